@@ -1,0 +1,97 @@
+"""Argument checks. Each error names the argument, the value and what is allowed."""
+
+import math
+import numbers
+from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+MAX_COUNT = 2**53
+
+
+def show(value: object) -> str:
+    """A short repr, also of integers too long for Python to print."""
+    if isinstance(value, int) and abs(value) > 10**30:
+        return f"{Decimal(value):.6e}"
+    try:
+        text = repr(value)
+    except ValueError:
+        text = f"a {type(value).__name__}"
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+
+
+def is_sequence(value: object) -> bool:
+    """Whether `value` is an ordered run of values, such as a list or an array, and not text."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence | pl.Series) and not isinstance(value, str | bytes)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    allowed = f"{name} must be a number from {low:g} to {high:g}"
+    if not is_number(value):
+        raise TypeError(f"{allowed}, got {show(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not low <= number <= high:
+        raise ValueError(f"{allowed}, got {show(value)}")
+    if number == 0 and value != 0:
+        raise ValueError(f"{name} is too small for a float and would become 0: {show(value)}")
+    return number + 0.0  # turns -0.0 into 0.0
+
+
+def probability(name: str, value: Any) -> float:
+    return real(name, value, 0, 1)
+
+
+def whole(name: str, value: Any, low: int = 0, high: int = MAX_COUNT) -> int:
+    """A whole number, which may be written as a float such as 1e5."""
+    allowed = f"{name} must be a whole number from {low} to {high}"
+    if not is_number(value):
+        raise TypeError(f"{allowed}, got {show(value)}")
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value != value or not low <= value <= high or value != int(value):
+        raise ValueError(f"{allowed}, got {show(value)}")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return str(value)
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be one of {', '.join(map(repr, options))}, got {show(value)}")
+
+
+def mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{name} must be a mapping such as {example}, got {show(value)}")
+    return value
+
+
+def levels(name: str, key: Any, loci: int, low: int, high: int) -> tuple[int, ...]:
+    """One whole number per locus. With one locus the tuple may be left off."""
+    if loci == 1 and is_number(key):
+        key = (key,)
+    if not isinstance(key, tuple) or len(key) != loci:
+        error = ValueError if isinstance(key, tuple) else TypeError
+        raise error(
+            f"each key of {name} must be a tuple with one number per locus (loci={loci}), "
+            f"got {show(key)}"
+        )
+    return tuple(whole(f"each number in the {name} key {show(key)}", n, low, high) for n in key)
+
+
+def sums_to_one(name: str, probabilities: Collection[float]) -> None:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > 1e-9:
+        raise ValueError(f"the values of {name} must sum to 1, got a sum of {total!r}")

@@ -1,0 +1,16 @@
+"""What this installation runs on."""
+
+from typing import Any
+
+from fishermuller import _core
+
+
+def build_info() -> dict[str, Any]:
+    """The version, the version of the random streams, and the instruction set in use."""
+    return {
+        "version": _core.VERSION,
+        "stream_version": _core.STREAM_VERSION,
+        "simd": _core.simd(),
+        "threads": _core.default_threads(),
+        "optimised": _core.optimised(),
+    }

@@ -1,0 +1,173 @@
+"""One replicate, stepped by hand."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fishermuller import _checkpoint, _core, _engine, _limits
+from fishermuller import _checks as check
+from fishermuller._frames import runs_frame
+from fishermuller._progress import progress_bar
+from fishermuller.model import Model
+from fishermuller.running import recorded_after
+
+
+class Population:
+    """One replicate, with the same numbers as that replicate of `simulate`.
+
+    It can be saved, pickled and copied; the copy continues exactly as the original would.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        seed: int | None = None,
+        replicate: int = 0,
+        initial: _engine.Initial = None,
+    ) -> None:
+        self._model = _one_model(model)
+        self._seed = _engine.parse_seed(seed)
+        self._replicate = check.whole("replicate", replicate)
+        self._core = _core.Population(
+            _engine.engine_model(model),
+            _engine.initial_classes(model, initial),
+            _engine.stream_key(model, self._seed),
+            self._replicate,
+            _limits.memory_budget(),
+        )
+
+    @property
+    def model(self) -> Model:
+        """The model. Assign another to change N, U, s or r from the next generation on."""
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        if _one_model(model) == self._model:
+            return
+        if model.loci != self._model.loci:
+            raise ValueError(
+                f"loci cannot change mid-run: the population has {self._model.loci}, "
+                f"the new model {model.loci}"
+            )
+        self._core.set_model(_engine.engine_model(model), _limits.memory_budget())
+        self._model = model
+
+    @property
+    def seed(self) -> int:
+        return self._seed
+
+    @property
+    def replicate(self) -> int:
+        return self._replicate
+
+    @property
+    def generation(self) -> int:
+        return self._core.generation
+
+    @property
+    def log_mean_fitness(self) -> float:
+        return self._core.log_mean_fitness()
+
+    def advance(self, generations: int | float = 1, *, progress: bool | None = None) -> None:
+        """Run for more generations. After Ctrl-C the population stands at a whole generation."""
+        generations = check.whole("generations", generations, 0, check.MAX_COUNT - self.generation)
+        _limits.check_width(self._model, generations)
+        # Setting up a bar would cost more than a few generations do.
+        with progress_bar(progress if generations > 100 else progress or False, generations) as bar:
+            self._core.advance(generations, (_core.default_threads(), _limits.memory_budget(), bar))
+
+    def classes(self) -> pl.DataFrame:
+        """The occupied classes, in order: `mutations`, `count` and `log_frequency`.
+
+        `count` is null where it has no float value: above 1.8e308, and for N="inf".
+        """
+        levels, counts, log_frequency = self._core.classes(_limits.memory_budget())
+        return pl.DataFrame(
+            {
+                "mutations": pl.Series(levels).reshape((-1, self._model.loci)).arr.to_list(),
+                "count": pl.Series(counts, nan_to_null=True),
+                "log_frequency": log_frequency,
+            }
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint. A failed write leaves an existing file as it was."""
+        _checkpoint.write(path, self.__getstate__())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Population":
+        """Read a checkpoint. A damaged one raises `ValueError`."""
+        population = cls.__new__(cls)
+        population.__setstate__(_checkpoint.read(path))
+        return population
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "version": _core.VERSION,
+            "stream_version": _core.STREAM_VERSION,
+            "model": self._model.id,
+            "seed": self._seed,
+            "replicate": self._replicate,
+            "state": self._core.state(),
+        }
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._model = Model.from_id(saved["model"])
+        self._seed, self._replicate = saved["seed"], saved["replicate"]
+        self._core = _core.Population.restore(
+            _engine.engine_model(self._model), saved["state"], _limits.memory_budget()
+        )
+        if saved["stream_version"] != _core.STREAM_VERSION:
+            warnings.warn(
+                f"this population was saved with stream version {saved['stream_version']}, and "
+                f"continues with version {_core.STREAM_VERSION}: the run stays valid, but its "
+                f"numbers will differ from those of fishermuller {saved['version']}",
+                stacklevel=3,
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Population of {self._model}, seed {self._seed}, replicate {self._replicate}, "
+            f"at generation {self.generation}>"
+        )
+
+
+def _one_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one Model, got {check.show(model)}")
+    return model
+
+
+def continue_runs(legs: Sequence[tuple[Population, int, int]], threads: int) -> pl.DataFrame:
+    """Advance populations in parallel, each given as (population, last generation, record_every).
+
+    Returns the rows of `simulate` after each one's present generation, and also the row of
+    generation 0 for a population that stands there.
+    """
+    memory = _limits.memory_budget()
+    most = sum((end - one.generation) // every + 2 for one, end, every in legs)
+    _limits.check_rows(most, max(one.model.loci for one, _, _ in legs), memory)
+    recorded = []
+    for one, end, every in legs:
+        _limits.check_width(one.model, end - one.generation)
+        later = recorded_after(one.generation, end, every)
+        recorded.append(later if one.generation else np.append(0, later))
+    columns = _core.resume([(one._core, *rest) for one, *rest in legs], (threads, memory, None))
+    rows = [len(generations) for generations in recorded]
+    return runs_frame(
+        [(one.model, one.seed, n) for (one, _, _), n in zip(legs, rows, strict=True)],
+        np.repeat([one.replicate for one, _, _ in legs], rows),
+        np.concatenate(recorded),
+        columns,
+    )
+
+
+def work_done(population: Population) -> int:
+    """Class updates since the population was made or loaded: a cost that no clock affects."""
+    return population._core.work

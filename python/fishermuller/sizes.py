@@ -1,0 +1,108 @@
+"""Population sizes: whole numbers far beyond the float range, "inf", and cycles."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from functools import lru_cache
+from numbers import Rational
+from typing import Any, Literal, TypeAlias
+
+from fishermuller._checks import MAX_COUNT, is_number, is_sequence, show
+from fishermuller.errors import SizeLimitError
+
+MAX_LOG10_SIZE = 100_000
+
+
+def exact_value(name: str, value: Any) -> Fraction:
+    """A number or numeric string as its writer meant it: the float 1e100 is 10**100."""
+    if not (isinstance(value, str) or is_number(value)):
+        raise TypeError(f'{name} must be a number or a string such as "1e5000", got {show(value)}')
+    if isinstance(value, Rational):
+        number = Fraction(int(value.numerator), int(value.denominator))
+        magnitude = (number.numerator.bit_length() - 1) * 0.30102
+    else:
+        number, magnitude = _from_decimal(name, value)
+    if magnitude > MAX_LOG10_SIZE:
+        raise SizeLimitError(
+            f"{name} has about {magnitude:.0f} digits; the limit is 1e{MAX_LOG10_SIZE}. "
+            'For the deterministic limit use N="inf".'
+        )
+    return number
+
+
+def _from_decimal(name: str, value: Any) -> tuple[Fraction, float]:
+    try:
+        number = Decimal(value if isinstance(value, str | Decimal) else repr(float(value)))
+    except InvalidOperation:
+        number = Decimal("nan")
+    if number.is_nan():
+        raise ValueError(f'{name} must be a number such as 1e9 or "1e5000", got {show(value)}')
+    if number.is_infinite():
+        raise ValueError(
+            f"{name} is {show(value)}, which is also how Python reads 1e400. Write a size beyond "
+            'the float range as a string, "1e400", and the deterministic limit as N="inf".'
+        )
+    if abs(number.adjusted()) > MAX_LOG10_SIZE:  # too long to expand
+        return Fraction(0), number.adjusted()
+    if not isinstance(value, str | Decimal) and 1 <= abs(number) <= MAX_COUNT:
+        return Fraction(float(value)), 0
+    return Fraction(number), number.adjusted()
+
+
+def finite_size(name: str, value: Any) -> int:
+    size = exact_value(name, value)
+    if size < 1:
+        raise ValueError(f"{name} must be at least 1, got {show(value)}")
+    return round(size)
+
+
+@lru_cache(maxsize=1024)
+def size_text(size: int) -> str:
+    """The one spelling of a size, with every digit: 1500, 1e9, 25e4999."""
+    digits = str(Decimal(size))  # str(int) refuses more than 4300 digits
+    head = digits.rstrip("0")
+    zeros = len(digits) - len(head)
+    return f"{head}e{zeros}" if zeros > 2 else digits
+
+
+def size_repr(size: int) -> str:
+    """Python source for a size."""
+    if size > MAX_COUNT:
+        return repr(size_text(size))
+    return size_text(size)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Cycle:
+    """A repeating population size: generation t has size `sizes[t % len(sizes)]`."""
+
+    sizes: tuple[int, ...]
+
+    def __init__(self, sizes: Iterable[Any]) -> None:
+        if isinstance(sizes, str | bytes | set | dict) or not isinstance(sizes, Iterable):
+            raise TypeError(f"Cycle takes a sequence of population sizes, got {show(sizes)}")
+        parsed = tuple(finite_size("each size of a Cycle", size) for size in sizes)
+        if not parsed:
+            raise ValueError("Cycle needs at least one population size, got none")
+        object.__setattr__(self, "sizes", parsed)
+
+    def __repr__(self) -> str:
+        return f"Cycle([{', '.join(map(size_repr, self.sizes))}])"
+
+
+Size: TypeAlias = int | Literal["inf"] | Cycle
+
+
+def parse_size(value: Any) -> Size:
+    """The `N` of a model."""
+    if isinstance(value, Cycle):
+        return value
+    if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
+        return "inf"
+    if is_sequence(value):
+        raise TypeError(
+            f"N must be one size, got {show(value)}. For one model per size use "
+            "fm.grid(model, N=[...]); for a size that repeats in time use N=fm.Cycle([...])."
+        )
+    return finite_size("N", value)

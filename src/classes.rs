@@ -1,0 +1,68 @@
+//! A population as a plain list, the form in which it passes between representations and to disk.
+
+use crate::error::{Result, require};
+use crate::model::{Model, Mutation};
+use crate::wide::Wide;
+use serde::{Deserialize, Serialize};
+
+/// The occupied classes, each once. An infinite population's counts are frequencies.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Classes {
+    pub loci: usize,
+    /// The levels of all classes, end to end.
+    pub levels: Vec<i64>,
+    pub counts: Vec<Wide>,
+}
+
+impl Classes {
+    pub fn new(loci: usize) -> Self {
+        Self { loci, levels: Vec::new(), counts: Vec::new() }
+    }
+
+    pub fn push(&mut self, levels: &[i64], count: Wide) {
+        self.levels.extend_from_slice(levels);
+        self.counts.push(count);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&[i64], Wide)> + Clone {
+        self.levels.chunks_exact(self.loci).zip(self.counts.iter().copied())
+    }
+
+    pub fn total(&self) -> Wide {
+        self.counts.iter().copied().sum()
+    }
+
+    /// The lowest and the highest level present at `locus`.
+    pub fn span(&self, locus: usize) -> (i64, i64) {
+        let levels = self.levels.iter().skip(locus).step_by(self.loci);
+        levels.fold((i64::MAX, i64::MIN), |(low, high), &n| (low.min(n), high.max(n)))
+    }
+
+    /// The same classes in lexical order.
+    pub fn sorted(&self) -> Self {
+        let mut pairs: Vec<_> = self.iter().collect();
+        pairs.sort_unstable_by_key(|&(levels, _)| levels);
+        let mut sorted = Self::new(self.loci);
+        pairs.into_iter().for_each(|(levels, count)| sorted.push(levels, count));
+        sorted
+    }
+
+    /// Checks a list that comes from outside.
+    pub fn check(&self, model: &Model) -> Result<()> {
+        require(
+            self.loci == model.loci
+                && !self.counts.is_empty()
+                && self.levels.len() == self.loci * self.counts.len()
+                && self.levels.iter().all(|level| level.unsigned_abs() < 1 << 60)
+                && self.counts.iter().all(|count| count.is_positive()),
+            "the classes are damaged or do not fit the model",
+        )?;
+        if let Mutation::Sites { sites, .. } = model.mutation {
+            require(
+                self.levels.iter().all(|level| (0..=sites).contains(level)),
+                &format!("sites={sites} needs every locus to carry 0 to {sites} mutations"),
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,147 @@
+//! The engine's view of a model. A class is a vector of integer levels, one per locus.
+
+use crate::error::{Result, require};
+use crate::wide::Wide;
+use serde::Deserialize;
+
+/// Ln fitness per level, a mutation scheme, a recombination rule and a size.
+#[derive(Debug, Clone, Deserialize)]
+pub struct Model {
+    pub loci: usize,
+    /// Generation t has `sizes[t % sizes.len()]` individuals. Empty for an infinite population.
+    pub sizes: Vec<Wide>,
+    pub fitness: Fitness,
+    pub mutation: Mutation,
+    /// The probability that an offspring is a recombinant.
+    pub r: f64,
+    pub rule: Rule,
+}
+
+/// What each locus adds to ln fitness.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Fitness {
+    /// `s[locus] * level`.
+    Linear(Vec<f64>),
+    /// `table[locus][level]`.
+    Table(Vec<Vec<f64>>),
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Mutation {
+    /// A genome takes one step from each kernel, independently and whatever its levels.
+    Kernels(Vec<Vec<Step>>),
+    /// With probability `rate`, one of the genome's `loci * sites` two-state sites flips.
+    Sites { rate: f64, sites: i64 },
+}
+
+/// One outcome of a kernel: a change of level at each locus, and its positive probability.
+#[derive(Debug, Clone, Deserialize)]
+pub struct Step {
+    pub by: Vec<i64>,
+    pub chance: Wide,
+}
+
+/// Where a recombinant's loci come from. Each parent's copy has mutated independently.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Rule {
+    /// Each locus from its own parent.
+    Communal,
+    /// Two parents; every split that takes something from both is equally likely.
+    TwoParent,
+    /// Two parents and one cut.
+    Crossover,
+}
+
+impl Model {
+    pub const MAX_LOCI: usize = 32;
+
+    pub fn from_json(description: &str) -> Result<Self> {
+        let model: Self = serde_json::from_str(description)?;
+        let loci = model.loci;
+        require((1..=Self::MAX_LOCI).contains(&loci), "loci is out of range")?;
+        require((0.0..=1.0).contains(&model.r), "r is not a probability")?;
+        require(model.sizes.iter().all(|&size| size >= Wide::ONE), "a size is below 1")?;
+        let fitness_fits = match &model.fitness {
+            Fitness::Linear(s) => s.len() == loci,
+            Fitness::Table(tables) => tables.len() == loci && tables.iter().all(|t| !t.is_empty()),
+        };
+        require(fitness_fits, "fitness does not have one entry per locus")?;
+        let step_fits = |step: &Step| step.by.len() == loci && step.chance.is_positive();
+        let mutation_fits = match &model.mutation {
+            Mutation::Kernels(kernels) => {
+                !kernels.is_empty()
+                    && kernels.iter().all(|k| !k.is_empty() && k.iter().all(step_fits))
+            }
+            Mutation::Sites { rate, sites } => (0.0..=1.0).contains(rate) && *sites > 0,
+        };
+        require(mutation_fits, "the mutation scheme is malformed")?;
+        Ok(model)
+    }
+
+    /// The size of `generation`; `None` if infinite.
+    #[inline]
+    pub fn size(&self, generation: u64) -> Option<Wide> {
+        match self.sizes.as_slice() {
+            [] => None,
+            [size] => Some(*size),
+            sizes => Some(sizes[(generation % sizes.len() as u64) as usize]),
+        }
+    }
+
+    /// The largest size of the cycle; `None` if infinite.
+    pub fn largest_size(&self) -> Option<Wide> {
+        self.sizes.iter().copied().reduce(|a, b| if a > b { a } else { b })
+    }
+
+    /// The lowest and the highest change of level that one generation can make at `locus`,
+    /// counting no change as possible.
+    pub fn reach(&self, locus: usize) -> (i64, i64) {
+        match &self.mutation {
+            Mutation::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
+                let steps = kernel.iter().map(|step| step.by[locus]);
+                (down + steps.clone().fold(0, i64::min), up + steps.fold(0, i64::max))
+            }),
+            Mutation::Sites { .. } => (-1, 1),
+        }
+    }
+
+    /// The mean change in ln fitness that mutation makes at a locus that stands at `level`.
+    pub fn mutational_effect(&self, locus: usize, level: i64) -> f64 {
+        let gain = |by: i64| self.fitness.gain(locus, level, level + by);
+        match &self.mutation {
+            Mutation::Kernels(kernels) => {
+                kernels.iter().flatten().map(|s| s.chance.to_f64() * gain(s.by[locus])).sum()
+            }
+            Mutation::Sites { rate, sites } => {
+                let back = level as f64 / *sites as f64;
+                rate / self.loci as f64 * (back * gain(-1) + (1.0 - back) * gain(1))
+            }
+        }
+    }
+}
+
+impl Fitness {
+    /// Ln fitness of `locus` at `level`. A table's ends extend outwards.
+    #[inline]
+    pub fn ln(&self, locus: usize, level: i64) -> f64 {
+        match self {
+            Self::Linear(s) => s[locus] * level as f64,
+            Self::Table(tables) => {
+                let table = &tables[locus];
+                table[level.clamp(0, table.len() as i64 - 1) as usize]
+            }
+        }
+    }
+
+    /// The change in ln fitness from one level to another, as precise at high levels as at low.
+    #[inline]
+    pub fn gain(&self, locus: usize, from: i64, to: i64) -> f64 {
+        match self {
+            Self::Linear(s) => s[locus] * (to - from) as f64,
+            Self::Table(_) => self.ln(locus, to) - self.ln(locus, from),
+        }
+    }
+}
