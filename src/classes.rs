@@ -1,5 +1,6 @@
 //! A population as a plain list, the form in which it passes between representations and to disk.
 
+use crate::control::{Budget, Lease};
 use crate::error::{Result, require};
 use crate::model::{Model, Mutation};
 use crate::wide::Wide;
@@ -17,6 +18,17 @@ pub struct Classes {
 impl Classes {
     pub fn new(loci: usize) -> Self {
         Self { loci, levels: Vec::new(), counts: Vec::new() }
+    }
+
+    pub fn from_json(text: &str, model: &Model) -> Result<Self> {
+        let classes: Self = serde_json::from_str(text)?;
+        classes.check(model)?;
+        Ok(classes)
+    }
+
+    /// Refuses a list of `classes` classes that would not fit, with the copies made to hand it out.
+    pub fn check_room(loci: usize, classes: usize, budget: &Budget) -> Result<()> {
+        Lease::default().resize(budget, classes as f64, (classes * 4 * (8 * loci + 16)) as f64)
     }
 
     pub fn push(&mut self, levels: &[i64], count: Wide) {

@@ -8,6 +8,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// interrupted, under a second.
 pub const MAX_CLASSES: usize = 1 << 26;
 
+const ADVICE: &str = "Use fewer loci, a smaller N or fewer generations";
+
 /// The bytes that all populations of one call may hold together.
 #[derive(Debug, Clone)]
 pub struct Budget {
@@ -31,15 +33,19 @@ impl Lease {
     /// Amounts below this are not booked, so that small jobs write nothing shared.
     const FREE_BYTES: usize = 1 << 20;
 
-    /// Books `bytes` for `classes` classes in place of what was held. Call it before allocating.
-    pub fn resize(&mut self, budget: &Budget, classes: f64, bytes: f64) -> Result<()> {
-        const ADVICE: &str = "Use fewer loci, a smaller N or fewer generations";
+    pub fn check_classes(classes: f64) -> Result<()> {
         if classes > MAX_CLASSES as f64 {
             return Err(Error::TooLarge(format!(
                 "the population needs room for {classes:.3e} classes; the limit is \
                  {MAX_CLASSES:.3e}. {ADVICE}."
             )));
         }
+        Ok(())
+    }
+
+    /// Books `bytes` for `classes` classes in place of what was held. Call it before allocating.
+    pub fn resize(&mut self, budget: &Budget, classes: f64, bytes: f64) -> Result<()> {
+        Self::check_classes(classes)?;
         *self = Self::default();
         let bytes = bytes as usize;
         if bytes < Self::FREE_BYTES {

@@ -1,7 +1,30 @@
-//! The engines of fishermuller.
+//! The engines of fishermuller. `docs/architecture.md` is the map.
 
-pub mod classes;
-pub mod control;
-pub mod error;
-pub mod model;
-pub mod wide;
+#[cfg(feature = "python")]
+mod bindings;
+mod classes;
+mod control;
+mod dense;
+mod ensemble;
+mod error;
+mod jump;
+mod model;
+mod observation;
+mod population;
+mod random;
+mod sample;
+mod simd;
+mod wide;
+
+pub use classes::Classes;
+pub use control::{Budget, Control, MAX_CLASSES};
+pub use dense::MAX_PLAIN_LOG_SIZE;
+pub use ensemble::{Columns, Leg, Resources, Start, resume, simulate};
+pub use error::{Error, Result};
+pub use model::Model;
+pub use observation::Observation;
+pub use population::Population;
+pub use random::{Random, STREAM_VERSION};
+pub use sample::audit;
+pub use simd::Isa;
+pub use wide::Wide;

@@ -64,6 +64,7 @@ impl Model {
         require((1..=Self::MAX_LOCI).contains(&loci), "loci is out of range")?;
         require((0.0..=1.0).contains(&model.r), "r is not a probability")?;
         require(model.sizes.iter().all(|&size| size >= Wide::ONE), "a size is below 1")?;
+        require(loci > 1 || model.rule == Rule::Communal, "one locus cannot be split")?;
         let fitness_fits = match &model.fitness {
             Fitness::Linear(s) => s.len() == loci,
             Fitness::Table(tables) => tables.len() == loci && tables.iter().all(|t| !t.is_empty()),
@@ -108,6 +109,14 @@ impl Model {
         }
     }
 
+    /// The number of places, its own included, to which mutation moves a class's weight.
+    pub fn steps(&self) -> usize {
+        match &self.mutation {
+            Mutation::Kernels(kernels) => kernels.iter().map(Vec::len).sum(),
+            Mutation::Sites { .. } => 1 + 2 * self.loci,
+        }
+    }
+
     /// The mean change in ln fitness that mutation makes at a locus that stands at `level`.
     pub fn mutational_effect(&self, locus: usize, level: i64) -> f64 {
         let gain = |by: i64| self.fitness.gain(locus, level, level + by);
@@ -123,7 +132,31 @@ impl Model {
     }
 }
 
+impl Rule {
+    /// The number of ways in which two parents can share `loci` loci, up to swapping them.
+    pub fn splits(self, loci: usize) -> u64 {
+        if self == Self::Crossover { loci as u64 - 1 } else { (1 << (loci - 1)) - 1 }
+    }
+
+    /// The split `index`, as the bits of the loci from the parent that does not give the last one.
+    pub fn split(self, index: u64) -> u64 {
+        if self == Self::Crossover { (2 << index) - 1 } else { index + 1 }
+    }
+}
+
 impl Fitness {
+    /// Ln fitness of a class.
+    #[inline]
+    pub fn of(&self, levels: &[i64]) -> f64 {
+        levels.iter().enumerate().fold(0.0, |sum, (locus, &level)| sum + self.ln(locus, level))
+    }
+
+    /// The change in ln fitness from one class to another.
+    #[inline]
+    pub fn between(&self, from: &[i64], to: &[i64]) -> f64 {
+        (0..from.len()).map(|locus| self.gain(locus, from[locus], to[locus])).sum()
+    }
+
     /// Ln fitness of `locus` at `level`. A table's ends extend outwards.
     #[inline]
     pub fn ln(&self, locus: usize, level: i64) -> f64 {

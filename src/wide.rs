@@ -21,6 +21,7 @@ impl Wide {
     pub const ONE: Self = Self { exponent: 0, mantissa: 1.0 };
 
     /// `mantissa * 2^exponent` for any finite, non-negative mantissa.
+    #[inline]
     pub fn new(mantissa: f64, exponent: i64) -> Self {
         if mantissa == 0.0 {
             return Self::ZERO;
@@ -65,7 +66,11 @@ impl Wide {
     }
 
     /// The nearest float: zero or infinity outside the floats' range.
+    #[inline]
     pub fn to_f64(self) -> f64 {
+        if self.exponent.abs() < 1023 {
+            return self.mantissa * f64::from_bits(((self.exponent + 1023) as u64) << 52);
+        }
         libm::scalbn(self.mantissa, self.exponent.clamp(-2000, 2000) as i32)
     }
 }

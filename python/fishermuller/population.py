@@ -38,7 +38,6 @@ class Population:
             _engine.initial_classes(model, initial),
             _engine.stream_key(model, self._seed),
             self._replicate,
-            _limits.memory_budget(),
         )
 
     @property
@@ -114,7 +113,7 @@ class Population:
             "model": self._model.id,
             "seed": self._seed,
             "replicate": self._replicate,
-            "state": self._core.state(),
+            "state": self._core.state(_limits.memory_budget()),
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:

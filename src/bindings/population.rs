@@ -1,0 +1,94 @@
+//! The classes `Model` and `Population`.
+
+use super::running::{Limits, Watcher};
+use crate::classes::Classes;
+use crate::control::{Budget, Control};
+use crate::model::Model;
+use crate::population::Population;
+use crate::random::Random;
+use crate::simd::Isa;
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+use std::sync::Arc;
+
+pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[pyclass(name = "Model", module = "fishermuller._core", frozen)]
+pub struct PyModel(pub Arc<Model>);
+
+#[pymethods]
+impl PyModel {
+    #[new]
+    fn new(description: &str) -> PyResult<Self> {
+        Ok(Self(Arc::new(Model::from_json(description)?)))
+    }
+}
+
+// Boxed, since Python does not align its objects for vectors.
+#[pyclass(name = "Population", module = "fishermuller._core")]
+pub struct PyPopulation(pub Box<Population>);
+
+#[pymethods]
+impl PyPopulation {
+    #[new]
+    fn new(model: &PyModel, classes: &str, key: [u8; 32], replicate: u64) -> PyResult<Self> {
+        let classes = Classes::from_json(classes, &model.0)?;
+        Ok(Self(Population::new(model.0.clone(), classes, Random::new(key, replicate)).into()))
+    }
+
+    #[staticmethod]
+    fn restore(model: &PyModel, state: &str, memory: usize) -> PyResult<Self> {
+        Ok(Self(Population::restore(model.0.clone(), state, &Budget::new(memory))?.into()))
+    }
+
+    #[getter]
+    fn generation(&self) -> u64 {
+        self.0.generation()
+    }
+
+    #[getter]
+    fn work(&self) -> u64 {
+        self.0.work()
+    }
+
+    fn state(&self, memory: usize) -> PyResult<String> {
+        Ok(self.0.save(&Budget::new(memory))?)
+    }
+
+    fn set_model(&mut self, model: &PyModel, memory: usize) -> PyResult<()> {
+        Ok(self.0.set_model(model.0.clone(), &Budget::new(memory))?)
+    }
+
+    /// Runs on the calling thread, since starting another costs more than a few generations.
+    fn advance(&mut self, py: Python, generations: u64, limits: Limits) -> PyResult<()> {
+        let (_, memory, report) = limits;
+        let (isa, end) = (Isa::chosen()?, self.0.generation() + generations);
+        let mut watcher = Watcher::new(report);
+        let outcome = py.detach(|| {
+            let mut poll = |done| watcher.poll(done as f64);
+            self.0.advance_to(end, isa, &mut Control::new(Budget::new(memory), &mut poll))
+        });
+        watcher.finish(outcome)
+    }
+
+    fn log_mean_fitness(&self) -> PyResult<f64> {
+        let mut lead = vec![0; self.0.model().loci];
+        Ok(self.0.observe(Isa::chosen()?, &mut lead).log_mean_fitness)
+    }
+
+    /// Levels end to end, counts (NaN where there is no float value), and ln frequencies.
+    fn classes<'py>(
+        &self,
+        py: Python<'py>,
+        memory: usize,
+    ) -> PyResult<(Array<'py, i64>, Array<'py, f64>, Array<'py, f64>)> {
+        let classes = self.0.classes(&Budget::new(memory))?.sorted();
+        let (total, finite) = (classes.total(), !self.0.model().sizes.is_empty());
+        let countable =
+            |count: f64| finite && count.is_finite() && count.fract() == 0.0 && count > 0.0;
+        let counts = classes.counts.iter().map(|count| count.to_f64());
+        let counts: Vec<f64> = counts.map(|n| if countable(n) { n } else { f64::NAN }).collect();
+        let logs: Vec<f64> = classes.counts.iter().map(|&count| (count / total).ln()).collect();
+        Ok((classes.levels.into_pyarray(py), counts.into_pyarray(py), logs.into_pyarray(py)))
+    }
+}

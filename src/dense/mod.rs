@@ -1,0 +1,214 @@
+//! A population as a window of cells that follows the wave: the fast form for few loci.
+
+mod mutate;
+mod observe;
+mod recombine;
+mod shape;
+mod step;
+mod tables;
+
+pub use shape::{Bounds, Shape};
+
+use crate::classes::Classes;
+use crate::control::{Budget, Lease};
+use crate::error::{Result, require};
+use crate::model::Model;
+use crate::sample::Sampler;
+use crate::simd::*;
+use crate::wide::Wide;
+use recombine::Marginals;
+use tables::Tables;
+
+/// Plain floats serve while ln N plus the window's range of ln fitness stays below this. Nothing
+/// overflows then, and what underflows is under 1e-20 of an individual.
+pub const MAX_PLAIN_LOG_SIZE: f64 = 690.0;
+
+#[derive(Debug, Default)]
+pub struct Dense {
+    shape: Shape,
+    /// Whether the cells carry exponents of their own.
+    wide: bool,
+    /// The shape's rows, and the vectors in each.
+    rows: usize,
+    width: usize,
+    /// Vectors of zeros before and after the cells.
+    guard: usize,
+    cells: Plane,
+    spare: Plane,
+    tables: Tables,
+    marginals: Marginals,
+    sampler: Sampler,
+    lease: Lease,
+}
+
+impl Dense {
+    /// Replaces the content with `classes`, in a window of `shape`. On an error nothing changes.
+    pub fn load(
+        &mut self,
+        model: &Model,
+        classes: &Classes,
+        shape: Shape,
+        wide: bool,
+        budget: &Budget,
+    ) -> Result<()> {
+        let plain = Wide::ONE..=Wide::exp(MAX_PLAIN_LOG_SIZE);
+        let wide = wide || !classes.counts.iter().all(|count| plain.contains(count));
+        self.reshape(model, shape, wide, budget)?;
+        for (levels, count) in classes.iter() {
+            self.cells.set(self.guard * LANES + self.shape.index(levels), count);
+        }
+        self.spare.reset(self.padded_len(), self.wide);
+        Ok(())
+    }
+
+    /// Checks that a shape read from outside can hold `classes`.
+    pub fn check(model: &Model, classes: &Classes, shape: &Shape) -> Result<()> {
+        let holds = |locus: usize| {
+            let ((low, high), origin) = (classes.span(locus), shape.origin[locus]);
+            low >= origin && high.abs_diff(origin) < shape.extent[locus] as u64
+        };
+        require(
+            (shape.origin.len(), shape.extent.len()) == (model.loci, model.loci)
+                && shape.extent[model.loci - 1].is_multiple_of(LANES)
+                && (0..model.loci).all(holds),
+            "the saved window does not hold its classes",
+        )
+    }
+
+    /// Moves the content, which lies within `bounds`, to a window of `shape`.
+    pub fn refit(
+        &mut self,
+        model: &Model,
+        bounds: &Bounds,
+        shape: Shape,
+        budget: &Budget,
+    ) -> Result<()> {
+        let (old, old_guard) = (self.shape.clone(), self.guard);
+        self.reshape(model, shape, self.wide, budget)?;
+        let last = model.loci - 1;
+        let (first, columns) = (bounds[last].0, (bounds[last].1 - bounds[last].0 + 1) as usize);
+        old.each_row(|_, levels| {
+            levels[last] = first;
+            if levels.iter().zip(bounds).all(|(level, (low, high))| (low..=high).contains(&level)) {
+                let from = old_guard * LANES + old.index(levels);
+                let to = self.guard * LANES + self.shape.index(levels);
+                self.cells.copy(to, &self.spare, from..from + columns);
+            }
+        });
+        self.spare.reset(self.padded_len(), self.wide);
+        Ok(())
+    }
+
+    /// Makes `cells` an empty window of `shape`, and leaves the old cells in `spare`.
+    fn reshape(&mut self, model: &Model, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
+        Lease::check_classes(shape.volume())?;
+        let ranges = (0..model.loci).map(|locus| tables::fitness_range(model, &shape, locus).1);
+        let log_size = model.largest_size().map_or(f64::INFINITY, Wide::ln);
+        let wide = wide || log_size + ranges.sum::<f64>() > MAX_PLAIN_LOG_SIZE;
+        let guard = tables::guard(model, &shape);
+        // Two planes, and a third's worth for the tables and marginals.
+        let planes =
+            (3.0 * shape.volume() + (4 * guard * LANES) as f64) * if wide { 16.0 } else { 8.0 };
+        let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
+        self.lease.resize(budget, shape.volume(), planes + queues * shape.volume())?;
+
+        self.tables.rebuild(model, &shape, wide);
+        self.marginals.rebuild(model, &shape, wide);
+        (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
+        (self.shape, self.wide) = (shape, wide);
+        std::mem::swap(&mut self.cells, &mut self.spare);
+        self.cells.reset(self.padded_len(), wide);
+        Ok(())
+    }
+
+    fn padded_len(&self) -> usize {
+        (self.vectors() + 2 * self.guard) * LANES
+    }
+
+    #[inline(always)]
+    fn vectors(&self) -> usize {
+        self.rows * self.width
+    }
+
+    #[inline(always)]
+    fn mantissas(&self) -> &[Block] {
+        &self.cells.mantissas()[self.guard..][..self.vectors()]
+    }
+
+    pub fn shape(&self) -> &Shape {
+        &self.shape
+    }
+
+    pub fn is_wide(&self) -> bool {
+        self.wide
+    }
+
+    /// The cells that a generation updates.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.vectors() * LANES
+    }
+
+    /// Whether a mutation could leave the window.
+    #[inline(always)]
+    pub fn touches_edge<S: Simd>(&self, simd: S) -> bool {
+        let (cells, mut touched) = (self.mantissas(), 0);
+        for &(index, lanes) in &self.tables.edge {
+            touched |= cells[index as usize].load(simd).simd_gt(0.0).to_bitmask() as u8 & lanes;
+        }
+        touched != 0
+    }
+
+    /// The number of occupied classes.
+    #[inline(always)]
+    pub fn occupied<S: Simd>(&self, simd: S) -> usize {
+        let mut occupied = 0;
+        for cell in self.mantissas() {
+            occupied += cell.load(simd).simd_gt(0.0).to_bitmask().count_ones() as usize;
+        }
+        occupied
+    }
+
+    /// Fills `bounds` with the lowest and the highest level present at each locus.
+    #[inline(always)]
+    pub fn find_bounds<S: Simd>(&self, simd: S, bounds: &mut Bounds) {
+        let (cells, last) = (self.mantissas(), bounds.len() - 1);
+        bounds.fill((i64::MAX, i64::MIN));
+        self.shape.each_row(
+            #[inline(always)]
+            |row, levels| {
+                let (mut first, mut end) = (usize::MAX, 0);
+                for (vector, cell) in cells[row * self.width..][..self.width].iter().enumerate() {
+                    let lanes = cell.load(simd).simd_gt(0.0).to_bitmask();
+                    if lanes != 0 {
+                        first = first.min(vector * LANES + lanes.trailing_zeros() as usize);
+                        end = vector * LANES + lanes.ilog2() as usize + 1;
+                    }
+                }
+                if end > 0 {
+                    bounds[last].1 = bounds[last].1.max(levels[last] + end as i64 - 1);
+                    levels[last] += first as i64;
+                    for ((low, high), &level) in bounds.iter_mut().zip(levels.iter()) {
+                        (*low, *high) = (level.min(*low), level.max(*high));
+                    }
+                }
+            },
+        );
+    }
+
+    /// The occupied classes, in lexical order.
+    pub fn classes(&self) -> Classes {
+        let loci = self.shape.extent.len();
+        let (mut classes, columns) = (Classes::new(loci), self.width * LANES);
+        let mantissas = flat(self.mantissas());
+        self.shape.each_row(|row, levels| {
+            for (cell, &mantissa) in (row * columns..).zip(&mantissas[row * columns..][..columns]) {
+                if mantissa > 0.0 {
+                    classes.push(levels, self.cells.get(self.guard * LANES + cell));
+                }
+                levels[loci - 1] += 1;
+            }
+        });
+        classes
+    }
+}

@@ -1,0 +1,65 @@
+//! One generation in the window.
+
+use super::Dense;
+use crate::model::Model;
+use crate::random::Random;
+use crate::simd::*;
+use crate::wide::Wide;
+
+impl Dense {
+    /// Makes the next generation, of `size` individuals or infinitely many. The classes must be
+    /// clear of the window's edge.
+    #[inline(always)]
+    pub fn step<S: Simd>(&mut self, simd: S, model: &Model, size: Option<Wide>, rng: &mut Random) {
+        if self.wide {
+            generation::<S, true>(simd, self, model, size, rng);
+        } else {
+            generation::<S, false>(simd, self, model, size, rng);
+        }
+    }
+
+    /// Weights each cell by its fitness, and returns the total weight.
+    #[inline(always)]
+    fn select<S: Simd, const WIDE: bool>(&mut self, simd: S) -> Scaled<S, WIDE> {
+        let columns = self.tables.column_fitness.view::<WIDE>().part(0, self.width);
+        let rows = self.tables.row_fitness.view::<WIDE>();
+        let mut cells = self.cells.view_mut::<WIDE>();
+        let mut total = Scaled::zero(simd);
+        for row in 0..self.rows {
+            let mut cells = cells.part(self.guard + row * self.width, self.width);
+            let (fitness, mut sum) = (rows.number(simd, row), Scaled::zero(simd));
+            for vector in 0..self.width {
+                let count = cells.vector(simd, vector).with_zeros_marked(simd);
+                let weight = count * (columns.vector(simd, vector) * fitness);
+                cells.set_vector(vector, weight);
+                sum = sum + weight;
+            }
+            total = total + sum;
+        }
+        total.total(simd)
+    }
+
+    /// Replaces the expected counts with drawn ones.
+    #[inline(always)]
+    fn sample<S: Simd>(&mut self, simd: S, size: Wide, random: &mut Random) {
+        let vectors = self.vectors();
+        let cells = &mut self.cells.mantissas_mut()[self.guard..][..vectors];
+        self.sampler.sample(simd, cells, size.to_f64(), random);
+    }
+}
+
+#[simd]
+fn generation<S: Simd, const WIDE: bool>(
+    simd: S,
+    window: &mut Dense,
+    model: &Model,
+    size: Option<Wide>,
+    random: &mut Random,
+) {
+    let total = window.select::<S, WIDE>(simd);
+    window.mutate::<S, WIDE>(simd, model);
+    window.recombine(simd, model, total, size);
+    if let Some(size) = size {
+        window.sample(simd, size, random);
+    }
+}

@@ -1,0 +1,97 @@
+//! What a generation needs of the model, laid out for one shape of the window.
+
+use super::shape::Shape;
+use crate::model::{Model, Mutation};
+use crate::simd::{LANES, Plane};
+use crate::wide::Wide;
+
+#[derive(Debug, Default)]
+pub struct Tables {
+    /// A cell's fitness is its column's times its row's, relative to the levels `fittest`.
+    pub column_fitness: Plane,
+    pub row_fitness: Plane,
+    pub fittest: Vec<i64>,
+    /// For each kernel, the distance in cells and the probability of each step.
+    pub kernels: Vec<Kernel>,
+    /// The vectors and lanes from which a mutation could leave the window.
+    pub edge: Vec<(u32, u8)>,
+}
+
+#[derive(Debug, Default)]
+pub struct Kernel {
+    pub offsets: Vec<isize>,
+    pub chances: Plane,
+}
+
+/// The fittest level of `locus` in the window, and the ln fitness by which the least fit trails it.
+pub fn fitness_range(model: &Model, shape: &Shape, locus: usize) -> (i64, f64) {
+    let first = shape.origin[locus];
+    let (mut fittest, mut high, mut low) = (first, 0.0, 0.0);
+    for level in first..first + shape.extent[locus] as i64 {
+        let gain = model.fitness.gain(locus, first, level);
+        (fittest, high) = if gain > high { (level, gain) } else { (fittest, high) };
+        low = gain.min(low);
+    }
+    (fittest, high - low)
+}
+
+/// The vectors of zeros needed before and after the cells, so that shifted reads stay in bounds.
+pub fn guard(model: &Model, shape: &Shape) -> usize {
+    let reach = (0..model.loci).map(|locus| model.reach(locus)).map(|(down, up)| up.max(-down));
+    (shape.offset(reach) as usize).div_ceil(LANES)
+}
+
+impl Tables {
+    pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
+        self.rebuild_fitness(model, shape, wide);
+        self.rebuild_edge(model, shape);
+        let Mutation::Kernels(kernels) = &model.mutation else { return };
+        self.kernels.resize_with(kernels.len(), Kernel::default);
+        for (table, steps) in self.kernels.iter_mut().zip(kernels) {
+            table.offsets.clear();
+            table.chances.reset(steps.len(), wide);
+            for (index, step) in steps.iter().enumerate() {
+                table.offsets.push(shape.offset(step.by.iter().copied()));
+                table.chances.set(index, step.chance);
+            }
+        }
+    }
+
+    fn rebuild_fitness(&mut self, model: &Model, shape: &Shape, wide: bool) {
+        let Self { column_fitness, row_fitness, fittest, .. } = self;
+        fittest.clear();
+        fittest.extend((0..model.loci).map(|locus| fitness_range(model, shape, locus).0));
+        let gain = |locus: usize, level: i64| model.fitness.gain(locus, fittest[locus], level);
+        let last = model.loci - 1;
+        column_fitness.reset(shape.extent[last], wide);
+        for column in 0..shape.extent[last] {
+            column_fitness.set(column, Wide::exp(gain(last, shape.origin[last] + column as i64)));
+        }
+        row_fitness.reset(shape.rows(), wide);
+        shape.each_row(|row, levels| {
+            row_fitness
+                .set(row, Wide::exp((0..last).map(|locus| gain(locus, levels[locus])).sum()));
+        });
+    }
+
+    fn rebuild_edge(&mut self, model: &Model, shape: &Shape) {
+        let (last, width) = (model.loci - 1, shape.width());
+        let interior: Vec<_> = (0..=last).map(|locus| shape.interior(model, locus)).collect();
+        let lanes_outside = |vector: usize| {
+            let first = shape.origin[last] + (vector * LANES) as i64;
+            let outside = |lane: &i64| !interior[last].contains(&(first + lane));
+            (0..LANES as i64).filter(outside).fold(0, |lanes, lane| lanes | 1 << lane)
+        };
+        let ends: Vec<(usize, u8)> =
+            (0..width).map(|v| (v, lanes_outside(v))).filter(|&(_, lanes)| lanes != 0).collect();
+        self.edge.clear();
+        shape.each_row(|row, levels| {
+            let at = |(vector, lanes): (usize, u8)| ((row * width + vector) as u32, lanes);
+            if (0..last).all(|locus| interior[locus].contains(&levels[locus])) {
+                self.edge.extend(ends.iter().copied().map(at));
+            } else {
+                self.edge.extend((0..width).map(|vector| at((vector, u8::MAX))));
+            }
+        });
+    }
+}

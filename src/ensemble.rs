@@ -1,0 +1,234 @@
+//! Many replicates on many threads, recorded into columns.
+
+use crate::classes::Classes;
+use crate::control::{Budget, Control};
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::population::Population;
+use crate::random::Random;
+use crate::simd::Isa;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::time::Duration;
+
+/// How often the caller hears of progress and can cancel.
+const WATCH_EVERY: Duration = Duration::from_millis(40);
+
+/// What a call may use, and its line back to the caller.
+pub struct Resources<'a> {
+    pub isa: Isa,
+    pub threads: usize,
+    pub budget: Budget,
+    /// Called on the caller's thread with the generations done; answers whether to go on.
+    pub watch: &'a mut dyn FnMut(f64) -> bool,
+}
+
+/// The recorded rows. `lead` has one entry per locus for each.
+#[derive(Debug, Default, PartialEq)]
+pub struct Columns {
+    pub log_mean_fitness: Vec<f64>,
+    pub mean_mutations: Vec<f64>,
+    pub guess_speed: Vec<f64>,
+    pub lead: Vec<i64>,
+}
+
+/// What all replicates of a model begin from.
+pub struct Start {
+    pub model: Model,
+    pub classes: Classes,
+    pub key: [u8; 32],
+}
+
+/// A stretch of a run. It records multiples of `every`, `end`, and generation 0 if it begins there.
+#[derive(Debug, Clone, Copy)]
+pub struct Leg {
+    pub end: u64,
+    pub every: u64,
+}
+
+impl Leg {
+    fn rows(self, start: u64) -> usize {
+        let later =
+            if self.end > start { self.end.div_ceil(self.every) - start / self.every } else { 0 };
+        later as usize + usize::from(start == 0)
+    }
+}
+
+/// Runs every replicate of every start. Rows are in the order of start, replicate, generation.
+pub fn simulate(
+    starts: &[Start],
+    replicates: &[u64],
+    leg: Leg,
+    with: Resources,
+) -> Result<Columns> {
+    // Tiny replicates go in batches, of which each thread still gets many.
+    let batch = (replicates.len() / (64 * with.threads)).clamp(1, 1024);
+    let jobs =
+        starts.iter().flat_map(|start| replicates.chunks(batch).map(|r| Job::Fresh(start, r)));
+    record(jobs.map(|job| (job, leg)).collect(), with)
+}
+
+/// Runs populations on from where they stand.
+pub fn resume(legs: Vec<(&mut Population, Leg)>, with: Resources) -> Result<Columns> {
+    record(legs.into_iter().map(|(one, leg)| (Job::Resumed(one), leg)).collect(), with)
+}
+
+enum Job<'a> {
+    Fresh(&'a Start, &'a [u64]),
+    Resumed(&'a mut Population),
+}
+
+impl Job<'_> {
+    fn model(&self) -> &Model {
+        match self {
+            Self::Fresh(start, _) => &start.model,
+            Self::Resumed(population) => population.model(),
+        }
+    }
+
+    fn rows(&self, leg: Leg) -> usize {
+        match self {
+            Self::Fresh(_, replicates) => replicates.len() * leg.rows(0),
+            Self::Resumed(population) => leg.rows(population.generation()),
+        }
+    }
+
+    /// A rough cost. A wave's width at each locus goes as ln N.
+    fn cost(&self, leg: Leg) -> f64 {
+        let model = self.model();
+        let width = model.largest_size().map_or(leg.end as f64, |size| 1.0 + size.ln() / 2.0);
+        width.powi(model.loci as i32) * leg.end as f64
+    }
+
+    fn run(self, leg: Leg, rows: &mut Rows, isa: Isa, control: &mut Control) -> Result<()> {
+        match self {
+            Self::Resumed(population) => rows.follow(population, leg, isa, control),
+            Self::Fresh(start, replicates) => {
+                // A copy for this thread, so that no reference count is shared between threads.
+                let model = Arc::new(start.model.clone());
+                replicates.iter().try_for_each(|&replicate| {
+                    let random = Random::new(start.key, replicate);
+                    let mut one = Population::new(model.clone(), start.classes.clone(), random);
+                    rows.follow(&mut one, leg, isa, control)
+                })
+            }
+        }
+    }
+}
+
+/// The part of the columns that one job has yet to fill.
+struct Rows<'a> {
+    floats: [&'a mut [f64]; 3],
+    lead: &'a mut [i64],
+}
+
+impl<'a> Rows<'a> {
+    fn take(&mut self, rows: usize, loci: usize) -> Self {
+        fn front<'a, T>(slice: &mut &'a mut [T], len: usize) -> &'a mut [T] {
+            slice.split_off_mut(..len).unwrap_or_default()
+        }
+        let floats = self.floats.each_mut().map(|column| front(column, rows));
+        Self { floats, lead: front(&mut self.lead, rows * loci) }
+    }
+
+    fn write(&mut self, population: &Population, isa: Isa) {
+        let Self { floats: [fitness, mutations, guess], lead } =
+            self.take(1, population.model().loci);
+        let seen = population.observe(isa, lead);
+        (fitness[0], mutations[0], guess[0]) =
+            (seen.log_mean_fitness, seen.mean_mutations, seen.guess_speed);
+    }
+
+    fn follow(
+        &mut self,
+        one: &mut Population,
+        leg: Leg,
+        isa: Isa,
+        ctl: &mut Control,
+    ) -> Result<()> {
+        if one.generation() == 0 {
+            self.write(one, isa);
+            ctl.tick(0, 256)?;
+        }
+        while one.generation() < leg.end {
+            let next = (one.generation() / leg.every + 1) * leg.every;
+            one.advance_to(next.min(leg.end), isa, ctl)?;
+            self.write(one, isa);
+        }
+        Ok(())
+    }
+}
+
+fn record(jobs: Vec<(Job, Leg)>, with: Resources) -> Result<Columns> {
+    let rows = jobs.iter().map(|(job, leg)| job.rows(*leg)).sum();
+    let leads = jobs.iter().map(|(job, leg)| job.rows(*leg) * job.model().loci).sum();
+    let mut columns = Columns {
+        log_mean_fitness: vec![0.0; rows],
+        mean_mutations: vec![0.0; rows],
+        guess_speed: vec![0.0; rows],
+        lead: vec![0; leads],
+    };
+    let Columns { log_mean_fitness, mean_mutations, guess_speed, lead } = &mut columns;
+    let mut rest = Rows { floats: [log_mean_fitness, mean_mutations, guess_speed], lead };
+    let mut tasks: Vec<_> = jobs
+        .into_iter()
+        .map(|(job, leg)| (job.cost(leg), rest.take(job.rows(leg), job.model().loci), job, leg))
+        .collect();
+    // The costliest go first, so that no thread is left with one at the end.
+    tasks.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let isa = with.isa;
+    let threads = with.threads.min(tasks.len()).max(1);
+    in_parallel(tasks, Resources { threads, ..with }, |(_, mut rows, job, leg), control| {
+        job.run(leg, &mut rows, isa, control)
+    })?;
+    Ok(columns)
+}
+
+/// A counter on cache lines of its own.
+#[derive(Default)]
+#[repr(align(128))]
+struct Progress(AtomicU64);
+
+/// Works through `tasks` in order while the calling thread watches. The pool lives for this call
+/// alone: a global one would hang in a forked child.
+fn in_parallel<T: Send>(
+    tasks: Vec<T>,
+    with: Resources,
+    run: impl Fn(T, &mut Control) -> Result<()> + Sync,
+) -> Result<()> {
+    let Resources { threads, budget, watch, .. } = with;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
+        Error::TooLarge(format!("could not start threads={threads} ({error}); ask for fewer"))
+    })?;
+    let (queue, stop) = (Mutex::new(tasks.into_iter()), AtomicBool::new(false));
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let progress: Vec<Progress> = (0..threads).map(|_| Progress::default()).collect();
+    let work = |done: &Progress| {
+        let mut poll = |generations| {
+            done.0.store(generations, Relaxed);
+            !stop.load(Relaxed)
+        };
+        let mut control = Control::new(budget.clone(), &mut poll);
+        std::iter::from_fn(next).try_for_each(|task| run(task, &mut control))
+    };
+    let (sender, outcomes) = mpsc::channel();
+    pool.in_place_scope(|scope| {
+        // The senders go when the last worker ends, by returning or by a panic.
+        let (work, progress) = (&work, &progress);
+        scope.spawn_broadcast(move |_, thread| drop(sender.send(work(&progress[thread.index()]))));
+        let mut outcome = Ok(());
+        loop {
+            match outcomes.recv_timeout(WATCH_EVERY) {
+                Ok(result) => outcome = outcome.and(result),
+                Err(mpsc::RecvTimeoutError::Disconnected) => return outcome,
+                Err(mpsc::RecvTimeoutError::Timeout) => {
+                    let done = progress.iter().map(|done| done.0.load(Relaxed) as f64).sum();
+                    if outcome.is_ok() && !watch(done) {
+                        outcome = Err(Error::Cancelled);
+                    }
+                }
+            }
+            stop.store(outcome.is_err(), Relaxed);
+        }
+    })
+}

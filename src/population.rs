@@ -1,0 +1,226 @@
+//! One replicate: its model, its random stream, and its classes in whichever form suits them.
+//!
+//! The form changes only at the start of a generation, and only because of the state and the
+//! generation's number. So a run that is split, or saved and loaded, equals a whole one.
+
+use crate::classes::Classes;
+use crate::control::{Budget, Control};
+use crate::dense::{Dense, Shape};
+use crate::error::{Result, require};
+use crate::jump::Jump;
+use crate::model::Model;
+use crate::observation::Observation;
+use crate::random::Random;
+use crate::simd::*;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// Generations between looks at whether a smaller window or another form would do.
+const REVIEW_EVERY: u64 = 256;
+
+/// What a generation costs beyond its cells, in class updates.
+const OVERHEAD: u64 = 64;
+
+#[derive(Debug)]
+pub struct Population {
+    model: Arc<Model>,
+    jump: Option<Jump>,
+    generation: u64,
+    work: u64,
+    random: Random,
+    form: Form,
+    /// Kept while another form is in use, so that its memory is reused.
+    window: Dense,
+}
+
+#[derive(Debug)]
+enum Form {
+    /// A bare list, for which no form has been chosen yet.
+    Loose(Classes),
+    /// One class, unchanged until the generation `event`.
+    Waiting { class: Classes, event: u64 },
+    /// The classes are in `window`.
+    Window,
+}
+
+/// The saved state. `classes` is the population; `form` only makes the continuation repeat exactly.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    generation: u64,
+    classes: Classes,
+    form: SavedForm,
+    random: Random,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum SavedForm {
+    Loose,
+    Waiting { event: u64 },
+    Window { shape: Shape, wide: bool },
+}
+
+impl Population {
+    /// Generation 0. `classes` must have passed `Classes::check`.
+    pub fn new(model: Arc<Model>, classes: Classes, random: Random) -> Self {
+        let (jump, form, window) = (Jump::of(&model), Form::Loose(classes), Dense::default());
+        Self { model, jump, generation: 0, work: 0, random, form, window }
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn generation(&self) -> u64 {
+        self.generation
+    }
+
+    /// Class updates so far, a measure of cost that no clock affects.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// Keeps the classes, and makes the next generation under `model`.
+    pub fn set_model(&mut self, model: Arc<Model>, budget: &Budget) -> Result<()> {
+        let classes = self.classes(budget)?;
+        classes.check(&model)?;
+        // A wait that was drawn can be dropped, since it has no memory.
+        (self.jump, self.form, self.model) = (Jump::of(&model), Form::Loose(classes), model);
+        Ok(())
+    }
+
+    /// The occupied classes, in no fixed order.
+    pub fn classes(&self, budget: &Budget) -> Result<Classes> {
+        match &self.form {
+            Form::Loose(classes) | Form::Waiting { class: classes, .. } => Ok(classes.clone()),
+            Form::Window => {
+                Classes::check_room(
+                    self.model.loci,
+                    self.window.occupied(fearless_simd::Fallback::new()),
+                    budget,
+                )?;
+                Ok(self.window.classes())
+            }
+        }
+    }
+
+    /// Also writes the highest level present at each locus to `lead`.
+    pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
+        match &self.form {
+            Form::Loose(classes) | Form::Waiting { class: classes, .. } => {
+                Observation::of(&self.model, classes, lead)
+            }
+            Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.model, lead)),
+        }
+    }
+
+    /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
+    pub fn advance_to(&mut self, end: u64, isa: Isa, control: &mut Control) -> Result<()> {
+        while self.generation < end {
+            match &self.form {
+                Form::Loose(_) => self.choose_form(&control.budget)?,
+                Form::Waiting { .. } => self.wait(end, control)?,
+                Form::Window => dispatch!(isa, simd => run_window(simd, self, end, control))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn choose_form(&mut self, budget: &Budget) -> Result<()> {
+        let Form::Loose(classes) = &self.form else { return Ok(()) };
+        if let (Some(jump), 1) = (&self.jump, classes.counts.len()) {
+            let event = jump.next_event(&self.model, self.generation, &mut self.random);
+            self.form = Form::Waiting { class: classes.clone(), event };
+            return Ok(());
+        }
+        let bounds: Vec<_> = (0..self.model.loci).map(|locus| classes.span(locus)).collect();
+        let shape = Shape::around(&self.model, &bounds);
+        self.window.load(&self.model, classes, shape, false, budget)?;
+        self.form = Form::Window;
+        Ok(())
+    }
+
+    fn wait(&mut self, end: u64, control: &mut Control) -> Result<()> {
+        let (Form::Waiting { class, event }, Some(jump)) = (&mut self.form, &self.jump) else {
+            return require(false, "this population cannot be waiting for a mutation");
+        };
+        let (now, event) = (end.min(*event), *event);
+        let size = self.model.size(now).unwrap_or(class.counts[0]);
+        class.counts[0] = size;
+        if now == event {
+            self.form = Form::Loose(jump.event(&self.model, &class.levels, size, &mut self.random));
+            self.work += 8 * OVERHEAD;
+        }
+        let skipped = now - std::mem::replace(&mut self.generation, now);
+        control.tick(skipped, 8 * OVERHEAD)
+    }
+
+    /// The state as JSON.
+    pub fn save(&self, budget: &Budget) -> Result<String> {
+        let form = match self.form {
+            Form::Loose(_) => SavedForm::Loose,
+            Form::Waiting { event, .. } => SavedForm::Waiting { event },
+            Form::Window => SavedForm::Window {
+                shape: self.window.shape().clone(),
+                wide: self.window.is_wide(),
+            },
+        };
+        let (classes, random) = (self.classes(budget)?, self.random.clone());
+        Ok(serde_json::to_string(&Saved { generation: self.generation, classes, form, random })?)
+    }
+
+    pub fn restore(model: Arc<Model>, state: &str, budget: &Budget) -> Result<Self> {
+        let Saved { generation, classes, form, random } = serde_json::from_str(state)?;
+        classes.check(&model)?;
+        require(random.is_sound(), "the saved random stream is damaged")?;
+        let mut this = Self { generation, ..Self::new(model, Classes::new(1), random) };
+        this.form = match form {
+            SavedForm::Loose => Form::Loose(classes),
+            SavedForm::Waiting { event } => {
+                let sound = event > generation && classes.counts.len() == 1 && this.jump.is_some();
+                require(sound, "the saved wait for a mutation is damaged")?;
+                Form::Waiting { class: classes, event }
+            }
+            SavedForm::Window { shape, wide } => {
+                Dense::check(&this.model, &classes, &shape)?;
+                this.window.load(&this.model, &classes, shape, wide, budget)?;
+                Form::Window
+            }
+        };
+        Ok(this)
+    }
+}
+
+/// Steps the window until `end`, or until another form would suit the classes better.
+#[simd]
+fn run_window<S: Simd>(
+    simd: S,
+    population: &mut Population,
+    end: u64,
+    control: &mut Control,
+) -> Result<()> {
+    let Population { model, jump, generation, work, random, form, window } = population;
+    let model: &Model = model;
+    let steps = model.steps() as u64;
+    while *generation < end {
+        if jump.is_some() && window.occupied(simd) == 1 {
+            *form = Form::Loose(window.classes());
+            return Ok(());
+        }
+        let cramped = window.touches_edge(simd);
+        if cramped || generation.is_multiple_of(REVIEW_EVERY) {
+            let mut bounds = [(0, 0); Model::MAX_LOCI];
+            let bounds = &mut bounds[..model.loci];
+            window.find_bounds(simd, bounds);
+            let shape = Shape::around(model, bounds);
+            if cramped || shape.volume() < window.len() as f64 {
+                window.refit(model, bounds, shape, &control.budget)?;
+            }
+        }
+        window.step(simd, model, model.size(*generation + 1), random);
+        let cost = window.len() as u64 * steps.div_ceil(4) + OVERHEAD;
+        (*generation, *work) = (*generation + 1, *work + cost);
+        control.tick(1, cost)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,161 @@
+//! A replicate's random numbers: nine xoshiro256++ generators, eight of them run as one vector.
+
+use crate::simd::math::{ln, sin_cos};
+use crate::simd::*;
+use rand::rngs::ChaCha12Rng;
+use rand::{Rng, RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::FRAC_PI_2;
+
+/// Raised whenever a seed's numbers change.
+pub const STREAM_VERSION: u32 = 1;
+
+/// Vectors drawn ahead at a time: enough independent work to fill the CPU's pipelines.
+const NORMALS: usize = 8;
+const EXPONENTIALS: usize = 2;
+
+/// Subtracting this from a float in [1, 2) gives the middle of one of 2^52 cells of (0, 1).
+const JUST_BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Random {
+    lanes: [[u64; LANES]; 4],
+    scalar: Xoshiro256PlusPlus,
+    normals: [Block; NORMALS],
+    normals_left: usize,
+    exponentials: [Block; EXPONENTIALS],
+    exponentials_left: usize,
+}
+
+impl Random {
+    /// Seeds the generators from stream `replicate` of ChaCha12 under `key`.
+    pub fn new(key: [u8; 32], replicate: u64) -> Self {
+        let mut seeds = ChaCha12Rng::from_seed(key);
+        seeds.set_stream(replicate);
+        Self {
+            lanes: std::array::from_fn(|_| std::array::from_fn(|_| seeds.next_u64())),
+            scalar: Xoshiro256PlusPlus::from_rng(&mut seeds),
+            normals: Default::default(),
+            normals_left: 0,
+            exponentials: Default::default(),
+            exponentials_left: 0,
+        }
+    }
+
+    /// Whether a state read from outside can be used.
+    pub fn is_sound(&self) -> bool {
+        self.normals_left <= NORMALS && self.exponentials_left <= EXPONENTIALS * LANES
+    }
+
+    /// Uniform on (0, 1).
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        f64::from_bits(self.scalar.next_u64() >> 12 | 1f64.to_bits()) - JUST_BELOW_ONE
+    }
+
+    /// Uniform on `0..count`.
+    pub fn below(&mut self, count: u64) -> u64 {
+        self.scalar.random_range(0..count)
+    }
+
+    /// An index, with probability in proportion to its weight. `total` is the weights' sum.
+    pub fn pick(&mut self, weights: impl Iterator<Item = f64>, total: f64) -> usize {
+        let (mut left, mut picked) = (self.uniform() * total, 0);
+        for (index, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
+            (left, picked) = (left - weight, index);
+            if left < 0.0 {
+                break;
+            }
+        }
+        picked
+    }
+
+    #[inline(always)]
+    fn bits<S: Simd>(&mut self, simd: S) -> Bits<S> {
+        let [a, b, c, d] = &mut self.lanes;
+        let (s0, s1) = (Bits::load_array_ref(simd, a), Bits::load_array_ref(simd, b));
+        let (s2, s3) = (Bits::load_array_ref(simd, c), Bits::load_array_ref(simd, d));
+        let (sum, t2, t3) = (s0 + s3, s2 ^ s0, s3 ^ s1);
+        (s0 ^ t3).store_array(a);
+        (s1 ^ t2).store_array(b);
+        (t2 ^ (s1 << 17)).store_array(c);
+        ((t3 << 45) | (t3 >> 19)).store_array(d);
+        ((sum << 23) | (sum >> 41)) + s0
+    }
+
+    /// Eight uniforms on (0, 1).
+    #[inline(always)]
+    pub fn uniforms<S: Simd>(&mut self, simd: S) -> Floats<S> {
+        unit(self.bits(simd))
+    }
+
+    /// Eight standard normals, none beyond 8.58.
+    #[inline(always)]
+    pub fn normals<S: Simd>(&mut self, simd: S) -> Floats<S> {
+        if self.normals_left == 0 {
+            refill_normals(simd, self);
+        }
+        self.normals_left -= 1;
+        self.normals[self.normals_left % NORMALS].load(simd)
+    }
+
+    /// One exponential with mean 1.
+    #[inline(always)]
+    pub fn exponential<S: Simd>(&mut self, simd: S) -> f64 {
+        if self.exponentials_left == 0 {
+            refill_exponentials(simd, self);
+        }
+        self.exponentials_left -= 1;
+        flat(&self.exponentials)[self.exponentials_left % (EXPONENTIALS * LANES)]
+    }
+}
+
+#[inline(always)]
+fn unit<S: Simd>(bits: Bits<S>) -> Floats<S> {
+    Floats::from_bits((bits >> 12) | 1f64.to_bits()) - JUST_BELOW_ONE
+}
+
+/// Box and Muller's transform, which needs no table and no branch. The angle is drawn in one
+/// quadrant, around its diagonal, and two spare bits give the signs.
+#[simd]
+fn refill_normals<S: Simd>(simd: S, random: &mut Random) {
+    for pair in 0..NORMALS / 2 {
+        let (first, second) = (random.bits(simd), random.bits(simd));
+        let radius = (-ln(simd, unit(first))).sqrt();
+        let (sin, cos) = sin_cos(simd, (unit(second) - 0.5) * FRAC_PI_2);
+        let x = (radius * (cos + sin)).to_bits() ^ (first << 63);
+        let y = (radius * (cos - sin)).to_bits() ^ (second << 63);
+        random.normals[2 * pair].store(Floats::from_bits(x));
+        random.normals[2 * pair + 1].store(Floats::from_bits(y));
+    }
+    random.normals_left = NORMALS;
+}
+
+#[simd]
+fn refill_exponentials<S: Simd>(simd: S, random: &mut Random) {
+    for index in 0..EXPONENTIALS {
+        let values = -ln(simd, random.uniforms(simd));
+        random.exponentials[index].store(values);
+    }
+    random.exponentials_left = EXPONENTIALS * LANES;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fearless_simd::Fallback;
+
+    #[test]
+    fn each_lane_is_rands_xoshiro() {
+        let mut random = Random::new([7; 32], 3);
+        let mut singles: [_; LANES] = std::array::from_fn(|lane| {
+            let words = random.lanes.map(|word| word[lane].to_le_bytes());
+            Xoshiro256PlusPlus::from_seed(bytemuck::cast(words))
+        });
+        for _ in 0..100 {
+            let expected = singles.each_mut().map(|single| single.next_u64());
+            assert_eq!(random.bits(Fallback::new()).to_array(), expected);
+        }
+    }
+}

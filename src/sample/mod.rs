@@ -1,0 +1,186 @@
+//! Drawing a generation: from the expected count of each class to the actual one.
+
+mod absorber;
+pub mod audit;
+mod poisson;
+mod queues;
+
+pub use queues::LOG2_CERTAIN;
+
+use crate::random::Random;
+use crate::simd::*;
+use queues::Queues;
+
+/// Up to here floats hold every whole number, and the draw is the multinomial.
+pub const EXACT_SIZE: f64 = (1u64 << 53) as f64;
+
+/// A class with this share absorbs for all the others, in 1/sqrt(share) tries on average. Below
+/// it, drawing in stages is cheaper.
+const ABSORBER_SHARE: f64 = 0.2;
+
+/// Working memory for draws. It carries nothing from one to the next.
+#[derive(Debug, Default)]
+pub struct Sampler {
+    queues: Queues,
+}
+
+impl Sampler {
+    pub const BYTES_PER_CELL: f64 = Queues::BYTES_PER_CELL;
+
+    /// Replaces the means in `cells`, which sum to `size`, with counts.
+    #[inline(always)]
+    pub fn sample<S: Simd>(&mut self, simd: S, cells: &mut [Block], size: f64, rng: &mut Random) {
+        if size <= EXACT_SIZE {
+            multinomial(simd, &mut self.queues, cells, size, rng);
+        } else {
+            independent(simd, &mut self.queues, cells, size, rng);
+        }
+    }
+}
+
+/// Independent Poisson draws. Their sum misses `size` by a few parts in 1e8 at most, which is
+/// taken back from the large classes for as long as floats can show it.
+#[simd]
+fn independent<S: Simd>(
+    simd: S,
+    queues: &mut Queues,
+    cells: &mut [Block],
+    size: f64,
+    random: &mut Random,
+) {
+    queues.begin(cells.len());
+    queues.add(simd, cells, 0..cells.len());
+    queues.draw_few(simd, random);
+    queues.draw_many(simd, random, f64::INFINITY);
+    if size < 1e36 {
+        queues.recentre(simd, size);
+    }
+    queues.deal(simd, cells);
+}
+
+/// The multinomial draw. While no class is common enough to absorb, the middle of `cells` absorbs
+/// as a group for both ends, and is then drawn in the same way.
+#[simd]
+fn multinomial<S: Simd>(
+    simd: S,
+    queues: &mut Queues,
+    cells: &mut [Block],
+    size: f64,
+    random: &mut Random,
+) {
+    let (mut cells, mut size) = (cells, size);
+    // The classes that can have large means, once stages have begun to change the means.
+    let mut classes = 0;
+    loop {
+        let mut top = splat(simd, 0.0);
+        for cell in cells.iter() {
+            top = top.max(cell.load(simd));
+        }
+        let top = top.reduce_max();
+        queues.begin(cells.len());
+        if top >= ABSORBER_SHARE * size || cells.len() == 1 {
+            let (index, lane) = find(simd, cells, top);
+            let zeroed = lane.select(splat(simd, 0.0), cells[index].load(simd));
+            cells[index].store(zeroed);
+            let large = queues.add(simd, cells, 0..cells.len());
+            let classes = classes.max(queues.large_cells());
+            let left =
+                draw_around(simd, queues, random, Totals { size, absorber: top, large, classes });
+            queues.deal(simd, cells);
+            let filled = lane.select(splat(simd, left), cells[index].load(simd));
+            return cells[index].store(filled);
+        }
+        classes = classes.max(STAGE_WEIGHT * LANES * cells.len());
+        let (start, end, absorber) = middle(simd, cells, size);
+        let large = queues.add(simd, cells, 0..start) + queues.add(simd, cells, end..cells.len());
+        size = draw_around(simd, queues, random, Totals { size, absorber, large, classes });
+        queues.deal(simd, cells);
+        cells = &mut cells[start..end];
+        for cell in cells.iter_mut() {
+            cell.store(cell.load(simd) * (size / absorber));
+        }
+        if size == 0.0 {
+            return;
+        }
+    }
+}
+
+/// Stages share one allowance of rounding error, so each counts its classes this many times.
+const STAGE_WEIGHT: usize = 4;
+
+/// What `draw_around` needs to know of the means.
+struct Totals {
+    size: f64,
+    absorber: f64,
+    /// The sum of the queued large means.
+    large: f64,
+    /// A bound on the number of large means.
+    classes: usize,
+}
+
+/// Draws the queued cells until the absorber accepts what they leave, and returns that.
+#[inline(always)]
+fn draw_around<S: Simd>(simd: S, queues: &mut Queues, random: &mut Random, totals: Totals) -> f64 {
+    let Totals { size, absorber, large, classes } = totals;
+    // A plain draw's rounding error goes as sqrt(mean). Keep the sum of those roots below 2^18.
+    const ALLOWANCE: f64 = (1u64 << 36) as f64;
+    let classes = classes as f64;
+    let halve_above =
+        if classes * size <= ALLOWANCE { f64::INFINITY } else { ALLOWANCE / (classes * classes) };
+    // If the few are a tiny share, all the rest absorbs for them, and they are hardly ever redrawn.
+    let settle_few = large > 0.0 && absorber + large > 0.99 * size;
+    loop {
+        let rest = size - queues.draw_few(simd, random);
+        if settle_few && !absorber::accepts(absorber + large, rest, random.exponential(simd)) {
+            continue;
+        }
+        loop {
+            let left = rest - queues.draw_many(simd, random, halve_above);
+            if absorber::accepts(absorber, left, random.exponential(simd)) {
+                return left;
+            }
+            if !settle_few {
+                break;
+            }
+        }
+    }
+}
+
+/// The vector and the lane of the first cell that holds `value`.
+#[inline(always)]
+fn find<S: Simd>(simd: S, cells: &[Block], value: f64) -> (usize, Mask<S>) {
+    let mut index = 0;
+    while !cells[index].load(simd).simd_eq(value).any_true() {
+        index += 1;
+    }
+    let lane = cells[index].0.iter().position(|&mean| mean == value).unwrap_or(0);
+    (index, Mask::from_bitmask(simd, 1 << lane))
+}
+
+/// A proper part of two or more vectors that holds at least half of `size`, and what it holds.
+#[inline(always)]
+fn middle<S: Simd>(simd: S, cells: &[Block], size: f64) -> (usize, usize, f64) {
+    let (mut start, mut end, mut outside) = (0, cells.len(), 0.0);
+    while end - start > 1 {
+        let with_next = outside + cells[start].load(simd).reduce_sum();
+        if with_next > 0.25 * size {
+            break;
+        }
+        (start, outside) = (start + 1, with_next);
+    }
+    while end - start > 1 {
+        outside += cells[end - 1].load(simd).reduce_sum();
+        if outside > 0.5 * size {
+            break;
+        }
+        end -= 1;
+    }
+    if end - start == cells.len() {
+        start = 1; // the last vector alone holds over half
+    }
+    let mut inside = splat(simd, 0.0);
+    for cell in &cells[start..end] {
+        inside += cell.load(simd);
+    }
+    (start, end, inside.reduce_sum())
+}

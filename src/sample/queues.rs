@@ -1,0 +1,217 @@
+//! Independent Poisson draws for many cells, sorted by method so that every vector is full.
+
+use super::poisson::{self, LARGE};
+use crate::random::Random;
+use crate::simd::*;
+use std::ops::Range;
+
+/// Means below this share one exponential clock. Any value is exact; at this one the clock seldom
+/// rings, and few cells are left that are nearly always empty.
+pub const RARE: f64 = 1.0 / 256.0;
+
+/// From 2^this on a standard deviation is below half a unit in the last place: no draw is made.
+pub const LOG2_CERTAIN: u32 = 108;
+const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
+
+/// Means packed end to end, and the counts drawn for them.
+#[derive(Debug, Default)]
+struct Queue {
+    means: Vec<Block>,
+    counts: Vec<Block>,
+    len: usize,
+}
+
+impl Queue {
+    /// The filled vectors. Lanes past the end have mean zero.
+    #[inline(always)]
+    fn vectors(&mut self) -> impl Iterator<Item = (&Block, &mut Block)> {
+        let vectors = self.len.div_ceil(LANES);
+        self.means[..vectors].iter().zip(&mut self.counts[..vectors])
+    }
+}
+
+/// The cells of one draw. Means go in by `add`, counts come back by `deal`.
+#[derive(Debug, Default)]
+pub struct Queues {
+    small: Queue,
+    large: Queue,
+    /// The vectors of cells that hold anything to draw; the first `touched` are in use.
+    vectors: Vec<u32>,
+    touched: usize,
+    rare_mean: f64,
+    /// When the rare cells' clock rang, on a line where each cell is as long as its mean.
+    rings: Vec<f64>,
+    rare_cells: Vec<usize>,
+}
+
+impl Queues {
+    /// An upper bound on the memory taken.
+    pub const BYTES_PER_CELL: f64 = 33.0;
+
+    /// Empties the queues and makes room for `vectors` vectors of cells.
+    #[inline(always)]
+    pub fn begin(&mut self, vectors: usize) {
+        if self.vectors.len() <= vectors {
+            self.grow(vectors + vectors / 64 + 1);
+        }
+        (self.small.len, self.large.len, self.touched, self.rare_mean) = (0, 0, 0, 0.0);
+    }
+
+    #[cold]
+    fn grow(&mut self, vectors: usize) {
+        self.vectors = vec![0; vectors];
+        for queue in [&mut self.small, &mut self.large] {
+            queue.means = vec![Block::default(); vectors];
+            queue.counts = vec![Block::default(); vectors];
+        }
+    }
+
+    pub fn large_cells(&self) -> usize {
+        self.large.len
+    }
+
+    /// Queues the vectors `range` of `cells`. Returns the sum of the large means.
+    #[inline(always)]
+    pub fn add<S: Simd>(&mut self, simd: S, cells: &[Block], range: Range<usize>) -> f64 {
+        let (small_means, large_means) =
+            (flat_mut(&mut self.small.means), flat_mut(&mut self.large.means));
+        let (vectors, zero) = (self.vectors.as_mut_slice(), splat(simd, 0.0));
+        let (mut smalls, mut larges, mut touched) = (self.small.len, self.large.len, self.touched);
+        let (mut rare_sum, mut large_sum) = (zero, zero);
+        for (index, cell) in range.clone().zip(&cells[range]) {
+            let mean = cell.load(simd);
+            if !(mean.simd_gt(0.0) & mean.simd_lt(CERTAIN)).any_true() {
+                continue;
+            }
+            vectors[touched] = index as u32;
+            touched += 1;
+            let (small, large) = sort(mean);
+            rare_sum += mean.simd_lt(RARE).select(mean, zero);
+            mean.compress(small).store_slice(&mut small_means[smalls..smalls + LANES]);
+            let packed = mean.compress(large);
+            packed.store_slice(&mut large_means[larges..larges + LANES]);
+            large_sum += packed;
+            smalls += small.to_bitmask().count_ones() as usize;
+            larges += large.to_bitmask().count_ones() as usize;
+        }
+        zero.store_slice(&mut small_means[smalls..smalls + LANES]);
+        zero.store_slice(&mut large_means[larges..larges + LANES]);
+        (self.small.len, self.large.len, self.touched) = (smalls, larges, touched);
+        self.rare_mean += rare_sum.reduce_sum();
+        large_sum.reduce_sum()
+    }
+
+    /// Draws the rare and the small cells afresh, and returns their sum.
+    #[inline(always)]
+    pub fn draw_few<S: Simd>(&mut self, simd: S, random: &mut Random) -> f64 {
+        self.rings.clear();
+        let mut clock = random.exponential(simd);
+        while clock < self.rare_mean {
+            self.rings.push(clock);
+            clock += random.exponential(simd);
+        }
+        let mut sum = splat(simd, 0.0);
+        for (mean, count) in self.small.vectors() {
+            let drawn = poisson::small(simd, mean.load(simd), random.uniforms(simd));
+            count.store(drawn);
+            sum += drawn;
+        }
+        sum.reduce_sum() + self.rings.len() as f64
+    }
+
+    /// Draws the large cells afresh, and returns their sum. Means above `halve_above` take the
+    /// finer, slower draw.
+    #[inline(always)]
+    pub fn draw_many<S: Simd>(&mut self, simd: S, random: &mut Random, halve_above: f64) -> f64 {
+        let zero = splat(simd, 0.0);
+        let mut sum = zero;
+        for (mean, count) in self.large.vectors() {
+            let mean = mean.load(simd);
+            // Spare lanes get a mean so large that their draw is never in doubt.
+            let spare = mean.simd_eq(0.0);
+            let filled = spare.select(splat(simd, CERTAIN), mean);
+            let drawn = if mean.simd_gt(halve_above).any_true() {
+                poisson::large_in_halves(simd, filled, random)
+            } else {
+                poisson::large(simd, filled, random.normals(simd))
+            };
+            let drawn = spare.select(zero, drawn);
+            count.store(drawn);
+            sum += drawn;
+        }
+        sum.reduce_sum()
+    }
+
+    /// Takes the large counts' excess over their means back from a population of `size`, from each
+    /// class in proportion.
+    #[inline(always)]
+    pub fn recentre<S: Simd>(&mut self, simd: S, size: f64) {
+        let mut excess = splat(simd, 0.0);
+        for (mean, count) in self.large.vectors() {
+            excess += count.load(simd) - mean.load(simd);
+        }
+        let share = excess.reduce_sum() / size;
+        for (mean, count) in self.large.vectors() {
+            count.store(count.load(simd) - (mean.load(simd) * share).round_ties_even());
+        }
+    }
+
+    /// Replaces the queued means in `cells` with the counts last drawn.
+    #[inline(always)]
+    pub fn deal<S: Simd>(&mut self, simd: S, cells: &mut [Block]) {
+        if !self.rings.is_empty() {
+            find_rare_cells(simd, self, cells);
+        }
+        let (small_counts, large_counts) = (flat(&self.small.counts), flat(&self.large.counts));
+        let (mut smalls, mut larges) = (0, 0);
+        for &index in &self.vectors[..self.touched] {
+            let cell = &mut cells[index as usize];
+            let mean = cell.load(simd);
+            let (small, large) = sort(mean);
+            let few = Floats::from_slice(simd, &small_counts[smalls..smalls + LANES]);
+            let many = Floats::from_slice(simd, &large_counts[larges..larges + LANES]);
+            let counts = many.expand_merge(large, few.expand(small));
+            cell.store(mean.simd_ge(CERTAIN).select(mean, counts));
+            smalls += small.to_bitmask().count_ones() as usize;
+            larges += large.to_bitmask().count_ones() as usize;
+        }
+        while let Some(cell) = self.rare_cells.pop() {
+            flat_mut(cells)[cell] += 1.0;
+        }
+    }
+}
+
+/// Which lanes are small and which large.
+#[inline(always)]
+fn sort<S: Simd>(mean: Floats<S>) -> (Mask<S>, Mask<S>) {
+    (mean.simd_ge(RARE) & mean.simd_lt(LARGE), mean.simd_ge(LARGE) & mean.simd_lt(CERTAIN))
+}
+
+/// Walks along the rare cells to find the one under each ring of the clock.
+#[simd]
+fn find_rare_cells<S: Simd>(simd: S, queues: &mut Queues, cells: &[Block]) {
+    let Queues { rings, rare_cells, vectors, touched, .. } = queues;
+    let is_rare = |mean: f64| mean > 0.0 && mean < RARE;
+    let (mut passed, mut last) = (0.0, 0);
+    for &index in &vectors[..*touched] {
+        let (index, mean) = (index as usize, cells[index as usize].load(simd));
+        let length = mean.simd_lt(RARE).select(mean, splat(simd, 0.0)).reduce_sum();
+        last = if length > 0.0 { index } else { last };
+        if rings[rare_cells.len()] >= passed + length {
+            passed += length;
+            continue;
+        }
+        for (lane, &mean) in cells[index].0.iter().enumerate().filter(|(_, mean)| is_rare(**mean)) {
+            passed += mean;
+            while rings[rare_cells.len()] < passed {
+                rare_cells.push(index * LANES + lane);
+                if rare_cells.len() == rings.len() {
+                    return;
+                }
+            }
+        }
+    }
+    // Summed in this order the line may end a rounding error short of the last ring.
+    let lane = cells[last].0.iter().rposition(|&mean| is_rare(mean)).unwrap_or(0);
+    rare_cells.resize(rings.len(), last * LANES + lane);
+}
