@@ -14,6 +14,7 @@ mod population;
 mod random;
 mod sample;
 mod simd;
+mod sparse;
 mod wide;
 
 pub use classes::Classes;

@@ -1,5 +1,8 @@
 """How fast populations adapt, with and without sex."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from fishermuller._core import VERSION as __version__
 from fishermuller.errors import SizeLimitError
 from fishermuller.info import build_info
@@ -8,13 +11,59 @@ from fishermuller.population import Population
 from fishermuller.running import simulate
 from fishermuller.sizes import Cycle
 
+if TYPE_CHECKING:
+    from fishermuller import plot, theory
+    from fishermuller.analysis import advantage, estimate_speed, mni, speed, speed_ratio
+    from fishermuller.effects import exponential_effects, gamma_effects
+    from fishermuller.rational import exact
+    from fishermuller.sweeps import load, sweep
+
+# Loaded at first use, so that a worker that only simulates pays for neither SciPy nor Matplotlib.
+_HOMES = {
+    "advantage": "analysis",
+    "estimate_speed": "analysis",
+    "exact": "rational",
+    "exponential_effects": "effects",
+    "gamma_effects": "effects",
+    "load": "sweeps",
+    "mni": "analysis",
+    "plot": "plot",
+    "speed": "analysis",
+    "speed_ratio": "analysis",
+    "sweep": "sweeps",
+    "theory": "theory",
+}
+
 __all__ = [
     "Cycle",
     "Model",
     "Population",
     "SizeLimitError",
     "__version__",
+    "advantage",
     "build_info",
+    "estimate_speed",
+    "exact",
+    "exponential_effects",
+    "gamma_effects",
     "grid",
+    "load",
+    "mni",
+    "plot",
     "simulate",
+    "speed",
+    "speed_ratio",
+    "sweep",
+    "theory",
 ]
+
+if not TYPE_CHECKING:  # hidden, or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+        return module if name == _HOMES[name] else getattr(module, name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)
