@@ -1,0 +1,314 @@
+"""The formulas of Park and Krug, "Rate of adaptation in sexuals and asexuals".
+
+Each function takes a `Model` and reads from it what its formula needs: `asexual_speed` and
+`sexual_speed` ignore `r`, and the formulas of the infinite population ignore `N`. Where a formula
+has no solution or is about another kind of model, it raises `ValueError`. Otherwise it returns the
+formula's value, however well that fits. The fits quoted here are for U = 1e-6 and s = 0.01.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import integrate, optimize, special
+
+from fishermuller import _checks as check
+from fishermuller._kernels import ARITHMETIC, kernels
+from fishermuller.model import Model, s_per_locus
+
+__all__ = [
+    "asexual_mni",
+    "asexual_speed",
+    "desai_fisher_speed",
+    "infinite_speed",
+    "log10_critical_size",
+    "log_mean_fitness",
+    "rbw_speed",
+    "sexual_speed",
+    "sswm_speed",
+]
+
+_Floats = NDArray[np.float64]
+
+
+def sswm_speed(model: Model) -> float:
+    """2 N U s^2: the speed while mutations fix one at a time, each with probability 2 s.
+
+    Source: the strong-selection, weak-mutation limit in Park and Krug. Unequal `s` enter by their
+    mean square.
+
+    Validity: N s >> 1 and N U ln(N s) << 1. It is within 3% of simulation at N = 1e3, 13% low at N
+    = 100, 12% high at 1e4, and 2.3 times too high at 1e5.
+    """
+    log_size, (rate, gains) = _log_size("sswm_speed", model), _hits("sswm_speed", model)
+    if rate == 0:
+        return 0.0
+    log_speed = log_size + math.log(2 * rate) + 2 * math.log(math.hypot(*gains))
+    return _exp("sswm_speed", log_speed - math.log(model.loci))
+
+
+def rbw_speed(model: Model) -> float:
+    """The asexual speed v of the continuous travelling wave, the root with v > U s of
+
+        ln N = v / (2 s^2) (ln^2(v / (e U s)) + 1) - ln sqrt(s^3 U / (v ln(v / (U s)))).
+
+    Source: Rouzine, Brunet and Wilke (2008), as given by Park and Krug.
+
+    Validity: above simulation by 45% at N = 1e5, 28% at 1e9, 8% at 1e100, and 5-7% from 1e250 to
+    1e2000; 2.6 times too high at N = 1e4. It does not know the speed limit s, which it passes near
+    N = 1e3600.
+    """
+    log_size, (rate, s) = _log_size("rbw_speed", model), _equal_hits("rbw_speed", model)
+    if rate == 0:
+        raise ValueError("rbw_speed has no solution without mutation: it needs U > 0, got U=0")
+    log_rate, log_s = math.log(rate), math.log(s)
+
+    # In ln z, with z = ln(v / (U s)), the right side rises steadily over the whole real line.
+    def right_side(log_z: float) -> float:
+        z = math.exp(log_z)
+        return _wave_term(z, log_rate - log_s) + (z + log_z) / 2 - log_s
+
+    log_z = _root(right_side, log_size, -40.0, 8.0)  # below e^-40, z is lost in rounding
+    return math.exp(math.exp(log_z) + log_rate + log_s)
+
+
+def asexual_speed(model: Model) -> float:
+    """The asexual speed v_a, the root of
+
+        ln N = v / (2 s^2) (ln^2(v / (e U s)) + 1) + ln(v / (2 s^2 U)).
+
+    Source: Park and Krug, who join `rbw_speed` to `sswm_speed` in this way.
+
+    Validity: within 20% of simulation from N = 100 to 1e7 (the worst is 20% low, at 1e5), and 4-11%
+    above it from 1e9 to 1e2000. It does not know the speed limit s, which it passes near N =
+    1e3600: at 1e5000 it is 33% high.
+    """
+    return _asexual_speed(_log_size("asexual_speed", model), *_equal_hits("asexual_speed", model))
+
+
+def sexual_speed(model: Model) -> float:
+    """L v_a(U/L): the speed of L loci that adapt independently, with v_a from `asexual_speed`.
+
+    Source: Park and Krug's conjecture for obligate sexuals. With unequal `s`, each locus adds its
+    own speed.
+
+    Validity: for two loci at r = 1, from 22% below simulation (N = 1e5) to 11% above (1e20), over N
+    = 1e3 to 1e100. From N = 1e9 to 1e20 it is 14-18% high at r = 1e-3 and 32-37% at r = 1e-5.
+    """
+    log_size, (rate, gains) = _log_size("sexual_speed", model), _hits("sexual_speed", model)
+    return math.fsum(_asexual_speed(log_size, rate / model.loci, s) for s in gains)
+
+
+def desai_fisher_speed(model: Model) -> float:
+    """s^2 (2 ln(N s) - ln(s/U)) / ln^2(s/U): the asexual speed with several mutations in play.
+
+    Source: Desai and Fisher (2007). It is positive only for U < s and N^2 s U > 1.
+
+    Validity: moderate speeds only. It is 36% below simulation at N = 1e5, within 14% from 1e9 to
+    1e50, 23% high at 1e100 and 71% at 1e1000.
+    """
+    name = "desai_fisher_speed"
+    log_size, (rate, s) = _log_size(name, model), _equal_hits(name, model)
+    if rate == 0 or math.log(rate) >= math.log(s):
+        raise ValueError(f"{name} needs 0 < U < s, got U={rate}, s={s}")
+    log_ratio = math.log(s) - math.log(rate)
+    excess = 2 * (log_size + math.log(s)) - log_ratio
+    if excess <= 1e-14 * log_size:  # zero, to rounding
+        raise ValueError(
+            f"{name} has no positive value unless N^2 s U > 1, got {model}; use sswm_speed"
+        )
+    return excess * (s / log_ratio) ** 2
+
+
+def asexual_mni(model: Model) -> float:
+    """The mutation number imbalance of asexuals: v_a / s for two loci, with `asexual_speed`.
+
+    Source: Park and Krug, from each fixed mutation falling on a locus at random. For L loci the
+    same argument gives v_a / (s L) times the mean squared range of L standard normal variables.
+
+    Validity: with the simulated speed in place of v_a it holds within sampling error (10-30%)
+    from N = 1e3 to 1e12, so it errs as `asexual_speed` does.
+    """
+    log_size, (rate, s) = _log_size("asexual_mni", model), _equal_hits("asexual_mni", model)
+    return _asexual_speed(log_size, rate, s) / s * _mean_squared_range(model.loci) / model.loci
+
+
+def infinite_speed(model: Model) -> float:
+    """The long-run speed of the infinite population.
+
+    At r = 0 it is the largest gain in ln fitness that mutation can make in one generation. At any
+    r > 0 it is the sum of the largest gains at each locus. With `sites` it is 0.
+
+    Source: Appendix A of Park and Krug, derived for r = 0 and r = 1 and argued for the rest.
+
+    Validity: exact for N="inf", as an average over the breathing at small r. Finite asexuals have
+    4% of it at N = 1e100, 32% at 1e1000, 99.7% at 1e4200 and all of it at 1e5000.
+    """
+    if _model(model).sites is not None:
+        return 0.0
+    if model.mutation == "poisson":
+        if model.U and _gain_per_hit(model)[1].max() > 0:
+            raise ValueError(
+                'infinite_speed has no finite value under mutation="poisson" with beneficial '
+                "steps: genomes with ever more hits take over"
+            )
+        return 0.0
+    gains = _gain_per_generation(model)[1]
+    return float(gains.max(axis=0).sum() if model.r > 0 else gains.sum(axis=1).max()) + 0.0
+
+
+def log10_critical_size(model: Model) -> float:
+    """log10 of N_c = exp(ln^2 U / (2 s)) / U, where the front class holds 1/U individuals.
+
+    Source: Park and Krug, as the size from which double mutations affect the speed.
+
+    Validity: it marks where single mutations reach the speed limit s (0.997 s at N = 1e4200, for
+    N_c = 1e4151). Double mutations matter gradually well before: they add 0.6% to the speed at
+    N = 1e100, 4% at 1e1000 and 14% at 1e4000.
+    """
+    rate, s = _equal_hits("log10_critical_size", model)
+    if not 0 < rate < 1:
+        raise ValueError(f"log10_critical_size needs 0 < U < 1, got U={rate}")
+    return (math.log(rate) ** 2 / (2 * s) - math.log(rate)) / math.log(10)
+
+
+@overload
+def log_mean_fitness(model: Model, generation: float) -> float: ...
+@overload
+def log_mean_fitness(model: Model, generation: Sequence[float] | NDArray[Any]) -> _Floats: ...
+def log_mean_fitness(model: Model, generation: Any) -> float | _Floats:
+    """Ln mean fitness of an infinite population that began as wild type.
+
+    With G the generating function of a generation's mutations, mean fitness is
+    G(e^(s1 t), e^(s2 t), ...) at r = 0, and the product of G's marginals at r = 1. `generation`
+    is one whole number, or a sequence of them for an array of results.
+
+    Source: Appendix A of Park and Krug.
+
+    Validity: exact for N="inf"; the recursion agrees to 1e-10 relative. There is no closed form
+    for 0 < r < 1, for `sites`, or for two parents sharing more than two loci.
+    """
+    _model(model)
+    linked = model.r == 0 or model.loci == 1
+    unlinked = model.r == 1 and (model.recombination == "communal" or model.loci == 2)
+    if model.sites is not None or not (linked or unlinked):
+        raise ValueError(
+            "log_mean_fitness has a closed form only without sites, at r=0, or at r=1 with each "
+            f'locus from its own parent; got {model}. Use simulate with N="inf".'
+        )
+    many = check.is_sequence(generation)
+    times = np.array([check.whole("generation", t) for t in (generation if many else [generation])])
+    if model.mutation == "poisson":
+        chances, gains = _gain_per_hit(model)
+        with np.errstate(over="ignore"):
+            values = np.expm1(np.outer(times if model.U else 0 * times, gains)) @ chances
+            values *= model.U or 0.0
+        if not np.isfinite(values).all():
+            raise ValueError(f"log_mean_fitness of {model} passes the float range by then")
+    else:
+        log_chances, gains = _gain_per_generation(model)
+        parts = [gains.sum(axis=1)] if linked else gains.T
+        values = np.sum([_log_mean_exp(log_chances, np.outer(times, x)) for x in parts], axis=0)
+    return values + 0.0 if many else float(values[0]) + 0.0
+
+
+def _model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one Model, got {check.show(model)}")
+    return model
+
+
+def _log_size(name: str, model: Model) -> float:
+    size = _model(model).N
+    if not isinstance(size, int):
+        advice = "; use infinite_speed" if size == "inf" else ""
+        raise ValueError(f"{name} needs one finite, constant N, got N={check.show(size)}{advice}")
+    return math.log(size)
+
+
+def _hits(name: str, model: Model) -> tuple[float, tuple[float, ...]]:
+    """U and each locus's s, if every hit is one beneficial step from an endless supply."""
+    gains = s_per_locus(_model(model))
+    if model.U is None or model.effects or model.sites or min(gains) <= 0:
+        raise ValueError(
+            f"{name} describes an endless supply of beneficial steps of one size. It needs U and "
+            f"s > 0, with no effects, sites or mutation mapping; got {model}"
+        )
+    return model.U, gains
+
+
+def _equal_hits(name: str, model: Model) -> tuple[float, float]:
+    rate, gains = _hits(name, model)
+    if len(set(gains)) > 1:
+        raise ValueError(f"{name} needs the same s at every locus, got s={check.show(gains)}")
+    return rate, gains[0]
+
+
+def _exp(name: str, log_value: float) -> float:
+    try:
+        return math.exp(log_value)
+    except OverflowError:
+        raise ValueError(
+            f"{name} is 1e{log_value / math.log(10):.0f} here, beyond the float range and far "
+            "outside the formula's validity"
+        ) from None
+
+
+def _wave_term(z: float, log_ratio: float) -> float:
+    """v / (2 s^2) (ln^2(v / (e U s)) + 1), from z = ln(v / (U s)) and ln(U/s). It rises with z."""
+    # The cap lies far above any ln N, so it moves no root.
+    return math.exp(min(z + log_ratio, 100.0)) / 2 * ((z - 1) ** 2 + 1)
+
+
+def _root(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
+    if rising(low) >= target:
+        return low
+    return float(optimize.brentq(lambda x: rising(x) - target, low, high, xtol=1e-15, maxiter=500))
+
+
+def _asexual_speed(log_size: float, rate: float, s: float) -> float:
+    if rate == 0:
+        return 0.0
+    log_rate, log_s = math.log(rate), math.log(s)
+    z = _root(lambda z: _wave_term(z, log_rate - log_s) + z - math.log(2 * s), log_size, -3e3, 3e3)
+    return math.exp(z + log_rate + log_s)
+
+
+@cache
+def _mean_squared_range(count: int) -> float:
+    """Of `count` standard normal variables: twice the integral of P(min < x, max > y), x < y."""
+    if count <= 2:
+        return 2.0 * (count - 1)
+
+    def spanned(x: float, y: float) -> float:
+        low, high = special.ndtr(x), special.ndtr(y)
+        return float(1 - high**count - (1 - low) ** count + (high - low) ** count)
+
+    return 2 * float(integrate.dblquad(spanned, -9, 9, -9, lambda y: y)[0])
+
+
+def _gain_per_hit(model: Model) -> tuple[_Floats, _Floats]:
+    """The probability and the gain in ln fitness of each kind of hit."""
+    steps, chances = np.array(list((model.effects or {1: 1.0}).items())).T
+    chances = np.tile(chances, model.loci)
+    return chances / chances.sum(), np.outer(s_per_locus(model), steps).ravel()
+
+
+def _gain_per_generation(model: Model) -> tuple[_Floats, _Floats]:
+    """For each outcome of a bounded scheme, its ln probability and its gain at each locus."""
+    (kernel,) = kernels(model)
+    log_chances = np.array([float(p.ln(ARITHMETIC)) for p in kernel.values()])
+    return log_chances, np.array(list(kernel), dtype=float) * s_per_locus(model)
+
+
+def _log_mean_exp(log_chances: _Floats, exponents: _Floats) -> _Floats:
+    """ln sum(p e^x) along each row, to full relative precision also near zero."""
+    values: _Floats = special.logsumexp(log_chances + exponents, axis=1)
+    near = np.abs(values) < 0.5
+    x, chances = exponents[near], np.exp(log_chances)
+    excess = np.where(x < 1, chances * np.expm1(x.clip(max=1)), np.exp(log_chances + x) - chances)
+    values[near] = np.log1p(excess.sum(axis=1))
+    return values
