@@ -1,0 +1,3 @@
+from fishermuller.cli import main
+
+main()

@@ -1,0 +1,82 @@
+"""Rates and their standard errors, from the amounts gained over cells of time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fishermuller.analysis.paths import Floats, Integers
+
+# With fewer independent pieces than this, +-1.96 standard errors covers less than 92%.
+MIN_BATCHES = 12
+_FALSE_ALARM = 1e-5
+
+
+class Estimate(NamedTuple):
+    value: float
+    se: float | None
+    """None where the data cannot give one."""
+
+
+def batches_per_replicate(replicates: int) -> int:
+    """Whole replicates are independent. Only when they are few are they cut into stretches."""
+    return -(-MIN_BATCHES // replicates)
+
+
+def position(run: Integers) -> Floats:
+    """How far through its replicate each cell lies, between 0 and 1."""
+    counts = np.bincount(run)
+    within = np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+    return np.asarray((within + 0.5) / counts[run])
+
+
+def rate(amount: Floats, time: Floats, run: Integers) -> Estimate:
+    """The total amount over the total time, with the error that the scatter of batches implies."""
+    pieces = batches_per_replicate(len(np.unique(run)))
+    return _rate(amount, time, run * pieces + (position(run) * pieces).astype(np.int64))
+
+
+def _rate(amount: Floats, time: Floats, batch: Integers) -> Estimate:
+    total = math.fsum(time)
+    value = math.fsum(amount) / total
+    _, batch = np.unique(batch, return_inverse=True)
+    residual, share = np.bincount(batch, amount - value * time), np.bincount(batch, time) / total
+    if len(share) < 2:
+        return Estimate(value, None)
+    # Each residual is measured from a mean that it is part of; for n equal batches this is n/(n-1).
+    return Estimate(value, math.hypot(*(residual / np.sqrt(1 - share))) / total)
+
+
+def trend(amount: Floats, time: Floats, run: Integers) -> tuple[float, float] | None:
+    """The early and the late rate, if they differ by more than chance and by more than 0.1%.
+
+    The first cell and the first half are each compared with the last half.
+    """
+    where = position(run)
+    late = where > 0.5
+    cells = int(late.sum())
+    if cells < 4:
+        return None
+    after = _rate(amount[late], time[late], np.arange(cells))
+    for early in (np.append(True, np.diff(run) != 0), ~late):
+        before = _rate(amount[early], time[early], np.arange(early.sum()))
+        # A stationary run is as noisy early as late. Where rare events make the two disagree on
+        # that, the noisier is right; a lone replicate's early scatter is the trend itself.
+        noise = (after.se or 0) * math.sqrt(time[late].sum() / time[early].sum())
+        if run[-1] > 0:
+            noise = max(noise, before.se or 0)
+        chance = -special.stdtrit(cells - 1, _FALSE_ALARM / 2) * math.hypot(noise, after.se or 0)
+        if abs(before.value - after.value) > max(chance, 1e-3 * abs(after.value)):
+            return before.value, after.value
+    return None
+
+
+def quotient(top: Estimate, bottom: Estimate) -> tuple[float | None, float | None]:
+    """The ratio of independent estimates; none if the denominator cannot be told from zero."""
+    if abs(bottom.value) <= 2 * (bottom.se or 0):
+        return None, None
+    ratio = top.value / bottom.value
+    if top.se is None or bottom.se is None:
+        return ratio, None
+    return ratio, math.hypot(top.se, ratio * bottom.se) / abs(bottom.value)

@@ -1,0 +1,33 @@
+"""Frames with one row per model, and the warnings that go with them."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from fishermuller._frames import parameter_frame
+from fishermuller.model import Model
+
+_TYPES = {
+    "burn_in": pl.Int64(),
+    "generations": pl.Int64(),
+    "replicates": pl.Int64(),
+    "seed": pl.UInt64(),
+    "converged": pl.Boolean(),
+}
+_MODELS_NAMED = 5
+
+
+def result_frame(models: Sequence[Model], rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    schema = {name: _TYPES.get(name, pl.Float64()) for name in rows[0]}
+    return parameter_frame(models).hstack(pl.DataFrame(rows, schema=schema))
+
+
+def warn(heading: str, reasons: Mapping[Model, str | None]) -> None:
+    """One warning for all the models that have a reason, pointing at the user's call."""
+    lines = [f"  {model}: {reason}" for model, reason in reasons.items() if reason]
+    if len(lines) > _MODELS_NAMED:
+        lines[_MODELS_NAMED:] = [f"  and {len(lines) - _MODELS_NAMED} more"]
+    if lines:
+        warnings.warn("\n".join([heading, *lines]), stacklevel=3)

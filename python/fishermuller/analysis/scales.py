@@ -1,0 +1,86 @@
+"""The natural scales of a model: how large a substitution is and how long the wave remembers."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fishermuller._kernels import mutation_probability
+from fishermuller.model import Model, s_per_locus, sizes_of
+
+LONGEST = 1e12  # generations; keeps every planned run within the engine's count
+
+
+@dataclass(frozen=True)
+class Scales:
+    step: float
+    """The typical change in ln fitness by one substitution; 0 if fitness cannot change."""
+    memory: int
+    """Generations over which the population forgets its state, to a factor of about two."""
+    period: int
+    """Generations after which the population size repeats."""
+    can_stall: bool
+    """Whether the long-time speed may be zero although fitness can change."""
+
+    @property
+    def burn_in(self) -> int:
+        """By then the start has faded to well below the noise of one replicate."""
+        return 4 * self.memory
+
+
+@lru_cache(maxsize=4096)
+def scales_of(model: Model) -> Scales:
+    hits = _hits(model)
+    groups = [[(g, p) for g, p in hits if sign * g > 0 and p > 0] for sign in (1, -1)]
+    kinds = [(_typical(group), math.fsum(p for _, p in group)) for group in groups if group]
+    sizes = sizes_of(model)
+    # The harmonic mean, which sets the pace of drift.
+    log_size = math.inf
+    if sizes:
+        least = min(sizes)
+        log_size = math.log(least) - math.log(sum(least / size for size in sizes) / len(sizes))
+    drift = 2 * math.exp(min(log_size, 100))
+    selection = max((_selection_time(*kind, log_size) for kind in kinds), default=math.inf)
+    period = max(len(sizes), 1)
+    return Scales(
+        step=kinds[0][0] if kinds else 0.0,
+        memory=period * math.ceil(max(min(drift, selection, LONGEST), 4) / period),
+        period=period,
+        can_stall=bool(groups[1]) or model.sites is not None,
+    )
+
+
+def _hits(model: Model) -> list[tuple[float, float]]:
+    """The changes in ln fitness that one mutation can make, with their rates."""
+    gains, rate = s_per_locus(model), mutation_probability(model) / model.loci
+    if not isinstance(model.mutation, str):
+        return [
+            (math.fsum(s * n for s, n in zip(gains, step, strict=True)), p)
+            for step, p in model.mutation.items()
+        ]
+    if model.landscape is not None:
+        tables = [t if isinstance(t, tuple) else (t,) for t in model.landscape]
+        if not isinstance(model.landscape[0], tuple):
+            tables = [tuple(itertools.chain(*tables))] * model.loci
+        return [(b - a, rate / (len(t) - 1)) for t in tables for a, b in itertools.pairwise(t)]
+    return [(s * n, rate * p) for s in gains for n, p in (model.effects or {1: 1.0}).items()]
+
+
+def _typical(hits: list[tuple[float, float]]) -> float:
+    """The mean size of a hit, weighted by its size as its chance to matter is."""
+    largest, likeliest = max(abs(g) for g, _ in hits), max(p for _, p in hits)
+    weights = [abs(g) / largest * (p / likeliest) for g, p in hits]
+    total = math.fsum(weights)
+    if not total:
+        return largest
+    return math.fsum(abs(g) * w / total for (g, _), w in zip(hits, weights, strict=True))
+
+
+def _selection_time(s: float, rate: float, log_size: float) -> float:
+    """The shortest of three times in which selection renews the population."""
+    log_s, log_rate = math.log(s), math.log(rate)
+    nose_to_bulk = (2 + abs(log_s - log_rate)) / s
+    one_sweep = (2 + 2 * max(log_size + log_s, 0)) / s
+    # With U >> s the wave is smooth, and its lineages coalesce in (24 ln N / U s^2)^(1/3).
+    log_smooth = (math.log(24 * max(log_size, 1)) - log_rate - 2 * log_s) / 3
+    return min(nose_to_bulk, one_sweep, math.exp(min(log_smooth, 100)))

@@ -1,0 +1,99 @@
+"""The speed of adaptation in a frame of runs."""
+
+import math
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fishermuller.analysis.batches import Estimate, batches_per_replicate, rate, trend
+from fishermuller.analysis.paths import Paths, Runs, read_paths
+from fishermuller.analysis.results import result_frame, warn
+from fishermuller.analysis.scales import scales_of
+from fishermuller.model import Model
+
+# Below this many substitutions a count is too skewed for a symmetric error bar.
+FEW_SUBSTITUTIONS = 10
+TOO_SHORT = "Too short a run to give the stationary value; run for longer or raise burn_in:"
+
+
+def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
+    """The rise of ln mean fitness per generation, from `burn_in` to the end.
+
+    Args:
+        runs: A DataFrame or LazyFrame from `simulate`, `sweep` or `load`, with any mix of models.
+        burn_in: Generations to discard; the first recorded generation from there on is used. By
+            default a fifth of the run, and up to half for a model that is slow to settle.
+
+    Returns:
+        One row per model: its parameters, `speed`, `speed_se`, `guess_speed` (the mean of that
+        column), `guess_speed_se`, and the `burn_in`, `generations` and `replicates` behind them.
+        Under N="inf" the errors are 0. Warns if a run is too short to be stationary.
+    """
+    every = read_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in, speed_cells)
+    warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
+    rows = []
+    for paths in every:
+        row = dict(zip(["speed", "speed_se"], slope(paths), strict=True))
+        row |= zip(["guess_speed", "guess_speed_se"], _guess(paths), strict=True)
+        rows.append(row | extent(paths))
+    return result_frame([paths.model for paths in every], rows)
+
+
+def speed_cells(_model: Model, replicates: int, _span: int) -> int:
+    """Equal batches, and enough cells to see a trend."""
+    return batches_per_replicate(replicates) * (4 if replicates > 2 else 2)
+
+
+def extent(paths: Paths) -> dict[str, Any]:
+    return {name: getattr(paths, name) for name in ("burn_in", "generations", "replicates")}
+
+
+def slope(paths: Paths) -> Estimate:
+    rise, time = paths.change("log_mean_fitness"), paths.change("generation")
+    estimate = rate(rise, time, paths.at_start("run"))
+    step = scales_of(paths.model).step
+    if paths.model.N == "inf" or not step:
+        return Estimate(estimate.value, 0.0)
+    if estimate.se is not None and abs(rise.sum()) < step:
+        # Replicates in which nothing has fixed agree perfectly, yet one might just have.
+        return Estimate(estimate.value, max(estimate.se, step / time.sum()))
+    return estimate
+
+
+def _guess(paths: Paths) -> tuple[float | None, float | None]:
+    time, rows, scales = paths.change("generation"), paths.at_start("count"), scales_of(paths.model)
+    if math.gcd(int(np.median(time // rows)), scales.period) > 1:
+        return None, None  # the rows see only some phases of the cycle
+    value, se = rate(paths.at_start("guess_speed") * time, time, paths.at_start("run"))
+    if paths.model.N == "inf":
+        return value, 0.0
+    # Rows that all miss the rare sweeps agree perfectly, yet one might have met a sweep half-way.
+    one_sweep = scales.step * math.tanh(scales.step / 4) / rows.sum()
+    return value, None if se is None else max(se, one_sweep)
+
+
+def why_unsettled(paths: Paths) -> str | None:
+    """What speaks against taking the slope for the long-time speed, if anything does."""
+    scales = scales_of(paths.model)
+    if not scales.step:
+        return None
+    rise, time = paths.change("log_mean_fitness"), paths.change("generation")
+    run = paths.at_start("run")
+    early = paths.burn_in < scales.burn_in // 2
+    # Between rare sweeps the start is a typical state, and its small lag is lost in the noise.
+    lag = abs(rise.sum()) / time.sum() * scales.memory * paths.replicates
+    noise = (slope(paths).se or 0) * time.sum()
+    if early and (paths.generations < 20 * scales.burn_in or lag > noise / 2):
+        return f"it takes about {scales.burn_in} generations to settle, burn_in is {paths.burn_in}"
+    if paths.model.N == "inf":
+        first = run == 0
+        halves = zip(np.array_split(rise[first], 2), np.array_split(time[first], 2), strict=True)
+        rates = [part.sum() / span.sum() for part, span in halves if len(part)]
+        steady = math.isclose(rates[0], rates[-1], rel_tol=0.01, abs_tol=1e-12 * scales.step)
+        changed = None if steady else (rates[0], rates[-1])
+    elif not scales.can_stall and rise.sum() < FEW_SUBSTITUTIONS * scales.step:
+        return f"only about {rise.sum() / scales.step:.0f} substitutions were seen"
+    else:
+        changed = trend(rise, time, run)
+    return changed and "the speed goes from {:.3g} early to {:.3g} late".format(*changed)
