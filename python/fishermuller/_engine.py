@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from fishermuller import _checks as check
 from fishermuller import _core
+from fishermuller._fork import require_polars
 from fishermuller._kernels import kernels
 from fishermuller.model import Model, s_per_locus, sizes_of
 from fishermuller.sizes import exact_value
@@ -104,6 +105,8 @@ def parse_seed(seed: Any) -> int:
 
 
 def parse_threads(threads: Any) -> int:
+    """Every run asks this first, so a forked child that could not finish is refused here."""
+    require_polars()
     if threads is None:
         return _core.default_threads()
     return check.whole("threads", threads, 1, MAX_THREADS)

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fishermuller import _core
+from fishermuller._fork import require_polars
 from fishermuller._kernels import mutation_probability
 from fishermuller.model import Model
 
@@ -40,6 +41,7 @@ RUNS = pl.Schema(
 
 def parameter_frame(models: Sequence[Model]) -> pl.DataFrame:
     """One row per model. What has no single float value is null; `model` holds all of it."""
+    require_polars()
 
     def row(model: Model) -> tuple[object, ...]:
         size: float | None = None
@@ -47,7 +49,7 @@ def parameter_frame(models: Sequence[Model]) -> pl.DataFrame:
         if model.N == "inf":
             size = log_size = math.inf
         elif isinstance(model.N, int):
-            size = float(model.N) if model.N <= sys.float_info.max else None
+            size = float(model.N) if sys.float_info.max >= model.N else None
             log_size = math.log10(model.N)
             if 10 ** round(log_size) == model.N:  # math.log10 can miss a power of ten by a bit
                 log_size = float(round(log_size))

@@ -1,0 +1,222 @@
+"""The files of a sweep, as docs/formats.md describes them. Several processes may write at once."""
+
+import hashlib
+import io
+import os
+import re
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishermuller import _checkpoint
+from fishermuller._checks import show
+from fishermuller._files import write_atomically
+from fishermuller._frames import runs_frame
+from fishermuller.model import Model
+from fishermuller.sweeps import spans
+from fishermuller.sweeps.manifest import Manifest, Settings
+from fishermuller.sweeps.tasks import Rows
+
+_PART = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
+_CHECKPOINT = re.compile(r"([0-9a-f]{16})-(\d+)\.checkpoint")
+_COLUMNS = ("log_mean_fitness", "mean_mutations", "guess_speed", "lead")
+
+# A suspended job may hold a lock for hours, so the others wait no longer than this.
+_LOCK_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Part:
+    path: Path
+    rows: range
+    checksum: str
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"path must be the name of a folder, got {show(path)}")
+        # Absolute, since a lazy frame may be collected after a change of directory.
+        self.root = Path(path).expanduser().absolute()
+        if not os.fspath(path) or self.root.is_file():
+            raise ValueError(f"path must be the name of a folder, got {os.fspath(path)!r}")
+        self._manifest = self.root / "manifest.json"
+        self._scratch = self.root / "scratch"
+        self._checkpoints = self.root / "checkpoints"
+        self._sound: set[Path] = set()
+
+    def manifest(self) -> Manifest | None:
+        try:
+            return Manifest.decode(self._manifest.read_bytes(), self._manifest)
+        except FileNotFoundError:
+            return None
+
+    def begin(self, manifest: Manifest) -> Manifest:
+        """Write the first manifest. If another process was quicker, return that one's."""
+        try:
+            self._write(self._manifest, manifest.encode(), replace=False)
+        except FileExistsError:
+            if found := self.manifest():
+                return found
+            raise
+        return manifest
+
+    def update(self, manifest: Manifest) -> None:
+        self._write(self._manifest, manifest.encode())
+
+    def keys(self) -> set[str]:
+        """The keys of the models that have parts."""
+        return {name for name in _names(self.root / "parts") if not name.startswith(".")}
+
+    def parts(self, key: str) -> list[Part]:
+        """A model's parts, by their first row. None is opened."""
+        home = self.root / "parts" / key
+        names = filter(None, map(_PART.fullmatch, _names(home)))
+        parts = (Part(home / name[0], range(int(name[1]), int(name[2])), name[3]) for name in names)
+        return sorted(parts, key=lambda part: part.rows.start)
+
+    def check_parts(self, key: str, rows: list[range]) -> tuple[list[Part], list[Part]]:
+        """The sound and the damaged among the parts that hold any of `rows`."""
+        sound, damaged = [], []
+        for part in self.parts(key):
+            if not spans.within(part.rows, rows):
+                continue
+            with suppress(FileNotFoundError):  # another shard has just set it aside
+                if (
+                    part.path in self._sound
+                    or _checksum(key, part.rows, part.path.read_bytes()) == part.checksum
+                ):
+                    self._sound.add(part.path)
+                    sound.append(part)
+                else:
+                    damaged.append(part)
+        return sound, damaged
+
+    def set_aside(self, path: Path) -> None:
+        """Move a damaged file out of every reader's way."""
+        target = self.root / "damaged" / f"{path.parent.name}-{path.name}.{time.time_ns()}"
+        target.parent.mkdir(exist_ok=True)
+        with suppress(FileNotFoundError):
+            path.rename(target)
+            warnings.warn(
+                f"{path} is damaged. It was moved to {target.parent}, and its work is redone.",
+                stacklevel=2,
+            )
+
+    def add(self, model: Model, settings: Settings, rows: Rows) -> None:
+        """Store those of the rows that no part holds yet."""
+        key = settings.key(model.id)
+        # Two runs of one command would store the same rows. `load` copes; plain readers would not.
+        with self.lock(key[0]):
+            for span in spans.without([rows.span], (part.rows for part in self.parts(key))):
+                content = _parquet(model, settings, rows.cut(span))
+                name = f"{span.start:012}-{span.stop:012}-{_checksum(key, span, content)}.parquet"
+                path = self.root / "parts" / key / name
+                self._write(path, content)
+                self._sound.add(path)
+
+    def checkpoints(self) -> dict[str, list[int]]:
+        """For each model's key, the replicates that have a checkpoint."""
+        found: dict[str, list[int]] = {}
+        for name in filter(None, map(_CHECKPOINT.fullmatch, _names(self._checkpoints))):
+            found.setdefault(name[1], []).append(int(name[2]))
+        return found
+
+    def write_checkpoint(self, key: str, saved: dict[str, Any], held: Rows) -> None:
+        """`held` are the replicate's rows that are in no part yet."""
+        columns = dict(zip(_COLUMNS, (column.tolist() for column in held.columns), strict=True))
+        content = _checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
+        self._write(self._checkpoint(key, saved["replicate"]), content)
+
+    def read_checkpoint(self, key: str, replicate: int) -> tuple[dict[str, Any], Rows] | None:
+        path = self._checkpoint(key, replicate)
+        try:
+            saved = _checkpoint.read(path)
+            rows = saved.pop("rows")
+        except FileNotFoundError:
+            return None
+        except (ValueError, KeyError):
+            self.set_aside(path)
+            return None
+        fitness, mutations, guess = (np.array(rows[name], np.float64) for name in _COLUMNS[:3])
+        lead = np.array(rows["lead"], np.int64)
+        return saved, Rows(rows["first"], (fitness, mutations, guess, lead))
+
+    def drop_checkpoint(self, key: str, replicate: int) -> None:
+        with suppress(OSError):  # one that stays does no harm
+            self._checkpoint(key, replicate).unlink()
+
+    def _checkpoint(self, key: str, replicate: int) -> Path:
+        return self._checkpoints / f"{key}-{replicate}.checkpoint"
+
+    @contextmanager
+    def tidying(self) -> Iterator[None]:
+        """Remove the temporary files that outlast the block: their writers were killed."""
+        found = [name for name in _names(self._scratch) if name.endswith(".tmp")]
+        yield
+        for name in found:
+            with suppress(OSError):
+                (self._scratch / name).unlink()
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[None]:
+        """Take turns where the file system can. No loaded number depends on it."""
+        with ExitStack() as stack:
+            if sys.platform != "win32":
+                import fcntl
+
+                with suppress(OSError):
+                    self._scratch.mkdir(parents=True, exist_ok=True)
+                    file = stack.enter_context((self._scratch / f"{name}.lock").open("ab"))
+                    for _ in range(_LOCK_SECONDS * 100):
+                        with suppress(BlockingIOError):
+                            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                            # Closing alone would leave it held by a child forked meanwhile.
+                            stack.callback(fcntl.flock, file, fcntl.LOCK_UN)
+                            break
+                        time.sleep(0.01)
+            yield
+
+    def _write(self, path: Path, content: bytes, *, replace: bool = True) -> None:
+        try:
+            self._scratch.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                write_atomically(path, content, scratch=self._scratch, replace=replace)
+            except FileNotFoundError:  # a very short run beside this one tidied the file away
+                write_atomically(path, content, scratch=self._scratch, replace=replace)
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"could not write {path}: {error.strerror}. The finished parts are intact; when "
+                "the cause is mended, run the same sweep again to resume.",
+            ) from None
+
+
+def _names(folder: Path) -> list[str]:
+    try:
+        return os.listdir(folder)
+    except FileNotFoundError:
+        return []
+
+
+def _checksum(key: str, rows: range, content: bytes) -> str:
+    """It covers the part's place too, so that a renamed or misplaced file is caught."""
+    return hashlib.sha256(f"{key}:{rows.start}:{rows.stop}:".encode() + content).hexdigest()[:16]
+
+
+def _parquet(model: Model, settings: Settings, rows: Rows) -> bytes:
+    first, offset = divmod(rows.first, settings.rows_each)
+    later, record = np.divmod(np.arange(len(rows), dtype=np.int64) + offset, settings.rows_each)
+    generation = np.minimum(record * settings.record_every, settings.generations)
+    frame = runs_frame([(model, settings.seed, len(rows))], first + later, generation, rows.columns)
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer)
+    return buffer.getvalue()

@@ -1,0 +1,111 @@
+"""What a sweep folder is meant to hold: the run settings, and each model's replicates."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from fishermuller import _checks as check
+from fishermuller.sweeps import spans
+
+FORMAT = 1
+
+# For each model's id, its replicates.
+Plan: TypeAlias = dict[str, list[range]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a model's rows.
+
+    A model's rows are numbered through its replicates, so that many short replicates and a piece
+    of a long one are both a range of rows.
+    """
+
+    seed: int
+    generations: int
+    record_every: int
+    stream_version: int
+
+    @property
+    def rows_each(self) -> int:
+        return 1 + -(-self.generations // self.record_every)
+
+    def rows(self, replicates: list[range]) -> list[range]:
+        each = self.rows_each
+        return spans.union(range(span.start * each, span.stop * each) for span in replicates)
+
+    def replicates(self, rows: list[range]) -> list[range]:
+        """The replicates that have any of these rows."""
+        each = self.rows_each
+        return spans.union(range(span.start // each, -(-span.stop // each)) for span in rows)
+
+    def key(self, model: str) -> str:
+        """Names a model's files, so that those of other settings are never taken for them."""
+        text = f"{self.stream_version}:{self.seed}:{self.generations}:{self.record_every}:{model}"
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    version: str
+    settings: Settings
+    # Each extension keeps its own range, so that shards can share out just the new work.
+    plan: Plan
+
+    def extended(self, request: Plan) -> "Manifest":
+        """With the request added. One that names every model also sets their order."""
+        models = request if request.keys() >= self.plan.keys() else self.plan | request
+        plan = {}
+        for model in models:
+            old = self.plan.get(model, [])
+            plan[model] = old + spans.without(request.get(model, []), old)
+        return replace(self, plan=plan)
+
+    def encode(self) -> bytes:
+        head = {"format": FORMAT, "version": self.version, **asdict(self.settings)}
+        entries = (
+            {
+                "model": model,
+                "key": self.settings.key(model),
+                "replicates": [[span.start, span.stop] for span in replicates],
+            }
+            for model, replicates in self.plan.items()
+        )
+        # One line a model, for people who read it.
+        lines = ",\n".join(map(json.dumps, entries))
+        return f'{json.dumps(head).removesuffix("}")}, "models": [\n{lines}\n]}}\n'.encode()
+
+    @classmethod
+    def decode(cls, content: bytes, path: Path) -> "Manifest":
+        try:
+            saved = json.loads(content)
+            if (found := check.whole("format", saved["format"], 1)) == FORMAT:
+                return cls._from_json(saved)
+        except (ValueError, TypeError, KeyError) as error:
+            raise ValueError(
+                f"{path} is damaged or is not a sweep's manifest ({error!r}). If it was one, "
+                "move it away and run the sweep again with all its models and the same seed and "
+                "settings: finished parts are kept."
+            ) from None
+        raise ValueError(
+            f"{path} needs a newer fishermuller: it has sweep format {found}, and this release "
+            f"reads format {FORMAT}"
+        )
+
+    @classmethod
+    def _from_json(cls, saved: dict[str, Any]) -> "Manifest":
+        names = [field.name for field in fields(Settings)]
+        settings = Settings(*(check.whole(name, saved[name], 0, 2**64 - 1) for name in names))
+        plan = {}
+        for entry in saved["models"]:
+            replicates = [range(start, stop) for start, stop in entry["replicates"]]
+            if entry["key"] != settings.key(entry["model"]):
+                raise ValueError(f"the key {entry['key']} does not fit its model and the settings")
+            if not replicates or not all(replicates):
+                raise ValueError(f"the model with the key {entry['key']} has no replicates")
+            plan[entry["model"]] = replicates
+        if not plan:
+            raise ValueError("it lists no model")
+        return cls(saved["version"], settings, plan)

@@ -1,0 +1,222 @@
+"""One call of `sweep`: agree with the folder, find the work that is left, and run it."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from fishermuller import _checks as check
+from fishermuller import _core, _engine, _limits
+from fishermuller._frames import RUNS
+from fishermuller._progress import progress_bar, wanted
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model, Models, as_models, sizes_of
+from fishermuller.running import parse_record_every, parse_replicates
+from fishermuller.sweeps import spans
+from fishermuller.sweeps.folder import Folder
+from fishermuller.sweeps.manifest import Manifest, Plan, Settings
+from fishermuller.sweeps.reading import scan
+from fishermuller.sweeps.scheduling import Job, Scheduler
+from fishermuller.sweeps.workers import open_workers
+
+# Replicates that are not consecutive each take a part of their own.
+MAX_SCATTERED = 10_000
+
+
+def sweep(
+    models: Models,
+    path: str | os.PathLike[str],
+    *,
+    generations: int | float,
+    replicates: int | range,
+    seed: int | None = None,
+    record_every: int | float | None = None,
+    executor: Any = None,
+    shard: tuple[int, int] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.LazyFrame:
+    """Run replicates of many models into a folder. The same call again resumes.
+
+    More models or replicates extend the folder. Other settings than the folder's are refused.
+
+    Args:
+        models: A model or a sequence of models.
+        path: The folder, which is made if need be.
+        generations: The length of each replicate.
+        replicates: A count, or a `range` of indices.
+        seed: If left out, the folder's seed, or a fresh one for a new folder.
+        record_every: Generations between rows; by default about 100 rows a replicate.
+        executor: A Dask `Client` or a `concurrent.futures.Executor`. Its workers need no access
+            to the folder. By default the work runs on threads of this process.
+        shard: `(i, n)` runs share i of n, counted from 0. Shards may run at the same time.
+        threads: How many tasks run at once, each on one thread. By default one for each core, or
+            for each of the executor's workers.
+        progress: Whether to show a bar; by default on long runs in a terminal or notebook.
+
+    Returns:
+        A lazy frame that, collected, equals `simulate` with the same arguments. That of a shard
+        raises if it is collected before all shards have finished.
+    """
+    models = as_models(models)
+    generations = check.whole("generations", generations)
+    every = parse_record_every(record_every, generations)
+    settings = Settings(_engine.parse_seed(seed), generations, every, _core.STREAM_VERSION)
+    request = _request(models, parse_replicates(replicates), settings)
+    index, shards = parse_shard(shard)
+    wanted(progress)  # a bad value is refused before the folder is touched
+    for model in models:
+        _limits.check_width(model, generations)
+        _engine.engine_model(model)
+    folder = Folder(path)
+
+    with open_workers(executor, threads) as workers, folder.tidying():
+        manifest = _agree(folder, settings, request, seeded=seed is not None)
+        settings = manifest.settings
+        share = dict(_share(models, manifest.plan, request, index, shards))
+        if settings.stream_version == _core.STREAM_VERSION:
+            jobs = list(_jobs_left(folder, settings, share))
+            with progress_bar(progress, _rows_left(jobs, settings), "row") as report:
+                Scheduler(jobs, folder, settings, workers).run(report)
+    if shards > 1:
+        return pl.defer(lambda: scan(folder, settings, request).collect(), schema=RUNS)
+    return scan(folder, settings, request)
+
+
+def parse_shard(shard: Any) -> tuple[int, int]:
+    if shard is None:
+        return 0, 1
+    if not check.is_sequence(shard) or len(shard) != 2:
+        raise TypeError(f"shard must be a pair (i, n) such as (0, 8), got {check.show(shard)}")
+    shards = check.whole("the number of shards", shard[1], 1)
+    return check.whole(
+        f"the shard, counted from 0 among {shards},", shard[0], 0, shards - 1
+    ), shards
+
+
+def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
+    rows = len(models) * len(indices) * settings.rows_each
+    if rows > _limits.MAX_ROWS:
+        raise SizeLimitError(
+            f"this sweep would hold {rows:.3g} rows; the limit is {_limits.MAX_ROWS:.3g}. Raise "
+            "record_every, or split the models among several folders."
+        )
+    if indices.step > 1 and len(indices) > MAX_SCATTERED:
+        raise SizeLimitError(
+            f"replicates={indices} holds {len(indices)} indices that are not consecutive; the "
+            f"limit is {MAX_SCATTERED}. Use a range of step 1, and shard=(i, n) to share it out."
+        )
+    replicates = [indices] if indices.step == 1 else [range(i, i + 1) for i in indices]
+    return {model.id: replicates for model in models}
+
+
+def _agree(folder: Folder, settings: Settings, request: Plan, *, seeded: bool) -> Manifest:
+    """The folder's manifest, made or extended to cover the request."""
+    with folder.lock("manifest"):
+        keys = folder.keys()  # looked at first, since a shard's manifest comes before its parts
+        if (found := folder.manifest()) is None:
+            if keys - set(map(settings.key, request)):
+                raise ValueError(
+                    f"{folder.root} has no manifest.json, and holds parts of other models or "
+                    "settings than these. Give its own models and seed, or use another folder."
+                )
+            # Of shards that start together one gets here first, and the others take its seed.
+            found = folder.begin(Manifest(_core.VERSION, settings, request))
+        if not seeded:
+            settings = replace(settings, seed=found.settings.seed)
+        _refuse_conflicts(folder, found, settings, request)
+        extended = found.extended(request)
+        if list(extended.plan.items()) != list(found.plan.items()):
+            folder.update(extended)
+        return extended
+
+
+def _refuse_conflicts(folder: Folder, found: Manifest, settings: Settings, request: Plan) -> None:
+    old = found.settings
+    conflicts = [
+        f"{name}={getattr(old, name)}, not {getattr(settings, name)}"
+        for name in ("seed", "generations", "record_every")
+        if getattr(old, name) != getattr(settings, name)
+    ]
+    if conflicts:
+        raise ValueError(
+            f"the sweep in {folder.root} has {'; '.join(conflicts)}. Nothing was changed. Give "
+            "its settings to resume or extend it, or use another folder."
+        )
+    if old.stream_version != settings.stream_version:
+        try:
+            scan(folder, old, request)
+        except ValueError:
+            raise ValueError(
+                f"the sweep in {folder.root} has stream version {old.stream_version} and this "
+                f"release has {settings.stream_version}, so it can be loaded but not resumed or "
+                f"extended. Use fishermuller {found.version}, or another folder."
+            ) from None
+
+
+def _share(
+    models: list[Model], plan: Plan, request: Plan, index: int, shards: int
+) -> Iterator[tuple[Model, list[range]]]:
+    """One shard's replicates, the costliest models first.
+
+    Every shard gets an equal piece of every model, so costs need not be known. What does not
+    divide is dealt round in turn.
+    """
+    turn = 0
+    for model in sorted(models, key=lambda model: (-_rough_cost(model), model.id)):
+        mine = []
+        for extension in plan[model.id]:
+            for span in spans.within(extension, request[model.id]):
+                each, extra = divmod(len(span), shards)
+                place = (index - turn) % shards
+                start = place * each + min(place, extra)
+                mine.append(span[start : start + each + (place < extra)])
+                turn += extra
+        yield model, spans.union(mine)
+
+
+def _rough_cost(model: Model) -> int:
+    """A wave's width at each locus goes as ln N. In whole numbers, so that all shards agree."""
+    sizes = sizes_of(model)
+    width = 1 + max(sizes).bit_length() if sizes else 10**6
+    cost: int = width**model.loci
+    return cost
+
+
+def _jobs_left(
+    folder: Folder, settings: Settings, share: dict[Model, list[range]]
+) -> Iterator[Job]:
+    checkpoints = folder.checkpoints()
+    for model, replicates in share.items():
+        key, rows = settings.key(model.id), settings.rows(replicates)
+        parts, damaged = folder.check_parts(key, rows)
+        for part in damaged:
+            folder.set_aside(part.path)
+        gaps = spans.without(rows, (part.rows for part in parts))
+        under_way = []
+        for replicate in checkpoints.get(key, []):
+            one = range(replicate, replicate + 1)
+            if not spans.within(one, replicates):
+                continue
+            lacking = spans.within(settings.rows([one])[0], gaps)
+            if not lacking:
+                folder.drop_checkpoint(key, replicate)
+            # A checkpoint is of no use if rows before its own were lost.
+            elif (found := folder.read_checkpoint(key, replicate)) and (
+                found[1].first <= lacking[0].start
+            ):
+                under_way.append(one)
+                yield Job(model, one, *found)
+        for span in spans.without(settings.replicates(gaps), under_way):
+            yield Job(model, span)
+
+
+def _rows_left(jobs: list[Job], settings: Settings) -> int:
+    each = settings.rows_each
+    return sum(
+        job.replicates.stop * each
+        - (job.replicates.start * each if job.held is None else job.held.span.stop)
+        for job in jobs
+    )

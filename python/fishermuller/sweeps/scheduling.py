@@ -1,0 +1,137 @@
+"""Keeping every worker busy, and storing what comes back.
+
+A task is bounded by time, not by work, and what it leaves returns to the queue. So no estimate of
+cost has to be right, and a long replicate gets a checkpoint after each of its tasks.
+"""
+
+import heapq
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model
+from fishermuller.sweeps import tasks
+from fishermuller.sweeps.folder import Folder
+from fishermuller.sweeps.manifest import Settings
+from fishermuller.sweeps.tasks import Outcome, Rows, Task
+from fishermuller.sweeps.workers import Workers
+
+# A task lasts this share of the time so far, within bounds. That is the most that a crash loses
+# and that threads idle at the end, and yet a long sweep gets large parts.
+TASK_SHARE = 0.05
+MIN_TASK_SECONDS = 0.25
+MAX_TASK_SECONDS = 60.0
+
+# An unfinished replicate keeps up to this many rows in its checkpoint, to spare tiny parts.
+MAX_HELD_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Job:
+    """Replicates yet to run. One that is under way is a job of its own."""
+
+    model: Model
+    replicates: range
+    saved: dict[str, Any] | None = None
+    held: Rows | None = None
+
+
+class Scheduler:
+    """Runs jobs, those of the first model first."""
+
+    def __init__(
+        self, jobs: list[Job], folder: Folder, settings: Settings, workers: Workers
+    ) -> None:
+        self._folder, self._settings, self._workers = folder, settings, workers
+        self._ranks = {m: i for i, m in enumerate(dict.fromkeys(job.model for job in jobs))}
+        self._queue: list[tuple[int, bool, int, Job]] = []
+        self._running: dict[Future[Outcome], Job] = {}
+        self._seconds_each: dict[Model, float] = {}
+        self._too_large: dict[Model, SizeLimitError] = {}
+        self._unfinished = sum(len(job.replicates) for job in jobs)
+        self._began = time.monotonic()
+        for job in jobs:
+            self._push(job)
+
+    def run(self, report: Callable[[float], None] | None) -> None:
+        """`report` is told how many rows have been made."""
+        made = 0
+        try:
+            self._fill()
+            while self._running:
+                done, _ = wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
+                for future in done:
+                    made += self._collect(future)
+                self._fill()
+                if report:
+                    report(made)
+        finally:
+            for future in self._running:
+                future.cancel()
+        if self._too_large:
+            model, error = next(iter(self._too_large.items()))
+            raise SizeLimitError(
+                f"{len(self._too_large)} of the models passed a size limit, and the others are "
+                f"finished. The first is {model}: {error}"
+            )
+
+    def _push(self, job: Job) -> None:
+        if job.replicates:
+            order = (self._ranks[job.model], job.saved is None, job.replicates.start)
+            heapq.heappush(self._queue, (*order, job))
+
+    def _fill(self) -> None:
+        elapsed = time.monotonic() - self._began
+        seconds = min(max(TASK_SHARE * elapsed, MIN_TASK_SECONDS), MAX_TASK_SECONDS)
+        while self._queue and len(self._running) < (slots := self._workers.slots()):
+            job = heapq.heappop(self._queue)[-1]
+            if job.model in self._too_large:
+                continue
+            job = self._first_piece(job, seconds, slots - len(self._running) - len(self._queue))
+            memory = self._workers.memory and self._workers.memory // min(slots, self._unfinished)
+            task = Task(job.model, self._settings, job.replicates, job.saved, seconds, memory)
+            self._running[self._workers.submit(task)] = job
+
+    def _first_piece(self, job: Job, seconds: float, idle: int) -> Job:
+        """What one task can do, leaving shares for `idle` slots that have no other job."""
+        count = -(-len(job.replicates) // max(idle, 1))
+        count = min(count, tasks.MAX_TASK_ROWS // self._settings.rows_each)
+        if job.model in self._seconds_each:  # a margin, since leftovers make small parts
+            count = min(count, int(0.8 * seconds / self._seconds_each[job.model]))
+        count = max(count, 1)
+        self._push(Job(job.model, job.replicates[count:]))
+        return Job(job.model, job.replicates[:count], job.saved, job.held)
+
+    def _collect(self, future: Future[Outcome]) -> int:
+        job = self._running.pop(future)
+        try:
+            outcome = future.result()
+        except SizeLimitError as error:
+            self._too_large.setdefault(job.model, error)
+            return 0
+        self._seconds_each[job.model] = outcome.seconds_each
+        self._unfinished -= outcome.reached - job.replicates.start
+
+        rows, left = outcome.rows, range(outcome.reached, job.replicates.stop)
+        if job.held:
+            rows = Rows.joined(job.held.first, [job.held.columns, rows.columns])
+        stored = 0 if outcome.saved and len(rows) <= MAX_HELD_ROWS else len(rows)
+        held = rows.cut(rows.span[stored:])
+        if outcome.saved:
+            self._push(Job(job.model, left[:1], outcome.saved, held))
+            left = left[1:]
+        self._push(Job(job.model, left))
+        self._fill()  # so that no worker waits for the disk
+
+        # The part goes first: a checkpoint must never be ahead of the stored rows.
+        key = self._settings.key(job.model.id)
+        if stored:
+            self._folder.add(job.model, self._settings, rows)
+        if outcome.saved:
+            self._folder.write_checkpoint(key, outcome.saved, held)
+        else:
+            self._folder.drop_checkpoint(key, job.replicates.start)
+        return len(outcome.rows)

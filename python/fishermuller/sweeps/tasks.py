@@ -1,0 +1,130 @@
+"""What a worker does: run replicates for a while, and hand back rows and where it stopped.
+
+It touches neither files nor Polars, so it needs no shared disk and is safe in a forked child.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishermuller import _core, _engine, _limits
+from fishermuller.model import Model
+from fishermuller.population import Population
+from fishermuller.sweeps.manifest import Settings
+
+# The most rows of one task. This is what keeps memory flat.
+MAX_TASK_ROWS = 100_000
+
+# How much more a call of the engine may attempt than the one whose time is known.
+_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive rows of one model, as the engine's columns."""
+
+    first: int
+    columns: "_core.Columns"
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    @property
+    def span(self) -> range:
+        return range(self.first, self.first + len(self))
+
+    def cut(self, span: range) -> "Rows":
+        start, stop = span.start - self.first, span.stop - self.first
+        fitness, mutations, guess, lead = self.columns
+        loci, rows = len(lead) // max(len(self), 1), slice(start, stop)
+        lead = lead[start * loci : stop * loci]
+        return Rows(span.start, (fitness[rows], mutations[rows], guess[rows], lead))
+
+    @classmethod
+    def joined(cls, first: int, pieces: Sequence["_core.Columns"]) -> "Rows":
+        fitness, mutations, guess, lead = map(np.concatenate, zip(*pieces, strict=True))
+        return cls(first, (fitness, mutations, guess, lead))
+
+
+@dataclass(frozen=True)
+class Task:
+    model: Model
+    settings: Settings
+    replicates: range
+    # The state of the first replicate, if it is under way.
+    saved: dict[str, Any] | None
+    seconds: float
+    # Bytes; if None, the worker's own budget.
+    memory: int | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rows: Rows
+    # The first replicate that is not finished, and its state if it is under way.
+    reached: int
+    saved: dict[str, Any] | None
+    seconds_each: float
+
+
+def run(task: Task, watch: Callable[[float], None] | None = None) -> Outcome:
+    """Work on one thread for about `task.seconds`. `watch` may raise to end the task."""
+    settings = task.settings
+    if settings.stream_version != _core.STREAM_VERSION:
+        raise ValueError(
+            f"a worker has fishermuller {_core.VERSION} with stream version "
+            f"{_core.STREAM_VERSION}, and the sweep needs {settings.stream_version}: install the "
+            "same release everywhere"
+        )
+    began = time.perf_counter()
+    deadline = began + task.seconds
+    limits = (1, task.memory or _limits.memory_budget(), watch)
+
+    # Nothing is known of the cost, so the first replicate goes in steps and can be left unfinished.
+    one = Population(task.model, seed=settings.seed, replicate=task.replicates.start)
+    if task.saved:
+        one.__setstate__(task.saved)
+    start = one.generation
+    first = one.replicate * settings.rows_each + (start and start // settings.record_every + 1)
+    pieces = _step(one, settings, deadline, limits)
+    share = (one.generation - start) / settings.generations if settings.generations else 1
+    seconds_each = (time.perf_counter() - began) / share
+    if one.generation < settings.generations:
+        return Outcome(Rows.joined(first, pieces), one.replicate, one.__getstate__(), seconds_each)
+
+    # The others go whole, as many as there is time for.
+    model, key = _engine.engine_model(task.model), _engine.stream_key(task.model, settings.seed)
+    starts = [(model, _engine.initial_classes(task.model, None), key)]
+    stop = min(task.replicates.stop, one.replicate + MAX_TASK_ROWS // settings.rows_each)
+    reached, batch = one.replicate + 1, 1
+    while True:
+        now = time.perf_counter()
+        batch = min(batch * _GROWTH, stop - reached, int((deadline - now) / seconds_each))
+        if batch < 1:
+            return Outcome(Rows.joined(first, pieces), reached, None, seconds_each)
+        indices = np.arange(reached, reached + batch, dtype=np.int64)
+        pieces.append(
+            _core.simulate(starts, indices, settings.generations, settings.record_every, limits)
+        )
+        reached, seconds_each = reached + batch, (time.perf_counter() - now) / batch
+
+
+def _step(
+    one: Population, settings: Settings, deadline: float, limits: "_core.Limits"
+) -> list["_core.Columns"]:
+    """Advance by at least one generation, to the end or until time or rows run out."""
+    every, pieces, step = settings.record_every, [], 1
+    last = min(settings.generations, one.generation + MAX_TASK_ROWS * every)
+    while True:
+        began, end = time.perf_counter(), min(one.generation + step, last)
+        rows = Rows(0, _core.resume([(one._core, end, every)], limits))
+        if end % every and end < settings.generations:  # a row that only this pause caused
+            rows = rows.cut(rows.span[:-1])
+        pieces.append(rows.columns)
+        now = time.perf_counter()
+        if end == last or now >= deadline:
+            return pieces
+        step = max(1, int(step * min(_GROWTH, (deadline - now) / (now - began))))
