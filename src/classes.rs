@@ -1,6 +1,7 @@
 //! A population as a plain list, the form in which it passes between representations and to disk.
 
 use crate::control::{Budget, Lease};
+use crate::dense::MAX_PLAIN_LOG_SIZE;
 use crate::error::{Result, require};
 use crate::model::{Model, Mutation};
 use crate::wide::Wide;
@@ -48,6 +49,17 @@ impl Classes {
     pub fn span(&self, locus: usize) -> (i64, i64) {
         let levels = self.levels.iter().skip(locus).step_by(self.loci);
         levels.fold((i64::MAX, i64::MIN), |(low, high), &n| (low.min(n), high.max(n)))
+    }
+
+    /// The span of every locus.
+    pub fn bounds(&self) -> Vec<(i64, i64)> {
+        (0..self.loci).map(|locus| self.span(locus)).collect()
+    }
+
+    /// Whether all counts are individuals, and few enough for plain floats.
+    pub fn are_plain(&self) -> bool {
+        let most = (MAX_PLAIN_LOG_SIZE / std::f64::consts::LN_2) as i64;
+        self.counts.iter().all(|count| (0..=most).contains(&count.exponent()))
     }
 
     /// The same classes in lexical order.

@@ -64,6 +64,15 @@ impl Lease {
         }
         Ok(())
     }
+
+    /// Like `resize`, but never gives anything back, and so seldom writes to the shared budget.
+    pub fn grow(&mut self, budget: &Budget, classes: f64, bytes: f64) -> Result<()> {
+        Self::check_classes(classes)?;
+        match &self.held {
+            Some((_, held)) if bytes <= *held as f64 => Ok(()),
+            _ => self.resize(budget, classes, 1.1 * bytes),
+        }
+    }
 }
 
 impl Drop for Lease {

@@ -15,6 +15,9 @@ pub struct Model {
     /// The probability that an offspring is a recombinant.
     pub r: f64,
     pub rule: Rule,
+    /// For tests that compare the two: always the list if true, always the window if false.
+    #[serde(default)]
+    pub force_list: Option<bool>,
 }
 
 /// What each locus adds to ln fitness.

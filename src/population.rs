@@ -4,19 +4,24 @@
 //! generation's number. So a run that is split, or saved and loaded, equals a whole one.
 
 use crate::classes::Classes;
-use crate::control::{Budget, Control};
+use crate::control::{Budget, Control, MAX_CLASSES};
 use crate::dense::{Dense, Shape};
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::jump::Jump;
 use crate::model::Model;
 use crate::observation::Observation;
 use crate::random::Random;
 use crate::simd::*;
+use crate::sparse::Sparse;
+use crate::wide::Wide;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// Generations between looks at whether a smaller window or another form would do.
 const REVIEW_EVERY: u64 = 256;
+
+/// How many times faster the other form must be before the classes move to it.
+const INERTIA: f64 = 1.5;
 
 /// What a generation costs beyond its cells, in class updates.
 const OVERHEAD: u64 = 64;
@@ -38,9 +43,13 @@ enum Form {
     /// A bare list, for which no form has been chosen yet.
     Loose(Classes),
     /// One class, unchanged until the generation `event`.
-    Waiting { class: Classes, event: u64 },
+    Waiting {
+        class: Classes,
+        event: u64,
+    },
     /// The classes are in `window`.
     Window,
+    List(Box<Sparse>),
 }
 
 /// The saved state. `classes` is the population; `form` only makes the continuation repeat exactly.
@@ -58,6 +67,7 @@ enum SavedForm {
     Loose,
     Waiting { event: u64 },
     Window { shape: Shape, wide: bool },
+    List,
 }
 
 impl Population {
@@ -101,6 +111,10 @@ impl Population {
                 )?;
                 Ok(self.window.classes())
             }
+            Form::List(list) => {
+                Classes::check_room(self.model.loci, list.occupied(), budget)?;
+                Ok(list.classes())
+            }
         }
     }
 
@@ -111,16 +125,25 @@ impl Population {
                 Observation::of(&self.model, classes, lead)
             }
             Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.model, lead)),
+            Form::List(list) => Observation::of(&self.model, &list.classes(), lead),
         }
     }
 
     /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
     pub fn advance_to(&mut self, end: u64, isa: Isa, control: &mut Control) -> Result<()> {
+        // A form is kept for the generation in which it was chosen.
+        let mut chosen_in = None;
         while self.generation < end {
             match &self.form {
-                Form::Loose(_) => self.choose_form(&control.budget)?,
+                Form::Loose(_) => {
+                    self.choose_form(&control.budget)?;
+                    chosen_in = Some(self.generation);
+                }
                 Form::Waiting { .. } => self.wait(end, control)?,
-                Form::Window => dispatch!(isa, simd => run_window(simd, self, end, control))?,
+                Form::Window => {
+                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, control))?;
+                }
+                Form::List(_) => self.step_list(chosen_in, isa, control)?,
             }
         }
         Ok(())
@@ -133,11 +156,36 @@ impl Population {
             self.form = Form::Waiting { class: classes.clone(), event };
             return Ok(());
         }
-        let bounds: Vec<_> = (0..self.model.loci).map(|locus| classes.span(locus)).collect();
-        let shape = Shape::around(&self.model, &bounds);
+        let shape = Shape::around(&self.model, &classes.bounds());
+        if window_cost(&self.model, &shape, classes.counts.len()) > 1.0
+            && let Some(list) = Sparse::new(&self.model, classes)
+        {
+            (self.form, self.window) = (Form::List(list.into()), Dense::default());
+            return Ok(());
+        }
         self.window.load(&self.model, classes, shape, false, budget)?;
         self.form = Form::Window;
         Ok(())
+    }
+
+    fn step_list(&mut self, chosen_in: Option<u64>, isa: Isa, control: &mut Control) -> Result<()> {
+        let Self { model, jump, generation, work, random, form, .. } = self;
+        let Form::List(list) = form else { return Ok(()) };
+        let compact = || {
+            window_cost(model, &Shape::around(model, list.bounds()), list.occupied())
+                < 1.0 / INERTIA
+        };
+        if chosen_in != Some(*generation)
+            && (jump.is_some() && list.occupied() == 1
+                || generation.is_multiple_of(16) && compact())
+        {
+            *form = Form::Loose(list.classes());
+            return Ok(());
+        }
+        let size = model.size(*generation + 1).map_or(f64::INFINITY, Wide::to_f64);
+        let cost = list.step(model, size, isa, random, control)? + 16 * OVERHEAD;
+        (*generation, *work) = (*generation + 1, *work + cost);
+        control.tick(1, cost)
     }
 
     fn wait(&mut self, end: u64, control: &mut Control) -> Result<()> {
@@ -159,6 +207,7 @@ impl Population {
     pub fn save(&self, budget: &Budget) -> Result<String> {
         let form = match self.form {
             Form::Loose(_) => SavedForm::Loose,
+            Form::List(_) => SavedForm::List,
             Form::Waiting { event, .. } => SavedForm::Waiting { event },
             Form::Window => SavedForm::Window {
                 shape: self.window.shape().clone(),
@@ -176,6 +225,10 @@ impl Population {
         let mut this = Self { generation, ..Self::new(model, Classes::new(1), random) };
         this.form = match form {
             SavedForm::Loose => Form::Loose(classes),
+            SavedForm::List => {
+                let damaged = || Error::Invalid("the saved list of classes is damaged".into());
+                Form::List(Sparse::new(&this.model, &classes).ok_or_else(damaged)?.into())
+            }
             SavedForm::Waiting { event } => {
                 let sound = event > generation && classes.counts.len() == 1 && this.jump.is_some();
                 require(sound, "the saved wait for a mutation is damaged")?;
@@ -191,12 +244,25 @@ impl Population {
     }
 }
 
+/// The time that a generation takes in a window of `shape`, over the time it takes in a list.
+fn window_cost(model: &Model, shape: &Shape, occupied: usize) -> f64 {
+    if let Some(list) = model.force_list {
+        return if list { f64::INFINITY } else { 0.0 };
+    }
+    if shape.volume() > MAX_CLASSES as f64 {
+        return f64::INFINITY;
+    }
+    // Measured in cells of the window: a class in the list costs about 40, and the list itself 1000.
+    shape.volume() * (1.0 + model.steps() as f64 / 16.0) / (40.0 * occupied as f64 + 1000.0)
+}
+
 /// Steps the window until `end`, or until another form would suit the classes better.
 #[simd]
 fn run_window<S: Simd>(
     simd: S,
     population: &mut Population,
     end: u64,
+    chosen_in: Option<u64>,
     control: &mut Control,
 ) -> Result<()> {
     let Population { model, jump, generation, work, random, form, window } = population;
@@ -213,6 +279,13 @@ fn run_window<S: Simd>(
             let bounds = &mut bounds[..model.loci];
             window.find_bounds(simd, bounds);
             let shape = Shape::around(model, bounds);
+            if chosen_in != Some(*generation)
+                && window_cost(model, &shape, window.occupied(simd)) > INERTIA
+                && Sparse::suits(model)
+            {
+                *form = Form::Loose(window.classes());
+                return Ok(());
+            }
             if cramped || shape.volume() < window.len() as f64 {
                 window.refit(model, bounds, shape, &control.budget)?;
             }

@@ -51,9 +51,7 @@ impl Dense {
         wide: bool,
         budget: &Budget,
     ) -> Result<()> {
-        let plain = Wide::ONE..=Wide::exp(MAX_PLAIN_LOG_SIZE);
-        let wide = wide || !classes.counts.iter().all(|count| plain.contains(count));
-        self.reshape(model, shape, wide, budget)?;
+        self.reshape(model, shape, wide || !classes.are_plain(), budget)?;
         for (levels, count) in classes.iter() {
             self.cells.set(self.guard * LANES + self.shape.index(levels), count);
         }

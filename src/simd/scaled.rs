@@ -35,11 +35,13 @@ impl<S: Simd, const WIDE: bool> Scaled<S, WIDE> {
         Wide::new(self.mantissa[0], if WIDE { self.exponent[0] as i64 } else { 0 })
     }
 
-    /// For values in the floats' range or below it.
+    /// For values up to 2^900.
     #[inline(always)]
     pub fn to_floats(self, simd: S) -> Floats<S> {
         let this = self.normalised(simd);
-        if WIDE { this.mantissa * pow2(this.exponent) } else { this.mantissa }
+        // In two steps, so that a result underflows as gradually as a float does.
+        const LIFT: f64 = (1u128 << 64) as f64;
+        if WIDE { this.mantissa * pow2(this.exponent + 64.0) * (1.0 / LIFT) } else { this.mantissa }
     }
 
     /// `self * factor + addend`.
