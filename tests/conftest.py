@@ -1,0 +1,34 @@
+import json
+from contextlib import contextmanager
+
+import pytest
+
+from fishermuller import _core, _engine
+
+
+@contextmanager
+def pinned_form(form):
+    """Keeps finite populations in the "window" or the "list", whichever would be faster."""
+    make = _core.Model
+
+    def pinned(description):
+        return make(json.dumps(json.loads(description) | {"force_list": form == "list"}))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_core, "Model", pinned)
+        _engine.engine_model.cache_clear()
+        try:
+            yield
+        finally:
+            _engine.engine_model.cache_clear()
+
+
+@pytest.fixture(params=["window", "list"])
+def form(request):
+    with pinned_form(request.param):
+        yield request.param
+
+
+def counts_of(population, column="count"):
+    classes = population.classes()
+    return dict(zip(map(tuple, classes["mutations"].to_list()), classes[column], strict=True))

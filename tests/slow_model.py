@@ -1,0 +1,148 @@
+"""The model written for reading: dictionaries, and one loop per sentence of its definition.
+
+A population is a mapping from genotypes, tuples with one level per locus, to counts or frequencies.
+It shares no code with the engine or with the package's description of a model.
+"""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+
+import fishermuller as fm
+
+
+def size(model, generation):
+    sizes = model.N.sizes if isinstance(model.N, fm.Cycle) else [model.N]
+    return sizes[generation % len(sizes)]
+
+
+def log_fitness(model, genotype):
+    if model.landscape is None:
+        s = model.s if isinstance(model.s, tuple) else [model.s] * model.loci
+        return sum(gain * level for gain, level in zip(s, genotype, strict=True))
+    shared = not isinstance(model.landscape[0], tuple)
+    tables = [model.landscape] * model.loci if shared else model.landscape
+    return sum(table[level] for table, level in zip(tables, genotype, strict=True))
+
+
+def select(model, population):
+    best = max(log_fitness(model, genotype) for genotype in population)
+    weights = {g: n * math.exp(log_fitness(model, g) - best) for g, n in population.items()}
+    total = sum(weights.values())
+    return {genotype: weight / total for genotype, weight in weights.items()}
+
+
+def hit(model, frequencies, loci):
+    """Everybody takes one hit, at one of `loci`."""
+    result = defaultdict(float)
+    for (genotype, f), locus in itertools.product(frequencies.items(), loci):
+        level = genotype[locus]
+        if model.sites:
+            steps = {-1: level / model.sites, 1: 1 - level / model.sites}
+        else:
+            steps = model.effects or {1: 1}
+        for step, p in steps.items():
+            result[*genotype[:locus], level + step, *genotype[locus + 1 :]] += f * p / len(loci)
+    return result
+
+
+def mixture(parts):
+    result = defaultdict(float)
+    for weight, frequencies in parts:
+        for genotype, f in frequencies.items():
+            if weight * f > 0:
+                result[genotype] += weight * f
+    return result
+
+
+def mutate(model, frequencies):
+    U, loci = model.U, range(model.loci)
+    if model.mutation == "single":
+        return mixture([(1 - U, frequencies), (U, hit(model, frequencies, loci))])
+    if model.mutation == "double":
+        both = hit(model, hit(model, frequencies, [0]), [1])
+        return mixture(
+            [(1 - U - U**2, frequencies), (U, hit(model, frequencies, loci)), (U**2, both)]
+        )
+    if model.mutation == "poisson":
+        parts = [(math.exp(-U), frequencies)]
+        while parts[-1][0] > 1e-17:
+            parts.append((parts[-1][0] * U / len(parts), hit(model, parts[-1][1], loci)))
+        return mixture(parts)
+    return mixture(
+        (p, {tuple(map(sum, zip(g, step, strict=True))): f for g, f in frequencies.items()})
+        for step, p in model.mutation.items()
+    )
+
+
+def parentages(model):
+    """The equally likely ways to make a recombinant: for each locus, which parent gives it."""
+    L = model.loci
+    if model.recombination == "communal" or L == 1:
+        return [tuple(range(L))]
+    if model.recombination == "crossover":
+        return [(0,) * cut + (1,) * (L - cut) for cut in range(1, L)]
+    return [parents for parents in itertools.product((0, 1), repeat=L) if len(set(parents)) == 2]
+
+
+def recombinants(frequencies, parentage):
+    parts = []
+    for parent in set(parentage):
+        part = defaultdict(float)
+        for genotype, f in frequencies.items():
+            part[tuple(n * (p == parent) for n, p in zip(genotype, parentage, strict=True))] += f
+        parts.append(part.items())
+    result = {}
+    for choice in itertools.product(*parts):
+        pieces, chances = zip(*choice, strict=True)
+        result[tuple(map(sum, zip(*pieces, strict=True)))] = math.prod(chances)
+    return result
+
+
+def recombine(model, frequencies):
+    ways = parentages(model) if model.r else []
+    sexual = [(model.r / len(ways), recombinants(frequencies, way)) for way in ways]
+    return mixture([(1 - model.r, frequencies), *sexual])
+
+
+def offspring(model, population):
+    """The distribution from which each individual of the next generation is drawn."""
+    return recombine(model, mutate(model, select(model, population)))
+
+
+def generation(model, population, count, rng):
+    frequencies = offspring(model, population)
+    counts = rng.multinomial(count, list(frequencies.values()))
+    return {genotype: n for genotype, n in zip(frequencies, counts, strict=True) if n}
+
+
+def markov_chain(model, population, generations):
+    """The probability of every population, as a sorted tuple of individuals, at the end."""
+    states = {tuple(sorted(Counter(population).elements())): 1.0}
+    for t in range(1, generations + 1):
+        before, states, count = states, defaultdict(float), size(model, t)
+        for state, p in before.items():
+            frequencies = offspring(model, Counter(state))
+            for drawn in itertools.combinations_with_replacement(sorted(frequencies), count):
+                terms = (frequencies[g] ** n / math.factorial(n) for g, n in Counter(drawn).items())
+                states[drawn] += p * math.factorial(count) * math.prod(terms)
+    return states
+
+
+def row(model, population):
+    """The recorded columns."""
+    total = sum(population.values())
+    frequencies = {genotype: n / total for genotype, n in population.items()}
+    mean = sum(f * math.exp(log_fitness(model, g)) for g, f in frequencies.items())
+    chi = {g: math.exp(log_fitness(model, g)) / mean for g in frequencies}
+    selected = select(model, frequencies)
+    mutated = mutate(model, selected)
+    effect = sum(f * log_fitness(model, g) for g, f in mutated.items())
+    effect -= sum(f * log_fitness(model, g) for g, f in selected.items())
+    selection = sum(f * (chi[g] - 1) * math.log(chi[g]) for g, f in frequencies.items())
+    return {
+        "log_mean_fitness": math.log(mean),
+        "mean_mutations": sum(f * sum(g) for g, f in frequencies.items()),
+        "guess_speed": effect + selection,
+        "lead": [max(levels) for levels in zip(*frequencies, strict=True)],
+    }

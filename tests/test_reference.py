@@ -1,0 +1,33 @@
+"""A quick part of the reference values. `python -m verification reference` runs them all."""
+
+import pytest
+
+from verification import reference
+
+FINITE = [
+    row
+    for row in reference.table("finite.csv")
+    if row["N"] == 1e3
+    or (row["N"] == 1e9 and row["r"] < 1 and row["U"] == 1e-6)
+    or (row["N"] == 1e20 and row["double"])
+    or (row["N"] >= 1e100 and row["loci"] == 1)
+]
+
+
+@pytest.mark.parametrize(
+    "row", FINITE, ids=lambda row: f"{row['N']:g}-{row['loci']:g}-{row['r']:g}"
+)
+def test_finite(row):
+    assert [check for check in reference.finite_row(row) if not check[1]] == []
+
+
+@pytest.mark.parametrize("row", reference.table("huge.csv"), ids=lambda row: f"{row['log10_N']:g}")
+def test_huge(row):
+    _, passed, detail = reference.huge_row(row)
+    assert passed, detail
+
+
+@pytest.mark.parametrize("row", reference.individuals(), ids=lambda row: str(row["model"]))
+def test_individuals(row):
+    _, passed, detail = reference.individuals_row(row, replicates=200)
+    assert passed, detail

@@ -1,0 +1,37 @@
+"""Runs the verification and ends in PASS or FAIL."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+import time
+
+import verification
+
+PARTS = [
+    module.name
+    for module in pkgutil.iter_modules(verification.__path__)
+    if not module.name.startswith("_")
+]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m verification", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parts = parser.parse_args().parts or PARTS
+    if unknown := sorted(set(parts) - set(PARTS)):
+        parser.error(f"unknown part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+    outcomes = []
+    for part in parts:
+        start = time.monotonic()
+        for name, passed, detail in importlib.import_module(f"verification.{part}").checks():
+            print(f"{'ok  ' if passed else 'FAIL'} {part}: {name}: {detail}", flush=True)
+            outcomes.append(bool(passed))
+        print(f"     {part} took {time.monotonic() - start:.0f} s", flush=True)
+    print(f"{sum(outcomes)} passed, {outcomes.count(False)} failed")
+    print("PASS" if all(outcomes) else "FAIL")
+    return 0 if all(outcomes) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

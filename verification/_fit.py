@@ -1,0 +1,33 @@
+"""Goodness of fit, as p-values."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+# With some thousand statistical checks in all, a correct engine fails a run about once in 1000.
+ALARM = 1e-6
+
+
+def chi_square(observed: ArrayLike, expected: ArrayLike) -> float:
+    """Pearson's test. The rarest outcomes are pooled until they expect 30 events between them.
+
+    An outcome that cannot happen and did gives 0.
+    """
+    order = np.argsort(np.asarray(expected), kind="stable")
+    seen, due = np.asarray(observed, float)[order], np.asarray(expected, float)[order]
+    if seen[due == 0].any():
+        return 0.0
+    starts, pooled = [0], 0.0
+    for index, amount in enumerate(due[:-1]):
+        pooled += amount
+        if pooled >= 30:
+            starts.append(index + 1)
+            pooled = 0.0
+    seen, due = np.add.reduceat(seen, starts), np.add.reduceat(due, starts)
+    if len(due) < 2:
+        raise ValueError("too few events are expected for a test that could fail")
+    return float(stats.chi2.sf(((seen - due) ** 2 / due).sum(), len(due) - 1))
+
+
+def two_sided(z: float) -> float:
+    return float(2 * stats.norm.sf(abs(z)))
