@@ -19,9 +19,9 @@ class Estimate(NamedTuple):
     """None where the data cannot give one."""
 
 
-def batches_per_replicate(replicates: int) -> int:
+def batches_per_replicate(replicates: int, batches: int = MIN_BATCHES) -> int:
     """Whole replicates are independent. Only when they are few are they cut into stretches."""
-    return -(-MIN_BATCHES // replicates)
+    return -(-batches // replicates)
 
 
 def position(run: Integers) -> Floats:
@@ -31,9 +31,9 @@ def position(run: Integers) -> Floats:
     return np.asarray((within + 0.5) / counts[run])
 
 
-def rate(amount: Floats, time: Floats, run: Integers) -> Estimate:
+def rate(amount: Floats, time: Floats, run: Integers, batches: int = MIN_BATCHES) -> Estimate:
     """The total amount over the total time, with the error that the scatter of batches implies."""
-    pieces = batches_per_replicate(len(np.unique(run)))
+    pieces = batches_per_replicate(len(np.unique(run)), batches)
     return _rate(amount, time, run * pieces + (position(run) * pieces).astype(np.int64))
 
 

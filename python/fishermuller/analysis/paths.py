@@ -61,11 +61,16 @@ class Paths:
 
 
 def read_paths(
-    runs: Runs, columns: Sequence[str], burn_in: Any, cells: Callable[[Model, int, int], int]
+    runs: Runs,
+    columns: Sequence[str],
+    burn_in: Any,
+    cells: Callable[[Model, int, int], int],
+    fewest: int = 1,
 ) -> list[Paths]:
     """One `Paths` per model, in the frame's order.
 
-    `cells(model, replicates, span)` says into how many cells to cut a replicate at most.
+    `cells(model, replicates, span)` says into how many cells to cut a replicate at most, and a
+    replicate that has not the rows for `fewest` is refused.
     """
     frame = _select(runs, columns)
     if burn_in is not None:
@@ -76,7 +81,7 @@ def read_paths(
     for (text,), extent in extents.partition_by("model", as_dict=True).items():
         model = Model.from_id(str(text))
         ends = extent["end"].to_numpy()
-        start = _start(model, burn_in, int(extent["first"].to_numpy().max()), int(ends.min()))
+        start = _default_burn_in(model, extent, fewest) if burn_in is None else burn_in
         plans.append(
             extent.sort("seed", "replicate").with_columns(
                 index=pl.lit(len(models), pl.Int64),
@@ -88,7 +93,7 @@ def read_paths(
         models.append(model)
     plan = pl.concat(plans)
     rows = _cut(frame, plan, columns)
-    _refuse_short_or_repeated(rows, plan)
+    _refuse_short_or_repeated(rows, plan, fewest)
     return [Paths(*pair) for pair in zip(models, rows.partition_by("index"), strict=True)]
 
 
@@ -133,6 +138,7 @@ def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
             pl.col("^gap .*$").any(),
             first=generation.min(),
             end=generation.max(),
+            rows=pl.len().cast(pl.Int64),
             origins=(generation == 0).sum(),
             peak=peak,
         )
@@ -146,11 +152,12 @@ def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
     return extents.drop("^gap .*$")
 
 
-def _start(model: Model, burn_in: int | None, first: int, end: int) -> int:
-    """By default a fifth of the run, and up to half where the model is slow to settle."""
-    if burn_in is None:
-        return max(first, end // 5, min(scales_of(model).burn_in, end // 2))
-    return burn_in
+def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
+    """A fifth of the run, up to half where the model is slow to settle, less if rows are few."""
+    first, end, rows = (extent[name].to_numpy() for name in ("first", "end", "rows"))
+    latest = end - fewest * -(-(end - first) // np.maximum(rows - 1, 1))
+    wanted = max(end.min() // 5, min(scales_of(model).burn_in, end.min() // 2))
+    return int(max(first.min(), min(wanted, latest.min())))
 
 
 def _cut(frame: pl.LazyFrame, plan: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
@@ -176,7 +183,7 @@ def _cut(frame: pl.LazyFrame, plan: pl.DataFrame, columns: Sequence[str]) -> pl.
     return cut
 
 
-def _refuse_short_or_repeated(rows: pl.DataFrame, plan: pl.DataFrame) -> None:
+def _refuse_short_or_repeated(rows: pl.DataFrame, plan: pl.DataFrame, fewest: int) -> None:
     found = rows.group_by("index", "run").agg(kept=pl.len(), ends=pl.col("count").last())
     plan = plan.join(found, on=["index", "run"], how="left", maintain_order="left")
 
@@ -188,8 +195,9 @@ def _refuse_short_or_repeated(rows: pl.DataFrame, plan: pl.DataFrame) -> None:
             f"runs holds {name(row)} twice, and a copy is no new evidence. Give each call its own "
             "seed or range of replicates, or drop the duplicate rows."
         )
-    for row in plan.filter(pl.col("kept").fill_null(0) < 2).iter_rows(named=True):
+    for row in plan.filter(pl.col("kept").fill_null(0) <= fewest).iter_rows(named=True):
         raise ValueError(
-            f"burn_in={row['start']} leaves fewer than two rows of {name(row)}, which ends at "
-            f"generation {row['end']}. Lower burn_in, run for longer or record more often."
+            f"burn_in={row['start']} leaves too few rows of {name(row)}, which ends at generation "
+            f"{row['end']}; {fewest + 1} are needed. Lower burn_in, run for longer or record "
+            "more often."
         )

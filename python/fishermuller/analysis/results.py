@@ -14,6 +14,7 @@ _TYPES = {
     "generations": pl.Int64(),
     "replicates": pl.Int64(),
     "seed": pl.UInt64(),
+    "against": pl.String(),
     "converged": pl.Boolean(),
 }
 _MODELS_NAMED = 5

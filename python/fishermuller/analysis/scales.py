@@ -17,15 +17,12 @@ class Scales:
     """The typical change in ln fitness by one substitution; 0 if fitness cannot change."""
     memory: int
     """Generations over which the population forgets its state, to a factor of about two."""
+    burn_in: int
+    """Generations after which the start has faded to well below the noise of one replicate."""
     period: int
     """Generations after which the population size repeats."""
     can_stall: bool
     """Whether the long-time speed may be zero although fitness can change."""
-
-    @property
-    def burn_in(self) -> int:
-        """By then the start has faded to well below the noise of one replicate."""
-        return 4 * self.memory
 
 
 @lru_cache(maxsize=4096)
@@ -33,21 +30,28 @@ def scales_of(model: Model) -> Scales:
     hits = _hits(model)
     groups = [[(g, p) for g, p in hits if sign * g > 0 and p > 0] for sign in (1, -1)]
     kinds = [(_typical(group), math.fsum(p for _, p in group)) for group in groups if group]
-    sizes = sizes_of(model)
-    # The harmonic mean, which sets the pace of drift.
-    log_size = math.inf
-    if sizes:
-        least = min(sizes)
-        log_size = math.log(least) - math.log(sum(least / size for size in sizes) / len(sizes))
+    log_size = log_harmonic_size(model)
     drift = 2 * math.exp(min(log_size, 100))
     selection = max((_selection_time(*kind, log_size) for kind in kinds), default=math.inf)
-    period = max(len(sizes), 1)
+    period = max(len(sizes_of(model)), 1)
+    memory = max(min(drift, selection, LONGEST), 4)
+    # A wave overshoots at first and rings. Measured: for 2 memories at N=1e12, 5 at N=1e2000.
+    rings = 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
     return Scales(
         step=kinds[0][0] if kinds else 0.0,
-        memory=period * math.ceil(max(min(drift, selection, LONGEST), 4) / period),
+        memory=max(math.ceil(memory), period),
+        burn_in=max(math.ceil(rings * memory), period),
         period=period,
         can_stall=bool(groups[1]) or model.sites is not None,
     )
+
+
+def log_harmonic_size(model: Model) -> float:
+    """Ln of the harmonic mean of the sizes, which sets the pace of drift."""
+    if not (sizes := sizes_of(model)):
+        return math.inf
+    least = min(sizes)
+    return math.log(least) - math.log(sum(least / size for size in sizes) / len(sizes))
 
 
 def _hits(model: Model) -> list[tuple[float, float]]:

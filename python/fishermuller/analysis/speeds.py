@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fishermuller.analysis.batches import Estimate, batches_per_replicate, rate, trend
+from fishermuller.analysis.batches import MIN_BATCHES, Estimate, batches_per_replicate, rate, trend
 from fishermuller.analysis.paths import Paths, Runs, read_paths
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
@@ -49,15 +49,15 @@ def extent(paths: Paths) -> dict[str, Any]:
     return {name: getattr(paths, name) for name in ("burn_in", "generations", "replicates")}
 
 
-def slope(paths: Paths) -> Estimate:
+def slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
-    estimate = rate(rise, time, paths.at_start("run"))
-    step = scales_of(paths.model).step
-    if paths.model.N == "inf" or not step:
+    estimate = rate(rise, time, paths.at_start("run"), batches)
+    scales = scales_of(paths.model)
+    if paths.model.N == "inf" or not scales.step:
         return Estimate(estimate.value, 0.0)
-    if estimate.se is not None and abs(rise.sum()) < step:
+    if estimate.se is not None and (scales.can_stall or rise.sum() < scales.step):
         # Replicates in which nothing has fixed agree perfectly, yet one might just have.
-        return Estimate(estimate.value, max(estimate.se, step / time.sum()))
+        return Estimate(estimate.value, max(estimate.se, scales.step / float(time.sum())))
     return estimate
 
 

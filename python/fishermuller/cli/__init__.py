@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller import __version__
+from fishermuller.cli import running
 
 app = typer.Typer(
     add_completion=False,
@@ -32,6 +33,9 @@ def _root(
     ] = False,
 ) -> None:
     """How fast populations adapt, with and without sex."""
+
+
+running.register(app)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

@@ -4,17 +4,16 @@ import io
 import math
 import os
 from collections.abc import Collection
-from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import polars as pl
 import typer
 
 from fishermuller._files import write_atomically
 from fishermuller._frames import PARAMETERS
+from fishermuller._text import argument_text, differing, value_text
 from fishermuller.model import Model
-from fishermuller.sizes import Cycle, size_text
 
 TABLE_ENDINGS = (".csv", ".parquet", ".json")
 
@@ -49,12 +48,16 @@ def write_out(frame: pl.DataFrame, path: Path | None) -> None:
     elif path.suffix.lower() == ".json":
         frame.write_json(content)
     else:
-        lists = [name for name, kind in frame.schema.items() if kind == pl.List]
-        frame.with_columns(
-            pl.format("[{}]", pl.col(name).cast(pl.List(pl.String)).list.join(",")).alias(name)
-            for name in lists
-        ).write_csv(content)
+        lists_as_text(frame).write_csv(content)
     write_atomically(path, content.getvalue())
+
+
+def lists_as_text(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(
+        pl.format("[{}]", pl.col(name).cast(pl.List(pl.String)).list.join(",")).alias(name)
+        for name, kind in frame.schema.items()
+        if kind == pl.List
+    )
 
 
 def print_table(frame: pl.DataFrame) -> None:
@@ -64,7 +67,7 @@ def print_table(frame: pl.DataFrame) -> None:
         if f"{name}_se" in frame.columns:
             columns[name] = _with_errors(frame[name], frame[f"{name}_se"])
         elif name not in PARAMETERS and not name.endswith("_se"):
-            columns[name] = [_plain(value) for value in frame[name]]
+            columns[name] = [value_text(value) for value in frame[name]]
     widths = [max(map(len, [name, *cells])) for name, cells in columns.items()]
     for line in [list(columns), *zip(*columns.values(), strict=True)]:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
@@ -72,32 +75,8 @@ def print_table(frame: pl.DataFrame) -> None:
 
 def _parameters(models: list[Model]) -> dict[str, list[str]]:
     """N, U, s, r and loci, and whatever else tells the models apart."""
-    columns = {"N": [_size(model.N) for model in models]}
-    usual = ("U", "s", "r", "loci")
-    for name in (*usual, "mutation", "recombination", "effects", "sites", "landscape"):
-        values = [getattr(model, name) for model in models]
-        if name in usual or len(set(values)) > 1:
-            columns[name] = [_plain(value, digits=6) for value in values]
-    return columns
-
-
-def _size(size: Any) -> str:
-    if isinstance(size, Cycle):
-        return f"cycle({','.join(map(_size, size.sizes))})"
-    if isinstance(size, str):
-        return size
-    text = size_text(size)
-    return text if len(text) <= 12 else f"{Decimal(size):.5e}".replace("+", "")
-
-
-def _plain(value: Any, digits: int = 4) -> str:
-    if value is None:
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, tuple):
-        return f"[{','.join(_plain(item, digits) for item in value)}]"
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    names = ["N", "U", "s", "r", "loci", *differing(models)]
+    return {name: [argument_text(model, name) for model in models] for name in names}
 
 
 def _with_errors(values: pl.Series, errors: pl.Series) -> list[str]:
@@ -109,9 +88,9 @@ def _with_errors(values: pl.Series, errors: pl.Series) -> list[str]:
 
 def _rounded(value: float | None, error: float | None) -> tuple[str, str]:
     if value is None or error is None:
-        return _plain(value), ""
-    if not error:
-        return _plain(value, digits=10), " +- 0"
+        return value_text(value), ""
+    if error <= 1e-12 * abs(value):  # no more than rounding
+        return value_text(value, digits=10), " +- 0"
     last = math.floor(math.log10(error)) - 1
     if 0.1 <= max(abs(value), error) < 1000:
         places = min(max(-last, 0), 15)

@@ -1,0 +1,41 @@
+"""A model's arguments as short text, for tables and legends."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from decimal import Decimal
+from typing import Any
+
+from fishermuller.model import Model
+from fishermuller.sizes import Cycle, size_text
+
+_LONGEST = 40
+
+
+def differing(models: Sequence[Model]) -> list[str]:
+    """The arguments that are not the same in all the models."""
+    names = [field.name for field in fields(Model)]
+    return [name for name in names if len({getattr(model, name) for model in models}) > 1]
+
+
+def argument_text(model: Model, name: str) -> str:
+    text = _size(model.N) if name == "N" else value_text(getattr(model, name), digits=6)
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
+
+
+def value_text(value: Any, digits: int = 4) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return f"[{','.join(value_text(item, digits) for item in value)}]"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def _size(size: Any) -> str:
+    if isinstance(size, Cycle):
+        return f"cycle({','.join(map(_size, size.sizes))})"
+    if isinstance(size, str):
+        return size
+    text = size_text(size)
+    return text if len(text) <= 12 else f"{Decimal(size):.5e}".replace("+", "")

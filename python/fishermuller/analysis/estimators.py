@@ -1,0 +1,180 @@
+"""Speeds and the advantage of sex to a stated precision, from the models alone."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import polars as pl
+
+from fishermuller import _checks as check
+from fishermuller import _engine, theory
+from fishermuller._kernels import mutation_probability
+from fishermuller.analysis.batches import Estimate
+from fishermuller.analysis.controls import (
+    asexual_control,
+    cheapest_equivalent,
+    is_asexual,
+    per_locus_control,
+)
+from fishermuller.analysis.ratios import ratio
+from fishermuller.analysis.results import result_frame, warn
+from fishermuller.analysis.scales import scales_of
+from fishermuller.analysis.sequential import Goal, Outcome, pursue
+from fishermuller.model import Model, Models, as_models, sizes_of
+
+MAX_WORK = 1e11
+_NOT_CONVERGED = "Not converged to rel_error:"
+_TRANSIENT = "With sites the supply of mutations runs out, and the long-time speed is zero:"
+
+
+def estimate_speed(
+    models: Models,
+    *,
+    rel_error: float = 0.01,
+    seed: int | None = None,
+    max_work: float = MAX_WORK,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """The long-time speed of adaptation, with burn-in, length and replicates chosen as it runs.
+
+    A model's result depends only on the seed, `rel_error` and `max_work`. Nothing is simulated
+    where the speed is known exactly: for N="inf", and where no mutation changes fitness.
+
+    Args:
+        models: A model or a sequence of models.
+        rel_error: Run until the standard error is at most this share of the speed.
+        seed: If left out, a fresh one is drawn and reported in `seed`.
+        max_work: About the most class updates to spend on one model. One takes some 2 ns, so the
+            default is a few minutes of one core.
+        threads: By default every core that the process may use.
+        progress: Whether to show a bar; by default on long runs in a terminal or notebook.
+
+    Returns:
+        One row per model: its parameters, `speed`, `speed_se`, `burn_in`, `generations` (of each
+        replicate), `replicates`, `converged` and `seed`. `converged` is False, with a warning,
+        if `max_work` was reached or the speed cannot be told from zero.
+    """
+    models, seed = as_models(models), _engine.parse_seed(seed)
+    rel_error = _parse_rel_error(rel_error)
+    goals = {model: Goal(cheapest_equivalent(model), rel_error) for model in models}
+    outcomes = _reach(goals.values(), seed, max_work, threads, progress)
+    found = {model: outcomes[goal] for model, goal in goals.items()}
+    warn(_NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
+    warn(_TRANSIENT, {model: _transient(model, outcome) for model, outcome in found.items()})
+    rows = [
+        {
+            "speed": outcome.speed.value,
+            "speed_se": outcome.speed.se,
+            "burn_in": outcome.burn_in,
+            "generations": outcome.generations,
+            "replicates": outcome.replicates,
+            "converged": not outcome.shortfall,
+            "seed": seed,
+        }
+        for outcome in found.values()
+    ]
+    return result_frame(models, rows)
+
+
+def advantage(
+    models: Models,
+    *,
+    rel_error: float = 0.01,
+    seed: int | None = None,
+    max_work: float = MAX_WORK,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """What sex gains: each model's speed against its asexual controls, which are run too.
+
+    The arguments are those of `estimate_speed`, with `rel_error` applying to the ratios. Models
+    that differ only in recombination share their controls, so their errors are correlated.
+
+    Returns:
+        One row per model: its parameters; `speed`, `asexual_speed` (at r=0), `ratio` (of these
+        two) and `per_locus_ratio` (against r=0 and U/loci), each with `_se`; `predicted_ratio`,
+        `converged` and `seed`. A ratio is null where its control's speed cannot be told from zero.
+        The prediction is the paper's L v_a(U/L) / v_a(U), which takes no account of how small r
+        is, and is null where the formulas do not apply.
+    """
+    models, seed = as_models(models), _engine.parse_seed(seed)
+    rel_error = _parse_rel_error(rel_error)
+    trios = {model: _trio(model, rel_error) for model in models}
+    goals = [goal for trio in trios.values() for goal in trio]
+    outcomes = _reach(goals, seed, max_work, threads, progress)
+    rows, shortfalls = [], {}
+    for model, trio in trios.items():
+        own, asexual, per_locus = (goal.model for goal in trio)
+        speeds = {goal.model: outcomes[goal].speed for goal in trio}
+        estimates = {
+            "speed": speeds[own],
+            "asexual_speed": speeds[asexual],
+            "ratio": ratio(speeds, own, asexual),
+            "per_locus_ratio": ratio(speeds, own, per_locus),
+        }
+        row: dict[str, Any] = {}
+        for name, (value, se) in estimates.items():
+            row |= {name: value, f"{name}_se": se}
+        reasons = zip(("", "at r=0, ", "at r=0 and U/loci, "), trio, strict=True)
+        shortfalls[model] = next(
+            (f"{which}{why}" for which, goal in reasons if (why := outcomes[goal].shortfall)), None
+        )
+        row |= {"predicted_ratio": predicted_ratio(model), "converged": not shortfalls[model]}
+        rows.append(row | {"seed": seed})
+    warn(_NOT_CONVERGED, shortfalls)
+    warn(
+        _TRANSIENT, {model: _transient(model, outcomes[own]) for model, (own, *_) in trios.items()}
+    )
+    return result_frame(models, rows)
+
+
+def predicted_ratio(model: Model) -> float | None:
+    try:
+        if model.N == "inf":
+            return theory.infinite_speed(model) / theory.infinite_speed(asexual_control(model))
+        return (
+            1.0 if is_asexual(model) else theory.sexual_speed(model) / theory.asexual_speed(model)
+        )
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
+def _trio(model: Model, rel_error: float) -> list[Goal]:
+    """The model and its two controls, with errors that add up in squares to `rel_error`."""
+    asexual, per_locus = (
+        cheapest_equivalent(f(model)) for f in (asexual_control, per_locus_control)
+    )
+    sizes, rate = sizes_of(model), mutation_probability(model)
+    wave = bool(sizes and rate) and math.log(max(sizes)) + math.log(rate) > 0
+    # A wave on many loci costs far more than its controls on one, so they take less of the error.
+    share = 0.1 if wave and model.loci > 2 and asexual.loci == 1 else 0.5
+    controls = [Goal(control, rel_error * math.sqrt(share)) for control in (asexual, per_locus)]
+    if is_asexual(model):
+        return [controls[0], *controls]
+    return [Goal(model, rel_error * math.sqrt(1 - share)), *controls]
+
+
+def _parse_rel_error(rel_error: Any) -> float:
+    return check.real("rel_error", rel_error, 1e-9, 1)
+
+
+def _reach(
+    goals: Iterable[Goal], seed: int, max_work: Any, threads: Any, progress: Any
+) -> dict[Goal, Outcome]:
+    max_work, threads = check.real("max_work", max_work, 1, 1e18), _engine.parse_threads(threads)
+    known, open_goals = {}, []
+    for goal in dict.fromkeys(goals):
+        if not scales_of(goal.model).step:
+            known[goal] = Outcome(Estimate(0.0, 0.0), 0, 0, 0, None)
+        elif goal.model.N == "inf":
+            known[goal] = Outcome(Estimate(theory.infinite_speed(goal.model), 0.0), 0, 0, 0, None)
+        else:
+            open_goals.append(goal)
+    return known | pursue(open_goals, seed, max_work, threads, progress)
+
+
+def _transient(model: Model, outcome: Outcome) -> str | None:
+    if model.sites is None or abs(outcome.speed.value) <= 3 * (outcome.speed.se or 0):
+        return None
+    return f"this is its speed from generation {outcome.burn_in} to {outcome.generations}"

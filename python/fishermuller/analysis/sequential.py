@@ -1,0 +1,202 @@
+"""Runs that grow, round by round, until their speed is known well enough.
+
+Every decision rests on the rows and on the engine's count of work, and never on a clock or on the
+other models of the call. So a seed gives one answer on any machine.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fishermuller._checks import MAX_COUNT
+from fishermuller._progress import progress_bar
+from fishermuller.analysis.batches import MIN_BATCHES, Estimate, trend
+from fishermuller.analysis.paths import Paths
+from fishermuller.analysis.scales import scales_of
+from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, slope
+from fishermuller.model import Model
+from fishermuller.population import Population, continue_runs, work_done
+from fishermuller.running import recorded_after
+
+_FEWEST_REPLICATES, _MOST_REPLICATES = 4, 64
+_CELLS = 32  # to a replicate, and up to twice that
+_GROWTH = 8  # the most by which one round multiplies a run
+_SHARE_BURNT = 0.1  # at least, so that any bias from the start fades faster than the error bar
+_LONGEST = MAX_COUNT // 2
+# In memories of the model. Batches shorter than _BATCH overstate the error by a tenth or more.
+_SHORTEST_RUN, _BATCH = 9, 6
+# The error bar's own noise falls with the number of batches, so these are run if they are cheap.
+_GOOD_BATCHES, _CHEAP_WORK = 32, 1e8
+# Planning for less than the target makes the next look the last. Many looks, each a chance to stop
+# on an error bar that happens to be low, would spoil its coverage.
+_MARGIN = 1.2
+_SHARE_FOR_ZERO = 0.01  # of the work limit, after which a speed that looks like zero is left
+
+
+class Goal(NamedTuple):
+    model: Model
+    rel_error: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    speed: Estimate
+    burn_in: int
+    generations: int
+    replicates: int
+    shortfall: str | None
+    """Why the goal was not met."""
+
+
+def pursue(
+    goals: Sequence[Goal], seed: int, max_work: float, threads: int, progress: bool | None
+) -> dict[Goal, Outcome]:
+    """Run all goals side by side, a limited number at a time so that memory stays flat."""
+    waiting, outcomes = deque(goals), dict[Goal, Outcome]()
+    active: list[_Run] = []
+    with progress_bar(progress, len(goals), unit="model") as report:
+        while waiting or active:
+            while waiting and len(active) < max(16, threads):
+                active.append(_Run(waiting.popleft(), seed, max_work))
+            legs = [run.legs() for run in active]
+            rows = continue_runs([leg for own in legs for leg in own], threads)
+            for run in active:
+                # Two goals can share a model, so rows are told apart by their place.
+                own, rows = rows.head(run.rows_due), rows.slice(run.rows_due)
+                if outcome := run.review(own):
+                    outcomes[run.goal] = outcome
+            active = [run for run in active if run.goal not in outcomes]
+            if report:
+                report(len(outcomes) + sum(run.share_done for run in active))
+    return outcomes
+
+
+class _Run:
+    """The replicates of one goal, and the plan for their next round."""
+
+    def __init__(self, goal: Goal, seed: int, max_work: float) -> None:
+        self.goal, self.seed, self.max_work = goal, seed, max_work
+        self.scales = scales_of(goal.model)
+        self.populations: list[Population] = []
+        self.rows: list[pl.DataFrame] = []
+        self.settled_by = self.scales.burn_in
+        self.work, self.rows_due, self.share_done = 0, 0, 0.0
+        # The first rounds are short, to learn what a generation costs before spending much.
+        self.replicates, self.length = _FEWEST_REPLICATES, 4 * self.scales.period
+
+    def legs(self) -> list[tuple[Population, int, int]]:
+        for index in range(len(self.populations), self.replicates):
+            self.populations.append(Population(self.goal.model, seed=self.seed, replicate=index))
+        behind = [one for one in self.populations if one.generation < self.length]
+        cell = self._cell(self.length)
+        self.rows_due = sum(
+            len(recorded_after(one.generation, self.length, cell)) + (one.generation == 0)
+            for one in behind
+        )
+        return [(one, self.length, cell) for one in behind]
+
+    def review(self, rows: pl.DataFrame) -> Outcome | None:
+        """Take in a round's rows. Either end with an outcome or plan the next round."""
+        self.rows.append(rows.select("generation", "log_mean_fitness", run="replicate"))
+        self.work = sum(map(work_done, self.populations)) or 1
+        shortest = self.settled_by + _SHORTEST_RUN * self.scales.memory
+        if self.length < shortest:
+            self.share_done = max(self.share_done, self.length / shortest / 2)
+            if self._grow(self.replicates, min(shortest, _GROWTH * self.length)):
+                return None
+            return self._end("max_work ended the run before it had settled")
+        paths = self._paths()
+        speed = self._speed(paths)
+        rise, time = paths.change("log_mean_fitness"), paths.change("generation")
+        if trend(rise, time, paths.at_start("run")):
+            self.settled_by = self.length
+            if self._grow(self.replicates, 3 * self.length):
+                return None
+            self.settled_by = paths.burn_in
+            return self._end("its speed was still changing at max_work")
+        return self._refine(speed, float(time.sum()))
+
+    def _refine(self, speed: Estimate, time: float) -> Outcome | None:
+        """Go on from a stationary run that measured `speed` over `time` generations in all."""
+        size, se = abs(speed.value), speed.se or 0.0
+        needed = math.inf
+        if size:
+            excess = min(se / size / self.goal.rel_error, 1e100)
+            needed = max(time * excess**2, FEW_SUBSTITUTIONS * self.scales.step / size)
+        ample = _GOOD_BATCHES * _BATCH * self.scales.memory
+        cheap = min(ample, time * _CHEAP_WORK / self.work)
+        if needed <= time and cheap <= 1.5 * time:
+            return self._end(None)
+        found = f"{speed.value:.4g} +- {se:.2g}"
+        patient = time < ample or self.work < _SHARE_FOR_ZERO * self.max_work
+        if self.scales.can_stall and needed > time and size <= 3 * se and not patient:
+            return self._end(f"its speed cannot be told from zero: {found}")
+        self.share_done = max(self.share_done, min(time / needed, 1))
+        if self._grow(*self._shape(min(max(_MARGIN * needed, cheap), _GROWTH * time))):
+            return None
+        limit = "the longest possible run" if self.length >= _LONGEST else "max_work"
+        return self._end(None if needed <= time else f"{limit} allowed only {found}")
+
+    def _shape(self, time: float) -> tuple[int, float]:
+        """Replicates and length for so many measured generations.
+
+        More replicates suit more cores, but each pays for a burn-in of its own.
+        """
+        fitting = int(time / max(self.length, 8 * self.settled_by)) // 4 * 4
+        replicates = min(max(fitting, self.replicates), _MOST_REPLICATES)
+        each = time / replicates
+        return replicates, max(each + self.settled_by, each / (1 - _SHARE_BURNT), self.length)
+
+    def _grow(self, replicates: int, length: float) -> bool:
+        """Plan that run, or as much of it as the work limit allows. False if that is no more."""
+        affordable = self.replicates * self.length * (self.max_work / self.work)
+        if replicates * length > affordable:
+            replicates = self.replicates
+            length = affordable / replicates
+            if length < 1.1 * self.length:
+                return False
+        cell = self._cell(min(length, _LONGEST))
+        plan = replicates, max(math.ceil(min(length, _LONGEST) / cell) * cell, self.length)
+        grown = plan != (self.replicates, self.length)
+        self.replicates, self.length = plan
+        return grown
+
+    def _cell(self, length: float) -> int:
+        """Whole cycles, doubling as the run grows, so that the old rows include the new ones."""
+        period = self.scales.period
+        return period << max(int(length / period / _CELLS).bit_length() - 1, 0)
+
+    def _paths(self) -> Paths:
+        generation, cell = pl.col("generation"), self._cell(self.length)
+        start = min(max(self.settled_by, int(_SHARE_BURNT * self.length)), self.length * 3 // 4)
+        rows = pl.concat(self.rows).filter(generation >= start, generation % cell == 0)
+        return Paths(self.goal.model, rows.sort("run", "generation"))
+
+    def _speed(self, paths: Paths) -> Estimate:
+        time = (paths.generations - paths.burn_in) * paths.replicates
+        batches = min(max(time // (_BATCH * self.scales.memory), MIN_BATCHES), _GOOD_BATCHES)
+        value, se = slope(paths, batches)
+        return Estimate(value, se and math.hypot(se, _shared_wobble(paths)))
+
+    def _end(self, shortfall: str | None) -> Outcome:
+        paths = self._paths()
+        return Outcome(self._speed(paths), paths.burn_in, self.length, self.replicates, shortfall)
+
+
+def _shared_wobble(paths: Paths) -> float:
+    """The error from oscillations that all replicates share, which their scatter cannot show.
+
+    At tiny r a large population breathes, and replicates stay in step for a long time.
+    """
+    heights = paths.rows["log_mean_fitness"].to_numpy().reshape(paths.replicates, -1)
+    excess = []
+    for lag in range(1, min(4, heights.shape[1] - 1)):
+        rises = heights[:, lag:] - heights[:, :-lag]
+        unshared = rises.var(axis=0, ddof=1).mean() / paths.replicates
+        excess.append(rises.mean(axis=0).var(ddof=1) - unshared)
+    return math.sqrt(max(np.mean(excess or [0]), 0)) / (paths.generations - paths.burn_in)

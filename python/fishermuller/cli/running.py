@@ -1,0 +1,138 @@
+"""The `speed`, `advantage` and `simulate` commands."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import polars as pl
+import typer
+
+import fishermuller as fm
+from fishermuller._files import write_atomically
+from fishermuller.cli.options import MaxWork, RelError, Seed, Threads, parse, takes_models, text_option
+from fishermuller.cli.output import Out, check_out, lists_as_text, print_table, write_out
+from fishermuller.model import Model
+
+_PLOT_ENDINGS = (".png", ".pdf", ".svg")
+_MAX_WORK = "1e11"
+
+
+def register(app: typer.Typer) -> None:
+    for command in (speed, advantage, simulate):
+        app.command()(takes_models(command))
+
+
+def speed(
+    models: list[Model],
+    rel_error: RelError = "0.01",
+    seed: Seed = None,
+    max_work: MaxWork = _MAX_WORK,
+    threads: Threads = None,
+    out: Out = None,
+) -> None:
+    """Measure the speed of adaptation to a stated precision.
+
+    Each option of the model takes a list between commas, and every combination is run.
+
+    \b
+    Examples:
+      fishermuller speed --N 1e9 --U 1e-6 --s 0.01 --r 1e-3
+      fishermuller speed --N 1e6,1e400,inf --U 1e-6 --s 0.01 --seed 1 --out speeds.csv
+    """
+    check_out(out)
+    settings = _parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
+    result = fm.estimate_speed(models, **settings)
+    _report(result, out)
+
+
+def advantage(
+    models: list[Model],
+    rel_error: RelError = "0.01",
+    seed: Seed = None,
+    max_work: MaxWork = _MAX_WORK,
+    threads: Threads = None,
+    plot: Annotated[
+        Path | None, text_option("plot", "FILE", "Draw the ratio against N: .png, .pdf or .svg.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Measure what sex gains: the speed over that of asexuals.
+
+    Each option of the model takes a list between commas, and every combination is run.
+
+    \b
+    Examples:
+      fishermuller advantage --N 1e4,1e6,1e9 --U 1e-6 --s 0.01 --r 1e-3,1 --plot sex.png
+      fishermuller advantage --N 1e7 --U 1.5e-6 --s 0.01 --r 1 --loci 2,3 --rel-error 0.005
+    """
+    check_out(out)
+    check_out(plot, "--plot", _PLOT_ENDINGS)
+    settings = _parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
+    result = fm.advantage(models, **settings)
+    _report(result, out)
+    if plot is not None:
+        from matplotlib.figure import Figure
+
+        figure, content = Figure(layout="constrained"), io.BytesIO()
+        fm.plot.ratio(result, ax=figure.subplots())
+        figure.savefig(content, format=plot.suffix[1:].lower(), dpi=150)
+        write_atomically(plot, content.getvalue())
+
+
+def simulate(
+    models: list[Model],
+    generations: Annotated[str, text_option("generations", "COUNT", "Length of each replicate.")],
+    replicates: Annotated[str, text_option("replicates", "COUNT", "Runs of each model.")] = "1",
+    seed: Seed = None,
+    record_every: Annotated[
+        str | None, text_option("record-every", "COUNT", "By default about 100 rows a replicate.")
+    ] = None,
+    initial: Annotated[
+        str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
+    ] = None,
+    threads: Threads = None,
+    out: Annotated[
+        Path | None, text_option("out", "FILE", "Write the rows to a .csv, .parquet or .json file.")
+    ] = None,
+) -> None:
+    """Run replicates and write their trajectories.
+
+    Without --out the rows go to standard output as CSV. With it, the mean state at the end does.
+
+    \b
+    Examples:
+      fishermuller simulate --N 1e9 --U 1e-6 --s 0.01 --generations 1e5 --out runs.parquet
+      fishermuller simulate --N inf --U 0.1 --s 0.02 --r 0,1 --generations 200 --record-every 50
+    """
+    check_out(out)
+    settings = _parsed(
+        generations=generations,
+        replicates=replicates,
+        seed=seed,
+        record_every=record_every,
+        initial=initial,
+        threads=threads,
+    )
+    runs = fm.simulate(models, **settings)
+    if out is None:
+        for index, part in enumerate(runs.iter_slices()):
+            sys.stdout.write(lists_as_text(part).write_csv(include_header=not index))
+        return
+    write_out(runs, out)
+    values = pl.col("log_mean_fitness", "mean_mutations")
+    last = runs.filter(pl.col("generation") == pl.max("generation"))
+    print_table(
+        last.group_by("model", "generation", "seed", maintain_order=True).agg(
+            values.mean(), (values.std() / pl.len().sqrt()).name.suffix("_se"), replicates=pl.len()
+        )
+    )
+
+
+def _parsed(**texts: str | None) -> dict[str, Any]:
+    return {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
+
+
+def _report(result: pl.DataFrame, out: Path | None) -> None:
+    print_table(result)  # first, so that a failed write loses nothing
+    write_out(result, out)

@@ -1,0 +1,6 @@
+"""Figures of the library's frames. Each function takes an optional `ax` and returns the axes."""
+
+from fishermuller.plot.against_size import mni, ratio, speed
+from fishermuller.plot.in_time import animate, classes, trajectories
+
+__all__ = ["animate", "classes", "mni", "ratio", "speed", "trajectories"]

@@ -1,0 +1,34 @@
+"""What the figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from fishermuller import _checks as check
+from fishermuller._text import argument_text, differing
+from fishermuller.model import Model
+
+_LONGEST_LEGEND = 16
+
+
+def axes(ax: Any) -> Axes:
+    if ax is None:
+        # Only here, since importing pyplot picks a backend, which a caller with axes has done.
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be Matplotlib axes or None, got {check.show(ax)}")
+    return ax
+
+
+def legend(ax: Axes) -> None:
+    if 0 < len(ax.get_legend_handles_labels()[0]) <= _LONGEST_LEGEND:
+        ax.legend(fontsize="small")
+
+
+def labels(models: Sequence[Model]) -> list[str]:
+    """For each model, the arguments in which the models differ."""
+    names = differing(models) or ["r"]
+    return [", ".join(f"{name} = {argument_text(m, name)}" for name in names) for m in models]

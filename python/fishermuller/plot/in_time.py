@@ -1,0 +1,158 @@
+"""Runs over time, and the wave itself."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.animation import FuncAnimation
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from fishermuller import _checks as check
+from fishermuller.analysis.paths import Floats, Integers, Runs, require_columns
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model
+from fishermuller.plot._parts import axes, labels, legend
+from fishermuller.population import Population
+
+MAX_FRAMES = 10_000
+MAX_PIXELS = 10**7
+_REPLICATES_DRAWN = 20
+_NAMES = {"log_mean_fitness": r"ln mean fitness, $\ln \bar w$"}
+
+
+def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | None = None) -> Axes:
+    """A column against time: each model's mean, over up to 20 of its replicates in faint lines."""
+    needed = ["model", "seed", "replicate", "generation", column]
+    require_columns(runs, needed, "runs", "fm.simulate or fm.load")
+    if not runs.collect_schema()[column].is_numeric():
+        raise ValueError(f"column must name a column of numbers, got {column!r}")
+    rows = runs.lazy().select(*needed[:-1], value=column)
+    means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
+    chosen = rows.select(needed[:3]).unique(maintain_order=True).group_by("model").head(_REPLICATES_DRAWN)
+    some = rows.join(chosen, on=needed[:3], how="semi").sort(needed[:4]).collect()
+    parts = means.collect().partition_by("model")
+    if not parts:
+        raise ValueError("runs must hold at least one replicate, got no rows")
+    ax = axes(ax)
+    models = [Model.from_id(part["model"][0]) for part in parts]
+    for part, label in zip(parts, labels(models), strict=True):
+        part = part.sort("generation")
+        (line,) = ax.plot(part["generation"], part["value"], label=label)
+        replicates = some.filter(model=part["model"][0]).partition_by("seed", "replicate")
+        if len(replicates) > 1:
+            paths = [one.select("generation", "value").to_numpy() for one in replicates]
+            ax.add_collection(LineCollection(paths, color=line.get_color(), alpha=0.2, lw=0.6))
+    ax.autoscale_view()
+    ax.set(xlabel="generation, $t$", ylabel=_NAMES.get(column, column.replace("$", r"\$")))
+    legend(ax)
+    return ax
+
+
+def classes(
+    population: Population | pl.DataFrame,
+    *,
+    log: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The frequency of each total number of mutations, in a population or its `classes()`.
+
+    `log=True` draws log10 of the frequency, which shows the front however rare it is.
+    """
+    frame = population.classes() if isinstance(population, Population) else population
+    require_columns(frame, ["mutations", "log_frequency"], "population", "Population.classes")
+    own = pl.col("log_frequency")
+    totals, log_frequency = (
+        frame.lazy()
+        .group_by(pl.col("mutations").list.sum())
+        .agg((own - own.max()).exp().sum().log() + own.max())
+        .sort("mutations")
+        .collect()
+        .to_numpy()
+        .T
+    )
+    ax = axes(ax)
+    if log:
+        ax.plot(totals, log_frequency / math.log(10), ".-", label=label)
+    else:
+        seen = np.flatnonzero(log_frequency > log_frequency.max() - 12)
+        shown = slice(max(seen[0] - 1, 0), seen[-1] + 2)
+        ax.plot(totals[shown], np.exp(log_frequency[shown]), ".-", label=label)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    ax.set(xlabel="mutations", ylabel=r"$\log_{10}$ frequency" if log else "frequency")
+    for text in ax.legend(fontsize="small").get_texts() if label else []:
+        text.set_parse_math(False)
+    return ax
+
+
+def animate(
+    population: Population,
+    *,
+    frames: int = 100,
+    every: int | float = 10,
+    floor: float = 1e-5,
+    ax: Axes | None = None,
+) -> FuncAnimation:
+    """The wave from here on, as a film: `animate(population).save("wave.gif")`.
+
+    It shows the frequencies above `floor` over the counts at the first two loci, `frames` times
+    at intervals of `every` generations. A copy is advanced, so `population` stays as it is.
+    """
+    if not isinstance(population, Population):
+        raise TypeError(f"population must be a Population, got {check.show(population)}")
+    frames, every = check.whole("frames", frames, 1, MAX_FRAMES), check.whole("every", every, 1)
+    floor = check.real("floor", floor, 1e-300, 0.01)
+    ax, population, shots = axes(ax), copy.deepcopy(population), []
+    for index in range(frames):
+        population.advance(every if index else 0, progress=False)
+        shots.append((population.generation, *_picture(population, floor)))
+    # One window size for the whole film, centred on the wave.
+    reach = max(max(picture.shape) for *_, picture in shots) / 2 + 1
+    image = ax.imshow([[0]], origin="lower", norm=Normalize(math.log10(floor), 0))
+    ax.figure.colorbar(image, ax=ax, label=r"$\log_{10}$ frequency")
+    two = population.model.loci > 1
+    ax.set(xlabel="mutations at locus 1", ylabel="mutations at locus 2" if two else "")
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True) if two else NullLocator())
+
+    def show(index: Any) -> list[Artist]:
+        generation, corner, picture = shots[index]
+        (left, bottom), (right, top) = corner - 0.5, corner + picture.shape - 0.5
+        image.set(data=picture.T, extent=(left, right, bottom, top))
+        x, y = (left + right) / 2, (bottom + top) / 2
+        ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+        ax.set_title(f"generation {generation}")
+        return [image]
+
+    show(frames - 1)
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # or the axes would shake as the tick labels change
+    return FuncAnimation(figure, show, frames=frames, interval=80)
+
+
+def _picture(population: Population, floor: float) -> tuple[Integers, Floats]:
+    """The lowest counts shown, and from there on log10 of the frequencies, NaN below `floor`."""
+    counts, frequency = pl.col("mutations").list, pl.col("frequency")
+    cells = (
+        population.classes()
+        .group_by(x=counts.get(0), y=counts.get(1, null_on_oob=True).fill_null(0))
+        .agg(frequency=pl.col("log_frequency").exp().sum())
+        .filter(frequency >= pl.min_horizontal(floor, frequency.max()))
+    )
+    places = cells.select("x", "y").to_numpy()
+    corner, shape = places.min(axis=0), np.ptp(places, axis=0) + 1
+    if (pixels := math.prod(shape.tolist())) > MAX_PIXELS:
+        raise SizeLimitError(
+            f"the wave spans {pixels:.3g} classes; the limit is {MAX_PIXELS:.0e}. Raise floor."
+        )
+    picture = np.full(shape, np.nan)
+    picture[tuple((places - corner).T)] = np.log10(cells["frequency"].to_numpy())
+    return corner, picture
