@@ -1,4 +1,4 @@
-"""The sampler against exact distributions. `python -m verification` does the same with 1e8 draws."""
+"""The sampler against exact distributions. `python -m verification` makes 1e8 draws of each."""
 
 import math
 from collections import Counter
@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 import polars as pl
 import pytest
-from conftest import counts_of
 from scipy import stats
 
 import fishermuller as fm
+from conftest import counts_of
 from fishermuller import _core
 from verification import samplers
 from verification._fit import ALARM, chi_square, two_sided

@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 import numpy as np
 import polars as pl
 import pytest
-import slow_model
-from conftest import counts_of, pinned_form
 from scipy import stats
 
 import fishermuller as fm
+import slow_model
+from conftest import counts_of, pinned_form
 from verification._fit import ALARM, chi_square
 
 # Gains in no simple ratio, so that mean fitness tells populations apart.

@@ -1,0 +1,52 @@
+"""Continuous distributions of mutational effects, put on the lattice of a model's steps."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaincc, gammainccinv
+
+from fishermuller import _checks as check
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import MAX_S
+
+MAX_STEPS = 10_000
+
+
+def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -> dict[int, float]:
+    """A gamma distribution of effects on ln fitness, as `effects` for a model with this `s`.
+
+    An effect between two steps is shared between them by nearness. That keeps the mean, and adds
+    at most s^2 / 4 to the variance.
+
+    Args:
+        mean: The mean effect; negative for deleterious mutations.
+        shape: The gamma distribution's shape; 1 is the exponential.
+        s: The lattice's step, and the `s` to give the model. A fifth of `mean` is a fair start.
+        tail: The share of the largest effects that is lumped into the last step. For beneficial
+            effects keep it well below 1 / (N U generations).
+    """
+    mean, s = check.real("mean", mean, -MAX_S, MAX_S), check.real("s", s, -MAX_S, MAX_S)
+    shape, tail = check.real("shape", shape, 1e-3, 1e4), check.real("tail", tail, 1e-250, 0.5)
+    if mean == 0 or s == 0:
+        raise ValueError(f"mean and s must not be zero, got mean={mean} and s={s}")
+    scale = abs(mean / s) / shape
+    reach = scale * float(gammainccinv(shape, tail))
+    if reach > MAX_STEPS:
+        raise SizeLimitError(
+            f"these effects need {reach:.3g} steps of s={s}; the limit is {MAX_STEPS}. "
+            "Use a larger s or a larger tail."
+        )
+    steps = np.arange(max(math.ceil(reach), 1) + 1)
+    # The mean of (effect - step) where that is positive. Its differences are the chances of landing
+    # on a step or beyond.
+    excess = scale * shape * gammaincc(shape + 1, steps / scale)
+    excess -= steps * gammaincc(shape, steps / scale)
+    at_least = np.minimum.accumulate(np.concatenate([[1], -np.diff(excess).clip(max=0), [0]]))
+    sign = 1 if (mean > 0) == (s > 0) else -1
+    chances = -np.diff(at_least)
+    return {sign * step: float(chance) for step, chance in enumerate(chances) if chance > 0}
+
+
+def exponential_effects(*, mean: float, s: float, tail: float = 1e-12) -> dict[int, float]:
+    """An exponential distribution of effects on ln fitness: `gamma_effects` with shape 1."""
+    return gamma_effects(mean=mean, shape=1, s=s, tail=tail)

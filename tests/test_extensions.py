@@ -1,0 +1,84 @@
+"""Known results for the models beyond the paper's, and the lattice of effects."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fishermuller as fm
+from conftest import counts_of
+
+
+@pytest.mark.parametrize(("loci", "r"), [(1, 0), (2, 0), (2, 0.3), (3, 1)])
+def test_deleterious_poisson_mutation_settles_to_poisson_classes(loci, r):
+    N, U, s = 1e12, 0.1, -0.05
+    population = fm.Population(fm.Model(N=N, U=U, s=s, r=r, loci=loci, mutation="poisson"), seed=1)
+    population.advance(600)
+    frequencies = np.zeros(100)
+    for genotype, count in counts_of(population).items():
+        frequencies[sum(genotype)] += count / N
+    # With fitness e^(sn) the mean is U / (1 - e^s), which is U / |s| to first order. Drift adds a
+    # variance below 1/N each generation, and about 1/|s| generations of it last.
+    noise = math.sqrt(1 / (N * abs(s)))
+    expected = stats.poisson.pmf(np.arange(100), U / -math.expm1(s))
+    assert frequencies == pytest.approx(expected, abs=5 * noise)
+    assert population.log_mean_fitness == pytest.approx(-U, abs=5 * noise)
+
+
+@pytest.mark.parametrize("digits", [6, 100, 5000])
+def test_poisson_mutation_has_every_hit_that_the_size_can_show(digits):
+    model = fm.Model(N=10**digits, U=1e-3, s=0, loci=1, mutation="poisson")
+    population = fm.Population(model, seed=1)
+    population.advance(1)
+    found = counts_of(population, "log_frequency")
+    log_means = stats.poisson.logpmf(np.arange(2000), 1e-3) + digits * math.log(10)
+    for hits in np.flatnonzero(log_means > math.log(100)):
+        error = 6 * math.exp(-log_means[hits] / 2) + 1e-10
+        assert found[hits,] + digits * math.log(10) == pytest.approx(log_means[hits], abs=error)
+
+
+def test_neutral_sites_settle_to_the_binomial():
+    population = fm.Population(fm.Model(N=1e40, U=0.5, s=0, sites=6, loci=1), seed=1)
+    population.advance(300)
+    frequencies = population.classes()["count"].to_numpy() / 1e40
+    assert frequencies == pytest.approx(stats.binom.pmf(range(7), 6, 0.5), rel=1e-12)
+
+
+def test_a_cycle_loses_diversity_by_each_of_its_sizes():
+    sizes, replicates = [100, 4, 20], 40_000
+    model = fm.Model(N=fm.Cycle(sizes), U=0, s=0, loci=1)
+    runs = fm.simulate(model, generations=5, replicates=replicates, initial={0: 50, 1: 50}, seed=1)
+    expected = 0.25
+    for t in range(1, 6):
+        p = runs.filter(generation=t)["mean_mutations"].to_numpy()
+        expected *= 1 - 1 / sizes[t % 3]
+        assert abs((p * (1 - p)).mean() - expected) < 5 * (p * (1 - p)).std() / math.sqrt(
+            replicates
+        )
+
+
+@pytest.mark.parametrize("mean", [0.02, -0.003])
+@pytest.mark.parametrize("shape", [0.2, 1, 7])
+@pytest.mark.parametrize("s", [0.001, 0.05])
+def test_the_lattice_keeps_the_mean_and_nearly_the_variance(mean, shape, s):
+    effects = fm.gamma_effects(mean=mean, shape=shape, s=s)
+    assert fm.Model(N=10, U=0.1, s=s, effects=effects).effects == effects
+    gains, chances = s * np.array(list(effects)), np.array(list(effects.values()))
+    assert gains @ chances == pytest.approx(mean, rel=1e-9)
+    assert 0 <= (gains - mean) ** 2 @ chances - mean**2 / shape <= s**2 / 4
+
+
+def test_exponential_effects_fall_geometrically_to_the_tail():
+    chances = np.array(list(fm.exponential_effects(mean=0.01, s=0.002, tail=1e-30).values()))
+    assert chances[2:-1] / chances[1:-2] == pytest.approx(math.exp(-0.2), rel=1e-8)
+    assert 1e-31 < chances[-1] < 1e-29
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [({"mean": 0}, "not be zero"), ({"s": 1e-9}, "larger s"), ({"tail": 0}, "tail must")],
+)
+def test_bad_effects_are_named(arguments, words):
+    with pytest.raises(ValueError, match=words):
+        fm.exponential_effects(**{"mean": 0.01, "s": 0.002} | arguments)
