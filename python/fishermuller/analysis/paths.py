@@ -13,6 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fishermuller import _checks as check
+from fishermuller._fork import require_polars
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model
 
@@ -102,6 +103,7 @@ def require_columns(frame: Runs, columns: Sequence[str], name: str, source: str)
         raise TypeError(
             f"{name} must be a Polars DataFrame or LazyFrame from {source}, got {check.show(frame)}"
         )
+    require_polars()
     present = frame.collect_schema()
     if missing := [column for column in columns if column not in present]:
         raise ValueError(

@@ -56,7 +56,8 @@ def speed_ratio(
             )
     warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
     rows = [
-        dict(zip(["ratio", "ratio_se"], ratio(speeds, model, control), strict=True)) | {"against": against}
+        dict(zip(["ratio", "ratio_se"], ratio(speeds, model, control), strict=True))
+        | {"against": against}
         for model, control in controls.items()
     ]
     return result_frame(list(speeds), rows)

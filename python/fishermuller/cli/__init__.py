@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller import __version__
-from fishermuller.cli import running
+from fishermuller.cli import running, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -36,6 +36,7 @@ def _root(
 
 
 running.register(app)
+sweeping.register(app)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

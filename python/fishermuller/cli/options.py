@@ -40,7 +40,9 @@ def text_option(name: str, metavar: str, help: str) -> Any:
 
 Seed = Annotated[str | None, text_option("seed", "SEED", "By default a fresh one, which is shown.")]
 Threads = Annotated[str | None, text_option("threads", "COUNT", "By default every core.")]
-RelError = Annotated[str, text_option("rel-error", "SHARE", "The relative standard error to reach.")]
+RelError = Annotated[
+    str, text_option("rel-error", "SHARE", "The relative standard error to reach.")
+]
 MaxWork = Annotated[
     str, text_option("max-work", "UPDATES", "Class updates, of about 2 ns, to allow each model.")
 ]
@@ -102,7 +104,7 @@ def takes_models(command: Callable[..., None]) -> Callable[..., None]:
 
 def _models(given: dict[str, str | None]) -> list[Model]:
     """The models over the product of the options' lists."""
-    axes = {
+    axes: dict[str, list[Any]] = {
         name: [_size(item) if name == "N" else parse(name, item) for item in _items(name, text)]
         for name, text in given.items()
         if text is not None

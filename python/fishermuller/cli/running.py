@@ -10,7 +10,15 @@ import typer
 
 import fishermuller as fm
 from fishermuller._files import write_atomically
-from fishermuller.cli.options import MaxWork, RelError, Seed, Threads, parse, takes_models, text_option
+from fishermuller.cli.options import (
+    MaxWork,
+    RelError,
+    Seed,
+    Threads,
+    parse,
+    takes_models,
+    text_option,
+)
 from fishermuller.cli.output import Out, check_out, lists_as_text, print_table, write_out
 from fishermuller.model import Model
 
@@ -74,8 +82,10 @@ def advantage(
     if plot is not None:
         from matplotlib.figure import Figure
 
+        from fishermuller.plot import ratio
+
         figure, content = Figure(layout="constrained"), io.BytesIO()
-        fm.plot.ratio(result, ax=figure.subplots())
+        ratio(result, ax=figure.subplots())
         figure.savefig(content, format=plot.suffix[1:].lower(), dpi=150)
         write_atomically(plot, content.getvalue())
 

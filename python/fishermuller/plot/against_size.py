@@ -47,7 +47,9 @@ def ratio(
     source = "fm.speed_ratio or fm.advantage"
     require_columns(frame, ["model", column, f"{column}_se"], "frame", source)
     frame = frame.lazy().collect()
-    per_locus = column == "per_locus_ratio" or "per_locus" in frame.get_column("against", default=[])
+    per_locus = column == "per_locus_ratio" or "per_locus" in frame.get_column(
+        "against", default=[]
+    )
 
     def predict(model: Model) -> _Prediction:
         if is_asexual(model):
@@ -91,18 +93,28 @@ def _draw(
     if not points:
         raise ValueError(f"frame has no value of {column!r} to draw")
     ax, places = axes(ax), []
-    for index, (series, label) in enumerate(zip(points.values(), labels(list(points)), strict=True)):
+    for index, (series, label) in enumerate(
+        zip(points.values(), labels(list(points)), strict=True)
+    ):
         x, y, error, cyclic = np.array(sorted(series)).T
         finite, color = np.isfinite(x), f"C{len(ax.containers)}"
         marker = _MARKERS[index % len(_MARKERS)]
-        style = {"color": color, "marker": marker, "markersize": 4, "linewidth": 1, "capsize": 2}
-        ax.errorbar(x[finite], y[finite], error[finite], label=label, **style)
+        ax.errorbar(
+            x[finite],
+            y[finite],
+            error[finite],
+            fmt=f"{marker}-",
+            color=color,
+            ms=4,
+            lw=1,
+            label=label,
+        )
         ax.plot(x[cyclic > 0], y[cyclic > 0], marker, color=color, fillstyle="none", markersize=9)
         for level in y[~finite]:
             ax.axhline(level, color=color, linestyle=":", label=f"{label}, N = inf")
         places += list(x[finite])
     low, high = min(places, default=0), max(places, default=1)
-    stretched = low >= 1 and high > 25 * low
+    stretched = low >= 1 and high > 10 * low
     if predict and places:
         grid = (np.geomspace if stretched else np.linspace)(low, high, 80)
         _draw_theory(ax, {model: predict(model) for model in points}, grid)

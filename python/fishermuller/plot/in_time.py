@@ -34,7 +34,12 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
         raise ValueError(f"column must name a column of numbers, got {column!r}")
     rows = runs.lazy().select(*needed[:-1], value=column)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
-    chosen = rows.select(needed[:3]).unique(maintain_order=True).group_by("model").head(_REPLICATES_DRAWN)
+    chosen = (
+        rows.select(needed[:3])
+        .unique(maintain_order=True)
+        .group_by("model")
+        .head(_REPLICATES_DRAWN)
+    )
     some = rows.join(chosen, on=needed[:3], how="semi").sort(needed[:4]).collect()
     parts = means.collect().partition_by("model")
     if not parts:

@@ -1,0 +1,39 @@
+"""The time that the estimators take to reach 1%, and the share of it that the engine gets."""
+
+import time
+
+import fishermuller as fm
+
+CASES = [(1e9, 1e-3), (1e3, 1.0), (1e6, 1.0), (1e20, 1e-5), (1e100, 1.0)]
+SEEDS = 3
+
+
+def main() -> None:
+    fm.advantage(fm.Model(N=1e9, U=1e-6, s=0.01, r=1), rel_error=0.5, seed=0)  # loads SciPy
+    print(
+        "| N | r | ratio | `advantage` to 1% (s) | `estimate_speed` to 1% (s) | over a bare run |"
+    )
+    print("| --- | --- | --- | --- | --- | --- |")
+    for size, r in CASES:
+        model = fm.Model(N=size, U=1e-6, s=0.01, r=r)
+        both = estimator = bare = 0.0
+        for seed in range(SEEDS):
+            start = time.perf_counter()
+            result = fm.advantage(model, seed=seed).row(0, named=True)
+            second = time.perf_counter()
+            plan = fm.estimate_speed(model, seed=seed).row(0, named=True)
+            third = time.perf_counter()
+            # The same generations for somebody who had known how many to ask for.
+            fm.simulate(
+                model, generations=plan["generations"], replicates=plan["replicates"], seed=seed
+            )
+            bare += time.perf_counter() - third
+            both, estimator = both + second - start, estimator + third - second
+        print(
+            f"| {size:.0e} | {r:g} | {result['ratio']:.3f} ± {result['ratio_se']:.3f} "
+            f"| {both / SEEDS:.2f} | {estimator / SEEDS:.2f} | {estimator / bare:.1f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
