@@ -8,7 +8,6 @@ import polars as pl
 
 from fishermuller import _checks as check
 from fishermuller import _engine, theory
-from fishermuller._fork import require_polars
 from fishermuller._kernels import mutation_probability
 from fishermuller.analysis.batches import Estimate
 from fishermuller.analysis.controls import (
@@ -164,7 +163,6 @@ def _reach(
     goals: Iterable[Goal], seed: int, max_work: Any, threads: Any, progress: Any
 ) -> dict[Goal, Outcome]:
     max_work, threads = check.real("max_work", max_work, 1, 1e18), _engine.parse_threads(threads)
-    require_polars()
     known, open_goals = {}, []
     for goal in dict.fromkeys(goals):
         if not scales_of(goal.model).step:

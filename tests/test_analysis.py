@@ -1,0 +1,247 @@
+"""speed, speed_ratio and mni, on made-up runs with known answers and on real ones."""
+
+import math
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+
+import fishermuller as fm
+
+WAVE = fm.Model(N=1e9, U=1e-6, s=0.01)
+Z = 6  # false alarm below 1e-4 even for an error bar from 12 batches
+
+
+def made_up(model, heights=None, leads=None, every=1000):
+    """Runs from arrays indexed by replicate and row."""
+    replicates, rows = (leads if heights is None else heights).shape[:2]
+    frame = pl.DataFrame(
+        {
+            "replicate": np.repeat(np.arange(replicates), rows),
+            "generation": np.tile(np.arange(rows) * every, replicates),
+        }
+    ).with_columns(model=pl.lit(model.id), seed=0, guess_speed=0.0)
+    if heights is not None:
+        return frame.with_columns(log_mean_fitness=heights.ravel())
+    return frame.with_columns(lead=pl.Series(leads.reshape(-1, model.loci)).arr.to_list())
+
+
+def walks(replicates, rows, drift=0.03, noise=0.004):
+    return np.random.default_rng(1).normal(drift, noise, (replicates, rows)).cumsum(axis=1)
+
+
+def quietly(function, *args, **settings):
+    with warnings.catch_warnings(action="ignore"):
+        return function(*args, **settings)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    models = [*fm.grid(WAVE, r=[1, 1e-3, 0]), WAVE.replace(U=5e-7, loci=1)]
+    return fm.simulate(models, generations=60_000, replicates=24, seed=1)
+
+
+def test_speed_is_the_rise_after_the_burn_in_with_the_scatter_of_replicates():
+    heights = walks(40, 51)
+    slopes = (heights[:, -1] - heights[:, 10]) / 40_000
+    row = fm.speed(made_up(WAVE, heights), burn_in=1e4).row(0, named=True)
+    assert row["speed"] == pytest.approx(slopes.mean(), rel=1e-12)
+    assert row["speed_se"] == pytest.approx(slopes.std(ddof=1) / math.sqrt(40), rel=1e-9)
+    assert (row["burn_in"], row["generations"], row["replicates"]) == (10_000, 50_000, 40)
+
+
+def test_a_burn_in_between_rows_moves_to_the_next_row():
+    assert fm.speed(made_up(WAVE, walks(3, 51)), burn_in=10_001)["burn_in"].item() == 11_000
+
+
+@pytest.mark.parametrize("replicates", [1, 2, 5])
+def test_few_replicates_give_the_right_error_on_average(replicates):
+    heights = walks(200 * replicates, 61).reshape(200, replicates, 61)
+    frames = [made_up(WAVE.replace(N=1e9 + i), own) for i, own in enumerate(heights)]
+    result = quietly(fm.speed, pl.concat(frames), burn_in=12_000)
+    true_variance = 0.004**2 * 48 / 48_000**2 / replicates
+    ratio = (result["speed_se"] ** 2).mean() / true_variance
+    assert abs(ratio - 1) < 4.5 * math.sqrt(2 / (11 * 200))
+
+
+def test_the_guess_speed_is_the_mean_over_all_rows():
+    frame = made_up(WAVE, walks(12, 59)).with_columns(
+        guess_speed=1e-5 * pl.int_range(pl.len()).sqrt().sin()
+    )
+    expected = frame.filter(pl.col("generation").is_between(10_000, 57_000))["guess_speed"].mean()
+    assert fm.speed(frame, burn_in=1e4)["guess_speed"].item() == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("analyse", [fm.speed, fm.mni, fm.speed_ratio])
+def test_lazy_shuffled_and_split_frames_give_the_same_bits(runs, analyse, tmp_path):
+    whole = quietly(analyse, runs)
+    assert whole["model"].to_list() == runs["model"].unique(maintain_order=True).to_list()
+    shuffled = runs.sample(fraction=1, shuffle=True, seed=1)
+    for index, part in enumerate(shuffled.iter_slices(1000)):
+        part.write_parquet(tmp_path / f"{index}.parquet")
+    again = quietly(analyse, pl.scan_parquet(tmp_path / "*.parquet"))
+    assert again.sort("model").equals(whole.sort("model"))
+    alone = quietly(analyse, runs.filter(r=0, loci=2))
+    assert alone.equals(whole.filter(r=0, loci=2))
+
+
+def test_runs_of_different_seeds_and_lengths_are_pooled():
+    short, long = made_up(WAVE, walks(6, 31)), made_up(WAVE, walks(6, 71, drift=0.031))
+    both = pl.concat([short, long.with_columns(seed=1)])
+    parts = [quietly(fm.speed, part, burn_in=1e4)["speed"].item() for part in (short, long)]
+    row = quietly(fm.speed, both, burn_in=1e4).row(0, named=True)
+    assert row["speed"] == pytest.approx((parts[0] * 20 + parts[1] * 60) / 80)
+    assert row["replicates"] == 12
+
+
+def test_the_guess_speed_equals_the_slope(runs):
+    for row in quietly(fm.speed, runs).iter_rows(named=True):
+        error = math.hypot(row["speed_se"], row["guess_speed_se"])
+        assert abs(row["speed"] - row["guess_speed"]) < Z * error < 0.1 * row["speed"]
+
+
+def test_a_deterministic_run_has_its_slope_and_no_error():
+    runs = fm.simulate(fm.Model(N="inf", U=0.1, s=0.5, r=1), generations=200, replicates=2)
+    row = fm.speed(runs, burn_in=100).row(0, named=True)
+    assert row["speed"] == pytest.approx(1.0, rel=1e-9)
+    assert row["speed_se"] == row["guess_speed_se"] == 0
+    assert fm.mni(runs).select("mni", "mni_se").row(0) == (0, 0)
+
+
+def test_no_substitution_is_not_a_speed_of_exactly_zero():
+    frame = made_up(WAVE.replace(N=100), np.zeros((4, 51)))
+    with pytest.warns(UserWarning, match="only about 0 substitutions"):
+        row = fm.speed(frame, burn_in=1e4).row(0, named=True)
+    assert row["speed_se"] == pytest.approx(0.01 / 160_000)
+    assert row["guess_speed_se"] > 0
+
+
+@pytest.mark.parametrize("change", [{"U": 0}, {"s": 0}])
+def test_fitness_that_cannot_change_has_speed_zero(change):
+    runs = fm.simulate(WAVE.replace(N=100, **change), generations=100, replicates=2)
+    with warnings.catch_warnings(action="error"):
+        assert fm.speed(runs).select("speed", "speed_se").row(0) == (0, 0)
+
+
+@pytest.mark.parametrize("size", [1e9, "1e400", "inf"])
+def test_a_run_shorter_than_the_transient_warns(size):
+    runs = fm.simulate(WAVE.replace(N=size, loci=1), generations=1500, replicates=2)
+    with pytest.warns(UserWarning, match="Too short.*\n.*generations to settle") as caught:
+        fm.speed(runs)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("replicates", [1, 20])
+def test_a_speed_that_falls_warns_and_a_steady_one_does_not(replicates):
+    heights = walks(replicates, 101, noise=0.001)
+    with warnings.catch_warnings(action="error"):
+        fm.speed(made_up(WAVE, heights))
+    with pytest.warns(UserWarning, match="the speed goes from"):
+        fm.speed(made_up(WAVE, np.minimum(heights, 1.5 + heights / 5)))
+
+
+def test_two_rows_are_enough_for_a_slope():
+    row = quietly(fm.speed, made_up(WAVE, np.array([[0, 0.5]]))).row(0, named=True)
+    assert (row["speed"], row["speed_se"]) == (0.0005, None)
+
+
+def test_the_guess_speed_of_a_cycle_needs_all_its_phases():
+    model = fm.Model(N=fm.Cycle([10, 1e4]), U=0.01, s=0.1)
+    settings = {"generations": 9900, "replicates": 16, "seed": 1}
+    assert fm.speed(fm.simulate(model, record_every=10, **settings))["guess_speed"].item() is None
+    row = fm.speed(fm.simulate(model, record_every=9, **settings)).row(0, named=True)
+    error = math.hypot(row["speed_se"], row["guess_speed_se"])
+    assert abs(row["speed"] - row["guess_speed"]) < Z * error
+
+
+def test_ratios_against_both_controls(runs):
+    speeds = quietly(fm.speed, runs)
+    (v, v_se), (a, a_se) = (speeds.select("speed", "speed_se").row(i) for i in (0, 2))
+    plain = quietly(fm.speed_ratio, runs).select("ratio", "ratio_se")
+    assert plain.row(0) == pytest.approx((v / a, v / a * math.hypot(v_se / v, a_se / a)))
+    assert plain.row(2) == (1, 0)
+    ratio, se = quietly(fm.speed_ratio, runs, against="per_locus").row(0)[-3:-1]
+    assert abs(ratio - 2) < Z * se < 0.1
+
+
+def test_a_control_is_found_despite_rounding():
+    model = WAVE.replace(U=3e-5 * 1.1, loci=3, r=1)
+    control = model.replace(U=1.1e-5, r=0)
+    assert model.U / 3 != control.U
+    frame = pl.concat([made_up(model, 3 * walks(12, 51)), made_up(control, walks(12, 51))])
+    assert fm.speed_ratio(frame, against="per_locus")["ratio"].to_list() == [pytest.approx(3), None]
+
+
+def test_a_control_that_does_not_move_gives_no_ratio():
+    sexual = WAVE.replace(s=-0.01, r=1)
+    frame = pl.concat([made_up(m, np.zeros((12, 51))) for m in (sexual, sexual.replace(r=0))])
+    assert fm.speed_ratio(frame)["ratio"].to_list() == [None, None]
+
+
+@pytest.mark.parametrize("loci", [2, 3, 5])
+def test_mni_is_the_limit_of_the_squared_range_without_the_offset(loci):
+    random, rate = np.random.default_rng(1), 2.0
+    walk = random.poisson(rate, (400, 41, loci)).cumsum(axis=1)
+    leads = walk + random.integers(0, 7, walk.shape)  # an offset of four times a cell's variance
+    row = fm.mni(made_up(WAVE.replace(loci=loci), leads=leads, every=5000)).row(0, named=True)
+    far = np.ptp(random.poisson(1e6 * rate, (400_000, loci)), axis=1) ** 2 / 5e9
+    assert abs(row["mni"] - far.mean()) < 4.5 * row["mni_se"] < 0.5 * far.mean()
+
+
+def test_the_asexual_mni_is_the_speed_over_s_and_sex_suppresses_it(runs):
+    result = fm.mni(runs).join(quietly(fm.speed, runs), on="model", maintain_order="left")
+    sexual, _, asexual, one_locus = result.iter_rows(named=True)
+    assert abs(asexual["mni"] - asexual["speed"] / 0.01) < Z * asexual["mni_se"]
+    assert sexual["mni"] < asexual["mni"] / 4
+    assert one_locus["mni"] is None
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"s": [0.01, 0.02]},
+        {"U": None, "mutation": {(0, 0): 0.9, (1, 0): 0.1}},
+        {"loci": 3, "r": 1, "recombination": "crossover"},
+    ],
+)
+def test_unlike_loci_have_no_mni(change):
+    model = WAVE.replace(**change)
+    with pytest.warns(UserWarning, match="not alike"):
+        assert fm.mni(made_up(model, leads=np.zeros((2, 9, model.loci), int)))["mni"].item() is None
+
+
+def test_a_short_run_warns_for_the_mni():
+    with pytest.warns(UserWarning, match="Too short"):
+        fm.mni(fm.simulate(WAVE, generations=2000, replicates=2))
+
+
+@pytest.mark.parametrize("analyse", [fm.speed, fm.mni, fm.speed_ratio])
+def test_bad_frames_are_refused_by_name(runs, analyse):
+    shorter = runs.filter(pl.col("generation") < 9000, replicate=7)
+    for frame, message in [
+        (runs.drop("generation"), "no column 'generation'"),
+        (pl.concat([runs, runs.filter(replicate=3)]), r"replicate 3 \(seed 1\) of Model.* twice"),
+        (pl.concat([runs, shorter]), "replicate 7 .* twice"),
+        (pl.concat([runs, runs]).filter(pl.col("generation") > 0), "replicate 0 .* twice"),
+        (runs.clear(), "no rows"),
+        (runs.filter(generation=0), "too few rows"),
+        (runs.with_columns(pl.col("generation").replace(600, None)), "'generation' .* missing"),
+        (runs.with_columns(model=pl.lit("mine")), "'mine' is not a model's id"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            analyse(frame)
+    for burn_in, message in [(60_000, "burn_in=60000 leaves too few"), (-1, "burn_in must be")]:
+        with pytest.raises(ValueError, match=message):
+            analyse(runs, burn_in=burn_in)
+    with pytest.raises(TypeError, match="runs must be a Polars"):
+        analyse(WAVE)
+
+
+def test_a_missing_control_is_named(runs):
+    with pytest.raises(ValueError, match=r"simulate Model\(N=1e9, U=1e-06, s=0.01, r=0.0"):
+        fm.speed_ratio(runs.filter(r=1))
+    with pytest.raises(ValueError, match=r"simulate Model\(N=1e9, U=5e-07"):
+        fm.speed_ratio(runs.filter(loci=2), against="per_locus")
+    with pytest.raises(ValueError, match="against must be one of"):
+        fm.speed_ratio(runs, against="sexual")

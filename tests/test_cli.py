@@ -1,0 +1,147 @@
+import io
+import shlex
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from PIL import Image
+
+import fishermuller as fm
+from fishermuller.cli import main, running
+from fishermuller.cli.output import print_table
+
+FAST = "--U 1e-3 --s 0.1 --seed 1"
+MODEL = fm.Model(N=1e6, U=1e-3, s=0.1)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as ending:
+            main(shlex.split(line))
+        return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_module_runs_as_a_program():
+    done = subprocess.run([sys.executable, "-m", "fishermuller", "--version"], capture_output=True)
+    assert (done.returncode, done.stdout.decode().strip()) == (0, f"fishermuller {fm.__version__}")
+
+
+@pytest.mark.parametrize("command", ["speed", "advantage", "simulate", "sweep", "summary"])
+def test_help_has_an_example(run, command):
+    code, out, _ = run(f"{command} --help")
+    assert code == 0
+    assert f"fishermuller {command} " in out.split("Example")[1]
+
+
+def test_the_default_work_limit_is_the_library_s():
+    assert float(running._MAX_WORK) == fm.estimate_speed.__kwdefaults__["max_work"]
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "json"])
+def test_speed_prints_and_writes_the_library_s_result(run, ending):
+    code, out, err = run(f"speed --N 1e6,1e400 {FAST} --rel-error 0.05 --out v.{ending}")
+    expected = fm.estimate_speed(fm.grid(MODEL, N=[1e6, "1e400"]), rel_error=0.05, seed=1)
+    written = getattr(pl, f"read_{ending}")(f"v.{ending}")
+    assert (code, err) == (0, "")
+    assert written.select("model", "log10_N").equals(expected.select("model", "log10_N"))
+    assert written["speed"].to_list() == pytest.approx(expected["speed"].to_list(), rel=1e-15)
+    assert [line.split()[0] for line in out.splitlines()] == ["N", "1e6", "1e400"]
+
+
+def test_advantage_draws_its_plot(run):
+    code, out, _ = run(f"advantage --N 1e4,1e6,inf --r 0.01,1 {FAST} --rel-error 0.1 --plot a.png")
+    assert (code, len(out.splitlines())) == (0, 7)
+    with Image.open("a.png") as picture:
+        assert picture.format == "PNG"
+
+
+def test_rows_in_csv_can_be_analysed(run):
+    line = f"simulate --N 1e6 {FAST} --generations 1e4 --replicates 4"
+    runs = fm.simulate(MODEL, generations=1e4, replicates=4, seed=1)
+    assert run(f"{line} --out runs.csv")[0] == 0
+    for read in (pl.scan_csv("runs.csv"), pl.read_csv(io.StringIO(run(line)[1]))):
+        assert fm.speed(read).equals(fm.speed(runs))
+        assert fm.mni(read).equals(fm.mni(runs))
+
+
+@pytest.mark.parametrize(
+    ("options", "changes"),
+    [
+        ("--N 'cycle(10, 1e400)' --U 0.1 --s 0.1", [{"N": fm.Cycle([10, "1e400"])}]),
+        ("--N 10 --U 0.1 --s '[0.1,-0.2]',-0.3", [{"s": [0.1, -0.2]}, {"s": -0.3}]),
+        (
+            "--N 10 --s 0.1 --mutation '{(0,0):0.9,(2,0):0.1}'",
+            [{"U": None, "mutation": {(0, 0): 0.9, (2, 0): 0.1}}],
+        ),
+        (
+            "--N 10 --U 0.1 --s 0.1 --loci 3 --recombination crossover --effects '{-2:0.5,1:0.5}'",
+            [{"loci": 3, "recombination": "crossover", "effects": {-2: 0.5, 1: 0.5}}],
+        ),
+        (
+            "--N 10 --U 0.1 --sites 1 --landscape [0,1]",
+            [{"s": None, "sites": 1, "landscape": [0, 1]}],
+        ),
+    ],
+)
+def test_every_argument_of_a_model_has_its_option(run, options, changes):
+    _, out, _ = run(f"simulate {options} --generations 0")
+    base = fm.Model(N=10, U=0.1, s=0.1)
+    expected = [base.replace(**change).id for change in changes]
+    assert pl.read_csv(io.StringIO(out))["model"].to_list() == expected
+
+
+def test_an_initial_count_may_pass_the_float_range(run):
+    _, out, _ = run(f"simulate --N 1e400 {FAST} --generations 0 --initial '{{(2,1):1e400}}'")
+    assert pl.read_csv(io.StringIO(out))["lead"].item() == "[2,1]"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"speed --N 0 {FAST}", "N must be at least 1, got '0'"),
+        (f"speed --N 1,000 {FAST}", "no thousands separators"),
+        (f"speed --N 1e3, {FAST}", "--N must be a value"),
+        (f"speed --N 1e9999999 {FAST}", "the limit is 1e100000"),
+        ("speed --N 10 --U abc --s 1", "U must be a number from 0 to 1, got 'abc'"),
+        ("speed --N 10 --U nan --s 1", "U must be a number from 0 to 1, got nan"),
+        ("speed --N 10 --U 1e-400 --s 1", "too small for a float"),
+        ("speed --N 10 --U 0.1", "--s is missing"),
+        ("speed --N 10 --s 0.1", "--U is missing"),
+        (f"speed --N 10 {FAST} --effects '{{1:'", "--effects must be"),
+        (f"speed --N 10 {FAST} --effects '{{1:1,1:1}}'", "a key twice"),
+        (f"speed --N 10 {FAST} --out v.xlsx", "--out must end in"),
+        (f"speed --N 10 {FAST} --out none/v.csv", "'none' does not exist"),
+        (f"advantage --N 10 {FAST} --plot a.csv", "--plot must end in"),
+        (f"simulate --N 10 {FAST} --generations 10.5", "generations must be a whole number"),
+        (f"simulate --N 10 {FAST} --generations 1e15 --record-every 1", "rows"),
+    ],
+)
+def test_a_mistake_prints_one_message_and_exits_2(run, line, message):
+    code, out, err = run(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_a_warning_goes_to_stderr_beside_the_result(run):
+    code, out, err = run(f"speed --N 1e6 {FAST} --max-work 1e4")
+    assert code == 0
+    assert " no " in out
+    assert err.startswith("Warning: Not converged")
+
+
+def test_tables_are_aligned_and_rounded_to_the_error(capsys):
+    models = fm.grid(MODEL, mutation=["single", "double", "poisson"])
+    frame = {"model": [m.id for m in models], "x": [1.23456, -3.14159e-5, None]}
+    print_table(pl.DataFrame(frame | {"x_se": [0.0123, 2.7e-7, None]}))
+    assert capsys.readouterr().out.splitlines() == [
+        "  N      U    s  r  loci  mutation                      x",
+        "1e6  0.001  0.1  0     2    single       1.235 +- 0.012  ",
+        "1e6  0.001  0.1  0     2    double  -3.142e-05 +- 2.7e-07",
+        "1e6  0.001  0.1  0     2   poisson           -           ",
+    ]
