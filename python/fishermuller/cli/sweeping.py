@@ -59,9 +59,8 @@ def sweep(
             models, out, **run, executor=executor, shard=share, threads=threads, progress=progress
         )
     what = "The sweep" if shard is None else f"Shard {share[0]}/{share[1]} of the sweep"
-    print(
-        f"{what} in {out} is finished (models: {len(set(models))}, replicates: {run['replicates']})."
-    )
+    size = f"models: {len(set(models))}, replicates of each: {run['replicates']}"
+    print(f"{what} in {out} is finished ({size}).")
 
 
 def summary(

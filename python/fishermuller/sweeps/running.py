@@ -162,18 +162,18 @@ def _share(
     """One shard's replicates, the costliest models first.
 
     Every shard gets an equal piece of every model, so costs need not be known. What does not
-    divide is dealt round in turn.
+    divide is dealt round in turn, for each extension by itself, since the earlier ones are done.
     """
-    turn = 0
+    turns: dict[int, int] = {}
     for model in sorted(models, key=lambda model: (-_rough_cost(model), model.id)):
         mine = []
-        for extension in plan[model.id]:
+        for number, extension in enumerate(plan[model.id]):
             for span in spans.within(extension, request[model.id]):
                 each, extra = divmod(len(span), shards)
-                place = (index - turn) % shards
+                place = (index - turns.setdefault(number, number)) % shards
                 start = place * each + min(place, extra)
                 mine.append(span[start : start + each + (place < extra)])
-                turn += extra
+                turns[number] += extra
         yield model, spans.union(mine)
 
 

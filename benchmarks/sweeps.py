@@ -1,0 +1,71 @@
+"""How a sweep's time and memory grow with its replicates, and how it balances unequal models."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import fishermuller as fm
+
+BASE = fm.Model(N=1e6, U=1e-6, s=0.01, r=1e-3)
+
+
+def _measure(call: str, models: list[fm.Model], run: dict[str, Any]) -> tuple[float, float]:
+    sweep = fm.sweep  # loaded before the clock starts
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        if call == "sweep":
+            sweep(models, folder, seed=1, progress=False, **run)
+        else:
+            fm.simulate(models, seed=1, progress=False, **run)
+        seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def _in_new_process(call: str, models: list[fm.Model], **run: Any) -> tuple[float, float]:
+    """Seconds, and the peak memory in MB, which only a new process can tell."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, call, models, run).result()
+
+
+def _growth() -> None:
+    print("| replicates | rows | seconds | peak MB | time ratio | memory ratio |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    models, first = fm.grid(BASE, N=[1e6, 1e9]), None
+    for replicates in (1000, 10_000):
+        run = {"generations": 10_000, "record_every": 10, "replicates": replicates, "threads": 2}
+        seconds, peak = _in_new_process("sweep", models, **run)
+        first = first or (seconds, peak)
+        print(
+            f"| {replicates} | {len(models) * replicates * 1001:.1e} | {seconds:.1f} | {peak:.0f} "
+            f"| {seconds / first[0]:.1f} | {peak / first[1]:.2f} |"
+        )
+
+
+def _balance() -> None:
+    cheap, costly = BASE.replace(N=1e3), BASE.replace(N=1e100)
+    run = {"generations": 50_000, "replicates": 12}
+    low, _ = _in_new_process("simulate", [cheap], **run | {"replicates": 1200}, threads=1)
+    high, _ = _in_new_process("simulate", [costly], **run | {"replicates": 1}, threads=1)
+    models = [*fm.grid(BASE, N=[1e3, 1e6, 1e9], r=[0, 1e-3, 1]), costly]
+    print(f"| {len(models)} models, {1200 * high / low:.0f}-fold in cost | seconds | speed-up |")
+    print("| --- | --- | --- |")
+    first = None
+    for call, threads in [("sweep", 1), ("sweep", 2), ("simulate", 2)]:
+        seconds, _ = _in_new_process(call, models, **run, threads=threads)
+        first = first or seconds
+        print(f"| `{call}`, threads={threads} | {seconds:.1f} | {first / seconds:.2f} |")
+
+
+def main() -> None:
+    _growth()
+    print()
+    _balance()
+
+
+if __name__ == "__main__":
+    main()

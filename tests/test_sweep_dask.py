@@ -1,0 +1,91 @@
+"""A real Dask scheduler and two worker processes on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+import fishermuller as fm
+from fishermuller.cli import main
+from fishermuller.sweeps import scheduling
+
+distributed = pytest.importorskip("distributed")
+
+MODELS = fm.grid(fm.Model(N=1e3, U=1e-4, s=0.01), N=[1e3, 1e12], r=[0, 1])
+RUN = {"generations": 3000, "replicates": 6, "seed": 3}
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return value
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client, and the workers' processes by name. Each process has a directory of its own."""
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            home = tmp_path_factory.mktemp("dask")
+            local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            log = stack.enter_context((home / "log").open("w"))
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *arguments, *local], cwd=home, stdout=log, stderr=log
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        file = tmp_path_factory.mktemp("dask") / "scheduler.json"
+        start("scheduler", "--port", "0", "--scheduler-file", file)
+        options = ["--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
+        workers = {
+            name: start("worker", *options, "--name", name, "--local-directory", ".")
+            for name in "ab"
+        }
+        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield client, workers
+
+
+def test_the_command_equals_a_local_run(cluster, tmp_path):
+    client, _ = cluster
+    file = tmp_path / "study.toml"
+    file.write_text(
+        "[model]\nU = 1e-4\ns = 0.01\n[sweep]\nN = [1e3, 1e12]\nr = [0, 1]\n"
+        "[run]\ngenerations = 3000\nreplicates = 6\nseed = 3\n"
+    )
+    command = ["sweep", str(file), "--out", str(tmp_path), "--scheduler", client.scheduler.address]
+    with pytest.raises(SystemExit, match="0"):
+        main(command)
+    assert fm.load(tmp_path).collect().equals(fm.simulate(MODELS, **RUN))
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 4
+
+
+def test_a_worker_killed_partway_changes_nothing(cluster, tmp_path, monkeypatch):
+    client, workers = cluster
+    # Many short tasks, so that checkpoints travel too and much is left after the kill.
+    monkeypatch.setattr(scheduling, "MAX_TASK_SECONDS", 0.001)
+    run = RUN | {"generations": 20_000}
+
+    def busy():
+        listed = client.scheduler_info(n_workers=2)["workers"]
+        return [listed[address]["name"] for address, keys in client.processing().items() if keys]
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(fm.sweep, MODELS, tmp_path, **run, executor=client)
+        until(lambda: future.done() or any(tmp_path.rglob("*.parquet")))
+        workers[until(busy, 10)[0]].kill()
+        assert not future.done()
+        runs = future.result(timeout=120).collect()
+    until(lambda: len(client.nthreads()) == 1)
+    assert runs.equals(fm.simulate(MODELS, **run))
