@@ -96,5 +96,7 @@ def test_a_write_that_the_system_refuses(start, tmp_path):
 
 
 def test_dask_is_imported_only_when_used(start):
-    process = start("generations = 1, replicates = 1", before="import sys; sys.modules['dask'] = None")
+    process = start(
+        "generations = 1, replicates = 1", before="import sys; sys.modules['dask'] = None"
+    )
     assert process.wait(120) == 0
