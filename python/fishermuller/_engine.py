@@ -82,7 +82,7 @@ def _parse_initial(model: Model, initial: Any) -> dict[tuple[int, ...], Fraction
             kind = "a whole number of individuals" if sizes else "a frequency"
             raise ValueError(f"initial[{genotype}] must be {kind}, got {check.show(value)}")
         counts[genotype] = counts.get(genotype, 0) + count
-    total = sum(counts.values())
+    total = sum(counts.values(), Fraction(0))
     if not sizes:
         if abs(total - 1) > Fraction(1, 10**9):
             raise ValueError(
