@@ -1,6 +1,7 @@
 """A real Dask scheduler and two worker processes on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -36,9 +37,9 @@ def cluster(tmp_path_factory):
             home = tmp_path_factory.mktemp("dask")
             local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
             log = stack.enter_context((home / "log").open("w"))
-            process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *arguments, *local], cwd=home, stdout=log, stderr=log
-            )
+            command = [sys.executable, "-m", "dask", *arguments, *local]
+            environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(home)}
+            process = subprocess.Popen(command, cwd=home, env=environment, stdout=log, stderr=log)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -46,10 +47,7 @@ def cluster(tmp_path_factory):
         file = tmp_path_factory.mktemp("dask") / "scheduler.json"
         start("scheduler", "--port", "0", "--scheduler-file", file)
         options = ["--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
-        workers = {
-            name: start("worker", *options, "--name", name, "--local-directory", ".")
-            for name in "ab"
-        }
+        workers = {name: start("worker", *options, "--name", name) for name in "ab"}
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
@@ -83,7 +81,7 @@ def test_a_worker_killed_partway_changes_nothing(cluster, tmp_path, monkeypatch)
 
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(fm.sweep, MODELS, tmp_path, **run, executor=client)
-        until(lambda: future.done() or any(tmp_path.rglob("*.parquet")))
+        until(lambda: future.done() or any(tmp_path.glob("checkpoints/*")))
         workers[until(busy, 10)[0]].kill()
         assert not future.done()
         monkeypatch.undo()
