@@ -57,9 +57,14 @@ def test_children_of_a_parent_that_ran_a_query_never_hang(tmp_path):
         "fm.simulate(model, generations=1e12)",  # refused before the run, not after it
         SWEEP,
         "fm.load('sweep')",
+        "fm.speed(runs)",
+        "fm.mni(runs)",
+        "fm.speed_ratio(runs)",
+        "fm.estimate_speed(model)",
+        "fm.advantage(model)",
     ]
     stepped = "(one := fm.Population(model.replace(N=1e100))).advance(3000), one.classes()"
-    ends = python(tmp_path, IN_CHILDREN, IMPORT + SWEEP, *refused, stepped)
+    ends = python(tmp_path, IN_CHILDREN, f"{IMPORT}runs = {SWEEP}; fm.speed", *refused, stepped)
     assert ends[:-1] == ["advised"] * len(refused)
     assert ends[-1] in ("worked", "advised")
 

@@ -122,6 +122,20 @@ def test_a_finished_sweep_is_left_alone(tmp_path):
     assert (snapshot(tmp_path), recorder.tasks) == (before, [])
 
 
+def test_queries_on_a_subset_of_the_folder(tmp_path):
+    fm.sweep(MODELS, tmp_path, **RUN)
+    run = RUN | {"replicates": range(1, 5, 2)}
+    lazy, expected = fm.sweep(MODELS, tmp_path, **run), fm.simulate(MODELS, **run)
+    for query in [
+        lambda runs: runs.filter(pl.col("loci") == 3, pl.col("generation") > 200),
+        lambda runs: runs.select("replicate").slice(20, 30),
+        lambda runs: runs.tail(20),
+        lambda runs: runs.select(pl.len()),
+        lambda runs: runs.with_row_index(),
+    ]:
+        assert_frame_equal(query(lazy).collect(), query(expected), check_exact=True)
+
+
 def test_extending_redoes_nothing_and_takes_the_new_order(tmp_path):
     recorder = Recorder()
     for models, replicates in [(MODELS[2:], range(1, 3)), (MODELS[1:], 4), (MODELS, 5)]:

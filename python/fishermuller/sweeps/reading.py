@@ -1,6 +1,5 @@
 """A sweep folder as a lazy frame."""
 
-import itertools
 import os
 import warnings
 from pathlib import Path
@@ -33,7 +32,9 @@ def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame
 
 def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = False) -> pl.LazyFrame:
     """The rows of `plan`, each once."""
-    pieces: list[tuple[Path, range | None]] = []
+    paths: list[Path] = []
+    wanted: list[range] = []  # of the rows of these files, end to end
+    scanned = 0
     damaged: list[Path] = []
     missing: Plan = {}
     for model, replicates in plan.items():
@@ -46,10 +47,11 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
         reached = 0
         for part in parts:  # they overlap if two runs raced on a file system without locks
             start, stop = part.rows.start, part.rows.stop
-            for span in filter(None, spans.within(range(max(start, reached), stop), rows)):
-                cut = None if span == part.rows else range(span.start - start, span.stop - start)
-                pieces.append((part.path, cut))
-            reached = max(reached, stop)
+            if stop > reached and (pieces := spans.within(range(max(start, reached), stop), rows)):
+                paths.append(part.path)
+                shift = scanned - start
+                wanted += (range(piece.start + shift, piece.stop + shift) for piece in pieces)
+                scanned, reached = scanned + stop - start, stop
     if damaged or missing:
         faults = _faults(folder, plan, damaged, missing)
         if not partial:
@@ -58,19 +60,19 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
                 "use fm.load(path, partial=True) or summary --partial."
             )
         warnings.warn(faults, stacklevel=3)
-
-    frames = []
-    for cut, group in itertools.groupby(pieces, key=lambda piece: piece[1]):
-        paths = [path for path, _ in group]
-        if cut is None:
-            frames.append(_scan_files(paths))
-        else:
-            frames += (_scan_files([path]).slice(cut.start, len(cut)) for path in paths)
-    return pl.concat(frames) if frames else pl.LazyFrame(schema=RUNS)
+    return _scan_files(paths, spans.union(wanted), scanned)
 
 
-def _scan_files(paths: list[Path]) -> pl.LazyFrame:
-    return pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=RUNS)
+def _scan_files(paths: list[Path], wanted: list[range], scanned: int) -> pl.LazyFrame:
+    if not paths:
+        return pl.LazyFrame(schema=RUNS)
+    frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=RUNS)
+    if spans.count(wanted) == scanned:
+        return frame
+    # One scan and one filter: thousands of sliced scans exhaust Polars' threads.
+    edges = pl.Series([edge for span in wanted for edge in (span.start, span.stop)], dtype=pl.Int64)
+    passed = pl.lit(edges).search_sorted(pl.col("index").cast(pl.Int64), side="right")
+    return frame.with_row_index().filter(passed % 2 == 1).drop("index")
 
 
 def _faults(folder: Folder, plan: Plan, damaged: list[Path], missing: Plan) -> str:
