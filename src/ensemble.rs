@@ -3,6 +3,7 @@
 use crate::classes::Classes;
 use crate::control::{Budget, Control};
 use crate::error::{Error, Result};
+use crate::infinite::{Means, Workers};
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
@@ -39,6 +40,17 @@ pub struct Start {
     pub key: [u8; 32],
 }
 
+impl Start {
+    /// Whether all replicates are the same, so that one is run and the others copy it.
+    fn is_deterministic(&self) -> bool {
+        self.model.sizes.is_empty()
+    }
+
+    fn population(&self, model: Arc<Model>, replicate: u64) -> Population {
+        Population::new(model, self.classes.clone(), Random::new(self.key, replicate))
+    }
+}
+
 /// A stretch of a run. It records multiples of `every`, `end`, and generation 0 if it begins there.
 #[derive(Debug, Clone, Copy)]
 pub struct Leg {
@@ -63,8 +75,10 @@ pub fn simulate(
 ) -> Result<Columns> {
     // Tiny replicates go in batches, of which each thread still gets many.
     let batch = (replicates.len() / (64 * with.threads)).clamp(1, 1024);
-    let jobs =
-        starts.iter().flat_map(|start| replicates.chunks(batch).map(|r| Job::Fresh(start, r)));
+    let jobs = starts.iter().flat_map(|start| {
+        let batch = if start.is_deterministic() { replicates.len().max(1) } else { batch };
+        replicates.chunks(batch).map(|batch| Job::Fresh(start, batch))
+    });
     record(jobs.map(|job| (job, leg)).collect(), with)
 }
 
@@ -100,16 +114,34 @@ impl Job<'_> {
         width.powi(model.loci as i32) * leg.end as f64
     }
 
-    fn run(self, leg: Leg, rows: &mut Rows, isa: Isa, control: &mut Control) -> Result<()> {
+    /// Refuses what is sure not to fit, and tells whether the job could use several threads.
+    fn plan(&self, leg: Leg, budget: &Budget) -> Result<bool> {
+        let plan =
+            |one: &Population| one.check_reach(leg.end, budget).map(|()| one.is_divisible(leg.end));
         match self {
-            Self::Resumed(population) => rows.follow(population, leg, isa, control),
+            Self::Resumed(population) => plan(population),
+            Self::Fresh(start, _) if start.is_deterministic() => {
+                plan(&start.population(start.model.clone().into(), 0))
+            }
+            Self::Fresh(..) => Ok(false),
+        }
+    }
+
+    fn run(self, leg: Leg, rows: &mut Rows, means: &mut Means) -> Result<()> {
+        match self {
+            Self::Resumed(population) => rows.follow(population, leg, means),
+            Self::Fresh(start, _) if start.is_deterministic() => {
+                let mut first = rows.take(leg.rows(0), start.model.loci);
+                let mut one = start.population(start.model.clone().into(), 0);
+                first.reborrow().follow(&mut one, leg, means)?;
+                rows.fill_with_copies(&first);
+                Ok(())
+            }
             Self::Fresh(start, replicates) => {
                 // A copy for this thread, so that no reference count is shared between threads.
                 let model = Arc::new(start.model.clone());
                 replicates.iter().try_for_each(|&replicate| {
-                    let random = Random::new(start.key, replicate);
-                    let mut one = Population::new(model.clone(), start.classes.clone(), random);
-                    rows.follow(&mut one, leg, isa, control)
+                    rows.follow(&mut start.population(model.clone(), replicate), leg, means)
                 })
             }
         }
@@ -131,6 +163,18 @@ impl<'a> Rows<'a> {
         Self { floats, lead: front(&mut self.lead, rows * loci) }
     }
 
+    fn reborrow(&mut self) -> Rows<'_> {
+        Rows { floats: self.floats.each_mut().map(|column| &mut **column), lead: self.lead }
+    }
+
+    fn fill_with_copies(&mut self, original: &Rows) {
+        fn fill<T: Copy>(column: &mut [T], original: &[T]) {
+            column.chunks_exact_mut(original.len()).for_each(|copy| copy.copy_from_slice(original));
+        }
+        self.floats.iter_mut().zip(&original.floats).for_each(|(to, from)| fill(to, from));
+        fill(self.lead, original.lead);
+    }
+
     fn write(&mut self, population: &Population, isa: Isa) {
         let Self { floats: [fitness, mutations, guess], lead } =
             self.take(1, population.model().loci);
@@ -139,27 +183,25 @@ impl<'a> Rows<'a> {
             (seen.log_mean_fitness, seen.mean_mutations, seen.guess_speed);
     }
 
-    fn follow(
-        &mut self,
-        one: &mut Population,
-        leg: Leg,
-        isa: Isa,
-        ctl: &mut Control,
-    ) -> Result<()> {
+    fn follow(&mut self, one: &mut Population, leg: Leg, means: &mut Means) -> Result<()> {
         if one.generation() == 0 {
-            self.write(one, isa);
-            ctl.tick(0, 256)?;
+            self.write(one, means.isa);
+            means.control.tick(0, 256)?;
         }
         while one.generation() < leg.end {
             let next = (one.generation() / leg.every + 1) * leg.every;
-            one.advance_to(next.min(leg.end), isa, ctl)?;
-            self.write(one, isa);
+            one.advance_to(next.min(leg.end), means)?;
+            self.write(one, means.isa);
         }
         Ok(())
     }
 }
 
 fn record(jobs: Vec<(Job, Leg)>, with: Resources) -> Result<Columns> {
+    let mut divisible = false;
+    for (job, leg) in &jobs {
+        divisible |= job.plan(*leg, &with.budget)?;
+    }
     let rows = jobs.iter().map(|(job, leg)| job.rows(*leg)).sum();
     let leads = jobs.iter().map(|(job, leg)| job.rows(*leg) * job.model().loci).sum();
     let mut columns = Columns {
@@ -177,9 +219,10 @@ fn record(jobs: Vec<(Job, Leg)>, with: Resources) -> Result<Columns> {
     // The costliest go first, so that no thread is left with one at the end.
     tasks.sort_by(|a, b| b.0.total_cmp(&a.0));
     let isa = with.isa;
-    let threads = with.threads.min(tasks.len()).max(1);
+    // Threads that find no task of their own help with the generations of a divisible one.
+    let threads = if divisible { with.threads } else { with.threads.min(tasks.len()).max(1) };
     in_parallel(tasks, Resources { threads, ..with }, |(_, mut rows, job, leg), control| {
-        job.run(leg, &mut rows, isa, control)
+        job.run(leg, &mut rows, &mut Means::new(isa, threads, control))
     })?;
     Ok(columns)
 }
@@ -197,9 +240,7 @@ fn in_parallel<T: Send>(
     run: impl Fn(T, &mut Control) -> Result<()> + Sync,
 ) -> Result<()> {
     let Resources { threads, budget, watch, .. } = with;
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
-        Error::TooLarge(format!("could not start threads={threads} ({error}); ask for fewer"))
-    })?;
+    let pool = Workers::start_pool(threads)?;
     let (queue, stop) = (Mutex::new(tasks.into_iter()), AtomicBool::new(false));
     let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
     let progress: Vec<Progress> = (0..threads).map(|_| Progress::default()).collect();

@@ -7,6 +7,7 @@ use crate::classes::Classes;
 use crate::control::{Budget, Control, MAX_CLASSES};
 use crate::dense::{Dense, Shape};
 use crate::error::{Error, Result, require};
+use crate::infinite::{self, Infinite, Means, Origin};
 use crate::jump::Jump;
 use crate::model::Model;
 use crate::observation::Observation;
@@ -50,9 +51,21 @@ enum Form {
     /// The classes are in `window`.
     Window,
     List(Box<Sparse>),
+    /// The one form of an infinite population.
+    Infinite(Box<Infinite>),
+}
+
+impl Form {
+    fn first(model: &Arc<Model>, origin: Origin) -> Self {
+        if model.sizes.is_empty() {
+            return Self::Infinite(Infinite::new(model.clone(), origin).into());
+        }
+        Self::Loose(origin.classes)
+    }
 }
 
 /// The saved state. `classes` is the population; `form` only makes the continuation repeat exactly.
+/// For an infinite population, `classes` is where it began under its model, and `form` has the rest.
 #[derive(Serialize, Deserialize)]
 struct Saved {
     generation: u64,
@@ -68,12 +81,22 @@ enum SavedForm {
     Waiting { event: u64 },
     Window { shape: Shape, wide: bool },
     List,
+    Infinite(infinite::Saved),
 }
 
 impl Population {
     /// Generation 0. `classes` must have passed `Classes::check`.
     pub fn new(model: Arc<Model>, classes: Classes, random: Random) -> Self {
-        let (jump, form, window) = (Jump::of(&model), Form::Loose(classes), Dense::default());
+        let form = if model.sizes.is_empty() {
+            Form::first(&model, classes.into())
+        } else {
+            Form::Loose(classes)
+        };
+        Self::in_form(model, form, random)
+    }
+
+    fn in_form(model: Arc<Model>, form: Form, random: Random) -> Self {
+        let (jump, window) = (Jump::of(&model), Dense::default());
         Self { model, jump, generation: 0, work: 0, random, form, window }
     }
 
@@ -91,17 +114,53 @@ impl Population {
     }
 
     /// Keeps the classes, and makes the next generation under `model`.
-    pub fn set_model(&mut self, model: Arc<Model>, budget: &Budget) -> Result<()> {
-        let classes = self.classes(budget)?;
-        classes.check(&model)?;
+    pub fn set_model(&mut self, model: Arc<Model>, means: &mut Means) -> Result<()> {
+        let origin = match &mut self.form {
+            Form::Infinite(infinite) => infinite.hand_over(&model, means)?,
+            _ => self.held_classes(&means.control.budget)?.into(),
+        };
+        origin.classes.check(&model)?;
         // A wait that was drawn can be dropped, since it has no memory.
-        (self.jump, self.form, self.model) = (Jump::of(&model), Form::Loose(classes), model);
+        (self.jump, self.form, self.model) = (Jump::of(&model), Form::first(&model, origin), model);
         Ok(())
     }
 
-    /// The occupied classes, in no fixed order.
-    pub fn classes(&self, budget: &Budget) -> Result<Classes> {
+    /// For tests: steps an infinite population by the recursion even if it has a closed form.
+    pub fn use_recursion(&mut self) -> Result<()> {
+        match &mut self.form {
+            Form::Infinite(infinite) => infinite.use_recursion(),
+            _ => require(false, "only an infinite population has a closed form"),
+        }
+    }
+
+    /// Refuses a run to `end` that is sure to outgrow the limits.
+    pub fn check_reach(&self, end: u64, budget: &Budget) -> Result<()> {
         match &self.form {
+            Form::Infinite(one) if end > self.generation => {
+                one.check_reach(self.generation, end, budget)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether the run to `end` could keep several threads busy.
+    pub fn is_divisible(&self, end: u64) -> bool {
+        let generations = end.saturating_sub(self.generation);
+        matches!(&self.form, Form::Infinite(infinite) if infinite.is_divisible(generations))
+    }
+
+    /// The occupied classes, in no fixed order. An infinite population may have to work them out.
+    pub fn classes(&mut self, means: &mut Means) -> Result<Classes> {
+        match &mut self.form {
+            Form::Infinite(infinite) => infinite.classes(means),
+            _ => self.held_classes(&means.control.budget),
+        }
+    }
+
+    /// The classes of a finite population, or those from which an infinite one began.
+    fn held_classes(&self, budget: &Budget) -> Result<Classes> {
+        match &self.form {
+            Form::Infinite(infinite) => Ok(infinite.origin().clone()),
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => Ok(classes.clone()),
             Form::Window => {
                 Classes::check_room(
@@ -126,24 +185,33 @@ impl Population {
             }
             Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.model, lead)),
             Form::List(list) => Observation::of(&self.model, &list.classes(), lead),
+            Form::Infinite(infinite) => infinite.observe(isa, lead),
         }
     }
 
     /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
-    pub fn advance_to(&mut self, end: u64, isa: Isa, control: &mut Control) -> Result<()> {
+    pub fn advance_to(&mut self, end: u64, means: &mut Means) -> Result<()> {
+        let isa = means.isa;
         // A form is kept for the generation in which it was chosen.
         let mut chosen_in = None;
         while self.generation < end {
-            match &self.form {
+            match &mut self.form {
+                Form::Infinite(infinite) => {
+                    let (age, work) = (infinite.age(), infinite.work());
+                    let outcome = infinite.advance_to(age + (end - self.generation), means);
+                    self.generation += infinite.age() - age;
+                    self.work += infinite.work() - work;
+                    return outcome;
+                }
                 Form::Loose(_) => {
-                    self.choose_form(&control.budget)?;
+                    self.choose_form(&means.control.budget)?;
                     chosen_in = Some(self.generation);
                 }
-                Form::Waiting { .. } => self.wait(end, control)?,
+                Form::Waiting { .. } => self.wait(end, means.control)?,
                 Form::Window => {
-                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, control))?;
+                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, means.control))?;
                 }
-                Form::List(_) => self.step_list(chosen_in, isa, control)?,
+                Form::List(_) => self.step_list(chosen_in, isa, means.control)?,
             }
         }
         Ok(())
@@ -206,6 +274,7 @@ impl Population {
     /// The state as JSON.
     pub fn save(&self, budget: &Budget) -> Result<String> {
         let form = match self.form {
+            Form::Infinite(ref infinite) => SavedForm::Infinite(infinite.save(budget)?),
             Form::Loose(_) => SavedForm::Loose,
             Form::List(_) => SavedForm::List,
             Form::Waiting { event, .. } => SavedForm::Waiting { event },
@@ -214,7 +283,7 @@ impl Population {
                 wide: self.window.is_wide(),
             },
         };
-        let (classes, random) = (self.classes(budget)?, self.random.clone());
+        let (classes, random) = (self.held_classes(budget)?, self.random.clone());
         Ok(serde_json::to_string(&Saved { generation: self.generation, classes, form, random })?)
     }
 
@@ -222,8 +291,14 @@ impl Population {
         let Saved { generation, classes, form, random } = serde_json::from_str(state)?;
         classes.check(&model)?;
         require(random.is_sound(), "the saved random stream is damaged")?;
-        let mut this = Self { generation, ..Self::new(model, Classes::new(1), random) };
+        let mut this = Self { generation, ..Self::in_form(model, Form::Window, random) };
         this.form = match form {
+            SavedForm::Infinite(saved) => {
+                let infinite = Infinite::restore(this.model.clone(), classes, saved, budget)?;
+                require(infinite.age() <= generation, "the saved generation is damaged")?;
+                Form::Infinite(infinite.into())
+            }
+            _ if this.model.sizes.is_empty() => Form::first(&this.model, classes.into()),
             SavedForm::Loose => Form::Loose(classes),
             SavedForm::List => {
                 let damaged = || Error::Invalid("the saved list of classes is damaged".into());
@@ -290,7 +365,8 @@ fn run_window<S: Simd>(
                 window.refit(model, bounds, shape, &control.budget)?;
             }
         }
-        window.step(simd, model, model.size(*generation + 1), random);
+        let size = model.size(*generation + 1).unwrap_or(Wide::ONE);
+        window.step(simd, model, size, random);
         let cost = window.len() as u64 * steps.div_ceil(4) + OVERHEAD;
         (*generation, *work) = (*generation + 1, *work + cost);
         control.tick(1, cost)?;

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from fishermuller import _core
+from fishermuller import _core, _engine
 from fishermuller._kernels import mutation_probability
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, s_per_locus, sizes_of
@@ -76,6 +76,14 @@ def check_rows(rows: int, loci: int, memory: int) -> None:
 
 
 def check_width(model: Model, generations: int) -> None:
+    """Refuse a run from the wild type that is sure to outgrow the engine."""
+    if model.N == "inf":
+        start = _engine.engine_model(model), _engine.initial_classes(model, None)
+        _core.Population(*start, bytes(32), 0).check_reach(generations, memory_budget())
+    check_finite_width(model, generations)
+
+
+def check_finite_width(model: Model, generations: int) -> None:
     """Refuse a finite wave that is sure to outgrow the engine. The engine catches the rest."""
     sizes, gains, rate = sizes_of(model), s_per_locus(model), mutation_probability(model)
     if not sizes or model.sites or model.mutation not in ("single", "double") or model.effects:

@@ -12,7 +12,7 @@ from fishermuller import _checkpoint, _core, _engine, _limits
 from fishermuller import _checks as check
 from fishermuller._frames import runs_frame
 from fishermuller._progress import progress_bar
-from fishermuller.model import Model
+from fishermuller.model import Model, s_per_locus
 from fishermuller.running import recorded_after
 
 
@@ -54,6 +54,8 @@ class Population:
                 f"loci cannot change mid-run: the population has {self._model.loci}, "
                 f"the new model {model.loci}"
             )
+        if self.generation:
+            _refuse_unbounded_gain(self._model, model)
         self._core.set_model(_engine.engine_model(model), _limits.memory_budget())
         self._model = model
 
@@ -76,7 +78,7 @@ class Population:
     def advance(self, generations: int | float = 1, *, progress: bool | None = None) -> None:
         """Run for more generations. After Ctrl-C the population stands at a whole generation."""
         generations = check.whole("generations", generations, 0, check.MAX_COUNT - self.generation)
-        _limits.check_width(self._model, generations)
+        _limits.check_finite_width(self._model, generations)
         # Setting up a bar would cost more than a few generations do.
         with progress_bar(progress if generations > 100 else progress or False, generations) as bar:
             self._core.advance(generations, (_core.default_threads(), _limits.memory_budget(), bar))
@@ -84,7 +86,9 @@ class Population:
     def classes(self) -> pl.DataFrame:
         """The occupied classes, in order: `mutations`, `count` and `log_frequency`.
 
-        `count` is null where it has no float value: above 1.8e308, and for N="inf".
+        `count` is null where it has no float value: above 1.8e308, and for N="inf". An infinite
+        population with a closed form works its classes out now, and raises `SizeLimitError` if
+        they do not fit.
         """
         levels, counts, log_frequency = self._core.classes(_limits.memory_budget())
         return pl.DataFrame(
@@ -143,6 +147,18 @@ def _one_model(model: Any) -> Model:
     return model
 
 
+def _refuse_unbounded_gain(old: Model, new: Model) -> None:
+    """Poisson mutation leaves an infinite population with genomes of every number of hits."""
+    if old.N == new.N == "inf" and old.mutation == "poisson" and old.U:
+        gains = (s * step for s in s_per_locus(new) for step in old.effects or [1])
+        if max(gains, default=0) > 0:
+            raise ValueError(
+                f"s={check.show(new.s)} would favour the hits that Poisson mutation has left in "
+                "this infinite population. Their number has no bound, so fitness would have none. "
+                "Use a finite N or a bounded mutation scheme."
+            )
+
+
 def continue_runs(legs: Sequence[tuple[Population, int, int]], threads: int) -> pl.DataFrame:
     """Advance populations in parallel, each given as (population, last generation, record_every).
 
@@ -154,7 +170,7 @@ def continue_runs(legs: Sequence[tuple[Population, int, int]], threads: int) -> 
     _limits.check_rows(most, max(one.model.loci for one, _, _ in legs), memory)
     recorded = []
     for one, end, every in legs:
-        _limits.check_width(one.model, end - one.generation)
+        _limits.check_finite_width(one.model, end - one.generation)
         later = recorded_after(one.generation, end, every)
         recorded.append(later if one.generation else np.append(0, later))
     columns = _core.resume([(one._core, *rest) for one, *rest in legs], (threads, memory, None))

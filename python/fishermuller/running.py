@@ -53,12 +53,13 @@ def simulate(
     _limits.check_rows(len(models) * rows, max(model.loci for model in models), memory)
     starts = []
     for model in models:
-        _limits.check_width(model, generations)
+        _limits.check_finite_width(model, generations)
         classes = _engine.initial_classes(model, initial)
         starts.append((_engine.engine_model(model), classes, _engine.stream_key(model, seed)))
 
     replicate = np.arange(indices.start, indices.stop, indices.step, dtype=np.int64)
-    with progress_bar(progress, len(models) * len(indices) * generations) as report:
+    runs = sum(1 if model.N == "inf" else len(indices) for model in models)  # the rest are copies
+    with progress_bar(progress, runs * generations) as report:
         columns = _core.simulate(starts, replicate, generations, every, (threads, memory, report))
     recorded = np.append(0, recorded_after(0, generations, every))
     return runs_frame(

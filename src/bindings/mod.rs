@@ -1,5 +1,6 @@
 //! The module `fishermuller._core`. Arguments arrive checked; nothing here knows the science.
 
+mod exact;
 mod population;
 mod running;
 
@@ -25,9 +26,11 @@ mod core_module {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::exact::exact;
+    #[pymodule_export]
     use super::population::{PyModel, PyPopulation};
     #[pymodule_export]
-    use super::running::{draw, resume, simulate};
+    use super::running::{default_threads, draw, resume, simulate};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -37,16 +40,6 @@ mod core_module {
     const MAX_CLASSES: usize = crate::control::MAX_CLASSES;
     #[pymodule_export]
     const MAX_PLAIN_LOG_SIZE: f64 = crate::dense::MAX_PLAIN_LOG_SIZE;
-
-    /// `RAYON_NUM_THREADS`, or else the cores that the process may use.
-    #[pyfunction]
-    fn default_threads() -> usize {
-        static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
-        let setting = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
-        setting.filter(|&threads| threads > 0).unwrap_or_else(|| {
-            *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
-        })
-    }
 
     #[pyfunction]
     fn simd() -> PyResult<&'static str> {

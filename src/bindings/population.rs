@@ -1,8 +1,10 @@
 //! The classes `Model` and `Population`.
 
-use super::running::{Limits, Watcher};
+use super::running::{Limits, Watcher, default_threads};
 use crate::classes::Classes;
 use crate::control::{Budget, Control};
+use crate::error::Result;
+use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
@@ -55,20 +57,23 @@ impl PyPopulation {
         Ok(self.0.save(&Budget::new(memory))?)
     }
 
-    fn set_model(&mut self, model: &PyModel, memory: usize) -> PyResult<()> {
-        Ok(self.0.set_model(model.0.clone(), &Budget::new(memory))?)
+    fn set_model(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<()> {
+        let limits = (default_threads(), memory, None);
+        watched(py, limits, |means| self.0.set_model(model.0.clone(), means))
     }
 
-    /// Runs on the calling thread, since starting another costs more than a few generations.
+    fn use_recursion(&mut self) -> PyResult<()> {
+        Ok(self.0.use_recursion()?)
+    }
+
+    fn check_reach(&self, generations: u64, memory: usize) -> PyResult<()> {
+        Ok(self.0.check_reach(self.0.generation() + generations, &Budget::new(memory))?)
+    }
+
     fn advance(&mut self, py: Python, generations: u64, limits: Limits) -> PyResult<()> {
-        let (_, memory, report) = limits;
-        let (isa, end) = (Isa::chosen()?, self.0.generation() + generations);
-        let mut watcher = Watcher::new(report);
-        let outcome = py.detach(|| {
-            let mut poll = |done| watcher.poll(done as f64);
-            self.0.advance_to(end, isa, &mut Control::new(Budget::new(memory), &mut poll))
-        });
-        watcher.finish(outcome)
+        self.check_reach(generations, limits.1)?;
+        let end = self.0.generation() + generations;
+        watched(py, limits, |means| self.0.advance_to(end, means))
     }
 
     fn log_mean_fitness(&self) -> PyResult<f64> {
@@ -78,11 +83,12 @@ impl PyPopulation {
 
     /// Levels end to end, counts (NaN where there is no float value), and ln frequencies.
     fn classes<'py>(
-        &self,
+        &mut self,
         py: Python<'py>,
         memory: usize,
     ) -> PyResult<(Array<'py, i64>, Array<'py, f64>, Array<'py, f64>)> {
-        let classes = self.0.classes(&Budget::new(memory))?.sorted();
+        let limits = (default_threads(), memory, None);
+        let classes = watched(py, limits, |means| Ok(self.0.classes(means)?.sorted()))?;
         let (total, finite) = (classes.total(), !self.0.model().sizes.is_empty());
         let countable =
             |count: f64| finite && count.is_finite() && count.fract() == 0.0 && count > 0.0;
@@ -91,4 +97,18 @@ impl PyPopulation {
         let logs: Vec<f64> = classes.counts.iter().map(|&count| (count / total).ln()).collect();
         Ok((classes.levels.into_pyarray(py), counts.into_pyarray(py), logs.into_pyarray(py)))
     }
+}
+
+/// Runs `job` on the calling thread, since starting another costs more than a few generations.
+fn watched<T: Send>(
+    py: Python,
+    (threads, memory, report): Limits,
+    job: impl FnOnce(&mut Means) -> Result<T> + Send,
+) -> PyResult<T> {
+    let (isa, mut watcher) = (Isa::chosen()?, Watcher::new(report));
+    let outcome = py.detach(|| {
+        let mut poll = |done| watcher.poll(done as f64);
+        job(&mut Means::new(isa, threads, &mut Control::new(Budget::new(memory), &mut poll)))
+    });
+    watcher.finish(outcome)
 }

@@ -17,6 +17,16 @@ pub type Limits = (usize, usize, Option<Py<PyAny>>);
 
 type PyColumns<'py> = (Array<'py, f64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
 
+/// `RAYON_NUM_THREADS`, or else the cores that the process may use.
+#[pyfunction]
+pub fn default_threads() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    let setting = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
+    setting.filter(|&threads| threads > 0).unwrap_or_else(|| {
+        *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+    })
+}
+
 /// Lets Python handle signals and draw progress during a call, and keeps what it raises.
 pub struct Watcher {
     report: Option<Py<PyAny>>,

@@ -4,10 +4,13 @@ mod mutate;
 mod observe;
 mod recombine;
 mod shape;
+mod slabs;
 mod step;
 mod tables;
+mod tails;
 
 pub use shape::{Bounds, Shape};
+pub use slabs::Slabs;
 
 use crate::classes::Classes;
 use crate::control::{Budget, Lease};
@@ -104,11 +107,7 @@ impl Dense {
         let log_size = model.largest_size().map_or(f64::INFINITY, Wide::ln);
         let wide = wide || log_size + ranges.sum::<f64>() > MAX_PLAIN_LOG_SIZE;
         let guard = tables::guard(model, &shape);
-        // Two planes, and a third's worth for the tables and marginals.
-        let planes =
-            (3.0 * shape.volume() + (4 * guard * LANES) as f64) * if wide { 16.0 } else { 8.0 };
-        let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
-        self.lease.resize(budget, shape.volume(), planes + queues * shape.volume())?;
+        self.lease.resize(budget, shape.volume(), Self::bytes(model, &shape, wide))?;
 
         self.tables.rebuild(model, &shape, wide);
         self.marginals.rebuild(model, &shape, wide);
@@ -117,6 +116,14 @@ impl Dense {
         std::mem::swap(&mut self.cells, &mut self.spare);
         self.cells.reset(self.padded_len(), wide);
         Ok(())
+    }
+
+    /// The memory that a window of `shape` takes.
+    pub fn bytes(model: &Model, shape: &Shape, wide: bool) -> f64 {
+        // Two planes, and a third's worth for the tables and marginals.
+        let cells = 3.0 * shape.volume() + (4 * tables::guard(model, shape) * LANES) as f64;
+        let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
+        cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume()
     }
 
     fn padded_len(&self) -> usize {

@@ -9,10 +9,10 @@ use crate::wide::Wide;
 /// Room for the two factors of a product: one per cell of some rows, and one per row.
 #[derive(Debug, Default)]
 pub struct Marginals {
-    columns: Plane,
+    pub columns: Plane,
     rows: Plane,
     /// Sums of `rows` over some of the loci.
-    outer: Plane,
+    pub outer: Plane,
 }
 
 impl Marginals {
@@ -30,6 +30,28 @@ impl Marginals {
     }
 }
 
+/// The factors that turn weights into the next generation.
+#[derive(Clone, Copy)]
+pub struct Shares<S: Simd, const WIDE: bool> {
+    /// One over the total weight.
+    pub inverse: Scaled<S, WIDE>,
+    /// The clonal offspring per unit of weight, and all the recombinant ones.
+    clonal: Scaled<S, WIDE>,
+    pub recombinant: Scaled<S, WIDE>,
+    finite: bool,
+}
+
+impl<S: Simd, const WIDE: bool> Shares<S, WIDE> {
+    #[inline(always)]
+    pub fn new(simd: S, model: &Model, total: Scaled<S, WIDE>, size: Option<Wide>) -> Self {
+        let inverse = Scaled::of_floats(simd, splat(simd, 1.0)) / total;
+        let offspring = size.unwrap_or(Wide::ONE).splat(simd);
+        let clonal = offspring * Scaled::of_floats(simd, splat(simd, 1.0 - model.r)) * inverse;
+        let recombinant = offspring * share(simd, model.r);
+        Self { inverse, clonal, recombinant, finite: size.is_some() }
+    }
+}
+
 impl Dense {
     /// Turns weights that sum to `total` into the next generation's expected counts, or into
     /// frequencies if it has no `size`.
@@ -41,39 +63,59 @@ impl Dense {
         total: Scaled<S, WIDE>,
         size: Option<Wide>,
     ) {
-        let (guard, width, vectors) = (self.guard, self.width, self.vectors());
-        let inverse = Scaled::of_floats(simd, splat(simd, 1.0)) / total;
-        let offspring = size.unwrap_or(Wide::ONE).splat(simd);
-        let clonal = offspring * Scaled::of_floats(simd, splat(simd, 1.0 - model.r)) * inverse;
-        let recombinant = offspring * share(simd, model.r);
-        let finite = size.is_some();
+        let shares = Shares::new(simd, model, total, size);
         if model.r == 0.0 {
-            let mut cells = self.cells.view_mut();
-            let mut cells = cells.part(guard, vectors);
-            for vector in 0..vectors {
-                cells.set_vector(vector, stored(simd, cells.vector(simd, vector) * clonal, finite));
-            }
+            self.rescale(simd, shares);
         } else if model.rule == Rule::Communal {
-            self.communal_factors(simd, inverse);
-            let columns = self.marginals.columns.view().part(0, width);
-            let (rows, mut cells) = (self.marginals.rows.view(), self.cells.view_mut());
-            for row in 0..self.rows {
-                let mut cells = cells.part(guard + row * width, width);
-                let factor = rows.number(simd, row) * recombinant;
-                for vector in 0..width {
-                    let mixed = columns.vector(simd, vector) * factor;
-                    let mean = cells.vector(simd, vector).mul_add(clonal, mixed);
-                    cells.set_vector(vector, stored(simd, mean, finite));
-                }
-            }
+            self.sum_marginals(simd, shares.inverse);
+            self.mix_communal(simd, shares);
         } else {
-            mix_two_parents(simd, self, model, [inverse, clonal, recombinant], finite);
+            mix_two_parents(simd, self, model, shares);
         }
     }
 
-    /// Sets `columns` to the last locus's frequencies, and `rows` to the product of the others'.
     #[inline(always)]
-    fn communal_factors<S: Simd, const WIDE: bool>(&mut self, simd: S, inverse: Scaled<S, WIDE>) {
+    pub(super) fn rescale<S: Simd, const WIDE: bool>(&mut self, simd: S, shares: Shares<S, WIDE>) {
+        let (Shares { clonal, finite, .. }, vectors) = (shares, self.vectors());
+        let mut cells = self.cells.view_mut();
+        let mut cells = cells.part(self.guard, vectors);
+        for vector in 0..vectors {
+            cells.set_vector(vector, stored(simd, cells.vector(simd, vector) * clonal, finite));
+        }
+    }
+
+    /// Adds the product of the marginals to the clonal offspring.
+    #[inline(always)]
+    pub(super) fn mix_communal<S: Simd, const WIDE: bool>(
+        &mut self,
+        simd: S,
+        Shares { clonal, recombinant, finite, .. }: Shares<S, WIDE>,
+    ) {
+        if self.shape.outer().len() > 1 {
+            multiply_outer_loci::<S, WIDE>(simd, self);
+        }
+        let (guard, width) = (self.guard, self.width);
+        let columns = self.marginals.columns.view().part(0, width);
+        let (rows, mut cells) = (self.marginals.rows.view(), self.cells.view_mut());
+        for row in 0..self.rows {
+            let mut cells = cells.part(guard + row * width, width);
+            let factor = rows.number(simd, row) * recombinant;
+            for vector in 0..width {
+                let mixed = columns.vector(simd, vector) * factor;
+                let mean = cells.vector(simd, vector).mul_add(clonal, mixed);
+                cells.set_vector(vector, stored(simd, mean, finite));
+            }
+        }
+    }
+
+    /// Sets `columns` to the last locus's frequencies, `rows` to the joint ones of the others, and
+    /// `outer` to those of each of the others if there are several.
+    #[inline(always)]
+    pub(super) fn sum_marginals<S: Simd, const WIDE: bool>(
+        &mut self,
+        simd: S,
+        inverse: Scaled<S, WIDE>,
+    ) {
         let (cells, width) = (self.cells.view::<WIDE>(), self.width);
         let (mut columns, mut rows) =
             (self.marginals.columns.view_mut(), self.marginals.rows.view_mut());
@@ -93,7 +135,7 @@ impl Dense {
             columns.set_vector(vector, (columns.vector(simd, vector) * inverse).normalised(simd));
         }
         if self.shape.outer().len() > 1 {
-            factorise_rows::<S, WIDE>(simd, self);
+            sum_outer_loci::<S, WIDE>(simd, self);
         }
     }
 }
@@ -119,11 +161,11 @@ fn stored<S: Simd, const WIDE: bool>(
     if finite { value.plain_below(simd, f64::from(LOG2_CERTAIN)) } else { value.normalised(simd) }
 }
 
-/// Replaces the rows' joint frequencies with the product of their loci's frequencies.
+/// Sums the rows' joint frequencies into those of each of their loci.
 #[simd]
-fn factorise_rows<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
+fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
     let Dense { shape, marginals, .. } = window;
-    let (mut rows, mut outer) = (marginals.rows.view_mut::<WIDE>(), marginals.outer.view_mut());
+    let (rows, mut outer) = (marginals.rows.view::<WIDE>(), marginals.outer.view_mut());
     outer.clear(simd);
     let (mut start, mut before, mut after) = (0, 1, window.rows);
     for &extent in shape.outer() {
@@ -139,6 +181,13 @@ fn factorise_rows<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
         }
         (start, before) = (start + extent, before * extent);
     }
+}
+
+/// Replaces the rows' joint frequencies with the product of their loci's frequencies.
+#[simd]
+fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
+    let Dense { shape, marginals, .. } = window;
+    let (mut rows, outer) = (marginals.rows.view_mut::<WIDE>(), marginals.outer.view());
     // Expand the product in place, one locus at a time, from the back.
     rows.set_number(0, Scaled::of_floats(simd, splat(simd, 1.0)));
     let (mut start, mut filled) = (0, 1);
@@ -162,51 +211,93 @@ fn mix_two_parents<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Dense,
     model: &Model,
-    [inverse, clonal, recombinant]: [Scaled<S, WIDE>; 3],
-    finite: bool,
+    shares: Shares<S, WIDE>,
 ) {
-    let (vectors, splits) = (window.vectors(), model.rule.splits(model.loci));
-    let Dense { shape, cells, spare, marginals, .. } = window;
-    let (guard, width) = (window.guard, window.width);
-    let (mut cells, mut mixed) = (cells.view_mut::<WIDE>(), spare.view_mut::<WIDE>());
-    let (mut cells, mut mixed) = (cells.part(guard, vectors), mixed.part(guard, vectors));
-    let (mut near, mut far) = (marginals.columns.view_mut(), marginals.outer.view_mut());
-    // A row's number among the rows of the loci that one parent gives.
-    let project = |levels: &[i64], loci: u64| {
-        let given = shape.outer().iter().enumerate().filter(|(locus, _)| loci >> locus & 1 == 1);
-        given.fold(0, |row, (l, extent)| row * extent + (levels[l] - shape.origin[l]) as usize)
-    };
-    mixed.clear(simd);
-    for split in (0..splits).map(|index| model.rule.split(index)) {
-        near.clear(simd);
-        far.clear(simd);
-        shape.each_row(
-            #[inline(always)]
-            |row, levels| {
-                let (here, there) = (project(levels, !split) * width, project(levels, split));
-                let mut sum = Scaled::zero(simd);
-                for vector in 0..width {
-                    let frequency = cells.vector(simd, row * width + vector) * inverse;
-                    near.set_vector(here + vector, near.vector(simd, here + vector) + frequency);
-                    sum = sum + frequency;
-                }
-                far.set_number(there, far.number(simd, there) + sum.total(simd));
-            },
-        );
-        shape.each_row(
-            #[inline(always)]
-            |row, levels| {
-                let (here, there) = (project(levels, !split) * width, project(levels, split));
-                let factor = far.number(simd, there) * recombinant;
-                for vector in 0..width {
-                    let sum = mixed.vector(simd, row * width + vector);
-                    let sum = near.vector(simd, here + vector).mul_add(factor, sum);
-                    mixed.set_vector(row * width + vector, sum);
-                }
-            },
-        );
+    window.spare.view_mut::<WIDE>().clear(simd);
+    for split in (0..model.rule.splits(model.loci)).map(|index| model.rule.split(index)) {
+        sum_parts(simd, window, split, shares);
+        join_parts(simd, window, split, shares);
     }
-    let each = share(simd, 1.0 / splits as f64);
+    blend(simd, window, model, shares);
+}
+
+/// A row's number among the rows of the `loci` that one parent gives.
+#[inline(always)]
+fn project(shape: &Shape, levels: &[i64], loci: u64) -> usize {
+    let given = shape.outer().iter().enumerate().filter(|(locus, _)| loci >> locus & 1 == 1);
+    given.fold(0, |row, (l, extent)| row * extent + (levels[l] - shape.origin[l]) as usize)
+}
+
+/// Sets `outer` to the joint frequencies of the loci in `split`, and `columns` to the others'.
+#[inline(always)]
+pub fn sum_parts<S: Simd, const WIDE: bool>(
+    simd: S,
+    window: &mut Dense,
+    split: u64,
+    shares: Shares<S, WIDE>,
+) {
+    let (guard, width, vectors) = (window.guard, window.width, window.vectors());
+    let Dense { shape, cells, marginals, .. } = window;
+    let cells = cells.view::<WIDE>().part(guard, vectors);
+    let (mut near, mut far) = (marginals.columns.view_mut(), marginals.outer.view_mut());
+    near.clear(simd);
+    far.clear(simd);
+    shape.each_row(
+        #[inline(always)]
+        |row, levels| {
+            let (here, there) =
+                (project(shape, levels, !split) * width, project(shape, levels, split));
+            let mut sum = Scaled::zero(simd);
+            for vector in 0..width {
+                let frequency = cells.vector(simd, row * width + vector) * shares.inverse;
+                near.set_vector(here + vector, near.vector(simd, here + vector) + frequency);
+                sum = sum + frequency;
+            }
+            far.set_number(there, far.number(simd, there) + sum.total(simd));
+        },
+    );
+}
+
+/// Adds the recombinants of those two parts to `spare`.
+#[inline(always)]
+pub fn join_parts<S: Simd, const WIDE: bool>(
+    simd: S,
+    window: &mut Dense,
+    split: u64,
+    shares: Shares<S, WIDE>,
+) {
+    let (guard, width, vectors) = (window.guard, window.width, window.vectors());
+    let Dense { shape, spare, marginals, .. } = window;
+    let (near, far, mut mixed) =
+        (marginals.columns.view(), marginals.outer.view(), spare.view_mut());
+    let mut mixed = mixed.part(guard, vectors);
+    shape.each_row(
+        #[inline(always)]
+        |row, levels| {
+            let (here, there) =
+                (project(shape, levels, !split) * width, project(shape, levels, split));
+            let factor = far.number(simd, there) * shares.recombinant;
+            for vector in 0..width {
+                let sum = mixed.vector(simd, row * width + vector);
+                let sum = near.vector(simd, here + vector).mul_add(factor, sum);
+                mixed.set_vector(row * width + vector, sum);
+            }
+        },
+    );
+}
+
+/// Adds the mean over the splits, whose sum is in `spare`, to the clonal offspring.
+#[inline(always)]
+pub fn blend<S: Simd, const WIDE: bool>(
+    simd: S,
+    window: &mut Dense,
+    model: &Model,
+    Shares { clonal, finite, .. }: Shares<S, WIDE>,
+) {
+    let (guard, vectors) = (window.guard, window.vectors());
+    let (mut cells, mixed) = (window.cells.view_mut(), window.spare.view().part(guard, vectors));
+    let mut cells = cells.part(guard, vectors);
+    let each = share(simd, 1.0 / model.rule.splits(model.loci) as f64);
     for vector in 0..vectors {
         let mean = cells.vector(simd, vector).mul_add(clonal, mixed.vector(simd, vector) * each);
         cells.set_vector(vector, stored(simd, mean, finite));

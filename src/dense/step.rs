@@ -7,10 +7,10 @@ use crate::simd::*;
 use crate::wide::Wide;
 
 impl Dense {
-    /// Makes the next generation, of `size` individuals or infinitely many. The classes must be
-    /// clear of the window's edge.
+    /// Makes the next generation, of `size` individuals. The classes must be clear of the window's
+    /// edge.
     #[inline(always)]
-    pub fn step<S: Simd>(&mut self, simd: S, model: &Model, size: Option<Wide>, rng: &mut Random) {
+    pub fn step<S: Simd>(&mut self, simd: S, model: &Model, size: Wide, rng: &mut Random) {
         if self.wide {
             generation::<S, true>(simd, self, model, size, rng);
         } else {
@@ -18,9 +18,17 @@ impl Dense {
         }
     }
 
+    /// The same for an infinite population, which has no draw.
+    #[inline(always)]
+    pub(super) fn step_infinite<S: Simd>(&mut self, simd: S, model: &Model) {
+        let total = self.select::<S, true>(simd);
+        self.mutate::<S, true>(simd, model);
+        self.recombine(simd, model, total, None);
+    }
+
     /// Weights each cell by its fitness, and returns the total weight.
     #[inline(always)]
-    fn select<S: Simd, const WIDE: bool>(&mut self, simd: S) -> Scaled<S, WIDE> {
+    pub(super) fn select<S: Simd, const WIDE: bool>(&mut self, simd: S) -> Scaled<S, WIDE> {
         let columns = self.tables.column_fitness.view::<WIDE>().part(0, self.width);
         let rows = self.tables.row_fitness.view::<WIDE>();
         let mut cells = self.cells.view_mut::<WIDE>();
@@ -53,13 +61,11 @@ fn generation<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Dense,
     model: &Model,
-    size: Option<Wide>,
+    size: Wide,
     random: &mut Random,
 ) {
     let total = window.select::<S, WIDE>(simd);
     window.mutate::<S, WIDE>(simd, model);
-    window.recombine(simd, model, total, size);
-    if let Some(size) = size {
-        window.sample(simd, size, random);
-    }
+    window.recombine(simd, model, total, Some(size));
+    window.sample(simd, size, random);
 }

@@ -1,0 +1,67 @@
+//! Where an infinite population stood when it came under its model.
+
+use crate::classes::Classes;
+use crate::model::{Model, Mutation};
+
+#[derive(Debug, Clone)]
+pub struct Origin {
+    pub classes: Classes,
+    /// The lowest and the highest level at each locus, classes that were dropped included.
+    pub bounds: Vec<(i64, i64)>,
+}
+
+impl From<Classes> for Origin {
+    fn from(classes: Classes) -> Self {
+        Self { bounds: classes.bounds(), classes }
+    }
+}
+
+impl Origin {
+    /// The bounds `age` generations on. Nothing dies out in an infinite population, so they move
+    /// by the extreme steps. With finite sites they enclose the true ones.
+    pub fn bounds_at(&self, model: &Model, age: u64) -> Vec<(i64, i64)> {
+        const FAR: i64 = 1 << 60;
+        let moved = |(locus, &(low, high)): (usize, &(i64, i64))| {
+            let (down, up) = extreme_steps(model, locus);
+            let (floor, ceiling) = match model.mutation {
+                Mutation::Sites { sites, .. } => (0, sites),
+                Mutation::Kernels(_) => (-FAR, FAR),
+            };
+            let after = |level: i64, by: i64| {
+                level.saturating_add(by.saturating_mul(age as i64)).clamp(floor, ceiling)
+            };
+            (after(low, down), after(high, up))
+        };
+        self.bounds.iter().enumerate().map(moved).collect()
+    }
+
+    /// Whether no class has been dropped.
+    pub fn is_complete(&self) -> bool {
+        self.bounds == self.classes.bounds()
+    }
+
+    /// Whether bounds read from outside enclose the classes.
+    pub fn is_sound(&self) -> bool {
+        let encloses =
+            |(outer, inner): (&(i64, i64), (i64, i64))| outer.0 <= inner.0 && inner.1 <= outer.1;
+        self.bounds.len() == self.classes.loci
+            && self.bounds.iter().zip(self.classes.bounds()).all(encloses)
+    }
+}
+
+/// The lowest and the highest change of level that a generation makes at `locus`.
+pub fn extreme_steps(model: &Model, locus: usize) -> (i64, i64) {
+    match &model.mutation {
+        Mutation::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
+            let steps = kernel.iter().map(|step| step.by[locus]);
+            (down + steps.clone().min().unwrap_or(0), up + steps.max().unwrap_or(0))
+        }),
+        Mutation::Sites { rate, .. } if *rate > 0.0 => (-1, 1),
+        Mutation::Sites { .. } => (0, 0),
+    }
+}
+
+/// The number of levels within a pair of bounds.
+pub fn width(&(low, high): &(i64, i64)) -> f64 {
+    (high - low) as f64 + 1.0
+}

@@ -1,0 +1,193 @@
+//! The general recursion, in a window that grows to hold every class that could ever matter.
+
+use super::Means;
+use super::origin::{Origin, extreme_steps, width};
+use crate::classes::Classes;
+use crate::control::{Budget, Lease, MAX_CLASSES};
+use crate::dense::{Dense, Shape, Slabs};
+use crate::error::Result;
+use crate::model::{Fitness, Model, Mutation, Rule};
+use crate::observation::Observation;
+use crate::simd::*;
+use std::sync::Arc;
+
+/// Nothing is dropped while the classes fit within this many levels a locus and this many cells.
+const KEEP_ALL_WITHIN: (f64, f64) = (128.0, 65_536.0);
+
+/// Two parents take a pass over the window for each split. This many cell updates keep a
+/// generation, which cannot be interrupted, near a second.
+const MAX_CELLS_TIMES_SPLITS: f64 = (1u64 << 29) as f64;
+
+#[derive(Debug)]
+pub struct Recursion {
+    model: Arc<Model>,
+    origin: Arc<Origin>,
+    /// The `s` of each locus at which no mutation is beneficial. Only these have a tail to drop:
+    /// it would grow for ever, while the population stands still.
+    tails: Vec<Option<f64>>,
+    age: u64,
+    work: u64,
+    /// Unused at age 0. During a run the slabs are ahead of it.
+    window: Dense,
+    slabs: Slabs,
+}
+
+impl Recursion {
+    pub fn new(model: Arc<Model>, origin: Arc<Origin>) -> Self {
+        let tail = |locus: usize| match (&model.fitness, &model.mutation) {
+            (Fitness::Linear(s), Mutation::Kernels(_)) => {
+                let ((down, up), s) = (extreme_steps(&model, locus), s[locus]);
+                (down < up && s * down as f64 <= 0.0 && s * up as f64 <= 0.0).then_some(s)
+            }
+            _ => None,
+        };
+        let (tails, window, slabs) =
+            ((0..model.loci).map(tail).collect(), Dense::default(), Slabs::default());
+        Self { model, origin, tails, age: 0, work: 0, window, slabs }
+    }
+
+    pub fn restarted_without_dropping(&self) -> Self {
+        let tails = vec![None; self.model.loci];
+        Self { tails, ..Self::new(self.model.clone(), self.origin.clone()) }
+    }
+
+    /// Takes up a saved state.
+    pub fn resume(
+        &mut self,
+        age: u64,
+        classes: &Classes,
+        shape: Shape,
+        budget: &Budget,
+    ) -> Result<()> {
+        classes.check(&self.model)?;
+        Dense::check(&self.model, classes, &shape)?;
+        self.age = age;
+        self.window.load(&self.model, classes, shape, true, budget)
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub fn shape(&self) -> &Shape {
+        self.window.shape()
+    }
+
+    pub fn age(&self) -> u64 {
+        self.age
+    }
+
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
+        if self.age == 0 {
+            return Observation::of(&self.model, &self.origin.classes, lead);
+        }
+        dispatch!(isa, simd => self.window.observe(simd, &self.model, lead))
+    }
+
+    pub fn classes(&self, budget: &Budget) -> Result<Classes> {
+        if self.age == 0 {
+            return Ok(self.origin.classes.clone());
+        }
+        let occupied = self.window.occupied(fearless_simd::Fallback::new());
+        Classes::check_room(self.model.loci, occupied, budget)?;
+        Ok(self.window.classes())
+    }
+
+    /// Bounds that the window is sure to hold at `age`. How much of a tail stays is not known.
+    pub fn certain_bounds(&self, age: u64) -> Vec<(i64, i64)> {
+        let bounds = self.origin.bounds_at(&self.model, age).into_iter().zip(&self.tails);
+        bounds.map(|(bounds, tail)| if tail.is_some() { (0, 0) } else { bounds }).collect()
+    }
+
+    pub fn is_divisible(&self, age: u64) -> bool {
+        let shape = Shape::around(&self.model, &self.origin.bounds_at(&self.model, age));
+        Slabs::count(&self.model, &shape) > 1
+    }
+
+    /// If `age` is out of reach, the greatest that is not, and what the next would need.
+    pub fn limit(&self, age: u64, budget: &Budget) -> Option<(u64, String)> {
+        let obstacle = |age: u64| {
+            self.obstacle(&Shape::around(&self.model, &self.certain_bounds(age - 1)), budget)
+        };
+        if age <= self.age {
+            return None;
+        }
+        let (mut feasible, mut refused, mut reason) = (self.age, age, obstacle(age)?);
+        while refused - feasible > 1 {
+            let middle = feasible.midpoint(refused);
+            match obstacle(middle) {
+                Some(nearer) => (refused, reason) = (middle, nearer),
+                None => feasible = middle,
+            }
+        }
+        Some((feasible, reason))
+    }
+
+    /// What keeps a window of `shape` from being used.
+    fn obstacle(&self, shape: &Shape, budget: &Budget) -> Option<String> {
+        let (model, cells) = (&*self.model, shape.volume());
+        let two_parents = model.r > 0.0 && model.rule != Rule::Communal;
+        let splits = if two_parents { model.rule.splits(model.loci) } else { 1 };
+        let most = (MAX_CLASSES as f64).min(MAX_CELLS_TIMES_SPLITS / splits as f64);
+        if cells > most {
+            return Some(format!("{cells:.3e} cells (the limit is {most:.3e})"));
+        }
+        let bytes = Dense::bytes(model, shape, true) + Slabs::bytes(model, shape);
+        Lease::default().resize(budget, cells, bytes).is_err().then(|| {
+            format!("{:.3} GB of memory (FISHERMULLER_MEMORY_GB sets the limit)", bytes / 1e9)
+        })
+    }
+
+    /// After an error the population stands whole at an earlier age.
+    pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
+        dispatch!(means.isa, simd => {
+            let outcome = run(simd, self, age, means);
+            self.slabs.gather(&mut self.window);
+            outcome
+        })
+    }
+
+    /// Moves the classes to a window with room for the next generation.
+    #[inline(always)]
+    fn make_room<S: Simd>(&mut self, simd: S, budget: &Budget) -> Result<()> {
+        let model = &*self.model;
+        self.slabs.dissolve(&mut self.window);
+        if self.age == 0 {
+            let shape = Shape::around(model, &self.origin.classes.bounds());
+            return self.window.load(model, &self.origin.classes, shape, true, budget);
+        }
+        let mut bounds = vec![(0, 0); model.loci];
+        self.window.find_bounds(simd, &mut bounds);
+        let all = self.origin.bounds_at(model, self.age);
+        let large = all.iter().map(width).any(|width| width > KEEP_ALL_WITHIN.0)
+            || all.iter().map(width).product::<f64>() > KEEP_ALL_WITHIN.1;
+        if large && self.tails.iter().any(Option::is_some) {
+            self.window.drop_tails(model, &self.tails, &mut bounds);
+        }
+        self.window.refit(model, &bounds, Shape::around(model, &bounds), budget)
+    }
+}
+
+#[simd]
+fn run<S: Simd>(simd: S, this: &mut Recursion, age: u64, means: &mut Means) -> Result<()> {
+    let passes = this.model.steps().div_ceil(4) as u64;
+    while this.age < age {
+        if this.age == 0 || this.slabs.touches_edge(simd, &this.window) {
+            this.make_room(simd, &means.control.budget)?;
+        }
+        let Recursion { model, window, slabs, .. } = this;
+        slabs.step(simd, model, window, &mut means.workers, &means.control.budget)?;
+        let cost = window.len() as u64 * passes + 64;
+        (this.age, this.work) = (this.age + 1, this.work + cost);
+        means.control.tick(1, cost)?;
+    }
+    Ok(())
+}
