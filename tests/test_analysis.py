@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 import fishermuller as fm
 
@@ -47,7 +48,8 @@ def test_speed_is_the_rise_after_the_burn_in_with_the_scatter_of_replicates():
     slopes = (heights[:, -1] - heights[:, 10]) / 40_000
     row = fm.speed(made_up(WAVE, heights), burn_in=1e4).row(0, named=True)
     assert row["speed"] == pytest.approx(slopes.mean(), rel=1e-12)
-    assert row["speed_se"] == pytest.approx(slopes.std(ddof=1) / math.sqrt(40), rel=1e-9)
+    _, upper = stats.ttest_1samp(slopes, 0).confidence_interval(0.95)
+    assert 1.959964 * row["speed_se"] == pytest.approx(upper - slopes.mean(), rel=1e-6)
     assert (row["burn_in"], row["generations"], row["replicates"]) == (10_000, 50_000, 40)
 
 
@@ -61,7 +63,8 @@ def test_few_replicates_give_the_right_error_on_average(replicates):
     frames = [made_up(WAVE.replace(N=1e9 + i), own) for i, own in enumerate(heights)]
     result = quietly(fm.speed, pl.concat(frames), burn_in=12_000)
     true_variance = 0.004**2 * 48 / 48_000**2 / replicates
-    ratio = (result["speed_se"] ** 2).mean() / true_variance
+    student = stats.t.ppf(0.975, replicates * math.ceil(12 / replicates) - 1) / 1.96
+    ratio = (result["speed_se"] ** 2).mean() / true_variance / student**2
     assert abs(ratio - 1) < 4.5 * math.sqrt(2 / (11 * 200))
 
 

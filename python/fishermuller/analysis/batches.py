@@ -8,7 +8,7 @@ from scipy import special
 
 from fishermuller.analysis.paths import Floats, Integers
 
-# With fewer independent pieces than this, +-1.96 standard errors covers less than 92%.
+# With fewer independent pieces than this, the error bar is itself uncertain by more than a fifth.
 MIN_BATCHES = 12
 _FALSE_ALARM = 1e-5
 
@@ -32,9 +32,15 @@ def position(run: Integers) -> Floats:
 
 
 def rate(amount: Floats, time: Floats, run: Integers, batches: int = MIN_BATCHES) -> Estimate:
-    """The total amount over the total time, with the error that the scatter of batches implies."""
+    """The total amount over the total time, with the error that the scatter of batches implies.
+
+    The error is widened by Student's factor, so that +-1.96 of it covers 95% with few batches too.
+    """
     pieces = batches_per_replicate(len(np.unique(run)), batches)
-    return _rate(amount, time, run * pieces + (position(run) * pieces).astype(np.int64))
+    batch = run * pieces + (position(run) * pieces).astype(np.int64)
+    value, se = _rate(amount, time, batch)
+    student = special.stdtrit(len(np.unique(batch)) - 1, 0.975) / special.ndtri(0.975)
+    return Estimate(value, se and se * float(student))
 
 
 def _rate(amount: Floats, time: Floats, batch: Integers) -> Estimate:

@@ -67,8 +67,13 @@ def _imbalance(paths: Paths) -> tuple[float, float | None]:
     value, se = rate(spread, time, run[1:][paired])
     # In the long run the leads are normal, which ties their range to their variance.
     factor = _mean_squared_range(model.loci)
-    one_substitution = 1 / (model.loci * float(time.sum()))
-    return factor * max(value, 0), None if se is None else factor * max(se, one_substitution)
+    # Squares are skewed: a sample that missed the large ones has too low an error as well. So the
+    # error is at least that of a normal walk, and at least the worth of one substitution.
+    least = max(
+        value * math.sqrt(6 / (len(spread) * (model.loci - 1))),
+        1 / (model.loci * float(time.sum())),
+    )
+    return factor * max(value, 0), None if se is None else factor * max(se, least)
 
 
 def _why_unlike(model: Model) -> str | None:
