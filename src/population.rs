@@ -201,7 +201,13 @@ impl Population {
                     let outcome = infinite.advance_to(age + (end - self.generation), means);
                     self.generation += infinite.age() - age;
                     self.work += infinite.work() - work;
-                    return outcome;
+                    return outcome.map_err(|error| match error {
+                        Error::TooLarge(why) => Error::TooLarge(format!(
+                            "this infinite population stopped at generation {}: {why}",
+                            self.generation
+                        )),
+                        other => other,
+                    });
                 }
                 Form::Loose(_) => {
                     self.choose_form(&means.control.budget)?;

@@ -160,7 +160,8 @@ THREE = {(0, 1, 2): 0.7, (2, 0, 0): 0.2, (1, 1, 0): 0.1}
         ({"s": (0.1, 0, 0.3), "loci": 3}, THREE),
         ({"s": 0.3, "loci": 3, "recombination": "two_parent"}, THREE),
         ({"s": 0.3, "loci": 3, "recombination": "crossover"}, THREE),
-        ({"sites": 4, "landscape": [0, -0.5, 0.1, 0.9, 1]}, MIXED),
+        ({"sites": 4, "landscape": [[0, -0.5, 0.1, 0.9, 1], [1, 0, 0.2, 0, 2]]}, MIXED),
+        ({"sites": 2, "loci": 3, "U": 1, "s": (0.1, -0.2, 0.3)}, THREE),
     ],
 )
 def test_every_column_and_class_follows_the_slow_model(arguments, initial, r, recursion):
@@ -205,10 +206,13 @@ def test_a_window_cut_into_slabs_follows_the_slow_model(arguments):
         (infinite(r=0.1, loci=3, recombination="two_parent"), 50),
     ],
 )
-def test_threads_pauses_and_saves_change_no_bit(model, generations):
+def test_threads_pauses_and_saves_change_no_bit(model, generations, monkeypatch):
     whole = fm.simulate(model, generations=generations, record_every=10, seed=1, threads=1)
     for threads in (2, 8):
         assert run(model, generations, every=10, threads=threads).equals(whole)
+    with monkeypatch.context() as patch:
+        patch.setenv("FISHERMULLER_SIMD", "avx2")
+        assert run(model, generations, every=10).equals(whole)
     stepped = advanced(model, generations - 4)
     for _ in range(4):
         stepped = pickle.loads(pickle.dumps(stepped))
@@ -219,8 +223,13 @@ def test_threads_pauses_and_saves_change_no_bit(model, generations):
 
 @pytest.mark.parametrize(
     "model",
-    [infinite(r=0, mutation=ASYMMETRIC), infinite(r=1), infinite(r=0.2, s=-0.3)],
-    ids=["r=0", "r=1", "tail dropped"],
+    [
+        infinite(r=0, mutation=ASYMMETRIC),
+        infinite(r=1),
+        infinite(r=0.2, s=-0.3),
+        infinite(r=1, sites=170),
+    ],
+    ids=["r=0", "r=1", "tail dropped", "sites"],
 )
 def test_a_split_run_equals_a_whole_one(model, tmp_path):
     whole, split = start(model, initial=MIXED), advanced(model, 40, initial=MIXED)
@@ -304,9 +313,9 @@ def test_replicates_are_copies():
         assert runs.filter(model=model.id, replicate=replicate).equals(alone)
 
 
-@pytest.mark.parametrize(("loci", "gigabytes"), [(2, "0.02"), (3, "0.02")])
-def test_a_run_out_of_reach_is_refused_with_the_largest_generation(loci, gigabytes, monkeypatch):
-    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", gigabytes)
+@pytest.mark.parametrize("loci", [2, 3])
+def test_a_run_out_of_reach_is_refused_with_the_largest_generation(loci, monkeypatch):
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.02")
     model = infinite(r=0.1, loci=loci)
     with pytest.raises(fm.SizeLimitError, match="GB") as refusal:
         fm.simulate(model, generations=1e15)
@@ -324,6 +333,17 @@ def test_the_limit_on_cells(monkeypatch):
         fm.simulate(infinite(r=0.1), generations=1e5)
     with pytest.raises(fm.SizeLimitError, match="generation is 0,"):
         fm.simulate(infinite(r=0.1, loci=32), generations=1)
+
+
+def test_a_tail_that_outgrows_memory_stops_at_a_whole_generation(monkeypatch):
+    model = infinite(r=0.1, loci=4, s=-0.01)
+    population = start(model)
+    with monkeypatch.context() as patch, pytest.raises(fm.SizeLimitError) as refusal:
+        patch.setenv("FISHERMULLER_MEMORY_GB", "0.01")
+        population.advance(1000)
+    assert f"stopped at generation {population.generation}:" in str(refusal.value)
+    population.advance(1)
+    assert population.classes().equals(advanced(model, population.generation).classes())
 
 
 @pytest.mark.parametrize("r", [0, 0.01, 1])
@@ -359,8 +379,8 @@ def test_poisson_mutation_has_a_closed_form_at_any_r():
     ],
 )
 def test_dropping_the_tail_changes_no_column(arguments, initial, r):
-    model, dropping = infinite(r=r, **arguments), start(infinite(r=r, **arguments), initial=initial)
-    dropping._core.use_recursion()
+    model = infinite(r=r, **arguments)
+    dropping = start(model, recursion=True, initial=initial)
     rows = continue_runs([(dropping, 600, 20)], 2)
     assert_same_columns(rows, run(model, 600, every=20, initial=initial))
     assert work_done(dropping) < 600**3 / 6  # half of what the whole window costs
@@ -390,9 +410,9 @@ def test_a_tail_that_cannot_come_back_is_refused():
         poisson.model = model.replace(s=0.3)
 
 
-@pytest.mark.parametrize("r", [0, 0.3, 1])
-def test_finite_sites_settle_at_the_balance_of_mutation_and_selection(r):
-    model = infinite(r=r, sites=30, U=0.01, s=0.1)
+@pytest.mark.parametrize(("r", "loci"), [(0, 2), (0.3, 2), (1, 2), (1, 12)])
+def test_finite_sites_settle_at_the_balance_of_mutation_and_selection(r, loci):
+    model = infinite(r=r, loci=loci, sites=60 // loci, U=0.01, s=0.1)
     runs = fm.simulate(model, generations=20_000)
     # To first order in U/s, each of the 60 sites is reverted with odds U/60 / (1 - e^-s).
     assert 60 - runs["mean_mutations"][-1] == pytest.approx(0.01 / -math.expm1(-0.1), rel=0.02)

@@ -6,6 +6,7 @@
 //! the shape alone and sums are pooled in order, so any number of threads gives the same bits.
 
 use super::recombine::{self, Shares};
+use super::step::infinite_generation;
 use super::{Dense, Shape};
 use crate::control::Budget;
 use crate::error::Result;
@@ -97,7 +98,6 @@ impl Slabs {
     }
 
     /// Makes the next generation. `whole` is out of date afterwards, until `gather` is called.
-    #[inline(always)]
     pub fn step<S: Simd>(
         &mut self,
         simd: S,
@@ -107,7 +107,7 @@ impl Slabs {
         budget: &Budget,
     ) -> Result<()> {
         if Self::count(model, &whole.shape) == 1 {
-            whole.step_infinite(simd, model);
+            infinite_generation(simd, whole, model);
             return Ok(());
         }
         workers.run(|| {

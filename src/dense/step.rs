@@ -18,14 +18,6 @@ impl Dense {
         }
     }
 
-    /// The same for an infinite population, which has no draw.
-    #[inline(always)]
-    pub(super) fn step_infinite<S: Simd>(&mut self, simd: S, model: &Model) {
-        let total = self.select::<S, true>(simd);
-        self.mutate::<S, true>(simd, model);
-        self.recombine(simd, model, total, None);
-    }
-
     /// Weights each cell by its fitness, and returns the total weight.
     #[inline(always)]
     pub(super) fn select<S: Simd, const WIDE: bool>(&mut self, simd: S) -> Scaled<S, WIDE> {
@@ -68,4 +60,12 @@ fn generation<S: Simd, const WIDE: bool>(
     window.mutate::<S, WIDE>(simd, model);
     window.recombine(simd, model, total, Some(size));
     window.sample(simd, size, random);
+}
+
+/// An infinite population has no draw, and always carries exponents.
+#[simd]
+pub fn infinite_generation<S: Simd>(simd: S, window: &mut Dense, model: &Model) {
+    let total = window.select::<S, true>(simd);
+    window.mutate::<S, true>(simd, model);
+    window.recombine(simd, model, total, None);
 }

@@ -1,9 +1,11 @@
 //! The infinite population: in closed form where there is one, and otherwise by the recursion.
 
+mod groups;
 mod origin;
 mod recursion;
 mod solved;
 mod tilt;
+mod unlinked;
 mod workers;
 
 pub use origin::Origin;
@@ -11,16 +13,19 @@ pub use workers::{Workers, for_each};
 
 use crate::classes::Classes;
 use crate::control::{Budget, Control};
-use crate::dense::Shape;
 use crate::error::{Error, Result, require};
 use crate::model::{Fitness, Model, Mutation};
 use crate::observation::Observation;
 use crate::simd::Isa;
 use crate::wide::Wide;
-use recursion::Recursion;
+use recursion::{Recursion, SavedWindow};
 use serde::{Deserialize, Serialize};
 use solved::Solved;
 use std::sync::Arc;
+use unlinked::Unlinked;
+
+const ADVICE: &str = "Use fewer generations or loci. Far longer runs are possible at r=1 with \
+                      communal recombination, and at r=0 without sites.";
 
 /// Dropped classes have under 2^-73 of the population, so below this size they hold 1e-10 of an
 /// individual at most.
@@ -43,9 +48,16 @@ impl<'a, 'b> Means<'a, 'b> {
 /// An infinite population since it came under its present model.
 #[derive(Debug)]
 pub struct Infinite {
-    /// Stays at the origin if there is a closed form.
+    /// Stays at the origin if another method is in use.
     recursion: Recursion,
-    solved: Option<Solved>,
+    method: Method,
+}
+
+#[derive(Debug)]
+enum Method {
+    Solved(Solved),
+    Unlinked(Unlinked),
+    Recursion,
 }
 
 /// What a checkpoint needs beside the classes of the origin.
@@ -61,66 +73,83 @@ pub struct Saved {
 enum SavedMethod {
     Unstarted,
     Solved { steps: [f64; 2] },
-    Recursion { classes: Classes, shape: Shape },
+    Unlinked(Vec<SavedWindow>),
+    Recursion(SavedWindow),
 }
 
 impl Infinite {
     pub fn new(model: Arc<Model>, origin: Origin) -> Self {
         let origin = Arc::new(origin);
-        Self { solved: Solved::of(&model, &origin), recursion: Recursion::new(model, origin) }
+        let method = Solved::of(&model, &origin)
+            .map(Method::Solved)
+            .or_else(|| Unlinked::of(&model, &origin).map(Method::Unlinked))
+            .unwrap_or(Method::Recursion);
+        Self { recursion: Recursion::new(model, origin), method }
     }
 
-    /// Forgoes the closed form, so that tests can compare the two.
+    /// Forgoes any shortcut, so that tests can compare the two.
     pub fn use_recursion(&mut self) -> Result<()> {
         require(self.age() == 0, "the method cannot change once the population has advanced")?;
-        self.solved = None;
+        self.method = Method::Recursion;
         Ok(())
+    }
+
+    /// The windows that each generation passes through.
+    fn windows(&self) -> &[Recursion] {
+        match &self.method {
+            Method::Solved(_) => &[],
+            Method::Unlinked(unlinked) => &unlinked.loci,
+            Method::Recursion => std::slice::from_ref(&self.recursion),
+        }
     }
 
     /// The generations since the origin.
     pub fn age(&self) -> u64 {
-        self.solved.as_ref().map_or(self.recursion.age(), Solved::age)
+        match &self.method {
+            Method::Solved(solved) => solved.age(),
+            _ => self.windows()[0].age(),
+        }
     }
 
     /// Class updates since the population was made or loaded.
     pub fn work(&self) -> u64 {
-        self.solved.as_ref().map_or(self.recursion.work(), Solved::work)
+        match &self.method {
+            Method::Solved(solved) => solved.work(),
+            _ => self.windows().iter().map(Recursion::work).sum(),
+        }
     }
 
     /// Whether that many more generations could keep several threads busy.
     pub fn is_divisible(&self, generations: u64) -> bool {
-        self.solved.is_none() && self.recursion.is_divisible(self.age() + generations)
+        self.windows().iter().any(|window| window.is_divisible(self.age() + generations))
     }
 
     /// Refuses a run from the generation `now` to `end` that the window is sure to outgrow.
     pub fn check_reach(&self, now: u64, end: u64, budget: &Budget) -> Result<()> {
-        if self.solved.is_some() {
-            return Ok(());
-        }
         let first = now - self.age();
-        let Some((feasible, reason)) = self.recursion.limit(end - first, budget) else {
-            return Ok(());
-        };
+        let limits = self.windows().iter().filter_map(|window| window.limit(end - first, budget));
+        let Some((feasible, reason)) = limits.min() else { return Ok(()) };
         Err(Error::TooLarge(format!(
             "this infinite population cannot reach generation {end}: the largest feasible \
-             generation is {}, since the next needs {reason}. Use fewer generations or loci. \
-             Without sites, r=0 and communal r=1 have no such limit.",
+             generation is {}, since the next needs {reason}. {ADVICE}",
             first + feasible,
         )))
     }
 
     /// After an error the population stands whole at an earlier age.
     pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
-        match &mut self.solved {
-            Some(solved) => solved.advance_to(age, means.control),
-            None => self.recursion.advance_to(age, means),
+        match &mut self.method {
+            Method::Solved(solved) => solved.advance_to(age, means.control),
+            Method::Unlinked(unlinked) => unlinked.advance_to(age, means),
+            Method::Recursion => self.recursion.advance_to(age, means),
         }
     }
 
     /// Also writes the highest level present at each locus to `lead`, dropped classes included.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
-        let seen = match &self.solved {
-            Some(solved) if solved.age() > 0 => solved.observe(),
+        let seen = match &self.method {
+            Method::Solved(solved) if solved.age() > 0 => solved.observe(),
+            Method::Unlinked(unlinked) if unlinked.age() > 0 => unlinked.observe(isa, lead),
             _ => self.recursion.observe(isa, lead),
         };
         if let Some(bounds) = self.bounds() {
@@ -137,8 +166,9 @@ impl Infinite {
 
     /// The classes, which a closed form has to work out first.
     pub fn classes(&mut self, means: &mut Means) -> Result<Classes> {
-        match &mut self.solved {
-            Some(solved) if solved.age() > 0 => solved.classes(means),
+        match &mut self.method {
+            Method::Solved(solved) if solved.age() > 0 => solved.classes(means),
+            Method::Unlinked(loci) if loci.age() > 0 => loci.classes(&means.control.budget),
             _ => self.recursion.classes(&means.control.budget),
         }
     }
@@ -178,13 +208,13 @@ impl Infinite {
     }
 
     pub fn save(&self, budget: &Budget) -> Result<Saved> {
-        let method = match &self.solved {
+        let method = match &self.method {
             _ if self.age() == 0 => SavedMethod::Unstarted,
-            Some(solved) => SavedMethod::Solved { steps: solved.steps() },
-            None => SavedMethod::Recursion {
-                classes: self.recursion.classes(budget)?,
-                shape: self.recursion.shape().clone(),
-            },
+            Method::Solved(solved) => SavedMethod::Solved { steps: solved.steps() },
+            Method::Unlinked(Unlinked { loci }) => SavedMethod::Unlinked(
+                loci.iter().map(|one| one.save(budget)).collect::<Result<_>>()?,
+            ),
+            Method::Recursion => SavedMethod::Recursion(self.recursion.save(budget)?),
         };
         Ok(Saved { bounds: self.recursion.origin().bounds.clone(), age: self.age(), method })
     }
@@ -199,12 +229,18 @@ impl Infinite {
         let damaged = "the saved infinite population is damaged";
         require(model.sizes.is_empty() && origin.is_sound(), damaged)?;
         let mut this = Self::new(model, origin);
-        match (method, &mut this.solved) {
+        match (method, &mut this.method) {
             (SavedMethod::Unstarted, _) if age == 0 => {}
-            (SavedMethod::Solved { steps }, Some(solved)) => solved.resume(age, steps),
-            (SavedMethod::Recursion { classes, shape }, _) if age > 0 => {
-                this.solved = None;
-                this.recursion.resume(age, &classes, shape, budget)?;
+            (SavedMethod::Solved { steps }, Method::Solved(solved)) => solved.resume(age, steps),
+            (SavedMethod::Unlinked(saved), Method::Unlinked(Unlinked { loci })) => {
+                require(saved.len() == loci.len(), damaged)?;
+                for (locus, saved) in loci.iter_mut().zip(saved) {
+                    locus.resume(age, saved, budget)?;
+                }
+            }
+            (SavedMethod::Recursion(saved), _) => {
+                this.method = Method::Recursion;
+                this.recursion.resume(age, saved, budget)?;
             }
             _ => require(false, damaged)?,
         }

@@ -1,14 +1,15 @@
 //! The general recursion, in a window that grows to hold every class that could ever matter.
 
-use super::Means;
 use super::origin::{Origin, extreme_steps, width};
+use super::{ADVICE, Means};
 use crate::classes::Classes;
 use crate::control::{Budget, Lease, MAX_CLASSES};
-use crate::dense::{Dense, Shape, Slabs};
-use crate::error::Result;
+use crate::dense::{Bounds, Dense, Shape, Slabs};
+use crate::error::{Error, Result};
 use crate::model::{Fitness, Model, Mutation, Rule};
 use crate::observation::Observation;
 use crate::simd::*;
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// Nothing is dropped while the classes fit within this many levels a locus and this many cells.
@@ -32,6 +33,13 @@ pub struct Recursion {
     slabs: Slabs,
 }
 
+/// A saved window.
+#[derive(Serialize, Deserialize)]
+pub struct SavedWindow {
+    classes: Classes,
+    shape: Shape,
+}
+
 impl Recursion {
     pub fn new(model: Arc<Model>, origin: Arc<Origin>) -> Self {
         let tail = |locus: usize| match (&model.fitness, &model.mutation) {
@@ -51,18 +59,17 @@ impl Recursion {
         Self { tails, ..Self::new(self.model.clone(), self.origin.clone()) }
     }
 
-    /// Takes up a saved state.
-    pub fn resume(
-        &mut self,
-        age: u64,
-        classes: &Classes,
-        shape: Shape,
-        budget: &Budget,
-    ) -> Result<()> {
+    /// For an age above 0.
+    pub fn save(&self, budget: &Budget) -> Result<SavedWindow> {
+        Ok(SavedWindow { classes: self.classes(budget)?, shape: self.window.shape().clone() })
+    }
+
+    pub fn resume(&mut self, age: u64, saved: SavedWindow, budget: &Budget) -> Result<()> {
+        let SavedWindow { classes, shape } = saved;
         classes.check(&self.model)?;
-        Dense::check(&self.model, classes, &shape)?;
+        Dense::check(&self.model, &classes, &shape)?;
         self.age = age;
-        self.window.load(&self.model, classes, shape, true, budget)
+        self.window.load(&self.model, &classes, shape, true, budget)
     }
 
     pub fn model(&self) -> &Model {
@@ -71,10 +78,6 @@ impl Recursion {
 
     pub fn origin(&self) -> &Origin {
         &self.origin
-    }
-
-    pub fn shape(&self) -> &Shape {
-        self.window.shape()
     }
 
     pub fn age(&self) -> u64 {
@@ -134,11 +137,8 @@ impl Recursion {
     /// What keeps a window of `shape` from being used.
     fn obstacle(&self, shape: &Shape, budget: &Budget) -> Option<String> {
         let (model, cells) = (&*self.model, shape.volume());
-        let two_parents = model.r > 0.0 && model.rule != Rule::Communal;
-        let splits = if two_parents { model.rule.splits(model.loci) } else { 1 };
-        let most = (MAX_CLASSES as f64).min(MAX_CELLS_TIMES_SPLITS / splits as f64);
-        if cells > most {
-            return Some(format!("{cells:.3e} cells (the limit is {most:.3e})"));
+        if let Some(excess) = excess_cells(model, shape) {
+            return Some(excess);
         }
         let bytes = Dense::bytes(model, shape, true) + Slabs::bytes(model, shape);
         Lease::default().resize(budget, cells, bytes).is_err().then(|| {
@@ -148,46 +148,64 @@ impl Recursion {
 
     /// After an error the population stands whole at an earlier age.
     pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
-        dispatch!(means.isa, simd => {
-            let outcome = run(simd, self, age, means);
-            self.slabs.gather(&mut self.window);
-            outcome
-        })
+        let outcome = (self.age..age).try_for_each(|_| {
+            self.prepare(means)?;
+            let cost = self.step(means)?;
+            means.control.tick(1, cost)
+        });
+        self.slabs.gather(&mut self.window);
+        outcome
     }
 
-    /// Moves the classes to a window with room for the next generation.
-    #[inline(always)]
-    fn make_room<S: Simd>(&mut self, simd: S, budget: &Budget) -> Result<()> {
-        let model = &*self.model;
-        self.slabs.dissolve(&mut self.window);
-        if self.age == 0 {
-            let shape = Shape::around(model, &self.origin.classes.bounds());
-            return self.window.load(model, &self.origin.classes, shape, true, budget);
-        }
-        let mut bounds = vec![(0, 0); model.loci];
-        self.window.find_bounds(simd, &mut bounds);
-        let all = self.origin.bounds_at(model, self.age);
-        let large = all.iter().map(width).any(|width| width > KEEP_ALL_WITHIN.0)
-            || all.iter().map(width).product::<f64>() > KEEP_ALL_WITHIN.1;
-        if large && self.tails.iter().any(Option::is_some) {
-            self.window.drop_tails(model, &self.tails, &mut bounds);
-        }
-        self.window.refit(model, &bounds, Shape::around(model, &bounds), budget)
+    /// Makes room for the next generation.
+    pub fn prepare(&mut self, means: &Means) -> Result<()> {
+        dispatch!(means.isa, simd => make_room(simd, self, &means.control.budget))
+    }
+
+    /// Makes the generation that was prepared, and returns its cost. With one locus it cannot fail.
+    pub fn step(&mut self, means: &mut Means) -> Result<u64> {
+        let Self { model, window, slabs, .. } = self;
+        let (workers, budget) = (&mut means.workers, &means.control.budget);
+        dispatch!(means.isa, simd => slabs.step(simd, model, window, workers, budget))?;
+        let cost = (window.len() * model.steps().div_ceil(4)) as u64 + 64;
+        (self.age, self.work) = (self.age + 1, self.work + cost);
+        Ok(cost)
     }
 }
 
 #[simd]
-fn run<S: Simd>(simd: S, this: &mut Recursion, age: u64, means: &mut Means) -> Result<()> {
-    let passes = this.model.steps().div_ceil(4) as u64;
-    while this.age < age {
-        if this.age == 0 || this.slabs.touches_edge(simd, &this.window) {
-            this.make_room(simd, &means.control.budget)?;
-        }
-        let Recursion { model, window, slabs, .. } = this;
-        slabs.step(simd, model, window, &mut means.workers, &means.control.budget)?;
-        let cost = window.len() as u64 * passes + 64;
-        (this.age, this.work) = (this.age + 1, this.work + cost);
-        means.control.tick(1, cost)?;
+fn make_room<S: Simd>(simd: S, this: &mut Recursion, budget: &Budget) -> Result<()> {
+    let Recursion { model, origin, tails, age, window, slabs, .. } = this;
+    if *age > 0 && !slabs.touches_edge(simd, window) {
+        return Ok(());
     }
-    Ok(())
+    slabs.dissolve(window);
+    if *age == 0 {
+        let shape = shape_around(model, &origin.classes.bounds())?;
+        return window.load(model, &origin.classes, shape, true, budget);
+    }
+    let mut bounds = vec![(0, 0); model.loci];
+    window.find_bounds(simd, &mut bounds);
+    let all = origin.bounds_at(model, *age);
+    let large = all.iter().map(width).any(|width| width > KEEP_ALL_WITHIN.0)
+        || all.iter().map(width).product::<f64>() > KEEP_ALL_WITHIN.1;
+    if large && tails.iter().any(Option::is_some) {
+        window.drop_tails(model, tails, &mut bounds);
+    }
+    window.refit(model, &bounds, shape_around(model, &bounds)?, budget)
+}
+
+/// The forecast cannot tell how long a tail will grow, so the limit is also checked on the way.
+fn shape_around(model: &Model, bounds: &Bounds) -> Result<Shape> {
+    let shape = Shape::around(model, bounds);
+    let Some(excess) = excess_cells(model, &shape) else { return Ok(shape) };
+    Err(Error::TooLarge(format!("the next generation needs {excess}. {ADVICE}")))
+}
+
+fn excess_cells(model: &Model, shape: &Shape) -> Option<String> {
+    let two_parents = model.r > 0.0 && model.rule != Rule::Communal;
+    let splits = if two_parents { model.rule.splits(model.loci) } else { 1 };
+    let (cells, most) = (shape.volume(), MAX_CELLS_TIMES_SPLITS / splits as f64);
+    let most = most.min(MAX_CLASSES as f64);
+    (cells > most).then(|| format!("{cells:.3e} cells (the limit is {most:.3e})"))
 }

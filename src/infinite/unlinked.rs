@@ -1,0 +1,48 @@
+//! Unlinked loci with no closed form, as with finite sites: a recursion for each.
+
+use super::origin::Origin;
+use super::recursion::Recursion;
+use super::{Means, groups};
+use crate::classes::Classes;
+use crate::control::Budget;
+use crate::error::Result;
+use crate::model::Model;
+use crate::observation::Observation;
+use crate::simd::Isa;
+
+#[derive(Debug)]
+pub struct Unlinked {
+    /// All of one age.
+    pub loci: Vec<Recursion>,
+}
+
+impl Unlinked {
+    pub fn of(model: &Model, origin: &Origin) -> Option<Self> {
+        groups::are_unlinked(model).then(|| Self { loci: groups::apart(model, origin) })
+    }
+
+    pub fn age(&self) -> u64 {
+        self.loci[0].age()
+    }
+
+    pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
+        while self.age() < age {
+            // Whatever can fail comes first, so that no locus is left ahead of another.
+            self.loci.iter_mut().try_for_each(|locus| locus.prepare(means))?;
+            let cost = self.loci.iter_mut().map(|locus| locus.step(means)).sum::<Result<_>>()?;
+            means.control.tick(1, cost)?;
+        }
+        Ok(())
+    }
+
+    /// For an age above 0, like `classes`; until then the loci need not be independent.
+    pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
+        let leads = lead.chunks_exact_mut(1);
+        groups::summed(self.loci.iter().zip(leads).map(|(locus, lead)| locus.observe(isa, lead)))
+    }
+
+    pub fn classes(&self, budget: &Budget) -> Result<Classes> {
+        let lists = self.loci.iter().map(|locus| locus.classes(budget));
+        groups::joined(lists.collect::<Result<_>>()?, budget)
+    }
+}
