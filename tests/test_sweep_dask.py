@@ -30,7 +30,7 @@ def until(condition, seconds=120):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A client, and the workers' processes by name. Each process has a directory of its own."""
+    """A client, and the processes by name. Each process has a directory of its own."""
     with ExitStack() as stack:
 
         def start(*arguments):
@@ -45,14 +45,14 @@ def cluster(tmp_path_factory):
             return process
 
         file = tmp_path_factory.mktemp("dask") / "scheduler.json"
-        start("scheduler", "--port", "0", "--scheduler-file", file)
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", file)
         options = ["--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
         workers = {name: start("worker", *options, "--name", name) for name in "ab"}
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        yield client, workers
+        yield client, workers | {"scheduler": scheduler}
 
 
 def test_the_command_equals_a_local_run(cluster, tmp_path):
@@ -70,7 +70,7 @@ def test_the_command_equals_a_local_run(cluster, tmp_path):
 
 
 def test_a_worker_killed_partway_changes_nothing(cluster, tmp_path, monkeypatch):
-    client, workers = cluster
+    client, processes = cluster
     # Many short tasks, so that checkpoints travel too and much is left after the kill.
     monkeypatch.setattr(scheduling, "MAX_TASK_SECONDS", 0.001)
     run = RUN | {"generations": 20_000}
@@ -82,9 +82,30 @@ def test_a_worker_killed_partway_changes_nothing(cluster, tmp_path, monkeypatch)
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(fm.sweep, MODELS, tmp_path, **run, executor=client)
         until(lambda: future.done() or any(tmp_path.glob("checkpoints/*")))
-        workers[until(busy, 10)[0]].kill()
+        processes[until(busy, 10)[0]].kill()
         assert not future.done()
         monkeypatch.undo()
         runs = future.result(timeout=120).collect()
     until(lambda: len(client.nthreads()) == 1)
     assert runs.equals(fm.simulate(MODELS, **run))
+
+
+def test_the_command_says_when_the_scheduler_is_lost(cluster, tmp_path):
+    """This ends the cluster, so it comes last."""
+    client, processes = cluster
+    file = tmp_path / "study.toml"
+    file.write_text(
+        "model = {N = 1e9, U = 1e-6, s = 0.01}\nrun = {generations = 1e12, replicates = 1}"
+    )
+    options = ["--out", tmp_path, "--scheduler", client.scheduler.address]
+    client.close()
+    command = [sys.executable, "-m", "fishermuller", "sweep", file, *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            until(lambda: process.poll() is not None or any(tmp_path.glob("checkpoints/*")))
+            processes["scheduler"].kill()
+            _, errors = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert process.returncode == 2
+    assert "run the same command again to resume" in errors

@@ -101,15 +101,16 @@ def _client(address: str | None) -> Iterator[Any]:
     if not address.strip():  # as from a shell variable that was not set
         raise ValueError(f"--scheduler must be an address such as tcp://host:8786, got {address!r}")
     try:
-        import distributed
+        from distributed import Client, KilledWorker
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise ImportError('--scheduler needs Dask: pip install "fishermuller[dask]"') from None
-    connect: Any = distributed.Client  # Dask has no annotations here
+    connect: Any = Client  # Dask has no annotations here
     with connect(address, set_as_default=False) as client:
         try:
             yield client
-        except (CancelledError, distributed.KilledWorker) as error:
+        except (CancelledError, KilledWorker, CommClosedError) as error:
             raise ConnectionError(
-                f"the cluster at {address} gave up a task ({type(error).__name__}). The finished "
-                "parts are intact; run the same command again to resume."
+                f"the cluster at {address} went away or gave up a task ({type(error).__name__}). "
+                "The finished parts are intact; run the same command again to resume."
             ) from None
