@@ -145,6 +145,15 @@ def test_extending_redoes_nothing_and_takes_the_new_order(tmp_path):
     assert recorder.generations == 3 * 5 * 250
 
 
+def test_an_infinite_population_runs_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "MAX_TASK_ROWS", 50)
+    model, recorder = BASE.replace(N="inf", r=0.1), Recorder()
+    for replicates in (range(2, 4), 12):
+        lazy = fm.sweep(model, tmp_path, **RUN | {"replicates": replicates}, executor=recorder)
+        same(lazy, model, replicates=replicates)
+    assert recorder.generations == 250
+
+
 def test_load_holds_all_that_was_ever_asked(tmp_path):
     fm.sweep(MODELS[:2], tmp_path, **RUN | {"replicates": range(3, 5)})
     fm.sweep(MODELS[1:], tmp_path, **RUN)

@@ -1,7 +1,8 @@
 """Large studies, written to a folder that survives crashes.
 
-`running` plans a call and `scheduling` hands out `tasks`, whose rows `folder` stores as the
-`manifest` describes. `reading` turns them into a frame, and `sweep_file` reads the command's TOML.
+`running` agrees with the folder's `manifest`, `planning` finds the work that is left, and
+`scheduling` hands it to `workers` as `tasks`. `folder` stores their rows, and `reading` turns those
+into a frame. `sweep_file` reads the command's TOML.
 """
 
 from fishermuller.sweeps.reading import load

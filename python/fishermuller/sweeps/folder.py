@@ -26,7 +26,7 @@ from fishermuller.sweeps.tasks import Rows
 
 _PART = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
 _CHECKPOINT = re.compile(r"([0-9a-f]{16})-(\d+)\.checkpoint")
-_COLUMNS = ("log_mean_fitness", "mean_mutations", "guess_speed", "lead")
+COLUMNS = ("log_mean_fitness", "mean_mutations", "guess_speed", "lead")
 
 # A suspended job may hold a lock for hours, so the others wait no longer than this.
 _LOCK_SECONDS = 10
@@ -131,7 +131,7 @@ class Folder:
 
     def write_checkpoint(self, key: str, saved: dict[str, Any], held: Rows) -> None:
         """`held` are the replicate's rows that are in no part yet."""
-        columns = dict(zip(_COLUMNS, (column.tolist() for column in held.columns), strict=True))
+        columns = dict(zip(COLUMNS, (column.tolist() for column in held.columns), strict=True))
         content = _checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
         self._write(self._checkpoint(key, saved["replicate"]), content)
 
@@ -145,7 +145,7 @@ class Folder:
         except (ValueError, KeyError):
             self.set_aside(path)
             return None
-        fitness, mutations, guess = (np.array(rows[name], np.float64) for name in _COLUMNS[:3])
+        fitness, mutations, guess = (np.array(rows[name], np.float64) for name in COLUMNS[:3])
         lead = np.array(rows["lead"], np.int64)
         return saved, Rows(rows["first"], (fitness, mutations, guess, lead))
 

@@ -1,7 +1,6 @@
 """One call of `sweep`: agree with the folder, find the work that is left, and run it."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +11,15 @@ from fishermuller import _core, _engine, _limits
 from fishermuller._frames import RUNS
 from fishermuller._progress import progress_bar, wanted
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model, Models, as_models, sizes_of
+from fishermuller.model import Model, Models, as_models
 from fishermuller.running import parse_record_every, parse_replicates
-from fishermuller.sweeps import spans
+from fishermuller.sweeps.copies import split_off_copies
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
+from fishermuller.sweeps.planning import jobs_left, rows_left, share_of
 from fishermuller.sweeps.reading import scan
-from fishermuller.sweeps.scheduling import Job, Scheduler
-from fishermuller.sweeps.workers import open_workers
+from fishermuller.sweeps.scheduling import Scheduler
+from fishermuller.sweeps.workers import Workers, open_workers
 
 # Replicates that are not consecutive each take a part of their own.
 MAX_SCATTERED = 10_000
@@ -75,11 +75,9 @@ def sweep(
     with open_workers(executor, threads) as workers, folder.tidying():
         manifest = _agree(folder, settings, request, seeded=seed is not None)
         settings = manifest.settings
-        share = dict(_share(models, manifest.plan, request, index, shards))
         if settings.stream_version == _core.STREAM_VERSION:
-            jobs = list(_jobs_left(folder, settings, share))
-            with progress_bar(progress, _rows_left(jobs, settings), "row") as report:
-                Scheduler(jobs, folder, settings, workers).run(report)
+            share = dict(share_of(models, manifest.plan, request, index, shards))
+            _fill(folder, settings, share, workers, progress)
     if shards > 1:
         return pl.defer(lambda: scan(folder, settings, request).collect(), schema=RUNS)
     return scan(folder, settings, request)
@@ -156,67 +154,22 @@ def _refuse_conflicts(folder: Folder, found: Manifest, settings: Settings, reque
             ) from None
 
 
-def _share(
-    models: list[Model], plan: Plan, request: Plan, index: int, shards: int
-) -> Iterator[tuple[Model, list[range]]]:
-    """One shard's replicates, the costliest models first.
-
-    Every shard gets an equal piece of every model, so costs need not be known. What does not
-    divide is dealt round in turn, for each extension by itself, since the earlier ones are done.
-    """
-    turns: dict[int, int] = {}
-    for model in sorted(models, key=lambda model: (-_rough_cost(model), model.id)):
-        mine = []
-        for number, extension in enumerate(plan[model.id]):
-            for span in spans.within(extension, request[model.id]):
-                each, extra = divmod(len(span), shards)
-                place = (index - turns.setdefault(number, number)) % shards
-                start = place * each + min(place, extra)
-                mine.append(span[start : start + each + (place < extra)])
-                turns[number] += extra
-        yield model, spans.union(mine)
-
-
-def _rough_cost(model: Model) -> int:
-    """A wave's width at each locus goes as ln N. In whole numbers, so that all shards agree."""
-    sizes = sizes_of(model)
-    width = 1 + max(sizes).bit_length() if sizes else 10**6
-    cost: int = width**model.loci
-    return cost
-
-
-def _jobs_left(
-    folder: Folder, settings: Settings, share: dict[Model, list[range]]
-) -> Iterator[Job]:
-    checkpoints = folder.checkpoints()
-    for model, replicates in share.items():
-        key, rows = settings.key(model.id), settings.rows(replicates)
-        parts, damaged = folder.check_parts(key, rows)
-        for part in damaged:
-            folder.set_aside(part.path)
-        gaps = spans.without(rows, (part.rows for part in parts))
-        under_way = []
-        for replicate in checkpoints.get(key, []):
-            one = range(replicate, replicate + 1)
-            if not spans.within(one, replicates):
-                continue
-            lacking = spans.within(settings.rows([one])[0], gaps)
-            if not lacking:
-                folder.drop_checkpoint(key, replicate)
-            # A checkpoint is of no use if rows before its own were lost.
-            elif (found := folder.read_checkpoint(key, replicate)) and (
-                found[1].first <= lacking[0].start
-            ):
-                under_way.append(one)
-                yield Job(model, one, *found)
-        for span in spans.without(settings.replicates(gaps), under_way):
-            yield Job(model, span)
-
-
-def _rows_left(jobs: list[Job], settings: Settings) -> int:
-    each = settings.rows_each
-    return sum(
-        job.replicates.stop * each
-        - (job.replicates.start * each if job.held is None else job.held.span.stop)
-        for job in jobs
-    )
+def _fill(
+    folder: Folder,
+    settings: Settings,
+    share: dict[Model, list[range]],
+    workers: Workers,
+    progress: bool | None,
+) -> None:
+    jobs, copies = split_off_copies(list(jobs_left(folder, settings, share)), share, settings)
+    with progress_bar(progress, rows_left(jobs, settings), "row") as report:
+        too_large = Scheduler(jobs, folder, settings, workers).run(report)
+    for some in copies:
+        if some.model not in too_large:
+            some.store(folder, settings)
+    if too_large:
+        model, error = next(iter(too_large.items()))
+        raise SizeLimitError(
+            f"{len(too_large)} of the models passed a size limit, and the others are finished. "
+            f"The first is {model}: {error}"
+        )

@@ -56,8 +56,8 @@ class Scheduler:
         for job in jobs:
             self._push(job)
 
-    def run(self, report: Callable[[float], None] | None) -> None:
-        """`report` is told how many rows have been made."""
+    def run(self, report: Callable[[float], None] | None) -> dict[Model, SizeLimitError]:
+        """Returns the models that were given up. `report` is told how many rows have been made."""
         made = 0
         try:
             self._fill()
@@ -71,12 +71,7 @@ class Scheduler:
         finally:
             for future in self._running:
                 future.cancel()
-        if self._too_large:
-            model, error = next(iter(self._too_large.items()))
-            raise SizeLimitError(
-                f"{len(self._too_large)} of the models passed a size limit, and the others are "
-                f"finished. The first is {model}: {error}"
-            )
+        return self._too_large
 
     def _push(self, job: Job) -> None:
         if job.replicates:
