@@ -89,9 +89,8 @@ def parse_shard(shard: Any) -> tuple[int, int]:
     if not check.is_sequence(shard) or len(shard) != 2:
         raise TypeError(f"shard must be a pair (i, n) such as (0, 8), got {check.show(shard)}")
     shards = check.whole("the number of shards", shard[1], 1)
-    return check.whole(
-        f"the shard, counted from 0 among {shards},", shard[0], 0, shards - 1
-    ), shards
+    index = check.whole(f"the shard, counted from 0 among {shards},", shard[0], 0, shards - 1)
+    return index, shards
 
 
 def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
