@@ -87,6 +87,7 @@ enum SavedForm {
 impl Population {
     /// Generation 0. `classes` must have passed `Classes::check`.
     pub fn new(model: Arc<Model>, classes: Classes, random: Random) -> Self {
+        // An origin allocates, which a million tiny finite replicates would feel.
         let form = if model.sizes.is_empty() {
             Form::first(&model, classes.into())
         } else {
