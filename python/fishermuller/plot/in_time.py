@@ -119,7 +119,8 @@ def animate(
         shots.append((population.generation, *_picture(population, floor)))
     # One window size for the whole film, centred on the wave.
     reach = max(max(picture.shape) for *_, picture in shots) / 2 + 1
-    image = ax.imshow([[0]], origin="lower", norm=Normalize(math.log10(floor), 0))
+    peak = max(math.log10(floor) + 1, *(np.nanmax(picture) for *_, picture in shots))
+    image = ax.imshow([[0]], origin="lower", norm=Normalize(math.log10(floor), peak))
     ax.figure.colorbar(image, ax=ax, label=r"$\log_{10}$ frequency")
     two = population.model.loci > 1
     ax.set(xlabel="mutations at locus 1", ylabel="mutations at locus 2" if two else "")
@@ -148,6 +149,8 @@ def _picture(population: Population, floor: float) -> tuple[Integers, Floats]:
     counts, frequency = pl.col("mutations").list, pl.col("frequency")
     cells = (
         population.classes()
+        # No number of such classes adds up to a visible change, and they can be most of the rows.
+        .filter(pl.col("log_frequency") > math.log(floor) - 40)
         .group_by(x=counts.get(0), y=counts.get(1, null_on_oob=True).fill_null(0))
         .agg(frequency=pl.col("log_frequency").exp().sum())
         .filter(frequency >= pl.min_horizontal(floor, frequency.max()))

@@ -1,0 +1,1 @@
+"""Scripts that make figures. Each module has `make(out: Path, precise: bool)`."""
