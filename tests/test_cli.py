@@ -111,6 +111,7 @@ def test_an_initial_count_may_pass_the_float_range(run):
         ("speed --N 10 --U abc --s 1", "U must be a number from 0 to 1, got 'abc'"),
         ("speed --N 10 --U nan --s 1", "U must be a number from 0 to 1, got nan"),
         ("speed --N 10 --U 1e-400 --s 1", "too small for a float"),
+        (f"speed --N 10 --U 0.1 --s 1e{'9' * 30}", "s must be a number"),
         ("speed --N 10 --U 0.1", "--s is missing"),
         ("speed --N 10 --s 0.1", "--U is missing"),
         (f"speed --N 10 {FAST} --effects '{{1:'", "--effects must be"),

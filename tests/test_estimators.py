@@ -124,6 +124,13 @@ def test_the_advantage_of_asexuals_of_infinite_populations_and_of_frozen_ones():
     ]
 
 
+def test_changes_that_cancel_are_neutral_only_without_recombination():
+    model = fm.Model(N=1000, s=0.1, mutation={(0, 0): 0.98, (1, -1): 0.01, (-1, 1): 0.01})
+    assert estimate(model)["speed"] == 0
+    row = estimate(model.replace(r=1), rel_error=0.05)
+    assert row["speed"] > 10 * row["speed_se"] > 0
+
+
 def test_sex_slows_a_ratchet():
     model = fm.Model(N=200, U=0.2, s=-0.02, r=1, mutation="poisson")
     row = fm.advantage(model, rel_error=0.03, seed=1).row(0, named=True)

@@ -158,7 +158,9 @@ def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
     """A fifth of the run, up to half where the model is slow to settle, less if rows are few."""
     first, end, rows = (extent[name].to_numpy() for name in ("first", "end", "rows"))
     latest = end - fewest * -(-(end - first) // np.maximum(rows - 1, 1))
-    wanted = max(end.min() // 5, min(scales_of(model).burn_in, end.min() // 2))
+    wanted = end.min() // 2  # costs nothing where there is no noise to average
+    if model.N != "inf":
+        wanted = max(end.min() // 5, min(scales_of(model).burn_in, wanted))
     return int(max(first.min(), min(wanted, latest.min())))
 
 

@@ -27,8 +27,9 @@ class Scales:
 
 @lru_cache(maxsize=4096)
 def scales_of(model: Model) -> Scales:
-    hits = _hits(model)
-    groups = [[(g, p) for g, p in hits if sign * g > 0 and p > 0] for sign in (1, -1)]
+    hits = _hits(model) if mutation_probability(model) else []
+    # A rate that underflows is still met by a large enough population.
+    groups = [[(g, max(p, math.ulp(0))) for g, p in hits if sign * g > 0] for sign in (1, -1)]
     kinds = [(_typical(group), math.fsum(p for _, p in group)) for group in groups if group]
     log_size = log_harmonic_size(model)
     drift = 2 * math.exp(min(log_size, 100))
@@ -36,7 +37,7 @@ def scales_of(model: Model) -> Scales:
     period = max(len(sizes_of(model)), 1)
     memory = max(min(drift, selection, LONGEST), 4)
     # A wave overshoots at first and rings. Measured: for 2 memories at N=1e12, 5 at N=1e2000.
-    rings = 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
+    rings = 2 if model.N == "inf" else 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
     return Scales(
         step=kinds[0][0] if kinds else 0.0,
         memory=max(math.ceil(memory), period),
@@ -58,10 +59,13 @@ def _hits(model: Model) -> list[tuple[float, float]]:
     """The changes in ln fitness that one mutation can make, with their rates."""
     gains, rate = s_per_locus(model), mutation_probability(model) / model.loci
     if not isinstance(model.mutation, str):
-        return [
-            (math.fsum(s * n for s, n in zip(gains, step, strict=True)), p)
+        parts = [
+            ([s * n for s, n in zip(gains, step, strict=True)], p)
             for step, p in model.mutation.items()
         ]
+        if model.r:  # recombination parts the changes at the loci, also those that cancel
+            return [(gain, p) for part, p in parts for gain in part]
+        return [(math.fsum(part), p) for part, p in parts]
     if model.landscape is not None:
         tables = [t if isinstance(t, tuple) else (t,) for t in model.landscape]
         if not isinstance(model.landscape[0], tuple):

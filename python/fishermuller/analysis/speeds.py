@@ -23,7 +23,8 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     Args:
         runs: A DataFrame or LazyFrame from `simulate`, `sweep` or `load`, with any mix of models.
         burn_in: Generations to discard; the first recorded generation from there on is used. By
-            default a fifth of the run, and up to half for a model that is slow to settle.
+            default a fifth of the run, up to half for a model that is slow to settle, and half
+            for N="inf".
 
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `guess_speed` (the mean of that

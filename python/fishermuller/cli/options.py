@@ -6,7 +6,7 @@ import inspect
 import itertools
 import math
 from collections.abc import Callable
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
 import typer
@@ -72,10 +72,10 @@ def parse(option: str, text: str | None) -> Any:
     for kind in (int, float):
         try:
             number = kind(text)
-        except ValueError:
+            lost = isinstance(number, float) and (number == 0 or math.isinf(number))
+            return Decimal(text) if lost and Decimal(text) != number else number
+        except (ValueError, InvalidOperation):
             continue
-        lost = isinstance(number, float) and (number == 0 or math.isinf(number))
-        return Decimal(text) if lost and Decimal(text) != number else number
     return text
 
 
