@@ -11,7 +11,9 @@ from analysis._figures import panels, save
 def make(out: Path, precise: bool) -> None:
     model = fm.Model(N=1e7, U=1e-6, s=0.01, r=1e-3)
     replicates, every = (4000, 250) if precise else (400, 100)
-    runs = fm.simulate(model, generations=100_000, replicates=replicates, record_every=every, seed=1)
+    runs = fm.simulate(
+        model, generations=100_000, replicates=replicates, record_every=every, seed=1
+    )
     speed = fm.speed(runs)["speed"].item()
 
     # The Guess term is noisy, so each point has its mean over the last fifth of the time.

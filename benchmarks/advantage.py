@@ -1,11 +1,11 @@
-"""The time that the estimators take to reach 1%, and the share of it that the engine gets."""
+"""The time that the estimators take to reach 1%, also against a run of known length."""
 
 import time
 
 import fishermuller as fm
 
 CASES = [(1e9, 1e-3), (1e3, 1.0), (1e6, 1.0), (1e20, 1e-5), (1e100, 1.0)]
-SEEDS = 3
+SEEDS = 2
 
 
 def main() -> None:

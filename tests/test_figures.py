@@ -12,6 +12,6 @@ def test_every_script_can_be_called():
 
 
 def test_a_figure_is_written_with_its_data(tmp_path):
-    main(["huge"], out=tmp_path / "new")
-    assert (tmp_path / "new" / "huge.png").stat().st_size > 5000
-    assert pl.read_csv(tmp_path / "new" / "huge.csv")["log10_N"].max() == 5000
+    main(["rs"], out=tmp_path / "new")
+    assert (tmp_path / "new" / "rs.png").stat().st_size > 5000
+    assert pl.read_csv(tmp_path / "new" / "rs.csv")["generation"].max() == 1000

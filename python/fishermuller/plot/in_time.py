@@ -54,6 +54,7 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
             paths = [one.select("generation", "value").to_numpy() for one in replicates]
             ax.add_collection(LineCollection(paths, color=line.get_color(), alpha=0.2, lw=0.6))
     ax.autoscale_view()
+    ax.locator_params("x", nbins=6)  # long numbers would overlap
     ax.set(xlabel="generation, $t$", ylabel=_NAMES.get(column, column.replace("$", r"\$")))
     legend(ax)
     return ax
