@@ -1,6 +1,6 @@
 //! A replicate's random numbers: nine xoshiro256++ generators, eight of them run as one vector.
 
-use crate::simd::math::{ln, sin_cos};
+use crate::simd::math::{ln, ln_reduced, reduce_for_ln, sin_cos};
 use crate::simd::*;
 use rand::rngs::ChaCha12Rng;
 use rand::{Rng, RngExt, SeedableRng};
@@ -12,8 +12,8 @@ use std::f64::consts::FRAC_PI_2;
 pub const STREAM_VERSION: u32 = 1;
 
 /// Vectors drawn ahead at a time: enough independent work to fill the CPU's pipelines.
-const NORMALS: usize = 8;
-const EXPONENTIALS: usize = 2;
+const NORMALS: usize = 16;
+const EXPONENTIALS: usize = 4;
 
 /// Subtracting this from a float in [1, 2) gives the middle of one of 2^52 cells of (0, 1).
 const JUST_BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
@@ -118,14 +118,26 @@ fn unit<S: Simd>(bits: Bits<S>) -> Floats<S> {
 
 /// Box and Muller's transform, which needs no table and no branch. The angle is drawn in one
 /// quadrant, around its diagonal, and two spare bits give the signs.
+///
+/// It goes in three short passes: the CPU overlaps their rounds, which it cannot do for one long
+/// chain of dependent operations.
 #[simd]
 fn refill_normals<S: Simd>(simd: S, random: &mut Random) {
-    for pair in 0..NORMALS / 2 {
-        let (first, second) = (random.bits(simd), random.bits(simd));
-        let radius = (-ln(simd, unit(first))).sqrt();
-        let (sin, cos) = sin_cos(simd, (unit(second) - 0.5) * FRAC_PI_2);
-        let x = (radius * (cos + sin)).to_bits() ^ (first << 63);
-        let y = (radius * (cos - sin)).to_bits() ^ (second << 63);
+    const PAIRS: usize = NORMALS / 2;
+    let zero = splat(simd, 0.0);
+    let (mut radii, mut twos, mut angles) = ([zero; PAIRS], [zero; PAIRS], [zero.to_bits(); PAIRS]);
+    for pair in 0..PAIRS {
+        (twos[pair], radii[pair]) = reduce_for_ln(random.uniforms(simd));
+        angles[pair] = random.bits(simd);
+    }
+    for pair in 0..PAIRS {
+        radii[pair] = (-ln_reduced(simd, twos[pair], radii[pair])).sqrt();
+    }
+    for pair in 0..PAIRS {
+        let (bits, radius) = (angles[pair], radii[pair]);
+        let (sin, cos) = sin_cos(simd, (unit(bits) - 0.5) * FRAC_PI_2);
+        let x = (radius * (cos + sin)).to_bits() ^ (bits << 63);
+        let y = (radius * (cos - sin)).to_bits() ^ ((bits << 62) & (1 << 63));
         random.normals[2 * pair].store(Floats::from_bits(x));
         random.normals[2 * pair + 1].store(Floats::from_bits(y));
     }

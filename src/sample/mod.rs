@@ -18,6 +18,10 @@ pub const EXACT_SIZE: f64 = (1u64 << 53) as f64;
 /// it, drawing in stages is cheaper.
 const ABSORBER_SHARE: f64 = 0.2;
 
+/// A plain draw's rounding error goes as the root of its mean. While those roots sum to less than
+/// this, a whole generation stays within 1e-9 in total variation; beyond it, draws go in halves.
+const ROOT_ALLOWANCE: f64 = (1 << 17) as f64;
+
 /// Working memory for draws. It carries nothing from one to the next.
 #[derive(Debug, Default)]
 pub struct Sampler {
@@ -49,11 +53,12 @@ fn independent<S: Simd>(
     random: &mut Random,
 ) {
     queues.begin(cells.len());
-    queues.add(simd, cells, 0..cells.len());
+    let expected = queues.add(simd, cells, 0..cells.len());
+    queues.prepare(simd);
     queues.draw_few(simd, random);
-    queues.draw_many(simd, random, f64::INFINITY);
-    if size < 1e36 {
-        queues.recentre(simd, size);
+    let drawn = queues.draw_many(simd, random, false);
+    if size < 1e33 {
+        queues.take_back(simd, (drawn - expected) / size);
     }
     queues.deal(simd, cells);
 }
@@ -69,8 +74,7 @@ fn multinomial<S: Simd>(
     random: &mut Random,
 ) {
     let (mut cells, mut size) = (cells, size);
-    // The classes that can have large means, once stages have begun to change the means.
-    let mut classes = 0;
+    let mut allowance = ROOT_ALLOWANCE;
     loop {
         let mut top = splat(simd, 0.0);
         for cell in cells.iter() {
@@ -83,17 +87,15 @@ fn multinomial<S: Simd>(
             let zeroed = lane.select(splat(simd, 0.0), cells[index].load(simd));
             cells[index].store(zeroed);
             let large = queues.add(simd, cells, 0..cells.len());
-            let classes = classes.max(queues.large_cells());
-            let left =
-                draw_around(simd, queues, random, Totals { size, absorber: top, large, classes });
+            let totals = Totals { size, absorber: top, large };
+            let left = draw_around(simd, queues, random, totals, &mut allowance);
             queues.deal(simd, cells);
             let filled = lane.select(splat(simd, left), cells[index].load(simd));
             return cells[index].store(filled);
         }
-        classes = classes.max(STAGE_WEIGHT * LANES * cells.len());
         let (start, end, absorber) = middle(simd, cells, size);
         let large = queues.add(simd, cells, 0..start) + queues.add(simd, cells, end..cells.len());
-        size = draw_around(simd, queues, random, Totals { size, absorber, large, classes });
+        size = draw_around(simd, queues, random, Totals { size, absorber, large }, &mut allowance);
         queues.deal(simd, cells);
         cells = &mut cells[start..end];
         for cell in cells.iter_mut() {
@@ -105,28 +107,27 @@ fn multinomial<S: Simd>(
     }
 }
 
-/// Stages share one allowance of rounding error, so each counts its classes this many times.
-const STAGE_WEIGHT: usize = 4;
-
 /// What `draw_around` needs to know of the means.
 struct Totals {
     size: f64,
     absorber: f64,
     /// The sum of the queued large means.
     large: f64,
-    /// A bound on the number of large means.
-    classes: usize,
 }
 
 /// Draws the queued cells until the absorber accepts what they leave, and returns that.
 #[inline(always)]
-fn draw_around<S: Simd>(simd: S, queues: &mut Queues, random: &mut Random, totals: Totals) -> f64 {
-    let Totals { size, absorber, large, classes } = totals;
-    // A plain draw's rounding error goes as sqrt(mean). Keep the sum of those roots below 2^18.
-    const ALLOWANCE: f64 = (1u64 << 36) as f64;
-    let classes = classes as f64;
-    let halve_above =
-        if classes * size <= ALLOWANCE { f64::INFINITY } else { ALLOWANCE / (classes * classes) };
+fn draw_around<S: Simd>(
+    simd: S,
+    queues: &mut Queues,
+    random: &mut Random,
+    totals: Totals,
+    allowance: &mut f64,
+) -> f64 {
+    let Totals { size, absorber, large } = totals;
+    let roots = queues.prepare(simd);
+    let in_halves = roots > *allowance;
+    *allowance -= if in_halves { 0.0 } else { roots };
     // If the few are a tiny share, all the rest absorbs for them, and they are hardly ever redrawn.
     let settle_few = large > 0.0 && absorber + large > 0.99 * size;
     loop {
@@ -135,7 +136,7 @@ fn draw_around<S: Simd>(simd: S, queues: &mut Queues, random: &mut Random, total
             continue;
         }
         loop {
-            let left = rest - queues.draw_many(simd, random, halve_above);
+            let left = rest - queues.draw_many(simd, random, in_halves);
             if absorber::accepts(absorber, left, random.exponential(simd)) {
                 return left;
             }

@@ -3,7 +3,7 @@
 //! `docs/algorithm.md` derives the error bounds.
 
 use crate::random::Random;
-use crate::simd::math::{exp_minus, fma, inverse_sqrt};
+use crate::simd::math::{TWO_52, exp, fma, inverse_sqrt, taylor};
 use crate::simd::*;
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -19,32 +19,33 @@ const LONG_SERIES: f64 = 512.0;
 pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S> {
     /// Terms between two looks at whether all lanes are done. A look is a branch that is hard to
     /// predict, and costs more than a few terms.
-    const BATCH: usize = 6;
-    const RECIPROCALS: [[f64; BATCH]; 10] = {
-        let (mut table, mut k) = ([[0.0; BATCH]; 10], 0);
-        while k < 10 * BATCH {
-            table[k / BATCH][k % BATCH] = 1.0 / (k + 1) as f64;
-            k += 1;
-        }
-        table
-    };
+    const BATCH: usize = 8;
+    const INVERSE_FACTORIALS: [f64; 8 * BATCH] = taylor(1, 1, 1.0);
     // The terms leave out their factor e^-mean, so that they need not wait for it. The goal is
     // lowered by more than the sum's rounding, so that the sum always reaches it.
-    let goal = uniform * (1.0 - 16.0 * f64::EPSILON);
-    let scale = exp_minus(simd, mean);
-    let (mut term, mut sum) = (splat(simd, 1.0), splat(simd, 1.0));
-    let mut count = splat(simd, 0.0);
-    for batch in &RECIPROCALS {
-        for &reciprocal in batch {
-            count = (sum * scale).simd_lt(goal).select(count + 1.0, count);
-            term *= mean * reciprocal;
-            sum += term;
+    let goal = uniform * (1.0 - 16.0 * f64::EPSILON) * exp(simd, mean);
+    let (mut power, mut sum) = (mean, splat(simd, 1.0));
+    let mut count = Bits::splat(simd, TWO_52.to_bits());
+    for batch in INVERSE_FACTORIALS.as_chunks::<BATCH>().0 {
+        for &inverse_factorial in batch {
+            count = sum.simd_lt(goal).select(count + 1, count);
+            sum = fma(power, splat(simd, inverse_factorial), sum);
+            power *= mean;
         }
-        if !(sum * scale).simd_lt(goal).any_true() {
+        if !sum.simd_lt(goal).any_true() {
             break;
         }
     }
-    count
+    Floats::from_bits(count) - TWO_52
+}
+
+/// In place of a large mean, this draws zero.
+pub const NONE: f64 = -1024.0;
+
+/// What `large` needs beside the mean: 1/sqrt(mean), or zero for `NONE`.
+#[inline(always)]
+pub fn inverse_root<S: Simd>(simd: S, mean: Floats<S>) -> Floats<S> {
+    mean.simd_gt(0.0).select(inverse_sqrt(simd, mean.abs()), splat(simd, 0.0))
 }
 
 /// Draws for means from `LARGE` up, each the quantile that matches a standard normal.
@@ -52,8 +53,13 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
 /// The quantile is the floor of a series in 1/sqrt(mean) (Giles 2016, "Algorithm 955"). Four terms
 /// decide it unless they land within their error bound of a whole number.
 #[inline(always)]
-pub fn large<S: Simd>(simd: S, mean: Floats<S>, normal: Floats<S>) -> Floats<S> {
-    let (inverse_root, square) = (inverse_sqrt(simd, mean), normal * normal);
+pub fn large<S: Simd>(
+    simd: S,
+    mean: Floats<S>,
+    inverse_root: Floats<S>,
+    normal: Floats<S>,
+) -> Floats<S> {
+    let square = normal * normal;
     // The whole part stays aside, so that the rest keeps its precision at any mean.
     let whole = mean.floor();
     let even = fma(square, splat(simd, 1.0 / 6.0), splat(simd, 1.0 / 3.0)) + (mean - whole);
@@ -81,8 +87,9 @@ pub fn large<S: Simd>(simd: S, mean: Floats<S>, normal: Floats<S>) -> Floats<S> 
 pub fn large_in_halves<S: Simd>(simd: S, mean: Floats<S>, random: &mut Random) -> Floats<S> {
     let halve = mean.simd_ge(2.0 * LARGE);
     let part = halve.select(mean * 0.5, mean);
-    let first = large(simd, part, random.normals(simd));
-    halve.select(first + large(simd, part, random.normals(simd)), first)
+    let root = inverse_root(simd, part);
+    let first = large(simd, part, root, random.normals(simd));
+    halve.select(first + large(simd, part, root, random.normals(simd)), first)
 }
 
 #[cold]
@@ -169,7 +176,8 @@ mod tests {
             let exact = if mean < LONG_SERIES { by_summing } else { by_long_series };
             // Beyond 7 a float cannot tell the distribution function from 1.
             for normal in spread(-8.58, 7.0, 2000) {
-                let count = large(simd, splat(simd, mean), splat(simd, normal))[0];
+                let means = splat(simd, mean);
+                let count = large(simd, means, inverse_root(simd, means), splat(simd, normal))[0];
                 assert_eq!(count, exact(mean, normal), "mean {mean}, normal {normal}");
             }
         }

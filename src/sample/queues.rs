@@ -2,6 +2,7 @@
 
 use super::poisson::{self, LARGE};
 use crate::random::Random;
+use crate::simd::math::fma;
 use crate::simd::*;
 use std::ops::Range;
 
@@ -9,8 +10,8 @@ use std::ops::Range;
 /// rings, and few cells are left that are nearly always empty.
 pub const RARE: f64 = 1.0 / 256.0;
 
-/// From 2^this on a standard deviation is below half a unit in the last place: no draw is made.
-pub const LOG2_CERTAIN: u32 = 108;
+/// From 2^this on a standard deviation is below the mean's own rounding, 2^-52 of it: no draw is made.
+pub const LOG2_CERTAIN: u32 = 104;
 const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
 
 /// Means packed end to end, and the counts drawn for them.
@@ -18,14 +19,14 @@ const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
 struct Queue {
     means: Vec<Block>,
     counts: Vec<Block>,
-    len: usize,
+    len: u32,
 }
 
 impl Queue {
-    /// The filled vectors. Lanes past the end have mean zero.
+    /// The filled vectors. Lanes past the end draw zero.
     #[inline(always)]
     fn vectors(&mut self) -> impl Iterator<Item = (&Block, &mut Block)> {
-        let vectors = self.len.div_ceil(LANES);
+        let vectors = (self.len as usize).div_ceil(LANES);
         self.means[..vectors].iter().zip(&mut self.counts[..vectors])
     }
 }
@@ -35,6 +36,7 @@ impl Queue {
 pub struct Queues {
     small: Queue,
     large: Queue,
+    inverse_roots: Vec<Block>,
     /// The vectors of cells that hold anything to draw; the first `touched` are in use.
     vectors: Vec<u32>,
     touched: usize,
@@ -46,7 +48,7 @@ pub struct Queues {
 
 impl Queues {
     /// An upper bound on the memory taken.
-    pub const BYTES_PER_CELL: f64 = 33.0;
+    pub const BYTES_PER_CELL: f64 = 41.0;
 
     /// Empties the queues and makes room for `vectors` vectors of cells.
     #[inline(always)]
@@ -60,14 +62,11 @@ impl Queues {
     #[cold]
     fn grow(&mut self, vectors: usize) {
         self.vectors = vec![0; vectors];
+        self.inverse_roots = vec![Block::default(); vectors];
         for queue in [&mut self.small, &mut self.large] {
             queue.means = vec![Block::default(); vectors];
             queue.counts = vec![Block::default(); vectors];
         }
-    }
-
-    pub fn large_cells(&self) -> usize {
-        self.large.len
     }
 
     /// Queues the vectors `range` of `cells`. Returns the sum of the large means.
@@ -78,27 +77,39 @@ impl Queues {
         let (vectors, zero) = (self.vectors.as_mut_slice(), splat(simd, 0.0));
         let (mut smalls, mut larges, mut touched) = (self.small.len, self.large.len, self.touched);
         let (mut rare_sum, mut large_sum) = (zero, zero);
-        for (index, cell) in range.clone().zip(&cells[range]) {
+        let (mut index, cells) = (range.start as u32, &cells[range]);
+        for cell in cells {
             let mean = cell.load(simd);
-            if !(mean.simd_gt(0.0) & mean.simd_lt(CERTAIN)).any_true() {
+            index += 1;
+            let uncertain = mean.simd_lt(CERTAIN);
+            if !(mean.simd_gt(0.0) & uncertain).any_true() {
                 continue;
             }
-            vectors[touched] = index as u32;
+            vectors[touched] = index - 1;
             touched += 1;
-            let (small, large) = sort(mean);
-            rare_sum += mean.simd_lt(RARE).select(mean, zero);
-            mean.compress(small).store_slice(&mut small_means[smalls..smalls + LANES]);
-            let packed = mean.compress(large);
-            packed.store_slice(&mut large_means[larges..larges + LANES]);
-            large_sum += packed;
-            smalls += small.to_bitmask().count_ones() as usize;
-            larges += large.to_bitmask().count_ones() as usize;
+            let (rare, below_large) = (mean.simd_lt(RARE), mean.simd_lt(LARGE));
+            rare_sum += rare.select(mean, zero);
+            large_sum += (uncertain ^ below_large).select(mean, zero);
+            pack(simd, mean, below_large ^ rare, small_means, &mut smalls);
+            pack(simd, mean, uncertain ^ below_large, large_means, &mut larges);
         }
-        zero.store_slice(&mut small_means[smalls..smalls + LANES]);
-        zero.store_slice(&mut large_means[larges..larges + LANES]);
+        zero.store_slice(&mut small_means[smalls as usize..][..LANES]);
+        splat(simd, poisson::NONE).store_slice(&mut large_means[larges as usize..][..LANES]);
         (self.small.len, self.large.len, self.touched) = (smalls, larges, touched);
         self.rare_mean += rare_sum.reduce_sum();
         large_sum.reduce_sum()
+    }
+
+    /// Does what all tries share, after the last `add`. Returns the sum of the large means' roots.
+    #[inline(always)]
+    pub fn prepare<S: Simd>(&mut self, simd: S) -> f64 {
+        let mut sum = splat(simd, 0.0);
+        for ((mean, _), stored) in self.large.vectors().zip(&mut self.inverse_roots) {
+            let inverse_root = poisson::inverse_root(simd, mean.load(simd));
+            stored.store(inverse_root);
+            sum = fma(mean.load(simd), inverse_root, sum);
+        }
+        sum.reduce_sum()
     }
 
     /// Draws the rare and the small cells afresh, and returns their sum.
@@ -119,38 +130,26 @@ impl Queues {
         sum.reduce_sum() + self.rings.len() as f64
     }
 
-    /// Draws the large cells afresh, and returns their sum. Means above `halve_above` take the
-    /// finer, slower draw.
+    /// Draws the large cells afresh, and returns their sum.
     #[inline(always)]
-    pub fn draw_many<S: Simd>(&mut self, simd: S, random: &mut Random, halve_above: f64) -> f64 {
-        let zero = splat(simd, 0.0);
-        let mut sum = zero;
-        for (mean, count) in self.large.vectors() {
+    pub fn draw_many<S: Simd>(&mut self, simd: S, random: &mut Random, in_halves: bool) -> f64 {
+        let mut sum = splat(simd, 0.0);
+        for ((mean, count), root) in self.large.vectors().zip(&self.inverse_roots) {
             let mean = mean.load(simd);
-            // Spare lanes get a mean so large that their draw is never in doubt.
-            let spare = mean.simd_eq(0.0);
-            let filled = spare.select(splat(simd, CERTAIN), mean);
-            let drawn = if mean.simd_gt(halve_above).any_true() {
-                poisson::large_in_halves(simd, filled, random)
+            let drawn = if in_halves {
+                poisson::large_in_halves(simd, mean, random)
             } else {
-                poisson::large(simd, filled, random.normals(simd))
+                poisson::large(simd, mean, root.load(simd), random.normals(simd))
             };
-            let drawn = spare.select(zero, drawn);
             count.store(drawn);
             sum += drawn;
         }
         sum.reduce_sum()
     }
 
-    /// Takes the large counts' excess over their means back from a population of `size`, from each
-    /// class in proportion.
+    /// Takes `share` of its mean from each large count, to the nearest individual.
     #[inline(always)]
-    pub fn recentre<S: Simd>(&mut self, simd: S, size: f64) {
-        let mut excess = splat(simd, 0.0);
-        for (mean, count) in self.large.vectors() {
-            excess += count.load(simd) - mean.load(simd);
-        }
-        let share = excess.reduce_sum() / size;
+    pub fn take_back<S: Simd>(&mut self, simd: S, share: f64) {
         for (mean, count) in self.large.vectors() {
             count.store(count.load(simd) - (mean.load(simd) * share).round_ties_even());
         }
@@ -167,24 +166,16 @@ impl Queues {
         for &index in &self.vectors[..self.touched] {
             let cell = &mut cells[index as usize];
             let mean = cell.load(simd);
-            let (small, large) = sort(mean);
-            let few = Floats::from_slice(simd, &small_counts[smalls..smalls + LANES]);
-            let many = Floats::from_slice(simd, &large_counts[larges..larges + LANES]);
-            let counts = many.expand_merge(large, few.expand(small));
-            cell.store(mean.simd_ge(CERTAIN).select(mean, counts));
-            smalls += small.to_bitmask().count_ones() as usize;
-            larges += large.to_bitmask().count_ones() as usize;
+            let (below_large, uncertain) = (mean.simd_lt(LARGE), mean.simd_lt(CERTAIN));
+            let few = unpack(simd, below_large ^ mean.simd_lt(RARE), small_counts, &mut smalls);
+            let many = unpack(simd, uncertain ^ below_large, large_counts, &mut larges);
+            let kept = uncertain.select(splat(simd, 0.0), mean);
+            cell.store(Floats::from_bits(few.to_bits() | many.to_bits() | kept.to_bits()));
         }
         while let Some(cell) = self.rare_cells.pop() {
             flat_mut(cells)[cell] += 1.0;
         }
     }
-}
-
-/// Which lanes are small and which large.
-#[inline(always)]
-fn sort<S: Simd>(mean: Floats<S>) -> (Mask<S>, Mask<S>) {
-    (mean.simd_ge(RARE) & mean.simd_lt(LARGE), mean.simd_ge(LARGE) & mean.simd_lt(CERTAIN))
 }
 
 /// Walks along the rare cells to find the one under each ring of the clock.

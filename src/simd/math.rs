@@ -1,15 +1,24 @@
 //! Elementary functions on vectors, good to a few units in the last place.
 
-use super::{Bits, Floats, Simd, SimdBase, SimdFloat, splat};
+use super::{Bits, Floats, LANES, Simd, SimdBase, SimdFloat, splat};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
-const TWO_52: f64 = (1u64 << 52) as f64;
+pub const TWO_52: f64 = (1u64 << 52) as f64;
 pub const MANTISSA_BITS: u64 = (1 << 52) - 1;
 
 /// `a * b + c`, rounded once.
 #[inline(always)]
 pub fn fma<S: Simd>(a: Floats<S>, b: Floats<S>, c: Floats<S>) -> Floats<S> {
+    if a.simd.level().is_fallback() {
+        return Floats::load_array(a.simd, portable_fma(a.as_array(), b.as_array(), c.as_array()));
+    }
     a.mul_add_precise(b, c)
+}
+
+/// Out of line, since an emulation inlined at every use would double the time to compile.
+#[inline(never)]
+fn portable_fma(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; LANES] {
+    std::array::from_fn(|lane| libm::fma(a[lane], b[lane], c[lane]))
 }
 
 /// `c[0] + c[1] x + ...`, as two interleaved Horner chains to halve the latency.
@@ -27,7 +36,7 @@ fn polynomial<S: Simd, const N: usize>(simd: S, x: Floats<S>, c: [f64; N]) -> Fl
 }
 
 /// `sign^k / (first + k * stride)!` for k below `N`.
-const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
+pub const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
     let (mut c, mut k, mut n, mut factorial, mut power) = ([0.0; N], 0, 0, 1.0, 1.0);
     while k < N {
         while n < first + k * stride {
@@ -53,20 +62,36 @@ pub fn exponent_of<S: Simd>(bits: Bits<S>) -> Floats<S> {
     Floats::from_bits((bits >> 52) | TWO_52.to_bits()) - (TWO_52 + 1023.0)
 }
 
-/// e^-x for x from 0 to 40.
+/// e^x for |x| up to 40.
 #[inline(always)]
-pub fn exp_minus<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
+pub fn exp<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
     // Adding this rounds to a whole number and leaves that number's biased form in the low bits.
     const SHIFT: f64 = TWO_52 + 1023.0;
-    let shifted = fma(x, splat(simd, -LOG2_E), splat(simd, SHIFT));
-    let rest = fma(shifted - SHIFT, splat(simd, -LN_2), -x);
+    let shifted = fma(x, splat(simd, LOG2_E), splat(simd, SHIFT));
+    let rest = fma(shifted - SHIFT, splat(simd, -LN_2), x);
     polynomial(simd, rest, const { taylor::<14>(0, 1, 1.0) })
         * Floats::from_bits(shifted.to_bits() << 52)
 }
 
-/// ln x for positive, normal x, from the series of 2 artanh((m - 1) / (m + 1)) with m near 1.
+/// ln x for positive, normal x.
 #[inline(always)]
 pub fn ln<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
+    let (twos, t) = reduce_for_ln(x);
+    ln_reduced(simd, twos, t)
+}
+
+/// The first half of `ln`: (k, t) with x = 2^k (1 + t) / (1 - t) and |t| below 0.172.
+#[inline(always)]
+pub fn reduce_for_ln<S: Simd>(x: Floats<S>) -> (Floats<S>, Floats<S>) {
+    let low = FRAC_1_SQRT_2.to_bits();
+    let bits = x.to_bits() + (1f64.to_bits() - low);
+    let m: Floats<S> = Floats::from_bits((bits & MANTISSA_BITS) + low);
+    (exponent_of(bits), (m - 1.0) / (m + 1.0))
+}
+
+/// The second half of `ln`: k ln 2 + 2 artanh t.
+#[inline(always)]
+pub fn ln_reduced<S: Simd>(simd: S, twos: Floats<S>, t: Floats<S>) -> Floats<S> {
     const SERIES: [f64; 10] = {
         let (mut c, mut k) = ([0.0; 10], 0);
         while k < 10 {
@@ -75,11 +100,7 @@ pub fn ln<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
         }
         c
     };
-    let low = FRAC_1_SQRT_2.to_bits();
-    let bits = x.to_bits() + (1f64.to_bits() - low);
-    let m: Floats<S> = Floats::from_bits((bits & MANTISSA_BITS) + low);
-    let t = (m - 1.0) / (m + 1.0);
-    fma(exponent_of(bits), splat(simd, LN_2), t * polynomial(simd, t * t, SERIES))
+    fma(t, polynomial(simd, t * t, SERIES), twos * LN_2)
 }
 
 /// (sin x, cos x) for |x| up to pi/4.
@@ -125,7 +146,7 @@ mod tests {
 
     #[test]
     fn functions_match_the_platform_to_rounding() {
-        assert!(worst_ulps((0.0, 16.0), exp_minus, |x| (-x).exp()) <= 4.0);
+        assert!(worst_ulps((0.0, 16.0), exp, f64::exp) <= 4.0);
         for range in [(0.0, 1.0), (0.0, 1e-11), (1.0 - 1e-10, 1.0)] {
             assert!(worst_ulps(range, ln, f64::ln) <= 3.0);
         }
