@@ -1,0 +1,43 @@
+"""Clocks and tables."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+def seconds(run: Callable[[], object], repeats: int = 1) -> float:
+    """The shortest wall time of `repeats` calls."""
+    best = float("inf")
+    for _ in range(repeats):
+        start = time.perf_counter()
+        run()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+@contextmanager
+def capped_at(instruction_set: str) -> Iterator[None]:
+    before = os.environ.get("FISHERMULLER_SIMD", "")
+    os.environ["FISHERMULLER_SIMD"] = instruction_set
+    try:
+        yield
+    finally:
+        os.environ["FISHERMULLER_SIMD"] = before
+
+
+def header(*titles: str) -> None:
+    print()
+    row(*titles)
+    row(*["---"] * len(titles))
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def duration(time: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if time >= size:
+            return f"{time / size:.3g} {unit}"
+    return f"{time / 1e-9:.3g} ns"
