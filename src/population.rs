@@ -12,6 +12,7 @@ use crate::jump::Jump;
 use crate::model::Model;
 use crate::observation::Observation;
 use crate::random::Random;
+use crate::sample::Absorber;
 use crate::simd::*;
 use crate::sparse::Sparse;
 use crate::wide::Wide;
@@ -79,7 +80,7 @@ struct Saved {
 enum SavedForm {
     Loose,
     Waiting { event: u64 },
-    Window { shape: Shape, wide: bool },
+    Window { shape: Shape, wide: bool, absorber: Absorber },
     List,
     Infinite(infinite::Saved),
 }
@@ -288,6 +289,7 @@ impl Population {
             Form::Window => SavedForm::Window {
                 shape: self.window.shape().clone(),
                 wide: self.window.is_wide(),
+                absorber: self.window.absorber,
             },
         };
         let (classes, random) = (self.held_classes(budget)?, self.random.clone());
@@ -316,9 +318,10 @@ impl Population {
                 require(sound, "the saved wait for a mutation is damaged")?;
                 Form::Waiting { class: classes, event }
             }
-            SavedForm::Window { shape, wide } => {
+            SavedForm::Window { shape, wide, absorber } => {
                 Dense::check(&this.model, &classes, &shape)?;
                 this.window.load(&this.model, &classes, shape, wide, budget)?;
+                this.window.absorber = absorber;
                 Form::Window
             }
         };

@@ -1,5 +1,6 @@
 //! A population as a window of cells that follows the wave: the fast form for few loci.
 
+mod fused;
 mod mutate;
 mod observe;
 mod recombine;
@@ -16,7 +17,7 @@ use crate::classes::Classes;
 use crate::control::{Budget, Lease};
 use crate::error::{Result, require};
 use crate::model::Model;
-use crate::sample::Sampler;
+use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
 use crate::wide::Wide;
 use recombine::Marginals;
@@ -41,6 +42,8 @@ pub struct Dense {
     tables: Tables,
     marginals: Marginals,
     sampler: Sampler,
+    /// With the shape, this decides which random numbers a class gets, so it is saved too.
+    pub absorber: Absorber,
     lease: Lease,
 }
 
@@ -110,7 +113,8 @@ impl Dense {
         self.lease.resize(budget, shape.volume(), Self::bytes(model, &shape, wide))?;
 
         self.tables.rebuild(model, &shape, wide);
-        self.marginals.rebuild(model, &shape, wide);
+        self.marginals.rebuild(model, &shape, guard, wide);
+        self.absorber = Absorber::default();
         (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
         (self.shape, self.wide) = (shape, wide);
         std::mem::swap(&mut self.cells, &mut self.spare);
@@ -121,7 +125,7 @@ impl Dense {
     /// The memory that a window of `shape` takes.
     pub fn bytes(model: &Model, shape: &Shape, wide: bool) -> f64 {
         // Two planes, and a third's worth for the tables and marginals.
-        let cells = 3.0 * shape.volume() + (4 * tables::guard(model, shape) * LANES) as f64;
+        let cells = 3.0 * shape.volume() + (8 * tables::guard(model, shape) * LANES) as f64;
         let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
         cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume()
     }

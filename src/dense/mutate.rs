@@ -4,7 +4,7 @@
 //! cells from which it would are empty.
 
 use super::Dense;
-use super::tables::Kernel;
+use super::tables::{FEWEST_STEPS, Kernel};
 use crate::model::{Model, Mutation};
 use crate::simd::*;
 use std::mem::swap;
@@ -21,12 +21,10 @@ impl Dense {
             let mut target = self.spare.view_mut::<WIDE>();
             let pass = Pass { source: self.cells.view(), kernel, guard, vectors };
             let mut target = target.part(guard, vectors);
-            // Short kernels run in one pass with their coefficients in registers.
-            match kernel.offsets.len() {
-                1 => pass.gather::<S, 1, false>(simd, 0, &mut target),
-                2 => pass.gather::<S, 2, false>(simd, 0, &mut target),
-                3 => pass.gather::<S, 3, false>(simd, 0, &mut target),
-                _ => gather_long(simd, pass, &mut target),
+            // The first steps run in one pass with their coefficients in registers.
+            pass.gather::<S, FEWEST_STEPS, false>(simd, 0, &mut target);
+            if kernel.offsets.len() > FEWEST_STEPS {
+                gather_rest(simd, pass, &mut target);
             }
             swap(&mut self.cells, &mut self.spare);
         }
@@ -50,37 +48,74 @@ impl<const WIDE: bool> Pass<'_, WIDE> {
         first: usize,
         target: &mut ViewMut<'_, WIDE>,
     ) {
-        let mut chances = [Scaled::zero(simd); STEPS];
-        let mut starts = [0; STEPS];
-        for step in 0..STEPS {
-            chances[step] = self.kernel.chances.view().number(simd, first + step);
-            starts[step] =
-                (self.guard * LANES).wrapping_sub(self.kernel.offsets[first + step] as usize);
-        }
-        for vector in 0..self.vectors {
-            let cell = vector * LANES;
-            let mut sum = self.source.shifted(simd, starts[0] + cell) * chances[0];
-            for step in 1..STEPS {
-                sum = self.source.shifted(simd, starts[step] + cell).mul_add(chances[step], sum);
-            }
+        let Self { source, kernel, guard, vectors } = self;
+        let stencil = Stencil::<S, WIDE, STEPS>::new(simd, kernel, first, source, guard, vectors);
+        for vector in 0..vectors {
+            let sum = stencil.at(simd, vector);
             target.set_vector(vector, if ADD { sum + target.vector(simd, vector) } else { sum });
         }
     }
 }
 
 #[simd]
-fn gather_long<S: Simd, const WIDE: bool>(
+fn gather_rest<S: Simd, const WIDE: bool>(
     simd: S,
     pass: Pass<'_, WIDE>,
     target: &mut ViewMut<'_, WIDE>,
 ) {
-    let steps = pass.kernel.offsets.len();
-    pass.gather::<S, 4, false>(simd, 0, target);
-    for first in (4..steps - steps % 4).step_by(4) {
+    let (mut first, steps) = (FEWEST_STEPS, pass.kernel.offsets.len());
+    while first + 4 <= steps {
         pass.gather::<S, 4, true>(simd, first, target);
+        first += 4;
     }
-    for first in steps - steps % 4..steps {
+    for first in first..steps {
         pass.gather::<S, 1, true>(simd, first, target);
+    }
+}
+
+/// Some steps of a kernel, ready to be applied to one array.
+pub struct Stencil<'a, S: Simd, const WIDE: bool, const STEPS: usize> {
+    sources: [Shifted<'a, WIDE>; STEPS],
+    chances: [Scaled<S, WIDE>; STEPS],
+}
+
+impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STEPS> {
+    /// The steps from `first` on, for the `vectors` vectors that follow the `guard` in `source`.
+    #[inline(always)]
+    pub fn new(
+        simd: S,
+        kernel: &Kernel,
+        first: usize,
+        source: View<'a, WIDE>,
+        guard: usize,
+        vectors: usize,
+    ) -> Self {
+        let mut this =
+            Self { sources: [Shifted::default(); STEPS], chances: [Scaled::zero(simd); STEPS] };
+        for (step, &offset) in kernel.offsets[first..first + STEPS].iter().enumerate() {
+            this.sources[step] =
+                source.shift((guard * LANES).wrapping_sub(offset as usize), vectors);
+            this.chances[step] = kernel.chances.view().number(simd, first + step);
+        }
+        this
+    }
+
+    #[inline(always)]
+    pub fn times(mut self, factor: Scaled<S, WIDE>) -> Self {
+        for chance in &mut self.chances {
+            *chance = *chance * factor;
+        }
+        self
+    }
+
+    /// What flows into one vector.
+    #[inline(always)]
+    pub fn at(&self, simd: S, vector: usize) -> Scaled<S, WIDE> {
+        let mut sum = self.sources[0].vector(simd, vector) * self.chances[0];
+        for step in 1..STEPS {
+            sum = self.sources[step].vector(simd, vector).mul_add(self.chances[step], sum);
+        }
+        sum
     }
 }
 
@@ -110,8 +145,8 @@ fn flip_sites<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense, rate: f64,
                     let from_above = level.simd_ge(0.0) & level.simd_lt(last);
                     let ups = from_below.select(-level + (sites + 1.0), splat(simd, 0.0));
                     let downs = from_above.select(level + 1.0, splat(simd, 0.0));
-                    let below = source.shifted(simd, index * LANES - stride);
-                    let above = source.shifted(simd, index * LANES + stride);
+                    let below = source.shift(index * LANES - stride, 1).vector(simd, 0);
+                    let above = source.shift(index * LANES + stride, 1).vector(simd, 0);
                     flow = below.mul_add(Scaled::of_floats(simd, ups), flow);
                     flow = above.mul_add(Scaled::of_floats(simd, downs), flow);
                     stride *= shape.extent[locus];

@@ -10,14 +10,19 @@ use crate::wide::Wide;
 #[derive(Debug, Default)]
 pub struct Marginals {
     pub columns: Plane,
-    rows: Plane,
+    pub rows: Plane,
     /// Sums of `rows` over some of the loci.
     pub outer: Plane,
+    /// For the fused passes: the sums before mutation, between guards like the cells.
+    pub selected_columns: Plane,
+    pub selected_rows: Plane,
 }
 
 impl Marginals {
-    pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
+    pub fn rebuild(&mut self, model: &Model, shape: &Shape, guard: usize, wide: bool) {
         if model.r > 0.0 {
+            self.selected_columns.reset((shape.width() + 2 * guard) * LANES, wide);
+            self.selected_rows.reset(shape.rows() + 2 * guard * LANES, wide);
             let (stored_rows, outer) = match model.rule {
                 Rule::Communal => (1, shape.outer().iter().sum()),
                 // The other parent gives at least one locus, and so at least the shortest.
@@ -36,7 +41,7 @@ pub struct Shares<S: Simd, const WIDE: bool> {
     /// One over the total weight.
     pub inverse: Scaled<S, WIDE>,
     /// The clonal offspring per unit of weight, and all the recombinant ones.
-    clonal: Scaled<S, WIDE>,
+    pub clonal: Scaled<S, WIDE>,
     pub recombinant: Scaled<S, WIDE>,
     finite: bool,
 }
@@ -153,7 +158,7 @@ fn share<S: Simd, const WIDE: bool>(simd: S, probability: f64) -> Scaled<S, WIDE
 /// The form in which a cell keeps `value`. The sampler reads mantissas alone, so in a finite
 /// population these hold whatever it has to draw.
 #[inline(always)]
-fn stored<S: Simd, const WIDE: bool>(
+pub fn stored<S: Simd, const WIDE: bool>(
     simd: S,
     value: Scaled<S, WIDE>,
     finite: bool,
@@ -163,7 +168,7 @@ fn stored<S: Simd, const WIDE: bool>(
 
 /// Sums the rows' joint frequencies into those of each of their loci.
 #[simd]
-fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
+pub fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
     let Dense { shape, marginals, .. } = window;
     let (rows, mut outer) = (marginals.rows.view::<WIDE>(), marginals.outer.view_mut());
     outer.clear(simd);
@@ -185,7 +190,7 @@ fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
 
 /// Replaces the rows' joint frequencies with the product of their loci's frequencies.
 #[simd]
-fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
+pub fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
     let Dense { shape, marginals, .. } = window;
     let (mut rows, outer) = (marginals.rows.view_mut::<WIDE>(), marginals.outer.view());
     // Expand the product in place, one locus at a time, from the back.

@@ -1,7 +1,7 @@
 //! What a generation needs of the model, laid out for one shape of the window.
 
 use super::shape::Shape;
-use crate::model::{Model, Mutation};
+use crate::model::{Model, Mutation, Step};
 use crate::simd::{LANES, Plane};
 use crate::wide::Wide;
 
@@ -13,14 +13,31 @@ pub struct Tables {
     pub fittest: Vec<i64>,
     /// For each kernel, the distance in cells and the probability of each step.
     pub kernels: Vec<Kernel>,
+    /// Whether the model suits the fused passes. If so and it recombines, its kernel as it acts on
+    /// the sums of the columns and of the rows.
+    pub fused: bool,
+    pub marginal_kernels: [Kernel; 2],
     /// The vectors and lanes from which a mutation could leave the window.
     pub edge: Vec<(u32, u8)>,
 }
+
+/// Shorter kernels are padded to this with steps of no probability, so that one loop serves.
+pub const FEWEST_STEPS: usize = 3;
 
 #[derive(Debug, Default)]
 pub struct Kernel {
     pub offsets: Vec<isize>,
     pub chances: Plane,
+}
+
+impl Kernel {
+    fn rebuild(&mut self, steps: &[Step], wide: bool, offset: impl Fn(&[i64]) -> isize) {
+        self.offsets.clear();
+        self.offsets.extend(steps.iter().map(|step| offset(&step.by)));
+        self.offsets.resize(steps.len().max(FEWEST_STEPS), 0);
+        self.chances.reset(self.offsets.len(), wide);
+        steps.iter().enumerate().for_each(|(index, step)| self.chances.set(index, step.chance));
+    }
 }
 
 /// The fittest level of `locus` in the window, and the ln fitness by which the least fit trails it.
@@ -45,15 +62,16 @@ impl Tables {
     pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
         self.rebuild_fitness(model, shape, wide);
         self.rebuild_edge(model, shape);
+        self.fused = super::fused::suits(model);
         let Mutation::Kernels(kernels) = &model.mutation else { return };
         self.kernels.resize_with(kernels.len(), Kernel::default);
         for (table, steps) in self.kernels.iter_mut().zip(kernels) {
-            table.offsets.clear();
-            table.chances.reset(steps.len(), wide);
-            for (index, step) in steps.iter().enumerate() {
-                table.offsets.push(shape.offset(step.by.iter().copied()));
-                table.chances.set(index, step.chance);
-            }
+            table.rebuild(steps, wide, |by| shape.offset(by.iter().copied()));
+        }
+        if self.fused && model.r > 0.0 {
+            let ([across, down], last) = (&mut self.marginal_kernels, model.loci - 1);
+            across.rebuild(&kernels[0], wide, |by| by[last] as isize);
+            down.rebuild(&kernels[0], wide, |by| shape.offset(by[..last].iter().copied()));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Raw draws from the engine's sampler, for tests against exact distributions.
 
-use super::Sampler;
+use super::{Absorber, Sampler};
 use crate::random::Random;
 use crate::simd::*;
 
@@ -11,12 +11,12 @@ pub fn draw(isa: Isa, means: &[f64], size: f64, draws: usize, random: &mut Rando
 
 #[simd]
 fn repeat<S: Simd>(simd: S, means: &[f64], size: f64, draws: usize, rng: &mut Random) -> Vec<f64> {
-    let mut sampler = Sampler::default();
+    let (mut sampler, mut absorber) = (Sampler::default(), Absorber::default());
     let mut cells = vec![Block::default(); means.len().div_ceil(LANES)];
     let mut counts = Vec::with_capacity(means.len() * draws);
     for _ in 0..draws {
         flat_mut(&mut cells)[..means.len()].copy_from_slice(means);
-        sampler.sample(simd, &mut cells, size, rng);
+        sampler.sample(simd, &mut cells, size, &mut absorber, rng);
         counts.extend_from_slice(&flat(&cells)[..means.len()]);
     }
     counts

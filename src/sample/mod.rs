@@ -10,6 +10,7 @@ pub use queues::LOG2_CERTAIN;
 use crate::random::Random;
 use crate::simd::*;
 use queues::Queues;
+use serde::{Deserialize, Serialize};
 
 /// Up to here floats hold every whole number, and the draw is the multinomial.
 pub const EXACT_SIZE: f64 = (1u64 << 53) as f64;
@@ -22,6 +23,22 @@ const ABSORBER_SHARE: f64 = 0.2;
 /// this, a whole generation stays within 1e-9 in total variation; beyond it, draws go in halves.
 const ROOT_ALLOWANCE: f64 = (1 << 17) as f64;
 
+/// The cell that absorbed in the last draw. It goes on doing so, which saves a search, while its
+/// share is above `least`.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Absorber {
+    cell: usize,
+    least: f64,
+}
+
+impl Absorber {
+    #[inline(always)]
+    fn still_serves(self, cells: &[Block], size: f64) -> bool {
+        self.least > 0.0
+            && flat(cells).get(self.cell).is_some_and(|&mean| mean >= self.least * size)
+    }
+}
+
 /// Working memory for draws. It carries nothing from one to the next.
 #[derive(Debug, Default)]
 pub struct Sampler {
@@ -33,9 +50,16 @@ impl Sampler {
 
     /// Replaces the means in `cells`, which sum to `size`, with counts.
     #[inline(always)]
-    pub fn sample<S: Simd>(&mut self, simd: S, cells: &mut [Block], size: f64, rng: &mut Random) {
+    pub fn sample<S: Simd>(
+        &mut self,
+        simd: S,
+        cells: &mut [Block],
+        size: f64,
+        last: &mut Absorber,
+        rng: &mut Random,
+    ) {
         if size <= EXACT_SIZE {
-            multinomial(simd, &mut self.queues, cells, size, rng);
+            multinomial(simd, &mut self.queues, cells, size, last, rng);
         } else {
             independent(simd, &mut self.queues, cells, size, rng);
         }
@@ -63,48 +87,67 @@ fn independent<S: Simd>(
     queues.deal(simd, cells);
 }
 
-/// The multinomial draw. While no class is common enough to absorb, the middle of `cells` absorbs
-/// as a group for both ends, and is then drawn in the same way.
+/// The multinomial draw.
 #[simd]
 fn multinomial<S: Simd>(
     simd: S,
     queues: &mut Queues,
     cells: &mut [Block],
     size: f64,
+    last: &mut Absorber,
     random: &mut Random,
 ) {
-    let (mut cells, mut size) = (cells, size);
+    let (mut cells, mut size, mut cell) = (cells, size, last.cell);
     let mut allowance = ROOT_ALLOWANCE;
-    loop {
-        let mut top = splat(simd, 0.0);
-        for cell in cells.iter() {
-            top = top.max(cell.load(simd));
-        }
-        let top = top.reduce_max();
-        queues.begin(cells.len());
-        if top >= ABSORBER_SHARE * size || cells.len() == 1 {
-            let (index, lane) = find(simd, cells, top);
-            let zeroed = lane.select(splat(simd, 0.0), cells[index].load(simd));
-            cells[index].store(zeroed);
-            let large = queues.add(simd, cells, 0..cells.len());
-            let totals = Totals { size, absorber: top, large };
-            let left = draw_around(simd, queues, random, totals, &mut allowance);
-            queues.deal(simd, cells);
-            let filled = lane.select(splat(simd, left), cells[index].load(simd));
-            return cells[index].store(filled);
-        }
-        let (start, end, absorber) = middle(simd, cells, size);
-        let large = queues.add(simd, cells, 0..start) + queues.add(simd, cells, end..cells.len());
-        size = draw_around(simd, queues, random, Totals { size, absorber, large }, &mut allowance);
-        queues.deal(simd, cells);
-        cells = &mut cells[start..end];
-        for cell in cells.iter_mut() {
-            cell.store(cell.load(simd) * (size / absorber));
-        }
-        if size == 0.0 {
-            return;
+    if !last.still_serves(cells, size) {
+        cell = commonest(simd, cells);
+        let share = flat(cells)[cell] / size;
+        *last = Absorber { cell, least: ABSORBER_SHARE.max(0.9 * share) };
+        // While no class is common enough, the middle absorbs as a group for both ends.
+        while flat(cells)[cell] < ABSORBER_SHARE * size && cells.len() > 1 {
+            let middle;
+            (middle, size) = draw_ends(simd, queues, cells, size, &mut allowance, random);
+            cells = &mut cells[middle];
+            if size == 0.0 {
+                return;
+            }
+            cell = commonest(simd, cells);
         }
     }
+    let (index, lane) = (cell / LANES, Mask::from_bitmask(simd, 1 << (cell % LANES)));
+    let (absorber, others) = (flat(cells)[cell], cells[index].load(simd));
+    cells[index].store(lane.select(splat(simd, 0.0), others));
+    queues.begin(cells.len());
+    let large = queues.add(simd, cells, 0..cells.len());
+    let left = draw_around(simd, queues, random, Totals { size, absorber, large }, &mut allowance);
+    queues.deal(simd, cells);
+    let others = cells[index].load(simd);
+    cells[index].store(lane.select(splat(simd, left), others));
+}
+
+/// Draws both ends of `cells`. Returns the middle and the individuals left, to which its means now
+/// sum.
+#[simd]
+fn draw_ends<S: Simd>(
+    simd: S,
+    queues: &mut Queues,
+    cells: &mut [Block],
+    size: f64,
+    allowance: &mut f64,
+    random: &mut Random,
+) -> (std::ops::Range<usize>, f64) {
+    let (start, end, absorber) = middle(simd, cells, size);
+    queues.begin(cells.len());
+    let mut large = 0.0;
+    for range in [0..start, end..cells.len()] {
+        large += queues.add(simd, cells, range);
+    }
+    let left = draw_around(simd, queues, random, Totals { size, absorber, large }, allowance);
+    queues.deal(simd, cells);
+    for cell in &mut cells[start..end] {
+        cell.store(cell.load(simd) * (left / absorber));
+    }
+    (start..end, left)
 }
 
 /// What `draw_around` needs to know of the means.
@@ -147,15 +190,21 @@ fn draw_around<S: Simd>(
     }
 }
 
-/// The vector and the lane of the first cell that holds `value`.
-#[inline(always)]
-fn find<S: Simd>(simd: S, cells: &[Block], value: f64) -> (usize, Mask<S>) {
-    let mut index = 0;
-    while !cells[index].load(simd).simd_eq(value).any_true() {
-        index += 1;
+/// The first cell with the largest mean.
+#[simd]
+fn commonest<S: Simd>(simd: S, cells: &[Block]) -> usize {
+    let mut top = splat(simd, 0.0);
+    for cell in cells {
+        top = top.max(cell.load(simd));
     }
-    let lane = cells[index].0.iter().position(|&mean| mean == value).unwrap_or(0);
-    (index, Mask::from_bitmask(simd, 1 << lane))
+    let top = top.reduce_max();
+    for (index, cell) in cells.iter().enumerate() {
+        let lanes = cell.load(simd).simd_eq(top).to_bitmask();
+        if lanes != 0 {
+            return index * LANES + lanes.trailing_zeros() as usize;
+        }
+    }
+    0
 }
 
 /// A proper part of two or more vectors that holds at least half of `size`, and what it holds.

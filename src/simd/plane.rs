@@ -92,7 +92,24 @@ pub struct ViewMut<'a, const WIDE: bool> {
     exponents: &'a mut [Block],
 }
 
-impl<const WIDE: bool> View<'_, WIDE> {
+/// A view whose vectors need not start on a cache line.
+#[derive(Clone, Copy, Default)]
+pub struct Shifted<'a, const WIDE: bool> {
+    mantissas: &'a [[f64; LANES]],
+    exponents: &'a [[f64; LANES]],
+}
+
+impl<const WIDE: bool> Shifted<'_, WIDE> {
+    #[inline(always)]
+    pub fn vector<S: Simd>(self, simd: S, index: usize) -> Scaled<S, WIDE> {
+        let mantissa = Floats::load_array_ref(simd, &self.mantissas[index]);
+        let exponent =
+            if WIDE { Floats::load_array_ref(simd, &self.exponents[index]) } else { mantissa };
+        Scaled { mantissa, exponent }
+    }
+}
+
+impl<'a, const WIDE: bool> View<'a, WIDE> {
     /// `len` vectors from the vector `start` on.
     #[inline(always)]
     pub fn part(self, start: usize, len: usize) -> Self {
@@ -109,15 +126,12 @@ impl<const WIDE: bool> View<'_, WIDE> {
         }
     }
 
-    /// The eight numbers from the number `first` on.
+    /// `len` vectors from the number `first` on.
     #[inline(always)]
-    pub fn shifted<S: Simd>(self, simd: S, first: usize) -> Scaled<S, WIDE> {
-        let mantissa = Floats::from_slice(simd, &flat(self.mantissas)[first..first + LANES]);
-        if !WIDE {
-            return Scaled { mantissa, exponent: mantissa };
-        }
-        let exponent = Floats::from_slice(simd, &flat(self.exponents)[first..first + LANES]);
-        Scaled { mantissa, exponent }
+    pub fn shift(self, first: usize, len: usize) -> Shifted<'a, WIDE> {
+        let exponents =
+            if WIDE { &flat(self.exponents)[first..].as_chunks().0[..len] } else { &[] };
+        Shifted { mantissas: &flat(self.mantissas)[first..].as_chunks().0[..len], exponents }
     }
 
     /// One number, in every lane.

@@ -10,7 +10,7 @@ use super::pool::Pool;
 use crate::control::{Control, Lease};
 use crate::error::Result;
 use crate::random::Random;
-use crate::sample::Sampler;
+use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
 
 /// The expected offspring that make a branch worth following. Any value is exact; a cell costs
@@ -157,7 +157,8 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
         self.blocks.resize(self.means.len().div_ceil(LANES), Block::default());
         flat_mut(&mut self.blocks)[..self.means.len()].copy_from_slice(&self.means);
         self.means.clear();
-        dispatch!(self.isa, simd => self.sampler.sample(simd, &mut self.blocks, size, self.random));
+        let (cells, absorber) = (&mut self.blocks, &mut Absorber::default());
+        dispatch!(self.isa, simd => self.sampler.sample(simd, cells, size, absorber, self.random));
     }
 
     #[inline(always)]

@@ -1,0 +1,153 @@
+//! Select, mutate and recombine in two passes over the window instead of four.
+//!
+//! This serves one short kernel under communal recombination, as in the paper. Mutation moves the
+//! marginal distributions just as it moves the cells, so they can be summed during selection and
+//! mutated on their own. The second pass then has all that it needs.
+
+use super::Dense;
+use super::mutate::Stencil;
+use super::recombine::{Shares, multiply_outer_loci, stored, sum_outer_loci};
+use super::tables::FEWEST_STEPS;
+use crate::model::{Model, Mutation, Rule};
+use crate::simd::*;
+use crate::wide::Wide;
+
+/// The longest kernel that is fused.
+const MOST_STEPS: usize = 4;
+
+pub fn suits(model: &Model) -> bool {
+    let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
+        && model.steps() <= MOST_STEPS;
+    short && (model.r == 0.0 || model.rule == Rule::Communal)
+}
+
+/// Calls `$pass` with `$width` as a constant if it is small, so that a row needs no loop.
+macro_rules! with_width {
+    ($window:expr, $width:ident => $pass:expr) => {
+        match $window.width {
+            1 if !WIDE => {
+                let $width = 1;
+                $pass
+            }
+            2 if !WIDE => {
+                let $width = 2;
+                $pass
+            }
+            3 if !WIDE => {
+                let $width = 3;
+                $pass
+            }
+            $width => $pass,
+        }
+    };
+}
+
+impl Dense {
+    /// Replaces the counts with the next generation's expected counts.
+    #[inline(always)]
+    pub(super) fn expect_fused<S: Simd, const WIDE: bool>(
+        &mut self,
+        simd: S,
+        model: &Model,
+        size: Wide,
+    ) {
+        let total = if model.r == 0.0 {
+            with_width!(self, width => self.select_rows::<S, WIDE, false>(simd, width))
+        } else {
+            with_width!(self, width => self.select_rows::<S, WIDE, true>(simd, width))
+        };
+        let shares = Shares::new(simd, model, total, Some(size));
+        if self.tables.kernels[0].offsets.len() == MOST_STEPS {
+            self.mutate_and_recombine::<S, WIDE, MOST_STEPS>(simd, model, shares);
+        } else {
+            self.mutate_and_recombine::<S, WIDE, FEWEST_STEPS>(simd, model, shares);
+        }
+        std::mem::swap(&mut self.cells, &mut self.spare);
+    }
+
+    /// Writes the result to `spare`.
+    #[inline(always)]
+    fn mutate_and_recombine<S: Simd, const WIDE: bool, const STEPS: usize>(
+        &mut self,
+        simd: S,
+        model: &Model,
+        shares: Shares<S, WIDE>,
+    ) {
+        if model.r > 0.0 {
+            self.mutate_marginals::<S, WIDE, STEPS>(simd, shares);
+            return with_width!(self, width => self.mix::<S, WIDE, STEPS>(simd, shares, width));
+        }
+        let (guard, vectors) = (self.guard, self.vectors());
+        let clonal = Stencil::<S, WIDE, STEPS>::new(
+            simd,
+            &self.tables.kernels[0],
+            0,
+            self.cells.view(),
+            guard,
+            vectors,
+        )
+        .times(shares.clonal);
+        let mut target = self.spare.view_mut();
+        let mut target = target.part(guard, vectors);
+        for vector in 0..vectors {
+            target.set_vector(vector, stored(simd, clonal.at(simd, vector), true));
+        }
+    }
+
+    /// Turns the sums from selection into the factors of the recombinants' distribution.
+    #[inline(always)]
+    fn mutate_marginals<S: Simd, const WIDE: bool, const STEPS: usize>(
+        &mut self,
+        simd: S,
+        shares: Shares<S, WIDE>,
+    ) {
+        let (sums, [across, down]) = (&mut self.marginals, &self.tables.marginal_kernels);
+        for (kernel, source, target, vectors) in [
+            (across, &sums.selected_columns, &mut sums.columns, self.width),
+            (down, &sums.selected_rows, &mut sums.rows, self.rows.div_ceil(LANES)),
+        ] {
+            let mutated =
+                Stencil::<S, WIDE, STEPS>::new(simd, kernel, 0, source.view(), self.guard, vectors);
+            let mut target = target.view_mut();
+            for vector in 0..vectors {
+                let frequency = mutated.at(simd, vector) * shares.inverse;
+                target.set_vector(vector, frequency.normalised(simd));
+            }
+        }
+        if self.shape.outer().len() > 1 {
+            sum_outer_loci::<S, WIDE>(simd, self);
+            multiply_outer_loci::<S, WIDE>(simd, self);
+        }
+    }
+
+    #[inline(always)]
+    fn mix<S: Simd, const WIDE: bool, const STEPS: usize>(
+        &mut self,
+        simd: S,
+        shares: Shares<S, WIDE>,
+        width: usize,
+    ) {
+        let (guard, vectors) = (self.guard, self.rows * width);
+        let clonal = Stencil::<S, WIDE, STEPS>::new(
+            simd,
+            &self.tables.kernels[0],
+            0,
+            self.cells.view(),
+            guard,
+            vectors,
+        )
+        .times(shares.clonal);
+        let (columns, rows) =
+            (self.marginals.columns.view().part(0, width), self.marginals.rows.view());
+        let mut target = self.spare.view_mut();
+        let mut target = target.part(guard, vectors);
+        for row in 0..self.rows {
+            let factor = rows.number(simd, row) * shares.recombinant;
+            for column in 0..width {
+                let vector = row * width + column;
+                let mean = columns.vector(simd, column).mul_add(factor, clonal.at(simd, vector));
+                target.set_vector(vector, stored(simd, mean, true));
+            }
+        }
+    }
+}
