@@ -6,7 +6,6 @@ use rand::rngs::ChaCha12Rng;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
-use std::f64::consts::FRAC_PI_2;
 
 /// Raised whenever a seed's numbers change.
 pub const STREAM_VERSION: u32 = 1;
@@ -87,7 +86,7 @@ impl Random {
     /// Eight uniforms on (0, 1).
     #[inline(always)]
     pub fn uniforms<S: Simd>(&mut self, simd: S) -> Floats<S> {
-        unit(self.bits(simd))
+        one_to_two(self.bits(simd)) - JUST_BELOW_ONE
     }
 
     /// Eight standard normals, none beyond 8.58.
@@ -112,8 +111,8 @@ impl Random {
 }
 
 #[inline(always)]
-fn unit<S: Simd>(bits: Bits<S>) -> Floats<S> {
-    Floats::from_bits((bits >> 12) | 1f64.to_bits()) - JUST_BELOW_ONE
+fn one_to_two<S: Simd>(bits: Bits<S>) -> Floats<S> {
+    Floats::from_bits((bits >> 12) | 1f64.to_bits())
 }
 
 /// Box and Muller's transform, which needs no table and no branch. The angle is drawn in one
@@ -131,11 +130,11 @@ fn refill_normals<S: Simd>(simd: S, random: &mut Random) {
         angles[pair] = random.bits(simd);
     }
     for pair in 0..PAIRS {
-        radii[pair] = (-ln_reduced(simd, twos[pair], radii[pair])).sqrt();
+        radii[pair] = -ln_reduced(simd, twos[pair], radii[pair]);
     }
     for pair in 0..PAIRS {
-        let (bits, radius) = (angles[pair], radii[pair]);
-        let (sin, cos) = sin_cos(simd, (unit(bits) - 0.5) * FRAC_PI_2);
+        let (bits, radius) = (angles[pair], radii[pair].sqrt());
+        let (sin, cos) = sin_cos(simd, one_to_two(bits) - 1.5);
         let x = (radius * (cos + sin)).to_bits() ^ (bits << 63);
         let y = (radius * (cos - sin)).to_bits() ^ ((bits << 62) & (1 << 63));
         random.normals[2 * pair].store(Floats::from_bits(x));

@@ -2,7 +2,8 @@
 //!
 //! This serves one short kernel under communal recombination, as in the paper. Mutation moves the
 //! marginal distributions just as it moves the cells, so they can be summed during selection and
-//! mutated on their own. The second pass then has all that it needs.
+//! mutated on their own. The second pass then has all that it needs. It runs backwards, to begin
+//! where the first has just been and end where the sampler begins.
 
 use super::Dense;
 use super::mutate::Stencil;
@@ -89,7 +90,7 @@ impl Dense {
         .times(shares.clonal);
         let mut target = self.spare.view_mut();
         let mut target = target.part(guard, vectors);
-        for vector in 0..vectors {
+        for vector in (0..vectors).rev() {
             target.set_vector(vector, stored(simd, clonal.at(simd, vector), true));
         }
     }
@@ -141,7 +142,7 @@ impl Dense {
             (self.marginals.columns.view().part(0, width), self.marginals.rows.view());
         let mut target = self.spare.view_mut();
         let mut target = target.part(guard, vectors);
-        for row in 0..self.rows {
+        for row in (0..self.rows).rev() {
             let factor = rows.number(simd, row) * shares.recombinant;
             for column in 0..width {
                 let vector = row * width + column;

@@ -77,8 +77,8 @@ fn independent<S: Simd>(
     random: &mut Random,
 ) {
     queues.begin(cells.len());
-    let expected = queues.add(simd, cells, 0..cells.len());
-    queues.prepare(simd);
+    queues.add(simd, cells, 0..cells.len());
+    let (expected, _) = queues.prepare(simd);
     queues.draw_few(simd, random);
     let drawn = queues.draw_many(simd, random, false);
     if size < 1e33 {
@@ -118,8 +118,8 @@ fn multinomial<S: Simd>(
     let (absorber, others) = (flat(cells)[cell], cells[index].load(simd));
     cells[index].store(lane.select(splat(simd, 0.0), others));
     queues.begin(cells.len());
-    let large = queues.add(simd, cells, 0..cells.len());
-    let left = draw_around(simd, queues, random, Totals { size, absorber, large }, &mut allowance);
+    queues.add(simd, cells, 0..cells.len());
+    let left = draw_around(simd, queues, random, size, absorber, &mut allowance);
     queues.deal(simd, cells);
     let others = cells[index].load(simd);
     cells[index].store(lane.select(splat(simd, left), others));
@@ -138,11 +138,10 @@ fn draw_ends<S: Simd>(
 ) -> (std::ops::Range<usize>, f64) {
     let (start, end, absorber) = middle(simd, cells, size);
     queues.begin(cells.len());
-    let mut large = 0.0;
     for range in [0..start, end..cells.len()] {
-        large += queues.add(simd, cells, range);
+        queues.add(simd, cells, range);
     }
-    let left = draw_around(simd, queues, random, Totals { size, absorber, large }, allowance);
+    let left = draw_around(simd, queues, random, size, absorber, allowance);
     queues.deal(simd, cells);
     for cell in &mut cells[start..end] {
         cell.store(cell.load(simd) * (left / absorber));
@@ -150,25 +149,17 @@ fn draw_ends<S: Simd>(
     (start..end, left)
 }
 
-/// What `draw_around` needs to know of the means.
-struct Totals {
-    size: f64,
-    absorber: f64,
-    /// The sum of the queued large means.
-    large: f64,
-}
-
-/// Draws the queued cells until the absorber accepts what they leave, and returns that.
+/// Draws the queued cells until an absorber with that mean accepts what they leave, and returns that.
 #[inline(always)]
 fn draw_around<S: Simd>(
     simd: S,
     queues: &mut Queues,
     random: &mut Random,
-    totals: Totals,
+    size: f64,
+    absorber: f64,
     allowance: &mut f64,
 ) -> f64 {
-    let Totals { size, absorber, large } = totals;
-    let roots = queues.prepare(simd);
+    let (large, roots) = queues.prepare(simd);
     let in_halves = roots > *allowance;
     *allowance -= if in_halves { 0.0 } else { roots };
     // If the few are a tiny share, all the rest absorbs for them, and they are hardly ever redrawn.

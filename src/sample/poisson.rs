@@ -3,7 +3,7 @@
 //! `docs/algorithm.md` derives the error bounds.
 
 use crate::random::Random;
-use crate::simd::math::{TWO_52, exp, fma, inverse_sqrt, taylor};
+use crate::simd::math::{TWO_52, exp, fma, inverse_sqrt};
 use crate::simd::*;
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -20,7 +20,15 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
     /// Terms between two looks at whether all lanes are done. A look is a branch that is hard to
     /// predict, and costs more than a few terms.
     const BATCH: usize = 8;
-    const INVERSE_FACTORIALS: [f64; 8 * BATCH] = taylor(1, 1, 1.0);
+    const INVERSE_FACTORIALS: [f64; 8 * BATCH] = {
+        let (mut table, mut factorial, mut k) = ([0.0; 8 * BATCH], 1.0, 0);
+        while k < table.len() {
+            factorial *= (k + 1) as f64;
+            table[k] = 1.0 / factorial;
+            k += 1;
+        }
+        table
+    };
     // The terms leave out their factor e^-mean, so that they need not wait for it. The goal is
     // lowered by more than the sum's rounding, so that the sum always reaches it.
     let goal = uniform * (1.0 - 16.0 * f64::EPSILON) * exp(simd, mean);

@@ -31,14 +31,23 @@ impl Queue {
     }
 }
 
+/// A vector of cells that holds something to draw, and which of its lanes are of each kind.
+#[derive(Debug, Clone, Copy, Default)]
+struct Touched {
+    index: u32,
+    small: u8,
+    large: u8,
+    uncertain: u8,
+}
+
 /// The cells of one draw. Means go in by `add`, counts come back by `deal`.
 #[derive(Debug, Default)]
 pub struct Queues {
     small: Queue,
     large: Queue,
     inverse_roots: Vec<Block>,
-    /// The vectors of cells that hold anything to draw; the first `touched` are in use.
-    vectors: Vec<u32>,
+    /// The first `touched` are in use.
+    vectors: Vec<Touched>,
     touched: usize,
     rare_mean: f64,
     /// When the rare cells' clock rang, on a line where each cell is as long as its mean.
@@ -61,7 +70,7 @@ impl Queues {
 
     #[cold]
     fn grow(&mut self, vectors: usize) {
-        self.vectors = vec![0; vectors];
+        self.vectors = vec![Touched::default(); vectors];
         self.inverse_roots = vec![Block::default(); vectors];
         for queue in [&mut self.small, &mut self.large] {
             queue.means = vec![Block::default(); vectors];
@@ -69,14 +78,14 @@ impl Queues {
         }
     }
 
-    /// Queues the vectors `range` of `cells`. Returns the sum of the large means.
+    /// Queues the vectors `range` of `cells`.
     #[inline(always)]
-    pub fn add<S: Simd>(&mut self, simd: S, cells: &[Block], range: Range<usize>) -> f64 {
+    pub fn add<S: Simd>(&mut self, simd: S, cells: &[Block], range: Range<usize>) {
         let (small_means, large_means) =
             (flat_mut(&mut self.small.means), flat_mut(&mut self.large.means));
         let (vectors, zero) = (self.vectors.as_mut_slice(), splat(simd, 0.0));
         let (mut smalls, mut larges, mut touched) = (self.small.len, self.large.len, self.touched);
-        let (mut rare_sum, mut large_sum) = (zero, zero);
+        let mut rare_sum = zero;
         let (mut index, cells) = (range.start as u32, &cells[range]);
         for cell in cells {
             let mean = cell.load(simd);
@@ -85,31 +94,36 @@ impl Queues {
             if !(mean.simd_gt(0.0) & uncertain).any_true() {
                 continue;
             }
-            vectors[touched] = index - 1;
+            let (small, large) = small_and_large(mean, uncertain);
+            vectors[touched] = Touched {
+                index: index - 1,
+                small: small.to_bitmask() as u8,
+                large: large.to_bitmask() as u8,
+                uncertain: uncertain.to_bitmask() as u8,
+            };
             touched += 1;
-            let (rare, below_large) = (mean.simd_lt(RARE), mean.simd_lt(LARGE));
-            rare_sum += rare.select(mean, zero);
-            large_sum += (uncertain ^ below_large).select(mean, zero);
-            pack(simd, mean, below_large ^ rare, small_means, &mut smalls);
-            pack(simd, mean, uncertain ^ below_large, large_means, &mut larges);
+            rare_sum += mean.simd_lt(RARE).select(mean, zero);
+            pack(simd, mean, small, small_means, &mut smalls);
+            pack(simd, mean, large, large_means, &mut larges);
         }
         zero.store_slice(&mut small_means[smalls as usize..][..LANES]);
         splat(simd, poisson::NONE).store_slice(&mut large_means[larges as usize..][..LANES]);
         (self.small.len, self.large.len, self.touched) = (smalls, larges, touched);
         self.rare_mean += rare_sum.reduce_sum();
-        large_sum.reduce_sum()
     }
 
-    /// Does what all tries share, after the last `add`. Returns the sum of the large means' roots.
+    /// Does what all tries share, after the last `add`. Returns the sum of the large means, and the
+    /// sum of their roots.
     #[inline(always)]
-    pub fn prepare<S: Simd>(&mut self, simd: S) -> f64 {
-        let mut sum = splat(simd, 0.0);
+    pub fn prepare<S: Simd>(&mut self, simd: S) -> (f64, f64) {
+        let (mut means, mut roots) = (splat(simd, 0.0), splat(simd, 0.0));
         for ((mean, _), stored) in self.large.vectors().zip(&mut self.inverse_roots) {
-            let inverse_root = poisson::inverse_root(simd, mean.load(simd));
+            let mean = mean.load(simd);
+            let inverse_root = poisson::inverse_root(simd, mean);
             stored.store(inverse_root);
-            sum = fma(mean.load(simd), inverse_root, sum);
+            (means, roots) = (means + mean.max(0.0), fma(mean, inverse_root, roots));
         }
-        sum.reduce_sum()
+        (means.reduce_sum(), roots.reduce_sum())
     }
 
     /// Draws the rare and the small cells afresh, and returns their sum.
@@ -163,12 +177,19 @@ impl Queues {
         }
         let (small_counts, large_counts) = (flat(&self.small.counts), flat(&self.large.counts));
         let (mut smalls, mut larges) = (0, 0);
-        for &index in &self.vectors[..self.touched] {
-            let cell = &mut cells[index as usize];
+        for touched in &self.vectors[..self.touched] {
+            let cell = &mut cells[touched.index as usize];
             let mean = cell.load(simd);
-            let (below_large, uncertain) = (mean.simd_lt(LARGE), mean.simd_lt(CERTAIN));
-            let few = unpack(simd, below_large ^ mean.simd_lt(RARE), small_counts, &mut smalls);
-            let many = unpack(simd, uncertain ^ below_large, large_counts, &mut larges);
+            // Where masks are bits, loading them is cheaper than comparing again.
+            let (uncertain, (small, large)) = if S::f64s::LEN == LANES {
+                let small = Mask::from_bitmask(simd, touched.small.into());
+                let large = Mask::from_bitmask(simd, touched.large.into());
+                (Mask::from_bitmask(simd, touched.uncertain.into()), (small, large))
+            } else {
+                (mean.simd_lt(CERTAIN), small_and_large(mean, mean.simd_lt(CERTAIN)))
+            };
+            let few = unpack(simd, small, small_counts, &mut smalls);
+            let many = unpack(simd, large, large_counts, &mut larges);
             let kept = uncertain.select(splat(simd, 0.0), mean);
             cell.store(Floats::from_bits(few.to_bits() | many.to_bits() | kept.to_bits()));
         }
@@ -178,13 +199,19 @@ impl Queues {
     }
 }
 
+#[inline(always)]
+fn small_and_large<S: Simd>(mean: Floats<S>, uncertain: Mask<S>) -> (Mask<S>, Mask<S>) {
+    let below_large = mean.simd_lt(LARGE);
+    (below_large ^ mean.simd_lt(RARE), uncertain ^ below_large)
+}
+
 /// Walks along the rare cells to find the one under each ring of the clock.
 #[simd]
 fn find_rare_cells<S: Simd>(simd: S, queues: &mut Queues, cells: &[Block]) {
     let Queues { rings, rare_cells, vectors, touched, .. } = queues;
     let is_rare = |mean: f64| mean > 0.0 && mean < RARE;
     let (mut passed, mut last) = (0.0, 0);
-    for &index in &vectors[..*touched] {
+    for &Touched { index, .. } in &vectors[..*touched] {
         let (index, mean) = (index as usize, cells[index as usize].load(simd));
         let length = mean.simd_lt(RARE).select(mean, splat(simd, 0.0)).reduce_sum();
         last = if length > 0.0 { index } else { last };

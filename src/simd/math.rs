@@ -1,4 +1,6 @@
 //! Elementary functions on vectors, good to a few units in the last place.
+//!
+//! The coefficients interpolate each function at the Chebyshev nodes of its range.
 
 use super::{Bits, Floats, LANES, Simd, SimdBase, SimdFloat, splat};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
@@ -21,7 +23,17 @@ fn portable_fma(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; L
     std::array::from_fn(|lane| libm::fma(a[lane], b[lane], c[lane]))
 }
 
-/// `c[0] + c[1] x + ...`, as two interleaved Horner chains to halve the latency.
+/// `c[0] + c[1] x + ...`.
+#[inline(always)]
+fn horner<S: Simd, const N: usize>(simd: S, x: Floats<S>, c: [f64; N]) -> Floats<S> {
+    let mut sum = splat(simd, c[N - 1]);
+    for &coefficient in c[..N - 1].iter().rev() {
+        sum = fma(sum, x, splat(simd, coefficient));
+    }
+    sum
+}
+
+/// The same, as two interleaved Horner chains to halve the latency.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(simd: S, x: Floats<S>, c: [f64; N]) -> Floats<S> {
     let square = x * x;
@@ -33,21 +45,6 @@ fn polynomial<S: Simd, const N: usize>(simd: S, x: Floats<S>, c: [f64; N]) -> Fl
         chains[k % 2] = if k + 2 >= N { term } else { fma(chains[k % 2], square, term) };
     }
     fma(chains[1], x, chains[0])
-}
-
-/// `sign^k / (first + k * stride)!` for k below `N`.
-pub const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
-    let (mut c, mut k, mut n, mut factorial, mut power) = ([0.0; N], 0, 0, 1.0, 1.0);
-    while k < N {
-        while n < first + k * stride {
-            n += 1;
-            factorial *= n as f64;
-        }
-        c[k] = power / factorial;
-        power *= sign;
-        k += 1;
-    }
-    c
 }
 
 /// 2^n for whole n up to 1023; zero from -1023 down.
@@ -69,8 +66,21 @@ pub fn exp<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
     const SHIFT: f64 = TWO_52 + 1023.0;
     let shifted = fma(x, splat(simd, LOG2_E), splat(simd, SHIFT));
     let rest = fma(shifted - SHIFT, splat(simd, -LN_2), x);
-    polynomial(simd, rest, const { taylor::<14>(0, 1, 1.0) })
-        * Floats::from_bits(shifted.to_bits() << 52)
+    const FIT: [f64; 12] = [
+        1.0,
+        1.0,
+        0.5000000000000019,
+        0.1666666666666668,
+        0.0416666666664881,
+        0.008333333333319601,
+        0.0013888888952314775,
+        0.00019841269890047113,
+        2.4801485482328494e-05,
+        2.755724091857897e-06,
+        2.763263963904103e-07,
+        2.5110037605963777e-08,
+    ];
+    polynomial(simd, rest, FIT) * Floats::from_bits(shifted.to_bits() << 52)
 }
 
 /// ln x for positive, normal x.
@@ -92,25 +102,43 @@ pub fn reduce_for_ln<S: Simd>(x: Floats<S>) -> (Floats<S>, Floats<S>) {
 /// The second half of `ln`: k ln 2 + 2 artanh t.
 #[inline(always)]
 pub fn ln_reduced<S: Simd>(simd: S, twos: Floats<S>, t: Floats<S>) -> Floats<S> {
-    const SERIES: [f64; 10] = {
-        let (mut c, mut k) = ([0.0; 10], 0);
-        while k < 10 {
-            c[k] = 2.0 / (2 * k + 1) as f64;
-            k += 1;
-        }
-        c
-    };
-    fma(t, polynomial(simd, t * t, SERIES), twos * LN_2)
+    const FIT: [f64; 7] = [
+        0.666666666666667,
+        0.39999999999899505,
+        0.28571428625975487,
+        0.2222221113479508,
+        0.18182889125261723,
+        0.15331721600556042,
+        0.14616449685043406,
+    ];
+    let square = t * t;
+    fma(t, fma(horner(simd, square, FIT), square, splat(simd, 2.0)), twos * LN_2)
 }
 
-/// (sin x, cos x) for |x| up to pi/4.
+/// The sine and cosine of `x` right angles, for |x| up to 1/2.
 #[inline(always)]
+#[allow(clippy::approx_constant, reason = "the first coefficient of the sine is pi/2")]
 pub fn sin_cos<S: Simd>(simd: S, x: Floats<S>) -> (Floats<S>, Floats<S>) {
+    const SIN: [f64; 7] = [
+        1.5707963267948966,
+        -0.6459640975062443,
+        0.07969262624604301,
+        -0.004681754132340976,
+        0.0001604411507421909,
+        -3.59864335298231e-06,
+        5.633933781537854e-08,
+    ];
+    const COS: [f64; 7] = [
+        1.0,
+        -1.2337005501361513,
+        0.25366950789986475,
+        -0.02086348073494657,
+        0.000919259950041661,
+        -2.520013526428479e-05,
+        4.6552961874867623e-07,
+    ];
     let square = x * x;
-    (
-        x * polynomial(simd, square, const { taylor::<8>(1, 2, -1.0) }),
-        polynomial(simd, square, const { taylor::<9>(0, 2, -1.0) }),
-    )
+    (x * horner(simd, square, SIN), horner(simd, square, COS))
 }
 
 /// 1/sqrt(x) for positive, normal x. The divider would take several times as long, and the CPUs'
@@ -150,9 +178,9 @@ mod tests {
         for range in [(0.0, 1.0), (0.0, 1e-11), (1.0 - 1e-10, 1.0)] {
             assert!(worst_ulps(range, ln, f64::ln) <= 3.0);
         }
-        let eighth = std::f64::consts::FRAC_PI_4;
-        assert!(worst_ulps((-eighth, eighth), |s, x| sin_cos(s, x).0, f64::sin) <= 2.0);
-        assert!(worst_ulps((-eighth, eighth), |s, x| sin_cos(s, x).1, f64::cos) <= 2.0);
+        let angle = |x: f64| x * std::f64::consts::FRAC_PI_2;
+        assert!(worst_ulps((-0.5, 0.5), |s, x| sin_cos(s, x).0, |x| angle(x).sin()) <= 2.0);
+        assert!(worst_ulps((-0.5, 0.5), |s, x| sin_cos(s, x).1, |x| angle(x).cos()) <= 2.0);
         for range in [(1.0, 4.0), (1e31, 1e33)] {
             assert!(worst_ulps(range, inverse_sqrt, |x| 1.0 / x.sqrt()) <= 2.0);
         }
