@@ -6,12 +6,12 @@
 
 import importlib.util
 import math
-import runpy
 import statistics
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -99,7 +99,8 @@ def main() -> None:
 
 
 def against_file(path: str) -> None:
-    theirs = runpy.run_path(path)["seconds"]
+    sys.path.insert(0, str(Path(path).parent))
+    theirs = importlib.import_module(Path(path).stem).seconds
     paper_table(lambda m, *length: theirs(m.N, m.U, m.s, m.r, m.loci, *length))
 
 

@@ -70,23 +70,10 @@ impl Random {
         picked
     }
 
-    #[inline(always)]
-    fn bits<S: Simd>(&mut self, simd: S) -> Bits<S> {
-        let [a, b, c, d] = &mut self.lanes;
-        let (s0, s1) = (Bits::load_array_ref(simd, a), Bits::load_array_ref(simd, b));
-        let (s2, s3) = (Bits::load_array_ref(simd, c), Bits::load_array_ref(simd, d));
-        let (sum, t2, t3) = (s0 + s3, s2 ^ s0, s3 ^ s1);
-        (s0 ^ t3).store_array(a);
-        (s1 ^ t2).store_array(b);
-        (t2 ^ (s1 << 17)).store_array(c);
-        ((t3 << 45) | (t3 >> 19)).store_array(d);
-        ((sum << 23) | (sum >> 41)) + s0
-    }
-
     /// Eight uniforms on (0, 1).
     #[inline(always)]
     pub fn uniforms<S: Simd>(&mut self, simd: S) -> Floats<S> {
-        one_to_two(self.bits(simd)) - JUST_BELOW_ONE
+        uniforms(next_bits(simd, &mut self.lanes))
     }
 
     /// Eight standard normals, none beyond 8.58.
@@ -110,6 +97,25 @@ impl Random {
     }
 }
 
+/// One step of xoshiro256++ in each lane.
+#[inline(always)]
+fn next_bits<S: Simd>(simd: S, lanes: &mut [[u64; LANES]; 4]) -> Bits<S> {
+    let [a, b, c, d] = lanes;
+    let (s0, s1) = (Bits::load_array_ref(simd, a), Bits::load_array_ref(simd, b));
+    let (s2, s3) = (Bits::load_array_ref(simd, c), Bits::load_array_ref(simd, d));
+    let (sum, t2, t3) = (s0 + s3, s2 ^ s0, s3 ^ s1);
+    (s0 ^ t3).store_array(a);
+    (s1 ^ t2).store_array(b);
+    (t2 ^ (s1 << 17)).store_array(c);
+    ((t3 << 45) | (t3 >> 19)).store_array(d);
+    ((sum << 23) | (sum >> 41)) + s0
+}
+
+#[inline(always)]
+fn uniforms<S: Simd>(bits: Bits<S>) -> Floats<S> {
+    one_to_two(bits) - JUST_BELOW_ONE
+}
+
 #[inline(always)]
 fn one_to_two<S: Simd>(bits: Bits<S>) -> Floats<S> {
     Floats::from_bits((bits >> 12) | 1f64.to_bits())
@@ -125,14 +131,18 @@ fn refill_normals<S: Simd>(simd: S, random: &mut Random) {
     const PAIRS: usize = NORMALS / 2;
     let zero = splat(simd, 0.0);
     let (mut radii, mut twos, mut angles) = ([zero; PAIRS], [zero; PAIRS], [zero.to_bits(); PAIRS]);
-    for pair in 0..PAIRS {
-        (twos[pair], radii[pair]) = reduce_for_ln(random.uniforms(simd));
-        angles[pair] = random.bits(simd);
+    // Hidden from the compiler, which would unroll the passes and join them into long chains again.
+    let pairs = std::hint::black_box(PAIRS).min(PAIRS);
+    let mut lanes = random.lanes;
+    for pair in 0..pairs {
+        (twos[pair], radii[pair]) = reduce_for_ln(uniforms(next_bits(simd, &mut lanes)));
+        angles[pair] = next_bits(simd, &mut lanes);
     }
-    for pair in 0..PAIRS {
+    random.lanes = lanes;
+    for pair in 0..pairs {
         radii[pair] = -ln_reduced(simd, twos[pair], radii[pair]);
     }
-    for pair in 0..PAIRS {
+    for pair in 0..pairs {
         let (bits, radius) = (angles[pair], radii[pair].sqrt());
         let (sin, cos) = sin_cos(simd, one_to_two(bits) - 1.5);
         let x = (radius * (cos + sin)).to_bits() ^ (bits << 63);
@@ -166,7 +176,7 @@ mod tests {
         });
         for _ in 0..100 {
             let expected = singles.each_mut().map(|single| single.next_u64());
-            assert_eq!(random.bits(Fallback::new()).to_array(), expected);
+            assert_eq!(next_bits(Fallback::new(), &mut random.lanes).to_array(), expected);
         }
     }
 }

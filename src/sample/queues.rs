@@ -83,29 +83,28 @@ impl Queues {
     pub fn add<S: Simd>(&mut self, simd: S, cells: &[Block], range: Range<usize>) {
         let (small_means, large_means) =
             (flat_mut(&mut self.small.means), flat_mut(&mut self.large.means));
-        let (vectors, zero) = (self.vectors.as_mut_slice(), splat(simd, 0.0));
-        let (mut smalls, mut larges, mut touched) = (self.small.len, self.large.len, self.touched);
-        let mut rare_sum = zero;
-        let (mut index, cells) = (range.start as u32, &cells[range]);
-        for cell in cells {
+        let (mut smalls, mut larges, zero) = (self.small.len, self.large.len, splat(simd, 0.0));
+        let (mut rare_sum, mut records) = (zero, self.vectors[self.touched..].iter_mut());
+        for (index, cell) in (range.start as u32..).zip(&cells[range]) {
             let mean = cell.load(simd);
-            index += 1;
             let uncertain = mean.simd_lt(CERTAIN);
             if !(mean.simd_gt(0.0) & uncertain).any_true() {
                 continue;
             }
             let (small, large) = small_and_large(mean, uncertain);
-            vectors[touched] = Touched {
-                index: index - 1,
+            let Some(record) = records.next() else { unreachable!("begin made room") };
+            *record = Touched {
+                index,
                 small: small.to_bitmask() as u8,
                 large: large.to_bitmask() as u8,
                 uncertain: uncertain.to_bitmask() as u8,
             };
-            touched += 1;
             rare_sum += mean.simd_lt(RARE).select(mean, zero);
             pack(simd, mean, small, small_means, &mut smalls);
             pack(simd, mean, large, large_means, &mut larges);
         }
+        let unused = records.len();
+        let touched = self.vectors.len() - unused;
         zero.store_slice(&mut small_means[smalls as usize..][..LANES]);
         splat(simd, poisson::NONE).store_slice(&mut large_means[larges as usize..][..LANES]);
         (self.small.len, self.large.len, self.touched) = (smalls, larges, touched);
