@@ -3,7 +3,7 @@
 //! `docs/algorithm.md` derives the error bounds.
 
 use crate::random::Random;
-use crate::simd::math::{TWO_52, exp, fma, inverse_sqrt};
+use crate::simd::math::{exp, fma, inverse_sqrt};
 use crate::simd::*;
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -19,12 +19,13 @@ const LONG_SERIES: f64 = 512.0;
 pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S> {
     /// Terms between two looks at whether all lanes are done. A look is a branch that is hard to
     /// predict, and costs more than a few terms.
-    const BATCH: usize = 8;
-    const INVERSE_FACTORIALS: [f64; 8 * BATCH] = {
-        let (mut table, mut factorial, mut k) = ([0.0; 8 * BATCH], 1.0, 0);
-        while k < table.len() {
-            factorial *= (k + 1) as f64;
-            table[k] = 1.0 / factorial;
+    const BATCH: usize = 11;
+    /// (k, 1/k!) from k = 1.
+    const TERMS: [(f64, f64); 5 * BATCH] = {
+        let (mut table, mut factorial, mut k) = ([(0.0, 0.0); 5 * BATCH], 1.0, 1);
+        while k <= table.len() {
+            factorial *= k as f64;
+            table[k - 1] = (k as f64, 1.0 / factorial);
             k += 1;
         }
         table
@@ -33,10 +34,10 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
     // lowered by more than the sum's rounding, so that the sum always reaches it.
     let goal = uniform * (1.0 - 16.0 * f64::EPSILON) * exp(simd, mean);
     let (mut power, mut sum) = (mean, splat(simd, 1.0));
-    let mut count = Bits::splat(simd, TWO_52.to_bits());
-    for batch in INVERSE_FACTORIALS.as_chunks::<BATCH>().0 {
-        for &inverse_factorial in batch {
-            count = sum.simd_lt(goal).select(count + 1, count);
+    let mut count = splat(simd, 0.0);
+    for batch in TERMS.as_chunks::<BATCH>().0 {
+        for &(k, inverse_factorial) in batch {
+            count = sum.simd_lt(goal).select(splat(simd, k), count);
             sum = fma(power, splat(simd, inverse_factorial), sum);
             power *= mean;
         }
@@ -44,7 +45,7 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
             break;
         }
     }
-    Floats::from_bits(count) - TWO_52
+    count
 }
 
 /// In place of a large mean, this draws zero.
@@ -70,14 +71,15 @@ pub fn large<S: Simd>(
     let square = normal * normal;
     // The whole part stays aside, so that the rest keeps its precision at any mean.
     let whole = mean.floor();
-    let even = fma(square, splat(simd, 1.0 / 6.0), splat(simd, 1.0 / 3.0)) + (mean - whole);
+    // A half is taken off, so that the floor is the nearest whole number.
+    let even = fma(square, splat(simd, 1.0 / 6.0), splat(simd, 1.0 / 3.0 - 0.5)) + (mean - whole);
     let odd = normal * fma(square, splat(simd, -1.0 / 72.0), mean - 1.0 / 36.0);
     let rest = fma(odd, inverse_root, even);
-    let steps = rest.floor();
-    // 1.6 times Giles's bound, which makes it hold in the far tails too.
-    let margin = fma(fma(square, splat(simd, 0.01), splat(simd, 0.02)), square, splat(simd, 0.04))
-        * inverse_root;
-    let doubtful = (rest - steps - 0.5).abs().simd_gt(fma(-margin, inverse_root, splat(simd, 0.5)));
+    let steps = rest.round_ties_even();
+    // The margin, (w^2 + 2)^2 / (100 mean), is at least 1.6 times Giles's bound. That makes it hold
+    // in the far tails too.
+    let root = fma(square, splat(simd, 0.1), splat(simd, 0.2)) * inverse_root;
+    let doubtful = (rest - steps).abs().simd_gt(fma(-root, root, splat(simd, 0.5)));
     let count = (whole + steps).max(0.0);
     if !doubtful.any_true() {
         return count;

@@ -99,7 +99,7 @@ impl Queues {
                 large: large.to_bitmask() as u8,
                 uncertain: uncertain.to_bitmask() as u8,
             };
-            rare_sum += mean.simd_lt(RARE).select(mean, zero);
+            rare_sum = mean.simd_lt(RARE).select(rare_sum + mean, rare_sum);
             pack(simd, mean, small, small_means, &mut smalls);
             pack(simd, mean, large, large_means, &mut larges);
         }
@@ -189,8 +189,7 @@ impl Queues {
             };
             let few = unpack(simd, small, small_counts, &mut smalls);
             let many = unpack(simd, large, large_counts, &mut larges);
-            let kept = uncertain.select(splat(simd, 0.0), mean);
-            cell.store(Floats::from_bits(few.to_bits() | many.to_bits() | kept.to_bits()));
+            cell.store(uncertain.select(Floats::from_bits(few.to_bits() | many.to_bits()), mean));
         }
         while let Some(cell) = self.rare_cells.pop() {
             flat_mut(cells)[cell] += 1.0;

@@ -5,7 +5,7 @@
 use super::{Bits, Floats, LANES, Simd, SimdBase, SimdFloat, splat};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
-pub const TWO_52: f64 = (1u64 << 52) as f64;
+const TWO_52: f64 = (1u64 << 52) as f64;
 pub const MANTISSA_BITS: u64 = (1 << 52) - 1;
 
 /// `a * b + c`, rounded once.
@@ -23,17 +23,7 @@ fn portable_fma(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; L
     std::array::from_fn(|lane| libm::fma(a[lane], b[lane], c[lane]))
 }
 
-/// `c[0] + c[1] x + ...`.
-#[inline(always)]
-fn horner<S: Simd, const N: usize>(simd: S, x: Floats<S>, c: [f64; N]) -> Floats<S> {
-    let mut sum = splat(simd, c[N - 1]);
-    for &coefficient in c[..N - 1].iter().rev() {
-        sum = fma(sum, x, splat(simd, coefficient));
-    }
-    sum
-}
-
-/// The same, as two interleaved Horner chains to halve the latency.
+/// `c[0] + c[1] x + ...`, as two interleaved Horner chains to halve the latency.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(simd: S, x: Floats<S>, c: [f64; N]) -> Floats<S> {
     let square = x * x;
@@ -83,25 +73,13 @@ pub fn exp<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
     polynomial(simd, rest, FIT) * Floats::from_bits(shifted.to_bits() << 52)
 }
 
-/// ln x for positive, normal x.
+/// ln x for positive, normal x, as k ln 2 + 2 artanh t with |t| below 0.172.
 #[inline(always)]
 pub fn ln<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
-    let (twos, t) = reduce_for_ln(x);
-    ln_reduced(simd, twos, t)
-}
-
-/// The first half of `ln`: (k, t) with x = 2^k (1 + t) / (1 - t) and |t| below 0.172.
-#[inline(always)]
-pub fn reduce_for_ln<S: Simd>(x: Floats<S>) -> (Floats<S>, Floats<S>) {
     let low = FRAC_1_SQRT_2.to_bits();
     let bits = x.to_bits() + (1f64.to_bits() - low);
     let m: Floats<S> = Floats::from_bits((bits & MANTISSA_BITS) + low);
-    (exponent_of(bits), (m - 1.0) / (m + 1.0))
-}
-
-/// The second half of `ln`: k ln 2 + 2 artanh t.
-#[inline(always)]
-pub fn ln_reduced<S: Simd>(simd: S, twos: Floats<S>, t: Floats<S>) -> Floats<S> {
+    let (twos, t) = (exponent_of(bits), (m - 1.0) / (m + 1.0));
     const FIT: [f64; 7] = [
         0.666666666666667,
         0.39999999999899505,
@@ -112,33 +90,7 @@ pub fn ln_reduced<S: Simd>(simd: S, twos: Floats<S>, t: Floats<S>) -> Floats<S> 
         0.14616449685043406,
     ];
     let square = t * t;
-    fma(t, fma(horner(simd, square, FIT), square, splat(simd, 2.0)), twos * LN_2)
-}
-
-/// The sine and cosine of `x` right angles, for |x| up to 1/2.
-#[inline(always)]
-#[allow(clippy::approx_constant, reason = "the first coefficient of the sine is pi/2")]
-pub fn sin_cos<S: Simd>(simd: S, x: Floats<S>) -> (Floats<S>, Floats<S>) {
-    const SIN: [f64; 7] = [
-        1.5707963267948966,
-        -0.6459640975062443,
-        0.07969262624604301,
-        -0.004681754132340976,
-        0.0001604411507421909,
-        -3.59864335298231e-06,
-        5.633933781537854e-08,
-    ];
-    const COS: [f64; 7] = [
-        1.0,
-        -1.2337005501361513,
-        0.25366950789986475,
-        -0.02086348073494657,
-        0.000919259950041661,
-        -2.520013526428479e-05,
-        4.6552961874867623e-07,
-    ];
-    let square = x * x;
-    (x * horner(simd, square, SIN), horner(simd, square, COS))
+    fma(t, fma(polynomial(simd, square, FIT), square, splat(simd, 2.0)), twos * LN_2)
 }
 
 /// 1/sqrt(x) for positive, normal x. The divider would take several times as long, and the CPUs'
@@ -178,9 +130,6 @@ mod tests {
         for range in [(0.0, 1.0), (0.0, 1e-11), (1.0 - 1e-10, 1.0)] {
             assert!(worst_ulps(range, ln, f64::ln) <= 3.0);
         }
-        let angle = |x: f64| x * std::f64::consts::FRAC_PI_2;
-        assert!(worst_ulps((-0.5, 0.5), |s, x| sin_cos(s, x).0, |x| angle(x).sin()) <= 2.0);
-        assert!(worst_ulps((-0.5, 0.5), |s, x| sin_cos(s, x).1, |x| angle(x).cos()) <= 2.0);
         for range in [(1.0, 4.0), (1e31, 1e33)] {
             assert!(worst_ulps(range, inverse_sqrt, |x| 1.0 / x.sqrt()) <= 2.0);
         }

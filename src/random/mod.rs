@@ -1,6 +1,8 @@
 //! A replicate's random numbers: nine xoshiro256++ generators, eight of them run as one vector.
 
-use crate::simd::math::{ln, ln_reduced, reduce_for_ln, sin_cos};
+mod ziggurat;
+
+use crate::simd::math::ln;
 use crate::simd::*;
 use rand::rngs::ChaCha12Rng;
 use rand::{Rng, RngExt, SeedableRng};
@@ -47,10 +49,15 @@ impl Random {
         self.normals_left <= NORMALS && self.exponentials_left <= EXPONENTIALS * LANES
     }
 
+    #[inline]
+    fn bits(&mut self) -> u64 {
+        self.scalar.next_u64()
+    }
+
     /// Uniform on (0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        f64::from_bits(self.scalar.next_u64() >> 12 | 1f64.to_bits()) - JUST_BELOW_ONE
+        f64::from_bits(self.bits() >> 12 | 1f64.to_bits()) - JUST_BELOW_ONE
     }
 
     /// Uniform on `0..count`.
@@ -76,11 +83,11 @@ impl Random {
         uniforms(next_bits(simd, &mut self.lanes))
     }
 
-    /// Eight standard normals, none beyond 8.58.
+    /// Eight standard normals.
     #[inline(always)]
     pub fn normals<S: Simd>(&mut self, simd: S) -> Floats<S> {
         if self.normals_left == 0 {
-            refill_normals(simd, self);
+            ziggurat::refill(simd, self);
         }
         self.normals_left -= 1;
         self.normals[self.normals_left % NORMALS].load(simd)
@@ -119,38 +126,6 @@ fn uniforms<S: Simd>(bits: Bits<S>) -> Floats<S> {
 #[inline(always)]
 fn one_to_two<S: Simd>(bits: Bits<S>) -> Floats<S> {
     Floats::from_bits((bits >> 12) | 1f64.to_bits())
-}
-
-/// Box and Muller's transform, which needs no table and no branch. The angle is drawn in one
-/// quadrant, around its diagonal, and two spare bits give the signs.
-///
-/// It goes in three short passes: the CPU overlaps their rounds, which it cannot do for one long
-/// chain of dependent operations.
-#[simd]
-fn refill_normals<S: Simd>(simd: S, random: &mut Random) {
-    const PAIRS: usize = NORMALS / 2;
-    let zero = splat(simd, 0.0);
-    let (mut radii, mut twos, mut angles) = ([zero; PAIRS], [zero; PAIRS], [zero.to_bits(); PAIRS]);
-    // Hidden from the compiler, which would unroll the passes and join them into long chains again.
-    let pairs = std::hint::black_box(PAIRS).min(PAIRS);
-    let mut lanes = random.lanes;
-    for pair in 0..pairs {
-        (twos[pair], radii[pair]) = reduce_for_ln(uniforms(next_bits(simd, &mut lanes)));
-        angles[pair] = next_bits(simd, &mut lanes);
-    }
-    random.lanes = lanes;
-    for pair in 0..pairs {
-        radii[pair] = -ln_reduced(simd, twos[pair], radii[pair]);
-    }
-    for pair in 0..pairs {
-        let (bits, radius) = (angles[pair], radii[pair].sqrt());
-        let (sin, cos) = sin_cos(simd, one_to_two(bits) - 1.5);
-        let x = (radius * (cos + sin)).to_bits() ^ (bits << 63);
-        let y = (radius * (cos - sin)).to_bits() ^ ((bits << 62) & (1 << 63));
-        random.normals[2 * pair].store(Floats::from_bits(x));
-        random.normals[2 * pair + 1].store(Floats::from_bits(y));
-    }
-    random.normals_left = NORMALS;
 }
 
 #[simd]
