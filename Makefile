@@ -6,14 +6,14 @@ ACTIVE := VIRTUAL_ENV="$(CURDIR)/.venv" PATH="$(CURDIR)/$(BIN):$$PATH"
 
 run: build
 	@mkdir -p results
-	$(BIN)/fishermuller advantage --N 1e3,1e4,1e5,1e6,1e7,1e9,1e12,1e15,1e20 --U 1e-6 --s 0.01 \
-		--r 1e-5,1e-3,1 --seed 1 --plot results/advantage.png
+	$(BIN)/fishermuller advantage --N 1e3,1e4,1e5,1e6,1e7,1e9,1e12,1e20,1e50 --U 1e-6 --s 0.01 \
+		--r 1e-5,1e-3,1 --rel-error 0.02 --seed 1 --plot results/advantage.png
 
 build: .venv/maturin.stamp
 	env -u CONDA_PREFIX $(ACTIVE) maturin develop --locked
 
 test: .venv/dev.stamp build
-	cargo test --locked
+	cargo test --locked --release
 	$(BIN)/python -m pytest -q
 
 lint: .venv/dev.stamp

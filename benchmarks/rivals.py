@@ -22,7 +22,7 @@ from benchmarks._timing import capped_at, duration, header, row, seconds
 PAPER = fm.Model(N=1e6, U=1e-6, s=0.01)
 # Each size with its generations and replicates. A run is several times as long as its burn-in.
 LENGTHS = {
-    1e3: (1_000_000, 3),
+    1e3: (3_000_000, 3),
     1e6: (300_000, 3),
     1e9: (100_000, 3),
     1e20: (50_000, 3),
