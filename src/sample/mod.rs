@@ -9,7 +9,7 @@ pub use queues::LOG2_CERTAIN;
 
 use crate::random::Random;
 use crate::simd::*;
-use queues::Queues;
+use queues::{CERTAIN, Queues};
 use serde::{Deserialize, Serialize};
 
 /// Up to here floats hold every whole number, and the draw is the multinomial.
@@ -60,8 +60,10 @@ impl Sampler {
     ) {
         if size <= EXACT_SIZE {
             multinomial(simd, &mut self.queues, cells, size, last, rng);
+        } else if size < CERTAIN / 2.0 {
+            independent::<S, false>(simd, &mut self.queues, cells, size, rng);
         } else {
-            independent(simd, &mut self.queues, cells, size, rng);
+            independent::<S, true>(simd, &mut self.queues, cells, size, rng);
         }
     }
 }
@@ -69,7 +71,7 @@ impl Sampler {
 /// Independent Poisson draws. Their sum misses `size` by a few parts in 1e8 at most, which is
 /// taken back from the large classes for as long as floats can show it.
 #[simd]
-fn independent<S: Simd>(
+fn independent<S: Simd, const HUGE: bool>(
     simd: S,
     queues: &mut Queues,
     cells: &mut [Block],
@@ -77,14 +79,14 @@ fn independent<S: Simd>(
     random: &mut Random,
 ) {
     queues.begin(cells.len());
-    queues.add(simd, cells, 0..cells.len());
+    queues.add::<S, HUGE>(simd, cells, 0..cells.len());
     let (expected, _) = queues.prepare(simd);
     queues.draw_few(simd, random);
     let drawn = queues.draw_many(simd, random, false);
     if size < 1e33 {
         queues.take_back(simd, (drawn - expected) / size);
     }
-    queues.deal(simd, cells);
+    queues.deal::<S, HUGE>(simd, cells);
 }
 
 /// The multinomial draw.
@@ -118,9 +120,9 @@ fn multinomial<S: Simd>(
     let (absorber, others) = (flat(cells)[cell], cells[index].load(simd));
     cells[index].store(lane.select(splat(simd, 0.0), others));
     queues.begin(cells.len());
-    queues.add(simd, cells, 0..cells.len());
+    queues.add::<S, false>(simd, cells, 0..cells.len());
     let left = draw_around(simd, queues, random, size, absorber, &mut allowance);
-    queues.deal(simd, cells);
+    queues.deal::<S, false>(simd, cells);
     let others = cells[index].load(simd);
     cells[index].store(lane.select(splat(simd, left), others));
 }
@@ -139,10 +141,10 @@ fn draw_ends<S: Simd>(
     let (start, end, absorber) = middle(simd, cells, size);
     queues.begin(cells.len());
     for range in [0..start, end..cells.len()] {
-        queues.add(simd, cells, range);
+        queues.add::<S, false>(simd, cells, range);
     }
     let left = draw_around(simd, queues, random, size, absorber, allowance);
-    queues.deal(simd, cells);
+    queues.deal::<S, false>(simd, cells);
     for cell in &mut cells[start..end] {
         cell.store(cell.load(simd) * (left / absorber));
     }

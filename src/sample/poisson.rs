@@ -54,7 +54,7 @@ pub const NONE: f64 = -1024.0;
 /// What `large` needs beside the mean: 1/sqrt(mean), or zero for `NONE`.
 #[inline(always)]
 pub fn inverse_root<S: Simd>(simd: S, mean: Floats<S>) -> Floats<S> {
-    mean.simd_gt(0.0).select(inverse_sqrt(simd, mean.abs()), splat(simd, 0.0))
+    mean.simd_gt(0.0).select(inverse_sqrt(simd, mean), splat(simd, 0.0))
 }
 
 /// Draws for means from `LARGE` up, each the quantile that matches a standard normal.

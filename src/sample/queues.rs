@@ -12,7 +12,7 @@ pub const RARE: f64 = 1.0 / 256.0;
 
 /// From 2^this on a standard deviation is below the mean's own rounding, 2^-52 of it: no draw is made.
 pub const LOG2_CERTAIN: u32 = 104;
-const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
+pub const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
 
 /// Means packed end to end, and the counts drawn for them.
 #[derive(Debug, Default)]
@@ -78,16 +78,21 @@ impl Queues {
         }
     }
 
-    /// Queues the vectors `range` of `cells`.
+    /// Queues the vectors `range` of `cells`. Only if `HUGE` may a mean be `CERTAIN` or more.
     #[inline(always)]
-    pub fn add<S: Simd>(&mut self, simd: S, cells: &[Block], range: Range<usize>) {
+    pub fn add<S: Simd, const HUGE: bool>(
+        &mut self,
+        simd: S,
+        cells: &[Block],
+        range: Range<usize>,
+    ) {
         let (small_means, large_means) =
             (flat_mut(&mut self.small.means), flat_mut(&mut self.large.means));
         let (mut smalls, mut larges, zero) = (self.small.len, self.large.len, splat(simd, 0.0));
         let (mut rare_sum, mut records) = (zero, self.vectors[self.touched..].iter_mut());
         for (index, cell) in (range.start as u32..).zip(&cells[range]) {
             let mean = cell.load(simd);
-            let uncertain = mean.simd_lt(CERTAIN);
+            let uncertain = uncertain::<S, HUGE>(simd, mean);
             if !(mean.simd_gt(0.0) & uncertain).any_true() {
                 continue;
             }
@@ -120,7 +125,8 @@ impl Queues {
             let mean = mean.load(simd);
             let inverse_root = poisson::inverse_root(simd, mean);
             stored.store(inverse_root);
-            (means, roots) = (means + mean.max(0.0), fma(mean, inverse_root, roots));
+            (means, roots) =
+                (mean.simd_gt(0.0).select(means + mean, means), fma(mean, inverse_root, roots));
         }
         (means.reduce_sum(), roots.reduce_sum())
     }
@@ -170,7 +176,7 @@ impl Queues {
 
     /// Replaces the queued means in `cells` with the counts last drawn.
     #[inline(always)]
-    pub fn deal<S: Simd>(&mut self, simd: S, cells: &mut [Block]) {
+    pub fn deal<S: Simd, const HUGE: bool>(&mut self, simd: S, cells: &mut [Block]) {
         if !self.rings.is_empty() {
             find_rare_cells(simd, self, cells);
         }
@@ -185,16 +191,23 @@ impl Queues {
                 let large = Mask::from_bitmask(simd, touched.large.into());
                 (Mask::from_bitmask(simd, touched.uncertain.into()), (small, large))
             } else {
-                (mean.simd_lt(CERTAIN), small_and_large(mean, mean.simd_lt(CERTAIN)))
+                let uncertain = uncertain::<S, HUGE>(simd, mean);
+                (uncertain, small_and_large(mean, uncertain))
             };
             let few = unpack(simd, small, small_counts, &mut smalls);
             let many = unpack(simd, large, large_counts, &mut larges);
-            cell.store(uncertain.select(Floats::from_bits(few.to_bits() | many.to_bits()), mean));
+            let drawn = Floats::from_bits(few.to_bits() | many.to_bits());
+            cell.store(if HUGE { uncertain.select(drawn, mean) } else { drawn });
         }
         while let Some(cell) = self.rare_cells.pop() {
             flat_mut(cells)[cell] += 1.0;
         }
     }
+}
+
+#[inline(always)]
+fn uncertain<S: Simd, const HUGE: bool>(simd: S, mean: Floats<S>) -> Mask<S> {
+    if HUGE { mean.simd_lt(CERTAIN) } else { Mask::splat(simd, true) }
 }
 
 #[inline(always)]
