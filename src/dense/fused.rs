@@ -1,9 +1,9 @@
 //! Select, mutate and recombine in two passes over the window instead of four.
 //!
-//! This serves one short kernel under communal recombination, as in the paper. Mutation moves the
-//! marginal distributions just as it moves the cells, so they can be summed during selection and
-//! mutated on their own. The second pass then has all that it needs. It runs backwards, to begin
-//! where the first has just been and end where the sampler begins.
+//! This serves one short kernel of upward steps under communal recombination, as in the paper.
+//! Mutation moves the marginal distributions just as it moves the cells, so they can be summed
+//! during selection and mutated on their own. The second pass then has all that it needs. A cell
+//! gathers only from cells before it, so that pass runs backwards and in place.
 
 use super::Dense;
 use super::mutate::Stencil;
@@ -19,7 +19,8 @@ const MOST_STEPS: usize = 4;
 pub fn suits(model: &Model) -> bool {
     let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
         && model.steps() <= MOST_STEPS;
-    short && (model.r == 0.0 || model.rule == Rule::Communal)
+    let upwards = (0..model.loci).all(|locus| model.reach(locus).0 == 0);
+    short && upwards && (model.r == 0.0 || model.rule == Rule::Communal)
 }
 
 /// Calls `$pass` with `$width` as a constant if it is small, so that a row needs no loop.
@@ -63,10 +64,8 @@ impl Dense {
         } else {
             self.mutate_and_recombine::<S, WIDE, FEWEST_STEPS>(simd, model, shares);
         }
-        std::mem::swap(&mut self.cells, &mut self.spare);
     }
 
-    /// Writes the result to `spare`.
     #[inline(always)]
     fn mutate_and_recombine<S: Simd, const WIDE: bool, const STEPS: usize>(
         &mut self,
@@ -79,19 +78,12 @@ impl Dense {
             return with_width!(self, width => self.mix::<S, WIDE, STEPS>(simd, shares, width));
         }
         let (guard, vectors) = (self.guard, self.vectors());
-        let clonal = Stencil::<S, WIDE, STEPS>::new(
-            simd,
-            &self.tables.kernels[0],
-            0,
-            self.cells.view(),
-            guard,
-            vectors,
-        )
-        .times(shares.clonal);
-        let mut target = self.spare.view_mut();
-        let mut target = target.part(guard, vectors);
+        let cells = self.cells.shared();
+        let mutated =
+            Stencil::<S, WIDE, STEPS>::new(simd, &self.tables.kernels[0], 0, cells, guard, vectors);
+        let target = cells.shift(guard * LANES, vectors);
         for vector in (0..vectors).rev() {
-            target.set_vector(vector, stored(simd, clonal.at(simd, vector), true));
+            target.set_vector(vector, stored(simd, mutated.at(simd, vector) * shares.clonal, true));
         }
     }
 
@@ -104,11 +96,17 @@ impl Dense {
     ) {
         let (sums, [across, down]) = (&mut self.marginals, &self.tables.marginal_kernels);
         for (kernel, source, target, vectors) in [
-            (across, &sums.selected_columns, &mut sums.columns, self.width),
-            (down, &sums.selected_rows, &mut sums.rows, self.rows.div_ceil(LANES)),
+            (across, &mut sums.selected_columns, &mut sums.columns, self.width),
+            (down, &mut sums.selected_rows, &mut sums.rows, self.rows.div_ceil(LANES)),
         ] {
-            let mutated =
-                Stencil::<S, WIDE, STEPS>::new(simd, kernel, 0, source.view(), self.guard, vectors);
+            let mutated = Stencil::<S, WIDE, STEPS>::new(
+                simd,
+                kernel,
+                0,
+                source.shared(),
+                self.guard,
+                vectors,
+            );
             let mut target = target.view_mut();
             for vector in 0..vectors {
                 let frequency = mutated.at(simd, vector) * shares.inverse;
@@ -129,22 +127,16 @@ impl Dense {
         width: usize,
     ) {
         let (guard, vectors) = (self.guard, self.rows * width);
-        let clonal = Stencil::<S, WIDE, STEPS>::new(
-            simd,
-            &self.tables.kernels[0],
-            0,
-            self.cells.view(),
-            guard,
-            vectors,
-        )
-        .times(shares.clonal);
+        let cells = self.cells.shared();
+        let clonal =
+            Stencil::<S, WIDE, STEPS>::new(simd, &self.tables.kernels[0], 0, cells, guard, vectors)
+                .times(shares.clonal);
         let (columns, rows) =
             (self.marginals.columns.view().part(0, width), self.marginals.rows.view());
-        let mut target = self.spare.view_mut();
-        let mut target = target.part(guard, vectors);
+        let target = cells.shift(guard * LANES, vectors);
         for row in (0..self.rows).rev() {
             let factor = rows.number(simd, row) * shares.recombinant;
-            for column in 0..width {
+            for column in (0..width).rev() {
                 let vector = row * width + column;
                 let mean = columns.vector(simd, column).mul_add(factor, clonal.at(simd, vector));
                 target.set_vector(vector, stored(simd, mean, true));

@@ -19,7 +19,7 @@ impl Dense {
         let (guard, vectors) = (self.guard, self.vectors());
         for kernel in &self.tables.kernels {
             let mut target = self.spare.view_mut::<WIDE>();
-            let pass = Pass { source: self.cells.view(), kernel, guard, vectors };
+            let pass = Pass { source: self.cells.shared(), kernel, guard, vectors };
             let mut target = target.part(guard, vectors);
             // The first steps run in one pass with their coefficients in registers.
             pass.gather::<S, FEWEST_STEPS, false>(simd, 0, &mut target);
@@ -33,7 +33,7 @@ impl Dense {
 
 #[derive(Clone, Copy)]
 struct Pass<'a, const WIDE: bool> {
-    source: View<'a, WIDE>,
+    source: Shifted<'a, WIDE>,
     kernel: &'a Kernel,
     guard: usize,
     vectors: usize,
@@ -86,7 +86,7 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
         simd: S,
         kernel: &Kernel,
         first: usize,
-        source: View<'a, WIDE>,
+        source: Shifted<'a, WIDE>,
         guard: usize,
         vectors: usize,
     ) -> Self {
@@ -123,7 +123,7 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
 #[simd]
 fn flip_sites<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense, rate: f64, sites: f64) {
     let Dense { shape, cells, spare, guard, width, .. } = window;
-    let (source, mut target, loci) = (cells.view::<WIDE>(), spare.view_mut(), shape.extent.len());
+    let (source, mut target, loci) = (cells.shared::<WIDE>(), spare.view_mut(), shape.extent.len());
     let unhit = crate::wide::Wide::from(1.0 - rate).splat(simd);
     let per_site = (crate::wide::Wide::from(rate) / (loci as f64 * sites).into()).splat(simd);
     let lane = Floats::from_fn(simd, |lane| lane as f64);

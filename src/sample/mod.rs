@@ -69,7 +69,7 @@ impl Sampler {
 }
 
 /// Independent Poisson draws. Their sum misses `size` by a few parts in 1e8 at most, which is
-/// taken back from the large classes for as long as floats can show it.
+/// taken back from the large classes unless the size is so `HUGE` that floats cannot show it.
 #[simd]
 fn independent<S: Simd, const HUGE: bool>(
     simd: S,
@@ -80,11 +80,13 @@ fn independent<S: Simd, const HUGE: bool>(
 ) {
     queues.begin(cells.len());
     queues.add::<S, HUGE>(simd, cells, 0..cells.len());
-    let (expected, _) = queues.prepare(simd);
     queues.draw_few(simd, random);
-    let drawn = queues.draw_many(simd, random, false);
-    if size < 1e33 {
-        queues.take_back(simd, (drawn - expected) / size);
+    let expected = queues.prepare(simd).0;
+    // Hidden, or the compiler would put off the sum and keep its vector in memory until then.
+    let expected = if HUGE { 0.0 } else { std::hint::black_box(expected) };
+    let excess = queues.draw_many(simd, random, false) - expected;
+    if !HUGE {
+        queues.take_back(simd, excess / size);
     }
     queues.deal::<S, HUGE>(simd, cells);
 }

@@ -12,7 +12,7 @@ mod scaled;
 pub use fearless_simd::prelude::*;
 pub use fearless_simd_macros::simd;
 pub use pack::{pack, unpack};
-pub use plane::{Plane, Shifted, View, ViewMut};
+pub use plane::{Plane, Shifted, ViewMut};
 pub use scaled::Scaled;
 
 use crate::error::{Error, Result};

@@ -2,6 +2,7 @@
 
 use super::{Block, Floats, LANES, Scaled, Simd, SimdBase, flat, flat_mut, splat};
 use crate::wide::Wide;
+use std::cell::Cell;
 use std::ops::Range;
 
 /// An array of numbers: mantissas, and exponents beside them if it is wide.
@@ -74,6 +75,13 @@ impl Plane {
     }
 
     #[inline(always)]
+    pub fn shared<const WIDE: bool>(&mut self) -> Shifted<'_, WIDE> {
+        let [mantissas, exponents] = [&mut self.mantissas, &mut self.exponents]
+            .map(|array| Cell::from_mut(flat_mut(array)).as_slice_of_cells().as_chunks().0);
+        Shifted { mantissas, exponents }
+    }
+
+    #[inline(always)]
     pub fn view_mut<const WIDE: bool>(&mut self) -> ViewMut<'_, WIDE> {
         ViewMut { mantissas: &mut self.mantissas, exponents: &mut self.exponents }
     }
@@ -92,24 +100,51 @@ pub struct ViewMut<'a, const WIDE: bool> {
     exponents: &'a mut [Block],
 }
 
-/// A view whose vectors need not start on a cache line.
+/// A view whose vectors need not start on a cache line, and which may overlap others that are
+/// being written.
 #[derive(Clone, Copy, Default)]
 pub struct Shifted<'a, const WIDE: bool> {
-    mantissas: &'a [[f64; LANES]],
-    exponents: &'a [[f64; LANES]],
+    mantissas: &'a [[Cell<f64>; LANES]],
+    exponents: &'a [[Cell<f64>; LANES]],
 }
 
 impl<const WIDE: bool> Shifted<'_, WIDE> {
+    /// `len` vectors from the number `first` on.
+    #[inline(always)]
+    pub fn shift(self, first: usize, len: usize) -> Self {
+        let exponents =
+            if WIDE { &self.exponents.as_flattened()[first..].as_chunks().0[..len] } else { &[] };
+        Self { mantissas: &self.mantissas.as_flattened()[first..].as_chunks().0[..len], exponents }
+    }
+
     #[inline(always)]
     pub fn vector<S: Simd>(self, simd: S, index: usize) -> Scaled<S, WIDE> {
-        let mantissa = Floats::load_array_ref(simd, &self.mantissas[index]);
-        let exponent =
-            if WIDE { Floats::load_array_ref(simd, &self.exponents[index]) } else { mantissa };
-        Scaled { mantissa, exponent }
+        let mantissa = Floats::load_array(simd, self.mantissas[index].each_ref().map(Cell::get));
+        if !WIDE {
+            return Scaled { mantissa, exponent: mantissa };
+        }
+        Scaled {
+            mantissa,
+            exponent: Floats::load_array(simd, self.exponents[index].each_ref().map(Cell::get)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_vector<S: Simd>(self, index: usize, value: Scaled<S, WIDE>) {
+        self.mantissas[index]
+            .iter()
+            .zip(value.mantissa.to_array())
+            .for_each(|(cell, x)| cell.set(x));
+        if WIDE {
+            self.exponents[index]
+                .iter()
+                .zip(value.exponent.to_array())
+                .for_each(|(cell, x)| cell.set(x));
+        }
     }
 }
 
-impl<'a, const WIDE: bool> View<'a, WIDE> {
+impl<const WIDE: bool> View<'_, WIDE> {
     /// `len` vectors from the vector `start` on.
     #[inline(always)]
     pub fn part(self, start: usize, len: usize) -> Self {
@@ -124,14 +159,6 @@ impl<'a, const WIDE: bool> View<'a, WIDE> {
             mantissa,
             exponent: if WIDE { self.exponents[index].load(simd) } else { mantissa },
         }
-    }
-
-    /// `len` vectors from the number `first` on.
-    #[inline(always)]
-    pub fn shift(self, first: usize, len: usize) -> Shifted<'a, WIDE> {
-        let exponents =
-            if WIDE { &flat(self.exponents)[first..].as_chunks().0[..len] } else { &[] };
-        Shifted { mantissas: &flat(self.mantissas)[first..].as_chunks().0[..len], exponents }
     }
 
     /// One number, in every lane.
