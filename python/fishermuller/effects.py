@@ -21,7 +21,9 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
     Args:
         mean: The mean effect; negative for deleterious mutations.
         shape: The gamma distribution's shape; 1 is the exponential.
-        s: The lattice's step, and the `s` to give the model. A fifth of `mean` is a fair start.
+        s: The lattice's step, and the `s` to give the model. For beneficial effects, a fifth
+            of `mean` overstates the speed by under 1%. Muller's ratchet is driven by the
+            weakest effects and can need a far finer step: halve it until the result stays.
         tail: The share of the largest effects that is lumped into the last step. For beneficial
             effects keep it well below 1 / (N U generations).
     """
