@@ -146,3 +146,21 @@ def test_tables_are_aligned_and_rounded_to_the_error(capsys):
         "1e6  0.001  0.1  0     2    double  -3.142e-05 +- 2.7e-07",
         "1e6  0.001  0.1  0     2   poisson           -           ",
     ]
+
+
+def test_a_whole_number_is_never_rounded_to_another(run):
+    line = "simulate --N 10 --U 0.1 --s 0.1 --generations 1 --seed"
+    _, out, _ = run(f"{line} 12345678901234567e1")
+    assert pl.read_csv(io.StringIO(out))["seed"][0] == 123456789012345670
+    code, _, err = run(f"{line} 9007199254740992.5")
+    assert code == 2
+    assert "seed must be a whole number" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "name"), [("summary o.csv", "FOLDER"), ("sweep s.toml --out o.csv", "--out")]
+)
+def test_a_file_in_the_place_of_a_folder_is_named_as_in_the_help(run, tmp_path, line, name):
+    (tmp_path / "o.csv").touch()
+    code, _, err = run(line)
+    assert (code, err) == (2, f"Error: {name} must be a sweep's folder, got the file 'o.csv'\n")

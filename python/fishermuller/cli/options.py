@@ -72,8 +72,9 @@ def parse(option: str, text: str | None) -> Any:
     for kind in (int, float):
         try:
             number = kind(text)
-            lost = isinstance(number, float) and (number == 0 or math.isinf(number))
-            return Decimal(text) if lost and Decimal(text) != number else number
+            # Rounding must not make zero, infinity or another whole number, such as another seed.
+            suspect = isinstance(number, float) and (number.is_integer() or math.isinf(number))
+            return Decimal(text) if suspect and Decimal(text) != number else number
         except (ValueError, InvalidOperation):
             continue
     return text

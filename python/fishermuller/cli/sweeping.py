@@ -52,6 +52,7 @@ def sweep(
       replicates = 64
       seed = 1
     """
+    _check_folder("--out", out)
     models, run = sweep_file.read(file)
     share = _parse_shard(shard)
     with _client(scheduler) as executor:
@@ -79,10 +80,16 @@ def summary(
     \b
     Example: fishermuller summary study --out speeds.csv
     """
+    _check_folder("FOLDER", folder)
     check_out(out)
     speeds = fm.speed(fm.load(folder, partial=partial), burn_in=burn_in)
     print_table(speeds)
     write_out(speeds, out)
+
+
+def _check_folder(name: str, path: Path) -> None:
+    if path.exists() and not path.is_dir():
+        raise ValueError(f"{name} must be a sweep's folder, got the file {str(path)!r}")
 
 
 def _parse_shard(text: str | None) -> tuple[int, int]:
