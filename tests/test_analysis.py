@@ -248,3 +248,102 @@ def test_a_missing_control_is_named(runs):
         fm.speed_ratio(runs.filter(loci=2), against="per_locus")
     with pytest.raises(ValueError, match="against must be one of"):
         fm.speed_ratio(runs, against="sexual")
+
+
+RARE = {"N": 1e9, "U": 1e-6, "s": 0.01, "loci": 1, "effects": {1: 1 - 4e-9, 100: 4e-9}}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        fm.Model(**RARE),
+        fm.Model(N=1e9, s=[0.01, 1], mutation={(0, 0): 1 - 1e-6, (1, 0): 1e-6, (0, 1): 4e-15}),
+        fm.Model(N=1e9, s=0.01, r=1, mutation={(0, 0): 1 - 1e-6, (1, 0): 1e-6, (50, 50): 4e-15}),
+    ],
+)
+def test_a_large_step_that_was_not_seen_is_in_the_error_and_warns(model):
+    with pytest.warns(UserWarning, match="large steps too rare"):
+        se = fm.speed(made_up(model, walks(2, 101, noise=0.001)))["speed_se"].item()
+    assert se == pytest.approx(4e-6 * -math.expm1(-2), rel=0.01)
+
+
+def test_a_large_deleterious_step_counts_only_where_it_can_fix():
+    def error(size):
+        model = fm.Model(N=size, U=0.1, s=0.001, loci=1, effects={1: 1 - 1e-5, -100: 1e-5})
+        return quietly(fm.speed, made_up(model, walks(2, 101, noise=0)))["speed_se"].item()
+
+    assert error(1) == pytest.approx(0.1 * 1e-6, rel=0.01)
+    assert error(1e4) == pytest.approx(0.001 / 160_000, rel=0.01)
+
+
+def test_a_far_tail_adds_nothing_to_the_error():
+    def error(tail):
+        effects = fm.exponential_effects(mean=0.01, s=0.002, tail=tail)
+        frame = made_up(WAVE.replace(N=1e4, s=0.002, effects=effects), walks(12, 101, noise=0.02))
+        with warnings.catch_warnings(action="error"):
+            return fm.speed(frame)["speed_se"].item()
+
+    assert error(1e-100) == pytest.approx(error(1e-6), rel=1e-3)
+
+
+def test_sweeps_between_the_rows_are_in_the_error_of_the_guess_speed():
+    model = fm.Model(N=1e6, U=1e-4, s=0.001, loci=1, effects={1: 1 - 1e-7, 300: 1e-7})
+    row = quietly(fm.speed, made_up(model, walks(2, 101), every=10_000)).row(0, named=True)
+    assert row["guess_speed_se"] == pytest.approx(0.3 * 1e-5 * -math.expm1(-0.6), rel=0.01)
+
+
+def test_coarse_rows_of_a_breathing_population_give_an_error_or_a_warning():
+    model = fm.Model(N="inf", U=1e-3, s=0.5, r=1e-30)
+
+    def guess(every):
+        runs = fm.simulate(model, generations=600, record_every=every)
+        return fm.speed(runs).select("guess_speed", "guess_speed_se").row(0)
+
+    with warnings.catch_warnings(action="error"):
+        assert guess(1) == (pytest.approx(1, abs=1e-3), 0)
+        for value, se in map(guess, (23, 50)):
+            assert 0.01 < abs(value - 1) < se < 0.3
+    with pytest.warns(UserWarning, match="rows miss part of an oscillation"):
+        assert guess(150)[1] is None
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"effects": fm.exponential_effects(mean=0.05, s=0.01)},
+        {"N": fm.Cycle(range(1000, 1200))},
+        {"s": None, "sites": 200, "landscape": [np.arange(201) / 7, np.arange(201) / 9]},
+        {"U": None, "mutation": {(n, 0): 0.01 for n in range(100)}},
+    ],
+)
+def test_messages_shorten_long_tables(change):
+    model = WAVE.replace(r=0.5, **change)
+    frame = made_up(model, walks(2, 5), every=1)
+    with pytest.warns(UserWarning, match="Too short") as caught:
+        fm.speed(frame)
+    messages = [str(caught[0].message)]
+    for refused in (
+        lambda: fm.speed(pl.concat([frame, frame])),
+        lambda: fm.speed_ratio(frame),
+        lambda: fm.theory.log_mean_fitness(model, 1),
+    ):
+        with pytest.raises(ValueError, match="Model") as error:
+            refused()
+        messages.append(str(error.value))
+    for message in messages:
+        assert " more ..." in message
+        assert len(message) < 600 < len(repr(model))
+
+
+@pytest.mark.parametrize(
+    ("lead", "error"),
+    [
+        *((text, ValueError) for text in ("many", "3", "[1.5,2]", "[01,2]", "[1,2", "[1,2,3]")),
+        *((values, ValueError) for values in ([1], [1, 2, 3], [1, None])),
+        *((value, TypeError) for value in (3, [1.5, 2.0], ["1", "2"])),
+    ],
+)
+def test_a_lead_that_is_not_one_whole_number_per_locus_is_refused(lead, error):
+    frame = made_up(WAVE, leads=np.zeros((2, 9, 2), int))
+    with pytest.raises(error, match="'lead' of runs must hold lists of one whole number per locus"):
+        fm.mni(frame.with_columns(lead=pl.Series([lead] * len(frame))))

@@ -184,3 +184,13 @@ def test_the_per_locus_control_of_a_mapping_has_a_share_of_its_mutations():
 def test_bad_settings_are_refused_by_name(estimator, bad):
     with pytest.raises(ValueError, match=f"{next(iter(bad))} must be"):
         estimator(WAVE, **bad)
+
+
+def test_the_run_goes_on_until_a_rare_large_step_is_accounted_for():
+    common = fm.Model(N=1e4, U=1e-2, s=0.1, loci=1)
+    model = common.replace(effects={1: 1 - 4e-7, 2000: 4e-7})
+    # Each large step fixes at once and lifts ln fitness by 200, a third of the speed in all.
+    without, row = estimate(common, rel_error=0.01), estimate(model, rel_error=0.1)
+    assert row["converged"]
+    assert row["generations"] * row["replicates"] > 1e5
+    assert abs(row["speed"] - without["speed"] - 8e-3) < Z * row["speed_se"]

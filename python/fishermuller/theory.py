@@ -8,15 +8,16 @@ formula's value, however well that fits. The fits quoted here are for U = 1e-6 a
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import integrate, optimize, special
+from scipy import optimize, special
 
 from fishermuller import _checks as check
+from fishermuller._brief import brief
 from fishermuller._kernels import ARITHMETIC, kernels
+from fishermuller._normal_range import mean_squared_range
 from fishermuller.model import Model, s_per_locus
 
 __all__ = [
@@ -118,7 +119,7 @@ def desai_fisher_speed(model: Model) -> float:
     excess = 2 * (log_size + math.log(s)) - log_ratio
     if excess <= 1e-14 * log_size:  # zero, to rounding
         raise ValueError(
-            f"{name} has no positive value unless N^2 s U > 1, got {model}; use sswm_speed"
+            f"{name} has no positive value unless N^2 s U > 1, got {brief(model)}; use sswm_speed"
         )
     return excess * (s / log_ratio) ** 2
 
@@ -133,7 +134,7 @@ def asexual_mni(model: Model) -> float:
     from N = 1e3 to 1e12, so it errs as `asexual_speed` does.
     """
     log_size, (rate, s) = _log_size("asexual_mni", model), _equal_hits("asexual_mni", model)
-    return _asexual_speed(log_size, rate, s) / s * _mean_squared_range(model.loci) / model.loci
+    return _asexual_speed(log_size, rate, s) / s * mean_squared_range(model.loci) / model.loci
 
 
 def infinite_speed(model: Model) -> float:
@@ -197,7 +198,7 @@ def log_mean_fitness(model: Model, generation: Any) -> float | _Floats:
     if model.sites is not None or not (linked or unlinked):
         raise ValueError(
             "log_mean_fitness has a closed form only without sites, at r=0, or at r=1 with each "
-            f'locus from its own parent; got {model}. Use simulate with N="inf".'
+            f'locus from its own parent; got {brief(model)}. Use simulate with N="inf".'
         )
     many = check.is_sequence(generation)
     times = np.array([check.whole("generation", t) for t in (generation if many else [generation])])
@@ -207,7 +208,7 @@ def log_mean_fitness(model: Model, generation: Any) -> float | _Floats:
             values = np.expm1(np.outer(times if model.U else 0 * times, gains)) @ chances
             values *= model.U or 0.0
         if not np.isfinite(values).all():
-            raise ValueError(f"log_mean_fitness of {model} passes the float range by then")
+            raise ValueError(f"log_mean_fitness of {brief(model)} passes the float range by then")
     else:
         log_chances, gains = _gain_per_generation(model)
         parts = [gains.sum(axis=1)] if linked else gains.T
@@ -235,7 +236,7 @@ def _hits(name: str, model: Model) -> tuple[float, tuple[float, ...]]:
     if model.U is None or model.effects or model.sites or min(gains) <= 0:
         raise ValueError(
             f"{name} describes an endless supply of beneficial steps of one size. It needs U and "
-            f"s > 0, with no effects, sites or mutation mapping; got {model}"
+            f"s > 0, with no effects, sites or mutation mapping; got {brief(model)}"
         )
     return model.U, gains
 
@@ -275,19 +276,6 @@ def _asexual_speed(log_size: float, rate: float, s: float) -> float:
     log_rate, log_s = math.log(rate), math.log(s)
     z = _root(lambda z: _wave_term(z, log_rate - log_s) + z - math.log(2 * s), log_size, -3e3, 3e3)
     return math.exp(z + log_rate + log_s)
-
-
-@cache
-def _mean_squared_range(count: int) -> float:
-    """Of `count` standard normal variables: twice the integral of P(min < x, max > y), x < y."""
-    if count <= 2:
-        return 2.0 * (count - 1)
-
-    def spanned(x: float, y: float) -> float:
-        low, high = special.ndtr(x), special.ndtr(y)
-        return float(1 - high**count - (1 - low) ** count + (high - low) ** count)
-
-    return 2 * float(integrate.dblquad(spanned, -9, 9, -9, lambda y: y)[0])
 
 
 def _gain_per_hit(model: Model) -> tuple[_Floats, _Floats]:

@@ -5,13 +5,13 @@ import math
 import polars as pl
 
 from fishermuller._kernels import mutation_probability
+from fishermuller._normal_range import mean_squared_range
 from fishermuller.analysis.batches import rate
 from fishermuller.analysis.paths import Paths, Runs, read_paths
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, TOO_SHORT, extent
 from fishermuller.model import Model
-from fishermuller.theory import _mean_squared_range
 
 # More cells than this in all would add little: they already give about 2%.
 _ENOUGH_CELLS = 16_384
@@ -66,7 +66,7 @@ def _imbalance(paths: Paths) -> tuple[float, float | None]:
     time = (time[:-1] + time[1:])[paired] / 2
     value, se = rate(spread, time, run[1:][paired])
     # In the long run the leads are normal, which ties their range to their variance.
-    factor = _mean_squared_range(model.loci)
+    factor = mean_squared_range(model.loci)
     # Squares are skewed: a sample that missed the large ones has too low an error as well. So the
     # error is at least that of a normal walk, and at least the worth of one substitution.
     least = max(

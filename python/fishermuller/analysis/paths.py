@@ -13,6 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fishermuller import _checks as check
+from fishermuller._brief import brief
 from fishermuller._fork import require_polars
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model
@@ -23,6 +24,8 @@ Integers: TypeAlias = NDArray[np.int64]
 
 _REPLICATE = ["model", "seed", "replicate"]
 _FIXED_POINT = 2.0**62
+_LEAD = "the column 'lead' of runs must hold lists of one whole number per locus, such as [3,4]"
+_LEAD_TEXT = r"^ *\[ *-?(0|[1-9][0-9]{0,17}) *(, *-?(0|[1-9][0-9]{0,17}) *)*\] *$"
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,10 @@ def read_paths(
     plans = []
     for (text,), extent in extents.partition_by("model", as_dict=True).items():
         model = Model.from_id(str(text))
+        if "lead" in columns and (
+            wrong := {*extent["shortest"], *extent["longest"]} - {model.loci}
+        ):
+            raise ValueError(f"{_LEAD}, got a list of {min(wrong)} for {brief(model)}")
         ends = extent["end"].to_numpy()
         start = _default_burn_in(model, extent, fewest) if burn_in is None else burn_in
         plans.append(
@@ -120,10 +127,20 @@ def _select(runs: Runs, columns: Sequence[str]) -> pl.LazyFrame:
     for name in needed[1:]:
         if name != "lead" and not schema[name].is_numeric():
             raise TypeError(f"the column {name!r} of runs must hold numbers, got {schema[name]}")
-    if schema.get("lead") == pl.String:  # as in a CSV file
-        frame = frame.with_columns(pl.col("lead").str.json_decode(pl.List(pl.Int64)))
+    if "lead" in schema:
+        frame = frame.with_columns(_leads(schema["lead"]))
     types = {"model": pl.String(), "generation": pl.Int64(), "lead": pl.List(pl.Int64)}
     return frame.cast({name: types.get(name, pl.Float64()) for name in needed[3:] + needed[:1]})
+
+
+def _leads(kind: pl.DataType) -> pl.Expr:
+    """The column as lists of integers, with a null for whatever cannot be read as such."""
+    lead = pl.col("lead")
+    if kind == pl.String:  # as in a CSV file
+        return pl.when(lead.str.contains(_LEAD_TEXT)).then(lead).str.json_decode(pl.List(pl.Int64))
+    if not (isinstance(kind, pl.List | pl.Array) and kind.inner.is_integer()):
+        raise TypeError(f"{_LEAD}, got {kind}")
+    return lead.cast(pl.List(pl.Int64), strict=False)
 
 
 def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
@@ -133,11 +150,17 @@ def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
     gaps = {name: pl.col(name).is_null() for name in present}
     gaps |= {name: gaps[name] | ~pl.col(name).is_finite() for name in columns if name != "lead"}
     peak = pl.col("guess_speed").abs().max() if "guess_speed" in columns else pl.lit(0.0)
+    lengths = []
+    if "lead" in columns:
+        gaps["lead"] |= pl.col("lead").list.contains(None)
+        length = pl.col("lead").list.len()
+        lengths = [length.min().alias("shortest"), length.max().alias("longest")]
     extents = (
         frame.with_columns(**{f"gap {name}": gap for name, gap in gaps.items()})
         .group_by(_REPLICATE, maintain_order=True)
         .agg(
             pl.col("^gap .*$").any(),
+            *lengths,
             first=generation.min(),
             end=generation.max(),
             rows=pl.len().cast(pl.Int64),
@@ -150,6 +173,8 @@ def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
         raise ValueError("runs must hold at least one replicate, got no rows")
     for name in present:
         if extents[f"gap {name}"].any():
+            if name == "lead":
+                raise ValueError(f"{_LEAD}; some of its values are missing or are other text")
             raise ValueError(f"the column {name!r} of runs has missing or non-finite values")
     return extents.drop("^gap .*$")
 
@@ -192,7 +217,8 @@ def _refuse_short_or_repeated(rows: pl.DataFrame, plan: pl.DataFrame, fewest: in
     plan = plan.join(found, on=["index", "run"], how="left", maintain_order="left")
 
     def name(row: dict[str, Any]) -> str:
-        return f"replicate {row['replicate']} (seed {row['seed']}) of {Model.from_id(row['model'])}"
+        model = brief(Model.from_id(row["model"]))
+        return f"replicate {row['replicate']} (seed {row['seed']}) of {model}"
 
     for row in plan.filter((pl.col("origins") > 1) | (pl.col("ends") > 1)).iter_rows(named=True):
         raise ValueError(

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from fishermuller import _checks as check
+from fishermuller._brief import brief
 from fishermuller.analysis.batches import Estimate, quotient
 from fishermuller.analysis.controls import (
     asexual_control,
@@ -51,8 +52,9 @@ def speed_ratio(
     for model in lacking:
         if not is_asexual(model) or len(lacking) == len(controls):
             raise ValueError(
-                f"runs has no {against} control for {model}: simulate {control_of(model)} too, "
-                "or use fm.advantage, which runs the controls itself"
+                f"runs has no {against} control for {brief(model)}: simulate "
+                f"{brief(control_of(model))} too, or use fm.advantage, which runs the controls "
+                "itself"
             )
     warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
     rows = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from fishermuller._brief import brief
 from fishermuller._frames import parameter_frame
 from fishermuller.model import Model
 
@@ -27,7 +28,7 @@ def result_frame(models: Sequence[Model], rows: Sequence[Mapping[str, Any]]) -> 
 
 def warn(heading: str, reasons: Mapping[Model, str | None]) -> None:
     """One warning for all the models that have a reason, pointing at the user's call."""
-    lines = [f"  {model}: {reason}" for model, reason in reasons.items() if reason]
+    lines = [f"  {brief(model)}: {reason}" for model, reason in reasons.items() if reason]
     if len(lines) > _MODELS_NAMED:
         lines[_MODELS_NAMED:] = [f"  and {len(lines) - _MODELS_NAMED} more"]
     if lines:

@@ -9,6 +9,8 @@ from fishermuller._kernels import mutation_probability
 from fishermuller.model import Model, s_per_locus, sizes_of
 
 LONGEST = 1e12  # generations; keeps every planned run within the engine's count
+# Steps up to this many times the typical one, such as double hits, are as good as typical.
+_JUMP = 2.5
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class Scales:
     """Generations after which the population size repeats."""
     can_stall: bool
     """Whether the long-time speed may be zero although fitness can change."""
+    jumps: tuple[tuple[float, float], ...]
+    """The steps far above the typical one, largest first: the size of each, and ln of about the
+    most that can establish per generation."""
 
 
 @lru_cache(maxsize=4096)
@@ -38,12 +43,14 @@ def scales_of(model: Model) -> Scales:
     memory = max(min(drift, selection, LONGEST), 4)
     # A wave overshoots at first and rings. Measured: for 2 memories at N=1e12, 5 at N=1e2000.
     rings = 2 if model.N == "inf" else 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
+    step = kinds[0][0] if kinds else 0.0
     return Scales(
-        step=kinds[0][0] if kinds else 0.0,
+        step=step,
         memory=max(math.ceil(memory), period),
         burn_in=max(math.ceil(rings * memory), period),
         period=period,
         can_stall=bool(groups[1]) or model.sites is not None,
+        jumps=_jumps(model, step, log_size) if step and model.N != "inf" else (),
     )
 
 
@@ -72,6 +79,30 @@ def _hits(model: Model) -> list[tuple[float, float]]:
             tables = [tuple(itertools.chain(*tables))] * model.loci
         return [(b - a, rate / (len(t) - 1)) for t in tables for a, b in itertools.pairwise(t)]
     return [(s * n, rate * p) for s in gains for n, p in (model.effects or {1: 1.0}).items()]
+
+
+def _jumps(model: Model, step: float, log_size: float) -> tuple[tuple[float, float], ...]:
+    hits = _hits(model)
+    if model.r and not isinstance(model.mutation, str):
+        # The gains at several loci arrive together, and so can sweep together.
+        hits = []
+        for change, p in model.mutation.items():
+            parts = [s * n for s, n in zip(s_per_locus(model), change, strict=True)]
+            hits.append((math.fsum(g for g in parts if g > 0) or math.fsum(parts), p))
+    jumps = [
+        (abs(g), math.log(max(p, math.ulp(0))) + _log_fixations(g, log_size))
+        for g, p in hits
+        if abs(g) > _JUMP * step
+    ]
+    return tuple(sorted(jumps, reverse=True))
+
+
+def _log_fixations(gain: float, log_size: float) -> float:
+    """Ln of N times Kimura's chance that a lone mutation fixes. Interference only lowers it."""
+    one = 2 * abs(gain)
+    everyone = math.exp(min(math.log(one) + log_size, 700))
+    beneficial = log_size + math.log(math.expm1(-one) / math.expm1(-everyone))
+    return beneficial if gain > 0 else beneficial + one - everyone
 
 
 def _typical(hits: list[tuple[float, float]]) -> float:

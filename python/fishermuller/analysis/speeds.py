@@ -1,6 +1,7 @@
 """The speed of adaptation in a frame of runs."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from fishermuller.model import Model
 # Below this many substitutions a count is too skewed for a symmetric error bar.
 FEW_SUBSTITUTIONS = 10
 TOO_SHORT = "Too short a run to give the stationary value; run for longer or raise burn_in:"
+_ALIASED = "The rows miss part of an oscillation, so guess_speed is off; use record_every=1:"
+# Rare events that the error allows for. At 1.96 errors that covers none seen where four were due.
+_UNSEEN_EVENTS = 2
 
 
 def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
@@ -29,15 +33,21 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `guess_speed` (the mean of that
         column), `guess_speed_se`, and the `burn_in`, `generations` and `replicates` behind them.
-        Under N="inf" the errors are 0. Warns if a run is too short to be stationary.
+        Under N="inf", `speed_se` is 0. Warns if a run is too short to be stationary, or to show
+        its rare large steps.
     """
     every = read_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in, speed_cells)
-    warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
-    rows = []
+    unsettled = {paths.model: why_unsettled(paths) for paths in every}
+    warn(TOO_SHORT, unsettled)
+    rows, aliased = [], {}
     for paths in every:
         row = dict(zip(["speed", "speed_se"], slope(paths), strict=True))
         row |= zip(["guess_speed", "guess_speed_se"], _guess(paths), strict=True)
+        if not unsettled[paths.model] and _is_aliased(paths):
+            aliased[paths.model] = f"it is {row['guess_speed']:.5g}, the speed {row['speed']:.5g}"
+            row["guess_speed_se"] = None
         rows.append(row | extent(paths))
+    warn(_ALIASED, aliased)
     return result_frame([paths.model for paths in every], rows)
 
 
@@ -51,6 +61,30 @@ def extent(paths: Paths) -> dict[str, Any]:
 
 
 def slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
+    value, se = _seen_slope(paths, batches)
+    return Estimate(value, None if se is None else math.hypot(se, _unseen_speed(paths)))
+
+
+def _unseen_speed(paths: Paths) -> float:
+    """The speed that large steps could add, which no scatter shows until some have happened."""
+    return _unseen(scales_of(paths.model).jumps, float(paths.change("generation").sum()))
+
+
+def _unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
+    """What the few largest events due in so many trials add to a mean.
+
+    `events` holds sizes, largest first, with ln of their rates. An event that is hardly ever due
+    counts by its rate, so a far tail adds next to nothing. A frequent one counts like the first
+    few, since its rate is only a bound: in a wave it may still be rare.
+    """
+    total, left = 0.0, float(_UNSEEN_EVENTS)
+    for size, log_rate in events:
+        due = min(math.exp(min(log_rate + math.log(trials), 100)), left)
+        total, left = total + size * due, left - due
+    return total / trials
+
+
+def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
     estimate = rate(rise, time, paths.at_start("run"), batches)
     scales = scales_of(paths.model)
@@ -66,12 +100,28 @@ def _guess(paths: Paths) -> tuple[float | None, float | None]:
     time, rows, scales = paths.change("generation"), paths.at_start("count"), scales_of(paths.model)
     if math.gcd(int(np.median(time // rows)), scales.period) > 1:
         return None, None  # the rows see only some phases of the cycle
-    value, se = rate(paths.at_start("guess_speed") * time, time, paths.at_start("run"))
+    means = paths.at_start("guess_speed")
+    value, se = rate(means * time, time, paths.at_start("run"))
     if paths.model.N == "inf":
-        return value, 0.0
+        # Rows can keep step with an oscillation, so more of them need not average it out.
+        swing = 0.0 if (time == rows).all() else float(means.std())
+        return value, swing if swing > 1e-9 * max(abs(value), scales.step) else 0.0
     # Rows that all miss the rare sweeps agree perfectly, yet one might have met a sweep half-way.
     one_sweep = scales.step * math.tanh(scales.step / 4) / rows.sum()
-    return value, None if se is None else max(se, one_sweep)
+    # A sweep of size g shows in the rows of some 1 / tanh(g/4) generations, at g tanh(g/4) each.
+    paces = ((g, math.tanh(g / 4), log_rate) for g, log_rate in scales.jumps)
+    met = ((g * pace, log_rate - math.log(pace)) for g, pace, log_rate in paces if pace)
+    missed = _unseen(met, float(rows.sum()))
+    return value, None if se is None else math.hypot(max(se, one_sweep), missed)
+
+
+def _is_aliased(paths: Paths) -> bool:
+    """Whether coarse rows of an infinite population miss its slope by more than they vary."""
+    if paths.model.N != "inf" or (paths.change("generation") == paths.at_start("count")).all():
+        return False
+    (value, se), exact = _guess(paths), slope(paths).value
+    allowed = max(2 * (se or 0), 1e-3 * abs(exact), 1e-9 * scales_of(paths.model).step)
+    return value is not None and abs(value - exact) > allowed
 
 
 def why_unsettled(paths: Paths) -> str | None:
@@ -84,7 +134,8 @@ def why_unsettled(paths: Paths) -> str | None:
     early = paths.burn_in < scales.burn_in // 2
     # Between rare sweeps the start is a typical state, and its small lag is lost in the noise.
     lag = abs(rise.sum()) / time.sum() * scales.memory * paths.replicates
-    noise = (slope(paths).se or 0) * time.sum()
+    seen = _seen_slope(paths)
+    noise = (seen.se or 0) * time.sum()
     if early and (paths.generations < 20 * scales.burn_in or lag > noise / 2):
         return f"it takes about {scales.burn_in} generations to settle, burn_in is {paths.burn_in}"
     if paths.model.N == "inf":
@@ -95,6 +146,8 @@ def why_unsettled(paths: Paths) -> str | None:
         changed = None if steady else (rates[0], rates[-1])
     elif not scales.can_stall and rise.sum() < FEW_SUBSTITUTIONS * scales.step:
         return f"only about {rise.sum() / scales.step:.0f} substitutions were seen"
+    elif (unseen := _unseen_speed(paths)) > max(2 * (seen.se or 0), 0.01 * abs(seen.value)):
+        return f"large steps too rare to have been seen may change the speed by {unseen:.2g}"
     else:
         changed = trend(rise, time, run)
     return changed and "the speed goes from {:.3g} early to {:.3g} late".format(*changed)

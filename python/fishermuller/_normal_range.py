@@ -1,0 +1,18 @@
+"""The range of normal variables, which ties the imbalance of many loci to their variance."""
+
+from functools import cache
+
+from scipy import integrate, special
+
+
+@cache
+def mean_squared_range(count: int) -> float:
+    """Of `count` standard normal variables: twice the integral of P(min < x, max > y), x < y."""
+    if count <= 2:
+        return 2.0 * (count - 1)
+
+    def spanned(x: float, y: float) -> float:
+        low, high = special.ndtr(x), special.ndtr(y)
+        return float(1 - high**count - (1 - low) ** count + (high - low) ** count)
+
+    return 2 * float(integrate.dblquad(spanned, -9, 9, -9, lambda y: y)[0])
