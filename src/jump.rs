@@ -58,6 +58,14 @@ impl Jump {
         if (model.largest_size()? * touched.into()).to_f64() > MOST_TOUCHED {
             return None;
         }
+        // A subnormal probability has lost digits, which would show at the largest sizes.
+        let blurred = |step: &Step| !step.chance.to_f64().is_normal();
+        if let Mutation::Kernels(kernels) = &model.mutation
+            && model.largest_size()? > Wide::from(1e250)
+            && kernels.iter().flatten().any(blurred)
+        {
+            return None;
+        }
         let births: Wide = model.sizes.iter().copied().sum();
         let cycle_hazard = (births * hazard(touched).into()).to_f64();
         Some(Self { changes, copy_hazard, touched, touched_recombinant, cycle_hazard })

@@ -82,3 +82,40 @@ def test_exponential_effects_fall_geometrically_to_the_tail():
 def test_bad_effects_are_named(arguments, words):
     with pytest.raises(ValueError, match=words):
         fm.exponential_effects(**{"mean": 0.01, "s": 0.002} | arguments)
+
+
+def test_poisson_mutation_is_kept_however_rare():
+    model = fm.Model(N=100, U=4e-15, s=0, mutation="poisson")
+    final = fm.simulate(model, generations=1e15, replicates=200, seed=1).filter(generation=10**15)
+    assert abs(final["mean_mutations"].mean() - 4) < 5 * math.sqrt(4 / 200)
+
+
+def test_poisson_mutation_takes_a_fine_spectrum_of_both_signs():
+    bad = fm.gamma_effects(mean=-0.01, shape=0.3, s=0.002)
+    effects = {step: 0.9 * p for step, p in bad.items()} | {7: 0.1}
+    model = fm.Model(N=1e40, U=0.1, s=0, loci=1, mutation="poisson", effects=effects)
+    population = fm.Population(model, seed=1)
+    population.advance(1)
+    levels, counts = map(np.array, zip(*counts_of(population).items(), strict=True))
+    # The cumulants of a compound Poisson sum are U times the moments of one step.
+    mean, second = (0.1 * sum(p * step**k for step, p in effects.items()) for k in (1, 2))
+    assert levels[:, 0] @ counts / 1e40 == pytest.approx(mean, rel=1e-12)
+    assert (levels[:, 0] - mean) ** 2 @ counts / 1e40 == pytest.approx(second, rel=1e-12)
+
+
+def test_two_parents_among_32_loci_cost_what_the_classes_do():
+    model = fm.Model(N=1e12, U=1e-6, s=0.01, loci=32, r=1, recombination="two_parent")
+    mutants = fm.simulate(model, generations=3, seed=1)["mean_mutations"][1] * 1e12
+    assert abs(mutants - 1e6) < 5 * 1e3
+
+
+def test_a_generation_too_long_to_interrupt_is_refused():
+    model = fm.Model(N="1e400", U=1e-6, s=0.01, loci=12, r=1, recombination="two_parent", sites=2)
+    with pytest.raises(fm.SizeLimitError, match="terms in each"):
+        fm.simulate(model, generations=100)
+
+
+def test_a_subnormal_rate_still_mutates():
+    runs = fm.simulate(fm.Model(N="1e323", U=5e-324, s=0), generations=1, replicates=4000, seed=1)
+    unchanged = runs.filter(generation=1)["lead"].list.sum() == 0
+    assert stats.binomtest(unchanged.sum(), 4000, math.exp(-0.4940656)).pvalue > 1e-6

@@ -132,6 +132,11 @@ def test_a_small_log_mean_fitness_keeps_its_digits():
     assert runs["log_mean_fitness"].to_numpy() == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+def test_counts_may_carry_a_rounding_error():
+    initial = {(0, 0): 1e4 * (1 - 0.07), (1, 0): 1e4 * 0.07}
+    assert run(BASE.replace(N=1e4), initial=initial)["mean_mutations"][0] == pytest.approx(0.07)
+
+
 def test_zero_generations_give_the_initial_state():
     runs = run(BASE.replace(N=4), generations=0, initial={(0, 0): 3, (2, 1): 1, (9, 9): 0})
     assert runs.select("generation", "mean_mutations", "lead").rows() == [(0, 0.75, [2, 1])]

@@ -87,8 +87,12 @@ def test_columns_describe_the_classes(scheme, form):
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
 @pytest.mark.parametrize("size", [20, 10_000])
 def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size, form):
-    scheme, initial = scheme.replace(N=size), start(scheme.loci, size // 10)
-    seen, replicates = Counter(), 1500 if size == 20 else 100
+    initial = start(scheme.loci, size // 10)
+    assert_offspring_fit(scheme.replace(N=size), initial, 1500 if size == 20 else 100)
+
+
+def assert_offspring_fit(scheme, initial, replicates):
+    seen = Counter()
     for replicate in range(replicates):
         population = fm.Population(scheme, seed=3, replicate=replicate, initial=initial)
         population.advance(1)
@@ -96,12 +100,24 @@ def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size, for
         genotypes = map(tuple, levels.reshape(-1, scheme.loci).tolist())
         seen.update(dict(zip(genotypes, counts, strict=True)))
     expected = slow_model.offspring(scheme, initial)
-    assert seen.total() == size * replicates
+    assert seen.total() == scheme.N * replicates
     assert seen.keys() <= expected.keys()
     assert (
         chi_square([seen[g] for g in expected], [seen.total() * f for f in expected.values()])
         > ALARM
     )
+
+
+@pytest.mark.parametrize("size", [300, 20_000])
+@pytest.mark.parametrize("genotypes", [2, 3])
+def test_many_splits_among_few_parents(size, genotypes):
+    """Here recombinants are drawn by their pair of parents, and not by their split."""
+    scheme = fm.Model(N=size, U=0.01, s=0.1, r=1, loci=8, recombination="two_parent")
+    parents = [(0,) * 8, (1, 0, 0, 1, 0, 0, 0, 1), (1, 1, 2, 1, 1, 1, 1, 1)][:genotypes]
+    initial = dict.fromkeys(parents[1:], size // 20) | {
+        parents[0]: size - size // 20 * (genotypes - 1)
+    }
+    assert_offspring_fit(scheme, initial, replicates=200)
 
 
 CHAINS = [

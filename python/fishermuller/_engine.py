@@ -78,6 +78,8 @@ def _parse_initial(model: Model, initial: Any) -> dict[tuple[int, ...], Fraction
     for key, value in check.mapping("initial", initial, "{(0, 0): 990, (1, 0): 10}").items():
         genotype = check.levels("initial", key, model.loci, low, high)
         count = exact_value(f"initial[{genotype}]", value)
+        if sizes and abs(count - round(count)) < count / 2**50:  # as 1e4 * 0.07 is not quite 700
+            count = Fraction(round(count))
         if count < 0 or (sizes and count.denominator != 1):
             kind = "a whole number of individuals" if sizes else "a frequency"
             raise ValueError(f"initial[{genotype}] must be {kind}, got {check.show(value)}")

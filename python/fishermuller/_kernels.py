@@ -5,6 +5,7 @@ import itertools
 import math
 from collections import defaultdict
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeAlias
 
 from fishermuller.errors import SizeLimitError
@@ -15,21 +16,29 @@ Kernel: TypeAlias = dict[tuple[int, ...], Decimal]
 
 ARITHMETIC = decimal.Context(prec=30, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 
-# Poisson mutation omits so many hits that this many offspring a generation would have had them.
+# Poisson mutation omits steps that, together, this many offspring a generation would have taken, or
+# this share of the mutants if there is less than one a generation.
 OMITTED_OFFSPRING = Decimal("1e-12")
 # Under N="inf" no hit is beneficial, so what is omitted only has to lie below rounding.
 _STAND_IN_FOR_INFINITY = 10**8
-MAX_KERNEL_TERMS = 2_000_000
+# Each of these keeps the time to work a kernel out to a few seconds.
+MAX_DOUBLE_STEPS = 100_000
+MAX_POISSON_TERMS = 10_000_000
 
 
+@lru_cache(maxsize=16)
 def kernels(model: Model) -> list[Kernel]:
     """The kernels of a model without `sites`. Each sums to 1 and has no zero entry."""
     with decimal.localcontext(ARITHMETIC):
         if not isinstance(model.mutation, str):
             stages = [{step: Decimal(p) for step, p in model.mutation.items()}]
         elif model.mutation == "poisson":
-            steps = _poisson_steps(model)
-            stages = [_at_locus(model, locus, steps) for locus in range(model.loci)]
+            ways = [steps for sign in (-1, 1) if len(steps := _poisson_steps(model, sign)) > 1]
+            stages = [
+                _at_locus(model, locus, steps)
+                for locus in range(model.loci)
+                for steps in ways or [{0: Decimal(1)}]
+            ]
         else:
             stages = [_one_event(model)]
         return [_normalised(stage) for stage in stages]
@@ -59,42 +68,43 @@ def _one_event(model: Model) -> Kernel:
         for step, p in _at_locus(model, locus, effects).items():
             kernel[step] += rate / model.loci * p
     if both:
-        _limit_terms(len(effects) ** 2)
+        _limit_terms(len(effects) ** 2, MAX_DOUBLE_STEPS)
         for (first, p), (second, q) in itertools.product(effects.items(), repeat=2):
             kernel[first, second] += both * p * q
     return kernel
 
 
-def _poisson_steps(model: Model) -> dict[int, Decimal]:
-    """The net step at one locus. The loci receive independent Poisson(U/L) numbers of hits."""
-    rate, effects = Decimal(model.U or 0) / model.loci, _effects(model)
+def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
+    """The sum of one locus's steps in one direction, by Panjer's recursion.
+
+    Each locus and each direction receives an independent Poisson number of hits.
+    """
+    U = Decimal(model.U or 0)
+    rates = {k * sign: U / model.loci * p for k, p in _effects(model).items() if k * sign * U > 0}
+    if not rates:
+        return {}
     size = max(sizes_of(model), default=_STAND_IN_FOR_INFINITY)
-    negligible = OMITTED_OFFSPRING / (size * model.loci)
-    chances = [(-rate).exp()]
-    # Once the terms at least halve, the omitted tail is below twice its first term.
-    while (term := chances[-1] * rate / len(chances)) * 2 > negligible or len(chances) < 2 * rate:
-        chances.append(term)
-    spread = max(effects) - min(effects)
-    _limit_terms(
-        len(effects)
-        * sum(min(k * spread + 1, math.comb(k + len(effects) - 1, k)) for k in range(len(chances)))
-    )
-    total: dict[int, Decimal] = defaultdict(Decimal, {0: chances[0]})
-    after_hits = {0: Decimal(1)}
-    for chance in chances[1:]:
-        before, after_hits = after_hits, defaultdict(Decimal)
-        for (level, p), (step, q) in itertools.product(before.items(), effects.items()):
-            after_hits[level + step] += p * q
-        for level, p in after_hits.items():
-            total[level] += chance * p
-    return total
+    negligible = OMITTED_OFFSPRING * min(1 / Decimal(size), U) / (4 * model.loci)
+    unit = math.gcd(*rates)
+    flows = [(step // unit, step // unit * rate) for step, rate in sorted(rates.items())]
+    reach, mean = flows[-1][0], sum(flow for _, flow in flows)
+    chances = [(-sum(rates.values(), Decimal(0))).exp()]
+    # Beyond twice the mean, the largest of each `reach` terms is at most half of the one before.
+    while len(chances) < 2 * mean or reach * max(chances[-reach:]) > negligible:
+        _limit_terms((len(chances) + reach) * (len(flows) + 2), MAX_POISSON_TERMS)
+        for n in range(len(chances), len(chances) + reach):
+            inflow = (flow * chances[n - step] for step, flow in flows if step <= n)
+            chances.append(sum(inflow, Decimal(0)) / n)
+    least = negligible / len(chances)
+    return {sign * unit * n: chance for n, chance in enumerate(chances) if chance > least or not n}
 
 
-def _limit_terms(terms: int) -> None:
-    if terms > MAX_KERNEL_TERMS:
+def _limit_terms(terms: int, limit: int) -> None:
+    if terms > limit:
         raise SizeLimitError(
-            f"this mutation scheme has {terms:.3g} combinations of hits that matter; the limit is "
-            f'{MAX_KERNEL_TERMS:.0e}. Use fewer steps in effects, or mutation="single".'
+            f"this mutation scheme has at least {terms:.3g} combinations of steps that matter; the "
+            f"limit is {limit:.0e}. Use fewer or shorter steps in effects (a larger s or tail in "
+            'fm.gamma_effects), or mutation="single".'
         )
 
 

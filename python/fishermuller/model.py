@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Generic, TypeAlias, TypeVar
 
+import numpy as np
+
 from fishermuller import _checks as check
 from fishermuller.sizes import Cycle, Size, parse_size, size_repr, size_text
 
@@ -200,6 +202,8 @@ def grid(model: Models, **axes: Any) -> list[Model]:
     for name, axis in axes.items():
         if name not in names:
             raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(names)}")
+        if isinstance(axis, np.ndarray) and not axis.ndim:
+            axis = axis.item()
         single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)
         values.append([axis] if single else list(axis))
         if not values[-1]:

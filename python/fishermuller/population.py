@@ -12,7 +12,7 @@ from fishermuller import _checkpoint, _core, _engine, _limits
 from fishermuller import _checks as check
 from fishermuller._frames import runs_frame
 from fishermuller._progress import progress_bar
-from fishermuller.model import Model, s_per_locus
+from fishermuller.model import Model, s_per_locus, sizes_of
 from fishermuller.running import recorded_after
 
 
@@ -149,13 +149,18 @@ def _one_model(model: Any) -> Model:
 
 def _refuse_unbounded_gain(old: Model, new: Model) -> None:
     """Poisson mutation leaves an infinite population with genomes of every number of hits."""
-    if old.N == new.N == "inf" and old.mutation == "poisson" and old.U:
+    if (
+        old.N == "inf"
+        and (new.N == "inf" or max(sizes_of(new)) > 10**20)
+        and old.mutation == "poisson"
+        and old.U
+    ):
         gains = (s * step for s in s_per_locus(new) for step in old.effects or [1])
         if max(gains, default=0) > 0:
             raise ValueError(
                 f"s={check.show(new.s)} would favour the hits that Poisson mutation has left in "
                 "this infinite population. Their number has no bound, so fitness would have none. "
-                "Use a finite N or a bounded mutation scheme."
+                "Use N up to 1e20 or a bounded mutation scheme."
             )
 
 

@@ -15,8 +15,8 @@ pub use slabs::Slabs;
 
 use crate::classes::Classes;
 use crate::control::{Budget, Lease};
-use crate::error::{Result, require};
-use crate::model::Model;
+use crate::error::{Error, Result, require};
+use crate::model::{Model, Rule};
 use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
 use crate::wide::Wide;
@@ -106,6 +106,7 @@ impl Dense {
     /// Makes `cells` an empty window of `shape`, and leaves the old cells in `spare`.
     fn reshape(&mut self, model: &Model, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
         Lease::check_classes(shape.volume())?;
+        Self::check_work(model, &shape)?;
         let ranges = (0..model.loci).map(|locus| tables::fitness_range(model, &shape, locus).1);
         let log_size = model.largest_size().map_or(f64::INFINITY, Wide::ln);
         let wide = wide || log_size + ranges.sum::<f64>() > MAX_PLAIN_LOG_SIZE;
@@ -120,6 +121,26 @@ impl Dense {
         std::mem::swap(&mut self.cells, &mut self.spare);
         self.cells.reset(self.padded_len(), wide);
         Ok(())
+    }
+
+    /// About how many terms a generation adds up in each cell.
+    pub fn terms(model: &Model) -> u64 {
+        let two_parents = model.r > 0.0 && model.rule != Rule::Communal;
+        model.steps() as u64 + if two_parents { 8 * model.rule.splits(model.loci) } else { 0 }
+    }
+
+    /// Refuses a finite population's window if one generation in it would keep Ctrl-C waiting.
+    pub fn check_work(model: &Model, shape: &Shape) -> Result<()> {
+        const MOST_TERMS: f64 = 1e9;
+        let (cells, terms) = (shape.volume(), Self::terms(model));
+        if model.sizes.is_empty() || cells * terms as f64 <= MOST_TERMS {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "a generation would take {terms} terms in each of {cells:.3e} classes; the limit is \
+             {MOST_TERMS:e} terms in all. Use N below 1e299, fewer loci, fewer steps of mutation, \
+             or communal recombination."
+        )))
     }
 
     /// The memory that a window of `shape` takes.

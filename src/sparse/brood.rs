@@ -119,6 +119,15 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
         Ok(())
     }
 
+    /// Draws `size` sums of one draw from every pool, and keeps them out of the offspring.
+    pub fn draw_aside(&mut self, size: f64, pools: &[Pool<W>]) -> Result<Sums<W>> {
+        let offspring = std::mem::take(&mut self.offspring);
+        self.draw(size, std::iter::once(([0; W], 1.0)), pools)?;
+        let aside = std::mem::replace(&mut self.offspring, offspring);
+        self.parents += aside.keys.len();
+        Ok(aside)
+    }
+
     #[inline]
     pub fn add_one(&mut self, key: Key<W>) -> Result<()> {
         self.offspring.add(key, 1.0);

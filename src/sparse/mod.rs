@@ -2,6 +2,7 @@
 
 mod brood;
 mod key;
+mod pairs;
 mod pool;
 mod step;
 

@@ -103,6 +103,10 @@ impl<'a, const W: usize> Pool<'a, W> {
         Self::new(&sums.keys, &sums.amounts)
     }
 
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Key<W>, f64)> {
+        self.entries.iter().map(|entry| (entry.key, entry.chance))
+    }
+
     /// The probability of the entry `j`; zero past the last.
     #[inline(always)]
     pub fn chance(&self, j: usize) -> f64 {

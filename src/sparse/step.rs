@@ -3,6 +3,7 @@
 use super::Sparse;
 use super::brood::{Brood, WORTH_FOLLOWING};
 use super::key::{self, Key, Layout, Sums};
+use super::pairs;
 use super::pool::Pool;
 use crate::control::Control;
 use crate::dense::Bounds;
@@ -99,6 +100,11 @@ impl<'a, const W: usize> Parents<'a, W> {
             return brood.draw(size, once(([0; W], 1.0)), &pools);
         }
         let (parents, splits) = (Pool::new(self.keys, &self.chances), rule.splits(loci));
+        if rule == Rule::TwoParent
+            && let Some(mutated) = self.worth_pairing(&parents, size)
+        {
+            return pairs::draw(&mutated, self.layout, size, brood);
+        }
         if size < WORTH_A_SPLIT * splits as f64 {
             return self.pair_one_by_one(&parents, size as u64, brood);
         }
@@ -113,6 +119,21 @@ impl<'a, const W: usize> Parents<'a, W> {
         Ok(())
     }
 
+    /// The mutated parents, if it is cheapest to draw `size` recombinants by their pairs.
+    fn worth_pairing(&self, parents: &Pool<W>, size: f64) -> Option<Pool<'a, W>> {
+        const MOST_MUTANTS: f64 = 1e5;
+        let (classes, kernels) = (self.keys.len() as f64, self.kernels(ALL_LOCI));
+        let mutants = kernels.iter().fold(classes, |n, kernel| n * kernel.iter().len() as f64);
+        let by_splits = self.model.rule.splits(self.model.loci) as f64 * (WORTH_A_SPLIT + classes);
+        let limit = size.min(by_splits) / 2.0 - mutants;
+        if mutants > MOST_MUTANTS || !pairs::cost_less(parents, self.layout, size, limit) {
+            return None;
+        }
+        let unmutated = Pool::new(self.keys, &self.chances);
+        let mutated = kernels.iter().fold(unmutated, |pool, kernel| pool.followed_by(kernel));
+        pairs::cost_less(&mutated, self.layout, size, limit).then_some(mutated)
+    }
+
     fn pair_one_by_one(&self, parents: &Pool<W>, size: u64, brood: &mut Brood<W>) -> Result<()> {
         let (rule, kernels) = (self.model.rule, self.kernels(ALL_LOCI));
         for _ in 0..size {
@@ -121,9 +142,7 @@ impl<'a, const W: usize> Parents<'a, W> {
                 let parent = parents.draw(0, [0; W], brood.random);
                 kernels.iter().fold(parent, |key, kernel| kernel.draw(0, key, brood.random))
             });
-            let mask = self.layout.mask(split);
-            let rest = key::subtract(second, key::masked(second, mask));
-            brood.add_one(key::add(key::masked(first, mask), rest))?;
+            brood.add_one(pairs::spliced(first, second, self.layout.mask(split)))?;
         }
         Ok(())
     }

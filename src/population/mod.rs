@@ -1,0 +1,199 @@
+//! One replicate: its model, its random stream, and its classes in whichever form suits them.
+//!
+//! The form changes only at the start of a generation, and only because of the state and the
+//! generation's number. So a run that is split, or saved and loaded, equals a whole one.
+
+mod finite;
+mod saved;
+
+use crate::classes::Classes;
+use crate::control::Budget;
+use crate::dense::Dense;
+use crate::error::{Error, Result, require};
+use crate::infinite::{Infinite, Means, Origin};
+use crate::jump::Jump;
+use crate::model::Model;
+use crate::observation::Observation;
+use crate::random::Random;
+use crate::simd::{Isa, dispatch};
+use crate::sparse::Sparse;
+use finite::run_window;
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub struct Population {
+    model: Arc<Model>,
+    jump: Option<Jump>,
+    generation: u64,
+    work: u64,
+    random: Random,
+    form: Form,
+    /// Kept while another form is in use, so that its memory is reused.
+    window: Dense,
+}
+
+#[derive(Debug)]
+enum Form {
+    /// A bare list, for which no form has been chosen yet.
+    Loose(Classes),
+    /// One class, unchanged until the generation `event`.
+    Waiting {
+        class: Classes,
+        event: u64,
+    },
+    /// The classes are in `window`.
+    Window,
+    List(Box<Sparse>),
+    /// The one form of an infinite population.
+    Infinite(Box<Infinite>),
+}
+
+impl Form {
+    fn first(model: &Arc<Model>, origin: Origin) -> Self {
+        if model.sizes.is_empty() {
+            return Self::Infinite(Infinite::new(model.clone(), origin).into());
+        }
+        Self::Loose(origin.classes)
+    }
+}
+
+impl Population {
+    /// Generation 0. `classes` must have passed `Classes::check`.
+    pub fn new(model: Arc<Model>, classes: Classes, random: Random) -> Self {
+        // An origin allocates, which a million tiny finite replicates would feel.
+        let form = if model.sizes.is_empty() {
+            Form::first(&model, classes.into())
+        } else {
+            Form::Loose(classes)
+        };
+        Self::in_form(model, form, random)
+    }
+
+    fn in_form(model: Arc<Model>, form: Form, random: Random) -> Self {
+        let (jump, window) = (Jump::of(&model), Dense::default());
+        Self { model, jump, generation: 0, work: 0, random, form, window }
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn generation(&self) -> u64 {
+        self.generation
+    }
+
+    /// Class updates so far, a measure of cost that no clock affects.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// Keeps the classes, and makes the next generation under `model`.
+    pub fn set_model(&mut self, model: Arc<Model>, means: &mut Means) -> Result<()> {
+        let origin = match &mut self.form {
+            Form::Infinite(infinite) => infinite.hand_over(&model, means)?,
+            _ => self.held_classes(&means.control.budget)?.into(),
+        };
+        origin.classes.check(&model)?;
+        // A wait that was drawn can be dropped, since it has no memory.
+        (self.jump, self.form, self.model) = (Jump::of(&model), Form::first(&model, origin), model);
+        Ok(())
+    }
+
+    /// For tests: steps an infinite population by the recursion even if it has a closed form.
+    pub fn use_recursion(&mut self) -> Result<()> {
+        match &mut self.form {
+            Form::Infinite(infinite) => infinite.use_recursion(),
+            _ => require(false, "only an infinite population has a closed form"),
+        }
+    }
+
+    /// Refuses a run to `end` that is sure to outgrow the limits.
+    pub fn check_reach(&self, end: u64, budget: &Budget) -> Result<()> {
+        match &self.form {
+            Form::Infinite(one) if end > self.generation => {
+                one.check_reach(self.generation, end, budget)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether the run to `end` could keep several threads busy.
+    pub fn is_divisible(&self, end: u64) -> bool {
+        let generations = end.saturating_sub(self.generation);
+        matches!(&self.form, Form::Infinite(infinite) if infinite.is_divisible(generations))
+    }
+
+    /// The occupied classes, in no fixed order. An infinite population may have to work them out.
+    pub fn classes(&mut self, means: &mut Means) -> Result<Classes> {
+        match &mut self.form {
+            Form::Infinite(infinite) => infinite.classes(means),
+            _ => self.held_classes(&means.control.budget),
+        }
+    }
+
+    /// The classes of a finite population, or those from which an infinite one began.
+    fn held_classes(&self, budget: &Budget) -> Result<Classes> {
+        match &self.form {
+            Form::Infinite(infinite) => Ok(infinite.origin().clone()),
+            Form::Loose(classes) | Form::Waiting { class: classes, .. } => Ok(classes.clone()),
+            Form::Window => {
+                Classes::check_room(
+                    self.model.loci,
+                    self.window.occupied(fearless_simd::Fallback::new()),
+                    budget,
+                )?;
+                Ok(self.window.classes())
+            }
+            Form::List(list) => {
+                Classes::check_room(self.model.loci, list.occupied(), budget)?;
+                Ok(list.classes())
+            }
+        }
+    }
+
+    /// Also writes the highest level present at each locus to `lead`.
+    pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
+        match &self.form {
+            Form::Loose(classes) | Form::Waiting { class: classes, .. } => {
+                Observation::of(&self.model, classes, lead)
+            }
+            Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.model, lead)),
+            Form::List(list) => Observation::of(&self.model, &list.classes(), lead),
+            Form::Infinite(infinite) => infinite.observe(isa, lead),
+        }
+    }
+
+    /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
+    pub fn advance_to(&mut self, end: u64, means: &mut Means) -> Result<()> {
+        let isa = means.isa;
+        // A form is kept for the generation in which it was chosen.
+        let mut chosen_in = None;
+        while self.generation < end {
+            match &mut self.form {
+                Form::Infinite(infinite) => {
+                    let (age, work) = (infinite.age(), infinite.work());
+                    let outcome = infinite.advance_to(age + (end - self.generation), means);
+                    self.generation += infinite.age() - age;
+                    self.work += infinite.work() - work;
+                    return outcome.map_err(|error| match error {
+                        Error::TooLarge(why) => Error::TooLarge(format!(
+                            "this infinite population stopped at generation {}: {why}",
+                            self.generation
+                        )),
+                        other => other,
+                    });
+                }
+                Form::Loose(_) => {
+                    self.choose_form(&means.control.budget)?;
+                    chosen_in = Some(self.generation);
+                }
+                Form::Waiting { .. } => self.wait(end, means.control)?,
+                Form::Window => {
+                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, means.control))?;
+                }
+                Form::List(_) => self.step_list(chosen_in, isa, means.control)?,
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! A population's state as JSON. `docs/formats.md` describes it; every later release must read it.
+
+use super::{Form, Population};
+use crate::classes::Classes;
+use crate::control::Budget;
+use crate::dense::{Dense, Shape};
+use crate::error::{Error, Result, require};
+use crate::infinite::{self, Infinite};
+use crate::model::Model;
+use crate::random::Random;
+use crate::sample::Absorber;
+use crate::sparse::Sparse;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// The saved state. `classes` is the population; `form` only makes the continuation repeat exactly.
+/// For an infinite population, `classes` is where it began under its model, and `form` has the rest.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    generation: u64,
+    classes: Classes,
+    form: SavedForm,
+    random: Random,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum SavedForm {
+    Loose,
+    Waiting { event: u64 },
+    Window { shape: Shape, wide: bool, absorber: Absorber },
+    List,
+    Infinite(infinite::Saved),
+}
+
+impl Population {
+    /// The state as JSON.
+    pub fn save(&self, budget: &Budget) -> Result<String> {
+        let form = match self.form {
+            Form::Infinite(ref infinite) => SavedForm::Infinite(infinite.save(budget)?),
+            Form::Loose(_) => SavedForm::Loose,
+            Form::List(_) => SavedForm::List,
+            Form::Waiting { event, .. } => SavedForm::Waiting { event },
+            Form::Window => SavedForm::Window {
+                shape: self.window.shape().clone(),
+                wide: self.window.is_wide(),
+                absorber: self.window.absorber,
+            },
+        };
+        let (classes, random) = (self.held_classes(budget)?, self.random.clone());
+        Ok(serde_json::to_string(&Saved { generation: self.generation, classes, form, random })?)
+    }
+
+    pub fn restore(model: Arc<Model>, state: &str, budget: &Budget) -> Result<Self> {
+        let Saved { generation, classes, form, random } = serde_json::from_str(state)?;
+        classes.check(&model)?;
+        require(random.is_sound(), "the saved random stream is damaged")?;
+        let mut this = Self { generation, ..Self::in_form(model, Form::Window, random) };
+        this.form = match form {
+            SavedForm::Infinite(saved) => {
+                let infinite = Infinite::restore(this.model.clone(), classes, saved, budget)?;
+                require(infinite.age() <= generation, "the saved generation is damaged")?;
+                Form::Infinite(infinite.into())
+            }
+            _ if this.model.sizes.is_empty() => Form::first(&this.model, classes.into()),
+            SavedForm::Loose => Form::Loose(classes),
+            SavedForm::List => {
+                let damaged = || Error::Invalid("the saved list of classes is damaged".into());
+                Form::List(Sparse::new(&this.model, &classes).ok_or_else(damaged)?.into())
+            }
+            SavedForm::Waiting { event } => {
+                let sound = event > generation && classes.counts.len() == 1 && this.jump.is_some();
+                require(sound, "the saved wait for a mutation is damaged")?;
+                Form::Waiting { class: classes, event }
+            }
+            SavedForm::Window { shape, wide, absorber } => {
+                Dense::check(&this.model, &classes, &shape)?;
+                this.window.load(&this.model, &classes, shape, wide, budget)?;
+                this.window.absorber = absorber;
+                Form::Window
+            }
+        };
+        Ok(this)
+    }
+}
