@@ -119,3 +119,9 @@ def test_a_subnormal_rate_still_mutates():
     runs = fm.simulate(fm.Model(N="1e323", U=5e-324, s=0), generations=1, replicates=4000, seed=1)
     unchanged = runs.filter(generation=1)["lead"].list.sum() == 0
     assert stats.binomtest(unchanged.sum(), 4000, math.exp(-0.4940656)).pvalue > 1e-6
+
+
+def test_a_population_that_would_meet_the_lumped_tail_is_warned():
+    model = fm.Model(N=1e9, U=1e-6, s=0.005, effects=fm.exponential_effects(mean=0.01, s=0.005))
+    with pytest.warns(UserWarning, match="tail=1e-12"):
+        fm.grid(model, N=[1e9, 1e50])

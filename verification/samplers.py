@@ -100,10 +100,10 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
     total = squares = 0.0
     rows = max(1, min(draws // int(watched.sum()), 2**19 // len(means)))
     for batch in range(-(-draws // (rows * int(watched.sum())))):
-        counts = _core.draw(means.tolist(), regime.size, rows, batch).reshape(rows, -1)
-        if regime.size <= 2**53 and (counts.sum(axis=1) != regime.size).any():
+        cells = _core.draw(means.tolist(), regime.size, rows, batch).reshape(rows, -1)
+        if regime.size <= 2**53 and (cells.sum(axis=1) != regime.size).any():
             return {"sum": 0.0}
-        counts = counts[:, watched].ravel()
+        counts = cells[:, watched].ravel()
         bins += np.bincount(np.searchsorted(edges, counts), minlength=len(bins))
         if 100 < sd < 1e7 or regime.size == 2**53:
             residues += np.bincount(counts.astype(np.int64) % 16, minlength=16)

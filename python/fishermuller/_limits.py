@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from fishermuller import _core, _engine
+from fishermuller._brief import brief
 from fishermuller._kernels import mutation_probability
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, s_per_locus, sizes_of
@@ -105,7 +106,7 @@ def check_finite_width(model: Model, generations: int) -> None:
         classes = (width + 1) ** model.loci
     if classes > _core.MAX_CLASSES:
         raise SizeLimitError(
-            f"{model} reaches at least 1e{math.log10(classes):.1f} classes by generation {width}; "
-            f"the limit is {_core.MAX_CLASSES:.3g}. Use fewer loci or a smaller N. With r=0 and "
-            "one s, loci=1 has the same speed."
+            f"{brief(model)} reaches at least 1e{math.log10(classes):.1f} classes by generation "
+            f"{width}; the limit is {_core.MAX_CLASSES:.3g}. Use fewer loci or a smaller N. "
+            "With r=0 and one s, loci=1 has the same speed."
         )

@@ -7,7 +7,7 @@ from scipy.special import gammaincc, gammainccinv
 
 from fishermuller import _checks as check
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import MAX_S
+from fishermuller.model import MAX_S, Lattice
 
 MAX_STEPS = 10_000
 
@@ -46,7 +46,9 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
     at_least = np.minimum.accumulate(np.concatenate([[1], -np.diff(excess).clip(max=0), [0]]))
     sign = 1 if (mean > 0) == (s > 0) else -1
     chances = -np.diff(at_least)
-    return {sign * step: float(chance) for step, chance in enumerate(chances) if chance > 0}
+    effects = Lattice({sign * k: float(chance) for k, chance in enumerate(chances) if chance > 0})
+    effects.tail = tail if mean > 0 else 0.0
+    return effects
 
 
 def exponential_effects(*, mean: float, s: float, tail: float = 1e-12) -> dict[int, float]:

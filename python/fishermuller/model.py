@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -23,8 +25,16 @@ RECOMBINATION_RULES = ("communal", "two_parent", "crossover")
 Key = TypeVar("Key", int, tuple[int, ...])
 
 
+class Lattice(dict[int, float]):
+    """Effects whose largest beneficial ones, a share `tail`, were lumped into the last step."""
+
+    tail = 0.0
+
+
 class Distribution(Mapping[Key, float], Generic[Key]):
     """An immutable mapping from outcomes, in order, to their positive probabilities."""
+
+    tail = 0.0  # as in a `Lattice`; it only serves a warning, and is no part of the identity
 
     def __init__(self, name: str, pairs: Iterable[tuple[Key, Any]]) -> None:
         given: dict[Key, float] = {}
@@ -117,6 +127,7 @@ class Model:
             landscape=None if landscape is None else _parse_landscape(landscape, sites, loci),
         )
         _refuse_conflicts(self)
+        _warn_of_a_short_tail(self)
 
     def replace(self, **changes: Any) -> "Model":
         """A copy with some arguments changed."""
@@ -256,6 +267,7 @@ def _parse_effects(effects: Any) -> Distribution[int] | None:
 
     given = check.mapping("effects", effects, "{-1: 0.9, 2: 0.1}")
     parsed = Distribution("effects", ((step(key), p) for key, p in given.items()))
+    parsed.tail = getattr(effects, "tail", 0.0)
     return None if list(parsed) == [1] else parsed
 
 
@@ -301,3 +313,16 @@ def _refuse_conflicts(model: Model) -> None:
                 "genomes with ever more hits take over at once. Use a finite N or a bounded "
                 "mutation scheme."
             )
+
+
+def _warn_of_a_short_tail(model: Model) -> None:
+    if not (model.effects and model.effects.tail and model.U):
+        return
+    log_size = math.log10(max(sizes_of(model), default=math.inf))
+    if log_size + math.log10(model.U) + math.log10(model.effects.tail) > -2:
+        warnings.warn(
+            f"at N={check.show(model.N)} the largest effects decide the speed, and "
+            f"tail={model.effects.tail:g} has cut them off, so it may come out too low. Make the "
+            "effects with a tail well below 1 / (N U generations).",
+            stacklevel=3,
+        )

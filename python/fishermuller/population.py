@@ -10,6 +10,7 @@ import polars as pl
 
 from fishermuller import _checkpoint, _core, _engine, _limits
 from fishermuller import _checks as check
+from fishermuller._brief import brief
 from fishermuller._frames import runs_frame
 from fishermuller._progress import progress_bar
 from fishermuller.model import Model, s_per_locus, sizes_of
@@ -136,8 +137,8 @@ class Population:
 
     def __repr__(self) -> str:
         return (
-            f"<Population of {self._model}, seed {self._seed}, replicate {self._replicate}, "
-            f"at generation {self.generation}>"
+            f"<Population of {brief(self._model)}, seed {self._seed}, "
+            f"replicate {self._replicate}, at generation {self.generation}>"
         )
 
 

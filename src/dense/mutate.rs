@@ -111,6 +111,13 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
     /// What flows into one vector.
     #[inline(always)]
     pub fn at(&self, simd: S, vector: usize) -> Scaled<S, WIDE> {
+        if WIDE {
+            let mut flows = self.chances;
+            for (flow, source) in flows.iter_mut().zip(self.sources) {
+                *flow = source.vector(simd, vector) * *flow;
+            }
+            return Scaled::sum(flows);
+        }
         let mut sum = self.sources[0].vector(simd, vector) * self.chances[0];
         for step in 1..STEPS {
             sum = self.sources[step].vector(simd, vector).mul_add(self.chances[step], sum);

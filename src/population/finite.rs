@@ -87,9 +87,9 @@ fn window_cost(model: &Model, shape: &Shape, occupied: usize) -> f64 {
     if shape.volume() > MAX_CLASSES as f64 || Dense::check_work(model, shape).is_err() {
         return f64::INFINITY;
     }
-    // Measured in cells of the window: a class in the list costs about 40, and the list itself 1000.
+    // Measured in cells of the window: a class in the list costs about 32, and the list itself 1000.
     let passes = 1.0 + Dense::terms(model) as f64 / 16.0;
-    shape.volume() * passes / (40.0 * occupied as f64 + 1000.0)
+    shape.volume() * passes / (32.0 * occupied as f64 + 1000.0)
 }
 
 /// Steps the window until `end`, or until another form would suit the classes better.

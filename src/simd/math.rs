@@ -43,6 +43,13 @@ pub fn pow2<S: Simd>(n: Floats<S>) -> Floats<S> {
     Floats::from_bits((n.max(-1023.0) + (TWO_52 + 1023.0)).to_bits() << 52)
 }
 
+/// `pow2(n - top)`, in one operation less where many share `top`. It needs |top| below 2^52,
+/// or else gives some finite number, which serves where all the mantissas are zero.
+#[inline(always)]
+pub fn pow2_relative<S: Simd>(n: Floats<S>, top: Floats<S>) -> Floats<S> {
+    Floats::from_bits((n - (top - (TWO_52 + 1023.0))).max(TWO_52).to_bits() << 52)
+}
+
 /// The exponent field of a non-negative float's bits, less its bias.
 #[inline(always)]
 pub fn exponent_of<S: Simd>(bits: Bits<S>) -> Floats<S> {

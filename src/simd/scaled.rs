@@ -1,6 +1,6 @@
 //! A vector of non-negative numbers that are plain floats, or carry an exponent of their own.
 
-use super::math::{MANTISSA_BITS, exponent_of, fma, pow2};
+use super::math::{MANTISSA_BITS, exponent_of, fma, pow2, pow2_relative};
 use super::{Floats, Select, Simd, SimdBase, SimdFloat, splat};
 use crate::wide::Wide;
 use std::ops::{Add, Div, Mul};
@@ -51,6 +51,20 @@ impl<S: Simd, const WIDE: bool> Scaled<S, WIDE> {
             return self * factor + addend;
         }
         Self { mantissa: fma(self.mantissa, factor.mantissa, addend.mantissa), ..self }
+    }
+
+    /// The sum of wide `terms`, all aligned to the largest exponent at once.
+    #[inline(always)]
+    pub fn sum<const N: usize>(terms: [Self; N]) -> Self {
+        let mut exponent = terms[0].exponent;
+        for term in &terms[1..] {
+            exponent = exponent.max(term.exponent);
+        }
+        let mut mantissa = terms[0].mantissa * pow2_relative(terms[0].exponent, exponent);
+        for term in &terms[1..] {
+            mantissa = fma(term.mantissa, pow2_relative(term.exponent, exponent), mantissa);
+        }
+        Self { mantissa, exponent }
     }
 
     /// The sum of the lanes, in every lane.
@@ -123,9 +137,7 @@ impl<S: Simd, const WIDE: bool> Add for Scaled<S, WIDE> {
         if !WIDE {
             return Self { mantissa: self.mantissa + other.mantissa, ..self };
         }
-        let exponent = self.exponent.max(other.exponent);
-        let aligned = other.mantissa * pow2(other.exponent - exponent);
-        Self { mantissa: fma(self.mantissa, pow2(self.exponent - exponent), aligned), exponent }
+        Self::sum([self, other])
     }
 }
 
