@@ -1,9 +1,16 @@
 """Clocks and tables."""
 
+import multiprocessing
 import os
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import contextmanager
+from typing import TypeVar
+
+import psutil
+
+T = TypeVar("T")
 
 
 def seconds(run: Callable[[], object], repeats: int = 1) -> float:
@@ -14,6 +21,17 @@ def seconds(run: Callable[[], object], repeats: int = 1) -> float:
         run()
         best = min(best, time.perf_counter() - start)
     return best
+
+
+def in_new_process(run: Callable[[], T]) -> tuple[T, float]:
+    """The result, and the peak memory in MB. That is sampled from outside, since the system's own
+    high-water mark starts at the parent's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        child, peak = psutil.Process(pool.submit(os.getpid).result()), 0
+        job = pool.submit(run)
+        while not wait([job], timeout=0.02).done:
+            peak = max(peak, child.memory_info().rss)
+        return job.result(), peak / 1e6
 
 
 @contextmanager

@@ -3,15 +3,11 @@
 import copy
 import cProfile
 import pstats
-import subprocess
-import sys
 from functools import partial
-from time import perf_counter, sleep
-
-import psutil
+from time import perf_counter
 
 import fishermuller as fm
-from benchmarks._timing import duration, header, row, seconds
+from benchmarks._timing import duration, header, in_new_process, row, seconds
 
 PAPER = fm.Model(N=1e9, U=1e-6, s=0.01, r=1)
 simulate = partial(fm.simulate, seed=1, progress=False)
@@ -81,18 +77,10 @@ def recording() -> None:
 
 def eight_loci() -> None:
     header("L=8, r=1, N=1e7, U=4e-6, s=0.01 to 1%", "time", "peak memory")
-    code = (
-        "import fishermuller as fm\n"
-        "found = fm.estimate_speed(fm.Model(N=1e7, U=4e-6, s=0.01, r=1, loci=8), seed=1)\n"
-        "print('{speed:.4g} +- {speed_se:.2g}'.format(**found.row(0, named=True)))"
-    )
-    start, peak = perf_counter(), 0
-    # In a process of its own, so that the memory is this job's.
-    with psutil.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as job:
-        while job.poll() is None:
-            peak = max(peak, job.memory_info().rss)
-            sleep(0.05)
-        row(job.stdout.read().strip(), duration(perf_counter() - start), f"{peak / 1e6:.0f} MB")
+    model, start = PAPER.replace(N=1e7, U=4e-6, loci=8), perf_counter()
+    found, peak = in_new_process(partial(fm.estimate_speed, model, seed=1, progress=False))
+    speed = "{speed:.4g} +- {speed_se:.2g}".format(**found.row(0, named=True))
+    row(speed, duration(perf_counter() - start), f"{peak:.0f} MB")
 
 
 def main() -> None:

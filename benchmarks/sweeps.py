@@ -1,19 +1,17 @@
 """How a sweep's time and memory grow with its replicates, and how it balances unequal models."""
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import fishermuller as fm
+from benchmarks._timing import in_new_process
 
 BASE = fm.Model(N=1e6, U=1e-6, s=0.01, r=1e-3)
 
 
-def _measure(call: str, models: list[fm.Model], run: dict[str, Any]) -> tuple[float, float]:
+def _measure(call: str, models: list[fm.Model], run: dict[str, Any]) -> float:
     sweep = fm.sweep  # loaded before the clock starts
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
@@ -21,15 +19,12 @@ def _measure(call: str, models: list[fm.Model], run: dict[str, Any]) -> tuple[fl
             sweep(models, folder, seed=1, progress=False, **run)
         else:
             fm.simulate(models, seed=1, progress=False, **run)
-        seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+        return time.perf_counter() - start
 
 
 def _in_new_process(call: str, models: list[fm.Model], **run: Any) -> tuple[float, float]:
-    """Seconds, and the peak memory in MB, which only a new process can tell."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, call, models, run).result()
+    """Seconds, and the peak memory in MB."""
+    return in_new_process(partial(_measure, call, models, run))
 
 
 def _growth() -> None:
