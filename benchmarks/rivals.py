@@ -41,9 +41,9 @@ OTHERS = [
 
 
 def ours(model: fm.Model, generations: int, replicates: int) -> float:
-    """Seconds for the whole call, frame included."""
+    """Seconds for the whole call, frame included. Like the rivals, it records only the end."""
     run = partial(fm.simulate, model, generations=generations, replicates=replicates, seed=1)
-    return seconds(partial(run, threads=1, progress=False))
+    return seconds(partial(run, record_every=generations, threads=1, progress=False))
 
 
 def race(rival: _rivals.Rival, model: fm.Model, generations: int, replicates: int) -> float:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
+from fishermuller._brief import brief
 from fishermuller._fork import require_polars
 from fishermuller._frames import RUNS
+from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Plan, Settings
@@ -85,6 +87,6 @@ def _faults(folder: Folder, plan: Plan, damaged: list[Path], missing: Plan) -> s
         model, replicates = next(iter(missing.items()))
         faults.append(
             f"is incomplete: {lacking} of {total} replicates are missing, such as "
-            f"{spans.describe(replicates)} of {model}"
+            f"{spans.describe(replicates)} of {brief(Model.from_id(model))}"
         )
     return f"the sweep in {folder.root} {'. It '.join(faults)}."

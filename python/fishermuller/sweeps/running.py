@@ -8,6 +8,7 @@ import polars as pl
 
 from fishermuller import _checks as check
 from fishermuller import _core, _engine, _limits
+from fishermuller._brief import brief
 from fishermuller._frames import RUNS
 from fishermuller._progress import progress_bar, wanted
 from fishermuller.errors import SizeLimitError
@@ -170,5 +171,5 @@ def _fill(
         model, error = next(iter(too_large.items()))
         raise SizeLimitError(
             f"{len(too_large)} of the models passed a size limit, and the others are finished. "
-            f"The first is {model}: {error}"
+            f"The first is {brief(model)}: {error}"
         )
