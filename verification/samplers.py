@@ -40,7 +40,9 @@ class Regime:
 
     def cdf(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.variance > 1e8:  # the first Edgeworth term leaves an error near 1 / variance
-            z = (counts - self.watched + 0.5) / math.sqrt(self.variance)
+            # Beyond 2^53 a float stands for all the counts that round to it.
+            half_step = np.maximum(np.spacing(counts), 1) / 2
+            z = (counts - self.watched + half_step) / math.sqrt(self.variance)
             skew = (1 - 2 * self.share) / math.sqrt(self.variance)
             return np.array(stats.norm.cdf(z) - stats.norm.pdf(z) * skew * (z * z - 1) / 6)
         if self.share < 1e-9:
@@ -98,9 +100,10 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
     edges = np.unique(np.floor(regime.watched + EDGES * max(sd, 1)))
     bins, residues = np.zeros(len(edges) + 1), np.zeros(16)
     total = squares = 0.0
+    first_seed = REGIMES.index(regime) << 32  # so that no two regimes see the same numbers
     rows = max(1, min(draws // int(watched.sum()), 2**19 // len(means)))
     for batch in range(-(-draws // (rows * int(watched.sum())))):
-        cells = _core.draw(means.tolist(), regime.size, rows, batch).reshape(rows, -1)
+        cells = _core.draw(means.tolist(), regime.size, rows, first_seed + batch).reshape(rows, -1)
         if regime.size <= 2**53 and (cells.sum(axis=1) != regime.size).any():
             return {"sum": 0.0}
         counts = cells[:, watched].ravel()
