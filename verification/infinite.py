@@ -8,7 +8,7 @@ import fishermuller as fm
 from fishermuller.population import continue_runs
 
 # With U = 1e-6 and s = 0.01 the mutants take over near generation 1450.
-CASES = [(1e-6, 0.01, 0.0, 2000), (1e-6, 0.01, 1.0, 5000)]
+CASES = [(1e-6, 0.01, 0.0, 5000), (1e-6, 0.01, 1.0, 5000)]
 
 
 def checks() -> Iterator[tuple[str, bool, str]]:
