@@ -112,6 +112,12 @@ impl Model {
         }
     }
 
+    /// The number of splits if recombinants come from two parents; `None` if there are no
+    /// recombinants or they are communal.
+    pub fn two_parent_splits(&self) -> Option<u64> {
+        (self.r > 0.0 && self.rule != Rule::Communal).then(|| self.rule.splits(self.loci))
+    }
+
     /// The number of places, its own included, to which mutation moves a class's weight.
     pub fn steps(&self) -> usize {
         match &self.mutation {

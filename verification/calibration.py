@@ -8,6 +8,7 @@ import polars as pl
 from scipy import stats
 
 import fishermuller as fm
+from verification import Check
 
 SEEDS = 200
 LOW, HIGH = 0.90, 0.99
@@ -21,7 +22,7 @@ LONGER = 40
 SPACING = 6000
 
 
-def checks() -> Iterator[tuple[str, bool, str]]:
+def checks() -> Iterator[Check]:
     pooled: dict[str, list[int]] = defaultdict(list)
     for size, settings in REGIMES.items():
         for name, covered in _coverage(size, *settings).items():
@@ -82,7 +83,7 @@ def _coverage(size: float, generations: int, rough: float, fine: float) -> dict[
     return counts
 
 
-def _rare_steps() -> Iterator[tuple[str, bool, str]]:
+def _rare_steps() -> Iterator[Check]:
     """The allowance for unseen steps is meant to be generous, so only too low a coverage fails."""
     size, rate, share, burn_in = 1e4, 0.01, 4e-6, 500
     model = fm.Model(N=size, U=rate, s=0.1, loci=1, effects={1: 1 - share, 200: share})
@@ -103,7 +104,7 @@ def _rare_steps() -> Iterator[tuple[str, bool, str]]:
         yield f"coverage of {name}", _enough(covered), f"{covered}/{SEEDS}"
 
 
-def _smooth_waves() -> Iterator[tuple[str, bool, str]]:
+def _smooth_waves() -> Iterator[Check]:
     """Where the wave is nearly deterministic or breathes, the error must not be too small."""
     seeds = 50
     # A true error falls below this multiple of the sample's scatter once in 10,000 times.

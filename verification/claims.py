@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 
 import fishermuller as fm
+from verification import Check
 
 MODEL = fm.Model(N=1e9, U=1e-6, s=0.01)
 
 
-def checks() -> Iterator[tuple[str, bool, str]]:
+def checks() -> Iterator[Check]:
     for loci, rate in [(2, 1e-6), (3, 1.5e-6)]:
         models = fm.grid(MODEL.replace(loci=loci, U=rate, r=1), N=[1e6, 1e9, 1e12])
         for row in fm.advantage(models, rel_error=0.003, seed=1).iter_rows(named=True):
@@ -32,5 +33,5 @@ def checks() -> Iterator[tuple[str, bool, str]]:
         yield _agrees(f"asexual MNI / (v/s) at N={size:.0e}", value / per_step, se / per_step, 1)
 
 
-def _agrees(name: str, value: float, se: float, expected: float) -> tuple[str, bool, str]:
+def _agrees(name: str, value: float, se: float, expected: float) -> Check:
     return f"{name} is {expected}", abs(value - expected) <= 4 * se, f"{value:.4f} +- {se:.4f}"

@@ -13,6 +13,7 @@ from pathlib import Path
 import polars as pl
 
 import fishermuller as fm
+from verification import Check
 
 KILLS = 20
 # From replicates that need many checkpoints to ones that share a part.
@@ -50,7 +51,7 @@ def _is_refused_as_unfinished(folder: Path) -> bool:
     return False
 
 
-def checks() -> Iterator[tuple[str, bool, str]]:
+def checks() -> Iterator[Check]:
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
         (home / "study.toml").write_text(STUDY)

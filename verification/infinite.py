@@ -6,12 +6,13 @@ import numpy as np
 
 import fishermuller as fm
 from fishermuller.population import continue_runs
+from verification import Check
 
 # With U = 1e-6 and s = 0.01 the mutants take over near generation 1450.
 CASES = [(1e-6, 0.01, 0.0, 5000), (1e-6, 0.01, 1.0, 5000)]
 
 
-def checks() -> Iterator[tuple[str, bool, str]]:
+def checks() -> Iterator[Check]:
     for U, s, r, generations in CASES:
         model = fm.Model(N="inf", U=U, s=s, r=r)
         population = fm.Population(model)

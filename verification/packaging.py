@@ -13,6 +13,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from verification import Check
+
 CHECKOUT = Path(__file__).resolve().parent.parent
 MAIN_JOB = "advantage --N 1e9 --U 1e-6 --s 0.01 --r 1 --seed 1 --plot plot.png --out ratio.json"
 STUDY = """
@@ -54,7 +56,7 @@ def _install_and_run(home: Path, name: str, source: str | Path) -> tuple[bool, s
     return passed, f"{ratio}, optimised: {optimised}, typed: {whole}"
 
 
-def checks() -> Iterator[tuple[str, bool, str]]:
+def checks() -> Iterator[Check]:
     with tempfile.TemporaryDirectory() as name:
         home = Path(name).resolve()
         for step in ("build", "sdist"):

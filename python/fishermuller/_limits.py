@@ -16,6 +16,7 @@ from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, s_per_locus, sizes_of
 
 MAX_ROWS = 2**32 - 2  # Polars counts rows in 32 bits
+MAX_MODELS = 100_000  # of one command line or sweep file
 
 
 def memory_budget() -> int:

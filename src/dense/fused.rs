@@ -9,7 +9,7 @@ use super::Dense;
 use super::mutate::Stencil;
 use super::recombine::{Shares, multiply_outer_loci, stored, sum_outer_loci};
 use super::tables::FEWEST_STEPS;
-use crate::model::{Model, Mutation, Rule};
+use crate::model::{Model, Mutation};
 use crate::simd::*;
 use crate::wide::Wide;
 
@@ -20,7 +20,7 @@ pub fn suits(model: &Model) -> bool {
     let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
         && model.steps() <= MOST_STEPS;
     let upwards = (0..model.loci).all(|locus| model.reach(locus).0 == 0);
-    short && upwards && (model.r == 0.0 || model.rule == Rule::Communal)
+    short && upwards && model.two_parent_splits().is_none()
 }
 
 /// Calls `$pass` with `$width` as a constant if it is small, so that a row needs no loop.

@@ -16,7 +16,7 @@ pub use slabs::Slabs;
 use crate::classes::Classes;
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result, require};
-use crate::model::{Model, Rule};
+use crate::model::Model;
 use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
 use crate::wide::Wide;
@@ -125,8 +125,7 @@ impl Dense {
 
     /// About how many terms a generation adds up in each cell.
     pub fn terms(model: &Model) -> u64 {
-        let two_parents = model.r > 0.0 && model.rule != Rule::Communal;
-        model.steps() as u64 + if two_parents { 8 * model.rule.splits(model.loci) } else { 0 }
+        model.steps() as u64 + 8 * model.two_parent_splits().unwrap_or(0)
     }
 
     /// Refuses a finite population's window if one generation in it would keep Ctrl-C waiting.
@@ -224,6 +223,13 @@ impl Dense {
                 }
             },
         );
+    }
+
+    /// `classes`, refused if the list would not fit in `budget`.
+    pub fn classes_within(&self, budget: &Budget) -> Result<Classes> {
+        let occupied = self.occupied(fearless_simd::Fallback::new());
+        Classes::check_room(self.shape.extent.len(), occupied, budget)?;
+        Ok(self.classes())
     }
 
     /// The occupied classes, in lexical order.

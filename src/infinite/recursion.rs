@@ -6,7 +6,7 @@ use crate::classes::Classes;
 use crate::control::{Budget, Lease, MAX_CLASSES};
 use crate::dense::{Bounds, Dense, Shape, Slabs};
 use crate::error::{Error, Result};
-use crate::model::{Fitness, Model, Mutation, Rule};
+use crate::model::{Fitness, Model, Mutation};
 use crate::observation::Observation;
 use crate::simd::*;
 use serde::{Deserialize, Serialize};
@@ -99,9 +99,7 @@ impl Recursion {
         if self.age == 0 {
             return Ok(self.origin.classes.clone());
         }
-        let occupied = self.window.occupied(fearless_simd::Fallback::new());
-        Classes::check_room(self.model.loci, occupied, budget)?;
-        Ok(self.window.classes())
+        self.window.classes_within(budget)
     }
 
     /// Bounds that the window is sure to hold at `age`. How much of a tail stays is not known.
@@ -203,8 +201,7 @@ fn shape_around(model: &Model, bounds: &Bounds) -> Result<Shape> {
 }
 
 fn excess_cells(model: &Model, shape: &Shape) -> Option<String> {
-    let two_parents = model.r > 0.0 && model.rule != Rule::Communal;
-    let splits = if two_parents { model.rule.splits(model.loci) } else { 1 };
+    let splits = model.two_parent_splits().unwrap_or(1);
     let (cells, most) = (shape.volume(), MAX_CELLS_TIMES_SPLITS / splits as f64);
     let most = most.min(MAX_CLASSES as f64);
     (cells > most).then(|| format!("{cells:.3e} cells (the limit is {most:.3e})"))

@@ -136,14 +136,7 @@ impl Population {
         match &self.form {
             Form::Infinite(infinite) => Ok(infinite.origin().clone()),
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => Ok(classes.clone()),
-            Form::Window => {
-                Classes::check_room(
-                    self.model.loci,
-                    self.window.occupied(fearless_simd::Fallback::new()),
-                    budget,
-                )?;
-                Ok(self.window.classes())
-            }
+            Form::Window => self.window.classes_within(budget),
             Form::List(list) => {
                 Classes::check_room(self.model.loci, list.occupied(), budget)?;
                 Ok(list.classes())

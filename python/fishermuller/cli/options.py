@@ -12,11 +12,10 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller._checks import show
+from fishermuller._limits import MAX_MODELS
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.sizes import Cycle
-
-MAX_MODELS = 100_000
 
 # For each argument of Model: what stands for its value in the help, and the help.
 _MODEL_OPTIONS = {

@@ -14,12 +14,11 @@ from typing import Any
 
 from fishermuller import _checks as check
 from fishermuller import _engine
+from fishermuller._limits import MAX_MODELS
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.running import parse_record_every
 from fishermuller.sizes import Cycle
-
-MAX_MODELS = 100_000
 
 _ARGUMENTS = tuple(field.name for field in fields(Model))
 _TABLES = {
