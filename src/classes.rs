@@ -1,11 +1,13 @@
 //! A population as a plain list, the form in which it passes between representations and to disk.
 
 use crate::control::{Budget, Lease};
-use crate::dense::MAX_PLAIN_LOG_SIZE;
 use crate::error::{Result, require};
 use crate::model::{Model, Mutation};
-use crate::wide::Wide;
+use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
 use serde::{Deserialize, Serialize};
+
+/// The lowest and the highest level present at each locus.
+pub type Bounds = [(i64, i64)];
 
 /// The occupied classes, each once. An infinite population's counts are frequencies.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -3,11 +3,12 @@
 use crate::classes::Classes;
 use crate::control::{Budget, Control};
 use crate::error::{Error, Result};
-use crate::infinite::{Means, Workers};
+use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
 use crate::simd::Isa;
+use crate::workers::Workers;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;

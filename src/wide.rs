@@ -4,6 +4,10 @@ use serde::{Deserialize, Serialize};
 use std::f64::consts::LN_2;
 use std::ops::{Add, Div, Mul};
 
+/// Plain floats serve while ln N plus the window's range of ln fitness stays below this. Nothing
+/// overflows then, and what underflows is under 1e-20 of an individual.
+pub const MAX_PLAIN_LOG_SIZE: f64 = 690.0;
+
 /// `mantissa * 2^exponent`, the mantissa in [1, 2) or zero.
 ///
 /// This is a base-2 logarithm split at the point. Unlike a logarithm held in one float it keeps

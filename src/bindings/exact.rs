@@ -1,7 +1,7 @@
 //! The function `exact`. Whole numbers cross as little-endian bytes, which unlike digits convert
 //! in linear time and at any length.
 
-use super::running::Watcher;
+use super::watching::Watcher;
 use crate::control::{Budget, Control};
 use crate::exact::{Problem, Ratio};
 use dashu_int::UBig;

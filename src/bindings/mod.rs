@@ -3,6 +3,7 @@
 mod exact;
 mod population;
 mod running;
+mod watching;
 
 use crate::error::Error;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
@@ -30,7 +31,9 @@ mod core_module {
     #[pymodule_export]
     use super::population::{PyModel, PyPopulation};
     #[pymodule_export]
-    use super::running::{default_threads, draw, resume, simulate};
+    use super::running::{draw, resume, simulate};
+    #[pymodule_export]
+    use super::watching::default_threads;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -39,7 +42,7 @@ mod core_module {
     #[pymodule_export]
     const MAX_CLASSES: usize = crate::control::MAX_CLASSES;
     #[pymodule_export]
-    const MAX_PLAIN_LOG_SIZE: f64 = crate::dense::MAX_PLAIN_LOG_SIZE;
+    const MAX_PLAIN_LOG_SIZE: f64 = crate::wide::MAX_PLAIN_LOG_SIZE;
 
     #[pyfunction]
     fn simd() -> PyResult<&'static str> {

@@ -1,10 +1,8 @@
 //! The classes `Model` and `Population`.
 
-use super::running::{Limits, Watcher, default_threads};
+use super::watching::{Limits, default_threads, watched};
 use crate::classes::Classes;
-use crate::control::{Budget, Control};
-use crate::error::Result;
-use crate::infinite::Means;
+use crate::control::Budget;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
@@ -97,18 +95,4 @@ impl PyPopulation {
         let logs: Vec<f64> = classes.counts.iter().map(|&count| (count / total).ln()).collect();
         Ok((classes.levels.into_pyarray(py), counts.into_pyarray(py), logs.into_pyarray(py)))
     }
-}
-
-/// Runs `job` on the calling thread, since starting another costs more than a few generations.
-fn watched<T: Send>(
-    py: Python,
-    (threads, memory, report): Limits,
-    job: impl FnOnce(&mut Means) -> Result<T> + Send,
-) -> PyResult<T> {
-    let (isa, mut watcher) = (Isa::chosen()?, Watcher::new(report));
-    let outcome = py.detach(|| {
-        let mut poll = |done| watcher.poll(done as f64);
-        job(&mut Means::new(isa, threads, &mut Control::new(Budget::new(memory), &mut poll)))
-    });
-    watcher.finish(outcome)
 }

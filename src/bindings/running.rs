@@ -1,6 +1,7 @@
-//! Calls that run for long: they release the GIL, report progress and heed Ctrl-C.
+//! The functions that run many replicates.
 
 use super::population::{Array, PyModel, PyPopulation};
+use super::watching::{Limits, Watcher};
 use crate::classes::Classes;
 use crate::control::Budget;
 use crate::ensemble::{self, Columns, Leg, Resources, Start};
@@ -10,54 +11,8 @@ use crate::sample::audit;
 use crate::simd::Isa;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
-use std::time::{Duration, Instant};
-
-/// Threads, bytes of memory, and a function that is told the generations done.
-pub type Limits = (usize, usize, Option<Py<PyAny>>);
 
 type PyColumns<'py> = (Array<'py, f64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
-
-/// `RAYON_NUM_THREADS`, or else the cores that the process may use.
-#[pyfunction]
-pub fn default_threads() -> usize {
-    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
-    let setting = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
-    setting.filter(|&threads| threads > 0).unwrap_or_else(|| {
-        *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
-    })
-}
-
-/// Lets Python handle signals and draw progress during a call, and keeps what it raises.
-pub struct Watcher {
-    report: Option<Py<PyAny>>,
-    raised: Option<PyErr>,
-    last: Instant,
-}
-
-impl Watcher {
-    /// Taking the GIL can mean waiting for another thread, so it is done no more often than this.
-    const PAUSE: Duration = Duration::from_millis(30);
-
-    pub fn new(report: Option<Py<PyAny>>) -> Self {
-        Self { report, raised: None, last: Instant::now() }
-    }
-
-    /// Whether to go on.
-    pub fn poll(&mut self, done: f64) -> bool {
-        if self.raised.is_none() && self.last.elapsed() >= Self::PAUSE {
-            let outcome = Python::attach(|py| {
-                py.check_signals()?;
-                self.report.iter().try_for_each(|report| report.call1(py, (done,)).map(drop))
-            });
-            (self.raised, self.last) = (outcome.err(), Instant::now());
-        }
-        self.raised.is_none()
-    }
-
-    pub fn finish<T>(self, outcome: Result<T>) -> PyResult<T> {
-        self.raised.map_or_else(|| Ok(outcome?), Err)
-    }
-}
 
 fn record<'py>(
     py: Python<'py>,

@@ -6,10 +6,8 @@ mod recursion;
 mod solved;
 mod tilt;
 mod unlinked;
-mod workers;
 
 pub use origin::Origin;
-pub use workers::{Workers, for_each};
 
 use crate::classes::Classes;
 use crate::control::{Budget, Control};
@@ -18,6 +16,7 @@ use crate::model::{Fitness, Model, Mutation};
 use crate::observation::Observation;
 use crate::simd::Isa;
 use crate::wide::Wide;
+use crate::workers::Workers;
 use recursion::{Recursion, SavedWindow};
 use serde::{Deserialize, Serialize};
 use solved::Solved;

@@ -2,13 +2,13 @@
 
 use super::origin::{Origin, extreme_steps, width};
 use super::{ADVICE, Means};
-use crate::classes::Classes;
+use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease, MAX_CLASSES};
-use crate::dense::{Bounds, Dense, Shape, Slabs};
 use crate::error::{Error, Result};
 use crate::model::{Fitness, Model, Mutation};
 use crate::observation::Observation;
 use crate::simd::*;
+use crate::window::{Shape, Window, slabs::Slabs};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -29,7 +29,7 @@ pub struct Recursion {
     age: u64,
     work: u64,
     /// Unused at age 0. During a run the slabs are ahead of it.
-    window: Dense,
+    window: Window,
     slabs: Slabs,
 }
 
@@ -50,7 +50,7 @@ impl Recursion {
             _ => None,
         };
         let (tails, window, slabs) =
-            ((0..model.loci).map(tail).collect(), Dense::default(), Slabs::default());
+            ((0..model.loci).map(tail).collect(), Window::default(), Slabs::default());
         Self { model, origin, tails, age: 0, work: 0, window, slabs }
     }
 
@@ -67,7 +67,7 @@ impl Recursion {
     pub fn resume(&mut self, age: u64, saved: SavedWindow, budget: &Budget) -> Result<()> {
         let SavedWindow { classes, shape } = saved;
         classes.check(&self.model)?;
-        Dense::check(&self.model, &classes, &shape)?;
+        Window::check(&self.model, &classes, &shape)?;
         self.age = age;
         self.window.load(&self.model, &classes, shape, true, budget)
     }
@@ -138,7 +138,7 @@ impl Recursion {
         if let Some(excess) = excess_cells(model, shape) {
             return Some(excess);
         }
-        let bytes = Dense::bytes(model, shape, true) + Slabs::bytes(model, shape);
+        let bytes = Window::bytes(model, shape, true) + Slabs::bytes(model, shape);
         Lease::default().resize(budget, cells, bytes).is_err().then(|| {
             format!("{:.3} GB of memory (FISHERMULLER_MEMORY_GB sets the limit)", bytes / 1e9)
         })

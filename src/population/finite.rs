@@ -2,12 +2,12 @@
 
 use super::{Form, Population};
 use crate::control::{Budget, Control, MAX_CLASSES};
-use crate::dense::{Dense, Shape};
 use crate::error::{Result, require};
+use crate::list::List;
 use crate::model::Model;
 use crate::simd::*;
-use crate::sparse::Sparse;
 use crate::wide::Wide;
+use crate::window::{Shape, Window};
 
 /// Generations between looks at whether a smaller window or another form would do.
 const REVIEW_EVERY: u64 = 256;
@@ -28,9 +28,9 @@ impl Population {
         }
         let shape = Shape::around(&self.model, &classes.bounds());
         if window_cost(&self.model, &shape, classes.counts.len()) > 1.0
-            && let Some(list) = Sparse::new(&self.model, classes)
+            && let Some(list) = List::new(&self.model, classes)
         {
-            (self.form, self.window) = (Form::List(list.into()), Dense::default());
+            (self.form, self.window) = (Form::List(list.into()), Window::default());
             return Ok(());
         }
         self.window.load(&self.model, classes, shape, false, budget)?;
@@ -84,11 +84,11 @@ fn window_cost(model: &Model, shape: &Shape, occupied: usize) -> f64 {
     if let Some(list) = model.force_list {
         return if list { f64::INFINITY } else { 0.0 };
     }
-    if shape.volume() > MAX_CLASSES as f64 || Dense::check_work(model, shape).is_err() {
+    if shape.volume() > MAX_CLASSES as f64 || Window::check_work(model, shape).is_err() {
         return f64::INFINITY;
     }
     // Measured in cells of the window: a class in the list costs about 32, and the list itself 1000.
-    let passes = 1.0 + Dense::terms(model) as f64 / 16.0;
+    let passes = 1.0 + Window::terms(model) as f64 / 16.0;
     shape.volume() * passes / (32.0 * occupied as f64 + 1000.0)
 }
 
@@ -103,7 +103,7 @@ pub(super) fn run_window<S: Simd>(
 ) -> Result<()> {
     let Population { model, jump, generation, work, random, form, window } = population;
     let model: &Model = model;
-    let passes = Dense::terms(model).div_ceil(4);
+    let passes = Window::terms(model).div_ceil(4);
     while *generation < end {
         if jump.is_some() && window.occupied(simd) == 1 {
             *form = Form::Loose(window.classes());
@@ -117,7 +117,7 @@ pub(super) fn run_window<S: Simd>(
             let shape = Shape::around(model, bounds);
             if chosen_in != Some(*generation)
                 && window_cost(model, &shape, window.occupied(simd)) > INERTIA
-                && Sparse::suits(model)
+                && List::suits(model)
             {
                 *form = Form::Loose(window.classes());
                 return Ok(());

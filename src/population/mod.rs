@@ -8,15 +8,15 @@ mod saved;
 
 use crate::classes::Classes;
 use crate::control::Budget;
-use crate::dense::Dense;
 use crate::error::{Error, Result, require};
 use crate::infinite::{Infinite, Means, Origin};
-use crate::jump::Jump;
+use crate::list::List;
 use crate::model::Model;
 use crate::observation::Observation;
 use crate::random::Random;
 use crate::simd::{Isa, dispatch};
-use crate::sparse::Sparse;
+use crate::waiting::Jump;
+use crate::window::Window;
 use finite::run_window;
 use std::sync::Arc;
 
@@ -29,7 +29,7 @@ pub struct Population {
     random: Random,
     form: Form,
     /// Kept while another form is in use, so that its memory is reused.
-    window: Dense,
+    window: Window,
 }
 
 #[derive(Debug)]
@@ -43,7 +43,7 @@ enum Form {
     },
     /// The classes are in `window`.
     Window,
-    List(Box<Sparse>),
+    List(Box<List>),
     /// The one form of an infinite population.
     Infinite(Box<Infinite>),
 }
@@ -70,7 +70,7 @@ impl Population {
     }
 
     fn in_form(model: Arc<Model>, form: Form, random: Random) -> Self {
-        let (jump, window) = (Jump::of(&model), Dense::default());
+        let (jump, window) = (Jump::of(&model), Window::default());
         Self { model, jump, generation: 0, work: 0, random, form, window }
     }
 

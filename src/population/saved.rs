@@ -3,13 +3,13 @@
 use super::{Form, Population};
 use crate::classes::Classes;
 use crate::control::Budget;
-use crate::dense::{Dense, Shape};
 use crate::error::{Error, Result, require};
 use crate::infinite::{self, Infinite};
+use crate::list::List;
 use crate::model::Model;
 use crate::random::Random;
 use crate::sample::Absorber;
-use crate::sparse::Sparse;
+use crate::window::{Shape, Window};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -66,7 +66,7 @@ impl Population {
             SavedForm::Loose => Form::Loose(classes),
             SavedForm::List => {
                 let damaged = || Error::Invalid("the saved list of classes is damaged".into());
-                Form::List(Sparse::new(&this.model, &classes).ok_or_else(damaged)?.into())
+                Form::List(List::new(&this.model, &classes).ok_or_else(damaged)?.into())
             }
             SavedForm::Waiting { event } => {
                 let sound = event > generation && classes.counts.len() == 1 && this.jump.is_some();
@@ -74,7 +74,7 @@ impl Population {
                 Form::Waiting { class: classes, event }
             }
             SavedForm::Window { shape, wide, absorber } => {
-                Dense::check(&this.model, &classes, &shape)?;
+                Window::check(&this.model, &classes, &shape)?;
                 this.window.load(&this.model, &classes, shape, wide, budget)?;
                 this.window.absorber = absorber;
                 Form::Window

@@ -6,13 +6,14 @@
 //! one dominating it by 2^-100 adds under 2^-99 of the whole, and all 2^26 cells under 2^-73. So
 //! dropping them disturbs the future a million times less than rounding that generation does.
 
-use super::{Bounds, Dense};
+use super::Window;
+use crate::classes::Bounds;
 use crate::model::Model;
 use crate::simd::LANES;
 
 const LOG2_NEGLIGIBLE: i64 = -100;
 
-impl Dense {
+impl Window {
     /// Narrows `bounds` so that only negligible classes lie outside, at the loci that have an `s`
     /// in `tails`. Classes are compared only if they agree at the other loci.
     pub fn drop_tails(&self, model: &Model, tails: &[Option<f64>], bounds: &mut Bounds) {

@@ -24,6 +24,16 @@ pub struct Tables {
 /// Shorter kernels are padded to this with steps of no probability, so that one loop serves.
 pub const FEWEST_STEPS: usize = 3;
 
+/// The longest kernel that is fused.
+pub const MOST_STEPS: usize = 4;
+
+fn suits_fusing(model: &Model) -> bool {
+    let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
+        && model.steps() <= MOST_STEPS;
+    let upwards = (0..model.loci).all(|locus| model.reach(locus).0 == 0);
+    short && upwards && model.two_parent_splits().is_none()
+}
+
 #[derive(Debug, Default)]
 pub struct Kernel {
     pub offsets: Vec<isize>,
@@ -62,7 +72,7 @@ impl Tables {
     pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
         self.rebuild_fitness(model, shape, wide);
         self.rebuild_edge(model, shape);
-        self.fused = super::fused::suits(model);
+        self.fused = suits_fusing(model);
         let Mutation::Kernels(kernels) = &model.mutation else { return };
         self.kernels.resize_with(kernels.len(), Kernel::default);
         for (table, steps) in self.kernels.iter_mut().zip(kernels) {

@@ -3,13 +3,13 @@
 //! The window is read as one flat array. A step never wraps from one row into another, since the
 //! cells from which it would are empty.
 
-use super::Dense;
+use super::Window;
 use super::tables::{FEWEST_STEPS, Kernel};
 use crate::model::{Model, Mutation};
 use crate::simd::*;
 use std::mem::swap;
 
-impl Dense {
+impl Window {
     #[inline(always)]
     pub(super) fn mutate<S: Simd, const WIDE: bool>(&mut self, simd: S, model: &Model) {
         if let Mutation::Sites { rate, sites } = model.mutation {
@@ -128,8 +128,8 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
 
 /// Finite sites: a hit at level n goes down with probability n / `sites`, and otherwise up.
 #[simd]
-fn flip_sites<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense, rate: f64, sites: f64) {
-    let Dense { shape, cells, spare, guard, width, .. } = window;
+fn flip_sites<S: Simd, const WIDE: bool>(simd: S, window: &mut Window, rate: f64, sites: f64) {
+    let Window { shape, cells, spare, guard, width, .. } = window;
     let (source, mut target, loci) = (cells.shared::<WIDE>(), spare.view_mut(), shape.extent.len());
     let unhit = crate::wide::Wide::from(1.0 - rate).splat(simd);
     let per_site = (crate::wide::Wide::from(rate) / (loci as f64 * sites).into()).splat(simd);

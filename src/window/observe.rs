@@ -1,11 +1,11 @@
 //! A row of results from the window.
 
-use super::Dense;
+use super::Window;
 use crate::model::Model;
 use crate::observation::{Observation, Tally};
 use crate::simd::*;
 
-impl Dense {
+impl Window {
     /// Also writes the highest level present at each locus to `lead`.
     #[inline(always)]
     pub fn observe<S: Simd>(&self, simd: S, model: &Model, lead: &mut [i64]) -> Observation {
@@ -34,7 +34,7 @@ impl Dense {
 #[simd]
 fn observe<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &Dense,
+    window: &Window,
     model: &Model,
     lead: &mut [i64],
 ) -> Observation {

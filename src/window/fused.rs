@@ -5,23 +5,13 @@
 //! during selection and mutated on their own. The second pass then has all that it needs. A cell
 //! gathers only from cells before it, so that pass runs backwards and in place.
 
-use super::Dense;
+use super::Window;
 use super::mutate::Stencil;
 use super::recombine::{Shares, multiply_outer_loci, stored, sum_outer_loci};
-use super::tables::FEWEST_STEPS;
-use crate::model::{Model, Mutation};
+use super::tables::{FEWEST_STEPS, MOST_STEPS};
+use crate::model::Model;
 use crate::simd::*;
 use crate::wide::Wide;
-
-/// The longest kernel that is fused.
-const MOST_STEPS: usize = 4;
-
-pub fn suits(model: &Model) -> bool {
-    let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
-        && model.steps() <= MOST_STEPS;
-    let upwards = (0..model.loci).all(|locus| model.reach(locus).0 == 0);
-    short && upwards && model.two_parent_splits().is_none()
-}
 
 /// Calls `$pass` with `$width` as a constant if it is small, so that a row needs no loop.
 macro_rules! with_width {
@@ -44,7 +34,7 @@ macro_rules! with_width {
     };
 }
 
-impl Dense {
+impl Window {
     /// Replaces the counts with the next generation's expected counts.
     #[inline(always)]
     pub(super) fn expect_fused<S: Simd, const WIDE: bool>(

@@ -1,39 +1,10 @@
 //! Recombination in the window: recombinants follow a product of marginal distributions.
 
-use super::{Dense, Shape};
+use super::{Shape, Window};
 use crate::model::{Model, Rule};
 use crate::sample::LOG2_CERTAIN;
 use crate::simd::*;
 use crate::wide::Wide;
-
-/// Room for the two factors of a product: one per cell of some rows, and one per row.
-#[derive(Debug, Default)]
-pub struct Marginals {
-    pub columns: Plane,
-    pub rows: Plane,
-    /// Sums of `rows` over some of the loci.
-    pub outer: Plane,
-    /// For the fused passes: the sums before mutation, between guards like the cells.
-    pub selected_columns: Plane,
-    pub selected_rows: Plane,
-}
-
-impl Marginals {
-    pub fn rebuild(&mut self, model: &Model, shape: &Shape, guard: usize, wide: bool) {
-        if model.r > 0.0 {
-            self.selected_columns.reset((shape.width() + 2 * guard) * LANES, wide);
-            self.selected_rows.reset(shape.rows() + 2 * guard * LANES, wide);
-            let (stored_rows, outer) = match model.rule {
-                Rule::Communal => (1, shape.outer().iter().sum()),
-                // The other parent gives at least one locus, and so at least the shortest.
-                _ => (shape.rows() / shape.outer().iter().min().unwrap_or(&1), shape.rows()),
-            };
-            self.columns.reset(stored_rows * shape.width() * LANES, wide);
-            self.rows.reset(shape.rows(), wide);
-            self.outer.reset(outer, wide);
-        }
-    }
-}
 
 /// The factors that turn weights into the next generation.
 #[derive(Clone, Copy)]
@@ -57,7 +28,7 @@ impl<S: Simd, const WIDE: bool> Shares<S, WIDE> {
     }
 }
 
-impl Dense {
+impl Window {
     /// Turns weights that sum to `total` into the next generation's expected counts, or into
     /// frequencies if it has no `size`.
     #[inline(always)]
@@ -168,8 +139,8 @@ pub fn stored<S: Simd, const WIDE: bool>(
 
 /// Sums the rows' joint frequencies into those of each of their loci.
 #[simd]
-pub fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
-    let Dense { shape, marginals, .. } = window;
+pub fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
+    let Window { shape, marginals, .. } = window;
     let (rows, mut outer) = (marginals.rows.view::<WIDE>(), marginals.outer.view_mut());
     outer.clear(simd);
     let (mut start, mut before, mut after) = (0, 1, window.rows);
@@ -190,8 +161,8 @@ pub fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
 
 /// Replaces the rows' joint frequencies with the product of their loci's frequencies.
 #[simd]
-pub fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dense) {
-    let Dense { shape, marginals, .. } = window;
+pub fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
+    let Window { shape, marginals, .. } = window;
     let (mut rows, outer) = (marginals.rows.view_mut::<WIDE>(), marginals.outer.view());
     // Expand the product in place, one locus at a time, from the back.
     rows.set_number(0, Scaled::of_floats(simd, splat(simd, 1.0)));
@@ -214,7 +185,7 @@ pub fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Dens
 #[simd]
 fn mix_two_parents<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &mut Dense,
+    window: &mut Window,
     model: &Model,
     shares: Shares<S, WIDE>,
 ) {
@@ -237,12 +208,12 @@ fn project(shape: &Shape, levels: &[i64], loci: u64) -> usize {
 #[inline(always)]
 pub fn sum_parts<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &mut Dense,
+    window: &mut Window,
     split: u64,
     shares: Shares<S, WIDE>,
 ) {
     let (guard, width, vectors) = (window.guard, window.width, window.vectors());
-    let Dense { shape, cells, marginals, .. } = window;
+    let Window { shape, cells, marginals, .. } = window;
     let cells = cells.view::<WIDE>().part(guard, vectors);
     let (mut near, mut far) = (marginals.columns.view_mut(), marginals.outer.view_mut());
     near.clear(simd);
@@ -267,12 +238,12 @@ pub fn sum_parts<S: Simd, const WIDE: bool>(
 #[inline(always)]
 pub fn join_parts<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &mut Dense,
+    window: &mut Window,
     split: u64,
     shares: Shares<S, WIDE>,
 ) {
     let (guard, width, vectors) = (window.guard, window.width, window.vectors());
-    let Dense { shape, spare, marginals, .. } = window;
+    let Window { shape, spare, marginals, .. } = window;
     let (near, far, mut mixed) =
         (marginals.columns.view(), marginals.outer.view(), spare.view_mut());
     let mut mixed = mixed.part(guard, vectors);
@@ -295,7 +266,7 @@ pub fn join_parts<S: Simd, const WIDE: bool>(
 #[inline(always)]
 pub fn blend<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &mut Dense,
+    window: &mut Window,
     model: &Model,
     Shares { clonal, finite, .. }: Shares<S, WIDE>,
 ) {

@@ -1,12 +1,12 @@
 //! One generation in the list.
 
-use super::Sparse;
+use super::List;
 use super::brood::{Brood, WORTH_FOLLOWING};
 use super::key::{self, Key, Layout, Sums};
 use super::pairs;
 use super::pool::Pool;
+use crate::classes::Bounds;
 use crate::control::Control;
-use crate::dense::Bounds;
 use crate::error::Result;
 use crate::model::{Model, Rule};
 use crate::random::Random;
@@ -29,14 +29,14 @@ struct Parents<'a, const W: usize> {
 
 /// Replaces the list with `size` offspring, and returns the work done. On an error it is unchanged.
 pub fn generation<const W: usize>(
-    list: &mut Sparse,
+    list: &mut List,
     model: &Model,
     size: f64,
     isa: Isa,
     random: &mut Random,
     control: &mut Control,
 ) -> Result<u64> {
-    let Sparse { layout, bounds, keys, counts, sampler, lease } = list;
+    let List { layout, bounds, keys, counts, sampler, lease } = list;
     let parents = Parents::<W>::select(model, layout, bounds, keys.as_chunks().0, counts);
     let mut brood = Brood::new(counts.len(), isa, (sampler, lease), random, control);
     let kinds = brood.split(size, [1.0 - model.r, model.r].into_iter())?;

@@ -1,12 +1,12 @@
 //! One generation in the window.
 
-use super::Dense;
+use super::Window;
 use crate::model::Model;
 use crate::random::Random;
 use crate::simd::*;
 use crate::wide::Wide;
 
-impl Dense {
+impl Window {
     /// Makes the next generation, of `size` individuals. The classes must be clear of the window's
     /// edge.
     #[inline(always)]
@@ -75,7 +75,7 @@ impl Dense {
 #[simd]
 fn generation<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &mut Dense,
+    window: &mut Window,
     model: &Model,
     size: Wide,
     random: &mut Random,
@@ -90,7 +90,7 @@ fn generation<S: Simd, const WIDE: bool>(
 #[simd]
 fn fused_generation<S: Simd, const WIDE: bool>(
     simd: S,
-    window: &mut Dense,
+    window: &mut Window,
     model: &Model,
     size: Wide,
     random: &mut Random,
@@ -101,7 +101,7 @@ fn fused_generation<S: Simd, const WIDE: bool>(
 
 /// An infinite population has no draw, and always carries exponents.
 #[simd]
-pub fn infinite_generation<S: Simd>(simd: S, window: &mut Dense, model: &Model) {
+pub fn infinite_generation<S: Simd>(simd: S, window: &mut Window, model: &Model) {
     let total = window.select::<S, true>(simd);
     window.mutate::<S, true>(simd, model);
     window.recombine(simd, model, total, None);

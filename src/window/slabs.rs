@@ -7,13 +7,13 @@
 
 use super::recombine::{self, Shares};
 use super::step::infinite_generation;
-use super::{Dense, Shape};
+use super::{Shape, Window};
 use crate::control::Budget;
 use crate::error::Result;
-use crate::infinite::{Workers, for_each};
 use crate::model::{Model, Rule};
 use crate::simd::*;
 use crate::wide::Wide;
+use crate::workers::{Workers, for_each};
 use std::ops::Range;
 
 /// A slab of this many cells stays in a core's cache from selection to the marginal sums.
@@ -42,7 +42,7 @@ enum State {
 
 #[derive(Debug, Default)]
 struct Slab {
-    window: Dense,
+    window: Window,
     /// The whole window's rows that this one spans, and those among them that it owns.
     rows: Range<usize>,
     own: Range<usize>,
@@ -81,12 +81,12 @@ impl Slabs {
 
     /// The memory that the slabs of such a window take.
     pub fn bytes(model: &Model, shape: &Shape) -> f64 {
-        Self::cuts(model, shape).map(|(slab, _)| Dense::bytes(model, &slab, true)).sum()
+        Self::cuts(model, shape).map(|(slab, _)| Window::bytes(model, &slab, true)).sum()
     }
 
     /// Whether a mutation could leave the whole window.
     #[inline(always)]
-    pub fn touches_edge<S: Simd>(&self, simd: S, whole: &Dense) -> bool {
+    pub fn touches_edge<S: Simd>(&self, simd: S, whole: &Window) -> bool {
         if self.state != State::Ahead {
             return whole.touches_edge(simd);
         }
@@ -102,7 +102,7 @@ impl Slabs {
         &mut self,
         simd: S,
         model: &Model,
-        whole: &mut Dense,
+        whole: &mut Window,
         workers: &mut Workers,
         budget: &Budget,
     ) -> Result<()> {
@@ -121,7 +121,7 @@ impl Slabs {
     }
 
     /// Brings `whole` up to date.
-    pub fn gather(&mut self, whole: &mut Dense) {
+    pub fn gather(&mut self, whole: &mut Window) {
         if self.state == State::Ahead {
             for slab in &self.slabs {
                 let from = slab.start(slab.own.start) * LANES..slab.start(slab.own.end) * LANES;
@@ -133,14 +133,14 @@ impl Slabs {
     }
 
     /// Hands the classes back to `whole`, which may then change its shape.
-    pub fn dissolve(&mut self, whole: &mut Dense) {
+    pub fn dissolve(&mut self, whole: &mut Window) {
         self.gather(whole);
         self.state = State::Unused;
         // The memory is kept for the next slabs, which book it again.
         self.slabs.iter_mut().for_each(|slab| slab.window.lease = Default::default());
     }
 
-    fn scatter(&mut self, model: &Model, whole: &Dense, budget: &Budget) -> Result<()> {
+    fn scatter(&mut self, model: &Model, whole: &Window, budget: &Budget) -> Result<()> {
         self.slabs.resize_with(Self::count(model, &whole.shape), Slab::default);
         let cuts = Self::cuts(model, &whole.shape);
         let mut tasks: Vec<_> = self.slabs.iter_mut().zip(cuts).map(|one| (one, Ok(()))).collect();
@@ -231,7 +231,7 @@ fn generation<S: Simd>(simd: S, slabs: &mut [Slab], model: &Model) {
 
 /// Replaces a plane of each slab with the sum over all slabs, as far as all of them reach.
 #[inline(always)]
-fn pool<S: Simd>(simd: S, slabs: &mut [Slab], plane: impl Fn(&mut Dense) -> &mut Plane) {
+fn pool<S: Simd>(simd: S, slabs: &mut [Slab], plane: impl Fn(&mut Window) -> &mut Plane) {
     let mut planes: Vec<_> = slabs.iter_mut().map(|slab| plane(&mut slab.window)).collect();
     let vectors = planes.iter().map(|plane| plane.mantissas().len()).min().unwrap_or(0);
     let Some((first, others)) = planes.split_first_mut() else { return };

@@ -6,20 +6,19 @@ mod pairs;
 mod pool;
 mod step;
 
-use crate::classes::Classes;
+use crate::classes::{Bounds, Classes};
 use crate::control::{Control, Lease};
-use crate::dense::{Bounds, MAX_PLAIN_LOG_SIZE};
 use crate::error::Result;
 use crate::model::Model;
 use crate::random::Random;
 use crate::sample::Sampler;
 use crate::simd::Isa;
-use crate::wide::Wide;
+use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
 use key::Layout;
 
 /// The order of the classes is part of the state: it decides which random numbers each gets.
 #[derive(Debug, Default)]
-pub struct Sparse {
+pub struct List {
     layout: Layout,
     bounds: Vec<(i64, i64)>,
     /// The keys of all classes, end to end.
@@ -29,7 +28,7 @@ pub struct Sparse {
     lease: Lease,
 }
 
-impl Sparse {
+impl List {
     /// Whether the model's sizes are plain floats, as the list needs.
     pub fn suits(model: &Model) -> bool {
         model.largest_size().is_some_and(|size| size.ln() <= MAX_PLAIN_LOG_SIZE)

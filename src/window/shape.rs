@@ -1,11 +1,9 @@
 //! Where the window stands and how its cells are laid out.
 
+use crate::classes::Bounds;
 use crate::model::{Model, Mutation};
 use crate::simd::LANES;
 use serde::{Deserialize, Serialize};
-
-/// The lowest and the highest level present at each locus.
-pub type Bounds = [(i64, i64)];
 
 /// A box of levels in row-major order. A row runs along the last locus and is a whole number of
 /// vectors long.

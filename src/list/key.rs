@@ -1,6 +1,6 @@
 //! A class's levels packed into a few words, so that copying, adding and hashing are cheap.
 
-use crate::dense::Bounds;
+use crate::classes::Bounds;
 use crate::model::Model;
 use hashbrown::HashTable;
 

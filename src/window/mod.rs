@@ -1,34 +1,30 @@
 //! A population as a window of cells that follows the wave: the fast form for few loci.
 
 mod fused;
+mod marginals;
 mod mutate;
 mod observe;
 mod recombine;
 mod shape;
-mod slabs;
+pub mod slabs;
 mod step;
 mod tables;
 mod tails;
 
-pub use shape::{Bounds, Shape};
-pub use slabs::Slabs;
+pub use shape::Shape;
 
-use crate::classes::Classes;
+use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result, require};
 use crate::model::Model;
 use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
-use crate::wide::Wide;
-use recombine::Marginals;
+use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
+use marginals::Marginals;
 use tables::Tables;
 
-/// Plain floats serve while ln N plus the window's range of ln fitness stays below this. Nothing
-/// overflows then, and what underflows is under 1e-20 of an individual.
-pub const MAX_PLAIN_LOG_SIZE: f64 = 690.0;
-
 #[derive(Debug, Default)]
-pub struct Dense {
+pub struct Window {
     shape: Shape,
     /// Whether the cells carry exponents of their own.
     wide: bool,
@@ -47,7 +43,7 @@ pub struct Dense {
     lease: Lease,
 }
 
-impl Dense {
+impl Window {
     /// Replaces the content with `classes`, in a window of `shape`. On an error nothing changes.
     pub fn load(
         &mut self,

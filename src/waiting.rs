@@ -1,4 +1,4 @@
-//! The exact jump over generations in which a monomorphic population stays as it is.
+//! A monomorphic population waiting for a mutation: one exact jump over those generations.
 //!
 //! An offspring is "touched" if any parental copy it is made from has mutated. The wait for the
 //! first generation with a touched offspring is geometric, and that generation is drawn given that

@@ -1,0 +1,67 @@
+//! What long calls share: they release the GIL, report progress and heed Ctrl-C.
+
+use crate::control::{Budget, Control};
+use crate::error::Result;
+use crate::infinite::Means;
+use crate::simd::Isa;
+use pyo3::prelude::*;
+use std::time::{Duration, Instant};
+
+/// Threads, bytes of memory, and a function that is told the generations done.
+pub type Limits = (usize, usize, Option<Py<PyAny>>);
+
+/// `RAYON_NUM_THREADS`, or else the cores that the process may use.
+#[pyfunction]
+pub fn default_threads() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    let setting = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
+    setting.filter(|&threads| threads > 0).unwrap_or_else(|| {
+        *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+    })
+}
+
+/// Lets Python handle signals and draw progress during a call, and keeps what it raises.
+pub struct Watcher {
+    report: Option<Py<PyAny>>,
+    raised: Option<PyErr>,
+    last: Instant,
+}
+
+impl Watcher {
+    /// Taking the GIL can mean waiting for another thread, so it is done no more often than this.
+    const PAUSE: Duration = Duration::from_millis(30);
+
+    pub fn new(report: Option<Py<PyAny>>) -> Self {
+        Self { report, raised: None, last: Instant::now() }
+    }
+
+    /// Whether to go on.
+    pub fn poll(&mut self, done: f64) -> bool {
+        if self.raised.is_none() && self.last.elapsed() >= Self::PAUSE {
+            let outcome = Python::attach(|py| {
+                py.check_signals()?;
+                self.report.iter().try_for_each(|report| report.call1(py, (done,)).map(drop))
+            });
+            (self.raised, self.last) = (outcome.err(), Instant::now());
+        }
+        self.raised.is_none()
+    }
+
+    pub fn finish<T>(self, outcome: Result<T>) -> PyResult<T> {
+        self.raised.map_or_else(|| Ok(outcome?), Err)
+    }
+}
+
+/// Runs `job` on the calling thread, since starting another costs more than a few generations.
+pub fn watched<T: Send>(
+    py: Python,
+    (threads, memory, report): Limits,
+    job: impl FnOnce(&mut Means) -> Result<T> + Send,
+) -> PyResult<T> {
+    let (isa, mut watcher) = (Isa::chosen()?, Watcher::new(report));
+    let outcome = py.detach(|| {
+        let mut poll = |done| watcher.poll(done as f64);
+        job(&mut Means::new(isa, threads, &mut Control::new(Budget::new(memory), &mut poll)))
+    });
+    watcher.finish(outcome)
+}
