@@ -3,7 +3,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from fishermuller import _core, _engine
+from fishermuller import _core
+from fishermuller._engine.description import engine_model
 
 
 @contextmanager
@@ -16,11 +17,11 @@ def pinned_form(form):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_core, "Model", pinned)
-        _engine.engine_model.cache_clear()
+        engine_model.cache_clear()
         try:
             yield
         finally:
-            _engine.engine_model.cache_clear()
+            engine_model.cache_clear()
 
 
 @pytest.fixture(params=["window", "list"])

@@ -53,7 +53,7 @@ except KeyboardInterrupt:
 
 
 def test_a_bar_shows_in_a_terminal_only():
-    code = "from fishermuller import _progress\n_progress._DELAY_SECONDS = 0\n"
+    code = "from fishermuller._display import progress\nprogress._DELAY_SECONDS = 0\n"
     code += "fm.simulate(model, generations=1e5)"
     with python(code, stderr=subprocess.PIPE) as child:
         assert child.communicate() == ("", "")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
-from fishermuller import _checks as check
+from fishermuller._inputs import checks as check
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import MAX_S, Lattice
 

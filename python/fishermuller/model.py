@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from fishermuller import _checks as check
+from fishermuller._inputs import checks as check
 from fishermuller.sizes import Cycle, Size, parse_size, size_repr, size_text
 
 MAX_LOCI = 32

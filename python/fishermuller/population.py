@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fishermuller import _checkpoint, _core, _engine, _limits
-from fishermuller import _checks as check
-from fishermuller._brief import brief
-from fishermuller._frames import runs_frame
-from fishermuller._progress import progress_bar
+from fishermuller import _core
+from fishermuller._display.brief import brief
+from fishermuller._display.progress import progress_bar
+from fishermuller._engine import checkpoint
+from fishermuller._engine.description import engine_model, stream_key
+from fishermuller._engine.frames import runs_frame
+from fishermuller._engine.initial import Initial, initial_classes
+from fishermuller._engine.limits import check_finite_width, check_rows
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed
+from fishermuller._system.memory import memory_budget
 from fishermuller.model import Model, s_per_locus, sizes_of
 from fishermuller.running import recorded_after
 
@@ -29,15 +35,15 @@ class Population:
         *,
         seed: int | None = None,
         replicate: int = 0,
-        initial: _engine.Initial = None,
+        initial: Initial = None,
     ) -> None:
         self._model = _one_model(model)
-        self._seed = _engine.parse_seed(seed)
+        self._seed = parse_seed(seed)
         self._replicate = check.whole("replicate", replicate)
         self._core = _core.Population(
-            _engine.engine_model(model),
-            _engine.initial_classes(model, initial),
-            _engine.stream_key(model, self._seed),
+            engine_model(model),
+            initial_classes(model, initial),
+            stream_key(model, self._seed),
             self._replicate,
         )
 
@@ -57,7 +63,7 @@ class Population:
             )
         if self.generation:
             _refuse_unbounded_gain(self._model, model)
-        self._core.set_model(_engine.engine_model(model), _limits.memory_budget())
+        self._core.set_model(engine_model(model), memory_budget())
         self._model = model
 
     @property
@@ -79,10 +85,10 @@ class Population:
     def advance(self, generations: int | float = 1, *, progress: bool | None = None) -> None:
         """Run for more generations. After Ctrl-C the population stands at a whole generation."""
         generations = check.whole("generations", generations, 0, check.MAX_COUNT - self.generation)
-        _limits.check_finite_width(self._model, generations)
+        check_finite_width(self._model, generations)
         # Setting up a bar would cost more than a few generations do.
         with progress_bar(progress if generations > 100 else progress or False, generations) as bar:
-            self._core.advance(generations, (_core.default_threads(), _limits.memory_budget(), bar))
+            self._core.advance(generations, (_core.default_threads(), memory_budget(), bar))
 
     def classes(self) -> pl.DataFrame:
         """The occupied classes, in order: `mutations`, `count` and `log_frequency`.
@@ -91,7 +97,7 @@ class Population:
         population with a closed form works its classes out now, and raises `SizeLimitError` if
         they do not fit.
         """
-        levels, counts, log_frequency = self._core.classes(_limits.memory_budget())
+        levels, counts, log_frequency = self._core.classes(memory_budget())
         return pl.DataFrame(
             {
                 "mutations": pl.Series(levels).reshape((-1, self._model.loci)).arr.to_list(),
@@ -102,13 +108,13 @@ class Population:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. A failed write leaves an existing file as it was."""
-        _checkpoint.write(path, self.__getstate__())
+        checkpoint.write(path, self.__getstate__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Population":
         """Read a checkpoint. A damaged one raises `ValueError`."""
         population = cls.__new__(cls)
-        population.__setstate__(_checkpoint.read(path))
+        population.__setstate__(checkpoint.read(path))
         return population
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,14 +124,14 @@ class Population:
             "model": self._model.id,
             "seed": self._seed,
             "replicate": self._replicate,
-            "state": self._core.state(_limits.memory_budget()),
+            "state": self._core.state(memory_budget()),
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self._model = Model.from_id(saved["model"])
         self._seed, self._replicate = saved["seed"], saved["replicate"]
         self._core = _core.Population.restore(
-            _engine.engine_model(self._model), saved["state"], _limits.memory_budget()
+            engine_model(self._model), saved["state"], memory_budget()
         )
         if saved["stream_version"] != _core.STREAM_VERSION:
             warnings.warn(
@@ -171,12 +177,12 @@ def continue_runs(legs: Sequence[tuple[Population, int, int]], threads: int) -> 
     Returns the rows of `simulate` after each one's present generation, and also the row of
     generation 0 for a population that stands there.
     """
-    memory = _limits.memory_budget()
+    memory = memory_budget()
     most = sum((end - one.generation) // every + 2 for one, end, every in legs)
-    _limits.check_rows(most, max(one.model.loci for one, _, _ in legs), memory)
+    check_rows(most, max(one.model.loci for one, _, _ in legs), memory)
     recorded = []
     for one, end, every in legs:
-        _limits.check_finite_width(one.model, end - one.generation)
+        check_finite_width(one.model, end - one.generation)
         later = recorded_after(one.generation, end, every)
         recorded.append(later if one.generation else np.append(0, later))
     columns = _core.resume([(one._core, *rest) for one, *rest in legs], (threads, memory, None))

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import polars as pl
 
-from fishermuller import _checks as check
-from fishermuller import _core, _limits
+from fishermuller import _core
+from fishermuller._inputs import checks as check
+from fishermuller._system.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import MAX_LOCI, MAX_STEP
 
@@ -81,7 +82,7 @@ def exact(
         [(step, _to_bytes(int(p * scale))) for step, p in kernel.items()],
         _to_pair(_probability("r", r)),
         check.whole("generations", generations),
-        _limits.memory_budget(),
+        memory_budget(),
     )
     return ExactResult(
         [_from_pair(mean) for mean in means],

@@ -6,10 +6,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fishermuller import _checks as check
-from fishermuller import _core, _engine, _limits
-from fishermuller._frames import runs_frame
-from fishermuller._progress import progress_bar
+from fishermuller import _core
+from fishermuller._display.progress import progress_bar
+from fishermuller._engine.description import engine_model, stream_key
+from fishermuller._engine.frames import runs_frame
+from fishermuller._engine.initial import Initial, initial_classes
+from fishermuller._engine.limits import check_finite_width, check_rows
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed, parse_threads
+from fishermuller._system.memory import memory_budget
 from fishermuller.model import Models, as_models
 
 
@@ -20,7 +25,7 @@ def simulate(
     replicates: int | range = 1,
     seed: int | None = None,
     record_every: int | float | None = None,
-    initial: _engine.Initial = None,
+    initial: Initial = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
@@ -46,16 +51,16 @@ def simulate(
     generations = check.whole("generations", generations)
     indices = parse_replicates(replicates)
     every = parse_record_every(record_every, generations)
-    seed = _engine.parse_seed(seed)
-    threads = _engine.parse_threads(threads)
-    memory = _limits.memory_budget()
+    seed = parse_seed(seed)
+    threads = parse_threads(threads)
+    memory = memory_budget()
     rows = len(indices) * (1 + -(-generations // every))
-    _limits.check_rows(len(models) * rows, max(model.loci for model in models), memory)
+    check_rows(len(models) * rows, max(model.loci for model in models), memory)
     starts = []
     for model in models:
-        _limits.check_finite_width(model, generations)
-        classes = _engine.initial_classes(model, initial)
-        starts.append((_engine.engine_model(model), classes, _engine.stream_key(model, seed)))
+        check_finite_width(model, generations)
+        classes = initial_classes(model, initial)
+        starts.append((engine_model(model), classes, stream_key(model, seed)))
 
     replicate = np.arange(indices.start, indices.stop, indices.step, dtype=np.int64)
     runs = sum(1 if model.N == "inf" else len(indices) for model in models)  # the rest are copies

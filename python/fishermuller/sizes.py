@@ -8,7 +8,7 @@ from functools import lru_cache
 from numbers import Rational
 from typing import Any, Literal, TypeAlias
 
-from fishermuller._checks import MAX_COUNT, is_number, is_sequence, show
+from fishermuller._inputs.checks import MAX_COUNT, is_number, is_sequence, show
 from fishermuller.errors import SizeLimitError
 
 MAX_LOG10_SIZE = 100_000

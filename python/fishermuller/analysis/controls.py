@@ -4,7 +4,7 @@ import math
 import sys
 from collections import defaultdict
 
-from fishermuller._kernels import kernels
+from fishermuller._engine.kernels import kernels
 from fishermuller.model import Model
 
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from fishermuller import _checks as check
-from fishermuller import _engine, theory
-from fishermuller._kernels import mutation_probability
+from fishermuller import theory
+from fishermuller._engine.kernels import mutation_probability
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed, parse_threads
 from fishermuller.analysis.batches import Estimate
 from fishermuller.analysis.controls import (
     asexual_control,
@@ -55,7 +56,7 @@ def estimate_speed(
         replicate), `replicates`, `converged` and `seed`. `converged` is False, with a warning,
         if `max_work` was reached or the speed cannot be told from zero.
     """
-    models, seed = as_models(models), _engine.parse_seed(seed)
+    models, seed = as_models(models), parse_seed(seed)
     rel_error = _parse_rel_error(rel_error)
     goals = {model: Goal(cheapest_equivalent(model), rel_error) for model in models}
     outcomes = _reach(goals.values(), seed, max_work, threads, progress)
@@ -98,7 +99,7 @@ def advantage(
         The prediction is the paper's L v_a(U/L) / v_a(U), which takes no account of how small r
         is, and is null where the formulas do not apply.
     """
-    models, seed = as_models(models), _engine.parse_seed(seed)
+    models, seed = as_models(models), parse_seed(seed)
     rel_error = _parse_rel_error(rel_error)
     trios = {model: _trio(model, rel_error) for model in models}
     goals = [goal for trio in trios.values() for goal in trio]
@@ -162,7 +163,7 @@ def _parse_rel_error(rel_error: Any) -> float:
 def _reach(
     goals: Iterable[Goal], seed: int, max_work: Any, threads: Any, progress: Any
 ) -> dict[Goal, Outcome]:
-    max_work, threads = check.real("max_work", max_work, 1, 1e18), _engine.parse_threads(threads)
+    max_work, threads = check.real("max_work", max_work, 1, 1e18), parse_threads(threads)
     known, open_goals = {}, []
     for goal in dict.fromkeys(goals):
         if not scales_of(goal.model).step:

@@ -4,14 +4,14 @@ import math
 
 import polars as pl
 
-from fishermuller._kernels import mutation_probability
-from fishermuller._normal_range import mean_squared_range
+from fishermuller._engine.kernels import mutation_probability
 from fishermuller.analysis.batches import rate
 from fishermuller.analysis.paths import Paths, Runs, read_paths
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, TOO_SHORT, extent
 from fishermuller.model import Model
+from fishermuller.theory._normal_range import mean_squared_range
 
 # More cells than this in all would add little: they already give about 2%.
 _ENOUGH_CELLS = 16_384

@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fishermuller import _checks as check
-from fishermuller._brief import brief
-from fishermuller._fork import require_polars
+from fishermuller._display.brief import brief
+from fishermuller._inputs import checks as check
+from fishermuller._system.fork import require_polars
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from fishermuller import _checks as check
-from fishermuller._brief import brief
+from fishermuller._display.brief import brief
+from fishermuller._inputs import checks as check
 from fishermuller.analysis.batches import Estimate, quotient
 from fishermuller.analysis.controls import (
     asexual_control,

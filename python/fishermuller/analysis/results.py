@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from fishermuller._brief import brief
-from fishermuller._frames import parameter_frame
+from fishermuller._display.brief import brief
+from fishermuller._engine.frames import parameter_frame
 from fishermuller.model import Model
 
 _TYPES = {

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from fishermuller._kernels import mutation_probability
+from fishermuller._engine.kernels import mutation_probability
 from fishermuller.model import Model, s_per_locus, sizes_of
 
 LONGEST = 1e12  # generations; keeps every planned run within the engine's count

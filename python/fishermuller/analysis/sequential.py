@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fishermuller._checks import MAX_COUNT
-from fishermuller._progress import progress_bar
+from fishermuller._display.progress import progress_bar
+from fishermuller._inputs.checks import MAX_COUNT
 from fishermuller.analysis.batches import MIN_BATCHES, Estimate, trend
 from fishermuller.analysis.paths import Paths
 from fishermuller.analysis.scales import scales_of

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fishermuller._checks import show
-from fishermuller._limits import MAX_MODELS
+from fishermuller._engine.limits import MAX_MODELS
+from fishermuller._inputs.checks import show
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.sizes import Cycle

@@ -10,9 +10,9 @@ from typing import Annotated
 import polars as pl
 import typer
 
-from fishermuller._files import write_atomically
-from fishermuller._frames import PARAMETERS
-from fishermuller._text import argument_text, differing, value_text
+from fishermuller._display.text import argument_text, differing, value_text
+from fishermuller._engine.frames import PARAMETERS
+from fishermuller._system.files import write_atomically
 from fishermuller.model import Model
 
 TABLE_ENDINGS = (".csv", ".parquet", ".json")

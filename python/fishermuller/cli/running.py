@@ -9,7 +9,7 @@ import polars as pl
 import typer
 
 import fishermuller as fm
-from fishermuller._files import write_atomically
+from fishermuller._system.files import write_atomically
 from fishermuller.cli.options import (
     MaxWork,
     RelError,

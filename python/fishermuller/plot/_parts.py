@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from fishermuller import _checks as check
-from fishermuller._text import argument_text, differing
+from fishermuller._display.text import argument_text, differing
+from fishermuller._inputs import checks as check
 from fishermuller.model import Model
 
 _LONGEST_LEGEND = 16

@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from fishermuller import _checks as check
+from fishermuller._inputs import checks as check
 from fishermuller.analysis.paths import Floats, Integers, Runs, require_columns
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model

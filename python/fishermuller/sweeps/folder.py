@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller import _checkpoint
-from fishermuller._checks import show
-from fishermuller._files import write_atomically
-from fishermuller._frames import runs_frame
+from fishermuller._engine import checkpoint
+from fishermuller._engine.frames import runs_frame
+from fishermuller._inputs.checks import show
+from fishermuller._system.files import write_atomically
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.manifest import Manifest, Settings
@@ -132,13 +132,13 @@ class Folder:
     def write_checkpoint(self, key: str, saved: dict[str, Any], held: Rows) -> None:
         """`held` are the replicate's rows that are in no part yet."""
         columns = dict(zip(COLUMNS, (column.tolist() for column in held.columns), strict=True))
-        content = _checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
+        content = checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
         self._write(self._checkpoint(key, saved["replicate"]), content)
 
     def read_checkpoint(self, key: str, replicate: int) -> tuple[dict[str, Any], Rows] | None:
         path = self._checkpoint(key, replicate)
         try:
-            saved = _checkpoint.read(path)
+            saved = checkpoint.read(path)
             rows = saved.pop("rows")
         except FileNotFoundError:
             return None

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fishermuller import _checks as check
+from fishermuller._inputs import checks as check
 from fishermuller.sweeps import spans
 
 FORMAT = 1

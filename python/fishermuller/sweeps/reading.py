@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from fishermuller._brief import brief
-from fishermuller._fork import require_polars
-from fishermuller._frames import RUNS
+from fishermuller._display.brief import brief
+from fishermuller._engine.frames import RUNS
+from fishermuller._system.fork import require_polars
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder

@@ -6,11 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from fishermuller import _checks as check
-from fishermuller import _core, _engine, _limits
-from fishermuller._brief import brief
-from fishermuller._frames import RUNS
-from fishermuller._progress import progress_bar, wanted
+from fishermuller import _core
+from fishermuller._display.brief import brief
+from fishermuller._display.progress import progress_bar, wanted
+from fishermuller._engine.description import engine_model
+from fishermuller._engine.frames import RUNS
+from fishermuller._engine.limits import MAX_ROWS, check_width
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, Models, as_models
 from fishermuller.running import parse_record_every, parse_replicates
@@ -64,13 +67,13 @@ def sweep(
     models = as_models(models)
     generations = check.whole("generations", generations)
     every = parse_record_every(record_every, generations)
-    settings = Settings(_engine.parse_seed(seed), generations, every, _core.STREAM_VERSION)
+    settings = Settings(parse_seed(seed), generations, every, _core.STREAM_VERSION)
     request = _request(models, parse_replicates(replicates), settings)
     index, shards = parse_shard(shard)
     wanted(progress)  # a bad value is refused before the folder is touched
     for model in models:
-        _limits.check_width(model, generations)
-        _engine.engine_model(model)
+        check_width(model, generations)
+        engine_model(model)
     folder = Folder(path)
 
     with open_workers(executor, threads) as workers, folder.tidying():
@@ -96,9 +99,9 @@ def parse_shard(shard: Any) -> tuple[int, int]:
 
 def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
     rows = len(models) * len(indices) * settings.rows_each
-    if rows > _limits.MAX_ROWS:
+    if rows > MAX_ROWS:
         raise SizeLimitError(
-            f"this sweep would hold {rows:.3g} rows; the limit is {_limits.MAX_ROWS:.3g}. Raise "
+            f"this sweep would hold {rows:.3g} rows; the limit is {MAX_ROWS:.3g}. Raise "
             "record_every, or split the models among several folders."
         )
     if indices.step > 1 and len(indices) > MAX_SCATTERED:

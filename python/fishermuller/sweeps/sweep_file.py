@@ -12,9 +12,9 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from fishermuller import _checks as check
-from fishermuller import _engine
-from fishermuller._limits import MAX_MODELS
+from fishermuller._engine.limits import MAX_MODELS
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.running import parse_record_every
@@ -156,5 +156,5 @@ def _run(table: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"{name} is missing: give it under [run]")
         run[name] = check.whole(name, run[name], least)
     parse_record_every(run.get("record_every"), run["generations"])
-    _engine.parse_seed(run.get("seed"))
+    parse_seed(run.get("seed"))
     return run

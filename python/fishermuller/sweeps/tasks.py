@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller import _core, _engine, _limits
+from fishermuller import _core
+from fishermuller._engine.description import engine_model, stream_key
+from fishermuller._engine.initial import initial_classes
+from fishermuller._system.memory import memory_budget
 from fishermuller.model import Model
 from fishermuller.population import Population
 from fishermuller.sweeps.manifest import Settings
@@ -81,7 +84,7 @@ def run(task: Task, watch: Callable[[float], None] | None = None) -> Outcome:
         )
     began = time.perf_counter()
     deadline = began + task.seconds
-    limits = (1, task.memory or _limits.memory_budget(), watch)
+    limits = (1, task.memory or memory_budget(), watch)
 
     # Nothing is known of the cost, so the first replicate goes in steps and can be left unfinished.
     one = Population(task.model, seed=settings.seed, replicate=task.replicates.start)
@@ -96,8 +99,8 @@ def run(task: Task, watch: Callable[[float], None] | None = None) -> Outcome:
         return Outcome(Rows.joined(first, pieces), one.replicate, one.__getstate__(), seconds_each)
 
     # The others go whole, as many as there is time for.
-    model, key = _engine.engine_model(task.model), _engine.stream_key(task.model, settings.seed)
-    starts = [(model, _engine.initial_classes(task.model, None), key)]
+    model, key = engine_model(task.model), stream_key(task.model, settings.seed)
+    starts = [(model, initial_classes(task.model, None), key)]
     stop = min(task.replicates.stop, one.replicate + MAX_TASK_ROWS // settings.rows_each)
     reached, batch = one.replicate + 1, 1
     while True:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from fishermuller import _engine, _limits
-from fishermuller._checks import show
+from fishermuller._inputs.arguments import parse_threads
+from fishermuller._inputs.checks import show
+from fishermuller._system.memory import memory_budget
 from fishermuller.sweeps import tasks
 
 
@@ -26,7 +27,7 @@ class Workers:
 
 @contextmanager
 def open_workers(executor: Any, threads: int | None) -> Iterator[Workers]:
-    count = _engine.parse_threads(threads)
+    count = parse_threads(threads)
     if executor is None:
         with _own_threads(count) as workers:
             yield workers
@@ -52,7 +53,7 @@ def _own_threads(count: int) -> Iterator[Workers]:
         if ended.is_set():
             raise CancelledError
 
-    memory = _limits.memory_budget()
+    memory = memory_budget()
     with ThreadPoolExecutor(count, "fishermuller") as pool:
         try:
             yield Workers(lambda task: pool.submit(tasks.run, task, watch), lambda: count, memory)

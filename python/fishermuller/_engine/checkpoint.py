@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from fishermuller._files import write_atomically
+from fishermuller._system.files import write_atomically
 
 FORMAT = 1
 _MAGIC = b"fishermuller checkpoint "

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fishermuller._checks import show
+from fishermuller._inputs.checks import show
 
 _DELAY_SECONDS = 1.0
 

@@ -10,8 +10,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fishermuller import _core
-from fishermuller._fork import require_polars
-from fishermuller._kernels import mutation_probability
+from fishermuller._engine.kernels import mutation_probability
+from fishermuller._system.fork import require_polars
 from fishermuller.model import Model
 
 PARAMETERS = pl.Schema(

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from fishermuller import _checks as check
-from fishermuller._brief import brief
-from fishermuller._kernels import ARITHMETIC, kernels
-from fishermuller._normal_range import mean_squared_range
+from fishermuller._display.brief import brief
+from fishermuller._engine.kernels import ARITHMETIC, kernels
+from fishermuller._inputs import checks as check
 from fishermuller.model import Model, s_per_locus
+from fishermuller.theory._normal_range import mean_squared_range
 
 __all__ = [
     "asexual_mni",

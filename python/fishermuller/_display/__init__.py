@@ -1,0 +1,1 @@
+"""What users see while things run: models as text, and progress."""

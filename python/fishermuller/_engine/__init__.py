@@ -1,0 +1,1 @@
+"""The way to the Rust core and back."""

@@ -1,0 +1,1 @@
+"""What the operating system decides: files, memory and forks."""
