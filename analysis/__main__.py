@@ -14,6 +14,23 @@ SCRIPTS = sorted(
     if not module.name.startswith("_")
 )
 
+# Scripts can also be called by their labels in the paper. Their files then bear those.
+LABELS = {
+    "adhoc": "asexual_speed",
+    "config": "breathing_wave",
+    "file_s1": "breathing_wave_film",
+    "guess": "guess_relation",
+    "huge": "huge_populations",
+    "lattice": "lattice_error",
+    "multimut": "double_mutations",
+    "rs": "infinite_populations",
+    "skewa": "imbalance_two_loci",
+    "threemni": "imbalance_three_loci",
+    "threerel": "speedup_three_loci",
+    "tworel": "speedup_two_loci",
+    "vsvaU": "advantage_of_sex",
+}
+
 
 def main(
     names: Annotated[
@@ -26,14 +43,17 @@ def main(
 ) -> None:
     """Make each figure, and write its data beside it."""
     for name in names or []:
-        if name not in SCRIPTS:
+        if LABELS.get(name, name) not in SCRIPTS:
             raise typer.BadParameter(
                 f"there is no script {name!r}; choose from {', '.join(SCRIPTS)}"
             )
     out.mkdir(parents=True, exist_ok=True)
     for name in names or SCRIPTS:
         start = time.perf_counter()
-        importlib.import_module(f"analysis.{name}").make(out, precise)
+        script = LABELS.get(name, name)
+        importlib.import_module(f"analysis.{script}").make(out, precise)
+        for file in out.glob(f"{script}.*") if name != script else ():
+            file.replace(file.with_stem(name))
         print(f"{name}: {time.perf_counter() - start:.0f} s", flush=True)
     print(f"The figures are in {out}.")
 

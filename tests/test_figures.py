@@ -3,20 +3,21 @@ import importlib
 import polars as pl
 import pytest
 
-from analysis.__main__ import SCRIPTS, main
-from analysis.lattice import sweep_error
+from analysis.__main__ import LABELS, SCRIPTS, main
+from analysis.lattice_error import sweep_error
 
 
 def test_every_script_can_be_called():
-    assert {"rs", "file_s1", "huge"} <= set(SCRIPTS)
+    assert {"ratchet", *LABELS.values()} <= set(SCRIPTS)
     for name in SCRIPTS:
         assert callable(importlib.import_module(f"analysis.{name}").make)
 
 
-def test_a_figure_is_written_with_its_data(tmp_path):
-    main(["rs"], out=tmp_path / "new")
-    assert (tmp_path / "new" / "rs.png").stat().st_size > 5000
-    assert pl.read_csv(tmp_path / "new" / "rs.csv")["generation"].max() == 1000
+@pytest.mark.parametrize("name", ["infinite_populations", "rs"])
+def test_a_figure_is_written_with_its_data(name, tmp_path):
+    main([name], out=tmp_path / "new")
+    assert (tmp_path / "new" / f"{name}.png").stat().st_size > 5000
+    assert pl.read_csv(tmp_path / "new" / f"{name}.csv")["generation"].max() == 1000
 
 
 @pytest.mark.parametrize("shape", [1, 4])

@@ -19,4 +19,8 @@ def make(out: Path, precise: bool) -> None:
     fm.plot.trajectories(data, ax=left)
     fm.plot.trajectories(data, column="speed", ax=right).set_ylabel("rise per generation")
     right.legend(loc="lower right", fontsize="small")
-    save(left, data.select("r", "generation", "log_mean_fitness", "speed"), out / "rs")
+    save(
+        left,
+        data.select("r", "generation", "log_mean_fitness", "speed"),
+        out / "infinite_populations",
+    )

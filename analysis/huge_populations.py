@@ -28,4 +28,4 @@ def make(out: Path, precise: bool) -> None:
         ax.set(xscale="linear", yscale="linear", xlim=(0, 5100), xlabel=r"$\log_{10} N$")
     left.set_ylim(0, None)
     left.legend()
-    save(left, data, out / "huge")
+    save(left, data, out / "huge_populations")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import fishermuller as fm
 from analysis._figures import panels, save
-from analysis.skewa import measure
+from analysis.imbalance_two_loci import measure
 
 # Each locus gets a third of the substitutions, and three standard normals have this mean squared
 # range.
@@ -21,4 +21,4 @@ def make(out: Path, precise: bool) -> None:
     predicted = ASEXUAL_FACTOR * asexual["speed"] / asexual["s"]
     ax.plot(asexual["log10_N"], predicted, "k--", lw=1, label=f"${ASEXUAL_FACTOR:.2f}\\,v_a / s$")
     fm.plot.mni(data, theory=False, ax=ax)
-    save(ax, data, out / "threemni")
+    save(ax, data, out / "imbalance_three_loci")

@@ -27,4 +27,4 @@ def make(out: Path, precise: bool) -> None:
         .filter(pl.col("frequency") > 1e-7)
         .sort("generation", "mutations")
     )
-    save(ax, data, out / "config")
+    save(ax, data, out / "breathing_wave")

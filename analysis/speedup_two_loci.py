@@ -30,4 +30,4 @@ def make(out: Path, precise: bool) -> None:
     data = measure(precise)
     (ax,) = panels()
     fm.plot.ratio(data, column="per_locus_ratio", ax=ax)
-    save(ax, data, out / "tworel")
+    save(ax, data, out / "speedup_two_loci")

@@ -6,7 +6,7 @@ import polars as pl
 
 import fishermuller as fm
 from analysis._figures import panels, save
-from analysis.tworel import RATES
+from analysis.speedup_two_loci import RATES
 
 
 def make(out: Path, precise: bool) -> None:
@@ -22,4 +22,4 @@ def make(out: Path, precise: bool) -> None:
     (ax,) = panels()
     fm.plot.ratio(data, column="per_locus_ratio", ax=ax)
     ax.legend(loc=(0.35, 0.12), ncols=3, fontsize="small")
-    save(ax, data, out / "threerel")
+    save(ax, data, out / "speedup_three_loci")

@@ -6,7 +6,7 @@ import polars as pl
 
 import fishermuller as fm
 from analysis._figures import panels
-from analysis.config import BREATHING
+from analysis.breathing_wave import BREATHING
 
 
 def make(out: Path, precise: bool) -> None:
@@ -16,7 +16,7 @@ def make(out: Path, precise: bool) -> None:
 
     (ax,) = panels()
     film = fm.plot.animate(population, frames=frames, every=every, floor=1e-5, ax=ax)
-    film.save(out / "file_s1.gif", writer="pillow", dpi=60, fps=30 // every)
+    film.save(out / "breathing_wave_film.gif", writer="pillow", dpi=60, fps=30 // every)
 
     shots = []
     for _ in range(frames):
@@ -31,4 +31,4 @@ def make(out: Path, precise: bool) -> None:
             )
         )
         population.advance(every)
-    pl.concat(shots).write_parquet(out / "file_s1.parquet")
+    pl.concat(shots).write_parquet(out / "breathing_wave_film.parquet")

@@ -29,4 +29,4 @@ def make(out: Path, precise: bool) -> None:
     left.legend()
     right.axhline(1, color="0.3", linewidth=1)
     right.set(xlabel=left.get_xlabel(), ylabel="formula / simulation")
-    save(left, data, out / "adhoc")
+    save(left, data, out / "asexual_speed")

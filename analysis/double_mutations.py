@@ -38,4 +38,4 @@ def make(out: Path, precise: bool) -> None:
     right.set(xlabel="generation, $t$", ylabel="double less single")
     for ax in (left, right):
         ax.locator_params("x", nbins=5)
-    save(left, data, out / "multimut")
+    save(left, data, out / "double_mutations")

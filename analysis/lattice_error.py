@@ -79,4 +79,4 @@ def make(out: Path, precise: bool) -> None:
         ax.set_xticks(regime.divisions, [f"{division:g}" for division in regime.divisions])
         ax.minorticks_off()
         ax.legend()
-    save(axes[0], data, out / "lattice")
+    save(axes[0], data, out / "lattice_error")

@@ -39,4 +39,4 @@ def make(out: Path, precise: bool) -> None:
     ax.axhline(speed, color="0.3", linestyle="--", linewidth=1, label="fm.speed")
     ax.set(xlabel="$10^4 / t$", ylabel="speed of adaptation", xlim=(0, None))
     ax.legend()
-    save(ax, data, out / "guess")
+    save(ax, data, out / "guess_relation")

@@ -6,7 +6,7 @@ import polars as pl
 
 import fishermuller as fm
 from analysis._figures import panels, save
-from analysis.tworel import RATES
+from analysis.speedup_two_loci import RATES
 
 
 def measure(model: fm.Model, sizes: list[float], replicates: int) -> pl.DataFrame:
@@ -31,4 +31,4 @@ def make(out: Path, precise: bool) -> None:
     (ax,) = panels()
     ax.plot(asexual["log10_N"], asexual["speed"] / asexual["s"], "k--", lw=1, label="$v_a / s$")
     fm.plot.mni(data, theory=False, ax=ax)
-    save(ax, data, out / "skewa")
+    save(ax, data, out / "imbalance_two_loci")
