@@ -35,7 +35,7 @@ verify: .venv/dev.stamp build
 .venv/maturin.stamp:
 	$(PYTHON) -c "import sys; sys.exit('Python 3.11 or later is needed' if sys.version_info < (3, 11) else 0)"
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet "maturin>=1.9,<2"
+	$(BIN)/python -m pip install --quiet "maturin>=1.9.4,<2"
 	touch $@
 
 .venv/dev.stamp .venv/bench.stamp: .venv/%.stamp: .venv/maturin.stamp pyproject.toml

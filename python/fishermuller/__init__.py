@@ -24,14 +24,21 @@ _HOMES = {
     "estimate_speed": "analysis",
     "exact": "rational",
     "exponential_effects": "effects",
+    "fit": "fitting",
+    "fixation": "ancestry",
     "gamma_effects": "effects",
+    "genealogies": "ancestry",
+    "genealogy": "ancestry",
     "load": "sweeps",
     "mni": "analysis",
+    "mutation_frequencies": "ancestry",
     "plot": "plot",
+    "read_experiment": "fitting",
     "speed": "analysis",
     "speed_ratio": "analysis",
     "sweep": "sweeps",
     "theory": "theory",
+    "write": "tables",
 }
 
 __all__ = [

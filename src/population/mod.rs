@@ -4,6 +4,7 @@
 //! generation's number. So a run that is split, or saved and loaded, equals a whole one.
 
 mod finite;
+pub mod replay;
 mod saved;
 
 use crate::classes::Classes;
