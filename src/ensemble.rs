@@ -1,29 +1,16 @@
 //! Many replicates on many threads, recorded into columns.
 
 use crate::classes::Classes;
-use crate::control::{Budget, Control};
-use crate::error::{Error, Result};
+use crate::control::Budget;
+use crate::error::Result;
 use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
 use crate::simd::Isa;
-use crate::workers::Workers;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
-use std::time::Duration;
-
-/// How often the caller hears of progress and can cancel.
-const WATCH_EVERY: Duration = Duration::from_millis(40);
-
-/// What a call may use, and its line back to the caller.
-pub struct Resources<'a> {
-    pub isa: Isa,
-    pub threads: usize,
-    pub budget: Budget,
-    /// Called on the caller's thread with the generations done; answers whether to go on.
-    pub watch: &'a mut dyn FnMut(f64) -> bool,
-}
+pub use crate::workers::Resources;
+use crate::workers::in_parallel;
+use std::sync::Arc;
 
 /// The recorded rows. `lead` has one entry per locus for each.
 #[derive(Debug, Default, PartialEq)]
@@ -226,51 +213,4 @@ fn record(jobs: Vec<(Job, Leg)>, with: Resources) -> Result<Columns> {
         job.run(leg, &mut rows, &mut Means::new(isa, threads, control))
     })?;
     Ok(columns)
-}
-
-/// A counter on cache lines of its own.
-#[derive(Default)]
-#[repr(align(128))]
-struct Progress(AtomicU64);
-
-/// Works through `tasks` in order while the calling thread watches. The pool lives for this call
-/// alone: a global one would hang in a forked child.
-fn in_parallel<T: Send>(
-    tasks: Vec<T>,
-    with: Resources,
-    run: impl Fn(T, &mut Control) -> Result<()> + Sync,
-) -> Result<()> {
-    let Resources { threads, budget, watch, .. } = with;
-    let pool = Workers::start_pool(threads)?;
-    let (queue, stop) = (Mutex::new(tasks.into_iter()), AtomicBool::new(false));
-    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-    let progress: Vec<Progress> = (0..threads).map(|_| Progress::default()).collect();
-    let work = |done: &Progress| {
-        let mut poll = |generations| {
-            done.0.store(generations, Relaxed);
-            !stop.load(Relaxed)
-        };
-        let mut control = Control::new(budget.clone(), &mut poll);
-        std::iter::from_fn(next).try_for_each(|task| run(task, &mut control))
-    };
-    let (sender, outcomes) = mpsc::channel();
-    pool.in_place_scope(|scope| {
-        // The senders go when the last worker ends, by returning or by a panic.
-        let (work, progress) = (&work, &progress);
-        scope.spawn_broadcast(move |_, thread| drop(sender.send(work(&progress[thread.index()]))));
-        let mut outcome = Ok(());
-        loop {
-            match outcomes.recv_timeout(WATCH_EVERY) {
-                Ok(result) => outcome = outcome.and(result),
-                Err(mpsc::RecvTimeoutError::Disconnected) => return outcome,
-                Err(mpsc::RecvTimeoutError::Timeout) => {
-                    let done = progress.iter().map(|done| done.0.load(Relaxed) as f64).sum();
-                    if outcome.is_ok() && !watch(done) {
-                        outcome = Err(Error::Cancelled);
-                    }
-                }
-            }
-            stop.store(outcome.is_err(), Relaxed);
-        }
-    })
 }
