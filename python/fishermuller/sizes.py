@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from numbers import Rational
 from typing import Any, Literal, TypeAlias
 
 from fishermuller._inputs.checks import MAX_COUNT, is_number, is_sequence, show
+from fishermuller._inputs.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
 
 MAX_LOG10_SIZE = 100_000
@@ -32,11 +33,8 @@ def exact_value(name: str, value: Any) -> Fraction:
 
 
 def _from_decimal(name: str, value: Any) -> tuple[Fraction, float]:
-    try:
-        number = Decimal(value if isinstance(value, str | Decimal) else repr(float(value)))
-    except InvalidOperation:
-        number = Decimal("nan")
-    if number.is_nan():
+    number = parse_decimal(str(value if isinstance(value, str | Decimal) else float(value)))
+    if number is None or number.is_nan():
         raise ValueError(f'{name} must be a number such as 1e9 or "1e5000", got {show(value)}')
     if number.is_infinite():
         raise ValueError(
@@ -75,7 +73,14 @@ def size_repr(size: int) -> str:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Cycle:
-    """A repeating population size: generation t has size `sizes[t % len(sizes)]`."""
+    """A repeating population size: generation t has size `sizes[t % len(sizes)]`.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> transfers = fm.Cycle(5e6 * 2**t for t in range(3))  # grow fourfold, then dilute
+        >>> fm.Model(N=transfers, U=1e-6, s=0.01).N
+        Cycle([5e6, 1e7, 2e7])
+    """
 
     sizes: tuple[int, ...]
 
@@ -98,7 +103,7 @@ def parse_size(value: Any) -> Size:
     """The `N` of a model."""
     if isinstance(value, Cycle):
         return value
-    if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
+    if isinstance(value, str) and parse_decimal(value) == Decimal("inf"):
         return "inf"
     if is_sequence(value):
         raise TypeError(

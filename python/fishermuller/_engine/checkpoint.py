@@ -4,9 +4,9 @@ import hashlib
 import json
 import os
 import zlib
-from pathlib import Path
 from typing import Any
 
+from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import write_atomically
 
 FORMAT = 1
@@ -36,8 +36,9 @@ def decode(content: bytes, name: str) -> dict[str, Any]:
 
 
 def write(path: str | os.PathLike[str], saved: dict[str, Any]) -> None:
-    write_atomically(Path(path), encode(saved))
+    write_atomically(parse_path("path", path), encode(saved))
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    return decode(Path(path).read_bytes(), os.fspath(path))
+    file = parse_path("path", path)
+    return decode(file.read_bytes(), str(file))

@@ -1,7 +1,10 @@
 """The arguments that every kind of run takes."""
 
 import secrets
+import warnings
 from typing import Any
+
+import numpy as np
 
 from fishermuller import _core
 from fishermuller._inputs import checks as check
@@ -14,7 +17,15 @@ def parse_seed(seed: Any) -> int:
     """The given seed, or a fresh one small enough to survive a float, JSON or a spreadsheet."""
     if seed is None:
         return secrets.randbelow(10**15)
-    return check.whole("seed", seed, 0, 2**64 - 1)
+    whole = check.whole("seed", seed, 0, 2**64 - 1)
+    if isinstance(seed, float | np.floating) and np.spacing(seed) > 1:
+        warnings.warn(
+            f"seed={float(seed)!r} is a float too large to hold every digit, so it has probably "
+            f"lost its last ones: the seed used is {whole}. Give an int. A row of a pandas frame "
+            'turns it into a float; frame["seed"].iloc[i] does not.',
+            stacklevel=3,
+        )
+    return whole
 
 
 def parse_threads(threads: Any) -> int:

@@ -17,7 +17,7 @@ def show(value: object) -> str:
     if isinstance(value, int) and abs(value) > 10**30:
         return f"{Decimal(value):.6e}"
     try:
-        text = repr(value)
+        text = f"{value:g}" if isinstance(value, Decimal) else repr(value)
     except ValueError:
         text = f"a {type(value).__name__}"
     return text if len(text) <= 80 else text[:77] + "..."
@@ -31,7 +31,9 @@ def is_sequence(value: object) -> bool:
     """Whether `value` is an ordered run of values, such as a list or an array, and not text."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    return isinstance(value, Sequence | pl.Series) and not isinstance(value, str | bytes)
+    if isinstance(value, Sequence | pl.Series):
+        return not isinstance(value, str | bytes)
+    return hasattr(value, "__array__") and getattr(value, "ndim", None) == 1  # as in pandas
 
 
 def real(name: str, value: Any, low: float, high: float) -> float:
@@ -66,10 +68,16 @@ def whole(name: str, value: Any, low: int = 0, high: int = MAX_COUNT) -> int:
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
-    if isinstance(value, str) and value in options:
-        return str(value)
+    """The option that `value` names, whatever its letter case, and with - or a space for _."""
+    for option in options:
+        if isinstance(value, str) and _spelling(value) == _spelling(option):
+            return option
     error = ValueError if isinstance(value, str) else TypeError
     raise error(f"{name} must be one of {', '.join(map(repr, options))}, got {show(value)}")
+
+
+def _spelling(name: str) -> str:
+    return "_".join(name.casefold().replace("-", " ").split())
 
 
 def mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:

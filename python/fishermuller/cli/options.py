@@ -1,21 +1,31 @@
-"""From the text of options to models and numbers."""
+"""The options that commands share, and the models that they describe."""
 
-import ast
 import functools
 import inspect
 import itertools
 import math
 from collections.abc import Callable
-from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
 import typer
 
 from fishermuller._engine.limits import MAX_MODELS
-from fishermuller._inputs.checks import show
+from fishermuller.cli.values import items, parse, parse_size
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
-from fishermuller.sizes import Cycle
+
+__all__ = [
+    "MaxWork",
+    "RelError",
+    "Seed",
+    "Threads",
+    "models_of",
+    "parse",
+    "parsed",
+    "takes_model_texts",
+    "takes_models",
+    "text_option",
+]
 
 # For each argument of Model: what stands for its value in the help, and the help.
 _MODEL_OPTIONS = {
@@ -47,51 +57,35 @@ MaxWork = Annotated[
 ]
 
 
-def parse(option: str, text: str | None) -> Any:
-    """A number, a list or a mapping as Python writes it. The library checks what it is given."""
-    if text is None:
-        return None
-    text = text.strip()
-    if text.startswith(("[", "(", "{")):
-        try:
-            tree = ast.parse(text, mode="eval").body
-            value = ast.literal_eval(tree)
-        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            raise ValueError(
-                f"--{option} must be a list such as [0.01,0.02] or a mapping such as "
-                f"{{-1:0.9,2:0.1}} if it has brackets, got {show(text)}"
-            ) from None
-        if isinstance(tree, ast.Dict):
-            if len(value) < len(tree.keys):
-                raise ValueError(f"--{option} has a key twice: {show(text)}")
-            # Read again from the text, where 1e400 is not yet infinity.
-            texts = (ast.get_source_segment(text, node) for node in tree.values)
-            return {key: parse(option, item) for key, item in zip(value, texts, strict=True)}
-        return value
-    for kind in (int, float):
-        try:
-            number = kind(text)
-            # Rounding must not make zero, infinity or another whole number, such as another seed.
-            suspect = isinstance(number, float) and (number.is_integer() or math.isinf(number))
-            return Decimal(text) if suspect and Decimal(text) != number else number
-        except (ValueError, InvalidOperation):
-            continue
-    return text
+def parsed(**texts: str | None) -> dict[str, Any]:
+    """`parse` of several options, by the names of their arguments."""
+    return {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
 
 
 def takes_models(command: Callable[..., None]) -> Callable[..., None]:
     """Put an option for each argument of Model in the place of a command's first parameter."""
+    return _with_model_options(command, models_of, required=["N"])
 
+
+def takes_model_texts(command: Callable[..., None]) -> Callable[..., None]:
+    """Like `takes_models`, but none is required, and the command gets those given as text."""
+    return _with_model_options(command, dict, required=[])
+
+
+def _with_model_options(
+    command: Callable[..., None], read: Callable[[dict[str, str]], Any], required: list[str]
+) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        command(_models({name: given.pop(name) for name in _MODEL_OPTIONS}), **given)
+        texts = {name: given.pop(name) for name in _MODEL_OPTIONS}
+        command(read({name: text for name, text in texts.items() if text is not None}), **given)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     options = [
         inspect.Parameter(
             name,
             keyword,
-            default=inspect.Parameter.empty if name == "N" else None,
+            default=inspect.Parameter.empty if name in required else None,
             annotation=Annotated[str | None, text_option(name, *described)],
         )
         for name, described in _MODEL_OPTIONS.items()
@@ -102,13 +96,14 @@ def takes_models(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _models(given: dict[str, str | None]) -> list[Model]:
+def models_of(given: dict[str, str]) -> list[Model]:
     """The models over the product of the options' lists."""
     axes: dict[str, list[Any]] = {
-        name: [_size(item) if name == "N" else parse(name, item) for item in _items(name, text)]
+        name: [parse_size(item) if name == "N" else parse(name, item) for item in items(name, text)]
         for name, text in given.items()
-        if text is not None
     }
+    if "N" not in axes:
+        raise ValueError("--N is missing: give the population size, such as --N 1e9")
     if "s" not in axes and "landscape" not in axes:
         raise ValueError("--s is missing: give the gain per mutation, such as --s 0.01")
     if "U" not in axes and not any(isinstance(m, dict) for m in axes.get("mutation", [])):
@@ -118,28 +113,3 @@ def _models(given: dict[str, str | None]) -> list[Model]:
     return [
         Model(**dict(zip(axes, point, strict=True))) for point in itertools.product(*axes.values())
     ]
-
-
-def _size(text: str) -> str | Cycle:
-    if text.lower().startswith("cycle(") and text.endswith(")"):
-        return Cycle(_items("N", text[len("cycle(") : -1]))
-    return text
-
-
-def _items(option: str, text: str) -> list[str]:
-    """Split at the commas that lie outside all brackets."""
-    items, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += character
-    items = [item.strip() for item in items]
-    # 1,000 would otherwise pass as the two values 1 and 0.
-    if any(not item or (len(item) == 3 and item.isdecimal() and item[0] == "0") for item in items):
-        raise ValueError(
-            f"--{option} must be a value or several between commas, such as 1e3,1e6, with no "
-            f"thousands separators; got {show(text)}"
-        )
-    return items

@@ -1,63 +1,66 @@
 """Results on the screen and in files."""
 
-import io
 import math
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import polars as pl
 import typer
 
+from fishermuller import tables
 from fishermuller._display.text import argument_text, differing, value_text
 from fishermuller._engine.frames import PARAMETERS
-from fishermuller._system.files import write_atomically
+from fishermuller._inputs.paths import parse_path
+from fishermuller._system.files import replacing
 from fishermuller.model import Model
 
-TABLE_ENDINGS = (".csv", ".parquet", ".json")
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLOT_ENDINGS = (".png", ".pdf", ".svg")
 
 Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="FILE", help="Also write a .csv, .parquet or .json file."),
 ]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Also draw it to a .png, .pdf or .svg file."),
+]
 
 
 def check_out(
-    path: Path | None, option: str = "--out", endings: Collection[str] = TABLE_ENDINGS
+    path: Path | None, option: str = "--out", endings: Collection[str] = tables.ENDINGS
 ) -> None:
     """Refuse a file that could not be written, before any work is done."""
     if path is None:
         return
+    path = parse_path(option, path)
     if path.suffix.lower() not in endings:
         raise ValueError(f"{option} must end in one of {', '.join(endings)}, got {str(path)!r}")
-    if not path.parent.is_dir():
-        raise ValueError(f"{option} {path}: the folder {str(path.parent)!r} does not exist")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
+    target = Path(os.path.realpath(path)) if path.is_symlink() else path
+    if not target.parent.is_dir():
+        raise ValueError(f"{option} {path}: the folder {str(target.parent)!r} does not exist")
+    in_place = path.is_fifo() or path.is_char_device()
+    if path.is_dir() or not os.access(path if in_place else target.parent, os.W_OK):
         raise ValueError(f"{option} must be a file that can be written, got {str(path)!r}")
 
 
+def check_plot(path: Path | None) -> None:
+    check_out(path, "--plot", PLOT_ENDINGS)
+
+
 def write_out(frame: pl.DataFrame, path: Path | None) -> None:
-    """Write CSV, Parquet or JSON by the file's ending. In CSV a list is its JSON text."""
-    if path is None:
-        return
-    check_out(path)
-    content = io.BytesIO()
-    if path.suffix.lower() == ".parquet":
-        frame.write_parquet(content)
-    elif path.suffix.lower() == ".json":
-        frame.write_json(content)
-    else:
-        lists_as_text(frame).write_csv(content)
-    write_atomically(path, content.getvalue())
+    if path is not None:
+        tables.write(frame, path)
 
 
-def lists_as_text(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(
-        pl.format("[{}]", pl.col(name).cast(pl.List(pl.String)).list.join(",")).alias(name)
-        for name, kind in frame.schema.items()
-        if kind == pl.List
-    )
+def write_figure(figure: "Figure", path: Path) -> None:
+    """In the format of the file's ending."""
+    with replacing(parse_path("--plot", path)) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
 def print_table(frame: pl.DataFrame) -> None:
@@ -87,7 +90,7 @@ def _with_errors(values: pl.Series, errors: pl.Series) -> list[str]:
 
 
 def _rounded(value: float | None, error: float | None) -> tuple[str, str]:
-    if value is None or error is None:
+    if value is None or error is None or not math.isfinite(value + error):
         return value_text(value), ""
     if error <= 1e-12 * abs(value):  # no more than rounding
         return value_text(value, digits=10), " +- 0"

@@ -1,28 +1,27 @@
 """The `speed`, `advantage` and `simulate` commands."""
 
-import io
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import polars as pl
 import typer
 
 import fishermuller as fm
-from fishermuller._system.files import write_atomically
 from fishermuller.cli.options import (
     MaxWork,
     RelError,
     Seed,
     Threads,
-    parse,
+    parsed,
     takes_models,
     text_option,
 )
-from fishermuller.cli.output import Out, check_out, lists_as_text, print_table, write_out
+from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
+from fishermuller.cli.results import report
 from fishermuller.model import Model
+from fishermuller.tables import for_csv
 
-_PLOT_ENDINGS = (".png", ".pdf", ".svg")
 _MAX_WORK = "1e11"
 
 
@@ -37,6 +36,7 @@ def speed(
     seed: Seed = None,
     max_work: MaxWork = _MAX_WORK,
     threads: Threads = None,
+    plot: Plot = None,
     out: Out = None,
 ) -> None:
     """Measure the speed of adaptation to a stated precision.
@@ -49,9 +49,10 @@ def speed(
       fishermuller speed --N 1e6,1e400,inf --U 1e-6 --s 0.01 --seed 1 --out speeds.csv
     """
     check_out(out)
-    settings = _parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
+    check_plot(plot)
+    settings = parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
     result = fm.estimate_speed(models, **settings)
-    _report(result, out)
+    report(result, out, plot, "speed")
 
 
 def advantage(
@@ -60,9 +61,7 @@ def advantage(
     seed: Seed = None,
     max_work: MaxWork = _MAX_WORK,
     threads: Threads = None,
-    plot: Annotated[
-        Path | None, text_option("plot", "FILE", "Draw the ratio against N: .png, .pdf or .svg.")
-    ] = None,
+    plot: Plot = None,
     out: Out = None,
 ) -> None:
     """Measure what sex gains: the speed over that of asexuals.
@@ -75,19 +74,10 @@ def advantage(
       fishermuller advantage --N 1e7 --U 1.5e-6 --s 0.01 --r 1 --loci 2,3 --rel-error 0.005
     """
     check_out(out)
-    check_out(plot, "--plot", _PLOT_ENDINGS)
-    settings = _parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
+    check_plot(plot)
+    settings = parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
     result = fm.advantage(models, **settings)
-    _report(result, out)
-    if plot is not None:
-        from matplotlib.figure import Figure
-
-        from fishermuller.plot import ratio
-
-        figure, content = Figure(layout="constrained"), io.BytesIO()
-        ratio(result, ax=figure.subplots())
-        figure.savefig(content, format=plot.suffix[1:].lower(), dpi=150)
-        write_atomically(plot, content.getvalue())
+    report(result, out, plot, "ratio")
 
 
 def simulate(
@@ -116,7 +106,7 @@ def simulate(
       fishermuller simulate --N inf --U 0.1 --s 0.02 --r 0,1 --generations 200 --record-every 50
     """
     check_out(out)
-    settings = _parsed(
+    settings = parsed(
         generations=generations,
         replicates=replicates,
         seed=seed,
@@ -127,7 +117,7 @@ def simulate(
     runs = fm.simulate(models, **settings)
     if out is None:
         for index, part in enumerate(runs.iter_slices()):
-            sys.stdout.write(lists_as_text(part).write_csv(include_header=not index))
+            sys.stdout.write(for_csv(part).write_csv(include_header=not index))
         return
     write_out(runs, out)
     values = pl.col("log_mean_fitness", "mean_mutations")
@@ -137,12 +127,3 @@ def simulate(
             values.mean(), (values.std() / pl.len().sqrt()).name.suffix("_se"), replicates=pl.len()
         )
     )
-
-
-def _parsed(**texts: str | None) -> dict[str, Any]:
-    return {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
-
-
-def _report(result: pl.DataFrame, out: Path | None) -> None:
-    print_table(result)  # first, so that a failed write loses nothing
-    write_out(result, out)

@@ -1,16 +1,17 @@
 """The commands `sweep` and `summary`."""
 
-import re
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import fishermuller as fm
-from fishermuller.cli.output import Out, check_out, print_table, write_out
+from fishermuller._inputs.numerals import parse_number
+from fishermuller._inputs.paths import parse_path, path_text
+from fishermuller.cli.cluster import Scheduler, open_client
+from fishermuller.cli.options import parse, text_option
+from fishermuller.cli.output import Out, Plot, check_out, check_plot
+from fishermuller.cli.results import report
 from fishermuller.sweeps import sweep_file
 from fishermuller.sweeps.running import parse_shard
 
@@ -26,11 +27,9 @@ def sweep(
     shard: Annotated[
         str | None, typer.Option(metavar="I/N", help="Run share I of N, counted from 0.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    scheduler: Scheduler = None,
     threads: Annotated[
-        int | None, typer.Option(help="Tasks at once. [default: one for each core]")
+        str | None, text_option("threads", "COUNT", "Tasks at once; by default one for each core.")
     ] = None,
     progress: Annotated[
         bool | None, typer.Option(help="Show a bar. [default: in a terminal]", show_default=False)
@@ -52,24 +51,25 @@ def sweep(
       replicates = 64
       seed = 1
     """
-    _check_folder("--out", out)
+    folder = _parse_folder("--out", out)
     models, run = sweep_file.read(file)
     share = _parse_shard(shard)
-    with _client(scheduler) as executor:
-        fm.sweep(
-            models, out, **run, executor=executor, shard=share, threads=threads, progress=progress
-        )
+    how = {"shard": share, "threads": parse("threads", threads), "progress": progress}
+    advice = "The finished parts are intact; run the same command again to resume."
+    with open_client(scheduler, advice) as executor:
+        fm.sweep(models, folder, **run | how, executor=executor)
     what = "The sweep" if shard is None else f"Shard {share[0]}/{share[1]} of the sweep"
     size = f"models: {len(set(models))}, replicates of each: {run['replicates']}"
-    print(f"{what} in {out} is finished ({size}).")
+    print(f"{what} in {path_text(folder)} is finished ({size}).")
 
 
 def summary(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder that sweep filled.")],
     out: Out = None,
+    plot: Plot = None,
     burn_in: Annotated[
-        float | None,
-        typer.Option(metavar="COUNT", help="Generations to discard. [default: a fifth or more]"),
+        str | None,
+        text_option("burn-in", "COUNT", "Generations to discard; by default a fifth or more."),
     ] = None,
     partial: Annotated[
         bool, typer.Option("--partial", help="Use the finished replicates of an unfinished sweep.")
@@ -78,46 +78,26 @@ def summary(
     """Print the speed of each model in a sweep folder.
 
     \b
-    Example: fishermuller summary study --out speeds.csv
+    Example: fishermuller summary study --out speeds.csv --plot speeds.png
     """
-    _check_folder("FOLDER", folder)
+    folder = _parse_folder("FOLDER", folder)
     check_out(out)
-    speeds = fm.speed(fm.load(folder, partial=partial), burn_in=burn_in)
-    print_table(speeds)
-    write_out(speeds, out)
+    check_plot(plot)
+    speeds = fm.speed(fm.load(folder, partial=partial), burn_in=parse("burn-in", burn_in))
+    report(speeds, out, plot, "speed")
 
 
-def _check_folder(name: str, path: Path) -> None:
+def _parse_folder(name: str, path: Path) -> Path:
+    path = parse_path(name, path)
     if path.exists() and not path.is_dir():
         raise ValueError(f"{name} must be a sweep's folder, got the file {str(path)!r}")
+    return path
 
 
 def _parse_shard(text: str | None) -> tuple[int, int]:
     if text is None:
         return parse_shard(None)
-    if not (match := re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)):
+    numbers = list(map(parse_number, text.split("/")))
+    if len(numbers) != 2 or None in numbers:
         raise ValueError(f"--shard must be I/N, such as 0/8 for the first of eight, got {text!r}")
-    return parse_shard((int(match[1]), int(match[2])))
-
-
-@contextmanager
-def _client(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    if not address.strip():  # as from a shell variable that was not set
-        raise ValueError(f"--scheduler must be an address such as tcp://host:8786, got {address!r}")
-    try:
-        from distributed import Client, KilledWorker
-        from distributed.comm.core import CommClosedError
-    except ImportError:
-        raise ImportError('--scheduler needs Dask: pip install "fishermuller[dask]"') from None
-    connect: Any = Client  # Dask has no annotations here
-    with connect(address, set_as_default=False) as client:
-        try:
-            yield client
-        except (CancelledError, KilledWorker, CommClosedError) as error:
-            raise ConnectionError(
-                f"the cluster at {address} went away or gave up a task ({type(error).__name__}). "
-                "The finished parts are intact; run the same command again to resume."
-            ) from None
+    return parse_shard(numbers)

@@ -1,8 +1,8 @@
 """Large studies, written to a folder that survives crashes.
 
 `running` agrees with the folder's `manifest`, `planning` finds the work that is left, and
-`scheduling` hands it to `workers` as `tasks`. `folder` stores their rows, and `reading` turns those
-into a frame. `sweep_file` reads the command's TOML.
+`scheduling` hands it as `tasks` to `workers`, who run on one of the `pools`. `folder` stores their
+rows, and `reading` turns those into a frame. `sweep_file` reads the command's TOML.
 """
 
 from fishermuller.sweeps.reading import load

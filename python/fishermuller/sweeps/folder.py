@@ -4,11 +4,10 @@ import hashlib
 import io
 import os
 import re
-import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,19 +16,18 @@ import numpy as np
 
 from fishermuller._engine import checkpoint
 from fishermuller._engine.frames import runs_frame
-from fishermuller._inputs.checks import show
-from fishermuller._system.files import write_atomically
+from fishermuller._inputs.paths import parse_path
+from fishermuller._system import locks
+from fishermuller._system.files import create_atomically, write_atomically
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
-from fishermuller.sweeps.manifest import Manifest, Settings
+from fishermuller.sweeps.manifest import Manifest, Plan, Settings
 from fishermuller.sweeps.tasks import Rows
 
+_KEY = re.compile(r"[0-9a-f]{16}")
 _PART = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
 _CHECKPOINT = re.compile(r"([0-9a-f]{16})-(\d+)\.checkpoint")
 COLUMNS = ("log_mean_fitness", "mean_mutations", "guess_speed", "lead")
-
-# A suspended job may hold a lock for hours, so the others wait no longer than this.
-_LOCK_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -41,12 +39,10 @@ class Part:
 
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"path must be the name of a folder, got {show(path)}")
         # Absolute, since a lazy frame may be collected after a change of directory.
-        self.root = Path(path).expanduser().absolute()
-        if not os.fspath(path) or self.root.is_file():
-            raise ValueError(f"path must be the name of a folder, got {os.fspath(path)!r}")
+        self.root = parse_path("path", path).absolute()
+        if self.root.is_file():
+            raise ValueError(f"path must be the name of a folder, got the file {str(self.root)!r}")
         self._manifest = self.root / "manifest.json"
         self._scratch = self.root / "scratch"
         self._checkpoints = self.root / "checkpoints"
@@ -61,19 +57,28 @@ class Folder:
     def begin(self, manifest: Manifest) -> Manifest:
         """Write the first manifest. If another process was quicker, return that one's."""
         try:
-            self._write(self._manifest, manifest.encode(), replace=False)
+            with self._writing(self._manifest):
+                create_atomically(self._manifest, manifest.encode())
         except FileExistsError:
             if found := self.manifest():
                 return found
             raise
         return manifest
 
-    def update(self, manifest: Manifest) -> None:
-        self._write(self._manifest, manifest.encode())
+    def extend(self, manifest: Manifest, request: Plan) -> Manifest:
+        """Add the request to the manifest, which another process may have changed meanwhile."""
+        if manifest.covers(request):
+            return manifest
+        with locks.claim(self._manifest):
+            manifest = self.manifest() or manifest
+            if not manifest.covers(request):
+                manifest = manifest.extended(request)
+                self._write(self._manifest, manifest.encode())
+        return manifest
 
     def keys(self) -> set[str]:
         """The keys of the models that have parts."""
-        return {name for name in _names(self.root / "parts") if not name.startswith(".")}
+        return set(filter(_KEY.fullmatch, _names(self.root / "parts")))
 
     def parts(self, key: str) -> list[Part]:
         """A model's parts, by their first row. None is opened."""
@@ -165,33 +170,23 @@ class Folder:
             with suppress(OSError):
                 (self._scratch / name).unlink()
 
-    @contextmanager
-    def lock(self, name: str) -> Iterator[None]:
+    def lock(self, name: str) -> AbstractContextManager[None]:
         """Take turns where the file system can. No loaded number depends on it."""
-        with ExitStack() as stack:
-            if sys.platform != "win32":
-                import fcntl
+        return locks.lock(self._scratch / f"{name}.lock")
 
-                with suppress(OSError):
-                    self._scratch.mkdir(parents=True, exist_ok=True)
-                    file = stack.enter_context((self._scratch / f"{name}.lock").open("ab"))
-                    for _ in range(_LOCK_SECONDS * 100):
-                        with suppress(BlockingIOError):
-                            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                            # Closing alone would leave it held by a child forked meanwhile.
-                            stack.callback(fcntl.flock, file, fcntl.LOCK_UN)
-                            break
-                        time.sleep(0.01)
-            yield
+    def _write(self, path: Path, content: bytes) -> None:
+        with self._writing(path):
+            try:
+                write_atomically(path, content, scratch=self._scratch)
+            except FileNotFoundError:  # a very short run beside this one tidied the file away
+                write_atomically(path, content, scratch=self._scratch)
 
-    def _write(self, path: Path, content: bytes, *, replace: bool = True) -> None:
+    @contextmanager
+    def _writing(self, path: Path) -> Iterator[None]:
         try:
             self._scratch.mkdir(parents=True, exist_ok=True)
             path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                write_atomically(path, content, scratch=self._scratch, replace=replace)
-            except FileNotFoundError:  # a very short run beside this one tidied the file away
-                write_atomically(path, content, scratch=self._scratch, replace=replace)
+            yield
         except OSError as error:
             raise OSError(
                 error.errno,

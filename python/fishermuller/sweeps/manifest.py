@@ -63,6 +63,10 @@ class Manifest:
             plan[model] = old + spans.without(request.get(model, []), old)
         return replace(self, plan=plan)
 
+    def covers(self, request: Plan) -> bool:
+        """Whether the request would change nothing, not even the order."""
+        return list(self.extended(request).plan.items()) == list(self.plan.items())
+
     def encode(self) -> bytes:
         head = {"format": FORMAT, "version": self.version, **asdict(self.settings)}
         entries = (

@@ -92,8 +92,9 @@ def parse_shard(shard: Any) -> tuple[int, int]:
         return 0, 1
     if not check.is_sequence(shard) or len(shard) != 2:
         raise TypeError(f"shard must be a pair (i, n) such as (0, 8), got {check.show(shard)}")
-    shards = check.whole("the number of shards", shard[1], 1)
-    index = check.whole(f"the shard, counted from 0 among {shards},", shard[0], 0, shards - 1)
+    index, shards = shard
+    shards = check.whole("the number of shards", shards, 1)
+    index = check.whole(f"the shard, counted from 0 among {shards},", index, 0, shards - 1)
     return index, shards
 
 
@@ -128,10 +129,7 @@ def _agree(folder: Folder, settings: Settings, request: Plan, *, seeded: bool) -
         if not seeded:
             settings = replace(settings, seed=found.settings.seed)
         _refuse_conflicts(folder, found, settings, request)
-        extended = found.extended(request)
-        if list(extended.plan.items()) != list(found.plan.items()):
-            folder.update(extended)
-        return extended
+        return folder.extend(found, request)
 
 
 def _refuse_conflicts(folder: Folder, found: Manifest, settings: Settings, request: Plan) -> None:
@@ -166,13 +164,14 @@ def _fill(
 ) -> None:
     jobs, copies = split_off_copies(list(jobs_left(folder, settings, share)), share, settings)
     with progress_bar(progress, rows_left(jobs, settings), "row") as report:
-        too_large = Scheduler(jobs, folder, settings, workers).run(report)
+        given_up = Scheduler(jobs, folder, settings, workers).run(report)
     for some in copies:
-        if some.model not in too_large:
+        if some.model not in given_up:
             some.store(folder, settings)
-    if too_large:
-        model, error = next(iter(too_large.items()))
-        raise SizeLimitError(
-            f"{len(too_large)} of the models passed a size limit, and the others are finished. "
-            f"The first is {brief(model)}: {error}"
+    if given_up:
+        model, error = next(iter(given_up.items()))
+        sizes = all(isinstance(one, SizeLimitError) for one in given_up.values())
+        raise type(error)(
+            f"{len(given_up)} of the models {'passed a size limit' if sizes else 'were given up'}, "
+            f"and the others are finished. The first is {brief(model)}: {error}"
         )

@@ -7,17 +7,17 @@ cost has to be right, and a long replicate gets a checkpoint after each of its t
 import heapq
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from fishermuller.errors import SizeLimitError
+from fishermuller._display.brief import brief
 from fishermuller.model import Model
 from fishermuller.sweeps import tasks
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
 from fishermuller.sweeps.tasks import Outcome, Rows, Task
-from fishermuller.sweeps.workers import Workers
+from fishermuller.sweeps.workers import Call, Workers
 
 # A task lasts this share of the time so far, within bounds. That is the most that a crash loses
 # and that threads idle at the end, and yet a long sweep gets large parts.
@@ -45,33 +45,30 @@ class Scheduler:
     def __init__(
         self, jobs: list[Job], folder: Folder, settings: Settings, workers: Workers
     ) -> None:
-        self._folder, self._settings, self._workers = folder, settings, workers
+        self._folder = folder
+        self._settings = settings
+        self._workers = workers
         self._ranks = {m: i for i, m in enumerate(dict.fromkeys(job.model for job in jobs))}
         self._queue: list[tuple[int, bool, int, Job]] = []
-        self._running: dict[Future[Outcome], Job] = {}
+        self._running: dict[Call, Job] = {}
         self._seconds_each: dict[Model, float] = {}
-        self._too_large: dict[Model, SizeLimitError] = {}
+        self._given_up: dict[Model, Exception] = {}
         self._unfinished = sum(len(job.replicates) for job in jobs)
         self._began = time.monotonic()
         for job in jobs:
             self._push(job)
 
-    def run(self, report: Callable[[float], None] | None) -> dict[Model, SizeLimitError]:
+    def run(self, report: Callable[[float], None] | None) -> dict[Model, Exception]:
         """Returns the models that were given up. `report` is told how many rows have been made."""
         made = 0
-        try:
+        self._fill()
+        while self._running:
+            for call in self._workers.wait():
+                made += self._collect(call)
             self._fill()
-            while self._running:
-                done, _ = wait(self._running, timeout=1, return_when=FIRST_COMPLETED)
-                for future in done:
-                    made += self._collect(future)
-                self._fill()
-                if report:
-                    report(made)
-        finally:
-            for future in self._running:
-                future.cancel()
-        return self._too_large
+            if report:
+                report(made)
+        return self._given_up
 
     def _push(self, job: Job) -> None:
         if job.replicates:
@@ -81,14 +78,23 @@ class Scheduler:
     def _fill(self) -> None:
         elapsed = time.monotonic() - self._began
         seconds = min(max(TASK_SHARE * elapsed, MIN_TASK_SECONDS), MAX_TASK_SECONDS)
-        while self._queue and len(self._running) < (slots := self._workers.slots()):
+        while self._queue and self._workers.room(seconds):
             job = heapq.heappop(self._queue)[-1]
-            if job.model in self._too_large:
+            if job.model in self._given_up:
                 continue
-            job = self._first_piece(job, seconds, slots - len(self._running) - len(self._queue))
-            memory = self._workers.memory and self._workers.memory // min(slots, self._unfinished)
-            task = Task(job.model, self._settings, job.replicates, job.saved, seconds, memory)
-            self._running[self._workers.submit(task)] = job
+            idle = self._workers.slots() - len(self._running) - len(self._queue)
+            job = self._first_piece(job, seconds, idle)
+            call = Call(
+                tasks.run,
+                Task(job.model, self._settings, job.replicates, job.saved, seconds),
+                name=partial(brief, job.model),
+                at_once=self._unfinished,
+                # As in the queue, so that a long replicate does not wait behind a backlog.
+                priority=1 / (1 + job.replicates.start) - self._ranks[job.model],
+                shorten=lambda task: replace(task, seconds=task.seconds / 4),
+            )
+            self._workers.submit(call)
+            self._running[call] = job
 
     def _first_piece(self, job: Job, seconds: float, idle: int) -> Job:
         """What one task can do, leaving shares for `idle` slots that have no other job."""
@@ -100,13 +106,12 @@ class Scheduler:
         self._push(Job(job.model, job.replicates[count:]))
         return Job(job.model, job.replicates[:count], job.saved, job.held)
 
-    def _collect(self, future: Future[Outcome]) -> int:
-        job = self._running.pop(future)
-        try:
-            outcome = future.result()
-        except SizeLimitError as error:
-            self._too_large.setdefault(job.model, error)
+    def _collect(self, call: Call) -> int:
+        job = self._running.pop(call)
+        if call.refusal:
+            self._given_up.setdefault(job.model, call.refusal)
             return 0
+        outcome: Outcome = call.result
         self._seconds_each[job.model] = outcome.seconds_each
         self._unfinished -= outcome.reached - job.replicates.start
 

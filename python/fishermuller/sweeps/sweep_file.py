@@ -4,17 +4,19 @@ import codecs
 import difflib
 import itertools
 import math
+import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import fields
-from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import Any
 
 from fishermuller._engine.limits import MAX_MODELS
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
+from fishermuller._inputs.keys import read_keys
+from fishermuller._inputs.numerals import number_or_text, plain
+from fishermuller._inputs.paths import parse_path
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.running import parse_record_every
@@ -33,14 +35,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# What word processors and web pages put in place of spaces, quotes and minus signs.
-_PLAIN = str.maketrans(
-    "\u00a0\u202f\u201c\u201d\u2018\u2019\u2212", "  \"\"''-", "\ufeff\u200b\x1a"
-)
 
 
-def read(path: Path) -> tuple[list[Model], dict[str, Any]]:
+def read(file: str | os.PathLike[str]) -> tuple[list[Model], dict[str, Any]]:
     """The models and the run arguments of `sweep`, all checked."""
+    path = parse_path("the sweep file", file)
     content = path.read_bytes()
     try:
         tables = _tables(_decode(content))
@@ -56,7 +55,7 @@ def _decode(content: bytes) -> str:
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     # Every key and value is ASCII, so an unknown code page can only garble comments.
-    return re.sub(r"\r+\n?", "\n", content.decode(encoding, "replace")).translate(_PLAIN)
+    return plain(re.sub(r"\r+\n?", "\n", content.decode(encoding, "replace")))
 
 
 def _tables(text: str) -> dict[str, dict[str, Any]]:
@@ -66,7 +65,9 @@ def _tables(text: str) -> dict[str, dict[str, Any]]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = (text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]).strip()
-        raise ValueError(f"this is not valid TOML. {error}: {check.show(line)}") from None
+        raise ValueError(
+            f"this is not valid TOML. {error}: {check.show(line)}{_hint(str(error), line)}"
+        ) from None
     for name, table in given.items():
         if name not in _TABLES:
             raise _unknown(name, "at the top of the file", _TABLES)
@@ -76,6 +77,16 @@ def _tables(text: str) -> dict[str, dict[str, Any]]:
             if key not in _TABLES[name]:
                 raise _unknown(key, f"in [{name}]", _TABLES[name])
     return {name: given.get(name, {}) for name in _TABLES}
+
+
+def _hint(error: str, line: str) -> str:
+    if re.search(r"(^|[{,])\s*(-?\d+\.\d+|\([^)]*\))\s*=", line):
+        return '. Put a key that has a point or a comma in quotes: "0.5" = 1, or "1,0" = 1.'
+    if re.search("overwrite|Duplicate|twice", error):
+        return ". A key is given twice."
+    if re.search(r"\{.*:", line):
+        return '. A mapping is written {"key" = value}, with = for the colon.'
+    return ""
 
 
 def _unknown(key: str, place: str, known: Collection[str]) -> ValueError:
@@ -116,16 +127,22 @@ def _argument(name: str, value: Any) -> Any:
     """A value of the file as the argument `name` of `Model`."""
     if name == "N":
         if not isinstance(value, dict):
-            return value.removeprefix("+") if isinstance(value, str) else value
+            return value
         for key in value.keys() - {"cycle"}:
             raise _unknown(key, "in N", ["cycle"])
         return Cycle(value.get("cycle", []))
-    if name == "mutation" and isinstance(value, dict):
-        steps = {tuple(map(_numbers, key.strip("()[], ").split(","))): key for key in value}
-        if len(steps) < len(value):
-            raise ValueError(f"mutation gives a step twice among {', '.join(map(repr, value))}")
-        return {step: _numbers(value[key]) for step, key in steps.items()}
+    if isinstance(value, dict):
+        return read_keys(name, ((key, _numbers(item)) for key, item in _undotted(value)))
     return _numbers(value)
+
+
+def _undotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The entries. To TOML, `0.5 = 1` is a table "0" that has the key "5"."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from ((f"{key}.{rest}", item) for rest, item in _undotted(value))
+        else:
+            yield key, value
 
 
 def _numbers(value: Any) -> Any:
@@ -134,19 +151,7 @@ def _numbers(value: Any) -> Any:
         return [_numbers(item) for item in value]
     if isinstance(value, dict):
         return {key: _numbers(item) for key, item in value.items()}
-    if not isinstance(value, str):
-        return value
-    try:
-        number = Decimal(value)
-    except InvalidOperation:
-        return value.strip()
-    if not number.is_finite():
-        return value
-    if number.adjusted() < 30 and number == number.to_integral_value():
-        return int(number)  # exact, as a long seed must be
-    # What a float would turn into 0, infinity or a whole number stays exact, to be judged as it is.
-    rounded = float(number)
-    return number if math.isinf(rounded) or rounded.is_integer() else rounded
+    return number_or_text(value) if isinstance(value, str) else value
 
 
 def _run(table: dict[str, Any]) -> dict[str, Any]:

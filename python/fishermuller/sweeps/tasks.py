@@ -4,7 +4,7 @@ It touches neither files nor Polars, so it needs no shared disk and is safe in a
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,6 @@ import numpy as np
 from fishermuller import _core
 from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.initial import initial_classes
-from fishermuller._system.memory import memory_budget
 from fishermuller.model import Model
 from fishermuller.population import Population
 from fishermuller.sweeps.manifest import Settings
@@ -60,8 +59,6 @@ class Task:
     # The state of the first replicate, if it is under way.
     saved: dict[str, Any] | None
     seconds: float
-    # Bytes; if None, the worker's own budget.
-    memory: int | None
 
 
 @dataclass(frozen=True)
@@ -73,8 +70,8 @@ class Outcome:
     seconds_each: float
 
 
-def run(task: Task, watch: Callable[[float], None] | None = None) -> Outcome:
-    """Work on one thread for about `task.seconds`. `watch` may raise to end the task."""
+def run(task: Task, limits: "_core.Limits") -> Outcome:
+    """Work on one thread for about `task.seconds`."""
     settings = task.settings
     if settings.stream_version != _core.STREAM_VERSION:
         raise ValueError(
@@ -84,7 +81,6 @@ def run(task: Task, watch: Callable[[float], None] | None = None) -> Outcome:
         )
     began = time.perf_counter()
     deadline = began + task.seconds
-    limits = (1, task.memory or memory_budget(), watch)
 
     # Nothing is known of the cost, so the first replicate goes in steps and can be left unfinished.
     one = Population(task.model, seed=settings.seed, replicate=task.replicates.start)

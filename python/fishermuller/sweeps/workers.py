@@ -1,79 +1,214 @@
-"""Where tasks run: threads of this process, any executor, or a Dask cluster."""
+"""Running any function over tasks on a pool, whatever becomes of its workers.
+
+Dask fails a task once four workers have died under it, which befalls the innocent too when a batch
+of workers reaches its wall time. So a lost task is run again when the cluster has calmed down, and
+if it is lost again it runs alone. It is given up only if workers then die under it and no others.
+A task that outgrows its share of the memory also runs alone, with all of it.
+"""
 
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
-from fishermuller._inputs.arguments import parse_threads
-from fishermuller._inputs.checks import show
-from fishermuller._system.memory import memory_budget
-from fishermuller.sweeps import tasks
+from fishermuller import _core
+from fishermuller._display.progress import notify
+from fishermuller.errors import SizeLimitError
+from fishermuller.sweeps.pools import Function, Pool, open_pool
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# A cluster is calm when no worker has left for this long. A large one may never be.
+CALM_SECONDS = 2.0
+_MAX_HOLD_SECONDS = 30.0
+# Where other workers die all the time there is no proof, and this many losses in a row must do.
+_MAX_LOSSES = 8
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
+class Call:
+    """A task and what runs it. Both must be picklable, and it must be safe to run twice."""
+
+    function: Function
+    task: Any
+    # For messages. If a task is given up, so are the others of its name that are held back.
+    name: Callable[[], str]
+    # The most tasks that will run beside it, itself included.
+    at_once: int
+    # Of the tasks that wait on a cluster, the highest go first.
+    priority: float = 0
+    # Gives a shorter task to run in place of one that was lost.
+    shorten: Callable[[Any], Any] | None = None
+
+    # The outcome: one of the two. An error of the task's own is raised by `wait`.
+    result: Any = None
+    refusal: SizeLimitError | ChildProcessError | None = None
+
+    losses: int = 0
+    alone: bool = False
+    held_since: float = 0
+
+
 class Workers:
-    submit: Callable[[tasks.Task], Future[tasks.Outcome]]
-    # How many tasks to keep going. Each takes one thread.
-    slots: Callable[[], int]
-    # Bytes for all tasks together, if they share this process.
-    memory: int | None = None
+    """`map` does it all. For tasks that depend on results: `room`, `submit` and `wait`."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._running: dict[Future[Any], Call] = {}
+        self._held: list[Call] = []
+        self._troubled = 0.0
+        self._departures = 0
+        self._departures_before_trial = 0
+        self._told: set[str] = set()
+
+    def map(
+        self,
+        function: Callable[[T, "_core.Limits"], R],
+        tasks: Iterable[T],
+        *,
+        name: Callable[[T], str] = repr,
+        on_done: Callable[[T, R], object] | None = None,
+        seconds: float = 1.0,
+    ) -> list[R]:
+        """`function(task, limits)` of each task, in order. `on_done` is told each as it comes.
+
+        `seconds` is a task's rough length. A task that does not fit into a worker's memory raises
+        `SizeLimitError`, and one that keeps killing its workers `ChildProcessError`.
+        """
+        listed = list(tasks)
+        calls = [Call(function, task, partial(name, task), len(listed)) for task in listed]
+        waiting = calls[::-1]
+        try:
+            while waiting or self.busy:
+                while waiting and self.room(seconds):
+                    self.submit(waiting.pop())
+                for call in self.wait():
+                    if call.refusal:
+                        raise type(call.refusal)(f"{call.name()}: {call.refusal}")
+                    if on_done:
+                        on_done(call.task, call.result)
+        finally:
+            self.cancel()
+        return [call.result for call in calls]
+
+    def slots(self) -> int:
+        """How many tasks can run at once just now."""
+        return self._pool.slots()
+
+    @property
+    def busy(self) -> int:
+        """The calls that were submitted and have not been handed back."""
+        return len(self._running) + len(self._held)
+
+    def room(self, seconds: float) -> bool:
+        """Whether to submit another task of this length."""
+        if self.busy >= self._pool.capacity(seconds):
+            return False
+        if len(self._running) == 1 and next(iter(self._running.values())).alone:
+            return False
+        return not any(call.alone for call in self._held)
+
+    def submit(self, call: Call) -> None:
+        at_once = 1 if call.alone else call.at_once
+        self._running[self._pool.submit(call.function, call.task, at_once, call.priority)] = call
+
+    def wait(self) -> Iterator[Call]:
+        """The calls that end within the next half second."""
+        self._release()
+        if self._running:
+            done, _ = wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
+        else:
+            done = set()
+            time.sleep(0.1)
+        for future in done:
+            yield from self._settle(self._running.pop(future), future)
+        self._pool.look()
+
+    def cancel(self) -> None:
+        self._held.clear()
+        while self._running:
+            self._running.popitem()[0].cancel()
+
+    def _release(self) -> None:
+        """Submit the held calls whose time has come."""
+        now = time.monotonic()
+        if self._pool.departures > self._departures:
+            self._departures = self._pool.departures
+            self._troubled = now
+        calm = now - self._troubled >= CALM_SECONDS
+        for call in sorted(self._held, key=lambda call: not call.alone):
+            due = calm or not call.losses or now - call.held_since > _MAX_HOLD_SECONDS
+            if due and not (call.alone and self._running):
+                self._held.remove(call)
+                self._departures_before_trial = self._departures
+                self.submit(call)
+            if call.alone:
+                break
+
+    def _settle(self, call: Call, future: Future[Any]) -> list[Call]:
+        """The calls that are over, now that this one has come back."""
+        try:
+            call.result = future.result()
+        except SizeLimitError as error:
+            if call.alone or min(call.at_once, self._pool.neighbours) == 1:
+                return self._give_up(call, error)
+            call.alone = True
+            return self._hold(call)
+        except _lost_worker() as error:
+            return self._lose(call, error.allowed_failures + 1)
+        if call.alone and not call.losses and call.name() not in self._told:
+            self._told.add(call.name())
+            notify(
+                f"{call.name()} needs more than one thread's share of the memory, so its tasks run "
+                "one at a time. More memory for each thread would be faster."
+            )
+        return [call]
+
+    def _lose(self, call: Call, deaths: int) -> list[Call]:
+        self._troubled = time.monotonic()
+        self._pool.look()
+        call.losses += 1
+        bystanders = self._pool.departures - self._departures_before_trial > deaths
+        if call.losses >= (_MAX_LOSSES if bystanders else 3):
+            error = ChildProcessError(
+                f"its task killed {deaths} workers in a row while nothing else ran. The likely "
+                "cause is memory: see their logs, and give them more or set FISHERMULLER_MEMORY_GB."
+            )
+            return self._give_up(call, error)
+        call.alone |= call.losses > 1
+        if call.shorten:
+            call.task = call.shorten(call.task)
+        return self._hold(call)
+
+    def _hold(self, call: Call) -> list[Call]:
+        call.held_since = time.monotonic()
+        self._held.append(call)
+        return []
+
+    def _give_up(self, call: Call, refusal: SizeLimitError | ChildProcessError) -> list[Call]:
+        over = [call, *(held for held in self._held if held.name() == call.name())]
+        self._held = [held for held in self._held if held not in over]
+        for one in over:
+            one.refusal = refusal
+        return over
+
+
+def _lost_worker() -> Any:
+    """Dask's exception, which may also come from an executor that wraps Dask."""
+    return getattr(sys.modules.get("distributed"), "KilledWorker", ())
 
 
 @contextmanager
 def open_workers(executor: Any, threads: int | None) -> Iterator[Workers]:
-    count = parse_threads(threads)
-    if executor is None:
-        with _own_threads(count) as workers:
-            yield workers
-    # Whoever has a client has imported Dask, and nobody else should pay for that.
-    elif "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client):
-        yield _cluster(executor, None if threads is None else count)
-    elif isinstance(executor, Executor):
-        if threads is None:
-            count = getattr(executor, "_max_workers", None) or count
-        yield Workers(lambda task: executor.submit(tasks.run, task), lambda: count)
-    else:
-        raise TypeError(
-            "executor must be a Dask Client, a concurrent.futures.Executor or None, "
-            f"got {show(executor)}"
-        )
-
-
-@contextmanager
-def _own_threads(count: int) -> Iterator[Workers]:
-    ended = threading.Event()
-
-    def watch(_generations: float) -> None:
-        if ended.is_set():
-            raise CancelledError
-
-    memory = memory_budget()
-    with ThreadPoolExecutor(count, "fishermuller") as pool:
+    """`executor` and `threads` are those of `sweep`. Leaving the block ends the tasks."""
+    with open_pool(executor, threads) as pool:
+        workers = Workers(pool)
         try:
-            yield Workers(lambda task: pool.submit(tasks.run, task, watch), lambda: count, memory)
+            yield workers
         finally:
-            ended.set()
-
-
-def _cluster(client: Any, limit: int | None) -> Workers:
-    if client.asynchronous:
-        raise ValueError("executor must be a blocking Dask Client, got one with asynchronous=True")
-    executor = client.get_executor(pure=False)
-
-    @lru_cache(maxsize=1)
-    def slots(_second: int) -> int:
-        # Workers come and go. A few waiting tasks hide the round trip, and make an adaptive
-        # cluster grow.
-        threads: int = sum(client.nthreads().values())
-        return threads + threads // 8 + 1
-
-    return Workers(
-        lambda task: executor.submit(tasks.run, task),
-        lambda: limit or slots(int(time.monotonic())),
-    )
+            workers.cancel()

@@ -1,0 +1,20 @@
+"""What the commands that measure do with their result: print it, write it and draw it."""
+
+from pathlib import Path
+
+import polars as pl
+
+import fishermuller as fm
+from fishermuller.cli.output import print_table, write_figure, write_out
+
+
+def report(result: pl.DataFrame, out: Path | None, plot: Path | None, kind: str) -> None:
+    """`kind` names the function of `fm.plot` that draws the result."""
+    print_table(result)  # first, so that a failed write loses nothing
+    write_out(result, out)
+    if plot is not None:
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained")
+        getattr(fm.plot, kind)(result, ax=figure.subplots())
+        write_figure(figure, plot)
