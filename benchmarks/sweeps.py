@@ -1,12 +1,18 @@
-"""How a sweep's time and memory grow with its replicates, and how it balances unequal models."""
+"""How a sweep's time and memory grow with its replicates and parts, and how it balances models."""
 
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import fishermuller as fm
 from benchmarks._timing import in_new_process
+from fishermuller.sweeps.folder import Folder
+from fishermuller.sweeps.manifest import Settings
+from fishermuller.sweeps.tasks import Rows
 
 BASE = fm.Model(N=1e6, U=1e-6, s=0.01, r=1e-3)
 
@@ -56,10 +62,39 @@ def _balance() -> None:
         print(f"| `{call}`, threads={threads} | {seconds:.1f} | {first / seconds:.2f} |")
 
 
+def _storing() -> None:
+    """Only the names of the earlier parts could matter, so they are empty files."""
+    settings = Settings(seed=1, generations=99, record_every=1, stream_version=1)
+    zeros = np.zeros(settings.rows_each)
+    columns = (zeros, zeros, zeros, np.zeros(BASE.loci * len(zeros), np.int64))
+    key = settings.key(BASE.id)
+    counts = (0, 1000, 10_000, 30_000)
+    times: dict[int, list[float]] = {count: [] for count in counts}
+    with tempfile.TemporaryDirectory() as root:
+        folders = {count: Folder(Path(root, str(count))) for count in counts}
+        for count, folder in folders.items():
+            (home := folder.root / "parts" / key).mkdir(parents=True)
+            for first in range(0, 200 * count, 200):  # with gaps, which is the worst case
+                (home / f"{first:012}-{first + 100:012}-{key}.parquet").touch()
+            folder.parts(key)  # as a sweep does once, when it looks for the work that is left
+        for replicate in range(100_000, 100_100):
+            for count, folder in folders.items():
+                start = time.perf_counter()
+                folder.add(BASE, settings, Rows(replicate * settings.rows_each, columns))
+                times[count].append(time.perf_counter() - start)
+    print("| parts of the model so far | ms to store one more, median of 100 | ratio |")
+    print("| --- | --- | --- |")
+    for count, taken in times.items():
+        middle = np.median(taken)
+        print(f"| {count} | {1e3 * middle:.2f} | {middle / np.median(times[0]):.2f} |")
+
+
 def main() -> None:
     _growth()
     print()
     _balance()
+    print()
+    _storing()
 
 
 if __name__ == "__main__":

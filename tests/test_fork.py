@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+import fishermuller as fm
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
 
 # Prints how each call ended in a child. The alarm turns a hang into "hung".
@@ -67,6 +69,15 @@ def test_children_of_a_parent_that_ran_a_query_never_hang(tmp_path):
     ends = python(tmp_path, IN_CHILDREN, f"{IMPORT}runs = {SWEEP}; fm.speed", *refused, stepped)
     assert ends[:-1] == ["advised"] * len(refused)
     assert ends[-1] in ("worked", "advised")
+
+
+@pytest.mark.parametrize("imported", [IMPORT, ""], ids=["imported", "not imported"])
+def test_a_parent_that_only_read_a_schema_is_seen_too(tmp_path, imported):
+    fm.sweep(fm.Model(N=1e6, U=1e-4, s=0.01), tmp_path / "sweep", generations=100, replicates=2)
+    parent = f"{imported}pl.read_parquet_schema({str(next(tmp_path.rglob('*.parquet')))!r})"
+    calls = ["fm.load('sweep').collect()", "fm.write(pl.DataFrame({'a': [1]}), 'a.csv')"]
+    ends = python(tmp_path, IN_CHILDREN, parent, *calls, SWEEP, SIMULATE)
+    assert ends == ["advised"] * 3 + ["worked"]
 
 
 def test_a_fork_before_the_import_is_seen_too(tmp_path):

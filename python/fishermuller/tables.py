@@ -44,7 +44,7 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
         raise TypeError(f"frame must be a Polars DataFrame or LazyFrame, got {show(type(frame))}")
     target = parse_path("path", path)
     ending = _ending(target)
-    require_polars()
+    require_polars(files=True)
     with replacing(target) as file:
         if ending == ".csv":
             for_csv(frame.lazy()).sink_csv(file)

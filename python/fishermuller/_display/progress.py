@@ -25,11 +25,12 @@ def wanted(progress: Any) -> bool:
 
 @contextmanager
 def progress_bar(
-    progress: bool | None, total: float, unit: str = "gen"
+    progress: bool | None, total: float | None, unit: str = "gen"
 ) -> Iterator[Callable[[float], None] | None]:
     """Yield a function that takes the amount done so far, or None if no bar is wanted.
 
     A bar that was not asked for is made only once the run has lasted, and goes when it ends.
+    Without a total it is a counter.
     """
     if not wanted(progress):
         yield None
@@ -46,7 +47,7 @@ def progress_bar(
 
     try:
         yield report
-        if bar is not None:
+        if bar is not None and total is not None:
             bar.update(total - bar.n)
     finally:
         if bar is not None:
@@ -69,7 +70,7 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def _new_bar(total: float, unit: str, done: float, *, leave: bool) -> Any:
+def _new_bar(total: float | None, unit: str, done: float, *, leave: bool) -> Any:
     # tqdm.auto would warn in a notebook that lacks ipywidgets.
     if _in_notebook() and importlib.util.find_spec("ipywidgets"):
         from tqdm.notebook import tqdm

@@ -52,7 +52,7 @@ def replacing(path: Path, *, scratch: Path | None = None) -> Iterator[BinaryIO]:
 def create_atomically(path: Path, content: bytes) -> None:
     """Of several processes that create a file at once, all but one get `FileExistsError`."""
     # Beside the file, since on BeeGFS and AFS a hard link cannot cross folders.
-    with _naming(path), _temporary(path.parent) as temporary:
+    with _naming(path), _temporary(path.parent, f".{path.name}") as temporary:
         with temporary.open("xb") as file:
             file.write(content)
             _sync(file)
@@ -78,8 +78,8 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _temporary(folder: Path) -> Iterator[Path]:
-    path = folder / f".{secrets.token_hex(8)}.tmp"
+def _temporary(folder: Path, prefix: str = "") -> Iterator[Path]:
+    path = folder / f"{prefix}.{secrets.token_hex(8)}.tmp"
     try:
         yield path
     finally:

@@ -21,6 +21,7 @@ from fishermuller._system import locks
 from fishermuller._system.files import create_atomically, write_atomically
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
+from fishermuller.sweeps.journal import Journal
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
 from fishermuller.sweeps.tasks import Rows
 
@@ -47,6 +48,7 @@ class Folder:
         self._scratch = self.root / "scratch"
         self._checkpoints = self.root / "checkpoints"
         self._sound: set[Path] = set()
+        self._journals: dict[str, Journal] = {}
 
     def manifest(self) -> Manifest | None:
         try:
@@ -82,9 +84,11 @@ class Folder:
 
     def parts(self, key: str) -> list[Part]:
         """A model's parts, by their first row. None is opened."""
+        journal = self._journal(key)
         home = self.root / "parts" / key
         names = filter(None, map(_PART.fullmatch, _names(home)))
-        parts = (Part(home / name[0], range(int(name[1]), int(name[2])), name[3]) for name in names)
+        parts = [Part(home / name[0], range(int(name[1]), int(name[2])), name[3]) for name in names]
+        journal.follow(key, (part.rows for part in parts))
         return sorted(parts, key=lambda part: part.rows.start)
 
     def check_parts(self, key: str, rows: list[range]) -> tuple[list[Part], list[Part]]:
@@ -118,14 +122,25 @@ class Folder:
     def add(self, model: Model, settings: Settings, rows: Rows) -> None:
         """Store those of the rows that no part holds yet."""
         key = settings.key(model.id)
+        journal = self._journal(key)
+        if not journal.follows(key):
+            self.parts(key)
         # Two runs of one command would store the same rows. `load` copes; plain readers would not.
         with self.lock(key[0]):
-            for span in spans.without([rows.span], (part.rows for part in self.parts(key))):
+            held = self.parts(key) if journal.may_hold(key, rows.span) else []
+            for span in spans.without([rows.span], (part.rows for part in held)):
                 content = _parquet(model, settings, rows.cut(span))
                 name = f"{span.start:012}-{span.stop:012}-{_checksum(key, span, content)}.parquet"
                 path = self.root / "parts" / key / name
                 self._write(path, content)
                 self._sound.add(path)
+                journal.note(key, span)
+
+    def _journal(self, key: str) -> Journal:
+        """There is one for each lock."""
+        if key[0] not in self._journals:
+            self._journals[key[0]] = Journal(self._scratch / f"{key[0]}.journal")
+        return self._journals[key[0]]
 
     def checkpoints(self) -> dict[str, list[int]]:
         """For each model's key, the replicates that have a checkpoint."""
@@ -164,11 +179,11 @@ class Folder:
     @contextmanager
     def tidying(self) -> Iterator[None]:
         """Remove the temporary files that outlast the block: their writers were killed."""
-        found = [name for name in _names(self._scratch) if name.endswith(".tmp")]
+        found = [*self._scratch.glob(".*.tmp"), *self.root.glob(f".{self._manifest.name}.*.tmp")]
         yield
-        for name in found:
+        for path in found:
             with suppress(OSError):
-                (self._scratch / name).unlink()
+                path.unlink()
 
     def lock(self, name: str) -> AbstractContextManager[None]:
         """Take turns where the file system can. No loaded number depends on it."""

@@ -8,11 +8,13 @@ import polars as pl
 
 from fishermuller._display.brief import brief
 from fishermuller._engine.frames import RUNS
+from fishermuller._inputs.paths import path_text
 from fishermuller._system.fork import require_polars
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Plan, Settings
+from fishermuller.sweeps.twins import describe_twins
 
 
 def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame:
@@ -22,14 +24,28 @@ def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame
         path: A folder that `sweep` has filled.
         partial: An unfinished or damaged sweep raises `ValueError`. With `partial=True` it gives a
             warning and the replicates that are whole.
+
+    Example:
+        >>> import fishermuller as fm, tempfile
+        >>> model = fm.Model(N=1e6, U=1e-4, s=0.01)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = fm.sweep(model, folder, generations=1000, replicates=4, seed=1)
+        ...     fm.load(folder).select("replicate", "generation").max().collect().row(0)
+        (3, 1000)
     """
-    require_polars()
+    require_polars(files=True)
     folder = Folder(path)
     manifest = folder.manifest()
     if manifest is None:
         reason = "it has no manifest.json" if folder.root.exists() else "it does not exist"
         raise ValueError(f"{folder.root} is not a sweep folder: {reason}")
+    warn_of_twins(manifest.plan)
     return scan(folder, manifest.settings, manifest.plan, partial=partial)
+
+
+def warn_of_twins(plan: Plan) -> None:
+    if twins := describe_twins(plan):
+        warnings.warn(twins, stacklevel=3)
 
 
 def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = False) -> pl.LazyFrame:
@@ -57,9 +73,12 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
     if damaged or missing:
         faults = _faults(folder, plan, damaged, missing)
         if not partial:
+            advice = "Run the sweep again to finish it."
+            if describe_twins(plan):
+                advice = "Some of its models differ only by rounding: see the warning about them."
             raise ValueError(
-                f"{faults} Run the sweep again to finish it. For just the finished replicates, "
-                "use fm.load(path, partial=True) or summary --partial."
+                f"{faults} {advice} For just the finished replicates, use "
+                "fm.load(path, partial=True) or summary --partial."
             )
         warnings.warn(faults, stacklevel=3)
     return _scan_files(paths, spans.union(wanted), scanned)
@@ -68,7 +87,10 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
 def _scan_files(paths: list[Path], wanted: list[range], scanned: int) -> pl.LazyFrame:
     if not paths:
         return pl.LazyFrame(schema=RUNS)
-    frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=RUNS)
+    if path_text(paths[0]) == str(paths[0]):
+        frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=RUNS)
+    else:  # Polars can only open names that are UTF-8
+        frame = pl.defer(lambda: pl.read_parquet([p.read_bytes() for p in paths]), schema=RUNS)
     if spans.count(wanted) == scanned:
         return frame
     # One scan and one filter: thousands of sliced scans exhaust Polars' threads.

@@ -14,6 +14,7 @@ from fishermuller._engine.frames import RUNS
 from fishermuller._engine.limits import MAX_ROWS, check_width
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
+from fishermuller._system.fork import require_polars
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, Models, as_models
 from fishermuller.running import parse_record_every, parse_replicates
@@ -21,7 +22,7 @@ from fishermuller.sweeps.copies import split_off_copies
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
 from fishermuller.sweeps.planning import jobs_left, rows_left, share_of
-from fishermuller.sweeps.reading import scan
+from fishermuller.sweeps.reading import scan, warn_of_twins
 from fishermuller.sweeps.scheduling import Scheduler
 from fishermuller.sweeps.workers import Workers, open_workers
 
@@ -63,6 +64,14 @@ def sweep(
     Returns:
         A lazy frame that, collected, equals `simulate` with the same arguments. That of a shard
         raises if it is collected before all shards have finished.
+
+    Example:
+        >>> import fishermuller as fm, tempfile
+        >>> models = fm.grid(fm.Model(N=1e6, U=1e-4, s=0.01), r=[0, 1])
+        >>> run = {"generations": 1000, "replicates": 4, "seed": 1}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fm.sweep(models, folder, **run).collect().equals(fm.simulate(models, **run))
+        True
     """
     models = as_models(models)
     generations = check.whole("generations", generations)
@@ -75,9 +84,11 @@ def sweep(
         check_width(model, generations)
         engine_model(model)
     folder = Folder(path)
+    require_polars(files=True)
 
     with open_workers(executor, threads) as workers, folder.tidying():
         manifest = _agree(folder, settings, request, seeded=seed is not None)
+        warn_of_twins(manifest.plan)
         settings = manifest.settings
         if settings.stream_version == _core.STREAM_VERSION:
             share = dict(share_of(models, manifest.plan, request, index, shards))

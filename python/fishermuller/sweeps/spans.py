@@ -1,6 +1,6 @@
 """Sets of whole numbers, such as replicates or rows, held as ranges of step 1."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 
 
@@ -13,6 +13,13 @@ def union(spans: Iterable[range]) -> list[range]:
         else:
             merged.append(span)
     return merged
+
+
+def add(merged: list[range], span: range) -> None:
+    """Put `span` into `merged`, a result of `union`, without going through all of it."""
+    first = bisect_left(merged, span.start, key=lambda one: one.stop)
+    last = bisect_right(merged, span.stop, key=lambda one: one.start)
+    merged[first:last] = union([span, *merged[first:last]])
 
 
 def within(span: range, merged: list[range]) -> list[range]:

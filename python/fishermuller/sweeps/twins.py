@@ -1,0 +1,46 @@
+"""Models that differ only by rounding, as when two machines work out `np.logspace`."""
+
+import json
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import lru_cache, partial
+
+from fishermuller._display.brief import brief
+from fishermuller.model import Model
+
+_NUMBER = re.compile(r"\d[\d.]*(?:e[-+]?\d+)?")
+# Two close numbers can lie on both sides of a rounding's edge, but not of both of these.
+_DIGITS = (10, 11)
+
+
+def describe_twins(models: Iterable[str]) -> str | None:
+    """A warning's text, if any two of these ids are twins."""
+    pairs: dict[tuple[str, str], None] = {}
+    seen: dict[tuple[int, str], str] = {}
+    for model in models:
+        for digits in _DIGITS:
+            first = seen.setdefault((digits, _NUMBER.sub(partial(_round, digits), model)), model)
+            if first != model:
+                pairs[first, model] = None
+    if not pairs:
+        return None
+    one, other = next(iter(pairs))
+    ours, theirs = json.loads(one), json.loads(other)
+    names = " and ".join(name for name in ours if ours[name] != theirs[name])
+    more = f", and so do {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
+    return (
+        f"{brief(Model.from_id(one))} and {brief(Model.from_id(other))} differ only by rounding, "
+        f"in {names}{more}. They count as two models, each with replicates of its own. If they "
+        "are meant as one, give every shard the same digits, for example with float(f'{x:.6g}'), "
+        "and delete the other's entry from manifest.json and its folder from parts."
+    )
+
+
+def _round(digits: int, number: re.Match[str]) -> str:
+    return _rounded(digits, number[0])
+
+
+@lru_cache(maxsize=4096)
+def _rounded(digits: int, text: str) -> str:
+    return f"{Decimal(text):.{digits - 1}e}"

@@ -1,0 +1,124 @@
+"""Mapping over workers that die or run out of memory. verification/clusters.py has real ones."""
+
+import threading
+import time
+from concurrent.futures import Executor, Future
+from types import SimpleNamespace
+
+import pytest
+
+import fishermuller as fm
+from fishermuller.sweeps import workers as module
+from fishermuller.sweeps.pools import Pool
+from fishermuller.sweeps.workers import Workers, open_workers
+
+distributed = pytest.importorskip("distributed")
+
+MODELS = fm.grid(fm.Model(N=1e3, U=1e-3, s=0.02), r=[0, 0.5, 1])
+RUN = {"generations": 100, "replicates": 4, "seed": 1}
+
+
+@pytest.fixture(autouse=True)
+def always_calm(monkeypatch):
+    monkeypatch.setattr(module, "CALM_SECONDS", 0)
+
+
+class Dying(Executor):
+    """Fails a task as Dask does after four deaths, if `dies(task)`."""
+
+    def __init__(self, dies):
+        self.dies, self.lost = dies, []
+
+    def submit(self, function, task):
+        future = Future()
+        if self.dies(task):
+            self.lost.append(task)
+            future.set_exception(distributed.KilledWorker("key", SimpleNamespace(address="a"), 3))
+        else:
+            future.set_result(function(task))
+        return future
+
+
+def square(task, _limits):
+    return task * task
+
+
+def test_results_come_in_order_and_each_is_told():
+    told = {}
+    with open_workers(None, 3) as workers:
+        for count in (20, 0):
+            results = workers.map(square, range(count), on_done=told.__setitem__)
+            assert results == [n * n for n in range(count)]
+    assert told == {n: n * n for n in range(20)}
+
+
+def test_an_error_ends_the_other_tasks():
+    started = threading.Event()
+
+    def fail_or_go_on(task, limits):
+        if task:
+            started.wait(60)
+            raise ZeroDivisionError
+        started.set()
+        while True:
+            limits[2](0.0)
+            time.sleep(0.001)
+
+    with pytest.raises(ZeroDivisionError), open_workers(None, 2) as workers:
+        workers.map(fail_or_go_on, range(2))
+
+
+def test_a_sweep_outlives_the_loss_of_every_task_twice(tmp_path):
+    def dies(task):
+        place = (task.model, task.replicates, task.saved)
+        return sum((t.model, t.replicates, t.saved) == place for t in cluster.lost) < 2
+
+    cluster = Dying(dies)
+    runs = fm.sweep(MODELS, tmp_path, **RUN, executor=cluster, threads=12)
+    assert runs.collect().equals(fm.simulate(MODELS, **RUN))
+    assert len(cluster.lost) >= 24
+
+
+def test_only_the_model_that_keeps_killing_workers_is_given_up(tmp_path):
+    cluster = Dying(lambda task: task.model.r == 0.5)
+    with pytest.raises(ChildProcessError, match=r"others are finished.*r=0\.5.*killed 4 workers"):
+        fm.sweep(MODELS, tmp_path, **RUN, executor=cluster, threads=12)
+    assert len(cluster.lost) <= 4 + 4 + 1  # one of its four tasks was tried alone
+    assert cluster.lost[-1].seconds == cluster.lost[0].seconds / 16
+    with pytest.warns(UserWarning, match="4 of 12"):
+        assert fm.load(tmp_path, partial=True).collect().equals(fm.simulate(MODELS[::2], **RUN))
+
+
+@pytest.mark.parametrize(("others", "survives"), [(0, False), (1, True)])
+def test_a_task_is_not_blamed_while_other_workers_die_too(others, survives):
+    def dies(_task):
+        pool.departures += 4 + others
+        return len(cluster.lost) < 6
+
+    cluster = Dying(dies)
+    pool = Pool(cluster, 1)
+    if survives:
+        assert Workers(pool).map(square, [3]) == [9]
+    else:
+        with pytest.raises(ChildProcessError, match="task 3: "):
+            Workers(pool).map(square, [3], name="task {}".format)
+
+
+def test_a_task_too_large_for_its_share_runs_alone(monkeypatch, capsys):
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "4")
+    taken = []
+
+    def take(gigabytes, limits):
+        if gigabytes * 1e9 > limits[1]:
+            raise fm.SizeLimitError("too large")
+        taken.append(limits[1])
+        time.sleep(0.01)
+        most = sum(taken)
+        taken.remove(limits[1])
+        return most
+
+    with open_workers(None, 4) as workers:
+        assert max(workers.map(take, [1, 3, 1, 1, 3, 1, 1, 1, 1])) == 4e9
+        assert capsys.readouterr().err.count("3 needs more than one thread's share") == 1
+        with pytest.raises(fm.SizeLimitError, match="5: too large"):
+            workers.map(take, [1, 5])

@@ -1,0 +1,67 @@
+"""`fm.write`."""
+
+import csv
+import json
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import fishermuller as fm
+
+MODELS = fm.grid(fm.Model(N=1e4, U=1e-2, s=0.1), N=[1e4, "1e400"], loci=[1, 2])
+RUN = {"generations": 20, "replicates": 2, "seed": 2**64 - 1}
+
+
+def cells(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_runs_come_back_with_every_bit(tmp_path, lazy):
+    runs = fm.simulate(MODELS, **RUN)
+    for name in ("a.parquet", "a.CSV", "a.json"):
+        fm.write(fm.sweep(MODELS, tmp_path / "sweep", **RUN) if lazy else runs, tmp_path / name)
+    text = pl.read_csv(tmp_path / "a.CSV", schema={**runs.schema, "lead": pl.String})
+    for found in (
+        pl.read_parquet(tmp_path / "a.parquet"),
+        text.with_columns(pl.col("lead").str.json_decode(pl.List(pl.Int64))),
+        pl.DataFrame(json.loads((tmp_path / "a.json").read_text()), schema=runs.schema),
+    ):
+        assert_frame_equal(found, runs, check_exact=True)
+
+
+def test_nested_values_are_json_in_csv(tmp_path):
+    rows = [[[1, None], ['a,"b"'], {"x": [0.5]}, [3, 4]], [[], [], {"x": []}, [5, 6]]]
+    frame = pl.DataFrame([*rows, [None] * 4], schema=["a", "^b$", "*", "d"], orient="row")
+    array = pl.col("d").cast(pl.Array(pl.Int64, 2))
+    fm.write(frame.with_columns(array), tmp_path / "a.csv")
+    head, *found, nulls = cells(tmp_path / "a.csv")
+    assert (head, nulls) == (frame.columns, [""] * 4)
+    assert [list(map(json.loads, row)) for row in found] == rows
+
+
+def test_text_is_no_formula_in_csv(tmp_path):
+    names = ["=1+1", "@a", "+ara", "Ara-1", "-1", "+2"]
+    fm.write(pl.DataFrame({"=name": names, "x": -1.5}), tmp_path / "a.csv")
+    expected = ["'=1+1", "'@a", "'+ara", "Ara-1", "-1", "+2"]
+    assert cells(tmp_path / "a.csv") == [["'=name", "x"], *([name, "-1.5"] for name in expected)]
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "json"])
+def test_a_failed_write_leaves_the_old_file(tmp_path, ending):
+    (path := tmp_path / f"a.{ending}").write_text("old")
+    with pytest.raises(pl.exceptions.InvalidOperationError):
+        fm.write(pl.LazyFrame({"a": ["x"]}).cast(pl.Int64), path)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_mistakes(tmp_path):
+    frame = pl.DataFrame({"a": [1]})
+    with pytest.raises(ValueError, match=r"must end in one of \.csv"):
+        fm.write(frame, tmp_path / "a.xlsx")
+    with pytest.raises(TypeError, match="frame must be a Polars"):
+        fm.write(tmp_path / "a.csv", frame)
+    with pytest.raises(FileNotFoundError, match=r"none/a\.csv"):
+        fm.write(frame, tmp_path / "none" / "a.csv")
