@@ -140,6 +140,7 @@ def _adaptive() -> Check:
         "silence_logs": logging.CRITICAL,
     }
     with (
+        mock.patch.object(logging.getLogger("distributed.scheduler"), "disabled", True),
         tempfile.TemporaryDirectory() as home,
         make(n_workers=0, threads_per_worker=1, local_directory=home, **local) as dask,
     ):

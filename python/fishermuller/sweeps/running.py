@@ -1,6 +1,7 @@
 """One call of `sweep`: agree with the folder, find the work that is left, and run it."""
 
 import os
+from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -175,7 +176,13 @@ def _fill(
 ) -> None:
     jobs, copies = split_off_copies(list(jobs_left(folder, settings, share)), share, settings)
     with progress_bar(progress, rows_left(jobs, settings), "row") as report:
-        given_up = Scheduler(jobs, folder, settings, workers).run(report)
+        try:
+            given_up = Scheduler(jobs, folder, settings, workers).run(report)
+        except BrokenExecutor as error:  # a standard pool cannot replace a lost process
+            error.add_note(
+                "The finished parts are intact. Run the sweep with a new pool to resume."
+            )
+            raise
     for some in copies:
         if some.model not in given_up:
             some.store(folder, settings)

@@ -91,6 +91,7 @@ class Scheduler:
                 at_once=self._unfinished,
                 # As in the queue, so that a long replicate does not wait behind a backlog.
                 priority=1 / (1 + job.replicates.start) - self._ranks[job.model],
+                group=job.model,
                 shorten=lambda task: replace(task, seconds=task.seconds / 4),
             )
             self._workers.submit(call)

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -36,12 +36,13 @@ class Call:
 
     function: Function
     task: Any
-    # For messages. If a task is given up, so are the others of its name that are held back.
     name: Callable[[], str]
     # The most tasks that will run beside it, itself included.
     at_once: int
     # Of the tasks that wait on a cluster, the highest go first.
     priority: float = 0
+    # If a task is given up, so are the others of its group that are held back.
+    group: object = field(default_factory=object)
     # Gives a shorter task to run in place of one that was lost.
     shorten: Callable[[Any], Any] | None = None
 
@@ -49,6 +50,7 @@ class Call:
     result: Any = None
     refusal: SizeLimitError | ChildProcessError | None = None
 
+    # What has befallen it so far.
     losses: int = 0
     alone: bool = False
     held_since: float = 0
@@ -191,7 +193,7 @@ class Workers:
         return []
 
     def _give_up(self, call: Call, refusal: SizeLimitError | ChildProcessError) -> list[Call]:
-        over = [call, *(held for held in self._held if held.name() == call.name())]
+        over = [call, *(held for held in self._held if held.group == call.group)]
         self._held = [held for held in self._held if held not in over]
         for one in over:
             one.refusal = refusal
