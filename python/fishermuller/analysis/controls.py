@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from fishermuller._engine.kernels import kernels
 from fishermuller.model import Model
+from fishermuller.theory._long_run import straightened
 
 
 def asexual_control(model: Model) -> Model:
@@ -26,10 +27,11 @@ def is_asexual(model: Model) -> bool:
 
 
 def cheapest_equivalent(model: Model) -> Model:
-    """A model whose ln mean fitness has exactly the same distribution over time.
+    """A model whose ln mean fitness has exactly the same distribution of changes over time.
 
     Without recombination and with one `s`, only the sum of the loci's counts matters.
     """
+    model = straightened(model)
     if not is_asexual(model):
         return model
     model = model.replace(r=0, recombination="communal")

@@ -21,11 +21,17 @@ from fishermuller.analysis.ratios import ratio
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
 from fishermuller.analysis.sequential import Goal, Outcome, pursue
+from fishermuller.analysis.transients import (
+    is_transient,
+    never_settles,
+    stretch,
+    warn_of_transients,
+)
 from fishermuller.model import Model, Models, as_models, sizes_of
+from fishermuller.theory._long_run import interacts, is_steady, straightened
 
 MAX_WORK = 1e11
 _NOT_CONVERGED = "Not converged to rel_error:"
-_TRANSIENT = "With sites the supply of mutations runs out, and the long-time speed is zero:"
 
 
 def estimate_speed(
@@ -54,7 +60,14 @@ def estimate_speed(
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `burn_in`, `generations` (of each
         replicate), `replicates`, `converged` and `seed`. `converged` is False, with a warning,
-        if `max_work` was reached or the speed cannot be told from zero.
+        if `max_work` was reached or the speed cannot be told from zero. Where `epistasis` leaves
+        no steady speed to wait for, or a replicate dies out, the speed is null too.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> found = fm.estimate_speed(fm.Model(N=1e6, U=1e-4, s=0.05), rel_error=0.02, seed=1)
+        >>> round(found["speed"].item(), 4), found["converged"].item()
+        (0.001, True)
     """
     models, seed = as_models(models), parse_seed(seed)
     rel_error = _parse_rel_error(rel_error)
@@ -62,18 +75,21 @@ def estimate_speed(
     outcomes = _reach(goals.values(), seed, max_work, threads, progress)
     found = {model: outcomes[goal] for model, goal in goals.items()}
     warn(_NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
-    warn(_TRANSIENT, {model: _transient(model, outcome) for model, outcome in found.items()})
+    warn_of_transients(
+        {model: _transient(model, outcome) for model, outcome in found.items()},
+        {model: outcome.deaths for model, outcome in found.items()},
+    )
     rows = [
         {
-            "speed": outcome.speed.value,
-            "speed_se": outcome.speed.se,
+            "speed": outcome.speed and outcome.speed.value,
+            "speed_se": outcome.speed and outcome.speed.se,
             "burn_in": outcome.burn_in,
             "generations": outcome.generations,
             "replicates": outcome.replicates,
-            "converged": not outcome.shortfall,
+            "converged": _is_met(model, outcome),
             "seed": seed,
         }
-        for outcome in found.values()
+        for model, outcome in found.items()
     ]
     return result_frame(models, rows)
 
@@ -98,39 +114,51 @@ def advantage(
         `converged` and `seed`. A ratio is null where its control's speed cannot be told from zero.
         The prediction is the paper's L v_a(U/L) / v_a(U), which takes no account of how small r
         is, and is null where the formulas do not apply.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> found = fm.advantage(fm.Model(N=1e6, U=1e-4, s=0.05, r=1), rel_error=0.02, seed=1)
+        >>> round(found["ratio"].item(), 1), round(found["per_locus_ratio"].item(), 1)
+        (1.6, 2.0)
     """
     models, seed = as_models(models), parse_seed(seed)
     rel_error = _parse_rel_error(rel_error)
     trios = {model: _trio(model, rel_error) for model in models}
     goals = [goal for trio in trios.values() for goal in trio]
     outcomes = _reach(goals, seed, max_work, threads, progress)
-    rows, shortfalls = [], {}
+    rows = []
+    shortfalls, transient, extinct = {}, {}, {}
     for model, trio in trios.items():
         own, asexual, per_locus = (goal.model for goal in trio)
         speeds = {goal.model: outcomes[goal].speed for goal in trio}
+        # Speeds that fade were each measured over a stretch of their own.
+        comparable = not interacts(own)
         estimates = {
-            "speed": speeds[own],
-            "asexual_speed": speeds[asexual],
-            "ratio": ratio(speeds, own, asexual),
-            "per_locus_ratio": ratio(speeds, own, per_locus),
+            "speed": speeds[own] or (None, None),
+            "asexual_speed": speeds[asexual] or (None, None),
+            "ratio": ratio(speeds, own, asexual if comparable else None),
+            "per_locus_ratio": ratio(speeds, own, per_locus if comparable else None),
         }
         row: dict[str, Any] = {}
         for name, (value, se) in estimates.items():
             row |= {name: value, f"{name}_se": se}
-        reasons = zip(("", "at r=0, ", "at r=0 and U/loci, "), trio, strict=True)
-        shortfalls[model] = next(
-            (f"{which}{why}" for which, goal in reasons if (why := outcomes[goal].shortfall)), None
+        shortfalls[model] = _first_reason(outcomes[goal].shortfall for goal in trio)
+        converged = all(_is_met(goal.model, outcomes[goal]) for goal in trio)
+        rows.append(
+            row | {"predicted_ratio": predicted_ratio(model), "converged": converged, "seed": seed}
         )
-        row |= {"predicted_ratio": predicted_ratio(model), "converged": not shortfalls[model]}
-        rows.append(row | {"seed": seed})
+        passing = (_transient(goal.model, outcomes[goal]) for goal in trio)
+        transient[model] = _first_reason(passing)
+        extinct[model] = _first_reason(outcomes[goal].deaths for goal in trio)
     warn(_NOT_CONVERGED, shortfalls)
-    warn(
-        _TRANSIENT, {model: _transient(model, outcomes[own]) for model, (own, *_) in trios.items()}
-    )
+    warn_of_transients(transient, extinct)
     return result_frame(models, rows)
 
 
 def predicted_ratio(model: Model) -> float | None:
+    model = straightened(model)
+    if interacts(model):
+        return None
     try:
         if model.N == "inf":
             return theory.infinite_speed(model) / theory.infinite_speed(asexual_control(model))
@@ -153,7 +181,7 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     controls = [Goal(control, rel_error * math.sqrt(share)) for control in (asexual, per_locus)]
     if is_asexual(model):
         return [controls[0], *controls]
-    return [Goal(model, rel_error * math.sqrt(1 - share)), *controls]
+    return [Goal(straightened(model), rel_error * math.sqrt(1 - share)), *controls]
 
 
 def _parse_rel_error(rel_error: Any) -> float:
@@ -168,14 +196,39 @@ def _reach(
     for goal in dict.fromkeys(goals):
         if not scales_of(goal.model).step:
             known[goal] = Outcome(Estimate(0.0, 0.0), 0, 0, 0, None)
+        elif never_settles(goal.model):
+            known[goal] = Outcome(None, 0, 0, 0, None)
         elif goal.model.N == "inf":
-            known[goal] = Outcome(Estimate(theory.infinite_speed(goal.model), 0.0), 0, 0, 0, None)
+            known[goal] = Outcome(_infinite_speed(goal.model), 0, 0, 0, None)
         else:
             open_goals.append(goal)
     return known | pursue(open_goals, seed, max_work, threads, progress)
 
 
-def _transient(model: Model, outcome: Outcome) -> str | None:
-    if model.sites is None or abs(outcome.speed.value) <= 3 * (outcome.speed.se or 0):
+def _infinite_speed(model: Model) -> Estimate | None:
+    try:
+        return Estimate(theory.infinite_speed(model), 0.0)
+    except ValueError:  # under epistasis, with no floor to fitness
         return None
-    return f"this is its speed from generation {outcome.burn_in} to {outcome.generations}"
+
+
+def _is_met(model: Model, outcome: Outcome) -> bool:
+    if outcome.speed is None or outcome.shortfall:
+        return False
+    return not (interacts(model) and is_transient(model, outcome.speed))
+
+
+def _transient(model: Model, outcome: Outcome) -> str | None:
+    if outcome.deaths or is_steady(model):
+        return None
+    if outcome.speed is None:
+        return "nothing was run, and the speed is null"
+    if is_transient(model, outcome.speed):
+        return stretch("speed", outcome.burn_in, outcome.generations)
+    return None
+
+
+def _first_reason(reasons: Iterable[str | None]) -> str | None:
+    """Of a model and its two controls."""
+    named = zip(("", "at r=0, ", "at r=0 and U/loci, "), reasons, strict=True)
+    return next((f"{which}{why}" for which, why in named if why), None)

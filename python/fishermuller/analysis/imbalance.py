@@ -1,16 +1,23 @@
 """The mutation number imbalance: how fast the loci's leads drift apart."""
 
 import math
+from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.analysis.batches import rate
-from fishermuller.analysis.paths import Paths, Runs, read_paths
+from fishermuller.analysis import allowances
+from fishermuller.analysis.batches import Estimate, rate
+from fishermuller.analysis.frames import Runs
+from fishermuller.analysis.hits import Hit, log_fixations, typical
+from fishermuller.analysis.paths import Paths, read_paths
 from fishermuller.analysis.results import result_frame, warn
-from fishermuller.analysis.scales import scales_of
+from fishermuller.analysis.scales import JUMP, Events, scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, TOO_SHORT, extent
-from fishermuller.model import Model
+from fishermuller.analysis.transients import deaths, stretch, warn_of_transients
+from fishermuller.model import Model, s_per_locus
+from fishermuller.theory._long_run import is_steady, straightened
 from fishermuller.theory._normal_range import mean_squared_range
 
 # More cells than this in all would add little: they already give about 2%.
@@ -23,25 +30,41 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     The constant offset that the leads carry is removed, so a short run is not biased by it.
 
     Args:
-        runs: A DataFrame or LazyFrame of runs.
+        runs: A Polars or pandas frame of runs.
         burn_in: As for `speed`.
 
     Returns:
         One row per model: its parameters, `mni`, `mni_se`, `burn_in`, `generations` and
         `replicates`. The imbalance is null for one locus, and with a warning for loci that are
-        not alike, whose leads move apart at a steady rate.
+        not alike, whose leads move apart at a steady rate, or if a replicate died out. With
+        `sites` or `epistasis` it is that of the measured stretch only, with a warning.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> model = fm.Model(N=1e6, U=1e-4, s=0.05)
+        >>> runs = fm.simulate(model, generations=20_000, replicates=16, seed=1)
+        >>> round(fm.mni(runs)["mni"].item(), 2)
+        0.02
     """
     every = read_paths(runs, ["lead"], burn_in, _cells, fewest=2)
-    unlike = {paths.model: _why_unlike(paths.model) for paths in every}
+    unlike = {paths.model: why_unlike(paths.model) for paths in every}
     warn("The MNI is null where the loci are not alike, since it has no finite limit:", unlike)
-    rows, short = [], {}
+    rows = []
+    short, transient = {}, {}
     for paths in every:
+        model = paths.model
         value = se = None
-        if paths.model.loci > 1 and not unlike[paths.model]:
-            value, se = _imbalance(paths)
-            short[paths.model] = _why_too_short(paths)
+        if model.loci > 1 and not unlike[model] and not paths.deaths:
+            value, se = 0.0, 0.0
+            if model.N != "inf" and mutation_probability(model):
+                seen = _seen_imbalance(paths)
+                value, se = seen.value, seen.se and _with_allowances(paths, seen.value, seen.se)
+                short[model] = _why_too_short(paths, seen)
+                if not is_steady(model):
+                    transient[model] = stretch("imbalance", paths.burn_in, paths.generations)
         rows.append({"mni": value, "mni_se": se} | extent(paths))
     warn(TOO_SHORT, short)
+    warn_of_transients(transient, {paths.model: deaths(paths) for paths in every})
     return result_frame([paths.model for paths in every], rows)
 
 
@@ -50,13 +73,12 @@ def _cells(model: Model, replicates: int, span: int) -> int:
 
 
 def _shortest_cell(model: Model) -> int:
-    return 2 * scales_of(model).memory
+    # A step moves a lead however weak it is.
+    return 2 * scales_of(model).slowest.memory
 
 
-def _imbalance(paths: Paths) -> tuple[float, float | None]:
+def _seen_imbalance(paths: Paths) -> Estimate:
     model = paths.model
-    if model.N == "inf" or not mutation_probability(model):
-        return 0.0, 0.0
     moves, time, run = paths.change("lead"), paths.change("generation"), paths.at_start("run")
     apart = moves - moves.mean(axis=1, keepdims=True)
     # A lead is a random walk plus an offset that soon forgets its value. The offset adds 2c to the
@@ -71,12 +93,54 @@ def _imbalance(paths: Paths) -> tuple[float, float | None]:
     # error is at least that of a normal walk, and at least the worth of one substitution.
     least = max(
         value * math.sqrt(6 / (len(spread) * (model.loci - 1))),
-        1 / (model.loci * float(time.sum())),
+        _typical_move(model) ** 2 / (model.loci * float(time.sum())),
     )
-    return factor * max(value, 0), None if se is None else factor * max(se, least)
+    return Estimate(factor * max(value, 0), None if se is None else factor * max(se, least))
 
 
-def _why_unlike(model: Model) -> str | None:
+def _with_allowances(paths: Paths, value: float, se: float) -> float:
+    return allowances.widened(se, _unseen_imbalance(paths), value * allowances.part_cycle(paths))
+
+
+def _moves(model: Model) -> list[tuple[float, Hit]]:
+    """The hits, each with the step at one locus that would part the leads as much."""
+    gains = s_per_locus(straightened(model)) or (0.0,) * model.loci
+    if isinstance(model.mutation, str):
+        effects = model.effects or {1: 1.0}
+        return [(abs(n), Hit(gains[0] * n, (model.U or 0) * p)) for n, p in effects.items() if n]
+    moves = []
+    for step, p in model.mutation.items():
+        # Recombination can free the part of a step that gains from the part that loses.
+        gainful = tuple(n if gains[0] * n > 0 else 0 for n in step)
+        for levels in {step, gainful} if model.r else {step}:
+            if size := math.sqrt(np.var(levels, ddof=1) * model.loci):
+                moves.append((size, Hit(gains[0] * sum(levels), p)))
+    return moves
+
+
+def _typical_move(model: Model) -> float:
+    """As for the speed, that of the beneficial hits if there are any."""
+    moves = [(size, hit) for size, hit in _moves(model) if hit.rate]
+    moves = [(size, hit) for size, hit in moves if hit.gain > 0] or moves
+    return typical([Hit(size, hit.rate) for size, hit in moves]) if moves else 1.0
+
+
+def _unseen_imbalance(paths: Paths) -> float:
+    """What large steps could add. Steps count by their squares, so more of them are large."""
+    model = paths.model
+    usual = _typical_move(model)
+    factor = mean_squared_range(model.loci) / model.loci
+    jumps: Events = tuple(
+        (factor * size**2, log_fixations(model, hit.gain, hit.rate))
+        for size, hit in _moves(model)
+        if size**2 > JUMP * usual**2
+    )
+    return allowances.unseen(sorted(jumps, reverse=True), float(paths.change("generation").sum()))
+
+
+def why_unlike(model: Model) -> str | None:
+    if isinstance(model.landscape, Mapping):
+        return "a landscape of genotypes gives each locus a part of its own"
     if isinstance(model.s, tuple) or isinstance((model.landscape or [0])[0], tuple):
         return "the loci differ in fitness"
     if model.recombination == "crossover" and model.loci > 2 and model.r:
@@ -90,12 +154,13 @@ def _why_unlike(model: Model) -> str | None:
     return None
 
 
-def _why_too_short(paths: Paths) -> str | None:
-    model = paths.model
-    if model.N == "inf" or not mutation_probability(model):
-        return None
-    cell = _shortest_cell(model)
+def _why_too_short(paths: Paths, seen: Estimate) -> str | None:
+    cell = _shortest_cell(paths.model)
     if paths.burn_in < cell // 2 or paths.change("generation").mean() < cell / 2:
         return f"it needs a burn_in of about {cell} generations, and {3 * cell} more"
-    seen = int(abs(paths.change("lead")).sum())
-    return f"the leads moved only {seen} times" if seen < FEW_SUBSTITUTIONS else None
+    moves = abs(paths.change("lead")).sum() / _typical_move(paths.model)
+    if moves < FEW_SUBSTITUTIONS:
+        return f"the leads moved only {moves:.0f} times"
+    if allowances.dominates(unseen := _unseen_imbalance(paths), *seen):
+        return f"large steps too rare to have been seen may change the MNI by {unseen:.2g}"
+    return None

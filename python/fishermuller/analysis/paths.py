@@ -1,6 +1,6 @@
 """A frame of runs, cut down to a few rows of each replicate after its burn-in.
 
-The two passes over the frame stream. They only pick rows and add whole numbers, so the order in
+The passes over the frame stream. They only pick rows and add whole numbers, so the order in
 which Polars meets the rows cannot change a bit of the result.
 """
 
@@ -14,18 +14,17 @@ from numpy.typing import NDArray
 
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
-from fishermuller._system.fork import require_polars
+from fishermuller.analysis.frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model
+from fishermuller.theory._long_run import interacts
 
-Runs: TypeAlias = pl.DataFrame | pl.LazyFrame
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 
-_REPLICATE = ["model", "seed", "replicate"]
 _FIXED_POINT = 2.0**62
-_LEAD = "the column 'lead' of runs must hold lists of one whole number per locus, such as [3,4]"
-_LEAD_TEXT = r"^ *\[ *-?(0|[1-9][0-9]{0,17}) *(, *-?(0|[1-9][0-9]{0,17}) *)*\] *$"
+# Over more cycles than this, a part of one is left to the error bar.
+_MANY_CYCLES = 1000
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Paths:
     model: Model
     rows: pl.DataFrame
     """Ordered by `run` (0, 1, ...) and `generation`. `guess_speed` is the mean over the cell."""
+    deaths: tuple[int, ...] = ()
+    """For each replicate that died out, the first recorded generation without anybody viable."""
 
     def _starts(self) -> NDArray[np.bool_]:
         return np.append(np.diff(self.rows["run"].to_numpy()) == 0, False)
@@ -46,6 +47,10 @@ class Paths:
     def change(self, column: str) -> NDArray[Any]:
         """The column's change over each cell."""
         return np.diff(self._values(column), axis=0)[self._starts()[:-1]]
+
+    def per_replicate(self, amounts: NDArray[Any]) -> Floats:
+        """Each replicate's sum of an amount per cell."""
+        return np.asarray(np.bincount(self.at_start("run"), amounts), dtype=np.float64)
 
     def _values(self, column: str) -> NDArray[Any]:
         values = self.rows[column]
@@ -70,94 +75,65 @@ def read_paths(
     burn_in: Any,
     cells: Callable[[Model, int, int], int],
     fewest: int = 1,
+    aligned: Callable[[int], int] | None = None,
 ) -> list[Paths]:
     """One `Paths` per model, in the frame's order.
 
     `cells(model, replicates, span)` says into how many cells to cut a replicate at most, and a
-    replicate that has not the rows for `fewest` is refused.
+    replicate that has not the rows for `fewest` is refused. With `aligned`, cells are whole cycles
+    of the population size wherever the rows allow `aligned(replicates)` of those.
     """
-    frame = _select(runs, columns)
+    frame = as_runs(runs, columns)
     if burn_in is not None:
         burn_in = check.whole("burn_in", burn_in)
-    extents = _extents(frame, columns)
     models: list[Model] = []
     plans = []
-    for (text,), extent in extents.partition_by("model", as_dict=True).items():
+    for (text,), extent in _extents(frame, columns).partition_by("model", as_dict=True).items():
+        if text is None:
+            raise ValueError("the column 'model' of runs has missing values")
         model = Model.from_id(str(text))
-        if "lead" in columns and (
-            wrong := {*extent["shortest"], *extent["longest"]} - {model.loci}
-        ):
-            raise ValueError(f"{_LEAD}, got a list of {min(wrong)} for {brief(model)}")
-        ends = extent["end"].to_numpy()
+        _refuse_gaps(model, extent, columns)
+        replicates = len(extent)
         start = _default_burn_in(model, extent, fewest) if burn_in is None else burn_in
+        span = int(extent["end"].to_numpy().max()) - start
+        period = scales_of(model).period
+        whole = aligned(replicates) if aligned and 1 < period > span / _MANY_CYCLES else None
         plans.append(
-            extent.sort("seed", "replicate").with_columns(
+            extent.drop("^gap .*$")
+            .sort("seed", "replicate")
+            .with_columns(
                 index=pl.lit(len(models), pl.Int64),
                 run=pl.int_range(pl.len()),
                 start=pl.lit(start, pl.Int64),
-                cells=pl.lit(cells(model, len(ends), int(ends.max()) - start), pl.Int64),
+                cells=pl.lit(cells(model, replicates, span), pl.Int64),
+                stride=pl.lit(1, pl.Int64),
+                period=pl.lit(period, pl.Int64),
+                whole=pl.lit(whole, pl.Int64),
             )
         )
         models.append(model)
-    plan = pl.concat(plans)
+    plan = _on_whole_cycles(frame, pl.concat(plans))
     rows = _cut(frame, plan, columns)
     _refuse_short_or_repeated(rows, plan, fewest)
-    return [Paths(*pair) for pair in zip(models, rows.partition_by("index"), strict=True)]
-
-
-def require_columns(frame: Runs, columns: Sequence[str], name: str, source: str) -> None:
-    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        raise TypeError(
-            f"{name} must be a Polars DataFrame or LazyFrame from {source}, got {check.show(frame)}"
-        )
-    require_polars()
-    present = frame.collect_schema()
-    if missing := [column for column in columns if column not in present]:
-        raise ValueError(
-            f"{name} has no column {', '.join(map(repr, missing))}; "
-            f"it needs {', '.join(columns)}, as from {source}"
-        )
-
-
-def _select(runs: Runs, columns: Sequence[str]) -> pl.LazyFrame:
-    needed = [*_REPLICATE, "generation", *columns]
-    require_columns(runs, needed, "runs", "fm.simulate or fm.load")
-    frame = runs.lazy().select(needed)
-    schema = frame.collect_schema()
-    for name in needed[1:]:
-        if name != "lead" and not schema[name].is_numeric():
-            raise TypeError(f"the column {name!r} of runs must hold numbers, got {schema[name]}")
-    if "lead" in schema:
-        frame = frame.with_columns(_leads(schema["lead"]))
-    types = {"model": pl.String(), "generation": pl.Int64(), "lead": pl.List(pl.Int64)}
-    return frame.cast({name: types.get(name, pl.Float64()) for name in needed[3:] + needed[:1]})
-
-
-def _leads(kind: pl.DataType) -> pl.Expr:
-    """The column as lists of integers, with a null for whatever cannot be read as such."""
-    lead = pl.col("lead")
-    if kind == pl.String:  # as in a CSV file
-        return pl.when(lead.str.contains(_LEAD_TEXT)).then(lead).str.json_decode(pl.List(pl.Int64))
-    if not (isinstance(kind, pl.List | pl.Array) and kind.inner.is_integer()):
-        raise TypeError(f"{_LEAD}, got {kind}")
-    return lead.cast(pl.List(pl.Int64), strict=False)
+    deaths = [tuple(own["died"].drop_nulls()) for own in plans]
+    return [Paths(*own) for own in zip(models, rows.partition_by("index"), deaths, strict=True)]
 
 
 def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
     """One row per replicate."""
-    generation = pl.col("generation")
-    present = [*_REPLICATE, "generation", *columns]
-    gaps = {name: pl.col(name).is_null() for name in present}
-    gaps |= {name: gaps[name] | ~pl.col(name).is_finite() for name in columns if name != "lead"}
+    generation, dead = pl.col("generation"), pl.col("dead")
+    gaps = {name: pl.col(name).is_null() for name in ["seed", "replicate", "generation"]}
+    for name in columns:
+        bad = pl.col(name).list.contains(None) if name == "lead" else ~pl.col(name).is_finite()
+        gaps[name] = (pl.col(name).is_null() | bad) & ~dead
     peak = pl.col("guess_speed").abs().max() if "guess_speed" in columns else pl.lit(0.0)
     lengths = []
     if "lead" in columns:
-        gaps["lead"] |= pl.col("lead").list.contains(None)
-        length = pl.col("lead").list.len()
+        length = pl.when(~dead).then(pl.col("lead").list.len())
         lengths = [length.min().alias("shortest"), length.max().alias("longest")]
     extents = (
         frame.with_columns(**{f"gap {name}": gap for name, gap in gaps.items()})
-        .group_by(_REPLICATE, maintain_order=True)
+        .group_by(REPLICATE, maintain_order=True)
         .agg(
             pl.col("^gap .*$").any(),
             *lengths,
@@ -165,18 +141,34 @@ def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
             end=generation.max(),
             rows=pl.len().cast(pl.Int64),
             origins=(generation == 0).sum(),
+            died=pl.when(dead).then(generation).min(),
             peak=peak,
         )
         .collect(engine="streaming")
     )
     if extents.is_empty():
         raise ValueError("runs must hold at least one replicate, got no rows")
-    for name in present:
-        if extents[f"gap {name}"].any():
-            if name == "lead":
-                raise ValueError(f"{_LEAD}; some of its values are missing or are other text")
-            raise ValueError(f"the column {name!r} of runs has missing or non-finite values")
-    return extents.drop("^gap .*$")
+    return extents
+
+
+def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> None:
+    gaps = [
+        name
+        for name in ["seed", "replicate", "generation", *columns]
+        if extent[f"gap {name}"].any()
+    ]
+    if interacts(model):
+        gaps = [name for name in gaps if name != "guess_speed"]
+    elif extent["died"].count():  # only interacting loci can kill
+        gaps.append("log_mean_fitness")
+    for name in gaps:
+        if name == "lead":
+            raise ValueError(f"{LEAD}; some of its values are missing or are other text")
+        raise ValueError(f"the column {name!r} of runs has missing or non-finite values")
+    if "lead" in columns and (
+        wrong := {*extent["shortest"], *extent["longest"]} - {model.loci, None}
+    ):
+        raise ValueError(f"{LEAD}, got a list of {min(wrong)} for {brief(model)}")
 
 
 def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
@@ -189,13 +181,48 @@ def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
     return int(max(first.min(), min(wanted, latest.min())))
 
 
+def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
+    """The plan, with replicates cut to their longest stretch between rows of the same phase.
+
+    That takes `whole` steps from one such row to the next, over at least half of what was planned.
+    """
+    cyclic = plan.drop_nulls("whole")
+    if cyclic.is_empty():
+        return plan
+    generation, period = pl.col("generation"), pl.col("period")
+    span, steps = pl.col("high") - pl.col("low"), pl.col("steps")
+    best = (
+        frame.join(cyclic.lazy(), on=REPLICATE)
+        .filter(generation >= pl.col("start"))
+        .group_by("index", "run", "start", "end", "period", "whole", phase=generation % period)
+        .agg(low=generation.min(), high=generation.max(), steps=pl.len().cast(pl.Int64) - 1)
+        .collect(engine="streaming")
+        .filter(steps >= pl.col("whole"), span > 0, 2 * span >= pl.col("end") - pl.col("start"))
+        .sort(span, "high")
+        .unique(["index", "run"], keep="last")
+        .select(
+            "index",
+            "run",
+            "low",
+            "high",
+            apart=pl.when(span % steps == 0).then(span // steps).otherwise(period),
+        )
+    )
+    return plan.join(best, on=["index", "run"], how="left", maintain_order="left").with_columns(
+        start=pl.coalesce("low", "start"),
+        end=pl.coalesce("high", "end"),
+        stride=pl.coalesce("apart", "stride"),
+    )
+
+
 def _cut(frame: pl.LazyFrame, plan: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """The first row of each cell. A replicate's last row is a cell of its own."""
     generation, start = pl.col("generation"), pl.col("start")
-    elapsed = (generation - start).cast(pl.Int128)
-    cell = elapsed * pl.col("cells") // (pl.col("end") - start).clip(1)
+    end, stride = pl.col("end"), pl.col("stride")
+    elapsed = ((generation - start) // stride).cast(pl.Int128)
+    cell = elapsed * pl.col("cells") // ((end - start) // stride).clip(1)
     kept = [pl.col(name).min_by(generation) for name in columns if name != "guess_speed"]
-    rows = frame.join(plan.lazy(), on=_REPLICATE).filter(generation >= start)
+    rows = frame.join(plan.lazy(), on=REPLICATE).filter(generation.is_between(start, end))
     if guess := "guess_speed" in columns:
         fixed = (pl.col("guess_speed") / pl.col("peak")).fill_nan(0) * _FIXED_POINT
         rows = rows.with_columns(fixed.cast(pl.Int128))

@@ -14,9 +14,16 @@ from fishermuller.analysis.controls import (
     is_asexual,
     per_locus_control,
 )
-from fishermuller.analysis.paths import Runs, read_paths
+from fishermuller.analysis.frames import Runs
 from fishermuller.analysis.results import result_frame, warn
-from fishermuller.analysis.speeds import TOO_SHORT, slope, speed_cells, why_unsettled
+from fishermuller.analysis.speeds import (
+    TOO_SHORT,
+    measured,
+    read_speed_paths,
+    transients,
+    why_unsettled,
+)
+from fishermuller.analysis.transients import warn_of_transients
 from fishermuller.model import Model
 
 _CONTROLS = {"asexual": asexual_control, "per_locus": per_locus_control}
@@ -28,7 +35,7 @@ def speed_ratio(
     """Each model's speed over that of its control, which must be in the frame too.
 
     Args:
-        runs: A DataFrame or LazyFrame of runs.
+        runs: A Polars or pandas frame of runs.
         against: "asexual" is the same model with r=0; "per_locus" also has U/loci for U. With
             one `s`, a control may have any number of loci: `loci=1` is the cheapest.
         burn_in: As for `speed`.
@@ -36,10 +43,18 @@ def speed_ratio(
     Returns:
         One row per model: its parameters, `ratio`, `ratio_se` and `against`. A ratio is null where
         the control's speed cannot be told from zero, and for an asexual model without a control.
+        It warns as `speed` does.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> models = fm.grid(fm.Model(N=1e6, U=1e-4, s=0.05), r=[0, 1])
+        >>> runs = fm.simulate(models, generations=5000, replicates=16, seed=1)
+        >>> fm.speed_ratio(runs)["ratio"].round(1).to_list()
+        [1.0, 1.6]
     """
     control_of = _CONTROLS[check.choice("against", against, _CONTROLS)]
-    every = read_paths(runs, ["log_mean_fitness"], burn_in, speed_cells)
-    speeds = {paths.model: slope(paths) for paths in every}
+    every = read_speed_paths(runs, ["log_mean_fitness"], burn_in)
+    speeds = {paths.model: measured(paths) for paths in every}
     equivalents = {_key(model): model for model in reversed(speeds) if is_asexual(model)}
     controls: dict[Model, Model | None] = {}
     for model in speeds:
@@ -57,6 +72,7 @@ def speed_ratio(
                 "itself"
             )
     warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
+    warn_of_transients(*transients(every, speeds))
     rows = [
         dict(zip(["ratio", "ratio_se"], ratio(speeds, model, control), strict=True))
         | {"against": against}
@@ -66,11 +82,13 @@ def speed_ratio(
 
 
 def ratio(
-    speeds: dict[Model, Estimate], model: Model, control: Model | None
+    speeds: dict[Model, Estimate | None], model: Model, control: Model | None
 ) -> tuple[float | None, float | None]:
-    if control is None:
+    top = speeds[model]
+    bottom = speeds[control] if control else None
+    if top is None or bottom is None:
         return None, None
-    value, se = quotient(speeds[model], speeds[control])
+    value, se = quotient(top, bottom)
     return (1.0, 0.0) if model == control and value is not None else (value, se)
 
 

@@ -26,10 +26,15 @@ def result_frame(models: Sequence[Model], rows: Sequence[Mapping[str, Any]]) -> 
     return parameter_frame(models).hstack(pl.DataFrame(rows, schema=schema))
 
 
-def warn(heading: str, reasons: Mapping[Model, str | None]) -> None:
-    """One warning for all the models that have a reason, pointing at the user's call."""
+def warn(
+    heading: str, reasons: Mapping[Model, str | None], *, advice: str = "", depth: int = 0
+) -> None:
+    """One warning for all the models that have a reason, pointing at the user's call.
+
+    `depth` counts the calls between the public function and this one.
+    """
     lines = [f"  {brief(model)}: {reason}" for model, reason in reasons.items() if reason]
     if len(lines) > _MODELS_NAMED:
         lines[_MODELS_NAMED:] = [f"  and {len(lines) - _MODELS_NAMED} more"]
     if lines:
-        warnings.warn("\n".join([heading, *lines]), stacklevel=3)
+        warnings.warn("\n".join([heading, *lines, advice]).rstrip(), stacklevel=3 + depth)

@@ -1,16 +1,46 @@
-"""The natural scales of a model: how large a substitution is and how long the wave remembers."""
+"""The natural scales of a model: how large a substitution is and how long the wave remembers.
 
-import itertools
+A model has several of each. The typical step sets the main ones, and the rest are listed beside
+them: the steps that are far larger, and the parts of the speed that are far slower to settle.
+"""
+
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 
-from fishermuller._engine.kernels import mutation_probability
-from fishermuller.model import Model, s_per_locus, sizes_of
+from fishermuller.analysis.hits import (
+    Hit,
+    hits_of,
+    log_effective_size,
+    log_fixations,
+    log_harmonic_size,
+    mapped_gains,
+    typical,
+)
+from fishermuller.model import Model, sizes_of
+from fishermuller.theory._long_run import is_steady, straightened
+from fishermuller.theory._wave import wave_speed
 
 LONGEST = 1e12  # generations; keeps every planned run within the engine's count
 # Steps up to this many times the typical one, such as double hits, are as good as typical.
-_JUMP = 2.5
+JUMP = 2.5
+# The main burn-in has room for a memory up to this many times the main one.
+_SLOW = 1.5
+
+# Sizes, largest first, each with ln of about the most that can happen per generation.
+Events: TypeAlias = tuple[tuple[float, float], ...]
+
+
+class Part(NamedTuple):
+    """A share of the speed with a time scale of its own."""
+
+    memory: int
+    burn_in: int
+    speed: float
+    """About the most that it adds or takes away."""
 
 
 @dataclass(frozen=True)
@@ -25,99 +55,108 @@ class Scales:
     """Generations after which the population size repeats."""
     can_stall: bool
     """Whether the long-time speed may be zero although fitness can change."""
-    jumps: tuple[tuple[float, float], ...]
-    """The steps far above the typical one, largest first: the size of each, and ln of about the
-    most that can establish per generation."""
+    jumps: Events
+    """The steps far above the typical one."""
+    slow: tuple[Part, ...]
+    """The loci and kinds of step that take far longer than `memory` to settle."""
+
+    @property
+    def slowest(self) -> Part:
+        """The time scale that serves every locus and every kind of step."""
+        return max(self.slow, default=Part(self.memory, self.burn_in, 0.0))
 
 
 @lru_cache(maxsize=4096)
 def scales_of(model: Model) -> Scales:
-    hits = _hits(model) if mutation_probability(model) else []
-    # A rate that underflows is still met by a large enough population.
-    groups = [[(g, max(p, math.ulp(0))) for g, p in hits if sign * g > 0] for sign in (1, -1)]
-    kinds = [(_typical(group), math.fsum(p for _, p in group)) for group in groups if group]
+    model = straightened(model)
+    hits = hits_of(model)
+    gains = [hit for hit in hits if hit.gain > 0]
+    losses = [hit for hit in hits if hit.gain < 0]
+    kinds = [_as_one(kind) for kind in (gains, losses) if kind]
     log_size = log_harmonic_size(model)
-    drift = 2 * math.exp(min(log_size, 100))
-    selection = max((_selection_time(*kind, log_size) for kind in kinds), default=math.inf)
-    period = max(len(sizes_of(model)), 1)
-    memory = max(min(drift, selection, LONGEST), 4)
-    # A wave overshoots at first and rings. Measured: for 2 memories at N=1e12, 5 at N=1e2000.
-    rings = 2 if model.N == "inf" else 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
-    step = kinds[0][0] if kinds else 0.0
+    selection = max((_selection_time(kind, log_size) for kind in kinds), default=math.inf)
+    main = _part(model, selection, 0.0)
+    step = abs(kinds[0].gain) if kinds else 0.0
+    finite = model.N != "inf"
+    parts = _parts(model, hits) if finite and is_steady(model) else []
     return Scales(
         step=step,
-        memory=max(math.ceil(memory), period),
-        burn_in=max(math.ceil(rings * memory), period),
-        period=period,
-        can_stall=bool(groups[1]) or model.sites is not None,
-        jumps=_jumps(model, step, log_size) if step and model.N != "inf" else (),
+        memory=main.memory,
+        burn_in=main.burn_in,
+        period=max(len(sizes_of(model)), 1),
+        can_stall=bool(losses) or not is_steady(model),
+        jumps=_jumps(model, hits, step) if step and finite else (),
+        slow=tuple(part for part in parts if part.memory > _SLOW * main.memory),
     )
 
 
-def log_harmonic_size(model: Model) -> float:
-    """Ln of the harmonic mean of the sizes, which sets the pace of drift."""
-    if not (sizes := sizes_of(model)):
-        return math.inf
-    least = min(sizes)
-    return math.log(least) - math.log(sum(least / size for size in sizes) / len(sizes))
+def _as_one(hits: Sequence[Hit]) -> Hit:
+    """Hits of one sign, as if all were typical."""
+    return Hit(math.copysign(typical(hits), hits[0].gain), math.fsum(hit.rate for hit in hits))
 
 
-def _hits(model: Model) -> list[tuple[float, float]]:
-    """The changes in ln fitness that one mutation can make, with their rates."""
-    gains, rate = s_per_locus(model), mutation_probability(model) / model.loci
-    if not isinstance(model.mutation, str):
-        parts = [
-            ([s * n for s, n in zip(gains, step, strict=True)], p)
-            for step, p in model.mutation.items()
-        ]
-        if model.r:  # recombination parts the changes at the loci, also those that cancel
-            return [(gain, p) for part, p in parts for gain in part]
-        return [(math.fsum(part), p) for part, p in parts]
-    if model.landscape is not None:
-        tables = [t if isinstance(t, tuple) else (t,) for t in model.landscape]
-        if not isinstance(model.landscape[0], tuple):
-            tables = [tuple(itertools.chain(*tables))] * model.loci
-        return [(b - a, rate / (len(t) - 1)) for t in tables for a, b in itertools.pairwise(t)]
-    return [(s * n, rate * p) for s in gains for n, p in (model.effects or {1: 1.0}).items()]
+def _part(model: Model, selection_time: float, speed: float) -> Part:
+    log_size = log_harmonic_size(model)
+    drift = 2 * math.exp(min(log_size, 100))
+    memory = max(min(drift, selection_time, LONGEST), 4)
+    # A wave overshoots at first and rings. Measured: for 2 memories at N=1e12, 5 at N=1e2000.
+    rings = 2 if model.N == "inf" else 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
+    period = len(sizes_of(model))
+    return Part(max(math.ceil(memory), period), max(math.ceil(rings * memory), period), speed)
 
 
-def _jumps(model: Model, step: float, log_size: float) -> tuple[tuple[float, float], ...]:
-    hits = _hits(model)
+def _parts(model: Model, hits: Sequence[Hit]) -> Iterator[Part]:
+    """A part for the hits of each locus, sign and octave of size."""
+    loci: dict[int, dict[tuple[bool, int], list[Hit]]] = defaultdict(lambda: defaultdict(list))
+    for hit in hits:
+        loci[hit.locus][hit.gain > 0, math.frexp(hit.gain)[1]].append(hit)
+    for octaves in loci.values():
+        yield from _linked_parts(model, [_as_one(octave) for octave in octaves.values()])
+
+
+def _linked_parts(model: Model, kinds: Sequence[Hit]) -> Iterator[Part]:
+    log_size = log_harmonic_size(model)
+    speeds = {kind: _lone_speed(model, kind) for kind in kinds if kind.gain > 0}
+    losses = [kind for kind in kinds if kind.gain < 0]
+    fastest = max(speeds.values(), default=0)
+    renewal = math.inf
+    for kind, speed in speeds.items():
+        # The gains that fall well behind the fastest only hitch a ride on those.
+        if 0 < speed >= fastest / 2:
+            time = _selection_time(kind, log_size)
+            yield _part(model, time, speed)
+            if math.fsum(loss.rate for loss in losses) < kind.gain:  # or the load holds sweeps back
+                renewal = min(renewal, time + kind.gain / speed)
+    for kind in losses:
+        yield _part(model, min(_selection_time(kind, log_size), renewal), -kind.gain * kind.rate)
+
+
+def _lone_speed(model: Model, hit: Hit) -> float:
+    """The speed of a population that had only this beneficial hit."""
+    wave = wave_speed(log_effective_size(model, hit.gain), hit.rate, hit.gain)
+    limit = math.inf if model.mutation == "poisson" else hit.gain
+    return min(max(wave, hit.rate * hit.gain), limit)
+
+
+def _jumps(model: Model, hits: Sequence[Hit], step: float) -> Events:
     if model.r and not isinstance(model.mutation, str):
         # The gains at several loci arrive together, and so can sweep together.
-        hits = []
-        for change, p in model.mutation.items():
-            parts = [s * n for s, n in zip(s_per_locus(model), change, strict=True)]
-            hits.append((math.fsum(g for g in parts if g > 0) or math.fsum(parts), p))
+        hits = [
+            Hit(math.fsum(g for g in parts if g > 0) or math.fsum(parts), p)
+            for parts, p in mapped_gains(model)
+        ]
     jumps = [
-        (abs(g), math.log(max(p, math.ulp(0))) + _log_fixations(g, log_size))
-        for g, p in hits
-        if abs(g) > _JUMP * step
+        (abs(hit.gain), log_fixations(model, hit.gain, hit.rate))
+        for hit in hits
+        if abs(hit.gain) > JUMP * step
     ]
     return tuple(sorted(jumps, reverse=True))
 
 
-def _log_fixations(gain: float, log_size: float) -> float:
-    """Ln of N times Kimura's chance that a lone mutation fixes. Interference only lowers it."""
-    one = 2 * abs(gain)
-    everyone = math.exp(min(math.log(one) + log_size, 700))
-    beneficial = log_size + math.log(math.expm1(-one) / math.expm1(-everyone))
-    return beneficial if gain > 0 else beneficial + one - everyone
-
-
-def _typical(hits: list[tuple[float, float]]) -> float:
-    """The mean size of a hit, weighted by its size as its chance to matter is."""
-    largest, likeliest = max(abs(g) for g, _ in hits), max(p for _, p in hits)
-    weights = [abs(g) / largest * (p / likeliest) for g, p in hits]
-    total = math.fsum(weights)
-    if not total:
-        return largest
-    return math.fsum(abs(g) * w / total for (g, _), w in zip(hits, weights, strict=True))
-
-
-def _selection_time(s: float, rate: float, log_size: float) -> float:
+def _selection_time(hit: Hit, log_size: float) -> float:
     """The shortest of three times in which selection renews the population."""
-    log_s, log_rate = math.log(s), math.log(rate)
+    s = abs(hit.gain)
+    log_s, log_rate = math.log(s), math.log(hit.rate)
     nose_to_bulk = (2 + abs(log_s - log_rate)) / s
     one_sweep = (2 + 2 * max(log_size + log_s, 0)) / s
     # With U >> s the wave is smooth, and its lineages coalesce in (24 ln N / U s^2)^(1/3).

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from fishermuller._display.progress import progress_bar
 from fishermuller._inputs.checks import MAX_COUNT
+from fishermuller.analysis.allowances import shared_wobble, unsettled_parts
 from fishermuller.analysis.batches import MIN_BATCHES, Estimate, trend
 from fishermuller.analysis.paths import Paths
 from fishermuller.analysis.scales import scales_of
@@ -22,6 +22,7 @@ from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, slope
 from fishermuller.model import Model
 from fishermuller.population import Population, continue_runs, work_done
 from fishermuller.running import recorded_after
+from fishermuller.theory._long_run import interacts
 
 _FEWEST_REPLICATES, _MOST_REPLICATES = 4, 64
 _CELLS = 32  # to a replicate, and up to twice that
@@ -35,6 +36,7 @@ _GOOD_BATCHES, _CHEAP_WORK = 32, 1e8
 # Planning for less than the target makes the next look the last. Many looks, each a chance to stop
 # on an error bar that happens to be low, would spoil its coverage.
 _MARGIN = 1.2
+_SHARE_UNSETTLED = 0.3  # of the error, above which a slow part is waited for
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a speed that looks like zero is left
 
 
@@ -45,12 +47,15 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    speed: Estimate
+    speed: Estimate | None
+    """None where there is none to give."""
     burn_in: int
     generations: int
     replicates: int
     shortfall: str | None
     """Why the goal was not met."""
+    deaths: str | None = None
+    """How many replicates died out, and when."""
 
 
 def pursue(
@@ -81,7 +86,10 @@ class _Run:
 
     def __init__(self, goal: Goal, seed: int, max_work: float) -> None:
         self.goal, self.seed, self.max_work = goal, seed, max_work
+        if interacts(goal.model):  # fitness levels off, perhaps more slowly than any run can show
+            self.max_work *= _SHARE_FOR_ZERO
         self.scales = scales_of(goal.model)
+        self.memory = self.scales.memory
         self.populations: list[Population] = []
         self.rows: list[pl.DataFrame] = []
         self.settled_by = self.scales.burn_in
@@ -104,14 +112,23 @@ class _Run:
         """Take in a round's rows. Either end with an outcome or plan the next round."""
         self.rows.append(rows.select("generation", "log_mean_fitness", run="replicate"))
         self.work = sum(map(work_done, self.populations)) or 1
-        shortest = self.settled_by + _SHORTEST_RUN * self.scales.memory
-        if self.length < shortest:
-            self.share_done = max(self.share_done, self.length / shortest / 2)
-            if self._grow(self.replicates, min(shortest, _GROWTH * self.length)):
-                return None
-            return self._end("max_work ended the run before it had settled")
+        if dead := rows.filter(log_mean_fitness=-math.inf)["replicate"].n_unique():
+            deaths = f"{dead} of {self.replicates} by generation {self.length}"
+            return Outcome(None, 0, self.length, self.replicates, None, deaths)
+        if self.length < self._shortest():
+            return self._settle()
         paths = self._paths()
         speed = self._speed(paths)
+        parts = unsettled_parts(paths)
+        error = max(self.goal.rel_error * abs(speed.value), speed.se or 0)
+        if sum(parts.values()) > _SHARE_UNSETTLED * error:
+            slow = max(parts, key=parts.__getitem__)
+            self.settled_by = max(self.settled_by, slow.burn_in)
+            self.memory = max(self.memory, slow.memory)
+            if self.length < self._shortest():
+                return self._settle()
+            paths = self._paths()
+            speed = self._speed(paths)
         rise, time = paths.change("log_mean_fitness"), paths.change("generation")
         if trend(rise, time, paths.at_start("run")):
             self.settled_by = self.length
@@ -121,6 +138,15 @@ class _Run:
             return self._end("its speed was still changing at max_work")
         return self._refine(speed, float(time.sum()))
 
+    def _shortest(self) -> int:
+        return self.settled_by + _SHORTEST_RUN * self.memory
+
+    def _settle(self) -> Outcome | None:
+        self.share_done = max(self.share_done, self.length / self._shortest() / 2)
+        if self._grow(self.replicates, min(self._shortest(), _GROWTH * self.length)):
+            return None
+        return self._end("max_work ended the run before it had settled")
+
     def _refine(self, speed: Estimate, time: float) -> Outcome | None:
         """Go on from a stationary run that measured `speed` over `time` generations in all."""
         size, se = abs(speed.value), speed.se or 0.0
@@ -128,7 +154,7 @@ class _Run:
         if size:
             excess = min(se / size / self.goal.rel_error, 1e100)
             needed = max(time * excess**2, FEW_SUBSTITUTIONS * self.scales.step / size)
-        ample = _GOOD_BATCHES * _BATCH * self.scales.memory
+        ample = _GOOD_BATCHES * _BATCH * self.memory
         cheap = min(ample, time * _CHEAP_WORK / self.work)
         if needed <= time and cheap <= 1.5 * time:
             return self._end(None)
@@ -179,24 +205,10 @@ class _Run:
 
     def _speed(self, paths: Paths) -> Estimate:
         time = (paths.generations - paths.burn_in) * paths.replicates
-        batches = min(max(time // (_BATCH * self.scales.memory), MIN_BATCHES), _GOOD_BATCHES)
+        batches = min(max(time // (_BATCH * self.memory), MIN_BATCHES), _GOOD_BATCHES)
         value, se = slope(paths, batches)
-        return Estimate(value, se and math.hypot(se, _shared_wobble(paths)))
+        return Estimate(value, se and math.hypot(se, shared_wobble(paths)))
 
     def _end(self, shortfall: str | None) -> Outcome:
         paths = self._paths()
         return Outcome(self._speed(paths), paths.burn_in, self.length, self.replicates, shortfall)
-
-
-def _shared_wobble(paths: Paths) -> float:
-    """The error from oscillations that all replicates share, which their scatter cannot show.
-
-    At tiny r a large population breathes, and replicates stay in step for a long time.
-    """
-    heights = paths.rows["log_mean_fitness"].to_numpy().reshape(paths.replicates, -1)
-    excess = []
-    for lag in range(1, min(4, heights.shape[1] - 1)):
-        rises = heights[:, lag:] - heights[:, :-lag]
-        unshared = rises.var(axis=0, ddof=1).mean() / paths.replicates
-        excess.append(rises.mean(axis=0).var(ddof=1) - unshared)
-    return math.sqrt(max(np.mean(excess or [0]), 0)) / (paths.generations - paths.burn_in)

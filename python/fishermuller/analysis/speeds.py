@@ -1,57 +1,81 @@
 """The speed of adaptation in a frame of runs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fishermuller import theory
+from fishermuller.analysis import allowances
 from fishermuller.analysis.batches import MIN_BATCHES, Estimate, batches_per_replicate, rate, trend
-from fishermuller.analysis.paths import Paths, Runs, read_paths
+from fishermuller.analysis.frames import Runs
+from fishermuller.analysis.hits import hits_of
+from fishermuller.analysis.paths import Paths, read_paths
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
+from fishermuller.analysis.transients import (
+    deaths,
+    is_transient,
+    never_settles,
+    stretch,
+    warn_of_transients,
+)
 from fishermuller.model import Model
+from fishermuller.theory._long_run import interacts, is_steady
 
 # Below this many substitutions a count is too skewed for a symmetric error bar.
 FEW_SUBSTITUTIONS = 10
 TOO_SHORT = "Too short a run to give the stationary value; run for longer or raise burn_in:"
 _ALIASED = "The rows miss part of an oscillation, so guess_speed is off; use record_every=1:"
-# Rare events that the error allows for. At 1.96 errors that covers none seen where four were due.
-_UNSEEN_EVENTS = 2
 
 
 def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     """The rise of ln mean fitness per generation, from `burn_in` to the end.
 
     Args:
-        runs: A DataFrame or LazyFrame from `simulate`, `sweep` or `load`, with any mix of models.
+        runs: A Polars or pandas frame from `simulate`, `sweep` or `load`, with any mix of models.
         burn_in: Generations to discard; the first recorded generation from there on is used. By
             default a fifth of the run, up to half for a model that is slow to settle, and half
-            for N="inf".
+            for N="inf". Under a `Cycle` the stretch is cut to whole cycles if the rows allow.
 
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `guess_speed` (the mean of that
         column), `guess_speed_se`, and the `burn_in`, `generations` and `replicates` behind them.
         Under N="inf", `speed_se` is 0. Warns if a run is too short to be stationary, or to show
-        its rare large steps.
+        its rare large steps, and if the model has no steady speed. The speed is null, with a
+        warning, if a replicate died out. `guess_speed` is null where loci interact.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> model = fm.Model(N=1e6, U=1e-4, s=0.05)
+        >>> runs = fm.simulate(model, generations=5000, replicates=16, seed=1)
+        >>> round(fm.speed(runs)["speed"].item(), 4)
+        0.001
     """
-    every = read_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in, speed_cells)
+    every = read_speed_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in)
+    speeds = {paths.model: measured(paths) for paths in every}
     unsettled = {paths.model: why_unsettled(paths) for paths in every}
-    warn(TOO_SHORT, unsettled)
     rows, aliased = [], {}
     for paths in every:
-        row = dict(zip(["speed", "speed_se"], slope(paths), strict=True))
+        row = dict(zip(["speed", "speed_se"], speeds[paths.model] or (None, None), strict=True))
         row |= zip(["guess_speed", "guess_speed_se"], _guess(paths), strict=True)
         if not unsettled[paths.model] and _is_aliased(paths):
             aliased[paths.model] = f"it is {row['guess_speed']:.5g}, the speed {row['speed']:.5g}"
             row["guess_speed_se"] = None
         rows.append(row | extent(paths))
+    warn(TOO_SHORT, unsettled)
     warn(_ALIASED, aliased)
+    warn_of_transients(*transients(every, speeds))
     return result_frame([paths.model for paths in every], rows)
 
 
-def speed_cells(_model: Model, replicates: int, _span: int) -> int:
+def read_speed_paths(runs: Runs, columns: Sequence[str], burn_in: Any) -> list[Paths]:
+    return read_paths(runs, columns, burn_in, _cells, aligned=batches_per_replicate)
+
+
+def _cells(_model: Model, replicates: int, _span: int) -> int:
     """Equal batches, and enough cells to see a trend."""
     return batches_per_replicate(replicates) * (4 if replicates > 2 else 2)
 
@@ -60,28 +84,46 @@ def extent(paths: Paths) -> dict[str, Any]:
     return {name: getattr(paths, name) for name in ("burn_in", "generations", "replicates")}
 
 
+def transients(
+    every: Sequence[Paths], speeds: dict[Model, Estimate | None]
+) -> tuple[dict[Model, str | None], dict[Model, str | None]]:
+    """The arguments of `warn_of_transients`."""
+    passing: dict[Model, str | None] = {
+        paths.model: stretch("speed", paths.burn_in, paths.generations)
+        for paths in every
+        if (found := speeds[paths.model]) and is_transient(paths.model, found)
+    }
+    return passing, {paths.model: deaths(paths) for paths in every}
+
+
+def measured(paths: Paths) -> Estimate | None:
+    """The speed in a user's runs; none if a replicate died out."""
+    if paths.deaths:
+        return None
+    value, se = slope(paths)
+    if not se:
+        return Estimate(value, se)
+    # In a model without a steady speed the cells differ by its trend, which is no error.
+    wobble = allowances.evident_wobble(paths) if is_steady(paths.model) else 0.0
+    return Estimate(value, allowances.widened(se, wobble))
+
+
 def slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     value, se = _seen_slope(paths, batches)
-    return Estimate(value, None if se is None else math.hypot(se, _unseen_speed(paths)))
+    if se is None:
+        return Estimate(value, None)
+    se = math.hypot(se, _unseen_speed(paths))
+    cycle = abs(value) * allowances.part_cycle(paths)
+    return Estimate(value, allowances.widened(se, _unsettled_speed(paths), cycle))
 
 
 def _unseen_speed(paths: Paths) -> float:
     """The speed that large steps could add, which no scatter shows until some have happened."""
-    return _unseen(scales_of(paths.model).jumps, float(paths.change("generation").sum()))
+    return allowances.unseen(scales_of(paths.model).jumps, float(paths.change("generation").sum()))
 
 
-def _unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
-    """What the few largest events due in so many trials add to a mean.
-
-    `events` holds sizes, largest first, with ln of their rates. An event that is hardly ever due
-    counts by its rate, so a far tail adds next to nothing. A frequent one counts like the first
-    few, since its rate is only a bound: in a wave it may still be rare.
-    """
-    total, left = 0.0, float(_UNSEEN_EVENTS)
-    for size, log_rate in events:
-        due = min(math.exp(min(log_rate + math.log(trials), 100)), left)
-        total, left = total + size * due, left - due
-    return total / trials
+def _unsettled_speed(paths: Paths) -> float:
+    return math.fsum(allowances.unsettled_parts(paths).values())
 
 
 def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
@@ -97,8 +139,11 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
 
 
 def _guess(paths: Paths) -> tuple[float | None, float | None]:
+    if interacts(paths.model):
+        return None, None  # the Guess relation holds for loci that multiply
     time, rows, scales = paths.change("generation"), paths.at_start("count"), scales_of(paths.model)
-    if math.gcd(int(np.median(time // rows)), scales.period) > 1:
+    counts = paths.per_replicate(rows)
+    if math.gcd(int(np.median(time // rows)), scales.period) > 1 or counts.min() < scales.period:
         return None, None  # the rows see only some phases of the cycle
     means = paths.at_start("guess_speed")
     value, se = rate(means * time, time, paths.at_start("run"))
@@ -106,31 +151,36 @@ def _guess(paths: Paths) -> tuple[float | None, float | None]:
         # Rows can keep step with an oscillation, so more of them need not average it out.
         swing = 0.0 if (time == rows).all() else float(means.std())
         return value, swing if swing > 1e-9 * max(abs(value), scales.step) else 0.0
+    if se is None:
+        return value, None
     # Rows that all miss the rare sweeps agree perfectly, yet one might have met a sweep half-way.
     one_sweep = scales.step * math.tanh(scales.step / 4) / rows.sum()
     # A sweep of size g shows in the rows of some 1 / tanh(g/4) generations, at g tanh(g/4) each.
     paces = ((g, math.tanh(g / 4), log_rate) for g, log_rate in scales.jumps)
     met = ((g * pace, log_rate - math.log(pace)) for g, pace, log_rate in paces if pace)
-    missed = _unseen(met, float(rows.sum()))
-    return value, None if se is None else math.hypot(max(se, one_sweep), missed)
+    se = math.hypot(max(se, one_sweep), allowances.unseen(met, float(rows.sum())))
+    cycle = abs(value) * allowances.part_period(counts, scales.period)
+    return value, allowances.widened(se, _unsettled_speed(paths), cycle)
 
 
 def _is_aliased(paths: Paths) -> bool:
     """Whether coarse rows of an infinite population miss its slope by more than they vary."""
     if paths.model.N != "inf" or (paths.change("generation") == paths.at_start("count")).all():
         return False
-    (value, se), exact = _guess(paths), slope(paths).value
+    value, se = _guess(paths)
+    if value is None:
+        return False
+    exact = slope(paths).value
     allowed = max(2 * (se or 0), 1e-3 * abs(exact), 1e-9 * scales_of(paths.model).step)
-    return value is not None and abs(value - exact) > allowed
+    return abs(value - exact) > allowed
 
 
 def why_unsettled(paths: Paths) -> str | None:
-    """What speaks against taking the slope for the long-time speed, if anything does."""
+    """What speaks against taking the slope for the long-time speed, if a longer run would help."""
     scales = scales_of(paths.model)
-    if not scales.step:
+    if not scales.step or paths.deaths or never_settles(paths.model):
         return None
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
-    run = paths.at_start("run")
     early = paths.burn_in < scales.burn_in // 2
     # Between rare sweeps the start is a typical state, and its small lag is lost in the noise.
     lag = abs(rise.sum()) / time.sum() * scales.memory * paths.replicates
@@ -139,15 +189,55 @@ def why_unsettled(paths: Paths) -> str | None:
     if early and (paths.generations < 20 * scales.burn_in or lag > noise / 2):
         return f"it takes about {scales.burn_in} generations to settle, burn_in is {paths.burn_in}"
     if paths.model.N == "inf":
-        first = run == 0
-        halves = zip(np.array_split(rise[first], 2), np.array_split(time[first], 2), strict=True)
-        rates = [part.sum() / span.sum() for part, span in halves if len(part)]
-        steady = math.isclose(rates[0], rates[-1], rel_tol=0.01, abs_tol=1e-12 * scales.step)
-        changed = None if steady else (rates[0], rates[-1])
-    elif not scales.can_stall and rise.sum() < FEW_SUBSTITUTIONS * scales.step:
-        return f"only about {rise.sum() / scales.step:.0f} substitutions were seen"
-    elif (unseen := _unseen_speed(paths)) > max(2 * (seen.se or 0), 0.01 * abs(seen.value)):
+        return _why_off_the_limit(paths, seen.value)
+    reason = _why_few(paths) or _why_wide(paths, seen)
+    return reason or _change(trend(rise, time, paths.at_start("run")))
+
+
+def _change(rates: tuple[float, float] | None) -> str | None:
+    return rates and "the speed goes from {:.3g} early to {:.3g} late".format(*rates)
+
+
+def _why_off_the_limit(paths: Paths, found: float) -> str | None:
+    """For an infinite population, whose long-time speed is known."""
+    first = paths.at_start("run") == 0
+    rise, time = paths.change("log_mean_fitness")[first], paths.change("generation")[first]
+    halves = zip(np.array_split(rise, 2), np.array_split(time, 2), strict=True)
+    rates = [part.sum() / span.sum() for part, span in halves if len(part)]
+    rounding = 1e-12 * scales_of(paths.model).step
+    if not math.isclose(rates[0], rates[-1], rel_tol=0.01, abs_tol=rounding):
+        return _change((rates[0], rates[-1]))
+    if is_steady(paths.model):
+        limit = theory.infinite_speed(paths.model)
+        if not math.isclose(found, limit, rel_tol=1e-3, abs_tol=rounding):
+            return f"the speed is {found:.5g} so far, and the long-time speed is {limit:.5g}"
+    return None
+
+
+def _why_few(paths: Paths) -> str | None:
+    scales = scales_of(paths.model)
+    rises = paths.per_replicate(paths.change("log_mean_fitness"))
+    seen = rises.sum() / scales.step
+    if scales.can_stall:
+        if not is_steady(paths.model):
+            return None
+        # Steps up and down cancel, and where nothing can rise the speed may truly be zero.
+        hits = hits_of(paths.model)
+        seen = abs(rises).sum() / min(abs(hit.gain) for hit in hits)
+        if abs(rises).max() < scales.step / 2 and max(hit.gain for hit in hits) < 0:
+            return None
+    return f"only about {seen:.0f} substitutions were seen" if seen < FEW_SUBSTITUTIONS else None
+
+
+def _why_wide(paths: Paths, seen: Estimate) -> str | None:
+    """The allowance, if any, that makes up most of the error."""
+    if allowances.dominates(unseen := _unseen_speed(paths), *seen):
         return f"large steps too rare to have been seen may change the speed by {unseen:.2g}"
-    else:
-        changed = trend(rise, time, run)
-    return changed and "the speed goes from {:.3g} early to {:.3g} late".format(*changed)
+    if allowances.dominates(_unsettled_speed(paths), *seen):
+        parts = allowances.unsettled_parts(paths)
+        needed = max(parts, key=parts.__getitem__).burn_in
+        return f"its slowest steps need a burn_in of about {needed}, not {paths.burn_in}"
+    if allowances.dominates(abs(seen.value) * allowances.part_cycle(paths), *seen):
+        period = scales_of(paths.model).period
+        return f"its rows do not span whole cycles; use a record_every that divides {period}"
+    return None

@@ -28,7 +28,8 @@ def legend(ax: Axes) -> None:
         ax.legend(fontsize="small")
 
 
-def labels(models: Sequence[Model]) -> list[str]:
-    """For each model, the arguments in which the models differ."""
-    names = differing(models) or ["r"]
+def labels(models: Sequence[Model], without: str = "") -> list[str]:
+    """For each model, the arguments in which the models differ, but for the one on an axis."""
+    names = [name for name in differing(models) if name != without]
+    names = names or ["N" if without == "r" else "r"]
     return [", ".join(f"{name} = {argument_text(m, name)}" for name in names) for m in models]

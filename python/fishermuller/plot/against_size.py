@@ -1,160 +1,202 @@
-"""Estimates against population size. The x coordinate is log10 N, so that any N has a place."""
+"""Estimates against population size, or against another parameter."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from fishermuller import theory as formulas
 from fishermuller.analysis.controls import is_asexual
 from fishermuller.analysis.estimators import predicted_ratio
-from fishermuller.analysis.paths import Floats, Runs, require_columns
-from fishermuller.analysis.scales import log_harmonic_size
+from fishermuller.analysis.frames import Runs, as_frame
+from fishermuller.analysis.imbalance import why_unlike
 from fishermuller.model import Model
+from fishermuller.plot import _abscissa
+from fishermuller.plot._abscissa import varied as varied
 from fishermuller.plot._parts import axes, labels, legend
 from fishermuller.sizes import Cycle
+from fishermuller.theory._long_run import is_steady
 
 # The name of a theory curve and its formula, for a model that has one.
 _Prediction = tuple[str, Callable[[Model], float | None]] | None
 _MARKERS = "os^Dv<>p"
 
 
-def speed(frame: Runs, *, theory: bool = True, ax: Axes | None = None) -> Axes:
-    """The speed against N, from `speed`, `estimate_speed` or `advantage`."""
+class _Point(NamedTuple):
+    x: float
+    value: float
+    se: float
+    model: Model
+
+
+def speed(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
+    """The speed from `speed`, `estimate_speed` or `advantage`, against the parameter `x`.
+
+    `x` is "N", "U", "s", "r", "loci", "sites" or "epistasis". Models that differ in anything
+    else get a series each.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> models = fm.grid(fm.Model(N=1e6, U=1e-4, s=0.1), r=[0, 1e-3, 1])
+        >>> fm.plot.speed(fm.estimate_speed(models, rel_error=0.05, seed=1), x="r").get_xlabel()
+        'recombination rate, $r$'
+    """
 
     def predict(model: Model) -> _Prediction:
         if is_asexual(model):
             return "theory: $v_a(U)$", formulas.asexual_speed
         return r"theory: $L\,v_a(U/L)$", formulas.sexual_speed
 
-    ax = _draw(frame, "speed", "fm.speed or fm.estimate_speed", predict if theory else None, ax)
-    _log_scale_if_wide(ax, frame, "speed")
+    rows = _rows(frame, "speed", "fm.speed or fm.estimate_speed")
+    ax = _draw(rows, "speed", x, predict if theory else None, ax)
+    _log_scale_if_wide(ax, rows["speed"])
     ax.set_ylabel("speed of adaptation, $v$")
     return ax
 
 
 def ratio(
-    frame: Runs, *, column: str = "ratio", theory: bool = True, ax: Axes | None = None
+    frame: Runs, *, column: str = "ratio", x: str = "N", theory: bool = True, ax: Axes | None = None
 ) -> Axes:
-    """A ratio of speeds against N, from `speed_ratio` or `advantage`.
+    """A ratio of speeds from `speed_ratio` or `advantage`, against `x` as for `speed`.
 
     `column="per_locus_ratio"` draws that column of `advantage`.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> models = fm.grid(fm.Model(N=1e6, U=1e-4, s=0.1, r=1), N=[1e5, 1e8])
+        >>> fm.plot.ratio(fm.advantage(models, rel_error=0.05, seed=1)).get_xlabel()
+        'population size, $N$'
     """
-    source = "fm.speed_ratio or fm.advantage"
-    require_columns(frame, ["model", column, f"{column}_se"], "frame", source)
-    frame = frame.lazy().collect()
-    per_locus = column == "per_locus_ratio" or "per_locus" in frame.get_column(
-        "against", default=[]
-    )
+    rows = _rows(frame, column, "fm.speed_ratio or fm.advantage")
+    controls = set(rows.get_column("against", default=[]))
+    per_locus = column == "per_locus_ratio" or "per_locus" in controls
 
     def predict(model: Model) -> _Prediction:
-        if is_asexual(model):
+        if is_asexual(model) or len(controls) > 1 or column not in ("ratio", "per_locus_ratio"):
             return None
         if per_locus:
-            return "theory: $L$", lambda model: model.loci
+            return "theory: $L$", _independent_loci
         return r"theory: $L\,v_a(U/L)\,/\,v_a(U)$", predicted_ratio
 
-    ax = _draw(frame, column, source, predict if theory else None, ax)
+    ax = _draw(rows, column, x, predict if theory else None, ax)
     ax.set_ylabel(r"$v_s(U)\,/\,v_a(U/L)$" if per_locus else r"advantage of sex, $v_s\,/\,v_a$")
     return ax
 
 
-def mni(frame: Runs, *, theory: bool = True, ax: Axes | None = None) -> Axes:
-    """The mutation number imbalance against N, from `mni`."""
+def _independent_loci(model: Model) -> float | None:
+    """L, if each locus on its own is the asexual control with an L-th of the mutations."""
+    joint = not isinstance(model.mutation, str) and any(
+        np.count_nonzero(step) > 1 for step in model.mutation
+    )
+    alike = not why_unlike(model.replace(recombination="communal"))
+    return model.loci if alike and is_steady(model) and not joint else None
+
+
+def mni(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
+    """The mutation number imbalance from `mni`, against `x` as for `speed`.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> models = fm.grid(fm.Model(N=1e6, U=1e-4, s=0.1), U=[1e-5, 1e-3])
+        >>> runs = fm.simulate(models, generations=10_000, replicates=4, seed=1)
+        >>> fm.plot.mni(fm.mni(runs), x="U").get_xscale()
+        'log'
+    """
 
     def predict(model: Model) -> _Prediction:
         return ("theory: asexual", formulas.asexual_mni) if is_asexual(model) else None
 
-    ax = _draw(frame, "mni", "fm.mni", predict if theory else None, ax)
-    _log_scale_if_wide(ax, frame, "mni")
+    rows = _rows(frame, "mni", "fm.mni")
+    ax = _draw(rows, "mni", x, predict if theory else None, ax)
+    _log_scale_if_wide(ax, rows["mni"])
     ax.set_ylabel("mutation number imbalance, $V$")
     return ax
 
 
+def _rows(frame: Runs, column: str, source: str) -> pl.DataFrame:
+    needed = ["model", column, f"{column}_se"]
+    rows = as_frame(frame, needed, "frame", source, ["against"]).drop_nulls(column).collect()
+    if rows.is_empty():
+        raise ValueError(f"frame has no value of {column!r} to draw")
+    return rows
+
+
 def _draw(
-    frame: Runs,
+    rows: pl.DataFrame,
     column: str,
-    source: str,
+    x: str,
     predict: Callable[[Model], _Prediction] | None,
     ax: Axes | None,
 ) -> Axes:
-    """A series for each model but for its N. N="inf" is a level, a cycle its harmonic mean."""
-    needed = ["model", column, f"{column}_se"]
-    require_columns(frame, needed, "frame", source)
-    points: dict[Model, list[tuple[float, float, float, bool]]] = defaultdict(list)
-    for text, value, se in frame.lazy().select(needed).drop_nulls(column).collect().iter_rows():
+    """A series for each model but for its `x`."""
+    x = _abscissa.parse(x)
+    groups: dict[tuple[object, ...], list[_Point]] = defaultdict(list)
+    for text, value, se in rows.select("model", column, f"{column}_se").iter_rows():
         model = Model.from_id(text)
-        x = log_harmonic_size(model) / math.log(10)
-        points[model.replace(N=1)].append((x, value, se or 0.0, isinstance(model.N, Cycle)))
-    if not points:
-        raise ValueError(f"frame has no value of {column!r} to draw")
-    ax, places = axes(ax), []
-    for index, (series, label) in enumerate(
-        zip(points.values(), labels(list(points)), strict=True)
-    ):
-        x, y, error, cyclic = np.array(sorted(series)).T
-        finite, color = np.isfinite(x), f"C{len(ax.containers)}"
-        marker = _MARKERS[index % len(_MARKERS)]
-        ax.errorbar(
-            x[finite],
-            y[finite],
-            error[finite],
-            fmt=f"{marker}-",
-            color=color,
-            ms=4,
-            lw=1,
-            label=label,
-        )
-        ax.plot(x[cyclic > 0], y[cyclic > 0], marker, color=color, fillstyle="none", markersize=9)
-        for level in y[~finite]:
-            ax.axhline(level, color=color, linestyle=":", label=f"{label}, N = inf")
-        places += list(x[finite])
-    low, high = min(places, default=0), max(places, default=1)
-    stretched = low >= 1 and high > 10 * low
+        others = tuple(getattr(model, field.name) for field in fields(Model) if field.name != x)
+        groups[others].append(_Point(_abscissa.place(model, x), value, se or 0.0, model))
+    ax = axes(ax)
+    names = labels([series[0].model for series in groups.values()], without=x)
+    for index, (series, label) in enumerate(zip(groups.values(), names, strict=True)):
+        _draw_series(ax, series, label, _MARKERS[index % len(_MARKERS)], rings=x == "N")
+    points = [point for series in groups.values() for point in series]
+    places = [point.x for point in points if np.isfinite(point.x)]
     if predict and places:
-        grid = (np.geomspace if stretched else np.linspace)(low, high, 80)
-        _draw_theory(ax, {model: predict(model) for model in points}, grid)
-    _size_axis(ax, stretched, high - low)
+        # No formula is about a cycle, which is not the constant size at its place.
+        constant = [
+            [point.model for point in series if not isinstance(point.model.N, Cycle)]
+            for series in groups.values()
+        ]
+        _draw_theory(ax, constant, predict, x, _abscissa.grid(x, places))
+    _abscissa.draw_axis(ax, x, places)
     legend(ax)
     return ax
 
 
-def _draw_theory(ax: Axes, predictions: dict[Model, _Prediction], grid: Floats) -> None:
+def _draw_series(ax: Axes, series: Sequence[_Point], label: str, marker: str, rings: bool) -> None:
+    """Against N, an infinite population is a level, and a cycle has a ring."""
+    numbers = sorted((*point[:3], rings and isinstance(point.model.N, Cycle)) for point in series)
+    x, y, error, cyclic = np.array(numbers).T
+    finite = np.isfinite(x)
+    color = f"C{len(ax.containers)}"
+    ax.errorbar(
+        x[finite], y[finite], error[finite], fmt=f"{marker}-", color=color, ms=4, lw=1, label=label
+    )
+    ax.plot(x[cyclic > 0], y[cyclic > 0], marker, color=color, fillstyle="none", markersize=9)
+    for level in y[~finite]:
+        ax.axhline(level, color=color, linestyle=":", label=f"{label}, N = inf")
+
+
+def _draw_theory(
+    ax: Axes,
+    every_series: Sequence[Sequence[Model]],
+    predict: Callable[[Model], _Prediction],
+    x: str,
+    grid: Sequence[float],
+) -> None:
     curves: dict[tuple[float | None, ...], str] = {}
-    for model, prediction in predictions.items():
-        if prediction is None:
-            continue
-        name, formula = prediction
-        try:
-            values = tuple(formula(model.replace(N=f"{10 ** (x % 1)}e{int(x)}")) for x in grid)
-        except ValueError:  # the formula is about another kind of model
-            continue
-        if None not in values:
-            curves[values] = name
+    for series in every_series:
+        named = {found[0]: (model, found[1]) for model in series if (found := predict(model))}
+        for name, (model, formula) in named.items():
+            try:
+                values = tuple(formula(_abscissa.moved(model, x, to)) for to in grid)
+            except ValueError:  # the formula is about another kind of model
+                continue
+            if None not in values:
+                curves[values] = name
     styles = dict(zip(dict.fromkeys(curves.values()), ["--", "-."], strict=False))
-    named = set()
+    drawn = set()
     for values, name in curves.items():
-        label = None if name in named else name
+        label = None if name in drawn else name
         ax.plot(grid, np.array(values), styles[name], color="0.3", linewidth=1, label=label)
-        named.add(name)
+        drawn.add(name)
 
 
-def _size_axis(ax: Axes, stretched: bool, decades: float) -> None:
-    if stretched:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        ax.xaxis.set_minor_formatter(NullFormatter())
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=decades >= 1))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"$10^{{{x:g}}}$"))
-    ax.set_xlabel("population size, $N$")
-
-
-def _log_scale_if_wide(ax: Axes, frame: Runs, column: str) -> None:
-    values = frame.lazy().select(pl.col(column).drop_nulls()).collect().to_series().to_numpy()
+def _log_scale_if_wide(ax: Axes, column: pl.Series) -> None:
+    values = column.to_numpy()
     if 0 < 10 * values.min() < values.max():
         ax.set_yscale("log")

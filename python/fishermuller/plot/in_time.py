@@ -14,7 +14,8 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fishermuller._inputs import checks as check
-from fishermuller.analysis.paths import Floats, Integers, Runs, require_columns
+from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
+from fishermuller.analysis.paths import Floats, Integers
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.plot._parts import axes, labels, legend
@@ -27,20 +28,27 @@ _NAMES = {"log_mean_fitness": r"ln mean fitness, $\ln \bar w$"}
 
 
 def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | None = None) -> Axes:
-    """A column against time: each model's mean, over up to 20 of its replicates in faint lines."""
-    needed = ["model", "seed", "replicate", "generation", column]
-    require_columns(runs, needed, "runs", "fm.simulate or fm.load")
-    if not runs.collect_schema()[column].is_numeric():
+    """A column against time: each model's mean, over up to 20 of its replicates in faint lines.
+
+    A replicate that dies out ends in a cross, and from there on the mean is that of the survivors.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> runs = fm.simulate(fm.Model(N=1e6, U=1e-4, s=0.1), generations=500, replicates=5)
+        >>> fm.plot.trajectories(runs, column="mean_mutations").get_ylabel()
+        'mean_mutations'
+    """
+    keys = [*REPLICATE, "generation"]
+    frame = as_frame(runs, [*keys, column], "runs", "fm.simulate or fm.load", ["log_mean_fitness"])
+    schema = frame.collect_schema()
+    if not schema[column].is_numeric():
         raise ValueError(f"column must name a column of numbers, got {column!r}")
-    rows = runs.lazy().select(*needed[:-1], value=column)
+    dead = is_dead(schema)
+    rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
-    chosen = (
-        rows.select(needed[:3])
-        .unique(maintain_order=True)
-        .group_by("model")
-        .head(_REPLICATES_DRAWN)
-    )
-    some = rows.join(chosen, on=needed[:3], how="semi").sort(needed[:4]).collect()
+    fates = rows.group_by(REPLICATE, maintain_order=True).agg(pl.any("dead")).collect()
+    chosen = fates.group_by("model").head(_REPLICATES_DRAWN).lazy()
+    some = rows.join(chosen, on=REPLICATE, how="semi").sort(keys).collect()
     parts = means.collect().partition_by("model")
     if not parts:
         raise ValueError("runs must hold at least one replicate, got no rows")
@@ -48,11 +56,18 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     models = [Model.from_id(part["model"][0]) for part in parts]
     for part, label in zip(parts, labels(models), strict=True):
         part = part.sort("generation")
+        died = fates.filter(model=part["model"][0])["dead"]
+        if died.any():
+            label += f" ({died.sum()} of {len(died)} died out)"
         (line,) = ax.plot(part["generation"], part["value"], label=label)
         replicates = some.filter(model=part["model"][0]).partition_by("seed", "replicate")
         if len(replicates) > 1:
             paths = [one.select("generation", "value").to_numpy() for one in replicates]
             ax.add_collection(LineCollection(paths, color=line.get_color(), alpha=0.2, lw=0.6))
+        for one in replicates:
+            if one["dead"].any():
+                last = one.drop_nulls("value").tail(1)
+                ax.plot(last["generation"], last["value"], "x", color=line.get_color())
     ax.autoscale_view()
     ax.locator_params("x", nbins=6)  # long numbers would overlap
     ax.set(xlabel="generation, $t$", ylabel=_NAMES.get(column, column.replace("$", r"\$")))
@@ -61,7 +76,7 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
 
 
 def classes(
-    population: Population | pl.DataFrame,
+    population: "Population | Runs",
     *,
     log: bool = False,
     label: str | None = None,
@@ -70,19 +85,27 @@ def classes(
     """The frequency of each total number of mutations, in a population or its `classes()`.
 
     `log=True` draws log10 of the frequency, which shows the front however rare it is.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> population = fm.Population(fm.Model(N=1e9, U=1e-4, s=0.1), seed=1)
+        >>> population.advance(500)
+        >>> fm.plot.classes(population).get_ylabel()
+        'frequency'
     """
     frame = population.classes() if isinstance(population, Population) else population
-    require_columns(frame, ["mutations", "log_frequency"], "population", "Population.classes")
+    rows = as_frame(frame, ["mutations", "log_frequency"], "population", "Population.classes")
     own = pl.col("log_frequency")
     totals, log_frequency = (
-        frame.lazy()
-        .group_by(pl.col("mutations").list.sum())
+        rows.group_by(pl.col("mutations").list.sum())
         .agg((own - own.max()).exp().sum().log() + own.max())
         .sort("mutations")
         .collect()
         .to_numpy()
         .T
     )
+    if not len(totals):
+        raise ValueError("population has no classes to draw")
     ax = axes(ax)
     if log:
         ax.plot(totals, log_frequency / math.log(10), ".-", label=label)
@@ -109,14 +132,29 @@ def animate(
 
     It shows the frequencies above `floor` over the counts at the first two loci, `frames` times
     at intervals of `every` generations. A copy is advanced, so `population` stays as it is.
+    The film ends early if the population dies out.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> population = fm.Population(fm.Model(N=1e9, U=1e-4, s=0.1, r=0.1), seed=1)
+        >>> film = fm.plot.animate(population, frames=2, every=100)
+        >>> "<img" in film.to_jshtml()
+        True
     """
     if not isinstance(population, Population):
         raise TypeError(f"population must be a Population, got {check.show(population)}")
-    frames, every = check.whole("frames", frames, 1, MAX_FRAMES), check.whole("every", every, 1)
+    if population.log_mean_fitness == -math.inf:
+        raise ValueError("population has died out, so there is no wave to show")
+    frames = check.whole("frames", frames, 1, MAX_FRAMES)
+    every = check.whole("every", every, 1)
     floor = check.real("floor", floor, 1e-300, 0.01)
-    ax, population, shots = axes(ax), copy.deepcopy(population), []
+    ax = axes(ax)
+    population = copy.deepcopy(population)
+    shots: list[tuple[int, Integers, Floats]] = []
     for index in range(frames):
         population.advance(every if index else 0, progress=False)
+        if shots and population.log_mean_fitness == -math.inf:
+            break
         shots.append((population.generation, *_picture(population, floor)))
     # One window size for the whole film, centred on the wave.
     reach = max(max(picture.shape) for *_, picture in shots) / 2 + 1
@@ -137,12 +175,12 @@ def animate(
         ax.set_title(f"generation {generation}")
         return [image]
 
-    show(frames - 1)
+    show(len(shots) - 1)
     figure = ax.get_figure(root=True)
     assert figure is not None
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or the axes would shake as the tick labels change
-    return FuncAnimation(figure, show, frames=frames, interval=80)
+    return FuncAnimation(figure, show, frames=len(shots), interval=80)
 
 
 def _picture(population: Population, floor: float) -> tuple[Integers, Floats]:

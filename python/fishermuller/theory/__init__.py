@@ -7,18 +7,20 @@ formula's value, however well that fits. The fits quoted here are for U = 1e-6 a
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special
+from scipy import special
 
 from fishermuller._display.brief import brief
-from fishermuller._engine.kernels import ARITHMETIC, kernels
+from fishermuller._engine.kernels import ARITHMETIC, kernels, mutation_probability
 from fishermuller._inputs import checks as check
 from fishermuller.model import Model, s_per_locus
+from fishermuller.theory._long_run import interacts, keeps_rising, straightened
 from fishermuller.theory._normal_range import mean_squared_range
+from fishermuller.theory._wave import root, wave_speed, wave_term
 
 __all__ = [
     "asexual_mni",
@@ -70,9 +72,9 @@ def rbw_speed(model: Model) -> float:
     # In ln z, with z = ln(v / (U s)), the right side rises steadily over the whole real line.
     def right_side(log_z: float) -> float:
         z = math.exp(log_z)
-        return _wave_term(z, log_rate - log_s) + (z + log_z) / 2 - log_s
+        return wave_term(z, log_rate - log_s) + (z + log_z) / 2 - log_s
 
-    log_z = _root(right_side, log_size, -40.0, 8.0)  # below e^-40, z is lost in rounding
+    log_z = root(right_side, log_size, -40.0, 8.0)  # below e^-40, z is lost in rounding
     return math.exp(math.exp(log_z) + log_rate + log_s)
 
 
@@ -87,7 +89,7 @@ def asexual_speed(model: Model) -> float:
     above it from 1e9 to 1e2000. It does not know the speed limit s, which it passes near N =
     1e3600: at 1e5000 it is 33% high.
     """
-    return _asexual_speed(_log_size("asexual_speed", model), *_equal_hits("asexual_speed", model))
+    return wave_speed(_log_size("asexual_speed", model), *_equal_hits("asexual_speed", model))
 
 
 def sexual_speed(model: Model) -> float:
@@ -100,7 +102,7 @@ def sexual_speed(model: Model) -> float:
     = 1e3 to 1e100. From N = 1e9 to 1e20 it is 14-18% high at r = 1e-3 and 32-37% at r = 1e-5.
     """
     log_size, (rate, gains) = _log_size("sexual_speed", model), _hits("sexual_speed", model)
-    return math.fsum(_asexual_speed(log_size, rate / model.loci, s) for s in gains)
+    return math.fsum(wave_speed(log_size, rate / model.loci, s) for s in gains)
 
 
 def desai_fisher_speed(model: Model) -> float:
@@ -134,21 +136,30 @@ def asexual_mni(model: Model) -> float:
     from N = 1e3 to 1e12, so it errs as `asexual_speed` does.
     """
     log_size, (rate, s) = _log_size("asexual_mni", model), _equal_hits("asexual_mni", model)
-    return _asexual_speed(log_size, rate, s) / s * mean_squared_range(model.loci) / model.loci
+    return wave_speed(log_size, rate, s) / s * mean_squared_range(model.loci) / model.loci
 
 
 def infinite_speed(model: Model) -> float:
     """The long-run speed of the infinite population.
 
     At r = 0 it is the largest gain in ln fitness that mutation can make in one generation. At any
-    r > 0 it is the sum of the largest gains at each locus. With `sites` it is 0.
+    r > 0 it is the sum of the largest gains at each locus. With `sites` it is 0, as it is where
+    `epistasis` lets fitness level off.
 
     Source: Appendix A of Park and Krug, derived for r = 0 and r = 1 and argued for the rest.
 
     Validity: exact for N="inf", as an average over the breathing at small r. Finite asexuals have
     4% of it at N = 1e100, 32% at 1e1000, 99.7% at 1e4200 and all of it at 1e5000.
     """
-    if _model(model).sites is not None:
+    model = straightened(_model(model))
+    if model.sites is not None:
+        return 0.0
+    if interacts(model):
+        # Unless every genome mutates, some escape the fall, and fitness has a floor.
+        if keeps_rising(model) or (
+            model.mutation != "poisson" and mutation_probability(model) >= 1
+        ):
+            _refuse_interaction("infinite_speed", model)
         return 0.0
     if model.mutation == "poisson":
         if model.U and _gain_per_hit(model)[1].max() > 0:
@@ -190,9 +201,9 @@ def log_mean_fitness(model: Model, generation: Any) -> float | _Floats:
     Source: Appendix A of Park and Krug.
 
     Validity: exact for N="inf"; the recursion agrees to 1e-10 relative. There is no closed form
-    for 0 < r < 1, for `sites`, or for two parents sharing more than two loci.
+    for 0 < r < 1, for `sites` or `epistasis`, or for two parents sharing more than two loci.
     """
-    _model(model)
+    _refuse_interaction("log_mean_fitness", model)
     linked = model.r == 0 or model.loci == 1
     unlinked = model.r == 1 and (model.recombination == "communal" or model.loci == 2)
     if model.sites is not None or not (linked or unlinked):
@@ -222,6 +233,14 @@ def _model(model: Any) -> Model:
     return model
 
 
+def _refuse_interaction(name: str, model: Model) -> None:
+    if interacts(_model(model)):
+        raise ValueError(
+            f"{name} is for loci that multiply, and does not apply under epistasis or a landscape "
+            f"of genotypes; got {brief(model)}. Use fm.simulate or fm.waiting_times."
+        )
+
+
 def _log_size(name: str, model: Model) -> float:
     size = _model(model).N
     if not isinstance(size, int):
@@ -232,7 +251,8 @@ def _log_size(name: str, model: Model) -> float:
 
 def _hits(name: str, model: Model) -> tuple[float, tuple[float, ...]]:
     """U and each locus's s, if every hit is one beneficial step from an endless supply."""
-    gains = s_per_locus(_model(model))
+    _refuse_interaction(name, model)
+    gains = s_per_locus(model)
     if model.U is None or model.effects or model.sites or min(gains) <= 0:
         raise ValueError(
             f"{name} describes an endless supply of beneficial steps of one size. It needs U and "
@@ -256,26 +276,6 @@ def _exp(name: str, log_value: float) -> float:
             f"{name} is 1e{log_value / math.log(10):.0f} here, beyond the float range and far "
             "outside the formula's validity"
         ) from None
-
-
-def _wave_term(z: float, log_ratio: float) -> float:
-    """v / (2 s^2) (ln^2(v / (e U s)) + 1), from z = ln(v / (U s)) and ln(U/s). It rises with z."""
-    # The cap lies far above any ln N, so it moves no root.
-    return math.exp(min(z + log_ratio, 100.0)) / 2 * ((z - 1) ** 2 + 1)
-
-
-def _root(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
-    if rising(low) >= target:
-        return low
-    return float(optimize.brentq(lambda x: rising(x) - target, low, high, xtol=1e-15, maxiter=500))
-
-
-def _asexual_speed(log_size: float, rate: float, s: float) -> float:
-    if rate == 0:
-        return 0.0
-    log_rate, log_s = math.log(rate), math.log(s)
-    z = _root(lambda z: _wave_term(z, log_rate - log_s) + z - math.log(2 * s), log_size, -3e3, 3e3)
-    return math.exp(z + log_rate + log_s)
 
 
 def _gain_per_hit(model: Model) -> tuple[_Floats, _Floats]:

@@ -1,0 +1,50 @@
+"""What is said of a model that has no steady rate, or whose replicates have died out."""
+
+from collections.abc import Mapping
+
+from fishermuller.analysis.batches import Estimate
+from fishermuller.analysis.paths import Paths
+from fishermuller.analysis.results import warn
+from fishermuller.analysis.scales import scales_of
+from fishermuller.model import Model
+from fishermuller.theory._long_run import is_steady, keeps_rising
+
+_INSTEAD = (
+    "Follow it with fm.simulate and fm.plot.trajectories, or with fm.simulate_classes, or time it "
+    "with fm.waiting_times."
+)
+_RUNS_OUT = "With sites the supply of mutations runs out, and the long-time speed is zero:"
+_NOT_STEADY = (
+    "Under this epistasis a step's effect changes with fitness, so there is no steady speed:"
+)
+_DIED_OUT = "The result is null where replicates died out, since the survivors are no fair sample:"
+
+
+def never_settles(model: Model) -> bool:
+    """Whether fitness rises without end, at a speed that depends on how far it has come."""
+    return not is_steady(model) and keeps_rising(model) and bool(scales_of(model).step)
+
+
+def is_transient(model: Model, speed: Estimate) -> bool:
+    """Whether a measured speed is only that of its stretch of time, and not of a state at rest."""
+    moves = abs(speed.value) > 3 * (speed.se or 0) + 1e-12 * scales_of(model).step
+    return never_settles(model) or (moves and not is_steady(model))
+
+
+def stretch(name: str, start: int, end: int) -> str:
+    return f"this is its {name} from generation {start} to {end}"
+
+
+def deaths(paths: Paths) -> str | None:
+    if not paths.deaths:
+        return None
+    return f"{len(paths.deaths)} of {paths.replicates}, the first by generation {min(paths.deaths)}"
+
+
+def warn_of_transients(
+    transient: Mapping[Model, str | None], extinct: Mapping[Model, str | None]
+) -> None:
+    with_sites = {model: why for model, why in transient.items() if model.sites}
+    others = {model: why for model, why in transient.items() if not model.sites}
+    for heading, reasons in (_RUNS_OUT, with_sites), (_NOT_STEADY, others), (_DIED_OUT, extinct):
+        warn(heading, reasons, advice=_INSTEAD, depth=1)

@@ -1,0 +1,27 @@
+"""The travelling wave's implicit equations, solved in logarithms."""
+
+import math
+from collections.abc import Callable
+
+from scipy import optimize
+
+
+def wave_term(z: float, log_ratio: float) -> float:
+    """v / (2 s^2) (ln^2(v / (e U s)) + 1), from z = ln(v / (U s)) and ln(U/s). It rises with z."""
+    # The cap lies far above any ln N, so it moves no root.
+    return math.exp(min(z + log_ratio, 100.0)) / 2 * ((z - 1) ** 2 + 1)
+
+
+def root(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
+    if rising(low) >= target:
+        return low
+    return float(optimize.brentq(lambda x: rising(x) - target, low, high, xtol=1e-15, maxiter=500))
+
+
+def wave_speed(log_size: float, rate: float, s: float) -> float:
+    """The v_a of `asexual_speed`, from ln N, U and s."""
+    if rate == 0:
+        return 0.0
+    log_rate, log_s = math.log(rate), math.log(s)
+    z = root(lambda z: wave_term(z, log_rate - log_s) + z - math.log(2 * s), log_size, -3e3, 3e3)
+    return math.exp(z + log_rate + log_s)

@@ -1,0 +1,129 @@
+"""Estimates of random models against much longer plain runs: how many miss without a warning?"""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from scipy import special, stats
+
+import fishermuller as fm
+from verification import Check
+from verification._long_runs import REPLICATES, WORK, LongRun, Value, affordable_length, long_run
+from verification._random_models import FAMILIES, draw, spread
+
+MODELS = 203  # 29 of each family
+SEED = 1
+SHARES = (1 / 25, 1 / 100, 1 / 400)  # of the long run's generations, for the three short runs
+MISS = 3  # standard errors
+# An error from 12 batches is widened to cover 95%, which leaves Student's tail beyond MISS.
+CHANCE = float(2 * stats.t.sf(MISS * special.stdtrit(11, 0.975) / special.ndtri(0.975), 11))
+MOST_WARNED = 0.25  # of the estimates from the longest of the short runs, and from the estimators
+
+
+class Case(NamedTuple):
+    model: fm.Model
+    own: LongRun
+    control: LongRun | None
+    """That of the same model at r = 0."""
+
+
+class Trial(NamedTuple):
+    name: str
+    share: float | None
+    """Of the long run; None for an estimator, which chooses its own."""
+    errors: float
+    """How far the estimate is from the long run, in their joint standard errors."""
+    warned: bool
+
+
+def checks() -> Iterator[Check]:
+    found = [trial for index in range(MODELS) for trial in trials(case(SEED, index), SEED, index)]
+    for name in dict.fromkeys(trial.name for trial in found):
+        yield _misses(name, [trial for trial in found if trial.name == name])
+    yield _misses("all", found)
+    ample = [trial.warned for trial in found if trial.share in (SHARES[0], None)]
+    detail = f"{sum(ample)} of {len(ample)}"
+    yield "few of the longer runs warn", sum(ample) <= MOST_WARNED * len(ample), detail
+
+
+def _misses(name: str, found: list[Trial]) -> Check:
+    silent = [abs(trial.errors) > MISS for trial in found if not trial.warned]
+    warned = [abs(trial.errors) > MISS for trial in found if trial.warned]
+    detail = (
+        f"{sum(silent)} of {len(silent)}, chance gives {CHANCE * len(silent):.1f}; "
+        f"{len(warned)} warn, of which {sum(warned)} miss"
+    )
+    passed = bool(stats.binom.sf(sum(silent) - 1, len(silent), CHANCE) > 1e-3)
+    return f"silent misses of {name}", passed, detail
+
+
+def case(seed: int, index: int) -> Case:
+    """The first model of this index's family whose long run is affordable, and that run."""
+    random = np.random.default_rng([seed, index])
+    family = list(FAMILIES)[index % len(FAMILIES)]
+    length = None
+    while length is None:
+        with warnings.catch_warnings(action="ignore"):  # a cut tail is a model like any other
+            model = draw(random, family)
+            asexual = model.replace(r=0)
+        length = affordable_length(model)
+    sexual = model.r > 0 and model.loci > 1
+    control = long_run(asexual, length, seed=0) if sexual and index % 2 else None
+    return Case(model, long_run(model, length, seed=0), control)
+
+
+def trials(case: Case, seed: int, index: int) -> Iterator[Trial]:
+    random = np.random.default_rng([seed, index, 1])
+    model, own, control = case
+    ratio = control and _ratio(own.speed, control.speed)
+    with warnings.catch_warnings(action="ignore"):
+        models = [model, model.replace(r=0)] if ratio else [model]
+    for number, share in enumerate(SHARES, start=1):
+        replicates = int(random.choice([1, 4, 12, 32]))
+        generations = max(int(share * REPLICATES * own.generations / replicates), 100)
+        both = fm.simulate(
+            models, generations=generations, replicates=replicates, seed=number, progress=False
+        )
+        runs = both.filter(model=model.id)
+        speeds = {"speed": own.speed, "guess_speed": own.speed}
+        yield from _compare("speed", share, partial(fm.speed, runs), speeds)
+        if own.mni:
+            yield from _compare("mni", share, partial(fm.mni, runs), {"mni": own.mni})
+        if ratio:
+            yield from _compare(
+                "speed_ratio", share, partial(fm.speed_ratio, both), {"ratio": ratio}
+            )
+    precision = own.speed.se / max(abs(own.speed.value), 1e-300)
+    rel_error = min(max(precision * spread(random, 5, 20), 1e-5), 0.2)
+    estimator = fm.advantage if ratio else fm.estimate_speed
+    estimate = partial(
+        estimator, model, rel_error=rel_error, seed=len(SHARES) + 1, max_work=WORK, progress=False
+    )
+    truths = {"speed": own.speed} | ({"ratio": ratio} if ratio else {})
+    yield from _compare(estimator.__name__, None, estimate, truths)
+
+
+def _ratio(top: Value, bottom: Value) -> Value | None:
+    if abs(bottom.value) <= 10 * bottom.se:
+        return None
+    ratio = top.value / bottom.value
+    return Value(ratio, math.hypot(top.se, ratio * bottom.se) / abs(bottom.value))
+
+
+def _compare(
+    call: str, share: float | None, estimate: Callable[[], pl.DataFrame], truths: dict[str, Value]
+) -> Iterator[Trial]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.filterwarnings("ignore", "at N=.* the largest effects")
+        row = estimate().row(0, named=True)
+    for column, truth in truths.items():
+        value, se = row[column], row[f"{column}_se"]
+        if value is not None and se is not None:
+            rounding = 1e-12 * abs(value) + 1e-300
+            errors = (value - truth.value) / math.hypot(se, truth.se, rounding)
+            name = call if call.endswith(column) else f"{call}'s {column}"
+            yield Trial(name, share, errors, bool(caught))
