@@ -4,6 +4,7 @@ import math
 import warnings
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from scipy import stats
@@ -347,3 +348,33 @@ def test_a_lead_that_is_not_one_whole_number_per_locus_is_refused(lead, error):
     frame = made_up(WAVE, leads=np.zeros((2, 9, 2), int))
     with pytest.raises(error, match="'lead' of runs must hold lists of one whole number per locus"):
         fm.mni(frame.with_columns(lead=pl.Series([lead] * len(frame))))
+
+
+@pytest.mark.parametrize("analyse", [fm.speed, fm.mni, fm.speed_ratio])
+def test_a_pandas_frame_and_its_csv_file_give_the_same(runs, analyse, monkeypatch, tmp_path):
+    runs = runs.filter(pl.col("replicate") < 3).with_columns(seed=pl.lit(2**64 - 1, pl.UInt64))
+    columns = runs.to_dict(as_series=False)
+    frame = pd.DataFrame(columns | {"lead": [np.array(lead) for lead in columns["lead"]]})
+    frame.to_csv(tmp_path / "runs.csv")
+    assert "[ 9 10]" in (tmp_path / "runs.csv").read_text()
+    monkeypatch.setattr(pl, "from_pandas", None)  # it needs pyarrow
+    expected = quietly(analyse, runs)
+    for same in (
+        frame,
+        frame.astype({"model": "category", "seed": "UInt64", "generation": "Int64"}),
+        frame.set_index(["model", "replicate"]),
+        pd.read_csv(tmp_path / "runs.csv", float_precision="round_trip"),
+        pl.read_csv(tmp_path / "runs.csv", schema_overrides={"seed": pl.UInt64}),
+    ):
+        assert quietly(analyse, same).equals(expected)
+    with pytest.raises(ValueError, match=r"'generation' .* missing"):
+        analyse(frame.assign(generation=frame["generation"].where(frame.index != 5)))
+
+
+@pytest.mark.parametrize("text", ["[-7 84]", "[ -7  84]", "[-7\n 84]", "[-7, 84]"])
+def test_a_lead_is_read_as_numpy_or_python_prints_it(text):
+    leads = np.zeros((2, 9, 2), int)
+    leads[:, 5:] = [-7, 84]
+    frame = made_up(WAVE, leads=leads)
+    texts = ["[0 0]" if lead == [0, 0] else text for lead in frame["lead"].to_list()]
+    assert quietly(fm.mni, frame.with_columns(lead=pl.Series(texts))).equals(quietly(fm.mni, frame))

@@ -3,12 +3,14 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
 import fishermuller as fm
+from fishermuller.plot.against_size import varied
 
 MODEL = fm.Model(N=1e9, U=1e-3, s=0.1)
 
@@ -54,6 +56,57 @@ def test_ratios_get_a_series_for_each_rate_and_the_theory_of_their_control(ax):
 def test_no_theory_is_drawn_where_it_does_not_apply(ax):
     frame = table(fm.grid(MODEL, s=-0.1, N=[10, 100]), mni=[1e-3, 1e-5], mni_se=[1e-4, 1e-6])
     assert texts(fm.plot.mni(frame, ax=ax)) == ["r = 0"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"s": (0.1, 0.02)},
+        {"sites": 100},
+        {"U": None, "mutation": {(0, 0): 0.9, (1, 0): 0.1}},
+        {"U": None, "mutation": {(0, 0): 0.9, (1, 1): 0.1}},
+        {"N": fm.Cycle([1e3] * 500 + [1e9] * 500)},
+    ],
+)
+def test_l_is_predicted_only_for_loci_that_are_each_the_control(ax, change):
+    frame = table([MODEL.replace(r=1, **change)], per_locus_ratio=[1.21], per_locus_ratio_se=[0.01])
+    assert texts(fm.plot.ratio(frame, column="per_locus_ratio", ax=ax)) == ["r = 1"]
+
+
+@pytest.mark.parametrize("plot", [fm.plot.speed, fm.plot.ratio, fm.plot.mni])
+@pytest.mark.parametrize(
+    ("x", "values", "scale"),
+    [
+        ("r", [0, 1e-5, 1], "symlog"),
+        ("U", [1e-8, 1e-6, 1e-3], "log"),
+        ("s", [-0.1, 0.05, 0.1], "linear"),
+        ("loci", [1, 2, 8], "linear"),
+    ],
+)
+def test_any_numeric_parameter_can_be_x(ax, plot, x, values, scale):
+    models = fm.grid(MODEL.replace(r=0.5), N=[1e6, "inf"], **{x: values[::-1]})
+    name = plot.__name__
+    frame = table(models, **{name: [3.0, 2, 1, 6, 5, 4], f"{name}_se": [0.1] * 6})
+    plot(pd.DataFrame(frame.to_dict(as_series=False)), x=x, theory=False, ax=ax)
+    assert texts(ax) == ["N = 1e6", "N = inf"]
+    assert ax.containers[1][0].get_xydata().tolist() == [[v, 4 + i] for i, v in enumerate(values)]
+    assert ax.get_xscale() == scale
+    assert varied(models) == x
+
+
+def test_theory_follows_x(ax):
+    models = fm.grid(MODEL, U=[1e-8, 1e-4])
+    fm.plot.speed(table(models, speed=[1.0, 2], speed_se=[0.1, 0.1]), x="U", ax=ax)
+    (curve,) = (line for line in ax.lines if line.get_label().startswith("theory"))
+    assert curve.get_ydata()[[0, -1]] == pytest.approx([*map(fm.theory.asexual_speed, models)])
+
+
+def test_an_x_that_is_no_number_is_refused_by_name(ax):
+    frame = table([MODEL.replace(s=(0.1, 0.2))], speed=[1.0], speed_se=[0.1])
+    with pytest.raises(ValueError, match="x='s' needs one number for s in every model"):
+        fm.plot.speed(frame, x="s", ax=ax)
+    with pytest.raises(ValueError, match="x must be one of 'N', 'U'"):
+        fm.plot.speed(frame, x="mutation", ax=ax)
 
 
 def test_trajectories_show_the_mean_and_some_replicates(ax):

@@ -22,6 +22,8 @@ from fishermuller.theory._normal_range import mean_squared_range
 
 # More cells than this in all would add little: they already give about 2%.
 _ENOUGH_CELLS = 16_384
+# With fewer than this, the estimate is too often near zero to set its own error.
+_FEW_CELLS = 100
 
 
 def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
@@ -80,22 +82,29 @@ def _shortest_cell(model: Model) -> int:
 def _seen_imbalance(paths: Paths) -> Estimate:
     model = paths.model
     moves, time, run = paths.change("lead"), paths.change("generation"), paths.at_start("run")
+    unaligned = (time % scales_of(model).period).any()
     apart = moves - moves.mean(axis=1, keepdims=True)
     # A lead is a random walk plus an offset that soon forgets its value. The offset adds 2c to the
     # square of a cell's move, and -c to the product of two moves in a row, so here it cancels.
     one, two, paired = apart[:-1], apart[1:], run[:-1] == run[1:]
-    spread = ((one**2 + two**2) / 2 + 2 * one * two).sum(axis=1)[paired] / (model.loci - 1)
+    squares = (one**2 + two**2) / 2
+    spread = (squares + 2 * one * two).sum(axis=1)[paired] / (model.loci - 1)
     time = (time[:-1] + time[1:])[paired] / 2
     value, se = rate(spread, time, run[1:][paired])
     # In the long run the leads are normal, which ties their range to their variance.
     factor = mean_squared_range(model.loci)
+    if se is None:
+        return Estimate(factor * max(value, 0), None)
     # Squares are skewed: a sample that missed the large ones has too low an error as well. So the
     # error is at least that of a normal walk, and at least the worth of one substitution.
-    least = max(
-        value * math.sqrt(6 / (len(spread) * (model.loci - 1))),
-        _typical_move(model) ** 2 / (model.loci * float(time.sum())),
-    )
-    return Estimate(factor * max(value, 0), None if se is None else factor * max(se, least))
+    count = len(spread) * (model.loci - 1)
+    with_offset = float(squares[paired].sum() / time.sum()) / (model.loci - 1)
+    walk = value if count >= _FEW_CELLS else max(value, with_offset)
+    substitution = _typical_move(model) ** 2 / (model.loci * float(time.sum()))
+    se = max(se, walk * math.sqrt(6 / count), substitution)
+    if unaligned:  # c depends on the phase, so that of a replicate's two ends is left over
+        se = allowances.widened(se, abs(with_offset - value) / 2 * paths.replicates / len(spread))
+    return Estimate(factor * max(value, 0), factor * se)
 
 
 def _with_allowances(paths: Paths, value: float, se: float) -> float:

@@ -47,6 +47,8 @@ class Part(NamedTuple):
 class Scales:
     step: float
     """The typical change in ln fitness by one substitution; 0 if fitness cannot change."""
+    least_step: float
+    """The smallest of the beneficial steps if they differ in size, or else 0."""
     memory: int
     """Generations over which the population forgets its state, to a factor of about two."""
     burn_in: int
@@ -77,10 +79,12 @@ def scales_of(model: Model) -> Scales:
     selection = max((_selection_time(kind, log_size) for kind in kinds), default=math.inf)
     main = _part(model, selection, 0.0)
     step = abs(kinds[0].gain) if kinds else 0.0
+    sizes = {hit.gain for hit in gains}
     finite = model.N != "inf"
     parts = _parts(model, hits) if finite and is_steady(model) else []
     return Scales(
         step=step,
+        least_step=min(sizes) if len(sizes) > 1 else 0.0,
         memory=main.memory,
         burn_in=main.burn_in,
         period=max(len(sizes_of(model)), 1),

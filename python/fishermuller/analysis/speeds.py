@@ -27,6 +27,8 @@ from fishermuller.theory._long_run import interacts, is_steady
 
 # Below this many substitutions a count is too skewed for a symmetric error bar.
 FEW_SUBSTITUTIONS = 10
+# In memories. With batches of half a memory, 2% of estimates miss by three errors; with two, 0.6%.
+_SHORTEST_BATCH = 1.5
 TOO_SHORT = "Too short a run to give the stationary value; run for longer or raise burn_in:"
 _ALIASED = "The rows miss part of an oscillation, so guess_speed is off; use record_every=1:"
 
@@ -132,10 +134,12 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     scales = scales_of(paths.model)
     if paths.model.N == "inf" or not scales.step:
         return Estimate(estimate.value, 0.0)
-    if estimate.se is not None and (scales.can_stall or rise.sum() < scales.step):
-        # Replicates in which nothing has fixed agree perfectly, yet one might just have.
-        return Estimate(estimate.value, max(estimate.se, scales.step / float(time.sum())))
-    return estimate
+    if estimate.se is None:
+        return estimate
+    # Replicates in which nothing has fixed agree perfectly, yet one might just have. So do those
+    # in which the strong steps come at their speed limit and a weak one has yet to fix.
+    one_more = scales.step if scales.can_stall or rise.sum() < scales.step else scales.least_step
+    return Estimate(estimate.value, max(estimate.se, one_more / float(time.sum())))
 
 
 def _guess(paths: Paths) -> tuple[float | None, float | None]:
@@ -190,7 +194,7 @@ def why_unsettled(paths: Paths) -> str | None:
         return f"it takes about {scales.burn_in} generations to settle, burn_in is {paths.burn_in}"
     if paths.model.N == "inf":
         return _why_off_the_limit(paths, seen.value)
-    reason = _why_few(paths) or _why_wide(paths, seen)
+    reason = _why_few(paths) or _why_wide(paths, seen) or _why_brief(paths)
     return reason or _change(trend(rise, time, paths.at_start("run")))
 
 
@@ -227,6 +231,15 @@ def _why_few(paths: Paths) -> str | None:
         if abs(rises).max() < scales.step / 2 and max(hit.gain for hit in hits) < 0:
             return None
     return f"only about {seen:.0f} substitutions were seen" if seen < FEW_SUBSTITUTIONS else None
+
+
+def _why_brief(paths: Paths) -> str | None:
+    """Whether the stretches into which a few replicates are cut are too short to be independent."""
+    pieces = batches_per_replicate(paths.replicates)
+    needed = math.ceil(pieces * _SHORTEST_BATCH * scales_of(paths.model).memory)
+    if pieces == 1 or paths.generations - paths.burn_in >= needed:
+        return None
+    return f"its error bar needs {needed} generations after burn_in, or {MIN_BATCHES} replicates"
 
 
 def _why_wide(paths: Paths, seen: Estimate) -> str | None:
