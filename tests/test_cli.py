@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 
+import matplotlib
 import polars as pl
 import pytest
 from PIL import Image
@@ -61,6 +62,25 @@ def test_advantage_draws_its_plot(run):
         assert picture.format == "PNG"
 
 
+def test_speed_and_summary_draw_their_plots(run, tmp_path):
+    assert run(f"speed --N 1e4,1e6 {FAST} --rel-error 0.1 --plot a.pdf")[0] == 0
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    fm.sweep(fm.grid(MODEL, r=[0.01, 0.1, 1]), "study", generations=3000, replicates=4, seed=1)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        code, out, _ = run("summary study --plot a.SVG")
+    assert (code, len(out.splitlines())) == (0, 4)
+    assert "<svg" in (tmp_path / "a.SVG").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "name"), [("sweep s.toml", "--out"), ("speed --U 0.1 --s 0.1", "--N")]
+)
+def test_a_missing_option_is_named(run, line, name):
+    code, _, err = run(line)
+    assert code == 2
+    assert f"Missing option '{name}'" in err
+
+
 def test_rows_in_csv_can_be_analysed(run):
     line = f"simulate --N 1e6 {FAST} --generations 1e4 --replicates 4"
     runs = fm.simulate(MODEL, generations=1e4, replicates=4, seed=1)
@@ -74,6 +94,7 @@ def test_rows_in_csv_can_be_analysed(run):
     ("options", "changes"),
     [
         ("--N 'cycle(10, 1e400)' --U 0.1 --s 0.1", [{"N": fm.Cycle([10, "1e400"])}]),
+        ("--N 'Cycle([10, 1e3])' --U 0.1 --s 0.1", [{"N": fm.Cycle([10, 1000])}]),
         ("--N 10 --U 0.1 --s '[0.1,-0.2]',-0.3", [{"s": [0.1, -0.2]}, {"s": -0.3}]),
         (
             "--N 10 --s 0.1 --mutation '{(0,0):0.9,(2,0):0.1}'",
@@ -118,6 +139,8 @@ def test_an_initial_count_may_pass_the_float_range(run):
         (f"speed --N 10 {FAST} --effects '{{1:1,1:1}}'", "a key twice"),
         (f"speed --N 10 {FAST} --out v.xlsx", "--out must end in"),
         (f"speed --N 10 {FAST} --out none/v.csv", "'none' does not exist"),
+        (f"speed --N 10 {FAST} --plot none/a.png", "'none' does not exist"),
+        ("summary study --plot a.csv", "--plot must end in"),
         (f"advantage --N 10 {FAST} --plot a.csv", "--plot must end in"),
         (f"simulate --N 10 {FAST} --generations 10.5", "generations must be a whole number"),
         (f"simulate --N 10 {FAST} --generations 1e15 --record-every 1", "rows"),

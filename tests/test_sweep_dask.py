@@ -11,8 +11,11 @@ from contextlib import ExitStack
 import pytest
 
 import fishermuller as fm
+from fishermuller._system.memory import memory_budget
 from fishermuller.cli import main
 from fishermuller.sweeps import scheduling
+from fishermuller.sweeps.folder import Folder
+from fishermuller.sweeps.workers import open_workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -46,7 +49,7 @@ def cluster(tmp_path_factory):
 
         file = tmp_path_factory.mktemp("dask") / "scheduler.json"
         scheduler = start("scheduler", "--port", "0", "--scheduler-file", file)
-        options = ["--scheduler-file", file, "--nthreads", "1", "--no-nanny"]
+        options = ["--scheduler-file", file, "--nthreads", "1", "--no-nanny", "--memory-limit=1GB"]
         workers = {name: start("worker", *options, "--name", name) for name in "ab"}
         until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
@@ -67,6 +70,34 @@ def test_the_command_equals_a_local_run(cluster, tmp_path):
         main(command)
     assert fm.load(tmp_path).collect().equals(fm.simulate(MODELS, **RUN))
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 4
+
+
+def test_a_task_s_budget_comes_from_its_worker_s_limit(cluster):
+    client, _ = cluster
+    with open_workers(client, None) as workers:
+        budgets = workers.map(lambda _task, limits: limits[1], range(4))
+    budgets.append(client.submit(memory_budget).result())  # as in a task of the user's own
+    # Half of what the worker leaves of the 0.8 GB at which it pauses.
+    assert all(0.1e9 < budget < 0.4e9 for budget in budgets)
+
+
+def test_a_backlog_makes_the_scheduler_ask_for_more_workers(cluster, tmp_path, monkeypatch):
+    client, _ = cluster
+    targets = []
+
+    def look_and_end(*_):
+        time.sleep(0.1)
+        targets.append(
+            client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.adaptive_target())
+        )
+        if targets[-1] > 2 or len(targets) > 20:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Folder, "write_checkpoint", look_and_end)
+    with pytest.raises(KeyboardInterrupt):
+        fm.sweep(MODELS[-1], tmp_path, generations=1e12, replicates=1000, executor=client)
+    assert targets[-1] > 2
+    until(lambda: not any(client.processing().values()))
 
 
 def test_a_worker_killed_partway_changes_nothing(cluster, tmp_path, monkeypatch):
