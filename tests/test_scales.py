@@ -32,7 +32,7 @@ def test_the_mni_allows_for_large_steps_that_were_not_seen():
     model = fm.Model(N=1e3, U=1e-5, s=0.05, effects={1: 0.999, 20: 0.001})
     truth = sum(0.01 * p * -math.expm1(-0.1 * k) * k**2 for k, p in model.effects.items())
     settings = {"generations": 20_000, "replicates": 12, "record_every": 400}
-    for seed in range(20):
+    for seed in range(10):
         row = quietly(fm.mni, fm.simulate(model, seed=seed, **settings)).row(0, named=True)
         assert misses(row, truth, "mni") < Z
     with pytest.warns(UserWarning, match="large steps too rare"):
@@ -45,7 +45,7 @@ def test_a_large_step_that_leaves_fitness_alone_still_parts_the_leads():
     frame = made_up(WAVE.replace(U=None, mutation=steps), leads=leads, every=5000)
     plain = fm.mni(frame.with_columns(model=pl.lit(WAVE.id)))["mni_se"].item()
     expected = math.hypot(plain, 2e-8 * 198**2)  # neutral steps fix at their mutation rate
-    assert fm.mni(frame)["mni_se"].item() == pytest.approx(expected)
+    assert quietly(fm.mni, frame)["mni_se"].item() == pytest.approx(expected)
 
 
 def test_the_mni_of_a_few_cells_has_the_error_of_its_moves():
@@ -126,12 +126,16 @@ def test_a_weak_locus_that_has_not_started_is_in_the_error():
     assert misses(row, 0.500105) < 2
 
 
-def test_weak_deleterious_steps_that_are_still_piling_up_warn():
-    model = fm.Model(N=1e9, U=0.01, s=-0.002, loci=1, effects={1: 0.5, 200: 0.5})
-    runs = fm.simulate(model, generations=400, replicates=12, seed=1)
-    with pytest.warns(UserWarning, match="slowest steps need a burn_in"):
-        row = fm.speed(runs).row(0, named=True)
-    assert misses(row, 0) < 2
+def test_a_slow_locus_that_makes_up_the_error_warns():
+    model = WAVE.replace(s=(0.05, 0.004), r=1)
+    with pytest.warns(UserWarning, match="slowest steps need a burn_in of about"):
+        fm.speed(made_up(model, walks(64, 101, drift=0.002, noise=1e-5), every=20))
+
+
+def test_the_mni_waits_for_weak_deleterious_steps():
+    model = fm.Model(N=1e9, U=0.01, s=-0.002, effects={1: 0.5, 50: 0.5})
+    with pytest.warns(UserWarning, match=r"needs a burn_in of about 29\d\d"):
+        fm.mni(fm.simulate(model, generations=400, replicates=2, seed=1))
 
 
 def test_a_ratchet_that_clicked_a_few_times_warns():

@@ -50,6 +50,7 @@ def long_run(model: fm.Model, length: int, seed: int) -> LongRun:
         record_every=every,
         replicates=REPLICATES,
         seed=seed,
+        threads=1,
         progress=False,
     )
     burnt = rows * _BURNT // _ROWS

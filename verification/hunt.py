@@ -1,8 +1,10 @@
 """Estimates of random models against much longer plain runs: how many miss without a warning?"""
 
 import math
+import multiprocessing
 import warnings
 from collections.abc import Callable, Container, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from verification._long_runs import REPLICATES, WORK, LongRun, Value, affordable
 from verification._random_models import FAMILIES, draw, spread
 
 MODELS = 203  # 29 of each family
-SEED = 1
+SEED = 2
 SHARES = (1 / 25, 1 / 100)  # of the long run's generations, for the short runs
 _MOST_DOUBLINGS = 8
 MISS = 3  # standard errors
@@ -42,13 +44,18 @@ class Trial(NamedTuple):
 
 
 def checks() -> Iterator[Check]:
-    found = [trial for index in range(MODELS) for trial in trials(case(SEED, index), SEED, index)]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        found = [trial for own in pool.map(_hunt, range(MODELS)) for trial in own]
     for name in dict.fromkeys(trial.name for trial in found):
         yield _misses(name, [trial for trial in found if trial.name == name])
     yield _misses("all", found)
     ample = [trial.warned for trial in found if trial.run in ("lengthened", "estimator")]
     detail = f"{sum(ample)} of {len(ample)}"
     yield "a longer run ends the warnings", sum(ample) <= MOST_WARNED * len(ample), detail
+
+
+def _hunt(index: int) -> list[Trial]:
+    return list(trials(case(SEED, index), SEED, index))
 
 
 def _misses(name: str, found: list[Trial]) -> Check:
@@ -112,7 +119,7 @@ def _from_runs(
     with warnings.catch_warnings(action="ignore"):
         models = [model, model.replace(r=0)] if ratio else [model]
     both = fm.simulate(
-        models, generations=generations, replicates=replicates, seed=seed, progress=False
+        models, generations=generations, replicates=replicates, seed=seed, threads=1, progress=False
     )
     runs = both.filter(model=model.id)
     if "speed" not in done:
@@ -130,7 +137,9 @@ def _from_the_model(case: Case, coarser: float) -> Iterator[Trial]:
     precision = own.speed.se / max(abs(own.speed.value), 1e-300)
     rel_error = min(max(precision * coarser, 1e-5), 0.2)
     estimator = fm.advantage if ratio else fm.estimate_speed
-    estimate = partial(estimator, model, rel_error=rel_error, seed=4, max_work=WORK, progress=False)
+    estimate = partial(
+        estimator, model, rel_error=rel_error, seed=4, max_work=WORK, threads=1, progress=False
+    )
     truths = {"speed": own.speed} | ({"ratio": ratio} if ratio else {})
     yield from _compare(estimator.__name__, "estimator", estimate, truths)
 

@@ -67,7 +67,7 @@ def estimate_speed(
         >>> import fishermuller as fm
         >>> found = fm.estimate_speed(fm.Model(N=1e6, U=1e-4, s=0.05), rel_error=0.02, seed=1)
         >>> round(found["speed"].item(), 4), found["converged"].item()
-        (0.001, True)
+        (0.0012, True)
     """
     models, seed = as_models(models), parse_seed(seed)
     rel_error = _parse_rel_error(rel_error)

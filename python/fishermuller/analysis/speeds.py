@@ -54,7 +54,7 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         >>> model = fm.Model(N=1e6, U=1e-4, s=0.05)
         >>> runs = fm.simulate(model, generations=5000, replicates=16, seed=1)
         >>> round(fm.speed(runs)["speed"].item(), 4)
-        0.001
+        0.0012
     """
     every = read_speed_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in)
     speeds = {paths.model: measured(paths) for paths in every}

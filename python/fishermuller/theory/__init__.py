@@ -45,6 +45,11 @@ def sswm_speed(model: Model) -> float:
 
     Validity: N s >> 1 and N U ln(N s) << 1. It is within 3% of simulation at N = 1e3, 13% low at N
     = 100, 12% high at 1e4, and 2.3 times too high at 1e5.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> f"{fm.theory.sswm_speed(fm.Model(N=1e3, U=1e-6, s=0.01)):.2e}"
+        '2.00e-07'
     """
     log_size, (rate, gains) = _log_size("sswm_speed", model), _hits("sswm_speed", model)
     if rate == 0:
@@ -63,6 +68,11 @@ def rbw_speed(model: Model) -> float:
     Validity: above simulation by 45% at N = 1e5, 28% at 1e9, 8% at 1e100, and 5-7% from 1e250 to
     1e2000; 2.6 times too high at N = 1e4. It does not know the speed limit s, which it passes near
     N = 1e3600.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> f"{fm.theory.rbw_speed(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
+        '4.02e-05'
     """
     log_size, (rate, s) = _log_size("rbw_speed", model), _equal_hits("rbw_speed", model)
     if rate == 0:
@@ -88,6 +98,11 @@ def asexual_speed(model: Model) -> float:
     Validity: within 20% of simulation from N = 100 to 1e7 (the worst is 20% low, at 1e5), and 4-11%
     above it from 1e9 to 1e2000. It does not know the speed limit s, which it passes near N =
     1e3600: at 1e5000 it is 33% high.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> f"{fm.theory.asexual_speed(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
+        '3.36e-05'
     """
     return wave_speed(_log_size("asexual_speed", model), *_equal_hits("asexual_speed", model))
 
@@ -100,6 +115,11 @@ def sexual_speed(model: Model) -> float:
 
     Validity: for two loci at r = 1, from 22% below simulation (N = 1e5) to 11% above (1e20), over N
     = 1e3 to 1e100. From N = 1e9 to 1e20 it is 14-18% high at r = 1e-3 and 32-37% at r = 1e-5.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> f"{fm.theory.sexual_speed(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
+        '5.55e-05'
     """
     log_size, (rate, gains) = _log_size("sexual_speed", model), _hits("sexual_speed", model)
     return math.fsum(wave_speed(log_size, rate / model.loci, s) for s in gains)
@@ -112,6 +132,11 @@ def desai_fisher_speed(model: Model) -> float:
 
     Validity: moderate speeds only. It is 36% below simulation at N = 1e5, within 14% from 1e9 to
     1e50, 23% high at 1e100 and 71% at 1e1000.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> f"{fm.theory.desai_fisher_speed(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
+        '2.71e-05'
     """
     name = "desai_fisher_speed"
     log_size, (rate, s) = _log_size(name, model), _equal_hits(name, model)
@@ -134,6 +159,11 @@ def asexual_mni(model: Model) -> float:
 
     Validity: with the simulated speed in place of v_a it holds within sampling error (10-30%)
     from N = 1e3 to 1e12, so it errs as `asexual_speed` does.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> f"{fm.theory.asexual_mni(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
+        '3.36e-03'
     """
     log_size, (rate, s) = _log_size("asexual_mni", model), _equal_hits("asexual_mni", model)
     return wave_speed(log_size, rate, s) / s * mean_squared_range(model.loci) / model.loci
@@ -150,6 +180,11 @@ def infinite_speed(model: Model) -> float:
 
     Validity: exact for N="inf", as an average over the breathing at small r. Finite asexuals have
     4% of it at N = 1e100, 32% at 1e1000, 99.7% at 1e4200 and all of it at 1e5000.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> fm.theory.infinite_speed(fm.Model(N="inf", U=1e-6, s=0.01, r=1))
+        0.02
     """
     model = straightened(_model(model))
     if model.sites is not None:
@@ -180,6 +215,11 @@ def log10_critical_size(model: Model) -> float:
     Validity: it marks where single mutations reach the speed limit s (0.997 s at N = 1e4200, for
     N_c = 1e4151). Double mutations matter gradually well before: they add 0.6% to the speed at
     N = 1e100, 4% at 1e1000 and 14% at 1e4000.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> round(fm.theory.log10_critical_size(fm.Model(N=1e9, U=1e-6, s=0.01)))
+        4151
     """
     rate, s = _equal_hits("log10_critical_size", model)
     if not 0 < rate < 1:
@@ -202,6 +242,11 @@ def log_mean_fitness(model: Model, generation: Any) -> float | _Floats:
 
     Validity: exact for N="inf"; the recursion agrees to 1e-10 relative. There is no closed form
     for 0 < r < 1, for `sites` or `epistasis`, or for two parents sharing more than two loci.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> round(fm.theory.log_mean_fitness(fm.Model(N="inf", U=1e-6, s=0.01), 5000), 2)
+        36.18
     """
     _refuse_interaction("log_mean_fitness", model)
     linked = model.r == 0 or model.loci == 1
