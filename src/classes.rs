@@ -1,8 +1,8 @@
 //! A population as a plain list, the form in which it passes between representations and to disk.
 
 use crate::control::{Budget, Lease};
-use crate::error::{Result, require};
-use crate::model::{Model, Mutation};
+use crate::error::{Error, Result, require};
+use crate::model::{Curve, Model, Mutation};
 use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +25,7 @@ impl Classes {
 
     pub fn from_json(text: &str, model: &Model) -> Result<Self> {
         let classes: Self = serde_json::from_str(text)?;
-        classes.check(model)?;
+        classes.check_start(model)?;
         Ok(classes)
     }
 
@@ -71,6 +71,31 @@ impl Classes {
         let mut sorted = Self::new(self.loci);
         pairs.into_iter().for_each(|(levels, count)| sorted.push(levels, count));
         sorted
+    }
+
+    /// Whether any class can have offspring.
+    pub fn any_viable(&self, model: &Model) -> bool {
+        self.iter().any(|(levels, _)| model.fitness.is_viable(levels))
+    }
+
+    /// Checks a list from which a run under `model` is to begin.
+    pub fn check_start(&self, model: &Model) -> Result<()> {
+        self.check(model)?;
+        if let Some(curve @ Curve::Saturating(g)) = &model.fitness.curve
+            && *g < 0.0
+            && curve.at(model.reachable_sums(&self.bounds()).1) == f64::INFINITY
+        {
+            return Err(Error::Invalid(format!(
+                "from these classes the sum over the loci can rise to {}, where epistasis={g} \
+                 makes fitness infinite",
+                -1.0 / g
+            )));
+        }
+        require(
+            self.any_viable(model),
+            "nobody is viable at the start: every class present is lethal under this model. \
+             Give an initial with a viable class.",
+        )
     }
 
     /// Checks a list that comes from outside.

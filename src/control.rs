@@ -21,6 +21,10 @@ impl Budget {
     pub fn new(limit: usize) -> Self {
         Self { limit, used: Arc::default() }
     }
+
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
 }
 
 /// One population's share of a budget, given back when dropped.

@@ -10,14 +10,29 @@ pub struct Observation {
     pub mean_mutations: f64,
     /// The right side of the Guess relation. With chi the relative fitness, the mean of
     /// (chi - 1) ln chi is the rise in mean ln fitness by selection; mutation adds its mean effect.
+    /// NaN if loci interact, since recombination and lethal classes then break the relation.
     pub guess_speed: f64,
 }
 
 impl Observation {
+    /// Of a population in which nobody is viable.
+    pub const EXTINCT: Self = Self {
+        log_mean_fitness: f64::NEG_INFINITY,
+        mean_mutations: f64::NAN,
+        guess_speed: f64::NAN,
+    };
+
     /// Also writes the highest level present at each locus to `lead`.
     pub fn of(model: &Model, classes: &Classes, lead: &mut [i64]) -> Self {
         lead.iter_mut().enumerate().for_each(|(locus, lead)| *lead = classes.span(locus).1);
-        let reference = &classes.levels[..model.loci];
+        let mut reference = &classes.levels[..model.loci];
+        if model.fitness.curve.is_some() {
+            let classes = classes.iter().map(|(levels, _)| (model.fitness.of(levels), levels));
+            match classes.max_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((highest, fittest)) if highest.is_finite() => reference = fittest,
+                _ => return Self::EXTINCT,
+            }
+        }
         let weights: Vec<Wide> = classes
             .iter()
             .map(|(levels, count)| count * Wide::exp(model.fitness.between(reference, levels)))
@@ -48,6 +63,7 @@ pub struct Tally<'a> {
 impl<'a> Tally<'a> {
     pub fn new(model: &'a Model, centre: &'a [i64], log_mean_fitness: f64) -> Self {
         let guess_speed = match model.mutation {
+            _ if model.fitness.curve.is_some() => f64::NAN,
             Mutation::Kernels(_) => (0..model.loci).map(|l| model.mutational_effect(l, 0)).sum(),
             Mutation::Sites { .. } => 0.0,
         };
@@ -77,7 +93,7 @@ impl<'a> Tally<'a> {
     /// Adds part of the frequency of one level.
     #[inline]
     pub fn add_level(&mut self, locus: usize, level: i64, before: f64, after: f64) {
-        let gain = self.model.fitness.gain(locus, self.centre[locus], level);
+        let gain = self.model.fitness.terms.gain(locus, self.centre[locus], level);
         self.observation.mean_mutations += before * level as f64;
         self.observation.guess_speed += (after - before) * gain;
         if let Mutation::Sites { .. } = self.model.mutation {

@@ -56,6 +56,9 @@ impl Wide {
         if x.abs() < 700.0 {
             return libm::exp(x).into();
         }
+        if x == f64::NEG_INFINITY {
+            return Self::ZERO;
+        }
         /// What the float `LN_2` leaves out of ln 2.
         const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
         let twos = (x / LN_2).floor();

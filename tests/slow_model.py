@@ -7,6 +7,7 @@ It shares no code with the engine or with the package's description of a model.
 import itertools
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 import fishermuller as fm
 
@@ -17,6 +18,27 @@ def size(model, generation):
 
 
 def log_fitness(model, genotype):
+    if isinstance(model.landscape, Mapping):
+        return model.landscape[genotype]
+    x, F = sum_over_loci(model, genotype), model.epistasis
+    if F is None:
+        return x
+    if not isinstance(F, Mapping):
+        return math.log(1 + F * x) / F if 1 + F * x > 1e-12 else -math.inf
+    if x in F:
+        return F[x]
+    lines = list(itertools.pairwise(sorted(F)))
+    left, right = next((line for line in lines if x < line[1]), lines[-1])
+    if -math.inf in (F[left], F[right]):
+        return -math.inf
+    return F[left] + (F[right] - F[left]) * (x - left) / (right - left)
+
+
+def is_extinct(model, population):
+    return all(log_fitness(model, genotype) == -math.inf for genotype in population)
+
+
+def sum_over_loci(model, genotype):
     if model.landscape is None:
         s = model.s if isinstance(model.s, tuple) else [model.s] * model.loci
         return sum(gain * level for gain, level in zip(s, genotype, strict=True))
@@ -122,6 +144,9 @@ def markov_chain(model, population, generations):
     for t in range(1, generations + 1):
         before, states, count = states, defaultdict(float), size(model, t)
         for state, p in before.items():
+            if is_extinct(model, state):
+                states[state] += p
+                continue
             frequencies = offspring(model, Counter(state))
             for drawn in itertools.combinations_with_replacement(sorted(frequencies), count):
                 terms = (frequencies[g] ** n / math.factorial(n) for g, n in Counter(drawn).items())
@@ -134,15 +159,18 @@ def row(model, population):
     total = sum(population.values())
     frequencies = {genotype: n / total for genotype, n in population.items()}
     mean = sum(f * math.exp(log_fitness(model, g)) for g, f in frequencies.items())
+    columns = {
+        "log_mean_fitness": math.log(mean),
+        "mean_mutations": sum(f * sum(g) for g, f in frequencies.items()),
+        "guess_speed": None,
+        "lead": [max(levels) for levels in zip(*frequencies, strict=True)],
+    }
+    if model.epistasis is not None or isinstance(model.landscape, Mapping):
+        return columns
     chi = {g: math.exp(log_fitness(model, g)) / mean for g in frequencies}
     selected = select(model, frequencies)
     mutated = mutate(model, selected)
     effect = sum(f * log_fitness(model, g) for g, f in mutated.items())
     effect -= sum(f * log_fitness(model, g) for g, f in selected.items())
     selection = sum(f * (chi[g] - 1) * math.log(chi[g]) for g, f in frequencies.items())
-    return {
-        "log_mean_fitness": math.log(mean),
-        "mean_mutations": sum(f * sum(g) for g, f in frequencies.items()),
-        "guess_speed": effect + selection,
-        "lead": [max(levels) for levels in zip(*frequencies, strict=True)],
-    }
+    return columns | {"guess_speed": effect + selection}

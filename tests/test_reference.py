@@ -31,3 +31,10 @@ def test_huge(row):
 def test_individuals(row):
     _, passed, detail = reference.individuals_row(row, replicates=200)
     assert passed, detail
+
+
+@pytest.mark.parametrize("row", reference.individuals("epistasis.jsonl"))
+def test_epistasis(row):
+    assert [
+        check for check in reference.epistasis_row(row | {"replicates": 1000}) if not check[1]
+    ] == []

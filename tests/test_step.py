@@ -17,6 +17,9 @@ from verification._fit import ALARM, chi_square
 S = (0.31415, 0.57721, -0.23026, 0.14142, 0.86603)
 MIXED = {-2: 0.5, 0: 0.1, 1: 0.3, 3: 0.1}
 RULES = ("communal", "two_parent", "crossover")
+LETHAL = -math.inf
+OPTIMUM = {-0.9: LETHAL, -0.5: -0.7, 0.6: 0.4, 1.5: 0.1}
+VALLEY = {(0, 0): 0, (0, 1): LETHAL, (1, 0): -0.31415, (1, 1): 0.57721}
 
 
 def model(loci, **arguments):
@@ -38,6 +41,11 @@ SCHEMES = [
     *(model(4, U=0.6, r=0.6, sites=2, recombination=rule) for rule in RULES),
     *(model(5, U=0.2, r=1, recombination=rule) for rule in RULES),
     model(3, r=0.5, recombination="two_parent", mutation={(0, 0, 0): 0.6, (1, 1, 1): 0.4}),
+    model(1, U=0.3, epistasis=3),
+    model(2, U=0.5, r=1, effects=MIXED, epistasis=1.3),
+    model(2, U=0.5, r=0.3, sites=3, epistasis=-0.2),
+    model(2, U=0.5, r=0.3, sites=2, landscape=[0.1, -0.4, 0.6], epistasis=2),
+    *(model(3, U=0.4, r=0.6, effects=MIXED, recombination=r, epistasis=OPTIMUM) for r in RULES),
 ]
 
 
@@ -80,7 +88,7 @@ def test_columns_describe_the_classes(scheme, form):
     population = fm.Population(scheme, seed=2, initial=initial)
     for row in fm.simulate(scheme, generations=3, seed=2, initial=initial).iter_rows(named=True):
         for name, value in slow_model.row(scheme, counts_of(population)).items():
-            assert row[name] == pytest.approx(value, rel=1e-12, abs=1e-13)
+            assert row[name] == (value if value is None else pytest.approx(value, 1e-12, 1e-13))
         population.advance(1)
 
 
@@ -134,16 +142,25 @@ CHAINS = [
     (model(1, N=3, U=0.16, sites=2), 6),
     (model(2, N=1, U=0.25, r=0.5, mutation="poisson"), 1),
     *((model(3, N=2, U=0.1, r=0.7, recombination=rule), 2) for rule in RULES),
+    # In these, some classes are lethal and some replicates die out.
+    (model(2, N=3, U=0.6, r=0.5, sites=1, landscape=VALLEY), 3),
+    (model(2, N=2, U=0.15, r=0.5, sites=1, landscape=VALLEY), 6),
+    (model(1, N=fm.Cycle([2, 1, 3]), U=0.5, effects={-2: 0.5, 1: 0.5}, epistasis=1.3), 3),
+    *(
+        (model(3, N=2, U=0.7, r=0.7, recombination=r, epistasis=9, effects={-1: 1}), 2)
+        for r in RULES
+    ),
 ]
 
 
 @pytest.mark.parametrize(("tiny", "generations"), CHAINS, ids=repr)
 def test_tiny_populations_follow_the_enumerated_markov_chain(tiny, generations):
     replicates, exact = 60_000, defaultdict(float)
+    extinct = -(10**12)  # stands for a ln mean fitness of -inf
     wild_type = {(0,) * tiny.loci: slow_model.size(tiny, 0)}
     for state, p in slow_model.markov_chain(tiny, wild_type, generations).items():
         mean = sum(math.exp(slow_model.log_fitness(tiny, g)) for g in state) / len(state)
-        exact[round(math.log(mean) * 1e9)] += p
+        exact[round(math.log(mean) * 1e9) if mean else extinct] += p
     values = np.array(sorted(exact))
     for form in ("window", "list"):
         with pinned_form(form):
@@ -151,6 +168,7 @@ def test_tiny_populations_follow_the_enumerated_markov_chain(tiny, generations):
                 tiny, generations=generations, record_every=10, replicates=replicates, seed=4
             )
         drawn = runs.filter(pl.col("generation") > 0)["log_mean_fitness"].to_numpy() * 1e9
+        drawn = np.maximum(drawn, extinct)
         nearest = np.searchsorted((values[1:] + values[:-1]) / 2, drawn)
         assert np.abs(values[nearest] - drawn).max() < 1
         seen = np.bincount(nearest, minlength=len(values))

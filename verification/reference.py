@@ -23,8 +23,8 @@ def table(name: str) -> list[dict[str, float]]:
         return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(file)]
 
 
-def individuals() -> list[dict[str, Any]]:
-    return [json.loads(line) for line in (FOLDER / "individuals.jsonl").read_text().splitlines()]
+def individuals(name: str = "individuals.jsonl") -> list[dict[str, Any]]:
+    return [json.loads(line) for line in (FOLDER / name).read_text().splitlines()]
 
 
 def _compare(name: str, values: NDArray[np.float64], mean: float, se: float) -> Check:
@@ -81,8 +81,23 @@ def individuals_row(row: dict[str, Any], replicates: int) -> Check:
     return _compare(f"final fitness of {model}", final, row["mean"], row["se"])
 
 
+def epistasis_row(row: dict[str, Any]) -> Iterator[Check]:
+    arguments, end = dict(row["model"]), row["generations"]
+    if "landscape" in arguments:
+        arguments["landscape"] = {tuple(key): value for key, value in arguments["landscape"]}
+    model = fm.Model(**arguments)
+    runs = fm.simulate(
+        model, generations=end, replicates=row["replicates"], record_every=end, seed=SEED
+    )
+    for name in ("log_mean_fitness", "mean_mutations"):
+        final = runs.filter(generation=end)[name].to_numpy()
+        yield _compare(f"final {name} of {str(model)[:90]}", final, *row[name])
+
+
 def checks() -> Iterator[Check]:
     for row in table("finite.csv"):
         yield from finite_row(row)
     yield from map(huge_row, table("huge.csv"))
     yield from (individuals_row(row, row["replicates"]) for row in individuals())
+    for row in individuals("epistasis.jsonl"):
+        yield from epistasis_row(row)

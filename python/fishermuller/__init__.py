@@ -8,7 +8,7 @@ from fishermuller.errors import SizeLimitError
 from fishermuller.info import build_info
 from fishermuller.model import Model, grid
 from fishermuller.population import Population
-from fishermuller.running import simulate
+from fishermuller.running import simulate, simulate_classes, waiting_times
 from fishermuller.sizes import Cycle
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fishermuller.effects import exponential_effects, gamma_effects
     from fishermuller.rational import exact
     from fishermuller.sweeps import load, sweep
+    from fishermuller.tables import write
 
 # Loaded at first use, so that a worker that only simulates pays for neither SciPy nor Matplotlib.
 _HOMES = {
@@ -58,10 +59,13 @@ __all__ = [
     "mni",
     "plot",
     "simulate",
+    "simulate_classes",
     "speed",
     "speed_ratio",
     "sweep",
     "theory",
+    "waiting_times",
+    "write",
 ]
 
 if not TYPE_CHECKING:  # hidden, or a type checker would accept any name

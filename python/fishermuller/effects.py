@@ -7,7 +7,8 @@ from scipy.special import gammaincc, gammainccinv
 
 from fishermuller._inputs import checks as check
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import MAX_S, Lattice
+from fishermuller.model._fitness import MAX_S
+from fishermuller.model._tables import Lattice
 
 MAX_STEPS = 10_000
 

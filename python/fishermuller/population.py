@@ -13,20 +13,28 @@ from fishermuller._display.brief import brief
 from fishermuller._display.progress import progress_bar
 from fishermuller._engine import checkpoint
 from fishermuller._engine.description import engine_model, stream_key
-from fishermuller._engine.frames import runs_frame
+from fishermuller._engine.frames import classes_frame, lists, runs_frame
 from fishermuller._engine.initial import Initial, initial_classes
 from fishermuller._engine.limits import check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.memory import memory_budget
 from fishermuller.model import Model, s_per_locus, sizes_of
+from fishermuller.model._fitness import favours
 from fishermuller.running import recorded_after
 
 
 class Population:
     """One replicate, with the same numbers as that replicate of `simulate`.
 
-    It can be saved, pickled and copied; the copy continues exactly as the original would.
+    It can be saved, pickled and copied; the copy continues exactly as the original would. Given as
+    `initial`, it is the state from which new replicates branch.
+
+    >>> import fishermuller as fm
+    >>> one = fm.Population(fm.Model(N=1e6, U=1e-4, s=0.05), seed=1)
+    >>> one.advance(100)
+    >>> one.classes()["count"].sum()
+    1000000.0
     """
 
     def __init__(
@@ -56,13 +64,7 @@ class Population:
     def model(self, model: Model) -> None:
         if _one_model(model) == self._model:
             return
-        if model.loci != self._model.loci:
-            raise ValueError(
-                f"loci cannot change mid-run: the population has {self._model.loci}, "
-                f"the new model {model.loci}"
-            )
-        if self.generation:
-            _refuse_unbounded_gain(self._model, model)
+        self._check_successor(model)
         self._core.set_model(engine_model(model), memory_budget())
         self._model = model
 
@@ -95,16 +97,24 @@ class Population:
 
         `count` is null where it has no float value: above 1.8e308, and for N="inf". An infinite
         population with a closed form works its classes out now, and raises `SizeLimitError` if
-        they do not fit.
+        they do not fit. A population that has died out has none.
         """
         levels, counts, log_frequency = self._core.classes(memory_budget())
-        return pl.DataFrame(
-            {
-                "mutations": pl.Series(levels).reshape((-1, self._model.loci)).arr.to_list(),
-                "count": pl.Series(counts, nan_to_null=True),
-                "log_frequency": log_frequency,
-            }
-        )
+        return classes_frame(lists(levels, self._model.loci), counts, log_frequency)
+
+    def _branch(self, model: Model) -> str:
+        """The present classes, as the start of a run under `model`."""
+        self._check_successor(model)
+        return self._core.branch(engine_model(model), memory_budget())
+
+    def _check_successor(self, model: Model) -> None:
+        if model.loci != self._model.loci:
+            raise ValueError(
+                f"loci cannot change mid-run: the population has {self._model.loci}, "
+                f"the new model {model.loci}"
+            )
+        if self.generation:
+            _refuse_unbounded_gain(self._model, model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. A failed write leaves an existing file as it was."""
@@ -163,7 +173,7 @@ def _refuse_unbounded_gain(old: Model, new: Model) -> None:
         and old.U
     ):
         gains = (s * step for s in s_per_locus(new) for step in old.effects or [1])
-        if max(gains, default=0) > 0:
+        if favours(new.epistasis, gains):
             raise ValueError(
                 f"s={check.show(new.s)} would favour the hits that Poisson mutation has left in "
                 "this infinite population. Their number has no bound, so fitness would have none. "

@@ -1,6 +1,8 @@
 """Ensembles of replicates, run in parallel."""
 
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -9,13 +11,21 @@ from numpy.typing import NDArray
 from fishermuller import _core
 from fishermuller._display.progress import progress_bar
 from fishermuller._engine.description import engine_model, stream_key
-from fishermuller._engine.frames import runs_frame
+from fishermuller._engine.frames import (
+    Blocks,
+    classes_frame,
+    lists_by_block,
+    runs_frame,
+    with_parameters,
+)
 from fishermuller._engine.initial import Initial, initial_classes
 from fishermuller._engine.limits import check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed, parse_threads
 from fishermuller._system.memory import memory_budget
 from fishermuller.model import Models, as_models
+
+Result = TypeVar("Result")
 
 
 def simulate(
@@ -40,39 +50,152 @@ def simulate(
         seed: 0 to 2**64 - 1. If left out, a fresh one is drawn and reported in `seed`.
         record_every: Generations between rows; by default about 100 rows a replicate.
             Generation 0 and the last are always recorded.
-        initial: `{(n1, n2): count}`, or frequencies for N="inf". By default all wild type.
+        initial: `{(n1, n2): count}`, or frequencies for N="inf"; or a `Population` or its
+            `classes()`, from which all replicates branch. By default all wild type.
         threads: By default every core that the process may use.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
     Returns:
         One row per model, replicate and recorded generation, in that order.
-    """
-    models = as_models(models)
-    generations = check.whole("generations", generations)
-    indices = parse_replicates(replicates)
-    every = parse_record_every(record_every, generations)
-    seed = parse_seed(seed)
-    threads = parse_threads(threads)
-    memory = memory_budget()
-    rows = len(indices) * (1 + -(-generations // every))
-    check_rows(len(models) * rows, max(model.loci for model in models), memory)
-    starts = []
-    for model in models:
-        check_finite_width(model, generations)
-        classes = initial_classes(model, initial)
-        starts.append((engine_model(model), classes, stream_key(model, seed)))
 
-    replicate = np.arange(indices.start, indices.stop, indices.step, dtype=np.int64)
-    runs = sum(1 if model.N == "inf" else len(indices) for model in models)  # the rest are copies
-    with progress_bar(progress, runs * generations) as report:
-        columns = _core.simulate(starts, replicate, generations, every, (threads, memory, report))
-    recorded = np.append(0, recorded_after(0, generations, every))
-    return runs_frame(
-        [(model, seed, rows) for model in models],
-        np.tile(np.repeat(replicate, len(recorded)), len(models)),
-        np.tile(recorded, len(models) * len(indices)),
-        columns,
-    )
+    >>> import fishermuller as fm
+    >>> fm.simulate(fm.Model(N=1e9, U=1e-6, s=0.01), generations=1000, replicates=2, seed=1).shape
+    (202, 14)
+    """
+    ensemble = _Ensemble(models, generations, replicates, seed, threads)
+    every = parse_record_every(record_every, ensemble.generations)
+    rows = 1 + -(-ensemble.generations // every)
+    columns = ensemble.run(_core.simulate, every, rows, initial, progress)
+    return runs_frame(ensemble.blocks(rows), *ensemble.labels(every), columns)
+
+
+def simulate_classes(
+    models: Models,
+    *,
+    generations: int | float,
+    replicates: int | range = 1,
+    seed: int | None = None,
+    record_every: int | float | None = None,
+    initial: Initial = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """The replicates of `simulate`, with a row for each class of each recorded generation.
+
+    After the parameter columns, `seed`, `replicate` and `generation` come those of
+    `Population.classes()`. A replicate that has died out has no more rows.
+
+    >>> import fishermuller as fm
+    >>> rows = fm.simulate_classes(fm.Model(N=1000, U=0.01, s=0.1), generations=50, seed=1)
+    >>> rows.filter(generation=50)["count"].sum()
+    1000.0
+    """
+    ensemble = _Ensemble(models, generations, replicates, seed, threads)
+    every = parse_record_every(record_every, ensemble.generations)
+    rows = 1 + -(-ensemble.generations // every)
+    sizes, levels, *columns = ensemble.run(_core.simulate_classes, every, rows, initial, progress)
+    sizes = sizes.astype(np.int64)
+    totals = sizes.reshape(len(ensemble.models), -1).sum(axis=1).tolist()
+    blocks = [(m, ensemble.seed, n) for m, n in zip(ensemble.models, totals, strict=True)]
+    replicate, generation = (np.repeat(label, sizes) for label in ensemble.labels(every))
+    labels = pl.DataFrame({"replicate": replicate, "generation": generation})
+    classes = classes_frame(lists_by_block(levels, blocks), *columns)
+    return with_parameters(blocks, labels.hstack(classes))
+
+
+def waiting_times(
+    models: Models,
+    *,
+    log_mean_fitness: float,
+    generations: int | float,
+    replicates: int | range = 1,
+    seed: int | None = None,
+    initial: Initial = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """How long the replicates of `simulate` take to reach a ln mean fitness.
+
+    Args:
+        log_mean_fitness: Each replicate stops when it first reaches this, from the side on which
+            it began. -inf waits for extinction. To wait for a genotype to fix, ask for a little
+            less than its ln fitness, which a rounded sum may otherwise just miss.
+        generations: The longest wait.
+
+    Returns:
+        One row per model and replicate. `generation` is null if the replicate did not arrive, and
+        `extinct` tells whether it had died out when it stopped.
+
+    >>> import fishermuller as fm
+    >>> model = fm.Model(N=1e4, U=1e-6, s=0.1, sites=1)
+    >>> waits = fm.waiting_times(model, log_mean_fitness=0.19, generations=1e9, replicates=100)
+    >>> waits["generation"].null_count()
+    0
+    """
+    ensemble = _Ensemble(models, generations, replicates, seed, threads)
+    goal = check.real("log_mean_fitness", log_mean_fitness, -math.inf, math.inf)
+    if goal == math.inf:
+        raise ValueError("log_mean_fitness must be a number or -inf, got inf")
+    times, extinct = ensemble.run(_core.waiting_times, goal, 1, initial, progress, to_the_end=False)
+    varying = {
+        "replicate": np.tile(ensemble.indices(), len(ensemble.models)),
+        "generation": pl.Series(times).replace(-1, None),
+        "extinct": extinct,
+    }
+    return with_parameters(ensemble.blocks(1), pl.DataFrame(varying))
+
+
+class _Ensemble:
+    """The arguments that every run of replicates has, checked."""
+
+    def __init__(
+        self, models: Models, generations: Any, replicates: Any, seed: Any, threads: Any
+    ) -> None:
+        self.models = as_models(models)
+        self.generations = check.whole("generations", generations)
+        self.replicates = parse_replicates(replicates)
+        self.seed = parse_seed(seed)
+        self.threads = parse_threads(threads)
+
+    def indices(self) -> NDArray[np.int64]:
+        given = self.replicates
+        return np.arange(given.start, given.stop, given.step, dtype=np.int64)
+
+    def run(
+        self,
+        engine: Callable[..., Result],
+        argument: float,
+        rows: int,
+        initial: Initial,
+        progress: bool | None,
+        to_the_end: bool = True,
+    ) -> Result:
+        """Call `engine` with its own `argument`. Each replicate gives at least `rows` rows."""
+        memory, count = memory_budget(), len(self.replicates)
+        loci = max(model.loci for model in self.models)
+        check_rows(len(self.models) * count * rows, loci, memory)
+        starts = []
+        for model in self.models:
+            if to_the_end:
+                check_finite_width(model, self.generations)
+            classes = initial_classes(model, initial)
+            starts.append((engine_model(model), classes, stream_key(model, self.seed)))
+        runs = sum(1 if model.N == "inf" else count for model in self.models)  # the rest are copies
+        with progress_bar(progress, runs * self.generations) as report:
+            limits = self.threads, memory, report
+            return engine(starts, self.indices(), self.generations, argument, limits)
+
+    def blocks(self, rows: int) -> Blocks:
+        """Where each replicate has that many rows."""
+        return [(model, self.seed, rows * len(self.replicates)) for model in self.models]
+
+    def labels(self, every: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The replicate and the generation of each row of `simulate`."""
+        recorded = np.append(0, recorded_after(0, self.generations, every))
+        return (
+            np.tile(np.repeat(self.indices(), len(recorded)), len(self.models)),
+            np.tile(recorded, len(self.models) * len(self.replicates)),
+        )
 
 
 def parse_replicates(replicates: Any) -> range:

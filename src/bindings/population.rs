@@ -3,6 +3,7 @@
 use super::watching::{Limits, default_threads, watched};
 use crate::classes::Classes;
 use crate::control::Budget;
+use crate::ensemble::Census;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
@@ -86,13 +87,17 @@ impl PyPopulation {
         memory: usize,
     ) -> PyResult<(Array<'py, i64>, Array<'py, f64>, Array<'py, f64>)> {
         let limits = (default_threads(), memory, None);
-        let classes = watched(py, limits, |means| Ok(self.0.classes(means)?.sorted()))?;
-        let (total, finite) = (classes.total(), !self.0.model().sizes.is_empty());
-        let countable =
-            |count: f64| finite && count.is_finite() && count.fract() == 0.0 && count > 0.0;
-        let counts = classes.counts.iter().map(|count| count.to_f64());
-        let counts: Vec<f64> = counts.map(|n| if countable(n) { n } else { f64::NAN }).collect();
-        let logs: Vec<f64> = classes.counts.iter().map(|&count| (count / total).ln()).collect();
-        Ok((classes.levels.into_pyarray(py), counts.into_pyarray(py), logs.into_pyarray(py)))
+        let classes = watched(py, limits, |means| Ok(self.0.living_classes(means)?.sorted()))?;
+        let mut census = Census::default();
+        census.push(&classes, !self.0.model().sizes.is_empty());
+        let Census { levels, counts, log_frequencies, .. } = census;
+        Ok((levels.into_pyarray(py), counts.into_pyarray(py), log_frequencies.into_pyarray(py)))
+    }
+
+    /// The classes in lexical order, as the JSON from which a run under `model` begins.
+    fn branch(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<String> {
+        watched(py, (default_threads(), memory, None), |means| {
+            Ok(serde_json::to_string(&self.0.hand_over(&model.0, means)?.classes.sorted())?)
+        })
     }
 }

@@ -4,7 +4,7 @@ use super::population::{Array, PyModel, PyPopulation};
 use super::watching::{Limits, Watcher};
 use crate::classes::Classes;
 use crate::control::Budget;
-use crate::ensemble::{self, Columns, Leg, Resources, Start};
+use crate::ensemble::{self, Census, Columns, Leg, Passage, Resources, Start};
 use crate::error::{Result, require};
 use crate::random::Random;
 use crate::sample::audit;
@@ -13,44 +13,99 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 type PyColumns<'py> = (Array<'py, f64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
+type PyCensus<'py> = (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'py, f64>);
 
-fn record<'py>(
-    py: Python<'py>,
+/// For each model: itself, its first classes as JSON, and the key of its random streams.
+type Starts<'py> = Vec<(PyRef<'py, PyModel>, String, [u8; 32])>;
+
+type Replicates<'py> = PyReadonlyArray1<'py, i64>;
+
+fn read(starts: Starts) -> Result<Vec<Start>> {
+    let start = |(model, classes, key): (PyRef<PyModel>, String, _)| {
+        Ok(Start { classes: Classes::from_json(&classes, &model.0)?, model: model.0.clone(), key })
+    };
+    starts.into_iter().map(start).collect()
+}
+
+/// Runs `job` without the GIL.
+fn detached<T: Send>(
+    py: Python,
     (threads, memory, report): Limits,
-    run: impl FnOnce(Resources) -> Result<Columns> + Send,
-) -> PyResult<PyColumns<'py>> {
+    job: impl FnOnce(Resources) -> Result<T> + Send,
+) -> PyResult<T> {
     let (isa, budget, mut watcher) = (Isa::chosen()?, Budget::new(memory), Watcher::new(report));
     let outcome = py
-        .detach(|| run(Resources { isa, threads, budget, watch: &mut |done| watcher.poll(done) }));
-    let columns = watcher.finish(outcome)?;
-    Ok((
+        .detach(|| job(Resources { isa, threads, budget, watch: &mut |done| watcher.poll(done) }));
+    watcher.finish(outcome)
+}
+
+fn arrays(py: Python, columns: Columns) -> PyColumns {
+    (
         columns.log_mean_fitness.into_pyarray(py),
         columns.mean_mutations.into_pyarray(py),
         columns.guess_speed.into_pyarray(py),
         columns.lead.into_pyarray(py),
-    ))
+    )
 }
 
 #[pyfunction]
 pub fn simulate<'py>(
     py: Python<'py>,
-    starts: Vec<(PyRef<'py, PyModel>, String, [u8; 32])>,
-    replicates: PyReadonlyArray1<'py, i64>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
     generations: u64,
     every: u64,
     limits: Limits,
 ) -> PyResult<PyColumns<'py>> {
-    let start = |(model, classes, key): (PyRef<PyModel>, String, _)| {
-        Ok(Start {
-            classes: Classes::from_json(&classes, &model.0)?,
-            model: (*model.0).clone(),
-            key,
-        })
-    };
-    let starts = starts.into_iter().map(start).collect::<Result<Vec<_>>>()?;
-    let (replicates, leg) =
-        (bytemuck::cast_slice(replicates.as_slice()?), Leg { end: generations, every });
-    record(py, limits, |with| ensemble::simulate(&starts, replicates, leg, with))
+    let (starts, replicates) = (read(starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let leg = Leg { end: generations, every };
+    Ok(arrays(py, detached(py, limits, |with| ensemble::simulate(&starts, replicates, leg, with))?))
+}
+
+/// The number of classes in each recorded generation, and then the columns of `classes`.
+#[pyfunction]
+pub fn simulate_classes<'py>(
+    py: Python<'py>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
+    generations: u64,
+    every: u64,
+    limits: Limits,
+) -> PyResult<PyCensus<'py>> {
+    let (starts, replicates) = (read(starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let leg = Leg { end: generations, every };
+    let mut all = Census::default();
+    for one in detached(py, limits, |with| ensemble::censuses(&starts, replicates, leg, with))? {
+        all.sizes.extend(one.sizes);
+        all.levels.extend(one.levels);
+        all.counts.extend(one.counts);
+        all.log_frequencies.extend(one.log_frequencies);
+    }
+    Ok((
+        all.sizes.into_pyarray(py),
+        all.levels.into_pyarray(py),
+        all.counts.into_pyarray(py),
+        all.log_frequencies.into_pyarray(py),
+    ))
+}
+
+/// For each replicate: the generation in which it reached `goal`, or -1, and whether it died out.
+#[pyfunction]
+pub fn waiting_times<'py>(
+    py: Python<'py>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
+    generations: u64,
+    goal: f64,
+    limits: Limits,
+) -> PyResult<(Array<'py, i64>, Array<'py, bool>)> {
+    let (starts, replicates) = (read(starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let passages = detached(py, limits, |with| {
+        ensemble::first_passages(&starts, replicates, goal, generations, with)
+    })?;
+    let column = |one: &Passage| (one.generation.map_or(-1, |t| t as i64), one.extinct);
+    let (times, extinct): (Vec<_>, Vec<_>) = passages.iter().map(column).unzip();
+    Ok((times.into_pyarray(py), extinct.into_pyarray(py)))
 }
 
 #[pyfunction]
@@ -62,7 +117,7 @@ pub fn resume<'py>(
     let legs =
         legs.iter_mut().map(|(one, end, every)| (&mut *one.0, Leg { end: *end, every: *every }));
     let legs = legs.collect();
-    record(py, limits, |with| ensemble::resume(legs, with))
+    Ok(arrays(py, detached(py, limits, |with| ensemble::resume(legs, with))?))
 }
 
 /// Raw draws from the sampler, for tests: `draws` generations from the same means, end to end.

@@ -6,14 +6,17 @@ use super::tilt::tilted;
 use crate::classes::Classes;
 use crate::control::{Budget, Lease, MAX_CLASSES};
 use crate::error::{Error, Result};
-use crate::model::{Fitness, Model, Mutation, Rule, Step};
+use crate::model::{Fitness, Model, Mutation, Rule, Step, Terms};
 use crate::observation::Observation;
 use crate::wide::Wide;
 use std::collections::BTreeMap;
 
-/// Whether every offspring takes each locus from a parent of its own.
+/// Whether every offspring takes each locus from a parent of its own, and loci do not interact.
 pub fn are_unlinked(model: &Model) -> bool {
-    model.loci > 1 && model.r == 1.0 && model.rule == Rule::Communal
+    model.loci > 1
+        && model.r == 1.0
+        && model.rule == Rule::Communal
+        && model.fitness.curve.is_none()
 }
 
 /// Each locus as a population of its own. The first selection acts before the loci come apart, so
@@ -23,7 +26,7 @@ pub fn apart(model: &Model, origin: &Origin) -> Vec<Recursion> {
         let first = &origin.classes.levels;
         let elsewhere = |levels: &[i64]| {
             let others = (0..model.loci).filter(|&other| other != locus);
-            others.map(|other| model.fitness.gain(other, first[other], levels[other])).sum()
+            others.map(|other| model.fitness.terms.gain(other, first[other], levels[other])).sum()
         };
         let weighted = tilted(&origin.classes, 1.0, elsewhere);
         let classes =
@@ -35,10 +38,11 @@ pub fn apart(model: &Model, origin: &Origin) -> Vec<Recursion> {
 }
 
 fn marginal_model(model: &Model, locus: usize) -> Model {
-    let fitness = match &model.fitness {
-        Fitness::Linear(s) => Fitness::Linear(vec![s[locus]]),
-        Fitness::Table(tables) => Fitness::Table(vec![tables[locus].clone()]),
+    let terms = match &model.fitness.terms {
+        Terms::Linear(s) => Terms::Linear(vec![s[locus]]),
+        Terms::Table(tables) => Terms::Table(vec![tables[locus].clone()]),
     };
+    let fitness = Fitness { terms, curve: None };
     let mutation = match model.mutation {
         Mutation::Sites { rate, sites } => {
             Mutation::Sites { rate: rate / model.loci as f64, sites }

@@ -12,7 +12,7 @@ pub use origin::Origin;
 use crate::classes::Classes;
 use crate::control::{Budget, Control};
 use crate::error::{Error, Result, require};
-use crate::model::{Fitness, Model, Mutation};
+use crate::model::{Model, Mutation, Terms};
 use crate::observation::Observation;
 use crate::simd::Isa;
 use crate::wide::Wide;
@@ -102,6 +102,11 @@ impl Infinite {
         }
     }
 
+    /// Whether any class can have offspring.
+    pub fn any_viable(&self) -> bool {
+        self.recursion.any_viable()
+    }
+
     /// The generations since the origin.
     pub fn age(&self) -> u64 {
         match &self.method {
@@ -160,7 +165,8 @@ impl Infinite {
     /// The extreme levels, unless the window alone knows them.
     fn bounds(&self) -> Option<Vec<(i64, i64)>> {
         let (model, origin) = (self.recursion.model(), self.recursion.origin());
-        matches!(model.mutation, Mutation::Kernels(_)).then(|| origin.bounds_at(model, self.age()))
+        (matches!(model.mutation, Mutation::Kernels(_)) && !self.recursion.kills())
+            .then(|| origin.bounds_at(model, self.age()))
     }
 
     /// The classes, which a closed form has to work out first.
@@ -176,7 +182,15 @@ impl Infinite {
     /// worked out again if they could matter there.
     pub fn hand_over(&mut self, next: &Model, means: &mut Means) -> Result<Origin> {
         let classes = self.classes(means)?;
-        let bounds = self.bounds().unwrap_or_else(|| classes.bounds());
+        let Self { recursion, .. } = &*self;
+        let bounds = match self.bounds() {
+            Some(bounds) => bounds,
+            // These enclose whatever was dropped.
+            None if recursion.has_tails() => {
+                recursion.origin().bounds_at(recursion.model(), self.age())
+            }
+            None => classes.bounds(),
+        };
         let small = |size| size <= Wide::from(SIZE_THAT_MISSES_NOTHING);
         if bounds == classes.bounds()
             || next.largest_size().is_some_and(small)
@@ -198,7 +212,8 @@ impl Infinite {
             return Err(refusal());
         }
         whole.advance_to(self.age(), means)?;
-        Ok(Origin { classes: whole.classes(&means.control.budget)?, bounds })
+        let classes = whole.classes(&means.control.budget)?;
+        Ok(if whole.kills() { classes.into() } else { Origin { classes, bounds } })
     }
 
     /// The classes at age 0.
@@ -250,10 +265,14 @@ impl Infinite {
 /// Whether each level that is no fitter than another under `old` is no fitter under `new`, and
 /// mutation under `new` treats all levels alike.
 fn keeps_order(old: &Model, new: &Model) -> bool {
-    match (&old.fitness, &new.fitness, &new.mutation) {
-        (Fitness::Linear(old), Fitness::Linear(new), Mutation::Kernels(_)) => {
+    let rises = |model: &Model| {
+        let curve = model.fitness.curve.as_ref();
+        curve.is_none_or(|curve| curve.trend_within(f64::NEG_INFINITY, f64::INFINITY) == Some(1.0))
+    };
+    match (&old.fitness.terms, &new.fitness.terms, &new.mutation) {
+        (Terms::Linear(old_s), Terms::Linear(new_s), Mutation::Kernels(_)) => {
             let agree = |(&a, &b): (&f64, &f64)| b == 0.0 || a != 0.0 && (a > 0.0) == (b > 0.0);
-            old.iter().zip(new).all(agree)
+            rises(old) && rises(new) && old_s.iter().zip(new_s).all(agree)
         }
         _ => false,
     }

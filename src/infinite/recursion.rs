@@ -5,7 +5,7 @@ use super::{ADVICE, Means};
 use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease, MAX_CLASSES};
 use crate::error::{Error, Result};
-use crate::model::{Fitness, Model, Mutation};
+use crate::model::{Model, Mutation, Terms};
 use crate::observation::Observation;
 use crate::simd::*;
 use crate::window::{Shape, Window, slabs::Slabs};
@@ -26,6 +26,7 @@ pub struct Recursion {
     /// The `s` of each locus at which no mutation is beneficial. Only these have a tail to drop:
     /// it would grow for ever, while the population stands still.
     tails: Vec<Option<f64>>,
+    kills: bool,
     age: u64,
     work: u64,
     /// Unused at age 0. During a run the slabs are ahead of it.
@@ -42,16 +43,35 @@ pub struct SavedWindow {
 
 impl Recursion {
     pub fn new(model: Arc<Model>, origin: Arc<Origin>) -> Self {
-        let tail = |locus: usize| match (&model.fitness, &model.mutation) {
-            (Fitness::Linear(s), Mutation::Kernels(_)) => {
-                let ((down, up), s) = (extreme_steps(&model, locus), s[locus]);
+        let (low, high) = model.reachable_sums(&origin.bounds);
+        let curve = model.fitness.curve.as_ref();
+        let trend = curve.map_or(Some(1.0), |curve| curve.trend_within(low, high));
+        let kills = curve.is_some_and(|curve| curve.kills_within(low, high));
+        let tail = |locus: usize| match (&model.fitness.terms, &model.mutation) {
+            (Terms::Linear(s), Mutation::Kernels(_)) => {
+                let (down, up) = extreme_steps(&model, locus);
+                let s = s[locus] * trend?;
                 (down < up && s * down as f64 <= 0.0 && s * up as f64 <= 0.0).then_some(s)
             }
             _ => None,
         };
-        let (tails, window, slabs) =
-            ((0..model.loci).map(tail).collect(), Window::default(), Slabs::default());
-        Self { model, origin, tails, age: 0, work: 0, window, slabs }
+        let tails = (0..model.loci).map(tail).collect();
+        let (window, slabs) = Default::default();
+        Self { model, origin, tails, kills, age: 0, work: 0, window, slabs }
+    }
+
+    /// Whether lethal classes may keep the population short of the extreme levels.
+    pub fn kills(&self) -> bool {
+        self.kills
+    }
+
+    pub fn has_tails(&self) -> bool {
+        self.tails.iter().any(Option::is_some)
+    }
+
+    /// Whether any class can have offspring.
+    pub fn any_viable(&self) -> bool {
+        self.age == 0 || self.slabs.any_viable(&self.window)
     }
 
     pub fn restarted_without_dropping(&self) -> Self {
@@ -102,10 +122,13 @@ impl Recursion {
         self.window.classes_within(budget)
     }
 
-    /// Bounds that the window is sure to hold at `age`. How much of a tail stays is not known.
+    /// Bounds that the window is sure to hold at `age`. How much of a tail stays is not known,
+    /// nor where lethal classes end the growth.
     pub fn certain_bounds(&self, age: u64) -> Vec<(i64, i64)> {
         let bounds = self.origin.bounds_at(&self.model, age).into_iter().zip(&self.tails);
-        bounds.map(|(bounds, tail)| if tail.is_some() { (0, 0) } else { bounds }).collect()
+        bounds
+            .map(|(bounds, tail)| if tail.is_some() || self.kills { (0, 0) } else { bounds })
+            .collect()
     }
 
     pub fn is_divisible(&self, age: u64) -> bool {
@@ -144,13 +167,15 @@ impl Recursion {
         })
     }
 
-    /// After an error the population stands whole at an earlier age.
+    /// After an error the population stands whole at an earlier age, as it does once it dies out.
     pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
-        let outcome = (self.age..age).try_for_each(|_| {
-            self.prepare(means)?;
-            let cost = self.step(means)?;
-            means.control.tick(1, cost)
-        });
+        let mut outcome = Ok(());
+        while self.age < age && outcome.is_ok() && self.any_viable() {
+            outcome = self
+                .prepare(means)
+                .and_then(|()| self.step(means))
+                .and_then(|cost| means.control.tick(1, cost));
+        }
         self.slabs.gather(&mut self.window);
         outcome
     }

@@ -16,7 +16,7 @@ use super::{Means, outcomes};
 use crate::classes::Classes;
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::{Fitness, Model, Mutation, Step};
+use crate::model::{Model, Mutation, Step};
 use crate::observation::Observation;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -40,7 +40,7 @@ pub struct Solved {
 impl Solved {
     /// `None` if the model has no closed form from this origin.
     pub fn of(model: &Arc<Model>, origin: &Arc<Origin>) -> Option<Self> {
-        let (Fitness::Linear(_), Mutation::Kernels(kernels)) = (&model.fitness, &model.mutation)
+        let (Some(_), Mutation::Kernels(kernels)) = (model.fitness.linear(), &model.mutation)
         else {
             return None;
         };

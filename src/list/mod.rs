@@ -62,6 +62,15 @@ impl List {
         self.counts.len()
     }
 
+    /// Whether any class can have offspring.
+    pub fn any_viable(&self, model: &Model) -> bool {
+        let Some(curve) = &model.fitness.curve else { return true };
+        self.keys.chunks(self.layout.words).any(|key| {
+            let levels = self.layout.fields.iter().map(|field| field.level(key));
+            curve.at(model.fitness.terms.sum(levels)) > f64::NEG_INFINITY
+        })
+    }
+
     pub fn bounds(&self) -> &Bounds {
         &self.bounds
     }

@@ -8,7 +8,7 @@ use super::pool::Pool;
 use crate::classes::Bounds;
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::{Model, Rule};
+use crate::model::{Fitness, Memo, Model, Rule};
 use crate::random::Random;
 use crate::simd::Isa;
 use std::iter::{once, repeat_n};
@@ -56,22 +56,23 @@ impl<'a, const W: usize> Parents<'a, W> {
         counts: &[f64],
     ) -> Self {
         let mut chances = vec![0.0; keys.len()];
+        let Fitness { terms, curve } = &model.fitness;
         for (locus, (field, &(low, _))) in layout.fields.iter().zip(bounds).enumerate() {
-            for (gain, key) in chances.iter_mut().zip(keys) {
-                *gain += model.fitness.gain(locus, low, field.level(key));
+            for (sum, key) in chances.iter_mut().zip(keys) {
+                *sum += match curve {
+                    None => terms.gain(locus, low, field.level(key)),
+                    Some(_) => terms.at(locus, field.level(key)),
+                };
             }
         }
+        if let Some(curve) = curve {
+            let mut curve = Memo::new(|x| curve.at(x));
+            chances.iter_mut().for_each(|sum| *sum = curve.at(*sum));
+        }
         let best = chances.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        // Classes share few fitness values, so the last one seen in each slot is remembered.
-        let (mut seen, mut total) = ([(0.0f64, 1.0); 64], 0.0);
+        let (mut exp, mut total) = (Memo::new(libm::exp), 0.0);
         for (chance, count) in chances.iter_mut().zip(counts) {
-            let gain = *chance - best;
-            let slot =
-                &mut seen[(gain.to_bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 58) as usize];
-            if slot.0 != gain {
-                *slot = (gain, libm::exp(gain));
-            }
-            *chance = count * slot.1;
+            *chance = count * exp.at(*chance - best);
             total += *chance;
         }
         chances.iter_mut().for_each(|chance| *chance /= total);

@@ -104,7 +104,7 @@ pub(super) fn run_window<S: Simd>(
     let Population { model, jump, generation, work, random, form, window } = population;
     let model: &Model = model;
     let passes = Window::terms(model).div_ceil(4);
-    while *generation < end {
+    while *generation < end && window.any_viable() {
         if jump.is_some() && window.occupied(simd) == 1 {
             *form = Form::Loose(window.classes());
             return Ok(());

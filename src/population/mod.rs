@@ -90,14 +90,40 @@ impl Population {
 
     /// Keeps the classes, and makes the next generation under `model`.
     pub fn set_model(&mut self, model: Arc<Model>, means: &mut Means) -> Result<()> {
-        let origin = match &mut self.form {
-            Form::Infinite(infinite) => infinite.hand_over(&model, means)?,
-            _ => self.held_classes(&means.control.budget)?.into(),
-        };
-        origin.classes.check(&model)?;
+        let origin = self.hand_over(&model, means)?;
         // A wait that was drawn can be dropped, since it has no memory.
         (self.jump, self.form, self.model) = (Jump::of(&model), Form::first(&model, origin), model);
         Ok(())
+    }
+
+    /// The present classes, as the start of a run under `model`.
+    pub fn hand_over(&mut self, model: &Model, means: &mut Means) -> Result<Origin> {
+        require(!self.is_extinct(), "this population has died out: nobody in it is viable")?;
+        let origin = match &mut self.form {
+            Form::Infinite(infinite) => infinite.hand_over(model, means)?,
+            _ => self.held_classes(&means.control.budget)?.into(),
+        };
+        origin.classes.check_start(model)?;
+        Ok(origin)
+    }
+
+    /// Whether nobody is viable. Such a generation is the last: its classes stay, and time runs on.
+    pub fn is_extinct(&self) -> bool {
+        !match &self.form {
+            Form::Loose(classes) => classes.any_viable(&self.model),
+            Form::Waiting { .. } => true,
+            Form::Window => self.window.any_viable(),
+            Form::List(list) => list.any_viable(&self.model),
+            Form::Infinite(infinite) => infinite.any_viable(),
+        }
+    }
+
+    /// The first generation whose frequencies may differ from the present ones.
+    pub fn next_change(&self) -> u64 {
+        match self.form {
+            Form::Waiting { event, .. } => event,
+            _ => self.generation + 1,
+        }
     }
 
     /// For tests: steps an infinite population by the recursion even if it has a closed form.
@@ -132,6 +158,11 @@ impl Population {
         }
     }
 
+    /// `classes`, or none if the population has died out.
+    pub fn living_classes(&mut self, means: &mut Means) -> Result<Classes> {
+        if self.is_extinct() { Ok(Classes::new(self.model.loci)) } else { self.classes(means) }
+    }
+
     /// The classes of a finite population, or those from which an infinite one began.
     fn held_classes(&self, budget: &Budget) -> Result<Classes> {
         match &self.form {
@@ -163,19 +194,23 @@ impl Population {
         // A form is kept for the generation in which it was chosen.
         let mut chosen_in = None;
         while self.generation < end {
+            if self.is_extinct() {
+                let skipped = end - std::mem::replace(&mut self.generation, end);
+                return means.control.tick(skipped, 256);
+            }
             match &mut self.form {
                 Form::Infinite(infinite) => {
                     let (age, work) = (infinite.age(), infinite.work());
                     let outcome = infinite.advance_to(age + (end - self.generation), means);
                     self.generation += infinite.age() - age;
                     self.work += infinite.work() - work;
-                    return outcome.map_err(|error| match error {
+                    outcome.map_err(|error| match error {
                         Error::TooLarge(why) => Error::TooLarge(format!(
                             "this infinite population stopped at generation {}: {why}",
                             self.generation
                         )),
                         other => other,
-                    });
+                    })?;
                 }
                 Form::Loose(_) => {
                     self.choose_form(&means.control.budget)?;

@@ -32,6 +32,10 @@ pub struct Absorber {
 }
 
 impl Absorber {
+    pub fn cell(self) -> usize {
+        self.cell
+    }
+
     #[inline(always)]
     fn still_serves(self, cells: &[Block], size: f64) -> bool {
         self.least > 0.0

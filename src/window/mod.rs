@@ -1,5 +1,6 @@
 //! A population as a window of cells that follows the wave: the fast form for few loci.
 
+mod fitness;
 mod fused;
 mod marginals;
 mod mutate;
@@ -20,6 +21,7 @@ use crate::model::Model;
 use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
 use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
+use fitness::{Survey, Weights};
 use marginals::Marginals;
 use tables::Tables;
 
@@ -35,6 +37,7 @@ pub struct Window {
     guard: usize,
     cells: Plane,
     spare: Plane,
+    weights: Weights,
     tables: Tables,
     marginals: Marginals,
     sampler: Sampler,
@@ -103,12 +106,17 @@ impl Window {
     fn reshape(&mut self, model: &Model, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
         Lease::check_classes(shape.volume())?;
         Self::check_work(model, &shape)?;
-        let ranges = (0..model.loci).map(|locus| tables::fitness_range(model, &shape, locus).1);
+        if model.fitness.curve.is_some() {
+            // The survey then takes memory for each cell.
+            self.lease.resize(budget, shape.volume(), Self::bytes(model, &shape, wide))?;
+        }
+        let survey = Survey::of(model, &shape);
         let log_size = model.largest_size().map_or(f64::INFINITY, Wide::ln);
-        let wide = wide || log_size + ranges.sum::<f64>() > MAX_PLAIN_LOG_SIZE;
+        let wide = wide || log_size + survey.range > MAX_PLAIN_LOG_SIZE;
         let guard = tables::guard(model, &shape);
         self.lease.resize(budget, shape.volume(), Self::bytes(model, &shape, wide))?;
 
+        self.weights.rebuild(model, &shape, survey, wide);
         self.tables.rebuild(model, &shape, wide);
         self.marginals.rebuild(model, &shape, guard, wide);
         self.absorber = Absorber::default();
@@ -140,8 +148,9 @@ impl Window {
 
     /// The memory that a window of `shape` takes.
     pub fn bytes(model: &Model, shape: &Shape, wide: bool) -> f64 {
-        // Two planes, and a third's worth for the tables and marginals.
-        let cells = 3.0 * shape.volume() + (8 * tables::guard(model, shape) * LANES) as f64;
+        // Two planes, a third's worth for the tables and marginals, and two if fitness is by cell.
+        let planes = if model.fitness.curve.is_some() { 5.0 } else { 3.0 };
+        let cells = planes * shape.volume() + (8 * tables::guard(model, shape) * LANES) as f64;
         let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
         cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume()
     }
@@ -182,6 +191,18 @@ impl Window {
             touched |= cells[index as usize].load(simd).simd_gt(0.0).to_bitmask() as u8 & lanes;
         }
         touched != 0
+    }
+
+    /// Whether any class can have offspring.
+    #[inline(always)]
+    pub fn any_viable(&self) -> bool {
+        if !self.weights.kills {
+            return true;
+        }
+        let (counts, weights) = (flat(self.mantissas()), flat(self.weights.columns.mantissas()));
+        let lives = |cell: usize| counts[cell] > 0.0 && weights[cell] > 0.0;
+        // The absorber is a common class, and so nearly always settles it.
+        lives(self.absorber.cell().min(counts.len() - 1)) || (0..counts.len()).any(lives)
     }
 
     /// The number of occupied classes.
@@ -230,8 +251,13 @@ impl Window {
 
     /// The occupied classes, in lexical order.
     pub fn classes(&self) -> Classes {
-        let loci = self.shape.extent.len();
-        let (mut classes, columns) = (Classes::new(loci), self.width * LANES);
+        let mut classes = Classes::new(self.shape.extent.len());
+        self.append_classes(&mut classes);
+        classes
+    }
+
+    pub fn append_classes(&self, classes: &mut Classes) {
+        let (loci, columns) = (self.shape.extent.len(), self.width * LANES);
         let mantissas = flat(self.mantissas());
         self.shape.each_row(|row, levels| {
             for (cell, &mantissa) in (row * columns..).zip(&mantissas[row * columns..][..columns]) {
@@ -241,6 +267,5 @@ impl Window {
                 levels[loci - 1] += 1;
             }
         });
-        classes
     }
 }

@@ -26,8 +26,8 @@ impl Window {
     ) -> [Scaled<S, WIDE>; 2] {
         let count = self.cells.view().vector(simd, self.guard + row * self.width + vector);
         let count = count.with_zeros_marked(simd);
-        let column = self.tables.column_fitness.view().vector(simd, vector);
-        [count, count * (column * self.tables.row_fitness.view().number(simd, row))]
+        let column = self.weights.columns.view().vector(simd, row * self.weights.stride + vector);
+        [count, count * (column * self.weights.rows.view().number(simd, row))]
     }
 }
 
@@ -42,6 +42,9 @@ fn observe<S: Simd, const WIDE: bool>(
     let mut bounds = [(0, 0); Model::MAX_LOCI];
     window.find_bounds(simd, &mut bounds[..=last]);
     lead.iter_mut().zip(bounds).for_each(|(lead, (_, high))| *lead = high);
+    if !window.any_viable() {
+        return Observation::EXTINCT;
+    }
 
     let (mut size, mut weight) = (Scaled::<S, WIDE>::zero(simd), Scaled::zero(simd));
     for row in 0..window.rows {
@@ -52,7 +55,7 @@ fn observe<S: Simd, const WIDE: bool>(
     }
     let (size, weight) = (size.total(simd), weight.total(simd));
     let relative = (weight.to_wide() / size.to_wide()).ln();
-    let mut tally = Tally::new(model, lead, model.fitness.of(&window.tables.fittest) + relative);
+    let mut tally = Tally::new(model, lead, model.fitness.of(&window.weights.fittest) + relative);
 
     let one = Scaled::of_floats(simd, splat(simd, 1.0));
     let (per_size, per_weight, zero) = (one / size, one / weight, splat(simd, 0.0));

@@ -97,6 +97,14 @@ impl Slabs {
         touched
     }
 
+    /// Whether any class can have offspring.
+    pub fn any_viable(&self, whole: &Window) -> bool {
+        if self.state != State::Ahead || !whole.weights.kills {
+            return whole.any_viable();
+        }
+        self.slabs.iter().any(|slab| slab.window.any_viable())
+    }
+
     /// Makes the next generation. `whole` is out of date afterwards, until `gather` is called.
     pub fn step<S: Simd>(
         &mut self,
@@ -155,8 +163,7 @@ impl Slabs {
                 let (to, window) = (slab.start(slab.own.start) * LANES, &mut slab.window);
                 window.cells.copy(to, &whole.cells, cell(slab.own.start)..cell(slab.own.end));
                 window.spare.reset(window.padded_len(), true);
-                // All slabs must measure fitness from the same class.
-                window.tables.row_fitness.copy(0, &whole.tables.row_fitness, slab.rows.clone());
+                window.weights.take_part(&whole.weights, slab.rows.clone());
             }
         });
         tasks.into_iter().try_for_each(|(_, outcome)| outcome)

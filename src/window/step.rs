@@ -32,8 +32,8 @@ impl Window {
         simd: S,
         width: usize,
     ) -> Scaled<S, WIDE> {
-        let columns = self.tables.column_fitness.view::<WIDE>().part(0, width);
-        let rows = self.tables.row_fitness.view::<WIDE>();
+        let columns = self.weights.columns.view::<WIDE>();
+        let rows = self.weights.rows.view::<WIDE>();
         let mut cells = self.cells.view_mut::<WIDE>();
         let mut cells = cells.part(self.guard, self.rows * width);
         let mut row_sums = self.marginals.selected_rows.view_mut();
@@ -45,6 +45,7 @@ impl Window {
         let mut total = Scaled::zero(simd);
         for row in 0..self.rows {
             let mut cells = cells.part(row * width, width);
+            let columns = columns.part(row * self.weights.stride, width);
             let (fitness, mut sum) = (rows.number(simd, row), Scaled::zero(simd));
             for vector in 0..width {
                 let count = cells.vector(simd, vector).with_zeros_marked(simd);

@@ -1,16 +1,11 @@
-//! What a generation needs of the model, laid out for one shape of the window.
+//! What a generation needs of mutation, laid out for one shape of the window.
 
 use super::shape::Shape;
 use crate::model::{Model, Mutation, Step};
 use crate::simd::{LANES, Plane};
-use crate::wide::Wide;
 
 #[derive(Debug, Default)]
 pub struct Tables {
-    /// A cell's fitness is its column's times its row's, relative to the levels `fittest`.
-    pub column_fitness: Plane,
-    pub row_fitness: Plane,
-    pub fittest: Vec<i64>,
     /// For each kernel, the distance in cells and the probability of each step.
     pub kernels: Vec<Kernel>,
     /// Whether the model suits the fused passes. If so and it recombines, its kernel as it acts on
@@ -50,18 +45,6 @@ impl Kernel {
     }
 }
 
-/// The fittest level of `locus` in the window, and the ln fitness by which the least fit trails it.
-pub fn fitness_range(model: &Model, shape: &Shape, locus: usize) -> (i64, f64) {
-    let first = shape.origin[locus];
-    let (mut fittest, mut high, mut low) = (first, 0.0, 0.0);
-    for level in first..first + shape.extent[locus] as i64 {
-        let gain = model.fitness.gain(locus, first, level);
-        (fittest, high) = if gain > high { (level, gain) } else { (fittest, high) };
-        low = gain.min(low);
-    }
-    (fittest, high - low)
-}
-
 /// The vectors of zeros needed before and after the cells, so that shifted reads stay in bounds.
 pub fn guard(model: &Model, shape: &Shape) -> usize {
     let reach = (0..model.loci).map(|locus| model.reach(locus)).map(|(down, up)| up.max(-down));
@@ -70,7 +53,6 @@ pub fn guard(model: &Model, shape: &Shape) -> usize {
 
 impl Tables {
     pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
-        self.rebuild_fitness(model, shape, wide);
         self.rebuild_edge(model, shape);
         self.fused = suits_fusing(model);
         let Mutation::Kernels(kernels) = &model.mutation else { return };
@@ -83,23 +65,6 @@ impl Tables {
             across.rebuild(&kernels[0], wide, |by| by[last] as isize);
             down.rebuild(&kernels[0], wide, |by| shape.offset(by[..last].iter().copied()));
         }
-    }
-
-    fn rebuild_fitness(&mut self, model: &Model, shape: &Shape, wide: bool) {
-        let Self { column_fitness, row_fitness, fittest, .. } = self;
-        fittest.clear();
-        fittest.extend((0..model.loci).map(|locus| fitness_range(model, shape, locus).0));
-        let gain = |locus: usize, level: i64| model.fitness.gain(locus, fittest[locus], level);
-        let last = model.loci - 1;
-        column_fitness.reset(shape.extent[last], wide);
-        for column in 0..shape.extent[last] {
-            column_fitness.set(column, Wide::exp(gain(last, shape.origin[last] + column as i64)));
-        }
-        row_fitness.reset(shape.rows(), wide);
-        shape.each_row(|row, levels| {
-            row_fitness
-                .set(row, Wide::exp((0..last).map(|locus| gain(locus, levels[locus])).sum()));
-        });
     }
 
     fn rebuild_edge(&mut self, model: &Model, shape: &Shape) {

@@ -5,6 +5,7 @@
 //! points that weigh fitter levels at least as much. At each such point, a class that is rarer than
 //! one dominating it by 2^-100 adds under 2^-99 of the whole, and all 2^26 cells under 2^-73. So
 //! dropping them disturbs the future a million times less than rounding that generation does.
+//! The same holds under epistasis as long as ln fitness only rises, or only falls, with the sum.
 
 use super::Window;
 use crate::classes::Bounds;

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -9,7 +10,7 @@ from typing import Any
 
 from fishermuller import _core
 from fishermuller._engine.kernels import kernels
-from fishermuller.model import Model, s_per_locus, sizes_of
+from fishermuller.model import Model, Table, s_per_locus, sizes_of, tables_per_locus
 
 
 def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
@@ -22,13 +23,7 @@ def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
 
 @lru_cache(maxsize=256)
 def engine_model(model: Model) -> _core.Model:
-    fitness: dict[str, Any]
     mutation: dict[str, Any]
-    if model.landscape is None:
-        fitness = {"linear": s_per_locus(model)}
-    else:
-        shared = isinstance(model.landscape[0], float)
-        fitness = {"table": [model.landscape] * model.loci if shared else model.landscape}
     if model.sites is None:
         stages = [[{"by": by, "chance": wide(p)} for by, p in k.items()] for k in kernels(model)]
         mutation = {"kernels": stages}
@@ -37,13 +32,31 @@ def engine_model(model: Model) -> _core.Model:
     description = {
         "loci": model.loci,
         "sizes": [wide(size) for size in sizes_of(model)],
-        "fitness": fitness,
+        "fitness": _fitness(model),
         "mutation": mutation,
         # One locus has nothing to recombine, and with two all rules are the same.
         "r": model.r if model.loci > 1 else 0.0,
         "rule": model.recombination if model.loci > 2 else "communal",
     }
     return _core.Model(json.dumps(description))
+
+
+def _fitness(model: Model) -> dict[str, Any]:
+    def value(log_fitness: float) -> float | None:
+        return None if log_fitness == -math.inf else log_fitness
+
+    if isinstance(model.landscape, Table):
+        # The sum is then the genotype read as a binary number.
+        digits = [2.0**place for place in reversed(range(model.loci))]
+        return {"linear": digits, "curve": {"listed": list(map(value, model.landscape.values()))}}
+    fitness: dict[str, Any] = {"linear": s_per_locus(model)}
+    if model.landscape is not None:
+        fitness = {"table": tables_per_locus(model)}
+    if isinstance(model.epistasis, Table):
+        fitness["curve"] = {"points": [(x, value(f)) for x, f in model.epistasis.items()]}
+    elif model.epistasis is not None:
+        fitness["curve"] = {"saturating": model.epistasis}
+    return fitness
 
 
 def stream_key(model: Model, seed: int) -> bytes:

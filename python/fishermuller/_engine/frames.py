@@ -4,6 +4,7 @@ import itertools
 import math
 import sys
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,9 @@ from fishermuller import _core
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller._system.fork import require_polars
 from fishermuller.model import Model
+
+# (model, seed, rows) for each stretch of rows
+Blocks: TypeAlias = Sequence[tuple[Model, int, int]]
 
 PARAMETERS = pl.Schema(
     {
@@ -60,31 +64,57 @@ def parameter_frame(models: Sequence[Model]) -> pl.DataFrame:
 
 
 def runs_frame(
-    blocks: Sequence[tuple[Model, int, int]],
+    blocks: Blocks,
     replicate: NDArray[np.int64],
     generation: NDArray[np.int64],
     columns: "_core.Columns",
 ) -> pl.DataFrame:
-    """The frame of runs. `blocks` holds (model, seed, rows) for each stretch of rows."""
+    """The frame of runs."""
     log_mean_fitness, mean_mutations, guess_speed, lead = columns
-    models, seeds, rows = zip(*blocks, strict=True)
-    constant = parameter_frame(models).with_columns(seed=pl.Series(seeds, dtype=RUNS["seed"]))
-    leads, start = [], 0
-    for loci, stretch in itertools.groupby(blocks, key=lambda block: block[0].loci):
-        end = start + loci * sum(block[2] for block in stretch)
-        leads.append(pl.Series(lead[start:end]).reshape((-1, loci)).arr.to_list())
-        start = end
     varying = pl.DataFrame(
         {
             "replicate": replicate,
             "generation": generation,
             "log_mean_fitness": log_mean_fitness,
-            "mean_mutations": mean_mutations,
-            "guess_speed": guess_speed,
-            "lead": pl.concat(leads),
+            "mean_mutations": _nullable(mean_mutations),
+            "guess_speed": _nullable(guess_speed),
+            "lead": lists_by_block(lead, blocks),
         }
     )
-    if len(blocks) == 1:  # literals take no memory per row
+    return with_parameters(blocks, varying)
+
+
+def with_parameters(blocks: Blocks, varying: pl.DataFrame) -> pl.DataFrame:
+    """The parameter columns and `seed`, followed by `varying`."""
+    models, seeds, rows = zip(*blocks, strict=True)
+    constant = parameter_frame(models).with_columns(seed=pl.Series(seeds, dtype=RUNS["seed"]))
+    if len(blocks) == 1 and rows[0]:  # literals take no memory per row
         literals = (pl.lit(column[0], column.dtype).alias(column.name) for column in constant)
         return varying.select(*literals, pl.all())
     return constant[np.repeat(np.arange(len(blocks), dtype=np.uint32), rows)].hstack(varying)
+
+
+def classes_frame(
+    mutations: pl.Series, counts: NDArray[np.float64], log_frequency: NDArray[np.float64]
+) -> pl.DataFrame:
+    columns = {"mutations": mutations, "count": _nullable(counts), "log_frequency": log_frequency}
+    return pl.DataFrame(columns)
+
+
+def _nullable(values: NDArray[np.float64]) -> pl.Series:
+    """The engine writes NaN where a column has no value."""
+    return pl.Series(values, nan_to_null=True)
+
+
+def lists(levels: NDArray[np.int64], loci: int) -> pl.Series:
+    """A list for each `loci` levels."""
+    return pl.Series(levels).reshape((len(levels) // loci, loci)).arr.to_list()
+
+
+def lists_by_block(levels: NDArray[np.int64], blocks: Blocks) -> pl.Series:
+    parts, start = [], 0
+    for loci, stretch in itertools.groupby(blocks, key=lambda block: block[0].loci):
+        end = start + loci * sum(block[2] for block in stretch)
+        parts.append(lists(levels[start:end], loci))
+        start = end
+    return pl.concat(parts)

@@ -1,9 +1,14 @@
 """The classes from which a run begins."""
 
 import json
+import math
+import sys
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, TypeAlias
+from functools import lru_cache
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+import polars as pl
 
 from fishermuller._engine.description import wide
 from fishermuller._engine.kernels import kernels
@@ -11,23 +16,86 @@ from fishermuller._inputs import checks as check
 from fishermuller.model import Model, sizes_of
 from fishermuller.sizes import exact_value
 
-Initial: TypeAlias = Mapping[Any, Any] | None
+
+@runtime_checkable
+class Branching(Protocol):
+    """A `Population`."""
+
+    def _branch(self, model: Model) -> str: ...
+
+
+Initial: TypeAlias = Mapping[Any, Any] | pl.DataFrame | Branching | None
 
 MAX_LEVEL = 10**12
 
 
 def initial_classes(model: Model, initial: Initial) -> str:
-    """The classes of generation 0, as the engine's JSON."""
-    sizes = sizes_of(model)
-    counts: Mapping[tuple[int, ...], int | Fraction]
+    """The classes of generation 0, as the engine's JSON.
+
+    A population and its frame of classes are taken as they are, whatever the model's size. Only
+    those of an infinite population are not whole individuals.
+    """
     if initial is None:
-        counts = {(0,) * model.loci: sizes[0] if sizes else 1}
-    else:
-        counts = _parse_initial(model, initial)
+        sizes = sizes_of(model)
+        return _wild_type(model.loci, sizes[0] if sizes else 1)
+    if isinstance(initial, Branching):
+        return initial._branch(model)
+    if isinstance(initial, pl.DataFrame):
+        return _as_json(model.loci, _parse_frame(model, initial))
+    return _as_json(model.loci, {g: wide(n) for g, n in _parse_initial(model, initial).items()})
+
+
+@lru_cache(maxsize=64)
+def _wild_type(loci: int, size: int) -> str:
+    return _as_json(loci, {(0,) * loci: wide(size)})
+
+
+def _as_json(loci: int, counts: Mapping[tuple[int, ...], tuple[float, int]]) -> str:
     levels = [level for genotype in counts for level in genotype]
-    return json.dumps(
-        {"loci": model.loci, "levels": levels, "counts": [wide(n) for n in counts.values()]}
-    )
+    return json.dumps({"loci": loci, "levels": levels, "counts": list(counts.values())})
+
+
+def _parse_frame(model: Model, frame: pl.DataFrame) -> dict[tuple[int, ...], tuple[float, int]]:
+    """The frame of `classes()`, whose counts are null where they have no float value."""
+    if missing := [n for n in ("mutations", "count", "log_frequency") if n not in frame.columns]:
+        raise ValueError(
+            f"initial as a frame must be one of Population.classes(), but has no {missing[0]!r}"
+        )
+    if frame.is_empty():
+        raise ValueError("nobody is viable at the start: initial has no classes")
+    rows = frame.select("mutations", "count", "log_frequency").rows()
+    if any(n is None and not (check.is_number(f) and math.isfinite(f)) for _, n, f in rows):
+        raise ValueError("each class of initial needs a count or a finite log_frequency")
+    log_size = _log_size(model, [(n, f) for _, n, f in rows])
+    counts: dict[tuple[int, ...], tuple[float, int]] = {}
+    for levels, count, log_frequency in rows:
+        key = tuple(levels) if check.is_sequence(levels) else levels
+        genotype = check.levels("initial", key, model.loci, -MAX_LEVEL, MAX_LEVEL)
+        if genotype in counts:
+            raise ValueError(
+                f"initial has the class {genotype} twice. Give the classes of one generation of "
+                "one replicate."
+            )
+        if count is None:
+            twos, rest = divmod((log_size + log_frequency) / math.log(2), 1)
+            counts[genotype] = (2**rest, int(twos))
+        elif check.is_number(count) and 0 < count < math.inf and count == int(count):
+            counts[genotype] = wide(int(count))
+        else:
+            raise ValueError(
+                f"the count of {genotype} in initial must be a whole number of individuals, "
+                f"got {check.show(count)}"
+            )
+    return dict(sorted(counts.items()))
+
+
+def _log_size(model: Model, classes: list[tuple[Any, Any]]) -> float:
+    """Ln of the size to which the frequencies of some (count, log_frequency) refer."""
+    for count, log_frequency in classes:
+        if check.is_number(count) and count > 0 and check.is_number(log_frequency):
+            return math.log(count) - float(log_frequency)
+    size = next(iter(sizes_of(model)), 1)
+    return math.log(size) if size > sys.float_info.max else 0.0
 
 
 def _parse_initial(model: Model, initial: Any) -> dict[tuple[int, ...], Fraction]:
@@ -35,7 +103,8 @@ def _parse_initial(model: Model, initial: Any) -> dict[tuple[int, ...], Fraction
     descends = model.sites is None and any(min(by) < 0 for k in kernels(model) for by in k)
     low, high = -MAX_LEVEL if descends else 0, model.sites or MAX_LEVEL
     counts: dict[tuple[int, ...], Fraction] = {}
-    for key, value in check.mapping("initial", initial, "{(0, 0): 990, (1, 0): 10}").items():
+    example = "{(0, 0): 990, (1, 0): 10}, a Population or its classes()"
+    for key, value in check.mapping("initial", initial, example).items():
         genotype = check.levels("initial", key, model.loci, low, high)
         count = exact_value(f"initial[{genotype}]", value)
         if sizes and abs(count - round(count)) < count / 2**50:  # as 1e4 * 0.07 is not quite 700

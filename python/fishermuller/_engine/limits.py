@@ -9,7 +9,7 @@ from fishermuller._engine.initial import initial_classes
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller._system.memory import memory_budget
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model, s_per_locus, sizes_of
+from fishermuller.model import Model, Table, s_per_locus, sizes_of
 
 MAX_ROWS = 2**32 - 2  # Polars counts rows in 32 bits
 MAX_MODELS = 100_000  # of one command line or sweep file
@@ -39,7 +39,8 @@ def check_finite_width(model: Model, generations: int) -> None:
     sizes, gains, rate = sizes_of(model), s_per_locus(model), mutation_probability(model)
     if not sizes or model.sites or model.mutation not in ("single", "double") or model.effects:
         return
-    if not 0 < rate < 0.5 or min(gains) < 0:
+    # A positive g only weakens selection, but under a curve anything may be lethal.
+    if not 0 < rate < 0.5 or min(gains) < 0 or isinstance(model.epistasis, Table):
         return
     # After t generations a genome with up to t hits has a frequency of at least
     # (U/L)^t, times exp(-s t^2) for the selection against it on the way.

@@ -1,5 +1,13 @@
 //! The engine's view of a model. A class is a vector of integer levels, one per locus.
 
+mod curve;
+mod fitness;
+mod memo;
+
+pub use curve::Curve;
+pub use fitness::{Fitness, Terms};
+pub use memo::Memo;
+
 use crate::error::{Result, require};
 use crate::wide::Wide;
 use serde::Deserialize;
@@ -18,16 +26,6 @@ pub struct Model {
     /// For tests that compare the two: always the list if true, always the window if false.
     #[serde(default)]
     pub force_list: Option<bool>,
-}
-
-/// What each locus adds to ln fitness.
-#[derive(Debug, Clone, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Fitness {
-    /// `s[locus] * level`.
-    Linear(Vec<f64>),
-    /// `table[locus][level]`.
-    Table(Vec<Vec<f64>>),
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -68,11 +66,7 @@ impl Model {
         require((0.0..=1.0).contains(&model.r), "r is not a probability")?;
         require(model.sizes.iter().all(|&size| size >= Wide::ONE), "a size is below 1")?;
         require(loci > 1 || model.rule == Rule::Communal, "one locus cannot be split")?;
-        let fitness_fits = match &model.fitness {
-            Fitness::Linear(s) => s.len() == loci,
-            Fitness::Table(tables) => tables.len() == loci && tables.iter().all(|t| !t.is_empty()),
-        };
-        require(fitness_fits, "fitness does not have one entry per locus")?;
+        require(model.fitness.fits(loci), "fitness does not have one entry per locus")?;
         let step_fits = |step: &Step| step.by.len() == loci && step.chance.is_positive();
         let mutation_fits = match &model.mutation {
             Mutation::Kernels(kernels) => {
@@ -126,9 +120,32 @@ impl Model {
         }
     }
 
-    /// The mean change in ln fitness that mutation makes at a locus that stands at `level`.
+    /// The lowest and the highest sum over the loci that descendants of classes within `bounds`
+    /// could come to have.
+    pub fn reachable_sums(&self, bounds: &[(i64, i64)]) -> (f64, f64) {
+        let mut sums = (0.0, 0.0);
+        for (locus, &(low, high)) in bounds.iter().enumerate() {
+            let (down, up) = self.reach(locus);
+            let ends = match (&self.fitness.terms, &self.mutation) {
+                (Terms::Table(tables), _) => tables[locus].clone(),
+                (Terms::Linear(s), _) if s[locus] == 0.0 => vec![0.0],
+                (Terms::Linear(s), Mutation::Sites { sites, .. }) => {
+                    vec![0.0, s[locus] * *sites as f64]
+                }
+                (Terms::Linear(s), Mutation::Kernels(_)) => vec![
+                    s[locus] * if down < 0 { f64::NEG_INFINITY } else { low as f64 },
+                    s[locus] * if up > 0 { f64::INFINITY } else { high as f64 },
+                ],
+            };
+            sums.0 += ends.iter().copied().fold(f64::INFINITY, f64::min);
+            sums.1 += ends.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        }
+        sums
+    }
+
+    /// The mean change that mutation makes in the term of a locus that stands at `level`.
     pub fn mutational_effect(&self, locus: usize, level: i64) -> f64 {
-        let gain = |by: i64| self.fitness.gain(locus, level, level + by);
+        let gain = |by: i64| self.fitness.terms.gain(locus, level, level + by);
         match &self.mutation {
             Mutation::Kernels(kernels) => {
                 kernels.iter().flatten().map(|s| s.chance.to_f64() * gain(s.by[locus])).sum()
@@ -150,40 +167,5 @@ impl Rule {
     /// The split `index`, as the bits of the loci from the parent that does not give the last one.
     pub fn split(self, index: u64) -> u64 {
         if self == Self::Crossover { (2 << index) - 1 } else { index + 1 }
-    }
-}
-
-impl Fitness {
-    /// Ln fitness of a class.
-    #[inline]
-    pub fn of(&self, levels: &[i64]) -> f64 {
-        levels.iter().enumerate().fold(0.0, |sum, (locus, &level)| sum + self.ln(locus, level))
-    }
-
-    /// The change in ln fitness from one class to another.
-    #[inline]
-    pub fn between(&self, from: &[i64], to: &[i64]) -> f64 {
-        (0..from.len()).map(|locus| self.gain(locus, from[locus], to[locus])).sum()
-    }
-
-    /// Ln fitness of `locus` at `level`. A table's ends extend outwards.
-    #[inline]
-    pub fn ln(&self, locus: usize, level: i64) -> f64 {
-        match self {
-            Self::Linear(s) => s[locus] * level as f64,
-            Self::Table(tables) => {
-                let table = &tables[locus];
-                table[level.clamp(0, table.len() as i64 - 1) as usize]
-            }
-        }
-    }
-
-    /// The change in ln fitness from one level to another, as precise at high levels as at low.
-    #[inline]
-    pub fn gain(&self, locus: usize, from: i64, to: i64) -> f64 {
-        match self {
-            Self::Linear(s) => s[locus] * (to - from) as f64,
-            Self::Table(_) => self.ln(locus, to) - self.ln(locus, from),
-        }
     }
 }

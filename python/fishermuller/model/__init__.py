@@ -4,61 +4,50 @@ import itertools
 import json
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fishermuller._inputs import checks as check
+from fishermuller.model._fitness import MAX_S, favours, parse_epistasis, parse_landscape, parse_s
+from fishermuller.model._mutation import (
+    MAX_POISSON_RATE,
+    MAX_STEP,
+    MUTATION_SCHEMES,
+    parse_effects,
+    parse_mutation,
+    parse_rate,
+)
+from fishermuller.model._tables import Distribution, Lattice, Table
 from fishermuller.sizes import Cycle, Size, parse_size, size_repr, size_text
 
+__all__ = [
+    "MAX_LOCI",
+    "MAX_POISSON_RATE",
+    "MAX_S",
+    "MAX_SITES",
+    "MAX_STEP",
+    "MUTATION_SCHEMES",
+    "RECOMBINATION_RULES",
+    "Distribution",
+    "Lattice",
+    "Model",
+    "Models",
+    "Table",
+    "as_models",
+    "grid",
+    "has_epistasis",
+    "s_per_locus",
+    "sizes_of",
+    "tables_per_locus",
+]
+
 MAX_LOCI = 32
-MAX_S = 1000
-MAX_STEP = 10**6
 MAX_SITES = 10**9
-MAX_POISSON_RATE = 100
-MUTATION_SCHEMES = ("single", "double", "poisson")
 RECOMBINATION_RULES = ("communal", "two_parent", "crossover")
-
-Key = TypeVar("Key", int, tuple[int, ...])
-
-
-class Lattice(dict[int, float]):
-    """Effects whose largest beneficial ones, a share `tail`, were lumped into the last step."""
-
-    tail = 0.0
-
-
-class Distribution(Mapping[Key, float], Generic[Key]):
-    """An immutable mapping from outcomes, in order, to their positive probabilities."""
-
-    tail = 0.0  # as in a `Lattice`; it only serves a warning, and is no part of the identity
-
-    def __init__(self, name: str, pairs: Iterable[tuple[Key, Any]]) -> None:
-        given: dict[Key, float] = {}
-        for key, value in pairs:
-            if key in given:
-                raise ValueError(f"{name} has the key {key} twice")
-            given[key] = check.probability(f"{name}[{key}]", value)
-        check.sums_to_one(name, given.values())
-        self._items: dict[Key, float] = {key: given[key] for key in sorted(given) if given[key]}
-
-    def __getitem__(self, key: Key) -> float:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[Key]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(tuple(self._items.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._items)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -77,11 +66,19 @@ class Model:
             probabilities such as `{(0, 0): 0.9, (2, 0): 0.06, (1, 1): 0.04}`, with `U` left out.
         recombination: "communal" (each locus from its own parent), "two_parent" (any real split
             between two parents) or "crossover" (one cut).
-        effects: Distribution of a hit's step in units of `s`, such as `{-2: 0.6, 1: 0.4}`.
+        effects: Distribution of a hit's step in units of `s`, such as `{-2: 0.6, 1: 0.4}`,
+            or "exponential(5)" or "gamma(5, 2)" by the mean in steps and the shape.
         sites: Sites per locus, K. A hit at a locus with n mutations reverts one with
             probability n/K.
         landscape: With `sites`, in place of `s`: ln fitness of a locus with 0..K mutations. One
-            table, or one per locus.
+            table, or one per locus. Or, with `sites=1`, a mapping from every genotype to its ln
+            fitness, such as `{(0, 0): 0, (0, 1): -0.1, (1, 0): -0.1, (1, 1): 0.2}`; -inf is lethal.
+        epistasis: Makes ln fitness a function F of x, the sum over the loci. A number g gives
+            F(x) = ln(1 + g x) / g. A mapping `{x: F, ...}` gives straight lines through its points.
+
+    >>> import fishermuller as fm
+    >>> fm.Model(N=1e9, U=1e-6, s=0.01).replace(r=1e-3, epistasis=4)
+    Model(N=1e9, U=1e-06, s=0.01, r=0.001, loci=2, epistasis=4.0)
     """
 
     N: Size
@@ -93,7 +90,8 @@ class Model:
     recombination: str
     effects: Distribution[int] | None
     sites: int | None
-    landscape: tuple[float, ...] | tuple[tuple[float, ...], ...] | None
+    landscape: tuple[float, ...] | tuple[tuple[float, ...], ...] | Table[tuple[int, ...]] | None
+    epistasis: float | Table[float] | None = None  # the default serves older pickles
 
     def __init__(
         self,
@@ -105,26 +103,28 @@ class Model:
         loci: int = 2,
         mutation: str | Mapping[Any, float] = "single",
         recombination: str = "communal",
-        effects: Mapping[Any, float] | None = None,
+        effects: Mapping[Any, float] | str | None = None,
         sites: int | None = None,
-        landscape: Sequence[float] | Sequence[Sequence[float]] | None = None,
+        landscape: Sequence[float] | Sequence[Sequence[float]] | Mapping[Any, float] | None = None,
+        epistasis: float | Mapping[float, float] | None = None,
     ) -> None:
         loci = check.whole("loci", loci, 1, MAX_LOCI)
-        scheme = _parse_mutation(mutation, loci)
+        scheme = parse_mutation(mutation, loci)
         sites = None if sites is None else check.whole("sites", sites, 1, MAX_SITES)
         if landscape is not None and s is not None:
             raise ValueError(f"landscape takes the place of s: leave out s={check.show(s)}")
         vars(self).update(
             N=parse_size(N),
-            U=_parse_rate(U, scheme),
-            s=_parse_s(s, loci) if landscape is None else None,
+            U=parse_rate(U, scheme),
+            s=parse_s(s, loci) if landscape is None else None,
             r=check.probability("r", r),
             loci=loci,
             mutation=scheme,
             recombination=check.choice("recombination", recombination, RECOMBINATION_RULES),
-            effects=None if effects is None else _parse_effects(effects),
+            effects=None if effects is None else parse_effects(effects),
             sites=sites,
-            landscape=None if landscape is None else _parse_landscape(landscape, sites, loci),
+            landscape=None if landscape is None else parse_landscape(landscape, sites, loci),
+            epistasis=None if epistasis is None else parse_epistasis(epistasis),
         )
         _refuse_conflicts(self)
         _warn_of_a_short_tail(self)
@@ -142,6 +142,10 @@ class Model:
         for name, value in arguments.items():
             if isinstance(value, Distribution):
                 arguments[name] = list(value.items())
+            elif isinstance(value, Table):
+                arguments[name] = {
+                    _key_text(k): f if f > -math.inf else "-inf" for k, f in value.items()
+                }
         return json.dumps(arguments, separators=(",", ":"))
 
     @classmethod
@@ -161,8 +165,8 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         # Defaults stay out, so that a new argument changes no existing id or random stream.
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if value not in _DEFAULTS}
+        values = ((name, getattr(self, name)) for name in _ARGUMENTS)
+        return {name: value for name, value in values if value not in _DEFAULTS}
 
     def __repr__(self) -> str:
         shown = {name: repr(value) for name, value in self._arguments().items() if name != "N"}
@@ -170,9 +174,19 @@ class Model:
         return f"Model(N={size}, {', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
+_ARGUMENTS = tuple(field.name for field in fields(Model))
 _DEFAULTS = (None, "single", "communal")
 
 Models: TypeAlias = Model | Iterable[Model]
+
+
+def _key_text(key: float | tuple[int, ...]) -> str:
+    return "".join(map(str, key)) if isinstance(key, tuple) else repr(key)
+
+
+def has_epistasis(model: Model) -> bool:
+    """Whether ln fitness is anything but a sum over the loci."""
+    return model.epistasis is not None or isinstance(model.landscape, Table)
 
 
 def sizes_of(model: Model) -> tuple[int, ...]:
@@ -187,6 +201,12 @@ def s_per_locus(model: Model) -> tuple[float, ...]:
     if isinstance(model.s, float):
         return (model.s,) * model.loci
     return model.s or ()
+
+
+def tables_per_locus(model: Model) -> tuple[tuple[float, ...], ...]:
+    """Under a landscape within loci, the ln fitness of each locus at each level."""
+    tables: Any = model.landscape if isinstance(model.landscape, tuple) else ()
+    return (tables,) * model.loci if tables and isinstance(tables[0], float) else tuple(tables)
 
 
 def as_models(models: Models) -> list[Model]:
@@ -206,13 +226,14 @@ def as_models(models: Models) -> list[Model]:
 def grid(model: Models, **axes: Any) -> list[Model]:
     """The models over the product of the axes, the last axis changing fastest.
 
-    Example: `grid(model, N=[1e6, 1e9], r=[0, 1])` is four models.
+    >>> import fishermuller as fm
+    >>> len(fm.grid(fm.Model(N=1e6, U=1e-6, s=0.01), N=[1e6, 1e9], r=[0, 1]))
+    4
     """
-    names = [field.name for field in fields(Model)]
     values = []
     for name, axis in axes.items():
-        if name not in names:
-            raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(names)}")
+        if name not in _ARGUMENTS:
+            raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(_ARGUMENTS)}")
         if isinstance(axis, np.ndarray) and not axis.ndim:
             axis = axis.item()
         single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)
@@ -224,72 +245,6 @@ def grid(model: Models, **axes: Any) -> list[Model]:
         for base in as_models(model)
         for point in itertools.product(*values)
     ]
-
-
-def _parse_mutation(mutation: Any, loci: int) -> str | Distribution[tuple[int, ...]]:
-    if isinstance(mutation, Mapping):
-        steps = (check.levels("mutation", key, loci, -MAX_STEP, MAX_STEP) for key in mutation)
-        return Distribution("mutation", zip(steps, mutation.values(), strict=True))
-    scheme = check.choice("mutation, unless a mapping,", mutation, MUTATION_SCHEMES)
-    if scheme == "double" and loci != 2:
-        raise ValueError(f'mutation="double" needs loci=2, got loci={loci}')
-    return scheme
-
-
-def _parse_rate(U: Any, scheme: object) -> float | None:
-    if isinstance(scheme, Mapping):
-        if U is not None:
-            raise ValueError(f"a mutation mapping sets the rate: leave out U={check.show(U)}")
-        return None
-    rate = check.real("U", U, 0, MAX_POISSON_RATE if scheme == "poisson" else 1)
-    if scheme == "double" and rate + rate**2 > 1:
-        raise ValueError(f'mutation="double" needs U + U^2 <= 1 (U up to 0.618), got U={rate}')
-    return rate
-
-
-def _parse_s(s: Any, loci: int) -> float | tuple[float, ...]:
-    if not check.is_sequence(s):
-        return check.real("s", s, -MAX_S, MAX_S)
-    if len(s) != loci:
-        raise ValueError(
-            f"s must be one number or one per locus (loci={loci}), got {len(s)}: {check.show(s)}"
-        )
-    values = tuple(check.real("s", value, -MAX_S, MAX_S) for value in s)
-    return values[0] if len(set(values)) == 1 else values
-
-
-def _parse_effects(effects: Any) -> Distribution[int] | None:
-    def step(key: Any) -> int:
-        # JSON and TOML can only write keys as text.
-        if isinstance(key, str) and key.strip().removeprefix("-").removeprefix("+").isdecimal():
-            key = int(key)
-        return check.whole("each step of effects", key, -MAX_STEP, MAX_STEP)
-
-    given = check.mapping("effects", effects, "{-1: 0.9, 2: 0.1}")
-    parsed = Distribution("effects", ((step(key), p) for key, p in given.items()))
-    parsed.tail = getattr(effects, "tail", 0.0)
-    return None if list(parsed) == [1] else parsed
-
-
-def _parse_landscape(landscape: Any, sites: int | None, loci: int) -> tuple[Any, ...]:
-    def table(values: Any) -> tuple[float, ...]:
-        if not check.is_sequence(values):
-            raise TypeError(f"landscape must be a list of numbers, got {check.show(values)}")
-        if len(values) - 1 != sites:
-            raise ValueError(
-                f"landscape holds ln fitness for 0..sites mutations, so its {len(values)} values "
-                f"need sites={len(values) - 1}, got sites={sites}"
-            )
-        return tuple(check.real("each value of landscape", v, -1e6, 1e6) for v in values)
-
-    if not (check.is_sequence(landscape) and any(map(check.is_sequence, landscape))):
-        return table(landscape)
-    if len(landscape) != loci:
-        raise ValueError(
-            f"landscape must be one table or one per locus (loci={loci}), got {len(landscape)}"
-        )
-    tables = tuple(map(table, landscape))
-    return tables[0] if len(set(tables)) == 1 else tables
 
 
 def _refuse_conflicts(model: Model) -> None:
@@ -305,14 +260,39 @@ def _refuse_conflicts(model: Model) -> None:
             "with sites a hit adds or reverts exactly one mutation, so effects cannot apply; "
             "use landscape for unequal steps in fitness"
         )
+    if isinstance(model.landscape, Table) and model.epistasis is not None:
+        raise ValueError(
+            "a landscape over whole genotypes already gives every fitness: leave out epistasis"
+        )
+    g = model.epistasis
+    if isinstance(g, float) and g < 0 and 1 + g * _highest_sum(model) <= 1e-12:
+        raise ValueError(
+            f"epistasis={g} leads to infinite fitness where the sum over the loci reaches "
+            f"{-1 / g:g}, as it can in this model. Use a positive g, a curve, or sites that keep "
+            "the sum below that."
+        )
     if model.N == "inf" and model.mutation == "poisson" and model.U:
         gains = (s * step for s in s_per_locus(model) for step in model.effects or [1])
-        if max(gains) > 0:
+        if favours(model.epistasis, gains):
             raise ValueError(
                 'N="inf" with mutation="poisson" and beneficial steps has no finite speed: '
                 "genomes with ever more hits take over at once. Use a finite N or a bounded "
                 "mutation scheme."
             )
+
+
+def _highest_sum(model: Model) -> float:
+    """The highest sum over the loci that descendants of the wild type could have."""
+    gains = s_per_locus(model)
+    if model.landscape is not None:
+        return sum(map(max, tables_per_locus(model)))
+    if model.sites:
+        return sum(max(s, 0) * model.sites for s in gains)
+    if isinstance(model.mutation, str):
+        changes = [s * step for s in gains for step in model.effects or [1] if model.U]
+    else:
+        changes = [s * by for step in model.mutation for s, by in zip(gains, step, strict=True)]
+    return math.inf if favours(None, changes) else 0.0
 
 
 def _warn_of_a_short_tail(model: Model) -> None:

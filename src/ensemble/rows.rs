@@ -1,16 +1,13 @@
-//! Many replicates on many threads, recorded into columns.
+//! Replicates recorded into columns.
 
-use crate::classes::Classes;
+use super::{Leg, Start, batches};
 use crate::control::Budget;
 use crate::error::Result;
 use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
-use crate::random::Random;
 use crate::simd::Isa;
-pub use crate::workers::Resources;
-use crate::workers::in_parallel;
-use std::sync::Arc;
+use crate::workers::{Resources, in_parallel};
 
 /// The recorded rows. `lead` has one entry per locus for each.
 #[derive(Debug, Default, PartialEq)]
@@ -21,39 +18,6 @@ pub struct Columns {
     pub lead: Vec<i64>,
 }
 
-/// What all replicates of a model begin from.
-pub struct Start {
-    pub model: Model,
-    pub classes: Classes,
-    pub key: [u8; 32],
-}
-
-impl Start {
-    /// Whether all replicates are the same, so that one is run and the others copy it.
-    fn is_deterministic(&self) -> bool {
-        self.model.sizes.is_empty()
-    }
-
-    fn population(&self, model: Arc<Model>, replicate: u64) -> Population {
-        Population::new(model, self.classes.clone(), Random::new(self.key, replicate))
-    }
-}
-
-/// A stretch of a run. It records multiples of `every`, `end`, and generation 0 if it begins there.
-#[derive(Debug, Clone, Copy)]
-pub struct Leg {
-    pub end: u64,
-    pub every: u64,
-}
-
-impl Leg {
-    fn rows(self, start: u64) -> usize {
-        let later =
-            if self.end > start { self.end.div_ceil(self.every) - start / self.every } else { 0 };
-        later as usize + usize::from(start == 0)
-    }
-}
-
 /// Runs every replicate of every start. Rows are in the order of start, replicate, generation.
 pub fn simulate(
     starts: &[Start],
@@ -61,13 +25,8 @@ pub fn simulate(
     leg: Leg,
     with: Resources,
 ) -> Result<Columns> {
-    // Tiny replicates go in batches, of which each thread still gets many.
-    let batch = (replicates.len() / (64 * with.threads)).clamp(1, 1024);
-    let jobs = starts.iter().flat_map(|start| {
-        let batch = if start.is_deterministic() { replicates.len().max(1) } else { batch };
-        replicates.chunks(batch).map(|batch| Job::Fresh(start, batch))
-    });
-    record(jobs.map(|job| (job, leg)).collect(), with)
+    let batches = batches(starts, replicates, with.threads);
+    record(batches.map(|(start, batch)| (Job::Fresh(start, batch), leg)).collect(), with)
 }
 
 /// Runs populations on from where they stand.
@@ -109,7 +68,7 @@ impl Job<'_> {
         match self {
             Self::Resumed(population) => plan(population),
             Self::Fresh(start, _) if start.is_deterministic() => {
-                plan(&start.population(start.model.clone().into(), 0))
+                plan(&start.population(start.model.clone(), 0))
             }
             Self::Fresh(..) => Ok(false),
         }
@@ -120,14 +79,13 @@ impl Job<'_> {
             Self::Resumed(population) => rows.follow(population, leg, means),
             Self::Fresh(start, _) if start.is_deterministic() => {
                 let mut first = rows.take(leg.rows(0), start.model.loci);
-                let mut one = start.population(start.model.clone().into(), 0);
+                let mut one = start.population(start.model.clone(), 0);
                 first.reborrow().follow(&mut one, leg, means)?;
                 rows.fill_with_copies(&first);
                 Ok(())
             }
             Self::Fresh(start, replicates) => {
-                // A copy for this thread, so that no reference count is shared between threads.
-                let model = Arc::new(start.model.clone());
+                let model = start.own_model();
                 replicates.iter().try_for_each(|&replicate| {
                     rows.follow(&mut start.population(model.clone(), replicate), leg, means)
                 })
@@ -177,8 +135,7 @@ impl<'a> Rows<'a> {
             means.control.tick(0, 256)?;
         }
         while one.generation() < leg.end {
-            let next = (one.generation() / leg.every + 1) * leg.every;
-            one.advance_to(next.min(leg.end), means)?;
+            one.advance_to(leg.next_after(one.generation()), means)?;
             self.write(one, means.isa);
         }
         Ok(())

@@ -1,0 +1,72 @@
+"""The immutable mappings that a model holds."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from fishermuller._inputs import checks as check
+
+Key = TypeVar("Key", bound=float | tuple[int, ...])
+
+
+class Lattice(dict[int, float]):
+    """Effects whose largest beneficial ones, a share `tail`, were lumped into the last step."""
+
+    __module__ = "fishermuller.model"  # where pickles look for it
+
+    tail = 0.0
+
+
+class Table(Mapping[Key, float], Generic[Key]):
+    """An immutable mapping to numbers, in the order of its keys."""
+
+    __module__ = "fishermuller.model"
+
+    def __init__(self, items: dict[Key, float]) -> None:
+        self._items: dict[Key, float] = items
+
+    def __getitem__(self, key: Key) -> float:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def items(self) -> Any:
+        return self._items.items()
+
+    def __eq__(self, other: object) -> bool:
+        return self._items == (other._items if isinstance(other, Table) else other)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple(self._items.items()))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another Python may hash otherwise.
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
+
+    def __repr__(self) -> str:
+        return repr(self._items).replace("-inf", "'-inf'")
+
+
+class Distribution(Table[Key]):
+    """Outcomes with their positive probabilities."""
+
+    __module__ = "fishermuller.model"
+
+    tail = 0.0  # as in a `Lattice`; it only serves a warning, and is no part of the identity
+
+    def __init__(self, name: str, pairs: Iterable[tuple[Key, Any]]) -> None:
+        given: dict[Key, float] = {}
+        for key, value in pairs:
+            if key in given:
+                raise ValueError(f"{name} has the key {key} twice")
+            given[key] = check.probability(f"{name}[{key}]", value)
+        check.sums_to_one(name, given.values())
+        super().__init__({key: given[key] for key in sorted(given) if given[key]})

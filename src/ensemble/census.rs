@@ -1,0 +1,86 @@
+//! Replicates recorded class by class.
+
+use super::each::each_replicate;
+use super::{Leg, Start};
+use crate::classes::Classes;
+use crate::control::Budget;
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::workers::Resources;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// The classes of one replicate's recorded generations, end to end.
+#[derive(Debug, Clone, Default)]
+pub struct Census {
+    /// The number of classes in each recorded generation.
+    pub sizes: Vec<u64>,
+    pub levels: Vec<i64>,
+    pub counts: Vec<f64>,
+    pub log_frequencies: Vec<f64>,
+}
+
+/// The classes of each generation that `simulate` would record, in lexical order.
+pub fn censuses(
+    starts: &[Start],
+    replicates: &[u64],
+    leg: Leg,
+    with: Resources,
+) -> Result<Vec<Census>> {
+    // Every row becomes one of a frame, with the parameter columns beside it.
+    let row_bytes = |model: &Model| 160 + 24 * model.loci;
+    let ledger = Ledger::new(&with.budget);
+    each_replicate(starts, replicates, leg.end, with, |one, means| {
+        one.check_reach(leg.end, &means.control.budget)?;
+        let copies = if one.model().sizes.is_empty() { replicates.len() } else { 1 };
+        let mut census = Census::default();
+        loop {
+            let classes = one.living_classes(means)?.sorted();
+            ledger.book(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
+            census.push(&classes, !one.model().sizes.is_empty());
+            means.control.tick(0, 256 * (1 + classes.counts.len() as u64))?;
+            if one.generation() == leg.end {
+                return Ok(census);
+            }
+            one.advance_to(leg.next_after(one.generation()), means)?;
+        }
+    })
+}
+
+impl Census {
+    /// A count is NaN where it has no float value, or is not a number of individuals.
+    pub fn push(&mut self, classes: &Classes, finite: bool) {
+        let total = classes.total();
+        let countable = |n: f64| finite && n.is_finite() && n.fract() == 0.0 && n > 0.0;
+        self.sizes.push(classes.counts.len() as u64);
+        self.levels.extend_from_slice(&classes.levels);
+        for &count in &classes.counts {
+            self.counts.push(if countable(count.to_f64()) { count.to_f64() } else { f64::NAN });
+            self.log_frequencies.push((count / total).ln());
+        }
+    }
+}
+
+/// The rows that all threads have made so far.
+struct Ledger {
+    limit: usize,
+    rows: AtomicUsize,
+}
+
+impl Ledger {
+    fn new(budget: &Budget) -> Self {
+        Self { limit: budget.limit(), rows: AtomicUsize::new(0) }
+    }
+
+    fn book(&self, rows: usize, bytes_each: usize) -> Result<()> {
+        let rows = self.rows.fetch_add(rows, Relaxed) + rows;
+        if rows * bytes_each <= self.limit && rows < u32::MAX as usize {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "this run would return over {:.3e} rows of classes; the limit is {:.3} GB and 4.29e9 \
+             rows. Raise record_every, or ask for fewer replicates at a time.",
+            rows as f64,
+            self.limit as f64 / 1e9,
+        )))
+    }
+}

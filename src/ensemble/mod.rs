@@ -1,0 +1,74 @@
+//! Many replicates on many threads.
+
+mod census;
+mod each;
+mod passage;
+mod rows;
+
+pub use crate::workers::Resources;
+pub use census::{Census, censuses};
+pub use passage::{Passage, first_passages};
+pub use rows::{Columns, resume, simulate};
+
+use crate::classes::Classes;
+use crate::model::Model;
+use crate::population::Population;
+use crate::random::Random;
+use std::sync::Arc;
+
+/// What all replicates of a model begin from.
+pub struct Start {
+    pub model: Arc<Model>,
+    pub classes: Classes,
+    pub key: [u8; 32],
+}
+
+impl Start {
+    /// Whether all replicates are the same, so that one is run and the others copy it.
+    fn is_deterministic(&self) -> bool {
+        self.model.sizes.is_empty()
+    }
+
+    /// A copy for one thread, so that no reference count is shared between threads.
+    fn own_model(&self) -> Arc<Model> {
+        Arc::new(Model::clone(&self.model))
+    }
+
+    fn population(&self, model: Arc<Model>, replicate: u64) -> Population {
+        Population::new(model, self.classes.clone(), Random::new(self.key, replicate))
+    }
+}
+
+/// A stretch of a run. It records multiples of `every`, `end`, and generation 0 if it begins there.
+#[derive(Debug, Clone, Copy)]
+pub struct Leg {
+    pub end: u64,
+    pub every: u64,
+}
+
+impl Leg {
+    /// The next generation that is recorded.
+    fn next_after(self, generation: u64) -> u64 {
+        ((generation / self.every + 1) * self.every).min(self.end)
+    }
+
+    fn rows(self, start: u64) -> usize {
+        let later =
+            if self.end > start { self.end.div_ceil(self.every) - start / self.every } else { 0 };
+        later as usize + usize::from(start == 0)
+    }
+}
+
+/// The replicates of each start, in order and in tasks. Tiny replicates go in batches, of which each
+/// thread still gets many.
+fn batches<'a>(
+    starts: &'a [Start],
+    replicates: &'a [u64],
+    threads: usize,
+) -> impl Iterator<Item = (&'a Start, &'a [u64])> {
+    let batch = (replicates.len() / (64 * threads)).clamp(1, 1024);
+    starts.iter().flat_map(move |start| {
+        let batch = if start.is_deterministic() { replicates.len().max(1) } else { batch };
+        replicates.chunks(batch).map(move |batch| (start, batch))
+    })
+}

@@ -1,0 +1,39 @@
+//! Replicates that stop when they reach a fitness.
+
+use super::Start;
+use super::each::each_replicate;
+use crate::error::Result;
+use crate::workers::Resources;
+
+/// How a wait for a fitness ended.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Passage {
+    /// `None` if the fitness was not reached.
+    pub generation: Option<u64>,
+    pub extinct: bool,
+}
+
+/// When ln mean fitness first reaches `goal`, from the side on which it began.
+pub fn first_passages(
+    starts: &[Start],
+    replicates: &[u64],
+    goal: f64,
+    end: u64,
+    with: Resources,
+) -> Result<Vec<Passage>> {
+    each_replicate(starts, replicates, end, with, |one, means| {
+        let mut lead = vec![0; one.model().loci];
+        let mut fitness = one.observe(means.isa, &mut lead).log_mean_fitness;
+        let rising = fitness < goal;
+        loop {
+            let arrived = if rising { fitness >= goal } else { fitness <= goal };
+            let extinct = fitness == f64::NEG_INFINITY;
+            if arrived || extinct || one.generation() == end {
+                means.control.tick(end - one.generation(), 256)?;
+                return Ok(Passage { generation: arrived.then(|| one.generation()), extinct });
+            }
+            one.advance_to(one.next_change().min(end), means)?;
+            fitness = one.observe(means.isa, &mut lead).log_mean_fitness;
+        }
+    })
+}
