@@ -1,4 +1,5 @@
 import io
+import re
 import shlex
 import subprocess
 import sys
@@ -69,7 +70,7 @@ def test_speed_and_summary_draw_their_plots(run, tmp_path):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         code, out, _ = run("summary study --plot a.SVG")
     assert (code, len(out.splitlines())) == (0, 4)
-    assert "<svg" in (tmp_path / "a.SVG").read_text()
+    assert re.search("recombina", (tmp_path / "a.SVG").read_text(), re.IGNORECASE)
 
 
 @pytest.mark.parametrize(

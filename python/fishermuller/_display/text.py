@@ -1,6 +1,7 @@
 """A model's arguments as short text, for tables and legends."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from decimal import Decimal
 from typing import Any
@@ -18,8 +19,15 @@ def differing(models: Sequence[Model]) -> list[str]:
 
 
 def argument_text(model: Model, name: str) -> str:
-    text = _size(model.N) if name == "N" else value_text(getattr(model, name), digits=6)
-    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
+    """A long value is cut, and ends in a tag that tells it from others that begin alike."""
+    value = getattr(model, name)
+    if name == "landscape" and isinstance(value, Mapping):
+        value = {"".join(map(str, genotype)): fitness for genotype, fitness in value.items()}
+    text = _size(value) if name == "N" else value_text(value, digits=6)
+    if len(text) <= _LONGEST:
+        return text
+    tag = f"...#{zlib.crc32(text.encode()) >> 8:06x}"
+    return text[: _LONGEST - len(tag)] + tag
 
 
 def value_text(value: Any, digits: int = 4) -> str:
@@ -29,6 +37,9 @@ def value_text(value: Any, digits: int = 4) -> str:
         return "yes" if value else "no"
     if isinstance(value, tuple):
         return f"[{','.join(value_text(item, digits) for item in value)}]"
+    if isinstance(value, Mapping):
+        pairs = (f"{value_text(k, digits)}:{value_text(v, digits)}" for k, v in value.items())
+        return f"{{{','.join(pairs)}}}"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 

@@ -36,9 +36,17 @@ _MODEL_OPTIONS = {
     "loci": ("COUNT", "Number of loci; 2 by default."),
     "mutation": ("SCHEME", "single (the default), double, poisson, or '{(0,0):0.9,(2,0):0.1}'."),
     "recombination": ("RULE", "communal (the default), two_parent or crossover."),
-    "effects": ("MAPPING", "Distribution of a hit's step in units of s: '{-2:0.6,1:0.4}'."),
+    "effects": (
+        "MAPPING",
+        "A hit's step in units of s: '{-2:0.6,1:0.4}', 'exponential(5)' or 'gamma(5,2)'.",
+    ),
     "sites": ("COUNT", "Sites per locus, for a finite supply with back mutation."),
-    "landscape": ("TABLE", "With --sites and no --s, ln fitness of a locus: '[0,-0.01,0.1]'."),
+    "landscape": (
+        "TABLE",
+        "With --sites and no --s, ln fitness of a locus, '[0,-0.01,0.1]', or with --sites 1 "
+        "of every genotype: '{00:0,10:-0.1,01:-inf,11:0.2}'.",
+    ),
+    "epistasis": ("G", "Diminishing returns, such as 2, or a curve: '{0:0,0.5:0.4,2:0.6}'."),
 }
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 import fishermuller as fm
 from fishermuller.cli.output import print_table, write_figure, write_out
+from fishermuller.model import Model
 
 
 def report(result: pl.DataFrame, out: Path | None, plot: Path | None, kind: str) -> None:
@@ -15,6 +16,9 @@ def report(result: pl.DataFrame, out: Path | None, plot: Path | None, kind: str)
     if plot is not None:
         from matplotlib.figure import Figure
 
+        from fishermuller.plot._abscissa import varied
+
+        x = varied([Model.from_id(text) for text in result["model"]])
         figure = Figure(layout="constrained")
-        getattr(fm.plot, kind)(result, ax=figure.subplots())
+        getattr(fm.plot, kind)(result, x=x, ax=figure.subplots())
         write_figure(figure, plot)

@@ -120,10 +120,18 @@ def simulate(
             sys.stdout.write(for_csv(part).write_csv(include_header=not index))
         return
     write_out(runs, out)
-    values = pl.col("log_mean_fitness", "mean_mutations")
+    print_table(_last_state(runs))
+
+
+def _last_state(runs: pl.DataFrame) -> pl.DataFrame:
+    """The means of the replicates that are alive at the end, and how many are not."""
+    alive = pl.col("log_mean_fitness").is_finite()
+    values = pl.col("log_mean_fitness", "mean_mutations").filter(alive)
     last = runs.filter(pl.col("generation") == pl.max("generation"))
-    print_table(
-        last.group_by("model", "generation", "seed", maintain_order=True).agg(
-            values.mean(), (values.std() / pl.len().sqrt()).name.suffix("_se"), replicates=pl.len()
-        )
+    state = last.group_by("model", "generation", "seed", maintain_order=True).agg(
+        values.mean(),
+        (values.std() / alive.sum().sqrt()).name.suffix("_se"),
+        replicates=pl.len(),
+        extinct=(~alive).sum(),
     )
+    return state if state["extinct"].sum() else state.drop("extinct")

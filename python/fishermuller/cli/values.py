@@ -17,8 +17,10 @@ def parse(option: str, text: str | None) -> Any:
     text = " ".join(plain(text).split())
     if not text.startswith(("[", "(", "{")):
         return number_or_text(text)
+    # To Python the genotype 01 is a mistake, and 10 is ten.
+    source = re.sub(r"(?<=[{,]) ?([01]+) ?:", r'"\1":', text) if option == "landscape" else text
     try:
-        return _value(option, ast.parse(text, mode="eval").body, text.encode())
+        return _value(option, ast.parse(source, mode="eval").body, source.encode())
     except (SyntaxError, TypeError, UnicodeError, RecursionError, MemoryError):
         raise ValueError(
             f"--{option} must be a list such as [0.01,0.02] or a mapping such as "

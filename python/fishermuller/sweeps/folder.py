@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import os
 import re
 import time
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishermuller._engine import checkpoint
 from fishermuller._engine.frames import runs_frame
@@ -151,7 +153,7 @@ class Folder:
 
     def write_checkpoint(self, key: str, saved: dict[str, Any], held: Rows) -> None:
         """`held` are the replicate's rows that are in no part yet."""
-        columns = dict(zip(COLUMNS, (column.tolist() for column in held.columns), strict=True))
+        columns = dict(zip(COLUMNS, map(_for_json, held.columns), strict=True))
         content = checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
         self._write(self._checkpoint(key, saved["replicate"]), content)
 
@@ -166,6 +168,7 @@ class Folder:
             self.set_aside(path)
             return None
         fitness, mutations, guess = (np.array(rows[name], np.float64) for name in COLUMNS[:3])
+        fitness[np.isnan(fitness)] = -np.inf
         lead = np.array(rows["lead"], np.int64)
         return saved, Rows(rows["first"], (fitness, mutations, guess, lead))
 
@@ -215,6 +218,11 @@ def _names(folder: Path) -> list[str]:
         return os.listdir(folder)
     except FileNotFoundError:
         return []
+
+
+def _for_json(column: NDArray[Any]) -> list[Any]:
+    """JSON can write neither the -inf of extinction nor the NaN that stands for a null."""
+    return [value if math.isfinite(value) else None for value in column.tolist()]
 
 
 def _checksum(key: str, rows: range, content: bytes) -> str:

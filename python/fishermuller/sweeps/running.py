@@ -10,7 +10,6 @@ import polars as pl
 from fishermuller import _core
 from fishermuller._display.brief import brief
 from fishermuller._display.progress import progress_bar, wanted
-from fishermuller._engine.description import engine_model
 from fishermuller._engine.frames import RUNS
 from fishermuller._engine.limits import MAX_ROWS, check_width
 from fishermuller._inputs import checks as check
@@ -18,6 +17,7 @@ from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.fork import require_polars
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, Models, as_models
+from fishermuller.population import Population
 from fishermuller.running import parse_record_every, parse_replicates
 from fishermuller.sweeps.copies import split_off_copies
 from fishermuller.sweeps.folder import Folder
@@ -82,8 +82,8 @@ def sweep(
     index, shards = parse_shard(shard)
     wanted(progress)  # a bad value is refused before the folder is touched
     for model in models:
+        _check_start(model)
         check_width(model, generations)
-        engine_model(model)
     folder = Folder(path)
     require_polars(files=True)
 
@@ -108,6 +108,14 @@ def parse_shard(shard: Any) -> tuple[int, int]:
     shards = check.whole("the number of shards", shards, 1)
     index = check.whole(f"the shard, counted from 0 among {shards},", index, 0, shards - 1)
     return index, shards
+
+
+def _check_start(model: Model) -> None:
+    """What a worker would refuse, such as a lethal wild type, is refused before any work."""
+    try:
+        Population(model, seed=0)
+    except ValueError as error:
+        raise type(error)(f"{brief(model)}: {error}") from None
 
 
 def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
@@ -178,8 +186,8 @@ def _fill(
     with progress_bar(progress, rows_left(jobs, settings), "row") as report:
         try:
             given_up = Scheduler(jobs, folder, settings, workers).run(report)
-        except BrokenExecutor as error:  # a standard pool cannot replace a lost process
-            error.add_note(
+        except BrokenExecutor as broken:  # a standard pool cannot replace a lost process
+            broken.add_note(
                 "The finished parts are intact. Run the sweep with a new pool to resume."
             )
             raise
