@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import shlex
 import zlib
 
 import polars as pl
@@ -11,9 +10,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import fishermuller as fm
+import test_cli
 from fishermuller._display.brief import brief
 from fishermuller._display.text import argument_text
-from fishermuller.cli import main
 from fishermuller.sweeps import scheduling, sweep_file
 from test_sweep import Crash, Recorder
 
@@ -60,16 +59,7 @@ FORMS = [
 ]
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        with pytest.raises(SystemExit) as ending:
-            main(shlex.split(line))
-        return ending.value.code, *capsys.readouterr()
-
-    return run
+run = test_cli.run
 
 
 def study(tmp_path, text):

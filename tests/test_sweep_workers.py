@@ -10,7 +10,7 @@ import pytest
 import fishermuller as fm
 from fishermuller.sweeps import workers as module
 from fishermuller.sweeps.pools import Pool
-from fishermuller.sweeps.workers import Workers, open_workers
+from fishermuller.sweeps.workers import Call, Workers, open_workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -102,6 +102,23 @@ def test_a_task_is_not_blamed_while_other_workers_die_too(others, survives):
     else:
         with pytest.raises(ChildProcessError, match="task 3: "):
             Workers(pool).map(square, [3], name="task {}".format)
+
+
+def test_nothing_joins_a_task_that_is_tried_alone():
+    class Slow(Dying):
+        def submit(self, function, task):
+            started.append(task)
+            return Future() if len(self.lost) == 3 else super().submit(function, task)
+
+    started = []
+    workers = Workers(Pool(Slow(lambda _: True), 4))
+    workers.submit(Call(square, "suspect", str, 2))
+    assert not list(workers.wait())
+    workers.submit(Call(square, "innocent", str, 2))
+    for _ in range(3):
+        assert not list(workers.wait())
+    assert started == ["suspect", "innocent", "suspect", "suspect"]
+    assert not workers.room(1)
 
 
 def test_a_task_too_large_for_its_share_runs_alone(monkeypatch, capsys):

@@ -109,9 +109,7 @@ class Workers:
 
     def room(self, seconds: float) -> bool:
         """Whether to submit another task of this length."""
-        if self.busy >= self._pool.capacity(seconds):
-            return False
-        if len(self._running) == 1 and next(iter(self._running.values())).alone:
+        if self.busy >= self._pool.capacity(seconds) or self._one_runs_alone():
             return False
         return not any(call.alone for call in self._held)
 
@@ -136,12 +134,17 @@ class Workers:
         while self._running:
             self._running.popitem()[0].cancel()
 
+    def _one_runs_alone(self) -> bool:
+        return len(self._running) == 1 and next(iter(self._running.values())).alone
+
     def _release(self) -> None:
         """Submit the held calls whose time has come."""
         now = time.monotonic()
         if self._pool.departures > self._departures:
             self._departures = self._pool.departures
             self._troubled = now
+        if self._one_runs_alone():
+            return
         calm = now - self._troubled >= CALM_SECONDS
         for call in sorted(self._held, key=lambda call: not call.alone):
             due = calm or not call.losses or now - call.held_since > _MAX_HOLD_SECONDS
