@@ -146,9 +146,11 @@ def test_a_ratchet_that_clicked_a_few_times_warns():
 
 
 def test_stretches_shorter_than_the_memory_warn():
+    broad = WAVE.replace(U=1e-3)
     with pytest.warns(UserWarning, match="error bar needs .* or 12 replicates"):
-        fm.speed(made_up(WAVE, walks(1, 101), every=120))
-    silently(fm.speed, made_up(WAVE, walks(12, 101), every=120))
+        fm.speed(made_up(broad, walks(1, 101), every=60))
+    silently(fm.speed, made_up(broad, walks(12, 101), every=60))
+    silently(fm.speed, made_up(WAVE, walks(1, 101), every=120))
 
 
 def test_an_oscillation_that_the_replicates_share_is_in_the_error():

@@ -27,8 +27,8 @@ from fishermuller.analysis.transients import (
     stretch,
     warn_of_transients,
 )
-from fishermuller.model import Model, Models, as_models, sizes_of
-from fishermuller.theory._long_run import interacts, is_steady, straightened
+from fishermuller.model import Model, Models, as_models, has_epistasis, sizes_of
+from fishermuller.theory._long_run import is_steady, straightened
 
 MAX_WORK = 1e11
 _NOT_CONVERGED = "Not converged to rel_error:"
@@ -132,7 +132,7 @@ def advantage(
         own, asexual, per_locus = (goal.model for goal in trio)
         speeds = {goal.model: outcomes[goal].speed for goal in trio}
         # Speeds that fade were each measured over a stretch of their own.
-        comparable = not interacts(own)
+        comparable = not has_epistasis(own)
         estimates = {
             "speed": speeds[own] or (None, None),
             "asexual_speed": speeds[asexual] or (None, None),
@@ -157,7 +157,7 @@ def advantage(
 
 def predicted_ratio(model: Model) -> float | None:
     model = straightened(model)
-    if interacts(model):
+    if has_epistasis(model):
         return None
     try:
         if model.N == "inf":
@@ -215,7 +215,7 @@ def _infinite_speed(model: Model) -> Estimate | None:
 def _is_met(model: Model, outcome: Outcome) -> bool:
     if outcome.speed is None or outcome.shortfall:
         return False
-    return not (interacts(model) and is_transient(model, outcome.speed))
+    return not (has_epistasis(model) and is_transient(model, outcome.speed))
 
 
 def _transient(model: Model, outcome: Outcome) -> str | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.model import Model, s_per_locus, sizes_of
+from fishermuller.model import Model, s_per_locus, sizes_of, tables_per_locus
 from fishermuller.theory._long_run import slopes
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
@@ -27,7 +27,7 @@ class Hit(NamedTuple):
 def hits_of(model: Model) -> list[Hit]:
     """The hits that change fitness."""
     hits = _hits(model) if mutation_probability(model) else []
-    if isinstance(getattr(model, "epistasis", None), tuple):
+    if isinstance(model.epistasis, Mapping):
         hits = _along_curve(hits, slopes(model))
     # A rate that underflows is still met by a large enough population.
     return [
@@ -48,12 +48,9 @@ def _hits(model: Model) -> list[Hit]:
     if isinstance(model.landscape, Mapping):
         return _between_genotypes(model.landscape, model.loci, rate)
     if model.landscape is not None:
-        tables = [t if isinstance(t, tuple) else (t,) for t in model.landscape]
-        if not isinstance(model.landscape[0], tuple):
-            tables = [tuple(itertools.chain(*tables))] * model.loci
         return [
             Hit(b - a, rate / (len(table) - 1), locus)
-            for locus, table in enumerate(tables)
+            for locus, table in enumerate(tables_per_locus(model))
             for a, b in itertools.pairwise(table)
         ]
     effects = model.effects or {1: 1.0}
@@ -77,6 +74,7 @@ def _along_curve(hits: list[Hit], along: list[float]) -> list[Hit]:
     return [
         hit._replace(gain=min(max(hit.gain * slope, -_LETHAL), _LETHAL))
         for hit in hits
+        if hit.gain
         for slope in gentlest
     ]
 

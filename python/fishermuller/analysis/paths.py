@@ -16,8 +16,7 @@ from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
 from fishermuller.analysis.frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.analysis.scales import scales_of
-from fishermuller.model import Model
-from fishermuller.theory._long_run import interacts
+from fishermuller.model import Model, has_epistasis
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
@@ -157,7 +156,7 @@ def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> 
         for name in ["seed", "replicate", "generation", *columns]
         if extent[f"gap {name}"].any()
     ]
-    if interacts(model):
+    if has_epistasis(model):
         gaps = [name for name in gaps if name != "guess_speed"]
     elif extent["died"].count():  # only interacting loci can kill
         gaps.append("log_mean_fitness")

@@ -29,6 +29,10 @@ LONGEST = 1e12  # generations; keeps every planned run within the engine's count
 JUMP = 2.5
 # The main burn-in has room for a memory up to this many times the main one.
 _SLOW = 1.5
+# In memories. With batches of half a memory 2% of estimates miss by three errors, and with these
+# about 1% or fewer. The swings of a narrow wave add to the scatter of short batches.
+_BATCH = 1.5
+_LOCKED_BATCH = 0.25
 
 # Sizes, largest first, each with ln of about the most that can happen per generation.
 Events: TypeAlias = tuple[tuple[float, float], ...]
@@ -53,6 +57,8 @@ class Scales:
     """Generations over which the population forgets its state, to a factor of about two."""
     burn_in: int
     """Generations after which the start has faded to well below the noise of one replicate."""
+    batch: float
+    """The fewest generations in a batch whose scatter does not understate the error."""
     period: int
     """Generations after which the population size repeats."""
     can_stall: bool
@@ -82,16 +88,23 @@ def scales_of(model: Model) -> Scales:
     sizes = {hit.gain for hit in gains}
     finite = model.N != "inf"
     parts = _parts(model, hits) if finite and is_steady(model) else []
+    locked = len(sizes) == 1 and not losses and _is_locked(kinds[0], log_size)
     return Scales(
         step=step,
         least_step=min(sizes) if len(sizes) > 1 else 0.0,
         memory=main.memory,
         burn_in=main.burn_in,
+        batch=main.memory * (_LOCKED_BATCH if locked else _BATCH),
         period=max(len(sizes_of(model)), 1),
         can_stall=bool(losses) or not is_steady(model),
         jumps=_jumps(model, hits, step) if step and finite else (),
         slow=tuple(part for part in parts if part.memory > _SLOW * main.memory),
     )
+
+
+def _is_locked(hit: Hit, log_size: float) -> bool:
+    """Whether this is a narrow wave, whose fitness swings from class to class as it goes."""
+    return math.log(hit.rate) > -log_size and hit.rate <= 1e-3 * hit.gain
 
 
 def _as_one(hits: Sequence[Hit]) -> Hit:

@@ -19,10 +19,9 @@ from fishermuller.analysis.batches import MIN_BATCHES, Estimate, trend
 from fishermuller.analysis.paths import Paths
 from fishermuller.analysis.scales import scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, slope
-from fishermuller.model import Model
+from fishermuller.model import Model, has_epistasis
 from fishermuller.population import Population, continue_runs, work_done
 from fishermuller.running import recorded_after
-from fishermuller.theory._long_run import interacts
 
 _FEWEST_REPLICATES, _MOST_REPLICATES = 4, 64
 _CELLS = 32  # to a replicate, and up to twice that
@@ -86,7 +85,7 @@ class _Run:
 
     def __init__(self, goal: Goal, seed: int, max_work: float) -> None:
         self.goal, self.seed, self.max_work = goal, seed, max_work
-        if interacts(goal.model):  # fitness levels off, perhaps more slowly than any run can show
+        if has_epistasis(goal.model):  # it levels off, perhaps too slowly for any run
             self.max_work *= _SHARE_FOR_ZERO
         self.scales = scales_of(goal.model)
         self.memory = self.scales.memory

@@ -22,13 +22,11 @@ from fishermuller.analysis.transients import (
     stretch,
     warn_of_transients,
 )
-from fishermuller.model import Model
-from fishermuller.theory._long_run import interacts, is_steady
+from fishermuller.model import Model, has_epistasis
+from fishermuller.theory._long_run import is_steady
 
 # Below this many substitutions a count is too skewed for a symmetric error bar.
 FEW_SUBSTITUTIONS = 10
-# In memories. With batches of half a memory, 2% of estimates miss by three errors; with two, 0.6%.
-_SHORTEST_BATCH = 1.5
 TOO_SHORT = "Too short a run to give the stationary value; run for longer or raise burn_in:"
 _ALIASED = "The rows miss part of an oscillation, so guess_speed is off; use record_every=1:"
 
@@ -143,7 +141,7 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
 
 
 def _guess(paths: Paths) -> tuple[float | None, float | None]:
-    if interacts(paths.model):
+    if has_epistasis(paths.model):
         return None, None  # the Guess relation holds for loci that multiply
     time, rows, scales = paths.change("generation"), paths.at_start("count"), scales_of(paths.model)
     counts = paths.per_replicate(rows)
@@ -236,7 +234,7 @@ def _why_few(paths: Paths) -> str | None:
 def _why_brief(paths: Paths) -> str | None:
     """Whether the stretches into which a few replicates are cut are too short to be independent."""
     pieces = batches_per_replicate(paths.replicates)
-    needed = math.ceil(pieces * _SHORTEST_BATCH * scales_of(paths.model).memory)
+    needed = math.ceil(pieces * scales_of(paths.model).batch)
     if pieces == 1 or paths.generations - paths.burn_in >= needed:
         return None
     return f"its error bar needs {needed} generations after burn_in, or {MIN_BATCHES} replicates"

@@ -17,6 +17,7 @@ _RUNS_OUT = "With sites the supply of mutations runs out, and the long-time spee
 _NOT_STEADY = (
     "Under this epistasis a step's effect changes with fitness, so there is no steady speed:"
 )
+_LEVELS_OFF = "Under this epistasis fitness levels off, so there is no steady speed but zero:"
 _DIED_OUT = "The result is null where replicates died out, since the survivors are no fair sample:"
 
 
@@ -44,7 +45,13 @@ def deaths(paths: Paths) -> str | None:
 def warn_of_transients(
     transient: Mapping[Model, str | None], extinct: Mapping[Model, str | None]
 ) -> None:
-    with_sites = {model: why for model, why in transient.items() if model.sites}
-    others = {model: why for model, why in transient.items() if not model.sites}
-    for heading, reasons in (_RUNS_OUT, with_sites), (_NOT_STEADY, others), (_DIED_OUT, extinct):
+    for heading in _RUNS_OUT, _LEVELS_OFF, _NOT_STEADY:
+        reasons = {model: why for model, why in transient.items() if _heading(model) == heading}
         warn(heading, reasons, advice=_INSTEAD, depth=1)
+    warn(_DIED_OUT, extinct, advice=_INSTEAD, depth=1)
+
+
+def _heading(model: Model) -> str:
+    if model.sites:
+        return _RUNS_OUT
+    return _NOT_STEADY if keeps_rising(model) else _LEVELS_OFF

@@ -46,7 +46,7 @@ def _number(model: Model, x: str) -> float | None:
         return log_harmonic_size(model) / math.log(10)
     if x == "U":
         return mutation_probability(model)
-    value = getattr(model, x, None)
+    value = getattr(model, x)
     if x == "epistasis" and value is None:
         return 0.0
     return float(value) if isinstance(value, int | float) else None

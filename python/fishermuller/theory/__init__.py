@@ -17,8 +17,8 @@ from scipy import special
 from fishermuller._display.brief import brief
 from fishermuller._engine.kernels import ARITHMETIC, kernels, mutation_probability
 from fishermuller._inputs import checks as check
-from fishermuller.model import Model, s_per_locus
-from fishermuller.theory._long_run import interacts, keeps_rising, straightened
+from fishermuller.model import Model, has_epistasis, s_per_locus
+from fishermuller.theory._long_run import keeps_rising, straightened
 from fishermuller.theory._normal_range import mean_squared_range
 from fishermuller.theory._wave import root, wave_speed, wave_term
 
@@ -189,7 +189,7 @@ def infinite_speed(model: Model) -> float:
     model = straightened(_model(model))
     if model.sites is not None:
         return 0.0
-    if interacts(model):
+    if has_epistasis(model):
         # Unless every genome mutates, some escape the fall, and fitness has a floor.
         if keeps_rising(model) or (
             model.mutation != "poisson" and mutation_probability(model) >= 1
@@ -279,7 +279,7 @@ def _model(model: Any) -> Model:
 
 
 def _refuse_interaction(name: str, model: Model) -> None:
-    if interacts(_model(model)):
+    if has_epistasis(_model(model)):
         raise ValueError(
             f"{name} is for loci that multiply, and does not apply under epistasis or a landscape "
             f"of genotypes; got {brief(model)}. Use fm.simulate or fm.waiting_times."

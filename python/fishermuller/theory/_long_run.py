@@ -1,36 +1,32 @@
 """What the shape of fitness makes of the long run: a steady speed, a slowing, or a halt."""
 
 import itertools
+import math
 from collections.abc import Mapping
 
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.model import Model, s_per_locus
-
-
-def interacts(model: Model) -> bool:
-    """Whether the effect of a step depends on the other loci."""
-    return getattr(model, "epistasis", None) is not None or isinstance(model.landscape, Mapping)
+from fishermuller.model import Model, has_epistasis, s_per_locus
 
 
 def is_steady(model: Model) -> bool:
     """Whether a step does the same at every level, so that the population can keep one speed."""
-    return model.sites is None and not interacts(straightened(model))
+    return model.sites is None and not has_epistasis(straightened(model))
 
 
 def slopes(model: Model) -> list[float]:
     """The slopes of ln fitness against the loci's sum: a curve's in order, or else that at 0."""
-    curve = getattr(model, "epistasis", None)
-    if not isinstance(curve, tuple):
+    if not isinstance(model.epistasis, Mapping):
         return [1.0]
-    return [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in itertools.pairwise(curve)]
+    lines = itertools.pairwise(model.epistasis.items())
+    return [(y1 - y0) / (x1 - x0) if y0 != y1 else 0.0 for (x0, y0), (x1, y1) in lines]
 
 
 def straightened(model: Model) -> Model:
     """For a straight curve, the model without it whose steps do the same. Otherwise `model`."""
-    if not isinstance(getattr(model, "epistasis", None), tuple) or model.s is None:
+    if not isinstance(model.epistasis, Mapping) or model.s is None:
         return model
     first, *others = slopes(model)
-    if any(abs(slope - first) > 1e-12 * abs(first) for slope in others):
+    if math.isinf(first) or not all(math.isclose(first, slope, rel_tol=1e-12) for slope in others):
         return model
     try:
         return model.replace(epistasis=None, s=[s * first for s in s_per_locus(model)])
