@@ -1,5 +1,6 @@
 //! The engines of fishermuller. `docs/architecture.md` is the map.
 
+mod ancestry;
 #[cfg(feature = "python")]
 mod bindings;
 mod classes;
@@ -20,6 +21,7 @@ mod wide;
 mod window;
 mod workers;
 
+pub use ancestry::{Change, Edge, Genealogy, Plan, Traced, trace};
 pub use classes::Classes;
 pub use control::{Budget, Control, MAX_CLASSES};
 pub use ensemble::{Columns, Leg, Resources, Start, resume, simulate};

@@ -17,6 +17,8 @@ Columns: TypeAlias = tuple[Floats, Floats, Floats, Integers]
 Limits: TypeAlias = tuple[int, int, Callable[[float], None] | None]
 # a numerator and a denominator, little-endian
 Ratio: TypeAlias = tuple[bytes, bytes]
+# a model, its first classes, and the keys of its forward and its backward streams
+Origin: TypeAlias = tuple[Model, str, bytes, bytes]
 
 class Model:
     def __init__(self, description: str) -> None: ...
@@ -31,6 +33,7 @@ class Population:
     def work(self) -> int: ...
     def state(self, memory: int) -> str: ...
     def set_model(self, model: Model, memory: int) -> None: ...
+    def branch(self, model: Model, memory: int) -> str: ...
     def use_recursion(self) -> None: ...
     def check_reach(self, generations: int, memory: int) -> None: ...
     def advance(self, generations: int, limits: Limits) -> None: ...
@@ -44,7 +47,37 @@ def simulate(
     every: int,
     limits: Limits,
 ) -> Columns: ...
+def simulate_classes(
+    starts: Sequence[tuple[Model, str, bytes]],
+    replicates: Integers,
+    generations: int,
+    every: int,
+    limits: Limits,
+) -> tuple[NDArray[np.uint64], Integers, Floats, Floats]: ...
+def waiting_times(
+    starts: Sequence[tuple[Model, str, bytes]],
+    replicates: Integers,
+    generations: int,
+    goal: float,
+    limits: Limits,
+) -> tuple[Integers, NDArray[np.bool_]]: ...
 def resume(legs: Sequence[tuple[Any, ...]], limits: Limits) -> Columns: ...
+def trace(
+    origin: Origin,
+    replicates: Sequence[int],
+    samples: Sequence[tuple[int, int]],
+    locus_length: int,
+    allowance: int,
+    limits: Limits,
+) -> list[tuple[list[Integers], int]]: ...
+def count_changes(
+    origins: Sequence[Origin],
+    replicates: Sequence[int],
+    samples: Sequence[tuple[int, int]],
+    recorded: Sequence[int],
+    allowance: int,
+    limits: Limits,
+) -> tuple[Floats, Integers, Floats]: ...
 def exact(
     w: Sequence[Ratio],
     kernel: Sequence[tuple[Sequence[int], bytes]],

@@ -1,5 +1,6 @@
 //! The module `fishermuller._core`. Arguments arrive checked; nothing here knows the science.
 
+mod ancestry;
 mod exact;
 mod population;
 mod running;
@@ -27,11 +28,13 @@ mod core_module {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::ancestry::{count_changes, trace};
+    #[pymodule_export]
     use super::exact::exact;
     #[pymodule_export]
     use super::population::{PyModel, PyPopulation};
     #[pymodule_export]
-    use super::running::{draw, resume, simulate};
+    use super::running::{draw, resume, simulate, simulate_classes, waiting_times};
     #[pymodule_export]
     use super::watching::default_threads;
 

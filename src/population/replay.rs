@@ -1,1 +1,244 @@
-//! A population's past, generation by generation.
+//! A finite population's past, handed back from the latest generation to the first.
+//!
+//! A run is fixed by its state, so most generations need not be kept. The first ones are, while
+//! they fit in an allowance. After that a state is kept every √T generations, and one stretch at a
+//! time is run again.
+
+use super::saved::Saved;
+use super::{Form, Population};
+use crate::classes::Classes;
+use crate::control::{Budget, Lease};
+use crate::error::{Error, Result};
+use crate::infinite::Means;
+use crate::model::Model;
+use crate::wide::Wide;
+use std::sync::Arc;
+
+/// The least work between two states, in class updates. Restoring one then costs next to nothing,
+/// and long waits leave few.
+const STRETCH_WORK: u64 = 1 << 16;
+
+/// The classes, in lexical order, from the generation `first` until the next frame. A frame that
+/// lasts for several generations has one class, whose count is that of `first`.
+#[derive(Clone, Copy)]
+pub struct Frame<'a> {
+    pub first: u64,
+    pub loci: usize,
+    pub levels: &'a [i64],
+    pub counts: &'a [Wide],
+}
+
+impl<'a> Frame<'a> {
+    pub fn len(&self) -> usize {
+        self.counts.len()
+    }
+
+    #[inline]
+    pub fn class(&self, index: usize) -> &'a [i64] {
+        &self.levels[index * self.loci..][..self.loci]
+    }
+
+    #[inline]
+    pub fn classes(&self) -> std::slice::ChunksExact<'a, i64> {
+        self.levels.chunks_exact(self.loci)
+    }
+
+    /// The index of the class with these levels, if it is occupied.
+    #[inline]
+    pub fn find(&self, levels: &[i64]) -> Option<usize> {
+        let mut low = 0;
+        let mut high = self.len();
+        while low < high {
+            let middle = (low + high) / 2;
+            match self.class(middle).cmp(levels) {
+                std::cmp::Ordering::Less => low = middle + 1,
+                std::cmp::Ordering::Equal => return Some(middle),
+                std::cmp::Ordering::Greater => high = middle,
+            }
+        }
+        None
+    }
+}
+
+/// Consecutive frames, end to end.
+struct Tape {
+    classes: Classes,
+    /// Each frame's first generation, and where its classes begin.
+    starts: Vec<(u64, usize)>,
+    lease: Lease,
+}
+
+impl Tape {
+    fn new(loci: usize) -> Self {
+        Self { classes: Classes::new(loci), starts: Vec::new(), lease: Lease::default() }
+    }
+
+    fn clear(&mut self) {
+        self.classes.levels.clear();
+        self.classes.counts.clear();
+        self.starts.clear();
+    }
+
+    fn bytes(&self) -> usize {
+        bytes_of(&self.classes) + size_of_val(self.starts.as_slice())
+    }
+
+    /// Adds the population's present generation.
+    fn push(&mut self, population: &Population, budget: &Budget) -> Result<()> {
+        self.starts.push((population.generation, self.classes.counts.len()));
+        match &population.form {
+            Form::Window => population.window.append_classes(&mut self.classes),
+            _ => {
+                let sorted = population.held_classes(budget)?.sorted();
+                self.classes.levels.extend(sorted.levels);
+                self.classes.counts.extend(sorted.counts);
+            }
+        }
+        let bytes = self.bytes();
+        book(&mut self.lease, budget, bytes)
+    }
+
+    /// Runs on by a generation that may differ, or else through a wait, but not past `end`.
+    fn follow(&mut self, population: &mut Population, end: u64, means: &mut Means) -> Result<()> {
+        if let Form::Waiting { event, .. } = population.form
+            && event > population.generation + 1
+        {
+            return population.advance_to(end.min(event - 1), means);
+        }
+        population.advance_to(population.generation + 1, means)?;
+        self.push(population, &means.control.budget)
+    }
+
+    /// The frames that begin by the generation `end`, the latest first.
+    fn backwards(&self, end: u64) -> impl Iterator<Item = Frame<'_>> {
+        let Classes { loci, levels, counts } = &self.classes;
+        let frames = self.starts.partition_point(|&(first, _)| first <= end);
+        (0..frames).rev().map(move |index| {
+            let (first, start) = self.starts[index];
+            let stop = self.starts.get(index + 1).map_or(counts.len(), |next| next.1);
+            let levels = &levels[start * loci..stop * loci];
+            Frame { first, loci: *loci, levels, counts: &counts[start..stop] }
+        })
+    }
+}
+
+/// A run from generation 0 that can be gone through again.
+pub struct History {
+    population: Population,
+    /// The first generations, and the bytes that they may take.
+    opening: Tape,
+    allowance: usize,
+    /// Where each later stretch begins. It holds the generations after that, up to the next state.
+    states: Vec<Saved>,
+    states_bytes: usize,
+    states_lease: Lease,
+    stride: u64,
+    work_at_state: u64,
+}
+
+impl History {
+    /// For a run of about `generations`. No frame depends on that, or on `allowance`.
+    pub fn new(
+        population: Population,
+        generations: u64,
+        allowance: usize,
+        budget: &Budget,
+    ) -> Result<Self> {
+        let mut opening = Tape::new(population.model.loci);
+        opening.push(&population, budget)?;
+        Ok(Self {
+            population,
+            opening,
+            allowance,
+            states: Vec::new(),
+            states_bytes: 0,
+            states_lease: Lease::default(),
+            stride: generations.isqrt().max(1),
+            work_at_state: 0,
+        })
+    }
+
+    pub fn population(&mut self) -> &mut Population {
+        &mut self.population
+    }
+
+    pub fn advance_to(&mut self, end: u64, means: &mut Means) -> Result<()> {
+        while self.population.generation < end {
+            if self.states.is_empty() && self.opening.bytes() < self.allowance {
+                self.opening.follow(&mut self.population, end, means)?;
+                continue;
+            }
+            let now = self.population.generation;
+            let due = self.states.last().is_none_or(|last| {
+                now - last.generation >= self.stride
+                    && self.population.work - self.work_at_state >= STRETCH_WORK
+            });
+            if due {
+                self.keep_state(&means.control.budget)?;
+            }
+            let next = match self.population.form {
+                Form::Waiting { event, .. } => event,
+                _ => now + self.stride,
+            };
+            self.population.advance_to(next.min(end), means)?;
+        }
+        Ok(())
+    }
+
+    fn keep_state(&mut self, budget: &Budget) -> Result<()> {
+        let state = self.population.snapshot(budget)?;
+        self.states_bytes += size_of::<Saved>() + bytes_of(&state.classes);
+        self.states.push(state);
+        self.work_at_state = self.population.work;
+        book(&mut self.states_lease, budget, self.states_bytes)
+    }
+
+    /// Shows `visit` every frame up to the generation `end`, the latest first. Those generations
+    /// count once more as progress.
+    pub fn rewind(
+        self,
+        end: u64,
+        means: &mut Means,
+        mut visit: impl FnMut(Frame, &mut Means) -> Result<()>,
+    ) -> Result<()> {
+        let model: Arc<Model> = self.population.model.clone();
+        drop(self.population);
+        let mut tape = Tape::new(model.loci);
+        let mut end = end;
+        for state in self.states.into_iter().rev() {
+            let start = state.generation;
+            if start >= end {
+                continue;
+            }
+            let mut population = Population::resume(model.clone(), state, &means.control.budget)?;
+            tape.clear();
+            // A wait has no frames of its own, since the one before it lasts.
+            while population.generation < end {
+                tape.follow(&mut population, end, means)?;
+            }
+            tape.backwards(end).try_for_each(|frame| visit(frame, means))?;
+            end = start;
+        }
+        for frame in self.opening.backwards(end) {
+            visit(frame, means)?;
+            means.control.tick(end - frame.first, 0)?;
+            end = frame.first;
+        }
+        Ok(())
+    }
+}
+
+fn bytes_of(classes: &Classes) -> usize {
+    size_of_val(classes.levels.as_slice()) + size_of_val(classes.counts.as_slice())
+}
+
+fn book(lease: &mut Lease, budget: &Budget, bytes: usize) -> Result<()> {
+    lease.grow(budget, 0.0, bytes as f64).map_err(|_| {
+        Error::TooLarge(format!(
+            "tracing ancestry keeps the classes of about 2 √generations generations, and at {:.3} \
+             GB these no longer fit in memory. Use fewer loci, a smaller N, fewer generations or \
+             fewer threads, or raise FISHERMULLER_MEMORY_GB.",
+            bytes as f64 / 1e9
+        ))
+    })
+}

@@ -16,9 +16,9 @@ use std::sync::Arc;
 /// The saved state. `classes` is the population; `form` only makes the continuation repeat exactly.
 /// For an infinite population, `classes` is where it began under its model, and `form` has the rest.
 #[derive(Serialize, Deserialize)]
-struct Saved {
-    generation: u64,
-    classes: Classes,
+pub(super) struct Saved {
+    pub generation: u64,
+    pub classes: Classes,
     form: SavedForm,
     random: Random,
 }
@@ -36,6 +36,10 @@ enum SavedForm {
 impl Population {
     /// The state as JSON.
     pub fn save(&self, budget: &Budget) -> Result<String> {
+        Ok(serde_json::to_string(&self.snapshot(budget)?)?)
+    }
+
+    pub(super) fn snapshot(&self, budget: &Budget) -> Result<Saved> {
         let form = match self.form {
             Form::Infinite(ref infinite) => SavedForm::Infinite(infinite.save(budget)?),
             Form::Loose(_) => SavedForm::Loose,
@@ -47,12 +51,16 @@ impl Population {
                 absorber: self.window.absorber,
             },
         };
-        let (classes, random) = (self.held_classes(budget)?, self.random.clone());
-        Ok(serde_json::to_string(&Saved { generation: self.generation, classes, form, random })?)
+        let classes = self.held_classes(budget)?;
+        Ok(Saved { generation: self.generation, classes, form, random: self.random.clone() })
     }
 
     pub fn restore(model: Arc<Model>, state: &str, budget: &Budget) -> Result<Self> {
-        let Saved { generation, classes, form, random } = serde_json::from_str(state)?;
+        Self::resume(model, serde_json::from_str(state)?, budget)
+    }
+
+    pub(super) fn resume(model: Arc<Model>, saved: Saved, budget: &Budget) -> Result<Self> {
+        let Saved { generation, classes, form, random } = saved;
         classes.check(&model)?;
         require(random.is_sound(), "the saved random stream is damaged")?;
         let mut this = Self { generation, ..Self::in_form(model, Form::Window, random) };

@@ -1,0 +1,117 @@
+"""The checked arguments of a genealogy."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from fishermuller import _core
+from fishermuller._engine.initial import Initial
+from fishermuller._engine.limits import check_finite_width
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed
+from fishermuller._system.memory import memory_budget
+from fishermuller.ancestry.backward import origin
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model, sizes_of
+
+Samples: TypeAlias = int | float | Mapping[Any, Any]
+
+MAX_SAMPLES = 10**8
+MAX_LOCUS_LENGTH = 10**14  # 32 loci of it are still whole numbers as floats
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Model
+    generations: int
+    samples: list[tuple[int, int]]
+    """Generations in rising order, each with a count above zero."""
+    seed: int
+    locus_length: int
+    start: "_core.Origin"
+    has_initial: bool
+    memory: int
+
+
+def parse_request(
+    model: Any, generations: Any, samples: Any, seed: Any, initial: Initial, locus_length: Any
+) -> Request:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one Model, got {check.show(model)}")
+    require_finite(model)
+    generations = check.whole("generations", generations)
+    locus_length = check.whole("locus_length", locus_length, 1, MAX_LOCUS_LENGTH)
+    seed = parse_seed(seed)
+    start = origin(model, seed, initial)
+    founders = sizes_of(model)[0] if initial is None else _count_founders(start[1])
+    wanted = _parse_samples(samples, model, generations, founders)
+    memory = memory_budget()
+    _check_room(sum(count for _, count in wanted), model.loci, memory)
+    check_finite_width(model, wanted[-1][0])
+    has_initial = initial is not None
+    return Request(model, generations, wanted, seed, locus_length, start, has_initial, memory)
+
+
+def require_finite(model: Model) -> None:
+    if model.N == "inf":
+        raise ValueError(
+            'a population with N="inf" has no individuals to trace. Give a finite N, which may be '
+            'as large as "1e5000".'
+        )
+
+
+def _check_room(samples: int, loci: int, memory: int) -> None:
+    """Refuse samples whose own nodes and edges would not fit. The engine catches the rest."""
+    needed = samples * (366 + 44 * loci)
+    if samples > MAX_SAMPLES or needed > memory:
+        raise SizeLimitError(
+            f"a genealogy of {samples:.3g} samples takes at least {needed / 1e9:.3g} GB of memory; "
+            f"the limit is {memory / 1e9:.3g} GB and {MAX_SAMPLES:.0e} samples. Ask for fewer "
+            "samples, or raise FISHERMULLER_MEMORY_GB."
+        )
+
+
+def _count_founders(classes: str) -> int:
+    """The size of generation 0, which after a `Population` need not be the model's."""
+    counts = [Fraction(m) * Fraction(2) ** e for m, e in json.loads(classes)["counts"]]
+    if any(count.denominator != 1 for count in counts):
+        raise ValueError(
+            'initial holds the frequencies of a population with N="inf", which has no individuals '
+            "to trace. Run it for a generation under the finite model first."
+        )
+    return int(sum(counts))
+
+
+def _parse_samples(
+    samples: Any, model: Model, generations: int, founders: int
+) -> list[tuple[int, int]]:
+    if check.is_number(samples):
+        samples = {generations: check.whole("samples", samples, 1)}
+    if not isinstance(samples, Mapping):
+        raise TypeError(
+            "samples must be a count, or a mapping from generations to counts such as "
+            f"{{0: 10, 500: 10}}, got {check.show(samples)}"
+        )
+    sizes = sizes_of(model)
+    wanted = []
+    for key, value in samples.items():
+        generation = check.whole("each generation in samples", key)
+        count = check.whole(f"samples[{generation}]", value)
+        if generation > generations:
+            raise ValueError(
+                f"samples asks for generation {generation}, which is after the end: "
+                f"generations={generations}"
+            )
+        size = sizes[generation % len(sizes)] if generation else founders
+        if count > size:
+            raise ValueError(
+                f"samples asks for {count} individuals of generation {generation}, which has only "
+                f"N = {size}. They are drawn without replacement."
+            )
+        if count:
+            wanted.append((generation, count))
+    if not wanted:
+        raise ValueError(f"samples must hold at least one individual, got {check.show(samples)}")
+    return sorted(wanted)

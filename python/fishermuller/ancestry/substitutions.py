@@ -1,0 +1,305 @@
+"""Rates of substitution and chances of fixation, from the mutations on one line of descent.
+
+Far enough back, one individual's ancestor at a locus is everybody's. So the mutations on its line,
+away from both ends of a run, are those that fixed. No decision here rests on a clock or on the
+threads, and a seed gives one answer on any machine.
+"""
+
+import decimal
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from fishermuller._display.brief import brief
+from fishermuller._display.progress import progress_bar
+from fishermuller._engine.frames import parameter_frame
+from fishermuller._engine.kernels import ARITHMETIC, kernels
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_seed, parse_threads
+from fishermuller._system.memory import memory_budget
+from fishermuller.analysis.batches import Estimate, rate, trend
+from fishermuller.analysis.results import warn
+from fishermuller.analysis.scales import scales_of
+from fishermuller.ancestry.backward import Integers, origin, trace
+from fishermuller.ancestry.request import require_finite
+from fishermuller.model import Model, Models, as_models, sizes_of
+from fishermuller.theory._long_run import is_steady
+
+_REPLICATES = 16  # at least
+_CELLS = 8  # to a replicate
+_BATCHES = 32
+_GROWTH = 16  # the most by which one round multiplies a run
+_MARGIN = 1.2  # on a planned run, so that the next look is the last
+_SHARE_TRIMMED = 0.1  # at least, at each end, so that their bias fades faster than the error bar
+_SHORTEST = 12  # memories between the trimmed ends
+_LONGEST = check.MAX_COUNT // 4
+_MOST_ON_A_LINE = 100_000  # mutations, beyond which a run grows by replicates and not in length
+_PASSES = 4  # the cost of tracing, in forward runs
+_FEW = 30  # substitutions, below which their scatter cannot be trusted for an error
+_SHARE_FOR_ZERO = 0.01  # of the work limit, after which a run without any substitution is left
+_Z = float(special.ndtri(0.975))
+
+_SCHEMA = pl.Schema(
+    {
+        "locus": pl.Int64(),
+        "step": pl.Int64(),
+        "substitutions": pl.Int64(),
+        "substitution_rate": pl.Float64(),
+        "substitution_rate_se": pl.Float64(),
+        "fixation_probability": pl.Float64(),
+        "fixation_probability_se": pl.Float64(),
+        "log10_supply": pl.Float64(),
+        "converged": pl.Boolean(),
+        "seed": pl.UInt64(),
+    }
+)
+
+
+def fixation(
+    models: Models,
+    *,
+    rel_error: float = 0.01,
+    seed: int | None = None,
+    max_work: float = 1e11,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """How often each kind of mutation fixes in the stationary state, to a stated precision.
+
+    The arguments are those of `estimate_speed`. `rel_error` is that of the rate summed over all
+    loci and steps, so a rare step's own error is larger.
+
+    Returns:
+        One row per model, `locus` and nonzero `step`: the model's parameters; `substitutions`, the
+        number seen; `substitution_rate` per generation and the `fixation_probability` of one new
+        mutant copy, each with `_se`; `log10_supply`, of the new copies per generation; `converged`
+        and `seed`. A step that never fixed has 0, and 1.96 times its error is a 97.5% upper bound.
+        A probability too small for a float is null; it is the rate over the supply.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> model = fm.Model(N=1e4, U=1e-7, s=0.05, loci=1)
+        >>> found = fm.fixation(model, rel_error=0.03, seed=1)
+        >>> round(found["fixation_probability"].item(), 1)  # about 2 s
+        0.1
+    """
+    models = as_models(models)
+    rel_error = check.real("rel_error", rel_error, 1e-9, 1)
+    max_work = check.real("max_work", max_work, 1, 1e18)
+    seed = parse_seed(seed)
+    threads = parse_threads(threads)
+    for model in models:
+        _require_stationary(model)
+    frames: list[pl.DataFrame] = []
+    shortfalls = {}
+    with progress_bar(progress, len(models), unit="model") as bar:
+
+        def report(share: float) -> None:
+            if bar:
+                bar(len(frames) + share)
+
+        for model in models:
+            run = _Run(model, seed, max_work, threads, report)
+            shortfalls[model] = run.pursue(rel_error)
+            rows = [(*row, not shortfalls[model], seed) for row in run.rows()]
+            parameters = parameter_frame([model]).gather([0] * len(rows))
+            frames.append(parameters.hstack(pl.DataFrame(rows, schema=_SCHEMA, orient="row")))
+    warn("Not converged to rel_error:", shortfalls)
+    return pl.concat(frames)
+
+
+def _require_stationary(model: Model) -> None:
+    require_finite(model)
+    if not is_steady(model):
+        raise ValueError(
+            f"fixation needs a stationary state, and {brief(model)} has none to measure: with "
+            "sites, a landscape or epistasis, the rate of substitution depends on the levels "
+            "reached. fm.genealogies gives the mutations that fixed in a stated time."
+        )
+
+
+def _log_supplies(model: Model) -> dict[tuple[int, int], float]:
+    """For each locus and nonzero step, ln of the mean number of new copies in a generation."""
+    sizes = sizes_of(model)
+    log_size = math.log(sum(sizes)) - math.log(len(sizes))
+    supplies = {}
+    with decimal.localcontext(ARITHMETIC):
+        for locus in range(model.loci):
+            chances = {0: Decimal(1)}
+            for kernel in kernels(model):
+                if any(by[locus] for by in kernel):
+                    before = chances
+                    chances = defaultdict(Decimal)
+                    for by, chance in kernel.items():
+                        for step, earlier in before.items():
+                            chances[step + by[locus]] += earlier * chance
+            for step in sorted(chances.keys() - {0}):
+                supplies[locus, step] = log_size + float(chances[step].ln())
+    return supplies
+
+
+class _Run:
+    """The lines of one model's replicates. Longer ones replace them, and more add to them."""
+
+    def __init__(
+        self,
+        model: Model,
+        seed: int,
+        max_work: float,
+        threads: int,
+        report: Callable[[float], None],
+    ) -> None:
+        self.model = model
+        self.start = origin(model, seed)
+        self.max_work = max_work
+        self.threads = threads
+        self.report = report
+        self.scales = scales_of(model)
+        self.supplies = _log_supplies(model)
+        self.places = {kind: place for place, kind in enumerate(self.supplies)}
+        self.next_replicate = 0
+        self.work = 0.0
+        self.share_done = 0.0
+        # Of the present replicates: the generations left out at each end and those in a cell, their
+        # work, and for each the substitutions by cell and kind.
+        self.trim = 0
+        self.cell = 0
+        self.own_work = 0.0
+        self.counts: list[Integers] = []
+
+    def pursue(self, rel_error: float) -> str | None:
+        """Run until the summed rate is known to `rel_error`, or else say why it is not."""
+        if not self.supplies:
+            return None
+        # Without selection every line is like the one that wins, from the first generation on.
+        settled_by = self.scales.slowest.burn_in if self.scales.step else 0
+        memory = self.scales.slowest.memory if self.scales.step else 1
+        # The first rounds are short, to learn what a generation costs before spending much.
+        self._begin(0, _CELLS)
+        while self.trim < settled_by or self._span() < _SHORTEST * memory:
+            share = min(_GROWTH * self._length() / (2 * settled_by + _SHORTEST * memory), 1)
+            if not self._restart(share * settled_by, share * _SHORTEST * memory):
+                return "max_work ended the run before it had settled"
+        while True:
+            totals = np.array(self.counts).sum(axis=2)
+            if self._drifts(totals):
+                settled_by = 3 * max(self.trim, memory)
+                if not self._restart(settled_by, 3 * self._span()):
+                    return "its rate of substitution was still changing at max_work"
+                continue
+            value, se = self._rate(totals)
+            seen = int(totals.sum())
+            excess = max(((se or 0) / value / rel_error) ** 2, _FEW / seen) if seen else math.inf
+            if excess <= 1:
+                return None
+            if not seen and self.scales.can_stall and self.work > _SHARE_FOR_ZERO * self.max_work:
+                return f"nothing fixed in {self._time():.3g} generations"
+            self.share_done = max(self.share_done, 1 / excess)
+            growth = min(_MARGIN * excess, _GROWTH, self._affordable() + 1)
+            lengthen = growth > 4 and seen < _MOST_ON_A_LINE * len(self.counts)
+            if lengthen and self._length() < _LONGEST / _GROWTH:
+                growth = min(growth, 0.99 * self._affordable())
+                if self._restart(settled_by, growth * self._time() / _REPLICATES):
+                    continue
+            if growth < 1.1 or self._length() >= _LONGEST / _GROWTH:
+                return f"the limits on work allowed only a summed rate of {value:.4g} +- {se:.2g}"
+            self._add(math.ceil((growth - 1) * len(self.counts)))
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        counts = np.array(self.counts)
+        rows = []
+        for place, ((locus, step), log_supply) in enumerate(self.supplies.items()):
+            own = counts[:, :, place]
+            value, se = self._rate(own)
+            # No more can fix than arise.
+            se = min(se or 0, math.exp(min(log_supply, 0)) / _Z) if not value else se or 0
+            probability = _over(value, log_supply)
+            error = _over(se, log_supply) if se else 1 / _Z
+            if probability is None or error is None:
+                probability = error = None
+            supply = log_supply / math.log(10)
+            rows.append((locus, step, int(own.sum()), value, se, probability, error, supply))
+        return rows
+
+    def _span(self) -> int:
+        return _CELLS * self.cell
+
+    def _length(self) -> int:
+        return 2 * self.trim + self._span()
+
+    def _time(self) -> float:
+        return float(self._span() * len(self.counts))
+
+    def _affordable(self) -> float:
+        """How many times over the work that is left would pay for the present replicates."""
+        return (self.max_work - self.work) / self.own_work
+
+    def _restart(self, trim: float, span: float) -> bool:
+        """Begin again with longer replicates, if they can be afforded."""
+        trim = max(trim, _SHARE_TRIMMED * span) if self.scales.step else 0
+        length = 2 * trim + span
+        cost = _REPLICATES * length / (len(self.counts) * self._length())
+        if length > _LONGEST or cost > self._affordable():
+            return False
+        self._begin(trim, span)
+        return True
+
+    def _begin(self, trim: float, span: float) -> None:
+        period = self.scales.period
+        self.trim = period * math.ceil(trim / period)
+        self.cell = period * math.ceil(span / _CELLS / period)
+        self.own_work = 0.0
+        self.counts = []
+        self._add(_REPLICATES)
+
+    def _add(self, replicates: int) -> None:
+        indices = range(self.next_replicate, self.next_replicate + replicates)
+        self.next_replicate = indices.stop
+        limits = self.threads, memory_budget(), lambda _: self.report(self.share_done)
+        samples = [(self._length(), 1)]
+        for first in range(0, replicates, 4 * self.threads):
+            batch = indices[first : first + 4 * self.threads]
+            for line in trace(self.start, self.model.loci, batch, samples, check.MAX_COUNT, limits):
+                self.counts.append(self._count(line.changes))
+                self.own_work += _PASSES * line.work + 1e4
+                self.work += _PASSES * line.work + 1e4
+
+    def _count(self, changes: Integers) -> Integers:
+        counts = np.zeros((_CELLS, len(self.places)), dtype=np.int64)
+        for _, locus, step, generation in changes.tolist():
+            cell = (generation - self.trim - 1) // self.cell
+            if 0 <= cell < _CELLS:
+                counts[cell, self.places[locus, step]] += 1
+        return counts
+
+    def _cells(self, counts: Integers) -> tuple[Any, Any, Any]:
+        """Counts by replicate and cell, as the amount, time and replicate of each cell."""
+        time = np.full(counts.size, float(self.cell))
+        return counts.ravel().astype(float), time, np.repeat(np.arange(len(counts)), _CELLS)
+
+    def _drifts(self, counts: Integers) -> bool:
+        """Whether the start still shows, or the mutations near the end that will not fix."""
+        return any(trend(*self._cells(order)) for order in (counts, counts[:, ::-1]))
+
+    def _rate(self, counts: Integers) -> Estimate:
+        seen = int(counts.sum())
+        value, se = rate(*self._cells(counts), _BATCHES) if seen else (0.0, 0.0)
+        if seen < _FEW:
+            # 1.96 errors then reach to the exact upper limit for a Poisson count.
+            highest = float(special.gammaincinv(seen + 1, 0.975))
+            se = max(se or 0, (highest - seen) / _Z / self._time())
+        return Estimate(value, se)
+
+
+def _over(number: float, log_divisor: float) -> float | None:
+    """None if the quotient is too small for a float."""
+    if not number:
+        return 0.0
+    log = math.log(number) - log_divisor
+    return math.exp(log) if log > -708 else None

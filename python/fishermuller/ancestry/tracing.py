@@ -1,0 +1,149 @@
+"""The ancestry of individuals drawn from a replicate."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from fishermuller._display.progress import progress_bar, wanted
+from fishermuller._engine.initial import Initial
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.arguments import parse_threads
+from fishermuller.ancestry.backward import Traced, trace
+from fishermuller.ancestry.request import Request, Samples, parse_request
+from fishermuller.ancestry.tree_sequence import tree_sequence
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model
+from fishermuller.running import parse_replicates
+
+if TYPE_CHECKING:
+    import tskit
+
+# A batch of replicates doubles until it holds this much, or takes about a second of each thread.
+_BATCH_BYTES = 2**23
+_BATCH_WORK = 3e7
+_MOST_IN_BATCH = 1024
+
+
+def genealogy(
+    model: Model,
+    *,
+    generations: int | float,
+    samples: Samples,
+    seed: int | None = None,
+    replicate: int = 0,
+    initial: Initial = None,
+    locus_length: int | float = 1_000_000,
+    progress: bool | None = None,
+) -> "tskit.TreeSequence":
+    """The exact ancestry of individuals from the replicate that `simulate` gives for this seed.
+
+    Args:
+        model: Any model with a finite N.
+        generations: The length of the replicate.
+        samples: A count from the last generation, or `{generation: count}`. Individuals are drawn
+            without replacement.
+        seed: If left out, a fresh one is drawn and reported in the provenance.
+        replicate: The replicate's index.
+        initial: As in `simulate`.
+        locus_length: Locus l is the interval from l to l + 1 times this.
+        progress: Whether to show a bar; by default on long runs in a terminal or notebook.
+
+    Returns:
+        A tree sequence whose first nodes are the samples, the latest first. Times are generations
+        before the last, and every line reaches generation 0. A node's metadata has its `levels`.
+        Each change of a level is a mutation at a site of its own, with `locus` and `step`.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> model = fm.Model(N=1e9, U=1e-6, s=0.05, r=1e-3)
+        >>> ts = fm.genealogy(model, generations=2000, samples=10, seed=1)
+        >>> ts.num_samples, ts.max_root_time
+        (10, 2000.0)
+    """
+    index = check.whole("replicate", replicate)
+    request = parse_request(model, generations, samples, seed, initial, locus_length)
+    with progress_bar(progress, request.samples[-1][0]) as report:
+        (traced,) = _trace(request, range(index, index + 1), 1, report)
+    return _result(request, index, traced)
+
+
+def genealogies(
+    model: Model,
+    *,
+    generations: int | float,
+    samples: Samples,
+    replicates: int | range,
+    seed: int | None = None,
+    initial: Initial = None,
+    locus_length: int | float = 1_000_000,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Iterator["tskit.TreeSequence"]:
+    """The `genealogy` of each of many replicates, in order.
+
+    They are made in parallel, a batch at a time as the iterator is used, so memory stays bounded.
+    `replicates` and `threads` are as in `simulate`, and the other arguments as in `genealogy`.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> model = fm.Model(N=1e9, U=1e-6, s=0.05, r=1e-3)
+        >>> many = fm.genealogies(model, generations=2000, samples=2, replicates=20, seed=1)
+        >>> pair_times = [ts.diversity(mode="branch") / 2 for ts in many]
+        >>> len(pair_times)
+        20
+    """
+    indices = parse_replicates(replicates)
+    request = parse_request(model, generations, samples, seed, initial, locus_length)
+    wanted(progress)  # refuses a wrong type now, and not at the first use
+    return _in_batches(request, indices, parse_threads(threads), progress)
+
+
+def _in_batches(
+    request: Request, indices: range, threads: int, progress: bool | None
+) -> Iterator["tskit.TreeSequence"]:
+    length = request.samples[-1][0]
+    done = 0
+    size = threads
+    with progress_bar(progress, len(indices) * length) as bar:
+
+        def report(generations: float) -> None:
+            if bar:
+                bar(done * length + generations)
+
+        while batch := indices[done : done + size]:
+            try:
+                found = _trace(request, batch, threads, report)
+            except SizeLimitError:
+                if len(batch) == 1:
+                    raise
+                size = len(batch) // 2  # fewer at a time may still fit
+                continue
+            held = sum(one.levels.nbytes + one.edges.nbytes + one.changes.nbytes for one in found)
+            work = sum(one.work for one in found) / threads
+            if held < _BATCH_BYTES and work < _BATCH_WORK and size < _MOST_IN_BATCH:
+                size *= 2
+            done += len(batch)
+            report(0)
+            found.reverse()
+            for index in batch:
+                yield _result(request, index, found.pop())
+
+
+def _trace(
+    request: Request, indices: range, threads: int, report: Callable[[float], None] | None
+) -> list[Traced]:
+    limits = threads, request.memory, report
+    loci = request.model.loci
+    return trace(request.start, loci, indices, request.samples, request.locus_length, limits)
+
+
+def _result(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
+    left = len(traced.samples)
+    for generation, count in request.samples:
+        left -= count
+        if left < 0:
+            raise ValueError(
+                f"samples asks for generation {generation}, but replicate {replicate} (seed "
+                f"{request.seed}) was extinct by then. Its last generation is the first in which "
+                "fm.simulate gives a log_mean_fitness of -inf."
+            )
+    return tree_sequence(request, replicate, traced)

@@ -1,0 +1,148 @@
+"""From the engine's record to a tree sequence, and what such a tree sequence says of its run."""
+
+import json
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fishermuller import _core
+from fishermuller._inputs import checks as check
+from fishermuller.ancestry.backward import Integers, Traced
+from fishermuller.ancestry.request import Request
+from fishermuller.model import Model
+
+if TYPE_CHECKING:
+    import tskit
+
+_SOFTWARE = "fishermuller"
+# No clock enters a result, so that a seed gives equal tree sequences.
+_TIMESTAMP = "1970-01-01T00:00:00"
+# Bases, because VCF readers and msprime's default mutation model know no other alleles.
+_ANCESTRAL = "A"
+_DERIVED = "T"
+
+
+class Run(NamedTuple):
+    model: Model
+    generations: int
+
+
+def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
+    tables = _empty_tables().copy()
+    tables.sequence_length = request.model.loci * request.locus_length
+    # Samples come first, as tskit's users expect.
+    is_sample = np.zeros(len(traced.generations), dtype=bool)
+    is_sample[traced.samples] = True
+    order = np.concatenate([traced.samples, np.flatnonzero(~is_sample)])
+    ids = np.empty(len(order), dtype=np.int32)
+    ids[order] = np.arange(len(order))
+    tables.nodes.set_columns(
+        flags=is_sample[order].astype(np.uint32),
+        time=request.generations - traced.generations[order],
+        population=np.zeros(len(order), dtype=np.int32),
+        **_metadata(traced.levels[order], lambda levels: f'{{"levels":{levels}}}'),
+    )
+    parent, child, left, right = traced.edges.T
+    tables.edges.set_columns(
+        left=left * request.locus_length,
+        right=right * request.locus_length,
+        parent=ids[parent],
+        child=ids[child],
+    )
+    tables.edges.squash()
+    _add_mutations(tables, request, traced.changes, ids)
+    tables.provenances.add_row(_provenance(request, replicate), timestamp=_TIMESTAMP)
+    tables.sort()
+    return tables.tree_sequence()
+
+
+@cache
+def _empty_tables() -> "tskit.TableCollection":
+    import tskit
+
+    tables = tskit.TableCollection(1)
+    tables.time_units = "generations"
+    for table in (tables.nodes, tables.mutations, tables.populations):
+        table.metadata_schema = tskit.MetadataSchema.permissive_json()
+    tables.populations.add_row({"name": "population", "description": ""})
+    return tables
+
+
+def _add_mutations(
+    tables: "tskit.TableCollection", request: Request, changes: Integers, ids: Any
+) -> None:
+    """Each locus's sites are spread evenly over it, from the oldest mutation to the youngest."""
+    changes = changes[np.lexsort((changes[:, 3], changes[:, 1]))]
+    node, locus, _, generation = changes.T
+    counts = np.bincount(locus)
+    rank = np.arange(1, len(locus) + 1) - (np.cumsum(counts) - counts)[locus]
+    gaps = counts[locus] + 1
+    spacing, rest = np.divmod(request.locus_length, gaps)
+    offsets = np.arange(len(locus) + 1, dtype=np.uint64)
+    tables.sites.set_columns(
+        position=locus * request.locus_length + rank * spacing + rank * rest // gaps,
+        ancestral_state=np.full(len(locus), ord(_ANCESTRAL), dtype=np.int8),
+        ancestral_state_offset=offsets,
+    )
+    tables.mutations.set_columns(
+        site=np.arange(len(locus), dtype=np.int32),
+        node=ids[node],
+        time=request.generations - generation,
+        derived_state=np.full(len(locus), ord(_DERIVED), dtype=np.int8),
+        derived_state_offset=offsets,
+        **_metadata(changes[:, 1:3], lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}'),
+    )
+
+
+def _metadata(rows: Integers, text: Callable[[list[int]], str]) -> dict[str, Any]:
+    """A table's metadata columns. Most rows repeat, and each is written out once."""
+    keys = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel()
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+    texts = np.array([text(row).encode() for row in rows[firsts].tolist()], dtype=bytes)
+    padded = texts[kinds].view(np.int8)
+    offsets = np.zeros(len(rows) + 1, dtype=np.uint64)
+    offsets[1:] = np.cumsum(np.strings.str_len(texts)[kinds])
+    return {"metadata": padded[padded != 0], "metadata_offset": offsets}
+
+
+def _provenance(request: Request, replicate: int) -> str:
+    record = {
+        "schema_version": "1.0.0",
+        "software": {"name": _SOFTWARE, "version": _core.VERSION},
+        "parameters": {
+            "command": "genealogy",
+            "model": request.model.id,
+            "seed": request.seed,
+            "replicate": replicate,
+            "generations": request.generations,
+            "samples": dict(request.samples),
+            "locus_length": request.locus_length,
+            "initial": json.loads(request.start[1]) if request.has_initial else None,
+        },
+        "environment": {"stream_version": _core.STREAM_VERSION},
+    }
+    return json.dumps(record)
+
+
+def read_run(ts: Any) -> Run:
+    """The run that a tree sequence came from. It may have been saved, cut or added to since."""
+    import tskit
+
+    if not isinstance(ts, tskit.TreeSequence):
+        raise TypeError(
+            f"ts must be a tskit.TreeSequence from fm.genealogy, got {check.show(ts)}. "
+            "tskit.load reads one from a file."
+        )
+    for provenance in ts.provenances():
+        try:
+            record = json.loads(provenance.record)
+            if record["software"]["name"] == _SOFTWARE:
+                parameters = record["parameters"]
+                return Run(Model.from_id(parameters["model"]), int(parameters["generations"]))
+        except (json.JSONDecodeError, TypeError, KeyError):
+            continue  # another program's record
+    raise ValueError(
+        "ts is not a tree sequence from fm.genealogy: its provenance has no record of fishermuller"
+    )

@@ -1,0 +1,218 @@
+//! The lines of descent that are being followed, and the record that they leave.
+
+use super::changes::{Loci, all_loci, each_locus};
+use crate::error::{Error, Result};
+
+/// An individual in the record.
+pub type Node = u32;
+
+/// An individual of the present generation that is an ancestor of the sample at some loci.
+pub type Line = u32;
+
+/// `child` has the loci from `left` up to, and without, `right` from its ancestor `parent`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Edge {
+    pub parent: Node,
+    pub child: Node,
+    pub left: u8,
+    pub right: u8,
+}
+
+/// A change of level, first carried in `generation` by `node` or an ancestor of it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Change {
+    pub node: Node,
+    pub locus: u8,
+    pub step: i64,
+    pub generation: u64,
+}
+
+/// A simplified pedigree: the samples, their common ancestors, and their ancestors in generation 0.
+/// Everything is in the order in which it was met, the latest first.
+#[derive(Debug, Default, PartialEq)]
+pub struct Genealogy {
+    /// The generation of each node, and their levels end to end.
+    pub generations: Vec<u64>,
+    pub levels: Vec<i64>,
+    pub samples: Vec<Node>,
+    pub edges: Vec<Edge>,
+    pub changes: Vec<Change>,
+}
+
+impl Genealogy {
+    /// For each sample, the changes on its lines back to generation 0, all loci together.
+    pub fn changes_per_sample(&self, loci: usize) -> Vec<i64> {
+        let mut counts = vec![0; self.generations.len() * loci];
+        let place = |node: Node, locus: u8| node as usize * loci + usize::from(locus);
+        for change in &self.changes {
+            counts[place(change.node, change.locus)] += 1;
+        }
+        for edge in self.edges.iter().rev() {
+            for locus in edge.left..edge.right {
+                counts[place(edge.child, locus)] += counts[place(edge.parent, locus)];
+            }
+        }
+        self.samples.iter().map(|&node| counts[place(node, 0)..][..loci].iter().sum()).collect()
+    }
+}
+
+pub struct Lines {
+    loci: usize,
+    /// For each line: the loci at which it is an ancestor, and for each locus the nearest node that
+    /// descends from it there, which may be its own.
+    carried: Vec<Loci>,
+    heirs: Vec<Node>,
+    unused: Vec<Line>,
+    /// The lines that carry several loci, and so can be parted.
+    pub divisible: usize,
+    /// The changes at each locus so far, and how many one may hold.
+    changes: Vec<u64>,
+    most_changes: u64,
+    pub record: Genealogy,
+}
+
+impl Lines {
+    pub fn new(loci: usize, most_changes: u64) -> Self {
+        Self {
+            loci,
+            carried: Vec::new(),
+            heirs: Vec::new(),
+            unused: Vec::new(),
+            divisible: 0,
+            changes: vec![0; loci],
+            most_changes,
+            record: Genealogy::default(),
+        }
+    }
+
+    /// About the bytes that these lines and a tree sequence of their record take.
+    pub fn bytes(&self) -> usize {
+        let Genealogy { generations, edges, changes, .. } = &self.record;
+        let lines = self.carried.len() * (16 + 4 * self.loci);
+        lines + generations.len() * (200 + 40 * self.loci) + edges.len() * 150 + changes.len() * 500
+    }
+
+    pub fn carried(&self, line: Line) -> Loci {
+        self.carried[line as usize]
+    }
+
+    fn set_carried(&mut self, line: Line, loci: Loci) {
+        let before = std::mem::replace(&mut self.carried[line as usize], loci);
+        self.divisible += usize::from(loci.count_ones() > 1);
+        self.divisible -= usize::from(before.count_ones() > 1);
+    }
+
+    fn heir(&mut self, line: Line, locus: usize) -> &mut Node {
+        &mut self.heirs[line as usize * self.loci + locus]
+    }
+
+    /// A line that carries nothing yet.
+    pub fn open(&mut self) -> Line {
+        self.unused.pop().unwrap_or_else(|| {
+            self.carried.push(0);
+            self.heirs.resize(self.carried.len() * self.loci, 0);
+            self.carried.len() as Line - 1
+        })
+    }
+
+    /// The line that carries `part` of `line` on: itself if that is all, or else a new one.
+    pub fn detach(&mut self, line: Line, part: Loci) -> Line {
+        let rest = self.carried(line) & !part;
+        if rest == 0 {
+            return line;
+        }
+        let detached = self.open();
+        self.set_carried(line, rest);
+        self.set_carried(detached, part);
+        for locus in each_locus(part) {
+            *self.heir(detached, locus) = *self.heir(line, locus);
+        }
+        detached
+    }
+
+    /// Records how `line`, with the levels `child` in `generation`, differs from its parent.
+    pub fn inherit(
+        &mut self,
+        line: Line,
+        parent: &[i64],
+        child: &[i64],
+        generation: u64,
+    ) -> Result<()> {
+        for locus in each_locus(self.carried(line)).filter(|&locus| parent[locus] != child[locus]) {
+            let node = *self.heir(line, locus);
+            let step = child[locus] - parent[locus];
+            self.record.changes.push(Change { node, locus: locus as u8, step, generation });
+            self.changes[locus] += 1;
+            if self.changes[locus] > self.most_changes {
+                return Err(locus_too_short(locus, self.most_changes));
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends `other`, which has turned out to be the same individual as `line`.
+    pub fn merge(&mut self, line: Line, other: Line, generation: u64, levels: &[i64]) {
+        let shared = self.carried(line) & self.carried(other);
+        if shared != 0 {
+            let node = self.node_of(line, generation, levels);
+            self.link(line, shared, node);
+            self.link(other, shared, node);
+        }
+        for locus in each_locus(self.carried(other)) {
+            *self.heir(line, locus) = *self.heir(other, locus);
+        }
+        self.set_carried(line, self.carried(line) | self.carried(other));
+        self.set_carried(other, 0);
+        self.unused.push(other);
+    }
+
+    /// Gives the individual a node at all the loci that it carries, and returns that.
+    pub fn pin(&mut self, line: Line, generation: u64, levels: &[i64]) -> Node {
+        let node = self.node_of(line, generation, levels);
+        self.link(line, self.carried(line), node);
+        node
+    }
+
+    /// Makes the individual a sample, so that it is followed at every locus.
+    pub fn sample(&mut self, line: Line, generation: u64, levels: &[i64]) {
+        let node = self.pin(line, generation, levels);
+        self.heirs[line as usize * self.loci..][..self.loci].fill(node);
+        self.set_carried(line, all_loci(self.loci));
+        self.record.samples.push(node);
+    }
+
+    /// The individual's node, which is made if it has none.
+    fn node_of(&mut self, line: Line, generation: u64, levels: &[i64]) -> Node {
+        for locus in each_locus(self.carried(line)) {
+            let heir = *self.heir(line, locus);
+            if self.record.generations[heir as usize] == generation {
+                return heir;
+            }
+        }
+        self.record.generations.push(generation);
+        self.record.levels.extend_from_slice(levels);
+        self.record.generations.len() as Node - 1
+    }
+
+    /// Puts `parent` above the line's heirs at `part`.
+    fn link(&mut self, line: Line, part: Loci, parent: Node) {
+        for locus in each_locus(part) {
+            let child = std::mem::replace(self.heir(line, locus), parent);
+            let left = locus as u8;
+            match self.record.edges.last_mut() {
+                _ if child == parent => (),
+                Some(last) if (last.parent, last.child, last.right) == (parent, child, left) => {
+                    last.right += 1;
+                }
+                _ => self.record.edges.push(Edge { parent, child, left, right: left + 1 }),
+            }
+        }
+    }
+}
+
+pub fn locus_too_short(locus: usize, length: u64) -> Error {
+    Error::Invalid(format!(
+        "locus_length={length} is too short: each mutation needs a site of its own, and the \
+         sample's lines have more than that at locus {locus}. Raise locus_length."
+    ))
+}

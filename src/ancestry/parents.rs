@@ -1,0 +1,232 @@
+//! The classes from which an individual came, given its own and the generation before.
+//!
+//! The expected frequency of its class is a sum over the ways of making it: a copy of the same class,
+//! a mutant of another, or a recombinant. Each way is drawn in proportion to its term.
+
+use super::changes::{Changes, Loci, all_loci, each_locus};
+use super::couples::{Couples, Scene};
+use super::weight::{Urn, Weight};
+use crate::control::Control;
+use crate::error::{Result, require};
+use crate::model::{Model, Rule};
+use crate::population::replay::Frame;
+use crate::random::Random;
+
+/// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists was
+/// expected far more often than 1e-40 times a generation, so no term that matters underflows.
+const MAX_PLAIN_RANGE: f64 = 600.0;
+
+/// A parent's class, and the loci that it gave.
+pub type Source = (usize, Loci);
+
+/// Fills `gains` with each class's ln fitness over that of the first viable one, and tells whether
+/// floats can hold the weights.
+pub fn find_gains(model: &Model, frame: Frame, log_size: f64, gains: &mut Vec<f64>) -> bool {
+    let viable = frame.classes().find(|levels| model.fitness.is_viable(levels));
+    gains.clear();
+    let Some(first) = viable else {
+        gains.resize(frame.len(), f64::NEG_INFINITY);
+        return true;
+    };
+    gains.extend(frame.classes().map(|levels| model.fitness.between(first, levels)));
+    let limit = (MAX_PLAIN_RANGE - log_size) / 2.0;
+    gains.iter().all(|&gain| gain.abs() < limit || gain == f64::NEG_INFINITY)
+}
+
+/// The parents that could have given one locus its level.
+struct Donors<W> {
+    locus: usize,
+    level: i64,
+    urn: Urn<W>,
+}
+
+pub struct Parents<'a, W> {
+    model: &'a Model,
+    changes: &'a Changes,
+    /// Classes share few fitness values, so the last one seen in each slot is remembered.
+    seen: [(f64, W); 256],
+    /// Each class's count times its fitness, and one over their sum.
+    weights: Vec<W>,
+    per_total: W,
+    /// The first `known` are those of this generation, and the rest keep their memory.
+    donors: Vec<Donors<W>>,
+    known: usize,
+
+    // The ways to the class that was weighed last.
+    same: Option<usize>,
+    copied: W,
+    mutants: Urn<W>,
+    mutated: W,
+    recombined: W,
+    donors_by_locus: [usize; Model::MAX_LOCI],
+    couples: Couples<W>,
+}
+
+impl<'a, W: Weight> Parents<'a, W> {
+    pub fn new(model: &'a Model, changes: &'a Changes) -> Self {
+        Self {
+            model,
+            changes,
+            seen: [(0.0, W::ONE); 256],
+            weights: Vec::new(),
+            per_total: W::ONE,
+            donors: Vec::new(),
+            known: 0,
+            same: None,
+            copied: W::ZERO,
+            mutants: Urn::default(),
+            mutated: W::ZERO,
+            recombined: W::ZERO,
+            donors_by_locus: [0; Model::MAX_LOCI],
+            couples: Couples::default(),
+        }
+    }
+
+    /// Turns to the parents in `frame`.
+    pub fn select(&mut self, frame: Frame, gains: &[f64]) {
+        let mut total = W::ZERO;
+        self.weights.clear();
+        self.weights.extend(gains.iter().zip(frame.counts).map(|(&gain, &count)| {
+            let slot = (gain.to_bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as usize;
+            if self.seen[slot].0 != gain {
+                self.seen[slot] = (gain, W::exp(gain));
+            }
+            let weight = W::of(count) * self.seen[slot].1;
+            total = total + weight;
+            weight
+        }));
+        self.per_total = W::ONE / total;
+        self.known = 0;
+    }
+
+    /// Turns to the offspring of the class `child`. Returns the chance with which each is to be handed
+    /// to `draw`; the others are copies of `same`.
+    pub fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64> {
+        let asexual = W::from(1.0 - self.model.r) * self.per_total;
+        let whole = all_loci(frame.loci);
+        self.same = frame.find(child);
+        self.copied = self.same.map_or(W::ZERO, |same| {
+            asexual * (self.weights[same] * self.changes.chance(whole, child, child))
+        });
+        self.find_mutants(frame, child);
+        self.mutated = asexual * self.mutants.total();
+        self.recombined = W::ZERO;
+        if self.model.r > 0.0 {
+            self.recombined = W::from(self.model.r) * self.recombinants(frame, child, control)?;
+        }
+        let others = self.mutated + self.recombined;
+        require(self.copied + others > W::ZERO, "a class has no possible parent")?;
+        control.tick(0, frame.len() as u64)?;
+        Ok((others / (self.copied + others)).to_f64())
+    }
+
+    /// The parents' class with the child's levels.
+    pub fn same(&self) -> Option<usize> {
+        self.same
+    }
+
+    fn find_mutants(&mut self, frame: Frame, child: &[i64]) {
+        /// Looking one class up costs about as much as passing over so many.
+        const LOOKUP_COST: usize = 8;
+        let Self { changes, weights, mutants, same, .. } = self;
+        let whole = all_loci(frame.loci);
+        mutants.clear();
+        let mut add = |class: usize| {
+            mutants.add(class, weights[class] * changes.chance(whole, frame.class(class), child));
+        };
+        match &changes.moves {
+            Some(moves) if LOOKUP_COST * moves.len() < frame.levels.len() => {
+                let mut parent = [0; Model::MAX_LOCI];
+                let parent = &mut parent[..frame.loci];
+                for by in moves.chunks_exact(frame.loci) {
+                    for locus in 0..frame.loci {
+                        parent[locus] = child[locus] - by[locus];
+                    }
+                    frame.find(parent).into_iter().for_each(&mut add);
+                }
+            }
+            _ => (0..frame.len()).filter(|&class| Some(class) != *same).for_each(add),
+        }
+    }
+
+    /// The child's share of all recombinants, or with two parents a bound on it.
+    fn recombinants(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
+        if self.model.rule != Rule::Communal {
+            let Self { model, changes, weights, per_total, couples, .. } = self;
+            let scene = Scene { changes, frame, weights, per_total: *per_total, child };
+            return couples.weigh(model.rule, &scene, control);
+        }
+        let mut share = W::ONE;
+        for (locus, &level) in child.iter().enumerate() {
+            let index = self.find_donors(frame, locus, level);
+            self.donors_by_locus[locus] = index;
+            share = share * (self.donors[index].urn.total() * self.per_total);
+        }
+        Ok(share)
+    }
+
+    fn find_donors(&mut self, frame: Frame, locus: usize, level: i64) -> usize {
+        let known = &self.donors[..self.known];
+        if let Some(index) = known.iter().position(|one| one.locus == locus && one.level == level) {
+            return index;
+        }
+        if self.known == self.donors.len() {
+            self.donors.push(Donors { locus, level, urn: Urn::default() });
+        }
+        let donors = &mut self.donors[self.known];
+        donors.locus = locus;
+        donors.level = level;
+        donors.urn.clear();
+        let (down, up) = self.changes.reach[locus];
+        for (class, (levels, &weight)) in frame.classes().zip(&self.weights).enumerate() {
+            if (down..=up).contains(&(level - levels[locus])) {
+                donors.urn.add(class, weight * self.changes.at(locus, levels[locus], level));
+            }
+        }
+        self.known += 1;
+        self.known - 1
+    }
+
+    /// Fills `sources` with the parents of the `carried` loci of one offspring.
+    pub fn draw(
+        &mut self,
+        frame: Frame,
+        child: &[i64],
+        carried: Loci,
+        sources: &mut Vec<Source>,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<()> {
+        let others = self.mutated + self.recombined;
+        sources.clear();
+        loop {
+            control.tick(0, 16)?;
+            if self.mutated.wins(others, random) {
+                sources.push((self.mutants.draw(random), carried));
+                return Ok(());
+            }
+            if self.model.rule == Rule::Communal {
+                for locus in each_locus(carried) {
+                    let donors = &self.donors[self.donors_by_locus[locus]];
+                    sources.push((donors.urn.draw(random), 1 << locus));
+                }
+                return Ok(());
+            }
+            let Self { changes, weights, per_total, couples, .. } = self;
+            let scene = Scene { changes, frame, weights, per_total: *per_total, child };
+            control.tick(0, frame.levels.len() as u64)?;
+            if let Some(couple) = couples.propose(&scene, random) {
+                let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
+                sources.extend(parts.filter(|&(_, part)| part != 0));
+                return Ok(());
+            }
+            // The proposal lay between the true weight and its bound, so the draw begins anew.
+            if let Some(same) = self.same
+                && self.copied.wins(self.copied + others, random)
+            {
+                sources.push((same, carried));
+                return Ok(());
+            }
+        }
+    }
+}
