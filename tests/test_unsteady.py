@@ -2,12 +2,13 @@
 
 import math
 
+import numpy as np
 import polars as pl
 import pytest
 from matplotlib.figure import Figure
 
 import fishermuller as fm
-from test_analysis import quietly
+from test_analysis import made_up, quietly
 from test_scales import silently
 
 PLAIN = fm.Model(N=1e6, U=1e-4, s=0.05, r=1)
@@ -88,6 +89,19 @@ def test_the_estimators_bound_the_speed_of_a_state_at_rest(model):
     assert abs(row["speed"]) <= 3 * row["speed_se"] < 1e-3
     assert (row["ratio"], row["predicted_ratio"], row["converged"]) == (None, None, False)
     assert silently(fm.estimate_speed, model.replace(N="inf"))["speed"] == 0
+
+
+@pytest.mark.parametrize("epistasis", [None, 2])
+def test_speeds_that_are_zero_to_rounding_have_no_ratio(epistasis):
+    models = fm.grid(SYNERGY, N="inf", epistasis=epistasis, r=[0, 1])
+    runs = pl.concat(made_up(model, np.array([[0, 0, 1e-16 * (1 + model.r)]])) for model in models)
+    assert quietly(fm.speed_ratio, runs)["ratio"].to_list() == [None, None]
+
+
+def test_the_error_shrinks_with_the_steps():
+    model = SLOWING.replace(epistasis=10)
+    row = quietly(fm.speed, made_up(model, np.full((12, 11), 0.5))).row(0, named=True)
+    assert row["speed_se"] == pytest.approx(0.05 * math.exp(-5) / (12 * 8000))
 
 
 def test_a_ratchet_that_fades_is_not_reported_as_converged():

@@ -51,7 +51,11 @@ def checks() -> Iterator[Check]:
     yield _misses("all", found)
     ample = [trial.warned for trial in found if trial.run in ("lengthened", "estimator")]
     detail = f"{sum(ample)} of {len(ample)}"
-    yield "a longer run ends the warnings", sum(ample) <= MOST_WARNED * len(ample), detail
+    yield (
+        "few of the lengthened runs and estimators warn",
+        sum(ample) <= MOST_WARNED * len(ample),
+        detail,
+    )
 
 
 def _hunt(index: int) -> list[Trial]:

@@ -16,7 +16,7 @@ from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import JUMP, Events, scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, TOO_SHORT, extent
 from fishermuller.analysis.transients import deaths, stretch, warn_of_transients
-from fishermuller.model import Model, s_per_locus
+from fishermuller.model import Model, has_epistasis, s_per_locus, tables_per_locus
 from fishermuller.theory._long_run import is_steady, straightened
 from fishermuller.theory._normal_range import mean_squared_range
 
@@ -137,6 +137,8 @@ def _typical_move(model: Model) -> float:
 def _unseen_imbalance(paths: Paths) -> float:
     """What large steps could add. Steps count by their squares, so more of them are large."""
     model = paths.model
+    if has_epistasis(straightened(model)):  # their chance to fix is not known
+        return 0.0
     usual = _typical_move(model)
     factor = mean_squared_range(model.loci) / model.loci
     jumps: Events = tuple(
@@ -148,9 +150,9 @@ def _unseen_imbalance(paths: Paths) -> float:
 
 
 def why_unlike(model: Model) -> str | None:
-    if isinstance(model.landscape, Mapping):
+    if isinstance(model.landscape, Mapping) and model.loci > 1:
         return "a landscape of genotypes gives each locus a part of its own"
-    if isinstance(model.s, tuple) or isinstance((model.landscape or [0])[0], tuple):
+    if isinstance(model.s, tuple) or len(set(tables_per_locus(model))) > 1:
         return "the loci differ in fitness"
     if model.recombination == "crossover" and model.loci > 2 and model.r:
         return "crossover frees the outer loci more than the inner ones"

@@ -23,7 +23,7 @@ from fishermuller.analysis.speeds import (
     transients,
     why_unsettled,
 )
-from fishermuller.analysis.transients import warn_of_transients
+from fishermuller.analysis.transients import is_at_rest, warn_of_transients
 from fishermuller.model import Model
 
 _CONTROLS = {"asexual": asexual_control, "per_locus": per_locus_control}
@@ -84,9 +84,10 @@ def speed_ratio(
 def ratio(
     speeds: dict[Model, Estimate | None], model: Model, control: Model | None
 ) -> tuple[float | None, float | None]:
-    top = speeds[model]
-    bottom = speeds[control] if control else None
-    if top is None or bottom is None:
+    if control is None:
+        return None, None
+    top, bottom = speeds[model], speeds[control]
+    if top is None or bottom is None or is_at_rest(control, bottom):
         return None, None
     value, se = quotient(top, bottom)
     return (1.0, 0.0) if model == control and value is not None else (value, se)

@@ -119,7 +119,16 @@ def slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
 
 def _unseen_speed(paths: Paths) -> float:
     """The speed that large steps could add, which no scatter shows until some have happened."""
-    return allowances.unseen(scales_of(paths.model).jumps, float(paths.change("generation").sum()))
+    time = float(paths.change("generation").sum())
+    return allowances.unseen(scales_of(paths.model).jumps, time) * _diminished(paths)
+
+
+def _diminished(paths: Paths) -> float:
+    """The share of their first effect that steps have left, under diminishing returns."""
+    g = paths.model.epistasis
+    if not isinstance(g, float):
+        return 1.0
+    return math.exp(-max(g * float(paths.at_start("log_mean_fitness").mean()), 0))
 
 
 def _unsettled_speed(paths: Paths) -> float:
@@ -137,7 +146,9 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     # Replicates in which nothing has fixed agree perfectly, yet one might just have. So do those
     # in which the strong steps come at their speed limit and a weak one has yet to fix.
     one_more = scales.step if scales.can_stall or rise.sum() < scales.step else scales.least_step
-    return Estimate(estimate.value, max(estimate.se, one_more / float(time.sum())))
+    return Estimate(
+        estimate.value, max(estimate.se, one_more * _diminished(paths) / float(time.sum()))
+    )
 
 
 def _guess(paths: Paths) -> tuple[float | None, float | None]:

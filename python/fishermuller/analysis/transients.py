@@ -28,8 +28,13 @@ def never_settles(model: Model) -> bool:
 
 def is_transient(model: Model, speed: Estimate) -> bool:
     """Whether a measured speed is only that of its stretch of time, and not of a state at rest."""
-    moves = abs(speed.value) > 3 * (speed.se or 0) + 1e-12 * scales_of(model).step
-    return never_settles(model) or (moves and not is_steady(model))
+    return never_settles(model) or not (is_steady(model) or is_at_rest(model, speed))
+
+
+def is_at_rest(model: Model, speed: Estimate) -> bool:
+    """Whether the speed is zero, to rounding or, where fitness levels off, within its error."""
+    chance = 0 if is_steady(model) or never_settles(model) else 3 * (speed.se or 0)
+    return abs(speed.value) <= chance + 1e-12 * scales_of(model).step
 
 
 def stretch(name: str, start: int, end: int) -> str:
@@ -54,4 +59,5 @@ def warn_of_transients(
 def _heading(model: Model) -> str:
     if model.sites:
         return _RUNS_OUT
-    return _NOT_STEADY if keeps_rising(model) else _LEVELS_OFF
+    fades = isinstance(model.epistasis, float) and model.epistasis < 0
+    return _NOT_STEADY if fades or keeps_rising(model) else _LEVELS_OFF
