@@ -15,7 +15,7 @@ from fishermuller._system.memory import memory_budget
 from fishermuller.cli import main
 from fishermuller.sweeps import scheduling
 from fishermuller.sweeps.folder import Folder
-from fishermuller.sweeps.workers import open_workers
+from fishermuller.sweeps.workers import Call, open_workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -79,6 +79,25 @@ def test_a_task_s_budget_comes_from_its_worker_s_limit(cluster):
     budgets.append(client.submit(memory_budget).result())  # as in a task of the user's own
     # Half of what the worker leaves of the 0.8 GB at which it pauses.
     assert all(0.1e9 < budget < 0.4e9 for budget in budgets)
+
+
+def test_a_failure_while_a_result_is_fetched_is_not_lost(cluster, monkeypatch):
+    """As when the worker that holds the result dies, and so do those that make it again."""
+    client, _ = cluster
+    gather, errors = client._gather, [distributed.KilledWorker("key", None, 3)]
+
+    async def fails_once(*given, **more):
+        result = await gather(*given, **more)
+        if errors:
+            raise errors.pop()
+        return result
+
+    monkeypatch.setattr(client, "_gather", fails_once)
+    monkeypatch.setattr("fishermuller.sweeps.workers.CALM_SECONDS", 0)
+    with open_workers(client, None) as workers:
+        workers.submit(Call(lambda task, _limits: task + 1, 1, str, 1))
+        (call,) = until(lambda: list(workers.wait()), 60)
+    assert (call.result, call.losses) == (2, 1)
 
 
 def test_a_backlog_makes_the_scheduler_ask_for_more_workers(cluster, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """Where tasks run: threads of this process, any executor, or a Dask cluster."""
 
+import asyncio
 import math
 import secrets
 import sys
@@ -59,8 +60,10 @@ class Pool:
 
     def submit(self, function: Function, task: Any, at_once: int, priority: float) -> Future[Any]:
         """No more than `at_once` tasks will run while this one does."""
-        run = partial(run_task, function, self._session, self.neighbours, at_once)
-        return self._executor.submit(run, task)
+        return self._executor.submit(self._runner(function, at_once), task)
+
+    def _runner(self, function: Function, at_once: int) -> Callable[[Any], Any]:
+        return partial(run_task, function, self._session, self.neighbours, at_once)
 
 
 def run_task(function: Function, session: str, neighbours: int, at_once: int, task: Any) -> Any:
@@ -98,7 +101,7 @@ class _Cluster(Pool):
             raise ValueError(
                 "executor must be a blocking Dask Client, got one with asynchronous=True"
             )
-        super().__init__(client.get_executor(pure=False), 1)
+        super().__init__(client, 1)
         self._client = client
         self._limit = limit
         self._threads: dict[str, int] = {}
@@ -130,8 +133,14 @@ class _Cluster(Pool):
             notify(f"Waiting for workers: the Dask scheduler at {address} has none.")
 
     def submit(self, function: Function, task: Any, at_once: int, priority: float) -> Future[Any]:
-        with sys.modules["dask"].annotate(priority=priority):
-            return super().submit(function, task, at_once, priority)
+        run = self._runner(function, at_once)
+        theirs = self._client.submit(run, task, pure=False, priority=priority)
+        # Not `get_executor`, whose futures never end if a result is lost on its way and the task
+        # then fails.
+        gather = self._client.gather(theirs, asynchronous=True)
+        ours = asyncio.run_coroutine_threadsafe(gather, self._client.loop.asyncio_loop)
+        ours.add_done_callback(lambda done: done.cancelled() and theirs.cancel())
+        return ours
 
 
 @contextmanager
