@@ -1,0 +1,1 @@
+"""From a lab's table to a frame of measurements."""

@@ -1,0 +1,140 @@
+"""What one cell says: nothing, a name or a number."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fishermuller._inputs.checks import MAX_COUNT, is_number, show
+
+_MISSING = {
+    *("", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "nd", "n.d.", "missing"),
+    *("-", "--", ".", "?", "#n/a", "#div/0!", "#num!", "#value!", "#ref!"),
+}
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    | dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
+    | {"\u2019": "'"}
+)
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+# For each decimal mark. Digits may be grouped by the other mark, by spaces or by apostrophes.
+_NUMERALS = {
+    mark: re.compile(
+        rf"([+-]?)(\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}](\d*))?([eE][+-]?\d+)?"
+    )
+    for mark, other in _OTHER.items()
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    value: Any
+    sheet: str
+    row: int
+    column: str
+
+    def error(self, cause: str) -> ValueError:
+        where = "header" if self.row < 0 else f"row {self.row}"
+        return ValueError(f"{self.sheet}, {where}, column {show(self.column)}: {cause}")
+
+
+def text(value: Any) -> str:
+    """A cell as text, without stray spaces. The number 1.0 is "1"."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return " ".join(unicodedata.normalize("NFC", str(value)).translate(_PLAIN).split())
+
+
+def key(value: Any) -> str:
+    """What two spellings of one name share."""
+    return unicodedata.normalize("NFKC", text(value)).replace(" ", "").casefold()
+
+
+def is_missing(value: Any) -> bool:
+    return text(value).casefold() in _MISSING
+
+
+def decimals(cells: Sequence[Cell]) -> tuple[list[float], str | None]:
+    """Fitnesses, and their decimal mark if any shows. None is in the thousands: 1,052 is 1.052."""
+    values = []
+    first: dict[str, Cell] = {}
+    for cell in cells:
+        written = "" if is_number(cell.value) else text(cell.value)
+        marks = [character for character in written if character in _OTHER]
+        mark = marks[-1] if marks else "."
+        value = _read(cell, mark)
+        if value is None:
+            raise _no_number(cell)
+        if marks:
+            first.setdefault(mark, cell)
+        if len(first) > 1:
+            other = first[_OTHER[mark]]
+            raise cell.error(
+                f"{show(written)} has a decimal {_NAMES[mark]}, but {show(other.value)} in row "
+                f"{other.row} has a {_NAMES[_OTHER[mark]]}. Use one of them throughout."
+            )
+        values.append(value)
+    return values, next(iter(first), None)
+
+
+def wholes(cells: Sequence[Cell], what: str, mark: str | None, delimiter: str | None) -> list[int]:
+    """Generations or counts. `mark` is the table's decimal mark, if its fitnesses show one."""
+    readings = [{m: _read(cell, m) for m in _OTHER} for cell in cells]
+    # Whoever writes 500 without decimals does not write 1.000 for 1.
+    bare = any(is_number(cell.value) or text(cell.value).isdecimal() for cell in cells)
+    values = []
+    for cell, reading in zip(cells, readings, strict=True):
+        found = {value for value in reading.values() if value is not None}
+        if not found:
+            raise _no_number(cell)
+        value = found.pop() if len(found) == 1 else _settle(cell, reading, mark, bare, delimiter)
+        if value < 0:
+            raise cell.error(f"{what} cannot be negative, got {text(cell.value)}")
+        if value != int(value) or value > MAX_COUNT:
+            raise cell.error(f"{what} must be a whole number up to 2**53, got {text(cell.value)}")
+        values.append(int(value))
+    return values
+
+
+def _settle(
+    cell: Cell, reading: dict[str, Any], mark: str | None, bare: bool, delimiter: str | None
+) -> float:
+    """A numeral such as 1,500, whose one mark may set off thousands or decimals."""
+    written = text(cell.value)
+    own = "," if "," in written else "."
+    small: float = reading[own]
+    large: float = reading[_OTHER[own]]
+    likely = written.endswith("0") or (own == "," and delimiter != ";")
+    if mark == own:
+        if not bare and small.is_integer():
+            return small
+    elif mark or own == delimiter or (bare and likely):
+        return large
+    raise cell.error(
+        f"{show(written)} may be {small:g} or {large:g}. Write whole numbers without a "
+        f"{_NAMES[own]}."
+    )
+
+
+def _read(cell: Cell, mark: str) -> float | None:
+    if is_number(cell.value):
+        value = float(cell.value)
+    else:
+        match = _NUMERALS[mark].fullmatch(text(cell.value).removeprefix("'"))
+        if not match or not (match[2] or match[3]):
+            return None
+        sign, whole, fraction, exponent = match.groups("")
+        value = float(f"{sign}{''.join(filter(str.isdecimal, whole))}.{fraction}{exponent}")
+    return value if math.isfinite(value) else None
+
+
+def _no_number(cell: Cell) -> ValueError:
+    return cell.error(
+        f"{show(cell.value)} is not a finite number. Leave the cell empty, or write NA, where "
+        "nothing was measured."
+    )

@@ -1,0 +1,228 @@
+"""`read_experiment`."""
+
+import math
+import os
+import re
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from fishermuller._inputs import checks as check
+from fishermuller._inputs.paths import parse_path, path_text
+from fishermuller._system.fork import require_polars
+from fishermuller.errors import SizeLimitError
+from fishermuller.fitting.reading import sheets
+from fishermuller.fitting.reading.cells import Cell, decimals, is_missing, key, text, wholes
+from fishermuller.fitting.reading.layout import Layout, Wanted, find
+
+SCHEMA = pl.Schema(
+    {
+        "population": pl.String(),
+        "generation": pl.Int64(),
+        "log_fitness": pl.Float64(),
+        "mutations": pl.Int64(),
+    }
+)
+MAX_MEASUREMENTS = 200_000
+
+# What multiplies the logarithm of a ratio.
+_FACTORS = {"relative": 1.0, "growth_ratio": math.log(2)}
+_SCALES = ("log", *_FACTORS)
+_STATISTICS = {"mean", "average", "avg", "median", "stdev", "std", "sum", "total"}
+
+
+def read_experiment(
+    source: Any,
+    *,
+    generation: str = "generation",
+    population: str | None = None,
+    fitness: str | None = None,
+    scale: str | None = None,
+    mutations: str | None = None,
+) -> pl.DataFrame:
+    """Read the measurements of an evolution experiment, for `fit`.
+
+    A long table has a row for each measurement. A wide one has a row for each population and a
+    column for each generation, headed `500` or `gen 500`; its cells are fitnesses if `scale` is
+    given, and counts if `mutations` is. Names are matched without regard to spaces and case.
+
+    Args:
+        source: A CSV, TSV or xlsx file, or a Polars or pandas frame.
+        generation: The column of generations since the ancestor.
+        population: The column that names the populations. By default "population"; a long table
+            without that column is one population.
+        fitness: The column of fitnesses against the ancestor; "fitness" if only `scale` is given.
+        scale: What a fitness is. "log" is ln fitness per generation, "relative" is fitness per
+            generation, and "growth_ratio" is a ratio W of growth rates in doubling cells, which
+            becomes ln 2 ln W.
+        mutations: The column with the number of mutations in one sequenced clone.
+
+    Returns:
+        `population`, `generation`, `log_fitness` and `mutations`, null where not measured. Rows
+        with no measurement are left out. `pl.concat` joins the frames of several files.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> import polars as pl
+        >>> table = pl.DataFrame({"line": ["A", "B"], "0": [0.0, 0.01], "500": [0.08, None]})
+        >>> fm.read_experiment(table, population="line", scale="log").rows()
+        [('A', 0, 0.0, None), ('A', 500, 0.08, None), ('B', 0, 0.01, None)]
+    """
+    require_polars()
+    scale = None if scale is None else check.choice("scale", scale, _SCALES)
+    wanted = _wanted(generation, population, fitness, scale, mutations)
+    if frame := sheets.of_frame(source):
+        layout = find(frame.name, [frame], wanted)
+    elif isinstance(source, str | os.PathLike):
+        path = parse_path("source", source)
+        layout = find(path_text(path), sheets.of_file(path), wanted)
+    else:
+        raise TypeError(
+            f"source must be a path, or a Polars or pandas frame, got {check.show(source)}"
+        )
+    if layout.doubtful:
+        warnings.warn(
+            f"{layout.sheet.name}: left out the columns {', '.join(layout.doubtful[:10])}, whose "
+            "titles are not generations",
+            stacklevel=2,
+        )
+
+    names, times = [], []
+    measured: dict[str, dict[int, Cell]] = {"fitness": {}, "mutations": {}}
+    for index, (name, time, values) in enumerate(_measurements(layout)):
+        if index == MAX_MEASUREMENTS:
+            raise SizeLimitError(
+                f"{layout.sheet.name} is past the limit of {MAX_MEASUREMENTS:,} measurements. "
+                "Keep fewer generations."
+            )
+        names.append(name)
+        times.append(time)
+        for role, cell in values.items():
+            measured[role][index] = cell
+    for role, name in wanted.values.items():
+        if not measured[role]:
+            raise ValueError(f"{layout.sheet.name} has no values for {role}={check.show(name)}")
+
+    fitnesses, mark = decimals(list(measured["fitness"].values()))
+    logs = map(_log_fitness, measured["fitness"].values(), fitnesses, [scale] * len(fitnesses))
+    style = (mark, layout.sheet.delimiter)
+    counts = wholes(list(measured["mutations"].values()), "a count of mutations", *style)
+    log_at = dict(zip(measured["fitness"], logs, strict=True))
+    count_at = dict(zip(measured["mutations"], counts, strict=True))
+    columns = {
+        "population": _one_spelling(names),
+        "generation": wholes(times, "a generation", *style),
+        "log_fitness": [log_at.get(index) for index in range(len(names))],
+        "mutations": [count_at.get(index) for index in range(len(names))],
+    }
+    return pl.DataFrame(columns, schema=SCHEMA)
+
+
+def _wanted(generation: Any, population: Any, fitness: Any, scale: Any, mutations: Any) -> Wanted:
+    if scale is not None:
+        fitness = "fitness" if fitness is None else fitness
+    elif fitness is not None or mutations is None:
+        raise ValueError(
+            ("a fitness needs its scale" if fitness else "give mutations, or fitness and its scale")
+            + ': "log" for ln fitness per generation, "relative" for fitness per generation, or '
+            '"growth_ratio" for a ratio of growth rates from a competition'
+        )
+    values = {"fitness": fitness, "mutations": mutations}
+    values = {role: name for role, name in values.items() if name is not None}
+    given = {"generation": generation, **values}
+    if population is not None:
+        given["population"] = population
+    roles: dict[str, str] = {}
+    for role, name in given.items():
+        if not isinstance(name, str):
+            raise TypeError(f"{role} must be the name of a column, got {check.show(name)}")
+        if not key(name):
+            raise ValueError(f"{role} must be the name of a column, got {check.show(name)}")
+        if (other := roles.setdefault(key(name), role)) != role:
+            raise ValueError(f"{other} and {role} name the same column, {check.show(name)}")
+    return Wanted(generation, population, values)
+
+
+def _measurements(layout: Layout) -> Iterator[tuple[str, Cell, dict[str, Cell]]]:
+    """The population, the generation and the values of each."""
+    header = list(map(key, layout.header))
+    used = [i for i in (layout.population, layout.generation, *layout.values) if i is not None]
+    count = 0
+    for number, cells in layout.sheet.rows():
+        if number <= layout.row:
+            continue
+        if layout.sheet.delimiter:
+            _check_split(layout, number, cells, used)
+        row = {i: _cell(layout, number, cells, i) for i in used}
+        values = {i: row[i] for i in layout.values if not is_missing(row[i].value)}
+        if not values or all(key(row[i].value) == header[i] for i in used):  # or the header again
+            continue
+        count += 1
+        if layout.population is not None:
+            name = _name(row[layout.population])
+        else:
+            name = str(count if layout.generation is None else 1)
+        if layout.generation is None:
+            for i, cell in values.items():
+                yield name, layout.labels[i], {layout.values[i]: cell}
+        elif is_missing(row[layout.generation].value):
+            raise row[layout.generation].error("this measurement has no generation")
+        else:
+            yield name, row[layout.generation], {layout.values[i]: c for i, c in values.items()}
+
+
+def _cell(layout: Layout, number: int, cells: Sequence[Any], place: int) -> Cell:
+    value = cells[place] if place < len(cells) else None
+    return Cell(value, layout.sheet.name, number, layout.header[place])
+
+
+def _check_split(layout: Layout, number: int, cells: Sequence[str], used: list[int]) -> None:
+    """Refuse a line of text whose cells may have slipped out of their columns."""
+    where = f"{layout.sheet.name}, row {number}"
+    delimiter = layout.sheet.delimiter or ""
+    width = len(layout.header)
+    if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
+        raise ValueError(f"{where}: a quote is left open, and takes in the rows below it")
+    if len(cells) <= width or cells[0].startswith("#"):
+        return
+    # A delimiter that only ends the line does no harm.
+    halves = any(cells[i].lstrip("+-").isdecimal() and cells[i + 1].isdecimal() for i in used)
+    if any(map(text, cells[width:])) or (halves and delimiter == ","):
+        raise ValueError(
+            f"{where}: {len(cells)} cells stand under {width} columns. A number or a name that "
+            f"holds {delimiter!r} needs quotes."
+        )
+
+
+def _name(cell: Cell) -> str:
+    name = text(cell.value)
+    if not name:
+        raise cell.error("this measurement has no population. Fill in every row, also merged ones.")
+    if key(name) in _STATISTICS:
+        raise cell.error(
+            f"{check.show(name)} looks like a summary of the populations. Delete the row, or "
+            "rename the population."
+        )
+    return re.sub(r" ?([^\w ]|_) ?", r"\1", name)  # "Ara + 1" is "Ara+1" in another file
+
+
+def _one_spelling(names: list[str]) -> list[str]:
+    """Each population's commonest."""
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for name, count in Counter(names).items():
+        spellings[key(name)][name] = count
+    best = {name: group.most_common(1)[0][0] for group in spellings.values() for name in group}
+    return [best[name] for name in names]
+
+
+def _log_fitness(cell: Cell, value: float, scale: str | None) -> float:
+    if scale not in _FACTORS:
+        return value
+    if value <= 0:
+        raise cell.error(
+            f'a ratio must be above zero, got {text(cell.value)}. Logarithms need scale="log".'
+        )
+    return _FACTORS[scale] * math.log(value)

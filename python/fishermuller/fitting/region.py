@@ -1,0 +1,78 @@
+"""The places that no emulator has ruled out, and importance samples of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from fishermuller.fitting.observations import Floats, Integers
+
+_KERNELS = 192
+
+
+@dataclass(frozen=True)
+class Cloud:
+    places: Floats
+    log_weights: Floats
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return np.asarray(weights / weights.sum())
+
+    @property
+    def effective_size(self) -> float:
+        return float(1 / np.sum(self.weights**2))
+
+    def times(self, log_factor: Floats) -> "Cloud":
+        return Cloud(self.places, self.log_weights + log_factor)
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        """Systematic resampling, shuffled."""
+        marks = (np.arange(count) + random.random()) / count
+        chosen = np.searchsorted(self.weights.cumsum(), marks).clip(max=len(self.places) - 1)
+        return np.asarray(self.places[random.permutation(chosen)])
+
+    def draw_distinct(self, count: int, random: np.random.Generator) -> Floats:
+        """Each draw moves a hundredth of the way to another, since equal models would run once."""
+        places = self.draw(count, random)
+        return places + random.uniform(0, 0.01, (count, 1)) * (np.roll(places, 1, axis=0) - places)
+
+
+class Region:
+    """It begins as the whole prior. `cloud` is uniform within it."""
+
+    def __init__(self, dimensions: int, random: np.random.Generator) -> None:
+        self._random = random
+        self._cuts: list[tuple[Callable[[Floats], Floats], float]] = []
+        places = stats.qmc.Sobol(dimensions, seed=random).random(4096 if dimensions < 5 else 8192)
+        self._size = len(places)
+        self.cloud = Cloud(places, np.zeros(len(places)))
+
+    def holds(self, places: Floats) -> Integers:
+        """The indices of those inside."""
+        inside = np.flatnonzero(np.all((places >= 0) & (places <= 1), axis=1))
+        for score, least in reversed(self._cuts):
+            inside = inside[score(places[inside]) >= least]
+        return inside
+
+    def cut(self, score: Callable[[Floats], Floats], least: float, kept: Cloud) -> None:
+        """Leave only the places with that score. `kept` is what remains of the cloud."""
+        self._cuts.append((score, least))
+        self.cloud = self.around(kept, self._size)
+
+    def around(self, guide: Cloud, count: int) -> Cloud:
+        """About `count` places, weighted to be uniform, and mostly where `guide` has its weight."""
+        kernels = stats.gaussian_kde(guide.draw(_KERNELS, self._random).T, bw_method=0.5)
+        batches: list[Floats] = []
+        wanted = count
+        while sum(map(len, batches)) < count / 2 and len(batches) < 8:
+            places = kernels.resample(wanted, seed=self._random).T
+            batches.append(places[self.holds(places)])
+        places = np.concatenate(batches)
+        log_weights = -np.log(kernels.pdf(places.T))
+        # Truncated as by Ionides (2008), so that no single place carries the sample.
+        most = math.log(np.exp(log_weights).mean() * math.sqrt(len(places)))
+        return Cloud(places, np.minimum(log_weights, most))

@@ -1,0 +1,260 @@
+"""Fits of small experiments. How often their intervals are right is in verification/fitting.py."""
+
+import pickle
+import signal
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import fishermuller as fm
+from fishermuller.cli import main
+from fishermuller.fitting import observations, simulating
+from fishermuller.fitting.prior import make_prior
+from fishermuller.sweeps.workers import open_workers
+
+MODEL = fm.Model(N=1e4, U=2e-5, s=0.1, loci=1)
+BOUNDS = {"U": (1e-7, 1e-3), "s": (0.01, 0.5)}
+
+
+def measured(model=MODEL, populations=8, noise=0.01):
+    runs = fm.simulate(model, generations=400, replicates=populations, record_every=50, seed=1)
+    errors = np.random.default_rng(1).normal(0, noise, len(runs))
+    values = pl.col("log_mean_fitness") + errors
+    return runs.select("generation", population="replicate", log_fitness=values)
+
+
+def quiet_fit(data, model=MODEL, **settings):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = fm.fit(data, model, **{"vary": BOUNDS, "seed": 1, "threads": 1} | settings)
+    assert tuple(str(warning.message) for warning in caught) == fit.warnings
+    return fit
+
+
+def near(fit, name, truth):
+    """Within four standard deviations of the posterior."""
+    logs = np.log(fit.samples[name].to_numpy())
+    return abs(logs.mean() - np.log(truth)) < 4 * logs.std()
+
+
+def says(fit, text):
+    return any(text in note for note in fit.warnings)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return quiet_fit(measured())
+
+
+def test_the_parameters_are_found(fit):
+    assert fit.summary.columns == ["parameter", "median", "low", "high", "informed"]
+    assert fit.summary["parameter"].to_list() == fit.samples.columns == ["U", "s", "noise"]
+    assert fit.summary["informed"].all()
+    assert near(fit, "U", 2e-5) and near(fit, "s", 0.1) and near(fit, "noise", 0.01)
+    assert fit.summary["high"][1] < 2 * fit.summary["low"][1]
+    assert fit.converged
+    assert fit.warnings == ()
+
+
+def test_models_are_the_samples_and_all_differ(fit):
+    models = pickle.loads(pickle.dumps(fit)).models(4000)
+    assert len(set(models)) == 4000
+    assert models[7] == MODEL.replace(U=fit.samples["U"][7], s=fit.samples["s"][7])
+    with pytest.raises(ValueError, match="count must be a whole number from 1 to 4000"):
+        fit.models(4001)
+
+
+def test_neutral_counts_give_the_posterior_of_a_poisson_rate():
+    counts = np.random.default_rng(1).poisson(8, 20)
+    data = pl.DataFrame({"population": range(20), "generation": 100, "mutations": counts})
+    data = pl.concat([data, data.head(1).with_columns(generation=pl.lit(0, pl.Int32))])
+    fit = quiet_fit(data, MODEL.replace(U=0), vary={"neutral_rate": (0.001, 1)})
+    exact = stats.gamma(counts.sum(), scale=1 / 2000).ppf([0.5, 0.025, 0.975])
+    error = 0.07 * (exact[2] - exact[1])  # what `converged` promises
+    assert fit.summary.row(0)[1:4] == pytest.approx(exact, abs=3 * error)
+
+
+def test_the_scatter_tells_few_large_steps_from_many_small_ones():
+    data = measured(MODEL.replace(U=2e-6, s=0.25), populations=12)
+    mean = pl.col("log_fitness").mean().over("generation")
+    smooth = quiet_fit(data.with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3))
+    assert smooth.samples["s"].quantile(0.975) < quiet_fit(data).samples["s"].quantile(0.025)
+
+
+def test_flat_data_give_no_estimate():
+    fit = quiet_fit(measured(MODEL.replace(U=0)), vary={"U": (1e-9, 1e-5), "r": (0, 1)})
+    assert says(fit, "U presses on its lower bound")
+    assert says(fit, "r is not informed")
+    assert not fit.summary.filter(parameter="r")["informed"].item()
+    assert fit.samples["r"].median() == pytest.approx(0.5, abs=3 * 0.07)  # the prior is uniform
+
+
+def test_epistasis_left_out_is_flagged():
+    fast = MODEL.replace(U=1e-3)
+    fit = quiet_fit(measured(fast.replace(epistasis=4)), fast, vary={"s": (0.01, 0.5)})
+    assert fit.p_value < 0.01
+    assert says(fit, "the model does not fit")
+
+
+def test_a_fitness_that_is_not_against_the_ancestor_is_flagged():
+    data = measured().with_columns(pl.col("log_fitness") + 0.2 * (pl.col("generation") == 0))
+    assert says(quiet_fit(data, vary={"s": (0.01, 0.5)}), "at generation 0")
+
+
+def test_work_that_ran_out_is_told():
+    fit = quiet_fit(measured(), max_work=1)
+    assert not fit.converged
+    assert says(fit, "so the result is the prior")
+    assert not fit.summary["informed"].any()
+    assert len(fm.plot.fit(fit, ax=Figure().subplots(2))) == 2
+
+
+def test_a_seed_gives_one_answer_however_it_is_run():
+    data = measured(populations=4)
+    vary = {"s": (0.01, 0.5)}
+    alone = quiet_fit(data, vary=vary)
+    shuffled = data.sample(fraction=1, shuffle=True, seed=1)
+    assert quiet_fit(shuffled, vary=vary, threads=3).samples.equals(alone.samples)
+    with ThreadPoolExecutor(2) as pool:
+        assert quiet_fit(data, vary=vary, executor=pool).samples.equals(alone.samples)
+
+
+def test_a_simulated_experiment_has_the_layout_of_the_data():
+    # Every genome mutates in every generation, so each value is known from its generation.
+    model = fm.Model(N=10, U=1, s=0.5, loci=1, effects={2: 1})
+    rows = [("a", 3, 0.0, 1), ("a", 3, 0.0, 1), ("a", 9, 0.0, None), ("b", 4, None, 1)]
+    rows += [("B ", 4, None, 1), ("b", 4, None, 1), ("b", 2, 0.0, None), ("c", 9, None, 1)]
+    columns = ["population", "generation", "log_fitness", "mutations"]
+    data = observations.observe(pl.DataFrame(rows, columns, orient="row"))
+    prior = make_prior(model, {"N": (10, 20)}, data)
+    with open_workers(None, 1) as workers:
+        truths, _ = simulating.Simulator(data, prior, 1, workers, None)(np.full((2, 2), 0.5))
+    assert truths.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9])] * 2
+
+
+def test_ctrl_c_ends_a_fit():
+    code = """
+import signal, polars as pl, fishermuller as fm
+signal.signal(signal.SIGINT, signal.default_int_handler)
+data = pl.DataFrame({"population": "a", "generation": [1, 10**12], "log_fitness": 0.0})
+try:
+    fm.fit(data, fm.Model(N=1e9, U=1e-3, s=0.1), vary={"s": (0.1, 1)}, progress=True, threads=1)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
+        try:
+            assert b"experiments" in child.stderr.read(20)  # the bar
+            with pytest.raises(subprocess.TimeoutExpired):
+                child.wait(0.5)
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=60)[0] == b"stopped\n"
+        finally:
+            child.kill()
+
+
+DATA = pl.DataFrame({"population": "a", "generation": [0, 5], "log_fitness": [0.0, 0.1]})
+
+
+@pytest.mark.parametrize(
+    "changes, error, message",
+    [
+        ({"data": DATA.tail(1)}, ValueError, "a single time point, 5"),
+        ({"data": DATA.with_columns(-pl.col("generation"))}, ValueError, "row 1: generation"),
+        ({"data": DATA.with_columns(log_fitness=np.inf)}, ValueError, "row 0: log_fitness"),
+        ({"data": DATA.with_columns(mutations=0.5)}, ValueError, "mutations must be a whole"),
+        ({"data": DATA.drop("log_fitness")}, ValueError, "must have the columns"),
+        ({"data": "lines.csv"}, TypeError, "a frame from fm.read_experiment"),
+        (
+            {"data": pl.DataFrame({"population": 1, "generation": range(20_002), "mutations": 0})},
+            fm.SizeLimitError,
+            "the limit is 20,000",
+        ),
+        ({"model": [MODEL]}, TypeError, "one Model"),
+        (
+            {"model": MODEL.replace(loci=2, s=[0.1, 0.2])},
+            ValueError,
+            "s can only vary if it is one",
+        ),
+        (
+            {"model": MODEL.replace(N="inf"), "data": DATA.with_columns(mutations=1)},
+            ValueError,
+            "need a finite N",
+        ),
+        ({"vary": {}}, ValueError, "at least one"),
+        ({"vary": {"u": (1e-6, 1e-3)}}, ValueError, "the nearest is 'U'"),
+        ({"vary": {"U": 1e-3}}, TypeError, "must be a pair"),
+        ({"vary": {"U": (1e-3, 1e-6)}}, ValueError, "bounds of U are reversed"),
+        ({"vary": {"U": (1e-3, 1e-3)}}, ValueError, "are both 0.001"),
+        ({"vary": {"U": (1e-3, np.nan)}}, ValueError, "each bound of U"),
+        ({"vary": {"U": (1e-3, 2)}}, ValueError, "invalid at the bounds U=2"),
+        ({"vary": {"epistasis": (-1, 1)}}, ValueError, "invalid at the bounds epistasis=-1"),
+        ({"vary": {"neutral_rate": (-1, 1)}}, ValueError, "each bound of neutral_rate"),
+        ({"max_work": 0}, ValueError, "max_work"),
+        ({"executor": "dask"}, TypeError, "executor"),
+    ],
+)
+def test_bad_input_is_refused_before_any_simulation(changes, error, message, monkeypatch):
+    monkeypatch.setattr(simulating, "fitness_and_changes", None)
+    with pytest.raises(error, match=message):
+        fm.fit(**{"data": DATA, "model": MODEL, "vary": BOUNDS} | changes)
+
+
+def test_the_plot_has_the_data_within_its_bands_and_the_posterior(fit):
+    curves, posterior = fm.plot.fit(fit, ax=Figure().subplots(2))
+    points = curves.lines[-1].get_xydata()
+    assert len(points) == 8 * 8
+    earlier = points[points[:, 0] < 400]  # the last lie on the band's edge
+    assert curves.collections[0].get_paths()[0].contains_points(earlier).mean() > 0.8
+    assert posterior.get_xlim() == BOUNDS["U"]
+    assert posterior.lines[0].get_xydata()[0].tolist() == list(fit.samples.row(0)[:2])
+    with pytest.raises(TypeError, match=r"the result of fm\.fit"):
+        fm.plot.fit(fit.summary)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    measured().write_csv("lines.csv", separator=";", decimal_comma=True)
+
+    def run(options):
+        with pytest.raises(SystemExit) as ending:
+            main(f"fit lines.csv --fitness log_fitness --N 1e4 --loci 1 {options}".split())
+        return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_command_prints_the_summary_and_the_warnings(command, tmp_path):
+    options = "--scale log --U 2e-5 --vary s=0.01:0.1 --seed 1 --out s.csv --plot fit.png"
+    code, out, err = command(options)
+    assert code == 0
+    median = pl.read_csv("s.csv")["s"].median()
+    assert f"s {median:.3g} " in " ".join(out.split())
+    assert "converged: yes, seed: 1" in out
+    assert "Warning: the posterior of s presses on its upper bound" in err
+    assert (tmp_path / "fit.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ("--U 1e-5 --vary s=0.01:0.1", "needs its scale"),
+        ("--scale log --U 1e-5 --vary s=0.01", "NAME=LOW:HIGH"),
+        ("--scale log --U 1e-5 --vary s=1:2 --vary s=1:3", "s twice"),
+        ("--scale log --vary s=0.01:0.1", "--U is missing"),
+        ("--scale log --U 1e-5,1e-4 --vary s=0.01:0.1", "one model"),
+        ("--scale log --U 1e-5 --vary s=0.01:0.1 --out lines.csv", "would overwrite the data"),
+    ],
+)
+def test_the_command_refuses(command, options, message):
+    code, out, err = command(options)
+    assert (code, out) == (2, "")
+    assert message in err

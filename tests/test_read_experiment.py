@@ -1,0 +1,238 @@
+"""A table as a lab saves it reads like a clean one, or gets a message that says where and why."""
+
+import math
+import zipfile
+
+import pandas as pd
+import polars as pl
+import pytest
+import xlsxwriter
+
+import fishermuller as fm
+from fishermuller.fitting.reading import experiment, sheets
+
+NAMES = {"population": "Line", "fitness": "W", "scale": "relative", "mutations": "Hits"}
+HEADER = ["Line", "Generation", "W", "Hits"]
+ROWS = [
+    ["Ara-1", 0, 1.0, 0],
+    ["Ara-1", 500, 1.052, None],
+    ["Ara-1", 12000, 1.25, 1203],
+    ["Lignée B", 0, 0.98, 0],
+    ["Lignée B", 1500, None, 7],
+    ["Lignée B", 12000, 1.301, 30],
+]
+CLEAN = [(name, time, w and math.log(w), hits) for name, time, w, hits in ROWS]
+
+
+def cells(decimal=".", thousands="", missing="", pad=""):
+    def cell(value):
+        if isinstance(value, float):
+            value = f"{value:.3f}".replace(".", decimal)
+        elif isinstance(value, int):
+            value = f"{value:,}".replace(",", thousands)
+        return pad + (missing if value is None else value) + pad
+
+    return [[cell(value) for value in row] for row in [HEADER, *ROWS]]
+
+
+def lines(rows, delimiter=",", end="\n"):
+    quoted = [[f'"{cell}"' if delimiter in cell else cell for cell in row] for row in rows]
+    return "".join(delimiter.join(row) + end for row in quoted)
+
+
+def book(path, *tables, corner=(0, 0)):
+    with xlsxwriter.Workbook(path) as workbook:
+        for table in tables:
+            sheet = workbook.add_worksheet()
+            for index, row in enumerate(table):
+                sheet.write_row(corner[0] + index, corner[1], row)
+    return path
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **names):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return fm.read_experiment(path, **(names or NAMES))
+
+    return read
+
+
+TITLED = [["Fitness, 2024", "by line"], [], *cells()[:3], [], ["", ""], *cells()[3:], ["A note"]]
+SHOUTED = [[" LINE", "generation ", "w", "HITS"], *cells()[1:3], ["ara - 1", *cells()[3][1:]]]
+SAVED = {
+    "clean": cells(),
+    "decimal commas": cells(decimal=","),
+    "thousands commas": cells(thousands=","),
+    "thousands points": cells(decimal=",", thousands="."),
+    "thousands spaces": cells(decimal=",", thousands="\u00a0"),
+    "thousands apostrophes": cells(thousands="'"),
+    "NA": cells(missing="NA"),
+    "error cells": cells(missing="#DIV/0!"),
+    "stray spaces": cells(pad=" "),
+    "title, empty rows and a note": TITLED,
+    "letter case": SHOUTED + cells()[4:],
+    "header again": cells()[:4] + cells()[:1] + cells()[4:],
+    "a row of nothing": [*cells(), ["C", "500", "NA", ""]],
+}
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("way", SAVED)
+def test_text_reads_like_the_clean_table(read, way, delimiter):
+    assert read(lines(SAVED[way], delimiter, "\r\n")).rows() == CLEAN
+
+
+@pytest.mark.parametrize("way", [way for way in SAVED if way != "thousands points"])
+def test_a_workbook_of_text_reads_like_the_clean_table(tmp_path, way):
+    path = book(tmp_path / "a.xlsx", [["Notes"]], SAVED[way], corner=(2, 1))
+    assert fm.read_experiment(path, **NAMES).rows() == CLEAN
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+)
+def test_encodings(read, encoding):
+    text = lines(cells()).replace("Generation", "Génération")
+    assert read(text.encode(encoding), generation="Génération", **NAMES).rows() == CLEAN
+
+
+def test_frames_and_stored_numbers(tmp_path):
+    table = pd.DataFrame(ROWS, columns=HEADER)
+    polars = pl.DataFrame(ROWS, HEADER, orient="row")
+    sources = [table, table.set_index("Line"), table.convert_dtypes(), polars, polars.lazy()]
+    for source in [*sources, book(tmp_path / "a.xlsx", [HEADER, *ROWS])]:
+        data = fm.read_experiment(source, **NAMES)
+        assert data.rows() == CLEAN
+        assert data.schema == experiment.SCHEMA
+
+
+def test_a_workbook_keeps_every_digit(tmp_path):
+    path = book(tmp_path / "a.xlsx", [["generation", "fitness"], [1, 1.234567890123e-8]])
+    assert fm.read_experiment(path, scale="log")["log_fitness"].item() == 1.234567890123e-8
+
+
+@pytest.mark.parametrize(
+    "scale, expected", [("log", 2), ("relative", math.log(2)), ("growth_ratio", math.log(2) ** 2)]
+)
+def test_scales(read, scale, expected):
+    assert read("generation,fitness\n5,2\n", scale=scale).rows() == [("1", 5, expected, None)]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["line,0,500,1000", 'line,0,500,"1,000"', ",gen 0,Gen 500,G1000", "line,W_0,W_500,W_1e3"],
+)
+def test_wide_tables(read, header):
+    data = read(f"Assays\n{header}\nA,0,0.1,0.2\nB,0,,0.3\n", fitness="W", scale="log")
+    expected = [("A", 0, 0), ("A", 500, 0.1), ("A", 1000, 0.2), ("B", 0, 0), ("B", 1000, 0.3)]
+    assert data.drop("mutations").rows() == expected
+
+
+def test_wide_tables_of_counts_and_of_both(read):
+    data = read("line,10,20\n7,1,2\n", population="line", mutations="count")
+    assert data.rows() == [("7", 10, None, 1), ("7", 20, None, 2)]
+    data = read("Line,W 10,Hits 10\nA,1,2\n")
+    assert data.rows() == [("A", 10, 0, None), ("A", 10, None, 2)]
+
+
+def test_a_wide_table_tells_of_columns_left_out(read):
+    with pytest.warns(UserWarning, match="left out the columns number 4, '10k'"):
+        read("line,0,500,,10k\nA,0,1,1,2\n", population="line", scale="log")
+
+
+def test_two_files_spell_a_population_alike(read):
+    one = read("population,generation,fitness\nAra + 1,5,1\n", scale="log")
+    other = read("population,generation,n\nAra+1,5,1\n", mutations="n")
+    assert pl.concat([one, other])["population"].to_list() == ["Ara+1"] * 2
+
+
+@pytest.mark.parametrize(
+    "body, message",
+    [
+        ("A,0,1,0\nA,5,0,1", "row 3, column 'W': a ratio must be above zero"),
+        ("A,-5,1,0", "row 2, column 'Generation': a generation cannot be negative"),
+        ("A,6.64,1,0", "row 2, column 'Generation': a generation must be a whole number"),
+        ("A,0,1.1,0\nA,1.000,1.2,0", "row 3, column 'Generation': '1.000' may be 1 or 1000"),
+        ("A,0,1,0\nA,6.644,1,0", "row 3, column 'Generation': '6.644' may be 6.644 or 6644"),
+        ('A,0,1.1,0\nA,5,"1,2",0', "row 3, column 'W': '1,2' has a decimal comma, but '1.1'"),
+        ("A,5,1,2.5", "row 2, column 'Hits': a count of mutations must be a whole number"),
+        ("A,5,about 1,2", "row 2, column 'W': 'about 1' is not a finite number"),
+        ("A,5,1e999,2", "row 2, column 'W': '1e999' is not a finite number"),
+        ("A,5,1,2\n\n,6,1,2", "row 4, column 'Line': this measurement has no population"),
+        ("A,,1,2", "row 2, column 'Generation': this measurement has no generation"),
+        ("A,5,1,2\nMean,5,1,2", "row 3, column 'Line': 'Mean' looks like a summary"),
+        ("A,5,1,05,2", "row 2: 5 cells stand under 4 columns"),
+        ("A,5,1,05,", "row 2: 5 cells stand under 4 columns"),
+        ('"A,5,1,2\nB,5,1,2', "row 2: a quote is left open"),
+        ("A,5,,2", "no values for fitness='W'"),
+    ],
+)
+def test_a_bad_cell_is_named(read, body, message):
+    with pytest.raises(ValueError, match=message):
+        read(f"{','.join(HEADER)}\n{body}\n")
+
+
+@pytest.mark.parametrize(
+    "content, names, message",
+    [
+        (lines(TITLED), NAMES | {"mutations": "Hitz"}, "no column 'Hitz'.*the nearest is 'Hits'"),
+        (
+            lines(cells(), ";"),
+            {"mutations": "Hits", "generation": "gen"},
+            "nearest is 'Generation'",
+        ),
+        ("t,a,b\n0,1,2\n5,1,2\n", {"scale": "log"}, "no column 'generation'"),
+        ("generation,1,2\n0,1,1\n5,2,2\n", {"scale": "log"}, "a column for each generation. If so"),
+        ("line,0,5\nA,1,1\n", {"scale": "log", "population": "lin"}, "'lin'.*nearest is 'line'"),
+        ("generation,n,n\n1,2,3\n", {"mutations": "n"}, "2 columns have this name"),
+        (lines(cells()), {"fitness": "W"}, "a fitness needs its scale"),
+        (lines(cells()), {"population": "Line"}, "give mutations, or fitness and its scale"),
+        (lines(cells()), {"fitness": "W", "scale": "ratio"}, "scale must be one of"),
+        (lines(cells()), NAMES | {"mutations": "w"}, "name the same column"),
+        (lines(cells()).encode() + b"\xff", NAMES, "row 8: a byte is not UTF-8"),
+        ("\n \n", NAMES, "is empty"),
+        (b"PK\x03\x04 and no more", NAMES, "no workbook that can be read"),
+    ],
+)
+def test_a_bad_table_or_argument_is_named(read, content, names, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, **names)
+
+
+def test_a_workbook_has_its_own_rows_and_sheets(tmp_path):
+    path = book(tmp_path / "a.xlsx", [HEADER, ["A", 5, -1, 0]], corner=(3, 2))
+    with pytest.raises(ValueError, match="sheet 'Sheet1', row 5, column 'W'"):
+        fm.read_experiment(path, **NAMES)
+    with pytest.raises(ValueError, match=r"both .*'Sheet1' and .*'Sheet2'"):
+        fm.read_experiment(book(path, cells(), cells()), **NAMES)
+
+
+def test_size_limits(tmp_path, read, monkeypatch):
+    path = tmp_path / "large"
+    with path.open("wb") as file:
+        file.truncate(sheets.MAX_BYTES + 1)
+    with pytest.raises(fm.SizeLimitError, match="the limit is 20,000,000"):
+        fm.read_experiment(path, **NAMES)
+    with xlsxwriter.Workbook(path) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row("A1", HEADER)
+        sheet.write("ZZ1000000", "stray")
+    with pytest.raises(fm.SizeLimitError, match="cells up to ZZ1000000"):
+        fm.read_experiment(path, **NAMES)
+    monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 1000)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet", bytes(2000))
+    with pytest.raises(fm.SizeLimitError, match="bytes unpacked"):
+        fm.read_experiment(path, **NAMES)
+    monkeypatch.setattr(experiment, "MAX_MEASUREMENTS", 5)
+    with pytest.raises(fm.SizeLimitError, match="5 measurements"):
+        read(lines(cells()))
+
+
+def test_the_source_must_be_a_file_or_a_frame(tmp_path):
+    with pytest.raises(TypeError, match="source must be a path"):
+        fm.read_experiment([1, 2], **NAMES)
+    with pytest.raises(FileNotFoundError):
+        fm.read_experiment(tmp_path / "absent.csv", **NAMES)

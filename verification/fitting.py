@@ -1,0 +1,203 @@
+"""How often a fit's 95% intervals cover the truth, over experiments drawn from its prior.
+
+The experiments come from `simulate` and `genealogy`, and share no code with those of the fit.
+"""
+
+import math
+import multiprocessing
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+import fishermuller as fm
+from verification import Check
+
+LOW, HIGH = 0.90, 0.99
+NOISE = (0.003, 0.03)  # drawn uniformly
+SMALL = fm.Model(N=1e6, U=1e-6, s=0.05, loci=1)
+WIDE = {"U": (1e-9, 1e-4), "s": (0.002, 0.3)}
+
+
+@dataclass(frozen=True)
+class Regime:
+    experiments: int
+    model: fm.Model
+    vary: dict[str, tuple[float, float]]
+    populations: int
+    times: tuple[int, ...]
+    # With these, each fitness is measured twice and every third population stops halfway.
+    untidy: bool = False
+
+
+def _even(last: int) -> tuple[int, ...]:
+    return tuple(range(0, last + 1, 100))
+
+
+UNEVEN = (0, 50, 100, 200, 350, 500, 750, 1000)
+REGIMES = {
+    "rare sweeps": Regime(
+        60, SMALL.replace(N=1e4), {"U": (1e-7, 1e-5), "s": (0.02, 0.2)}, 12, _even(2000)
+    ),
+    "interference": Regime(60, SMALL, {"U": (1e-7, 1e-4), "s": (0.01, 0.1)}, 8, _even(1000)),
+    "epistasis": Regime(
+        40, SMALL, {"U": (1e-7, 1e-5), "s": (0.03, 0.15), "epistasis": (0.5, 10)}, 8, UNEVEN, True
+    ),
+    "counts": Regime(
+        40,
+        SMALL.replace(N=1e5, effects={1: 0.6, 2: 0.3, 4: 0.1}),
+        {"U": (1e-7, 1e-4), "s": (0.005, 0.04), "neutral_rate": (3e-4, 1e-2)},
+        6,
+        UNEVEN,
+        True,
+    ),
+}
+
+
+def checks() -> Iterator[Check]:
+    with ProcessPoolExecutor(
+        fm.build_info()["threads"], multiprocessing.get_context("spawn")
+    ) as pool:
+        jobs = [(name, i) for name, regime in REGIMES.items() for i in range(regime.experiments)]
+        yield from _calibration(list(pool.map(trial, *zip(*jobs, strict=True))))
+        yield from _known_answers(pool)
+    yield _on_dask()
+
+
+def experiment(regime: Regime, truth: dict[str, float], seed: int) -> pl.DataFrame:
+    random = np.random.default_rng(seed)
+    changes = {name: truth[name] for name in ("U", "s", "epistasis") if name in truth}
+    model = regime.model.replace(**changes)
+    last = regime.times[-1]
+    runs = fm.simulate(
+        model,
+        generations=last,
+        replicates=regime.populations,
+        record_every=math.gcd(*regime.times),
+        seed=seed,
+        threads=1,
+    )
+    data = runs.filter(pl.col("generation").is_in(regime.times))
+    data = data.select("generation", population="replicate", log_fitness="log_mean_fitness")
+    data = pl.concat([data] * (1 + regime.untidy))
+    data = data.with_columns(pl.col("log_fitness") + random.normal(0, truth["noise"], len(data)))
+    if "neutral_rate" in truth:
+        samples = dict.fromkeys(regime.times[3:], 2)
+        clones = []
+        for replicate in range(regime.populations):
+            ts = fm.genealogy(
+                model, generations=last, samples=samples, seed=seed, replicate=replicate
+            )
+            for age, count in _clones(ts, truth["neutral_rate"], random):
+                clones.append((last - age, replicate, count))
+        counts = pl.DataFrame(clones, ["generation", "population", "mutations"], orient="row")
+        data = pl.concat([data, counts], how="diagonal")
+    if regime.untidy:
+        data = data.filter((pl.col("population") % 3 < 2) | (pl.col("generation") <= last / 2))
+    return data
+
+
+def _clones(ts: Any, rate: float, random: np.random.Generator) -> list[tuple[int, int]]:
+    """Each sample's age and count, with neutral mutations laid on the true tree."""
+    tree = ts.first()
+    own = np.bincount(ts.mutations_node, minlength=ts.num_nodes)
+    counts = {-1: 0}
+    for node in tree.nodes():
+        counts[node] = counts[tree.parent(node)] + own[node]
+        counts[node] += random.poisson(rate * tree.branch_length(node))
+    return [(int(tree.time(node)), int(counts[node])) for node in ts.samples()]
+
+
+def _fit(data: pl.DataFrame, model: fm.Model, vary: Any, seed: int, **settings: Any) -> Any:
+    settings = {"threads": 1, "progress": False} | settings
+    with warnings.catch_warnings(action="ignore"):
+        return fm.fit(data, model, vary=vary, seed=seed, **settings)
+
+
+def trial(name: str, index: int) -> dict[str, Any]:
+    """The share of the posterior below each true value, and what else the fit says."""
+    regime = REGIMES[name]
+    seed = 1000 * (1 + list(REGIMES).index(name)) + index
+    random = np.random.default_rng([seed, 1])
+    truth = {key: math.exp(random.uniform(*np.log(ends))) for key, ends in regime.vary.items()}
+    truth["noise"] = random.uniform(*NOISE)
+    fit = _fit(experiment(regime, truth, seed), regime.model, regime.vary, index)
+    ranks = {key: (fit.samples[key] < value).mean() for key, value in truth.items()}
+    return {"regime": name, "ranks": ranks, "p_value": fit.p_value, "converged": fit.converged}
+
+
+def _calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
+    ranks: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for one in trials:
+        for name, rank in one["ranks"].items():
+            ranks[name, "all regimes"].append(rank)
+            if name in ("U", "s"):
+                ranks[name, one["regime"]].append(rank)
+    for (name, where), values in ranks.items():
+        count = len(values)
+        covered = sum(0.025 <= rank <= 0.975 for rank in values)
+        halves = sum(0.25 <= rank <= 0.75 for rank in values)
+        detail = f"{covered}/{count} = {covered / count:.1%}; the 50% interval {halves / count:.0%}"
+        if count >= 100:
+            yield f"coverage of {name} is 90-99%", LOW <= covered / count <= HIGH, detail
+        else:  # too few to tell 99% from 100%, so the 50% interval must show any excess width
+            narrow = stats.binom.cdf(covered, count, 0.95) < 0.005
+            wide = stats.binom.sf(halves - 1, count, 0.5) < 0.001
+            yield f"coverage of {name}, {where}", not (narrow or wide), detail
+    for level in (0.01, 0.05):
+        small = sum(one["p_value"] < level for one in trials)
+        plausible = stats.binom.sf(small - 1, len(trials), level) > 0.025
+        yield f"p_value is below {level} no more often", plausible, f"{small}/{len(trials)}"
+    converged = sum(one["converged"] for one in trials)
+    yield "95% of the fits converge", converged >= 0.95 * len(trials), f"{converged}/{len(trials)}"
+
+
+def _small(truth: dict[str, float], seed: int) -> Any:
+    """Twelve populations, 2,000 generations and 1% noise, fitted without epistasis."""
+    regime = Regime(1, SMALL, WIDE, 12, _even(2000))
+    return _fit(experiment(regime, truth | {"noise": 0.01}, seed), SMALL, WIDE, seed)
+
+
+def _known_answers(pool: ProcessPoolExecutor) -> Iterator[Check]:
+    seeds = range(4)
+    fits = list(pool.map(_small, [{}] * len(seeds), seeds))
+    ends = [fit.summary.filter(parameter="s").select("low", "high").row(0) for fit in fits]
+    medians = [fit.samples["s"].median() for fit in fits]
+    yield (
+        "the small experiment gives s = 0.05 within a factor of two",
+        all(0.025 < median < 0.1 for median in medians),
+        ", ".join(f"{m:.3f} ({a:.3f} to {b:.3f})" for m, (a, b) in zip(medians, ends, strict=True)),
+    )
+    fits = list(pool.map(_small, [{"epistasis": 3}] * len(seeds), seeds))
+    yield (
+        "data made with epistasis=3 and fitted without are flagged",
+        all(any("does not fit" in note for note in fit.warnings) for fit in fits),
+        "p_value " + ", ".join(f"{fit.p_value:.1g}" for fit in fits),
+    )
+    fits = list(pool.map(_small, [{"U": 0}] * len(seeds), seeds))
+    doubted = [
+        any(f"{name} is not informed" in note or f"{name} presses" in note for note in fit.warnings)
+        for fit in fits
+        for name in WIDE
+    ]
+    yield "flat data give no estimate", all(doubted), f"{sum(doubted)}/{len(doubted)} parameters"
+
+
+def _on_dask() -> Check:
+    import distributed
+
+    start: Any = distributed.LocalCluster  # Dask has no annotations here
+    regime = REGIMES["counts"]
+    data = experiment(regime, {"U": 1e-5, "s": 0.02, "neutral_rate": 1e-3, "noise": 0.01}, 1)
+    local = _fit(data, regime.model, regime.vary, 1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with start(n_workers=2, **options) as cluster, cluster.get_client() as client:
+        remote = _fit(data, regime.model, regime.vary, 1, executor=client, threads=None)
+    same = remote.samples.equals(local.samples) and remote.p_value == local.p_value
+    return "two Dask worker processes give the local result", same, f"{len(local.samples)} samples"
