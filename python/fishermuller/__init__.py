@@ -14,6 +14,7 @@ from fishermuller.sizes import Cycle
 if TYPE_CHECKING:
     from fishermuller import plot, theory
     from fishermuller.analysis import advantage, estimate_speed, mni, speed, speed_ratio
+    from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
     from fishermuller.effects import exponential_effects, gamma_effects
     from fishermuller.rational import exact
     from fishermuller.sweeps import load, sweep
@@ -53,10 +54,14 @@ __all__ = [
     "estimate_speed",
     "exact",
     "exponential_effects",
+    "fixation",
     "gamma_effects",
+    "genealogies",
+    "genealogy",
     "grid",
     "load",
     "mni",
+    "mutation_frequencies",
     "plot",
     "simulate",
     "simulate_classes",

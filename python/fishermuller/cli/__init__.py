@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller import __version__
-from fishermuller.cli import running, sweeping
+from fishermuller.cli import ancestry, running, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -37,6 +37,7 @@ def _root(
 
 running.register(app)
 sweeping.register(app)
+ancestry.register(app)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

@@ -1,6 +1,7 @@
 """Figures of the library's frames. Each function takes an optional `ax` and returns the axes."""
 
 from fishermuller.plot.against_size import mni, ratio, speed
+from fishermuller.plot.clades import muller
 from fishermuller.plot.in_time import animate, classes, trajectories
 
-__all__ = ["animate", "classes", "mni", "ratio", "speed", "trajectories"]
+__all__ = ["animate", "classes", "mni", "muller", "ratio", "speed", "trajectories"]
