@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fishermuller.analysis import advantage, estimate_speed, mni, speed, speed_ratio
     from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
     from fishermuller.effects import exponential_effects, gamma_effects
+    from fishermuller.fitting import fit, read_experiment
     from fishermuller.rational import exact
     from fishermuller.sweeps import load, sweep
     from fishermuller.tables import write
@@ -54,6 +55,7 @@ __all__ = [
     "estimate_speed",
     "exact",
     "exponential_effects",
+    "fit",
     "fixation",
     "gamma_effects",
     "genealogies",
@@ -63,6 +65,7 @@ __all__ = [
     "mni",
     "mutation_frequencies",
     "plot",
+    "read_experiment",
     "simulate",
     "simulate_classes",
     "speed",

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller import __version__
-from fishermuller.cli import ancestry, running, sweeping
+from fishermuller.cli import ancestry, fitting, running, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -38,6 +38,7 @@ def _root(
 running.register(app)
 sweeping.register(app)
 ancestry.register(app)
+fitting.register(app)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
