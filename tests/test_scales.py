@@ -56,6 +56,14 @@ def test_the_mni_of_a_few_cells_has_the_error_of_its_moves():
     assert row["mni_se"] >= 400 / 5000 * math.sqrt(6 / 8)
 
 
+def test_an_offset_that_comes_with_the_season_is_not_taken_for_a_walk():
+    model = fm.Model(N=fm.Cycle([1e3] * 20 + [1e5] * 79), U=6e-5, s=-0.06)
+    leads = np.zeros((64, 7, 2), int)
+    leads[::2, -1, 0] = 1  # only the last row falls in the lean season
+    row = quietly(fm.mni, made_up(model, leads=leads, every=200), burn_in=600).row(0, named=True)
+    assert 0 < row["mni"] < 3 * row["mni_se"]
+
+
 def test_a_long_cycle_is_measured_whole():
     models = [SEASONS, SEASONS.replace(loci=2, r=1)]
     runs = fm.simulate(models, generations=12_000, replicates=64, seed=1)

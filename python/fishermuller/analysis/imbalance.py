@@ -103,7 +103,7 @@ def _seen_imbalance(paths: Paths) -> Estimate:
     substitution = _typical_move(model) ** 2 / (model.loci * float(time.sum()))
     se = max(se, walk * math.sqrt(6 / count), substitution)
     if unaligned:  # c depends on the phase, so that of a replicate's two ends is left over
-        se = allowances.widened(se, abs(with_offset - value) / 2 * paths.replicates / len(spread))
+        se = allowances.widened(se, with_offset * paths.replicates / len(spread))
     return Estimate(factor * max(value, 0), factor * se)
 
 
