@@ -74,15 +74,27 @@ def test_the_estimators_run_nothing_where_fitness_rises_without_end(estimator, c
     assert row.get("ratio") is row.get("predicted_ratio") is None
 
 
-@pytest.mark.parametrize(
-    "model", [SYNERGY, LANDSCAPE, TRUNCATION, SYNERGY.replace(N="inf", r=0, loci=1)]
-)
+@pytest.mark.parametrize("model", [SYNERGY, TRUNCATION, SYNERGY.replace(N="inf", r=0, loci=1)])
 def test_a_state_at_rest_has_speed_zero_and_no_warning(model):
     row = silently(fm.speed, fm.simulate(model, generations=1500, replicates=12, seed=1))
     assert abs(row["speed"]) <= 3 * row["speed_se"] + 1e-14 < 1e-3
 
 
-@pytest.mark.parametrize("model", [SYNERGY, LANDSCAPE, TRUNCATION])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"sites": 1, "landscape": {(0, 0): 0, (1, 0): -0.5, (0, 1): -0.5, (1, 1): 1}},
+        {"sites": 2, "landscape": [0, -0.5, 1]},
+        {"s": 1, "epistasis": {0: 0, 1: -0.5, 2: 1, 3: 1}},
+    ],
+)
+def test_a_valley_that_has_not_been_crossed_is_no_state_at_rest(shape):
+    runs = fm.simulate(fm.Model(N=100, U=1e-5, **shape), generations=5000, replicates=12, seed=1)
+    with pytest.warns(UserWarning, match="fm.waiting_times"):
+        assert abs(fm.speed(runs)["speed"].item()) < 1e-6
+
+
+@pytest.mark.parametrize("model", [SYNERGY, TRUNCATION])
 def test_the_estimators_bound_the_speed_of_a_state_at_rest(model):
     with pytest.warns(UserWarning, match="cannot be told from zero"):
         row = fm.advantage(model, seed=1, max_work=1e10).row(0, named=True)

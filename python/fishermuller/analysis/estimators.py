@@ -215,7 +215,7 @@ def _infinite_speed(model: Model) -> Estimate | None:
 def _is_met(model: Model, outcome: Outcome) -> bool:
     if outcome.speed is None or outcome.shortfall:
         return False
-    return not (has_epistasis(model) and is_transient(model, outcome.speed))
+    return not (outcome.generations and has_epistasis(model) and is_transient(model, outcome.speed))
 
 
 def _transient(model: Model, outcome: Outcome) -> str | None:
@@ -223,7 +223,7 @@ def _transient(model: Model, outcome: Outcome) -> str | None:
         return None
     if outcome.speed is None:
         return "nothing was run, and the speed is null"
-    if is_transient(model, outcome.speed):
+    if outcome.generations and is_transient(model, outcome.speed):  # or it is the exact limit
         return stretch("speed", outcome.burn_in, outcome.generations)
     return None
 

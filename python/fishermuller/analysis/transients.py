@@ -7,7 +7,7 @@ from fishermuller.analysis.paths import Paths
 from fishermuller.analysis.results import warn
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model
-from fishermuller.theory._long_run import is_steady, keeps_rising
+from fishermuller.theory._long_run import is_steady, keeps_rising, may_have_valleys
 
 _INSTEAD = (
     "Follow it with fm.simulate and fm.plot.trajectories, or with fm.simulate_classes, or time it "
@@ -28,7 +28,9 @@ def never_settles(model: Model) -> bool:
 
 def is_transient(model: Model, speed: Estimate) -> bool:
     """Whether a measured speed is only that of its stretch of time, and not of a state at rest."""
-    return never_settles(model) or not (is_steady(model) or is_at_rest(model, speed))
+    if never_settles(model) or (may_have_valleys(model) and scales_of(model).step):
+        return True
+    return not (is_steady(model) or is_at_rest(model, speed))
 
 
 def is_at_rest(model: Model, speed: Estimate) -> bool:

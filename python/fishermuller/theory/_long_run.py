@@ -34,6 +34,12 @@ def straightened(model: Model) -> Model:
         return model
 
 
+def may_have_valleys(model: Model) -> bool:
+    """Whether a population that seems at rest may be waiting on a lower peak."""
+    signs = [slope > 0 for slope in slopes(model) if slope]
+    return model.landscape is not None or (False, True) in itertools.pairwise(signs)
+
+
 def keeps_rising(model: Model) -> bool:
     """Whether mutation can raise fitness without end."""
     if model.sites is not None or not mutation_probability(model):
