@@ -138,6 +138,13 @@ def test_a_simulated_experiment_has_the_layout_of_the_data():
     assert truths.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9])] * 2
 
 
+def test_an_infinite_population_is_fitted():
+    model = MODEL.replace(N="inf")
+    fit = quiet_fit(measured(model, populations=2), model, vary={"U": (1e-7, 1e-3)})
+    assert near(fit, "U", 2e-5)
+    assert fit.summary["informed"].all()
+
+
 def test_ctrl_c_ends_a_fit():
     code = """
 import signal, polars as pl, fishermuller as fm

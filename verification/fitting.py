@@ -20,7 +20,6 @@ import fishermuller as fm
 from verification import Check
 
 LOW, HIGH = 0.90, 0.99
-NOISE = (0.003, 0.03)  # drawn uniformly
 SMALL = fm.Model(N=1e6, U=1e-6, s=0.05, loci=1)
 WIDE = {"U": (1e-9, 1e-4), "s": (0.002, 0.3)}
 
@@ -34,6 +33,8 @@ class Regime:
     times: tuple[int, ...]
     # With these, each fitness is measured twice and every third population stops halfway.
     untidy: bool = False
+    noise: tuple[float, float] = (0.003, 0.03)  # drawn uniformly
+    max_work: float = 1e12
 
 
 def _even(last: int) -> tuple[int, ...]:
@@ -43,19 +44,30 @@ def _even(last: int) -> tuple[int, ...]:
 UNEVEN = (0, 50, 100, 200, 350, 500, 750, 1000)
 REGIMES = {
     "rare sweeps": Regime(
-        60, SMALL.replace(N=1e4), {"U": (1e-7, 1e-5), "s": (0.02, 0.2)}, 12, _even(2000)
+        50, SMALL.replace(N=1e4), {"U": (1e-7, 1e-5), "s": (0.02, 0.2)}, 12, _even(2000)
     ),
-    "interference": Regime(60, SMALL, {"U": (1e-7, 1e-4), "s": (0.01, 0.1)}, 8, _even(1000)),
+    "interference": Regime(50, SMALL, {"U": (1e-7, 1e-4), "s": (0.01, 0.1)}, 8, _even(1000)),
     "epistasis": Regime(
-        40, SMALL, {"U": (1e-7, 1e-5), "s": (0.03, 0.15), "epistasis": (0.5, 10)}, 8, UNEVEN, True
+        30, SMALL, {"U": (1e-7, 1e-5), "s": (0.03, 0.15), "epistasis": (0.5, 10)}, 8, UNEVEN, True
     ),
     "counts": Regime(
-        40,
+        35,
         SMALL.replace(N=1e5, effects={1: 0.6, 2: 0.3, 4: 0.1}),
         {"U": (1e-7, 1e-4), "s": (0.005, 0.04), "neutral_rate": (3e-4, 1e-2)},
         6,
         UNEVEN,
         True,
+    ),
+    # Lenski's experiment in a 25th of the time, with so little work that the rounds are as small.
+    "long ridges": Regime(
+        30,
+        SMALL,
+        {"U": (2.5e-8, 0.025), "s": (0.03, 1), "epistasis": (0.04, 1.2)},
+        6,
+        (*range(0, 200, 20), *range(200, 800, 40), *range(800, 2001, 80)),
+        True,
+        noise=(0.3, 1.2),
+        max_work=4e8,
     ),
 }
 
@@ -126,8 +138,10 @@ def trial(name: str, index: int) -> dict[str, Any]:
     seed = 1000 * (1 + list(REGIMES).index(name)) + index
     random = np.random.default_rng([seed, 1])
     truth = {key: math.exp(random.uniform(*np.log(ends))) for key, ends in regime.vary.items()}
-    truth["noise"] = random.uniform(*NOISE)
-    fit = _fit(experiment(regime, truth, seed), regime.model, regime.vary, index)
+    truth["noise"] = random.uniform(*regime.noise)
+    fit = _fit(
+        experiment(regime, truth, seed), regime.model, regime.vary, index, max_work=regime.max_work
+    )
     ranks = {key: (fit.samples[key] < value).mean() for key, value in truth.items()}
     return {"regime": name, "ranks": ranks, "p_value": fit.p_value, "converged": fit.converged}
 

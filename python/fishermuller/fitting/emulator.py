@@ -4,6 +4,7 @@ The summaries are taken in turn, each given those before it, as polynomials of t
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -34,7 +35,7 @@ class Emulator:
 
     @classmethod
     def learn(cls, cases: Cases, simulated: int) -> Self:
-        basis = _Basis(cases.places, simulated)
+        basis = _Basis(cases.places, simulated, len(np.unique(cases.family)))
         regressions = [
             regress(features, basis.groups(features), values, cases.family)
             for features, values in _in_turn(basis, cases)
@@ -84,7 +85,7 @@ def _joined(blocks: list[Floats]) -> Floats:
 class _Basis:
     """Products of Legendre polynomials, along the axes of the simulated places."""
 
-    def __init__(self, places: Floats, simulated: int) -> None:
+    def __init__(self, places: Floats, simulated: int, families: int) -> None:
         count = places.shape[1]
         self.simulated = simulated
         self._middle = places.mean(axis=0)
@@ -93,6 +94,8 @@ class _Basis:
             variances, directions = np.linalg.eigh(np.cov(places[:, :simulated].T))
             self._axes[:simulated, :simulated] = directions / np.sqrt(variances)
         degree = {1: 6, 2: 5, 3: 4}.get(simulated, 3)
+        while degree > 2 and math.comb(degree + simulated, degree) > families / 3:
+            degree -= 1
         # The degree in the model's parameters, another parameter, its degree, and all the powers.
         terms = []
         for powers in itertools.product(range(degree + 1), repeat=simulated):
@@ -100,7 +103,7 @@ class _Basis:
             if own <= degree:
                 terms.append((own, -1, 0, (*powers, *[0] * (count - simulated))))
             for other, power in itertools.product(range(count - simulated), range(1, 5)):
-                if own + power <= 3 or not own:
+                if own + power <= min(degree, 3) or not own:
                     rest = [power * (i == other) for i in range(count - simulated)]
                     terms.append((own, other, power, (*powers, *rest)))
         terms.sort(key=lambda term: (term[0] + term[2], term[1], term))
@@ -109,7 +112,7 @@ class _Basis:
         labels = [term if term[:2] == (1, -1) else term[:3] for term in terms]
         numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
         self._groups = np.array([numbers[label] for label in labels])
-        self._for_scale = int(np.sum(self._powers.sum(axis=1) <= (3 if count <= 3 else 2)))
+        self._for_scale = int(np.sum(self._powers.sum(axis=1) <= (3 if count <= 3 < degree else 2)))
 
     def at(self, places: Floats) -> Features:
         scaled = (places - self._middle) @ self._axes / 2

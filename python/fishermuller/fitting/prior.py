@@ -3,7 +3,6 @@
 import difflib
 import itertools
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,11 +83,7 @@ class Prior:
             p.name: min(max(float(f"{p.value(x):.7g}"), p.low), p.high)
             for p, x in zip(self.parameters[: self.simulated], place, strict=False)
         }
-        return self.model_with(changes)
-
-    def model_with(self, changes: dict[str, float]) -> Model:
-        with warnings.catch_warnings(action="ignore"):  # the bounds have given them already
-            return self.model.replace(**changes)
+        return self.model.replace(**changes)
 
 
 def make_prior(model: Any, vary: Any, observed: Observations) -> Prior:
@@ -103,6 +98,8 @@ def make_prior(model: Any, vary: Any, observed: Observations) -> Prior:
         parameters.append(_noise(observed.fitness))
     if len(observed.mutations) and "neutral_rate" in vary:
         parameters.append(Parameter("shared", 0, 1, knee=1))
+    if model.effects:  # a plain table has no `tail` to warn of, as the bounds have done already
+        model = model.replace(effects=dict(model.effects))
     return Prior(model, tuple(parameters))
 
 

@@ -58,8 +58,10 @@ class Region:
             inside = inside[score(places[inside]) >= least]
         return inside
 
-    def cut(self, score: Callable[[Floats], Floats], least: float, kept: Cloud) -> None:
-        """Leave only the places with that score. `kept` is what remains of the cloud."""
+    def cut(self, score: Callable[[Floats], Floats], least: float, scores: Floats) -> None:
+        """Leave only the places with that score. `scores` are those of the cloud."""
+        inside = scores >= least
+        kept = Cloud(self.cloud.places[inside], self.cloud.log_weights[inside])
         self._cuts.append((score, least))
         self.cloud = self.around(kept, self._size)
 
@@ -67,9 +69,8 @@ class Region:
         """About `count` places, weighted to be uniform, and mostly where `guide` has its weight."""
         kernels = stats.gaussian_kde(guide.draw(_KERNELS, self._random).T, bw_method=0.5)
         batches: list[Floats] = []
-        wanted = count
         while sum(map(len, batches)) < count / 2 and len(batches) < 8:
-            places = kernels.resample(wanted, seed=self._random).T
+            places = kernels.resample(count, seed=self._random).T
             batches.append(places[self.holds(places)])
         places = np.concatenate(batches)
         log_weights = -np.log(kernels.pdf(places.T))

@@ -60,7 +60,7 @@ class Fit:
         """
         rows = self.samples.head(check.whole("count", count, 1, len(self.samples)))
         names = self._prior.names[: self._prior.simulated]
-        return [self._prior.model_with({n: row[n] for n in names}) for row in rows.to_dicts()]
+        return [self._prior.model.replace(**{n: row[n] for n in names}) for row in rows.to_dicts()]
 
     @property
     def _poor(self) -> bool:

@@ -24,10 +24,14 @@ QUANTILES = (0.025, 0.5, 0.975)
 TOLERANCE = 0.07
 
 _PILOT = 4  # experiments that tell what one costs
-_FEWEST = 24  # of them that can teach anything
-# A cut keeps this share of a posterior made wider by that power, and that share of the region.
-_KEPT, _POWER, _LEAST_LEFT = 0.999, 0.8, 0.05
-_WORTH_A_CUT = 0.6
+_DEAR = 1e11  # class updates, some minutes
+_FEWEST = 16  # experiments that can teach anything
+# A cut keeps this share of the posterior, after that has been widened by this power.
+_KEPT = 0.999
+_POWER = 0.8
+# It leaves at least this share of the region, and is not made if it would leave more than that.
+_LEAST_LEFT = 0.05
+_MOST_LEFT = 0.6
 _BOOTSTRAPS = 6
 # Data this far from all simulations lie where the likelihood is a guess, and more work is wasted.
 _HOPELESS = 0.005
@@ -62,23 +66,28 @@ class Rounds:
         self._truths: list[Floats] = []
 
     def run(self) -> Posterior:
-        least = wanted = 24 + 28 * self._prior.simulated
-        self._add(_PILOT)
-        cases = None
+        self._simulate_more(_PILOT)
+        if self._affordable < _FEWEST - _PILOT:
+            cloud = self._region.cloud.times(self._prior.log_density(self._region.cloud.places))
+            return Posterior(cloud.draw_distinct(SAMPLES, self._random), np.nan, "max_work", None)
+        # Small rounds waste fewer simulations, and large ones less time between them.
+        least = 24 + 28 * self._prior.simulated
+        dear = 8 * least * self._work_each > min(self._work_left, _DEAR)
+        least = wanted = 16 + 10 * self._prior.simulated if dear else least
         while True:
             limit = self._add(max(wanted - len(self._places), least // 4))
-            if cases is None and len(self._places) < _FEWEST:
-                prior = self._region.cloud.times(self._prior.log_density(self._region.cloud.places))
-                return Posterior(prior.draw_distinct(SAMPLES, self._random), np.nan, limit, None)
             cases = self._cases()
             emulator = Emulator.learn(cases, self._prior.simulated)
             scores = self._score(emulator)(self._region.cloud.places)
-            if not limit and self._cut(emulator, scores):
+            threshold = self._threshold(scores)
+            if threshold is not None and not limit and self._affordable >= least:
+                self._region.cut(self._score(emulator), threshold, scores)
                 self._prune()
                 wanted = max(least, wanted * 3 // 4)
                 continue
-            cloud = self._posterior(emulator, scores)
-            error = self._error(emulator, cases, cloud)
+            # An emulator of far more than the posterior is rough, so its word counts for half.
+            cloud = self._posterior(emulator, scores, trust=1.0 if threshold is None else 0.5)
+            error = self._error(emulator, cases, cloud) if threshold is None else np.inf
             places = cloud.draw_distinct(SAMPLES, self._random)
             p_value = emulator.p_value(cases, places[:500])
             settled = error <= TOLERANCE and len(self._places) >= 2 * least
@@ -87,30 +96,33 @@ class Rounds:
             if settled or limit:
                 predicted = self._predict(emulator, cases)
                 return Posterior(places, p_value, None if settled else limit, predicted)
-            growth = np.clip(1.2 * (error / TOLERANCE) ** 2, 1.4, 2.5)
+            growth = np.clip(1.2 * (error / TOLERANCE) ** 2, 1.3, 1.3 if dear else 2.5)
             wanted = max(2 * least, int(growth * len(self._places)))
+
+    @property
+    def _affordable(self) -> float:
+        return min(self._work_left / self._work_each, MAX_EXPERIMENTS - self._experiments)
 
     def _add(self, count: int) -> str | None:
         """Simulate so many more experiments, or name the limit that allows only fewer."""
-        while count:
-            affordable = self._work_left / self._work_each if self._work_each else count
-            if self._experiments == MAX_EXPERIMENTS:
-                return "experiments"
-            if affordable < 1:
-                return "max_work"
+        while count > 0:
+            if self._affordable < 1 and len(self._places) >= _FEWEST:
+                return "experiments" if self._experiments >= MAX_EXPERIMENTS else "max_work"
             # Costs differ widely, so no batch counts on more than half of what is left.
-            batch = min(count, max(int(affordable / 2), 1), MAX_EXPERIMENTS - self._experiments)
-            places = self._region.cloud.draw(batch, self._random)
-            truths, work = self._simulate(places)
-            self._places += list(places)
-            self._truths += list(truths)
-            self._experiments += batch
-            self._work_left -= work.sum()
-            self._work_each += (work.mean() - self._work_each) * (
-                batch / (batch + 8) if self._work_each else 1
-            )
-            count -= batch
+            batch = min(count, max(int(self._affordable / 2), 1))
+            self._simulate_more(batch)
+            count = max(count - batch, _FEWEST - len(self._places))
         return None
+
+    def _simulate_more(self, count: int) -> None:
+        places = self._region.cloud.draw(count, self._random)
+        truths, work = self._simulate(places)
+        self._places += list(places)
+        self._truths += list(truths)
+        self._work_left -= work.sum()
+        earlier = min(self._experiments, 8)  # what the old mean counts for
+        self._work_each = max((earlier * self._work_each + work.sum()) / (earlier + count), 1)
+        self._experiments += count
 
     def _prune(self) -> None:
         """Forget the simulations that no way of measuring would put in the region."""
@@ -123,14 +135,14 @@ class Rounds:
         count = self._prior.simulated
         own = np.array(self._places)
         cloud = self._region.cloud.places
-        tries = 2 * copies + 4 if count < own.shape[1] else copies
+        tries = 2 * copies + 4
         if count:  # the others' values are borrowed from nearby
             variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(cloud[:, :count].T)))
             axes = directions / np.sqrt(variances)
-            near = KDTree(cloud[:, :count] @ axes).query(own[:, :count] @ axes, tries + 1)[1]
+            near = KDTree(cloud[:, :count] @ axes).query(own[:, :count] @ axes, tries)[1]
         else:
-            near = self._random.integers(len(cloud), size=(len(own), tries + 1))
-        places = cloud[near[:, 1:]]
+            near = self._random.integers(len(cloud), size=(len(own), tries))
+        places = cloud[near]
         places[:, :, :count] = own[:, None, :count]
         places = places.reshape(-1, own.shape[1])
         inside = self._region.holds(places)
@@ -155,8 +167,8 @@ class Rounds:
     def _score(self, emulator: Emulator) -> Callable[[Floats], Floats]:
         return lambda places: emulator.log_likelihood(places) + self._prior.log_density(places)
 
-    def _cut(self, emulator: Emulator, scores: Floats) -> bool:
-        """Narrow the region, if that is worth it."""
+    def _threshold(self, scores: Floats) -> float | None:
+        """The score below which to cut the region, if a cut is worth it."""
         cloud = self._region.cloud
         widened = cloud.times(_POWER * scores).weights
         least = min(
@@ -164,23 +176,17 @@ class Rounds:
             np.quantile(scores, 1 - _LEAST_LEFT, weights=cloud.weights, method="inverted_cdf"),
             np.sort(scores)[-min(150, len(scores))],
         )
-        kept = scores >= least
-        if cloud.weights[kept].sum() > _WORTH_A_CUT:
-            return False
-        self._region.cut(
-            self._score(emulator), least, Cloud(cloud.places[kept], cloud.log_weights[kept])
-        )
-        return True
+        return float(least) if cloud.weights[scores >= least].sum() <= _MOST_LEFT else None
 
-    def _posterior(self, emulator: Emulator, scores: Floats) -> Cloud:
+    def _posterior(self, emulator: Emulator, scores: Floats, trust: float) -> Cloud:
         """Guided by the posterior, widened at least until that guide has enough places."""
-        power = 0.7
-        while (
-            guide := self._region.cloud.times(power * scores)
-        ).effective_size < 50 and power > 1e-3:
-            power /= 2
+        for halvings in range(10):
+            guide = self._region.cloud.times(0.7 * trust * scores / 2**halvings)
+            if guide.effective_size >= 50:
+                break
         cloud = self._region.around(guide, 2 * SAMPLES)
-        return cloud.times(self._score(emulator)(cloud.places))
+        likelihood = trust * emulator.log_likelihood(cloud.places)
+        return cloud.times(likelihood + self._prior.log_density(cloud.places))
 
     def _predict(self, emulator: Emulator, cases: Cases) -> tuple[Floats, Floats]:
         """The simulations are uniform in the region, so their scores make them the posterior's."""

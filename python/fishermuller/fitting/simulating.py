@@ -11,6 +11,7 @@ from fishermuller.ancestry.counting import fitness_and_changes
 from fishermuller.fitting.observations import Floats, Integers, Observations
 from fishermuller.fitting.prior import Prior
 from fishermuller.model import Model
+from fishermuller.population import Population, work_done
 from fishermuller.sweeps.workers import Workers
 
 # Class updates of one task, about a fifth of a second.
@@ -99,6 +100,10 @@ def _run(task: _Task, limits: "_core.Limits") -> tuple[Floats, Floats]:
             watch(0.0)
         offset = (task.first + row) * task.cohorts[-1].replicates.stop
         for cohort in task.cohorts:
+            if model.N == "inf":
+                path, work[row] = _deterministic(model, cohort.recorded, limits)
+                truths[row, cohort.fitness_points] = path[cohort.fitness_sources % len(path)]
+                continue
             run = fitness_and_changes(
                 [model],
                 replicates=range(offset + cohort.replicates.start, offset + cohort.replicates.stop),
@@ -114,6 +119,16 @@ def _run(task: _Task, limits: "_core.Limits") -> tuple[Floats, Floats]:
             np.add.at(truths[row], cohort.count_points, run.changes.ravel()[cohort.count_sources])
             work[row] += run.work[0]
     return truths / task.repeats, work
+
+
+def _deterministic(model: Model, times: list[int], limits: "_core.Limits") -> tuple[Floats, int]:
+    """An infinite population has no clones to sample, and all its replicates are one."""
+    population = Population(model, seed=0)
+    path = []
+    for time in times:
+        population._core.advance(time - population.generation, limits)
+        path.append(population.log_mean_fitness)
+    return np.array(path), work_done(population)
 
 
 def _cohorts(data: Observations) -> list[_Cohort]:
