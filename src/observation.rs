@@ -64,7 +64,7 @@ impl<'a> Tally<'a> {
     pub fn new(model: &'a Model, centre: &'a [i64], log_mean_fitness: f64) -> Self {
         let guess_speed = match model.mutation {
             _ if model.fitness.curve.is_some() => f64::NAN,
-            Mutation::Kernels(_) => (0..model.loci).map(|l| model.mutational_effect(l, 0)).sum(),
+            Mutation::Kernels(_) => model.kernels_effect(),
             Mutation::Sites { .. } => 0.0,
         };
         let observation = Observation { log_mean_fitness, mean_mutations: 0.0, guess_speed };
@@ -91,7 +91,7 @@ impl<'a> Tally<'a> {
     }
 
     /// Adds part of the frequency of one level.
-    #[inline]
+    #[inline(always)]
     pub fn add_level(&mut self, locus: usize, level: i64, before: f64, after: f64) {
         let gain = self.model.fitness.terms.gain(locus, self.centre[locus], level);
         self.observation.mean_mutations += before * level as f64;

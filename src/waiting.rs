@@ -14,8 +14,8 @@ const MOST_TOUCHED: f64 = 0.5;
 
 #[derive(Debug, Clone)]
 pub struct Jump {
-    /// For each kernel, the probability of a change.
-    changes: Vec<f64>,
+    /// For each kernel, the probability of a change, and -ln of the probability of none.
+    changes: Vec<(f64, f64)>,
     /// -ln of the probability that one copy is unchanged.
     copy_hazard: f64,
     /// The probability that an offspring is touched, and that it is a touched recombinant.
@@ -52,7 +52,8 @@ impl Jump {
             }
             Mutation::Sites { rate, .. } => vec![*rate],
         };
-        let copy_hazard: f64 = changes.iter().copied().map(hazard).sum();
+        let changes: Vec<_> = changes.into_iter().map(|change| (change, hazard(change))).collect();
+        let copy_hazard: f64 = changes.iter().map(|change| change.1).sum();
         let touched_recombinant = model.r * probability(parents(model) as f64 * copy_hazard);
         let touched = (1.0 - model.r) * probability(copy_hazard) + touched_recombinant;
         if (model.largest_size()? * touched.into()).to_f64() > MOST_TOUCHED {
@@ -138,8 +139,8 @@ impl Jump {
         let mut clock = hazard(random.uniform() * probability(copies as f64 * self.copy_hazard));
         let mut levels = parent.to_vec();
         for copy in 0..copies {
-            for (kernel, &change) in self.changes.iter().enumerate() {
-                clock -= hazard(change);
+            for (kernel, &(_, kernel_hazard)) in self.changes.iter().enumerate() {
+                clock -= kernel_hazard;
                 if clock < 0.0 {
                     clock = -libm::log(random.uniform());
                     let by = self.draw_change(model, kernel, parent, random);
@@ -157,7 +158,7 @@ impl Jump {
         match &model.mutation {
             Mutation::Kernels(kernels) => {
                 let steps = &kernels[kernel];
-                steps[rng.pick(steps.iter().map(change_chance), self.changes[kernel])].by.clone()
+                steps[rng.pick(steps.iter().map(change_chance), self.changes[kernel].0)].by.clone()
             }
             Mutation::Sites { sites, .. } => {
                 let (mut by, locus) = (vec![0; model.loci], rng.below(model.loci as u64) as usize);

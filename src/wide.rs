@@ -30,6 +30,11 @@ impl Wide {
         if mantissa == 0.0 {
             return Self::ZERO;
         }
+        if mantissa.is_normal() {
+            let bits = mantissa.to_bits();
+            let mantissa = f64::from_bits(bits & !f64::INFINITY.to_bits() | 1f64.to_bits());
+            return Self { exponent: exponent + (bits >> 52 & 0x7FF) as i64 - 1023, mantissa };
+        }
         let (half, shift) = libm::frexp(mantissa);
         Self { exponent: exponent + i64::from(shift) - 1, mantissa: 2.0 * half }
     }
@@ -83,6 +88,7 @@ impl Wide {
 }
 
 impl From<f64> for Wide {
+    #[inline]
     fn from(value: f64) -> Self {
         Self::new(value, 0)
     }
@@ -111,6 +117,7 @@ impl Add for Wide {
 
 impl Mul for Wide {
     type Output = Self;
+    #[inline]
     fn mul(self, other: Self) -> Self {
         Self::new(self.mantissa * other.mantissa, self.exponent + other.exponent)
     }
@@ -118,6 +125,7 @@ impl Mul for Wide {
 
 impl Div for Wide {
     type Output = Self;
+    #[inline]
     fn div(self, other: Self) -> Self {
         Self::new(self.mantissa / other.mantissa, self.exponent - other.exponent)
     }

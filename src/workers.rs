@@ -18,7 +18,7 @@ pub struct Resources<'a> {
     pub threads: usize,
     pub budget: Budget,
     /// Called on the caller's thread with the generations done; answers whether to go on.
-    pub watch: &'a mut dyn FnMut(f64) -> bool,
+    pub watch: &'a mut (dyn FnMut(f64) -> bool + Send),
 }
 
 /// Threads that start when first needed and end with the call. Rayon's global pool is never used,
@@ -71,6 +71,12 @@ pub fn in_parallel<T: Send>(
     run: impl Fn(T, &mut Control) -> Result<()> + Sync,
 ) -> Result<()> {
     let Resources { threads, budget, watch, .. } = with;
+    if threads == 1 {
+        // Starting a thread costs as much as a thousand small generations.
+        let mut poll = |generations| watch(generations as f64);
+        let mut control = Control::new(budget, &mut poll);
+        return tasks.into_iter().try_for_each(|task| run(task, &mut control));
+    }
     let pool = Workers::start_pool(threads)?;
     let (queue, stop) = (Mutex::new(tasks.into_iter()), AtomicBool::new(false));
     let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();

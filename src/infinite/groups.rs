@@ -60,7 +60,7 @@ fn marginal_model(model: &Model, locus: usize) -> Model {
             Mutation::Kernels(kernels)
         }
     };
-    Model { loci: 1, sizes: Vec::new(), fitness, mutation, r: 0.0, rule: Rule::Communal, ..*model }
+    Model::of_one_locus(fitness, mutation)
 }
 
 /// Each column of independent groups is the sum of theirs.

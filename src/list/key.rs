@@ -2,7 +2,6 @@
 
 use crate::classes::Bounds;
 use crate::model::Model;
-use hashbrown::HashTable;
 
 /// One bit field per locus. Keys add word by word, which adds the fields as long as each sum stays
 /// in its range; a step down borrows from its neighbour and gives it back when it is added.
@@ -37,6 +36,25 @@ impl Field {
     #[inline(always)]
     pub fn level(self, key: &[u64]) -> i64 {
         self.origin + (key[self.word] >> self.shift & self.largest) as i64
+    }
+
+    /// `level` for a key of known length, which then needs no check of bounds.
+    #[inline(always)]
+    pub fn level_in<const W: usize>(self, key: &Key<W>) -> i64 {
+        self.origin + (key[self.word % W] >> self.shift & self.largest) as i64
+    }
+
+    /// The same field, with `zero` as its level 0.
+    pub fn counted_from(self, zero: i64) -> Self {
+        Self { origin: self.origin - zero, ..self }
+    }
+
+    /// The key with `level` here, and nothing elsewhere.
+    #[inline(always)]
+    pub fn key<const W: usize>(self, level: i64) -> Key<W> {
+        let mut key = [0; W];
+        self.put(&mut key, level);
+        key
     }
 
     /// Adds `by` levels.
@@ -99,38 +117,44 @@ impl Layout {
     }
 }
 
-/// Sums amounts by key, and keeps the keys in the order in which they first came.
-#[derive(Default)]
-pub struct Sums<const W: usize> {
-    places: HashTable<u32>,
-    pub keys: Vec<Key<W>>,
-    pub amounts: Vec<f64>,
+/// Tables that work on all fields of a key at once.
+pub struct Masks<const W: usize> {
+    /// For each four loci, `Layout::mask` of each choice among them.
+    fours: Vec<[Key<W>; 16]>,
+    /// The highest bit of each field, and all its others.
+    tops: Key<W>,
+    rests: Key<W>,
 }
 
-impl<const W: usize> Sums<W> {
-    pub fn with_capacity(keys: usize) -> Self {
-        let places = HashTable::with_capacity(keys);
-        Self { places, keys: Vec::with_capacity(keys), amounts: Vec::with_capacity(keys) }
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, key: Key<W>, amount: f64) {
-        let Self { places, keys, amounts } = self;
-        match places.find(hash(&key), |&place| keys[place as usize] == key) {
-            Some(&place) => amounts[place as usize] += amount,
-            None => {
-                places.insert_unique(hash(&key), keys.len() as u32, |&p| hash(&keys[p as usize]));
-                keys.push(key);
-                amounts.push(amount);
-            }
+impl<const W: usize> Masks<W> {
+    pub fn new(layout: &Layout) -> Self {
+        let four =
+            |first: usize| std::array::from_fn(|choice| layout.mask((choice as u64) << first));
+        let mut tops = [0; W];
+        for field in &layout.fields {
+            tops[field.word] |= (field.largest / 2 + 1) << field.shift;
         }
+        let fours = (0..layout.fields.len()).step_by(4).map(four).collect();
+        Self { fours, tops, rests: subtract(layout.mask(u64::MAX), tops) }
     }
-}
 
-#[inline(always)]
-fn hash(key: &[u64]) -> u64 {
-    key.iter().fold(0x243F_6A88_85A3_08D3, |state, &word| {
-        let product = u128::from(state ^ word) * 0x9E37_79B9_7F4A_7C15;
-        product as u64 ^ (product >> 64) as u64
-    })
+    /// The loci whose bits are set in `loci` from `first`, and the others from `second`.
+    #[inline(always)]
+    pub fn spliced(&self, first: Key<W>, second: Key<W>, loci: u64) -> Key<W> {
+        let parts =
+            self.fours.iter().enumerate().map(|(i, four)| four[(loci >> (4 * i)) as usize % 16]);
+        let mask = parts.fold([0; W], add);
+        std::array::from_fn(|word| first[word] & mask[word] | second[word] & !mask[word])
+    }
+
+    /// The number of loci at which two keys differ.
+    #[inline(always)]
+    pub fn distance(&self, a: Key<W>, b: Key<W>) -> u32 {
+        let in_word = |word: usize| {
+            // Any difference in a field's lower bits carries into its highest.
+            let (differs, rests) = (a[word] ^ b[word], self.rests[word]);
+            ((((differs & rests) + rests) | differs) & self.tops[word]).count_ones()
+        };
+        (0..W).map(in_word).sum()
+    }
 }

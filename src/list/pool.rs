@@ -1,19 +1,23 @@
 //! A distribution over keys. An offspring is the sum of independent draws from a few pools: the
 //! parts of its parents, then the steps of mutation.
 
-use super::key::{self, Field, Key, Layout, Sums};
-use crate::model::{Model, Mutation};
+use super::key::{self, Field, Key};
+use super::sums::Sums;
 use crate::random::Random;
+use std::cmp::Reverse;
+
+/// Up to this many entries are compared all at once, which spares branches that are hard to predict.
+const FEW: usize = 8;
 
 /// Entries from the likeliest down.
 pub struct Pool<'a, const W: usize> {
     entries: Vec<Entry<W>>,
     /// `tails[j]` is the probability of the entries from j on, and of the `rest`. It is summed from
-    /// the far end, so that a rare tail keeps its precision.
+    /// the far end, so that a rare tail keeps its precision. `FEW` zeros follow.
     tails: Vec<f64>,
     rest: Option<Rest<'a, W>>,
-    /// With finite sites, their number and the layout: an entry is then a hit that may revert.
-    sites: Option<(f64, &'a Layout)>,
+    /// With finite sites, their number and the field that each entry hits, where it may revert.
+    sites: Option<(f64, Vec<Option<Field>>)>,
 }
 
 #[derive(Clone, Copy)]
@@ -31,51 +35,38 @@ struct Rest<'a, const W: usize> {
 
 impl<'a, const W: usize> Pool<'a, W> {
     pub fn new(keys: &[Key<W>], chances: &[f64]) -> Self {
-        Self::with_rest(keys, chances, None)
+        Self::of(keys.iter().copied().zip(chances.iter().copied()))
     }
 
-    fn with_rest(keys: &[Key<W>], chances: &[f64], rest: Option<Rest<'a, W>>) -> Self {
-        let entries = keys.iter().zip(chances).map(|(&key, &chance)| Entry { key, chance });
-        let mut entries: Vec<_> = entries.filter(|entry| entry.chance > 0.0).collect();
-        entries.sort_by(|a, b| b.chance.total_cmp(&a.chance));
-        let beyond = rest.as_ref().map_or(0.0, |rest| rest.pool.tails[rest.from]);
-        let mut tails = vec![beyond; entries.len() + 1];
-        for (j, entry) in entries.iter().enumerate().rev() {
-            tails[j] = tails[j + 1] + entry.chance;
+    /// Entries of equal chance keep their order.
+    pub fn of(entries: impl Iterator<Item = (Key<W>, f64)>) -> Self {
+        Self::sorted(entries.map(|(key, chance)| Entry { key, chance }).collect(), None)
+    }
+
+    fn sorted(mut entries: Vec<Entry<W>>, rest: Option<Rest<'a, W>>) -> Self {
+        entries.retain(|entry| entry.chance > 0.0);
+        entries.sort_by_key(|entry| Reverse(entry.chance.to_bits()));
+        let mut tail = rest.as_ref().map_or(0.0, |rest| rest.pool.tails[rest.from]);
+        let mut tails = vec![0.0; entries.len() + 1 + FEW];
+        tails[entries.len()] = tail;
+        for (stored, entry) in tails.iter_mut().zip(&entries).rev() {
+            tail += entry.chance;
+            *stored = tail;
         }
         Self { entries, tails, rest, sites: None }
     }
 
-    /// The kernels of mutation, as seen at the loci whose bits are set in `loci`.
-    pub fn kernels(model: &Model, layout: &'a Layout, loci: u64) -> Vec<Self> {
-        let seen = |by: &mut dyn Iterator<Item = (usize, i64)>| {
-            let mut key = [0; W];
-            by.filter(|(l, _)| loci >> l & 1 == 1)
-                .for_each(|(l, by)| layout.fields[l].step(&mut key, by));
-            key
-        };
-        let pool = |steps: &mut dyn Iterator<Item = (Key<W>, f64)>| {
-            let mut sums = Sums::default();
-            steps.for_each(|(key, chance)| sums.add(key, chance));
-            Self::new(&sums.keys, &sums.amounts)
-        };
-        let mut pools: Vec<Self> = match &model.mutation {
-            Mutation::Kernels(kernels) => kernels
-                .iter()
-                .map(|kernel| {
-                    pool(&mut kernel.iter().map(|step| {
-                        (seen(&mut step.by.iter().copied().enumerate()), step.chance.to_f64())
-                    }))
-                })
-                .collect(),
-            Mutation::Sites { rate, sites } => {
-                let hit = |locus| (seen(&mut [(locus, 1)].into_iter()), rate / model.loci as f64);
-                let hits = pool(&mut (0..model.loci).map(hit).chain([([0; W], 1.0 - rate)]));
-                vec![Self { sites: Some((*sites as f64, layout)), ..hits }]
-            }
-        };
-        pools.retain(|pool| pool.entries.iter().any(|entry| entry.key != [0; W]));
-        pools
+    /// The same entries as hits at `fields`, each of which has that many `sites`.
+    pub fn reverting(self, sites: f64, fields: Vec<Option<Field>>) -> Self {
+        Self { sites: Some((sites, fields)), ..self }
+    }
+
+    pub fn may_revert(&self) -> bool {
+        self.sites.is_some()
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
     }
 
     /// The distribution of the fields in `mask`. Entries below `common` are not worth merging, and
@@ -87,12 +78,13 @@ impl<'a, const W: usize> Pool<'a, W> {
             sums.add(key::masked(entry.key, mask), entry.chance);
         }
         let rest = (from < self.entries.len()).then_some(Rest { pool: self, from, mask });
-        Self::with_rest(&sums.keys, &sums.amounts, rest)
+        let entries = sums.keys.into_iter().zip(sums.amounts);
+        Self::sorted(entries.map(|(key, chance)| Entry { key, chance }).collect(), rest)
     }
 
     /// The distribution of a draw from this pool plus one from `kernel`.
-    pub fn followed_by(&self, kernel: &Self) -> Self {
-        let mut sums = Sums::default();
+    pub fn followed_by(&self, kernel: &Pool<W>) -> Pool<'static, W> {
+        let mut sums = Sums::with_capacity(self.len() * kernel.len().min(4));
         for entry in &self.entries {
             for j in 0..kernel.entries.len() {
                 for (key, chance) in kernel.outcomes(j, entry.key) {
@@ -100,17 +92,39 @@ impl<'a, const W: usize> Pool<'a, W> {
                 }
             }
         }
-        Self::new(&sums.keys, &sums.amounts)
+        Pool::new(&sums.keys, &sums.amounts)
+    }
+
+    /// `followed_by` where both pools concern `field` alone, so that they are arrays by level.
+    pub fn followed_along(&self, kernel: &Pool<W>, field: Field) -> Pool<'static, W> {
+        let span = |levels: &mut dyn Iterator<Item = i64>| {
+            let (low, high) = levels.fold((i64::MAX, i64::MIN), |(a, b), n| (a.min(n), b.max(n)));
+            (low, high.abs_diff(low) as usize + 1)
+        };
+        let first = self.entries[0].key;
+        let change = |step| field.level_in(&key::add(first, step)) - field.level_in(&first);
+        let (low, levels) = span(&mut self.iter().map(|(key, _)| field.level_in(&key)));
+        let (down, steps) = span(&mut kernel.iter().map(|(step, _)| change(step)));
+        if kernel.may_revert() || steps > 4 * kernel.len() || levels > 4 * self.len() * kernel.len()
+        {
+            return self.followed_by(kernel);
+        }
+        let mut room = vec![0.0; levels + 2 * steps];
+        let (chances, sums) = room.split_at_mut(steps);
+        kernel.iter().for_each(|(step, p)| chances[(change(step) - down) as usize] = p);
+        for Entry { key, chance } in &self.entries {
+            let reached = &mut sums[(field.level_in(key) - low) as usize..];
+            reached.iter_mut().zip(&*chances).for_each(|(sum, p)| *sum += chance * p);
+        }
+        let present = (low + down..).zip(&*sums).filter(|(_, sum)| **sum > 0.0);
+        let pool = Pool::of(present.map(|(level, &sum)| (field.key(level), sum)));
+        // Equal chances must stand in the order in which they first arise.
+        let ties = pool.entries.windows(2).any(|pair| pair[0].chance == pair[1].chance);
+        if ties { self.followed_by(kernel) } else { pool }
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (Key<W>, f64)> {
         self.entries.iter().map(|entry| (entry.key, entry.chance))
-    }
-
-    /// The probability of the entry `j`; zero past the last.
-    #[inline(always)]
-    pub fn chance(&self, j: usize) -> f64 {
-        self.entries.get(j).map_or(0.0, |entry| entry.chance)
     }
 
     #[inline(always)]
@@ -122,34 +136,38 @@ impl<'a, const W: usize> Pool<'a, W> {
     #[inline(always)]
     pub fn outcomes(&self, j: usize, key: Key<W>) -> impl Iterator<Item = (Key<W>, f64)> + use<W> {
         let Entry { key: step, chance } = self.entries[j];
-        let back = self.reverting(step, key);
+        let back = self.back(j, key);
         [(key::add(key, step), chance * (1.0 - back)), (key::subtract(key, step), chance * back)]
             .into_iter()
             .filter(|&(_, chance)| chance > 0.0)
     }
 
-    /// The probability that `step` is taken backwards from `key`.
+    /// The probability that the entry `j` is taken backwards from `key`.
     #[inline(always)]
-    fn reverting(&self, step: Key<W>, key: Key<W>) -> f64 {
-        let Some((sites, layout)) = self.sites else { return 0.0 };
-        let is_hit = |field: &&Field| field.level(&step) != field.level(&[0; W]);
-        layout.fields.iter().find(is_hit).map_or(0.0, |field| field.level(&key) as f64 / sites)
+    fn back(&self, j: usize, key: Key<W>) -> f64 {
+        let Some((sites, fields)) = &self.sites else { return 0.0 };
+        fields[j].map_or(0.0, |field| field.level_in(&key) as f64 / sites)
     }
 
     /// Adds one draw to `key`, given that it is from the entry `from` or a later one.
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, from: usize, key: Key<W>, random: &mut Random) -> Key<W> {
         let goal = random.uniform() * self.tails[from];
-        // Most of the probability lies at the front, so gallop from there.
-        let (later, mut reach) = (&self.tails[from + 1..], 1);
-        while reach < later.len() && later[reach - 1] > goal {
-            reach *= 2;
+        let later = &self.tails[from + 1..];
+        let mut j = from + later[..FEW].iter().filter(|&&tail| tail > goal).count();
+        if j == from + FEW {
+            j += later[FEW..].partition_point(|&tail| tail > goal);
         }
-        let passed = &later[reach / 2..reach.min(later.len())];
-        let j = from + reach / 2 + passed.partition_point(|&tail| tail > goal);
+        match self.entries.get(j) {
+            Some(entry) if self.sites.is_none() => key::add(key, entry.key),
+            _ => self.finish_draw(j, key, random),
+        }
+    }
+
+    fn finish_draw(&self, j: usize, key: Key<W>, random: &mut Random) -> Key<W> {
         match (self.entries.get(j), &self.rest) {
             (Some(entry), _) => {
-                let back = self.reverting(entry.key, key);
+                let back = self.back(j, key);
                 let reverts = back > 0.0 && random.uniform() < back;
                 if reverts { key::subtract(key, entry.key) } else { key::add(key, entry.key) }
             }

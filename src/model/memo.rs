@@ -6,7 +6,7 @@ pub struct Memo<F> {
     slots: [(f64, f64); SLOTS],
 }
 
-const SLOTS: usize = 128;
+const SLOTS: usize = 256;
 
 impl<F: Fn(f64) -> f64> Memo<F> {
     pub fn new(function: F) -> Self {

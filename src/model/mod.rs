@@ -26,6 +26,12 @@ pub struct Model {
     /// For tests that compare the two: always the list if true, always the window if false.
     #[serde(default)]
     pub force_list: Option<bool>,
+    /// What `reach` gives for each locus.
+    #[serde(skip)]
+    reaches: Vec<(i64, i64)>,
+    /// What `kernels_effect` gives.
+    #[serde(skip)]
+    effect: f64,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -76,7 +82,41 @@ impl Model {
             Mutation::Sites { rate, sites } => (0.0..=1.0).contains(rate) && *sites > 0,
         };
         require(mutation_fits, "the mutation scheme is malformed")?;
-        Ok(model)
+        Ok(model.completed())
+    }
+
+    /// An infinite population of one locus.
+    pub fn of_one_locus(fitness: Fitness, mutation: Mutation) -> Self {
+        let (sizes, reaches, effect) = Default::default();
+        Self {
+            loci: 1,
+            sizes,
+            fitness,
+            mutation,
+            r: 0.0,
+            rule: Rule::Communal,
+            force_list: None,
+            reaches,
+            effect,
+        }
+        .completed()
+    }
+
+    fn completed(self) -> Self {
+        let reach = |locus: usize| match &self.mutation {
+            Mutation::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
+                let steps = kernel.iter().map(|step| step.by[locus]);
+                (down + steps.clone().fold(0, i64::min), up + steps.fold(0, i64::max))
+            }),
+            Mutation::Sites { .. } => (-1, 1),
+        };
+        let effect = (0..self.loci).map(|locus| self.mutational_effect(locus, 0)).sum();
+        Self { reaches: (0..self.loci).map(reach).collect(), effect, ..self }
+    }
+
+    /// The mean change that kernels of mutation make in the sum over the loci.
+    pub fn kernels_effect(&self) -> f64 {
+        self.effect
     }
 
     /// The size of `generation`; `None` if infinite.
@@ -96,14 +136,9 @@ impl Model {
 
     /// The lowest and the highest change of level that one generation can make at `locus`,
     /// counting no change as possible.
+    #[inline]
     pub fn reach(&self, locus: usize) -> (i64, i64) {
-        match &self.mutation {
-            Mutation::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
-                let steps = kernel.iter().map(|step| step.by[locus]);
-                (down + steps.clone().fold(0, i64::min), up + steps.fold(0, i64::max))
-            }),
-            Mutation::Sites { .. } => (-1, 1),
-        }
+        self.reaches[locus]
     }
 
     /// The number of splits if recombinants come from two parents; `None` if there are no

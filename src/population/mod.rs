@@ -91,6 +91,7 @@ impl Population {
     /// Keeps the classes, and makes the next generation under `model`.
     pub fn set_model(&mut self, model: Arc<Model>, means: &mut Means) -> Result<()> {
         let origin = self.hand_over(&model, means)?;
+        self.window = Window::default();
         // A wait that was drawn can be dropped, since it has no memory.
         (self.jump, self.form, self.model) = (Jump::of(&model), Form::first(&model, origin), model);
         Ok(())

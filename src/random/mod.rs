@@ -93,6 +93,17 @@ impl Random {
         self.normals[self.normals_left % NORMALS].load(simd)
     }
 
+    /// From one to `most` vectors of standard normals: those of `normals`, the last one first.
+    #[inline(always)]
+    pub fn some_normals<S: Simd>(&mut self, simd: S, most: usize) -> &[Block] {
+        if self.normals_left == 0 {
+            ziggurat::refill(simd, self);
+        }
+        let end = self.normals_left;
+        self.normals_left = end.saturating_sub(most);
+        &self.normals[self.normals_left..end]
+    }
+
     /// One exponential with mean 1.
     #[inline(always)]
     pub fn exponential<S: Simd>(&mut self, simd: S) -> f64 {

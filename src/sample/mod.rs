@@ -23,6 +23,16 @@ const ABSORBER_SHARE: f64 = 0.2;
 /// this, a whole generation stays within 1e-9 in total variation; beyond it, draws go in halves.
 const ROOT_ALLOWANCE: f64 = (1 << 17) as f64;
 
+/// For each lane, all of its bits and none of the others'.
+static ONE_LANE: [[u64; LANES]; LANES] = {
+    let (mut masks, mut lane) = ([[0; LANES]; LANES], 0);
+    while lane < LANES {
+        masks[lane][lane] = u64::MAX;
+        lane += 1;
+    }
+    masks
+};
+
 /// The cell that absorbed in the last draw. It goes on doing so, which saves a search, while its
 /// share is above `least`.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -122,15 +132,16 @@ fn multinomial<S: Simd>(
             cell = commonest(simd, cells);
         }
     }
-    let (index, lane) = (cell / LANES, Mask::from_bitmask(simd, 1 << (cell % LANES)));
-    let (absorber, others) = (flat(cells)[cell], cells[index].load(simd));
-    cells[index].store(lane.select(splat(simd, 0.0), others));
+    // By bits, since a blend becomes a masked store, which is very slow on some CPUs.
+    let (index, lane) = (cell / LANES, Bits::load_array_ref(simd, &ONE_LANE[cell % LANES]));
+    let (absorber, others) = (flat(cells)[cell], cells[index].load(simd).to_bits());
+    cells[index].store(Floats::from_bits(others & !lane));
     queues.begin(cells.len());
     queues.add::<S, false>(simd, cells, 0..cells.len());
     let left = draw_around(simd, queues, random, size, absorber, &mut allowance);
     queues.deal::<S, false>(simd, cells);
-    let others = cells[index].load(simd);
-    cells[index].store(lane.select(splat(simd, left), others));
+    let others = cells[index].load(simd).to_bits();
+    cells[index].store(Floats::from_bits(others | (splat(simd, left).to_bits() & lane)));
 }
 
 /// Draws both ends of `cells`. Returns the middle and the individuals left, to which its means now

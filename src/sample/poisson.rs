@@ -3,7 +3,7 @@
 //! `docs/algorithm.md` derives the error bounds.
 
 use crate::random::Random;
-use crate::simd::math::{exp, fma, inverse_sqrt};
+use crate::simd::math::{TWO_52, exp, fma, inverse_sqrt};
 use crate::simd::*;
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -20,12 +20,12 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
     /// Terms between two looks at whether all lanes are done. A look is a branch that is hard to
     /// predict, and costs more than a few terms.
     const BATCH: usize = 11;
-    /// (k, 1/k!) from k = 1.
-    const TERMS: [(f64, f64); 5 * BATCH] = {
-        let (mut table, mut factorial, mut k) = ([(0.0, 0.0); 5 * BATCH], 1.0, 1);
+    /// 1/k! from k = 1.
+    const TERMS: [f64; 5 * BATCH] = {
+        let (mut table, mut factorial, mut k) = ([0.0; 5 * BATCH], 1.0, 1);
         while k <= table.len() {
             factorial *= k as f64;
-            table[k - 1] = (k as f64, 1.0 / factorial);
+            table[k - 1] = 1.0 / factorial;
             k += 1;
         }
         table
@@ -34,10 +34,11 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
     // lowered by more than the sum's rounding, so that the sum always reaches it.
     let goal = uniform * (1.0 - 16.0 * f64::EPSILON) * exp(simd, mean);
     let (mut power, mut sum) = (mean, splat(simd, 1.0));
-    let mut count = splat(simd, 0.0);
+    // The terms are counted in the last bits of 2^52, since whole numbers add on more of a CPU's units.
+    let mut count = splat(simd, TWO_52).to_bits();
     for batch in TERMS.as_chunks::<BATCH>().0 {
-        for &(k, inverse_factorial) in batch {
-            count = sum.simd_lt(goal).select(splat(simd, k), count);
+        for &inverse_factorial in batch {
+            count += sum.simd_lt(goal).select(Bits::splat(simd, 1), Bits::splat(simd, 0));
             sum = fma(power, splat(simd, inverse_factorial), sum);
             power *= mean;
         }
@@ -45,7 +46,7 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
             break;
         }
     }
-    count
+    Floats::from_bits(count) - TWO_52
 }
 
 /// In place of a large mean, this draws zero.
@@ -68,6 +69,23 @@ pub fn large<S: Simd>(
     inverse_root: Floats<S>,
     normal: Floats<S>,
 ) -> Floats<S> {
+    let (count, doubtful) = large_unsettled(simd, mean, inverse_root, normal);
+    if !doubtful.any_true() {
+        return count;
+    }
+    let mut count = count.to_array();
+    settle(doubtful.to_bitmask(), &mean.to_array(), &normal.to_array(), &mut count);
+    Floats::load_array(simd, count)
+}
+
+/// What the four terms give, and the lanes in which that may be wrong.
+#[inline(always)]
+pub fn large_unsettled<S: Simd>(
+    simd: S,
+    mean: Floats<S>,
+    inverse_root: Floats<S>,
+    normal: Floats<S>,
+) -> (Floats<S>, Mask<S>) {
     let square = normal * normal;
     // The whole part stays aside, so that the rest keeps its precision at any mean.
     let whole = mean.floor();
@@ -80,13 +98,7 @@ pub fn large<S: Simd>(
     // in the far tails too.
     let root = fma(square, splat(simd, 0.1), splat(simd, 0.2)) * inverse_root;
     let doubtful = (rest - steps).abs().simd_gt(fma(-root, root, splat(simd, 0.5)));
-    let count = (whole + steps).max(0.0);
-    if !doubtful.any_true() {
-        return count;
-    }
-    let mut count = count.to_array();
-    settle(doubtful.to_bitmask(), &mean.to_array(), &normal.to_array(), &mut count);
-    Floats::load_array(simd, count)
+    ((whole + steps).max(0.0), doubtful)
 }
 
 /// `large` as the sum of two draws at half the mean.

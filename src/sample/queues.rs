@@ -98,15 +98,12 @@ impl Queues {
             }
             let (small, large) = small_and_large(mean, uncertain);
             let Some(record) = records.next() else { unreachable!("begin made room") };
-            *record = Touched {
-                index,
-                small: small.to_bitmask() as u8,
-                large: large.to_bitmask() as u8,
-                uncertain: uncertain.to_bitmask() as u8,
-            };
-            rare_sum = mean.simd_lt(RARE).select(rare_sum + mean, rare_sum);
-            pack(simd, mean, small, small_means, &mut smalls);
-            pack(simd, mean, large, large_means, &mut larges);
+            let (small_lanes, large_lanes) = (small.to_bitmask() as u8, large.to_bitmask() as u8);
+            let uncertain = uncertain.to_bitmask() as u8;
+            *record = Touched { index, small: small_lanes, large: large_lanes, uncertain };
+            rare_sum += mean.simd_lt(RARE).select(mean, zero);
+            pack(simd, mean, (small, small_lanes), small_means, &mut smalls);
+            pack(simd, mean, (large, large_lanes), large_means, &mut larges);
         }
         let unused = records.len();
         let touched = self.vectors.len() - unused;
@@ -153,15 +150,38 @@ impl Queues {
     #[inline(always)]
     pub fn draw_many<S: Simd>(&mut self, simd: S, random: &mut Random, in_halves: bool) -> f64 {
         let mut sum = splat(simd, 0.0);
-        for ((mean, count), root) in self.large.vectors().zip(&self.inverse_roots) {
-            let mean = mean.load(simd);
-            let drawn = if in_halves {
-                poisson::large_in_halves(simd, mean, random)
-            } else {
-                poisson::large(simd, mean, root.load(simd), random.normals(simd))
-            };
-            count.store(drawn);
-            sum += drawn;
+        if in_halves {
+            for (mean, count) in self.large.vectors() {
+                count.store(poisson::large_in_halves(simd, mean.load(simd), random));
+                sum += count.load(simd);
+            }
+            return sum.reduce_sum();
+        }
+        let (vectors, mut done) = ((self.large.len as usize).div_ceil(LANES), 0);
+        while done < vectors {
+            // No call interrupts this loop, so that it keeps all it needs in registers.
+            let normals = random.some_normals(simd, vectors - done);
+            let batch = done..done + normals.len();
+            let (means, roots) =
+                (&self.large.means[batch.clone()], &self.inverse_roots[batch.clone()]);
+            let counts = &mut self.large.counts[batch];
+            let (before, mut doubtful) = (sum, Mask::splat(simd, false));
+            for (index, normal) in normals.iter().rev().enumerate() {
+                let (mean, root) = (means[index].load(simd), roots[index].load(simd));
+                let (drawn, doubts) = poisson::large_unsettled(simd, mean, root, normal.load(simd));
+                counts[index].store(drawn);
+                sum += drawn;
+                doubtful |= doubts;
+            }
+            if doubtful.any_true() {
+                sum = before;
+                redraw_settled(simd, means, roots, normals, counts);
+                counts.iter().for_each(
+                    #[inline(always)]
+                    |count| sum += count.load(simd),
+                );
+            }
+            done += normals.len();
         }
         sum.reduce_sum()
     }
@@ -194,8 +214,8 @@ impl Queues {
                 let uncertain = uncertain::<S, HUGE>(simd, mean);
                 (uncertain, small_and_large(mean, uncertain))
             };
-            let few = unpack(simd, small, small_counts, &mut smalls);
-            let many = unpack(simd, large, large_counts, &mut larges);
+            let few = unpack(simd, (small, touched.small), small_counts, &mut smalls);
+            let many = unpack(simd, (large, touched.large), large_counts, &mut larges);
             let drawn = Floats::from_bits(few.to_bits() | many.to_bits());
             cell.store(if HUGE { uncertain.select(drawn, mean) } else { drawn });
         }
@@ -214,6 +234,21 @@ fn uncertain<S: Simd, const HUGE: bool>(simd: S, mean: Floats<S>) -> Mask<S> {
 fn small_and_large<S: Simd>(mean: Floats<S>, uncertain: Mask<S>) -> (Mask<S>, Mask<S>) {
     let below_large = mean.simd_lt(LARGE);
     (below_large ^ mean.simd_lt(RARE), uncertain ^ below_large)
+}
+
+/// The same draws again, with those that were in doubt settled. The last normal is the first's.
+#[simd]
+fn redraw_settled<S: Simd>(
+    simd: S,
+    means: &[Block],
+    roots: &[Block],
+    normals: &[Block],
+    counts: &mut [Block],
+) {
+    for (index, normal) in normals.iter().rev().enumerate() {
+        let (mean, root) = (means[index].load(simd), roots[index].load(simd));
+        counts[index].store(poisson::large(simd, mean, root, normal.load(simd)));
+    }
 }
 
 /// Walks along the rare cells to find the one under each ring of the clock.

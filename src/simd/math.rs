@@ -5,7 +5,7 @@
 use super::{Bits, Floats, LANES, Simd, SimdBase, SimdFloat, splat};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
-const TWO_52: f64 = (1u64 << 52) as f64;
+pub const TWO_52: f64 = (1u64 << 52) as f64;
 pub const MANTISSA_BITS: u64 = (1 << 52) - 1;
 
 /// `a * b + c`, rounded once.

@@ -1,12 +1,14 @@
 //! A population as a window of cells that follows the wave: the fast form for few loci.
 
 mod fitness;
+mod furnish;
 mod fused;
 mod marginals;
 mod mutate;
 mod observe;
 mod recombine;
 mod shape;
+mod sites;
 pub mod slabs;
 mod step;
 mod tables;
@@ -17,12 +19,12 @@ pub use shape::Shape;
 use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result, require};
-use crate::model::Model;
+use crate::model::{Model, Mutation};
 use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
-use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
-use fitness::{Survey, Weights};
+use fitness::Weights;
 use marginals::Marginals;
+use sites::Neighbours;
 use tables::Tables;
 
 #[derive(Debug, Default)]
@@ -40,6 +42,8 @@ pub struct Window {
     weights: Weights,
     tables: Tables,
     marginals: Marginals,
+    /// Those three for small shapes that were used before. A window serves one model.
+    shelf: Vec<(Shape, Weights, Tables, Marginals)>,
     sampler: Sampler,
     /// With the shape, this decides which random numbers a class gets, so it is saved too.
     pub absorber: Absorber,
@@ -106,19 +110,8 @@ impl Window {
     fn reshape(&mut self, model: &Model, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
         Lease::check_classes(shape.volume())?;
         Self::check_work(model, &shape)?;
-        if model.fitness.curve.is_some() {
-            // The survey then takes memory for each cell.
-            self.lease.resize(budget, shape.volume(), Self::bytes(model, &shape, wide))?;
-        }
-        let survey = Survey::of(model, &shape);
-        let log_size = model.largest_size().map_or(f64::INFINITY, Wide::ln);
-        let wide = wide || log_size + survey.range > MAX_PLAIN_LOG_SIZE;
         let guard = tables::guard(model, &shape);
-        self.lease.resize(budget, shape.volume(), Self::bytes(model, &shape, wide))?;
-
-        self.weights.rebuild(model, &shape, survey, wide);
-        self.tables.rebuild(model, &shape, wide);
-        self.marginals.rebuild(model, &shape, guard, wide);
+        let wide = self.furnish(model, &shape, guard, wide, budget)?;
         self.absorber = Absorber::default();
         (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
         (self.shape, self.wide) = (shape, wide);
@@ -152,7 +145,12 @@ impl Window {
         let planes = if model.fitness.curve.is_some() { 5.0 } else { 3.0 };
         let cells = planes * shape.volume() + (8 * tables::guard(model, shape) * LANES) as f64;
         let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
-        cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume()
+        let neighbours = match model.mutation {
+            Mutation::Sites { .. } => Neighbours::BYTES_PER_ROW_AND_LOCUS * model.loci as f64,
+            Mutation::Kernels(_) => 0.0,
+        };
+        let rows: f64 = shape.outer().iter().map(|&extent| extent as f64).product();
+        cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume() + neighbours * rows
     }
 
     fn padded_len(&self) -> usize {

@@ -3,28 +3,36 @@
 //! The window is read as one flat array. A step never wraps from one row into another, since the
 //! cells from which it would are empty.
 
-use super::Window;
 use super::tables::{FEWEST_STEPS, Kernel};
+use super::{Window, sites};
 use crate::model::{Model, Mutation};
 use crate::simd::*;
+use crate::wide::Wide;
+use fearless_simd::f64x4;
 use std::mem::swap;
+use std::ops::Range;
 
 impl Window {
     #[inline(always)]
     pub(super) fn mutate<S: Simd, const WIDE: bool>(&mut self, simd: S, model: &Model) {
         if let Mutation::Sites { rate, sites } = model.mutation {
-            flip_sites::<S, WIDE>(simd, self, rate, sites as f64);
+            let per_site = Wide::from(rate) / (model.loci as f64 * sites as f64).into();
+            let (planes, chances) =
+                ((&mut self.cells, &mut self.spare), [(1.0 - rate).into(), per_site]);
+            sites::flip::<S, WIDE>(simd, &self.tables.neighbours, planes, self.guard, chances);
             return swap(&mut self.cells, &mut self.spare);
         }
         let (guard, vectors) = (self.guard, self.vectors());
         for kernel in &self.tables.kernels {
+            let long = kernel.offsets.len() > FEWEST_STEPS;
+            let occupied = if long { occupied_cells(simd, self.mantissas()) } else { 0..0 };
             let mut target = self.spare.view_mut::<WIDE>();
             let pass = Pass { source: self.cells.shared(), kernel, guard, vectors };
             let mut target = target.part(guard, vectors);
             // The first steps run in one pass with their coefficients in registers.
             pass.gather::<S, FEWEST_STEPS, false>(simd, 0, &mut target);
-            if kernel.offsets.len() > FEWEST_STEPS {
-                gather_rest(simd, pass, &mut target);
+            if long {
+                gather_rest(simd, pass, occupied, &mut target);
             }
             swap(&mut self.cells, &mut self.spare);
         }
@@ -40,6 +48,26 @@ struct Pass<'a, const WIDE: bool> {
 }
 
 impl<const WIDE: bool> Pass<'_, WIDE> {
+    /// `gather` into those vectors that the steps reach from the `occupied` cells.
+    #[inline(always)]
+    fn add_from<S: Simd, const STEPS: usize>(
+        self,
+        simd: S,
+        first: usize,
+        occupied: &Range<isize>,
+        target: &mut ViewMut<'_, WIDE>,
+    ) {
+        let (mut least, mut most) = (isize::MAX, isize::MIN);
+        for &offset in &self.kernel.offsets[first..first + STEPS] {
+            least = least.min(offset);
+            most = most.max(offset);
+        }
+        let end = ((occupied.end + most).max(0) as usize).div_ceil(LANES).min(self.vectors);
+        let start = ((occupied.start + least).max(0) as usize / LANES).min(end);
+        let part = Self { guard: self.guard + start, vectors: end - start, ..self };
+        part.gather::<S, STEPS, true>(simd, first, &mut target.part(start, end - start));
+    }
+
     /// Writes, or adds if `ADD`, the flow along `STEPS` steps of the kernel from the step `first`.
     #[inline(always)]
     fn gather<S: Simd, const STEPS: usize, const ADD: bool>(
@@ -57,20 +85,80 @@ impl<const WIDE: bool> Pass<'_, WIDE> {
     }
 }
 
+/// From the first cell that is not empty to the last.
+#[inline(always)]
+fn occupied_cells<S: Simd>(simd: S, cells: &[Block]) -> Range<isize> {
+    let (mut first, mut end) = (0, cells.len());
+    while first + 1 < end && !cells[first].load(simd).simd_gt(0.0).any_true() {
+        first += 1;
+    }
+    while first + 1 < end && !cells[end - 1].load(simd).simd_gt(0.0).any_true() {
+        end -= 1;
+    }
+    let before = cells[first].load(simd).simd_gt(0.0).to_bitmask().trailing_zeros().min(8);
+    let after = (cells[end - 1].load(simd).simd_gt(0.0).to_bitmask() as u8).leading_zeros();
+    (first * LANES) as isize + before as isize..(end * LANES) as isize - after as isize
+}
+
+/// Adds the other steps, wherever they lead from the `occupied` cells. The rest would add zeros.
 #[simd]
 fn gather_rest<S: Simd, const WIDE: bool>(
     simd: S,
     pass: Pass<'_, WIDE>,
+    occupied: Range<isize>,
     target: &mut ViewMut<'_, WIDE>,
 ) {
     let (mut first, steps) = (FEWEST_STEPS, pass.kernel.offsets.len());
+    if !WIDE && pass.kernel.consecutive {
+        first += add_consecutive(simd, pass, &occupied, target);
+    }
     while first + 4 <= steps {
-        pass.gather::<S, 4, true>(simd, first, target);
+        pass.add_from::<S, 4>(simd, first, &occupied, target);
         first += 4;
     }
     for first in first..steps {
-        pass.gather::<S, 1, true>(simd, first, target);
+        pass.add_from::<S, 1>(simd, first, &occupied, target);
     }
+}
+
+/// Adds the same fours of steps where each goes one cell further than the last, as with a
+/// distribution of effects. A vector then stays in its register for all of them, and half of what
+/// one four reads serves the next. Returns the number of steps taken.
+#[inline(always)]
+fn add_consecutive<S: Simd, const WIDE: bool>(
+    simd: S,
+    Pass { source, kernel, guard, vectors }: Pass<'_, WIDE>,
+    occupied: &Range<isize>,
+    target: &mut ViewMut<'_, WIDE>,
+) -> usize {
+    let chances = &flat(kernel.chances.mantissas())[FEWEST_STEPS..kernel.offsets.len()];
+    let (fours, cells) = (chances.as_chunks::<4>().0, source.floats());
+    for vector in 0..vectors {
+        // The source of the vector's first cell under the first of these steps.
+        let nearest = (vector * LANES) as isize - kernel.offsets[FEWEST_STEPS];
+        let end = ((nearest + 11 - occupied.start).max(0) as usize / 4).min(fours.len());
+        let start = (nearest + 1 - occupied.end).max(0) as usize / 4;
+        if start >= end {
+            continue;
+        }
+        let top = (guard * LANES).wrapping_add_signed(nearest) - 4 * start;
+        let half = |from: usize| f64x4::from_fn(simd, |lane| cells[from..from + 4][lane].get());
+        let mut upper = [half(top + 4), half(top + 3), half(top + 2), half(top + 1)];
+        let mut sum = target.vector(simd, vector);
+        for (four, back) in fours[start..end].iter().zip(0..) {
+            let near = &cells[top - 4 * back - 3..][..7];
+            let mut flow = splat(simd, 0.0);
+            for step in 0..4 {
+                let lower = f64x4::from_fn(simd, |lane| near[3 - step + lane].get());
+                let (counts, chance) = (lower.combine(upper[step]), splat(simd, four[step]));
+                flow = if step == 0 { counts * chance } else { math::fma(counts, chance, flow) };
+                upper[step] = lower;
+            }
+            sum.mantissa += flow;
+        }
+        target.set_vector(vector, sum);
+    }
+    4 * fours.len()
 }
 
 /// Some steps of a kernel, ready to be applied to one array.
@@ -124,43 +212,4 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
         }
         sum
     }
-}
-
-/// Finite sites: a hit at level n goes down with probability n / `sites`, and otherwise up.
-#[simd]
-fn flip_sites<S: Simd, const WIDE: bool>(simd: S, window: &mut Window, rate: f64, sites: f64) {
-    let Window { shape, cells, spare, guard, width, .. } = window;
-    let (source, mut target, loci) = (cells.shared::<WIDE>(), spare.view_mut(), shape.extent.len());
-    let unhit = crate::wide::Wide::from(1.0 - rate).splat(simd);
-    let per_site = (crate::wide::Wide::from(rate) / (loci as f64 * sites).into()).splat(simd);
-    let lane = Floats::from_fn(simd, |lane| lane as f64);
-    shape.each_row(
-        #[inline(always)]
-        |row, levels| {
-            for vector in 0..*width {
-                let index = *guard + row * *width + vector;
-                let (mut flow, mut stride) = (Scaled::zero(simd), 1);
-                for locus in (0..loci).rev() {
-                    let mut level = splat(simd, levels[locus] as f64);
-                    if locus + 1 == loci {
-                        level += lane + (vector * LANES) as f64;
-                    }
-                    // The neighbours in memory of a cell on the window's face belong elsewhere.
-                    let first = shape.origin[locus] as f64;
-                    let last = sites.min(first + (shape.extent[locus] - 1) as f64);
-                    let from_below = level.simd_gt(first) & level.simd_le(last);
-                    let from_above = level.simd_ge(0.0) & level.simd_lt(last);
-                    let ups = from_below.select(-level + (sites + 1.0), splat(simd, 0.0));
-                    let downs = from_above.select(level + 1.0, splat(simd, 0.0));
-                    let below = source.shift(index * LANES - stride, 1).vector(simd, 0);
-                    let above = source.shift(index * LANES + stride, 1).vector(simd, 0);
-                    flow = below.mul_add(Scaled::of_floats(simd, ups), flow);
-                    flow = above.mul_add(Scaled::of_floats(simd, downs), flow);
-                    stride *= shape.extent[locus];
-                }
-                target
-                    .set_vector(index, flow.mul_add(per_site, source.vector(simd, index) * unhit));
-            }
-        },
-    );
 }

@@ -41,7 +41,7 @@ fn observe<S: Simd, const WIDE: bool>(
     let (last, width, shape) = (model.loci - 1, window.width, &window.shape);
     let mut bounds = [(0, 0); Model::MAX_LOCI];
     window.find_bounds(simd, &mut bounds[..=last]);
-    lead.iter_mut().zip(bounds).for_each(|(lead, (_, high))| *lead = high);
+    lead.iter_mut().zip(&bounds).for_each(|(lead, &(_, high))| *lead = high);
     if !window.any_viable() {
         return Observation::EXTINCT;
     }
@@ -59,7 +59,12 @@ fn observe<S: Simd, const WIDE: bool>(
 
     let one = Scaled::of_floats(simd, splat(simd, 1.0));
     let (per_size, per_weight, zero) = (one / size, one / weight, splat(simd, 0.0));
-    let mut columns = vec![[zero; 2]; width];
+    // Allocating would be much of the time that a small window takes.
+    let (mut few, mut many) = ([[zero; 2]; 4], Vec::new());
+    if width > few.len() {
+        many.resize(width, [zero; 2]);
+    }
+    let columns = few.get_mut(..width).unwrap_or(&mut many);
     shape.each_row(
         #[inline(always)]
         |row, levels| {
@@ -70,8 +75,11 @@ fn observe<S: Simd, const WIDE: bool>(
                 let after = (weights * per_weight).to_floats(simd);
                 sums = [sums[0] + before, sums[1] + after];
                 *column = [column[0] + before, column[1] + after];
-                if tally.wants_classes() && (before + after).simd_gt(0.0).any_true() {
-                    for lane in 0..LANES {
+                if tally.wants_classes() {
+                    let mut lanes = (before + after).simd_gt(0.0).to_bitmask();
+                    while lanes != 0 {
+                        let lane = lanes.trailing_zeros() as usize % LANES;
+                        lanes &= lanes - 1;
                         levels[last] = shape.origin[last] + (vector * LANES + lane) as i64;
                         tally.add_class(levels, before[lane], after[lane]);
                     }
@@ -83,7 +91,8 @@ fn observe<S: Simd, const WIDE: bool>(
             }
         },
     );
-    for column in 0..width * LANES {
+    let column_of = |level: i64| (level - shape.origin[last]) as usize;
+    for column in column_of(bounds[last].0)..=column_of(bounds[last].1) {
         let ([before, after], lane) = (&columns[column / LANES], column % LANES);
         tally.add_level(last, shape.origin[last] + column as i64, before[lane], after[lane]);
     }

@@ -1,6 +1,7 @@
 //! What a generation needs of mutation, laid out for one shape of the window.
 
 use super::shape::Shape;
+use super::sites::Neighbours;
 use crate::model::{Model, Mutation, Step};
 use crate::simd::{LANES, Plane};
 
@@ -12,6 +13,8 @@ pub struct Tables {
     /// the sums of the columns and of the rows.
     pub fused: bool,
     pub marginal_kernels: [Kernel; 2],
+    /// In place of kernels, with finite sites.
+    pub neighbours: Neighbours,
     /// The vectors and lanes from which a mutation could leave the window.
     pub edge: Vec<(u32, u8)>,
 }
@@ -33,6 +36,8 @@ fn suits_fusing(model: &Model) -> bool {
 pub struct Kernel {
     pub offsets: Vec<isize>,
     pub chances: Plane,
+    /// Whether each offset is one more than the last.
+    pub consecutive: bool,
 }
 
 impl Kernel {
@@ -40,6 +45,7 @@ impl Kernel {
         self.offsets.clear();
         self.offsets.extend(steps.iter().map(|step| offset(&step.by)));
         self.offsets.resize(steps.len().max(FEWEST_STEPS), 0);
+        self.consecutive = self.offsets.is_sorted_by(|a, b| a + 1 == *b);
         self.chances.reset(self.offsets.len(), wide);
         steps.iter().enumerate().for_each(|(index, step)| self.chances.set(index, step.chance));
     }
@@ -55,7 +61,10 @@ impl Tables {
     pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
         self.rebuild_edge(model, shape);
         self.fused = suits_fusing(model);
-        let Mutation::Kernels(kernels) = &model.mutation else { return };
+        let kernels = match &model.mutation {
+            Mutation::Kernels(kernels) => kernels,
+            Mutation::Sites { sites, .. } => return self.neighbours.rebuild(shape, *sites),
+        };
         self.kernels.resize_with(kernels.len(), Kernel::default);
         for (table, steps) in self.kernels.iter_mut().zip(kernels) {
             table.rebuild(steps, wide, |by| shape.offset(by.iter().copied()));
