@@ -100,7 +100,7 @@ def simulate_classes(
     replicate, generation = (np.repeat(label, sizes) for label in ensemble.labels(every))
     labels = pl.DataFrame({"replicate": replicate, "generation": generation})
     classes = classes_frame(lists_by_block(levels, blocks), *columns)
-    return with_parameters(blocks, labels.hstack(classes))
+    return with_parameters(blocks, [*labels, *classes])
 
 
 def waiting_times(
@@ -142,7 +142,7 @@ def waiting_times(
         "generation": pl.Series(times).replace(-1, None),
         "extinct": extinct,
     }
-    return with_parameters(ensemble.blocks(1), pl.DataFrame(varying))
+    return with_parameters(ensemble.blocks(1), pl.DataFrame(varying).get_columns())
 
 
 class _Ensemble:
@@ -191,11 +191,12 @@ class _Ensemble:
 
     def labels(self, every: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The replicate and the generation of each row of `simulate`."""
-        recorded = np.append(0, recorded_after(0, self.generations, every))
-        return (
-            np.tile(np.repeat(self.indices(), len(recorded)), len(self.models)),
-            np.tile(recorded, len(self.models) * len(self.replicates)),
-        )
+        recorded = np.arange(0, self.generations + every, every, dtype=np.int64)
+        recorded[-1] = self.generations
+        labels = np.empty((2, len(self.models), len(self.replicates), len(recorded)), np.int64)
+        labels[0] = self.indices()[:, None]
+        labels[1] = recorded
+        return labels[0].ravel(), labels[1].ravel()
 
 
 def parse_replicates(replicates: Any) -> range:

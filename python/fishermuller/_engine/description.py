@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from fishermuller import _core
-from fishermuller._engine.kernels import kernels
+from fishermuller._engine.kernels import Kernel, kernels
 from fishermuller.model import Model, Table, s_per_locus, sizes_of, tables_per_locus
 
 
@@ -23,25 +23,48 @@ def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
 
 @lru_cache(maxsize=256)
 def engine_model(model: Model) -> _core.Model:
-    mutation: dict[str, Any]
+    """The JSON is written by hand, which takes a fraction of the encoder's time."""
     if model.sites is None:
-        stages = [[{"by": by, "chance": wide(p)} for by, p in k.items()] for k in kernels(model)]
-        mutation = {"kernels": stages}
+        stages = "],[".join([_steps(kernel) for kernel in kernels(model)])
+        mutation = f'{{"kernels":[[{stages}]]}}'
     else:
-        mutation = {"sites": {"rate": model.U, "sites": model.sites}}
-    description = {
-        "loci": model.loci,
-        "sizes": [wide(size) for size in sizes_of(model)],
-        "fitness": _fitness(model),
-        "mutation": mutation,
-        # One locus has nothing to recombine, and with two all rules are the same.
-        "r": model.r if model.loci > 1 else 0.0,
-        "rule": model.recombination if model.loci > 2 else "communal",
-    }
-    return _core.Model(json.dumps(description))
+        mutation = f'{{"sites":{{"rate":{model.U},"sites":{model.sites}}}}}'
+    # One locus has nothing to recombine, and with two all rules are the same.
+    r = model.r if model.loci > 1 else 0.0
+    rule = model.recombination if model.loci > 2 else "communal"
+    return _core.Model(
+        f'{{"loci":{model.loci},"sizes":{_sizes(sizes_of(model))},"fitness":{_fitness(model)},'
+        f'"mutation":{mutation},"r":{r},"rule":"{rule}"}}'
+    )
 
 
-def _fitness(model: Model) -> dict[str, Any]:
+@lru_cache(maxsize=64)
+def _sizes(sizes: tuple[int, ...]) -> str:
+    return json.dumps([wide(size) for size in sizes])
+
+
+def _steps(kernel: Kernel) -> str:
+    # Within the floats' range the engine rounds the digits just as `wide` would.
+    return ",".join(
+        [
+            f"{_by(step)}[{p!s},0]}}" if p.adjusted() > -300 else f"{_by(step)}{list(wide(p))}}}"
+            for step, p in kernel.items()
+        ]
+    )
+
+
+@lru_cache(maxsize=4096)
+def _by(step: tuple[int, ...]) -> str:
+    return f'{{"by":{list(step)},"chance":'
+
+
+def _fitness(model: Model) -> str:
+    if model.landscape is None and model.epistasis is None:
+        return f'{{"linear":{list(s_per_locus(model))}}}'
+    return json.dumps(_other_fitness(model))
+
+
+def _other_fitness(model: Model) -> dict[str, Any]:
     def value(log_fitness: float) -> float | None:
         return None if log_fitness == -math.inf else log_fitness
 

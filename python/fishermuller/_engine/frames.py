@@ -4,7 +4,8 @@ import itertools
 import math
 import sys
 from collections.abc import Sequence
-from typing import TypeAlias
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from fishermuller import _core
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller._system.fork import require_polars
 from fishermuller.model import Model
+from fishermuller.sizes import Size
 
 # (model, seed, rows) for each stretch of rows
 Blocks: TypeAlias = Sequence[tuple[Model, int, int]]
@@ -43,24 +45,49 @@ RUNS = pl.Schema(
 )
 
 
+# Up to here a frame's constant columns are written out. Beyond, they take no memory per row.
+_FEW_ROWS = 10_000
+
+
 def parameter_frame(models: Sequence[Model]) -> pl.DataFrame:
     """One row per model. What has no single float value is null; `model` holds all of it."""
+    return pl.DataFrame(_parameters(models))
+
+
+def _parameters(models: Sequence[Model]) -> list[pl.Series]:
     require_polars()
+    rows = [
+        (
+            *_size_columns(m.N),
+            mutation_probability(m),
+            m.s if type(m.s) is float else math.nan,
+            m.r,
+            m.loci,
+        )
+        for m in models
+    ]
+    *floats, loci = _alike(PARAMETERS.names()[1:], np.array(rows).T.ravel())
+    return [
+        pl.Series("model", [m.id for m in models], pl.String),
+        *floats,
+        loci.cast(PARAMETERS["loci"]),
+    ]
 
-    def row(model: Model) -> tuple[object, ...]:
-        size: float | None = None
-        log_size: float | None = None
-        if model.N == "inf":
-            size = log_size = math.inf
-        elif isinstance(model.N, int):
-            size = float(model.N) if sys.float_info.max >= model.N else None
-            log_size = math.log10(model.N)
-            if 10 ** round(log_size) == model.N:  # math.log10 can miss a power of ten by a bit
-                log_size = float(round(log_size))
-        s = model.s if isinstance(model.s, float) else None
-        return model.id, size, log_size, mutation_probability(model), s, model.r, model.loci
 
-    return pl.DataFrame([row(model) for model in models], schema=PARAMETERS, orient="row")
+@lru_cache(maxsize=256)
+def _size_columns(size: Size) -> tuple[float, float]:
+    if not isinstance(size, int):
+        return (math.inf, math.inf) if size == "inf" else (math.nan, math.nan)
+    log_size = math.log10(size)
+    if 10 ** round(log_size) == size:  # math.log10 can miss a power of ten by a bit
+        log_size = float(round(log_size))
+    return float(size) if sys.float_info.max >= size else math.nan, log_size
+
+
+def _alike(names: Sequence[str], values: NDArray[Any]) -> list[pl.Series]:
+    """Columns from their values end to end. A slice costs far less than a new Series."""
+    whole, rows = _nullable(values), len(values) // len(names)
+    return [whole.slice(place * rows, rows).alias(name) for place, name in enumerate(names)]
 
 
 def runs_frame(
@@ -70,28 +97,30 @@ def runs_frame(
     columns: "_core.Columns",
 ) -> pl.DataFrame:
     """The frame of runs."""
-    log_mean_fitness, mean_mutations, guess_speed, lead = columns
-    varying = pl.DataFrame(
-        {
-            "replicate": replicate,
-            "generation": generation,
-            "log_mean_fitness": log_mean_fitness,
-            "mean_mutations": _nullable(mean_mutations),
-            "guess_speed": _nullable(guess_speed),
-            "lead": lists_by_block(lead, blocks),
-        }
-    )
-    return with_parameters(blocks, varying)
+    *floats, lead = columns
+    varying = []
+    for names, arrays in [
+        (["replicate", "generation"], [replicate, generation]),
+        (["log_mean_fitness", "mean_mutations", "guess_speed"], floats),
+    ]:
+        if len(replicate) <= _FEW_ROWS:
+            varying += _alike(names, np.concatenate(arrays))
+        else:
+            varying += [_nullable(a).alias(name) for name, a in zip(names, arrays, strict=True)]
+    return with_parameters(blocks, [*varying, lists_by_block(lead, blocks).alias("lead")])
 
 
-def with_parameters(blocks: Blocks, varying: pl.DataFrame) -> pl.DataFrame:
+def with_parameters(blocks: Blocks, varying: list[pl.Series]) -> pl.DataFrame:
     """The parameter columns and `seed`, followed by `varying`."""
     models, seeds, rows = zip(*blocks, strict=True)
-    constant = parameter_frame(models).with_columns(seed=pl.Series(seeds, dtype=RUNS["seed"]))
-    if len(blocks) == 1 and rows[0]:  # literals take no memory per row
-        literals = (pl.lit(column[0], column.dtype).alias(column.name) for column in constant)
-        return varying.select(*literals, pl.all())
-    return constant[np.repeat(np.arange(len(blocks), dtype=np.uint32), rows)].hstack(varying)
+    constant = [*_parameters(models), pl.Series("seed", seeds, RUNS["seed"])]
+    if len(blocks) > 1:
+        owners = np.repeat(np.arange(len(blocks), dtype=np.uint32), rows)
+        return pl.DataFrame(constant)[owners].hstack(varying)
+    if rows[0] <= _FEW_ROWS:
+        return pl.DataFrame([column.new_from_index(0, rows[0]) for column in constant] + varying)
+    literals = (pl.lit(column[0], column.dtype).alias(column.name) for column in constant)
+    return pl.DataFrame(varying).select(*literals, pl.all())
 
 
 def classes_frame(
@@ -101,14 +130,14 @@ def classes_frame(
     return pl.DataFrame(columns)
 
 
-def _nullable(values: NDArray[np.float64]) -> pl.Series:
+def _nullable(values: NDArray[Any]) -> pl.Series:
     """The engine writes NaN where a column has no value."""
     return pl.Series(values, nan_to_null=True)
 
 
 def lists(levels: NDArray[np.int64], loci: int) -> pl.Series:
     """A list for each `loci` levels."""
-    return pl.Series(levels).reshape((len(levels) // loci, loci)).arr.to_list()
+    return pl.Series(levels).reshape((len(levels) // loci, loci)).cast(RUNS["lead"])
 
 
 def lists_by_block(levels: NDArray[np.int64], blocks: Blocks) -> pl.Series:
@@ -117,4 +146,4 @@ def lists_by_block(levels: NDArray[np.int64], blocks: Blocks) -> pl.Series:
         end = start + loci * sum(block[2] for block in stretch)
         parts.append(lists(levels[start:end], loci))
         start = end
-    return pl.concat(parts)
+    return pl.concat(parts) if len(parts) > 1 else parts[0]

@@ -3,13 +3,12 @@
 import decimal
 import itertools
 import math
-from collections import defaultdict
 from decimal import Decimal
 from functools import lru_cache
 from typing import TypeAlias
 
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model, sizes_of
+from fishermuller.model import Distribution, Model, sizes_of
 
 # Decimals, because at N = 1e5000 a probability of 1e-5000 still matters.
 Kernel: TypeAlias = dict[tuple[int, ...], Decimal]
@@ -35,7 +34,7 @@ def kernels(model: Model) -> list[Kernel]:
         elif model.mutation == "poisson":
             ways = [steps for sign in (-1, 1) if len(steps := _poisson_steps(model, sign)) > 1]
             stages = [
-                _at_locus(model, locus, steps)
+                _at_locus(model.loci, locus, steps)
                 for locus in range(model.loci)
                 for steps in ways or [{0: Decimal(1)}]
             ]
@@ -46,31 +45,39 @@ def kernels(model: Model) -> list[Kernel]:
 
 def _normalised(kernel: Kernel) -> Kernel:
     total = sum(kernel.values())
-    return {step: p / total for step, p in sorted(kernel.items()) if p > 0}
+    return {step: p / total for step, p in sorted(kernel.items()) if p}
 
 
-def _effects(model: Model) -> dict[int, Decimal]:
-    effects = {step: Decimal(p) for step, p in (model.effects or {1: 1.0}).items()}
+def _effects(given: Distribution[int] | None) -> dict[int, Decimal]:
+    effects = {step: Decimal(p) for step, p in (given or {1: 1.0}).items()}
     total = sum(effects.values())
     return {step: p / total for step, p in effects.items()}
 
 
-def _at_locus(model: Model, locus: int, steps: dict[int, Decimal]) -> Kernel:
-    after = model.loci - locus - 1
+def _at_locus(loci: int, locus: int, steps: dict[int, Decimal]) -> Kernel:
+    after = loci - locus - 1
     return {(0,) * locus + (step,) + (0,) * after: p for step, p in steps.items()}
 
 
+@lru_cache(maxsize=16)
+def _hits(effects: Distribution[int] | None, loci: int) -> list[tuple[tuple[int, ...], Decimal]]:
+    """The steps of one hit at each locus. Models that differ in their rates share them."""
+    steps = _effects(effects)
+    return [hit for locus in range(loci) for hit in _at_locus(loci, locus, steps).items()]
+
+
 def _one_event(model: Model) -> Kernel:
-    rate, effects = Decimal(model.U or 0), _effects(model)
-    both = rate**2 if model.mutation == "double" else Decimal(0)
-    kernel: Kernel = defaultdict(Decimal, {(0,) * model.loci: max(1 - rate - both, Decimal(0))})
-    for locus in range(model.loci):
-        for step, p in _at_locus(model, locus, effects).items():
-            kernel[step] += rate / model.loci * p
+    rate, zero = Decimal(model.U or 0), Decimal(0)
+    both = rate**2 if model.mutation == "double" else zero
+    kernel = {(0,) * model.loci: max(1 - rate - both, zero)}
+    share = rate / model.loci
+    for step, p in _hits(model.effects, model.loci):
+        kernel[step] = kernel[step] + share * p if step in kernel else share * p
     if both:
+        effects = _effects(model.effects)
         _limit_terms(len(effects) ** 2, MAX_DOUBLE_STEPS)
         for (first, p), (second, q) in itertools.product(effects.items(), repeat=2):
-            kernel[first, second] += both * p * q
+            kernel[first, second] = kernel.get((first, second), zero) + both * p * q
     return kernel
 
 
@@ -79,8 +86,8 @@ def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
 
     Each locus and each direction receives an independent Poisson number of hits.
     """
-    U = Decimal(model.U or 0)
-    rates = {k * sign: U / model.loci * p for k, p in _effects(model).items() if k * sign * U > 0}
+    U, effects = Decimal(model.U or 0), _effects(model.effects)
+    rates = {k * sign: U / model.loci * p for k, p in effects.items() if k * sign * U > 0}
     if not rates:
         return {}
     size = max(sizes_of(model), default=_STAND_IN_FOR_INFINITY)

@@ -36,6 +36,8 @@ def check_width(model: Model, generations: int) -> None:
 
 def check_finite_width(model: Model, generations: int) -> None:
     """Refuse a finite wave that is sure to outgrow the engine. The engine catches the rest."""
+    if (generations + 1) ** model.loci <= _core.MAX_CLASSES:
+        return
     sizes, gains, rate = sizes_of(model), s_per_locus(model), mutation_probability(model)
     if not sizes or model.sites or model.mutation not in ("single", "double") or model.effects:
         return

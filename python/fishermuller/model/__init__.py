@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import operator
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -21,7 +22,7 @@ from fishermuller.model._mutation import (
     parse_mutation,
     parse_rate,
 )
-from fishermuller.model._tables import Distribution, Lattice, Table
+from fishermuller.model._tables import Distribution, Lattice, Table, compact_json
 from fishermuller.sizes import Cycle, Size, parse_size, size_repr, size_text
 
 __all__ = [
@@ -136,17 +137,14 @@ class Model:
     @cached_property
     def id(self) -> str:
         """The text of the `model` column: JSON of the arguments, defaults left out."""
-        arguments = self._arguments()
         sizes = [size_text(size) for size in sizes_of(self)]
-        arguments["N"] = sizes if isinstance(self.N, Cycle) else sizes[0] if sizes else "inf"
-        for name, value in arguments.items():
-            if isinstance(value, Distribution):
-                arguments[name] = list(value.items())
-            elif isinstance(value, Table):
-                arguments[name] = {
-                    _key_text(k): f if f > -math.inf else "-inf" for k, f in value.items()
-                }
-        return json.dumps(arguments, separators=(",", ":"))
+        size = _json(sizes) if isinstance(self.N, Cycle) else f'"{sizes[0] if sizes else "inf"}"'
+        rest = [
+            f',"{name}":{value if type(value) in (float, int) else _json(value)}'
+            for name, value in self._arguments().items()
+            if name != "N"
+        ]
+        return f'{{"N":{size}{"".join(rest)}}}'
 
     @classmethod
     def from_id(cls, text: str) -> "Model":
@@ -165,8 +163,12 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         # Defaults stay out, so that a new argument changes no existing id or random stream.
-        values = ((name, getattr(self, name)) for name in _ARGUMENTS)
-        return {name: value for name, value in values if value not in _DEFAULTS}
+        values = zip(_ARGUMENTS, _values(self), strict=True)
+        return {
+            name: v
+            for name, v in values
+            if v is not None and not (type(v) is str and v in _DEFAULTS)
+        }
 
     def __repr__(self) -> str:
         shown = {name: repr(value) for name, value in self._arguments().items() if name != "N"}
@@ -175,13 +177,14 @@ class Model:
 
 
 _ARGUMENTS = tuple(field.name for field in fields(Model))
-_DEFAULTS = (None, "single", "communal")
+_values = operator.attrgetter(*_ARGUMENTS)
+_DEFAULTS = ("single", "communal")
 
 Models: TypeAlias = Model | Iterable[Model]
 
 
-def _key_text(key: float | tuple[int, ...]) -> str:
-    return "".join(map(str, key)) if isinstance(key, tuple) else repr(key)
+def _json(value: Any) -> str:
+    return value.json if isinstance(value, Table) else compact_json(value)
 
 
 def has_epistasis(model: Model) -> bool:

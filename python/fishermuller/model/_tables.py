@@ -1,5 +1,7 @@
 """The immutable mappings that a model holds."""
 
+import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -7,6 +9,8 @@ from typing import Any, Generic, TypeVar
 from fishermuller._inputs import checks as check
 
 Key = TypeVar("Key", bound=float | tuple[int, ...])
+
+compact_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class Lattice(dict[int, float]):
@@ -48,8 +52,17 @@ class Table(Mapping[Key, float], Generic[Key]):
         return self._hash
 
     def __getstate__(self) -> dict[str, Any]:
-        # Another Python may hash otherwise.
-        return {name: value for name, value in vars(self).items() if name != "_hash"}
+        # What is cached stays behind. Another Python may hash otherwise.
+        return {name: value for name, value in vars(self).items() if name not in ("_hash", "json")}
+
+    @cached_property
+    def json(self) -> str:
+        """As it stands in a model's id."""
+
+        def text(key: float | tuple[int, ...]) -> str:
+            return "".join(map(str, key)) if isinstance(key, tuple) else repr(key)
+
+        return compact_json({text(k): f if f > -math.inf else "-inf" for k, f in self.items()})
 
     def __repr__(self) -> str:
         return repr(self._items).replace("-inf", "'-inf'")
@@ -70,3 +83,7 @@ class Distribution(Table[Key]):
             given[key] = check.probability(f"{name}[{key}]", value)
         check.sums_to_one(name, given.values())
         super().__init__({key: given[key] for key in sorted(given) if given[key]})
+
+    @cached_property
+    def json(self) -> str:
+        return compact_json(list(self.items()))
