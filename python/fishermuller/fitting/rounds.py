@@ -61,6 +61,7 @@ class Rounds:
         self._work_left = max_work
         self._work_each = 0.0
         self._experiments = 0
+        self._sketching = False
         # The simulations that lie in the region.
         self._places: list[Floats] = []
         self._truths: list[Floats] = []
@@ -74,6 +75,8 @@ class Rounds:
         least = 24 + 28 * self._prior.simulated
         dear = 8 * least * self._work_each > min(self._work_left, _DEAR)
         least = wanted = 16 + 10 * self._prior.simulated if dear else least
+        if dear and self._simulate.sketch_share <= 0.5:
+            self._sketch(least)
         while True:
             limit = self._add(max(wanted - len(self._places), least // 4))
             cases = self._cases()
@@ -99,6 +102,28 @@ class Rounds:
             growth = np.clip(1.2 * (error / TOLERANCE) ** 2, 1.3, 1.3 if dear else 2.5)
             wanted = max(2 * least, int(growth * len(self._places)))
 
+    def _sketch(self, count: int) -> None:
+        """Make the first cuts with sketches. They scatter more than experiments, and so cut less.
+
+        They get up to about half of the work, and none of them enters the result.
+        """
+        reserve = self._work_left / 2
+        share = self._simulate.sketch_share
+        self._sketching = True
+        self._work_each *= share
+        while self._work_left - count * self._work_each > reserve and self._affordable > count:
+            self._add(max(count - len(self._places), count // 4))
+            emulator = Emulator.learn(self._cases(), self._prior.simulated)
+            scores = self._score(emulator)(self._region.cloud.places)
+            if (threshold := self._threshold(scores)) is None:
+                break
+            self._region.cut(self._score(emulator), threshold, scores)
+            self._prune()
+        self._sketching = False
+        self._work_each /= share
+        self._places.clear()
+        self._truths.clear()
+
     @property
     def _affordable(self) -> float:
         return min(self._work_left / self._work_each, MAX_EXPERIMENTS - self._experiments)
@@ -116,7 +141,7 @@ class Rounds:
 
     def _simulate_more(self, count: int) -> None:
         places = self._region.cloud.draw(count, self._random)
-        truths, work = self._simulate(places)
+        truths, work = self._simulate(places, self._sketching)
         self._places += list(places)
         self._truths += list(truths)
         self._work_left -= work.sum()

@@ -36,6 +36,7 @@ class _Cohort:
 class _Task:
     models: list[Model]
     first: int  # the number of the first experiment, which picks its replicates
+    populations: int
     seed: int
     cohorts: list[_Cohort]
     repeats: Integers  # at each point; 1 for fitness, which the repeats share
@@ -52,6 +53,12 @@ class Simulator:
         report: Callable[[float], None] | None,
     ) -> None:
         self._cohorts = _cohorts(data)
+        populations = self._cohorts[-1].replicates.stop
+        sketched = min(max(2, populations // 4), populations)
+        self._sketch = [_cohort(data, np.arange(populations) % sketched, start=0)]
+        self._populations = populations
+        # The cost of a sketch against that of an experiment.
+        self.sketch_share = sketched / populations
         self._repeats = np.append(np.ones(len(data.fitness), np.int64), data.mutations.repeats)
         self._prior = prior
         self._seed = seed
@@ -61,12 +68,16 @@ class Simulator:
         self._done = 0
         self._work_each = _TASK_WORK
 
-    def __call__(self, places: Floats) -> tuple[Floats, Floats]:
-        """An experiment at each place: the true values at the data's points, and the work."""
+    def __call__(self, places: Floats, sketch: bool = False) -> tuple[Floats, Floats]:
+        """An experiment at each place: the true values at the data's points, and the work.
+
+        In a sketch, a few replicates stand in for all the populations.
+        """
         models = [self._prior.model_at(place) for place in places]
         share = len(models) / (4 * max(self._workers.slots(), 1))
         size = max(1, int(min(_TASK_WORK / self._work_each, share)))
-        shared = (self._seed, self._cohorts, self._repeats, _core.STREAM_VERSION)
+        cohorts = self._sketch if sketch else self._cohorts
+        shared = (self._populations, self._seed, cohorts, self._repeats, _core.STREAM_VERSION)
         tasks = [
             _Task(models[start : start + size], self._begun + start, *shared)
             for start in range(0, len(models), size)
@@ -98,7 +109,7 @@ def _run(task: _Task, limits: "_core.Limits") -> tuple[Floats, Floats]:
     for row, model in enumerate(task.models):
         if watch:
             watch(0.0)
-        offset = (task.first + row) * task.cohorts[-1].replicates.stop
+        offset = (task.first + row) * task.populations
         for cohort in task.cohorts:
             if model.N == "inf":
                 path, work[row] = _deterministic(model, cohort.recorded, limits)
@@ -139,30 +150,32 @@ def _cohorts(data: Observations) -> list[_Cohort]:
     cohorts: list[_Cohort] = []
     for end in np.unique(last):
         member = last == end
-        rank = member.cumsum() - 1
         start = cohorts[-1].replicates.stop if cohorts else 0
-
-        measured = np.flatnonzero(member[fitness.population])
-        recorded, time = np.unique(fitness.generation[measured], return_inverse=True)
-        fitness_sources = rank[fitness.population[measured]] * len(recorded) + time
-
-        counted = np.flatnonzero(member[counts.population])
-        sampled, time = np.unique(counts.generation[counted], return_inverse=True)
-        repeats = counts.repeats[counted]
-        clones = np.zeros(len(sampled), np.int64)
-        np.maximum.at(clones, time, repeats)
-        first = rank[counts.population[counted]] * clones.sum() + (clones.cumsum() - clones)[time]
-        within = np.arange(repeats.sum()) - np.repeat(repeats.cumsum() - repeats, repeats)
-
-        cohorts.append(
-            _Cohort(
-                replicates=range(start, start + int(member.sum())),
-                recorded=recorded.tolist(),
-                samples=dict(zip(sampled.tolist(), clones.tolist(), strict=True)),
-                fitness_points=measured,
-                fitness_sources=fitness_sources,
-                count_points=len(fitness) + np.repeat(counted, repeats),
-                count_sources=np.repeat(first, repeats) + within,
-            )
-        )
+        cohorts.append(_cohort(data, np.where(member, member.cumsum() - 1, -1), start))
     return cohorts
+
+
+def _cohort(data: Observations, replicate: Integers, start: int) -> _Cohort:
+    """`replicate` is each population's, counted from `start`, or -1 for one that is left out."""
+    fitness, counts = data.fitness, data.mutations
+    measured = np.flatnonzero(replicate[fitness.population] >= 0)
+    recorded, time = np.unique(fitness.generation[measured], return_inverse=True)
+    fitness_sources = replicate[fitness.population[measured]] * len(recorded) + time
+
+    counted = np.flatnonzero(replicate[counts.population] >= 0)
+    sampled, time = np.unique(counts.generation[counted], return_inverse=True)
+    repeats = counts.repeats[counted]
+    clones = np.zeros(len(sampled), np.int64)
+    np.maximum.at(clones, time, repeats)
+    first = replicate[counts.population[counted]] * clones.sum() + (clones.cumsum() - clones)[time]
+    within = np.arange(repeats.sum()) - np.repeat(repeats.cumsum() - repeats, repeats)
+
+    return _Cohort(
+        replicates=range(start, start + int(replicate.max()) + 1),
+        recorded=recorded.tolist(),
+        samples=dict(zip(sampled.tolist(), clones.tolist(), strict=True)),
+        fitness_points=measured,
+        fitness_sources=fitness_sources,
+        count_points=len(fitness) + np.repeat(counted, repeats),
+        count_sources=np.repeat(first, repeats) + within,
+    )
