@@ -21,7 +21,7 @@ import fishermuller as fm
 from analysis._figures import save
 
 NON_MUTATORS = ["Ara+1", "Ara+2", "Ara+4", "Ara+5", "Ara-5", "Ara-6"]
-BOUNDS = {"U": (1e-9, 1e-3), "s": (2e-4, 0.01), "epistasis": (1, 30)}
+BOUNDS = {"U": (1e-9, 1e-3), "s": (3e-4, 0.02), "epistasis": (1, 30)}
 CURVES = 100  # replicates from the posterior that make the fitted curve
 
 
@@ -36,7 +36,8 @@ def study(fitness_file: str, mutations_file: str, out: Path) -> None:
     counts = fm.read_experiment(mutations_file, generation="time", mutations="total")
     # Insertion sequences made Ara+1 mutate faster, though its rate of point mutation stayed.
     counts = counts.filter(pl.col("population").is_in(NON_MUTATORS[1:]))
-    model = fm.Model(N=3.3e7, U=1e-6, s=0.002, loci=1, effects="exponential(5)", epistasis=8)
+    # The mean effect is 3 s. A finer lattice costs more, and moves less than these data can tell.
+    model = fm.Model(N=3.3e7, U=1e-6, s=0.002, loci=1, effects="exponential(3)", epistasis=8)
     with warnings.catch_warnings(action="ignore"):  # they are printed with their fit
         alone = fm.fit(fitness, model, vary=BOUNDS, seed=1)
         vary = BOUNDS | {"neutral_rate": (1e-5, 1e-2)}

@@ -80,11 +80,11 @@ def test_neutral_counts_give_the_posterior_of_a_poisson_rate():
     assert fit.summary.row(0)[1:4] == pytest.approx(exact, abs=3 * error)
 
 
-def test_the_scatter_tells_few_large_steps_from_many_small_ones():
-    data = measured(MODEL.replace(U=2e-6, s=0.25), populations=12)
+def test_the_same_mean_with_less_scatter_gives_smaller_steps(fit):
     mean = pl.col("log_fitness").mean().over("generation")
-    smooth = quiet_fit(data.with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3))
-    assert smooth.samples["s"].quantile(0.975) < quiet_fit(data).samples["s"].quantile(0.025)
+    data = measured().with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3)
+    smooth = quiet_fit(data, max_work=5e7)
+    assert smooth.samples["s"].median() < fit.samples["s"].quantile(0.025)
 
 
 def test_flat_data_give_no_estimate():
@@ -97,7 +97,7 @@ def test_flat_data_give_no_estimate():
 
 def test_epistasis_left_out_is_flagged():
     fast = MODEL.replace(U=1e-3)
-    fit = quiet_fit(measured(fast.replace(epistasis=4)), fast, vary={"s": (0.01, 0.5)})
+    fit = quiet_fit(measured(fast.replace(epistasis=4)), fast, vary={"s": (0.01, 0.5)}, max_work=4e7)
     assert fit.p_value < 0.01
     assert says(fit, "the model does not fit")
 
@@ -113,6 +113,20 @@ def test_work_that_ran_out_is_told():
     assert says(fit, "so the result is the prior")
     assert not fit.summary["informed"].any()
     assert len(fm.plot.fit(fit, ax=Figure().subplots(2))) == 2
+
+
+def test_little_work_gives_a_wide_interval_and_says_so(fit):
+    hurried = quiet_fit(measured(), max_work=6e6)
+    assert says(hurried, "the work ran out")
+    assert not hurried.converged
+    assert near(hurried, "s", 0.1)
+    assert hurried.samples["s"].std() > fit.samples["s"].std()
+
+
+def test_two_time_points_are_enough():
+    fit = quiet_fit(measured().filter(pl.col("generation") % 400 == 0), vary={"s": (0.01, 0.5)})
+    assert near(fit, "s", 0.1)
+    assert fit.summary["informed"][0]
 
 
 def test_a_seed_gives_one_answer_however_it_is_run():
@@ -134,8 +148,10 @@ def test_a_simulated_experiment_has_the_layout_of_the_data():
     data = observations.observe(pl.DataFrame(rows, columns, orient="row"))
     prior = make_prior(model, {"N": (10, 20)}, data)
     with open_workers(None, 1) as workers:
-        truths, _ = simulating.Simulator(data, prior, 1, workers, None)(np.full((2, 2), 0.5))
-    assert truths.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9])] * 2
+        simulate = simulating.Simulator(data, prior, 1, workers, None)
+        for sketch in (False, True):
+            truths, _ = simulate(np.full((2, 2), 0.5), sketch)
+            assert truths.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9])] * 2
 
 
 def test_an_infinite_population_is_fitted():

@@ -142,6 +142,11 @@ def test_a_wide_table_tells_of_columns_left_out(read):
         read("line,0,500,,10k\nA,0,1,1,2\n", population="line", scale="log")
 
 
+def test_populations_are_not_pooled_in_silence(read):
+    with pytest.warns(UserWarning, match="one population. If one of 'Line', 'Hits' names several"):
+        assert read(lines(cells()), fitness="W", scale="log")["population"].n_unique() == 1
+
+
 def test_two_files_spell_a_population_alike(read):
     one = read("population,generation,fitness\nAra + 1,5,1\n", scale="log")
     other = read("population,generation,n\nAra+1,5,1\n", mutations="n")

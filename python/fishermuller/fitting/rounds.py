@@ -215,9 +215,8 @@ class Rounds:
 
     def _predict(self, emulator: Emulator, cases: Cases) -> tuple[Floats, Floats]:
         """The simulations are uniform in the region, so their scores make them the posterior's."""
-        scores = self._score(emulator)(cases.places) - np.log(
-            np.bincount(cases.family)[cases.family]
-        )
+        copies = np.bincount(cases.family)[cases.family]
+        scores = self._score(emulator)(cases.places) - np.log(copies)
         chosen = self._random.choice(len(scores), 400, p=Cloud(cases.places, scores).weights)
         truths = np.array([self._truths[i] for i in cases.family[chosen]])
         return measure(self._data, truths, self._prior.values(cases.places[chosen]), self._random)

@@ -71,22 +71,18 @@ class _Curves:
         window = np.searchsorted(ends, time + 1)
         self._means = _averages(window)
         if len(points) >= 2 * len(times):
-            self._curve, self._weights = _indicators(time).T, _averages(time)
+            self._curve = _indicators(time).T
+            self._weights = _averages(time)
         else:  # too few populations at each time, so straight lines join the windows' ends
             knots = np.unique(times[[0, *(ends.astype(int) - 1)]])
             hats = [np.interp(points.generation, knots, unit) for unit in np.eye(len(knots))]
             self._curve = np.column_stack(hats)
             self._weights = np.linalg.pinv(self._curve)
         self._floor = floor
-        # A layout may leave no room for a scatter, as one population does for that between them.
-        probe = self._residuals(np.sin(np.arange(1.0, len(points) + 1) ** 2)[None])
         possible = _contrasts(points, window)
-        self._scatters = {
-            kind: possible[kind]
-            for kind in kinds
-            if np.abs(possible[kind] @ probe).max(initial=0) > 1e-9
-            and (kind in ("steps", "bends") or np.ptp(points.population))
-        }
+        if not np.ptp(points.population):
+            kinds = [kind for kind in kinds if kind in ("steps", "bends")]
+        self._scatters = self._distinct({kind: possible[kind] for kind in kinds}, len(points))
         size = np.sqrt(np.mean(points.mean**2))
         error = 3 * math.hypot(size, floor) / math.sqrt(len(points) / len(ends))
         # At 0.7 times the data's value, asinh bends as the cube root, which makes counts normal.
@@ -103,6 +99,20 @@ class _Curves:
             squares = sizes.mean(axis=0) ** 2 if kind == "bends" else np.mean(sizes**2, axis=0)
             columns.append(_log_size(squares, self._floor, random))
         return columns + [mean / np.hypot(last, 1) for mean in early]
+
+    def _distinct(
+        self, scatters: dict[str, sparse.csr_array], points: int
+    ) -> dict[str, sparse.csr_array]:
+        """With few points, a scatter may be always zero, or always a multiple of another."""
+        probes = self._residuals(np.random.default_rng(0).normal(size=(2, points)))
+        kept = {}
+        ratios: list[float] = []
+        for kind, contrasts in scatters.items():
+            one, other = np.sum((contrasts @ probes) ** 2, axis=0)
+            if other > 1e-18 and not any(math.isclose(one / other, ratio) for ratio in ratios):
+                kept[kind] = contrasts
+                ratios.append(one / other)
+        return kept
 
     def _residuals(self, values: Floats) -> Floats:
         return np.asarray(values.T - self._curve @ (self._weights @ values.T))

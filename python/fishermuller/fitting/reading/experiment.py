@@ -106,8 +106,9 @@ def read_experiment(
         if not measured[role]:
             raise ValueError(f"{layout.sheet.name} has no values for {role}={check.show(name)}")
 
-    fitnesses, mark = decimals(list(measured["fitness"].values()))
-    logs = map(_log_fitness, measured["fitness"].values(), fitnesses, [scale] * len(fitnesses))
+    written = list(measured["fitness"].values())
+    fitnesses, mark = decimals(written)
+    logs = [_log_fitness(*pair, scale) for pair in zip(written, fitnesses, strict=True)]
     style = (mark, layout.sheet.delimiter)
     counts = wholes(list(measured["mutations"].values()), "a count of mutations", *style)
     log_at = dict(zip(measured["fitness"], logs, strict=True))
@@ -118,7 +119,16 @@ def read_experiment(
         "log_fitness": [log_at.get(index) for index in range(len(names))],
         "mutations": [count_at.get(index) for index in range(len(names))],
     }
-    return pl.DataFrame(columns, schema=SCHEMA)
+    data = pl.DataFrame(columns, schema=SCHEMA)
+    unnamed = layout.population is None and layout.generation is not None
+    others = [check.show(title) for title in layout.unused]
+    if unnamed and others and data["generation"].is_duplicated().any():
+        warnings.warn(
+            f"{layout.sheet.name} is read as repeated measurements of one population. If one of "
+            f"{', '.join(others[:10])} names several, give it as population.",
+            stacklevel=2,
+        )
+    return data
 
 
 def _wanted(generation: Any, population: Any, fitness: Any, scale: Any, mutations: Any) -> Wanted:
@@ -130,6 +140,7 @@ def _wanted(generation: Any, population: Any, fitness: Any, scale: Any, mutation
             + ': "log" for ln fitness per generation, "relative" for fitness per generation, or '
             '"growth_ratio" for a ratio of growth rates from a competition'
         )
+    generation = "generation" if generation is None else generation
     values = {"fitness": fitness, "mutations": mutations}
     values = {role: name for role, name in values.items() if name is not None}
     given = {"generation": generation, **values}
@@ -149,7 +160,7 @@ def _wanted(generation: Any, population: Any, fitness: Any, scale: Any, mutation
 def _measurements(layout: Layout) -> Iterator[tuple[str, Cell, dict[str, Cell]]]:
     """The population, the generation and the values of each."""
     header = list(map(key, layout.header))
-    used = [i for i in (layout.population, layout.generation, *layout.values) if i is not None]
+    used = layout.used
     count = 0
     for number, cells in layout.sheet.rows():
         if number <= layout.row:

@@ -42,6 +42,15 @@ class Layout:
     # The columns of a wide table that may hold a generation's values, but do not say which.
     doubtful: Sequence[str] = ()
 
+    @property
+    def used(self) -> list[int]:
+        return [i for i in (self.population, self.generation, *self.values) if i is not None]
+
+    @property
+    def unused(self) -> list[str]:
+        used = set(self.used)
+        return [title for i, title in enumerate(self.header) if title and i not in used]
+
 
 def find(name: str, sheets: Iterable[Sheet], wanted: Wanted) -> Layout:
     found = []
