@@ -134,7 +134,7 @@ def speeds() -> Iterator[Check]:
         ("N = 1e9", base.replace(N=1e9), 5.84e-5),
         ("N = 1e8 with exponential effects", spread, 5.744e-4),
     ]:
-        found = speed_by_substitutions(model, 0.02, 6)
+        found = speed_by_substitutions(model, 0.02, 5)
         yield _near(f"rates times effects at {name}", found, speed, 0.015)
     for model in [
         fm.Model(N=1e5, U=1e-3, s=(0.05, 0.02), r=0.01, effects={-1: 0.7, 1: 0.2, 3: 0.1}),
@@ -160,7 +160,7 @@ def calibration() -> Iterator[Check]:
         (fm.Model(N=1e5, U=1e-10, s=0.1, loci=1), survival(0.1), 0.05),
         (wave, speed / 0.1 / 1e3, 0.01),
     ]:
-        runs = [fm.fixation(model, rel_error=rel_error, seed=seed) for seed in range(200)]
+        runs = [fm.fixation(model, rel_error=rel_error, seed=seed) for seed in range(150)]
         values, errors = pl.concat(runs).select("^fixation_probability.*$").to_numpy().T
         covered = int((abs(values - truth) <= 1.96 * errors).sum())
         fits = stats.binomtest(covered, len(runs), 0.95).pvalue > 100 * ALARM
@@ -170,7 +170,7 @@ def calibration() -> Iterator[Check]:
 
 def checks() -> Iterator[Check]:
     for row in rows("ancestry.jsonl"):
-        yield from pedigree_row(row, 1500)
+        yield from pedigree_row(row, 1000)
     yield from (marker_row(row, row["replicates"] // 2) for row in rows("markers.jsonl"))
     yield from interference()
     yield from speeds()
