@@ -56,8 +56,8 @@ def genealogy(
         >>> import fishermuller as fm
         >>> model = fm.Model(N=1e9, U=1e-6, s=0.05, r=1e-3)
         >>> ts = fm.genealogy(model, generations=2000, samples=10, seed=1)
-        >>> ts.num_samples, ts.max_root_time
-        (10, 2000.0)
+        >>> ts.num_samples, int(ts.max_root_time)
+        (10, 2000)
     """
     index = check.whole("replicate", replicate)
     request = parse_request(model, generations, samples, seed, initial, locus_length)
