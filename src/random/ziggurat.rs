@@ -60,12 +60,10 @@ pub fn refill<S: Simd>(simd: S, random: &mut Random) {
         next_bits(simd, &mut lanes).store_array(vector);
     }
     random.lanes = lanes;
-    for (width, &bits) in flat_mut(&mut random.normals).iter_mut().zip(bits.as_flattened()) {
-        *width = table.widths[bits as usize % LAYERS];
-    }
     let mut unsure = [0; NORMALS];
     for ((normals, bits), unsure) in random.normals.iter_mut().zip(&bits).zip(&mut unsure) {
-        let (bits, width) = (Bits::load_array_ref(simd, bits), normals.load(simd));
+        let width = Floats::from_fn(simd, |lane| table.widths[bits[lane] as usize % LAYERS]);
+        let bits = Bits::load_array_ref(simd, bits);
         let size = fma(one_to_two(bits), width, -width);
         normals.store(Floats::from_bits(size.to_bits() | ((bits << (63 - SIGN_BIT)) & (1 << 63))));
         *unsure = bits.simd_ge(width.to_bits() << 52).to_bitmask() as u8;

@@ -2,14 +2,18 @@
 
 mod absorber;
 pub mod audit;
+mod kinds;
+mod lanes;
 mod poisson;
 mod queues;
+mod runs;
 
-pub use queues::LOG2_CERTAIN;
+pub use kinds::LOG2_CERTAIN;
 
 use crate::random::Random;
 use crate::simd::*;
-use queues::{CERTAIN, Queues};
+use kinds::{CERTAIN, packs_lanes};
+use queues::Queues;
 use serde::{Deserialize, Serialize};
 
 /// Up to here floats hold every whole number, and the draw is the multinomial.
@@ -140,8 +144,13 @@ fn multinomial<S: Simd>(
     queues.add::<S, false>(simd, cells, 0..cells.len());
     let left = draw_around(simd, queues, random, size, absorber, &mut allowance);
     queues.deal::<S, false>(simd, cells);
-    let others = cells[index].load(simd).to_bits();
-    cells[index].store(Floats::from_bits(others | (splat(simd, left).to_bits() & lane)));
+    // As the others were written, or the next reader would have to wait for memory.
+    if packs_lanes::<S>() {
+        let others = cells[index].load(simd).to_bits();
+        cells[index].store(Floats::from_bits(others | (splat(simd, left).to_bits() & lane)));
+    } else {
+        flat_mut(cells)[cell] = left;
+    }
 }
 
 /// Draws both ends of `cells`. Returns the middle and the individuals left, to which its means now

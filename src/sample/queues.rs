@@ -1,43 +1,29 @@
 //! Independent Poisson draws for many cells, sorted by method so that every vector is full.
 
-use super::poisson::{self, LARGE};
+use super::kinds::{Cursor, RARE, packs_lanes};
+use super::lanes::Lanes;
+use super::poisson;
+use super::runs::Runs;
 use crate::random::Random;
 use crate::simd::math::fma;
 use crate::simd::*;
 use std::ops::Range;
-
-/// Means below this share one exponential clock. Any value is exact; at this one the clock seldom
-/// rings, and few cells are left that are nearly always empty.
-pub const RARE: f64 = 1.0 / 256.0;
-
-/// From 2^this on a standard deviation is below the mean's own rounding, 2^-52 of it: no draw is made.
-pub const LOG2_CERTAIN: u32 = 104;
-pub const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
 
 /// Means packed end to end, and the counts drawn for them.
 #[derive(Debug, Default)]
 struct Queue {
     means: Vec<Block>,
     counts: Vec<Block>,
-    len: u32,
+    len: usize,
 }
 
 impl Queue {
     /// The filled vectors. Lanes past the end draw zero.
     #[inline(always)]
     fn vectors(&mut self) -> impl Iterator<Item = (&Block, &mut Block)> {
-        let vectors = (self.len as usize).div_ceil(LANES);
+        let vectors = self.len.div_ceil(LANES);
         self.means[..vectors].iter().zip(&mut self.counts[..vectors])
     }
-}
-
-/// A vector of cells that holds something to draw, and which of its lanes are of each kind.
-#[derive(Debug, Clone, Copy, Default)]
-struct Touched {
-    index: u32,
-    small: u8,
-    large: u8,
-    uncertain: u8,
 }
 
 /// The cells of one draw. Means go in by `add`, counts come back by `deal`.
@@ -46,9 +32,11 @@ pub struct Queues {
     small: Queue,
     large: Queue,
     inverse_roots: Vec<Block>,
-    /// The first `touched` are in use.
-    vectors: Vec<Touched>,
-    touched: usize,
+    /// Where each count belongs. One of the two is in use.
+    lanes: Lanes,
+    runs: Runs,
+    /// The vectors that were added.
+    ranges: Vec<Range<usize>>,
     rare_mean: f64,
     /// When the rare cells' clock rang, on a line where each cell is as long as its mean.
     rings: Vec<f64>,
@@ -62,15 +50,18 @@ impl Queues {
     /// Empties the queues and makes room for `vectors` vectors of cells.
     #[inline(always)]
     pub fn begin(&mut self, vectors: usize) {
-        if self.vectors.len() <= vectors {
+        if self.inverse_roots.len() <= vectors {
             self.grow(vectors + vectors / 64 + 1);
         }
-        (self.small.len, self.large.len, self.touched, self.rare_mean) = (0, 0, 0, 0.0);
+        (self.small.len, self.large.len, self.rare_mean) = (0, 0, 0.0);
+        self.lanes.clear();
+        self.runs.clear();
+        self.ranges.clear();
     }
 
     #[cold]
     fn grow(&mut self, vectors: usize) {
-        self.vectors = vec![Touched::default(); vectors];
+        self.lanes = Lanes::with_room(vectors);
         self.inverse_roots = vec![Block::default(); vectors];
         for queue in [&mut self.small, &mut self.large] {
             queue.means = vec![Block::default(); vectors];
@@ -86,31 +77,20 @@ impl Queues {
         cells: &[Block],
         range: Range<usize>,
     ) {
-        let (small_means, large_means) =
-            (flat_mut(&mut self.small.means), flat_mut(&mut self.large.means));
-        let (mut smalls, mut larges, zero) = (self.small.len, self.large.len, splat(simd, 0.0));
-        let (mut rare_sum, mut records) = (zero, self.vectors[self.touched..].iter_mut());
-        for (index, cell) in (range.start as u32..).zip(&cells[range]) {
-            let mean = cell.load(simd);
-            let uncertain = uncertain::<S, HUGE>(simd, mean);
-            if !(mean.simd_gt(0.0) & uncertain).any_true() {
-                continue;
-            }
-            let (small, large) = small_and_large(mean, uncertain);
-            let Some(record) = records.next() else { unreachable!("begin made room") };
-            let (small_lanes, large_lanes) = (small.to_bitmask() as u8, large.to_bitmask() as u8);
-            let uncertain = uncertain.to_bitmask() as u8;
-            *record = Touched { index, small: small_lanes, large: large_lanes, uncertain };
-            rare_sum += mean.simd_lt(RARE).select(mean, zero);
-            pack(simd, mean, (small, small_lanes), small_means, &mut smalls);
-            pack(simd, mean, (large, large_lanes), large_means, &mut larges);
+        self.ranges.push(range.clone());
+        let mut small = Cursor { numbers: flat_mut(&mut self.small.means), at: self.small.len };
+        let mut large = Cursor { numbers: flat_mut(&mut self.large.means), at: self.large.len };
+        let rare = if packs_lanes::<S>() {
+            self.lanes.gather::<S, HUGE>(simd, cells, range, &mut small, &mut large)
+        } else {
+            self.runs.gather::<S, HUGE>(simd, &cells[range], &mut small, &mut large)
+        };
+        (self.small.len, self.large.len) = (small.at, large.at);
+        for (queue, nothing) in [(&mut self.small, 0.0), (&mut self.large, poisson::NONE)] {
+            let places = &mut flat_mut(&mut queue.means)[queue.len..][..LANES];
+            splat(simd, nothing).store_slice(places);
         }
-        let unused = records.len();
-        let touched = self.vectors.len() - unused;
-        zero.store_slice(&mut small_means[smalls as usize..][..LANES]);
-        splat(simd, poisson::NONE).store_slice(&mut large_means[larges as usize..][..LANES]);
-        (self.small.len, self.large.len, self.touched) = (smalls, larges, touched);
-        self.rare_mean += rare_sum.reduce_sum();
+        self.rare_mean += rare.reduce_sum();
     }
 
     /// Does what all tries share, after the last `add`. Returns the sum of the large means, and the
@@ -157,7 +137,7 @@ impl Queues {
             }
             return sum.reduce_sum();
         }
-        let (vectors, mut done) = ((self.large.len as usize).div_ceil(LANES), 0);
+        let (vectors, mut done) = (self.large.len.div_ceil(LANES), 0);
         while done < vectors {
             // No call interrupts this loop, so that it keeps all it needs in registers.
             let normals = random.some_normals(simd, vectors - done);
@@ -200,40 +180,17 @@ impl Queues {
         if !self.rings.is_empty() {
             find_rare_cells(simd, self, cells);
         }
-        let (small_counts, large_counts) = (flat(&self.small.counts), flat(&self.large.counts));
-        let (mut smalls, mut larges) = (0, 0);
-        for touched in &self.vectors[..self.touched] {
-            let cell = &mut cells[touched.index as usize];
-            let mean = cell.load(simd);
-            // Where masks are bits, loading them is cheaper than comparing again.
-            let (uncertain, (small, large)) = if S::f64s::LEN == LANES {
-                let small = Mask::from_bitmask(simd, touched.small.into());
-                let large = Mask::from_bitmask(simd, touched.large.into());
-                (Mask::from_bitmask(simd, touched.uncertain.into()), (small, large))
-            } else {
-                let uncertain = uncertain::<S, HUGE>(simd, mean);
-                (uncertain, small_and_large(mean, uncertain))
-            };
-            let few = unpack(simd, (small, touched.small), small_counts, &mut smalls);
-            let many = unpack(simd, (large, touched.large), large_counts, &mut larges);
-            let drawn = Floats::from_bits(few.to_bits() | many.to_bits());
-            cell.store(if HUGE { uncertain.select(drawn, mean) } else { drawn });
+        let small = Cursor { numbers: flat(&self.small.counts), at: 0 };
+        let large = Cursor { numbers: flat(&self.large.counts), at: 0 };
+        if packs_lanes::<S>() {
+            self.lanes.scatter::<S, HUGE>(simd, cells, small, large);
+        } else {
+            self.runs.scatter::<S, HUGE>(simd, cells, &self.ranges, small, large);
         }
         while let Some(cell) = self.rare_cells.pop() {
             flat_mut(cells)[cell] += 1.0;
         }
     }
-}
-
-#[inline(always)]
-fn uncertain<S: Simd, const HUGE: bool>(simd: S, mean: Floats<S>) -> Mask<S> {
-    if HUGE { mean.simd_lt(CERTAIN) } else { Mask::splat(simd, true) }
-}
-
-#[inline(always)]
-fn small_and_large<S: Simd>(mean: Floats<S>, uncertain: Mask<S>) -> (Mask<S>, Mask<S>) {
-    let below_large = mean.simd_lt(LARGE);
-    (below_large ^ mean.simd_lt(RARE), uncertain ^ below_large)
 }
 
 /// The same draws again, with those that were in doubt settled. The last normal is the first's.
@@ -254,13 +211,17 @@ fn redraw_settled<S: Simd>(
 /// Walks along the rare cells to find the one under each ring of the clock.
 #[simd]
 fn find_rare_cells<S: Simd>(simd: S, queues: &mut Queues, cells: &[Block]) {
-    let Queues { rings, rare_cells, vectors, touched, .. } = queues;
+    let Queues { rings, rare_cells, ranges, .. } = queues;
     let is_rare = |mean: f64| mean > 0.0 && mean < RARE;
     let (mut passed, mut last) = (0.0, 0);
-    for &Touched { index, .. } in &vectors[..*touched] {
-        let (index, mean) = (index as usize, cells[index as usize].load(simd));
-        let length = mean.simd_lt(RARE).select(mean, splat(simd, 0.0)).reduce_sum();
-        last = if length > 0.0 { index } else { last };
+    for index in ranges.iter().cloned().flatten() {
+        let mean = cells[index].load(simd);
+        let rare = mean.simd_lt(RARE).select(mean, splat(simd, 0.0));
+        if !rare.simd_gt(0.0).any_true() {
+            continue;
+        }
+        let length = rare.reduce_sum();
+        last = index;
         if rings[rare_cells.len()] >= passed + length {
             passed += length;
             continue;

@@ -5,13 +5,11 @@
 //! the platform. The `unsafe` calls to the CPU are all inside `fearless_simd`.
 
 pub mod math;
-mod pack;
 mod plane;
 mod scaled;
 
 pub use fearless_simd::prelude::*;
 pub use fearless_simd_macros::simd;
-pub use pack::{pack, unpack};
 pub use plane::{Plane, Shifted, ViewMut};
 pub use scaled::Scaled;
 

@@ -108,13 +108,7 @@ pub struct Shifted<'a, const WIDE: bool> {
     exponents: &'a [[Cell<f64>; LANES]],
 }
 
-impl<'a, const WIDE: bool> Shifted<'a, WIDE> {
-    /// The mantissas, one by one.
-    #[inline(always)]
-    pub fn floats(self) -> &'a [Cell<f64>] {
-        self.mantissas.as_flattened()
-    }
-
+impl<const WIDE: bool> Shifted<'_, WIDE> {
     /// `len` vectors from the number `first` on.
     #[inline(always)]
     pub fn shift(self, first: usize, len: usize) -> Self {

@@ -32,7 +32,14 @@ impl Window {
             // The first steps run in one pass with their coefficients in registers.
             pass.gather::<S, FEWEST_STEPS, false>(simd, 0, &mut target);
             if long {
-                gather_rest(simd, pass, occupied, &mut target);
+                let mut first = FEWEST_STEPS;
+                if !WIDE && kernel.consecutive {
+                    let sums = &mut self.spare.mantissas_mut()[guard..][..vectors];
+                    first += add_consecutive(simd, kernel, (&self.cells, guard), &occupied, sums);
+                }
+                let pass = Pass { source: self.cells.shared(), kernel, guard, vectors };
+                let mut target = self.spare.view_mut::<WIDE>();
+                gather_rest(simd, pass, first, occupied, &mut target.part(guard, vectors));
             }
             swap(&mut self.cells, &mut self.spare);
         }
@@ -100,18 +107,16 @@ fn occupied_cells<S: Simd>(simd: S, cells: &[Block]) -> Range<isize> {
     (first * LANES) as isize + before as isize..(end * LANES) as isize - after as isize
 }
 
-/// Adds the other steps, wherever they lead from the `occupied` cells. The rest would add zeros.
+/// Adds the steps from `first` on, wherever they lead from the `occupied` cells. The rest would add zeros.
 #[simd]
 fn gather_rest<S: Simd, const WIDE: bool>(
     simd: S,
     pass: Pass<'_, WIDE>,
+    mut first: usize,
     occupied: Range<isize>,
     target: &mut ViewMut<'_, WIDE>,
 ) {
-    let (mut first, steps) = (FEWEST_STEPS, pass.kernel.offsets.len());
-    if !WIDE && pass.kernel.consecutive {
-        first += add_consecutive(simd, pass, &occupied, target);
-    }
+    let steps = pass.kernel.offsets.len();
     while first + 4 <= steps {
         pass.add_from::<S, 4>(simd, first, &occupied, target);
         first += 4;
@@ -124,16 +129,17 @@ fn gather_rest<S: Simd, const WIDE: bool>(
 /// Adds the same fours of steps where each goes one cell further than the last, as with a
 /// distribution of effects. A vector then stays in its register for all of them, and half of what
 /// one four reads serves the next. Returns the number of steps taken.
-#[inline(always)]
-fn add_consecutive<S: Simd, const WIDE: bool>(
+#[simd]
+fn add_consecutive<S: Simd>(
     simd: S,
-    Pass { source, kernel, guard, vectors }: Pass<'_, WIDE>,
+    kernel: &Kernel,
+    (source, guard): (&Plane, usize),
     occupied: &Range<isize>,
-    target: &mut ViewMut<'_, WIDE>,
+    sums: &mut [Block],
 ) -> usize {
     let chances = &flat(kernel.chances.mantissas())[FEWEST_STEPS..kernel.offsets.len()];
-    let (fours, cells) = (chances.as_chunks::<4>().0, source.floats());
-    for vector in 0..vectors {
+    let (fours, cells) = (chances.as_chunks::<4>().0, flat(source.mantissas()));
+    for (vector, stored) in sums.iter_mut().enumerate() {
         // The source of the vector's first cell under the first of these steps.
         let nearest = (vector * LANES) as isize - kernel.offsets[FEWEST_STEPS];
         let end = ((nearest + 11 - occupied.start).max(0) as usize / 4).min(fours.len());
@@ -142,21 +148,23 @@ fn add_consecutive<S: Simd, const WIDE: bool>(
             continue;
         }
         let top = (guard * LANES).wrapping_add_signed(nearest) - 4 * start;
-        let half = |from: usize| f64x4::from_fn(simd, |lane| cells[from..from + 4][lane].get());
-        let mut upper = [half(top + 4), half(top + 3), half(top + 2), half(top + 1)];
-        let mut sum = target.vector(simd, vector);
+        let mut upper = [f64x4::splat(simd, 0.0); 4];
+        for (step, half) in upper.iter_mut().enumerate() {
+            *half = f64x4::from_slice(simd, &cells[top + 1..][..7][3 - step..][..4]);
+        }
+        let mut sum = stored.load(simd);
         for (four, back) in fours[start..end].iter().zip(0..) {
             let near = &cells[top - 4 * back - 3..][..7];
             let mut flow = splat(simd, 0.0);
             for step in 0..4 {
-                let lower = f64x4::from_fn(simd, |lane| near[3 - step + lane].get());
+                let lower = f64x4::from_slice(simd, &near[3 - step..][..4]);
                 let (counts, chance) = (lower.combine(upper[step]), splat(simd, four[step]));
                 flow = if step == 0 { counts * chance } else { math::fma(counts, chance, flow) };
                 upper[step] = lower;
             }
-            sum.mantissa += flow;
+            sum += flow;
         }
-        target.set_vector(vector, sum);
+        stored.store(sum);
     }
     4 * fours.len()
 }

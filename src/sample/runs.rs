@@ -1,0 +1,144 @@
+//! Sorting cells into the queues and back, for CPUs that cannot pack a vector's lanes cheaply.
+//!
+//! The large means of a wave lie side by side, and so are copied run by run. The small ones are
+//! few, and go one by one.
+
+use super::kinds::{CERTAIN, Cursor, RARE};
+use super::poisson::LARGE;
+use crate::simd::*;
+use fearless_simd::{i32x8, i32x16};
+use std::ops::Range;
+
+/// Vectors whose cells fit in the bits of a word.
+const VECTORS: usize = 64 / LANES;
+
+#[derive(Debug, Default)]
+pub struct Runs {
+    /// For each `VECTORS` vectors, which cells are small and which are large.
+    kinds: Vec<[u64; 2]>,
+}
+
+impl Runs {
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.kinds.clear();
+    }
+
+    /// Appends the means to their queues, and returns the sum of the rare.
+    #[inline(always)]
+    pub fn gather<S: Simd, const HUGE: bool>(
+        &mut self,
+        simd: S,
+        cells: &[Block],
+        smalls: &mut Cursor<&mut [f64]>,
+        larges: &mut Cursor<&mut [f64]>,
+    ) -> Floats<S> {
+        let mut rare = splat(simd, 0.0);
+        for cells in cells.chunks(VECTORS) {
+            let (mut common, mut large, mut certain) = (0, 0, 0);
+            for (cell, shift) in cells.iter().zip((0..64).step_by(LANES)) {
+                let mean = cell.load(simd);
+                rare += mean.simd_lt(RARE).select(mean, splat(simd, 0.0));
+                common |= lanes_from(simd, mean, RARE) << shift;
+                large |= lanes_from(simd, mean, LARGE) << shift;
+                if HUGE {
+                    certain |= lanes_from(simd, mean, CERTAIN) << shift;
+                }
+            }
+            let (means, [small, large]) = (flat(cells), [common ^ large, large ^ certain]);
+            each_run(large, |first, len| {
+                copy(&mut larges.numbers[larges.at..][..len], &means[first..][..len]);
+                larges.at += len;
+            });
+            each_bit(small, |cell| {
+                smalls.numbers[smalls.at] = means[cell];
+                smalls.at += 1;
+            });
+            self.kinds.push([small, large]);
+        }
+        rare
+    }
+
+    /// Replaces the means in the `ranges` that were gathered with the counts from the queues, and
+    /// the rare ones with zero.
+    #[inline(always)]
+    pub fn scatter<S: Simd, const HUGE: bool>(
+        &self,
+        simd: S,
+        cells: &mut [Block],
+        ranges: &[Range<usize>],
+        mut smalls: Cursor<&[f64]>,
+        mut larges: Cursor<&[f64]>,
+    ) {
+        let mut kinds = self.kinds.iter();
+        for range in ranges {
+            for (cells, &[small, large]) in cells[range.clone()].chunks_mut(VECTORS).zip(&mut kinds)
+            {
+                for cell in &mut *cells {
+                    // By a minimum, since a blend becomes a masked store, which can be very slow.
+                    let (mean, zero) = (cell.load(simd), splat(simd, 0.0));
+                    let most = mean.simd_ge(CERTAIN).select(splat(simd, f64::MAX), zero);
+                    cell.store(if HUGE { mean.min(most) } else { zero });
+                }
+                let counts = flat_mut(cells);
+                each_bit(small, |cell| {
+                    counts[cell] = smalls.numbers[smalls.at];
+                    smalls.at += 1;
+                });
+                each_run(large, |first, len| {
+                    copy(&mut counts[first..][..len], &larges.numbers[larges.at..][..len]);
+                    larges.at += len;
+                });
+            }
+        }
+    }
+}
+
+/// The lanes of `mean` from `least` up, as bits. For a power of two the upper half of each float
+/// decides, and all eight of those fit in half a vector.
+#[inline(always)]
+fn lanes_from<S: Simd>(simd: S, mean: Floats<S>, least: f64) -> u64 {
+    debug_assert!(least.to_bits() as u32 == 0);
+    let (low, high) = mean.bitcast::<i32x16<S>>().split();
+    let upper = low.unzip_high(high);
+    upper.simd_gt(i32x8::splat(simd, (least.to_bits() >> 32) as i32 - 1)).to_bitmask()
+}
+
+#[inline(always)]
+fn each_bit(mut bits: u64, mut visit: impl FnMut(usize)) {
+    while bits != 0 {
+        visit(bits.trailing_zeros() as usize);
+        bits &= bits - 1;
+    }
+}
+
+/// Shows `visit` the first bit and the length of each run of ones.
+#[inline(always)]
+fn each_run(bits: u64, mut visit: impl FnMut(usize, usize)) {
+    let (mut firsts, mut lasts) = (bits & !(bits << 1), bits & !(bits >> 1));
+    while firsts != 0 {
+        let first = firsts.trailing_zeros();
+        visit(first as usize, (lasts.trailing_zeros() + 1 - first) as usize);
+        firsts &= firsts - 1;
+        lasts &= lasts - 1;
+    }
+}
+
+/// `copy_from_slice` in pieces that may overlap, which for a few numbers is faster than the call.
+#[inline(always)]
+fn copy(to: &mut [f64], from: &[f64]) {
+    let len = from.len();
+    if len < 4 {
+        for place in [0, len / 2, len - 1] {
+            to[place] = from[place];
+        }
+    } else if len <= 8 {
+        to[..4].copy_from_slice(&from[..4]);
+        to[len - 4..].copy_from_slice(&from[len - 4..]);
+    } else if len <= 16 {
+        to[..8].copy_from_slice(&from[..8]);
+        to[len - 8..].copy_from_slice(&from[len - 8..]);
+    } else {
+        to.copy_from_slice(from);
+    }
+}
