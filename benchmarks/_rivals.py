@@ -16,73 +16,98 @@ Rival = Callable[[fm.Model, int, int], float]
 def _textbook_loop(
     size: float, U: float, s: float, r: float, loci: int, generations: int, rng: Any
 ) -> float:
-    """Up to three loci on the box of occupied classes, with one library draw per class."""
-    counts, shed = np.full((1, 1, 1), size), 0
+    """Up to three loci on the box of occupied classes, with one library draw per class.
+
+    It allocates only when the box grows, and draws nothing for a class that cannot appear.
+    """
     fitness = np.exp(s * np.arange(int(min(4096, 700 / s))))
+    cells, spare, margins = np.full(1, size), np.zeros(1), np.zeros((3, len(fitness)))
+    # The occupied box, and where it lies in the last generation's box of b by c cells a layer.
+    i0, j0, k0, i1, j1, k1, b, c, shed = 0, 0, 0, 0, 0, 0, 1, 1, 0
+    hit, unhit = U / loci, 1 - U
     for _ in range(generations):
-        a, b, c = counts.shape
-        mean = np.zeros((a + (loci > 2), b + (loci > 1), c + 1))
-        total = 0.0
-        for i in range(a):
-            for j in range(b):
-                for k in range(c):
-                    weight = counts[i, j, k] * fitness[i + j + k]
-                    total += weight
-                    mean[i, j, k] += weight * (1 - U)
-                    mean[i, j, k + 1] += weight * (U / loci)
-                    if loci > 1:
-                        mean[i, j + 1, k] += weight * (U / loci)
-                    if loci > 2:
-                        mean[i + 1, j, k] += weight * (U / loci)
-        mean *= 1 / total
-        a, b, c = mean.shape
+        rows, columns = b, c
+        a, b, c = i1 - i0 + 1 + (loci > 2), j1 - j0 + 1 + (loci > 1), k1 - k0 + 2
+        if len(spare) < a * b * c:
+            spare = np.empty(2 * a * b * c)
+        counts, cells, spare = cells, spare, cells
+        for cell in range(a * b * c):
+            cells[cell] = 0.0
+        # Unsigned, so that Numba need not allow for indices from the end.
+        one, row, layer, total = np.uint64(1), np.uint64(c), np.uint64(b * c), 0.0
+        for i in range(i1 - i0 + 1):
+            for j in range(j1 - j0 + 1):
+                old = np.uint64(((i0 + i) * rows + j0 + j) * columns + k0)
+                new, level = np.uint64((i * b + j) * c), np.uint64(i + j)
+                for k in range(np.uint64(k1 - k0 + 1)):
+                    weight = counts[old + k] * fitness[level + k]
+                    if weight > 0:
+                        total += weight
+                        cells[new + k] += weight * unhit
+                        cells[new + k + one] += weight * hit
+                        if loci > 1:
+                            cells[new + k + row] += weight * hit
+                        if loci > 2:
+                            cells[new + k + layer] += weight * hit
         if r > 0:
-            margins = np.zeros((3, max(a, b, c)))
+            margins[:, : max(a, b, c)] = 0.0
             for i in range(a):
                 for j in range(b):
-                    for k in range(c):
-                        margins[0, i] += mean[i, j, k]
-                        margins[1, j] += mean[i, j, k]
-                        margins[2, k] += mean[i, j, k]
+                    new, across = np.uint64((i * b + j) * c), 0.0
+                    for k in range(row):
+                        across += cells[new + k]
+                        margins[2, k] += cells[new + k]
+                    margins[0, i] += across / total
+                    margins[1, j] += across / total
             for i in range(a):
                 for j in range(b):
-                    outer = r * margins[0, i] * margins[1, j]
-                    for k in range(c):
-                        mean[i, j, k] = (1 - r) * mean[i, j, k] + outer * margins[2, k]
-        cells = mean.reshape(-1)
-        if size <= 2**53:  # a chain of binomials, from the last cell back
-            before, left = np.cumsum(cells), int(size)
-            for cell in range(len(cells) - 1, -1, -1):
-                share = cells[cell] / before[cell] if cells[cell] > 0 else 0.0
-                drawn = 0
-                if share > 1e-9:
-                    drawn = rng.binomial(left, share)
-                elif share > 0:
-                    drawn = min(left, rng.poisson(left * share))
-                cells[cell], left = drawn, left - drawn
+                    new, outer = np.uint64((i * b + j) * c), r * margins[0, i] * margins[1, j]
+                    for k in range(row):
+                        cells[new + k] = (1 - r) * cells[new + k] + outer * margins[2, k]
+        if size <= 2**53:  # a chain of binomials, in which the commonest class takes the rest
+            most, left, rest = np.argmax(cells[: a * b * c]), int(size), total
+            cells[most] = 0.0
+            for cell in range(np.uint64(a * b * c)):
+                if cells[cell] > 0:
+                    share = cells[cell] / rest
+                    rest -= cells[cell]
+                    if share > 1e-9:
+                        drawn = rng.binomial(left, share)
+                    else:  # the library's binomial rounds 1 - share
+                        drawn = min(left, rng.poisson(left * share))
+                    cells[cell], left = drawn, left - drawn
+            cells[most] = left
         else:
-            for cell in range(len(cells)):
-                due = size * cells[cell]
-                cells[cell] = rng.normal(due, math.sqrt(due)) if due > 1e9 else rng.poisson(due)
+            for cell in range(np.uint64(a * b * c)):
+                due = cells[cell] * (size / total)
+                if due > 1e9:
+                    cells[cell] = due + math.sqrt(due) * rng.standard_normal()
+                elif due > 0:
+                    cells[cell] = rng.poisson(due)
         i0, j0, k0, i1, j1, k1 = a, b, c, 0, 0, 0
         for i in range(a):
             for j in range(b):
-                for k in range(c):
-                    if mean[i, j, k] > 0:
-                        i0, j0, k0 = min(i0, i), min(j0, j), min(k0, k)
-                        i1, j1, k1 = max(i1, i), max(j1, j), max(k1, k)
-        counts, shed = mean[i0 : i1 + 1, j0 : j1 + 1, k0 : k1 + 1].copy(), shed + i0 + j0 + k0
-    carried = 0.0
-    for place, count in np.ndenumerate(counts):
-        carried += count * sum(place)
-    return shed + carried / float(counts.sum())
+                start, first, last = (i * b + j) * c, 0, c - 1
+                while first < c and cells[start + first] == 0:
+                    first += 1
+                if first < c:
+                    while cells[start + last] == 0:
+                        last -= 1
+                    i0, j0, k0 = min(i0, i), min(j0, j), min(k0, first)
+                    i1, j1, k1 = max(i1, i), max(j1, j), max(k1, last)
+        shed += i0 + j0 + k0
+    carried = present = 0.0
+    for cell in range((i1 + 1) * b * c):
+        carried += cells[cell] * (cell // (b * c) + cell // c % b + cell % c - i0 - j0 - k0)
+        present += cells[cell]
+    return shed + carried / present
 
 
 @functools.cache
 def _compiled() -> Any:
     import numba
 
-    return numba.njit(_textbook_loop)
+    return numba.njit(_textbook_loop, error_model="numpy")
 
 
 def _numbers(model: fm.Model) -> tuple[float, float, float, float]:
