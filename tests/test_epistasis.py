@@ -222,3 +222,22 @@ def test_a_bad_start_is_refused_when_it_is_given():
     with pytest.raises(ValueError, match="nobody is viable"):
         one.model = GENOTYPES
     assert one.log_mean_fitness == 0
+
+
+@pytest.mark.parametrize("effects", [{-1: 1}, {-1: 0.5, 1: 0.5}])
+def test_poisson_hits_may_not_climb_a_curve_without_drift(effects):
+    """From level 100 the omitted hits would decide: ln mean fitness was -25 for -11 by t = 12."""
+    optimum = {-1: -1, 0: 0, 1: -1}
+    model = fm.Model(
+        N="inf", U=0.1, s=0.5, loci=1, effects=effects, mutation="poisson", epistasis=optimum
+    )
+    afar = fm.Population(model.replace(mutation="single"), initial={100: 1})
+    for initial in {100: 1}, afar, afar.classes():
+        with pytest.raises(ValueError, match="from a sum of 50 they climb"):
+            fm.simulate(model, generations=1, initial=initial)
+    with pytest.raises(ValueError, match="they climb"):
+        afar.model = model
+    assert afar.model.mutation == "single"
+    burnt_in = fm.Population(model)
+    burnt_in.advance(10)
+    assert final(model, 10, initial=burnt_in) == pytest.approx(final(model, 20), rel=1e-12)

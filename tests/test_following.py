@@ -135,3 +135,27 @@ def test_a_bad_branch_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             fm.simulate(model, generations=1, initial=initial)
+
+
+def test_the_classes_of_several_replicates_are_not_pooled_unasked():
+    model = fm.Model(N=20, U=1e-3, s=0.5)
+    rows = fm.simulate_classes(model, generations=500, record_every=500, replicates=2, seed=1)
+    last = rows.filter(generation=500)
+    assert last["mutations"].n_unique() == len(last)  # so no class is there twice
+    for initial, label in (last, "replicate"), (rows.filter(replicate=0), "generation"):
+        with pytest.raises(ValueError, match=f"2 values of '{label}'"):
+            fm.Population(model, initial=initial)
+    assert fm.Population(model, initial=last.filter(replicate=1)).classes()["count"].sum() == 20
+    assert fm.Population(model, initial=last.drop("replicate")).classes()["count"].sum() == 40
+
+
+@pytest.mark.parametrize("N", [1e4, 1e40, "1e400", "inf"])
+def test_classes_that_were_written_start_the_same_run(N, tmp_path):
+    model = BASE.replace(N=N)
+    burnt_in = fm.Population(model, seed=1)
+    burnt_in.advance(30)
+    run = {"generations": 10, "seed": 2}
+    expected = fm.simulate(model, initial=burnt_in.classes(), **run)
+    for name, read in ("a.csv", pl.read_csv), ("a.parquet", pl.read_parquet):
+        fm.write(burnt_in.classes(), tmp_path / name)
+        assert fm.simulate(model, initial=read(tmp_path / name), **run).equals(expected)

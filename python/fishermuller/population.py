@@ -14,7 +14,7 @@ from fishermuller._display.progress import progress_bar
 from fishermuller._engine import checkpoint
 from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.frames import classes_frame, lists, runs_frame
-from fishermuller._engine.initial import Initial, initial_classes
+from fishermuller._engine.initial import Initial, initial_classes, must_not_climb, refuse_climb
 from fishermuller._engine.limits import check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
@@ -65,6 +65,8 @@ class Population:
         if _one_model(model) == self._model:
             return
         self._check_successor(model)
+        if must_not_climb(model):
+            refuse_climb(model, self._branch(model))
         self._core.set_model(engine_model(model), memory_budget())
         self._model = model
 

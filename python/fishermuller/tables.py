@@ -26,7 +26,8 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
     """Write a table as CSV, Parquet or JSON, by the file's ending, as `--out` does.
 
     An existing file is replaced only once the new one is whole. In CSV a list is its JSON text,
-    and text that a spreadsheet would run as a formula gets an apostrophe in front.
+    and text that a spreadsheet would run as a formula gets an apostrophe in front. JSON has no
+    infinity, so there an infinite `N` and the -inf of a replicate that died out are null.
 
     Args:
         frame: A Polars frame. A lazy one, such as a sweep, is streamed to CSV and Parquet.

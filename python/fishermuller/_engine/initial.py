@@ -1,5 +1,6 @@
 """The classes from which a run begins."""
 
+import contextlib
 import json
 import math
 import sys
@@ -8,12 +9,14 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
+import numpy as np
 import polars as pl
 
 from fishermuller._engine.description import wide
 from fishermuller._engine.kernels import kernels
 from fishermuller._inputs import checks as check
-from fishermuller.model import Model, sizes_of
+from fishermuller.model import Model, Table, s_per_locus, sizes_of
+from fishermuller.model._fitness import favours
 from fishermuller.sizes import exact_value
 
 
@@ -28,6 +31,9 @@ Initial: TypeAlias = Mapping[Any, Any] | pl.DataFrame | Branching | None
 
 MAX_LEVEL = 10**12
 
+# With this share at the optimum, the hits that Poisson mutation omits stay below 1e-12 in effect.
+_SHARE_AT_OPTIMUM = 1e-8
+
 
 def initial_classes(model: Model, initial: Initial) -> str:
     """The classes of generation 0, as the engine's JSON.
@@ -39,10 +45,41 @@ def initial_classes(model: Model, initial: Initial) -> str:
         sizes = sizes_of(model)
         return _wild_type(model.loci, sizes[0] if sizes else 1)
     if isinstance(initial, Branching):
-        return initial._branch(model)
-    if isinstance(initial, pl.DataFrame):
-        return _as_json(model.loci, _parse_frame(model, initial))
-    return _as_json(model.loci, {g: wide(n) for g, n in _parse_initial(model, initial).items()})
+        classes = initial._branch(model)
+    elif isinstance(initial, pl.DataFrame):
+        classes = _as_json(model.loci, _parse_frame(model, initial))
+    else:
+        counts = {genotype: wide(n) for genotype, n in _parse_initial(model, initial).items()}
+        classes = _as_json(model.loci, counts)
+    if must_not_climb(model):
+        refuse_climb(model, classes)
+    return classes
+
+
+def must_not_climb(model: Model) -> bool:
+    """Whether hits must gain nothing, and a curve makes that depend on the start."""
+    unbounded = model.N == "inf" and model.mutation == "poisson" and bool(model.U)
+    return unbounded and isinstance(model.epistasis, Table)
+
+
+def refuse_climb(model: Model, classes: str) -> None:
+    """Refuse a start from which genomes with more hits than the engine follows would take over."""
+    start = json.loads(classes)
+    gains = s_per_locus(model)
+    signs = {float(np.sign(s * step)) for s in gains for step in model.effects or [1]} - {0.0}
+    levels = np.reshape(start["levels"], (-1, model.loci))
+    sums, which = np.unique((levels @ np.array(gains)).round(12), return_inverse=True)
+    climbs = np.array([favours(model.epistasis, signs, x) for x in sums])[which]
+    mantissas, exponents = np.array(start["counts"]).T
+    weights = mantissas * np.exp2(exponents - exponents.max())
+    # Steps both ways always leave some classes beside the optimum, which may then return to it.
+    at_optimum = len(signs) == 2 and weights[~climbs].sum() >= _SHARE_AT_OPTIMUM * weights.sum()
+    if climbs.any() and not at_optimum:
+        raise ValueError(
+            'N="inf" with mutation="poisson" needs hits that gain nothing, but from a sum of '
+            f"{sums[which[climbs.argmax()]]:g} they climb this curve of epistasis, and genomes "
+            "with very many would take over. Use a finite N or a bounded mutation scheme."
+        )
 
 
 @lru_cache(maxsize=64)
@@ -63,14 +100,19 @@ def _parse_frame(model: Model, frame: pl.DataFrame) -> dict[tuple[int, ...], tup
         )
     if frame.is_empty():
         raise ValueError("nobody is viable at the start: initial has no classes")
+    for label in ("model", "seed", "replicate", "generation"):
+        if label in frame.columns and (values := frame[label].n_unique()) > 1:
+            raise ValueError(
+                f"initial has {values} values of {label!r}. Give the classes of one generation of "
+                "one replicate, or drop that column to pool them."
+            )
     rows = frame.select("mutations", "count", "log_frequency").rows()
-    if any(n is None and not (check.is_number(f) and math.isfinite(f)) for _, n, f in rows):
+    if any(n is None and not _is_finite(f) for _, n, f in rows):
         raise ValueError("each class of initial needs a count or a finite log_frequency")
     log_size = _log_size(model, [(n, f) for _, n, f in rows])
     counts: dict[tuple[int, ...], tuple[float, int]] = {}
     for levels, count, log_frequency in rows:
-        key = tuple(levels) if check.is_sequence(levels) else levels
-        genotype = check.levels("initial", key, model.loci, -MAX_LEVEL, MAX_LEVEL)
+        genotype = check.levels("initial", _as_key(levels), model.loci, -MAX_LEVEL, MAX_LEVEL)
         if genotype in counts:
             raise ValueError(
                 f"initial has the class {genotype} twice. Give the classes of one generation of "
@@ -89,10 +131,22 @@ def _parse_frame(model: Model, frame: pl.DataFrame) -> dict[tuple[int, ...], tup
     return dict(sorted(counts.items()))
 
 
+def _is_finite(value: Any) -> bool:
+    return check.is_number(value) and math.isfinite(value)
+
+
+def _as_key(levels: Any) -> Any:
+    """A cell of `mutations`, which in a CSV file is JSON text."""
+    if isinstance(levels, str):
+        with contextlib.suppress(ValueError):
+            levels = json.loads(levels)
+    return tuple(levels) if check.is_sequence(levels) else levels
+
+
 def _log_size(model: Model, classes: list[tuple[Any, Any]]) -> float:
     """Ln of the size to which the frequencies of some (count, log_frequency) refer."""
     for count, log_frequency in classes:
-        if check.is_number(count) and count > 0 and check.is_number(log_frequency):
+        if _is_finite(count) and count > 0 and _is_finite(log_frequency):
             return math.log(count) - float(log_frequency)
     size = next(iter(sizes_of(model)), 1)
     return math.log(size) if size > sys.float_info.max else 0.0

@@ -142,14 +142,16 @@ def parse_epistasis(epistasis: Any) -> float | Table[float] | None:
     return Table(dict(ordered))
 
 
-def favours(epistasis: float | Table[float] | None, changes: Iterable[float]) -> bool:
-    """Whether repeating one of these changes of the sum ever raises the wild type's fitness."""
+def favours(
+    epistasis: float | Table[float] | None, changes: Iterable[float], start: float = 0.0
+) -> bool:
+    """Whether repeating one of these changes of the sum, from `start` on, ever raises fitness."""
     signs = {math.copysign(1, change) for change in changes if change}
     if not isinstance(epistasis, Table):
         return 1 in signs
     for sign in signs:
         lines = list(itertools.pairwise(sorted((sign * x, f) for x, f in epistasis.items())))
-        ahead = [line for line in lines if line[1][0] > 0] or lines[-1:]
+        ahead = [line for line in lines if line[1][0] > sign * start] or lines[-1:]
         if any(f1 > f0 for (_, f0), (_, f1) in ahead):
             return True
     return False
