@@ -241,3 +241,33 @@ def test_poisson_hits_may_not_climb_a_curve_without_drift(effects):
     burnt_in = fm.Population(model)
     burnt_in.advance(10)
     assert final(model, 10, initial=burnt_in) == pytest.approx(final(model, 20), rel=1e-12)
+
+
+@pytest.mark.parametrize("changes", [{"N": "inf"}, {"U": 0}, {}], ids=repr)
+def test_a_lethal_wild_type_has_no_speed(changes):
+    model = GENOTYPES.replace(landscape=VALLEY | {(0, 0): LETHAL}, **changes)
+    with pytest.raises(ValueError, match="nobody is viable"):
+        fm.estimate_speed(model, seed=1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        GENOTYPES.replace(N="inf", U=1, landscape=VALLEY | {(1, 0): LETHAL}),
+        fm.Model(N="inf", s=-0.1, loci=1, mutation={1: 0.3333333333, 2: 0.6666666666}, epistasis=1),
+    ],
+    ids=repr,
+)
+def test_an_infinite_population_that_dies_out_has_no_speed(model):
+    assert final(model, 20) == LETHAL
+    with pytest.warns(UserWarning, match="the speed is null"):
+        assert fm.estimate_speed(model, seed=1)["speed", "converged"].row(0) == (None, False)
+
+
+def test_a_ratchet_down_a_curve_is_not_said_to_level_off():
+    model = fm.Model(N=50, U=0.5, s=-0.01, loci=1, epistasis={-99: -200, -50: -50, 0: 0})
+    runs = fm.simulate(model, generations=3000, replicates=8, seed=1)
+    with pytest.warns(UserWarning) as caught:
+        assert fm.speed(runs)["speed"].item() < 0
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "no steady speed:" in said and "levels off" not in said

@@ -28,6 +28,7 @@ from fishermuller.analysis.transients import (
     warn_of_transients,
 )
 from fishermuller.model import Model, Models, as_models, has_epistasis, sizes_of
+from fishermuller.population import Population
 from fishermuller.theory._long_run import is_steady, straightened
 
 MAX_WORK = 1e11
@@ -194,6 +195,8 @@ def _reach(
     max_work, threads = check.real("max_work", max_work, 1, 1e18), parse_threads(threads)
     known, open_goals = {}, []
     for goal in dict.fromkeys(goals):
+        if has_epistasis(goal.model):
+            Population(goal.model, seed=seed)  # refuses a lethal wild type, also if nothing is run
         if not scales_of(goal.model).step:
             known[goal] = Outcome(Estimate(0.0, 0.0), 0, 0, 0, None)
         elif never_settles(goal.model):

@@ -7,7 +7,7 @@ from fishermuller.analysis.paths import Paths
 from fishermuller.analysis.results import warn
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model
-from fishermuller.theory._long_run import is_steady, keeps_rising, may_have_valleys
+from fishermuller.theory._long_run import is_steady, keeps_falling, keeps_rising, may_have_valleys
 
 _INSTEAD = (
     "Follow it with fm.simulate and fm.plot.trajectories, or with fm.simulate_classes, or time it "
@@ -61,5 +61,4 @@ def warn_of_transients(
 def _heading(model: Model) -> str:
     if model.sites:
         return _RUNS_OUT
-    fades = isinstance(model.epistasis, float) and model.epistasis < 0
-    return _NOT_STEADY if fades or keeps_rising(model) else _LEVELS_OFF
+    return _NOT_STEADY if keeps_rising(model) or keeps_falling(model) else _LEVELS_OFF

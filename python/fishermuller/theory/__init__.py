@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fishermuller._display.brief import brief
-from fishermuller._engine.kernels import ARITHMETIC, kernels, mutation_probability
+from fishermuller._engine.kernels import ARITHMETIC, kernels
 from fishermuller._inputs import checks as check
 from fishermuller.model import Model, has_epistasis, s_per_locus
-from fishermuller.theory._long_run import keeps_rising, straightened
+from fishermuller.theory._long_run import always_mutates, keeps_rising, straightened
 from fishermuller.theory._normal_range import mean_squared_range
 from fishermuller.theory._wave import root, wave_speed, wave_term
 
@@ -187,14 +187,12 @@ def infinite_speed(model: Model) -> float:
         0.02
     """
     model = straightened(_model(model))
-    if model.sites is not None:
-        return 0.0
     if has_epistasis(model):
         # Unless every genome mutates, some escape the fall, and fitness has a floor.
-        if keeps_rising(model) or (
-            model.mutation != "poisson" and mutation_probability(model) >= 1
-        ):
+        if keeps_rising(model) or always_mutates(model):
             _refuse_interaction("infinite_speed", model)
+        return 0.0
+    if model.sites is not None:
         return 0.0
     if model.mutation == "poisson":
         if model.U and _gain_per_hit(model)[1].max() > 0:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller.model import Model, has_epistasis, s_per_locus
+from fishermuller.model._fitness import favours
 
 
 def is_steady(model: Model) -> bool:
@@ -40,15 +41,37 @@ def may_have_valleys(model: Model) -> bool:
     return model.landscape is not None or (False, True) in itertools.pairwise(signs)
 
 
+def always_mutates(model: Model) -> bool:
+    """Whether no genome is passed on as it is."""
+    if isinstance(model.mutation, str):
+        return model.mutation != "poisson" and model.U == 1
+    return all(map(any, model.mutation))  # their sum may round to just below 1
+
+
 def keeps_rising(model: Model) -> bool:
     """Whether mutation can raise fitness without end."""
-    if model.sites is not None or not mutation_probability(model):
+    moves, along = _endless_moves(model), slopes(model)
+    return (max(moves) > 0 and along[-1] > 0) or (min(moves) < 0 and along[0] < 0)
+
+
+def keeps_falling(model: Model) -> bool:
+    """Whether fitness sinks without end, since no step gains and none comes to kill."""
+    moves, along = _endless_moves(model), slopes(model)
+    has_floor = model.N == "inf" and not always_mutates(model)
+    if has_floor or favours(model.epistasis, moves):
         return False
+    if isinstance(model.epistasis, float):
+        return model.epistasis < 0
+    ends = [along[0] * min(*moves, 0), along[-1] * max(*moves, 0)]
+    return any(-math.inf < change < 0 for change in ends)
+
+
+def _endless_moves(model: Model) -> list[float]:
+    """The changes in the loci's sum that mutation can go on making."""
+    if model.sites is not None or not mutation_probability(model):
+        return [0.0]
     gains = s_per_locus(model)
     if isinstance(model.mutation, str):
-        moves = [s * step for s in gains for step in model.effects or [1]]
-    else:
-        parts = [[s * n for s, n in zip(gains, step, strict=True)] for step in model.mutation]
-        moves = list(itertools.chain(*parts) if model.r else map(sum, parts))
-    along = slopes(model)
-    return (max(moves) > 0 and along[-1] > 0) or (min(moves) < 0 and along[0] < 0)
+        return [s * step for s in gains for step in model.effects or [1]]
+    parts = [[s * n for s, n in zip(gains, step, strict=True)] for step in model.mutation]
+    return list(itertools.chain(*parts) if model.r else map(sum, parts))
