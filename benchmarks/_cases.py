@@ -55,7 +55,8 @@ def many_models(base: fm.Model, length: int) -> Case:
 
 
 def genealogy(seed: int) -> tuple[Callable[[], Any], int]:
-    model, run = PAPER.replace(N=1e9, r=1e-3), {"generations": 20_000, "samples": 100, "seed": seed}
+    model = PAPER.replace(N=1e9, r=1e-3)
+    run: dict[str, Any] = {"generations": 20_000, "samples": 100, "seed": seed}
     return lambda: fm.genealogy(model, progress=False, **run).tables.nodes.time, 20_000
 
 

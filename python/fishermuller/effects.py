@@ -27,6 +27,11 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
             weakest effects and can need a far finer step: halve it until the result stays.
         tail: The share of the largest effects that is lumped into the last step. For beneficial
             effects keep it well below 1 / (N U generations).
+
+    >>> import fishermuller as fm
+    >>> effects = fm.gamma_effects(mean=-0.1, shape=2, s=0.01)
+    >>> round(sum(step * chance for step, chance in effects.items()), 6)
+    -10.0
     """
     mean, s = check.real("mean", mean, -MAX_S, MAX_S), check.real("s", s, -MAX_S, MAX_S)
     shape, tail = check.real("shape", shape, 1e-3, 1e4), check.real("tail", tail, 1e-250, 0.5)
@@ -53,5 +58,11 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
 
 
 def exponential_effects(*, mean: float, s: float, tail: float = 1e-12) -> dict[int, float]:
-    """An exponential distribution of effects on ln fitness: `gamma_effects` with shape 1."""
+    """An exponential distribution of effects on ln fitness: `gamma_effects` with shape 1.
+
+    >>> import fishermuller as fm
+    >>> effects = fm.exponential_effects(mean=0.05, s=0.01)
+    >>> round(sum(step * chance for step, chance in effects.items()), 6)
+    5.0
+    """
     return gamma_effects(mean=mean, shape=1, s=s, tail=tail)

@@ -6,7 +6,12 @@ from fishermuller import _core
 
 
 def build_info() -> dict[str, Any]:
-    """The version, the version of the random streams, and the instruction set in use."""
+    """The version, the version of the random streams, and the instruction set in use.
+
+    >>> import fishermuller as fm
+    >>> list(fm.build_info())
+    ['version', 'stream_version', 'simd', 'threads', 'optimised']
+    """
     return {
         "version": _core.VERSION,
         "stream_version": _core.STREAM_VERSION,

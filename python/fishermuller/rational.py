@@ -73,6 +73,10 @@ def exact(
         loci: Number of loci.
         mutation: "single", "double", or a mapping from steps to probabilities with `U` left
             out, as in `Model`.
+
+    >>> import fishermuller as fm
+    >>> fm.exact(U="1/10", w="3/2", r="1/4", generations=1).mean_fitness
+    [Fraction(1, 1), Fraction(6721, 6400)]
     """
     loci = check.whole("loci", loci, 1, MAX_LOCI)
     kernel = {step: p for step, p in _kernel(U, mutation, loci).items() if p}

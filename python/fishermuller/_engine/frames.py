@@ -99,10 +99,11 @@ def runs_frame(
     """The frame of runs."""
     *floats, lead = columns
     varying = []
-    for names, arrays in [
+    groups: list[tuple[list[str], Sequence[NDArray[Any]]]] = [
         (["replicate", "generation"], [replicate, generation]),
         (["log_mean_fitness", "mean_mutations", "guess_speed"], floats),
-    ]:
+    ]
+    for names, arrays in groups:
         if len(replicate) <= _FEW_ROWS:
             varying += _alike(names, np.concatenate(arrays))
         else:
