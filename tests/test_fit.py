@@ -97,7 +97,9 @@ def test_flat_data_give_no_estimate():
 
 def test_epistasis_left_out_is_flagged():
     fast = MODEL.replace(U=1e-3)
-    fit = quiet_fit(measured(fast.replace(epistasis=4)), fast, vary={"s": (0.01, 0.5)}, max_work=4e7)
+    fit = quiet_fit(
+        measured(fast.replace(epistasis=4)), fast, vary={"s": (0.01, 0.5)}, max_work=4e7
+    )
     assert fit.p_value < 0.01
     assert says(fit, "the model does not fit")
 
@@ -141,7 +143,8 @@ def test_a_seed_gives_one_answer_however_it_is_run():
 
 def test_a_simulated_experiment_has_the_layout_of_the_data():
     # Every genome mutates in every generation, so each value is known from its generation.
-    model = fm.Model(N=10, U=1, s=0.5, loci=1, effects={2: 1})
+    # The ancestor's ln fitness of 7 must not show.
+    model = fm.Model(N=10, U=1, s=0.5, loci=1, effects={2: 1}, epistasis={0: 7, 1: 8})
     rows = [("a", 3, 0.0, 1), ("a", 3, 0.0, 1), ("a", 9, 0.0, None), ("b", 4, None, 1)]
     rows += [("B ", 4, None, 1), ("b", 4, None, 1), ("b", 2, 0.0, None), ("c", 9, None, 1)]
     columns = ["population", "generation", "log_fitness", "mutations"]

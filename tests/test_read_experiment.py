@@ -12,6 +12,7 @@ import fishermuller as fm
 from fishermuller.fitting.reading import experiment, sheets
 
 NAMES = {"population": "Line", "fitness": "W", "scale": "relative", "mutations": "Hits"}
+RATIOS = {"fitness": "W", "scale": "relative"}
 HEADER = ["Line", "Generation", "W", "Hits"]
 ROWS = [
     ["Ara-1", 0, 1.0, 0],
@@ -74,6 +75,7 @@ SAVED = {
     "title, empty rows and a note": TITLED,
     "letter case": SHOUTED + cells()[4:],
     "header again": cells()[:4] + cells()[:1] + cells()[4:],
+    "a comment": [*cells(), ["# C", "500", "1", "2"]],
     "a row of nothing": [*cells(), ["C", "500", "NA", ""]],
 }
 
@@ -147,6 +149,16 @@ def test_populations_are_not_pooled_in_silence(read):
         assert read(lines(cells()), fitness="W", scale="log")["population"].n_unique() == 1
 
 
+def test_a_vast_ratio_is_doubted(read):
+    with pytest.warns(UserWarning, match="row 3, column 'W': a ratio of 1052 is vast"):
+        read("generation;W\n0;0,98\n5;1052\n", **RATIOS)
+
+
+def test_whole_numbers_may_have_decimals(read):
+    data = read("generation,W\n0.000,1.0\n5.000,1.1\n", **RATIOS)
+    assert data["generation"].to_list() == [0, 5]
+
+
 def test_two_files_spell_a_population_alike(read):
     one = read("population,generation,fitness\nAra + 1,5,1\n", scale="log")
     other = read("population,generation,n\nAra+1,5,1\n", mutations="n")
@@ -171,6 +183,10 @@ def test_two_files_spell_a_population_alike(read):
         ("A,5,1,05,2", "row 2: 5 cells stand under 4 columns"),
         ("A,5,1,05,", "row 2: 5 cells stand under 4 columns"),
         ('"A,5,1,2\nB,5,1,2', "row 2: a quote is left open"),
+        ("A,1.000,1.1,0\nA,2.000,1.2,0", "row 2, column 'Generation': '1.000' may be 1 or 1000"),
+        ("A,1,000,5", "row 2: 1,000 may be one number"),
+        ("NA,5,1,2", "row 2, column 'Line': this measurement has no population"),
+        ("A,5,1,2\n#B,5,1,2", "row 3, column 'Line': this may be a comment"),
         ("A,5,,2", "no values for fitness='W'"),
     ],
 )
@@ -189,8 +205,13 @@ def test_a_bad_cell_is_named(read, body, message):
             "nearest is 'Generation'",
         ),
         ("t,a,b\n0,1,2\n5,1,2\n", {"scale": "log"}, "no column 'generation'"),
-        ("generation,1,2\n0,1,1\n5,2,2\n", {"scale": "log"}, "a column for each generation. If so"),
+        ("generation,1,2\n0,1,1\n5,2,2\n", {"scale": "log"}, "and numbered columns too"),
         ("line,0,5\nA,1,1\n", {"scale": "log", "population": "lin"}, "'lin'.*nearest is 'line'"),
+        ("population,generation,W1,W2\nA,500,1,1\n", RATIOS, "and numbered columns too"),
+        ("id,0,5\n1,1,1\n", RATIOS, "a column for each generation. If so"),
+        (",population,generation,w2\n1,A,0,1\n2,A,500,1.05\n", {"scale": "log"}, "no column"),
+        ("line,age,x\nA,0,1,a note\nB,5,1\n", RATIOS, "no column"),
+        ("line,5,10\nA,1,1\nline,15,20\nA,1,1\n", RATIOS, "row 3.*a second header"),
         ("generation,n,n\n1,2,3\n", {"mutations": "n"}, "2 columns have this name"),
         (lines(cells()), {"fitness": "W"}, "a fitness needs its scale"),
         (lines(cells()), {"population": "Line"}, "give mutations, or fitness and its scale"),

@@ -1,6 +1,6 @@
 """Simulated copies of an experiment, run on threads, an executor or a cluster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,6 +129,11 @@ def _run(task: _Task, limits: "_core.Limits") -> tuple[Floats, Floats]:
             truths[row, cohort.fitness_points] = fitness[cohort.fitness_sources]
             np.add.at(truths[row], cohort.count_points, run.changes.ravel()[cohort.count_sources])
             work[row] += run.work[0]
+        # Fitness is measured against the ancestor, which a table need not put at zero.
+        if model.landscape is not None or isinstance(model.epistasis, Mapping):
+            ancestor = Population(model, seed=0).log_mean_fitness
+            for cohort in task.cohorts:
+                truths[row, cohort.fitness_points] -= ancestor
     return truths / task.repeats, work
 
 

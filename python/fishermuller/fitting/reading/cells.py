@@ -85,14 +85,16 @@ def decimals(cells: Sequence[Cell]) -> tuple[list[float], str | None]:
 def wholes(cells: Sequence[Cell], what: str, mark: str | None, delimiter: str | None) -> list[int]:
     """Generations or counts. `mark` is the table's decimal mark, if its fitnesses show one."""
     readings = [{m: _read(cell, m) for m in _OTHER} for cell in cells]
-    # Whoever writes 500 without decimals does not write 1.000 for 1.
+    # Whoever writes 500 without decimals does not write 1.000 for 1. Whoever writes 0.000 does.
     bare = any(is_number(cell.value) or text(cell.value).isdecimal() for cell in cells)
+    padded = not bare and any(re.match(r"(0|\d{4,})[.,]", text(cell.value)) for cell in cells)
+    style = "bare" if bare else "padded" if padded else None
     values = []
     for cell, reading in zip(cells, readings, strict=True):
         found = {value for value in reading.values() if value is not None}
         if not found:
             raise _no_number(cell)
-        value = found.pop() if len(found) == 1 else _settle(cell, reading, mark, bare, delimiter)
+        value = found.pop() if len(found) == 1 else _settle(cell, reading, mark, style, delimiter)
         if value < 0:
             raise cell.error(f"{what} cannot be negative, got {text(cell.value)}")
         if value != int(value) or value > MAX_COUNT:
@@ -102,7 +104,7 @@ def wholes(cells: Sequence[Cell], what: str, mark: str | None, delimiter: str | 
 
 
 def _settle(
-    cell: Cell, reading: dict[str, Any], mark: str | None, bare: bool, delimiter: str | None
+    cell: Cell, reading: dict[str, Any], mark: str | None, style: str | None, delimiter: str | None
 ) -> float:
     """A numeral such as 1,500, whose one mark may set off thousands or decimals."""
     written = text(cell.value)
@@ -111,9 +113,9 @@ def _settle(
     large: float = reading[_OTHER[own]]
     likely = written.endswith("0") or (own == "," and delimiter != ";")
     if mark == own:
-        if not bare and small.is_integer():
+        if style == "padded" and small.is_integer():
             return small
-    elif mark or own == delimiter or (bare and likely):
+    elif mark or own == delimiter or (style == "bare" and likely):
         return large
     raise cell.error(
         f"{show(written)} may be {small:g} or {large:g}. Write whole numbers without a "

@@ -31,7 +31,12 @@ MAX_MEASUREMENTS = 200_000
 # What multiplies the logarithm of a ratio.
 _FACTORS = {"relative": 1.0, "growth_ratio": math.log(2)}
 _SCALES = ("log", *_FACTORS)
-_STATISTICS = {"mean", "average", "avg", "median", "stdev", "std", "sum", "total"}
+_STATISTICS = {"mean", "average", "avg", "median", "sum", "total", "min", "max"}
+_STATISTICS |= {"sd", "std", "stdev", "se", "sem", "stderr", "ci"}
+# A comment's row, and not a name such as "# 1".
+_COMMENT = re.compile(r"#[ #](?!\d+$).*")
+# No population grows this much faster. Percentages do, and 1.052 with its point lost.
+_LARGEST_RATIO = 90
 
 
 def read_experiment(
@@ -109,6 +114,9 @@ def read_experiment(
     written = list(measured["fitness"].values())
     fitnesses, mark = decimals(written)
     logs = [_log_fitness(*pair, scale) for pair in zip(written, fitnesses, strict=True)]
+    if scale in _FACTORS and (most := max(fitnesses)) > _LARGEST_RATIO:
+        doubt = f"a ratio of {most:g} is vast. Is it a percentage, or has it lost its decimal mark?"
+        warnings.warn(str(written[fitnesses.index(most)].error(doubt)), stacklevel=2)
     style = (mark, layout.sheet.delimiter)
     counts = wholes(list(measured["mutations"].values()), "a count of mutations", *style)
     log_at = dict(zip(measured["fitness"], logs, strict=True))
@@ -162,8 +170,9 @@ def _measurements(layout: Layout) -> Iterator[tuple[str, Cell, dict[str, Cell]]]
     header = list(map(key, layout.header))
     used = layout.used
     count = 0
+    hashed: dict[bool, Cell] = {}
     for number, cells in layout.sheet.rows():
-        if number <= layout.row:
+        if number <= layout.row or not len(cells) or _COMMENT.fullmatch(text(cells[0])):
             continue
         if layout.sheet.delimiter:
             _check_split(layout, number, cells, used)
@@ -173,7 +182,12 @@ def _measurements(layout: Layout) -> Iterator[tuple[str, Cell, dict[str, Cell]]]
             continue
         count += 1
         if layout.population is not None:
-            name = _name(row[layout.population])
+            name = _name(row[layout.population], header[layout.population])
+            hashed.setdefault(name.startswith("#"), row[layout.population])
+            if len(hashed) > 1:
+                raise hashed[True].error(
+                    "this may be a comment or a name. Delete the row or its #."
+                )
         else:
             name = str(count if layout.generation is None else 1)
         if layout.generation is None:
@@ -197,7 +211,11 @@ def _check_split(layout: Layout, number: int, cells: Sequence[str], used: list[i
     width = len(layout.header)
     if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
         raise ValueError(f"{where}: a quote is left open, and takes in the rows below it")
-    if len(cells) <= width or cells[0].startswith("#"):
+    for i in used if delimiter == "," else ():
+        pair = ",".join(cells[i : i + 2])
+        if i + 1 in used and re.fullmatch(r"[1-9]\d{0,2},0\d\d", pair):
+            raise ValueError(f"{where}: {pair} may be one number. If so, it needs quotes.")
+    if len(cells) <= width:
         return
     # A delimiter that only ends the line does no harm.
     halves = any(cells[i].lstrip("+-").isdecimal() and cells[i + 1].isdecimal() for i in used)
@@ -208,10 +226,12 @@ def _check_split(layout: Layout, number: int, cells: Sequence[str], used: list[i
         )
 
 
-def _name(cell: Cell) -> str:
+def _name(cell: Cell, title: str) -> str:
     name = text(cell.value)
-    if not name:
+    if is_missing(name):
         raise cell.error("this measurement has no population. Fill in every row, also merged ones.")
+    if key(name) in (title, "population", "generation"):
+        raise cell.error("this looks like a second header. Keep one, above all the rows.")
     if key(name) in _STATISTICS:
         raise cell.error(
             f"{check.show(name)} looks like a summary of the populations. Delete the row, or "

@@ -15,6 +15,7 @@ HEADER_WITHIN = 100  # rows that are not empty
 
 # A wide table's header, as a key: 500, "gen 500", "W_500", "500 generations", or R's "X500".
 _TIME = r"(?:generations?|gens?|g|time|t|x)"
+_TIMES = re.compile(r"(generation|gen|time|t|day|transfer|passage)s?")
 _LABEL = re.compile(rf"(.*?)[_.:=]?{_TIME}?[_.:=]?(-?\d[\d.,']*(?:e\+?\d+)?)_?{_TIME}?")
 
 
@@ -93,9 +94,10 @@ def _wide(sheet: Sheet, head: Sequence[Row], wanted: Wanted) -> Layout | None:
     for row in head:
         number, cells = row
         header = list(map(text, cells))
-        width = sum(map(bool, header))
+        width = sum(map(bool, header)) + (not header[0])  # a corner may be blank
         labels, values = _labels(sheet, number, header, wanted)
         if len(labels) > 1 and width > widest and set(values.values()) == set(wanted.values):
+            _refuse_two_times(sheet, header, wanted)
             population = _place(sheet, row, wanted.population or "population")
             if population is None and wanted.population:
                 return None
@@ -109,8 +111,18 @@ def _wide(sheet: Sheet, head: Sequence[Row], wanted: Wanted) -> Layout | None:
                 if i != population and i < len(header) and _doubtful(header[i], i > min(labels))
             ]
             return Layout(sheet, number, header, population, None, labels, values, doubtful)
-        widest = max(widest, width)
+        widest = max(widest, width + (width > 2))  # and so may the title of a column of notes
     return None
+
+
+def _refuse_two_times(sheet: Sheet, header: list[str], wanted: Wanted) -> None:
+    for title in header:
+        if key(title) == key(wanted.generation) or _TIMES.fullmatch(key(title)):
+            raise ValueError(
+                f"{sheet.name} has the column {show(title)}, and numbered columns too. If those "
+                "are repeats or populations, give each measurement a row of its own. If they are "
+                "generations, delete or rename that column."
+            )
 
 
 def _labels(

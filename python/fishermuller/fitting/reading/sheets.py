@@ -54,7 +54,7 @@ def of_frame(source: Any) -> Sheet | None:
     if isinstance(source, pl.DataFrame):
         records = source.iter_rows
     elif pandas and isinstance(source, pandas.DataFrame):
-        if any(source.index.names) or source.index.inferred_type == "string":
+        if any(source.index.names) or source.index.inferred_type in ("string", "categorical"):
             source = source.reset_index(allow_duplicates=True)
         records = partial(_records, source)
     else:
