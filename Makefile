@@ -1,24 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
-ACTIVE := VIRTUAL_ENV="$(CURDIR)/.venv" PATH="$(CURDIR)/$(BIN):$$PATH"
+ACTIVE := env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/.venv" PATH="$(CURDIR)/$(BIN):$$PATH"
+QUIETLY := sh scripts/quietly
+# Python compiles the few modules that it imports; pip would compile them all.
+INSTALL := $(BIN)/python -m pip install --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+MODULE := python/fishermuller/_core.abi3.so
+ENGINE := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 
-.PHONY: run build test lint figures bench verify
+.PHONY: run build test lint figures bench verify wheel rust
+# Two pips must not write to one environment, and each step uses every core anyway.
+.NOTPARALLEL:
 
 run: build
-	@mkdir -p results
-	$(BIN)/fishermuller advantage --N 1e3,1e4,1e5,1e6,1e7,1e9,1e12,1e20,1e50 --U 1e-6 --s 0.01 \
-		--r 1e-5,1e-3,1 --rel-error 0.02 --seed 1 --plot results/advantage.png
+	@$(BIN)/python -m scripts.first_run
 
-build: .venv/maturin.stamp
-	env -u CONDA_PREFIX $(ACTIVE) maturin develop --locked
+build: .venv/engine.stamp
 
 test: .venv/dev.stamp build
-	cargo test --locked --release
-	$(BIN)/python -m pytest -q
+	@$(QUIETLY) "Compiling the Rust tests (under a minute)" cargo test --locked --release --no-run
+	cargo test --locked --release --quiet
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/dev.stamp
 	cargo fmt --check
-	$(ACTIVE) cargo clippy --locked --all-targets --features python -- -D warnings
+	@$(QUIETLY) "Running Clippy (about a minute)" \
+		$(ACTIVE) cargo clippy --locked --all-targets --features python -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -29,15 +36,40 @@ figures: build
 bench: .venv/bench.stamp build
 	$(BIN)/python -m benchmarks
 
-verify: .venv/dev.stamp build
+verify: .venv/dev.stamp .venv/wheel.stamp build
 	$(BIN)/python -m verification
 
-.venv/maturin.stamp:
-	$(PYTHON) -c "import sys; sys.exit('Python 3.11 or later is needed' if sys.version_info < (3, 11) else 0)"
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet "maturin>=1.9.4,<2"
-	touch $@
+# Zig links against glibc 2.17, whichever this machine has. The wheel's target folder is its own,
+# since the two linkers would take turns at compiling everything again.
+DIST ?= dist
+wheel: .venv/wheel.stamp
+	@$(QUIETLY) "Building a manylinux wheel (2 to 6 minutes)" $(ACTIVE) maturin build --locked \
+		--zig --compatibility manylinux2014 --target-dir target/manylinux --out "$(DIST)"
+	@ls "$(DIST)"/*.whl
 
-.venv/dev.stamp .venv/bench.stamp: .venv/%.stamp: .venv/maturin.stamp pyproject.toml
-	env -u CONDA_PREFIX $(ACTIVE) maturin develop --locked --extras $*
-	touch $@
+rust:
+	@command -v cargo > /dev/null || \
+		{ echo "Rust 1.89 or later is needed: see https://rustup.rs" >&2; exit 1; }
+
+.venv/python.stamp: | rust
+	@$(PYTHON) -c "import sys; sys.exit('Python 3.11 or later is needed' if sys.version_info < (3, 11) else 0)"
+	@$(QUIETLY) "Making a Python environment in .venv" $(PYTHON) -m venv .venv
+	@touch $@
+
+.venv/packages.stamp: .venv/python.stamp pyproject.toml
+	@$(BIN)/python -m scripts.requirements > .venv/packages.txt
+	@$(QUIETLY) "Installing the Python packages (under a minute)" $(INSTALL) -r .venv/packages.txt
+	@touch $@
+
+.venv/dev.stamp .venv/bench.stamp .venv/wheel.stamp: .venv/%.stamp: .venv/packages.stamp
+	@$(BIN)/python -m scripts.requirements $* > .venv/$*.txt
+	@$(QUIETLY) "Installing the $* tools (about a minute)" $(INSTALL) -r .venv/$*.txt
+	@touch $@
+
+.venv/engine.stamp: .venv/packages.stamp $(ENGINE) $(MODULE) | rust
+	@$(QUIETLY) "Compiling the engine (2 to 6 minutes, the first time only)" \
+		$(ACTIVE) maturin develop --locked
+	@touch $@
+
+# A missing module counts as changed.
+$(MODULE):

@@ -5,14 +5,24 @@ import importlib
 import pkgutil
 import sys
 import time
+from collections.abc import Iterator
 
 import verification
+from verification._commands import CommandError
 
 PARTS = [
     module.name
     for module in pkgutil.iter_modules(verification.__path__)
     if not module.name.startswith("_")
 ]
+
+
+def _checks(part: str) -> Iterator[verification.Check]:
+    """A tool that fails ends its part, and the other parts still run."""
+    try:
+        yield from importlib.import_module(f"verification.{part}").checks()
+    except CommandError as error:
+        yield "ran to its end", False, str(error)
 
 
 def main() -> int:
@@ -24,7 +34,7 @@ def main() -> int:
     outcomes = []
     for part in parts:
         start = time.monotonic()
-        for name, passed, detail in importlib.import_module(f"verification.{part}").checks():
+        for name, passed, detail in _checks(part):
             print(f"{'ok  ' if passed else 'FAIL'} {part}: {name}: {detail}", flush=True)
             outcomes.append(bool(passed))
         print(f"     {part} took {time.monotonic() - start:.0f} s", flush=True)

@@ -1,73 +1,102 @@
-"""The wheel, the sdist and a Git URL each install in a clean environment and run the main job.
+"""The wheel, the sdist and a Git URL each install, and run a user's jobs outside the checkout.
 
-This compiles the engine three times and downloads the dependencies. The Git URL gives the last
-commit; the others are built from the working tree.
+The jobs run with no Rust on the PATH, and the wheel also installs without it. This compiles the
+engine three times and downloads the dependencies. The Git URL gives the last commit; the others
+are built from the working tree.
 """
 
 import json
 import math
 import os
-import subprocess
+import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from verification import Check
+import tskit
 
-CHECKOUT = Path(__file__).resolve().parent.parent
-MAIN_JOB = "advantage --N 1e9 --U 1e-6 --s 0.01 --r 1 --seed 1 --plot plot.png --out ratio.json"
+from verification import Check
+from verification._commands import CHECKOUT, CommandError, install, new_environment, run
+
+JOBS = [
+    "advantage --N 1e9 --U 1e-6 --s 0.01 --r 1 --seed 1 --plot ratio.png --out ratio.json",
+    "sweep study.toml --out study",
+    "summary study",
+    "genealogy --N 1e9 --U 1e-5 --s 0.02 --generations 1000 --samples 20 --every 100 --seed 1 "
+    "--out sample.trees --plot muller.png",
+    "simulate --N 1e6 --U 1e-5 --s 0.05 --loci 1 --generations 500 --record-every 100 "
+    "--replicates 6 --seed 1 --out lines.csv",
+    "fit lines.csv --population replicate --fitness log_mean_fitness --scale log "
+    "--N 1e6 --U 1e-5 --loci 1 --vary s=0.01:0.2 --seed 1 --out posterior.json",
+]
 STUDY = """
 model = {N = 1e6, U = 1e-4, s = 0.01}
 run = {generations = 1e4, replicates = 2}
 """
 # v_s/v_a for the main job, from long runs.
 RATIO = 1.69
+# What the jobs above put in.
+SAMPLES = 11 * 20
+S = 0.05
 
 
-def _run(home: Path, *command: str | Path, cwd: Path | None = None) -> str:
-    """The three builds share one target folder, so that the dependencies compile once."""
-    hidden = ("PYTHONPATH", "VIRTUAL_ENV")
-    environment = {name: value for name, value in os.environ.items() if name not in hidden}
-    environment.setdefault("CARGO_TARGET_DIR", str(home / "target"))
-    done = subprocess.run(command, cwd=cwd or home, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
-    return done.stdout
-
-
-def _install_and_run(home: Path, name: str, source: str | Path) -> tuple[bool, str]:
-    place = home / name
-    _run(home, sys.executable, "-m", "venv", place)
-    python, command = place / "bin/python", place / "bin/fishermuller"
-    _run(home, python, "-m", "pip", "install", "--no-compile", source)
+def _use(python: Path, kind: str, place: Path) -> Iterator[Check]:
+    """Run the jobs in the new folder `place`, and read what they wrote."""
+    place.mkdir()
     (place / "study.toml").write_text(STUDY)
-    for job in (MAIN_JOB, "sweep study.toml --out study", "summary study"):
-        _run(home, command, *job.split(), cwd=place)
+    for job in JOBS:
+        run(python.with_name("fishermuller"), *job.split(), cwd=place, PATH=python.parent)
 
     probe = "import fishermuller as fm; print(fm.build_info()['optimised'], fm.__file__)"
-    optimised, file = _run(home, python, "-c", probe).strip().split(" ", 1)
+    optimised, file = run(python, "-c", probe, cwd=place).strip().split(" ", 1)
     package = Path(file).resolve().parent
-    whole = all((package / part).exists() for part in ("py.typed", "_core.pyi"))
+    typed = all((package / part).exists() for part in ("py.typed", "_core.pyi"))
+    passed = typed and optimised == "True" and package.is_relative_to(python.parent.parent)
+    yield f"{kind} installs", passed, f"optimised: {optimised}, typed: {typed}"
+
     (row,) = json.loads((place / "ratio.json").read_text())
-    right = math.isclose(row["ratio"], RATIO, abs_tol=0.01 + 5 * row["ratio_se"])
-    passed = right and whole and optimised == "True" and package.is_relative_to(place)
-    ratio = f"v_s/v_a = {row['ratio']:.3f} +- {row['ratio_se']:.3f}"
-    return passed, f"{ratio}, optimised: {optimised}, typed: {whole}"
+    passed = math.isclose(row["ratio"], RATIO, abs_tol=0.01 + 5 * row["ratio_se"])
+    yield f"{kind}, main job", passed, f"v_s/v_a = {row['ratio']:.3f} +- {row['ratio_se']:.3f}"
+
+    ts = tskit.load(place / "sample.trees")
+    passed = ts.num_samples == SAMPLES and ts.num_mutations > 0
+    yield f"{kind}, genealogy", passed, f"{ts.num_samples} samples, {ts.num_mutations} mutations"
+
+    draws = [draw["s"] for draw in json.loads((place / "posterior.json").read_text())]
+    mean = statistics.mean(draws)
+    spread = statistics.stdev(draws)
+    passed = abs(mean - S) < 4 * spread < S
+    yield f"{kind}, fit", passed, f"s = {mean:.4f} +- {spread:.4f} where it was {S}"
+
+
+def _compile_and_install(python: Path, source: str | Path, target: Path) -> None:
+    """The builds share their compiled dependencies, but an sdist's old dates must not pass for
+    an engine that is already built."""
+    run("cargo", "clean", "--release", "--package", "fishermuller", CARGO_TARGET_DIR=target)
+    install(python, source, CARGO_TARGET_DIR=target)
 
 
 def checks() -> Iterator[Check]:
     with tempfile.TemporaryDirectory() as name:
         home = Path(name).resolve()
-        for step in ("build", "sdist"):
-            _run(home, sys.executable, "-m", "maturin", step, "--out", home, cwd=CHECKOUT)
-        (wheel,), (sdist,) = home.glob("*.whl"), home.glob("*.tar.gz")
-        yield "one wheel serves every Python", "-abi3-" in wheel.name, wheel.name
+        run("make", "wheel", f"DIST={home}")
+        (wheel,) = home.glob("*.whl")
+        portable = "-abi3-" in wheel.name and "manylinux_2_17" in wheel.name
+        yield "one wheel serves every Python, from glibc 2.17", portable, wheel.name
 
-        commit = _run(home, "git", "rev-parse", "HEAD", cwd=CHECKOUT).strip()
-        sources = {"wheel": wheel, "sdist": sdist, "git": f"git+{CHECKOUT.as_uri()}@{commit}"}
-        for kind, source in sources.items():
+        python = new_environment(home / "environment")
+        install(python, "--only-binary", ":all:", wheel, PATH=python.parent)
+        yield from _use(python, "wheel", home / "wheel")
+
+        run(sys.executable, "-m", "maturin", "sdist", "--out", home)
+        (sdist,) = home.glob("*.tar.gz")
+        commit = run("git", "rev-parse", "HEAD").strip()
+        target = Path(os.environ.get("CARGO_TARGET_DIR", home / "target"))
+        for kind, source in {"sdist": sdist, "git": f"git+{CHECKOUT.as_uri()}@{commit}"}.items():
             try:
-                yield kind, *_install_and_run(home, kind, str(source))
-            except RuntimeError as error:
+                run(python, "-m", "pip", "uninstall", "--yes", "fishermuller", cwd=home)
+                _compile_and_install(python, str(source), target)
+                yield from _use(python, kind, home / kind)
+            except CommandError as error:
                 yield kind, False, str(error)

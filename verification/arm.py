@@ -1,0 +1,46 @@
+"""An ARM processor gives the same bits: the engine's tests and the seeded runs, under qemu.
+
+Python, NumPy and Polars are those for aarch64 too. It needs Debian 12 on x86-64, and the network.
+"""
+
+import re
+import shutil
+from collections.abc import Iterator
+
+from verification import Check, _aarch64
+from verification._commands import CHECKOUT, last_line, run
+
+PACKAGE = _aarch64.HOME / "python/fishermuller"
+TESTS = {
+    "seeded runs have the release's bits": "test_a_seed_gives_the_same_numbers",
+    "pickles from x86-64 continue with the same bits": "test_pickles_open_whole_and_continue",
+}
+
+
+def _build_package() -> None:
+    _aarch64.cargo("build", "--features", "python")
+    shutil.rmtree(PACKAGE, ignore_errors=True)
+    shutil.copytree(CHECKOUT / "python/fishermuller", PACKAGE)
+    module = _aarch64.HOME / "build" / _aarch64.TARGET / "release/libfishermuller.so"
+    shutil.copy(module, PACKAGE / "_core.abi3.so")
+
+
+def _python(*arguments: str) -> str:
+    command = _aarch64.emulated(_aarch64.SYSTEM / "usr/bin/python3", *arguments)
+    path = f"{PACKAGE.parent}:{_aarch64.PACKAGES}"
+    return run(*command, PYTHONPATH=path, FISHERMULLER_SIMD="")
+
+
+def checks() -> Iterator[Check]:
+    _aarch64.prepare()
+    _build_package()
+    simd = _python("-c", "import fishermuller as fm; print(fm.build_info()['simd'])").strip()
+    yield "the engine chooses NEON", simd == "neon", simd
+
+    for name, test in TESTS.items():
+        options = "-q --tb=line -p no:cacheprovider"
+        output = _python("-m", "pytest", *options.split(), f"tests/test_release.py::{test}")
+        yield name, "passed" in last_line(output), last_line(output)
+
+    passed = sum(map(int, re.findall(r"ok\. (\d+) passed", _aarch64.cargo("test"))))
+    yield "the engine's tests pass", passed > 0, f"{passed} passed"
