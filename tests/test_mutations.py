@@ -72,6 +72,41 @@ def test_a_tree_sequence_that_is_not_ours_is_refused(function):
         function("a.trees")
 
 
+def test_mutations_with_binary_metadata_are_passed_over():
+    ts = run(count=5)
+    slim = msprime.SLiMMutationModel(type=0)
+    added = msprime.sim_mutations(ts, rate=1e-8, model=slim, random_seed=1)
+    assert added.num_mutations > ts.num_mutations
+    ours, kept = (fm.mutation_frequencies(t).drop("mutation", "parent") for t in (ts, added))
+    assert kept.equals(ours)
+
+
+def test_msprime_carries_the_lines_on_beyond_the_start():
+    ts = run(count=5)
+    whole = msprime.sim_ancestry(
+        initial_state=ts, population_size=100, ploidy=1, recombination_rate=1e-8, random_seed=1
+    )
+    assert {tree.num_roots for tree in whole.trees()} == {1}
+    assert fm.mutation_frequencies(whole).equals(fm.mutation_frequencies(ts))
+
+
+@pytest.mark.parametrize("function", [fm.mutation_frequencies, fm.plot.muller])
+def test_edits_that_would_be_misread_are_refused(function):
+    ts = run(count=5)
+    with pytest.raises(ValueError, match="several were joined"):
+        function(ts.concatenate(ts))
+    tables = ts.dump_tables()
+    tables.compute_mutation_times()
+    with pytest.raises(ValueError, match="times of the mutations"):
+        function(tables.tree_sequence())
+    tables.mutations.time = np.full(ts.num_mutations, tskit.UNKNOWN_TIME)
+    with pytest.raises(ValueError, match="times of the mutations"):
+        function(tables.tree_sequence())
+    tables.nodes.time = 2 * tables.nodes.time
+    with pytest.raises(ValueError, match="times of the samples"):
+        function(tables.tree_sequence())
+
+
 @pytest.mark.parametrize(("model", "locus"), [(ASEXUAL, None), (SEXUAL, 1)])
 def test_each_colour_is_as_wide_as_its_clade_without_later_ones(model, locus):
     ts = run(model)
@@ -143,6 +178,24 @@ def test_rates_times_effects_are_the_speed():
     speed, se = speed_by_substitutions(model, 0.05, 12)
     direct = fm.estimate_speed(model, seed=1).row(0, named=True)
     assert abs(speed - direct["speed"]) < 4 * math.hypot(se, direct["speed_se"]) < 0.1 * speed
+
+
+@pytest.mark.parametrize(("size", "mutation", "s"), [("1e300", 1e-100, 20), ("1e50", 1e-20, 5)])
+def test_replicates_in_step_do_not_hide_their_error(size, mutation, s):
+    model = fm.Model(N=size, U=mutation, s=s, loci=1)
+    fitness = fm.simulate(model, generations=55_000, record_every=5000, seed=1)["log_mean_fitness"]
+    expected = (fitness[-1] - fitness[1]) / 50_000 / s
+    for rel_error in (0.01, 0.002):
+        found = fm.fixation(model, rel_error=rel_error, seed=0).row(0, named=True)
+        error = found["substitution_rate_se"]
+        assert abs(found["substitution_rate"] - expected) < 3 * error
+        assert found["converged"] and error <= rel_error * found["substitution_rate"]
+
+
+def test_a_substitution_in_every_generation_has_a_small_error():
+    found = fm.fixation(fm.Model(N=20, U=1, s=0.1, loci=1), seed=1).row(0, named=True)
+    assert found["fixation_probability"] == pytest.approx(1 / 20)
+    assert found["fixation_probability_se"] <= 0.01 / 20
 
 
 def test_a_step_that_never_fixed_has_a_bound():

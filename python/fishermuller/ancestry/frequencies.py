@@ -1,6 +1,9 @@
 """How common each mutation of a genealogy was in each sampled generation."""
 
+import itertools
+import json
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +13,7 @@ from fishermuller._engine.limits import MAX_ROWS
 from fishermuller._system.fork import require_polars
 from fishermuller._system.memory import memory_budget
 from fishermuller.ancestry.backward import Floats, Integers
-from fishermuller.ancestry.tree_sequence import read_run
+from fishermuller.ancestry.tree_sequence import Run, read_run
 from fishermuller.errors import SizeLimitError
 
 if TYPE_CHECKING:
@@ -76,11 +79,13 @@ def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
 def find_clades(ts: Any, *, across_loci: bool, bytes_per_row: int = 16) -> Clades:
     """With `across_loci`, which needs a genealogy without recombination, a mutation's parent may be
     at any locus."""
-    end = read_run(ts).generations
+    run = read_run(ts)
+    end = run.generations
     samples = ts.samples()
+    mutation, locus, step = _own_mutations(ts)
+    _check_intact(ts, run, mutation)
     sampled = end - ts.nodes_time[samples].astype(np.int64)
     generations, column, sizes = np.unique(sampled, return_inverse=True, return_counts=True)
-    mutation, locus, step = _own_mutations(ts)
     _check_room(len(mutation), len(generations), bytes_per_row)
     origin = end - ts.mutations_time[mutation].astype(np.int64)
 
@@ -102,13 +107,42 @@ def find_clades(ts: Any, *, across_loci: bool, bytes_per_row: int = 16) -> Clade
 
 def _own_mutations(ts: Any) -> Integers:
     """The ids, loci and steps of the mutations that the run made, the oldest first."""
+    # Read raw, since another program's metadata need not be JSON, whatever the schema says.
+    table = ts.tables.mutations
+    packed = table.metadata.tobytes()
     rows = []
-    for mutation in ts.mutations():
-        metadata = mutation.metadata
-        if isinstance(metadata, dict) and "step" in metadata and "locus" in metadata:
-            rows.append((mutation.id, metadata["locus"], metadata["step"]))
+    for mutation, (start, stop) in enumerate(itertools.pairwise(table.metadata_offset.tolist())):
+        if found_step := _read_step(packed[start:stop]):
+            rows.append((mutation, *found_step))
     found = np.array(rows, dtype=np.int64).reshape(-1, 3)
     return found[np.argsort(-ts.mutations_time[found[:, 0]], kind="stable")].T
+
+
+@lru_cache(maxsize=4096)
+def _read_step(metadata: bytes) -> tuple[int, int] | None:
+    """The locus and step, if the mutation is ours."""
+    try:
+        record = json.loads(metadata)
+        return record["locus"], record["step"]
+    except (ValueError, TypeError, KeyError):
+        return None
+
+
+def _check_intact(ts: Any, run: Run, mutations: Integers) -> None:
+    """Refuse edits after which loci or generations would be misread."""
+    if ts.sequence_length > run.model.loci * run.locus_length:
+        raise ValueError(
+            "ts is longer than fm.genealogy made it, as if several were joined. Give each alone."
+        )
+    for name, times in [
+        ("samples", ts.nodes_time[ts.samples()]),
+        ("mutations", ts.mutations_time[mutations]),
+    ]:
+        if not np.all((times == np.floor(times)) & (times >= 0) & (times <= run.generations)):
+            raise ValueError(
+                f"the times of the {name} in ts are no longer generations of its run. Give it with "
+                "the times that fm.genealogy gave it."
+            )
 
 
 def _nest(parents: Any, nodes: Any) -> tuple[Integers, Integers]:

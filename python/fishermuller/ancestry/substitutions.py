@@ -42,6 +42,7 @@ _LONGEST = check.MAX_COUNT // 4
 _MOST_ON_A_LINE = 100_000  # mutations, beyond which a run grows by replicates and not in length
 _PASSES = 4  # the cost of tracing, in forward runs
 _FEW = 30  # substitutions, below which their scatter cannot be trusted for an error
+_IN_STEP = 4  # the variance of replicates' counts, below which they may keep one beat
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a run without any substitution is left
 _Z = float(special.ndtri(0.975))
 
@@ -202,7 +203,9 @@ class _Run:
                 return f"nothing fixed in {self._time():.3g} generations"
             self.share_done = max(self.share_done, 1 / excess)
             growth = min(_MARGIN * excess, _GROWTH, self._affordable() + 1)
-            lengthen = growth > 4 and seen < _MOST_ON_A_LINE * len(self.counts)
+            # Replicates that are in step share their error, so more of them would not help.
+            worthwhile = growth > 4 or (_in_step(totals) and self._affordable() > _MARGIN)
+            lengthen = worthwhile and seen < _MOST_ON_A_LINE * len(self.counts)
             if lengthen and self._length() < _LONGEST / _GROWTH:
                 growth = min(growth, 0.99 * self._affordable())
                 if self._restart(settled_by, growth * self._time() / _REPLICATES):
@@ -220,7 +223,7 @@ class _Run:
             # No more can fix than arise.
             se = min(se or 0, math.exp(min(log_supply, 0)) / _Z) if not value else se or 0
             probability = _over(value, log_supply)
-            error = _over(se, log_supply) if se else 1 / _Z
+            error = _over(se, log_supply) if se or value else 1 / _Z
             if probability is None or error is None:
                 probability = error = None
             supply = log_supply / math.log(10)
@@ -294,7 +297,19 @@ class _Run:
             # 1.96 errors then reach to the exact upper limit for a Poisson count.
             highest = float(special.gammaincinv(seen + 1, 0.975))
             se = max(se or 0, (highest - seen) / _Z / self._time())
+        if _in_step(counts):
+            se = math.hypot(se or 0, 0.5 / self._span())
         return Estimate(value, se)
+
+
+def _in_step(counts: Integers) -> bool:
+    """Whether substitutions come like the ticks of a clock, as they do at a huge N.
+
+    The replicates began together, so all of them then round their count the same way, by up to one,
+    and their scatter does not show it.
+    """
+    totals = counts.sum(axis=1)
+    return bool(totals.var(ddof=1) < min(_IN_STEP, totals.mean() / 4))
 
 
 def _over(number: float, log_divisor: float) -> float | None:

@@ -52,6 +52,10 @@ def genealogy(
         before the last, and every line reaches generation 0. A node's metadata has its `levels`.
         Each change of a level is a mutation at a site of its own, with `locus` and `step`.
 
+        Lines that have not met by generation 0 have roots of their own, and `as_newick` then needs
+        a `root`. A sample of generation 0 is a root, and tskit reads one without descendants as
+        missing: give `genotype_matrix`, `variants` and `write_vcf` `isolated_as_missing=False`.
+
     Example:
         >>> import fishermuller as fm
         >>> model = fm.Model(N=1e9, U=1e-6, s=0.05, r=1e-3)

@@ -27,6 +27,7 @@ _DERIVED = "T"
 class Run(NamedTuple):
     model: Model
     generations: int
+    locus_length: int
 
 
 def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
@@ -66,7 +67,8 @@ def _empty_tables() -> "tskit.TableCollection":
     tables.time_units = "generations"
     for table in (tables.nodes, tables.mutations, tables.populations):
         table.metadata_schema = tskit.MetadataSchema.permissive_json()
-    tables.populations.add_row({"name": "population", "description": ""})
+    # Under msprime's default name, so that it can carry the lines on beyond generation 0.
+    tables.populations.add_row({"name": "pop_0", "description": ""})
     return tables
 
 
@@ -140,7 +142,8 @@ def read_run(ts: Any) -> Run:
             record = json.loads(provenance.record)
             if record["software"]["name"] == _SOFTWARE:
                 parameters = record["parameters"]
-                return Run(Model.from_id(parameters["model"]), int(parameters["generations"]))
+                model = Model.from_id(parameters["model"])
+                return Run(model, int(parameters["generations"]), int(parameters["locus_length"]))
         except (json.JSONDecodeError, TypeError, KeyError):
             continue  # another program's record
     raise ValueError(
