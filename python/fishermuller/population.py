@@ -35,6 +35,11 @@ class Population:
     >>> one.advance(100)
     >>> one.classes()["count"].sum()
     1000000.0
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     one.save(f"{folder}/one.checkpoint")
+    ...     fm.Population.load(f"{folder}/one.checkpoint").generation
+    100
     """
 
     def __init__(

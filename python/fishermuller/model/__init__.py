@@ -148,7 +148,12 @@ class Model:
 
     @classmethod
     def from_id(cls, text: str) -> "Model":
-        """The model that a value of the `model` column stands for."""
+        """The model that a value of the `model` column stands for.
+
+        >>> import fishermuller as fm
+        >>> fm.Model.from_id('{"N":"1e9","U":1e-06,"s":0.01,"r":0.0,"loci":2}').N
+        1000000000
+        """
         try:
             arguments = json.loads(text)
             if isinstance(arguments["N"], list):
