@@ -30,13 +30,13 @@ struct Cell<const W: usize> {
     key: Key<W>,
     pool: u32,
     from: u32,
+    mean: f64,
 }
 
 /// Working memory for draws. It carries nothing from one to the next.
 #[derive(Default)]
 pub struct Room<const W: usize> {
     cells: Vec<Cell<W>>,
-    means: Vec<f64>,
     counts: Vec<Block>,
     /// The cells that drew somebody.
     drawn: Vec<u32>,
@@ -68,7 +68,6 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
     ) -> Self {
         // A generation that was cancelled leaves some behind.
         room.cells.clear();
-        room.means.clear();
         let offspring = Sums::with_capacity(parents + parents / 4 + 8);
         Self { offspring, random, room, steps: 0, due: CHECK_EVERY, isa, control, parents }
     }
@@ -85,10 +84,11 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
         counts: &mut Vec<f64>,
     ) -> Result<()> {
         for chance in chances {
-            self.room.means.push(size * chance);
+            self.room.push([0; W], 0, 0, size * chance);
             self.check_if_due()?;
         }
         let outcomes = self.sample(size);
+        self.room.cells.clear();
         counts.clear();
         counts.extend_from_slice(&flat(&self.room.counts)[..outcomes]);
         Ok(())
@@ -121,7 +121,7 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
         }
         for place in 0..occupied {
             let index = self.room.drawn[place] as usize;
-            let Cell { key, pool, from } = self.room.cells[index];
+            let Cell { key, pool, from, .. } = self.room.cells[index];
             let count = flat(&self.room.counts)[index];
             let Some((first, later)) = pools[pool as usize..].split_first() else {
                 self.offspring.add(key, count);
@@ -189,34 +189,33 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
         Ok(())
     }
 
-    /// Moves the means to `counts` and draws them. Returns their number.
+    /// Draws the cells' `counts`. Returns their number.
     fn sample(&mut self, size: f64) -> usize {
-        let Room { means, counts, sampler, .. } = self.room;
-        let (cells, vectors) = (means.len(), means.len().div_ceil(LANES));
+        let Room { cells, counts, sampler, .. } = self.room;
+        let vectors = cells.len().div_ceil(LANES);
         counts.resize(counts.len().max(vectors), Block::default());
         counts[vectors - 1] = Block::default();
-        flat_mut(counts)[..cells].copy_from_slice(means);
-        means.clear();
-        self.steps += cells;
+        flat_mut(counts).iter_mut().zip(&*cells).for_each(|(count, cell)| *count = cell.mean);
+        self.steps += cells.len();
         let (counts, absorber) = (&mut counts[..vectors], &mut Absorber::default());
         dispatch!(self.isa, simd => sampler.sample(simd, counts, size, absorber, self.random));
-        cells
+        cells.len()
     }
 
     #[inline(always)]
     fn check_if_due(&mut self) -> Result<()> {
-        if self.steps + self.room.means.len() >= self.due { self.check() } else { Ok(()) }
+        if self.steps + self.room.cells.len() >= self.due { self.check() } else { Ok(()) }
     }
 
     #[cold]
     fn check(&mut self) -> Result<()> {
-        self.due = self.steps + self.room.means.len() + CHECK_EVERY;
+        self.due = self.steps + self.room.cells.len() + CHECK_EVERY;
         let key = 8.0 * W as f64;
         // Each cell may yet become a class. Capacities double, and the old array lives until the
         // new one is filled.
         let classes = (self.offspring.keys.len() + self.room.cells.len() + CHECK_EVERY) as f64;
         let cells =
-            self.room.means.capacity() as f64 * (1.5 * (key + 28.0) + Sampler::BYTES_PER_CELL);
+            self.room.cells.capacity() as f64 * (1.5 * (key + 28.0) + Sampler::BYTES_PER_CELL);
         let bytes = cells
             + classes * (3.0 * (key + 8.0) + Sums::<W>::INDEX_BYTES_PER_KEY)
             + self.parents as f64 * 4.0 * (key + 16.0);
@@ -228,8 +227,7 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
 impl<const W: usize> Room<W> {
     #[inline(always)]
     fn push(&mut self, key: Key<W>, pool: usize, from: usize, mean: f64) {
-        self.cells.push(Cell { key, pool: pool as u32, from: from as u32 });
-        self.means.push(mean);
+        self.cells.push(Cell { key, pool: pool as u32, from: from as u32, mean });
     }
 
     /// Makes one cell for the branches of a node that are not followed.

@@ -30,6 +30,10 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
         }
         table
     };
+    // e^-mean is above 1 - mean. Where mutants are rare this nearly always decides.
+    if !uniform.simd_gt(-mean + 1.0).any_true() {
+        return splat(simd, 0.0);
+    }
     // The terms leave out their factor e^-mean, so that they need not wait for it. The goal is
     // lowered by more than the sum's rounding, so that the sum always reaches it.
     let goal = uniform * (1.0 - 16.0 * f64::EPSILON) * exp(simd, mean);

@@ -142,3 +142,57 @@ fn copy(to: &mut [f64], from: &[f64]) {
         to.copy_from_slice(from);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::lanes::Lanes;
+    use super::*;
+    use crate::random::Random;
+    use fearless_simd::Fallback;
+
+    /// Only CPUs with AVX-512 sort by lanes in a run, so this is how the others test it.
+    fn sorts_as_lanes_do<const HUGE: bool>(seed: u64) {
+        let (simd, mut random) = (Fallback::new(), Random::new([1; 32], seed));
+        let edges = [0.0, 5e-324, RARE.next_down(), RARE, LARGE.next_down(), LARGE, 1e9];
+        let huge = [CERTAIN.next_down(), CERTAIN, 1e200];
+        let edges = [&edges[..], if HUGE { &huge } else { &[] }].concat();
+        let mut cells = vec![Block::default(); 2 + random.below(30) as usize];
+        let (mut mean, odds) = (0.0, 1 + random.below(20));
+        for cell in flat_mut(&mut cells) {
+            if random.below(odds) == 0 {
+                mean = edges[random.below(edges.len() as u64) as usize];
+            }
+            *cell = if mean == 1e9 { mean * (1.0 + random.uniform()) } else { mean };
+        }
+        let cut = random.below(cells.len() as u64) as usize;
+        let ranges = [0..cut, cut + 1..cells.len()];
+        let (mut runs, mut lanes) = (Runs::default(), Lanes::with_room(cells.len()));
+        let [by_runs, by_lanes] = [true, false].map(|by_runs| {
+            let mut queues = [(); 2].map(|()| vec![0.0; (cells.len() + 1) * LANES]);
+            let [mut small, mut large] =
+                queues.each_mut().map(|q| Cursor { numbers: &mut q[..], at: 0 });
+            let rare = ranges.clone().map(|range| match by_runs {
+                true => runs.gather::<_, HUGE>(simd, &cells[range], &mut small, &mut large),
+                false => lanes.gather::<_, HUGE>(simd, &cells, range, &mut small, &mut large),
+            });
+            let means = [small, large].map(|queue| queue.numbers[..queue.at].to_vec());
+            // Counts that tell the places of the queues apart.
+            let counts =
+                [0.25, 0.5].map(|x| Vec::from_iter((0..queues[0].len()).map(|n| n as f64 + x)));
+            let [small, large] = counts.each_ref().map(|q| Cursor { numbers: &q[..], at: 0 });
+            let mut dealt = cells.clone();
+            match by_runs {
+                true => runs.scatter::<_, HUGE>(simd, &mut dealt, &ranges, small, large),
+                false => lanes.scatter::<_, HUGE>(simd, &mut dealt, small, large),
+            }
+            (rare.map(|sums| sums.to_array()), means, dealt)
+        });
+        assert_eq!(by_runs, by_lanes);
+    }
+
+    #[test]
+    fn both_ways_of_sorting_agree() {
+        (0..200).for_each(sorts_as_lanes_do::<false>);
+        (0..200).for_each(sorts_as_lanes_do::<true>);
+    }
+}
