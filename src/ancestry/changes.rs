@@ -81,7 +81,6 @@ enum Scheme {
         lone: Vec<(Table, Wide)>,
         /// The steps that change several loci.
         joint: Vec<Step>,
-        bounds: Vec<Table>,
     },
     /// `rate` is that of one locus, and `none` the chance of no change.
     Sites { rate: f64, none: f64, sites: f64 },
@@ -130,15 +129,6 @@ impl Changes {
             let total = table.values.iter().copied().sum();
             (table, total)
         };
-        // A step over k loci gives each the k-th root of its chance, so no product falls short.
-        let root = |step: &Step| match changed_loci(step) {
-            1 => step.chance,
-            count => Wide::exp(step.chance.ln() / f64::from(count)),
-        };
-        let bound = |locus: usize| {
-            let roots = kernel.iter().filter(|step| step.by[locus] != 0);
-            Table::of(roots.map(|step| (step.by[locus], root(step))).chain([(0, Wide::ONE)]))
-        };
         let moves = kernel.iter().filter(|step| changed_loci(step) > 0);
         Self {
             loci,
@@ -151,7 +141,6 @@ impl Changes {
                 none: changing(0).map(|step| step.chance).sum(),
                 lone: (0..loci).map(lone).collect(),
                 joint: kernel.iter().filter(|step| changed_loci(step) > 1).cloned().collect(),
-                bounds: (0..loci).map(bound).collect(),
             },
         }
     }
@@ -196,12 +185,21 @@ impl Changes {
         }
     }
 
-    /// Like `at`, but so that the product over any loci is at least `chance` for them.
+    /// The steps that change several loci at once, unless the loci change independently.
+    pub fn joint(&self) -> &[Step] {
+        match &self.scheme {
+            Scheme::OneStep { joint, .. } => joint,
+            _ => &[],
+        }
+    }
+
+    /// Like `at`, but so that the product over any loci is at least `chance` for them, less the
+    /// `joint` steps that change any of them.
     #[inline]
     pub fn bound<W: Weight>(&self, locus: usize, from: i64, to: i64) -> W {
         match &self.scheme {
-            Scheme::OneStep { bounds, .. } => bounds[locus].get(to - from),
-            Scheme::Sites { .. } if from == to => W::ONE,
+            Scheme::OneStep { .. } | Scheme::Sites { .. } if from == to => W::ONE,
+            Scheme::OneStep { lone, .. } => lone[locus].0.get(to - from),
             _ => self.at(locus, from, to),
         }
     }

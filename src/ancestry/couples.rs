@@ -28,6 +28,9 @@ pub struct Scene<'a, W> {
 struct Candidate<W> {
     class: usize,
     share: W,
+    /// Whether it stands for the class's copies that took one joint step. No product over the loci
+    /// comes close to the chance of such a step, so each is a candidate of its own.
+    joint: bool,
     /// The loci that it could give, and those at which that takes a mutation.
     possible: Loci,
     differing: Loci,
@@ -88,18 +91,40 @@ impl<W: Weight> Couples<W> {
         self.factors.clear();
         for (class, (levels, &weight)) in scene.frame.classes().zip(scene.weights).enumerate() {
             let share = weight * scene.per_total;
-            let mut candidate = Candidate { class, share, possible: 0, differing: 0 };
-            for (locus, (&from, &to)) in levels.iter().zip(scene.child).enumerate() {
-                let factor: W = scene.changes.bound(locus, from, to);
-                candidate.possible |= Loci::from(factor > W::ZERO) << locus;
-                candidate.differing |= Loci::from(from != to) << locus;
-                self.factors.push(factor);
+            let bound =
+                |locus: usize| scene.changes.bound(locus, levels[locus], scene.child[locus]);
+            self.consider(class, share, false, scene, bound);
+            for step in scene.changes.joint() {
+                let fits = |locus: usize| step.by[locus] == scene.child[locus] - levels[locus];
+                if (0..self.loci).any(|locus| step.by[locus] != 0 && fits(locus)) {
+                    let factor = |locus: usize| if fits(locus) { W::ONE } else { W::ZERO };
+                    self.consider(class, share * W::of(step.chance), true, scene, factor);
+                }
             }
-            if share > W::ZERO && candidate.possible != 0 {
-                self.candidates.push(candidate);
-            } else {
-                self.factors.truncate(self.candidates.len() * self.loci);
-            }
+        }
+    }
+
+    /// Adds a candidate, if it could give anything.
+    #[inline]
+    fn consider(
+        &mut self,
+        class: usize,
+        share: W,
+        joint: bool,
+        scene: &Scene<W>,
+        factor_at: impl Fn(usize) -> W,
+    ) {
+        let mut candidate = Candidate { class, share, joint, possible: 0, differing: 0 };
+        for (locus, (&from, &to)) in scene.frame.class(class).iter().zip(scene.child).enumerate() {
+            let factor = factor_at(locus);
+            candidate.possible |= Loci::from(factor > W::ZERO) << locus;
+            candidate.differing |= Loci::from(from != to) << locus;
+            self.factors.push(factor);
+        }
+        if share > W::ZERO && candidate.possible != 0 {
+            self.candidates.push(candidate);
+        } else {
+            self.factors.truncate(self.candidates.len() * self.loci);
         }
     }
 
@@ -186,7 +211,16 @@ impl<W: Weight> Couples<W> {
             [split, whole & !split].map(|part| (self.draw_giver(part, random), part))
         };
         let accepted = couple.iter().all(|&(candidate, part)| {
-            let levels = scene.frame.class(self.candidates[candidate].class);
+            let giver = &self.candidates[candidate];
+            let changed = (part & giver.differing).count_ones();
+            // The class itself answers for an unchanged part, and for a step at one locus.
+            if giver.joint {
+                return changed > 0;
+            }
+            if changed > 0 && !scene.changes.joint().is_empty() {
+                return changed == 1;
+            }
+            let levels = scene.frame.class(giver.class);
             let chance: W = scene.changes.chance(part, levels, scene.child);
             chance.wins(self.bound(candidate, part), random)
         });
