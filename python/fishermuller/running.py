@@ -191,7 +191,7 @@ class _Ensemble:
 
     def labels(self, every: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The replicate and the generation of each row of `simulate`."""
-        recorded = np.arange(0, self.generations + every, every, dtype=np.int64)
+        recorded = every * np.arange(1 + -(-self.generations // every), dtype=np.int64)
         recorded[-1] = self.generations
         labels = np.empty((2, len(self.models), len(self.replicates), len(recorded)), np.int64)
         labels[0] = self.indices()[:, None]
@@ -221,5 +221,5 @@ def recorded_after(start: int, end: int, every: int) -> NDArray[np.int64]:
     """The generations after `start` that get a row: multiples of `every`, and `end`."""
     if end <= start:
         return np.empty(0, dtype=np.int64)
-    multiples = np.arange(start - start % every + every, end, every, dtype=np.int64)
+    multiples = every * np.arange(start // every + 1, -(-end // every), dtype=np.int64)
     return np.append(multiples, end)

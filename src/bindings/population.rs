@@ -97,7 +97,7 @@ impl PyPopulation {
     /// The classes in lexical order, as the JSON from which a run under `model` begins.
     fn branch(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<String> {
         watched(py, (default_threads(), memory, None), |means| {
-            Ok(serde_json::to_string(&self.0.hand_over(&model.0, means)?.classes.sorted())?)
+            Ok(serde_json::to_string(&self.0.hand_over(&model.0, false, means)?.classes.sorted())?)
         })
     }
 }

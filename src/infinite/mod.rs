@@ -180,7 +180,7 @@ impl Infinite {
 
     /// The present population as the origin of a run under `next`. Classes that were dropped are
     /// worked out again if they could matter there.
-    pub fn hand_over(&mut self, next: &Model, means: &mut Means) -> Result<Origin> {
+    pub fn hand_over(&mut self, next: &Model, in_place: bool, means: &mut Means) -> Result<Origin> {
         let classes = self.classes(means)?;
         let Self { recursion, .. } = &*self;
         let bounds = match self.bounds() {
@@ -191,13 +191,21 @@ impl Infinite {
             }
             None => classes.bounds(),
         };
-        let small = |size| size <= Wide::from(SIZE_THAT_MISSES_NOTHING);
         if bounds == classes.bounds()
-            || next.largest_size().is_some_and(small)
+            || misses_nothing(&classes, &bounds, next)
             || keeps_order(self.recursion.model(), next)
         {
             return Ok(Origin { classes, bounds });
         }
+        // Stream version 1 goes on without the dropped classes here, and a seed's numbers must stay.
+        let plain =
+            [self.recursion.model(), next].iter().all(|model| model.fitness.curve.is_none());
+        require(
+            !(in_place && plain && small_size(next).is_some()),
+            "the new model selects so strongly for classes that were dropped as too rare that \
+             they would return at once. Branch instead, which works them out again: \
+             Population(model, initial=population).",
+        )?;
         let refusal = || {
             Error::TooLarge(
                 "the new model could favour classes that were dropped as too rare and unfit ever \
@@ -260,6 +268,26 @@ impl Infinite {
         }
         Ok(this)
     }
+}
+
+fn small_size(model: &Model) -> Option<Wide> {
+    model.largest_size().filter(|&size| size <= Wide::from(SIZE_THAT_MISSES_NOTHING))
+}
+
+/// Whether a generation under `next` would draw nobody from the classes dropped within `bounds`.
+/// Selection comes before the draw, so it must leave even the outermost kept classes empty.
+fn misses_nothing(classes: &Classes, bounds: &[(i64, i64)], next: &Model) -> bool {
+    let (Some(size), None) = (small_size(next), &next.fitness.curve) else { return false };
+    let (kept, first) = (classes.bounds(), &classes.levels[..classes.loci]);
+    let at_cut = |levels: &[i64]| {
+        levels.iter().zip(kept.iter().zip(bounds)).any(|(&level, (kept, all))| {
+            level == kept.0 && all.0 < level || level == kept.1 && all.1 > level
+        })
+    };
+    let selected = tilt::tilted(classes, 1.0, |levels| next.fitness.between(first, levels));
+    let outermost: Wide =
+        selected.iter().filter(|class| at_cut(class.0)).map(|class| class.1).sum();
+    (size * outermost / selected.total()).to_f64() < 1e-6
 }
 
 /// Whether each level that is no fitter than another under `old` is no fitter under `new`, and

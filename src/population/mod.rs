@@ -90,18 +90,23 @@ impl Population {
 
     /// Keeps the classes, and makes the next generation under `model`.
     pub fn set_model(&mut self, model: Arc<Model>, means: &mut Means) -> Result<()> {
-        let origin = self.hand_over(&model, means)?;
+        let origin = self.hand_over(&model, true, means)?;
         self.window = Window::default();
         // A wait that was drawn can be dropped, since it has no memory.
         (self.jump, self.form, self.model) = (Jump::of(&model), Form::first(&model, origin), model);
         Ok(())
     }
 
-    /// The present classes, as the start of a run under `model`.
-    pub fn hand_over(&mut self, model: &Model, means: &mut Means) -> Result<Origin> {
+    /// The present classes, as the start of a run under `model`: this one `in_place`, or a branch.
+    pub fn hand_over(
+        &mut self,
+        model: &Model,
+        in_place: bool,
+        means: &mut Means,
+    ) -> Result<Origin> {
         require(!self.is_extinct(), "this population has died out: nobody in it is viable")?;
         let origin = match &mut self.form {
-            Form::Infinite(infinite) => infinite.hand_over(model, means)?,
+            Form::Infinite(infinite) => infinite.hand_over(model, in_place, means)?,
             _ => self.held_classes(&means.control.budget)?.into(),
         };
         origin.classes.check_start(model)?;

@@ -103,7 +103,13 @@ def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
             inflow = (flow * chances[n - step] for step, flow in flows if step <= n)
             chances.append(sum(inflow, Decimal(0)) / n)
     least = negligible / len(chances)
-    return {sign * unit * n: chance for n, chance in enumerate(chances) if chance > least or not n}
+    # Without drift, selection brings the fewest hits to the fore however rare they are.
+    fewest = 0 if sizes_of(model) else mean
+    return {
+        sign * unit * n: chance
+        for n, chance in enumerate(chances)
+        if chance > (least * chances[0] if n < fewest else least) or not n
+    }
 
 
 def _limit_terms(terms: int, limit: int) -> None:
