@@ -9,7 +9,7 @@ from analysis import fisher_muller
 from analysis._figures import panels, save
 
 MODEL = fm.Model(N=1e9, U=1e-6, s=0.01)
-# Smaller populations gain nothing from sex, and their rare mutations take far longer to measure.
+# In smaller populations mutations are rare, and the ratio takes far longer to measure.
 SIZES = [1e5, 1e6, 1e7, 1e9, 1e12, 1e20, 1e50]
 RATES = [1e-5, 1e-3, 1]
 OUT = Path("results")
