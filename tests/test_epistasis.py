@@ -271,3 +271,32 @@ def test_a_ratchet_down_a_curve_is_not_said_to_level_off():
         assert fm.speed(runs)["speed"].item() < 0
     said = " ".join(str(warning.message) for warning in caught)
     assert "no steady speed:" in said and "levels off" not in said
+
+
+@pytest.mark.parametrize("U", [60, 100])
+def test_the_fewest_poisson_hits_count_however_rare(U):
+    model = fm.Model(N="inf", U=U, s=-0.1, loci=1, mutation="poisson")
+    assert final(model, 40) == pytest.approx(U * math.expm1(-0.1 * 40), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"s": 10}, {"s": 1, "epistasis": {0: LETHAL, 100: 0, 101: 0}}], ids=repr
+)
+def test_selection_can_raise_a_dropped_tail_before_the_first_draw(changes):
+    old = fm.Model(N="inf", U=0.1, s=-0.1, loci=1)
+    burnt_in = fm.Population(old)
+    burnt_in.advance(300)
+    means = []
+    for N in 1e9, "inf":
+        branch = fm.Population(old.replace(N=N, U=0, **changes), seed=1, initial=burnt_in)
+        branch.advance(1)
+        levels, _, log_frequency = branch.classes()
+        means.append(levels.list.first().dot(log_frequency.exp()))
+    assert means[0] == pytest.approx(means[1], abs=1e-3)  # ten errors of a mean of 1e9
+
+
+def test_a_plain_model_that_would_raise_a_dropped_tail_is_not_assigned():
+    one = fm.Population(fm.Model(N="inf", U=0.1, s=-0.1, loci=1))
+    one.advance(300)
+    with pytest.raises(ValueError, match="Branch instead"):
+        one.model = one.model.replace(N=1e9, s=10)

@@ -159,3 +159,9 @@ def test_classes_that_were_written_start_the_same_run(N, tmp_path):
     for name, read in ("a.csv", pl.read_csv), ("a.parquet", pl.read_parquet):
         fm.write(burnt_in.classes(), tmp_path / name)
         assert fm.simulate(model, initial=read(tmp_path / name), **run).equals(expected)
+
+
+def test_the_longest_runs_have_all_their_rows():
+    every = 3 * 10**15
+    runs = fm.simulate(BASE.replace(U=0), generations=3 * every + 1, record_every=every)
+    assert runs["generation"].to_list() == [0, every, 2 * every, 3 * every, 3 * every + 1]
