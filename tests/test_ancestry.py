@@ -117,6 +117,15 @@ def test_no_generations_and_one_individual():
     assert (lone.num_nodes, lone.num_edges) == (2, 1)
 
 
+@pytest.mark.parametrize("rule", ["crossover", "two_parent"])
+def test_part_of_a_very_rare_joint_step_is_traced(rule):
+    steps = {(0, 0, 0): 1, (1, 1, 1): 1e-20}
+    model = fm.Model(N=1e22, s=(0.5, -0.5, -0.5), loci=3, r=0.5, recombination=rule, mutation=steps)
+    ts = run(model, samples=1)
+    ((gained, *harmful),) = levels_of(ts, ts.samples())
+    assert ts.num_mutations == gained > 0 and harmful == [0, 0]
+
+
 def test_a_long_wait_is_jumped():
     model = fm.Model(N=1e12, U=0, s=0.1, r=0.5, loci=1)
     many = fm.genealogies(model, generations=1e15, samples=2, replicates=200, seed=1)

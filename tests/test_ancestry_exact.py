@@ -21,6 +21,7 @@ BASE = fm.Model(N=3, U=0.4, s=0.7, r=0.5)
 THREE = BASE.replace(loci=3, s=(0.7, -0.5, 0.2))
 SEVEN = BASE.replace(loci=7, r=0.8, recombination="two_parent")
 JOINT = {(0, 0, 0): 0.5, (1, 1, 0): 0.2, (1, 0, 0): 0.1, (0, -1, 1): 0.15, (0, 0, 1): 0.05}
+LONG_JOINT = {(0,) * 7: 0.5, (1, 1, 0, 0, 0, 0, 1): 0.4, (1, 0, 0, 0, 0, 0, 0): 0.1}
 POISSON = {"mutation": "poisson", "U": 0.8, "effects": {-1: 0.4, 1: 0.6}}
 LETHAL = {(0, 0): 0, (1, 0): "-inf", (0, 1): -0.5, (1, 1): 1}
 WAITING = fm.Model(N=fm.Cycle([4, 9, 3]), U=0.015, s=0.5, r=0.2, loci=3)
@@ -35,6 +36,7 @@ CASES = {
     "double": (BASE.replace(mutation="double", U=0.55), {2: 2}, None),
     "poisson": (THREE.replace(recombination="two_parent", **POISSON), {2: 2}, None),
     "joint steps": (THREE.replace(recombination="crossover", mutation=JOINT, U=None), {3: 2}, None),
+    "joint steps by pairs": (SEVEN.replace(mutation=LONG_JOINT, U=None), {2: 2}, None),
     "sites": (THREE.replace(recombination="two_parent", sites=2, U=0.8), {3: 2}, None),
     "early ancestors": (BASE, {0: 1, 2: 1, 3: 2}, {(0, 0): 2, (1, 2): 1}),
     "wide weights": (BASE.replace(s=(-400, 0.7)), {3: 2}, None),
