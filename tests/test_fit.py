@@ -87,6 +87,26 @@ def test_the_same_mean_with_less_scatter_gives_smaller_steps(fit):
     assert smooth.samples["s"].median() < fit.samples["s"].quantile(0.025)
 
 
+def test_an_early_cut_through_the_posterior_is_undone():
+    # From a separate Wright-Fisher program. Averaging the data's density over 1,200 of its runs at
+    # each of 22 rates gave the exact posterior. With seed 4, the second cut left only U < 8.1e-7.
+    curves = [
+        [0.0006, 0.0145, 0.0772, 0.0428, 0.1036],
+        [0.0129, 0.0072, 0.0481, 0.0618, 0.0884],
+        [-0.0301, -0.0217, 0.0692, 0.1048, 0.0823],
+        [0.0257, 0.0045, 0.0406, 0.0612, 0.0919],
+        [0.0071, -0.013, 0.0387, 0.0508, 0.1042],
+        [-0.0149, 0.0028, 0.0671, 0.048, 0.1327],
+        [-0.0216, 0.0442, 0.0561, 0.0677, 0.1306],
+        [-0.002, 0.0284, 0.0826, 0.097, 0.1464],
+    ]
+    table = pl.DataFrame(curves, ["100", "200", "300", "400", "500"], orient="row")
+    model = fm.Model(N=1e6, U=1e-6, s=0.05, loci=1)
+    fit = quiet_fit(fm.read_experiment(table, scale="log"), model, vary={"U": (0, 1e-4)}, seed=4)
+    error = 0.07 * (1.37e-6 - 0.48e-6)
+    assert fit.summary.row(0)[1:4] == pytest.approx([0.83e-6, 0.48e-6, 1.37e-6], abs=3 * error)
+
+
 def test_flat_data_give_no_estimate():
     fit = quiet_fit(measured(MODEL.replace(U=0)), vary={"U": (1e-9, 1e-5), "r": (0, 1)})
     assert says(fit, "U presses on its lower bound")
@@ -106,7 +126,10 @@ def test_epistasis_left_out_is_flagged():
 
 def test_a_fitness_that_is_not_against_the_ancestor_is_flagged():
     data = measured().with_columns(pl.col("log_fitness") + 0.2 * (pl.col("generation") == 0))
-    assert says(quiet_fit(data, vary={"s": (0.01, 0.5)}), "at generation 0")
+    data = data.with_columns(mutations=pl.when(generation=0).then(5))
+    fit = quiet_fit(data, vary={"s": (0.01, 0.5)})
+    assert says(fit, "log_fitness is 0.")
+    assert says(fit, "clones have 5 mutations at generation 0")
 
 
 def test_work_that_ran_out_is_told():

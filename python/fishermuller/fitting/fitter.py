@@ -45,7 +45,7 @@ def fit(
             The prior is log-uniform, or uniform if the bounds include 0. The noise of a fitness
             measurement is fitted too.
         seed: 0 to 2**64 - 1. If left out, a fresh one is drawn and reported in `seed`.
-        max_work: About the most class updates to spend.
+        max_work: About the most class updates to spend. Four experiments always run.
         executor: A Dask client or any `concurrent.futures.Executor`, as in `sweep`.
         threads: Simulations at once. By default one for each core or worker.
         progress: Whether to count the simulated experiments on screen; by default on long runs in

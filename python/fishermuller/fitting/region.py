@@ -10,6 +10,8 @@ from scipy import stats
 from fishermuller.fitting.observations import Floats, Integers
 
 _KERNELS = 192
+# Sound fits leak under 0.015 of their steps, and those with a cut through the posterior over 0.08.
+_LEAK = 0.03
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,25 @@ class Region:
         kept = Cloud(self.cloud.places[inside], self.cloud.log_weights[inside])
         self._cuts.append((score, least))
         self.cloud = self.around(kept, self._size)
+
+    def leak(self, posterior: Floats, score: Callable[[Floats], Floats]) -> Floats | None:
+        """Where Metropolis steps take the posterior's draws, if many of them cross a cut.
+
+        The early emulators are rough, and one may have cut through the posterior.
+        """
+        tried = posterior + (posterior - self._random.permutation(posterior)) / 2
+        # Tempered, since the present emulator is rough at the edge too.
+        chance = np.exp(np.minimum(score(tried) - score(posterior), 0) / 4)
+        taken = tried[self._random.random(len(tried)) < chance]
+        taken = taken[np.all((taken >= 0) & (taken <= 1), axis=1)]
+        return taken if len(self.holds(taken)) < (1 - _LEAK) * len(taken) else None
+
+    def reopen(self, places: Floats) -> None:
+        """Move the cuts back until these places are well inside."""
+        self._cuts = [(score, min(least, score(places).min() - 3)) for score, least in self._cuts]
+        both = np.concatenate([self.cloud.draw(len(places), self._random), places])
+        rough = self.around(Cloud(both, np.zeros(len(both))), self._size)
+        self.cloud = self.around(rough, self._size)
 
     def around(self, guide: Cloud, count: int) -> Cloud:
         """About `count` places, weighted to be uniform, and mostly where `guide` has its weight."""

@@ -68,7 +68,8 @@ class Fit:
 
     def __repr__(self) -> str:
         facts = f"p_value={self.p_value:.3g}, converged={self.converged}, seed={self.seed}"
-        return "\n".join([f"Fit({facts})", repr(self.summary), *self.warnings])
+        digits = pl.col(pl.Float64).map_elements("{:.3g}".format, pl.String)
+        return "\n".join([f"Fit({facts})", repr(self.summary.with_columns(digits)), *self.warnings])
 
 
 def conclude(data: Observations, prior: Prior, posterior: Posterior, seed: int) -> Fit:
@@ -91,8 +92,15 @@ def conclude(data: Observations, prior: Prior, posterior: Posterior, seed: int) 
         notes.append(
             f"the model does not fit the data (p_value={posterior.p_value:.2g}), so its intervals "
             "cannot be trusted. Look at fm.plot.fit, and try wider bounds, epistasis or effects."
+            + " Average any repeats that share an error."
+            * (data.fitness.squares > 0)
         )
     notes += _offset(data, values)
+    if (start := data.frame.filter(generation=0)["mutations"]).sum():
+        notes.append(
+            f"clones have {start.drop_nulls().to_numpy().mean():.3g} mutations at generation 0, "
+            "where the model has 0. Count changes from the ancestor, and not from a reference."
+        )
     if posterior.stopped_by:
         left = "The intervals may still move"
         if posterior.predicted is None:

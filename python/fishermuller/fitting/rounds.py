@@ -94,6 +94,15 @@ class Rounds:
             places = cloud.draw_distinct(SAMPLES, self._random)
             p_value = emulator.p_value(cases, places[:500])
             settled = error <= TOLERANCE and len(self._places) >= 2 * least
+            leak = self._region.leak(places, self._score(emulator)) if settled else None
+            if leak is not None:
+                if not limit and self._affordable >= 2 * least:
+                    self._region.reopen(leak)
+                    self._forget()  # they no longer cover the region
+                    wanted = 2 * least
+                    continue
+                settled = False
+                limit = limit or self._limit
             if p_value < _HOPELESS and len(self._places) >= 4 * least:
                 limit = limit or "misfit"
             if settled or limit:
@@ -121,8 +130,17 @@ class Rounds:
             self._prune()
         self._sketching = False
         self._work_each /= share
+        self._forget()
+
+    def _forget(self) -> None:
         self._places.clear()
         self._truths.clear()
+
+    @property
+    def _limit(self) -> str:
+        """The nearer one."""
+        left = MAX_EXPERIMENTS - self._experiments
+        return "experiments" if left < self._work_left / self._work_each else "max_work"
 
     @property
     def _affordable(self) -> float:
@@ -132,7 +150,7 @@ class Rounds:
         """Simulate so many more experiments, or name the limit that allows only fewer."""
         while count > 0:
             if self._affordable < 1 and len(self._places) >= _FEWEST:
-                return "experiments" if self._experiments >= MAX_EXPERIMENTS else "max_work"
+                return self._limit
             # Costs differ widely, so no batch counts on more than half of what is left.
             batch = min(count, max(int(self._affordable / 2), 1))
             self._simulate_more(batch)
