@@ -10,8 +10,8 @@ from scipy import stats
 from fishermuller.fitting.observations import Floats, Integers
 
 _KERNELS = 192
-# Sound fits leak under 0.015 of their steps, and those with a cut through the posterior over 0.08.
-_LEAK = 0.03
+# Sound fits leak up to 0.002 of their steps, and those with a cut through the posterior over 0.04.
+_LEAK = 0.02
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,10 @@ class Region:
         The early emulators are rough, and one may have cut through the posterior.
         """
         tried = posterior + (posterior - self._random.permutation(posterior)) / 2
-        # Tempered, since the present emulator is rough at the edge too.
-        chance = np.exp(np.minimum(score(tried) - score(posterior), 0) / 4)
+        before, after = score(posterior), score(tried)
+        # Tempered, since the present emulator is rough at the edge too. But a step that falls off
+        # a curved ridge says nothing against a cut.
+        chance = np.exp(np.minimum(after - before, 0) / 4) * (after > np.quantile(before, 0.01))
         taken = tried[self._random.random(len(tried)) < chance]
         taken = taken[np.all((taken >= 0) & (taken <= 1), axis=1)]
         return taken if len(self.holds(taken)) < (1 - _LEAK) * len(taken) else None
