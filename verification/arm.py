@@ -3,6 +3,7 @@
 Python, NumPy and Polars are those for aarch64 too. It needs Debian 12 on x86-64, and the network.
 """
 
+import json
 import re
 import shutil
 from collections.abc import Iterator
@@ -11,10 +12,21 @@ from verification import Check, _aarch64
 from verification._commands import CHECKOUT, last_line, run
 
 PACKAGE = _aarch64.HOME / "python/fishermuller"
-TESTS = {
-    "seeded runs have the release's bits": "test_a_seed_gives_the_same_numbers",
-    "pickles from x86-64 continue with the same bits": "test_pickles_open_whole_and_continue",
-}
+RUNS = CHECKOUT / "tests/fixtures/release-0.1/runs.jsonl"
+# Class updates in a run. The few dearer runs hold 94% of the work, which is too much to emulate.
+# The rest have every scheme, rule and range of N, with up to six loci.
+MAX_WORK = 1e7
+
+
+def _tests() -> Iterator[tuple[str, list[str]]]:
+    """What is checked, and by which tests of tests/test_release.py."""
+    cases = [json.loads(line) for line in RUNS.read_text().splitlines()]
+    seeds = [case["seed"] for case in cases if case["expected"]["work"] <= MAX_WORK]
+    yield (
+        f"{len(seeds)} of the {len(cases)} seeded runs have the release's bits",
+        [f"test_a_seed_gives_the_same_numbers[{seed}]" for seed in seeds],
+    )
+    yield "pickles from x86-64 continue alike", ["test_pickles_open_whole_and_continue"]
 
 
 def _build_package() -> None:
@@ -37,10 +49,11 @@ def checks() -> Iterator[Check]:
     simd = _python("-c", "import fishermuller as fm; print(fm.build_info()['simd'])").strip()
     yield "the engine chooses NEON", simd == "neon", simd
 
-    for name, test in TESTS.items():
+    for name, tests in _tests():
         options = "-q --tb=line -p no:cacheprovider"
-        output = _python("-m", "pytest", *options.split(), f"tests/test_release.py::{test}")
-        yield name, "passed" in last_line(output), last_line(output)
+        chosen = [f"tests/test_release.py::{test}" for test in tests]
+        outcome = last_line(_python("-m", "pytest", *options.split(), *chosen))
+        yield name, outcome.startswith(f"{len(tests)} passed"), outcome
 
     passed = sum(map(int, re.findall(r"ok\. (\d+) passed", _aarch64.cargo("test"))))
     yield "the engine's tests pass", passed > 0, f"{passed} passed"
