@@ -98,9 +98,9 @@ def serve() -> None:
         answer = None
         if case := (CASES | NEWER).get(name):
             run, count = case(seed)
-            start = time.process_time()
+            start = time.perf_counter()
             result = run()
-            answer = (time.process_time() - start) / count, _digest(result)
+            answer = (time.perf_counter() - start) / count, _digest(result)
         print(json.dumps(answer), flush=True)
 
 

@@ -118,7 +118,8 @@ impl Jump {
         let (mut count, mut left) = (1.0, random.uniform() - term);
         while left > 0.0 && count < size.to_f64() && term > 1e-18 {
             term *= (mean - count * p) / ((count + 1.0) * (1.0 - p));
-            (count, left) = (count + 1.0, left - term);
+            count += 1.0;
+            left -= term;
         }
         count as u64
     }

@@ -42,7 +42,8 @@ impl Watcher {
                 py.check_signals()?;
                 self.report.iter().try_for_each(|report| report.call1(py, (done,)).map(drop))
             });
-            (self.raised, self.last) = (outcome.err(), Instant::now());
+            self.raised = outcome.err();
+            self.last = Instant::now();
         }
         self.raised.is_none()
     }

@@ -29,7 +29,8 @@ pub fn check(parts: &[Problem], generations: u64, budget: &Budget) -> Result<()>
         let reduction = (bits / 64.0).powi(2) + OVERHEAD;
         // A result is two numbers, held here, as bytes and by Python.
         let result_bytes = 6.0 * bits / 8.0 + 500.0;
-        (work, kept_bytes) = (work + reduction, kept_bytes + result_bytes);
+        work += reduction;
+        kept_bytes += result_bytes;
         let bytes = kept_bytes + classes * result_bytes;
         let limit = if bits > MAX_BITS {
             format!("numbers of {bits:.2e} bits (the limit is {MAX_BITS:.1e})")

@@ -191,7 +191,8 @@ impl Recursion {
         let (workers, budget) = (&mut means.workers, &means.control.budget);
         dispatch!(means.isa, simd => slabs.step(simd, model, window, workers, budget))?;
         let cost = (window.len() * model.steps().div_ceil(4)) as u64 + 64;
-        (self.age, self.work) = (self.age + 1, self.work + cost);
+        self.age += 1;
+        self.work += cost;
         Ok(cost)
     }
 }

@@ -93,7 +93,8 @@ impl Solved {
             let means = self.spectra.iter().map(|(one, copies)| copies * one.moments(t).steps);
             let term = means.sum::<f64>() + lost;
             self.steps = [sum + term, term - (sum + term - sum)];
-            (self.age, self.work) = (self.age + 1, self.work + cost);
+            self.age += 1;
+            self.work += cost;
             control.tick(1, cost)?;
         }
         Ok(())

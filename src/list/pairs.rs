@@ -25,7 +25,8 @@ pub fn cost_less<const W: usize>(
         let (mean, mut next) = (size * chance, 0);
         for (second, chance) in parents.iter().take_while(|(_, p)| mean * p >= WORTH_FOLLOWING) {
             let outcomes = 1u64 << masks.distance(first, second);
-            (cost, next) = (cost + 1.0 + (mean * chance).min(outcomes as f64), next + 1);
+            cost = cost + 1.0 + (mean * chance).min(outcomes as f64);
+            next += 1;
         }
         cost += mean * parents.tail(next);
         if cost > limit {

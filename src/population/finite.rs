@@ -30,7 +30,8 @@ impl Population {
         if window_cost(&self.model, &shape, classes.counts.len()) > 1.0
             && let Some(list) = List::new(&self.model, classes)
         {
-            (self.form, self.window) = (Form::List(list.into()), Window::default());
+            self.form = Form::List(list.into());
+            self.window = Window::default();
             return Ok(());
         }
         self.window.load(&self.model, classes, shape, false, budget)?;
@@ -59,7 +60,8 @@ impl Population {
         }
         let size = model.size(*generation + 1).map_or(f64::INFINITY, Wide::to_f64);
         let cost = list.step(model, size, isa, random, control)? + 16 * OVERHEAD;
-        (*generation, *work) = (*generation + 1, *work + cost);
+        *generation += 1;
+        *work += cost;
         control.tick(1, cost)
     }
 
@@ -129,7 +131,8 @@ pub(super) fn run_window<S: Simd>(
         let size = model.size(*generation + 1).unwrap_or(Wide::ONE);
         window.step(simd, model, size, random);
         let cost = window.len() as u64 * passes + OVERHEAD;
-        (*generation, *work) = (*generation + 1, *work + cost);
+        *generation += 1;
+        *work += cost;
         control.tick(1, cost)?;
     }
     Ok(())

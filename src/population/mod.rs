@@ -93,7 +93,9 @@ impl Population {
         let origin = self.hand_over(&model, true, means)?;
         self.window = Window::default();
         // A wait that was drawn can be dropped, since it has no memory.
-        (self.jump, self.form, self.model) = (Jump::of(&model), Form::first(&model, origin), model);
+        self.jump = Jump::of(&model);
+        self.form = Form::first(&model, origin);
+        self.model = model;
         Ok(())
     }
 

@@ -69,7 +69,8 @@ impl Random {
     pub fn pick(&mut self, weights: impl Iterator<Item = f64>, total: f64) -> usize {
         let (mut left, mut picked) = (self.uniform() * total, 0);
         for (index, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
-            (left, picked) = (left - weight, index);
+            left -= weight;
+            picked = index;
             if left < 0.0 {
                 break;
             }

@@ -235,7 +235,8 @@ fn middle<S: Simd>(simd: S, cells: &[Block], size: f64) -> (usize, usize, f64) {
         if with_next > 0.25 * size {
             break;
         }
-        (start, outside) = (start + 1, with_next);
+        start += 1;
+        outside = with_next;
     }
     while end - start > 1 {
         outside += cells[end - 1].load(simd).reduce_sum();

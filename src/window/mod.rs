@@ -114,7 +114,8 @@ impl Window {
         let wide = self.furnish(model, &shape, guard, wide, budget)?;
         self.absorber = Absorber::default();
         (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
-        (self.shape, self.wide) = (shape, wide);
+        self.shape = shape;
+        self.wide = wide;
         std::mem::swap(&mut self.cells, &mut self.spare);
         self.cells.reset(self.padded_len(), wide);
         Ok(())

@@ -76,7 +76,8 @@ def _new_bar(total: float | None, unit: str, done: float, *, leave: bool) -> Any
         from tqdm.notebook import tqdm
     else:
         from tqdm import tqdm
-    return tqdm(total=total, initial=done, unit=unit, unit_scale=True, leave=leave)
+    scaled = total is None or total >= 1000  # or 30 models would read 30.0
+    return tqdm(total=total, initial=done, unit=unit, unit_scale=scaled, leave=leave)
 
 
 def _close_widget(widget: Any) -> None:

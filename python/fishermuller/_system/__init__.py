@@ -1,1 +1,1 @@
-"""What the operating system decides: files, memory and forks."""
+"""What the operating system decides: files, locks, memory and forks."""

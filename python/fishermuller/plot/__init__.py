@@ -1,4 +1,4 @@
-"""Figures of the library's frames. Each function takes an optional `ax` and returns the axes."""
+"""Figures of the library's frames. All take an optional `ax`, and all but `animate` return it."""
 
 from fishermuller.plot.against_size import mni, ratio, speed
 from fishermuller.plot.clades import muller

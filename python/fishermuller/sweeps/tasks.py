@@ -98,7 +98,8 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
     model, key = engine_model(task.model), stream_key(task.model, settings.seed)
     starts = [(model, initial_classes(task.model, None), key)]
     stop = min(task.replicates.stop, one.replicate + MAX_TASK_ROWS // settings.rows_each)
-    reached, batch = one.replicate + 1, 1
+    reached = one.replicate + 1
+    batch = 1
     while True:
         now = time.perf_counter()
         batch = min(batch * _GROWTH, stop - reached, int((deadline - now) / seconds_each))
@@ -108,17 +109,21 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
         pieces.append(
             _core.simulate(starts, indices, settings.generations, settings.record_every, limits)
         )
-        reached, seconds_each = reached + batch, (time.perf_counter() - now) / batch
+        reached += batch
+        seconds_each = (time.perf_counter() - now) / batch
 
 
 def _step(
     one: Population, settings: Settings, deadline: float, limits: "_core.Limits"
 ) -> list["_core.Columns"]:
     """Advance by at least one generation, to the end or until time or rows run out."""
-    every, pieces, step = settings.record_every, [], 1
+    every = settings.record_every
+    pieces = []
+    step = 1
     last = min(settings.generations, one.generation + MAX_TASK_ROWS * every)
     while True:
-        began, end = time.perf_counter(), min(one.generation + step, last)
+        began = time.perf_counter()
+        end = min(one.generation + step, last)
         rows = Rows(0, _core.resume([(one._core, end, every)], limits))
         if end % every and end < settings.generations:  # a row that only this pause caused
             rows = rows.cut(rows.span[:-1])
