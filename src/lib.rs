@@ -24,7 +24,9 @@ mod workers;
 pub use ancestry::{Change, Edge, Genealogy, Plan, Traced, trace};
 pub use classes::Classes;
 pub use control::{Budget, Control, MAX_CLASSES};
-pub use ensemble::{Columns, Leg, Resources, Start, resume, simulate};
+pub use ensemble::{
+    Census, Columns, Leg, Passage, Resources, Start, censuses, first_passages, resume, simulate,
+};
 pub use error::{Error, Result};
 pub use exact::{Problem, Ratio, Solution, Weights};
 pub use infinite::Means;
