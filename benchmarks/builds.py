@@ -32,6 +32,8 @@ def started(place: Path) -> Iterator[Build]:
         environment.pop("PYTHONPATH", None)
     command, pipe = [python, "-P", _cases.__file__], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as worker:
+        if hasattr(os, "sched_setaffinity"):  # cores differ, above all in a virtual machine
+            os.sched_setaffinity(worker.pid, {max(os.sched_getaffinity(0))})
 
         def ask(name: str, seed: int) -> tuple[float, str] | None:
             assert worker.stdin and worker.stdout
