@@ -35,11 +35,11 @@ pub fn select<const W: usize>(
         }
     }
     if let Some(curve) = &fitness.curve {
-        let mut curve = Memo::new(|x| curve.at(x));
+        let mut curve = Memo::new(keys.len().min(512), |x| curve.at(x));
         chances.iter_mut().for_each(|sum| *sum = curve.at(*sum));
     }
     let best = chances.iter().fold(f64::NEG_INFINITY, |best, &x| if x > best { x } else { best });
-    let (mut exp, mut total) = (Memo::new(libm::exp), 0.0);
+    let (mut exp, mut total) = (Memo::new(keys.len().min(512), libm::exp), 0.0);
     for (chance, count) in chances.iter_mut().zip(counts) {
         *chance = count * exp.at(*chance - best);
         total += *chance;

@@ -14,8 +14,9 @@ const VECTORS: usize = 64 / LANES;
 
 #[derive(Debug, Default)]
 pub struct Runs {
-    /// For each `VECTORS` vectors, which cells are small and which are large.
-    kinds: Vec<[u64; 2]>,
+    /// For each `VECTORS` vectors, which cells are small, which are large, and the first cell of
+    /// each vector that has anything to draw.
+    kinds: Vec<[u64; 3]>,
 }
 
 impl Runs {
@@ -35,9 +36,14 @@ impl Runs {
     ) -> Floats<S> {
         let mut rare = splat(simd, 0.0);
         for cells in cells.chunks(VECTORS) {
-            let (mut common, mut large, mut certain) = (0, 0, 0);
+            let (mut common, mut large, mut certain, mut touched) = (0, 0, 0, 0);
             for (cell, shift) in cells.iter().zip((0..64).step_by(LANES)) {
                 let mean = cell.load(simd);
+                // Most of a huge wave is empty or certain.
+                if HUGE && !(mean.simd_gt(0.0) & mean.simd_lt(CERTAIN)).any_true() {
+                    continue;
+                }
+                touched |= 1 << shift;
                 rare += mean.simd_lt(RARE).select(mean, splat(simd, 0.0));
                 common |= lanes_from(simd, mean, RARE) << shift;
                 large |= lanes_from(simd, mean, LARGE) << shift;
@@ -54,7 +60,7 @@ impl Runs {
                 smalls.numbers[smalls.at] = means[cell];
                 smalls.at += 1;
             });
-            self.kinds.push([small, large]);
+            self.kinds.push([small, large, touched]);
         }
         rare
     }
@@ -72,13 +78,19 @@ impl Runs {
     ) {
         let mut kinds = self.kinds.iter();
         for range in ranges {
-            for (cells, &[small, large]) in cells[range.clone()].chunks_mut(VECTORS).zip(&mut kinds)
+            for (cells, &[small, large, touched]) in
+                cells[range.clone()].chunks_mut(VECTORS).zip(&mut kinds)
             {
-                for cell in &mut *cells {
-                    // By a minimum, since a blend becomes a masked store, which can be very slow.
-                    let (mean, zero) = (cell.load(simd), splat(simd, 0.0));
-                    let most = mean.simd_ge(CERTAIN).select(splat(simd, f64::MAX), zero);
-                    cell.store(if HUGE { mean.min(most) } else { zero });
+                if HUGE {
+                    each_bit(
+                        touched,
+                        #[inline(always)]
+                        |first| clear_uncertain(simd, &mut cells[first / LANES]),
+                    );
+                } else {
+                    for cell in &mut *cells {
+                        cell.store(splat(simd, 0.0));
+                    }
                 }
                 let counts = flat_mut(cells);
                 each_bit(small, |cell| {
@@ -92,6 +104,14 @@ impl Runs {
             }
         }
     }
+}
+
+/// By a minimum, since a blend becomes a masked store, which can be very slow.
+#[inline(always)]
+fn clear_uncertain<S: Simd>(simd: S, cell: &mut Block) {
+    let mean = cell.load(simd);
+    let most = mean.simd_ge(CERTAIN).select(splat(simd, f64::MAX), splat(simd, 0.0));
+    cell.store(mean.min(most));
 }
 
 /// The lanes of `mean` from `least` up, as bits. For a power of two the upper half of each float

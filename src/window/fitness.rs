@@ -60,7 +60,7 @@ impl Survey {
             Mutation::Sites { sites, .. } => (0..=sites).contains(&level),
             Mutation::Kernels(_) => true,
         };
-        let mut curve = Memo::new(|x| curve.at(x));
+        let mut curve = Memo::new(shape.volume() as usize, |x| curve.at(x));
         let mut cells = Vec::with_capacity(shape.volume() as usize);
         let mut fittest = shape.origin.clone();
         let (mut high, mut low) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -95,9 +95,9 @@ impl Weights {
         rows.reset(shape.rows(), wide);
         if model.fitness.curve.is_some() {
             columns.reset(survey.cells.len(), wide);
-            let mut exp = Memo::new(libm::exp);
+            let mut exp = Memo::new(survey.cells.len(), Wide::exp);
             for (cell, &gain) in survey.cells.iter().enumerate() {
-                columns.set(cell, if wide { Wide::exp(gain) } else { exp.at(gain).into() });
+                columns.set(cell, exp.at(gain));
             }
             (0..shape.rows()).for_each(|row| rows.set(row, Wide::ONE));
             self.stride = survey.cells.len() / LANES / shape.rows();
@@ -117,10 +117,14 @@ impl Weights {
         self.kills = survey.kills;
     }
 
-    /// Takes the weights of the `rows` of a larger window, so as to measure from the same class.
+    /// Takes the weights of the `rows` of a larger, wide window, so as to measure from the same class.
     pub fn take_part(&mut self, whole: &Self, rows: std::ops::Range<usize>) {
         let per_row = whole.stride * LANES;
-        self.columns.copy(0, &whole.columns, rows.start * per_row..rows.end * per_row);
+        if per_row > 0 {
+            self.columns.reset(rows.len() * per_row, true);
+            self.columns.copy(0, &whole.columns, rows.start * per_row..rows.end * per_row);
+        }
+        self.stride = whole.stride;
         self.rows.copy(0, &whole.rows, rows);
         self.kills = whole.kills;
     }

@@ -151,13 +151,16 @@ impl Slabs {
     fn scatter(&mut self, model: &Model, whole: &Window, budget: &Budget) -> Result<()> {
         self.slabs.resize_with(Self::count(model, &whole.shape), Slab::default);
         let cuts = Self::cuts(model, &whole.shape);
+        // The slabs get their weights from the whole, and need not work a curve out again.
+        let mut additive = model.clone();
+        additive.fitness.curve = None;
         let mut tasks: Vec<_> = self.slabs.iter_mut().zip(cuts).map(|one| (one, Ok(()))).collect();
         for_each(&mut tasks, |((slab, (shape, own)), outcome)| {
             let per_level = whole.rows / whole.shape.extent[0];
             let first = (shape.origin[0] - whole.shape.origin[0]) as usize * per_level;
             slab.rows = first..first + shape.rows();
             slab.own = own.start * per_level..own.end * per_level;
-            *outcome = slab.window.reshape(model, shape.clone(), true, budget);
+            *outcome = slab.window.reshape(&additive, shape.clone(), true, budget);
             if outcome.is_ok() {
                 let cell = |row: usize| (whole.guard + row * whole.width) * LANES;
                 let (to, window) = (slab.start(slab.own.start) * LANES, &mut slab.window);
