@@ -1,4 +1,4 @@
-"""An experiment as a dozen numbers: how far it got, its scatter, and the shape of its curve.
+"""An experiment as up to 19 numbers: how far it got, its scatter, and the shape of its curve.
 
 Real and simulated data pass through the same functions, so a poor choice here widens a fit and does
 not bias it. Each number is scaled to be nearly normal around the real data's value.
