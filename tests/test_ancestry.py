@@ -16,7 +16,7 @@ from conftest import counts_of
 from fishermuller.ancestry import backward
 from fishermuller.ancestry.counting import fitness_and_changes
 from verification import ancestry as references
-from verification._fit import ALARM
+from verification._goodness import ALARM
 
 BASE = fm.Model(N=200, U=0.02, s=0.1, r=0.05)
 VARIED = {

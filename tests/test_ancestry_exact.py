@@ -13,7 +13,7 @@ import fishermuller as fm
 import slow_model
 from fishermuller.ancestry.backward import origin, trace
 from slow_pedigree import Pedigrees
-from verification._fit import ALARM
+from verification._goodness import ALARM
 
 REPLICATES = 1500
 

@@ -13,7 +13,7 @@ from scipy import stats
 import fishermuller as fm
 import slow_model
 from conftest import counts_of
-from verification._fit import ALARM
+from verification._goodness import ALARM
 
 LETHAL = -math.inf
 VALLEY = {(0, 0): 0, (0, 1): LETHAL, (1, 0): -0.1, (1, 1): 0.2}

@@ -9,7 +9,7 @@ from scipy import stats
 import fishermuller as fm
 from conftest import counts_of
 from test_running import BASE, VARIED
-from verification._fit import ALARM
+from verification._goodness import ALARM
 
 
 @pytest.mark.parametrize("model", VARIED, ids=repr)

@@ -12,7 +12,7 @@ import fishermuller as fm
 from conftest import counts_of
 from fishermuller import _core
 from verification import samplers
-from verification._fit import ALARM, chi_square, two_sided
+from verification._goodness import ALARM, chi_square, two_sided
 
 
 @pytest.mark.parametrize("regime", samplers.REGIMES, ids=lambda regime: regime.name)

@@ -11,7 +11,7 @@ from scipy import stats
 import fishermuller as fm
 import slow_model
 from conftest import counts_of, pinned_form
-from verification._fit import ALARM, chi_square
+from verification._goodness import ALARM, chi_square
 
 # Gains in no simple ratio, so that mean fitness tells populations apart.
 S = (0.31415, 0.57721, -0.23026, 0.14142, 0.86603)

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 import fishermuller as fm
 from verification import Check
-from verification._fit import ALARM
+from verification._goodness import ALARM
 
 FOLDER = Path(__file__).parent.parent / "tests" / "reference"
 SEED = 1

@@ -10,7 +10,7 @@ from scipy import stats
 
 from fishermuller import _core
 from verification import Check
-from verification._fit import ALARM, chi_square, two_sided
+from verification._goodness import ALARM, chi_square, two_sided
 
 DRAWS = 10**8
 PLANTED_BIAS = 0.001
