@@ -1,6 +1,7 @@
 """A table as a lab saves it reads like a clean one, or gets a message that says where and why."""
 
 import math
+import warnings
 import zipfile
 
 import pandas as pd
@@ -182,6 +183,7 @@ def test_two_files_spell_a_population_alike(read):
         ("A,5,1,2\nMean,5,1,2", "row 3, column 'Line': 'Mean' looks like a summary"),
         ("A,5,1,05,2", "row 2: 5 cells stand under 4 columns"),
         ("A,5,1,05,", "row 2: 5 cells stand under 4 columns"),
+        ("A,0,1.1,12\nA,5,1,05", "row 3, column 'W': 1,05 may be one number"),
         ('"A,5,1,2\nB,5,1,2', "row 2: a quote is left open"),
         ("A,1.000,1.1,0\nA,2.000,1.2,0", "row 2, column 'Generation': '1.000' may be 1 or 1000"),
         ("A,1,000,5", "row 2: 1,000 may be one number"),
@@ -225,6 +227,89 @@ def test_a_bad_cell_is_named(read, body, message):
 def test_a_bad_table_or_argument_is_named(read, content, names, message):
     with pytest.raises(ValueError, match=message):
         read(content, **names)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "generation,W,Notes\n0,1.1,\n5,1,05\n",
+        "generation,W,Notes\n0,1,00\n5,1,25\n",
+        "generation,W,\n0,1.1,\n5,1,25\n",
+        "line,0,5,10\nA,1.0,1.1,1.2\nB,1.0,1,05\n",
+    ],
+)
+def test_an_unquoted_decimal_comma_may_not_fill_an_empty_cell(read, content):
+    with pytest.raises(ValueError, match=r"row 3, column .*: 1,.5 may be one number"):
+        read(content, **RATIOS)
+
+
+@pytest.mark.parametrize(
+    "body", ["0,1,01\n5,1.05,01", "0,1,25\n5,1.05,", '0,1,3\n5,"1,05",3', "0,1\n5,1.05,07"]
+)
+def test_a_whole_fitness_may_stand_before_a_number(read, body):
+    data = read(f"generation,W,Plate\n{body}\n", **RATIOS)
+    assert data["log_fitness"].to_list() == [0, math.log(1.05)]
+
+
+def book_with_formula(path, table, place, *result):
+    with xlsxwriter.Workbook(path) as workbook:
+        sheet = workbook.add_worksheet()
+        for index, row in enumerate(table):
+            sheet.write_row(index, 0, row)
+        sheet.write_formula(place, "=1+1", None, *result)
+    return path
+
+
+@pytest.mark.parametrize("result", [[""], []], ids=["nothing stored", "a 0 stands in"])
+def test_a_formula_needs_its_value_only_where_it_is_read(tmp_path, result):
+    path = tmp_path / "a.xlsx"
+    with pytest.raises(ValueError, match="row 3, column 'Hits': this formula has no stored value"):
+        fm.read_experiment(book_with_formula(path, [HEADER, *ROWS], "D3", *result), **NAMES)
+    wide = [["line", 0, 5], ["A", 1, 1.1, 1.2]]
+    with pytest.raises(ValueError, match=r"row 1, .*this formula has no stored value"):
+        fm.read_experiment(book_with_formula(path, wide, "D1", *result), **RATIOS)
+    aside = book_with_formula(path, [HEADER, *ROWS], "F3", *result)
+    assert fm.read_experiment(aside, **NAMES).rows() == CLEAN
+
+
+def test_calculated_formulas_read_as_their_values(tmp_path):
+    path = book_with_formula(tmp_path / "a.xlsx", [HEADER, *ROWS], "C3", 1.052)
+    assert fm.read_experiment(path, **NAMES).rows() == CLEAN
+    # Excel stores the result of =IF(A1>0,A1,"") as empty text.
+    with zipfile.ZipFile(book_with_formula(path, [HEADER, *ROWS], "D3", "blank")) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in parts.items():
+            archive.writestr(name, xml.replace(b"<v>blank</v>", b"<v></v>"))
+    assert fm.read_experiment(path, **NAMES).rows() == CLEAN
+
+
+def test_an_unnamed_index_is_not_dropped_in_silence():
+    by_generation = pd.DataFrame({1: [0.0, 0.1], 2: [0.0, 0.2]}, index=[0, 500])
+    with pytest.warns(UserWarning, match="If it holds the generations, transpose"):
+        fm.read_experiment(by_generation, scale="log")
+    long = pd.DataFrame({"generation": [5, 5], "fitness": [0.1, 0.2]}, index=[3, 7])
+    with pytest.warns(UserWarning, match="one population. If its unnamed index"):
+        fm.read_experiment(long, scale="log")
+    with warnings.catch_warnings(action="error"):
+        named = fm.read_experiment(long.rename_axis("population"), scale="log")
+        fm.read_experiment(long.reset_index(drop=True), scale="log")
+        fm.read_experiment(pd.DataFrame(ROWS, columns=HEADER).iloc[::-2], **NAMES)
+    assert named["population"].to_list() == ["3", "7"]
+
+
+def test_a_wide_column_without_a_generation(read):
+    names = {"population": "line", "scale": "log"}
+    long = pd.DataFrame({"line": "A", "time": [0, 5, None], "fitness": [0.0, 0.1, 0.2]})
+    pivoted = long.pivot(index="line", columns="time", values="fitness")
+    message = "column 'NaN': these measurements have no generation"
+    with pytest.raises(ValueError, match=message):
+        fm.read_experiment(pivoted, **names)
+    with pytest.raises(ValueError, match=message):
+        read("line,0,NaN,5\nA,0,0.2,0.1\n", **names)
+    with pytest.warns(UserWarning, match="left out the columns number 2"):
+        read(pivoted.to_csv(), **names)
+    assert read("line,0,NaN,5\nA,0,NA,0.1\n", **names)["generation"].to_list() == [0, 5]
 
 
 def test_a_workbook_has_its_own_rows_and_sheets(tmp_path):

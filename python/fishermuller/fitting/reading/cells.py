@@ -9,6 +9,9 @@ from typing import Any
 
 from fishermuller._inputs.checks import MAX_COUNT, is_number, show
 
+# Stands in a workbook's cell for a formula whose result the file does not hold.
+UNCALCULATED = "#UNCALCULATED!"
+
 _MISSING = {
     *("", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "nd", "n.d.", "missing"),
     *("-", "--", ".", "?", "#n/a", "#div/0!", "#num!", "#value!", "#ref!"),
@@ -59,8 +62,16 @@ def is_missing(value: Any) -> bool:
     return text(value).casefold() in _MISSING
 
 
+def refuse_uncalculated(cell: Cell) -> None:
+    if isinstance(cell.value, str) and cell.value == UNCALCULATED:
+        raise cell.error(
+            "this formula has no stored value. Recalculate the workbook in a spreadsheet program "
+            "and save it, or write values in place of formulas."
+        )
+
+
 def decimals(cells: Sequence[Cell]) -> tuple[list[float], str | None]:
-    """Fitnesses, and their decimal mark if any shows. None is in the thousands: 1,052 is 1.052."""
+    """Fitnesses, and their decimal mark if any shows. They are small, so 1,052 is 1.052."""
     values = []
     first: dict[str, Cell] = {}
     for cell in cells:

@@ -1,4 +1,4 @@
-"""`read_experiment`."""
+"""From the rows under a table's header to a frame of measurements."""
 
 import math
 import os
@@ -15,8 +15,17 @@ from fishermuller._inputs.paths import parse_path, path_text
 from fishermuller._system.fork import require_polars
 from fishermuller.errors import SizeLimitError
 from fishermuller.fitting.reading import sheets
-from fishermuller.fitting.reading.cells import Cell, decimals, is_missing, key, text, wholes
+from fishermuller.fitting.reading.cells import (
+    Cell,
+    decimals,
+    is_missing,
+    key,
+    refuse_uncalculated,
+    text,
+    wholes,
+)
 from fishermuller.fitting.reading.layout import Layout, Wanted, find
+from fishermuller.fitting.reading.splitting import check_decimal_commas, check_split
 
 SCHEMA = pl.Schema(
     {
@@ -111,12 +120,13 @@ def read_experiment(
         if not measured[role]:
             raise ValueError(f"{layout.sheet.name} has no values for {role}={check.show(name)}")
 
+    check_decimal_commas(layout, measured["fitness"].values())
     written = list(measured["fitness"].values())
     fitnesses, mark = decimals(written)
     logs = [_log_fitness(*pair, scale) for pair in zip(written, fitnesses, strict=True)]
     if scale in _FACTORS and (most := max(fitnesses)) > _LARGEST_RATIO:
-        doubt = f"a ratio of {most:g} is vast. Is it a percentage, or has it lost its decimal mark?"
-        warnings.warn(str(written[fitnesses.index(most)].error(doubt)), stacklevel=2)
+        vast = f"a ratio of {most:g} is vast. Is it a percentage, or has it lost its decimal mark?"
+        warnings.warn(str(written[fitnesses.index(most)].error(vast)), stacklevel=2)
     style = (mark, layout.sheet.delimiter)
     counts = wholes(list(measured["mutations"].values()), "a count of mutations", *style)
     log_at = dict(zip(measured["fitness"], logs, strict=True))
@@ -128,15 +138,30 @@ def read_experiment(
         "mutations": [count_at.get(index) for index in range(len(names))],
     }
     data = pl.DataFrame(columns, schema=SCHEMA)
-    unnamed = layout.population is None and layout.generation is not None
-    others = [check.show(title) for title in layout.unused]
-    if unnamed and others and data["generation"].is_duplicated().any():
-        warnings.warn(
-            f"{layout.sheet.name} is read as repeated measurements of one population. If one of "
-            f"{', '.join(others[:10])} names several, give it as population.",
-            stacklevel=2,
-        )
+    if doubt := _doubt_of_populations(layout, data):
+        warnings.warn(doubt, stacklevel=2)
     return data
+
+
+def _doubt_of_populations(layout: Layout, data: pl.DataFrame) -> str | None:
+    """What may name the populations of a table that was read without their names."""
+    if layout.population is not None:
+        return None
+    name = layout.sheet.name
+    index = "If its unnamed index holds the populations, name it with rename_axis('population')."
+    if layout.generation is None:
+        if not layout.sheet.lost_index:
+            return None
+        return (
+            f"{name} is read as a population in each row, numbered from 1. {index} If it holds "
+            "the generations, transpose the frame."
+        )
+    advice = [index] if layout.sheet.lost_index else []
+    if others := ", ".join(map(check.show, layout.unused[:10])):
+        advice.append(f"If one of {others} names several, give it as population.")
+    if not advice or not data["generation"].is_duplicated().any():
+        return None
+    return " ".join([f"{name} is read as repeated measurements of one population.", *advice])
 
 
 def _wanted(generation: Any, population: Any, fitness: Any, scale: Any, mutations: Any) -> Wanted:
@@ -170,16 +195,18 @@ def _measurements(layout: Layout) -> Iterator[tuple[str, Cell, dict[str, Cell]]]
     header = list(map(key, layout.header))
     used = layout.used
     count = 0
-    hashed: dict[bool, Cell] = {}
+    hashed: dict[bool, Cell] = {}  # the first name that begins with #, and the first that does not
     for number, cells in layout.sheet.rows():
         if number <= layout.row or not len(cells) or _COMMENT.fullmatch(text(cells[0])):
             continue
         if layout.sheet.delimiter:
-            _check_split(layout, number, cells, used)
+            check_split(layout, number, cells, used)
         row = {i: _cell(layout, number, cells, i) for i in used}
         values = {i: row[i] for i in layout.values if not is_missing(row[i].value)}
         if not values or all(key(row[i].value) == header[i] for i in used):  # or the header again
             continue
+        for cell in row.values():
+            refuse_uncalculated(cell)
         count += 1
         if layout.population is not None:
             name = _name(row[layout.population], header[layout.population])
@@ -202,28 +229,6 @@ def _measurements(layout: Layout) -> Iterator[tuple[str, Cell, dict[str, Cell]]]
 def _cell(layout: Layout, number: int, cells: Sequence[Any], place: int) -> Cell:
     value = cells[place] if place < len(cells) else None
     return Cell(value, layout.sheet.name, number, layout.header[place])
-
-
-def _check_split(layout: Layout, number: int, cells: Sequence[str], used: list[int]) -> None:
-    """Refuse a line of text whose cells may have slipped out of their columns."""
-    where = f"{layout.sheet.name}, row {number}"
-    delimiter = layout.sheet.delimiter or ""
-    width = len(layout.header)
-    if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
-        raise ValueError(f"{where}: a quote is left open, and takes in the rows below it")
-    for i in used if delimiter == "," else ():
-        pair = ",".join(cells[i : i + 2])
-        if i + 1 in used and re.fullmatch(r"[1-9]\d{0,2},0\d\d", pair):
-            raise ValueError(f"{where}: {pair} may be one number. If so, it needs quotes.")
-    if len(cells) <= width:
-        return
-    # A delimiter that only ends the line does no harm.
-    halves = any(cells[i].lstrip("+-").isdecimal() and cells[i + 1].isdecimal() for i in used)
-    if any(map(text, cells[width:])) or (halves and delimiter == ","):
-        raise ValueError(
-            f"{where}: {len(cells)} cells stand under {width} columns. A number or a name that "
-            f"holds {delimiter!r} needs quotes."
-        )
 
 
 def _name(cell: Cell, title: str) -> str:

@@ -1,6 +1,7 @@
 """Finding the header of a long or a wide table, and the part that each column plays."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from fishermuller._inputs.checks import show
-from fishermuller.fitting.reading.cells import Cell, key, text
+from fishermuller.fitting.reading.cells import Cell, is_missing, key, refuse_uncalculated, text
 from fishermuller.fitting.reading.sheets import Row, Sheet
 
 HEADER_WITHIN = 100  # rows that are not empty
@@ -17,6 +18,8 @@ HEADER_WITHIN = 100  # rows that are not empty
 _TIME = r"(?:generations?|gens?|g|time|t|x)"
 _TIMES = re.compile(r"(generation|gen|time|t|day|transfer|passage)s?")
 _LABEL = re.compile(rf"(.*?)[_.:=]?{_TIME}?[_.:=]?(-?\d[\d.,']*(?:e\+?\d+)?)_?{_TIME}?")
+# The titles that pandas, Polars, R and spreadsheets give to a generation that is not known.
+_LOST_TITLES = {"NaN", "nan", "NA", "<NA>", "null", "#N/A", "#NUM!", "#REF!", "#VALUE!"}
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,8 @@ def _wide(sheet: Sheet, head: Sequence[Row], wanted: Wanted) -> Layout | None:
         labels, values = _labels(sheet, number, header, wanted)
         if len(labels) > 1 and width > widest and set(values.values()) == set(wanted.values):
             _refuse_two_times(sheet, header, wanted)
+            for title in header:
+                refuse_uncalculated(Cell(title, sheet.name, number, title))
             population = _place(sheet, row, wanted.population or "population")
             if population is None and wanted.population:
                 return None
@@ -105,10 +110,12 @@ def _wide(sheet: Sheet, head: Sequence[Row], wanted: Wanted) -> Layout | None:
             others = {i for cells in below for i, c in enumerate(cells) if text(c)} - set(labels)
             if population is None and others:
                 population = _column_of_names(sheet, header, below, sorted(others))
+            _refuse_lost_titles(sheet, row, population)
+            first = min(labels) if population is None else min(population, *labels)
             doubtful = [
                 show(header[i]) if header[i] else f"number {i + 1}"
                 for i in sorted(others)
-                if i != population and i < len(header) and _doubtful(header[i], i > min(labels))
+                if i != population and i < len(header) and _doubtful(header[i], i > first)
             ]
             return Layout(sheet, number, header, population, None, labels, values, doubtful)
         widest = max(widest, width + (width > 2))  # and so may the title of a column of notes
@@ -122,6 +129,22 @@ def _refuse_two_times(sheet: Sheet, header: list[str], wanted: Wanted) -> None:
                 f"{sheet.name} has the column {show(title)}, and numbered columns too. If those "
                 "are repeats or populations, give each measurement a row of its own. If they are "
                 "generations, delete or rename that column."
+            )
+
+
+def _refuse_lost_titles(sheet: Sheet, header: Row, population: int | None) -> None:
+    """Refuse a wide table's column that has values, and NaN or the like for its generation."""
+    number, titles = header
+    for place, title in enumerate(titles):
+        if place == population:
+            continue
+        name = "NaN" if isinstance(title, float) and math.isnan(title) else text(title)
+        if name in _LOST_TITLES and any(
+            later > number and place < len(cells) and not is_missing(cells[place])
+            for later, cells in sheet.rows()
+        ):
+            raise Cell(title, sheet.name, number, name).error(
+                "these measurements have no generation. Give the column its title, or delete it."
             )
 
 
@@ -158,9 +181,9 @@ def _column_of_names(
     )
 
 
-def _doubtful(title: str, among_generations: bool) -> bool:
+def _doubtful(title: str, among_values: bool) -> bool:
     """Such as "10k", or no title under a merged one."""
-    return any(map(str.isdecimal, title)) if title else among_generations
+    return any(map(str.isdecimal, title)) if title else among_values
 
 
 def _names(wanted: Wanted) -> dict[str, str]:

@@ -17,13 +17,14 @@ import polars as pl
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.paths import path_text
 from fishermuller.errors import SizeLimitError
+from fishermuller.fitting.reading.formulas import mark_uncalculated
 
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 5_000_000
 
 _DELIMITERS = "\t;,|"
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -44,11 +45,14 @@ class Sheet:
     name: str
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None
+    # Whether a pandas index of numbers was left out that is not simply 0, 1, 2 and so on.
+    lost_index: bool = False
 
 
 def of_frame(source: Any) -> Sheet | None:
     """The sheet of a Polars or pandas frame, whose rows count from 0. None for anything else."""
     pandas = sys.modules.get("pandas")
+    lost_index = False
     if isinstance(source, pl.LazyFrame):
         source = source.head(MAX_CELLS + 1).collect()
     if isinstance(source, pl.DataFrame):
@@ -56,6 +60,7 @@ def of_frame(source: Any) -> Sheet | None:
     elif pandas and isinstance(source, pandas.DataFrame):
         if any(source.index.names) or source.index.inferred_type in ("string", "categorical"):
             source = source.reset_index(allow_duplicates=True)
+        lost_index = not source.index.equals(pandas.RangeIndex(len(source)))
         records = partial(_records, source)
     else:
         return None
@@ -65,7 +70,7 @@ def of_frame(source: Any) -> Sheet | None:
         yield -1, list(source.columns)
         yield from enumerate(records())
 
-    return Sheet("the frame", rows)
+    return Sheet("the frame", rows, lost_index=lost_index)
 
 
 def of_file(path: Path) -> Iterator[Sheet]:
@@ -101,12 +106,12 @@ def _decodings(file: str, content: bytes) -> Iterator[str]:
     """The text. Where the file does not tell its encoding, each that may be it, likeliest first."""
     from charset_normalizer import from_bytes
 
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if (
-        marked is None and content[:200].count(0) > len(content[:200]) / 5
-    ):  # UTF-16 without its mark
-        first = content[:200:2].count(0) > content[1:200:2].count(0)
-        marked = "utf-16-be" if first else "utf-16-le"
+    marked = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
+    head = content[:200]
+    if marked is None and head.count(0) > len(head) / 5:  # UTF-16 without its mark
+        marked = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         text = content.decode(marked or "utf-8")
     except UnicodeDecodeError:
@@ -149,6 +154,7 @@ def _workbook(file: str, content: bytes) -> list[Sheet]:
     try:
         if content.startswith(b"PK"):
             _limit_workbook(file, content)
+            content = mark_uncalculated(content)
         book = fastexcel.read_excel(content)
         for name in book.sheet_names:
             load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
