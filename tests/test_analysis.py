@@ -321,9 +321,10 @@ def test_coarse_rows_of_a_breathing_population_give_an_error_or_a_warning():
 def test_messages_shorten_long_tables(change):
     model = WAVE.replace(r=0.5, **change)
     frame = made_up(model, walks(2, 5), every=1)
-    with pytest.warns(UserWarning, match="Too short") as caught:
+    with pytest.warns(UserWarning, match="Too short|With sites") as caught:
         fm.speed(frame)
-    messages = [str(caught[0].message)]
+    messages = [str(warning.message) for warning in caught]
+    assert messages[0].startswith("Too short")
     for refused in (
         lambda: fm.speed(pl.concat([frame, frame])),
         lambda: fm.speed_ratio(frame),

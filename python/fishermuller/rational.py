@@ -37,7 +37,13 @@ class ExactResult:
     frequencies: dict[tuple[int, ...], Fraction]
 
     def to_frame(self) -> pl.DataFrame:
-        """`generation`, `mean_fitness` (null beyond the float range) and `log_mean_fitness`."""
+        """`generation`, `mean_fitness` (null beyond the float range) and `log_mean_fitness`.
+
+        Example:
+            >>> import fishermuller as fm
+            >>> fm.exact(U="1/2", w=2, r=0, generations=2).to_frame()["mean_fitness"].to_list()
+            [1.0, 1.5, 2.5]
+        """
         rows = [(t, _float(w), _log(w)) for t, w in enumerate(self.mean_fitness)]
         schema = {"generation": int, "mean_fitness": float, "log_mean_fitness": float}
         return pl.DataFrame(rows, schema=schema, orient="row")
@@ -74,9 +80,10 @@ def exact(
         mutation: "single", "double", or a mapping from steps to probabilities with `U` left
             out, as in `Model`.
 
-    >>> import fishermuller as fm
-    >>> fm.exact(U="1/10", w="3/2", r="1/4", generations=1).mean_fitness
-    [Fraction(1, 1), Fraction(6721, 6400)]
+    Example:
+        >>> import fishermuller as fm
+        >>> fm.exact(U="1/10", w="3/2", r="1/4", generations=1).mean_fitness
+        [Fraction(1, 1), Fraction(6721, 6400)]
     """
     loci = check.whole("loci", loci, 1, MAX_LOCI)
     kernel = {step: p for step, p in _kernel(U, mutation, loci).items() if p}

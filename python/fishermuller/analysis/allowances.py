@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from fishermuller.analysis.paths import Floats, Paths
+from fishermuller._arrays import Floats
+from fishermuller.analysis.paths import Paths
 from fishermuller.analysis.scales import Part, scales_of
 
 # Rare events that the error allows for. At 1.96 errors that covers none seen where four were due.
@@ -33,10 +34,12 @@ def unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
     counts by its rate, so a far tail adds next to nothing. A frequent one counts like the first
     few, since its rate is only a bound: in a wave it may still be rare.
     """
-    total, left = 0.0, float(_UNSEEN_EVENTS)
+    total = 0.0
+    left = float(_UNSEEN_EVENTS)
     for size, log_rate in events:
         due = min(math.exp(min(log_rate + math.log(trials), 100)), left)
-        total, left = total + size * due, left - due
+        total = total + size * due
+        left = left - due
     return total / trials
 
 
@@ -88,7 +91,8 @@ def evident_wobble(paths: Paths) -> float:
     _, cell, counts = np.unique(
         paths.at_start("generation"), return_inverse=True, return_counts=True
     )
-    cells, spare = len(counts), len(rise) - len(counts)
+    cells = len(counts)
+    spare = len(rise) - len(counts)
     if cells < 2 or spare < 2:
         return 0.0
     means = np.bincount(cell, excess) / counts

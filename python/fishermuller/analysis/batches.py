@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fishermuller.analysis.paths import Floats, Integers
+from fishermuller._arrays import Floats, Integers
 
 # With fewer independent pieces than this, the error bar is itself uncertain by more than a fifth.
 MIN_BATCHES = 12
@@ -47,7 +47,8 @@ def _rate(amount: Floats, time: Floats, batch: Integers) -> Estimate:
     total = math.fsum(time)
     value = math.fsum(amount) / total
     _, batch = np.unique(batch, return_inverse=True)
-    residual, share = np.bincount(batch, amount - value * time), np.bincount(batch, time) / total
+    residual = np.bincount(batch, amount - value * time)
+    share = np.bincount(batch, time) / total
     if len(share) < 2:
         return Estimate(value, None)
     # Each residual is measured from a mean that it is part of; for n equal batches this is n/(n-1).

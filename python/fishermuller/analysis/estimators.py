@@ -32,7 +32,7 @@ from fishermuller.population import Population
 from fishermuller.theory._long_run import is_steady, straightened
 
 MAX_WORK = 1e11
-_NOT_CONVERGED = "Not converged to rel_error:"
+NOT_CONVERGED = "Not converged to rel_error:"
 
 
 def estimate_speed(
@@ -70,12 +70,13 @@ def estimate_speed(
         >>> round(found["speed"].item(), 4), found["converged"].item()
         (0.0012, True)
     """
-    models, seed = as_models(models), parse_seed(seed)
-    rel_error = _parse_rel_error(rel_error)
+    models = as_models(models)
+    seed = parse_seed(seed)
+    rel_error = parse_rel_error(rel_error)
     goals = {model: Goal(cheapest_equivalent(model), rel_error) for model in models}
     outcomes = _reach(goals.values(), seed, max_work, threads, progress)
     found = {model: outcomes[goal] for model, goal in goals.items()}
-    warn(_NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
+    warn(NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
     warn_of_transients(
         {model: _transient(model, outcome) for model, outcome in found.items()},
         {model: outcome.deaths for model, outcome in found.items()},
@@ -122,13 +123,16 @@ def advantage(
         >>> round(found["ratio"].item(), 1), round(found["per_locus_ratio"].item(), 1)
         (1.6, 2.0)
     """
-    models, seed = as_models(models), parse_seed(seed)
-    rel_error = _parse_rel_error(rel_error)
+    models = as_models(models)
+    seed = parse_seed(seed)
+    rel_error = parse_rel_error(rel_error)
     trios = {model: _trio(model, rel_error) for model in models}
     goals = [goal for trio in trios.values() for goal in trio]
     outcomes = _reach(goals, seed, max_work, threads, progress)
     rows = []
-    shortfalls, transient, extinct = {}, {}, {}
+    shortfalls = {}
+    transient = {}
+    extinct = {}
     for model, trio in trios.items():
         own, asexual, per_locus = (goal.model for goal in trio)
         speeds = {goal.model: outcomes[goal].speed for goal in trio}
@@ -151,12 +155,13 @@ def advantage(
         passing = (_transient(goal.model, outcomes[goal]) for goal in trio)
         transient[model] = _first_reason(passing)
         extinct[model] = _first_reason(outcomes[goal].deaths for goal in trio)
-    warn(_NOT_CONVERGED, shortfalls)
+    warn(NOT_CONVERGED, shortfalls)
     warn_of_transients(transient, extinct)
     return result_frame(models, rows)
 
 
 def predicted_ratio(model: Model) -> float | None:
+    """The sexual over the asexual speed in theory; none where the formulas do not apply."""
     model = straightened(model)
     if has_epistasis(model):
         return None
@@ -175,7 +180,8 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     asexual, per_locus = (
         cheapest_equivalent(f(model)) for f in (asexual_control, per_locus_control)
     )
-    sizes, rate = sizes_of(model), mutation_probability(model)
+    sizes = sizes_of(model)
+    rate = mutation_probability(model)
     wave = bool(sizes and rate) and math.log(max(sizes)) + math.log(rate) > 0
     # A wave on many loci costs far more than its controls on one, so they take less of the error.
     share = 0.1 if wave and model.loci > 2 and asexual.loci == 1 else 0.5
@@ -185,15 +191,21 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     return [Goal(straightened(model), rel_error * math.sqrt(1 - share)), *controls]
 
 
-def _parse_rel_error(rel_error: Any) -> float:
+def parse_rel_error(rel_error: Any) -> float:
     return check.real("rel_error", rel_error, 1e-9, 1)
+
+
+def parse_max_work(max_work: Any) -> float:
+    return check.real("max_work", max_work, 1, 1e18)
 
 
 def _reach(
     goals: Iterable[Goal], seed: int, max_work: Any, threads: Any, progress: Any
 ) -> dict[Goal, Outcome]:
-    max_work, threads = check.real("max_work", max_work, 1, 1e18), parse_threads(threads)
-    known, open_goals = {}, []
+    max_work = parse_max_work(max_work)
+    threads = parse_threads(threads)
+    known = {}
+    open_goals = []
     for goal in dict.fromkeys(goals):
         if has_epistasis(goal.model):
             Population(goal.model, seed=seed)  # refuses a lethal wild type, also if nothing is run

@@ -52,7 +52,8 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     unlike = {paths.model: why_unlike(paths.model) for paths in every}
     warn("The MNI is null where the loci are not alike, since it has no finite limit:", unlike)
     rows = []
-    short, transient = {}, {}
+    short = {}
+    transient = {}
     for paths in every:
         model = paths.model
         value = se = None
@@ -60,7 +61,8 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
             value, se = 0.0, 0.0
             if model.N != "inf" and mutation_probability(model):
                 seen = _seen_imbalance(paths)
-                value, se = seen.value, seen.se and _with_allowances(paths, seen.value, seen.se)
+                value = seen.value
+                se = seen.se and _with_allowances(paths, seen.value, seen.se)
                 short[model] = _why_too_short(paths, seen)
                 if not is_steady(model):
                     transient[model] = stretch("imbalance", paths.burn_in, paths.generations)
@@ -81,12 +83,16 @@ def _shortest_cell(model: Model) -> int:
 
 def _seen_imbalance(paths: Paths) -> Estimate:
     model = paths.model
-    moves, time, run = paths.change("lead"), paths.change("generation"), paths.at_start("run")
+    moves = paths.change("lead")
+    time = paths.change("generation")
+    run = paths.at_start("run")
     unaligned = (time % scales_of(model).period).any()
     apart = moves - moves.mean(axis=1, keepdims=True)
     # A lead is a random walk plus an offset that soon forgets its value. The offset adds 2c to the
     # square of a cell's move, and -c to the product of two moves in a row, so here it cancels.
-    one, two, paired = apart[:-1], apart[1:], run[:-1] == run[1:]
+    one = apart[:-1]
+    two = apart[1:]
+    paired = run[:-1] == run[1:]
     squares = (one**2 + two**2) / 2
     spread = (squares + 2 * one * two).sum(axis=1)[paired] / (model.loci - 1)
     time = (time[:-1] + time[1:])[paired] / 2
@@ -150,6 +156,7 @@ def _unseen_imbalance(paths: Paths) -> float:
 
 
 def why_unlike(model: Model) -> str | None:
+    """Why the loci cannot be exchanged for one another, or None if they can."""
     if isinstance(model.landscape, Mapping) and model.loci > 1:
         return "a landscape of genotypes gives each locus a part of its own"
     if isinstance(model.s, tuple) or len(set(tables_per_locus(model))) > 1:

@@ -6,20 +6,19 @@ which Polars meets the rows cannot change a bit of the result.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fishermuller._arrays import Floats
+from fishermuller._arrays import Integers as Integers  # importable from here since 0.1
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
 from fishermuller.analysis.frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.analysis.scales import scales_of
 from fishermuller.model import Model, has_epistasis
-
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
 
 _FIXED_POINT = 2.0**62
 # Over more cycles than this, a part of one is left to the error bar.
@@ -120,7 +119,8 @@ def read_paths(
 
 def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
     """One row per replicate."""
-    generation, dead = pl.col("generation"), pl.col("dead")
+    generation = pl.col("generation")
+    dead = pl.col("dead")
     gaps = {name: pl.col(name).is_null() for name in ["seed", "replicate", "generation"]}
     for name in columns:
         bad = pl.col(name).list.contains(None) if name == "lead" else ~pl.col(name).is_finite()
@@ -188,8 +188,10 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
     cyclic = plan.drop_nulls("whole")
     if cyclic.is_empty():
         return plan
-    generation, period = pl.col("generation"), pl.col("period")
-    span, steps = pl.col("high") - pl.col("low"), pl.col("steps")
+    generation = pl.col("generation")
+    period = pl.col("period")
+    span = pl.col("high") - pl.col("low")
+    steps = pl.col("steps")
     best = (
         frame.join(cyclic.lazy(), on=REPLICATE)
         .filter(generation >= pl.col("start"))
@@ -216,8 +218,10 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
 
 def _cut(frame: pl.LazyFrame, plan: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """The first row of each cell. A replicate's last row is a cell of its own."""
-    generation, start = pl.col("generation"), pl.col("start")
-    end, stride = pl.col("end"), pl.col("stride")
+    generation = pl.col("generation")
+    start = pl.col("start")
+    end = pl.col("end")
+    stride = pl.col("stride")
     elapsed = ((generation - start) // stride).cast(pl.Int128)
     cell = elapsed * pl.col("cells") // ((end - start) // stride).clip(1)
     kept = [pl.col(name).min_by(generation) for name in columns if name != "guess_speed"]

@@ -84,6 +84,7 @@ def speed_ratio(
 def ratio(
     speeds: dict[Model, Estimate | None], model: Model, control: Model | None
 ) -> tuple[float | None, float | None]:
+    """The ratio and its error. A model that is its own control has exactly 1."""
     if control is None:
         return None, None
     top, bottom = speeds[model], speeds[control]

@@ -23,15 +23,17 @@ from fishermuller.model import Model, has_epistasis
 from fishermuller.population import Population, continue_runs, work_done
 from fishermuller.running import recorded_after
 
-_FEWEST_REPLICATES, _MOST_REPLICATES = 4, 64
+_FEWEST_REPLICATES = 4
+_MOST_REPLICATES = 64
 _CELLS = 32  # to a replicate, and up to twice that
 _GROWTH = 8  # the most by which one round multiplies a run
 _SHARE_BURNT = 0.1  # at least, so that any bias from the start fades faster than the error bar
 _LONGEST = MAX_COUNT // 2
-# In memories of the model. Batches shorter than _BATCH overstate the error by a tenth or more.
-_SHORTEST_RUN, _BATCH = 9, 6
+_SHORTEST_RUN = 9  # memories of the model, after the burn-in
+_BATCH = 6  # memories; shorter batches overstate the error by a tenth or more
 # The error bar's own noise falls with the number of batches, so these are run if they are cheap.
-_GOOD_BATCHES, _CHEAP_WORK = 32, 1e8
+_GOOD_BATCHES = 32
+_CHEAP_WORK = 1e8
 # Planning for less than the target makes the next look the last. Many looks, each a chance to stop
 # on an error bar that happens to be low, would spoil its coverage.
 _MARGIN = 1.2
@@ -61,7 +63,8 @@ def pursue(
     goals: Sequence[Goal], seed: int, max_work: float, threads: int, progress: bool | None
 ) -> dict[Goal, Outcome]:
     """Run all goals side by side, a limited number at a time so that memory stays flat."""
-    waiting, outcomes = deque(goals), dict[Goal, Outcome]()
+    waiting = deque(goals)
+    outcomes: dict[Goal, Outcome] = {}
     active: list[_Run] = []
     with progress_bar(progress, len(goals), unit="model") as report:
         while waiting or active:
@@ -84,7 +87,9 @@ class _Run:
     """The replicates of one goal, and the plan for their next round."""
 
     def __init__(self, goal: Goal, seed: int, max_work: float) -> None:
-        self.goal, self.seed, self.max_work = goal, seed, max_work
+        self.goal = goal
+        self.seed = seed
+        self.max_work = max_work
         if has_epistasis(goal.model):  # it levels off, perhaps too slowly for any run
             self.max_work *= _SHARE_FOR_ZERO
         self.scales = scales_of(goal.model)
@@ -92,9 +97,12 @@ class _Run:
         self.populations: list[Population] = []
         self.rows: list[pl.DataFrame] = []
         self.settled_by = self.scales.burn_in
-        self.work, self.rows_due, self.share_done = 0, 0, 0.0
+        self.work = 0
+        self.rows_due = 0
+        self.share_done = 0.0
         # The first rounds are short, to learn what a generation costs before spending much.
-        self.replicates, self.length = _FEWEST_REPLICATES, 4 * self.scales.period
+        self.replicates = _FEWEST_REPLICATES
+        self.length = 4 * self.scales.period
 
     def legs(self) -> list[tuple[Population, int, int]]:
         for index in range(len(self.populations), self.replicates):
@@ -148,7 +156,8 @@ class _Run:
 
     def _refine(self, speed: Estimate, time: float) -> Outcome | None:
         """Go on from a stationary run that measured `speed` over `time` generations in all."""
-        size, se = abs(speed.value), speed.se or 0.0
+        size = abs(speed.value)
+        se = speed.se or 0.0
         needed = math.inf
         if size:
             excess = min(se / size / self.goal.rel_error, 1e100)
@@ -172,8 +181,8 @@ class _Run:
 
         More replicates suit more cores, but each pays for a burn-in of its own.
         """
-        fitting = int(time / max(self.length, 8 * self.settled_by)) // 4 * 4
-        replicates = min(max(fitting, self.replicates), _MOST_REPLICATES)
+        worthwhile = int(time / max(self.length, 8 * self.settled_by)) // 4 * 4
+        replicates = min(max(worthwhile, self.replicates), _MOST_REPLICATES)
         each = time / replicates
         return replicates, max(each + self.settled_by, each / (1 - _SHARE_BURNT), self.length)
 
@@ -197,7 +206,8 @@ class _Run:
         return period << max(int(length / period / _CELLS).bit_length() - 1, 0)
 
     def _paths(self) -> Paths:
-        generation, cell = pl.col("generation"), self._cell(self.length)
+        generation = pl.col("generation")
+        cell = self._cell(self.length)
         start = min(max(self.settled_by, int(_SHARE_BURNT * self.length)), self.length * 3 // 4)
         rows = pl.concat(self.rows).filter(generation >= start, generation % cell == 0)
         return Paths(self.goal.model, rows.sort("run", "generation"))

@@ -57,7 +57,8 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     every = read_speed_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in)
     speeds = {paths.model: measured(paths) for paths in every}
     unsettled = {paths.model: why_unsettled(paths) for paths in every}
-    rows, aliased = [], {}
+    rows = []
+    aliased = {}
     for paths in every:
         row = dict(zip(["speed", "speed_se"], speeds[paths.model] or (None, None), strict=True))
         row |= zip(["guess_speed", "guess_speed_se"], _guess(paths), strict=True)
@@ -109,6 +110,7 @@ def measured(paths: Paths) -> Estimate | None:
 
 
 def slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
+    """The rise of ln mean fitness per generation, with the allowances in its error."""
     value, se = _seen_slope(paths, batches)
     if se is None:
         return Estimate(value, None)
@@ -154,7 +156,9 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
 def _guess(paths: Paths) -> tuple[float | None, float | None]:
     if has_epistasis(paths.model):
         return None, None  # the Guess relation holds for loci that multiply
-    time, rows, scales = paths.change("generation"), paths.at_start("count"), scales_of(paths.model)
+    time = paths.change("generation")
+    rows = paths.at_start("count")  # in each cell
+    scales = scales_of(paths.model)
     counts = paths.per_replicate(rows)
     if math.gcd(int(np.median(time // rows)), scales.period) > 1 or counts.min() < scales.period:
         return None, None  # the rows see only some phases of the cycle

@@ -2,18 +2,13 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from fishermuller import _core
+from fishermuller._arrays import Integers
 from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.initial import Initial, initial_classes
 from fishermuller.model import Model
-
-Integers: TypeAlias = NDArray[np.int64]
-Floats: TypeAlias = NDArray[np.float64]
 
 # A replicate keeps this many bytes of counts, and runs the generations after them twice. No result
 # depends on it.

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from fishermuller import _core
+from fishermuller._arrays import Floats, Integers
 from fishermuller._system.memory import memory_budget
-from fishermuller.ancestry.backward import Floats, Integers, origin
+from fishermuller.ancestry.backward import origin
 from fishermuller.model import Model
 
 # Bytes of counts that a thread keeps. Within them no generation is run twice.

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller._engine.limits import MAX_ROWS
 from fishermuller._system.fork import require_polars
 from fishermuller._system.memory import memory_budget
-from fishermuller.ancestry.backward import Floats, Integers
 from fishermuller.ancestry.tree_sequence import Run, read_run
 from fishermuller.errors import SizeLimitError
 

@@ -16,6 +16,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from fishermuller._arrays import Integers
 from fishermuller._display.brief import brief
 from fishermuller._display.progress import progress_bar
 from fishermuller._engine.frames import parameter_frame
@@ -24,9 +25,15 @@ from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed, parse_threads
 from fishermuller._system.memory import memory_budget
 from fishermuller.analysis.batches import Estimate, rate, trend
+from fishermuller.analysis.estimators import (
+    MAX_WORK,
+    NOT_CONVERGED,
+    parse_max_work,
+    parse_rel_error,
+)
 from fishermuller.analysis.results import warn
 from fishermuller.analysis.scales import scales_of
-from fishermuller.ancestry.backward import Integers, origin, trace
+from fishermuller.ancestry.backward import origin, trace
 from fishermuller.ancestry.request import require_finite
 from fishermuller.model import Model, Models, as_models, sizes_of
 from fishermuller.theory._long_run import is_steady
@@ -67,7 +74,7 @@ def fixation(
     *,
     rel_error: float = 0.01,
     seed: int | None = None,
-    max_work: float = 1e11,
+    max_work: float = MAX_WORK,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
@@ -91,8 +98,8 @@ def fixation(
         0.1
     """
     models = as_models(models)
-    rel_error = check.real("rel_error", rel_error, 1e-9, 1)
-    max_work = check.real("max_work", max_work, 1, 1e18)
+    rel_error = parse_rel_error(rel_error)
+    max_work = parse_max_work(max_work)
     seed = parse_seed(seed)
     threads = parse_threads(threads)
     for model in models:
@@ -111,7 +118,7 @@ def fixation(
             rows = [(*row, not shortfalls[model], seed) for row in run.rows()]
             parameters = parameter_frame([model]).gather([0] * len(rows))
             frames.append(parameters.hstack(pl.DataFrame(rows, schema=_SCHEMA, orient="row")))
-    warn("Not converged to rel_error:", shortfalls)
+    warn(NOT_CONVERGED, shortfalls)
     return pl.concat(frames)
 
 
@@ -220,8 +227,9 @@ class _Run:
         for place, ((locus, step), log_supply) in enumerate(self.supplies.items()):
             own = counts[:, :, place]
             value, se = self._rate(own)
-            # No more can fix than arise.
-            se = min(se or 0, math.exp(min(log_supply, 0)) / _Z) if not value else se or 0
+            se = se or 0
+            if not value:  # no more can fix than arise
+                se = min(se, math.exp(min(log_supply, 0)) / _Z)
             probability = _over(value, log_supply)
             error = _over(se, log_supply) if se or value else 1 / _Z
             if probability is None or error is None:

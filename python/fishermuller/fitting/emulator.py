@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import legendre
 
-from fishermuller.fitting.observations import Floats, Integers
+from fishermuller._arrays import Floats, Integers
 from fishermuller.fitting.regression import Features, Regression, regress
 
 

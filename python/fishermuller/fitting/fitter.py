@@ -1,4 +1,4 @@
-"""`fit`."""
+"""From an experiment's data and a model to a `Fit`."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,9 +8,9 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from fishermuller._display.progress import progress_bar
-from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.fork import require_polars
+from fishermuller.analysis.estimators import parse_max_work
 from fishermuller.fitting.observations import observe
 from fishermuller.fitting.prior import make_prior
 from fishermuller.fitting.result import Fit, conclude
@@ -64,12 +64,14 @@ def fit(
         >>> fit = fm.fit(data, model, vary={"s": (0.01, 0.2)}, seed=1)
         >>> round(fit.summary["median"][0], 2)
         0.05
+        >>> [0.01 < drawn.s < 0.2 for drawn in fit.models(2)]
+        [True, True]
     """
     require_polars()
     observed = observe(data)
     prior = make_prior(model, vary, observed)
     seed = parse_seed(seed)
-    max_work = check.real("max_work", max_work, 1, 1e18)
+    max_work = parse_max_work(max_work)
     with (
         open_workers(executor, threads) as workers,
         progress_bar(progress, None, " experiments") as report,

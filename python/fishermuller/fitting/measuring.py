@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fishermuller.fitting.observations import Floats, Observations, Points
+from fishermuller._arrays import Floats
+from fishermuller.fitting.observations import Observations, Points
 
 
 def measure(

@@ -1,21 +1,18 @@
 """The data of a fit, checked and put in one order."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller._inputs.checks import MAX_COUNT, show
 from fishermuller.errors import SizeLimitError
 from fishermuller.fitting.reading.cells import key
 
 MAX_POINTS = 20_000
 MAX_LOG_FITNESS = 1e9
-
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from fishermuller._arrays import Floats
 from fishermuller._engine.description import engine_model
 from fishermuller._engine.limits import check_width
 from fishermuller._inputs import checks as check
 from fishermuller.errors import SizeLimitError
-from fishermuller.fitting.observations import Floats, Observations, Points
+from fishermuller.fitting.observations import Observations, Points
 from fishermuller.model import Model, sizes_of
 
 OF_THE_MODEL = ("N", "U", "s", "r", "epistasis")

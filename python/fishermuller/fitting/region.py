@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from fishermuller.fitting.observations import Floats, Integers
+from fishermuller._arrays import Floats, Integers
 
 _KERNELS = 192
 # Sound fits leak up to 0.002 of their steps, and those with a cut through the posterior over 0.04.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, special
 
-from fishermuller.fitting.observations import Floats, Integers
+from fishermuller._arrays import Floats, Integers
 
 # Even a normal summary gets tails, for the error of its scale.
 _FREEDOMS = np.array([3, 4, 6, 9, 14, 30.0])

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fishermuller._arrays import Floats
 from fishermuller._inputs import checks as check
-from fishermuller.fitting.observations import Floats, Observations, Points
+from fishermuller.fitting.observations import Observations, Points
 from fishermuller.fitting.prior import Parameter, Prior
 from fishermuller.fitting.rounds import MAX_EXPERIMENTS, QUANTILES, Posterior
 from fishermuller.model import Model
@@ -89,11 +90,11 @@ def conclude(data: Observations, prior: Prior, posterior: Posterior, seed: int) 
             notes += _doubts(parameter, shares, width)
     summary = pl.DataFrame(rows, ["parameter", "median", "low", "high", "informed"], orient="row")
     if posterior.p_value < POOR_FIT:
+        repeats = " Average any repeats that share an error." if data.fitness.squares > 0 else ""
         notes.append(
             f"the model does not fit the data (p_value={posterior.p_value:.2g}), so its intervals "
             "cannot be trusted. Look at fm.plot.fit, and try wider bounds, epistasis or effects."
-            + " Average any repeats that share an error."
-            * (data.fitness.squares > 0)
+            + repeats
         )
     notes += _offset(data, values)
     if (start := data.frame.filter(generation=0)["mutations"]).sum():

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller.fitting.emulator import Cases, Emulator
 from fishermuller.fitting.measuring import measure
-from fishermuller.fitting.observations import Floats, Integers, Observations
+from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.prior import Prior
 from fishermuller.fitting.region import Cloud, Region
 from fishermuller.fitting.simulating import Simulator

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishermuller import _core
+from fishermuller._arrays import Floats, Integers
 from fishermuller._display.brief import brief
 from fishermuller.ancestry.counting import fitness_and_changes
-from fishermuller.fitting.observations import Floats, Integers, Observations
+from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.prior import Prior
 from fishermuller.model import Model
 from fishermuller.population import Population, work_done

@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy import sparse
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller.fitting.measuring import measure
-from fishermuller.fitting.observations import Floats, Integers, Observations, Points
+from fishermuller.fitting.observations import Observations, Points
 from fishermuller.fitting.prior import Prior
 
 

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller._inputs import checks as check
-from fishermuller.ancestry.backward import Floats, Integers
 from fishermuller.ancestry.frequencies import NONE, Clades, find_clades
 from fishermuller.ancestry.tree_sequence import read_run
 from fishermuller.plot._parts import axes
@@ -72,9 +72,9 @@ def muller(
     panels = _panels(ax, len(shown))
     stacked = len(panels) < len(shown)
     floors = -(1 + _GAP) * np.arange(len(shown)) * stacked
-    common = clades.frequency.max(axis=1, initial=0)
+    peak = clades.frequency.max(axis=1, initial=0)
     for which, panel, floor in zip(shown, itertools.cycle(panels), floors):
-        kept = (common >= threshold) & (common > 0) & ((which is None) | (clades.locus == which))
+        kept = (peak >= threshold) & (peak > 0) & ((which is None) | (clades.locus == which))
         panel.add_collection(_bands(clades, np.flatnonzero(kept), model.loci, floor))
         label = "frequency" if which is None or stacked else f"frequency at locus {which}"
         panel.set(xlim=clades.generations[[0, -1]], ylim=(floor, 1), ylabel=label)

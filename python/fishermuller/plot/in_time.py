@@ -13,9 +13,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller._inputs import checks as check
 from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
-from fishermuller.analysis.paths import Floats, Integers
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 from fishermuller.plot._parts import axes, labels, legend
@@ -185,7 +185,8 @@ def animate(
 
 def _picture(population: Population, floor: float) -> tuple[Integers, Floats]:
     """The lowest counts shown, and from there on log10 of the frequencies, NaN below `floor`."""
-    counts, frequency = pl.col("mutations").list, pl.col("frequency")
+    counts = pl.col("mutations").list
+    frequency = pl.col("frequency")
     cells = (
         population.classes()
         # No number of such classes adds up to a visible change, and they can be most of the rows.
@@ -195,7 +196,8 @@ def _picture(population: Population, floor: float) -> tuple[Integers, Floats]:
         .filter(frequency >= pl.min_horizontal(floor, frequency.max()))
     )
     places = cells.select("x", "y").to_numpy()
-    corner, shape = places.min(axis=0), np.ptp(places, axis=0) + 1
+    corner = places.min(axis=0)
+    shape = np.ptp(places, axis=0) + 1
     if (pixels := math.prod(shape.tolist())) > MAX_PIXELS:
         raise SizeLimitError(
             f"the wave spans {pixels:.3g} classes; the limit is {MAX_PIXELS:.0e}. Raise floor."

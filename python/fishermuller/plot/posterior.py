@@ -91,8 +91,7 @@ def _draw(fit: "Fit", panels: list[Axes]) -> None:
 def _curves(ax: Axes, fit: "Fit", kind: str) -> None:
     if (bands := fit._bands.get(kind)) is not None:
         times = bands["generation"]
-        for low, high, share in (("2.5", "97.5", "95%"), ("25", "75", "50%")):
-            alpha = 0.2 if share == "95%" else 0.35
+        for low, high, share, alpha in (("2.5", "97.5", "95%", 0.2), ("25", "75", "50%", 0.35)):
             ax.fill_between(
                 times, bands[low], bands[high], color="C0", alpha=alpha, lw=0, label=share
             )

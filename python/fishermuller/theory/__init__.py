@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fishermuller._arrays import Floats
 from fishermuller._display.brief import brief
 from fishermuller._engine.kernels import ARITHMETIC, kernels
 from fishermuller._inputs import checks as check
@@ -34,8 +35,6 @@ __all__ = [
     "sswm_speed",
 ]
 
-_Floats = NDArray[np.float64]
-
 
 def sswm_speed(model: Model) -> float:
     """2 N U s^2: the speed while mutations fix one at a time, each with probability 2 s.
@@ -51,7 +50,8 @@ def sswm_speed(model: Model) -> float:
         >>> f"{fm.theory.sswm_speed(fm.Model(N=1e3, U=1e-6, s=0.01)):.2e}"
         '2.00e-07'
     """
-    log_size, (rate, gains) = _log_size("sswm_speed", model), _hits("sswm_speed", model)
+    log_size = _log_size("sswm_speed", model)
+    rate, gains = _hits("sswm_speed", model)
     if rate == 0:
         return 0.0
     log_speed = log_size + math.log(2 * rate) + 2 * math.log(math.hypot(*gains))
@@ -74,7 +74,8 @@ def rbw_speed(model: Model) -> float:
         >>> f"{fm.theory.rbw_speed(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
         '4.02e-05'
     """
-    log_size, (rate, s) = _log_size("rbw_speed", model), _equal_hits("rbw_speed", model)
+    log_size = _log_size("rbw_speed", model)
+    rate, s = _equal_hits("rbw_speed", model)
     if rate == 0:
         raise ValueError("rbw_speed has no solution without mutation: it needs U > 0, got U=0")
     log_rate, log_s = math.log(rate), math.log(s)
@@ -121,7 +122,8 @@ def sexual_speed(model: Model) -> float:
         >>> f"{fm.theory.sexual_speed(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
         '5.55e-05'
     """
-    log_size, (rate, gains) = _log_size("sexual_speed", model), _hits("sexual_speed", model)
+    log_size = _log_size("sexual_speed", model)
+    rate, gains = _hits("sexual_speed", model)
     return math.fsum(wave_speed(log_size, rate / model.loci, s) for s in gains)
 
 
@@ -139,7 +141,8 @@ def desai_fisher_speed(model: Model) -> float:
         '2.71e-05'
     """
     name = "desai_fisher_speed"
-    log_size, (rate, s) = _log_size(name, model), _equal_hits(name, model)
+    log_size = _log_size(name, model)
+    rate, s = _equal_hits(name, model)
     if rate == 0 or math.log(rate) >= math.log(s):
         raise ValueError(f"{name} needs 0 < U < s, got U={rate}, s={s}")
     log_ratio = math.log(s) - math.log(rate)
@@ -165,7 +168,8 @@ def asexual_mni(model: Model) -> float:
         >>> f"{fm.theory.asexual_mni(fm.Model(N=1e9, U=1e-6, s=0.01)):.2e}"
         '3.36e-03'
     """
-    log_size, (rate, s) = _log_size("asexual_mni", model), _equal_hits("asexual_mni", model)
+    log_size = _log_size("asexual_mni", model)
+    rate, s = _equal_hits("asexual_mni", model)
     return wave_speed(log_size, rate, s) / s * mean_squared_range(model.loci) / model.loci
 
 
@@ -228,8 +232,8 @@ def log10_critical_size(model: Model) -> float:
 @overload
 def log_mean_fitness(model: Model, generation: float) -> float: ...
 @overload
-def log_mean_fitness(model: Model, generation: Sequence[float] | NDArray[Any]) -> _Floats: ...
-def log_mean_fitness(model: Model, generation: Any) -> float | _Floats:
+def log_mean_fitness(model: Model, generation: Sequence[float] | NDArray[Any]) -> Floats: ...
+def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
     """Ln mean fitness of an infinite population that began as wild type.
 
     With G the generating function of a generation's mutations, mean fitness is
@@ -321,25 +325,26 @@ def _exp(name: str, log_value: float) -> float:
         ) from None
 
 
-def _gain_per_hit(model: Model) -> tuple[_Floats, _Floats]:
+def _gain_per_hit(model: Model) -> tuple[Floats, Floats]:
     """The probability and the gain in ln fitness of each kind of hit."""
     steps, chances = np.array(list((model.effects or {1: 1.0}).items())).T
     chances = np.tile(chances, model.loci)
     return chances / chances.sum(), np.outer(s_per_locus(model), steps).ravel()
 
 
-def _gain_per_generation(model: Model) -> tuple[_Floats, _Floats]:
+def _gain_per_generation(model: Model) -> tuple[Floats, Floats]:
     """For each outcome of a bounded scheme, its ln probability and its gain at each locus."""
     (kernel,) = kernels(model)
     log_chances = np.array([float(p.ln(ARITHMETIC)) for p in kernel.values()])
     return log_chances, np.array(list(kernel), dtype=float) * s_per_locus(model)
 
 
-def _log_mean_exp(log_chances: _Floats, exponents: _Floats) -> _Floats:
+def _log_mean_exp(log_chances: Floats, exponents: Floats) -> Floats:
     """ln sum(p e^x) along each row, to full relative precision also near zero."""
-    values: _Floats = special.logsumexp(log_chances + exponents, axis=1)
+    values: Floats = special.logsumexp(log_chances + exponents, axis=1)
     near = np.abs(values) < 0.5
-    x, chances = exponents[near], np.exp(log_chances)
+    x = exponents[near]
+    chances = np.exp(log_chances)
     excess = np.where(x < 1, chances * np.expm1(x.clip(max=1)), np.exp(log_chances + x) - chances)
     values[near] = np.log1p(excess.sum(axis=1))
     return values

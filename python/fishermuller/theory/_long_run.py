@@ -50,13 +50,15 @@ def always_mutates(model: Model) -> bool:
 
 def keeps_rising(model: Model) -> bool:
     """Whether mutation can raise fitness without end."""
-    moves, along = _endless_moves(model), slopes(model)
+    moves = _endless_moves(model)
+    along = slopes(model)
     return (max(moves) > 0 and along[-1] > 0) or (min(moves) < 0 and along[0] < 0)
 
 
 def keeps_falling(model: Model) -> bool:
     """Whether fitness sinks without end, since no step gains and none comes to kill."""
-    moves, along = _endless_moves(model), slopes(model)
+    moves = _endless_moves(model)
+    along = slopes(model)
     has_floor = model.N == "inf" and not always_mutates(model)
     if has_floor or favours(model.epistasis, moves):
         return False
