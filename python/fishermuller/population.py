@@ -19,7 +19,7 @@ from fishermuller._engine.limits import check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.memory import memory_budget
-from fishermuller.model import Model, s_per_locus, sizes_of
+from fishermuller.model import Model, has_unbounded_hits, s_per_locus, sizes_of
 from fishermuller.model._fitness import favours
 from fishermuller.running import recorded_after
 
@@ -62,7 +62,15 @@ class Population:
 
     @property
     def model(self) -> Model:
-        """The model. Assign another to change N, U, s or r from the next generation on."""
+        """The model. Assign another to change N, U, s or r from the next generation on.
+
+        >>> import fishermuller as fm
+        >>> one = fm.Population(fm.Model(N=1e6, U=1e-4, s=0.05), seed=1)
+        >>> one.model = one.model.replace(N=100)  # a bottleneck
+        >>> one.advance()
+        >>> one.classes()["count"].sum()
+        100.0
+        """
         return self._model
 
     @model.setter
@@ -77,18 +85,22 @@ class Population:
 
     @property
     def seed(self) -> int:
+        """The seed that was given, or the fresh one that was drawn."""
         return self._seed
 
     @property
     def replicate(self) -> int:
+        """Its index among the replicates of `simulate`."""
         return self._replicate
 
     @property
     def generation(self) -> int:
+        """How many generations it has run."""
         return self._core.generation
 
     @property
     def log_mean_fitness(self) -> float:
+        """Ln of the present mean fitness; -inf if it has died out."""
         return self._core.log_mean_fitness()
 
     def advance(self, generations: int | float = 1, *, progress: bool | None = None) -> None:
@@ -173,12 +185,7 @@ def _one_model(model: Any) -> Model:
 
 def _refuse_unbounded_gain(old: Model, new: Model) -> None:
     """Poisson mutation leaves an infinite population with genomes of every number of hits."""
-    if (
-        old.N == "inf"
-        and (new.N == "inf" or max(sizes_of(new)) > 10**20)
-        and old.mutation == "poisson"
-        and old.U
-    ):
+    if has_unbounded_hits(old) and (new.N == "inf" or max(sizes_of(new)) > 10**20):
         gains = (s * step for s in s_per_locus(new) for step in old.effects or [1])
         if favours(new.epistasis, gains):
             raise ValueError(

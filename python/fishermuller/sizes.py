@@ -16,7 +16,10 @@ MAX_LOG10_SIZE = 100_000
 
 
 def exact_value(name: str, value: Any) -> Fraction:
-    """A number or numeric string as its writer meant it: the float 1e100 is 10**100."""
+    """A number or numeric string as its writer meant it: the float 1e100 is 10**100.
+
+    A decimal below 10**-MAX_LOG10_SIZE is too long to expand, and gives 0.
+    """
     if not (isinstance(value, str) or is_number(value)):
         raise TypeError(f'{name} must be a number or a string such as "1e5000", got {show(value)}')
     if isinstance(value, Rational):

@@ -15,9 +15,11 @@ import polars as pl
 from fishermuller._engine.description import wide
 from fishermuller._engine.kernels import kernels
 from fishermuller._inputs import checks as check
-from fishermuller.model import Model, Table, s_per_locus, sizes_of
+from fishermuller._inputs.numerals import parse_decimal
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model, Table, has_unbounded_hits, s_per_locus, sizes_of
 from fishermuller.model._fitness import favours
-from fishermuller.sizes import exact_value
+from fishermuller.sizes import MAX_LOG10_SIZE, exact_value
 
 
 @runtime_checkable
@@ -58,8 +60,7 @@ def initial_classes(model: Model, initial: Initial) -> str:
 
 def must_not_climb(model: Model) -> bool:
     """Whether hits must gain nothing, and a curve makes that depend on the start."""
-    unbounded = model.N == "inf" and model.mutation == "poisson" and bool(model.U)
-    return unbounded and isinstance(model.epistasis, Table)
+    return has_unbounded_hits(model) and isinstance(model.epistasis, Table)
 
 
 def refuse_climb(model: Model, classes: str) -> None:
@@ -155,12 +156,18 @@ def _log_size(model: Model, classes: list[tuple[Any, Any]]) -> float:
 def _parse_initial(model: Model, initial: Any) -> dict[tuple[int, ...], Fraction]:
     sizes = sizes_of(model)
     descends = model.sites is None and any(min(by) < 0 for k in kernels(model) for by in k)
-    low, high = -MAX_LEVEL if descends else 0, model.sites or MAX_LEVEL
+    low = -MAX_LEVEL if descends else 0
+    high = model.sites or MAX_LEVEL
     counts: dict[tuple[int, ...], Fraction] = {}
     example = "{(0, 0): 990, (1, 0): 10}, a Population or its classes()"
     for key, value in check.mapping("initial", initial, example).items():
         genotype = check.levels("initial", key, model.loci, low, high)
         count = exact_value(f"initial[{genotype}]", value)
+        if not count and parse_decimal(str(value)):  # without drift, any frequency can take over
+            raise SizeLimitError(
+                f"initial[{genotype}] is {check.show(value)}, which would become 0; the limit is "
+                f"1e-{MAX_LOG10_SIZE}"
+            )
         if sizes and abs(count - round(count)) < count / 2**50:  # as 1e4 * 0.07 is not quite 700
             count = Fraction(round(count))
         if count < 0 or (sizes and count.denominator != 1):

@@ -41,6 +41,7 @@ __all__ = [
     "as_models",
     "grid",
     "has_epistasis",
+    "has_unbounded_hits",
     "s_per_locus",
     "sizes_of",
     "tables_per_locus",
@@ -131,12 +132,20 @@ class Model:
         _warn_of_a_short_tail(self)
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with some arguments changed."""
+        """A copy with some arguments changed. None removes an optional one.
+
+        >>> import fishermuller as fm
+        >>> fm.Model(N=1e9, U=1e-6, s=0.01, sites=50).replace(N=1e6, sites=None)
+        Model(N=1e6, U=1e-06, s=0.01, r=0.0, loci=2)
+        """
         return Model(**(self._arguments() | changes))
 
     @cached_property
     def id(self) -> str:
-        """The text of the `model` column: JSON of the arguments, defaults left out."""
+        """The text of the `model` column: the arguments as JSON.
+
+        Those at their default are left out, except `r` and `loci`.
+        """
         sizes = [size_text(size) for size in sizes_of(self)]
         size = _json(sizes) if isinstance(self.N, Cycle) else f'"{sizes[0] if sizes else "inf"}"'
         rest = [
@@ -172,7 +181,7 @@ class Model:
         return {
             name: v
             for name, v in values
-            if v is not None and not (type(v) is str and v in _DEFAULTS)
+            if v is not None and not (type(v) is str and v in _DEFAULT_CHOICES)
         }
 
     def __repr__(self) -> str:
@@ -183,7 +192,7 @@ class Model:
 
 _ARGUMENTS = tuple(field.name for field in fields(Model))
 _values = operator.attrgetter(*_ARGUMENTS)
-_DEFAULTS = ("single", "communal")
+_DEFAULT_CHOICES = ("single", "communal")  # of `mutation` and `recombination`
 
 Models: TypeAlias = Model | Iterable[Model]
 
@@ -195,6 +204,11 @@ def _json(value: Any) -> str:
 def has_epistasis(model: Model) -> bool:
     """Whether ln fitness is anything but a sum over the loci."""
     return model.epistasis is not None or isinstance(model.landscape, Table)
+
+
+def has_unbounded_hits(model: Model) -> bool:
+    """Whether genomes with every number of new hits are present: Poisson mutation at N="inf"."""
+    return model.N == "inf" and model.mutation == "poisson" and bool(model.U)
 
 
 def sizes_of(model: Model) -> tuple[int, ...]:
@@ -279,7 +293,7 @@ def _refuse_conflicts(model: Model) -> None:
             f"{-1 / g:g}, as it can in this model. Use a positive g, a curve, or sites that keep "
             "the sum below that."
         )
-    if model.N == "inf" and model.mutation == "poisson" and model.U:
+    if has_unbounded_hits(model):
         gains = (s * step for s in s_per_locus(model) for step in model.effects or [1])
         if favours(model.epistasis, gains):
             raise ValueError(
@@ -305,6 +319,9 @@ def _highest_sum(model: Model) -> float:
 
 def _warn_of_a_short_tail(model: Model) -> None:
     if not (model.effects and model.effects.tail and model.U):
+        return
+    last_step = max(model.effects, key=abs)
+    if not favours(model.epistasis, (s * last_step for s in s_per_locus(model))):
         return
     log_size = math.log10(max(sizes_of(model), default=math.inf))
     if log_size + math.log10(model.U) + math.log10(model.effects.tail) > -2:
