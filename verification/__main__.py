@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import sys
 import time
+import traceback
 from collections.abc import Iterator
 
 import verification
@@ -18,11 +19,13 @@ PARTS = [
 
 
 def _checks(part: str) -> Iterator[verification.Check]:
-    """A tool that fails ends its part, and the other parts still run."""
+    """An error fails its part and ends it, and the other parts still run."""
     try:
         yield from importlib.import_module(f"verification.{part}").checks()
     except CommandError as error:
         yield "ran to its end", False, str(error)
+    except Exception:
+        yield "ran to its end", False, traceback.format_exc()
 
 
 def main() -> int:

@@ -14,6 +14,8 @@ from typing import Any
 import distributed
 import psutil
 
+from verification._commands import CHECKOUT
+
 _LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -42,7 +44,7 @@ class Cluster:
     def _start(self, *arguments: str) -> psutil.Process:
         process = psutil.Popen(
             [sys.executable, "-m", "dask", *arguments, *_LOCAL],
-            cwd=Path(__file__).parent.parent,  # so that workers can import the checks' tasks
+            cwd=CHECKOUT,  # so that workers can import the checks' tasks
             env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(self.home)},
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -1,9 +1,7 @@
 """Genealogies and fixation against independent simulations, published values and theory."""
 
-import json
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,23 +11,13 @@ from scipy import optimize, stats
 import fishermuller as fm
 from verification import Check
 from verification._goodness import ALARM
+from verification._references import model_of, rows
 
-FOLDER = Path(__file__).parent.parent / "tests" / "reference"
 SEED = 1
 
 # Good, Walczak, Neher and Desai, "Genetic diversity in the interference selection limit": N s, N U,
 # the pair time over N, and doubletons over singletons in samples of 100. They hold to 3%.
 INTERFERENCE = [(1.194, 10, 0.707, 0.496), (10, 10, 0.456, 0.473), (10, 100, 0.196, 0.417)]
-
-
-def rows(name: str) -> list[dict[str, Any]]:
-    return [json.loads(line) for line in (FOLDER / name).read_text().splitlines()]
-
-
-def _model(arguments: dict[str, Any]) -> fm.Model:
-    size = arguments["N"]
-    cycle: dict[str, Any] = {"N": fm.Cycle(size)} if isinstance(size, list) else {}
-    return fm.Model(**arguments | cycle)
 
 
 def _mean(values: Any) -> tuple[float, float]:
@@ -73,7 +61,7 @@ def _pair_time(tree: Any, a: int, b: int) -> float:
 
 
 def pedigree_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
-    model = _model(row["model"])
+    model = model_of(row)
     many = fm.genealogies(
         model, generations=row["generations"], samples=10, replicates=replicates, seed=SEED
     )
@@ -82,7 +70,7 @@ def pedigree_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
 
 
 def marker_row(row: dict[str, Any], replicates: int) -> Check:
-    model = _model(row["model"])
+    model = model_of(row)
     end = round(160 / row["model"]["s"])
     many = fm.genealogies(model, generations=end, samples=20, replicates=replicates, seed=SEED)
     times = [ts.diversity(mode="branch") / 2 for ts in many]

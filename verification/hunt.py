@@ -42,6 +42,10 @@ class Trial(NamedTuple):
     """How far the estimate is from the long run, in their joint standard errors."""
     warned: bool
 
+    @property
+    def missed(self) -> bool:
+        return math.isnan(self.errors) or abs(self.errors) > MISS
+
 
 def checks() -> Iterator[Check]:
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
@@ -63,8 +67,8 @@ def _hunt(index: int) -> list[Trial]:
 
 
 def _misses(name: str, found: list[Trial]) -> Check:
-    silent = [abs(trial.errors) > MISS for trial in found if not trial.warned]
-    warned = [abs(trial.errors) > MISS for trial in found if trial.warned]
+    silent = [trial.missed for trial in found if not trial.warned]
+    warned = [trial.missed for trial in found if trial.warned]
     detail = (
         f"{sum(silent)} of {len(silent)}, chance gives {CHANCE * len(silent):.1f}; "
         f"{len(warned)} warn, of which {sum(warned)} miss"

@@ -1,10 +1,7 @@
 """Every reference value in tests/reference that needs a finite population."""
 
-import csv
-import json
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,18 +10,14 @@ from numpy.typing import NDArray
 
 import fishermuller as fm
 from verification import Check
+from verification._references import model_of, rows, table
 
-FOLDER = Path(__file__).parent.parent / "tests" / "reference"
 SEED = 1
 
 
-def table(name: str) -> list[dict[str, float]]:
-    with (FOLDER / name).open() as file:
-        return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(file)]
-
-
 def individuals(name: str = "individuals.jsonl") -> list[dict[str, Any]]:
-    return [json.loads(line) for line in (FOLDER / name).read_text().splitlines()]
+    """The results of a simulation that follows individuals."""
+    return rows(name)
 
 
 def _compare(name: str, values: NDArray[np.float64], mean: float, se: float) -> Check:
@@ -73,8 +66,7 @@ def huge_row(row: dict[str, float]) -> Check:
 
 
 def individuals_row(row: dict[str, Any], replicates: int) -> Check:
-    size = row["model"]["N"]
-    model = fm.Model(**row["model"] | {"N": fm.Cycle(size) if isinstance(size, list) else size})
+    model = model_of(row)
     end = row["generations"]
     runs = fm.simulate(model, generations=end, replicates=replicates, record_every=end, seed=SEED)
     final = runs.filter(pl.col("generation") == end)["log_mean_fitness"].to_numpy()
@@ -82,10 +74,8 @@ def individuals_row(row: dict[str, Any], replicates: int) -> Check:
 
 
 def epistasis_row(row: dict[str, Any]) -> Iterator[Check]:
-    arguments, end = dict(row["model"]), row["generations"]
-    if "landscape" in arguments:
-        arguments["landscape"] = {tuple(key): value for key, value in arguments["landscape"]}
-    model = fm.Model(**arguments)
+    model = model_of(row)
+    end = row["generations"]
     runs = fm.simulate(
         model, generations=end, replicates=row["replicates"], record_every=end, seed=SEED
     )

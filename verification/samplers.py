@@ -112,7 +112,8 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
             residues += np.bincount(counts.astype(np.int64) % 16, minlength=16)
         total += (counts - regime.watched).sum()
         squares += ((counts - regime.watched) ** 2).sum()
-    n, p = bins.sum(), regime.share
+    n = bins.sum()
+    p = regime.share
     # Far tails that round to probability zero keep a trace, since they are not impossible.
     chances = np.diff(regime.cdf(edges), prepend=0, append=1).clip(1e-300)
     fourth_cumulant = regime.variance * (1 - 6 * p * (1 - p))
@@ -131,7 +132,7 @@ def checks() -> Iterator[Check]:
     for regime in REGIMES:
         tests = fit(regime, DRAWS)
         detail = ", ".join(f"{name} p = {p:.2g}" for name, p in tests.items())
-        yield regime.name, min(tests.values()) > ALARM, detail
+        yield regime.name, all(p > ALARM for p in tests.values()), detail
     for regime in REGIMES:
         # The draws that put the bias 10 standard errors out. A rarer class would need more.
         needed = math.ceil(100 * regime.variance / (PLANTED_BIAS * regime.watched) ** 2)

@@ -1,0 +1,32 @@
+"""The values of independent simulations, as tests/reference stores them."""
+
+import csv
+import json
+from typing import Any
+
+import fishermuller as fm
+from verification._commands import CHECKOUT
+
+FOLDER = CHECKOUT / "tests/reference"
+
+
+def table(name: str) -> list[dict[str, float]]:
+    """The rows of a CSV file, without their empty cells."""
+    with (FOLDER / name).open() as file:
+        return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(file)]
+
+
+def rows(name: str) -> list[dict[str, Any]]:
+    """The lines of a JSONL file."""
+    return [json.loads(line) for line in (FOLDER / name).read_text().splitlines()]
+
+
+def model_of(row: dict[str, Any]) -> fm.Model:
+    """A line's model. There a cycle is a list, and a landscape over genotypes a list of pairs."""
+    arguments = dict(row["model"])
+    if isinstance(arguments["N"], list):
+        arguments["N"] = fm.Cycle(arguments["N"])
+    match arguments.get("landscape"):
+        case [[list(), _], *_] as pairs:
+            arguments["landscape"] = {tuple(genotype): value for genotype, value in pairs}
+    return fm.Model(**arguments)
