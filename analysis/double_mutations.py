@@ -23,11 +23,8 @@ def make(out: Path, precise: bool) -> None:
     left, right = panels(2)
     for r, color in [(0, "C0"), (1, "C1")]:
         single, double = data.filter(r=r).partition_by("double")
-        t, without, with_ = (
-            single["generation"],
-            single["log_mean_fitness"],
-            double["log_mean_fitness"],
-        )
+        t = single["generation"]
+        without, with_ = single["log_mean_fitness"], double["log_mean_fitness"]
         left.plot(t, without, color=color, label=f"r = {r}, single")
         left.plot(t, with_, "o", color=color, fillstyle="none", label=f"r = {r}, double")
         error = (single["se"] ** 2 + double["se"] ** 2).sqrt()

@@ -42,7 +42,8 @@ def sweep_error(mean: float, shape: float, s: float) -> float:
 
 def speeds(regime: str, name: str, precise: bool) -> pl.DataFrame:
     """One row for each step, with the speed's relative difference from that of the finest."""
-    (N, U, mean, tail, rel_error, divisions), shape = REGIMES[regime], SHAPES[name]
+    N, U, mean, tail, rel_error, divisions = REGIMES[regime]
+    shape = SHAPES[name]
     steps = [abs(mean) / division for division in divisions]
     lattices = {s: fm.gamma_effects(mean=mean, shape=shape, s=s, tail=tail) for s in steps}
     models = [fm.Model(N=N, U=U, s=s, loci=1, effects=effects) for s, effects in lattices.items()]

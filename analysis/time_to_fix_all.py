@@ -26,7 +26,8 @@ def times(model: fm.Model, sites: int, replicates: int) -> pl.DataFrame:
 
 
 def make(out: Path, precise: bool) -> None:
-    replicates, parts = 1000 if precise else 100, []
+    replicates = 1000 if precise else 100
+    parts = []
     left, right = panels(2)
     for sites in (2, 4, 8):
         # Sites of one effect that never recombine are one locus.

@@ -121,7 +121,8 @@ def textbook(model: fm.Model, generations: int, seed: int) -> float:
 
 def numpy_multinomial(model: fm.Model, generations: int, seed: int) -> float:
     """Two loci, in whole-array operations."""
-    (size, U, s, r), rng = _numbers(model), np.random.default_rng(seed)
+    size, U, s, r = _numbers(model)
+    rng = np.random.default_rng(seed)
     counts, shed = np.array([[int(size)]]), 0
     for _ in range(generations):
         rows, columns = counts.shape

@@ -45,7 +45,9 @@ def cost_per_class() -> None:
 
 def numpy_loop(logs: NDArray[np.float64], model: fm.Model, generations: int, seed: int) -> float:
     """One multinomial draw a generation over all genotypes, numbered by their bits."""
-    rng, size, U = np.random.default_rng(seed), int(1e9), model.U or 0.0
+    rng = np.random.default_rng(seed)
+    size = int(1e9)
+    U = model.U or 0.0
     codes = np.arange(len(logs))
     neighbours = np.bitwise_count(codes[:, None] ^ codes) == 1
     forward = ((1 - U) * np.eye(len(logs)) + U / LOCI * neighbours) * np.exp(logs)
@@ -69,13 +71,11 @@ def landscape() -> None:
     for r in (0, 0.1):
         model = fm.Model(N=1e9, U=1e-5, r=r, loci=LOCI, sites=1, landscape=genotypes)
         # While the population is still climbing, both must stand at the same fitness.
-        ours, theirs = (
-            final(model, 200, 1, 400),
-            [numpy_loop(logs, model, 200, n) for n in range(100)],
-        )
-        error = math.hypot(ours.std() / 20, float(np.std(theirs)) / 10)
-        if abs(ours.mean() - np.mean(theirs)) > 4.5 * error:
-            sys.exit(f"the NumPy loop reaches {np.mean(theirs)}, not {ours.mean()}, at r={r}")
+        ours = final(model, 200, seed=1, replicates=400)
+        theirs = np.array([numpy_loop(logs, model, 200, seed) for seed in range(100)])
+        error = math.hypot(*(ends.std() / math.sqrt(len(ends)) for ends in (ours, theirs)))
+        if not abs(ours.mean() - theirs.mean()) <= 4.5 * error:
+            sys.exit(f"the NumPy loop reaches {theirs.mean()}, not {ours.mean()}, at r={r}")
         mine = seconds(partial(final, model, 50_000, 1), 5) / 50_000
         loop = seconds(partial(numpy_loop, logs, model, 50_000, 1), 3) / 50_000
         row(f"r = {r}", duration(mine), duration(loop), f"{loop / mine:.1f}")

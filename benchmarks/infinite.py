@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 import fishermuller as fm
+from benchmarks._timing import header, row
 
 U, S, R, GENERATIONS = 0.1, 0.02, 1e-9, 1000
 
@@ -38,21 +39,22 @@ def timed(model: fm.Model, generations: int, threads: int) -> tuple[float, float
 
 
 def main() -> None:
-    model, cores = fm.Model(N="inf", U=U, s=S, r=R), int(fm.build_info()["threads"])
+    model = fm.Model(N="inf", U=U, s=S, r=R)
+    cores = int(fm.build_info()["threads"])
     start = time.perf_counter()
     expected = plain_recursion(U, S, R, GENERATIONS)
     baseline = time.perf_counter() - start
-    print("| run | generations | seconds | times faster than NumPy |\n| --- | --- | --- | --- |")
-    print(f"| r = {R}, NumPy with `logaddexp` | {GENERATIONS} | {baseline:.3g} | 1 |")
+    header("run", "generations", "seconds", "times faster than NumPy")
+    row(f"r = {R}, NumPy with `logaddexp`", GENERATIONS, f"{baseline:.3g}", 1)
     for threads in sorted({1, cores}):
         seconds, value = timed(model, GENERATIONS, threads)
-        if abs(value - expected) > 1e-8:
+        if not abs(value - expected) <= 1e-8:
             raise AssertionError(f"ln mean fitness is {value}, but NumPy has {expected}")
         name = f"r = {R}, threads = {threads}"
-        print(f"| {name} | {GENERATIONS} | {seconds:.3g} | {baseline / seconds:.0f} |")
+        row(name, GENERATIONS, f"{seconds:.3g}", f"{baseline / seconds:.0f}")
     for r, loci in [(0, 2), (1, 2), (1, 32)]:
         seconds, _ = timed(model.replace(r=r, loci=loci), 100_000, 1)
-        print(f"| r = {r}, {loci} loci | 100000 | {seconds:.3g} | |")
+        row(f"r = {r}, {loci} loci", 100_000, f"{seconds:.3g}", "")
 
 
 if __name__ == "__main__":

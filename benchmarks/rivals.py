@@ -56,7 +56,7 @@ def race(rival: _rivals.Rival, model: fm.Model, generations: int, replicates: in
     final = runs.filter(generation=generations)["mean_mutations"].to_numpy()
     error = final.std(ddof=1) * math.sqrt(1 / replicates + 1 / len(final))
     # Student's t with 23 degrees of freedom passes 5.5 about once in 70,000 comparisons.
-    if abs(np.mean(theirs) - final.mean()) > 5.5 * error:
+    if not abs(np.mean(theirs) - final.mean()) <= 5.5 * error:
         sys.exit(f"{rival.__name__} gains {theirs} mutations in {model}, not {final.mean()}")
     return took
 
@@ -105,4 +105,7 @@ def against_file(path: str) -> None:
 
 
 if __name__ == "__main__":
-    against_file(sys.argv[1]) if len(sys.argv) > 1 else main()
+    if len(sys.argv) > 1:
+        against_file(sys.argv[1])
+    else:
+        main()

@@ -77,7 +77,8 @@ def recording() -> None:
 
 def eight_loci() -> None:
     header("L=8, r=1, N=1e7, U=4e-6, s=0.01 to 1%", "time", "peak memory")
-    model, start = PAPER.replace(N=1e7, U=4e-6, loci=8), perf_counter()
+    model = PAPER.replace(N=1e7, U=4e-6, loci=8)
+    start = perf_counter()
     found, peak = in_new_process(partial(fm.estimate_speed, model, seed=1, progress=False))
     speed = "{speed:.4g} +- {speed_se:.2g}".format(**found.row(0, named=True))
     row(speed, duration(perf_counter() - start), f"{peak:.0f} MB")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import fishermuller as fm
-from benchmarks._timing import in_new_process
+from benchmarks._timing import header, in_new_process, row
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
 from fishermuller.sweeps.tasks import Rows
@@ -34,17 +34,16 @@ def _in_new_process(call: str, models: list[fm.Model], **run: Any) -> tuple[floa
 
 
 def _growth() -> None:
-    print("| replicates | rows | seconds | peak MB | time ratio | memory ratio |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    models, first = fm.grid(BASE, N=[1e6, 1e9]), None
+    header("replicates", "rows", "seconds", "peak MB", "time ratio", "memory ratio")
+    models = fm.grid(BASE, N=[1e6, 1e9])
+    first = None
     for replicates in (1000, 10_000):
         run = {"generations": 10_000, "record_every": 10, "replicates": replicates, "threads": 2}
         seconds, peak = _in_new_process("sweep", models, **run)
         first = first or (seconds, peak)
-        print(
-            f"| {replicates} | {len(models) * replicates * 1001:.1e} | {seconds:.1f} | {peak:.0f} "
-            f"| {seconds / first[0]:.1f} | {peak / first[1]:.2f} |"
-        )
+        rows = len(models) * replicates * 1001
+        ratios = f"{seconds / first[0]:.1f}", f"{peak / first[1]:.2f}"
+        row(replicates, f"{rows:.1e}", f"{seconds:.1f}", f"{peak:.0f}", *ratios)
 
 
 def _balance() -> None:
@@ -53,13 +52,12 @@ def _balance() -> None:
     low, _ = _in_new_process("simulate", [cheap], **run | {"replicates": 1200}, threads=1)
     high, _ = _in_new_process("simulate", [costly], **run | {"replicates": 1}, threads=1)
     models = [*fm.grid(BASE, N=[1e3, 1e6, 1e9], r=[0, 1e-3, 1]), costly]
-    print(f"| {len(models)} models, {1200 * high / low:.0f}-fold in cost | seconds | speed-up |")
-    print("| --- | --- | --- |")
+    header(f"{len(models)} models, {1200 * high / low:.0f}-fold in cost", "seconds", "speed-up")
     first = None
     for call, threads in [("sweep", 1), ("sweep", 2), ("simulate", 2)]:
         seconds, _ = _in_new_process(call, models, **run, threads=threads)
         first = first or seconds
-        print(f"| `{call}`, threads={threads} | {seconds:.1f} | {first / seconds:.2f} |")
+        row(f"`{call}`, threads={threads}", f"{seconds:.1f}", f"{first / seconds:.2f}")
 
 
 def _storing() -> None:
@@ -82,18 +80,15 @@ def _storing() -> None:
                 start = time.perf_counter()
                 folder.add(BASE, settings, Rows(replicate * settings.rows_each, columns))
                 times[count].append(time.perf_counter() - start)
-    print("| parts of the model so far | ms to store one more, median of 100 | ratio |")
-    print("| --- | --- | --- |")
+    header("parts of the model so far", "ms to store one more, median of 100", "ratio")
     for count, taken in times.items():
         middle = np.median(taken)
-        print(f"| {count} | {1e3 * middle:.2f} | {middle / np.median(times[0]):.2f} |")
+        row(count, f"{1e3 * middle:.2f}", f"{middle / np.median(times[0]):.2f}")
 
 
 def main() -> None:
     _growth()
-    print()
     _balance()
-    print()
     _storing()
 
 

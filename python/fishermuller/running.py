@@ -64,7 +64,7 @@ def simulate(
     """
     ensemble = _Ensemble(models, generations, replicates, seed, threads)
     every = parse_record_every(record_every, ensemble.generations)
-    rows = 1 + -(-ensemble.generations // every)
+    rows = rows_per_replicate(ensemble.generations, every)
     columns = ensemble.run(_core.simulate, every, rows, initial, progress)
     return runs_frame(ensemble.blocks(rows), *ensemble.labels(every), columns)
 
@@ -92,7 +92,7 @@ def simulate_classes(
     """
     ensemble = _Ensemble(models, generations, replicates, seed, threads)
     every = parse_record_every(record_every, ensemble.generations)
-    rows = 1 + -(-ensemble.generations // every)
+    rows = rows_per_replicate(ensemble.generations, every)
     sizes, levels, *columns = ensemble.run(_core.simulate_classes, every, rows, initial, progress)
     sizes = sizes.astype(np.int64)
     totals = sizes.reshape(len(ensemble.models), -1).sum(axis=1).tolist()
@@ -171,7 +171,8 @@ class _Ensemble:
         to_the_end: bool = True,
     ) -> Result:
         """Call `engine` with its own `argument`. Each replicate gives at least `rows` rows."""
-        memory, count = memory_budget(), len(self.replicates)
+        memory = memory_budget()
+        count = len(self.replicates)
         loci = max(model.loci for model in self.models)
         check_rows(len(self.models) * count * rows, loci, memory)
         starts = []
@@ -191,7 +192,7 @@ class _Ensemble:
 
     def labels(self, every: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The replicate and the generation of each row of `simulate`."""
-        recorded = every * np.arange(1 + -(-self.generations // every), dtype=np.int64)
+        recorded = every * np.arange(rows_per_replicate(self.generations, every), dtype=np.int64)
         recorded[-1] = self.generations
         labels = np.empty((2, len(self.models), len(self.replicates), len(recorded)), np.int64)
         labels[0] = self.indices()[:, None]
@@ -215,6 +216,11 @@ def parse_record_every(record_every: Any, generations: int) -> int:
     if record_every is None:
         return max(1, (generations + 50) // 100)
     return check.whole("record_every", record_every, 1)
+
+
+def rows_per_replicate(generations: int, every: int) -> int:
+    """Generation 0, the multiples of `every`, and the last generation."""
+    return 1 + -(-generations // every)
 
 
 def recorded_after(start: int, end: int, every: int) -> NDArray[np.int64]:

@@ -66,7 +66,7 @@ def _parameters(models: Sequence[Model]) -> list[pl.Series]:
         )
         for m in models
     ]
-    *floats, loci = _alike(PARAMETERS.names()[1:], np.array(rows).T.ravel())
+    *floats, loci = _split_columns(PARAMETERS.names()[1:], np.array(rows).T.ravel())
     return [
         pl.Series("model", [m.id for m in models], pl.String),
         *floats,
@@ -84,9 +84,10 @@ def _size_columns(size: Size) -> tuple[float, float]:
     return float(size) if sys.float_info.max >= size else math.nan, log_size
 
 
-def _alike(names: Sequence[str], values: NDArray[Any]) -> list[pl.Series]:
+def _split_columns(names: Sequence[str], values: NDArray[Any]) -> list[pl.Series]:
     """Columns from their values end to end. A slice costs far less than a new Series."""
-    whole, rows = _nullable(values), len(values) // len(names)
+    whole = _nullable(values)
+    rows = len(values) // len(names)
     return [whole.slice(place * rows, rows).alias(name) for place, name in enumerate(names)]
 
 
@@ -96,7 +97,7 @@ def runs_frame(
     generation: NDArray[np.int64],
     columns: "_core.Columns",
 ) -> pl.DataFrame:
-    """The frame of runs."""
+    """The frame of `simulate`, with the schema `RUNS`."""
     *floats, lead = columns
     varying = []
     groups: list[tuple[list[str], Sequence[NDArray[Any]]]] = [
@@ -105,7 +106,7 @@ def runs_frame(
     ]
     for names, arrays in groups:
         if len(replicate) <= _FEW_ROWS:
-            varying += _alike(names, np.concatenate(arrays))
+            varying += _split_columns(names, np.concatenate(arrays))
         else:
             varying += [_nullable(a).alias(name) for name, a in zip(names, arrays, strict=True)]
     return with_parameters(blocks, [*varying, lists_by_block(lead, blocks).alias("lead")])

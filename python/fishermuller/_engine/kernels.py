@@ -67,7 +67,8 @@ def _hits(effects: Distribution[int] | None, loci: int) -> list[tuple[tuple[int,
 
 
 def _one_event(model: Model) -> Kernel:
-    rate, zero = Decimal(model.U or 0), Decimal(0)
+    zero = Decimal(0)
+    rate = Decimal(model.U or 0)
     both = rate**2 if model.mutation == "double" else zero
     kernel = {(0,) * model.loci: max(1 - rate - both, zero)}
     share = rate / model.loci
@@ -86,7 +87,8 @@ def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
 
     Each locus and each direction receives an independent Poisson number of hits.
     """
-    U, effects = Decimal(model.U or 0), _effects(model.effects)
+    U = Decimal(model.U or 0)
+    effects = _effects(model.effects)
     rates = {k * sign: U / model.loci * p for k, p in effects.items() if k * sign * U > 0}
     if not rates:
         return {}
@@ -94,7 +96,8 @@ def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
     negligible = OMITTED_OFFSPRING * min(1 / Decimal(size), U) / (4 * model.loci)
     unit = math.gcd(*rates)
     flows = [(step // unit, step // unit * rate) for step, rate in sorted(rates.items())]
-    reach, mean = flows[-1][0], sum(flow for _, flow in flows)
+    reach = flows[-1][0]
+    mean = sum(flow for _, flow in flows)
     chances = [(-sum(rates.values(), Decimal(0))).exp()]
     # Beyond twice the mean, the largest of each `reach` terms is at most half of the one before.
     while len(chances) < 2 * mean or reach * max(chances[-reach:]) > negligible:

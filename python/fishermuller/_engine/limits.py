@@ -38,7 +38,9 @@ def check_finite_width(model: Model, generations: int) -> None:
     """Refuse a finite wave that is sure to outgrow the engine. The engine catches the rest."""
     if (generations + 1) ** model.loci <= _core.MAX_CLASSES:
         return
-    sizes, gains, rate = sizes_of(model), s_per_locus(model), mutation_probability(model)
+    sizes = sizes_of(model)
+    gains = s_per_locus(model)
+    rate = mutation_probability(model)
     if not sizes or model.sites or model.mutation not in ("single", "double") or model.effects:
         return
     # A positive g only weakens selection, but under a curve anything may be lethal.
@@ -46,12 +48,9 @@ def check_finite_width(model: Model, generations: int) -> None:
         return
     # After t generations a genome with up to t hits has a frequency of at least
     # (U/L)^t, times exp(-s t^2) for the selection against it on the way.
-    log_size, per_hit, gain = (
-        math.log(min(sizes)),
-        math.log(model.loci) - math.log(rate),
-        max(gains),
-    )
-    gain *= model.loci
+    log_size = math.log(min(sizes))
+    per_hit = math.log(model.loci) - math.log(rate)
+    gain = max(gains) * model.loci
     filled = 2 * log_size / (per_hit + math.sqrt(per_hit**2 + 4 * gain * log_size))
     width = min(generations, int(filled))
     classes = math.comb(width + model.loci, model.loci)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller._engine.limits import MAX_MODELS
-from fishermuller.cli.values import items, parse, parse_size
+from fishermuller.cli.values import items, parse, size_option
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 
@@ -107,7 +107,7 @@ def _with_model_options(
 def models_of(given: dict[str, str]) -> list[Model]:
     """The models over the product of the options' lists."""
     axes: dict[str, list[Any]] = {
-        name: [parse_size(item) if name == "N" else parse(name, item) for item in items(name, text)]
+        name: [size_option(one) if name == "N" else parse(name, one) for one in items(name, text)]
         for name, text in given.items()
     }
     if "N" not in axes:

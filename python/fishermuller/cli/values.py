@@ -55,7 +55,7 @@ def _key(option: str, node: ast.expr | None, line: bytes) -> Any:
     return _value(option, node, line)
 
 
-def parse_size(text: str) -> str | Cycle:
+def size_option(text: str) -> str | Cycle:
     """One value of --N."""
     if cycle := re.fullmatch(r"cycle\s*\(\s*\[?(.*?)]?\s*\)", text, re.IGNORECASE | re.DOTALL):
         return Cycle(size.strip("'\"") for size in items("N", cycle[1]))

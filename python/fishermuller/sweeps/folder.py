@@ -41,6 +41,8 @@ class Part:
 
 
 class Folder:
+    """A sweep's manifest, parts and checkpoints. A `key` is a model's `Settings.key`."""
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         # Absolute, since a lazy frame may be collected after a change of directory.
         self.root = parse_path("path", path).absolute()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fishermuller._inputs import checks as check
+from fishermuller.running import rows_per_replicate
 from fishermuller.sweeps import spans
 
 FORMAT = 1
@@ -30,7 +31,7 @@ class Settings:
 
     @property
     def rows_each(self) -> int:
-        return 1 + -(-self.generations // self.record_every)
+        return rows_per_replicate(self.generations, self.record_every)
 
     def rows(self, replicates: list[range]) -> list[range]:
         each = self.rows_each

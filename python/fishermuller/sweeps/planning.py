@@ -41,7 +41,8 @@ def _rough_cost(model: Model) -> int:
 def jobs_left(folder: Folder, settings: Settings, share: dict[Model, list[range]]) -> Iterator[Job]:
     checkpoints = folder.checkpoints()
     for model, replicates in share.items():
-        key, rows = settings.key(model.id), settings.rows(replicates)
+        key = settings.key(model.id)
+        rows = settings.rows(replicates)
         parts, damaged = folder.check_parts(key, rows)
         for part in damaged:
             folder.set_aside(part.path)

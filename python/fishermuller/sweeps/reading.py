@@ -69,7 +69,8 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
                 paths.append(part.path)
                 shift = scanned - start
                 wanted += (range(piece.start + shift, piece.stop + shift) for piece in pieces)
-                scanned, reached = scanned + stop - start, stop
+                scanned += stop - start
+                reached = stop
     if damaged or missing:
         faults = _faults(folder, plan, damaged, missing)
         if not partial:

@@ -116,7 +116,8 @@ class Scheduler:
         self._seconds_each[job.model] = outcome.seconds_each
         self._unfinished -= outcome.reached - job.replicates.start
 
-        rows, left = outcome.rows, range(outcome.reached, job.replicates.stop)
+        rows = outcome.rows
+        left = range(outcome.reached, job.replicates.stop)
         if job.held:
             rows = Rows.joined(job.held.first, [job.held.columns, rows.columns])
         stored = 0 if outcome.saved and len(rows) <= MAX_HELD_ROWS else len(rows)

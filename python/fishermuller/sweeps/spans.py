@@ -36,7 +36,8 @@ def within(span: range, merged: list[range]) -> list[range]:
 
 def without(spans: Iterable[range], taken: Iterable[range]) -> list[range]:
     """The numbers of `spans` that are not in `taken`, ascending."""
-    merged, left = union(taken), []
+    merged = union(taken)
+    left = []
     for span in union(spans):
         start = span.start
         for piece in within(span, merged):

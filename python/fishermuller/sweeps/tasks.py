@@ -41,7 +41,8 @@ class Rows:
     def cut(self, span: range) -> "Rows":
         start, stop = span.start - self.first, span.stop - self.first
         fitness, mutations, guess, lead = self.columns
-        loci, rows = len(lead) // max(len(self), 1), slice(start, stop)
+        rows = slice(start, stop)
+        loci = len(lead) // max(len(self), 1)
         lead = lead[start * loci : stop * loci]
         return Rows(span.start, (fitness[rows], mutations[rows], guess[rows], lead))
 
@@ -87,7 +88,8 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
     if task.saved:
         one.__setstate__(task.saved)
     start = one.generation
-    first = one.replicate * settings.rows_each + (start and start // settings.record_every + 1)
+    rows_made = start // settings.record_every + 1 if start else 0
+    first = one.replicate * settings.rows_each + rows_made
     pieces = _step(one, settings, deadline, limits)
     share = (one.generation - start) / settings.generations if settings.generations else 1
     seconds_each = (time.perf_counter() - began) / share
@@ -95,8 +97,8 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
         return Outcome(Rows.joined(first, pieces), one.replicate, one.__getstate__(), seconds_each)
 
     # The others go whole, as many as there is time for.
-    model, key = engine_model(task.model), stream_key(task.model, settings.seed)
-    starts = [(model, initial_classes(task.model, None), key)]
+    key = stream_key(task.model, settings.seed)
+    starts = [(engine_model(task.model), initial_classes(task.model, None), key)]
     stop = min(task.replicates.stop, one.replicate + MAX_TASK_ROWS // settings.rows_each)
     reached = one.replicate + 1
     batch = 1

@@ -26,6 +26,8 @@ R = TypeVar("R")
 # A cluster is calm when no worker has left for this long. A large one may never be.
 CALM_SECONDS = 2.0
 _MAX_HOLD_SECONDS = 30.0
+# A task is given up at this loss: it has run with the others twice, and then alone.
+_LOSSES_TO_CONVICT = 3
 # Where other workers die all the time there is no proof, and this many losses in a row must do.
 _MAX_LOSSES = 8
 
@@ -179,7 +181,7 @@ class Workers:
         self._pool.look()
         call.losses += 1
         bystanders = self._pool.departures - self._departures_before_trial > deaths
-        if call.losses >= (_MAX_LOSSES if bystanders else 3):
+        if call.losses >= (_MAX_LOSSES if bystanders else _LOSSES_TO_CONVICT):
             error = ChildProcessError(
                 f"its task killed {deaths} workers in a row while nothing else ran. The likely "
                 "cause is memory: see their logs, and give them more or set FISHERMULLER_MEMORY_GB."
