@@ -18,7 +18,7 @@ pub use lines::{Change, Edge, Genealogy};
 
 use crate::classes::Classes;
 use crate::control::Lease;
-use crate::ensemble::Start;
+use crate::ensemble::{Start, run_tasks};
 use crate::error::{Result, require};
 use crate::infinite::Means;
 use crate::model::Model;
@@ -26,7 +26,7 @@ use crate::population::Population;
 use crate::population::replay::History;
 use crate::random::Random;
 use crate::wide::Wide;
-use crate::workers::{Resources, in_parallel};
+use crate::workers::Resources;
 use changes::Changes;
 use tracer::{Tracer, generation_size};
 
@@ -82,16 +82,13 @@ pub fn trace(
     let prepared = starts.iter().map(prepare).collect::<Result<Vec<_>>>()?;
     let mut results: Vec<Traced> = Vec::new();
     results.resize_with(starts.len() * replicates.len(), Traced::default);
-    let threads = with.threads.min(results.len()).max(1);
-    let isa = with.isa;
     let tasks = results.iter_mut().enumerate().collect();
-    in_parallel(tasks, Resources { threads, ..with }, |(index, result), control| {
+    run_tasks(tasks, false, with, |(index, result), means| {
         let (start, backward_key) = &starts[index / replicates.len()];
         let changes = &prepared[index / replicates.len()];
         let replicate = replicates[index % replicates.len()];
         let forward = Random::new(start.key, replicate);
         let population = Population::new(start.model.clone(), start.classes.clone(), forward);
-        let means = &mut Means::new(isa, 1, control);
 
         let (history, living) = run(population, &start.classes, plan, result, means)?;
         let samples = &plan.samples[..living];

@@ -1,13 +1,9 @@
 //! The functions that trace ancestry.
 
 use super::population::{Array, PyModel};
-use super::watching::{Limits, Watcher};
+use super::watching::{Limits, detached};
 use crate::ancestry::{self, Plan, Traced};
-use crate::classes::Classes;
-use crate::control::Budget;
-use crate::ensemble::Start;
 use crate::error::Result;
-use crate::simd::Isa;
 use crate::workers::Resources;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
@@ -24,22 +20,17 @@ fn run(
     origins: Vec<Origin>,
     replicates: &[u64],
     plan: &Plan,
-    (threads, memory, report): Limits,
+    limits: Limits,
 ) -> PyResult<Vec<Traced>> {
     let start = |(model, classes, key, backward_key): Origin| {
-        let classes = Classes::from_json(&classes, &model.0)?;
-        Ok((Start { classes, model: model.0.clone(), key }, backward_key))
+        Ok((model.start(&classes, key)?, backward_key))
     };
     let starts = origins.into_iter().map(start).collect::<Result<Vec<_>>>()?;
-    let isa = Isa::chosen()?;
-    let budget = Budget::new(memory);
-    let mut watcher = Watcher::new(report);
-    // Each generation is passed twice.
-    let watch = &mut |done: f64| watcher.poll(done / 2.0);
-    let outcome = py.detach(|| {
-        ancestry::trace(&starts, replicates, plan, Resources { isa, threads, budget, watch })
-    });
-    watcher.finish(outcome)
+    detached(py, limits, |with| {
+        // Each generation is passed twice.
+        let watch = &mut |done: f64| (with.watch)(done / 2.0);
+        ancestry::trace(&starts, replicates, plan, Resources { watch, ..with })
+    })
 }
 
 /// The genealogy of each replicate.

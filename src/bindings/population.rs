@@ -3,7 +3,8 @@
 use super::watching::{Limits, default_threads, watched};
 use crate::classes::Classes;
 use crate::control::Budget;
-use crate::ensemble::Census;
+use crate::ensemble::{Census, Start};
+use crate::error::Result;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
@@ -16,6 +17,13 @@ pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(name = "Model", module = "fishermuller._core", frozen)]
 pub struct PyModel(pub Arc<Model>);
+
+impl PyModel {
+    /// With the first `classes` as JSON, and the `key` of the random streams.
+    pub fn start(&self, classes: &str, key: [u8; 32]) -> Result<Start> {
+        Ok(Start { classes: Classes::from_json(classes, &self.0)?, model: self.0.clone(), key })
+    }
+}
 
 #[pymethods]
 impl PyModel {

@@ -1,10 +1,8 @@
 //! The functions that run many replicates.
 
 use super::population::{Array, PyModel, PyPopulation};
-use super::watching::{Limits, Watcher};
-use crate::classes::Classes;
-use crate::control::Budget;
-use crate::ensemble::{self, Census, Columns, Leg, Passage, Resources, Start};
+use super::watching::{Limits, detached};
+use crate::ensemble::{self, Census, Columns, Leg, Passage, Start};
 use crate::error::{Result, require};
 use crate::random::Random;
 use crate::sample::audit;
@@ -21,22 +19,7 @@ type Starts<'py> = Vec<(PyRef<'py, PyModel>, String, [u8; 32])>;
 type Replicates<'py> = PyReadonlyArray1<'py, i64>;
 
 fn read(starts: Starts) -> Result<Vec<Start>> {
-    let start = |(model, classes, key): (PyRef<PyModel>, String, _)| {
-        Ok(Start { classes: Classes::from_json(&classes, &model.0)?, model: model.0.clone(), key })
-    };
-    starts.into_iter().map(start).collect()
-}
-
-/// Runs `job` without the GIL.
-fn detached<T: Send>(
-    py: Python,
-    (threads, memory, report): Limits,
-    job: impl FnOnce(Resources) -> Result<T> + Send,
-) -> PyResult<T> {
-    let (isa, budget, mut watcher) = (Isa::chosen()?, Budget::new(memory), Watcher::new(report));
-    let outcome = py
-        .detach(|| job(Resources { isa, threads, budget, watch: &mut |done| watcher.poll(done) }));
-    watcher.finish(outcome)
+    starts.into_iter().map(|(model, classes, key)| model.start(&classes, key)).collect()
 }
 
 fn arrays(py: Python, columns: Columns) -> PyColumns {

@@ -4,6 +4,7 @@ use crate::control::{Budget, Control};
 use crate::error::Result;
 use crate::infinite::Means;
 use crate::simd::Isa;
+use crate::workers::Resources;
 use pyo3::prelude::*;
 use std::time::{Duration, Instant};
 
@@ -53,16 +54,29 @@ impl Watcher {
     }
 }
 
-/// Runs `job` on the calling thread, since starting another costs more than a few generations.
-pub fn watched<T: Send>(
+/// Runs `job` without the GIL.
+pub fn detached<T: Send>(
     py: Python,
     (threads, memory, report): Limits,
+    job: impl FnOnce(Resources) -> Result<T> + Send,
+) -> PyResult<T> {
+    let isa = Isa::chosen()?;
+    let budget = Budget::new(memory);
+    let mut watcher = Watcher::new(report);
+    let watch = &mut |done| watcher.poll(done);
+    let outcome = py.detach(|| job(Resources { isa, threads, budget, watch }));
+    watcher.finish(outcome)
+}
+
+/// `detached` for one population. It stays on the calling thread, since starting another costs more
+/// than a few generations.
+pub fn watched<T: Send>(
+    py: Python,
+    limits: Limits,
     job: impl FnOnce(&mut Means) -> Result<T> + Send,
 ) -> PyResult<T> {
-    let (isa, mut watcher) = (Isa::chosen()?, Watcher::new(report));
-    let outcome = py.detach(|| {
-        let mut poll = |done| watcher.poll(done as f64);
-        job(&mut Means::new(isa, threads, &mut Control::new(Budget::new(memory), &mut poll)))
-    });
-    watcher.finish(outcome)
+    detached(py, limits, |Resources { isa, threads, budget, watch }| {
+        let mut poll = |done| watch(done as f64);
+        job(&mut Means::new(isa, threads, &mut Control::new(budget, &mut poll)))
+    })
 }

@@ -1,10 +1,10 @@
 //! Replicates that are followed for something other than rows.
 
-use super::{Start, batches};
+use super::{Start, batches, run_tasks};
 use crate::error::Result;
 use crate::infinite::Means;
 use crate::population::Population;
-use crate::workers::{Resources, in_parallel};
+use crate::workers::Resources;
 
 /// What `follow` makes of every replicate of every start, in that order.
 pub fn each_replicate<T: Clone + Default + Send>(
@@ -21,17 +21,14 @@ pub fn each_replicate<T: Clone + Default + Send>(
         .collect();
     let divisible = |start: &Start| start.population(start.model.clone(), 0).is_divisible(end);
     let shared = starts.iter().any(|start| start.is_deterministic() && divisible(start));
-    let threads = if shared { with.threads } else { with.threads.min(tasks.len()).max(1) };
-    let isa = with.isa;
-    in_parallel(tasks, Resources { threads, ..with }, |(start, batch, results), control| {
-        let mut means = Means::new(isa, threads, control);
+    run_tasks(tasks, shared, with, |(start, batch, results), means| {
         let model = start.own_model();
         if start.is_deterministic() {
-            results.fill(follow(&mut start.population(model, 0), &mut means)?);
+            results.fill(follow(&mut start.population(model, 0), means)?);
             return Ok(());
         }
         for (&replicate, result) in batch.iter().zip(results) {
-            *result = follow(&mut start.population(model.clone(), replicate), &mut means)?;
+            *result = follow(&mut start.population(model.clone(), replicate), means)?;
         }
         Ok(())
     })?;

@@ -11,9 +11,12 @@ pub use passage::{Passage, first_passages};
 pub use rows::{Columns, resume, simulate};
 
 use crate::classes::Classes;
+use crate::error::Result;
+use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
+use crate::workers::in_parallel;
 use std::sync::Arc;
 
 /// What all replicates of a model begin from.
@@ -70,5 +73,20 @@ fn batches<'a>(
     starts.iter().flat_map(move |start| {
         let batch = if start.is_deterministic() { replicates.len().max(1) } else { batch };
         replicates.chunks(batch).map(move |batch| (start, batch))
+    })
+}
+
+/// Works through `tasks`, on no more threads than they can use. If one is `divisible`, threads that
+/// find no task of their own help with its generations.
+pub fn run_tasks<T: Send>(
+    tasks: Vec<T>,
+    divisible: bool,
+    with: Resources,
+    run: impl Fn(T, &mut Means) -> Result<()> + Sync,
+) -> Result<()> {
+    let threads = if divisible { with.threads } else { with.threads.min(tasks.len()).max(1) };
+    let isa = with.isa;
+    in_parallel(tasks, Resources { threads, ..with }, |task, control| {
+        run(task, &mut Means::new(isa, threads, control))
     })
 }

@@ -1,13 +1,13 @@
 //! Replicates recorded into columns.
 
-use super::{Leg, Start, batches};
+use super::{Leg, Start, batches, run_tasks};
 use crate::control::Budget;
 use crate::error::Result;
 use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::simd::Isa;
-use crate::workers::{Resources, in_parallel};
+use crate::workers::Resources;
 
 /// The recorded rows. `lead` has one entry per locus for each.
 #[derive(Debug, Default, PartialEq)]
@@ -163,11 +163,8 @@ fn record(jobs: Vec<(Job, Leg)>, with: Resources) -> Result<Columns> {
         .collect();
     // The costliest go first, so that no thread is left with one at the end.
     tasks.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let isa = with.isa;
-    // Threads that find no task of their own help with the generations of a divisible one.
-    let threads = if divisible { with.threads } else { with.threads.min(tasks.len()).max(1) };
-    in_parallel(tasks, Resources { threads, ..with }, |(_, mut rows, job, leg), control| {
-        job.run(leg, &mut rows, &mut Means::new(isa, threads, control))
+    run_tasks(tasks, divisible, with, |(_, mut rows, job, leg), means| {
+        job.run(leg, &mut rows, means)
     })?;
     Ok(columns)
 }
