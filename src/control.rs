@@ -8,6 +8,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 /// interrupted, under a second.
 pub const MAX_CLASSES: usize = 1 << 26;
 
+/// Recording a row, or skipping to the end, counts as this many class updates between polls.
+pub const ROW_WORK: u64 = 256;
+
 const ADVICE: &str = "Use fewer loci, a smaller N or fewer generations";
 
 /// The bytes that all populations of one call may hold together.

@@ -21,6 +21,7 @@ mod wide;
 mod window;
 mod workers;
 
+// Exported so that a build without the bindings has no dead code.
 pub use ancestry::{Change, Edge, Genealogy, Plan, Traced, trace};
 pub use classes::Classes;
 pub use control::{Budget, Control, MAX_CLASSES};
@@ -29,7 +30,7 @@ pub use ensemble::{
 };
 pub use error::{Error, Result};
 pub use exact::{Problem, Ratio, Solution, Weights};
-pub use infinite::Means;
+pub use infinite::Origin;
 pub use model::Model;
 pub use observation::Observation;
 pub use population::Population;
@@ -37,3 +38,4 @@ pub use random::{Random, STREAM_VERSION};
 pub use sample::audit;
 pub use simd::Isa;
 pub use wide::{MAX_PLAIN_LOG_SIZE, Wide};
+pub use workers::Context;

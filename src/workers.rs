@@ -21,6 +21,20 @@ pub struct Resources<'a> {
     pub watch: &'a mut (dyn FnMut(f64) -> bool + Send),
 }
 
+/// What one thread's run may use.
+pub struct Context<'a, 'b> {
+    pub isa: Isa,
+    pub control: &'a mut Control<'b>,
+    pub workers: Workers,
+}
+
+impl<'a, 'b> Context<'a, 'b> {
+    /// `threads` is ignored within a pool, whose threads are used instead.
+    pub fn new(isa: Isa, threads: usize, control: &'a mut Control<'b>) -> Self {
+        Self { isa, control, workers: Workers::new(threads) }
+    }
+}
+
 /// Threads that start when first needed and end with the call. Rayon's global pool is never used,
 /// since it would hang in a forked child.
 pub struct Workers {

@@ -20,13 +20,12 @@ use crate::classes::Classes;
 use crate::control::Lease;
 use crate::ensemble::{Start, run_tasks};
 use crate::error::{Result, require};
-use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::population::replay::History;
 use crate::random::Random;
 use crate::wide::Wide;
-use crate::workers::Resources;
+use crate::workers::{Context, Resources};
 use changes::Changes;
 use tracer::{Tracer, generation_size};
 
@@ -83,20 +82,20 @@ pub fn trace(
     let mut results: Vec<Traced> = Vec::new();
     results.resize_with(starts.len() * replicates.len(), Traced::default);
     let tasks = results.iter_mut().enumerate().collect();
-    run_tasks(tasks, false, with, |(index, result), means| {
+    run_tasks(tasks, false, with, |(index, result), context| {
         let (start, backward_key) = &starts[index / replicates.len()];
         let changes = &prepared[index / replicates.len()];
         let replicate = replicates[index % replicates.len()];
         let forward = Random::new(start.key, replicate);
         let population = Population::new(start.model.clone(), start.classes.clone(), forward);
 
-        let (history, living) = run(population, &start.classes, plan, result, means)?;
+        let (history, living) = run(population, &start.classes, plan, result, context)?;
         let samples = &plan.samples[..living];
         if let Some(&(end, _)) = samples.last() {
             let backward = Random::new(*backward_key, replicate);
             let mut tracer = Tracer::new(start, changes, samples, plan.locus_length, backward);
-            history.rewind(end, means, |frame, means| tracer.enter(frame, means.control))?;
-            (result.genealogy, result._lease) = tracer.finish(means.control)?;
+            history.rewind(end, context, |frame, context| tracer.enter(frame, context.control))?;
+            (result.genealogy, result._lease) = tracer.finish(context.control)?;
         }
         Ok(())
     })?;
@@ -109,11 +108,11 @@ fn run(
     founders: &Classes,
     plan: &Plan,
     result: &mut Traced,
-    means: &mut Means,
+    context: &mut Context,
 ) -> Result<(History, usize)> {
     let end = plan.samples.last().map_or(0, |&(generation, _)| generation);
     let allowance = if end == 0 { 0 } else { plan.allowance };
-    let mut history = History::new(population, end, allowance, &means.control.budget)?;
+    let mut history = History::new(population, end, allowance, &context.control.budget)?;
     // A generation exists if somebody in the one before is viable.
     let parents = |&(generation, _): &(u64, u64)| generation.saturating_sub(1);
     let doublings = (10..u64::BITS).map(|power| 1 << power).take_while(|&stop| stop < end);
@@ -125,16 +124,18 @@ fn run(
     let mut lead = vec![0; founders.loci];
     let mut living = 0;
     for stop in stops {
-        history.advance_to(stop, means)?;
+        history.advance_to(stop, context)?;
         let population = history.population();
         while plan.recorded.get(result.log_mean_fitness.len()) == Some(&stop) {
-            result.log_mean_fitness.push(population.observe(means.isa, &mut lead).log_mean_fitness);
+            result
+                .log_mean_fitness
+                .push(population.observe(context.isa, &mut lead).log_mean_fitness);
         }
         if !population.is_extinct() {
             living = plan.samples.partition_point(|sample| parents(sample) <= stop);
         }
         if stop.is_power_of_two() && stop < end {
-            let classes = population.classes(means)?;
+            let classes = population.classes(context)?;
             check_length(population.model(), founders, &classes, plan.locus_length)?;
         }
         result.work = population.work();

@@ -8,7 +8,7 @@ use super::couples::{Couples, Scene};
 use super::weight::{Urn, Weight};
 use crate::control::Control;
 use crate::error::{Result, require};
-use crate::model::{Model, Rule};
+use crate::model::{Memo, Model, Rule};
 use crate::population::replay::Frame;
 use crate::random::Random;
 
@@ -43,8 +43,7 @@ struct Donors<W> {
 pub struct Parents<'a, W> {
     model: &'a Model,
     changes: &'a Changes,
-    /// Classes share few fitness values, so the last one seen in each slot is remembered.
-    seen: [(f64, W); 256],
+    fitness: Memo<fn(f64) -> W, W>,
     /// Each class's count times its fitness, and one over their sum.
     weights: Vec<W>,
     per_total: W,
@@ -67,7 +66,7 @@ impl<'a, W: Weight> Parents<'a, W> {
         Self {
             model,
             changes,
-            seen: [(0.0, W::ONE); 256],
+            fitness: Memo::new(512, W::exp),
             weights: Vec::new(),
             per_total: W::ONE,
             donors: Vec::new(),
@@ -87,11 +86,7 @@ impl<'a, W: Weight> Parents<'a, W> {
         let mut total = W::ZERO;
         self.weights.clear();
         self.weights.extend(gains.iter().zip(frame.counts).map(|(&gain, &count)| {
-            let slot = (gain.to_bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as usize;
-            if self.seen[slot].0 != gain {
-                self.seen[slot] = (gain, W::exp(gain));
-            }
-            let weight = W::of(count) * self.seen[slot].1;
+            let weight = W::of(count) * self.fitness.at(gain);
             total = total + weight;
             weight
         }));

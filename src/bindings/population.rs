@@ -66,7 +66,7 @@ impl PyPopulation {
 
     fn set_model(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<()> {
         let limits = (default_threads(), memory, None);
-        watched(py, limits, |means| self.0.set_model(model.0.clone(), means))
+        watched(py, limits, |context| self.0.set_model(model.0.clone(), context))
     }
 
     fn use_recursion(&mut self) -> PyResult<()> {
@@ -80,7 +80,7 @@ impl PyPopulation {
     fn advance(&mut self, py: Python, generations: u64, limits: Limits) -> PyResult<()> {
         self.check_reach(generations, limits.1)?;
         let end = self.0.generation() + generations;
-        watched(py, limits, |means| self.0.advance_to(end, means))
+        watched(py, limits, |context| self.0.advance_to(end, context))
     }
 
     fn log_mean_fitness(&self) -> PyResult<f64> {
@@ -95,7 +95,7 @@ impl PyPopulation {
         memory: usize,
     ) -> PyResult<(Array<'py, i64>, Array<'py, f64>, Array<'py, f64>)> {
         let limits = (default_threads(), memory, None);
-        let classes = watched(py, limits, |means| Ok(self.0.living_classes(means)?.sorted()))?;
+        let classes = watched(py, limits, |context| Ok(self.0.living_classes(context)?.sorted()))?;
         let mut census = Census::default();
         census.push(&classes, !self.0.model().sizes.is_empty());
         let Census { levels, counts, log_frequencies, .. } = census;
@@ -104,8 +104,10 @@ impl PyPopulation {
 
     /// The classes in lexical order, as the JSON from which a run under `model` begins.
     fn branch(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<String> {
-        watched(py, (default_threads(), memory, None), |means| {
-            Ok(serde_json::to_string(&self.0.hand_over(&model.0, false, means)?.classes.sorted())?)
+        watched(py, (default_threads(), memory, None), |context| {
+            Ok(serde_json::to_string(
+                &self.0.hand_over(&model.0, false, context)?.classes.sorted(),
+            )?)
         })
     }
 }

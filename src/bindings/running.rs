@@ -59,13 +59,13 @@ pub fn simulate_classes<'py>(
     let leg = Leg { end: generations, every };
     let mut all = Census::default();
     for one in detached(py, limits, |with| ensemble::censuses(&starts, replicates, leg, with))? {
-        all.sizes.extend(one.sizes);
+        all.lengths.extend(one.lengths);
         all.levels.extend(one.levels);
         all.counts.extend(one.counts);
         all.log_frequencies.extend(one.log_frequencies);
     }
     Ok((
-        all.sizes.into_pyarray(py),
+        all.lengths.into_pyarray(py),
         all.levels.into_pyarray(py),
         all.counts.into_pyarray(py),
         all.log_frequencies.into_pyarray(py),

@@ -2,9 +2,8 @@
 
 use crate::control::{Budget, Control};
 use crate::error::Result;
-use crate::infinite::Means;
 use crate::simd::Isa;
-use crate::workers::Resources;
+use crate::workers::{Context, Resources};
 use pyo3::prelude::*;
 use std::time::{Duration, Instant};
 
@@ -73,10 +72,10 @@ pub fn detached<T: Send>(
 pub fn watched<T: Send>(
     py: Python,
     limits: Limits,
-    job: impl FnOnce(&mut Means) -> Result<T> + Send,
+    job: impl FnOnce(&mut Context) -> Result<T> + Send,
 ) -> PyResult<T> {
     detached(py, limits, |Resources { isa, threads, budget, watch }| {
         let mut poll = |done| watch(done as f64);
-        job(&mut Means::new(isa, threads, &mut Control::new(budget, &mut poll)))
+        job(&mut Context::new(isa, threads, &mut Control::new(budget, &mut poll)))
     })
 }

@@ -3,7 +3,7 @@
 use super::each::each_replicate;
 use super::{Leg, Start};
 use crate::classes::Classes;
-use crate::control::Budget;
+use crate::control::{Budget, ROW_WORK};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::workers::Resources;
@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 #[derive(Debug, Clone, Default)]
 pub struct Census {
     /// The number of classes in each recorded generation.
-    pub sizes: Vec<u64>,
+    pub lengths: Vec<u64>,
     pub levels: Vec<i64>,
     pub counts: Vec<f64>,
     pub log_frequencies: Vec<f64>,
@@ -29,19 +29,19 @@ pub fn censuses(
     // Every row becomes one of a frame, with the parameter columns beside it.
     let row_bytes = |model: &Model| 160 + 24 * model.loci;
     let ledger = Ledger::new(&with.budget);
-    each_replicate(starts, replicates, leg.end, with, |one, means| {
-        one.check_reach(leg.end, &means.control.budget)?;
+    each_replicate(starts, replicates, leg.end, with, |one, context| {
+        one.check_reach(leg.end, &context.control.budget)?;
         let copies = if one.model().sizes.is_empty() { replicates.len() } else { 1 };
         let mut census = Census::default();
         loop {
-            let classes = one.living_classes(means)?.sorted();
+            let classes = one.living_classes(context)?.sorted();
             ledger.book(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
             census.push(&classes, !one.model().sizes.is_empty());
-            means.control.tick(0, 256 * (1 + classes.counts.len() as u64))?;
+            context.control.tick(0, ROW_WORK * (1 + classes.counts.len() as u64))?;
             if one.generation() == leg.end {
                 return Ok(census);
             }
-            one.advance_to(leg.next_after(one.generation()), means)?;
+            one.advance_to(leg.next_after(one.generation()), context)?;
         }
     })
 }
@@ -51,7 +51,7 @@ impl Census {
     pub fn push(&mut self, classes: &Classes, finite: bool) {
         let total = classes.total();
         let countable = |n: f64| finite && n.is_finite() && n.fract() == 0.0 && n > 0.0;
-        self.sizes.push(classes.counts.len() as u64);
+        self.lengths.push(classes.counts.len() as u64);
         self.levels.extend_from_slice(&classes.levels);
         for &count in &classes.counts {
             self.counts.push(if countable(count.to_f64()) { count.to_f64() } else { f64::NAN });
@@ -60,7 +60,7 @@ impl Census {
     }
 }
 
-/// The rows that all threads have made so far.
+/// The rows that all threads have made so far. Unlike a `Lease`, they outlive their population.
 struct Ledger {
     limit: usize,
     rows: AtomicUsize,

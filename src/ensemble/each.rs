@@ -2,9 +2,8 @@
 
 use super::{Start, batches, run_tasks};
 use crate::error::Result;
-use crate::infinite::Means;
 use crate::population::Population;
-use crate::workers::Resources;
+use crate::workers::{Context, Resources};
 
 /// What `follow` makes of every replicate of every start, in that order.
 pub fn each_replicate<T: Clone + Default + Send>(
@@ -12,7 +11,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
     replicates: &[u64],
     end: u64,
     with: Resources,
-    follow: impl Fn(&mut Population, &mut Means) -> Result<T> + Sync,
+    follow: impl Fn(&mut Population, &mut Context) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let mut results = vec![T::default(); starts.len() * replicates.len()];
     let mut rest = results.as_mut_slice();
@@ -21,14 +20,14 @@ pub fn each_replicate<T: Clone + Default + Send>(
         .collect();
     let divisible = |start: &Start| start.population(start.model.clone(), 0).is_divisible(end);
     let shared = starts.iter().any(|start| start.is_deterministic() && divisible(start));
-    run_tasks(tasks, shared, with, |(start, batch, results), means| {
+    run_tasks(tasks, shared, with, |(start, batch, results), context| {
         let model = start.own_model();
         if start.is_deterministic() {
-            results.fill(follow(&mut start.population(model, 0), means)?);
+            results.fill(follow(&mut start.population(model, 0), context)?);
             return Ok(());
         }
         for (&replicate, result) in batch.iter().zip(results) {
-            *result = follow(&mut start.population(model.clone(), replicate), means)?;
+            *result = follow(&mut start.population(model.clone(), replicate), context)?;
         }
         Ok(())
     })?;

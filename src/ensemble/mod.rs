@@ -12,11 +12,11 @@ pub use rows::{Columns, resume, simulate};
 
 use crate::classes::Classes;
 use crate::error::Result;
-use crate::infinite::Means;
+use crate::infinite::Origin;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
-use crate::workers::in_parallel;
+use crate::workers::{Context, in_parallel};
 use std::sync::Arc;
 
 /// What all replicates of a model begin from.
@@ -82,11 +82,11 @@ pub fn run_tasks<T: Send>(
     tasks: Vec<T>,
     divisible: bool,
     with: Resources,
-    run: impl Fn(T, &mut Means) -> Result<()> + Sync,
+    run: impl Fn(T, &mut Context) -> Result<()> + Sync,
 ) -> Result<()> {
     let threads = if divisible { with.threads } else { with.threads.min(tasks.len()).max(1) };
     let isa = with.isa;
     in_parallel(tasks, Resources { threads, ..with }, |task, control| {
-        run(task, &mut Means::new(isa, threads, control))
+        run(task, &mut Context::new(isa, threads, control))
     })
 }

@@ -2,6 +2,7 @@
 
 use super::Start;
 use super::each::each_replicate;
+use crate::control::ROW_WORK;
 use crate::error::Result;
 use crate::workers::Resources;
 
@@ -21,19 +22,19 @@ pub fn first_passages(
     end: u64,
     with: Resources,
 ) -> Result<Vec<Passage>> {
-    each_replicate(starts, replicates, end, with, |one, means| {
+    each_replicate(starts, replicates, end, with, |one, context| {
         let mut lead = vec![0; one.model().loci];
-        let mut fitness = one.observe(means.isa, &mut lead).log_mean_fitness;
+        let mut fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
         let rising = fitness < goal;
         loop {
             let arrived = if rising { fitness >= goal } else { fitness <= goal };
             let extinct = fitness == f64::NEG_INFINITY;
             if arrived || extinct || one.generation() == end {
-                means.control.tick(end - one.generation(), 256)?;
+                context.control.tick(end - one.generation(), ROW_WORK)?;
                 return Ok(Passage { generation: arrived.then(|| one.generation()), extinct });
             }
-            one.advance_to(one.next_change().min(end), means)?;
-            fitness = one.observe(means.isa, &mut lead).log_mean_fitness;
+            one.advance_to(one.next_change().min(end), context)?;
+            fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
         }
     })
 }

@@ -1,13 +1,12 @@
 //! Replicates recorded into columns.
 
 use super::{Leg, Start, batches, run_tasks};
-use crate::control::Budget;
+use crate::control::{Budget, ROW_WORK};
 use crate::error::Result;
-use crate::infinite::Means;
 use crate::model::Model;
 use crate::population::Population;
 use crate::simd::Isa;
-use crate::workers::Resources;
+use crate::workers::{Context, Resources};
 
 /// The recorded rows. `lead` has one entry per locus for each.
 #[derive(Debug, Default, PartialEq)]
@@ -74,20 +73,20 @@ impl Job<'_> {
         }
     }
 
-    fn run(self, leg: Leg, rows: &mut Rows, means: &mut Means) -> Result<()> {
+    fn run(self, leg: Leg, rows: &mut Rows, context: &mut Context) -> Result<()> {
         match self {
-            Self::Resumed(population) => rows.follow(population, leg, means),
+            Self::Resumed(population) => rows.follow(population, leg, context),
             Self::Fresh(start, _) if start.is_deterministic() => {
                 let mut first = rows.take(leg.rows(0), start.model.loci);
                 let mut one = start.population(start.model.clone(), 0);
-                first.reborrow().follow(&mut one, leg, means)?;
+                first.reborrow().follow(&mut one, leg, context)?;
                 rows.fill_with_copies(&first);
                 Ok(())
             }
             Self::Fresh(start, replicates) => {
                 let model = start.own_model();
                 replicates.iter().try_for_each(|&replicate| {
-                    rows.follow(&mut start.population(model.clone(), replicate), leg, means)
+                    rows.follow(&mut start.population(model.clone(), replicate), leg, context)
                 })
             }
         }
@@ -129,14 +128,14 @@ impl<'a> Rows<'a> {
             (seen.log_mean_fitness, seen.mean_mutations, seen.guess_speed);
     }
 
-    fn follow(&mut self, one: &mut Population, leg: Leg, means: &mut Means) -> Result<()> {
+    fn follow(&mut self, one: &mut Population, leg: Leg, context: &mut Context) -> Result<()> {
         if one.generation() == 0 {
-            self.write(one, means.isa);
-            means.control.tick(0, 256)?;
+            self.write(one, context.isa);
+            context.control.tick(0, ROW_WORK)?;
         }
         while one.generation() < leg.end {
-            one.advance_to(leg.next_after(one.generation()), means)?;
-            self.write(one, means.isa);
+            one.advance_to(leg.next_after(one.generation()), context)?;
+            self.write(one, context.isa);
         }
         Ok(())
     }
@@ -163,8 +162,8 @@ fn record(jobs: Vec<(Job, Leg)>, with: Resources) -> Result<Columns> {
         .collect();
     // The costliest go first, so that no thread is left with one at the end.
     tasks.sort_by(|a, b| b.0.total_cmp(&a.0));
-    run_tasks(tasks, divisible, with, |(_, mut rows, job, leg), means| {
-        job.run(leg, &mut rows, means)
+    run_tasks(tasks, divisible, with, |(_, mut rows, job, leg), context| {
+        job.run(leg, &mut rows, context)
     })?;
     Ok(columns)
 }

@@ -10,13 +10,13 @@ mod unlinked;
 pub use origin::Origin;
 
 use crate::classes::Classes;
-use crate::control::{Budget, Control};
+use crate::control::Budget;
 use crate::error::{Error, Result, require};
 use crate::model::{Model, Mutation, Terms};
 use crate::observation::Observation;
 use crate::simd::Isa;
 use crate::wide::Wide;
-use crate::workers::Workers;
+use crate::workers::Context;
 use recursion::{Recursion, SavedWindow};
 use serde::{Deserialize, Serialize};
 use solved::Solved;
@@ -29,20 +29,6 @@ const ADVICE: &str = "Use fewer generations or loci. Far longer runs are possibl
 /// Dropped classes have under 2^-73 of the population, so below this size they hold 1e-10 of an
 /// individual at most.
 const SIZE_THAT_MISSES_NOTHING: f64 = 1e12;
-
-/// What a run may use.
-pub struct Means<'a, 'b> {
-    pub isa: Isa,
-    pub control: &'a mut Control<'b>,
-    workers: Workers,
-}
-
-impl<'a, 'b> Means<'a, 'b> {
-    /// `threads` is ignored within a pool, whose threads are used instead.
-    pub fn new(isa: Isa, threads: usize, control: &'a mut Control<'b>) -> Self {
-        Self { isa, control, workers: Workers::new(threads) }
-    }
-}
 
 /// An infinite population since it came under its present model.
 #[derive(Debug)]
@@ -141,11 +127,11 @@ impl Infinite {
     }
 
     /// After an error the population stands whole at an earlier age.
-    pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
+    pub fn advance_to(&mut self, age: u64, context: &mut Context) -> Result<()> {
         match &mut self.method {
-            Method::Solved(solved) => solved.advance_to(age, means.control),
-            Method::Unlinked(unlinked) => unlinked.advance_to(age, means),
-            Method::Recursion => self.recursion.advance_to(age, means),
+            Method::Solved(solved) => solved.advance_to(age, context.control),
+            Method::Unlinked(unlinked) => unlinked.advance_to(age, context),
+            Method::Recursion => self.recursion.advance_to(age, context),
         }
     }
 
@@ -170,18 +156,23 @@ impl Infinite {
     }
 
     /// The classes, which a closed form has to work out first.
-    pub fn classes(&mut self, means: &mut Means) -> Result<Classes> {
+    pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
         match &mut self.method {
-            Method::Solved(solved) if solved.age() > 0 => solved.classes(means),
-            Method::Unlinked(loci) if loci.age() > 0 => loci.classes(&means.control.budget),
-            _ => self.recursion.classes(&means.control.budget),
+            Method::Solved(solved) if solved.age() > 0 => solved.classes(context),
+            Method::Unlinked(loci) if loci.age() > 0 => loci.classes(&context.control.budget),
+            _ => self.recursion.classes(&context.control.budget),
         }
     }
 
     /// The present population as the origin of a run under `next`. Classes that were dropped are
     /// worked out again if they could matter there.
-    pub fn hand_over(&mut self, next: &Model, in_place: bool, means: &mut Means) -> Result<Origin> {
-        let classes = self.classes(means)?;
+    pub fn hand_over(
+        &mut self,
+        next: &Model,
+        in_place: bool,
+        context: &mut Context,
+    ) -> Result<Origin> {
+        let classes = self.classes(context)?;
         let Self { recursion, .. } = &*self;
         let bounds = match self.bounds() {
             Some(bounds) => bounds,
@@ -197,7 +188,7 @@ impl Infinite {
         {
             return Ok(Origin { classes, bounds });
         }
-        // Stream version 1 goes on without the dropped classes here, and a seed's numbers must stay.
+        // Bringing them back here would change a seed's numbers within stream version 1.
         let plain =
             [self.recursion.model(), next].iter().all(|model| model.fitness.curve.is_none());
         require(
@@ -215,12 +206,13 @@ impl Infinite {
             )
         };
         let mut whole = self.recursion.restarted_without_dropping();
-        if !whole.origin().is_complete() || whole.limit(self.age(), &means.control.budget).is_some()
+        if !whole.origin().is_complete()
+            || whole.limit(self.age(), &context.control.budget).is_some()
         {
             return Err(refusal());
         }
-        whole.advance_to(self.age(), means)?;
-        let classes = whole.classes(&means.control.budget)?;
+        whole.advance_to(self.age(), context)?;
+        let classes = whole.classes(&context.control.budget)?;
         Ok(if whole.kills() { classes.into() } else { Origin { classes, bounds } })
     }
 

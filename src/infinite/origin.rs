@@ -49,7 +49,8 @@ impl Origin {
     }
 }
 
-/// The lowest and the highest change of level that a generation makes at `locus`.
+/// The lowest and the highest change of level that a generation makes at `locus`. Unlike
+/// `Model::reach`, it does not assume that a class can stay where it is.
 pub fn extreme_steps(model: &Model, locus: usize) -> (i64, i64) {
     match &model.mutation {
         Mutation::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {

@@ -1,7 +1,7 @@
 //! The general recursion, in a window that grows to hold every class that could ever matter.
 
+use super::ADVICE;
 use super::origin::{Origin, extreme_steps, width};
-use super::{ADVICE, Means};
 use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease, MAX_CLASSES};
 use crate::error::{Error, Result};
@@ -9,6 +9,7 @@ use crate::model::{Model, Mutation, Terms};
 use crate::observation::Observation;
 use crate::simd::*;
 use crate::window::{Shape, Window, slabs::Slabs};
+use crate::workers::Context;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -168,28 +169,28 @@ impl Recursion {
     }
 
     /// After an error the population stands whole at an earlier age, as it does once it dies out.
-    pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
+    pub fn advance_to(&mut self, age: u64, context: &mut Context) -> Result<()> {
         let mut outcome = Ok(());
         while self.age < age && outcome.is_ok() && self.any_viable() {
             outcome = self
-                .prepare(means)
-                .and_then(|()| self.step(means))
-                .and_then(|cost| means.control.tick(1, cost));
+                .prepare(context)
+                .and_then(|()| self.step(context))
+                .and_then(|cost| context.control.tick(1, cost));
         }
         self.slabs.gather(&mut self.window);
         outcome
     }
 
     /// Makes room for the next generation.
-    pub fn prepare(&mut self, means: &Means) -> Result<()> {
-        dispatch!(means.isa, simd => make_room(simd, self, &means.control.budget))
+    pub fn prepare(&mut self, context: &Context) -> Result<()> {
+        dispatch!(context.isa, simd => make_room(simd, self, &context.control.budget))
     }
 
     /// Makes the generation that was prepared, and returns its cost. With one locus it cannot fail.
-    pub fn step(&mut self, means: &mut Means) -> Result<u64> {
+    pub fn step(&mut self, context: &mut Context) -> Result<u64> {
         let Self { model, window, slabs, .. } = self;
-        let (workers, budget) = (&mut means.workers, &means.control.budget);
-        dispatch!(means.isa, simd => slabs.step(simd, model, window, workers, budget))?;
+        let (workers, budget) = (&mut context.workers, &context.control.budget);
+        dispatch!(context.isa, simd => slabs.step(simd, model, window, workers, budget))?;
         let cost = (window.len() * model.steps().div_ceil(4)) as u64 + 64;
         self.age += 1;
         self.work += cost;

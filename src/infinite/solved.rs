@@ -10,14 +10,15 @@
 
 use super::groups::{self, add, cannot_list, check_room, listed};
 use super::origin::{Origin, width};
+use super::outcomes;
 use super::recursion::Recursion;
 use super::tilt::{Spectrum, tilted};
-use super::{Means, outcomes};
 use crate::classes::Classes;
 use crate::control::Control;
 use crate::error::Result;
 use crate::model::{Model, Mutation, Step};
 use crate::observation::Observation;
+use crate::workers::Context;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -90,8 +91,8 @@ impl Solved {
         let cost = self.spectra.iter().map(|(spectrum, _)| 8 * spectrum.len() as u64).sum::<u64>();
         while self.age < age {
             let ([sum, lost], t) = (self.steps, self.age as f64);
-            let means = self.spectra.iter().map(|(one, copies)| copies * one.moments(t).steps);
-            let term = means.sum::<f64>() + lost;
+            let steps = self.spectra.iter().map(|(one, copies)| copies * one.moments(t).steps);
+            let term = steps.sum::<f64>() + lost;
             self.steps = [sum + term, term - (sum + term - sum)];
             self.age += 1;
             self.work += cost;
@@ -117,8 +118,8 @@ impl Solved {
     }
 
     /// For an age above 0.
-    pub fn classes(&mut self, means: &mut Means) -> Result<Classes> {
-        let (age, budget) = (self.age, means.control.budget.clone());
+    pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
+        let (age, budget) = (self.age, context.control.budget.clone());
         let loci = self.groups.iter().map(|group| group.model().loci).sum();
         let volume = |bounds: Vec<(i64, i64)>| bounds.iter().map(width).product::<f64>();
         let expected =
@@ -128,11 +129,11 @@ impl Solved {
         for group in &mut self.groups {
             let (few, all) = (reachable(group, age), group.origin().bounds_at(group.model(), age));
             if few * LIST_COST < volume(all) && check_room(loci, few, &budget).is_ok() {
-                lists.push(convolve(group, age, means.control)?);
+                lists.push(convolve(group, age, context.control)?);
             } else if let Some((_, needs)) = group.limit(age, &budget) {
                 return Err(cannot_list(&needs));
             } else {
-                group.advance_to(age, means)?;
+                group.advance_to(age, context)?;
                 lists.push(group.classes(&budget)?);
             }
         }

@@ -1,14 +1,15 @@
 //! Unlinked loci with no closed form, as with finite sites: a recursion for each.
 
+use super::groups;
 use super::origin::Origin;
 use super::recursion::Recursion;
-use super::{Means, groups};
 use crate::classes::Classes;
 use crate::control::Budget;
 use crate::error::Result;
 use crate::model::Model;
 use crate::observation::Observation;
 use crate::simd::Isa;
+use crate::workers::Context;
 
 #[derive(Debug)]
 pub struct Unlinked {
@@ -25,12 +26,12 @@ impl Unlinked {
         self.loci[0].age()
     }
 
-    pub fn advance_to(&mut self, age: u64, means: &mut Means) -> Result<()> {
+    pub fn advance_to(&mut self, age: u64, context: &mut Context) -> Result<()> {
         while self.age() < age {
             // Whatever can fail comes first, so that no locus is left ahead of another.
-            self.loci.iter_mut().try_for_each(|locus| locus.prepare(means))?;
-            let cost = self.loci.iter_mut().map(|locus| locus.step(means)).sum::<Result<_>>()?;
-            means.control.tick(1, cost)?;
+            self.loci.iter_mut().try_for_each(|locus| locus.prepare(context))?;
+            let cost = self.loci.iter_mut().map(|locus| locus.step(context)).sum::<Result<_>>()?;
+            context.control.tick(1, cost)?;
         }
         Ok(())
     }

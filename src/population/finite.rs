@@ -90,7 +90,7 @@ fn window_cost(model: &Model, shape: &Shape, occupied: usize) -> f64 {
         return f64::INFINITY;
     }
     // Measured in cells of the window: a class in the list costs about 32, and the list itself 1000.
-    let passes = 1.0 + Window::terms(model) as f64 / 16.0;
+    let passes = 1.0 + Window::additions_per_cell(model) as f64 / 16.0;
     shape.volume() * passes / (32.0 * occupied as f64 + 1000.0)
 }
 
@@ -105,7 +105,7 @@ pub(super) fn run_window<S: Simd>(
 ) -> Result<()> {
     let Population { model, jump, generation, work, random, form, window } = population;
     let model: &Model = model;
-    let passes = Window::terms(model).div_ceil(4);
+    let passes = Window::additions_per_cell(model).div_ceil(4);
     while *generation < end && window.any_viable() {
         if jump.is_some() && window.occupied(simd) == 1 {
             *form = Form::Loose(window.classes());

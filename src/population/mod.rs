@@ -8,9 +8,9 @@ pub mod replay;
 mod saved;
 
 use crate::classes::Classes;
-use crate::control::Budget;
+use crate::control::{Budget, ROW_WORK};
 use crate::error::{Error, Result, require};
-use crate::infinite::{Infinite, Means, Origin};
+use crate::infinite::{Infinite, Origin};
 use crate::list::List;
 use crate::model::Model;
 use crate::observation::Observation;
@@ -18,6 +18,7 @@ use crate::random::Random;
 use crate::simd::{Isa, dispatch};
 use crate::waiting::Jump;
 use crate::window::Window;
+use crate::workers::Context;
 use finite::run_window;
 use std::sync::Arc;
 
@@ -89,8 +90,8 @@ impl Population {
     }
 
     /// Keeps the classes, and makes the next generation under `model`.
-    pub fn set_model(&mut self, model: Arc<Model>, means: &mut Means) -> Result<()> {
-        let origin = self.hand_over(&model, true, means)?;
+    pub fn set_model(&mut self, model: Arc<Model>, context: &mut Context) -> Result<()> {
+        let origin = self.hand_over(&model, true, context)?;
         self.window = Window::default();
         // A wait that was drawn can be dropped, since it has no memory.
         self.jump = Jump::of(&model);
@@ -104,12 +105,12 @@ impl Population {
         &mut self,
         model: &Model,
         in_place: bool,
-        means: &mut Means,
+        context: &mut Context,
     ) -> Result<Origin> {
         require(!self.is_extinct(), "this population has died out: nobody in it is viable")?;
         let origin = match &mut self.form {
-            Form::Infinite(infinite) => infinite.hand_over(model, in_place, means)?,
-            _ => self.held_classes(&means.control.budget)?.into(),
+            Form::Infinite(infinite) => infinite.hand_over(model, in_place, context)?,
+            _ => self.held_classes(&context.control.budget)?.into(),
         };
         origin.classes.check_start(model)?;
         Ok(origin)
@@ -159,16 +160,16 @@ impl Population {
     }
 
     /// The occupied classes, in no fixed order. An infinite population may have to work them out.
-    pub fn classes(&mut self, means: &mut Means) -> Result<Classes> {
+    pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
         match &mut self.form {
-            Form::Infinite(infinite) => infinite.classes(means),
-            _ => self.held_classes(&means.control.budget),
+            Form::Infinite(infinite) => infinite.classes(context),
+            _ => self.held_classes(&context.control.budget),
         }
     }
 
     /// `classes`, or none if the population has died out.
-    pub fn living_classes(&mut self, means: &mut Means) -> Result<Classes> {
-        if self.is_extinct() { Ok(Classes::new(self.model.loci)) } else { self.classes(means) }
+    pub fn living_classes(&mut self, context: &mut Context) -> Result<Classes> {
+        if self.is_extinct() { Ok(Classes::new(self.model.loci)) } else { self.classes(context) }
     }
 
     /// The classes of a finite population, or those from which an infinite one began.
@@ -197,19 +198,19 @@ impl Population {
     }
 
     /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
-    pub fn advance_to(&mut self, end: u64, means: &mut Means) -> Result<()> {
-        let isa = means.isa;
+    pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
+        let isa = context.isa;
         // A form is kept for the generation in which it was chosen.
         let mut chosen_in = None;
         while self.generation < end {
             if self.is_extinct() {
                 let skipped = end - std::mem::replace(&mut self.generation, end);
-                return means.control.tick(skipped, 256);
+                return context.control.tick(skipped, ROW_WORK);
             }
             match &mut self.form {
                 Form::Infinite(infinite) => {
                     let (age, work) = (infinite.age(), infinite.work());
-                    let outcome = infinite.advance_to(age + (end - self.generation), means);
+                    let outcome = infinite.advance_to(age + (end - self.generation), context);
                     self.generation += infinite.age() - age;
                     self.work += infinite.work() - work;
                     outcome.map_err(|error| match error {
@@ -221,14 +222,14 @@ impl Population {
                     })?;
                 }
                 Form::Loose(_) => {
-                    self.choose_form(&means.control.budget)?;
+                    self.choose_form(&context.control.budget)?;
                     chosen_in = Some(self.generation);
                 }
-                Form::Waiting { .. } => self.wait(end, means.control)?,
+                Form::Waiting { .. } => self.wait(end, context.control)?,
                 Form::Window => {
-                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, means.control))?;
+                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, context.control))?;
                 }
-                Form::List(_) => self.step_list(chosen_in, isa, means.control)?,
+                Form::List(_) => self.step_list(chosen_in, isa, context.control)?,
             }
         }
         Ok(())

@@ -9,9 +9,9 @@ use super::{Form, Population};
 use crate::classes::Classes;
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result};
-use crate::infinite::Means;
 use crate::model::Model;
 use crate::wide::Wide;
+use crate::workers::Context;
 use std::sync::Arc;
 
 /// The least work between two states, in class updates. Restoring one then costs next to nothing,
@@ -99,14 +99,19 @@ impl Tape {
     }
 
     /// Runs on by a generation that may differ, or else through a wait, but not past `end`.
-    fn follow(&mut self, population: &mut Population, end: u64, means: &mut Means) -> Result<()> {
+    fn follow(
+        &mut self,
+        population: &mut Population,
+        end: u64,
+        context: &mut Context,
+    ) -> Result<()> {
         if let Form::Waiting { event, .. } = population.form
             && event > population.generation + 1
         {
-            return population.advance_to(end.min(event - 1), means);
+            return population.advance_to(end.min(event - 1), context);
         }
-        population.advance_to(population.generation + 1, means)?;
-        self.push(population, &means.control.budget)
+        population.advance_to(population.generation + 1, context)?;
+        self.push(population, &context.control.budget)
     }
 
     /// The frames that begin by the generation `end`, the latest first.
@@ -162,10 +167,10 @@ impl History {
         &mut self.population
     }
 
-    pub fn advance_to(&mut self, end: u64, means: &mut Means) -> Result<()> {
+    pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
         while self.population.generation < end {
             if self.states.is_empty() && self.opening.bytes() < self.allowance {
-                self.opening.follow(&mut self.population, end, means)?;
+                self.opening.follow(&mut self.population, end, context)?;
                 continue;
             }
             let now = self.population.generation;
@@ -174,13 +179,13 @@ impl History {
                     && self.population.work - self.work_at_state >= STRETCH_WORK
             });
             if due {
-                self.keep_state(&means.control.budget)?;
+                self.keep_state(&context.control.budget)?;
             }
             let next = match self.population.form {
                 Form::Waiting { event, .. } => event,
                 _ => now + self.stride,
             };
-            self.population.advance_to(next.min(end), means)?;
+            self.population.advance_to(next.min(end), context)?;
         }
         Ok(())
     }
@@ -198,8 +203,8 @@ impl History {
     pub fn rewind(
         self,
         end: u64,
-        means: &mut Means,
-        mut visit: impl FnMut(Frame, &mut Means) -> Result<()>,
+        context: &mut Context,
+        mut visit: impl FnMut(Frame, &mut Context) -> Result<()>,
     ) -> Result<()> {
         let model: Arc<Model> = self.population.model.clone();
         drop(self.population);
@@ -210,18 +215,18 @@ impl History {
             if start >= end {
                 continue;
             }
-            let mut population = Population::resume(model.clone(), state, &means.control.budget)?;
+            let mut population = Population::resume(model.clone(), state, &context.control.budget)?;
             tape.clear();
             // A wait has no frames of its own, since the one before it lasts.
             while population.generation < end {
-                tape.follow(&mut population, end, means)?;
+                tape.follow(&mut population, end, context)?;
             }
-            tape.backwards(end).try_for_each(|frame| visit(frame, means))?;
+            tape.backwards(end).try_for_each(|frame| visit(frame, context))?;
             end = start;
         }
         for frame in self.opening.backwards(end) {
-            visit(frame, means)?;
-            means.control.tick(end - frame.first, 0)?;
+            visit(frame, context)?;
+            context.control.tick(end - frame.first, 0)?;
             end = frame.first;
         }
         Ok(())

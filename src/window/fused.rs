@@ -8,7 +8,7 @@
 use super::Window;
 use super::mutate::Stencil;
 use super::recombine::{Shares, multiply_outer_loci, stored, sum_outer_loci};
-use super::tables::{FEWEST_STEPS, MOST_STEPS};
+use super::tables::{FEWEST_STEPS, MOST_FUSED_STEPS};
 use crate::model::Model;
 use crate::simd::*;
 use crate::wide::Wide;
@@ -49,8 +49,8 @@ impl Window {
             with_width!(self, width => self.select_rows::<S, WIDE, true>(simd, width))
         };
         let shares = Shares::new(simd, model, total, Some(size));
-        if self.tables.kernels[0].offsets.len() == MOST_STEPS {
-            self.mutate_and_recombine::<S, WIDE, MOST_STEPS>(simd, model, shares);
+        if self.tables.kernels[0].offsets.len() == MOST_FUSED_STEPS {
+            self.mutate_and_recombine::<S, WIDE, MOST_FUSED_STEPS>(simd, model, shares);
         } else {
             self.mutate_and_recombine::<S, WIDE, FEWEST_STEPS>(simd, model, shares);
         }

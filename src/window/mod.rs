@@ -122,14 +122,14 @@ impl Window {
     }
 
     /// About how many terms a generation adds up in each cell.
-    pub fn terms(model: &Model) -> u64 {
+    pub fn additions_per_cell(model: &Model) -> u64 {
         model.steps() as u64 + 8 * model.two_parent_splits().unwrap_or(0)
     }
 
     /// Refuses a finite population's window if one generation in it would keep Ctrl-C waiting.
     pub fn check_work(model: &Model, shape: &Shape) -> Result<()> {
         const MOST_TERMS: f64 = 1e9;
-        let (cells, terms) = (shape.volume(), Self::terms(model));
+        let (cells, terms) = (shape.volume(), Self::additions_per_cell(model));
         if model.sizes.is_empty() || cells * terms as f64 <= MOST_TERMS {
             return Ok(());
         }
@@ -142,7 +142,7 @@ impl Window {
 
     /// The memory that a window of `shape` takes.
     pub fn bytes(model: &Model, shape: &Shape, wide: bool) -> f64 {
-        // Two planes, a third's worth for the tables and marginals, and two if fitness is by cell.
+        // Two planes, one more for the tables and marginals, and two more if fitness is by cell.
         let planes = if model.fitness.curve.is_some() { 5.0 } else { 3.0 };
         let cells = planes * shape.volume() + (8 * tables::guard(model, shape) * LANES) as f64;
         let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };

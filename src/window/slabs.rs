@@ -35,7 +35,7 @@ enum State {
     #[default]
     Unused,
     /// The slabs and the window hold the same.
-    Level,
+    InStep,
     /// The window is out of date.
     Ahead,
 }
@@ -136,7 +136,7 @@ impl Slabs {
                 let to = (whole.guard + slab.own.start * whole.width) * LANES;
                 whole.cells.copy(to, &slab.window.cells, from);
             }
-            self.state = State::Level;
+            self.state = State::InStep;
         }
     }
 

@@ -23,11 +23,11 @@ pub struct Tables {
 pub const FEWEST_STEPS: usize = 3;
 
 /// The longest kernel that is fused.
-pub const MOST_STEPS: usize = 4;
+pub const MOST_FUSED_STEPS: usize = 4;
 
 fn suits_fusing(model: &Model) -> bool {
     let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
-        && model.steps() <= MOST_STEPS;
+        && model.steps() <= MOST_FUSED_STEPS;
     let upwards = (0..model.loci).all(|locus| model.reach(locus).0 == 0);
     short && upwards && model.two_parent_splits().is_none()
 }
