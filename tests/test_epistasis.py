@@ -102,6 +102,16 @@ def test_lethal_classes_end_the_growth_of_an_infinite_population():
     assert 0.3 < last["log_mean_fitness"] < 0.5
 
 
+@pytest.mark.parametrize(("loci", "generations"), [(1, 20), (2, 10_000)])
+def test_what_lethals_removed_is_not_taken_for_a_dropped_tail(loci, generations):
+    model = fm.Model(N="inf", U=0.1, s=-0.1, loci=loci, epistasis={-0.55: LETHAL, -0.5: 0, 0: 0})
+    population = fm.Population(model)
+    population.advance(generations)
+    population.model = plain = model.replace(epistasis=None)
+    assert fm.simulate(plain, generations=1, initial=population)["lead"][0].to_list() == [6] * loci
+    population.model = plain.replace(s=0.1)
+
+
 def test_diminishing_returns_give_a_power_law():
     model = fm.Model(N=1e7, U=1e-6, s=0.01, loci=1, effects="exponential(5)", epistasis=5)
     runs = fm.simulate(model, generations=100_000, record_every=10_000, replicates=4, seed=1)

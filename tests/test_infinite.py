@@ -398,6 +398,25 @@ def test_a_dropped_tail_comes_back_when_selection_turns():
     assert counts_of(population, "log_frequency")[200, 0] == pytest.approx(expected, rel=1e-12)
 
 
+def test_a_branch_knows_that_a_tail_was_dropped():
+    model = infinite(s=-0.1, loci=1)
+    source = advanced(model, 300)
+    assert len(source.classes()) < 300
+    runs = fm.simulate(model, generations=1, initial=source)
+    assert runs["lead"].to_list() == [[300], [301]]
+    branch = fm.Population(model, initial=source)
+    with pytest.raises(fm.SizeLimitError, match="dropped"):
+        branch.model = model.replace(s=0.1)
+
+
+def test_a_frequency_that_would_become_zero_is_refused():
+    model = fm.Model(N="inf", U=0, s=1000, loci=1)
+    runs = fm.simulate(model, generations=300, initial={0: 1, 1: "1e-99999"})
+    assert runs["log_mean_fitness"][-1] == pytest.approx(1000)
+    with pytest.raises(fm.SizeLimitError, match="would become 0"):
+        fm.Population(model, initial={0: 1, 1: "1e-100001"})
+
+
 def test_a_tail_that_cannot_come_back_is_refused():
     model = infinite(r=0.5, s=-0.3)
     population = advanced(model, 20_000)

@@ -44,7 +44,7 @@ pub struct Plan {
 impl Plan {
     fn check(&self, start: &Start) -> Result<()> {
         let model = &start.model;
-        let founders = start.classes.total();
+        let founders = start.origin.classes.total();
         let fits = |&(generation, count): &(u64, u64)| {
             count > 0 && Wide::from(count as f64) <= generation_size(model, founders, generation)
         };
@@ -87,9 +87,9 @@ pub fn trace(
         let changes = &prepared[index / replicates.len()];
         let replicate = replicates[index % replicates.len()];
         let forward = Random::new(start.key, replicate);
-        let population = Population::new(start.model.clone(), start.classes.clone(), forward);
+        let population = Population::new(start.model.clone(), &start.origin, forward);
 
-        let (history, living) = run(population, &start.classes, plan, result, context)?;
+        let (history, living) = run(population, &start.origin.classes, plan, result, context)?;
         let samples = &plan.samples[..living];
         if let Some(&(end, _)) = samples.last() {
             let backward = Random::new(*backward_key, replicate);

@@ -59,7 +59,7 @@ impl<'a> Tracer<'a> {
         random: Random,
     ) -> Self {
         let model = &*start.model;
-        let founders = start.classes.total();
+        let founders = start.origin.classes.total();
         let sizes = model.sizes.iter().map(|size| size.to_f64());
         let walk = Walk {
             model,

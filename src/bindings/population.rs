@@ -1,10 +1,10 @@
 //! The classes `Model` and `Population`.
 
 use super::watching::{Limits, default_threads, watched};
-use crate::classes::Classes;
 use crate::control::Budget;
 use crate::ensemble::{Census, Start};
 use crate::error::Result;
+use crate::infinite::Origin;
 use crate::model::Model;
 use crate::population::Population;
 use crate::random::Random;
@@ -21,7 +21,7 @@ pub struct PyModel(pub Arc<Model>);
 impl PyModel {
     /// With the first `classes` as JSON, and the `key` of the random streams.
     pub fn start(&self, classes: &str, key: [u8; 32]) -> Result<Start> {
-        Ok(Start { classes: Classes::from_json(classes, &self.0)?, model: self.0.clone(), key })
+        Ok(Start { origin: Origin::from_json(classes, &self.0)?, model: self.0.clone(), key })
     }
 }
 
@@ -41,8 +41,8 @@ pub struct PyPopulation(pub Box<Population>);
 impl PyPopulation {
     #[new]
     fn new(model: &PyModel, classes: &str, key: [u8; 32], replicate: u64) -> PyResult<Self> {
-        let classes = Classes::from_json(classes, &model.0)?;
-        Ok(Self(Population::new(model.0.clone(), classes, Random::new(key, replicate)).into()))
+        let origin = Origin::from_json(classes, &model.0)?;
+        Ok(Self(Population::new(model.0.clone(), &origin, Random::new(key, replicate)).into()))
     }
 
     #[staticmethod]
@@ -105,9 +105,8 @@ impl PyPopulation {
     /// The classes in lexical order, as the JSON from which a run under `model` begins.
     fn branch(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<String> {
         watched(py, (default_threads(), memory, None), |context| {
-            Ok(serde_json::to_string(
-                &self.0.hand_over(&model.0, false, context)?.classes.sorted(),
-            )?)
+            let Origin { classes, bounds } = self.0.hand_over(&model.0, false, context)?;
+            Ok(serde_json::to_string(&Origin { classes: classes.sorted(), bounds })?)
         })
     }
 }

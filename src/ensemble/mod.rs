@@ -10,7 +10,6 @@ pub use census::{Census, censuses};
 pub use passage::{Passage, first_passages};
 pub use rows::{Columns, resume, simulate};
 
-use crate::classes::Classes;
 use crate::error::Result;
 use crate::infinite::Origin;
 use crate::model::Model;
@@ -22,7 +21,7 @@ use std::sync::Arc;
 /// What all replicates of a model begin from.
 pub struct Start {
     pub model: Arc<Model>,
-    pub classes: Classes,
+    pub origin: Origin,
     pub key: [u8; 32],
 }
 
@@ -38,7 +37,7 @@ impl Start {
     }
 
     fn population(&self, model: Arc<Model>, replicate: u64) -> Population {
-        Population::new(model, self.classes.clone(), Random::new(self.key, replicate))
+        Population::new(model, &self.origin, Random::new(self.key, replicate))
     }
 }
 

@@ -182,9 +182,12 @@ impl Infinite {
             }
             None => classes.bounds(),
         };
+        // An infinite population goes on from the bounds, and lethals make them too wide.
+        let too_wide =
+            next.sizes.is_empty() && recursion.kills() && recursion.origin().is_complete();
         if bounds == classes.bounds()
             || misses_nothing(&classes, &bounds, next)
-            || keeps_order(self.recursion.model(), next)
+            || keeps_order(recursion.model(), next) && !too_wide
         {
             return Ok(Origin { classes, bounds });
         }

@@ -1,10 +1,13 @@
 //! Where an infinite population stood when it came under its model.
 
 use crate::classes::Classes;
+use crate::error::{Result, require};
 use crate::model::{Model, Mutation};
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Origin {
+    #[serde(flatten)]
     pub classes: Classes,
     /// The lowest and the highest level at each locus, classes that were dropped included.
     pub bounds: Vec<(i64, i64)>,
@@ -17,6 +20,22 @@ impl From<Classes> for Origin {
 }
 
 impl Origin {
+    /// A list of classes, or a whole origin. Only an infinite `model` has a use for its bounds.
+    pub fn from_json(text: &str, model: &Model) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Bounded {
+            bounds: Option<Vec<(i64, i64)>>,
+        }
+        let mut origin = Self::from(Classes::from_json(text, model)?);
+        if model.sizes.is_empty()
+            && let Bounded { bounds: Some(bounds) } = serde_json::from_str(text)?
+        {
+            origin.bounds = bounds;
+            require(origin.is_sound(), "the bounds do not enclose the classes")?;
+        }
+        Ok(origin)
+    }
+
     /// The bounds `age` generations on. Nothing dies out in an infinite population, so they move
     /// by the extreme steps. With finite sites they enclose the true ones.
     pub fn bounds_at(&self, model: &Model, age: u64) -> Vec<(i64, i64)> {

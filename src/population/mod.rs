@@ -60,13 +60,13 @@ impl Form {
 }
 
 impl Population {
-    /// Generation 0. `classes` must have passed `Classes::check`.
-    pub fn new(model: Arc<Model>, classes: Classes, random: Random) -> Self {
-        // An origin allocates, which a million tiny finite replicates would feel.
+    /// Generation 0. The classes must have passed `Classes::check`.
+    pub fn new(model: Arc<Model>, origin: &Origin, random: Random) -> Self {
+        // The bounds allocate, which a million tiny finite replicates would feel.
         let form = if model.sizes.is_empty() {
-            Form::first(&model, classes.into())
+            Form::first(&model, origin.clone())
         } else {
-            Form::Loose(classes)
+            Form::Loose(origin.classes.clone())
         };
         Self::in_form(model, form, random)
     }
