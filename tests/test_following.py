@@ -20,6 +20,7 @@ WAITS = [
     (BASE.replace(N=30, s=-0.02, U=0.01), -0.05),
     (DOOMED, -math.inf),
     (DOOMED, -0.5),
+    (DOOMED, -1000),
     (DOOMED, 0.1),
 ]
 
@@ -29,6 +30,8 @@ def test_a_waiting_time_is_the_first_passage(model, goal):
     run = {"generations": 400, "replicates": range(3, 33), "seed": 1}
     fitness = pl.col("log_mean_fitness")
     arrived = fitness >= goal if goal > 0 else fitness <= goal
+    if math.isfinite(goal):  # dying out reaches no other goal
+        arrived &= fitness.is_finite()
     expected = (
         fm.simulate(model, record_every=1, **run)
         .group_by("replicate", maintain_order=True)

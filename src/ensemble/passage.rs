@@ -27,8 +27,10 @@ pub fn first_passages(
         let mut fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
         let rising = fitness < goal;
         loop {
-            let arrived = if rising { fitness >= goal } else { fitness <= goal };
             let extinct = fitness == f64::NEG_INFINITY;
+            let passed = if rising { fitness >= goal } else { fitness <= goal };
+            // Dying out reaches no goal but itself.
+            let arrived = if extinct { fitness == goal } else { passed };
             if arrived || extinct || one.generation() == end {
                 context.control.tick(end - one.generation(), ROW_WORK)?;
                 return Ok(Passage { generation: arrived.then(|| one.generation()), extinct });
