@@ -1,6 +1,7 @@
 """Known results for the models beyond the paper's, and the lattice of effects."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -125,3 +126,12 @@ def test_a_population_that_would_meet_the_lumped_tail_is_warned():
     model = fm.Model(N=1e9, U=1e-6, s=0.005, effects=fm.exponential_effects(mean=0.01, s=0.005))
     with pytest.warns(UserWarning, match="tail=1e-12"):
         fm.grid(model, N=[1e9, 1e50])
+
+
+@pytest.mark.parametrize("mean", [5, -5])
+def test_only_a_beneficial_tail_is_warned_of(mean):
+    arguments = {"N": 1e50, "U": 1e-6, "effects": f"exponential({mean})"}
+    with warnings.catch_warnings(action="error"):
+        fm.Model(s=-mean / 500, **arguments)
+    with pytest.warns(UserWarning, match="tail=1e-12"):
+        fm.Model(s=mean / 500, **arguments)

@@ -53,7 +53,7 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
     sign = 1 if (mean > 0) == (s > 0) else -1
     chances = -np.diff(at_least)
     effects = Lattice({sign * k: float(chance) for k, chance in enumerate(chances) if chance > 0})
-    effects.tail = tail if mean > 0 else 0.0
+    effects.tail = tail
     return effects
 
 
