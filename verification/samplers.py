@@ -1,8 +1,11 @@
 """The sampler against exact distributions, on both sides of each threshold inside it."""
 
 import math
+import multiprocessing
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -128,18 +131,23 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
     return tests
 
 
+def _is_exact(regime: Regime) -> Check:
+    tests = fit(regime, DRAWS)
+    detail = ", ".join(f"{name} p = {p:.2g}" for name, p in tests.items())
+    return regime.name, all(p > ALARM for p in tests.values()), detail
+
+
+def _draws_to_show_bias(regime: Regime) -> int:
+    """Those that put the planted bias 10 standard errors out."""
+    return math.ceil(100 * regime.variance / (PLANTED_BIAS * regime.watched) ** 2)
+
+
+def _catches_bias(regime: Regime) -> Check:
+    worst = min(fit(regime, max(_draws_to_show_bias(regime), 10**5), PLANTED_BIAS).values())
+    return f"a planted 0.1% bias is caught: {regime.name}", worst <= ALARM, f"p = {worst:.2g}"
+
+
 def checks() -> Iterator[Check]:
-    for regime in REGIMES:
-        tests = fit(regime, DRAWS)
-        detail = ", ".join(f"{name} p = {p:.2g}" for name, p in tests.items())
-        yield regime.name, all(p > ALARM for p in tests.values()), detail
-    for regime in REGIMES:
-        # The draws that put the bias 10 standard errors out. A rarer class would need more.
-        needed = math.ceil(100 * regime.variance / (PLANTED_BIAS * regime.watched) ** 2)
-        if needed <= 3 * DRAWS:
-            worst = min(fit(regime, max(needed, 10**5), PLANTED_BIAS).values())
-            yield (
-                f"a planted 0.1% bias is caught: {regime.name}",
-                worst <= ALARM,
-                f"p = {worst:.2g}",
-            )
+    within_reach = [regime for regime in REGIMES if _draws_to_show_bias(regime) <= 3 * DRAWS]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        yield from chain(pool.map(_is_exact, REGIMES), pool.map(_catches_bias, within_reach))
