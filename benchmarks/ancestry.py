@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import sys
 import time
 from functools import partial
 from typing import Any
@@ -49,7 +50,7 @@ def _pair_times(ts: Any, times: range) -> Any:
 
 
 def _against_fwdpy11() -> None:
-    header("model", "generations", "fwdpy11", "ours", "ratio", "its pair time", "ours", "agree")
+    header("model", "generations", "fwdpy11", "ours", "ratio", "its pair time", "ours")
     for model, end, gap in SMALL:
         times = range(1000, end + 1, gap)
         start = time.perf_counter()
@@ -67,7 +68,8 @@ def _against_fwdpy11() -> None:
         ]
         found = _pair_times(theirs, times).mean()
         spread = np.std(means, ddof=1)
-        agree = abs(found - np.mean(means)) < 4 * spread
+        if not abs(found - np.mean(means)) < 4 * spread:
+            sys.exit(f"fwdpy11's pairs meet after {found} in {model}, not {np.mean(means)}")
         ours = f"{np.mean(means):.1f} (one run: ± {spread:.1f})"
         row(
             model,
@@ -77,7 +79,6 @@ def _against_fwdpy11() -> None:
             f"{slow / fast:.0f}",
             f"{found:.1f}",
             ours,
-            agree,
         )
 
 

@@ -113,7 +113,8 @@ def _run(task: _Task, limits: "_core.Limits") -> tuple[Floats, Floats]:
         offset = (task.first + row) * task.populations
         for cohort in task.cohorts:
             if model.N == "inf":
-                path, work[row] = _deterministic(model, cohort.recorded, limits)
+                path, updates = _deterministic(model, cohort.recorded, limits)
+                work[row] += updates
                 truths[row, cohort.fitness_points] = path[cohort.fitness_sources % len(path)]
                 continue
             run = fitness_and_changes(

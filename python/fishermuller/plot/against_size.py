@@ -16,7 +16,6 @@ from fishermuller.analysis.frames import Runs, as_frame
 from fishermuller.analysis.imbalance import why_unlike
 from fishermuller.model import Model
 from fishermuller.plot import _abscissa
-from fishermuller.plot._abscissa import varied as varied
 from fishermuller.plot._parts import axes, labels, legend
 from fishermuller.sizes import Cycle
 from fishermuller.theory._long_run import is_steady

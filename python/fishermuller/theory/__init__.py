@@ -43,7 +43,7 @@ def sswm_speed(model: Model) -> float:
     mean square.
 
     Validity: N s >> 1 and N U ln(N s) << 1. It is within 3% of simulation at N = 1e3, 13% low at N
-    = 100, 12% high at 1e4, and 2.3 times too high at 1e5.
+    = 100, 11% high at 1e4, and 2.3 times too high at 1e5.
 
     Example:
         >>> import fishermuller as fm
