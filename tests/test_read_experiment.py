@@ -309,7 +309,8 @@ def test_a_wide_column_without_a_generation(read):
         read("line,0,NaN,5\nA,0,0.2,0.1\n", **names)
     with pytest.warns(UserWarning, match="left out the columns number 2"):
         read(pivoted.to_csv(), **names)
-    assert read("line,0,NaN,5\nA,0,NA,0.1\n", **names)["generation"].to_list() == [0, 5]
+    with pytest.warns(UserWarning, match="left out"):
+        assert read("line,0,NaN,5\nA,0,NA,0.1\n", **names)["generation"].to_list() == [0, 5]
 
 
 def test_a_workbook_has_its_own_rows_and_sheets(tmp_path):
@@ -347,3 +348,11 @@ def test_the_source_must_be_a_file_or_a_frame(tmp_path):
         fm.read_experiment([1, 2], **NAMES)
     with pytest.raises(FileNotFoundError):
         fm.read_experiment(tmp_path / "absent.csv", **NAMES)
+
+
+@pytest.mark.parametrize("title", ["n/a", "?", "inf"])
+def test_a_wide_column_under_a_placeholder_is_not_left_out_silently(title):
+    table = pl.DataFrame({"Line": ["a"], "0": [1.0], title: [1.1], "500": [1.2]})
+    with pytest.warns(UserWarning, match="left out"):
+        data = fm.read_experiment(table, population="Line", scale="relative")
+    assert data["generation"].to_list() == [0, 500]

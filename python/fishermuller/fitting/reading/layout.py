@@ -182,8 +182,10 @@ def _column_of_names(
 
 
 def _doubtful(title: str, among_values: bool) -> bool:
-    """Such as "10k", or no title under a merged one."""
-    return any(map(str.isdecimal, title)) if title else among_values
+    """Such as "10k" or "n/a", or no title under a merged one."""
+    if not title:
+        return among_values
+    return any(map(str.isdecimal, title)) or is_missing(title) or title.casefold() == "inf"
 
 
 def _names(wanted: Wanted) -> dict[str, str]:
