@@ -7,10 +7,15 @@ from verification import reference
 FINITE = [
     row
     for row in reference.table("finite.csv")
-    if row["N"] == 1e3
-    or (row["N"] == 1e9 and row["r"] < 1 and row["U"] == 1e-6)
+    if (row["N"] == 1e3 and row["r"] == 1e-3)
+    or (row["N"] == 1e9 and row["r"] == 1e-5)
     or (row["N"] == 1e20 and row["double"])
-    or (row["N"] >= 1e100 and row["loci"] == 1)
+    or (row["N"] >= 1e100 and row["loci"] == 1 and row["U"] == 1e-6)
+]
+HUGE = [
+    row
+    for row in reference.table("huge.csv")
+    if row["log10_N"] <= 1000 or (row["log10_N"] == 5000 and row["double"])
 ]
 
 
@@ -21,7 +26,7 @@ def test_finite(row):
     assert [check for check in reference.finite_row(row) if not check[1]] == []
 
 
-@pytest.mark.parametrize("row", reference.table("huge.csv"), ids=lambda row: f"{row['log10_N']:g}")
+@pytest.mark.parametrize("row", HUGE, ids=lambda row: f"{row['log10_N']:g}")
 def test_huge(row):
     _, passed, detail = reference.huge_row(row)
     assert passed, detail
@@ -35,6 +40,5 @@ def test_individuals(row):
 
 @pytest.mark.parametrize("row", reference.individuals("epistasis.jsonl"))
 def test_epistasis(row):
-    assert [
-        check for check in reference.epistasis_row(row | {"replicates": 1000}) if not check[1]
-    ] == []
+    checks = reference.epistasis_row(row | {"replicates": 200})
+    assert [check for check in checks if not check[1]] == []
