@@ -1,5 +1,6 @@
 """Whole generations against the slow model, in both forms of the engine."""
 
+import functools
 import math
 from collections import Counter, defaultdict
 
@@ -55,18 +56,26 @@ def start(loci, unit):
     return {g[:loci]: n * unit for g, n in zip(genotypes, (5, 3, 2), strict=True)}
 
 
+@functools.cache
+def slow_generations(scheme):
+    frequencies = [start(scheme.loci, 1)]
+    for _ in range(3 if scheme.loci < 4 else 2):
+        frequencies.append(slow_model.offspring(scheme, frequencies[-1]))
+    return frequencies[1:]
+
+
 def assert_follows_the_recursion(scheme, size, unit):
     population = fm.Population(scheme.replace(N=size), seed=1, initial=start(scheme.loci, unit))
-    expected = start(scheme.loci, 1)
-    for _ in range(3 if scheme.loci < 4 else 2):
+    floor = 1e-16 if scheme.mutation == "poisson" else 0
+    for expected in slow_generations(scheme):
         population.advance(1)
-        expected = slow_model.offspring(scheme, expected)
         found = {g: math.exp(f) for g, f in counts_of(population, "log_frequency").items()}
         if scheme.mutation != "poisson":  # the two cut off its tail at different places
             assert found.keys() == expected.keys()
         for genotype, frequency in expected.items():
-            floor = 1e-16 if scheme.mutation == "poisson" else 0
-            assert found.get(genotype, 0) == pytest.approx(frequency, rel=1e-12, abs=floor)
+            assert abs(found.get(genotype, 0) - frequency) <= max(1e-12 * frequency, floor), (
+                genotype
+            )
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
@@ -100,13 +109,11 @@ def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size, for
 
 
 def assert_offspring_fit(scheme, initial, replicates):
-    seen = Counter()
-    for replicate in range(replicates):
-        population = fm.Population(scheme, seed=3, replicate=replicate, initial=initial)
-        population.advance(1)
-        levels, counts, _ = population._core.classes(10**9)
-        genotypes = map(tuple, levels.reshape(-1, scheme.loci).tolist())
-        seen.update(dict(zip(genotypes, counts, strict=True)))
+    rows = fm.simulate_classes(
+        scheme, generations=1, replicates=replicates, seed=3, initial=initial
+    ).filter(generation=1)
+    totals = rows.group_by("mutations").agg(pl.sum("count")).rows()
+    seen = Counter({tuple(levels): count for levels, count in totals})
     expected = slow_model.offspring(scheme, initial)
     assert seen.total() == scheme.N * replicates
     assert seen.keys() <= expected.keys()
