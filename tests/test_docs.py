@@ -119,7 +119,7 @@ def test_the_notebook_runs_in_a_kernel(tmp_path, monkeypatch):
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in cells)
-    nbclient.NotebookClient(notebook, timeout=600, startup_timeout=300).execute()
+    nbclient.NotebookClient(notebook, timeout=600, startup_timeout=300, iopub_timeout=300).execute()
     for cell in cells:
         pictures = sum("image/png" in output.get("data", {}) for output in cell.outputs)
         assert pictures == cell.source.count("fm.plot."), cell.source

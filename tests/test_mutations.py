@@ -93,8 +93,10 @@ def test_msprime_carries_the_lines_on_beyond_the_start():
 @pytest.mark.parametrize("function", [fm.mutation_frequencies, fm.plot.muller])
 def test_edits_that_would_be_misread_are_refused(function):
     ts = run(count=5)
+    longer = ts.dump_tables()
+    longer.sequence_length *= 2  # as `concatenate` does, which the oldest tskit lacks
     with pytest.raises(ValueError, match="several were joined"):
-        function(ts.concatenate(ts))
+        function(longer.tree_sequence())
     tables = ts.dump_tables()
     tables.compute_mutation_times()
     with pytest.raises(ValueError, match="times of the mutations"):

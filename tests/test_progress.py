@@ -34,7 +34,9 @@ def outputs(tmp_path, monkeypatch, *sources):
     for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(tmp_path))
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
-    nbclient.NotebookClient(notebook, timeout=300, startup_timeout=300).execute()
+    # On a busy machine a cell's output may come late, or in pieces.
+    patience = dict.fromkeys(["timeout", "startup_timeout", "iopub_timeout"], 300)
+    nbclient.NotebookClient(notebook, coalesce_streams=True, **patience).execute()
     return [cell.outputs for cell in notebook.cells]
 
 

@@ -35,6 +35,6 @@ def checks() -> Iterator[Check]:
         made = [sdist.name for sdist in home.glob("*.tar.gz")]
         yield "maturin reads the project", len(made) == 1, ", ".join(made)
 
-        options = "-q -n auto --dist worksteal --tb=line -p no:cacheprovider"
+        options = "-q -n auto --dist worksteal --tb=short --disable-warnings -p no:cacheprovider"
         outcome = last_line(run(python, "-m", "pytest", *options.split()))
         yield "the tests pass", "passed" in outcome, outcome
