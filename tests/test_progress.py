@@ -34,10 +34,15 @@ def outputs(tmp_path, monkeypatch, *sources):
     for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(tmp_path))
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
-    # On a busy machine a cell's output may come late, or in pieces.
+    # On a busy machine a cell's output may come late.
     patience = dict.fromkeys(["timeout", "startup_timeout", "iopub_timeout"], 300)
-    nbclient.NotebookClient(notebook, coalesce_streams=True, **patience).execute()
+    nbclient.NotebookClient(notebook, **patience).execute()
     return [cell.outputs for cell in notebook.cells]
+
+
+def printed(cell):
+    """Text may come in any number of pieces."""
+    return "".join(output.text for output in cell)
 
 
 def test_without_ipywidgets_a_short_run_is_silent_and_a_bar_is_text(tmp_path, monkeypatch):
@@ -45,7 +50,7 @@ def test_without_ipywidgets_a_short_run_is_silent_and_a_bar_is_text(tmp_path, mo
     short, long, asked = outputs(tmp_path, monkeypatch, hidden + SHORT, LONG, ASKED)
     assert short == []
     for shown, rate in ((long, "row/s"), (asked, "gen/s")):
-        text = "".join(output.text for output in shown)
+        text = printed(shown)
         assert rate in text
         assert "Warning" not in text
 
@@ -53,7 +58,7 @@ def test_without_ipywidgets_a_short_run_is_silent_and_a_bar_is_text(tmp_path, mo
 def test_with_ipywidgets_no_widget_is_made_until_due_and_none_is_left(tmp_path, monkeypatch):
     cells = outputs(tmp_path, monkeypatch, SHORT, LIVE, LONG, LIVE, ASKED, LIVE)
     short, long, asked = cells[::2]
-    before, after, kept = (int(output.text) for (output,) in cells[1::2])
+    before, after, kept = (int(printed(cell)) for cell in cells[1::2])
     assert (short, before, after) == ([], 0, 0)
     for (shown,) in (long, asked):
         assert "application/vnd.jupyter.widget-view+json" in shown.data
