@@ -3,7 +3,9 @@
 import dataclasses
 import hashlib
 import inspect
+import json
 import warnings
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -23,10 +25,19 @@ def digest(frame):
     return hashed.hexdigest()[:16]
 
 
+def _setting(case):
+    """A case's model, its length, and its seed and start as arguments."""
+    model = fm.Model.from_id(case["model"])
+    initial = {tuple(k): n for k, n in case["initial"]} or None
+    if "burn_in" in case:
+        initial = fm.Population(fm.Model.from_id(case["burn_in"]), seed=1)
+        initial.advance(120)
+    return model, case["generations"], {"seed": case["seed"], "initial": initial}
+
+
 def fingerprint(case):
     """The rows of two replicates, and the classes and the work of a third."""
-    model, generations = fm.Model.from_id(case["model"]), case["generations"]
-    start = {"seed": case["seed"], "initial": {tuple(k): n for k, n in case["initial"]} or None}
+    model, generations, start = _setting(case)
     runs = fm.simulate(model, generations=generations, replicates=2, **start)
     one = fm.Population(model, replicate=2, **start)
     one.advance(generations)
@@ -36,6 +47,45 @@ def fingerprint(case):
     return {"rows": digest(runs[recorded]), "classes": digest(classes), "work": work_done(one)}
 
 
+def followed(case):
+    """The rows of `simulate_classes`, and those of `waiting_times` for each goal."""
+    model, generations, start = _setting(case)
+    run = {"generations": generations, "replicates": 3, "threads": 1} | start
+    classes = fm.simulate_classes(model, record_every=generations // 4, **run)
+    waits = [fm.waiting_times(model, log_mean_fitness=goal, **run) for goal in case["goals"]]
+    return {
+        "classes": digest(
+            classes["replicate", "generation", "mutations", "count", "log_frequency"]
+        ),
+        "waits": [[list(row) for row in one["generation", "extinct"].rows()] for one in waits],
+    }
+
+
+def genealogies(case):
+    """The tables of two replicates' tree sequences, and the mutation frequencies of the second."""
+    model, generations, start = _setting(case)
+    run = {"generations": generations, "samples": dict(case["samples"]), "threads": 1} | start
+    first, second = fm.genealogies(model, replicates=2, **run)
+    frequencies = fm.mutation_frequencies(second)
+    return {
+        "tables": [tables_digest(first), tables_digest(second)],
+        "frequencies": digest(frequencies.sort("mutation", "generation")),
+    }
+
+
+def tables_digest(ts):
+    """Of all that a tree sequence holds, but for its provenance, which names the release."""
+    tables = ts.dump_tables()
+    held = [
+        [ts.sequence_length, ts.time_units, [one.metadata for one in ts.populations()]],
+        [ts.nodes_flags, ts.nodes_time, ts.nodes_population, tables.nodes.metadata],
+        [ts.edges_left, ts.edges_right, ts.edges_parent, ts.edges_child],
+        [ts.sites_position, tables.sites.ancestral_state, tables.mutations.derived_state],
+        [ts.mutations_site, ts.mutations_node, ts.mutations_time, tables.mutations.metadata],
+    ]
+    return hashlib.sha256(json.dumps(held, default=np.ndarray.tolist).encode()).hexdigest()[:16]
+
+
 def estimate(case):
     """The numbers of one seeded analysis."""
     models = [fm.Model.from_id(text) for text in case["models"]]
@@ -43,9 +93,10 @@ def estimate(case):
         warnings.simplefilter("ignore")
         given = fm.simulate(models, **case["run"]) if "run" in case else models
         frame = getattr(fm, case["call"])(given, **case["arguments"])
-    return frame.select(pl.selectors.float() - pl.selectors.by_name("N", "log10_N", "U", "s", "r"))
+    return frame.drop("model", "N", "log10_N", "U", "s", "r").select(~pl.selectors.string())
 
 
+@cache
 def signatures():
     """The parameters of every public callable as [name, kind, default]; None for the rest."""
     found = {name: getattr(fm, name) for name in fm.__all__}
@@ -81,6 +132,9 @@ def columns(folder):
     model = fm.Model(N=1e6, U=1e-3, s=0.05, r=0.1)
     run = {"generations": 3000, "replicates": 4, "seed": 1}
     runs = fm.simulate(fm.grid(model, r=[0, 0.1]), **run)
+    short = run | {"generations": 200}
+    table = pl.DataFrame({"line": "A", "generation": [1, 2], "w": [1.1, 1.2], "hits": [1, 2]})
+    named = {"population": "line", "fitness": "w", "scale": "relative", "mutations": "hits"}
     frames = {
         "simulate": runs,
         "classes": fm.Population(model).classes(),
@@ -90,6 +144,14 @@ def columns(folder):
         "estimate_speed": fm.estimate_speed(model, rel_error=0.05, seed=1),
         "advantage": fm.advantage(model, rel_error=0.05, seed=1),
         "sweep": fm.sweep(model, folder, **run).collect(),
+        "simulate_classes": fm.simulate_classes(model, **short),
+        "waiting_times": fm.waiting_times(model, log_mean_fitness=0.1, **short),
+        "fixation": fm.fixation(model.replace(N=1e3), rel_error=0.2, seed=1),
+        "mutation_frequencies": fm.mutation_frequencies(
+            fm.genealogy(model, generations=200, samples=4, seed=1)
+        ),
+        "read_experiment": fm.read_experiment(table, **named),
+        "exact": fm.exact(U="1/10", w="11/10", r="1/2", generations=2).to_frame(),
     }
     return {name: [[c.name, str(c.dtype)] for c in frame] for name, frame in frames.items()}
 

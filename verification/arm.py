@@ -26,7 +26,10 @@ def _tests() -> Iterator[tuple[str, list[str]]]:
         f"{len(seeds)} of the {len(cases)} seeded runs have the release's bits",
         [f"test_a_seed_gives_the_same_numbers[{seed}]" for seed in seeds],
     )
-    yield "pickles from x86-64 continue alike", ["test_pickles_open_whole_and_continue"]
+    yield (
+        "pickles from x86-64 continue alike",
+        ["test_pickles_open_whole_and_continue[release-0.1]"],
+    )
 
 
 def _build_package() -> None:
