@@ -1,27 +1,9 @@
-import json
-from contextlib import contextmanager
+import shlex
 
 import pytest
 
-from fishermuller import _core
-from fishermuller._engine.description import engine_model
-
-
-@contextmanager
-def pinned_form(form):
-    """Keeps finite populations in the "window" or the "list", whichever would be faster."""
-    make = _core.Model
-
-    def pinned(description):
-        return make(json.dumps(json.loads(description) | {"force_list": form == "list"}))
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_core, "Model", pinned)
-        engine_model.cache_clear()
-        try:
-            yield
-        finally:
-            engine_model.cache_clear()
+from fishermuller.cli import main
+from helpers.engine import pinned_form
 
 
 @pytest.fixture(params=["window", "list"])
@@ -30,6 +12,14 @@ def form(request):
         yield request.param
 
 
-def counts_of(population, column="count"):
-    classes = population.classes()
-    return dict(zip(map(tuple, classes["mutations"].to_list()), classes[column], strict=True))
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and gives its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as ending:
+            main(shlex.split(line))
+        return ending.value.code, *capsys.readouterr()
+
+    return run

@@ -19,7 +19,7 @@ MAX_WORK = 1e7
 
 
 def _tests() -> Iterator[tuple[str, list[str]]]:
-    """What is checked, and by which tests of tests/test_release.py."""
+    """What is checked, and by which tests of tests/releases/test_releases.py."""
     cases = [json.loads(line) for line in RUNS.read_text().splitlines()]
     seeds = [case["seed"] for case in cases if case["expected"]["work"] <= MAX_WORK]
     yield (
@@ -54,7 +54,7 @@ def checks() -> Iterator[Check]:
 
     for name, tests in _tests():
         options = "-q --tb=line -p no:cacheprovider"
-        chosen = [f"tests/test_release.py::{test}" for test in tests]
+        chosen = [f"tests/releases/test_releases.py::{test}" for test in tests]
         outcome = last_line(_python("-m", "pytest", *options.split(), *chosen))
         yield name, outcome.startswith(f"{len(tests)} passed"), outcome
 

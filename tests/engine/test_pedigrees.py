@@ -1,0 +1,132 @@
+"""At tiny N, the distribution of whole genealogies against a pedigree of every individual."""
+
+import itertools
+import random
+from collections import Counter, defaultdict
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+import fishermuller as fm
+from fishermuller.ancestry.backward import origin, trace
+from helpers import slow_model
+from helpers.slow_pedigree import Pedigrees
+from verification._goodness import ALARM
+
+REPLICATES = 1500
+
+BASE = fm.Model(N=3, U=0.4, s=0.7, r=0.5)
+THREE = BASE.replace(loci=3, s=(0.7, -0.5, 0.2))
+SEVEN = BASE.replace(loci=7, r=0.8, recombination="two_parent")
+JOINT = {(0, 0, 0): 0.5, (1, 1, 0): 0.2, (1, 0, 0): 0.1, (0, -1, 1): 0.15, (0, 0, 1): 0.05}
+LONG_JOINT = {(0,) * 7: 0.5, (1, 1, 0, 0, 0, 0, 1): 0.4, (1, 0, 0, 0, 0, 0, 0): 0.1}
+POISSON = {"mutation": "poisson", "U": 0.8, "effects": {-1: 0.4, 1: 0.6}}
+LETHAL = {(0, 0): 0, (1, 0): "-inf", (0, 1): -0.5, (1, 1): 1}
+WAITING = fm.Model(N=fm.Cycle([4, 9, 3]), U=0.015, s=0.5, r=0.2, loci=3)
+
+# The model, the samples and the founders.
+CASES = {
+    "asexual": (BASE.replace(r=0, N=4), {3: 3}, None),
+    "communal": (THREE, {3: 2}, None),
+    "two parents": (THREE.replace(recombination="two_parent", r=1), {3: 2}, None),
+    "crossover": (BASE.replace(loci=4, recombination="crossover"), {3: 2}, None),
+    "two parents by pairs": (SEVEN, {2: 2}, {(0,) * 7: 2, (1, 0, 1, 0, 0, 1, 1): 1}),
+    "double": (BASE.replace(mutation="double", U=0.55), {2: 2}, None),
+    "poisson": (THREE.replace(recombination="two_parent", **POISSON), {2: 2}, None),
+    "joint steps": (THREE.replace(recombination="crossover", mutation=JOINT, U=None), {3: 2}, None),
+    "joint steps by pairs": (SEVEN.replace(mutation=LONG_JOINT, U=None), {2: 2}, None),
+    "sites": (THREE.replace(recombination="two_parent", sites=2, U=0.8), {3: 2}, None),
+    "early ancestors": (BASE, {0: 1, 2: 1, 3: 2}, {(0, 0): 2, (1, 2): 1}),
+    "wide weights": (BASE.replace(s=(-400, 0.7)), {3: 2}, None),
+    "epistasis": (THREE.replace(recombination="two_parent", epistasis=1.5), {3: 2}, None),
+    "lethals": (BASE.replace(s=None, sites=1, U=0.6, landscape=LETHAL), {2: 1, 4: 2}, None),
+    "few founders": (WAITING.replace(U=0.002), {4: 3}, {(0, 0, 0): 2}),
+    "the wait": (WAITING, {10: 2}, None),
+    "the wait, with early ancestors": (
+        WAITING.replace(recombination="two_parent"),
+        {4: 1, 8: 2},
+        None,
+    ),
+}
+
+
+def traced_genealogy(traced):
+    """The engine's record in the form of `Pedigrees.genealogy`."""
+    above, changes = {}, defaultdict(list)
+    for parent, child, left, right in traced.edges.tolist():
+        above |= {(child, locus): parent for locus in range(left, right)}
+    for node, locus, step, generation in traced.changes.tolist():
+        changes[node, locus].append((generation, step))
+    generations, levels = traced.generations.tolist(), traced.levels.tolist()
+
+    def line(node, locus):
+        ancestors, found = [], []
+        while node is not None:
+            ancestors.append((generations[node], node))
+            found += changes[node, locus]
+            node = above.get((node, locus))
+        return ancestors, found
+
+    loci = range(traced.levels.shape[1])
+    return [(tuple(levels[n]), [line(n, locus) for locus in loci]) for n in traced.samples.tolist()]
+
+
+def views(genealogy):
+    """The whole genealogy without its labels, and parts of it that are seen more often."""
+    if genealogy is None:
+        return ["extinct"] * 7
+    levels, lines = zip(*genealogy, strict=True)
+    trees = tuple(
+        tuple(max(set(a) & set(b), default=[-1])[0] for (a, _), (b, _) in zip(*pair, strict=True))
+        for pair in itertools.combinations(lines, 2)
+    )
+    roots = [ancestors[-1] for own in lines for ancestors, _ in own]
+    linkage = tuple(roots.index(root) for root in roots)
+    changes = tuple(tuple(tuple(found) for _, found in own) for own in lines)
+    return [
+        (levels, trees, linkage, changes),
+        trees,
+        linkage[: len(levels[0])],
+        changes[0],
+        (trees[-1][0], changes[0][0], changes[-1][0]),
+        (trees[0][-1], levels[0][-1] == levels[1][-1], linkage[len(levels[0]) - 1] == 0),
+        (len(set(trees[0])), sum(a != b for a, b in zip(levels[0], levels[1], strict=True))),
+    ]
+
+
+def same_distribution(first, second):
+    """The p-value of Pearson's test. The rarest outcomes are pooled."""
+    first, second = Counter(first), Counter(second)
+    table, pool = [], np.zeros(2)
+    for outcome, _ in reversed((first + second).most_common()):
+        pool = pool + np.array([first[outcome], second[outcome]])
+        if first[outcome] + second[outcome] >= 20 and pool.sum() >= 40:
+            table.append(pool)
+            pool = np.zeros(2)
+    table[-1:] = [sum(table[-1:]) + pool]
+    return stats.chi2_contingency(table, correction=False).pvalue
+
+
+def p_values(model, samples, founders, slow=None, replicates=REPLICATES):
+    founders = founders or {(0,) * model.loci: slow_model.size(model, 0)}
+    rows = [(list(levels), count, 0.0) for levels, count in founders.items()]
+    classes = pl.DataFrame(rows, schema=["mutations", "count", "log_frequency"], orient="row")
+    start, limits = origin(model, 1, classes), (1, 10**9, None)
+    traced = trace(start, model.loci, range(replicates), sorted(samples.items()), 10**6, limits)
+    alive = sum(samples.values())
+    ours = [views(traced_genealogy(one) if len(one.samples) == alive else None) for one in traced]
+    pedigrees = Pedigrees(slow or model, founders, random.Random(1))
+    theirs = [views(pedigrees.genealogy(samples)) for _ in traced]
+    pairs = zip(zip(*ours, strict=True), zip(*theirs, strict=True), strict=True)
+    return [same_distribution(*pair) for pair in pairs]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_genealogies_are_those_of_a_pedigree(name):
+    assert min(p_values(*CASES[name])) > ALARM
+
+
+def test_the_comparison_tells_rules_apart():
+    assert min(p_values(THREE, {3: 2}, None, THREE.replace(recombination="crossover"))) < ALARM

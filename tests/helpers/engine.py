@@ -1,0 +1,31 @@
+"""Choosing the form that the engine takes, and reading its classes."""
+
+import json
+from contextlib import contextmanager
+
+import pytest
+
+from fishermuller import _core
+from fishermuller._engine.description import engine_model
+
+
+@contextmanager
+def pinned_form(form):
+    """Keeps finite populations in the "window" or the "list", whichever would be faster."""
+    make = _core.Model
+
+    def pinned(description):
+        return make(json.dumps(json.loads(description) | {"force_list": form == "list"}))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_core, "Model", pinned)
+        engine_model.cache_clear()
+        try:
+            yield
+        finally:
+            engine_model.cache_clear()
+
+
+def counts_of(population, column="count"):
+    classes = population.classes()
+    return dict(zip(map(tuple, classes["mutations"].to_list()), classes[column], strict=True))

@@ -1,0 +1,160 @@
+"""The numbers, stored objects and interface of each release. See fixtures/make_release_*.py."""
+
+import importlib
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+import tskit
+from matplotlib.figure import Figure
+
+import fishermuller as fm
+from helpers import pins
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+RELEASES = ["release-0.1", "release-0.2"]
+SECOND = FIXTURES / "release-0.2"
+
+
+def lines(name, releases=RELEASES):
+    texts = [(FIXTURES / release / name).read_text() for release in releases]
+    return [json.loads(line) for text in texts for line in text.splitlines()]
+
+
+def parts(name, release):
+    return {part: held for line in lines(name, [release]) for part, held in line.items()}
+
+
+INTERFACES = {release: parts("interface.jsonl", release) for release in RELEASES}
+STORED = parts("stored.jsonl", SECOND.name)
+
+
+def each(part):
+    return [(release, name) for release in RELEASES for name in INTERFACES[release][part]]
+
+
+def seed_of(case):
+    return str(case["seed"])
+
+
+@pytest.mark.parametrize("case", lines("runs.jsonl"), ids=seed_of)
+def test_a_seed_gives_the_same_numbers(case):
+    assert pins.fingerprint(case) == case["expected"], case["model"]
+
+
+@pytest.mark.parametrize("case", lines("followed.jsonl", [SECOND.name]), ids=seed_of)
+def test_a_seed_gives_the_same_classes_and_waiting_times(case):
+    assert pins.followed(case) == case["expected"], case["model"]
+
+
+@pytest.mark.parametrize("case", lines("genealogies.jsonl", [SECOND.name]), ids=seed_of)
+def test_a_seed_gives_the_same_genealogies(case):
+    assert pins.genealogies(case) == case["expected"], case["model"]
+
+
+@pytest.mark.parametrize("case", lines("analyses.jsonl"), ids=lambda case: case["call"])
+def test_a_seed_gives_the_same_estimates(case):
+    found = pins.estimate(case)
+    for name, values in case["expected"].items():
+        # NumPy and Polars may sum in another order on another machine.
+        close = [v if v is None else pytest.approx(v, rel=1e-9, nan_ok=True) for v in values]
+        assert found[name].to_list() == close, name
+
+
+def assert_continues(one, text, digest):
+    assert (one.model, one.seed, one.replicate, one.generation) == (
+        fm.Model.from_id(text),
+        5,
+        1,
+        40,
+    )
+    one.advance(30)
+    assert pins.digest(one.classes()) == digest
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_pickles_open_whole_and_continue(release):
+    stored = pickle.loads((FIXTURES / release / "objects.pickle").read_bytes())
+    ids = [text for text, _ in stored["expected"]]
+    made = [fm.Model.from_id(text) for text in ids]
+    assert [m.id for m in made] == ids
+    for models in (stored["models"], pickle.loads(stored["fresh models"])):
+        assert models == made
+        assert [(hash(m), repr(m), m.id) for m in models] == [
+            (hash(m), repr(m), m.id) for m in made
+        ]
+        assert [m.replace(r=0.5) for m in models] == [m.replace(r=0.5) for m in made]
+    assert stored["cycle"] == fm.Cycle([1, 1e9, "1e400"])
+    assert stored["effects"] == pytest.approx(fm.gamma_effects(mean=2, shape=2, s=1))
+    assert stored["effects"].tail == 1e-12
+    for one, expected in zip(pickle.loads(stored["populations"]), stored["expected"], strict=True):
+        assert_continues(one, *expected)
+
+
+def test_checkpoints_open_whole_and_continue():
+    stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    paths = sorted((SECOND / "checkpoints").iterdir())
+    for path, expected in zip(paths, stored["expected"], strict=True):
+        assert_continues(fm.Population.load(path), *expected)
+
+
+def test_a_stored_sweep_opens_whole_and_extends(tmp_path):
+    folder = shutil.copytree(SECOND / "sweep", tmp_path / "sweep")
+    rows, run = STORED["sweep"]["rows"], STORED["sweep"]["run"] | {"replicates": 3}
+    assert fm.load(folder).collect().to_dict(as_series=False) == rows
+    models = [fm.Model.from_id(text) for text in dict.fromkeys(rows["model"])]
+    assert fm.sweep(models, folder, **run).collect().equals(fm.simulate(models, **run))
+
+
+def test_a_stored_genealogy_is_read():
+    ts = tskit.load(SECOND / "genealogy.trees")
+    assert fm.mutation_frequencies(ts).to_dict(as_series=False) == STORED["genealogy"]
+
+
+def test_a_pickled_fit_opens_whole():
+    fit, then = pickle.loads((SECOND / "fit.pickle").read_bytes()), STORED["fit"]
+    assert fit.summary.to_dict(as_series=False) == then["summary"]
+    assert pins.digest(fit.samples) == then["samples"]
+    assert [model.id for model in fit.models(3)] == then["models"]
+    assert [fit.p_value, fit.converged, list(fit.warnings), fit.seed] == then["rest"]
+    assert "noise" in repr(fit)
+    ax = Figure().subplots()
+    fm.plot.fit(fit, ax=ax)
+    assert ax.collections
+
+
+@pytest.mark.parametrize(("release", "name"), each("modules"))
+def test_a_public_module_is_where_it_was(release, name):
+    assert importlib.import_module(f"fishermuller.{name}").__doc__
+
+
+@pytest.mark.parametrize(("release", "name"), each("signatures"))
+def test_a_call_means_what_it_meant(release, name):
+    then, now = INTERFACES[release]["signatures"][name], pins.signatures()[name]
+    if then is None:
+        assert now is None
+        return
+    by_position = [parameter for parameter in then if parameter[1].startswith("POSITIONAL")]
+    assert now[: len(by_position)] == by_position
+    assert [parameter for parameter in then if parameter not in now] == []
+    assert [new for new in now if new not in then and new[2] is None] == []
+
+
+def test_frames_keep_their_columns(tmp_path):
+    now = pins.columns(tmp_path / "sweep")
+    for name, then in INTERFACES["release-0.1"]["columns"].items():
+        assert now[name][: len(then)] == then, name
+    # Stored frames are joined with new ones, which one more column would prevent.
+    assert now["simulate"] == now["sweep"] == INTERFACES["release-0.1"]["columns"]["simulate"]
+    assert now == INTERFACES["release-0.2"]["columns"]
+
+
+@pytest.mark.parametrize(("release", "command"), each("flags"))
+def test_commands_keep_their_flags(release, command):
+    then, now = INTERFACES[release]["flags"][command], pins.flags()[command]
+    assert [flag for flag in then if flag not in now] == []
+    optional = {flag: held for flag, held in then.items() if not held[0]}
+    assert {flag: now[flag] for flag in optional} == optional
+    assert [flag for flag, (required, _) in now.items() if required and flag not in then] == []
