@@ -285,6 +285,6 @@ def test_progress_is_shown(capsys):
 
 
 def test_ctrl_c_ends_a_run():
-    threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.3, _thread.interrupt_main).start()
         run(generations=1e12, samples=2, locus_length=1e14)

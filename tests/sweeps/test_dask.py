@@ -121,8 +121,8 @@ def test_a_backlog_makes_the_scheduler_ask_for_more_workers(cluster, tmp_path, m
 
 def test_a_worker_killed_partway_changes_nothing(cluster, tmp_path, monkeypatch):
     client, processes = cluster
-    # Many short tasks, so that checkpoints travel too and much is left after the kill.
-    monkeypatch.setattr(scheduling, "MAX_TASK_SECONDS", 0.001)
+    # A generation to each task, so that checkpoints travel too and much is left after the kill.
+    monkeypatch.setattr(scheduling, "MAX_TASK_SECONDS", 0)
     run = RUN | {"generations": 20_000}
 
     def busy():

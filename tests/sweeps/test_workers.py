@@ -1,8 +1,18 @@
 """Mapping over workers that die or run out of memory. verification/clusters.py has real ones."""
 
+import multiprocessing
+import os
 import threading
 import time
-from concurrent.futures import Executor, Future
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
+from concurrent.futures.process import BrokenProcessPool
 from types import SimpleNamespace
 
 import pytest
@@ -139,3 +149,41 @@ def test_a_task_too_large_for_its_share_runs_alone(monkeypatch, capsys):
         assert capsys.readouterr().err.count("3 needs more than one thread's share") == 1
         with pytest.raises(fm.SizeLimitError, match="5: too large"):
             workers.map(take, [1, 5])
+
+
+def test_tasks_that_a_pool_cancels_in_its_queue_end_the_sweep(tmp_path):
+    class Closing(ThreadPoolExecutor):
+        def submit(self, function, task):
+            super().submit(released.wait)  # keeps the only thread busy
+            future = super().submit(function, task)
+            self.shutdown(wait=False, cancel_futures=True)
+            return future
+
+    released = threading.Event()
+    try:
+        with pytest.raises(CancelledError, match=r"(?s)cancelled a task of Model.*new pool"):
+            fm.sweep(MODELS, tmp_path, **RUN, executor=Closing(1))
+    finally:
+        released.set()
+    assert fm.sweep(MODELS, tmp_path, **RUN).collect().equals(fm.simulate(MODELS, **RUN))
+
+
+def test_a_pool_that_was_shut_down_is_reported_with_the_way_on(tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        pass
+    with pytest.raises(BrokenExecutor, match=r"(?s)has been shut down.*new pool to resume"):
+        fm.sweep(MODELS, tmp_path, **RUN, executor=pool)
+
+
+@pytest.mark.parametrize("forgets", [False, True])
+def test_a_pool_whose_process_dies_is_reported_with_the_way_on(tmp_path, forgets):
+    class Fatal(ProcessPoolExecutor):
+        def submit(self, function, task):
+            future = super().submit(os._exit, 1)
+            return Future() if forgets else future
+
+    with (
+        Fatal(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(BrokenProcessPool, match="new pool to resume"),
+    ):
+        fm.sweep(MODELS, tmp_path, **RUN, executor=pool)

@@ -7,11 +7,10 @@ import typer
 
 import fishermuller as fm
 from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
 from fishermuller.cli.options import Seed, parsed, takes_models, text_option
-from fishermuller.cli.output import Plot, check_out, check_plot, write_figure
+from fishermuller.cli.output import Plot, check_out, check_plot, shown_seed, write_figure
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
 
@@ -64,7 +63,7 @@ def genealogy(
     given = parsed(generations=generations, samples=samples, every=every, seed=seed)
     end = check.whole("--generations", given["generations"], 1 if plot else 0)
     count = check.whole("--samples", given["samples"], 1)
-    used_seed = parse_seed(given["seed"])
+    used_seed = shown_seed(given["seed"])
     ts = fm.genealogy(
         models[0],
         generations=end,

@@ -4,14 +4,16 @@ import math
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import polars as pl
 import typer
 
 from fishermuller import tables
+from fishermuller._display.progress import notify
 from fishermuller._display.text import argument_text, differing, value_text
 from fishermuller._engine.frames import PARAMETERS
+from fishermuller._inputs.arguments import parse_seed
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
 from fishermuller.model import Model
@@ -29,6 +31,14 @@ Plot = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Also draw it to a .png, .pdf or .svg file."),
 ]
+
+
+def shown_seed(seed: Any) -> int:
+    """The given seed, or a fresh one. That is printed now, so a stopped run can be repeated."""
+    used = parse_seed(seed)
+    if seed is None:
+        notify(f"seed: {used}")
+    return used
 
 
 def check_out(

@@ -8,12 +8,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
+    BrokenExecutor,
     CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any, TypeAlias
@@ -57,10 +59,19 @@ class Pool:
 
     def look(self) -> None:
         """Take note of the workers that have come and gone."""
+        # A standard pool that breaks while a task is being submitted never ends that task.
+        if cause := getattr(self._executor, "_broken", None):
+            processes = isinstance(self._executor, ProcessPoolExecutor)
+            raise (BrokenProcessPool if processes else BrokenExecutor)(cause)
 
     def submit(self, function: Function, task: Any, at_once: int, priority: float) -> Future[Any]:
         """No more than `at_once` tasks will run while this one does."""
-        return self._executor.submit(self._runner(function, at_once), task)
+        try:
+            return self._executor.submit(self._runner(function, at_once), task)
+        except RuntimeError as error:
+            if type(error) is RuntimeError and "shutdown" in str(error):
+                raise BrokenExecutor(f"the executor has been shut down: {error}") from None
+            raise
 
     def _runner(self, function: Function, at_once: int) -> Callable[[Any], Any]:
         return partial(run_task, function, self._session, self.neighbours, at_once)

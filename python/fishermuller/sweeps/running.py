@@ -1,7 +1,7 @@
 """One call of `sweep`: agree with the folder, find the work that is left, and run it."""
 
 import os
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from fishermuller import _core
 from fishermuller._display.brief import brief
-from fishermuller._display.progress import progress_bar, wanted
+from fishermuller._display.progress import announce, progress_bar, wanted
 from fishermuller._engine.frames import RUNS
 from fishermuller._engine.limits import MAX_ROWS, check_width
 from fishermuller._inputs import checks as check
@@ -91,6 +91,8 @@ def sweep(
         manifest = _agree(folder, settings, request, seeded=seed is not None)
         warn_of_twins(manifest.plan)
         settings = manifest.settings
+        if seed is None:
+            announce(f"seed: {settings.seed}")
         if settings.stream_version == _core.STREAM_VERSION:
             share = dict(share_of(models, manifest.plan, request, index, shards))
             _fill(folder, settings, share, workers, progress)
@@ -186,10 +188,8 @@ def _fill(
     with progress_bar(progress, rows_left(jobs, settings), "row") as report:
         try:
             given_up = Scheduler(jobs, folder, settings, workers).run(report)
-        except BrokenExecutor as broken:  # a standard pool cannot replace a lost process
-            broken.add_note(
-                "The finished parts are intact. Run the sweep with a new pool to resume."
-            )
+        except (BrokenExecutor, CancelledError) as lost:  # neither is ours to replace
+            lost.add_note("The finished parts are intact. Run the sweep with a new pool to resume.")
             raise
     for some in copies:
         if some.model not in given_up:

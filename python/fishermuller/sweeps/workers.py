@@ -9,7 +9,7 @@ A task that outgrows its share of the memory also runs alone, with all of it.
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -123,9 +123,11 @@ class Workers:
         """The calls that end within the next half second."""
         self._release()
         if self._running:
-            done, _ = wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
+            wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
+            # `wait` never tells of a future that was cancelled while it stood in a queue.
+            done = [future for future in self._running if future.done()]
         else:
-            done = set()
+            done = []
             time.sleep(0.1)
         for future in done:
             yield from self._settle(self._running.pop(future), future)
@@ -159,6 +161,10 @@ class Workers:
 
     def _settle(self, call: Call, future: Future[Any]) -> list[Call]:
         """The calls that are over, now that this one has come back."""
+        if future.cancelled():
+            raise CancelledError(
+                f"the executor cancelled a task of {call.name()}, as it does when it is shut down"
+            )
         try:
             call.result = future.result()
         except SizeLimitError as error:
