@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fishermuller._core import VERSION as __version__
 from fishermuller.errors import SizeLimitError
 from fishermuller.info import build_info
-from fishermuller.model import Model, grid
+from fishermuller.model import Model, Schedule, grid, stepping_stone
 from fishermuller.population import Population
 from fishermuller.running import simulate, simulate_classes, waiting_times
 from fishermuller.sizes import Cycle
@@ -48,6 +48,7 @@ __all__ = [
     "Cycle",
     "Model",
     "Population",
+    "Schedule",
     "SizeLimitError",
     "__version__",
     "advantage",
@@ -70,6 +71,7 @@ __all__ = [
     "simulate_classes",
     "speed",
     "speed_ratio",
+    "stepping_stone",
     "sweep",
     "theory",
     "waiting_times",

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -10,7 +11,20 @@ from typing import Any
 
 from fishermuller import _core
 from fishermuller._engine.kernels import Kernel, kernels
-from fishermuller.model import Model, Table, s_per_locus, sizes_of, tables_per_locus
+from fishermuller._system.memory import memory_budget
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import (
+    Model,
+    Strain,
+    Table,
+    Track,
+    is_plain,
+    resolve,
+    s_per_locus,
+    sizes_of,
+    tables_per_locus,
+)
+from fishermuller.model._tables import compact_json
 
 
 def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
@@ -21,21 +35,146 @@ def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
     return (mantissa, exponent) if mantissa >= 1 else (2 * mantissa, exponent - 1)
 
 
-@lru_cache(maxsize=256)
-def engine_model(model: Model) -> _core.Model:
+class _EngineModels:
+    """Keeps the last that were built: many small ones, and few that may hold a million laws."""
+
+    def __init__(self) -> None:
+        self._small, self._large = (lru_cache(maxsize=n)(self._build) for n in (256, 2))
+
+    @staticmethod
+    def _build(model: Model) -> _core.Model:
+        return _core.Model(_describe_plain(model) if is_plain(model) else describe_timeline(model))
+
+    def __call__(self, model: Model) -> _core.Model:
+        return self._small(model) if len(model.id) < 100_000 else self._large(model)
+
+    def cache_clear(self) -> None:
+        self._small.cache_clear()
+        self._large.cache_clear()
+
+
+engine_model = _EngineModels()
+
+
+def _describe_plain(model: Model) -> str:
     """The JSON is written by hand, which takes a fraction of the encoder's time."""
-    if model.sites is None:
-        stages = "],[".join([_steps(kernel) for kernel in kernels(model)])
-        mutation = f'{{"kernels":[[{stages}]]}}'
-    else:
-        mutation = f'{{"sites":{{"rate":{model.U},"sites":{model.sites}}}}}'
-    # One locus has nothing to recombine, and with two all rules are the same.
-    r = model.r if model.loci > 1 else 0.0
-    rule = model.recombination if model.loci > 2 else "communal"
-    return _core.Model(
+    r = model.r if model.loci > 1 else 0.0  # one locus has nothing to recombine
+    return (
         f'{{"loci":{model.loci},"sizes":{_sizes(sizes_of(model))},"fitness":{_fitness(model)},'
-        f'"mutation":{mutation},"r":{r},"rule":"{rule}"}}'
+        f'"mutation":{_mutation(model)},"r":{r},"rule":"{_rule(model)}"}}'
     )
+
+
+def _rule(model: Model) -> str:
+    return model.recombination if model.loci > 2 else "communal"  # with two, all are the same
+
+
+def _mutation(model: Model) -> str:
+    if model.sites is not None:
+        return f'{{"sites":{{"rate":{model.U},"sites":{model.sites}}}}}'
+    stages = "],[".join([_steps(kernel) for kernel in kernels(model)])
+    return f'{{"kernels":[[{stages}]]}}'
+
+
+class _Tracks:
+    """One of a timeline's lists. Each distinct track is written once, and known by its place."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+        self._places: dict[Track[Any], int] = {}
+
+    def place(self, track: Track[Any] | None, write: Callable[[Any], str]) -> int | None:
+        if track is not None and track not in self._places:
+            self._places[track] = len(self.texts)
+            self.texts.append(_track(track, write))
+        return None if track is None else self._places[track]
+
+
+def _track(track: Track[Any], write: Callable[[Any], str]) -> str:
+    """The text is parsed into about as much again, and both have to fit."""
+    room = memory_budget() // 4 if len(track.values) > 100 else math.inf
+    texts = []
+    for value in track.values:
+        texts.append(write(value))
+        room -= len(texts[-1])
+        if room < 0:
+            raise SizeLimitError(
+                f"a Schedule of {len(track.values)} distinct values does not fit in the memory "
+                f"with this model, of which {len(texts)} do. Use fewer distinct values."
+            )
+    values = f'"values":[{",".join(texts)}]'
+    if track.constant:
+        return f"{{{values}}}"
+    times = {"at": track.at.tolist(), "use": track.use.tolist(), "period": track.period}
+    return f"{{{values},{compact_json(times)[1:]}"
+
+
+def describe_timeline(model: Model) -> str:
+    """The description of a model with a schedule, growth, strains or demes."""
+    resolved = resolve(model)
+    lists = {
+        name: _Tracks()
+        for name in ("sizes", "growths", "terms", "curves", "mutations", "rs", "costs")
+    }
+    no_sex = Track.of(0.0) if model.loci == 1 else None
+
+    def size(value: int) -> str:
+        return str(list(wide(value))) if value else "[0,0]"
+
+    def linear(s: Any) -> str:
+        return f'{{"linear":{list(s) if isinstance(s, tuple) else [s] * model.loci}}}'
+
+    def table(landscape: Any) -> str:
+        return compact_json(_terms(resolved.plain(landscape=landscape)))
+
+    def mutation(U: float | None) -> str:
+        # The plain model has the largest total size, which the cut of Poisson hits allows for.
+        return _mutation(resolved.plain(U=U))
+
+    def of_deme(index: int) -> dict[str, int | None]:
+        deme = resolved.demes[index]
+        # What every strain gives for itself, a deme need not have. The first strain's stands in.
+        first = resolved.tracks(index, 0)
+        rate = first["U"] if deme.U.values[0] is None else deme.U
+        terms = (first["s"] if deme.s.values[0] is None else deme.s), linear
+        curve = deme.epistasis, lambda g: compact_json(_curve(g))
+        if deme.landscape.values[0] is not None:
+            terms = deme.landscape, table
+            if deme.epistasis.values == (None,):
+                curve = deme.landscape, lambda values: compact_json(_listed(values))
+        grows = deme.growth.values[0] is not None
+        return {
+            "size": None if resolved.infinite else lists["sizes"].place(deme.N, size),
+            "growth": lists["growths"].place(deme.growth, repr) if grows else None,
+            "terms": lists["terms"].place(*terms),
+            "curve": lists["curves"].place(*curve),
+            "mutation": lists["mutations"].place(rate, mutation),
+            "r": lists["rs"].place(no_sex or deme.r, repr),
+        }
+
+    def of_strain(strain: Strain) -> dict[str, int | None]:
+        return {
+            "terms": lists["terms"].place(strain.s, linear),
+            "mutation": lists["mutations"].place(strain.U, mutation),
+            "r": lists["rs"].place(None if no_sex else strain.r, repr),
+            "cost": lists["costs"].place(strain.cost, repr),
+        }
+
+    parts = {
+        "demes": compact_json([of_deme(index) for index in range(len(resolved.demes))]),
+        "strains": compact_json([of_strain(strain) for strain in resolved.strains]),
+    }
+    parts |= {name: f"[{','.join(tracks.texts)}]" for name, tracks in lists.items()}
+    if any(resolved.migration.values):
+        parts["migration"] = _track(resolved.migration, _migration)
+    if resolved.switching:
+        parts["switching"] = compact_json(resolved.switching)
+    timeline = ",".join(f'"{name}":{text}' for name, text in parts.items())
+    return f'{{"loci":{model.loci},"rule":"{_rule(model)}","timeline":{{{timeline}}}}}'
+
+
+def _migration(rates: Any) -> str:
+    return compact_json({"islands" if isinstance(rates, float) else "pairs": rates})
 
 
 @lru_cache(maxsize=64)
@@ -61,25 +200,33 @@ def _by(step: tuple[int, ...]) -> str:
 def _fitness(model: Model) -> str:
     if model.landscape is None and model.epistasis is None:
         return f'{{"linear":{list(s_per_locus(model))}}}'
-    return json.dumps(_other_fitness(model))
+    curve = _listed(model.landscape) or _curve(model.epistasis)
+    return json.dumps(_terms(model) | ({"curve": curve} if curve else {}))
 
 
-def _other_fitness(model: Model) -> dict[str, Any]:
-    def value(log_fitness: float) -> float | None:
-        return None if log_fitness == -math.inf else log_fitness
-
+def _terms(model: Model) -> dict[str, Any]:
     if isinstance(model.landscape, Table):
         # The sum is then the genotype read as a binary number.
-        digits = [2.0**place for place in reversed(range(model.loci))]
-        return {"linear": digits, "curve": {"listed": list(map(value, model.landscape.values()))}}
-    fitness: dict[str, Any] = {"linear": s_per_locus(model)}
+        return {"linear": [2.0**place for place in reversed(range(model.loci))]}
     if model.landscape is not None:
-        fitness = {"table": tables_per_locus(model)}
-    if isinstance(model.epistasis, Table):
-        fitness["curve"] = {"points": [(x, value(f)) for x, f in model.epistasis.items()]}
-    elif model.epistasis is not None:
-        fitness["curve"] = {"saturating": model.epistasis}
-    return fitness
+        return {"table": tables_per_locus(model)}
+    return {"linear": s_per_locus(model)}
+
+
+def _listed(landscape: Any) -> dict[str, Any] | None:
+    if not isinstance(landscape, Table):
+        return None
+    return {"listed": list(map(_unless_lethal, landscape.values()))}
+
+
+def _curve(epistasis: Any) -> dict[str, Any] | None:
+    if isinstance(epistasis, Table):
+        return {"points": [(x, _unless_lethal(f)) for x, f in epistasis.items()]}
+    return None if epistasis is None else {"saturating": epistasis}
+
+
+def _unless_lethal(log_fitness: float) -> float | None:
+    return None if log_fitness == -math.inf else log_fitness
 
 
 def stream_key(model: Model, seed: int) -> bytes:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -12,9 +12,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fishermuller import _core
-from fishermuller._engine.kernels import mutation_probability
 from fishermuller._system.fork import require_polars
-from fishermuller.model import Model
+from fishermuller.model import Model, Schedule, is_plain
+from fishermuller.model.resolved import any_change
 from fishermuller.sizes import Size
 
 # (model, seed, rows) for each stretch of rows
@@ -56,16 +56,7 @@ def parameter_frame(models: Sequence[Model]) -> pl.DataFrame:
 
 def _parameters(models: Sequence[Model]) -> list[pl.Series]:
     require_polars()
-    rows = [
-        (
-            *_size_columns(m.N),
-            mutation_probability(m),
-            m.s if type(m.s) is float else math.nan,
-            m.r,
-            m.loci,
-        )
-        for m in models
-    ]
+    rows = [_parameter_row(model) for model in models]
     *floats, loci = _split_columns(PARAMETERS.names()[1:], np.array(rows).T.ravel())
     return [
         pl.Series("model", [m.id for m in models], pl.String),
@@ -74,10 +65,25 @@ def _parameters(models: Sequence[Model]) -> list[pl.Series]:
     ]
 
 
+def _parameter_row(model: Model) -> tuple[float, ...]:
+    N, U, s, r = model.N, model.U, model.s, model.r
+    if not is_plain(model):
+        groups = [g for g in (model.demes, model.strains) if isinstance(g, Mapping)]
+        own = {"s" if key == "landscape" else key for g in groups for v in g.values() for key in v}
+        N, U, s, r = (
+            math.nan if name in own or isinstance(value, Schedule) else value
+            for name, value in zip("NUsr", (N, U, s, r), strict=True)
+        )
+    rate = any_change(model.mutation, U)
+    return *_size_columns(N), rate, s if type(s) is float else math.nan, r, model.loci
+
+
 @lru_cache(maxsize=256)
-def _size_columns(size: Size) -> tuple[float, float]:
+def _size_columns(size: Size | float) -> tuple[float, float]:
     if not isinstance(size, int):
         return (math.inf, math.inf) if size == "inf" else (math.nan, math.nan)
+    if not size:
+        return 0, -math.inf
     log_size = math.log10(size)
     if 10 ** round(log_size) == size:  # math.log10 can miss a power of ten by a bit
         log_size = float(round(log_size))

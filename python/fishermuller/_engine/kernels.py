@@ -8,7 +8,8 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Distribution, Model, sizes_of
+from fishermuller.model import Distribution, Model, require, sizes_of
+from fishermuller.model.resolved import any_change
 
 # Decimals, because at N = 1e5000 a probability of 1e-5000 still matters.
 Kernel: TypeAlias = dict[tuple[int, ...], Decimal]
@@ -27,7 +28,8 @@ MAX_POISSON_TERMS = 10_000_000
 
 @lru_cache(maxsize=16)
 def kernels(model: Model) -> list[Kernel]:
-    """The kernels of a model without `sites`. Each sums to 1 and has no zero entry."""
+    """The kernels of a plain model without `sites`. Each sums to 1 and has no zero entry."""
+    require(model, "this function")
     with decimal.localcontext(ARITHMETIC):
         if not isinstance(model.mutation, str):
             stages = [{step: Decimal(p) for step, p in model.mutation.items()}]
@@ -125,7 +127,6 @@ def _limit_terms(terms: int, limit: int) -> None:
 
 
 def mutation_probability(model: Model) -> float:
-    """`U`, or under a mutation mapping the chance of any change."""
-    if isinstance(model.mutation, str):
-        return model.U or 0.0
-    return math.fsum(p for step, p in model.mutation.items() if any(step))
+    """A plain model's `U`, or under a mutation mapping the chance of any change."""
+    require(model, "this function")
+    return any_change(model.mutation, model.U)

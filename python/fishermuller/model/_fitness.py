@@ -44,7 +44,7 @@ def parse_landscape(
         name = "each value of landscape"
         return tuple(check.real(name, v, -MAX_LOG_FITNESS, MAX_LOG_FITNESS) for v in values)
 
-    if isinstance(landscape, Mapping) or _is_labelled_by_genotype(landscape):
+    if isinstance(landscape, Mapping) or is_labelled_by_genotype(landscape):
         return _parse_genotypes(landscape, sites, loci)
     if not (check.is_sequence(landscape) and any(map(check.is_sequence, landscape))):
         return table(landscape)
@@ -56,7 +56,7 @@ def parse_landscape(
     return tables[0] if len(set(tables)) == 1 else tables
 
 
-def _is_labelled_by_genotype(series: Any) -> bool:
+def is_labelled_by_genotype(series: Any) -> bool:
     """Whether this is a pandas Series with an index such as (0, 1) or "01"."""
     labels = list(series.keys()) if hasattr(series, "keys") else []
     return bool(labels) and all(isinstance(k, tuple) or _is_bits(k) for k in labels)

@@ -87,3 +87,47 @@ class Distribution(Table[Key]):
     @cached_property
     def json(self) -> str:
         return compact_json(list(self.items()))
+
+
+class Frozen(Mapping[Any, Any]):
+    """An immutable mapping to any hashable values."""
+
+    def __init__(self, items: dict[Any, Any]) -> None:
+        self._items = items
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def items(self) -> Any:
+        return self._items.items()
+
+    def __eq__(self, other: object) -> bool:
+        return self._items == (other._items if isinstance(other, Frozen) else other)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_items": self._items}  # text hashes otherwise in another process
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Named(Frozen):
+    """Strains or demes by name. Their order is part of the model."""
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) and (not isinstance(other, Named) or list(self) == list(other))
+
+    __hash__ = Frozen.__hash__

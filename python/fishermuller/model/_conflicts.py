@@ -1,0 +1,171 @@
+"""Arguments that are each valid, and do not go together."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from fishermuller._inputs import checks as check
+from fishermuller.errors import SizeLimitError
+from fishermuller.model._fitness import favours
+from fishermuller.model._groups import MAX_GROUPS
+from fishermuller.model._tables import Table
+from fishermuller.model.plain import effects_of, s_per_locus, sizes_of, tables_per_locus
+from fishermuller.model.resolved import Resolved, has_unbounded_hits, resolve
+from fishermuller.model.shares import share_out
+from fishermuller.model.tracks import Track, combinations
+
+if TYPE_CHECKING:
+    from fishermuller.model.definition import Model
+
+
+def check_whole(model: "Model") -> None:
+    """Refuse a model whose arguments conflict, and warn of one whose effects are cut too short."""
+    _refuse_scheme(model)
+    if not model._features:
+        _refuse_law(model)
+        cut_short = _has_a_short_tail(model)
+    else:
+        _refuse_groups(model, resolve(model))
+        cut_short = False
+        for where, law in fitness_laws(model) if _may_conflict(model) else ():
+            try:
+                _refuse_law(law)
+            except ValueError as error:
+                raise ValueError(f"{where}{error}") from None
+            cut_short = cut_short or _has_a_short_tail(law)
+    if cut_short and model.effects:
+        warnings.warn(
+            f"at N={check.show(model.N)} the largest effects decide the speed, and "
+            f"tail={model.effects.tail:g} has cut them off, so it may come out too low. Make the "
+            "effects with a tail well below 1 / (N U generations).",
+            stacklevel=3,
+        )
+
+
+def _refuse_groups(model: "Model", resolved: Resolved) -> None:
+    if resolved.groups > MAX_GROUPS:
+        raise SizeLimitError(
+            f"{len(resolved.demes)} demes of {len(resolved.strains)} strains make "
+            f"{resolved.groups} groups; the limit is {MAX_GROUPS}"
+        )
+    for feature in ("growth", "demes"):
+        if resolved.infinite and feature in model._features:
+            raise ValueError(f'N="inf" cannot be combined with {feature}: give a finite N')
+    own_s = next((strain for strain in resolved.strains if strain.s), None)
+    for deme in resolved.demes:
+        where = f"deme {check.show(deme.name)}: " if deme.name else ""
+        if deme.name and deme.N.values[0] == "inf":
+            raise ValueError(f'{where}N="inf" cannot be combined with demes: give a finite N')
+        if "growth" in model._features and deme.growth.values[0] is None:
+            raise ValueError(f"{where}it has no growth, but either all demes have growth or none")
+    for deme in (resolved.demes[index] for index in resolved.unlike_demes):
+        if not any(isinstance(table, Table) for table in deme.landscape.values):
+            continue
+        where = f"deme {check.show(deme.name)}: " if deme.name else ""
+        whole = f"{where}a landscape over whole genotypes already gives every fitness: leave out"
+        if deme.epistasis.values != (None,):
+            raise ValueError(f"{whole} epistasis")
+        if own_s:
+            raise ValueError(f"{whole} the s of strain {check.show(own_s.name)}")
+    if not resolved.infinite:
+        if not resolved.size_at(0):
+            raise ValueError("N is 0 in every deme at generation 0, so nobody is there to start")
+        share_out(resolved, (size.value_at(0) for size in resolved.in_use("N")))
+
+
+def _may_conflict(model: "Model") -> bool:
+    curves = (g for track in resolve(model).in_use("epistasis") for g in track.values)
+    return (
+        has_unbounded_hits(model)
+        or bool(model.effects and model.effects.tail)
+        or any(isinstance(g, float) and g < 0 for g in curves)
+    )
+
+
+def fitness_laws(model: "Model") -> Iterator[tuple[str, "Model"]]:
+    """Each way in which levels are ever valued, as a plain model, after the words that say where.
+
+    Mutations outlast the time and place that made them, so each has the highest `U` that can have
+    touched its group.
+    """
+    resolved = resolve(model)
+
+    def highest(rates: list[Track[Any]]) -> float | None:
+        return max((U for rate in rates for U in rate.values if U is not None), default=None)
+
+    anywhere = highest(resolved.in_use("U"))
+    seen = set()
+    for strain, kind in enumerate(resolved.strains):
+        U = highest([kind.U]) if kind.U and not resolved.switching else anywhere
+        for deme in resolved.unlike_demes:
+            tracks = resolved.tracks(deme, strain)
+            fitness = tuple(tracks[name] for name in ("s", "landscape", "epistasis"))
+            if (U, fitness) in seen:
+                continue
+            seen.add((U, fitness))
+            names = {"deme": resolved.demes[deme].name, "strain": kind.name}
+            where = "".join(f"{what} {check.show(name)}: " for what, name in names.items() if name)
+            for s, landscape, epistasis in combinations(fitness):
+                yield where, resolved.plain(U=U, s=s, landscape=landscape, epistasis=epistasis)
+
+
+def _refuse_scheme(model: "Model") -> None:
+    if model.effects is not None and not isinstance(model.mutation, str):
+        raise ValueError("a mutation mapping already gives the steps: leave out effects")
+    if model.sites is not None and model.mutation != "single":
+        raise ValueError(
+            f'sites is defined for one hit at a time and needs mutation="single", '
+            f"got mutation={check.show(model.mutation)}"
+        )
+    if model.sites is not None and model.effects is not None:
+        raise ValueError(
+            "with sites a hit adds or reverts exactly one mutation, so effects cannot apply; "
+            "use landscape for unequal steps in fitness"
+        )
+
+
+def _refuse_law(model: "Model") -> None:
+    if isinstance(model.landscape, Table) and model.epistasis is not None:
+        raise ValueError(
+            "a landscape over whole genotypes already gives every fitness: leave out epistasis"
+        )
+    g = model.epistasis
+    if isinstance(g, float) and g < 0 and 1 + g * _highest_sum(model) <= 1e-12:
+        raise ValueError(
+            f"epistasis={g} leads to infinite fitness where the sum over the loci reaches "
+            f"{-1 / g:g}, as it can in this model. Use a positive g, a curve, or sites that keep "
+            "the sum below that."
+        )
+    if has_unbounded_hits(model):
+        gains = (s * step for s in s_per_locus(model) for step in effects_of(model))
+        if favours(model.epistasis, gains):
+            raise ValueError(
+                'N="inf" with mutation="poisson" and beneficial steps has no finite speed: '
+                "genomes with ever more hits take over at once. Use a finite N or a bounded "
+                "mutation scheme."
+            )
+
+
+def _highest_sum(model: "Model") -> float:
+    """The highest sum over the loci that descendants of the wild type could have."""
+    gains = s_per_locus(model)
+    if model.landscape is not None:
+        return sum(map(max, tables_per_locus(model)))
+    if model.sites:
+        return sum(max(s, 0) * model.sites for s in gains)
+    if isinstance(model.mutation, str):
+        changes = [s * step for s in gains for step in effects_of(model) if model.U]
+    else:
+        changes = [s * by for step in model.mutation for s, by in zip(gains, step, strict=True)]
+    return math.inf if favours(None, changes) else 0.0
+
+
+def _has_a_short_tail(model: "Model") -> bool:
+    if not (model.effects and model.effects.tail and model.U):
+        return False
+    last_step = max(model.effects, key=abs)
+    if not favours(model.epistasis, (s * last_step for s in s_per_locus(model))):
+        return False
+    log_size = math.log10(max(sizes_of(model), default=math.inf))
+    return log_size + math.log10(model.U) + math.log10(model.effects.tail) > -2

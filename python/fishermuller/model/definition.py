@@ -1,0 +1,290 @@
+"""The model: what evolves, checked when it is made. Pickles name this module."""
+
+import itertools
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from fishermuller._inputs import checks as check
+from fishermuller.model import _groups, _text
+from fishermuller.model._conflicts import check_whole
+from fishermuller.model._mutation import parse_effects, parse_mutation
+from fishermuller.model._tables import Distribution, Frozen, Named, Table
+from fishermuller.model._values import parse_sizes, parse_value
+from fishermuller.model.schedule import Schedule
+from fishermuller.sizes import Size
+
+MAX_LOCI = 32
+MAX_SITES = 10**9
+RECOMBINATION_RULES = ("communal", "two_parent", "crossover")
+
+# A `Schedule`. As `Any`, it spares code that is given only plain models from ruling it out.
+Scheduled: TypeAlias = Any
+_Landscape: TypeAlias = tuple[float, ...] | tuple[tuple[float, ...], ...] | Table[tuple[int, ...]]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """A Wright-Fisher population of haploids. Immutable, hashable and picklable.
+
+    Args:
+        N: Population size, rounded to a whole number: a number, a string such as "1e5000",
+            "inf" for the deterministic limit, or a `Cycle`.
+        U: Mutation probability per genome and generation, shared equally by the loci.
+        s: Gain in ln fitness per mutation: a number, or one per locus.
+        r: Probability that an offspring is a recombinant.
+        loci: Number of loci.
+        mutation: "single" (at most one hit), "double" (both of two loci are hit with
+            probability U^2), "poisson" (a Poisson(U) number of hits), or a mapping from steps to
+            probabilities such as `{(0, 0): 0.9, (2, 0): 0.06, (1, 1): 0.04}`, with `U` left out.
+        recombination: "communal" (each locus from its own parent), "two_parent" (any real split
+            between two parents) or "crossover" (one cut).
+        effects: Distribution of a hit's step in units of `s`, such as `{-2: 0.6, 1: 0.4}`,
+            or "exponential(5)" or "gamma(5, 2)" by the mean in steps and the shape.
+        sites: Sites per locus, K. A hit at a locus with n mutations reverts one with
+            probability n/K.
+        landscape: With `sites`, in place of `s`: ln fitness of a locus with 0..K mutations. One
+            table, or one per locus. Or, with `sites=1`, a mapping from every genotype to its ln
+            fitness, such as `{(0, 0): 0, (0, 1): -0.1, (1, 0): -0.1, (1, 1): 0.2}`; -inf is lethal.
+        epistasis: Makes ln fitness a function F of x, the sum over the loci. A number g gives
+            F(x) = ln(1 + g x) / g. A mapping `{x: F, ...}` gives straight lines through its points.
+        growth: Mean number of offspring at a fitness of 1. `N` is then a ceiling, and the
+            population can shrink and die out.
+        strains: Heritable types by name, each with any of its own `U`, `s`, `r`, a `cost` in ln
+            fitness and its starting `share`: `{"wild": {}, "sexual": {"r": 1, "share": 0.01}}`.
+        switching: `{(from, to): probability}` that an offspring changes its strain.
+        demes: A count, or names with any of their own `N`, `U`, `s`, `r`, `landscape`,
+            `epistasis` and `growth`. `N` is the size of each.
+        migration: `{(source, destination): rate}`, or a number m for m / (demes - 1) between
+            every pair. At fixed sizes a rate is the share of the destination's offspring that is
+            born in the source; with growth, the probability that one born in the source moves.
+
+    A `Schedule` can stand for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost` or
+    `migration`. `U` or `s` may be left out if every deme or every strain has its own.
+
+    >>> import fishermuller as fm
+    >>> fm.Model(N=1e9, U=1e-6, s=0.01).replace(r=1e-3, epistasis=4)
+    Model(N=1e9, U=1e-06, s=0.01, r=0.001, loci=2, epistasis=4.0)
+    """
+
+    N: Size | Scheduled
+    U: float | Scheduled | None
+    s: float | tuple[float, ...] | Scheduled | None
+    r: float | Scheduled
+    loci: int
+    mutation: str | Distribution[tuple[int, ...]]
+    recombination: str
+    effects: Distribution[int] | None
+    sites: int | None
+    landscape: _Landscape | Scheduled | None
+    # These defaults serve older pickles.
+    epistasis: float | Table[float] | Scheduled | None = None
+    growth: float | Scheduled | None = None
+    strains: Named | None = None
+    switching: Frozen | None = None
+    demes: int | Named | None = None
+    migration: float | Frozen | Scheduled | None = None
+
+    _features: ClassVar[frozenset[str]] = frozenset()  # a model that has any holds its own
+
+    def __init__(
+        self,
+        *,
+        N: Any,
+        U: float | Schedule | None = None,
+        s: float | Sequence[float] | Schedule | None = None,
+        r: float | Schedule = 0.0,
+        loci: int = 2,
+        mutation: str | Mapping[Any, float] = "single",
+        recombination: str = "communal",
+        effects: Mapping[Any, float] | str | None = None,
+        sites: int | None = None,
+        landscape: Sequence[Any] | Mapping[Any, float] | Schedule | None = None,
+        epistasis: float | Mapping[float, float] | Schedule | None = None,
+        growth: float | Schedule | None = None,
+        strains: Mapping[str, Mapping[str, Any]] | Sequence[str] | None = None,
+        switching: Mapping[tuple[str, str], float] | None = None,
+        demes: int | Mapping[str, Mapping[str, Any]] | Sequence[str] | None = None,
+        migration: float | Mapping[Any, float] | Schedule | None = None,
+    ) -> None:
+        loci = check.whole("loci", loci, 1, MAX_LOCI)
+        scheme = parse_mutation(mutation, loci)
+        sites = None if sites is None else check.whole("sites", sites, 1, MAX_SITES)
+        if landscape is not None and s is not None:
+            raise ValueError(f"landscape takes the place of s: leave out s={check.show(s)}")
+        genome = loci, sites, scheme
+        kinds = None if strains is None else _groups.parse_strains(strains, *genome)
+        places = None if demes is None else _groups.parse_demes(demes, *genome)
+        needs_U = U is not None or not _all_give(kinds, places, "U")
+        needs_s = s is not None or not (landscape is not None or _all_give(kinds, places, "s"))
+        values = vars(self)
+        values.update(
+            N=parse_sizes(N, places is not None),
+            U=parse_value("U", U, *genome) if needs_U else None,
+            s=parse_value("s", s, *genome) if needs_s else None,
+            r=parse_value("r", r, *genome),
+            loci=loci,
+            mutation=scheme,
+            recombination=check.choice("recombination", recombination, RECOMBINATION_RULES),
+            effects=None if effects is None else parse_effects(effects),
+            sites=sites,
+            landscape=None if landscape is None else parse_value("landscape", landscape, *genome),
+            epistasis=None if epistasis is None else parse_value("epistasis", epistasis, *genome),
+        )
+        if growth is not None:
+            values["growth"] = parse_value("growth", growth, *genome)
+        if kinds or places:
+            values.update(strains=kinds, demes=places)
+        if switching is not None:
+            values["switching"] = _groups.parse_switching(switching, kinds)
+        if migration is not None:
+            values["migration"] = _groups.parse_migration(migration, places, _grows(self))
+        if growth is not None or kinds or places or Schedule in map(type, values.values()):
+            values["_features"] = _features_of(self)
+        check_whole(self)
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some arguments changed. None removes an optional one.
+
+        >>> import fishermuller as fm
+        >>> fm.Model(N=1e9, U=1e-6, s=0.01, sites=50).replace(N=1e6, sites=None)
+        Model(N=1e6, U=1e-06, s=0.01, r=0.0, loci=2)
+        """
+        return Model(**(self._arguments() | changes))
+
+    @cached_property
+    def id(self) -> str:
+        """The text of the `model` column: the arguments as JSON.
+
+        Those at their default are left out, except `r` and `loci`.
+        """
+        return _text.to_id(self._arguments())
+
+    @classmethod
+    def from_id(cls, text: str) -> "Model":
+        """The model that a value of the `model` column stands for.
+
+        >>> import fishermuller as fm
+        >>> fm.Model.from_id('{"N":"1e9","U":1e-06,"s":0.01,"r":0.0,"loci":2}').N
+        1000000000
+        """
+        try:
+            return cls(**_text.from_id(text))
+        except (ValueError, TypeError, KeyError) as error:
+            raise ValueError(f"{check.show(text)} is not a model's id: {error}") from None
+
+    def _arguments(self) -> dict[str, Any]:
+        # Defaults stay out, so that a new argument changes no existing id or random stream.
+        values = zip(_ARGUMENTS, _values(self), strict=True)
+        return {
+            name: v
+            for name, v in values
+            if v is not None and not (type(v) is str and v in _DEFAULT_CHOICES)
+        }
+
+    def _plain_with(self, **values: Any) -> "Model":
+        """A plain model with this one's genome and these values, which are taken as checked."""
+        plain = object.__new__(Model)
+        vars(plain).update({name: getattr(self, name) for name in _GENOME}, **_NO_LAW | values)
+        return plain
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _WORKED_OUT}
+
+    def __repr__(self) -> str:
+        return _text.to_source(self._arguments(), short=False)
+
+
+_ARGUMENTS = tuple(field.name for field in fields(Model))
+_values = operator.attrgetter(*_ARGUMENTS)
+_DEFAULT_CHOICES = ("single", "communal")  # of `mutation` and `recombination`
+_GENOME = ("loci", "mutation", "recombination", "effects", "sites")
+_NO_LAW: dict[str, Any] = {"U": None, "s": None, "r": 0.0, "landscape": None}
+_WORKED_OUT = ("id", "_resolved")
+
+Models: TypeAlias = Model | Iterable[Model]
+
+
+def _own_values(groups: int | Named | None) -> list[Mapping[str, Any]]:
+    return list(groups.values()) if isinstance(groups, Named) else [{}]
+
+
+def _all_give(strains: Named | None, demes: int | Named | None, name: str) -> bool:
+    """Whether the model's own value would hold nowhere."""
+    if strains is None and demes is None:
+        return False
+    return all(name in own for own in _own_values(strains)) or all(
+        name in own or (name == "s" and "landscape" in own) for own in _own_values(demes)
+    )
+
+
+def _grows(model: Model) -> bool:
+    return model.growth is not None or any("growth" in own for own in _own_values(model.demes))
+
+
+def _features_of(model: Model) -> frozenset[str]:
+    owners = [vars(model), *_own_values(model.strains), *_own_values(model.demes)]
+    has = {
+        "schedule": any(type(value) is Schedule for own in owners for value in own.values()),
+        "growth": _grows(model),
+        "strains": model.strains is not None,
+        "demes": model.demes is not None,
+    }
+    return frozenset(name for name, present in has.items() if present)
+
+
+def shortened(model: Model) -> str:
+    """The model's repr, with each long value cut to its first entries, its last and its length."""
+    return _text.to_source(model._arguments(), short=True)
+
+
+def without_sex(model: Model) -> Model:
+    """The model with r = 0 at all times and in all groups."""
+    changes = {
+        name: {key: {k: v for k, v in own.items() if k != "r"} for key, own in groups.items()}
+        for name, groups in (("strains", model.strains), ("demes", model.demes))
+        if isinstance(groups, Named)
+    }
+    return model.replace(r=0, **changes)
+
+
+def as_models(models: Models) -> list[Model]:
+    """One model or many as a list. Equal models have equal replicates, so each is kept once."""
+    listed = [models] if isinstance(models, Model) else models
+    if isinstance(listed, str) or not isinstance(listed, Iterable):
+        raise TypeError(f"models must be a Model or a sequence of them, got {check.show(models)}")
+    listed = list(listed)
+    for model in listed:
+        if not isinstance(model, Model):
+            raise TypeError(f"each of models must be a Model, got {check.show(model)}")
+    if not listed:
+        raise ValueError("models must hold at least one Model, got none")
+    return list(dict.fromkeys(listed))
+
+
+def grid(model: Models, **axes: Any) -> list[Model]:
+    """The models over the product of the axes, the last axis changing fastest.
+
+    >>> import fishermuller as fm
+    >>> len(fm.grid(fm.Model(N=1e6, U=1e-6, s=0.01), N=[1e6, 1e9], r=[0, 1]))
+    4
+    """
+    values = []
+    for name, axis in axes.items():
+        if name not in _ARGUMENTS:
+            raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(_ARGUMENTS)}")
+        if isinstance(axis, np.ndarray) and not axis.ndim:
+            axis = axis.item()
+        single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)
+        values.append([axis] if single else list(axis))
+        if not values[-1]:
+            raise ValueError(f"the axis {name} must hold at least one value, got none")
+    return [
+        base.replace(**dict(zip(axes, point, strict=True)))
+        for base in as_models(model)
+        for point in itertools.product(*values)
+    ]

@@ -1,0 +1,295 @@
+"""What a model means, worked out once. Whatever may meet a model that is not plain asks this."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from fishermuller.model._groups import DEME_KEYS, names_of
+from fishermuller.model._tables import Table
+from fishermuller.model.tracks import Track, combinations, long_run
+from fishermuller.sizes import exact_value
+
+if TYPE_CHECKING:
+    from fishermuller.model.definition import Model
+
+# (from, to, rate), by index
+Flows: TypeAlias = tuple[tuple[int, int, float], ...]
+
+_LAW = ("U", "s", "r", "landscape", "epistasis")
+
+
+@dataclass(frozen=True)
+class Deme:
+    """The values that hold in a deme. Equal values of two demes are one and the same `Track`."""
+
+    name: str | None
+    N: Track[Any]
+    U: Track[Any]
+    s: Track[Any]
+    r: Track[float]
+    landscape: Track[Any]
+    epistasis: Track[Any]
+    growth: Track[Any]
+
+
+@dataclass(frozen=True)
+class Strain:
+    """Where a value is None, the deme's holds. The first strain's `share` is 0: it has the rest."""
+
+    name: str | None
+    share: Fraction
+    cost: Track[float]
+    U: Track[Any] | None
+    s: Track[Any] | None
+    r: Track[float] | None
+
+
+class Regime(NamedTuple):
+    """What one group obeys for a time. `time_share` is 0 if that is over before the long run."""
+
+    model: "Model"
+    growth: float | None
+    cost: float
+    deme: int
+    strain: int
+    time_share: float
+
+
+class Resolved:
+    """A model as at least one deme and one strain. Group `deme * len(strains) + strain` is both."""
+
+    def __init__(self, model: "Model") -> None:
+        self._model = model
+        self._tracks: dict[tuple[str, Any], Track[Any]] = {}
+        self.infinite: bool = model.N == "inf"
+        self.deme_names = names_of(model.demes)
+        self.strain_names = names_of(model.strains)
+        own = model.demes if isinstance(model.demes, Mapping) else {}
+        common = {key: self._track(key, getattr(model, key)) for key in DEME_KEYS}
+        self.demes = tuple(
+            Deme(name, **(common | self._overrides(own.get(name, {}))))
+            for name in self.deme_names or [None]
+        )
+        strains: Mapping[Any, Any] = model.strains or {None: {}}
+        self.strains = tuple(
+            Strain(
+                name,
+                exact_value("share", own.get("share", 0) if place else 0),
+                self._track("cost", own.get("cost", 0.0)),
+                *(self._track(key, own[key]) if key in own else None for key in ("U", "s", "r")),
+            )
+            for place, (name, own) in enumerate(strains.items())
+        )
+        self.groups = len(self.demes) * len(self.strains)
+        self.switching = _flows(model.switching or {}, _places(self.strain_names))
+        moves = Track.of(model.migration or 0.0 if len(self.demes) > 1 else 0.0)
+        places = _places(self.deme_names)
+        values = (m if isinstance(m, float) else _flows(m, places) for m in moves.values)
+        self.migration: Track[float | Flows] = Track(
+            tuple(values), moves.at, moves.use, moves.period
+        )
+
+    def _track(self, name: str, value: Any) -> Track[Any]:
+        if (name, value) not in self._tracks:
+            self._tracks[name, value] = Track.of(value)
+        return self._tracks[name, value]
+
+    def _overrides(self, own: Mapping[str, Any]) -> dict[str, Track[Any]]:
+        if "s" in own or "landscape" in own:  # each takes the place of the other
+            own = {"s": None, "landscape": None, **own}
+        return {key: self._track(key, value) for key, value in own.items()}
+
+    def tracks(self, deme: int, strain: int) -> dict[str, Track[Any]]:
+        """A group's `U`, `s`, `r`, `landscape`, `epistasis`, `growth` and `cost`."""
+        place, kind = self.demes[deme], self.strains[strain]
+        return {
+            "U": kind.U or place.U,
+            "s": kind.s or place.s,
+            "r": kind.r or place.r,
+            "landscape": self._track("landscape", None) if kind.s else place.landscape,
+            "epistasis": place.epistasis,
+            "growth": place.growth,
+            "cost": kind.cost,
+        }
+
+    def in_use(self, name: str) -> list[Track[Any]]:
+        """The distinct tracks of an argument that hold in some group."""
+        key = "s" if name == "landscape" else name
+        own = [getattr(strain, key, None) for strain in self.strains]
+        tracks = [track for track in own if track and key == name]
+        if not all(own):
+            tracks += [getattr(deme, name) for deme in self.demes]
+        return list(dict.fromkeys(tracks))
+
+    @cached_property
+    def unlike_demes(self) -> list[int]:
+        """The first of each set of demes that differ in nothing but their size."""
+        first: dict[tuple[Track[Any], ...], int] = {}
+        for index, deme in enumerate(self.demes):
+            first.setdefault(tuple(getattr(deme, key) for key in (*_LAW, "growth")), index)
+        return list(first.values())
+
+    @cached_property
+    def _sizes(self) -> Counter[Track[int]]:
+        return Counter() if self.infinite else Counter(deme.N for deme in self.demes)
+
+    def size_at(self, generation: int, deme: int | None = None) -> int:
+        """The size of a deme or of all together. Under growth it is a ceiling."""
+        if self.infinite:
+            raise ValueError('a model with N="inf" has no size')
+        if deme is not None:
+            return int(self.demes[deme].N.value_at(generation))
+        return sum(demes * size.value_at(generation) for size, demes in self._sizes.items())
+
+    @cached_property
+    def largest_size(self) -> int | None:
+        """The sum of each deme's largest size, or None if that is infinite."""
+        if self.infinite:
+            return None
+        return sum(demes * max(size.values) for size, demes in self._sizes.items())
+
+    def long_run_sizes(self) -> list[tuple[int, int]]:
+        """One period of the total size after its last change, as (size, generations)."""
+        if self.infinite:
+            return []
+        cycling = {size: demes for size, demes in self._sizes.items() if size.period}
+        rest = sum(n * size.long_run()[0][0] for size, n in self._sizes.items() if not size.period)
+        return [
+            (rest + sum(n * size for n, size in zip(cycling.values(), sizes, strict=True)), length)
+            for sizes, length in long_run(list(cycling))
+        ]
+
+    @cached_property
+    def log_harmonic_size(self) -> float:
+        stretches = self.long_run_sizes()
+        if not stretches:
+            return math.inf
+        total = sum(length for _, length in stretches)
+        return -_log_sum([math.log(length / total) - _log(size) for size, length in stretches])
+
+    @cached_property
+    def _changing(self) -> list[Track[Any]]:
+        tracks = [track for name in DEME_KEYS for track in self.in_use(name)]
+        return [*tracks, *(strain.cost for strain in self.strains), self.migration]
+
+    @cached_property
+    def period(self) -> int:
+        """After `last_change`, everything repeats after so many generations."""
+        return math.lcm(*{track.period or 1 for track in self._changing})
+
+    @cached_property
+    def last_change(self) -> int:
+        """The last generation at which a schedule without a period changes."""
+        return max(track.last_change for track in self._changing)
+
+    @cached_property
+    def asexual(self) -> bool:
+        """Whether nobody ever recombines."""
+        return self._model.loci == 1 or not any(any(r.values) for r in self.in_use("r"))
+
+    @cached_property
+    def log_supply(self) -> float:
+        """Ln of the mean number of new mutants a generation in the long run.
+
+        That is for a population of whichever strain has most, and at its ceiling.
+        """
+
+        def log_mean(size: Track[Any], rate: Track[Any]) -> float:
+            stretches = long_run([size, rate])
+            total = sum(length for _, length in stretches)
+            terms = [
+                math.log(length / total * U) + _log(math.inf if self.infinite else N)
+                for (N, given), length in stretches
+                if length / total * (U := any_change(self._model.mutation, given))
+            ]
+            return _log_sum(terms)
+
+        def log_total(own: Track[Any] | None) -> float:
+            kinds = Counter((deme.N, own or deme.U) for deme in self.demes)
+            return _log_sum([math.log(demes) + log_mean(*kind) for kind, demes in kinds.items()])
+
+        return max(map(log_total, {strain.U for strain in self.strains}))
+
+    def regimes(self) -> list[Regime]:
+        """Each plain law that a group ever obeys. Demes that differ only in size appear once."""
+        return self._regimes
+
+    @cached_property
+    def _regimes(self) -> list[Regime]:
+        return [
+            self._regime(values, deme, strain, share)
+            for deme in self.unlike_demes
+            for strain in range(len(self.strains))
+            for values, share in combinations(list(self.tracks(deme, strain).values())).items()
+        ]
+
+    def regime_at(self, generation: int, deme: int = 0, strain: int = 0) -> Regime:
+        """What a group obeys in one generation. Its `time_share` is not worked out, and is NaN."""
+        values = [track.value_at(generation) for track in self.tracks(deme, strain).values()]
+        return self._regime(values, deme, strain, math.nan)
+
+    def _regime(self, values: Sequence[Any], deme: int, strain: int, share: float) -> Regime:
+        *law, growth, cost = values
+        model = self._model
+        if model._features:
+            model = self.plain(**dict(zip(_LAW, law, strict=True)))
+        return Regime(model, growth, cost, deme, strain, share)
+
+    def plain(self, **values: Any) -> "Model":
+        """A plain model of the largest size with these values, which are taken as checked."""
+        return self._model._plain_with(N="inf" if self.infinite else self.largest_size, **values)
+
+
+def resolve(model: "Model") -> Resolved:
+    kept = vars(model)
+    if "_resolved" not in kept:
+        kept["_resolved"] = Resolved(model)
+    resolved: Resolved = kept["_resolved"]
+    return resolved
+
+
+def has_epistasis(model: "Model") -> bool:
+    """Whether ln fitness is ever, in any group, anything but a sum over the loci."""
+    if not model._features:
+        return model.epistasis is not None or isinstance(model.landscape, Table)
+    resolved = resolve(model)
+    return any(
+        g is not None for track in resolved.in_use("epistasis") for g in track.values
+    ) or any(
+        isinstance(table, Table) for track in resolved.in_use("landscape") for table in track.values
+    )
+
+
+def has_unbounded_hits(model: "Model") -> bool:
+    """Whether genomes with every number of new hits are present: Poisson mutation at N="inf"."""
+    if model.mutation != "poisson" or model.N != "inf":
+        return False
+    return any(any(rate.values) for rate in resolve(model).in_use("U"))
+
+
+def any_change(mutation: Any, U: float | None) -> float:
+    """`U`, or under a mutation mapping the chance of any change."""
+    if isinstance(mutation, str):
+        return U or 0.0
+    return math.fsum(p for step, p in mutation.items() if any(step))
+
+
+def _places(names: Sequence[str]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(names)}
+
+
+def _flows(rates: Mapping[tuple[str, str], float], places: Mapping[str, int]) -> Flows:
+    return tuple(sorted((places[a], places[b], rate) for (a, b), rate in rates.items()))
+
+
+def _log(number: float) -> float:
+    return math.log(number) if number else -math.inf
+
+
+def _log_sum(logs: Sequence[float]) -> float:
+    top = max(logs, default=-math.inf)
+    return top if math.isinf(top) else top + math.log(math.fsum(math.exp(x - top) for x in logs))
