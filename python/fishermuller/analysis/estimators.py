@@ -8,8 +8,7 @@ import polars as pl
 
 from fishermuller import theory
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed, parse_threads
+from fishermuller._inputs.arguments import parse_seed
 from fishermuller.analysis.batches import Estimate
 from fishermuller.analysis.controls import (
     asexual_control,
@@ -17,10 +16,12 @@ from fishermuller.analysis.controls import (
     is_asexual,
     per_locus_control,
 )
+from fishermuller.analysis.pursuit import MAX_WORK, NOT_CONVERGED, Settings, parse_settings, pursue
+from fishermuller.analysis.pursuit import parse_max_work as parse_max_work
 from fishermuller.analysis.ratios import ratio
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
-from fishermuller.analysis.sequential import Goal, Outcome, pursue
+from fishermuller.analysis.sequential import Goal, Outcome, measure_speed
 from fishermuller.analysis.transients import (
     is_transient,
     never_settles,
@@ -31,9 +32,6 @@ from fishermuller.model import Model, Models, as_models, has_epistasis, sizes_of
 from fishermuller.population import Population
 from fishermuller.theory._long_run import is_steady, straightened
 
-MAX_WORK = 1e11
-NOT_CONVERGED = "Not converged to rel_error:"
-
 
 def estimate_speed(
     models: Models,
@@ -41,6 +39,7 @@ def estimate_speed(
     rel_error: float = 0.01,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
@@ -55,7 +54,8 @@ def estimate_speed(
         seed: If left out, a fresh one is drawn and reported in `seed`.
         max_work: About the most class updates to spend on one model. One takes some 2 ns, so the
             default is a few minutes of one core.
-        threads: By default every core that the process may use.
+        executor: A Dask `Client` or a `concurrent.futures.Executor` to run the replicates on.
+        threads: By default every core that the process may use, or all that `executor` has.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
     Returns:
@@ -72,9 +72,9 @@ def estimate_speed(
     """
     models = as_models(models)
     seed = parse_seed(seed)
-    rel_error = parse_rel_error(rel_error)
-    goals = {model: Goal(cheapest_equivalent(model), rel_error) for model in models}
-    outcomes = _reach(goals.values(), seed, max_work, threads, progress)
+    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
+    goals = {model: Goal(cheapest_equivalent(model), settings.rel_error) for model in models}
+    outcomes = _reach(goals.values(), settings)
     found = {model: outcomes[goal] for model, goal in goals.items()}
     warn(NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
     warn_of_transients(
@@ -102,6 +102,7 @@ def advantage(
     rel_error: float = 0.01,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
@@ -125,10 +126,10 @@ def advantage(
     """
     models = as_models(models)
     seed = parse_seed(seed)
-    rel_error = parse_rel_error(rel_error)
-    trios = {model: _trio(model, rel_error) for model in models}
+    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
+    trios = {model: _trio(model, settings.rel_error) for model in models}
     goals = [goal for trio in trios.values() for goal in trio]
-    outcomes = _reach(goals, seed, max_work, threads, progress)
+    outcomes = _reach(goals, settings)
     rows = []
     shortfalls = {}
     transient = {}
@@ -191,24 +192,12 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     return [Goal(straightened(model), rel_error * math.sqrt(1 - share)), *controls]
 
 
-def parse_rel_error(rel_error: Any) -> float:
-    return check.real("rel_error", rel_error, 1e-9, 1)
-
-
-def parse_max_work(max_work: Any) -> float:
-    return check.real("max_work", max_work, 1, 1e18)
-
-
-def _reach(
-    goals: Iterable[Goal], seed: int, max_work: Any, threads: Any, progress: Any
-) -> dict[Goal, Outcome]:
-    max_work = parse_max_work(max_work)
-    threads = parse_threads(threads)
+def _reach(goals: Iterable[Goal], settings: Settings) -> dict[Goal, Outcome]:
     known = {}
-    open_goals = []
+    pursuits = {}
     for goal in dict.fromkeys(goals):
         if has_epistasis(goal.model):
-            Population(goal.model, seed=seed)  # refuses a lethal wild type, also if nothing is run
+            Population(goal.model, seed=0)  # refuses a lethal wild type, also if nothing is run
         if not scales_of(goal.model).step:
             known[goal] = Outcome(Estimate(0.0, 0.0), 0, 0, 0, None)
         elif never_settles(goal.model):
@@ -216,8 +205,8 @@ def _reach(
         elif goal.model.N == "inf":
             known[goal] = Outcome(_infinite_speed(goal.model), 0, 0, 0, None)
         else:
-            open_goals.append(goal)
-    return known | pursue(open_goals, seed, max_work, threads, progress)
+            pursuits[goal] = measure_speed(goal, settings.seed, settings.max_work)
+    return known | pursue(pursuits, settings)
 
 
 def _infinite_speed(model: Model) -> Estimate | None:

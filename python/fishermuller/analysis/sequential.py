@@ -1,27 +1,21 @@
-"""Runs that grow, round by round, until their speed is known well enough.
-
-Every decision rests on the rows and on the engine's count of work, and never on a clock or on the
-other models of the call. So a seed gives one answer on any machine.
-"""
+"""Runs that grow, round by round, until their speed is known well enough."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from fishermuller._display.progress import progress_bar
 from fishermuller._inputs.checks import MAX_COUNT
 from fishermuller.analysis.allowances import shared_wobble, unsettled_parts
 from fishermuller.analysis.batches import MIN_BATCHES, Estimate, trend
+from fishermuller.analysis.legs import Arrival, Leg, run_leg
 from fishermuller.analysis.paths import Paths
+from fishermuller.analysis.pursuit import MARGIN, Pursuit, Round
 from fishermuller.analysis.scales import scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, slope
 from fishermuller.model import Model, has_epistasis
-from fishermuller.population import Population, continue_runs, work_done
-from fishermuller.running import recorded_after
 
 _FEWEST_REPLICATES = 4
 _MOST_REPLICATES = 64
@@ -34,9 +28,6 @@ _BATCH = 6  # memories; shorter batches overstate the error by a tenth or more
 # The error bar's own noise falls with the number of batches, so these are run if they are cheap.
 _GOOD_BATCHES = 32
 _CHEAP_WORK = 1e8
-# Planning for less than the target makes the next look the last. Many looks, each a chance to stop
-# on an error bar that happens to be low, would spoil its coverage.
-_MARGIN = 1.2
 _SHARE_UNSETTLED = 0.3  # of the error, above which a slow part is waited for
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a speed that looks like zero is left
 
@@ -59,28 +50,13 @@ class Outcome:
     """How many replicates died out, and when."""
 
 
-def pursue(
-    goals: Sequence[Goal], seed: int, max_work: float, threads: int, progress: bool | None
-) -> dict[Goal, Outcome]:
-    """Run all goals side by side, a limited number at a time so that memory stays flat."""
-    waiting = deque(goals)
-    outcomes: dict[Goal, Outcome] = {}
-    active: list[_Run] = []
-    with progress_bar(progress, len(goals), unit="model") as report:
-        while waiting or active:
-            while waiting and len(active) < max(16, threads):
-                active.append(_Run(waiting.popleft(), seed, max_work))
-            legs = [run.legs() for run in active]
-            rows = continue_runs([leg for own in legs for leg in own], threads)
-            for run in active:
-                # Two goals can share a model, so rows are told apart by their place.
-                own, rows = rows.head(run.rows_due), rows.slice(run.rows_due)
-                if outcome := run.review(own):
-                    outcomes[run.goal] = outcome
-            active = [run for run in active if run.goal not in outcomes]
-            if report:
-                report(len(outcomes) + sum(run.share_done for run in active))
-    return outcomes
+def measure_speed(goal: Goal, seed: int, max_work: float) -> Pursuit[Outcome]:
+    run = _Run(goal, seed, max_work)
+    while True:
+        legs = run.legs()
+        arrivals = yield Round(goal.model, run_leg, legs, run.share_done)
+        if outcome := run.review(legs, arrivals):
+            return outcome
 
 
 class _Run:
@@ -94,32 +70,36 @@ class _Run:
             self.max_work *= _SHARE_FOR_ZERO
         self.scales = scales_of(goal.model)
         self.memory = self.scales.memory
-        self.populations: list[Population] = []
+        self.arrivals: dict[int, Arrival] = {}  # the latest of each replicate
         self.rows: list[pl.DataFrame] = []
         self.settled_by = self.scales.burn_in
         self.work = 0
-        self.rows_due = 0
         self.share_done = 0.0
         # The first rounds are short, to learn what a generation costs before spending much.
         self.replicates = _FEWEST_REPLICATES
         self.length = 4 * self.scales.period
 
-    def legs(self) -> list[tuple[Population, int, int]]:
-        for index in range(len(self.populations), self.replicates):
-            self.populations.append(Population(self.goal.model, seed=self.seed, replicate=index))
-        behind = [one for one in self.populations if one.generation < self.length]
-        cell = self._cell(self.length)
-        self.rows_due = sum(
-            len(recorded_after(one.generation, self.length, cell)) + (one.generation == 0)
-            for one in behind
-        )
-        return [(one, self.length, cell) for one in behind]
+    def legs(self) -> list[Leg]:
+        legs = []
+        for index in range(self.replicates):
+            last = self.arrivals.get(index)
+            if not last or last.generation[-1] < self.length:
+                start = self.goal.model, self.seed, index, last.state if last else None
+                legs.append(Leg(*start, self.length, self._cell(self.length)))
+        return legs
 
-    def review(self, rows: pl.DataFrame) -> Outcome | None:
-        """Take in a round's rows. Either end with an outcome or plan the next round."""
-        self.rows.append(rows.select("generation", "log_mean_fitness", run="replicate"))
-        self.work = sum(map(work_done, self.populations)) or 1
-        if dead := rows.filter(log_mean_fitness=-math.inf)["replicate"].n_unique():
+    def review(self, legs: list[Leg], arrivals: list[Arrival]) -> Outcome | None:
+        """Take in a round. Either end with an outcome or plan the next round."""
+        indices = [leg.replicate for leg in legs]
+        self.arrivals.update(zip(indices, arrivals, strict=True))
+        self.work += sum(one.work for one in arrivals)
+        rows = {
+            "generation": np.concatenate([one.generation for one in arrivals]),
+            "log_mean_fitness": np.concatenate([one.log_mean_fitness for one in arrivals]),
+            "run": np.repeat(indices, [len(one.generation) for one in arrivals]),
+        }
+        self.rows.append(pl.DataFrame(rows))
+        if dead := sum(one.log_mean_fitness[-1] == -math.inf for one in arrivals):
             deaths = f"{dead} of {self.replicates} by generation {self.length}"
             return Outcome(None, 0, self.length, self.replicates, None, deaths)
         if self.length < self._shortest():
@@ -163,7 +143,7 @@ class _Run:
             excess = min(se / size / self.goal.rel_error, 1e100)
             needed = max(time * excess**2, FEW_SUBSTITUTIONS * self.scales.step / size)
         ample = _GOOD_BATCHES * _BATCH * self.memory
-        cheap = min(ample, time * _CHEAP_WORK / self.work)
+        cheap = min(ample, time * _CHEAP_WORK / (self.work or 1))
         if needed <= time and cheap <= 1.5 * time:
             return self._end(None)
         found = f"{speed.value:.4g} +- {se:.2g}"
@@ -171,7 +151,7 @@ class _Run:
         if self.scales.can_stall and needed > time and size <= 3 * se and not patient:
             return self._end(f"its speed cannot be told from zero: {found}")
         self.share_done = max(self.share_done, min(time / needed, 1))
-        if self._grow(*self._shape(min(max(_MARGIN * needed, cheap), _GROWTH * time))):
+        if self._grow(*self._shape(min(max(MARGIN * needed, cheap), _GROWTH * time))):
             return None
         limit = "the longest possible run" if self.length >= _LONGEST else "max_work"
         return self._end(None if needed <= time else f"{limit} allowed only {found}")
@@ -188,7 +168,7 @@ class _Run:
 
     def _grow(self, replicates: int, length: float) -> bool:
         """Plan that run, or as much of it as the work limit allows. False if that is no more."""
-        affordable = self.replicates * self.length * (self.max_work / self.work)
+        affordable = self.replicates * self.length * (self.max_work / (self.work or 1))
         if replicates * length > affordable:
             replicates = self.replicates
             length = affordable / replicates

@@ -1,35 +1,37 @@
 """Rates of substitution and chances of fixation, from the mutations on one line of descent.
 
 Far enough back, one individual's ancestor at a locus is everybody's. So the mutations on its line,
-away from both ends of a run, are those that fixed. No decision here rests on a clock or on the
-threads, and a seed gives one answer on any machine.
+away from both ends of a run, are those that fixed.
 """
 
 import decimal
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from scipy import special
 
+from fishermuller import _core
 from fishermuller._arrays import Integers
 from fishermuller._display.brief import brief
-from fishermuller._display.progress import progress_bar
 from fishermuller._engine.frames import parameter_frame
 from fishermuller._engine.kernels import ARITHMETIC, kernels
 from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed, parse_threads
-from fishermuller._system.memory import memory_budget
+from fishermuller._inputs.arguments import parse_seed
 from fishermuller.analysis.batches import Estimate, rate, trend
-from fishermuller.analysis.estimators import (
+from fishermuller.analysis.pursuit import (
+    MARGIN,
     MAX_WORK,
     NOT_CONVERGED,
-    parse_max_work,
-    parse_rel_error,
+    Pursuit,
+    Round,
+    Settings,
+    in_pieces,
+    parse_settings,
+    pursue,
 )
 from fishermuller.analysis.results import warn
 from fishermuller.analysis.scales import scales_of
@@ -42,7 +44,6 @@ _REPLICATES = 16  # at least
 _CELLS = 8  # to a replicate
 _BATCHES = 32
 _GROWTH = 16  # the most by which one round multiplies a run
-_MARGIN = 1.2  # on a planned run, so that the next look is the last
 _SHARE_TRIMMED = 0.1  # at least, at each end, so that their bias fades faster than the error bar
 _SHORTEST = 12  # memories between the trimmed ends
 _LONGEST = check.MAX_COUNT // 4
@@ -75,6 +76,7 @@ def fixation(
     rel_error: float = 0.01,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
@@ -98,28 +100,21 @@ def fixation(
         0.1
     """
     models = as_models(models)
-    rel_error = parse_rel_error(rel_error)
-    max_work = parse_max_work(max_work)
     seed = parse_seed(seed)
-    threads = parse_threads(threads)
+    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
     for model in models:
         _require_stationary(model)
-    frames: list[pl.DataFrame] = []
-    shortfalls = {}
-    with progress_bar(progress, len(models), unit="model") as bar:
+    found = pursue({model: _measure(model, settings) for model in models}, settings)
+    warn(NOT_CONVERGED, {model: shortfall for model, (_, shortfall) in found.items()})
+    return pl.concat(frame for frame, _ in found.values())
 
-        def report(share: float) -> None:
-            if bar:
-                bar(len(frames) + share)
 
-        for model in models:
-            run = _Run(model, seed, max_work, threads, report)
-            shortfalls[model] = run.pursue(rel_error)
-            rows = [(*row, not shortfalls[model], seed) for row in run.rows()]
-            parameters = parameter_frame([model]).gather([0] * len(rows))
-            frames.append(parameters.hstack(pl.DataFrame(rows, schema=_SCHEMA, orient="row")))
-    warn(NOT_CONVERGED, shortfalls)
-    return pl.concat(frames)
+def _measure(model: Model, settings: Settings) -> Pursuit[tuple[pl.DataFrame, str | None]]:
+    run = _Run(model, settings.seed, settings.max_work)
+    shortfall = yield from run.pursue(settings.rel_error)
+    rows = [(*row, not shortfall, settings.seed) for row in run.rows()]
+    parameters = parameter_frame([model]).gather([0] * len(rows))
+    return parameters.hstack(pl.DataFrame(rows, schema=_SCHEMA, orient="row")), shortfall
 
 
 def _require_stationary(model: Model) -> None:
@@ -152,25 +147,46 @@ def _log_supplies(model: Model) -> dict[tuple[int, int], float]:
     return supplies
 
 
+class _Lines(NamedTuple):
+    """A task: one line of descent from each of some replicates."""
+
+    model: Model
+    seed: int
+    replicates: range
+    kinds: list[tuple[int, int]]
+    """Each locus and step."""
+    first: int
+    """The generation after which the first cell begins."""
+    cell: int
+    length: int
+
+
+def _count(task: _Lines, limits: "_core.Limits") -> list[tuple[Integers, int]]:
+    """For each line, its substitutions by cell and kind, and the work of its run."""
+    start = origin(task.model, task.seed)
+    places = {kind: place for place, kind in enumerate(task.kinds)}
+    samples = [(task.length, 1)]
+    found = []
+    for index in task.replicates:
+        (line,) = trace(start, task.model.loci, [index], samples, check.MAX_COUNT, limits)
+        counts = np.zeros((_CELLS, len(places)), dtype=np.int64)
+        for _, locus, step, generation in line.changes.tolist():
+            cell = (generation - task.first - 1) // task.cell
+            if 0 <= cell < _CELLS:
+                counts[cell, places[locus, step]] += 1
+        found.append((counts, line.work))
+    return found
+
+
 class _Run:
     """The lines of one model's replicates. Longer ones replace them, and more add to them."""
 
-    def __init__(
-        self,
-        model: Model,
-        seed: int,
-        max_work: float,
-        threads: int,
-        report: Callable[[float], None],
-    ) -> None:
+    def __init__(self, model: Model, seed: int, max_work: float) -> None:
         self.model = model
-        self.start = origin(model, seed)
+        self.seed = seed
         self.max_work = max_work
-        self.threads = threads
-        self.report = report
         self.scales = scales_of(model)
         self.supplies = _log_supplies(model)
-        self.places = {kind: place for place, kind in enumerate(self.supplies)}
         self.next_replicate = 0
         self.work = 0.0
         self.share_done = 0.0
@@ -181,7 +197,7 @@ class _Run:
         self.own_work = 0.0
         self.counts: list[Integers] = []
 
-    def pursue(self, rel_error: float) -> str | None:
+    def pursue(self, rel_error: float) -> Pursuit[str | None]:
         """Run until the summed rate is known to `rel_error`, or else say why it is not."""
         if not self.supplies:
             return None
@@ -189,16 +205,16 @@ class _Run:
         settled_by = self.scales.slowest.burn_in if self.scales.step else 0
         memory = self.scales.slowest.memory if self.scales.step else 1
         # The first rounds are short, to learn what a generation costs before spending much.
-        self._begin(0, _CELLS)
+        yield from self._begin(0, _CELLS)
         while self.trim < settled_by or self._span() < _SHORTEST * memory:
             share = min(_GROWTH * self._length() / (2 * settled_by + _SHORTEST * memory), 1)
-            if not self._restart(share * settled_by, share * _SHORTEST * memory):
+            if not (yield from self._restart(share * settled_by, share * _SHORTEST * memory)):
                 return "max_work ended the run before it had settled"
         while True:
             totals = np.array(self.counts).sum(axis=2)
             if self._drifts(totals):
                 settled_by = 3 * max(self.trim, memory)
-                if not self._restart(settled_by, 3 * self._span()):
+                if not (yield from self._restart(settled_by, 3 * self._span())):
                     return "its rate of substitution was still changing at max_work"
                 continue
             value, se = self._rate(totals)
@@ -209,17 +225,17 @@ class _Run:
             if not seen and self.scales.can_stall and self.work > _SHARE_FOR_ZERO * self.max_work:
                 return f"nothing fixed in {self._time():.3g} generations"
             self.share_done = max(self.share_done, 1 / excess)
-            growth = min(_MARGIN * excess, _GROWTH, self._affordable() + 1)
+            growth = min(MARGIN * excess, _GROWTH, self._affordable() + 1)
             # Replicates that are in step share their error, so more of them would not help.
-            worthwhile = growth > 4 or (_in_step(totals) and self._affordable() > _MARGIN)
+            worthwhile = growth > 4 or (_in_step(totals) and self._affordable() > MARGIN)
             lengthen = worthwhile and seen < _MOST_ON_A_LINE * len(self.counts)
             if lengthen and self._length() < _LONGEST / _GROWTH:
                 growth = min(growth, 0.99 * self._affordable())
-                if self._restart(settled_by, growth * self._time() / _REPLICATES):
+                if (yield from self._restart(settled_by, growth * self._time() / _REPLICATES)):
                     continue
             if growth < 1.1 or self._length() >= _LONGEST / _GROWTH:
                 return f"the limits on work allowed only a summed rate of {value:.4g} +- {se:.2g}"
-            self._add(math.ceil((growth - 1) * len(self.counts)))
+            yield from self._add(math.ceil((growth - 1) * len(self.counts)))
 
     def rows(self) -> list[tuple[Any, ...]]:
         counts = np.array(self.counts)
@@ -251,43 +267,35 @@ class _Run:
         """How many times over the work that is left would pay for the present replicates."""
         return (self.max_work - self.work) / self.own_work
 
-    def _restart(self, trim: float, span: float) -> bool:
+    def _restart(self, trim: float, span: float) -> Pursuit[bool]:
         """Begin again with longer replicates, if they can be afforded."""
         trim = max(trim, _SHARE_TRIMMED * span) if self.scales.step else 0
         length = 2 * trim + span
         cost = _REPLICATES * length / (len(self.counts) * self._length())
         if length > _LONGEST or cost > self._affordable():
             return False
-        self._begin(trim, span)
+        yield from self._begin(trim, span)
         return True
 
-    def _begin(self, trim: float, span: float) -> None:
+    def _begin(self, trim: float, span: float) -> Pursuit[None]:
         period = self.scales.period
         self.trim = period * math.ceil(trim / period)
         self.cell = period * math.ceil(span / _CELLS / period)
         self.own_work = 0.0
         self.counts = []
-        self._add(_REPLICATES)
+        yield from self._add(_REPLICATES)
 
-    def _add(self, replicates: int) -> None:
+    def _add(self, replicates: int) -> Pursuit[None]:
         indices = range(self.next_replicate, self.next_replicate + replicates)
         self.next_replicate = indices.stop
-        limits = self.threads, memory_budget(), lambda _: self.report(self.share_done)
-        samples = [(self._length(), 1)]
-        for first in range(0, replicates, 4 * self.threads):
-            batch = indices[first : first + 4 * self.threads]
-            for line in trace(self.start, self.model.loci, batch, samples, check.MAX_COUNT, limits):
-                self.counts.append(self._count(line.changes))
-                self.own_work += _PASSES * line.work + 1e4
-                self.work += _PASSES * line.work + 1e4
-
-    def _count(self, changes: Integers) -> Integers:
-        counts = np.zeros((_CELLS, len(self.places)), dtype=np.int64)
-        for _, locus, step, generation in changes.tolist():
-            cell = (generation - self.trim - 1) // self.cell
-            if 0 <= cell < _CELLS:
-                counts[cell, self.places[locus, step]] += 1
-        return counts
+        each = self.own_work / len(self.counts) if self.counts else self.max_work
+        stretch = list(self.supplies), self.trim, self.cell, self._length()
+        tasks = [_Lines(self.model, self.seed, some, *stretch) for some in in_pieces(indices, each)]
+        for lines in (yield Round(self.model, _count, tasks, self.share_done)):
+            for counts, work in lines:
+                self.counts.append(counts)
+                self.own_work += _PASSES * work + 1e4
+                self.work += _PASSES * work + 1e4
 
     def _cells(self, counts: Integers) -> tuple[Any, Any, Any]:
         """Counts by replicate and cell, as the amount, time and replicate of each cell."""
