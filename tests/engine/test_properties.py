@@ -1,7 +1,9 @@
 """What must hold for any valid model, on seeded random ones."""
 
+import itertools
 import math
 import pickle
+from collections.abc import Mapping
 
 import numpy as np
 import pytest
@@ -52,7 +54,24 @@ def random_model(rng):
     if loci < 3:
         extras.append({"N": "inf"})
     extras.append({"mutation": "poisson", "N": round(10 ** rng.uniform(0, min(digits, 20)))})
-    return fm.Model(**arguments | pick(*extras))
+    arguments |= pick(*extras)
+    if rng.random() < 0.6 or arguments["N"] == "inf" or loci > 7:
+        return fm.Model(**arguments)
+
+    def value():
+        return pick(-math.inf, *rng.normal(0, 0.1, 3), *rng.normal(0, 300, 2))
+
+    if "landscape" in arguments:
+        arguments["landscape"][:, 0] = 0  # so that the wild type is viable
+    genotypes = list(itertools.product((0, 1), repeat=loci))
+    listed = {genotype: value() if any(genotype) else 0 for genotype in genotypes}
+    points = {-rng.random(): value(), 0: 0, rng.uniform(0.01, 5): value()}
+    plain = {name: arguments[name] for name in ("N", "r", "loci", "recombination")}
+    return pick(
+        lambda: fm.Model(**arguments, epistasis=10 ** rng.uniform(-9, 6)),
+        lambda: fm.Model(**arguments, epistasis=points),
+        lambda: fm.Model(**plain, U=rate(), sites=1, landscape=listed),
+    )()
 
 
 @pytest.mark.parametrize("seed", range(400))
@@ -61,8 +80,11 @@ def test_random_models(seed):
     model = random_model(rng)
     end = int(rng.integers(1, 300 if model.loci == 1 else 30))
     runs = fm.simulate(model, generations=end, seed=seed)
-    values = runs.select("log_mean_fitness", "mean_mutations", "guess_speed").to_numpy()
-    assert np.isfinite(values).all()
+    extinct = runs["log_mean_fitness"] == -math.inf
+    interacting = model.epistasis is not None or isinstance(model.landscape, Mapping)
+    assert extinct.is_sorted() and (interacting or not extinct.any())
+    columns = ["log_mean_fitness", "mean_mutations", *["guess_speed"] * (not interacting)]
+    assert np.isfinite(runs.filter(~extinct).select(columns).to_numpy()).all()
 
     whole, split = fm.Population(model, seed=seed), fm.Population(model, seed=seed)
     whole.advance(end)
@@ -70,6 +92,9 @@ def test_random_models(seed):
         split.advance(stop - split.generation)
         split = pickle.loads(pickle.dumps(split))
         classes = split.classes()
+        if split.log_mean_fitness == -math.inf:
+            assert classes.is_empty()
+            continue
         assert np.exp(classes["log_frequency"]).sum() == pytest.approx(1)
         assert classes["mutations"].is_unique().all()
         size = slow_model.size(model, split.generation)

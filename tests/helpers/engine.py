@@ -11,11 +11,13 @@ from fishermuller._engine.description import engine_model
 
 @contextmanager
 def pinned_form(form):
-    """Keeps finite populations in the "window" or the "list", whichever would be faster."""
+    """Keeps finite populations in the "window" or the "list", whichever would be faster, or their
+    demes in one window, the "plate"."""
     make = _core.Model
+    flags = {"force_plate": True} if form == "plate" else {"force_list": form == "list"}
 
     def pinned(description):
-        return make(json.dumps(json.loads(description) | {"force_list": form == "list"}))
+        return make(json.dumps(json.loads(description) | flags))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_core, "Model", pinned)

@@ -1,0 +1,237 @@
+"""Schedules, growth, strains and demes written for reading, on top of `slow_model`.
+
+A population maps each kind of individual, (deme, strain, genotype), to a count or a frequency.
+Demes and strains are numbers, in the order given. A `Plan` reads the arguments as a user writes
+them, and never asks the package what they mean.
+"""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from types import SimpleNamespace
+
+import fishermuller as fm
+from helpers import slow_model
+
+DEFAULTS = {"U": None, "s": None, "r": 0, "loci": 2, "effects": None, "sites": None, "cost": 0}
+DEFAULTS |= {"mutation": "single", "recombination": "communal", "landscape": None}
+DEFAULTS |= {"epistasis": None, "growth": None}
+
+
+@dataclass
+class Steps:
+    """Stands for `fm.Schedule`."""
+
+    values: dict
+    period: int | None = None
+
+
+def at(value, t):
+    if isinstance(value, fm.Cycle):
+        return value.sizes[t % len(value.sizes)]
+    if not isinstance(value, Steps):
+        return value
+    phase = t % value.period if value.period else t
+    return value.values[max(start for start in value.values if start <= phase)]
+
+
+def for_the_package(value):
+    if isinstance(value, Steps):
+        return fm.Schedule(value.values, period=value.period)
+    if isinstance(value, dict):
+        return {key: for_the_package(inner) for key, inner in value.items()}
+    return value
+
+
+class Plan:
+    """What holds for whom in which generation."""
+
+    def __init__(self, **arguments):
+        self.arguments = arguments
+        demes = arguments.get("demes", {None: {}})
+        self.demes = {str(n): {} for n in range(demes)} if isinstance(demes, int) else demes
+        self.strains = arguments.get("strains", {None: {}})
+        self.deme_names, self.strain_names = list(self.demes), list(self.strains)
+        self.loci = arguments.get("loci", 2)
+        self.grows = any("growth" in given for given in [arguments, *self.demes.values()])
+        self.laws = {}
+
+    def __repr__(self):
+        return f"Plan({', '.join(f'{name}={value!r}' for name, value in self.arguments.items())})"
+
+    def replace(self, **changes):
+        return Plan(**self.arguments | changes)
+
+    def model(self):
+        return fm.Model(**for_the_package(self.arguments))
+
+    def law(self, t, deme, strain):
+        """What `slow_model` takes for a model. A strain's values go before its deme's."""
+        if (t, deme, strain) not in self.laws:
+            law = DEFAULTS | self.arguments
+            for own in self.demes[self.deme_names[deme]], self.strains[self.strain_names[strain]]:
+                if "s" in own:
+                    law["landscape"] = None
+                law |= own
+            law = {name: at(law[name], t) for name in DEFAULTS}
+            self.laws[t, deme, strain] = SimpleNamespace(
+                **law | {"epistasis": law["epistasis"] or None}
+            )
+        return self.laws[t, deme, strain]
+
+    def size(self, t, deme):
+        """An infinite population has frequencies, which add up to 1."""
+        size = at((self.arguments | self.demes[self.deme_names[deme]])["N"], t)
+        return (
+            1 if size == "inf" else round(Decimal(str(size) if isinstance(size, float) else size))
+        )
+
+    def log_fitness(self, t, kind):
+        deme, strain, genotype = kind
+        law = self.law(t, deme, strain)
+        return slow_model.log_fitness(law, genotype) - law.cost
+
+    def rate(self, t, source, destination):
+        migration = at(self.arguments.get("migration", 0), t)
+        if isinstance(migration, dict):
+            pair = self.deme_names[source], self.deme_names[destination]
+            return Fraction(str(migration.get(pair, 0)))
+        return Fraction(str(migration)) / (len(self.demes) - 1)
+
+    def sources(self, t, deme):
+        """At fixed sizes, the share of a deme's offspring that is born in each deme."""
+        others = {one: self.rate(t, one, deme) for one in range(len(self.demes)) if one != deme}
+        return _with_the_rest(others, deme)
+
+    def destinations(self, t, deme):
+        """With growth, where an offspring born in a deme ends up."""
+        others = {one: self.rate(t, deme, one) for one in range(len(self.demes)) if one != deme}
+        return _with_the_rest(others, deme)
+
+    def switches(self, strain):
+        others = {
+            self.strain_names.index(to): Fraction(str(chance))
+            for (origin, to), chance in self.arguments.get("switching", {}).items()
+            if origin == self.strain_names[strain]
+        }
+        return _with_the_rest(others, strain)
+
+    def founders(self):
+        population = {}
+        for deme in range(len(self.demes)):
+            size = self.size(0, deme)
+            shares = [size * Fraction(str(own.get("share", 0))) for own in self.strains.values()]
+            counts = shares if self.arguments.get("N") == "inf" else list(map(round, shares))
+            counts[0] = size - sum(counts[1:])
+            population |= {(deme, k, (0,) * self.loci): n for k, n in enumerate(counts) if n}
+        return population
+
+
+def _with_the_rest(others, own):
+    chances = others | {own: 1 - sum(others.values())}
+    return {one: float(chance) for one, chance in chances.items() if chance > 0}
+
+
+def is_extinct(plan, t, population):
+    return all(plan.log_fitness(t, kind) == -math.inf for kind in population)
+
+
+def born_in(plan, t, population, deme):
+    """For each (strain, genotype), the summed fitness of the parents that it can expect. Without
+    growth, that is relative to the deme's fittest."""
+    born = defaultdict(float)
+    logs = {kind: plan.log_fitness(t, kind) for kind in population if kind[0] == deme}
+    viable = {kind: log for kind, log in logs.items() if log > -math.inf}
+    unit = 0 if plan.grows else max(viable.values(), default=0)
+    for strain in range(len(plan.strains)):
+        own = {g: population[deme, k, g] for _, k, g in viable if k == strain}
+        weight = sum(n * math.exp(viable[deme, strain, g] - unit) for g, n in own.items())
+        if weight == 0:
+            continue
+        offspring = slow_model.offspring(plan.law(t, deme, strain), own)
+        for (genotype, f), (to, p) in itertools.product(
+            offspring.items(), plan.switches(strain).items()
+        ):
+            born[to, genotype] += weight * f * p
+    return born
+
+
+def arrivals(plan, t, population):
+    """For each deme, what its next generation is drawn from: the chance of each kind or, with
+    growth, its mean number before the ceiling."""
+    demes = range(len(plan.demes))
+    born = [born_in(plan, t, population, deme) for deme in demes]
+    flows = defaultdict(dict)
+    for deme in demes:
+        if plan.grows:
+            for to, chance in plan.destinations(t, deme).items():
+                flows[to][deme] = chance * plan.law(t, deme, 0).growth
+        else:
+            shares = {one: share for one, share in plan.sources(t, deme).items() if born[one]}
+            for one, share in shares.items():
+                flows[deme][one] = share / sum(shares.values()) / sum(born[one].values())
+    mixed = [slow_model.mixture((f, born[one]) for one, f in flows[to].items()) for to in demes]
+    return [{(deme, *rest): x for rest, x in mixed[deme].items()} for deme in demes]
+
+
+def in_units(population, unit):
+    return {kind: float(Fraction(n) / unit) for kind, n in population.items()}
+
+
+def without_drift(plan, population, generations, unit=1, start=0):
+    """Each generation of a population too large for chance, counted in `unit` individuals."""
+    yield population
+    for t in range(start, start + generations):
+        expected, population = arrivals(plan, t, population), {}
+        for deme, kinds in enumerate(expected):
+            total, size = sum(kinds.values()), plan.size(t + 1, deme) / unit
+            kept = min(total, size) if plan.grows else size
+            population |= {kind: x / total * kept for kind, x in kinds.items() if kept}
+        yield population
+
+
+def _outcomes(kinds, size, grows):
+    """The probability of each content of one deme."""
+    total = sum(kinds.values())
+    sizes = {size if kinds else 0: 1.0}
+    if grows and kinds:
+        sizes = {n: math.exp(-total) * total**n / math.factorial(n) for n in range(size)}
+        sizes[size] = 1 - sum(sizes.values())
+    outcomes = {}
+    for n, p in sizes.items():
+        for drawn in itertools.combinations_with_replacement(sorted(kinds), n):
+            terms = ((kinds[k] / total) ** m / math.factorial(m) for k, m in Counter(drawn).items())
+            outcomes[drawn] = p * math.factorial(n) * math.prod(terms)
+    return outcomes
+
+
+def markov_chain(plan, population, generations):
+    """The probability of every population at the end, as a sorted tuple of individuals. That of
+    an extinct one is empty."""
+    states = {tuple(sorted(Counter(population).elements())): 1.0}
+    for t in range(generations):
+        before, states = states, defaultdict(float)
+        for state, p in before.items():
+            demes = [
+                _outcomes(kinds, plan.size(t + 1, deme), plan.grows).items()
+                for deme, kinds in enumerate(arrivals(plan, t, Counter(state)))
+            ]
+            for choice in itertools.product(*demes):
+                contents, chances = zip(*choice, strict=True)
+                states[sum(contents, ())] += p * math.prod(chances)
+        for state in [state for state in states if state and is_extinct(plan, t + 1, state)]:
+            states[()] += states.pop(state)
+    return states
+
+
+def row(plan, t, population):
+    """The recorded columns of a population, or of a part of one."""
+    total = sum(population.values())
+    mean = sum(n / total * math.exp(plan.log_fitness(t, kind)) for kind, n in population.items())
+    return {
+        "log_mean_fitness": math.log(mean) if mean else -math.inf,
+        "mean_mutations": sum(n / total * sum(g) for (_, _, g), n in population.items()),
+    }
