@@ -1,9 +1,12 @@
 """Tables as CSV, Parquet or JSON files."""
 
-import io
 import os
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 
@@ -11,6 +14,7 @@ from fishermuller._inputs.checks import show
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
 from fishermuller._system.fork import require_polars
+from fishermuller.errors import SizeLimitError
 
 __all__ = ["write"]
 
@@ -18,6 +22,13 @@ ENDINGS = (".csv", ".parquet", ".json")
 
 # A spreadsheet would run a cell that starts like this, unless it is a plain number.
 _FORMULA = r"^\s*[=+\-@]"
+_TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
+
+# Text is made this much at a time, which bounds both the memory and the wait for Ctrl-C.
+_BATCH_BYTES = 2**23
+# A file is announced if its text is this large, and not just for its number of rows.
+_LARGE_BYTES = 10**9
+_LONG_ROW_BYTES = 1000
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
@@ -29,8 +40,11 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
     and text that a spreadsheet would run as a formula gets an apostrophe in front. JSON has no
     infinity, so there an infinite `N` and the -inf of a replicate that died out are null.
 
+    CSV and JSON repeat a model's id in every row. If long ids come to a gigabyte, a warning says
+    so first.
+
     Args:
-        frame: A Polars frame. A lazy one, such as a sweep, is streamed to CSV and Parquet.
+        frame: A Polars frame. A lazy one, such as a sweep, is streamed.
         path: The file.
 
     Example:
@@ -46,13 +60,80 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
     target = parse_path("path", path)
     ending = _ending(target)
     require_polars(files=True)
-    with replacing(target) as file:
-        if ending == ".csv":
-            for_csv(frame.lazy()).sink_csv(file)
-        elif ending == ".parquet":
+    if ending == ".parquet":  # which stores a text once, however many rows have it
+        with replacing(target) as file:
             frame.lazy().sink_parquet(file)
-        else:
-            frame.lazy().collect().write_json(cast(io.IOBase, file))
+        return
+    text = _measure_text(frame)
+    _check_size(text, target)
+    batches = _batches(frame, text)
+    with replacing(target) as file:
+        for piece in _csv(frame, batches) if ending == ".csv" else _json(batches):
+            file.write(piece.encode())
+
+
+def csv_pieces(frame: pl.DataFrame) -> Iterator[str]:
+    """The text of the CSV file, a bounded piece at a time."""
+    return _csv(frame, _batches(frame, _measure_text(frame)))
+
+
+class _Text(NamedTuple):
+    """What a frame's columns of text come to, if each row spells them out."""
+
+    rows: int
+    total_bytes: int
+    widest_row: int
+
+
+def _measure_text(frame: pl.DataFrame | pl.LazyFrame) -> _Text:
+    kinds = frame.collect_schema().dtypes()
+    lengths = [
+        pl.nth(index).cast(pl.String).str.len_bytes().cast(pl.Int64)
+        for index, kind in enumerate(kinds)
+        if kind in _TEXT_TYPES
+    ]
+    if not lengths:
+        return _Text(0, 0, 0)
+    widths = frame.lazy().select(width=pl.sum_horizontal(lengths))
+    found = widths.select(pl.len(), total=pl.sum("width"), widest=pl.max("width"))
+    return _Text(*(value or 0 for value in found.collect().row(0)))
+
+
+def _check_size(text: _Text, target: Path) -> None:
+    if text.total_bytes < _LARGE_BYTES:
+        return
+    size = f"{target} would take over {text.total_bytes / 1e9:.3g} GB"
+    advice = "Write a .parquet file, which holds each text once, or drop the column of text."
+    if target.is_file() or not target.exists():  # a pipe takes no room
+        with suppress(OSError):  # the write itself says what is wrong with the folder
+            if text.total_bytes > (free := shutil.disk_usage(target.resolve().parent).free):
+                raise SizeLimitError(f"{size}, and {free / 1e9:.3g} GB are free. {advice}")
+    if text.total_bytes > _LONG_ROW_BYTES * text.rows:
+        warnings.warn(
+            f"{size}, since its rows spell out up to {text.widest_row:,} bytes of text each, such "
+            f"as a model's id. {advice}",
+            stacklevel=3,
+        )
+
+
+def _batches(frame: pl.DataFrame | pl.LazyFrame, text: _Text) -> Iterator[pl.DataFrame]:
+    rows = max(_BATCH_BYTES // (text.widest_row + 24 * len(frame.collect_schema()) + 1), 1)
+    if isinstance(frame, pl.DataFrame):
+        return frame.iter_slices(rows)
+    return iter(frame.collect_batches(chunk_size=rows))
+
+
+def _csv(frame: pl.DataFrame | pl.LazyFrame, batches: Iterator[pl.DataFrame]) -> Iterator[str]:
+    yield for_csv(pl.DataFrame(schema=frame.collect_schema())).write_csv()
+    for batch in batches:
+        yield for_csv(batch).write_csv(include_header=False)
+
+
+def _json(batches: Iterator[pl.DataFrame]) -> Iterator[str]:
+    yield "["
+    for index, batch in enumerate(filter(len, batches)):
+        yield "," * bool(index) + batch.write_json()[1:-1]
+    yield "]"
 
 
 def _ending(path: Path) -> str:
@@ -77,7 +158,7 @@ def _cell(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
         encoded = pl.struct(v=column).struct.json_encode()
         value = encoded.str.strip_prefix('{"v":').str.strip_suffix("}")
         return pl.when(column.is_not_null()).then(value)
-    if kind in (pl.String, pl.Categorical, pl.Enum):
+    if kind in _TEXT_TYPES:
         return _as_text(column.cast(pl.String))
     return column
 

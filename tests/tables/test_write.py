@@ -2,12 +2,16 @@
 
 import csv
 import json
+import shutil
+import warnings
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import fishermuller as fm
+from fishermuller import tables
 
 MODELS = fm.grid(fm.Model(N=1e4, U=1e-2, s=0.1), N=[1e4, "1e400"], loci=[1, 2])
 RUN = {"generations": 20, "replicates": 2, "seed": 2**64 - 1}
@@ -65,3 +69,27 @@ def test_mistakes(tmp_path):
         fm.write(tmp_path / "a.csv", frame)
     with pytest.raises(FileNotFoundError, match=r"none/a\.csv"):
         fm.write(frame, tmp_path / "none" / "a.csv")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("rows", [0, 1, 50])
+def test_batches_join_up(tmp_path, monkeypatch, lazy, rows):
+    monkeypatch.setattr(tables, "_BATCH_BYTES", 500)
+    frame = pl.DataFrame({"a": range(50), "b": ["x,]", None] * 25}).head(rows)
+    for name, whole in (("a.csv", frame.write_csv()), ("a.json", frame.write_json())):
+        fm.write(frame.lazy() if lazy else frame, tmp_path / name)
+        assert (tmp_path / name).read_text() == whole
+
+
+def test_gigabytes_of_one_id_are_announced_or_refused_before_they_are_written(
+    tmp_path, monkeypatch
+):
+    frame = pl.DataFrame({"model": ["x" * 2_000_000]})[[0] * 1000]
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=3e9))
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="over 2 GB"):
+        fm.write(frame, tmp_path / "a.csv")
+    with pytest.raises(fm.SizeLimitError, match=r"4 GB, and 3 GB are free.*\.parquet"):
+        fm.write(pl.concat([frame, frame]).lazy(), tmp_path / "a.json")
+    assert list(tmp_path.iterdir()) == []
+    fm.write(frame, tmp_path / "a.parquet")
+    assert (tmp_path / "a.parquet").stat().st_size < 1e7

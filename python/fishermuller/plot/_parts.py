@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import polars as pl
 from matplotlib.axes import Axes
 
 from fishermuller._display.text import argument_text, differing
@@ -26,6 +27,17 @@ def axes(ax: Any) -> Axes:
 def legend(ax: Axes) -> None:
     if 0 < len(ax.get_legend_handles_labels()[0]) <= _LONGEST_LEGEND:
         ax.legend(fontsize="small")
+
+
+def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:
+    """The frame with a number in place of each id, and those models in the frame's order.
+
+    Polars copies the keys of every row to group, join or sort, and an id may take megabytes.
+    """
+    text = pl.col("model").cast(pl.String)
+    firsts = frame.select(text, number=text.hash()).filter(pl.col("number").is_first_distinct())
+    models = {number: Model.from_id(one) for one, number in firsts.collect().iter_rows()}
+    return frame.with_columns(text.hash()), models
 
 
 def labels(models: Sequence[Model], without: str = "") -> list[str]:

@@ -17,8 +17,7 @@ from fishermuller._arrays import Floats, Integers
 from fishermuller._inputs import checks as check
 from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model
-from fishermuller.plot._parts import axes, labels, legend
+from fishermuller.plot._parts import axes, labels, legend, numbered
 from fishermuller.population import Population
 
 MAX_FRAMES = 10_000
@@ -43,24 +42,26 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     schema = frame.collect_schema()
     if not schema[column].is_numeric():
         raise ValueError(f"column must name a column of numbers, got {column!r}")
+    frame, models = numbered(frame)
+    if not models:
+        raise ValueError("runs must hold at least one replicate, got no rows")
     dead = is_dead(schema)
     rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
     fates = rows.group_by(REPLICATE, maintain_order=True).agg(pl.any("dead")).collect()
     chosen = fates.group_by("model").head(_REPLICATES_DRAWN).lazy()
     some = rows.join(chosen, on=REPLICATE, how="semi").sort(keys).collect()
-    parts = means.collect().partition_by("model")
-    if not parts:
-        raise ValueError("runs must hold at least one replicate, got no rows")
+    parts, fates_of, some_of = (
+        one.partition_by("model", as_dict=True) for one in (means.collect(), fates, some)
+    )
     ax = axes(ax)
-    models = [Model.from_id(part["model"][0]) for part in parts]
-    for part, label in zip(parts, labels(models), strict=True):
-        part = part.sort("generation")
-        died = fates.filter(model=part["model"][0])["dead"]
+    for number, label in zip(models, labels(list(models.values())), strict=True):
+        part = parts[number,].sort("generation")
+        died = fates_of[number,]["dead"]
         if died.any():
             label += f" ({died.sum()} of {len(died)} died out)"
         (line,) = ax.plot(part["generation"], part["value"], label=label)
-        replicates = some.filter(model=part["model"][0]).partition_by("seed", "replicate")
+        replicates = some_of[number,].partition_by("seed", "replicate")
         if len(replicates) > 1:
             paths = [one.select("generation", "value").to_numpy() for one in replicates]
             ax.add_collection(LineCollection(paths, color=line.get_color(), alpha=0.2, lw=0.6))
@@ -162,7 +163,7 @@ def animate(
     image = ax.imshow([[0]], origin="lower", norm=Normalize(math.log10(floor), peak))
     ax.figure.colorbar(image, ax=ax, label=r"$\log_{10}$ frequency")
     two = population.model.loci > 1
-    ax.set(xlabel="mutations at locus 1", ylabel="mutations at locus 2" if two else "")
+    ax.set(xlabel="mutations at locus 0", ylabel="mutations at locus 1" if two else "")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True) if two else NullLocator())
 
