@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 
 import fishermuller as fm
-from fishermuller.fitting.reading import experiment, sheets
+from fishermuller.fitting.reading import experiment, measurements, sheets
 
 NAMES = {"population": "Line", "fitness": "W", "scale": "relative", "mutations": "Hits"}
 RATIOS = {"fitness": "W", "scale": "relative"}
@@ -330,15 +330,15 @@ def test_size_limits(tmp_path, read, monkeypatch):
     with xlsxwriter.Workbook(path) as workbook:
         sheet = workbook.add_worksheet()
         sheet.write_row("A1", HEADER)
-        sheet.write("ZZ1000000", "stray")
-    with pytest.raises(fm.SizeLimitError, match="cells up to ZZ1000000"):
+        sheet.write_column("XFD2", ["stray"] * 400)
+    with pytest.raises(fm.SizeLimitError, match="5,000,000 cells in row 307"):
         fm.read_experiment(path, **NAMES)
     monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet", bytes(2000))
     with pytest.raises(fm.SizeLimitError, match="bytes unpacked"):
         fm.read_experiment(path, **NAMES)
-    monkeypatch.setattr(experiment, "MAX_MEASUREMENTS", 5)
+    monkeypatch.setattr(measurements, "MAX_MEASUREMENTS", 5)
     with pytest.raises(fm.SizeLimitError, match="5 measurements"):
         read(lines(cells()))
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from fishermuller._inputs.checks import MAX_COUNT, is_number, show
 
@@ -23,6 +23,7 @@ _PLAIN = str.maketrans(
 )
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
+_IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 # For each decimal mark. Digits may be grouped by the other mark, by spaces or by apostrophes.
 _NUMERALS = {
     mark: re.compile(
@@ -33,19 +34,36 @@ _NUMERALS = {
 
 
 @dataclass(frozen=True)
-class Cell:
+class Spanned:
+    """A workbook's cell that is merged with the one above, and shows that one's value."""
+
+    value: Any
+
+
+class StandIn(float):
+    """The 0 that a script may have stored for a formula, for want of its result."""
+
+
+class Cell(NamedTuple):
     value: Any
     sheet: str
     row: int
     column: str
 
-    def error(self, cause: str) -> ValueError:
+    def says(self, cause: str) -> str:
         where = "header" if self.row < 0 else f"row {self.row}"
-        return ValueError(f"{self.sheet}, {where}, column {show(self.column)}: {cause}")
+        return f"{self.sheet}, {where}, column {show(self.column)}: {cause}"
+
+    def error(self, cause: str) -> ValueError:
+        return ValueError(self.says(cause))
 
 
 def text(value: Any) -> str:
     """A cell as text, without stray spaces. The number 1.0 is "1"."""
+    if isinstance(value, str) and value.isascii():
+        return " ".join(value.split())
+    if isinstance(value, Spanned):
+        return text(value.value)
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float) and value.is_integer():
@@ -54,16 +72,31 @@ def text(value: Any) -> str:
 
 
 def key(value: Any) -> str:
-    """What two spellings of one name share."""
-    return unicodedata.normalize("NFKC", text(value)).replace(" ", "").casefold()
+    """What two spellings of one name share. "1 12" and "11 2" are two names."""
+    name = unicodedata.normalize("NFKC", text(value)).casefold()
+    return _IDLE_SPACE.sub("", name) if " " in name else name
 
 
 def is_missing(value: Any) -> bool:
     return text(value).casefold() in _MISSING
 
 
+def numbers(value: Any) -> set[float]:
+    """What a cell may mean, under either decimal mark. Empty if it holds no number."""
+    return {number for mark in _OTHER if (number := _read(value, mark)) is not None}
+
+
+def is_numeral(value: Any) -> bool:
+    return _read(value, ".") is not None or _read(value, ",") is not None
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
 def refuse_uncalculated(cell: Cell) -> None:
-    if isinstance(cell.value, str) and cell.value == UNCALCULATED:
+    if isinstance(cell.value, str | Spanned) and text(cell.value) == UNCALCULATED:
         raise cell.error(
             "this formula has no stored value. Recalculate the workbook in a spreadsheet program "
             "and save it, or write values in place of formulas."
@@ -71,14 +104,14 @@ def refuse_uncalculated(cell: Cell) -> None:
 
 
 def decimals(cells: Sequence[Cell]) -> tuple[list[float], str | None]:
-    """Fitnesses, and their decimal mark if any shows. They are small, so 1,052 is 1.052."""
+    """Measured values, and their decimal mark if any shows. A lone mark is a decimal one."""
     values = []
     first: dict[str, Cell] = {}
     for cell in cells:
         written = "" if is_number(cell.value) else text(cell.value)
         marks = [character for character in written if character in _OTHER]
         mark = marks[-1] if marks else "."
-        value = _read(cell, mark)
+        value = _read(cell.value, mark)
         if value is None:
             raise _no_number(cell)
         if marks:
@@ -95,7 +128,7 @@ def decimals(cells: Sequence[Cell]) -> tuple[list[float], str | None]:
 
 def wholes(cells: Sequence[Cell], what: str, mark: str | None, delimiter: str | None) -> list[int]:
     """Generations or counts. `mark` is the table's decimal mark, if its fitnesses show one."""
-    readings = [{m: _read(cell, m) for m in _OTHER} for cell in cells]
+    readings = [{m: _read(cell.value, m) for m in _OTHER} for cell in cells]
     # Whoever writes 500 without decimals does not write 1.000 for 1. Whoever writes 0.000 does.
     bare = any(is_number(cell.value) or text(cell.value).isdecimal() for cell in cells)
     padded = not bare and any(re.match(r"(0|\d{4,})[.,]", text(cell.value)) for cell in cells)
@@ -112,6 +145,19 @@ def wholes(cells: Sequence[Cell], what: str, mark: str | None, delimiter: str | 
             raise cell.error(f"{what} must be a whole number up to 2**53, got {text(cell.value)}")
         values.append(int(value))
     return values
+
+
+def refuse_thousands(cells: Sequence[Cell], others: Sequence[Cell], delimiter: str | None) -> None:
+    """A mean count may be large, so 1,052 is 1.052 only if the table has decimal commas."""
+    doubtful = [cell for cell in cells if "," in text(cell.value) and len(numbers(cell.value)) > 1]
+    if doubtful and delimiter != ";":
+        sure = (c for c in cells if len(numbers(c.value)) == 1)
+        if not any("," in text(cell.value) for cell in (*others, *sure)):
+            small, large = sorted(numbers(doubtful[0].value))
+            raise doubtful[0].error(
+                f"{show(text(doubtful[0].value))} may be {small:g} or {large:g}. Write it without "
+                "a comma."
+            )
 
 
 def _settle(
@@ -134,11 +180,11 @@ def _settle(
     )
 
 
-def _read(cell: Cell, mark: str) -> float | None:
-    if is_number(cell.value):
-        value = float(cell.value)
+def _read(written: Any, mark: str) -> float | None:
+    if not isinstance(written, str) and is_number(written):
+        value = float(written)
     else:
-        match = _NUMERALS[mark].fullmatch(text(cell.value).removeprefix("'"))
+        match = _NUMERALS[mark].fullmatch(text(written).removeprefix("'"))
         if not match or not (match[2] or match[3]):
             return None
         sign, whole, fraction, exponent = match.groups("")

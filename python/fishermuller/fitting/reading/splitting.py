@@ -1,64 +1,110 @@
 """Signs that a line of text was split into the wrong cells."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
 
-from fishermuller.fitting.reading.cells import Cell, text
+from fishermuller.fitting.reading.cells import is_numeral, text
 from fishermuller.fitting.reading.layout import Layout
+from fishermuller.fitting.reading.sheets import Row, at
+
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},0\d\d")
 
 
-def check_split(layout: Layout, number: int, cells: Sequence[str], used: list[int]) -> None:
+def check_split(layout: Layout, number: int, cells: Sequence[str]) -> None:
     """Refuse a line of text whose cells may have slipped out of their columns."""
     where = f"{layout.sheet.name}, row {number}"
     delimiter = layout.sheet.delimiter or ""
     width = len(layout.header)
+    used = layout.used
     if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
         raise ValueError(f"{where}: a quote is left open, and takes in the rows below it")
-    for i in used if delimiter == "," else ():
-        pair = ",".join(cells[i : i + 2])
-        if i + 1 in used and re.fullmatch(r"[1-9]\d{0,2},0\d\d", pair):
-            raise ValueError(f"{where}: {pair} may be one number. If so, it needs quotes.")
+    for i, pair in enumerate(pairwise(cells)) if delimiter == "," else ():
+        if i in used and i + 1 in used and _THOUSANDS.fullmatch(",".join(pair)):
+            raise ValueError(
+                f"{where}: {','.join(pair)} may be one number. If so, it needs quotes."
+            )
+    if delimiter == " " and len(cells) < width and any(map(is_numeral, cells)):
+        raise ValueError(
+            f"{where}: {len(cells)} cells stand under {width} columns, and spaces do not show "
+            "which is empty. Write NA there. A title that holds a space needs quotes."
+        )
     if len(cells) <= width:
         return
     # A delimiter that only ends the line does no harm.
-    halves = any(cells[i].lstrip("+-").isdecimal() and cells[i + 1].isdecimal() for i in used)
-    if any(map(text, cells[width:])) or (halves and delimiter == ","):
-        raise ValueError(
-            f"{where}: {len(cells)} cells stand under {width} columns. A number or a name that "
-            f"holds {delimiter!r} needs quotes."
-        )
+    halves = delimiter == "," and any(_are_halves(*cells[i : i + 2]) for i in used if i < width)
+    if any(map(text, cells[width:])) or halves:
+        raise _too_long(layout, number, cells)
 
 
-def check_decimal_commas(layout: Layout, fitnesses: Iterable[Cell]) -> None:
+def check_decimal_commas(layout: Layout, rows: Sequence[Row]) -> list[str]:
     """Refuse an unquoted 1,05 whose decimals fill an empty cell, so that no cell is left over.
 
-    A fitness of 1 may also stand before a plate numbered 05. The other rows tell which it is.
+    A fitness of 1 may also stand before a plate numbered 05. The other rows tell which it is, and
+    where they cannot, a doubt is returned.
     """
-    if layout.sheet.delimiter != ",":
-        return
-    measured = {cell.row for cell in fitnesses}
-    rows = {number: cells for number, cells in layout.sheet.rows() if number in measured}
-    used = set(layout.used)
-    for place, role in layout.values.items():
-        if role != "fitness":
+    if layout.sheet.delimiter != "," or not rows:
+        return []
+    # A number that is not read may be split too, and push those that are.
+    usual = min(Counter(len(cells) for _, cells in rows))
+    last = max(layout.used)
+    for number, cells in rows:
+        longer = len(cells) > max(usual, len(layout.header))
+        if longer and any(_are_halves(*pair) for pair in pairwise(cells[: last + 2])):
+            raise _too_long(layout, number, cells)
+
+    pairs: dict[int, list[tuple[Row, str, str]]] = {}
+    for row in rows:
+        for place, own in enumerate(row[1]):
+            if layout.values.get(place, "mutations") != "mutations" and text(own):
+                pairs.setdefault(place, []).append((row, text(own), text(at(row[1], place + 1))))
+    pointed = any("." in own for column in pairs.values() for _, own, _ in column)
+    doubts = (_check_column(layout, place, column, pointed) for place, column in pairs.items())
+    return [doubt for doubt in doubts if doubt][:1]
+
+
+def _check_column(
+    layout: Layout, place: int, pairs: list[tuple[Row, str, str]], pointed: bool
+) -> str | None:
+    """`pairs` has each row with its value and the cell after that."""
+    after_others = [after for _, own, after in pairs if not _is_whole(own)]
+    pads = any(map(_is_padded, after_others))
+    # In a long table's spare column any digits are suspect, if every value is whole, or if the
+    # column has no title and nothing else in it.
+    spare = not layout.labels and place + 1 not in layout.used
+    titled = bool(at(layout.header, place + 1))
+    any_digits = spare and not (after_others if titled else any(after_others))
+    # Digits are no surprise in a column of counts, or in one that has them in other rows.
+    expected = (
+        layout.values.get(place + 1) == "mutations"
+        or place + 1 in layout.keys
+        or any(after.isdecimal() for after in after_others)
+    )
+    doubt = None
+    for row, own, after in pairs:
+        if not (_are_halves(own, after) and after.strip("0")):
             continue
-        # By row, the fitness and the cell after it.
-        pairs = {n: [*map(text, cells[place : place + 2]), "", ""][:2] for n, cells in rows.items()}
-        after_others = [after for own, after in pairs.values() if not _is_whole(own)]
-        pads = any(map(_is_padded, after_others))
-        # In a long table's spare column any digits are suspect, if every fitness is whole, or if
-        # the column has no title and nothing else in it.
-        spare = layout.generation is not None and place + 1 not in used
-        titled = any(layout.header[place + 1 : place + 2])
-        any_digits = spare and not (after_others if titled else any(after_others))
-        for number, (own, after) in pairs.items():
-            if not (_is_whole(own) and after.isdecimal() and after.strip("0")):
-                continue
-            if any_digits or (_is_padded(after) and not pads):
-                raise Cell(own, layout.sheet.name, number, layout.header[place]).error(
-                    f"{own},{after} may be one number. If so, it needs quotes. If not, write "
-                    f"{own}.0 for {own}."
-                )
+        cause = (
+            f"{own},{after} may be one number. If so, it needs quotes. If not, write {own}.0 for "
+            f"{own}."
+        )
+        if any_digits or (_is_padded(after) and not pads):
+            raise layout.cell(row, place).error(cause)
+        if not doubt and not expected and own != after and (pointed or len(after) > 1):
+            doubt = layout.cell(row, place).says(f"read as {own}, though {cause}")
+    return doubt
+
+
+def _too_long(layout: Layout, number: int, cells: Sequence[str]) -> ValueError:
+    return ValueError(
+        f"{layout.sheet.name}, row {number}: {len(cells)} cells stand under {len(layout.header)} "
+        f"columns. A number or a name that holds {layout.sheet.delimiter!r} needs quotes."
+    )
+
+
+def _are_halves(first: str, second: str) -> bool:
+    return _is_whole(text(first)) and text(second).isdecimal()
 
 
 def _is_whole(written: str) -> bool:
