@@ -8,7 +8,7 @@ from fishermuller.errors import SizeLimitError
 from fishermuller.info import build_info
 from fishermuller.model import Model, Schedule, grid, stepping_stone
 from fishermuller.population import Population
-from fishermuller.running import simulate, simulate_classes, waiting_times
+from fishermuller.running import simulate, simulate_classes, simulate_groups, waiting_times
 from fishermuller.sizes import Cycle
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ __all__ = [
     "read_experiment",
     "simulate",
     "simulate_classes",
+    "simulate_groups",
     "speed",
     "speed_ratio",
     "stepping_stone",

@@ -1,5 +1,6 @@
 """One replicate, stepped by hand."""
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -12,14 +13,23 @@ from fishermuller import _core
 from fishermuller._display.brief import brief
 from fishermuller._display.progress import progress_bar
 from fishermuller._engine import checkpoint
+from fishermuller._engine.climbing import must_not_climb, refuse_climb
 from fishermuller._engine.description import engine_model, stream_key
-from fishermuller._engine.frames import classes_frame, lists, runs_frame
-from fishermuller._engine.initial import Initial, initial_classes, must_not_climb, refuse_climb
-from fishermuller._engine.limits import check_finite_width, check_rows
+from fishermuller._engine.frames import (
+    class_labels,
+    classes_frame,
+    groups_frame,
+    has_groups,
+    lists,
+    runs_frame,
+)
+from fishermuller._engine.initial import Initial, initial_classes, regrouped, same_groups
+from fishermuller._engine.limits import GROUP_ROW_LOCI, check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.memory import memory_budget
-from fishermuller.model import Model, has_unbounded_hits, s_per_locus, sizes_of
+from fishermuller.model import Model, effects_of, has_unbounded_hits, is_plain, resolve, s_per_locus
+from fishermuller.model._conflicts import fitness_laws
 from fishermuller.model._fitness import favours
 from fishermuller.running import recorded_after
 
@@ -64,6 +74,9 @@ class Population:
     def model(self) -> Model:
         """The model. Assign another to change N, U, s or r from the next generation on.
 
+        The generation is kept, and a schedule is read from there. Demes and strains go by their
+        names, as they do in `initial`.
+
         >>> import fishermuller as fm
         >>> one = fm.Population(fm.Model(N=1e6, U=1e-4, s=0.05), seed=1)
         >>> one.model = one.model.replace(N=100)  # a bottleneck
@@ -78,9 +91,12 @@ class Population:
         if _one_model(model) == self._model:
             return
         self._check_successor(model)
-        if must_not_climb(model):
-            refuse_climb(model, self._branch(model))
-        self._core.set_model(engine_model(model), memory_budget())
+        if same_groups(self._model, model):
+            if must_not_climb(model):
+                refuse_climb(model, self._branch(model))
+            self._core.set_model(engine_model(model), memory_budget())
+        else:
+            self._core.set_model(engine_model(model), memory_budget(), regrouped(self, model))
         self._model = model
 
     @property
@@ -117,13 +133,22 @@ class Population:
         `count` is null where it has no float value: above 1.8e308, and for N="inf". An infinite
         population with a closed form works its classes out now, and raises `SizeLimitError` if
         they do not fit. A population that has died out has none.
+
+        The last columns are `deme` and `strain`, if the model has them.
         """
         levels, counts, log_frequency = self._core.classes(memory_budget())
-        return classes_frame(lists(levels, self._model.loci), counts, log_frequency)
+        frame = classes_frame(lists(levels, self._model.loci), counts, log_frequency)
+        if not has_groups(self._model):
+            return frame
+        groups = self._core.class_groups(memory_budget())
+        return frame.hstack(class_labels(groups, [(self._model, self._seed, len(groups))]))
+
+    def _classes_text(self) -> str:
+        """The present classes of a finite population, in its own groups."""
+        return self._core.branch(None, memory_budget())
 
     def _branch(self, model: Model) -> str:
-        """The present classes, as the start of a run under `model`."""
-        self._check_successor(model)
+        """The present classes, in its own groups, for a run under `model`."""
         return self._core.branch(engine_model(model), memory_budget())
 
     def _check_successor(self, model: Model) -> None:
@@ -148,6 +173,7 @@ class Population:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
+            **({} if is_plain(self._model) else {"format": checkpoint.FORMAT}),
             "version": _core.VERSION,
             "stream_version": _core.STREAM_VERSION,
             "model": self._model.id,
@@ -185,38 +211,47 @@ def _one_model(model: Any) -> Model:
 
 def _refuse_unbounded_gain(old: Model, new: Model) -> None:
     """Poisson mutation leaves an infinite population with genomes of every number of hits."""
-    if has_unbounded_hits(old) and (new.N == "inf" or max(sizes_of(new)) > 10**20):
-        gains = (s * step for s in s_per_locus(new) for step in old.effects or [1])
-        if favours(new.epistasis, gains):
+    if not has_unbounded_hits(old) or (resolve(new).largest_size or math.inf) <= 10**20:
+        return
+    for _, law in fitness_laws(new):
+        gains = (s * step for s in s_per_locus(law) for step in effects_of(old))
+        if favours(law.epistasis, gains):
             raise ValueError(
-                f"s={check.show(new.s)} would favour the hits that Poisson mutation has left in "
+                f"s={check.show(law.s)} would favour the hits that Poisson mutation has left in "
                 "this infinite population. Their number has no bound, so fitness would have none. "
                 "Use N up to 1e20 or a bounded mutation scheme."
             )
 
 
-def continue_runs(legs: Sequence[tuple[Population, int, int]], threads: int) -> pl.DataFrame:
+def continue_runs(
+    legs: Sequence[tuple[Population, int, int]], threads: int, rows: str = "runs"
+) -> pl.DataFrame:
     """Advance populations in parallel, each given as (population, last generation, record_every).
 
     Returns the rows of `simulate` after each one's present generation, and also the row of
-    generation 0 for a population that stands there.
+    generation 0 for a population that stands there. With `rows="groups"`, those of
+    `simulate_groups`.
     """
     memory = memory_budget()
-    most = sum((end - one.generation) // every + 2 for one, end, every in legs)
-    check_rows(most, max(one.model.loci for one, _, _ in legs), memory)
+    by_group = rows == "groups"
+    most = sum(
+        ((end - one.generation) // every + 2) * (resolve(one.model).groups if by_group else 1)
+        for one, end, every in legs
+    )
+    loci = GROUP_ROW_LOCI if by_group else max(one.model.loci for one, _, _ in legs)
+    check_rows(most, loci, memory)
     recorded = []
     for one, end, every in legs:
         check_finite_width(one.model, end - one.generation)
         later = recorded_after(one.generation, end, every)
         recorded.append(later if one.generation else np.append(0, later))
-    columns = _core.resume([(one._core, *rest) for one, *rest in legs], (threads, memory, None))
-    rows = [len(generations) for generations in recorded]
-    return runs_frame(
-        [(one.model, one.seed, n) for (one, _, _), n in zip(legs, rows, strict=True)],
-        np.repeat([one.replicate for one, _, _ in legs], rows),
-        np.concatenate(recorded),
-        columns,
-    )
+    counts = [len(generations) for generations in recorded]
+    blocks = [(one.model, one.seed, n) for (one, _, _), n in zip(legs, counts, strict=True)]
+    labels = np.repeat([one.replicate for one, _, _ in legs], counts), np.concatenate(recorded)
+    cores, limits = [(one._core, *rest) for one, *rest in legs], (threads, memory, None)
+    if by_group:
+        return groups_frame(blocks, *labels, _core.resume_groups(cores, limits))
+    return runs_frame(blocks, *labels, _core.resume(cores, limits))
 
 
 def work_done(population: Population) -> int:

@@ -13,17 +13,20 @@ from fishermuller._display.progress import progress_bar
 from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.frames import (
     Blocks,
+    class_labels,
     classes_frame,
+    groups_frame,
+    has_groups,
     lists_by_block,
     runs_frame,
     with_parameters,
 )
-from fishermuller._engine.initial import Initial, initial_classes
-from fishermuller._engine.limits import check_finite_width, check_rows
+from fishermuller._engine.initial import Initial, initial_starts
+from fishermuller._engine.limits import FEWER_ROWS, GROUP_ROW_LOCI, check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed, parse_threads
 from fishermuller._system.memory import memory_budget
-from fishermuller.model import Models, as_models
+from fishermuller.model import Models, as_models, resolve
 
 Result = TypeVar("Result")
 
@@ -51,7 +54,9 @@ def simulate(
         record_every: Generations between rows; by default about 100 rows a replicate.
             Generation 0 and the last are always recorded.
         initial: `{(n1, n2): count}`, or frequencies for N="inf"; or a `Population` or its
-            `classes()`, from which all replicates branch. By default all wild type.
+            `classes()`, from which all replicates branch. By default all wild type. Without
+            demes it starts every deme, and without strains it is shared out among them at random.
+            The run starts at generation 0 of any schedule.
         threads: By default every core that the process may use.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
@@ -65,7 +70,8 @@ def simulate(
     ensemble = _Ensemble(models, generations, replicates, seed, threads)
     every = parse_record_every(record_every, ensemble.generations)
     rows = rows_per_replicate(ensemble.generations, every)
-    columns = ensemble.run(_core.simulate, every, rows, initial, progress)
+    ensemble.check_rows(rows, FEWER_ROWS)
+    columns = ensemble.run(_core.simulate, every, initial, progress)
     return runs_frame(ensemble.blocks(rows), *ensemble.labels(every), columns)
 
 
@@ -83,7 +89,8 @@ def simulate_classes(
     """The replicates of `simulate`, with a row for each class of each recorded generation.
 
     After the parameter columns, `seed`, `replicate` and `generation` come those of
-    `Population.classes()`. A replicate that has died out has no more rows.
+    `Population.classes()`, with `deme` and `strain` if any model has them. A replicate
+    that has died out has no more rows.
 
     >>> import fishermuller as fm
     >>> rows = fm.simulate_classes(fm.Model(N=1000, U=0.01, s=0.1), generations=50, seed=1)
@@ -93,14 +100,53 @@ def simulate_classes(
     ensemble = _Ensemble(models, generations, replicates, seed, threads)
     every = parse_record_every(record_every, ensemble.generations)
     rows = rows_per_replicate(ensemble.generations, every)
-    sizes, levels, *columns = ensemble.run(_core.simulate_classes, every, rows, initial, progress)
+    grouped = any(map(has_groups, ensemble.models))
+    engine: Any = _core.simulate_grouped_classes if grouped else _core.simulate_classes
+    ensemble.check_rows(rows, "Raise record_every, or ask for fewer replicates.")
+    sizes, levels, counts, log_frequency, *groups = ensemble.run(engine, every, initial, progress)
     sizes = sizes.astype(np.int64)
     totals = sizes.reshape(len(ensemble.models), -1).sum(axis=1).tolist()
     blocks = [(m, ensemble.seed, n) for m, n in zip(ensemble.models, totals, strict=True)]
     replicate, generation = (np.repeat(label, sizes) for label in ensemble.labels(every))
     labels = pl.DataFrame({"replicate": replicate, "generation": generation})
-    classes = classes_frame(lists_by_block(levels, blocks), *columns)
-    return with_parameters(blocks, [*labels, *classes])
+    classes = classes_frame(lists_by_block(levels, blocks), counts, log_frequency)
+    names = class_labels(groups[0], blocks) if grouped else []
+    return with_parameters(blocks, [*labels, *classes, *names])
+
+
+def simulate_groups(
+    models: Models,
+    *,
+    generations: int | float,
+    replicates: int | range = 1,
+    seed: int | None = None,
+    record_every: int | float | None = None,
+    initial: Initial = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """The replicates of `simulate`, with a row for each recorded generation, deme and strain.
+
+    Returns:
+        After the parameter columns, `seed`, `replicate` and `generation`: `deme` and `strain`
+        (null where the model has none); the group's `count` (null where it has no float value);
+        its `frequency` and `log_frequency` in the whole population; and its own
+        `log_mean_fitness` and `mean_mutations`, which are null while it is empty.
+
+    >>> import fishermuller as fm
+    >>> model = fm.Model(N=1000, U=0.01, s=0.1, strains={"a": {}, "b": {"share": 0.2}})
+    >>> rows = fm.simulate_groups(model, generations=50, seed=1)
+    >>> rows.filter(generation=0).select("strain", "count").rows()
+    [('a', 800.0), ('b', 200.0)]
+    """
+    ensemble = _Ensemble(models, generations, replicates, seed, threads)
+    every = parse_record_every(record_every, ensemble.generations)
+    rows = rows_per_replicate(ensemble.generations, every)
+    groups = sum(resolve(model).groups for model in ensemble.models)
+    advice = FEWER_ROWS.replace("fm.sweep", 'fm.sweep(..., rows="groups")')
+    check_rows(groups * len(ensemble.replicates) * rows, GROUP_ROW_LOCI, ensemble.memory, advice)
+    columns = ensemble.run(_core.simulate_groups, every, initial, progress)
+    return groups_frame(ensemble.blocks(rows), *ensemble.labels(every), columns)
 
 
 def waiting_times(
@@ -136,7 +182,8 @@ def waiting_times(
     goal = check.real("log_mean_fitness", log_mean_fitness, -math.inf, math.inf)
     if goal == math.inf:
         raise ValueError("log_mean_fitness must be a number or -inf, got inf")
-    times, extinct = ensemble.run(_core.waiting_times, goal, 1, initial, progress, to_the_end=False)
+    ensemble.check_rows(1, "Ask for fewer replicates at a time, as in replicates=range(a, b).")
+    times, extinct = ensemble.run(_core.waiting_times, goal, initial, progress, to_the_end=False)
     varying = {
         "replicate": np.tile(ensemble.indices(), len(ensemble.models)),
         "generation": pl.Series(times).replace(-1, None),
@@ -156,34 +203,38 @@ class _Ensemble:
         self.replicates = parse_replicates(replicates)
         self.seed = parse_seed(seed)
         self.threads = parse_threads(threads)
+        self.memory = memory_budget()
 
     def indices(self) -> NDArray[np.int64]:
         given = self.replicates
         return np.arange(given.start, given.stop, given.step, dtype=np.int64)
 
+    def check_rows(self, rows: int, advice: str) -> None:
+        """Refuse so many rows for each replicate if they would not fit."""
+        loci = max(model.loci for model in self.models)
+        check_rows(len(self.models) * len(self.replicates) * rows, loci, self.memory, advice)
+
     def run(
         self,
         engine: Callable[..., Result],
         argument: float,
-        rows: int,
         initial: Initial,
         progress: bool | None,
         to_the_end: bool = True,
     ) -> Result:
-        """Call `engine` with its own `argument`. Each replicate gives at least `rows` rows."""
-        memory = memory_budget()
+        """Call `engine` with its own `argument`."""
+        for model in self.models if to_the_end else ():
+            check_finite_width(model, self.generations)
+        starts = [
+            (engine_model(model), classes, stream_key(model, self.seed))
+            for model, classes in zip(
+                self.models, initial_starts(self.models, initial), strict=True
+            )
+        ]
         count = len(self.replicates)
-        loci = max(model.loci for model in self.models)
-        check_rows(len(self.models) * count * rows, loci, memory)
-        starts = []
-        for model in self.models:
-            if to_the_end:
-                check_finite_width(model, self.generations)
-            classes = initial_classes(model, initial)
-            starts.append((engine_model(model), classes, stream_key(model, self.seed)))
         runs = sum(1 if model.N == "inf" else count for model in self.models)  # the rest are copies
         with progress_bar(progress, runs * self.generations) as report:
-            limits = self.threads, memory, report
+            limits = self.threads, self.memory, report
             return engine(starts, self.indices(), self.generations, argument, limits)
 
     def blocks(self, rows: int) -> Blocks:

@@ -13,7 +13,7 @@ DOOMED = fm.Model(N=4, U=0.1, s=-0.1, epistasis=3)
 def test_replicates_branch_from_a_population(N):
     model = BASE.replace(N=N)
     burnt_in = fm.Population(model, seed=1)
-    burnt_in.advance(100)
+    burnt_in.advance(99)
     before = burnt_in.classes()
     for initial in (burnt_in, before):
         start = fm.Population(model, seed=2, replicate=1, initial=initial)
@@ -25,7 +25,7 @@ def test_replicates_branch_from_a_population(N):
         assert runs["log_mean_fitness"][0] == pytest.approx(burnt_in.log_mean_fitness)
         start.advance(20)
         assert runs["log_mean_fitness"][-1] == start.log_mean_fitness
-    assert burnt_in.generation == 100 and burnt_in.classes().equals(before)
+    assert burnt_in.generation == 99 and burnt_in.classes().equals(before)
 
 
 def test_a_branch_equals_the_same_counts_given_by_hand():

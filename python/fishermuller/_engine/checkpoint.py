@@ -9,13 +9,14 @@ from typing import Any
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import write_atomically
 
-FORMAT = 1
+FORMAT = 2  # the newest. A population of a plain model is still written in format 1.
 _MAGIC = b"fishermuller checkpoint "
 
 
 def encode(saved: dict[str, Any]) -> bytes:
     body = zlib.compress(json.dumps(saved).encode(), 1)
-    return b"%s%d\n%s\n%s" % (_MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode(), body)
+    version = saved.get("format", 1)
+    return b"%s%d\n%s\n%s" % (_MAGIC, version, hashlib.sha256(body).hexdigest().encode(), body)
 
 
 def decode(content: bytes, name: str) -> dict[str, Any]:
@@ -24,10 +25,10 @@ def decode(content: bytes, name: str) -> dict[str, Any]:
     version = title.removeprefix(_MAGIC)
     if not title.startswith(_MAGIC) or not version.isdigit():
         raise ValueError(f"{name} is not a fishermuller checkpoint, or its start is damaged")
-    if int(version) != FORMAT:
+    if not 1 <= int(version) <= FORMAT:
         raise ValueError(
             f"{name} is damaged or needs a newer fishermuller: it says checkpoint format "
-            f"{int(version)}, and this release reads format {FORMAT}"
+            f"{int(version)}, and this release reads formats 1 to {FORMAT}"
         )
     if hashlib.sha256(body).hexdigest().encode() != digest:
         raise ValueError(f"the checkpoint {name} is damaged: it does not match its checksum")

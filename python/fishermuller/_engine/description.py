@@ -136,6 +136,7 @@ def describe_timeline(model: Model) -> str:
         # What every strain gives for itself, a deme need not have. The first strain's stands in.
         first = resolved.tracks(index, 0)
         rate = first["U"] if deme.U.values[0] is None else deme.U
+        terms: tuple[Track[Any], Callable[[Any], str]]
         terms = (first["s"] if deme.s.values[0] is None else deme.s), linear
         curve = deme.epistasis, lambda g: compact_json(_curve(g))
         if deme.landscape.values[0] is not None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fishermuller import _core
 from fishermuller._system.fork import require_polars
-from fishermuller.model import Model, Schedule, is_plain
+from fishermuller.model import Model, Schedule, features, is_plain, resolve
 from fishermuller.model.resolved import any_change
 from fishermuller.sizes import Size
 
@@ -43,7 +43,19 @@ RUNS = pl.Schema(
         "lead": pl.List(pl.Int64()),
     }
 )
-
+GROUPS = pl.Schema(
+    {
+        **PARAMETERS,
+        **{name: RUNS[name] for name in ("seed", "replicate", "generation")},
+        "deme": pl.String(),
+        "strain": pl.String(),
+        "count": pl.Float64(),
+        "frequency": pl.Float64(),
+        "log_frequency": pl.Float64(),
+        "log_mean_fitness": pl.Float64(),
+        "mean_mutations": pl.Float64(),
+    }
+)
 
 # Up to here a frame's constant columns are written out. Beyond, they take no memory per row.
 _FEW_ROWS = 10_000
@@ -116,6 +128,67 @@ def runs_frame(
         else:
             varying += [_nullable(a).alias(name) for name, a in zip(names, arrays, strict=True)]
     return with_parameters(blocks, [*varying, lists_by_block(lead, blocks).alias("lead")])
+
+
+def groups_frame(
+    blocks: Blocks,
+    replicate: NDArray[np.int64],
+    generation: NDArray[np.int64],
+    columns: Mapping[str, NDArray[np.float64]],
+) -> pl.DataFrame:
+    """The frame of `simulate_groups`. The blocks and the labels count recorded generations."""
+    sizes = [resolve(model).groups for model, _, _ in blocks]
+    groups = np.repeat(sizes, [rows for _, _, rows in blocks])
+    blocks = [(model, seed, rows * n) for (model, seed, rows), n in zip(blocks, sizes, strict=True)]
+    firsts = groups.cumsum() - groups
+    numbers = np.arange(groups.sum()) - firsts.repeat(groups)
+    # A ratio of counts is exact where a logarithm has rounded.
+    with np.errstate(all="ignore"):
+        totals = np.add.reduceat(columns["count"], firsts).repeat(groups)
+        counted = np.isfinite(totals) & (totals > 0)
+        frequency = np.where(counted, columns["count"] / totals, np.exp(columns["log_frequency"]))
+    values = {**columns, "frequency": frequency}
+    varying = [
+        pl.Series("replicate", replicate.repeat(groups), pl.Int64),
+        pl.Series("generation", generation.repeat(groups), pl.Int64),
+        *labels_by_block(numbers, blocks),
+    ]
+    floats = GROUPS.names()[GROUPS.names().index("count") :]
+    return with_parameters(blocks, varying + [_nullable(values[n]).alias(n) for n in floats])
+
+
+def group_labels(model: Model, numbers: NDArray[np.int64]) -> list[pl.Series]:
+    """The columns `deme` and `strain` of some groups. Each name is held once."""
+    resolved = resolve(model)
+    demes, strains = np.divmod(numbers, len(resolved.strains))
+    return [
+        pl.Series("deme", resolved.deme_names or [None], pl.String).gather(demes),
+        pl.Series("strain", resolved.strain_names or [None], pl.String).gather(strains),
+    ]
+
+
+def labels_by_block(numbers: NDArray[np.int64], blocks: Blocks) -> list[pl.Series]:
+    parts, start = [], 0
+    for _, alike in itertools.groupby(blocks, key=lambda block: _names(block[0])):
+        stretch = list(alike)
+        end = start + sum(rows for _, _, rows in stretch)
+        parts.append(group_labels(stretch[0][0], numbers[start:end]))
+        start = end
+    return [pl.concat(column) for column in zip(*parts, strict=True)]
+
+
+def _names(model: Model) -> tuple[tuple[str, ...], ...]:
+    return resolve(model).deme_names, resolve(model).strain_names
+
+
+def class_labels(numbers: NDArray[np.int64], blocks: Blocks) -> list[pl.Series]:
+    """Of `deme` and `strain`, the columns that some model has."""
+    has = {name for model, _, _ in blocks for name in features(model)}
+    return [column for column in labels_by_block(numbers, blocks) if f"{column.name}s" in has]
+
+
+def has_groups(model: Model) -> bool:
+    return model.demes is not None or model.strains is not None
 
 
 def with_parameters(blocks: Blocks, varying: list[pl.Series]) -> pl.DataFrame:

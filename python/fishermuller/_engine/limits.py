@@ -9,20 +9,21 @@ from fishermuller._engine.initial import initial_classes
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller._system.memory import memory_budget
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model, Table, s_per_locus, sizes_of
+from fishermuller.model import Model, Table, is_plain, s_per_locus, sizes_of
 
 MAX_ROWS = 2**32 - 2  # Polars counts rows in 32 bits
 MAX_MODELS = 100_000  # of one command line or sweep file
+FEWER_ROWS = "Raise record_every, ask for fewer replicates, or write to disk with fm.sweep."
+GROUP_ROW_LOCI = 8  # a row of a group takes the room of a run's row with so many loci
 
 
-def check_rows(rows: int, loci: int, memory: int) -> None:
+def check_rows(rows: int, loci: int, memory: int, advice: str = FEWER_ROWS) -> None:
     """Refuse a frame that would not fit."""
     needed = rows * (128 + 16 * loci)
     if rows > MAX_ROWS or needed > memory:
         raise SizeLimitError(
             f"this run would return {rows:.3g} rows ({needed / 1e9:.3g} GB); the limit is "
-            f"{memory / 1e9:.3g} GB and {MAX_ROWS:.3g} rows. Raise record_every, ask for fewer "
-            "replicates, or write to disk with fm.sweep."
+            f"{memory / 1e9:.3g} GB and {MAX_ROWS:.3g} rows. {advice}"
         )
 
 
@@ -36,7 +37,7 @@ def check_width(model: Model, generations: int) -> None:
 
 def check_finite_width(model: Model, generations: int) -> None:
     """Refuse a finite wave that is sure to outgrow the engine. The engine catches the rest."""
-    if (generations + 1) ** model.loci <= _core.MAX_CLASSES:
+    if (generations + 1) ** model.loci <= _core.MAX_CLASSES or not is_plain(model):
         return
     sizes = sizes_of(model)
     gains = s_per_locus(model)

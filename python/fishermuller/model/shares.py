@@ -8,14 +8,20 @@ from fishermuller.model._groups import ROUNDING
 from fishermuller.model.resolved import Resolved
 
 
+def frequencies(resolved: Resolved) -> list[Fraction]:
+    """Every strain's share, that of the first included."""
+    others = [strain.share for strain in resolved.strains[1:]]
+    rest = 1 - sum(others, Fraction(0))
+    return [rest if rest > ROUNDING else Fraction(0), *others]
+
+
 def share_out(resolved: Resolved, sizes: Iterable[int]) -> dict[int, list[int]]:
     """For each of the demes' sizes, how many each strain gets. The first has the rest.
 
     A strain that has a share, and would get nobody in any deme, is refused.
     """
-    shares = [strain.share for strain in resolved.strains]
-    counts = {size: _counts(shares, size) for size in set(sizes)}
-    shares[0] = rest if (rest := 1 - sum(shares, Fraction(0))) > ROUNDING else Fraction(0)
+    shares = frequencies(resolved)
+    counts = {size: _counts([Fraction(0), *shares[1:]], size) for size in set(sizes)}
     for place, (strain, share) in enumerate(zip(resolved.strains, shares, strict=True)):
         if share and not any(own[place] for own in counts.values()):
             raise ValueError(

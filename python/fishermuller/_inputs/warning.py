@@ -1,0 +1,12 @@
+"""Warnings about what a user gave, however deep in the package they are found."""
+
+import inspect
+import warnings
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the first line outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fishermuller":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
