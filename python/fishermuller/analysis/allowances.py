@@ -45,14 +45,20 @@ def unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
 
 def unsettled_parts(paths: Paths) -> dict[Part, float]:
     """The slow parts that the burn-in does not cover, with how far off each may leave the speed."""
-    start, end = paths.burn_in, paths.generations
+    scales = scales_of(paths.model)
+    start, span = max(paths.burn_in - scales.onset, 0), paths.generations - paths.burn_in
     found: dict[Part, float] = {}
-    for part in scales_of(paths.model).slow:
+    for part in scales.slow:
         if start < part.burn_in:
-            memories = (end - start) / part.memory
+            memories = span / part.memory
             left = math.exp(-start / part.memory) * -math.expm1(-memories) / memories
-            found[part] = found.get(part, 0) + part.speed * left  # alike loci err together
+            speed = part.speed or part.share * _gross_speed(paths)
+            found[part] = found.get(part, 0) + speed * left  # alike loci err together
     return found
+
+
+def _gross_speed(paths: Paths) -> float:
+    return float(abs(paths.change("log_mean_fitness").sum()) / paths.change("generation").sum())
 
 
 def part_cycle(paths: Paths) -> float:

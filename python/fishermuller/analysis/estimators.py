@@ -7,12 +7,15 @@ from typing import Any
 import polars as pl
 
 from fishermuller import theory
+from fishermuller._display.brief import brief
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller.analysis.batches import Estimate
+from fishermuller.analysis.caveats import may_die, warn_of_caveats, why_by_phase
 from fishermuller.analysis.controls import (
     asexual_control,
     cheapest_equivalent,
+    infinite_equivalent,
     is_asexual,
     per_locus_control,
 )
@@ -28,9 +31,10 @@ from fishermuller.analysis.transients import (
     stretch,
     warn_of_transients,
 )
-from fishermuller.model import Model, Models, as_models, has_epistasis, sizes_of
+from fishermuller.model import Model, Models, as_models, has_epistasis, is_plain, require, sizes_of
 from fishermuller.population import Population
-from fishermuller.theory._long_run import is_steady, straightened
+from fishermuller.theory._laws import stand_ins
+from fishermuller.theory._long_run import is_steady, loci_interact, straightened
 
 
 def estimate_speed(
@@ -47,6 +51,7 @@ def estimate_speed(
 
     A model's result depends only on the seed, `rel_error` and `max_work`. Nothing is simulated
     where the speed is known exactly: for N="inf", and where no mutation changes fitness.
+    Under schedules it is measured after the last change, and over whole periods.
 
     Args:
         models: A model or a sequence of models.
@@ -62,7 +67,8 @@ def estimate_speed(
         One row per model: its parameters, `speed`, `speed_se`, `burn_in`, `generations` (of each
         replicate), `replicates`, `converged` and `seed`. `converged` is False, with a warning,
         if `max_work` was reached or the speed cannot be told from zero. Where `epistasis` leaves
-        no steady speed to wait for, or a replicate dies out, the speed is null too.
+        no steady speed to wait for, or a replicate dies out, the speed is null too. It is also
+        False where strains or demes leave no single speed; the warning says why.
 
     Example:
         >>> import fishermuller as fm
@@ -73,6 +79,7 @@ def estimate_speed(
     models = as_models(models)
     seed = parse_seed(seed)
     settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
+    _require_known_limit(models, "estimate_speed")
     goals = {model: Goal(cheapest_equivalent(model), settings.rel_error) for model in models}
     outcomes = _reach(goals.values(), settings)
     found = {model: outcomes[goal] for model, goal in goals.items()}
@@ -81,6 +88,7 @@ def estimate_speed(
         {model: _transient(model, outcome) for model, outcome in found.items()},
         {model: outcome.deaths for model, outcome in found.items()},
     )
+    warn_of_caveats({model: _caveat(model, outcome) for model, outcome in found.items()})
     rows = [
         {
             "speed": outcome.speed and outcome.speed.value,
@@ -112,11 +120,11 @@ def advantage(
     that differ only in recombination share their controls, so their errors are correlated.
 
     Returns:
-        One row per model: its parameters; `speed`, `asexual_speed` (at r=0), `ratio` (of these
-        two) and `per_locus_ratio` (against r=0 and U/loci), each with `_se`; `predicted_ratio`,
-        `converged` and `seed`. A ratio is null where its control's speed cannot be told from zero.
-        The prediction is the paper's L v_a(U/L) / v_a(U), which takes no account of how small r
-        is, and is null where the formulas do not apply.
+        One row per model: its parameters; `speed`, `asexual_speed` (at r=0 at all times and in all
+        groups), `ratio` (of these two) and `per_locus_ratio` (against r=0 and U/loci), each with
+        `_se`; `predicted_ratio`, `converged` and `seed`. A ratio is null where its control's speed
+        cannot be told from zero. The prediction is the paper's L v_a(U/L) / v_a(U), which takes no
+        account of how small r is, and is null where the formulas do not apply.
 
     Example:
         >>> import fishermuller as fm
@@ -127,6 +135,7 @@ def advantage(
     models = as_models(models)
     seed = parse_seed(seed)
     settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
+    _require_known_limit(models, "advantage")
     trios = {model: _trio(model, settings.rel_error) for model in models}
     goals = [goal for trio in trios.values() for goal in trio]
     outcomes = _reach(goals, settings)
@@ -134,11 +143,12 @@ def advantage(
     shortfalls = {}
     transient = {}
     extinct = {}
+    caveats = {}
     for model, trio in trios.items():
         own, asexual, per_locus = (goal.model for goal in trio)
         speeds = {goal.model: outcomes[goal].speed for goal in trio}
         # Speeds that fade were each measured over a stretch of their own.
-        comparable = not has_epistasis(own)
+        comparable = not loci_interact(own)
         estimates = {
             "speed": speeds[own] or (None, None),
             "asexual_speed": speeds[asexual] or (None, None),
@@ -156,15 +166,17 @@ def advantage(
         passing = (_transient(goal.model, outcomes[goal]) for goal in trio)
         transient[model] = _first_reason(passing)
         extinct[model] = _first_reason(outcomes[goal].deaths for goal in trio)
+        caveats[model] = _first_reason(_caveat(goal.model, outcomes[goal]) for goal in trio)
     warn(NOT_CONVERGED, shortfalls)
     warn_of_transients(transient, extinct)
+    warn_of_caveats(caveats)
     return result_frame(models, rows)
 
 
 def predicted_ratio(model: Model) -> float | None:
     """The sexual over the asexual speed in theory; none where the formulas do not apply."""
     model = straightened(model)
-    if has_epistasis(model):
+    if has_epistasis(model) or not is_plain(model):
         return None
     try:
         if model.N == "inf":
@@ -181,8 +193,8 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     asexual, per_locus = (
         cheapest_equivalent(f(model)) for f in (asexual_control, per_locus_control)
     )
-    sizes = sizes_of(model)
-    rate = mutation_probability(model)
+    sizes = sizes_of(stand_ins(model)[0])
+    rate = max(map(mutation_probability, stand_ins(model)))
     wave = bool(sizes and rate) and math.log(max(sizes)) + math.log(rate) > 0
     # A wave on many loci costs far more than its controls on one, so they take less of the error.
     share = 0.1 if wave and model.loci > 2 and asexual.loci == 1 else 0.5
@@ -192,13 +204,27 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     return [Goal(straightened(model), rel_error * math.sqrt(1 - share)), *controls]
 
 
+def _require_known_limit(models: Iterable[Model], name: str) -> None:
+    for model in models:
+        if model.N == "inf" and not infinite_equivalent(model):
+            require(model, f'{name} at N="inf"', serves=("schedule",))
+            raise ValueError(
+                f'{name} at N="inf" cannot serve a schedule with epistasis, or one that repeats '
+                f"in anything but r; got {brief(model)}. Give a finite N, or use fm.speed on a "
+                "run of fm.simulate."
+            )
+
+
 def _reach(goals: Iterable[Goal], settings: Settings) -> dict[Goal, Outcome]:
     known = {}
     pursuits = {}
     for goal in dict.fromkeys(goals):
         if has_epistasis(goal.model):
             Population(goal.model, seed=0)  # refuses a lethal wild type, also if nothing is run
-        if not scales_of(goal.model).step:
+        if not scales_of(goal.model).step and may_die(goal.model):
+            reason = "no mutation changes its fitness in the long run, if it lasts; see fm.survival"
+            known[goal] = Outcome(None, 0, 0, 0, reason)
+        elif not scales_of(goal.model).step:
             known[goal] = Outcome(Estimate(0.0, 0.0), 0, 0, 0, None)
         elif never_settles(goal.model):
             known[goal] = Outcome(None, 0, 0, 0, None)
@@ -211,15 +237,15 @@ def _reach(goals: Iterable[Goal], settings: Settings) -> dict[Goal, Outcome]:
 
 def _infinite_speed(model: Model) -> Estimate | None:
     try:
-        return Estimate(theory.infinite_speed(model), 0.0)
+        return Estimate(theory.infinite_speed(infinite_equivalent(model) or model), 0.0)
     except ValueError:  # under epistasis, with no floor to fitness
         return None
 
 
 def _is_met(model: Model, outcome: Outcome) -> bool:
-    if outcome.speed is None or outcome.shortfall:
+    if outcome.speed is None or outcome.shortfall or outcome.caveat:
         return False
-    return not (outcome.generations and has_epistasis(model) and is_transient(model, outcome.speed))
+    return not (outcome.generations and loci_interact(model) and is_transient(model, outcome.speed))
 
 
 def _transient(model: Model, outcome: Outcome) -> str | None:
@@ -230,6 +256,10 @@ def _transient(model: Model, outcome: Outcome) -> str | None:
     if outcome.generations and is_transient(model, outcome.speed):  # or it is the exact limit
         return stretch("speed", outcome.burn_in, outcome.generations)
     return None
+
+
+def _caveat(model: Model, outcome: Outcome) -> str | None:
+    return (outcome.caveat or why_by_phase(model, outcome.burn_in)) if outcome.speed else None
 
 
 def _first_reason(reasons: Iterable[str | None]) -> str | None:

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.model import Model, s_per_locus, sizes_of, tables_per_locus
+from fishermuller.model import (
+    Model,
+    effects_of,
+    is_plain,
+    resolve,
+    s_per_locus,
+    sizes_of,
+    tables_per_locus,
+)
+from fishermuller.theory._laws import stand_ins
 from fishermuller.theory._long_run import slopes
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
@@ -25,7 +34,9 @@ class Hit(NamedTuple):
 
 
 def hits_of(model: Model) -> list[Hit]:
-    """The hits that change fitness."""
+    """The hits that change fitness, in the long run."""
+    if not is_plain(model):
+        return [hit for one in stand_ins(model) for hit in hits_of(one)]
     hits = _hits(model) if mutation_probability(model) else []
     if isinstance(model.epistasis, Mapping):
         hits = _along_curve(hits, slopes(model))
@@ -53,7 +64,7 @@ def _hits(model: Model) -> list[Hit]:
             for locus, table in enumerate(tables_per_locus(model))
             for a, b in itertools.pairwise(table)
         ]
-    effects = model.effects or {1: 1.0}
+    effects = effects_of(model)
     return [Hit(s * n, rate * p, i) for i, s in enumerate(gains) for n, p in effects.items()]
 
 
@@ -148,6 +159,8 @@ def _log_size_ahead(model: Model, gain: float) -> float:
 
 def log_harmonic_size(model: Model) -> float:
     """Ln of the harmonic mean of the sizes, which sets the pace of drift."""
+    if not is_plain(model):
+        return resolve(model).log_harmonic_size
     if not (sizes := sizes_of(model)):
         return math.inf
     least = min(sizes)

@@ -9,15 +9,18 @@ import polars as pl
 from fishermuller._engine.kernels import mutation_probability
 from fishermuller.analysis import allowances
 from fishermuller.analysis.batches import Estimate, rate
+from fishermuller.analysis.caveats import APART, caveat, warn_of_caveats
 from fishermuller.analysis.frames import Runs
 from fishermuller.analysis.hits import Hit, log_fixations, typical
 from fishermuller.analysis.paths import Paths, read_paths
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import JUMP, Events, scales_of
 from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, TOO_SHORT, extent
+from fishermuller.analysis.spreading import are_connected
 from fishermuller.analysis.transients import deaths, stretch, warn_of_transients
-from fishermuller.model import Model, has_epistasis, s_per_locus, tables_per_locus
-from fishermuller.theory._long_run import is_steady, straightened
+from fishermuller.model import Model, effects_of, is_plain, resolve, s_per_locus, tables_per_locus
+from fishermuller.theory._laws import stand_ins
+from fishermuller.theory._long_run import is_steady, loci_interact, straightened
 from fishermuller.theory._normal_range import mean_squared_range
 
 # More cells than this in all would add little: they already give about 2%.
@@ -54,21 +57,24 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     rows = []
     short = {}
     transient = {}
+    caveats = {}
     for paths in every:
         model = paths.model
         value = se = None
         if model.loci > 1 and not unlike[model] and not paths.deaths:
             value, se = 0.0, 0.0
-            if model.N != "inf" and mutation_probability(model):
+            if model.N != "inf" and any(map(mutation_probability, stand_ins(model))):
                 seen = _seen_imbalance(paths)
                 value = seen.value
                 se = seen.se and _with_allowances(paths, seen.value, seen.se)
                 short[model] = _why_too_short(paths, seen)
+                caveats[model] = caveat(model) or (None if are_connected(model) else APART)
                 if not is_steady(model):
                     transient[model] = stretch("imbalance", paths.burn_in, paths.generations)
         rows.append({"mni": value, "mni_se": se} | extent(paths))
     warn(TOO_SHORT, short)
     warn_of_transients(transient, {paths.model: deaths(paths) for paths in every})
+    warn_of_caveats(caveats)
     return result_frame([paths.model for paths in every], rows)
 
 
@@ -121,7 +127,7 @@ def _moves(model: Model) -> list[tuple[float, Hit]]:
     """The hits, each with the step at one locus that would part the leads as much."""
     gains = s_per_locus(straightened(model)) or (0.0,) * model.loci
     if isinstance(model.mutation, str):
-        effects = model.effects or {1: 1.0}
+        effects = effects_of(model)
         return [(abs(n), Hit(gains[0] * n, (model.U or 0) * p)) for n, p in effects.items() if n]
     moves = []
     for step, p in model.mutation.items():
@@ -135,7 +141,7 @@ def _moves(model: Model) -> list[tuple[float, Hit]]:
 
 def _typical_move(model: Model) -> float:
     """As for the speed, that of the beneficial hits if there are any."""
-    moves = [(size, hit) for size, hit in _moves(model) if hit.rate]
+    moves = [(size, hit) for one in stand_ins(model) for size, hit in _moves(one) if hit.rate]
     moves = [(size, hit) for size, hit in moves if hit.gain > 0] or moves
     return typical([Hit(size, hit.rate) for size, hit in moves]) if moves else 1.0
 
@@ -143,13 +149,14 @@ def _typical_move(model: Model) -> float:
 def _unseen_imbalance(paths: Paths) -> float:
     """What large steps could add. Steps count by their squares, so more of them are large."""
     model = paths.model
-    if has_epistasis(straightened(model)):  # their chance to fix is not known
+    if loci_interact(model):  # their chance to fix is not known
         return 0.0
     usual = _typical_move(model)
     factor = mean_squared_range(model.loci) / model.loci
     jumps: Events = tuple(
-        (factor * size**2, log_fixations(model, hit.gain, hit.rate))
-        for size, hit in _moves(model)
+        (factor * size**2, log_fixations(one, hit.gain, hit.rate))
+        for one in stand_ins(model)
+        for size, hit in _moves(one)
         if size**2 > JUMP * usual**2
     )
     return allowances.unseen(sorted(jumps, reverse=True), float(paths.change("generation").sum()))
@@ -157,6 +164,8 @@ def _unseen_imbalance(paths: Paths) -> float:
 
 def why_unlike(model: Model) -> str | None:
     """Why the loci cannot be exchanged for one another, or None if they can."""
+    if not is_plain(model):
+        return next(filter(None, map(why_unlike, stand_ins(model))), None)
     if isinstance(model.landscape, Mapping) and model.loci > 1:
         return "a landscape of genotypes gives each locus a part of its own"
     if isinstance(model.s, tuple) or len(set(tables_per_locus(model))) > 1:
@@ -174,8 +183,9 @@ def why_unlike(model: Model) -> str | None:
 
 def _why_too_short(paths: Paths, seen: Estimate) -> str | None:
     cell = _shortest_cell(paths.model)
-    if paths.burn_in < cell // 2 or paths.change("generation").mean() < cell / 2:
-        return f"it needs a burn_in of about {cell} generations, and {3 * cell} more"
+    last = resolve(paths.model).last_change
+    if paths.burn_in < last + cell // 2 or paths.change("generation").mean() < cell / 2:
+        return f"it needs a burn_in of about {last + cell} generations, and {3 * cell} more"
     moves = abs(paths.change("lead")).sum() / _typical_move(paths.model)
     if moves < FEW_SUBSTITUTIONS:
         return f"the leads moved only {moves:.0f} times"

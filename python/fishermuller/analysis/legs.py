@@ -9,8 +9,14 @@ from fishermuller._arrays import Floats, Integers
 from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.initial import initial_classes
 from fishermuller._engine.limits import check_finite_width
-from fishermuller.model import Model
+from fishermuller._inputs.checks import MAX_COUNT
+from fishermuller.analysis.pursuit import Pursuit, Round
+from fishermuller.model import Model, resolve
 from fishermuller.running import recorded_after
+
+LONGEST_RUN = MAX_COUNT // 2
+_SHORT = 128  # generations
+_GROWTH = 8
 
 
 class Leg(NamedTuple):
@@ -21,6 +27,8 @@ class Leg(NamedTuple):
     """Where the last leg ended, if there was one."""
     end: int
     every: int
+    onset: int = 0
+    """No row is wanted before this."""
 
 
 class Arrival(NamedTuple):
@@ -28,6 +36,8 @@ class Arrival(NamedTuple):
     log_mean_fitness: Floats
     state: str
     work: int
+    strains: tuple[int, ...]
+    """Those that are present at the end, in a model that has any."""
 
 
 def run_leg(leg: Leg, limits: "_core.Limits") -> Arrival:
@@ -40,7 +50,30 @@ def run_leg(leg: Leg, limits: "_core.Limits") -> Arrival:
     else:
         one = _core.Population.restore(model, leg.state, memory)
     check_finite_width(leg.model, leg.end - one.generation)
+    if one.generation < leg.onset:
+        one.advance(leg.onset - one.generation, limits)
     later = recorded_after(one.generation, leg.end, leg.every)
     recorded = later if one.generation else np.append(0, later)
     heights, *_ = _core.resume([(one, leg.end, leg.every)], limits)
-    return Arrival(recorded, heights, one.state(memory), one.work)
+    strains = []
+    if count := len(resolve(leg.model).strain_names):
+        strains = np.unique(one.class_groups(memory) % count).tolist()
+    return Arrival(recorded, heights, one.state(memory), one.work, tuple(strains))
+
+
+def can_afford(model: Model, seed: int, generations: int, work: float) -> Pursuit[bool]:
+    """Whether one replicate of this length takes about that much work at most.
+
+    It is found from ever longer runs, and is taken for granted where the length is short.
+    """
+    state = None
+    spent = 0
+    end = _SHORT
+    while generations > _GROWTH * end and generations <= LONGEST_RUN:
+        (arrival,) = yield Round(model, run_leg, [Leg(model, seed, 0, state, end, end)])
+        state, spent = arrival.state, spent + arrival.work
+        # A run that mostly waits costs far less than its start suggests, so that is not judged.
+        if spent > work / _GROWTH**2 and spent * (generations / end) > work:
+            return False
+        end *= _GROWTH
+    return generations <= LONGEST_RUN

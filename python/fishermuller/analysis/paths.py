@@ -16,9 +16,10 @@ from fishermuller._arrays import Floats
 from fishermuller._arrays import Integers as Integers  # importable from here since 0.1
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
+from fishermuller.analysis.caveats import is_revalued, may_die
 from fishermuller.analysis.frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.analysis.scales import scales_of
-from fishermuller.model import Model, has_epistasis
+from fishermuller.model import Model, has_epistasis, is_plain
 
 _FIXED_POINT = 2.0**62
 # Over more cycles than this, a part of one is left to the error bar.
@@ -96,6 +97,8 @@ def read_paths(
         span = int(extent["end"].to_numpy().max()) - start
         period = scales_of(model).period
         whole = aligned(replicates) if aligned and 1 < period > span / _MANY_CYCLES else None
+        if revalued := is_revalued(model):
+            whole = aligned and 1
         plans.append(
             extent.drop("^gap .*$")
             .sort("seed", "replicate")
@@ -107,6 +110,7 @@ def read_paths(
                 stride=pl.lit(1, pl.Int64),
                 period=pl.lit(period, pl.Int64),
                 whole=pl.lit(whole, pl.Int64),
+                revalued=revalued,
             )
         )
         models.append(model)
@@ -156,9 +160,9 @@ def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> 
         for name in ["seed", "replicate", "generation", *columns]
         if extent[f"gap {name}"].any()
     ]
-    if has_epistasis(model):
+    if has_epistasis(model) or not is_plain(model):
         gaps = [name for name in gaps if name != "guess_speed"]
-    elif extent["died"].count():  # only interacting loci can kill
+    if extent["died"].count() and not (has_epistasis(model) or may_die(model)):
         gaps.append("log_mean_fitness")
     for name in gaps:
         if name == "lead":
@@ -171,19 +175,26 @@ def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> 
 
 
 def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
-    """A fifth of the run, up to half where the model is slow to settle, less if rows are few."""
+    """A fifth of the run, up to half where the model is slow to settle, less if rows are few.
+
+    Where a schedule ends within the run, that is of what comes after.
+    """
     first, end, rows = (extent[name].to_numpy() for name in ("first", "end", "rows"))
     latest = end - fewest * -(-(end - first) // np.maximum(rows - 1, 1))
-    wanted = end.min() // 2  # costs nothing where there is no noise to average
+    scales = scales_of(model)
+    onset = scales.onset if scales.onset < end.min() else 0
+    length = end.min() - onset
+    wanted = length // 2  # costs nothing where there is no noise to average
     if model.N != "inf":
-        wanted = max(end.min() // 5, min(scales_of(model).burn_in, wanted))
-    return int(max(first.min(), min(wanted, latest.min())))
+        wanted = max(length // 5, min(scales.burn_in, wanted))
+    return int(max(first.min(), min(onset + wanted, latest.min())))
 
 
 def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
     """The plan, with replicates cut to their longest stretch between rows of the same phase.
 
     That takes `whole` steps from one such row to the next, over at least half of what was planned.
+    Where the phase changes fitness, phase 0 goes first, as in the estimators.
     """
     cyclic = plan.drop_nulls("whole")
     if cyclic.is_empty():
@@ -192,14 +203,15 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
     period = pl.col("period")
     span = pl.col("high") - pl.col("low")
     steps = pl.col("steps")
+    kept = ["index", "run", "start", "end", "period", "whole", "revalued"]
     best = (
         frame.join(cyclic.lazy(), on=REPLICATE)
         .filter(generation >= pl.col("start"))
-        .group_by("index", "run", "start", "end", "period", "whole", phase=generation % period)
+        .group_by(*kept, phase=generation % period)
         .agg(low=generation.min(), high=generation.max(), steps=pl.len().cast(pl.Int64) - 1)
         .collect(engine="streaming")
         .filter(steps >= pl.col("whole"), span > 0, 2 * span >= pl.col("end") - pl.col("start"))
-        .sort(span, "high")
+        .sort(pl.col("revalued") & (pl.col("phase") == 0), span, "high")
         .unique(["index", "run"], keep="last")
         .select(
             "index",

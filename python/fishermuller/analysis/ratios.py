@@ -8,6 +8,7 @@ import polars as pl
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
 from fishermuller.analysis.batches import Estimate, quotient
+from fishermuller.analysis.caveats import warn_of_caveats
 from fishermuller.analysis.controls import (
     asexual_control,
     cheapest_equivalent,
@@ -18,6 +19,7 @@ from fishermuller.analysis.frames import Runs
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.speeds import (
     TOO_SHORT,
+    caveats,
     measured,
     read_speed_paths,
     transients,
@@ -36,8 +38,8 @@ def speed_ratio(
 
     Args:
         runs: A Polars or pandas frame of runs.
-        against: "asexual" is the same model with r=0; "per_locus" also has U/loci for U. With
-            one `s`, a control may have any number of loci: `loci=1` is the cheapest.
+        against: "asexual" is the same model with r=0 throughout; "per_locus" also has U/loci for
+            U. With one `s`, a control may have any number of loci: `loci=1` is the cheapest.
         burn_in: As for `speed`.
 
     Returns:
@@ -73,6 +75,7 @@ def speed_ratio(
             )
     warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
     warn_of_transients(*transients(every, speeds))
+    warn_of_caveats(caveats(every))
     rows = [
         dict(zip(["ratio", "ratio_se"], ratio(speeds, model, control), strict=True))
         | {"against": against}

@@ -1,7 +1,7 @@
 """Frames with one row per model, and the warnings that go with them."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -14,6 +14,8 @@ _TYPES = {
     "burn_in": pl.Int64(),
     "generations": pl.Int64(),
     "replicates": pl.Int64(),
+    "trials": pl.Int64(),
+    "invader": pl.String(),
     "seed": pl.UInt64(),
     "against": pl.String(),
     "converged": pl.Boolean(),
@@ -33,7 +35,15 @@ def warn(
 
     `depth` counts the calls between the public function and this one.
     """
-    lines = [f"  {brief(model)}: {reason}" for model, reason in reasons.items() if reason]
+    named = [(brief(model), reason) for model, reason in reasons.items() if reason]
+    warn_of(heading, named, advice=advice, depth=depth + 1)
+
+
+def warn_of(
+    heading: str, reasons: Iterable[tuple[str, str | None]], *, advice: str = "", depth: int = 0
+) -> None:
+    """The same for anything that has a name."""
+    lines = [f"  {name}: {reason}" for name, reason in reasons if reason]
     if len(lines) > _MODELS_NAMED:
         lines[_MODELS_NAMED:] = [f"  and {len(lines) - _MODELS_NAMED} more"]
     if lines:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
+from fishermuller._inputs.checks import MAX_COUNT
+from fishermuller.analysis.caveats import SPARE_GROWTH, is_revalued
 from fishermuller.analysis.hits import (
     Hit,
     hits_of,
@@ -20,7 +22,9 @@ from fishermuller.analysis.hits import (
     mapped_gains,
     typical,
 )
-from fishermuller.model import Model, sizes_of
+from fishermuller.analysis.spreading import Spread, spread_of
+from fishermuller.model import Model, features, is_plain, resolve, sizes_of
+from fishermuller.theory._laws import Law, laws_by_deme, laws_of, stand_ins, standing_in
 from fishermuller.theory._long_run import is_steady, straightened
 from fishermuller.theory._wave import wave_speed
 
@@ -33,6 +37,9 @@ _SLOW = 1.5
 # about 1% or fewer. The swings of a narrow wave add to the scatter of short batches.
 _BATCH = 1.5
 _LOCKED_BATCH = 0.25
+_RINGS = 3  # memories in the burn-in of what settles without ringing
+_ROUGHENING = 0.5
+_ROUGH_SHARE = 0.5
 
 # Sizes, largest first, each with ln of about the most that can happen per generation.
 Events: TypeAlias = tuple[tuple[float, float], ...]
@@ -45,6 +52,8 @@ class Part(NamedTuple):
     burn_in: int
     speed: float
     """About the most that it adds or takes away."""
+    share: float = 0.0
+    """The same as a share of the speed, where that is how it is known."""
 
 
 @dataclass(frozen=True)
@@ -60,13 +69,15 @@ class Scales:
     batch: float
     """The fewest generations in a batch whose scatter does not understate the error."""
     period: int
-    """Generations after which the population size repeats."""
+    """Generations after which the sizes and all schedules repeat."""
     can_stall: bool
     """Whether the long-time speed may be zero although fitness can change."""
     jumps: Events
     """The steps far above the typical one."""
     slow: tuple[Part, ...]
     """The loci and kinds of step that take far longer than `memory` to settle."""
+    onset: int = 0
+    """The first start of a period after the last change. Every burn-in counts from here."""
 
     @property
     def slowest(self) -> Part:
@@ -76,7 +87,56 @@ class Scales:
 
 @lru_cache(maxsize=4096)
 def scales_of(model: Model) -> Scales:
-    model = straightened(model)
+    return _plain_scales(straightened(model)) if is_plain(model) else _joint_scales(model)
+
+
+def _joint_scales(model: Model) -> Scales:
+    """The slowest of the scales of its stand-ins, and the time to reach all demes and to regrow."""
+    resolved = resolve(model)
+    by_law = {law: list(map(scales_of, standing_in(model, law))) for law in laws_of(model)}
+    # A group in which nothing is selected has no say, unless all are such.
+    selected = [own for own in by_law.values() if any(one.step for one in own)]
+    every = [one for own in selected or by_law.values() for one in own]
+
+    def step_under(laws: Sequence[Law]) -> float:
+        return min(max(one.step for one in by_law[law]) for law in laws)
+
+    spread = spread_of(model, {d: step_under(laws) for d, laws in laws_by_deme(model).items()})
+    period = min(resolved.period, MAX_COUNT)
+    hop = math.ceil(min(spread.hop, LONGEST))
+    memory = max(max(one.memory for one in every) + hop, period)
+    burn_in = max(max(one.burn_in for one in every) + _RINGS * hop, period)
+    if "growth" in features(model):
+        burn_in += math.ceil(log_harmonic_size(stand_ins(model)[0]) / SPARE_GROWTH)
+    parts = [part for one in every for part in one.slow if part.memory > _SLOW * memory]
+    return Scales(
+        step=max(one.step for one in every),
+        least_step=min((one.least_step for one in every if one.least_step), default=0.0),
+        memory=memory,
+        burn_in=burn_in,
+        batch=memory * _BATCH,
+        period=period,
+        can_stall=any(one.can_stall for one in every) or is_revalued(model),
+        jumps=tuple(sorted({jump for one in every for jump in one.jumps}, reverse=True)),
+        slow=(*parts, *_distances(spread, memory)),
+        onset=-(-resolved.last_change // period) * period,
+    )
+
+
+def _distances(spread: Spread, memory: int) -> Iterator[Part]:
+    """A part for each doubling of the distance over which demes have come to differ.
+
+    Fitness along a chain roughens as a growing surface does (Kardar, Parisi and Zhang, 1986): a
+    stretch of n demes settles in a time n^(3/2), and until then the speed is off by a share 1/n.
+    """
+    for doublings in range(1, math.ceil(math.log2(spread.hops)) + 1):
+        hops = min(2**doublings, spread.hops)
+        time = math.ceil(min(memory + spread.hop * hops**1.5 * _ROUGHENING, LONGEST))
+        if time > _SLOW * memory:
+            yield Part(time, _RINGS * time, 0.0, _ROUGH_SHARE / hops)
+
+
+def _plain_scales(model: Model) -> Scales:
     hits = hits_of(model)
     gains = [hit for hit in hits if hit.gain > 0]
     losses = [hit for hit in hits if hit.gain < 0]

@@ -10,6 +10,14 @@ import polars as pl
 from fishermuller import theory
 from fishermuller.analysis import allowances
 from fishermuller.analysis.batches import MIN_BATCHES, Estimate, batches_per_replicate, rate, trend
+from fishermuller.analysis.caveats import (
+    caveat,
+    is_revalued,
+    least_height,
+    warn_of_caveats,
+    why_by_phase,
+)
+from fishermuller.analysis.controls import infinite_equivalent
 from fishermuller.analysis.frames import Runs
 from fishermuller.analysis.hits import hits_of
 from fishermuller.analysis.paths import Paths, read_paths
@@ -22,7 +30,7 @@ from fishermuller.analysis.transients import (
     stretch,
     warn_of_transients,
 )
-from fishermuller.model import Model, has_epistasis
+from fishermuller.model import Model, has_epistasis, is_plain, resolve
 from fishermuller.theory._long_run import is_steady
 
 # Below this many substitutions a count is too skewed for a symmetric error bar.
@@ -38,7 +46,8 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         runs: A Polars or pandas frame from `simulate`, `sweep` or `load`, with any mix of models.
         burn_in: Generations to discard; the first recorded generation from there on is used. By
             default a fifth of the run, up to half for a model that is slow to settle, and half
-            for N="inf". Under a `Cycle` the stretch is cut to whole cycles if the rows allow.
+            for N="inf". That is after a schedule's last change, and under a `Cycle` or a periodic
+            schedule the stretch is cut to whole periods if the rows allow.
 
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `guess_speed` (the mean of that
@@ -69,6 +78,7 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     warn(TOO_SHORT, unsettled)
     warn(_ALIASED, aliased)
     warn_of_transients(*transients(every, speeds))
+    warn_of_caveats(caveats(every))
     return result_frame([paths.model for paths in every], rows)
 
 
@@ -97,9 +107,24 @@ def transients(
     return passing, {paths.model: deaths(paths) for paths in every}
 
 
+def caveats(every: Sequence[Paths]) -> dict[Model, str | None]:
+    """The argument of `warn_of_caveats`."""
+    return {
+        paths.model: caveat(paths.model) or why_by_phase(paths.model, paths.burn_in)
+        for paths in every
+        if not paths.deaths
+    }
+
+
+def _mixes_phases(paths: Paths) -> bool:
+    """Whether its rises are mostly those from one phase's fitness to another's."""
+    period = scales_of(paths.model).period
+    return is_revalued(paths.model) and bool((paths.change("generation") % period).any())
+
+
 def measured(paths: Paths) -> Estimate | None:
-    """The speed in a user's runs; none if a replicate died out."""
-    if paths.deaths:
+    """The speed in a user's runs; none if a replicate died out, or its rows do not compare."""
+    if paths.deaths or _mixes_phases(paths):
         return None
     value, se = slope(paths)
     if not se:
@@ -128,7 +153,7 @@ def _unseen_speed(paths: Paths) -> float:
 def _diminished(paths: Paths) -> float:
     """The share of their first effect that steps have left, under diminishing returns."""
     g = paths.model.epistasis
-    if not isinstance(g, float):
+    if not isinstance(g, float) or not is_plain(paths.model):
         return 1.0
     return math.exp(-max(g * float(paths.at_start("log_mean_fitness").mean()), 0))
 
@@ -141,7 +166,7 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
     estimate = rate(rise, time, paths.at_start("run"), batches)
     scales = scales_of(paths.model)
-    if paths.model.N == "inf" or not scales.step:
+    if paths.model.N == "inf" or (not scales.step and is_plain(paths.model)):
         return Estimate(estimate.value, 0.0)
     if estimate.se is None:
         return estimate
@@ -154,8 +179,8 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
 
 
 def _guess(paths: Paths) -> tuple[float | None, float | None]:
-    if has_epistasis(paths.model):
-        return None, None  # the Guess relation holds for loci that multiply
+    if has_epistasis(paths.model) or paths.deaths or paths.rows["guess_speed"].has_nulls():
+        return None, None  # the Guess relation holds for one group whose loci always multiply
     time = paths.change("generation")
     rows = paths.at_start("count")  # in each cell
     scales = scales_of(paths.model)
@@ -195,20 +220,39 @@ def _is_aliased(paths: Paths) -> bool:
 def why_unsettled(paths: Paths) -> str | None:
     """What speaks against taking the slope for the long-time speed, if a longer run would help."""
     scales = scales_of(paths.model)
-    if not scales.step or paths.deaths or never_settles(paths.model):
+    if paths.deaths:
+        return None
+    if _mixes_phases(paths):
+        return f"its fitness has phases; use a record_every that divides {scales.period}"
+    if reason := why_before_the_long_run(paths):
+        return reason
+    if not scales.step or never_settles(paths.model):
         return None
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
-    early = paths.burn_in < scales.burn_in // 2
+    if paths.at_start("log_mean_fitness").min() < (height := least_height(paths.model)):
+        return f"it takes on its long-run speed only from a ln mean fitness of about {height:.2g}"
+    early = paths.burn_in < scales.onset + scales.burn_in // 2
     # Between rare sweeps the start is a typical state, and its small lag is lost in the noise.
     lag = abs(rise.sum()) / time.sum() * scales.memory * paths.replicates
     seen = _seen_slope(paths)
     noise = (seen.se or 0) * time.sum()
-    if early and (paths.generations < 20 * scales.burn_in or lag > noise / 2):
-        return f"it takes about {scales.burn_in} generations to settle, burn_in is {paths.burn_in}"
+    if early and (paths.generations - scales.onset < 20 * scales.burn_in or lag > noise / 2):
+        needed = scales.onset + scales.burn_in
+        return f"it takes about {needed} generations to settle, burn_in is {paths.burn_in}"
     if paths.model.N == "inf":
         return _why_off_the_limit(paths, seen.value)
     reason = _why_few(paths) or _why_wide(paths, seen) or _why_brief(paths)
     return reason or _change(trend(rise, time, paths.at_start("run")))
+
+
+def why_before_the_long_run(paths: Paths) -> str | None:
+    if is_plain(paths.model):
+        return None
+    if paths.burn_in < (last := resolve(paths.model).last_change):
+        return f"its schedule last changes in generation {last}, burn_in is {paths.burn_in}"
+    if not scales_of(paths.model).step and abs(paths.change("log_mean_fitness")).max() > 1e-12:
+        return "its long-time speed is zero, and its fitness is still changing"
+    return None
 
 
 def _change(rates: tuple[float, float] | None) -> str | None:
@@ -224,8 +268,8 @@ def _why_off_the_limit(paths: Paths, found: float) -> str | None:
     rounding = 1e-12 * scales_of(paths.model).step
     if not math.isclose(rates[0], rates[-1], rel_tol=0.01, abs_tol=rounding):
         return _change((rates[0], rates[-1]))
-    if is_steady(paths.model):
-        limit = theory.infinite_speed(paths.model)
+    if is_steady(paths.model) and (plain := infinite_equivalent(paths.model)):
+        limit = theory.infinite_speed(plain)
         if not math.isclose(found, limit, rel_tol=1e-3, abs_tol=rounding):
             return f"the speed is {found:.5g} so far, and the long-time speed is {limit:.5g}"
     return None
@@ -261,8 +305,9 @@ def _why_wide(paths: Paths, seen: Estimate) -> str | None:
         return f"large steps too rare to have been seen may change the speed by {unseen:.2g}"
     if allowances.dominates(_unsettled_speed(paths), *seen):
         parts = allowances.unsettled_parts(paths)
-        needed = max(parts, key=parts.__getitem__).burn_in
-        return f"its slowest steps need a burn_in of about {needed}, not {paths.burn_in}"
+        needed = scales_of(paths.model).onset + max(parts, key=parts.__getitem__).burn_in
+        what = "demes" if max(parts, key=parts.__getitem__).share else "slowest steps"
+        return f"its {what} need a burn_in of about {needed}, not {paths.burn_in}"
     if allowances.dominates(abs(seen.value) * allowances.part_cycle(paths), *seen):
         period = scales_of(paths.model).period
         return f"its rows do not span whole cycles; use a record_every that divides {period}"

@@ -4,10 +4,7 @@ Far enough back, one individual's ancestor at a locus is everybody's. So the mut
 away from both ends of a run, are those that fixed.
 """
 
-import decimal
 import math
-from collections import defaultdict
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +15,10 @@ from fishermuller import _core
 from fishermuller._arrays import Integers
 from fishermuller._display.brief import brief
 from fishermuller._engine.frames import parameter_frame
-from fishermuller._engine.kernels import ARITHMETIC, kernels
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller.analysis.batches import Estimate, rate, trend
+from fishermuller.analysis.legs import can_afford
 from fishermuller.analysis.pursuit import (
     MARGIN,
     MAX_WORK,
@@ -35,9 +32,13 @@ from fishermuller.analysis.pursuit import (
 )
 from fishermuller.analysis.results import warn
 from fishermuller.analysis.scales import scales_of
+from fishermuller.analysis.sequential import out_of_reach
+from fishermuller.analysis.spreading import are_connected
 from fishermuller.ancestry.backward import origin, trace
 from fishermuller.ancestry.request import require_finite
-from fishermuller.model import Model, Models, as_models, sizes_of
+from fishermuller.ancestry.supplies import log_supplies
+from fishermuller.model import Model, Models, as_models, is_plain, require
+from fishermuller.theory._laws import laws_of
 from fishermuller.theory._long_run import is_steady
 
 _REPLICATES = 16  # at least
@@ -83,7 +84,8 @@ def fixation(
     """How often each kind of mutation fixes in the stationary state, to a stated precision.
 
     The arguments are those of `estimate_speed`. `rel_error` is that of the rate summed over all
-    loci and steps, so a rare step's own error is larger.
+    loci and steps, so a rare step's own error is larger. Schedules are served, and demes that
+    differ only in size and recombination; growth and strains are not.
 
     Returns:
         One row per model, `locus` and nonzero `step`: the model's parameters; `substitutions`, the
@@ -118,33 +120,21 @@ def _measure(model: Model, settings: Settings) -> Pursuit[tuple[pl.DataFrame, st
 
 
 def _require_stationary(model: Model) -> None:
+    require(model, "fixation", serves=("schedule", "demes"))
     require_finite(model)
+    laws = laws_of(model)
+    if len({(law.U, law.fitness) for law in laws}) > 1 or not are_connected(model):
+        raise ValueError(
+            "fixation serves demes that have the same U and fitness, and migration that leads from "
+            f"each to every other; got {brief(model)}. fm.genealogies gives the mutations that "
+            "fixed in a stated time."
+        )
     if not is_steady(model):
         raise ValueError(
             f"fixation needs a stationary state, and {brief(model)} has none to measure: with "
             "sites, a landscape or epistasis, the rate of substitution depends on the levels "
             "reached. fm.genealogies gives the mutations that fixed in a stated time."
         )
-
-
-def _log_supplies(model: Model) -> dict[tuple[int, int], float]:
-    """For each locus and nonzero step, ln of the mean number of new copies in a generation."""
-    sizes = sizes_of(model)
-    log_size = math.log(sum(sizes)) - math.log(len(sizes))
-    supplies = {}
-    with decimal.localcontext(ARITHMETIC):
-        for locus in range(model.loci):
-            chances = {0: Decimal(1)}
-            for kernel in kernels(model):
-                if any(by[locus] for by in kernel):
-                    before = chances
-                    chances = defaultdict(Decimal)
-                    for by, chance in kernel.items():
-                        for step, earlier in before.items():
-                            chances[step + by[locus]] += earlier * chance
-            for step in sorted(chances.keys() - {0}):
-                supplies[locus, step] = log_size + float(chances[step].ln())
-    return supplies
 
 
 class _Lines(NamedTuple):
@@ -169,6 +159,11 @@ def _count(task: _Lines, limits: "_core.Limits") -> list[tuple[Integers, int]]:
     found = []
     for index in task.replicates:
         (line,) = trace(start, task.model.loci, [index], samples, check.MAX_COUNT, limits)
+        if not len(line.samples):
+            raise ValueError(
+                f"fixation needs a population that lasts, and {brief(task.model)} died out by "
+                f"generation {task.length}"
+            )
         counts = np.zeros((_CELLS, len(places)), dtype=np.int64)
         for _, locus, step, generation in line.changes.tolist():
             cell = (generation - task.first - 1) // task.cell
@@ -186,7 +181,7 @@ class _Run:
         self.seed = seed
         self.max_work = max_work
         self.scales = scales_of(model)
-        self.supplies = _log_supplies(model)
+        self.supplies = log_supplies(model)
         self.next_replicate = 0
         self.work = 0.0
         self.share_done = 0.0
@@ -201,13 +196,20 @@ class _Run:
         """Run until the summed rate is known to `rel_error`, or else say why it is not."""
         if not self.supplies:
             return None
+        share = self.max_work / _REPLICATES / _PASSES
+        first = self.scales.onset + _CELLS * self.scales.period
+        if not is_plain(self.model) and not (
+            yield from can_afford(self.model, self.seed, first, share)
+        ):
+            return out_of_reach(self.model)
         # Without selection every line is like the one that wins, from the first generation on.
         settled_by = self.scales.slowest.burn_in if self.scales.step else 0
         memory = self.scales.slowest.memory if self.scales.step else 1
         # The first rounds are short, to learn what a generation costs before spending much.
         yield from self._begin(0, _CELLS)
         while self.trim < settled_by or self._span() < _SHORTEST * memory:
-            share = min(_GROWTH * self._length() / (2 * settled_by + _SHORTEST * memory), 1)
+            beyond = self._length() - self.scales.onset
+            share = min(_GROWTH * beyond / (2 * settled_by + _SHORTEST * memory), 1)
             if not (yield from self._restart(share * settled_by, share * _SHORTEST * memory)):
                 return "max_work ended the run before it had settled"
         while True:
@@ -239,8 +241,12 @@ class _Run:
 
     def rows(self) -> list[tuple[Any, ...]]:
         counts = np.array(self.counts)
-        rows = []
+        rows: list[tuple[Any, ...]] = []
         for place, ((locus, step), log_supply) in enumerate(self.supplies.items()):
+            supply = log_supply / math.log(10)
+            if not self.counts:
+                rows.append((locus, step, 0, None, None, None, None, supply))
+                continue
             own = counts[:, :, place]
             value, se = self._rate(own)
             se = se or 0
@@ -250,7 +256,6 @@ class _Run:
             error = _over(se, log_supply) if se or value else 1 / _Z
             if probability is None or error is None:
                 probability = error = None
-            supply = log_supply / math.log(10)
             rows.append((locus, step, int(own.sum()), value, se, probability, error, supply))
         return rows
 
@@ -258,7 +263,7 @@ class _Run:
         return _CELLS * self.cell
 
     def _length(self) -> int:
-        return 2 * self.trim + self._span()
+        return self.scales.onset + 2 * self.trim + self._span()
 
     def _time(self) -> float:
         return float(self._span() * len(self.counts))
@@ -270,7 +275,7 @@ class _Run:
     def _restart(self, trim: float, span: float) -> Pursuit[bool]:
         """Begin again with longer replicates, if they can be afforded."""
         trim = max(trim, _SHARE_TRIMMED * span) if self.scales.step else 0
-        length = 2 * trim + span
+        length = self.scales.onset + 2 * trim + span
         cost = _REPLICATES * length / (len(self.counts) * self._length())
         if length > _LONGEST or cost > self._affordable():
             return False
@@ -289,7 +294,7 @@ class _Run:
         indices = range(self.next_replicate, self.next_replicate + replicates)
         self.next_replicate = indices.stop
         each = self.own_work / len(self.counts) if self.counts else self.max_work
-        stretch = list(self.supplies), self.trim, self.cell, self._length()
+        stretch = list(self.supplies), self.scales.onset + self.trim, self.cell, self._length()
         tasks = [_Lines(self.model, self.seed, some, *stretch) for some in in_pieces(indices, each)]
         for lines in (yield Round(self.model, _count, tasks, self.share_done)):
             for counts, work in lines:

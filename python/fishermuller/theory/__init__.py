@@ -2,8 +2,9 @@
 
 Each function takes a `Model` and reads from it what its formula needs: `asexual_speed` and
 `sexual_speed` ignore `r`, and the formulas of the infinite population ignore `N`. Where a formula
-has no solution or is about another kind of model, it raises `ValueError`. Otherwise it returns the
-formula's value, however well that fits. The fits quoted here are for U = 1e-6 and s = 0.01.
+has no solution or is about another kind of model, such as one with a schedule, growth, strains or
+demes, it raises `ValueError`. Otherwise it returns the formula's value, however well that fits. The
+fits quoted here are for U = 1e-6 and s = 0.01.
 """
 
 from fishermuller.theory.finite import (

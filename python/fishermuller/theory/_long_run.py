@@ -1,17 +1,26 @@
-"""What the shape of fitness makes of the long run: a steady speed, a slowing, or a halt."""
+"""What the shape of fitness makes of the long run: a steady speed, a slowing, or a halt.
+
+A model that is not plain is judged by the plain ones that stand in for its long run.
+"""
 
 import itertools
 import math
 from collections.abc import Mapping
 
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.model import Model, has_epistasis, s_per_locus
+from fishermuller.model import Model, effects_of, has_epistasis, is_plain, s_per_locus
 from fishermuller.model._fitness import favours
+from fishermuller.theory._laws import stand_ins
 
 
 def is_steady(model: Model) -> bool:
     """Whether a step does the same at every level, so that the population can keep one speed."""
-    return model.sites is None and not has_epistasis(straightened(model))
+    return model.sites is None and not loci_interact(model)
+
+
+def loci_interact(model: Model) -> bool:
+    """Whether ln fitness is, in the long run, anything but a sum over the loci."""
+    return any(has_epistasis(straightened(one)) for one in stand_ins(model))
 
 
 def slopes(model: Model) -> list[float]:
@@ -24,7 +33,7 @@ def slopes(model: Model) -> list[float]:
 
 def straightened(model: Model) -> Model:
     """For a straight curve, the model without it whose steps do the same. Otherwise `model`."""
-    if not isinstance(model.epistasis, Mapping) or model.s is None:
+    if not is_plain(model) or not isinstance(model.epistasis, Mapping) or model.s is None:
         return model
     first, *others = slopes(model)
     if math.isinf(first) or not all(math.isclose(first, slope, rel_tol=1e-12) for slope in others):
@@ -37,6 +46,10 @@ def straightened(model: Model) -> Model:
 
 def may_have_valleys(model: Model) -> bool:
     """Whether a population that seems at rest may be waiting on a lower peak."""
+    return any(map(_may_have_valleys, stand_ins(model)))
+
+
+def _may_have_valleys(model: Model) -> bool:
     signs = [slope > 0 for slope in slopes(model) if slope]
     return model.landscape is not None or (False, True) in itertools.pairwise(signs)
 
@@ -50,6 +63,10 @@ def always_mutates(model: Model) -> bool:
 
 def keeps_rising(model: Model) -> bool:
     """Whether mutation can raise fitness without end."""
+    return any(map(_keeps_rising, stand_ins(model)))
+
+
+def _keeps_rising(model: Model) -> bool:
     moves = _endless_moves(model)
     along = slopes(model)
     return (max(moves) > 0 and along[-1] > 0) or (min(moves) < 0 and along[0] < 0)
@@ -57,6 +74,10 @@ def keeps_rising(model: Model) -> bool:
 
 def keeps_falling(model: Model) -> bool:
     """Whether fitness sinks without end, since no step gains and none comes to kill."""
+    return any(map(_keeps_falling, stand_ins(model)))
+
+
+def _keeps_falling(model: Model) -> bool:
     moves = _endless_moves(model)
     along = slopes(model)
     has_floor = model.N == "inf" and not always_mutates(model)
@@ -74,6 +95,6 @@ def _endless_moves(model: Model) -> list[float]:
         return [0.0]
     gains = s_per_locus(model)
     if isinstance(model.mutation, str):
-        return [s * step for s in gains for step in model.effects or [1]]
+        return [s * step for s in gains for step in effects_of(model)]
     parts = [[s * n for s, n in zip(gains, step, strict=True)] for step in model.mutation]
     return list(itertools.chain(*parts) if model.r else map(sum, parts))

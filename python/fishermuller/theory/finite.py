@@ -6,7 +6,7 @@ from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
 from fishermuller.model import Model, s_per_locus
 from fishermuller.theory._normal_range import mean_squared_range
-from fishermuller.theory._scope import one_model, refuse_interaction
+from fishermuller.theory._scope import plain_model, refuse_interaction
 from fishermuller.theory._wave import root, wave_speed, wave_term
 
 
@@ -168,7 +168,7 @@ def log10_critical_size(model: Model) -> float:
 
 
 def _log_size(name: str, model: Model) -> float:
-    size = one_model(model).N
+    size = plain_model(name, model).N
     if not isinstance(size, int):
         advice = "; use infinite_speed" if size == "inf" else ""
         raise ValueError(f"{name} needs one finite, constant N, got N={check.show(size)}{advice}")

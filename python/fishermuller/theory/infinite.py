@@ -11,9 +11,9 @@ from fishermuller._arrays import Floats
 from fishermuller._display.brief import brief
 from fishermuller._engine.kernels import ARITHMETIC, kernels
 from fishermuller._inputs import checks as check
-from fishermuller.model import Model, has_epistasis, s_per_locus
+from fishermuller.model import Model, effects_of, has_epistasis, s_per_locus
 from fishermuller.theory._long_run import always_mutates, keeps_rising, straightened
-from fishermuller.theory._scope import one_model, refuse_interaction
+from fishermuller.theory._scope import plain_model, refuse_interaction
 
 
 def infinite_speed(model: Model) -> float:
@@ -33,7 +33,7 @@ def infinite_speed(model: Model) -> float:
         >>> fm.theory.infinite_speed(fm.Model(N="inf", U=1e-6, s=0.01, r=1))
         0.02
     """
-    model = straightened(one_model(model))
+    model = straightened(plain_model("infinite_speed", model))
     if has_epistasis(model):
         # Unless every genome mutates, some escape the fall, and fitness has a floor.
         if keeps_rising(model) or always_mutates(model):
@@ -99,7 +99,7 @@ def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
 
 def _gain_per_hit(model: Model) -> tuple[Floats, Floats]:
     """The probability and the gain in ln fitness of each kind of hit."""
-    steps, chances = np.array(list((model.effects or {1: 1.0}).items())).T
+    steps, chances = np.array(list(effects_of(model).items())).T
     chances = np.tile(chances, model.loci)
     return chances / chances.sum(), np.outer(s_per_locus(model), steps).ravel()
 
