@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fishermuller import plot, theory
     from fishermuller.analysis import advantage, estimate_speed, mni, speed, speed_ratio
     from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
+    from fishermuller.demography import from_demes
     from fishermuller.effects import exponential_effects, gamma_effects
     from fishermuller.fitting import fit, read_experiment
     from fishermuller.rational import exact
@@ -29,6 +30,7 @@ _HOMES = {
     "exponential_effects": "effects",
     "fit": "fitting",
     "fixation": "ancestry",
+    "from_demes": "demography",
     "gamma_effects": "effects",
     "genealogies": "ancestry",
     "genealogy": "ancestry",
@@ -58,6 +60,7 @@ __all__ = [
     "exponential_effects",
     "fit",
     "fixation",
+    "from_demes",
     "gamma_effects",
     "genealogies",
     "genealogy",

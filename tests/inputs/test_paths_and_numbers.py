@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import fishermuller as fm
+from fishermuller._inputs import toml
 from fishermuller._inputs.numerals import parse_number
 from fishermuller.cli import main
 from fishermuller.cli.values import parse
@@ -130,7 +131,7 @@ def test_a_file_system_without_fsync(tmp_path, monkeypatch, code):
     ],
 )
 def test_a_number_reads_the_same_everywhere(text, number):
-    found = [parse_number(text), parse("x", text), sweep_file._numbers(text)]
+    found = [parse_number(text), parse("x", text), toml.numbers(text)]
     found += [*parse("x", f"['{text}']"), parse("x", f"{{1: '{text}'}}")[1]]
     assert [(type(one), one) for one in found] == [(type(number), number)] * 5
     if number >= 1:

@@ -12,7 +12,6 @@ from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, Table, is_plain, s_per_locus, sizes_of
 
 MAX_ROWS = 2**32 - 2  # Polars counts rows in 32 bits
-MAX_MODELS = 100_000  # of one command line or sweep file
 FEWER_ROWS = "Raise record_every, ask for fewer replicates, or write to disk with fm.sweep."
 GROUP_ROW_LOCI = 8  # a row of a group takes the room of a run's row with so many loci
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller import __version__
+from fishermuller._display.progress import as_command
 from fishermuller.cli import ancestry, fitting, running, sweeping
 
 app = typer.Typer(
@@ -47,7 +48,7 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A mistake prints one message and exits with status 2."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), as_command():
         warnings.showwarning = _show_warning
         warnings.simplefilter("default", UserWarning)
         try:

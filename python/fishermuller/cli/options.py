@@ -2,17 +2,14 @@
 
 import functools
 import inspect
-import itertools
-import math
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
-from fishermuller._engine.limits import MAX_MODELS
+from fishermuller.cli.output import shown_seed
 from fishermuller.cli.values import items, parse, size_option
-from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model
+from fishermuller.model import Model, files
 
 __all__ = [
     "MaxWork",
@@ -27,8 +24,12 @@ __all__ = [
     "text_option",
 ]
 
-# For each argument of Model: what stands for its value in the help, and the help.
+# For each option that describes a model: what stands for its value in the help, and the help.
 _MODEL_OPTIONS = {
+    "model": (
+        "FILE.toml",
+        "A file with any model, also one with schedules or strains. The options below override it.",
+    ),
     "N": ("SIZE", "Population size: 1e9, 1e400, inf, or a repeating 'cycle(1e5,1e6,1e7)'."),
     "U": ("RATE", "Mutation probability per genome and generation."),
     "s": ("GAIN", "Gain in ln fitness per mutation, or one per locus: '[0.01,0.02]'."),
@@ -47,6 +48,9 @@ _MODEL_OPTIONS = {
         "of every genotype: '{00:0,10:-0.1,01:-inf,11:0.2}'.",
     ),
     "epistasis": ("G", "Diminishing returns, such as 2, or a curve: '{0:0,0.5:0.4,2:0.6}'."),
+    "growth": ("FACTOR", "Mean number of offspring at a fitness of 1. N is then a ceiling."),
+    "demes": ("COUNT", "Number of demes, each of size N."),
+    "migration": ("RATE", "Share of migrants, divided equally among the other demes."),
 }
 
 
@@ -66,22 +70,29 @@ MaxWork = Annotated[
 
 
 def parsed(**texts: str | None) -> dict[str, Any]:
-    """`parse` of several options, by the names of their arguments."""
-    return {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
+    """`parse` of several options, by the names of their arguments. A fresh seed is printed now."""
+    values = {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
+    return values | {"seed": shown_seed(values["seed"])} if "seed" in values else values
 
 
 def takes_models(command: Callable[..., None]) -> Callable[..., None]:
     """Put an option for each argument of Model in the place of a command's first parameter."""
-    return _with_model_options(command, models_of, required=["N"])
+
+    def read(given: dict[str, str]) -> list[Model]:
+        if not given.keys() & {"N", "model"}:
+            raise ValueError("Missing option '--N', such as --N 1e9, or else --model FILE.toml")
+        return models_of(given)
+
+    return _with_model_options(command, read)
 
 
 def takes_model_texts(command: Callable[..., None]) -> Callable[..., None]:
-    """Like `takes_models`, but none is required, and the command gets those given as text."""
-    return _with_model_options(command, dict, required=[])
+    """Like `takes_models`, but the command gets those given as text."""
+    return _with_model_options(command, dict)
 
 
 def _with_model_options(
-    command: Callable[..., None], read: Callable[[dict[str, str]], Any], required: list[str]
+    command: Callable[..., None], read: Callable[[dict[str, str]], Any]
 ) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
@@ -93,7 +104,7 @@ def _with_model_options(
         inspect.Parameter(
             name,
             keyword,
-            default=inspect.Parameter.empty if name in required else None,
+            default=None,
             annotation=Annotated[str | None, text_option(name, *described)],
         )
         for name, described in _MODEL_OPTIONS.items()
@@ -104,20 +115,28 @@ def _with_model_options(
     return run
 
 
-def models_of(given: dict[str, str]) -> list[Model]:
-    """The models over the product of the options' lists."""
-    axes: dict[str, list[Any]] = {
-        name: [size_option(one) if name == "N" else parse(name, one) for one in items(name, text)]
-        for name, text in given.items()
-    }
+def models_of(given: dict[str, str], defaults: dict[str, str] | None = None) -> list[Model]:
+    """The models over the product of the options' lists.
+
+    The options override the file of `--model`, which overrides the `defaults`.
+    """
+    axes = _axes(defaults or {})
+    if "model" in given:
+        axes |= files.read_axes(given["model"])
+    flags = _axes({name: text for name, text in given.items() if name != "model"})
+    axes = files.overridden(axes, flags)
     if "N" not in axes:
         raise ValueError("--N is missing: give the population size, such as --N 1e9")
-    if "s" not in axes and "landscape" not in axes:
-        raise ValueError("--s is missing: give the gain per mutation, such as --s 0.01")
-    if "U" not in axes and not any(isinstance(m, dict) for m in axes.get("mutation", [])):
-        raise ValueError("--U is missing: give the mutation probability, such as --U 1e-6")
-    if (count := math.prod(map(len, axes.values()))) > MAX_MODELS:
-        raise SizeLimitError(f"these lists make {count} models; the limit is {MAX_MODELS}")
-    return [
-        Model(**dict(zip(axes, point, strict=True))) for point in itertools.product(*axes.values())
-    ]
+    if "model" not in given:  # in a file, strains or demes may give these
+        if "s" not in axes and "landscape" not in axes:
+            raise ValueError("--s is missing: give the gain per mutation, such as --s 0.01")
+        if "U" not in axes and not any(isinstance(m, dict) for m in axes.get("mutation", [])):
+            raise ValueError("--U is missing: give the mutation probability, such as --U 1e-6")
+    return files.models_over(axes)
+
+
+def _axes(texts: dict[str, str]) -> files.Axes:
+    return {
+        name: [size_option(one) if name == "N" else parse(name, one) for one in items(name, text)]
+        for name, text in texts.items()
+    }

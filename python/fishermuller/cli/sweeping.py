@@ -24,6 +24,9 @@ def register(app: typer.Typer) -> None:
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The models and run settings.")],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="The folder to fill.")],
+    model: Annotated[
+        Path | None, text_option("model", "FILE.toml", "A model, which the sweep file overrides.")
+    ] = None,
     shard: Annotated[
         str | None, typer.Option(metavar="I/N", help="Run share I of N, counted from 0.")
     ] = None,
@@ -52,7 +55,7 @@ def sweep(
       seed = 1
     """
     folder = _parse_folder("--out", out)
-    models, run = sweep_file.read(file)
+    models, run = sweep_file.read(file, model)
     share = _parse_shard(shard)
     how = {"shard": share, "threads": parse("threads", threads), "progress": progress}
     advice = "The finished parts are intact; run the same command again to resume."

@@ -1,0 +1,187 @@
+"""Models in a TOML file: its table `[model]`, and the lists of values under `[sweep]`."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+from fishermuller._inputs import toml
+from fishermuller._inputs.checks import show
+from fishermuller._inputs.keys import read_keys
+from fishermuller._inputs.paths import parse_path
+from fishermuller.errors import SizeLimitError
+from fishermuller.model._groups import stepping_stone
+from fishermuller.model.definition import Model
+from fishermuller.model.schedule import Schedule
+from fishermuller.sizes import Cycle
+
+MAX_MODELS = 100_000  # of one command line or file
+
+_ARGUMENTS = tuple(field.name for field in fields(Model))
+TABLES = {
+    "model": _ARGUMENTS,
+    "sweep": _ARGUMENTS,
+    "run": ("generations", "replicates", "seed", "record_every", "rows"),
+}
+_LISTS = ("s", "landscape", "strains", "demes", "switching", "migration")
+
+# The values of each argument of Model
+Axes: TypeAlias = dict[str, list[Any]]
+
+
+def read_axes(file: str | os.PathLike[str]) -> Axes:
+    """Of a sweep file, or of one that has nothing but the arguments, without a heading."""
+    path = parse_path("the model file", file)
+    with toml.naming(path):
+        given = toml.load(path)
+        if not given.keys() & TABLES and given.keys() & _ARGUMENTS:
+            given = {"model": given}
+        tables = toml.checked_tables(given, TABLES)
+        return axes_of(tables["model"], tables["sweep"])
+
+
+def read_model(file: str | os.PathLike[str]) -> Model:
+    """The model of a file that describes just one."""
+    axes = read_axes(file)
+    with toml.naming(parse_path("the model file", file)):
+        models = models_over(axes)
+        if len(models) > 1:
+            raise ValueError(f"one model is needed here, and [sweep] makes {len(models)}")
+    return models[0]
+
+
+def axes_of(fixed: dict[str, Any], swept: dict[str, Any]) -> Axes:
+    for name, value in fixed.items():
+        if isinstance(value, list) and name not in _LISTS:
+            cycle = ", and a size that repeats in time as {cycle = [...]}" * (name == "N")
+            raise ValueError(
+                f"{name} in [model] must be one value, got a list. Give a list of values under "
+                f"[sweep]{cycle}."
+            )
+    axes = {name: [value] for name, value in fixed.items() if name not in swept}
+    for name, axis in swept.items():
+        one = not isinstance(axis, list) or (name in ("switching", "migration") and _is_flows(axis))
+        axes[name] = [axis] if one else axis
+        if not axes[name]:
+            raise ValueError(f"{name} in [sweep] must hold at least one value, got none")
+    return {name: [_argument(name, value) for value in axis] for name, axis in axes.items()}
+
+
+def overridden(axes: Axes, by: Axes) -> Axes:
+    """`s` and `landscape` stand in each other's place, and so override each other too."""
+    replaced = {"s", "landscape"} if by.keys() & {"s", "landscape"} else set()
+    return {name: axis for name, axis in axes.items() if name not in by.keys() | replaced} | by
+
+
+def models_over(axes: Axes) -> list[Model]:
+    """Every combination, the last axis changing fastest."""
+    if "N" not in axes:
+        raise ValueError("N is missing: give it under [model] or [sweep]")
+    if (count := math.prod(map(len, axes.values()))) > MAX_MODELS:
+        raise SizeLimitError(
+            f"these lists make {count} models; the limit is {MAX_MODELS}. Run them in parts."
+        )
+    points = itertools.product(*axes.values())
+    return [Model(**dict(zip(axes, point, strict=True))) for point in points]
+
+
+def _argument(name: str, value: Any) -> Any:
+    """A value of the file as the argument `name` of `Model`."""
+    if name in ("strains", "demes"):
+        return _groups(name, value)
+    if isinstance(value, dict) and "schedule" in value:
+        return _schedule(name, value)
+    if name in ("switching", "migration"):
+        return _flows(name, value)
+    if name == "N":
+        if not isinstance(value, dict):
+            return value
+        _only(value, "in N", "cycle", "schedule")
+        return Cycle(value.get("cycle", []))
+    if isinstance(value, dict):
+        if name in ("U", "s", "r", "growth", "cost"):
+            raise ValueError(
+                f"{name} must be a number, or a schedule written as "
+                f"{{schedule = {{0 = 0.1, 500 = 0.2}}}}, got {show(value)}"
+            )
+        return read_keys(name, ((key, toml.numbers(item)) for key, item in _undotted(value)))
+    return toml.numbers(value)
+
+
+def _only(table: dict[str, Any], place: str, *known: str) -> None:
+    for key in table:
+        if key not in known:
+            raise toml.unknown(key, place, known)
+
+
+def _schedule(name: str, table: dict[str, Any]) -> Schedule:
+    _only(table, f"in {name}", "schedule", "period")
+    entries = table["schedule"]
+    try:
+        if not isinstance(entries, dict):
+            raise ValueError(f"write it as {{0 = 0.1, 500 = 0.2}}, got {show(entries)}")
+        values = read_keys("it", ((t, _argument(name, value)) for t, value in entries.items()))
+        return Schedule(values, period=toml.numbers(table.get("period")))
+    except (ValueError, TypeError) as error:
+        raise type(error)(f"the schedule of {name}: {error}") from None
+
+
+def _groups(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_name, value))
+    if not isinstance(value, dict):
+        return toml.numbers(value)
+    groups = {}
+    for key, own in value.items():
+        try:
+            values = {k: _argument(k, v) for k, v in own.items()} if isinstance(own, dict) else own
+        except (ValueError, TypeError) as error:
+            raise type(error)(f"{name[:-1]} {show(key)}: {error}") from None
+        groups[_name(key)] = values
+    return groups
+
+
+def _name(name: Any) -> Any:
+    if isinstance(name, str) and "\ufffd" in name:
+        raise ValueError(f"the name {name!a} is garbled. Save the file as UTF-8.")
+    return name
+
+
+def _is_flows(value: list[Any]) -> bool:
+    return bool(value) and all(
+        isinstance(row, list) and len(row) == 3 and not isinstance(row[0], list) for row in value
+    )
+
+
+def _flows(name: str, value: Any) -> Any:
+    """From `[[from, to, rate], ...]`, from `{from = {to = rate}}`, or from a stepping stone."""
+    if isinstance(value, dict) and name == "migration" and "stepping_stone" in value:
+        _only(value, "in migration", "stepping_stone", "rate", "periodic")
+        shape, rate = toml.numbers([value["stepping_stone"], value.get("rate")])
+        return stepping_stone(shape, rate, periodic=value.get("periodic", False))
+    if isinstance(value, dict) and all(isinstance(ends, dict) for ends in value.values()):
+        value = [[a, b, rate] for a, ends in value.items() for b, rate in ends.items()]
+    if not isinstance(value, dict | list):
+        return toml.numbers(value)
+    if isinstance(value, dict) or (value and not _is_flows(value)):
+        raise ValueError(
+            f'{name} between names is written [["from", "to", 0.01], ...] or '
+            f"{{from = {{to = 0.01}}}}, got {show(value)}"
+        )
+    rates = {}
+    for source, destination, rate in value:
+        if (pair := (_name(source), _name(destination))) in rates:
+            raise ValueError(f"{name} has the pair {show(pair)} twice")
+        rates[pair] = toml.numbers(rate)
+    return rates
+
+
+def _undotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The entries. To TOML, `0.5 = 1` is a table "0" that has the key "5"."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from ((f"{key}.{rest}", item) for rest, item in _undotted(value))
+        else:
+            yield key, value
