@@ -13,13 +13,13 @@ from fishermuller._arrays import Floats, Integers
 from fishermuller._engine.limits import MAX_ROWS
 from fishermuller._system.fork import require_polars
 from fishermuller._system.memory import memory_budget
+from fishermuller.ancestry.founders import founder_classes
+from fishermuller.ancestry.nesting import NONE, nest
 from fishermuller.ancestry.tree_sequence import Run, read_run
 from fishermuller.errors import SizeLimitError
 
 if TYPE_CHECKING:
     import tskit
-
-NONE = -1
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Clades:
     """The mutations of a genealogy, the oldest first, each with those who carry it."""
 
     mutation: Integers
-    """Their ids in the tree sequence."""
+    """Their ids in the tree sequence, or `NONE` for a class of founders."""
     parent: Integers
     """The place in these arrays of the one before on the line, or `NONE`."""
     locus: Integers
@@ -42,7 +42,9 @@ class Clades:
 def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
     """The frequency of each mutation of a genealogy in the sample of each generation.
 
-    Mutations that were added afterwards, as by `msprime.sim_mutations`, are left out.
+    Mutations that were added afterwards, as by `msprime.sim_mutations`, are left out. With
+    `finite_sites` a reversion is a mutation of its own, whose carriers still count for the one that
+    it undoes, and the founders' alleles have the origin 0.
 
     Returns:
         A row for each mutation and sampled generation, zeros included: `mutation` (its id in `ts`),
@@ -76,33 +78,75 @@ def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
     )
 
 
-def find_clades(ts: Any, *, across_loci: bool, bytes_per_row: int = 16) -> Clades:
+def find_clades(
+    ts: Any, *, across_loci: bool, bytes_per_row: int, founders: bool = False
+) -> Clades:
     """With `across_loci`, which needs a genealogy without recombination, a mutation's parent may be
-    at any locus."""
+    at any locus. With `founders`, their classes but the commonest come first, as clades, in place
+    of their alleles."""
     run = read_run(ts)
     end = run.generations
     samples = ts.samples()
-    mutation, locus, step = _own_mutations(ts)
-    _check_intact(ts, run, mutation)
+    own = _own_mutations(ts)
+    _check_intact(ts, run, own[0])
+    origin = end - ts.mutations_time[own[0]].astype(np.int64)
+    mutation, locus, step, origin = np.vstack([own, origin])[:, (origin > 0) | (not founders)]
     sampled = end - ts.nodes_time[samples].astype(np.int64)
     generations, column, sizes = np.unique(sampled, return_inverse=True, return_counts=True)
-    _check_room(len(mutation), len(generations), bytes_per_row)
-    origin = end - ts.mutations_time[mutation].astype(np.int64)
 
+    # Until all are known, the classes of founders are numbered after the mutations.
     parent = np.full(len(mutation), NONE)
-    carriers = np.zeros((len(mutation), len(generations)))
+    founder_loci: list[int] = []
+    carried = []
     line = np.zeros_like(locus) if across_loci else locus
-    for which in np.unique(line):
-        own = np.flatnonzero(line == which)
-        tree = ts.at(ts.sites_position[ts.mutations_site[mutation[own[0]]]])
-        before, latest = _nest(tree.parent_array[:-1], ts.mutations_node[mutation[own]])
-        parent[own] = np.where(before == NONE, NONE, own[before])
-        mutant = latest[samples] != NONE
-        np.add.at(carriers, (own[latest[samples][mutant]], column[mutant]), 1)
+    for which in range(1 if across_loci else run.model.loci):
+        here = np.flatnonzero(line == which)
+        parents = _tree_at(ts, run, which, mutation[here])
+        if parents is None:
+            continue
+        nodes = ts.mutations_node[mutation[here]]
+        founder = np.full(len(parents), NONE)
+        if founders and run.varied_start:
+            loci = range(run.model.loci) if across_loci else [which]
+            founder = founder_classes(ts, end, parents, loci, (nodes, locus[here], step[here]))
+            first = len(mutation) + len(founder_loci)
+            founder_loci += [which] * (founder.max() + 1)
+            founder = np.where(founder == NONE, NONE, first + founder)
+        before, latest = nest(parents, nodes)
+        clade = np.append(here, NONE)
+        parent[here] = np.where(before == NONE, founder[nodes], clade[before])
+        last = np.where(latest[samples] == NONE, founder[samples], clade[latest[samples]])
+        cells = (last * len(generations) + column)[last != NONE]
+        carried.append(np.unique(cells, return_counts=True))
+
+    extra = len(founder_loci)
+    total = len(mutation) + extra
+    _check_room(total, len(generations), bytes_per_row)
+    parent = np.concatenate([np.full(extra, NONE), parent])
+    parent[parent != NONE] = (parent[parent != NONE] + extra) % max(total, 1)
+    carriers = np.zeros((total, len(generations)))
+    for cells, counts in carried:
+        carriers.ravel()[(cells + extra * len(generations)) % max(carriers.size, 1)] = counts
     for child in np.flatnonzero(parent != NONE)[::-1]:
         carriers[parent[child]] += carriers[child]
     carriers /= sizes
+    ahead = np.zeros((4, extra), dtype=np.int64)
+    ahead[0], ahead[1] = NONE, founder_loci
+    mutation, locus, step, origin = np.hstack([ahead, [mutation, locus, step, origin]])
     return Clades(mutation, parent, locus, step, origin, generations, carriers)
+
+
+def _tree_at(ts: Any, run: Run, locus: int, mutations: Integers) -> Integers | None:
+    """Each node's parent at a locus that has these mutations, or None if it was cut away."""
+    if len(mutations):
+        tree = ts.at(ts.sites_position[ts.mutations_site[mutations[0]]])
+    elif run.varied_start and ts.sequence_length == run.model.loci * run.locus_length:
+        tree = ts.at(locus * run.locus_length)
+        if not tree.num_edges:
+            return None
+    else:
+        return None
+    return np.array(tree.parent_array[:-1], dtype=np.int64)
 
 
 def _own_mutations(ts: Any) -> Integers:
@@ -143,24 +187,6 @@ def _check_intact(ts: Any, run: Run, mutations: Integers) -> None:
                 f"the times of the {name} in ts are no longer generations of its run. Give it with "
                 "the times that fm.genealogy gave it."
             )
-
-
-def _nest(parents: Any, nodes: Any) -> tuple[Integers, Integers]:
-    """For mutations above `nodes`, the oldest first, in the tree of `parents`: the one before each
-    on its line, and the last one that each node carries."""
-    # One more entry stands for "no node", which is -1.
-    latest = np.full(len(parents) + 1, NONE)
-    np.maximum.at(latest, nodes, np.arange(len(nodes)))
-    # Each node points to the nearest one with a mutation, found by doubling the distance.
-    nearest = np.where(latest == NONE, np.append(parents, NONE), np.arange(len(latest)))
-    while not np.array_equal(further := nearest[nearest], nearest):
-        nearest = further
-    latest = latest[nearest]
-    before = latest[parents[nodes]]
-    order = np.argsort(nodes, kind="stable")
-    follows = nodes[order[1:]] == nodes[order[:-1]]
-    before[order[1:][follows]] = order[:-1][follows]
-    return before, latest
 
 
 def _check_room(mutations: int, generations: int, bytes_per_row: int) -> None:

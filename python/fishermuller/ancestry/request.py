@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from fishermuller import _core
 from fishermuller._engine.initial import Initial
 from fishermuller._engine.limits import check_finite_width
@@ -20,6 +22,9 @@ Samples: TypeAlias = int | float | Mapping[Any, Any]
 
 MAX_SAMPLES = 10**8
 MAX_LOCUS_LENGTH = 10**14  # 32 loci of it are still whole numbers as floats
+# What a tree sequence takes while it is made.
+MUTATION_BYTES = 500
+_SITE_BYTES = 200
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,18 @@ class Request:
     locus_length: int
     start: "_core.Origin"
     has_initial: bool
+    finite_sites: bool
     memory: int
 
 
 def parse_request(
-    model: Any, generations: Any, samples: Any, seed: Any, initial: Initial, locus_length: Any
+    model: Any,
+    generations: Any,
+    samples: Any,
+    seed: Any,
+    initial: Initial,
+    locus_length: Any,
+    finite_sites: Any,
 ) -> Request:
     if not isinstance(model, Model):
         raise TypeError(f"model must be one Model, got {check.show(model)}")
@@ -50,8 +62,11 @@ def parse_request(
     memory = memory_budget()
     _check_room(sum(count for _, count in wanted), model.loci, memory)
     check_finite_width(model, wanted[-1][0])
+    finite = _parse_finite_sites(finite_sites, model, locus_length, memory)
     has_initial = initial is not None
-    return Request(model, generations, wanted, seed, locus_length, start, has_initial, memory)
+    return Request(
+        model, generations, wanted, seed, locus_length, start, has_initial, finite, memory
+    )
 
 
 def require_finite(model: Model) -> None:
@@ -60,6 +75,27 @@ def require_finite(model: Model) -> None:
             'a population with N="inf" has no individuals to trace. Give a finite N, which may be '
             'as large as "1e5000".'
         )
+
+
+def _parse_finite_sites(wanted: Any, model: Model, locus_length: int, memory: int) -> bool:
+    if not isinstance(wanted, bool | np.bool_):
+        raise TypeError(f"finite_sites must be True or False, got {check.show(wanted)}")
+    if not wanted:
+        return False
+    if model.sites is None:
+        raise ValueError("finite_sites needs a model with sites, such as Model(..., sites=100)")
+    if model.sites > locus_length:
+        raise ValueError(
+            f"locus_length={locus_length} is too short for sites={model.sites}. Raise locus_length."
+        )
+    sites = model.sites * model.loci
+    if sites * _SITE_BYTES > memory or sites >= 2**31:
+        raise SizeLimitError(
+            f"finite_sites lists all {sites:.3g} sites, which take {sites * _SITE_BYTES / 1e9:.3g} "
+            f"GB of memory; the limit is {memory / 1e9:.3g} GB and 2e9 sites. Leave it out, or "
+            "raise FISHERMULLER_MEMORY_GB."
+        )
+    return True
 
 
 def _check_room(samples: int, loci: int, memory: int) -> None:

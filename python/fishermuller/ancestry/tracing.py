@@ -1,5 +1,6 @@
 """The ancestry of individuals drawn from a replicate."""
 
+import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ from fishermuller._engine.initial import Initial
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_threads
 from fishermuller.ancestry.backward import Traced, trace
-from fishermuller.ancestry.request import Request, Samples, parse_request
+from fishermuller.ancestry.request import MAX_LOCUS_LENGTH, Request, Samples, parse_request
 from fishermuller.ancestry.tree_sequence import tree_sequence
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
@@ -32,6 +33,7 @@ def genealogy(
     replicate: int = 0,
     initial: Initial = None,
     locus_length: int | float = 1_000_000,
+    finite_sites: bool = False,
     progress: bool | None = None,
 ) -> "tskit.TreeSequence":
     """The exact ancestry of individuals from the replicate that `simulate` gives for this seed.
@@ -45,6 +47,8 @@ def genealogy(
         replicate: The replicate's index.
         initial: As in `simulate`.
         locus_length: Locus l is the interval from l to l + 1 times this.
+        finite_sites: For a model with `sites`: each locus has just those, which mutate again and
+            revert. A sample's alleles, those of its founders included, add up to its levels.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
     Returns:
@@ -64,7 +68,7 @@ def genealogy(
         (10, 2000)
     """
     index = check.whole("replicate", replicate)
-    request = parse_request(model, generations, samples, seed, initial, locus_length)
+    request = parse_request(model, generations, samples, seed, initial, locus_length, finite_sites)
     with progress_bar(progress, request.samples[-1][0]) as report:
         (traced,) = _trace(request, range(index, index + 1), 1, report)
     return _result(request, index, traced)
@@ -79,6 +83,7 @@ def genealogies(
     seed: int | None = None,
     initial: Initial = None,
     locus_length: int | float = 1_000_000,
+    finite_sites: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Iterator["tskit.TreeSequence"]:
@@ -96,9 +101,11 @@ def genealogies(
         20
     """
     indices = parse_replicates(replicates)
-    request = parse_request(model, generations, samples, seed, initial, locus_length)
+    request = parse_request(model, generations, samples, seed, initial, locus_length, finite_sites)
     wanted(progress)  # refuses a wrong type now, and not at the first use
-    return _in_batches(request, indices, parse_threads(threads), progress)
+    # More threads gain nothing, and thousands take long to start and to stop.
+    useful = min(parse_threads(threads), os.cpu_count() or 1)
+    return _in_batches(request, indices, useful, progress)
 
 
 def _in_batches(
@@ -135,9 +142,10 @@ def _in_batches(
 def _trace(
     request: Request, indices: range, threads: int, report: Callable[[float], None] | None
 ) -> list[Traced]:
-    limits = threads, request.memory, report
+    limits = min(threads, len(indices)), request.memory, report
     loci = request.model.loci
-    return trace(request.start, loci, indices, request.samples, request.locus_length, limits)
+    most_changes = MAX_LOCUS_LENGTH if request.finite_sites else request.locus_length
+    return trace(request.start, loci, indices, request.samples, most_changes, limits)
 
 
 def _result(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":

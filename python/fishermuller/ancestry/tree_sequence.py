@@ -12,6 +12,7 @@ from fishermuller._arrays import Integers
 from fishermuller._inputs import checks as check
 from fishermuller.ancestry.backward import Traced
 from fishermuller.ancestry.request import Request
+from fishermuller.ancestry.sites import Placed, finite_sites, own_sites
 from fishermuller.model import Model
 
 if TYPE_CHECKING:
@@ -23,12 +24,16 @@ _TIMESTAMP = "1970-01-01T00:00:00"
 # Bases, because VCF readers and msprime's default mutation model know no other alleles.
 _ANCESTRAL = "A"
 _DERIVED = "T"
+# Ctrl-C is heard between batches.
+_BATCH_ROWS = 2**15
 
 
 class Run(NamedTuple):
     model: Model
     generations: int
     locus_length: int
+    varied_start: bool
+    """Whether generation 0 may have held several classes."""
 
 
 def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
@@ -54,9 +59,14 @@ def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.Tr
         child=ids[child],
     )
     tables.edges.squash()
-    _add_mutations(tables, request, traced.changes, ids)
+    finite = request.finite_sites
+    placed = finite_sites(request, replicate, traced) if finite else own_sites(request, traced)
+    _add_mutations(tables, request, placed, ids)
     tables.provenances.add_row(_provenance(request, replicate), timestamp=_TIMESTAMP)
     tables.sort()
+    if finite:
+        tables.build_index()
+        tables.compute_mutation_parents()
     return tables.tree_sequence()
 
 
@@ -74,40 +84,44 @@ def _empty_tables() -> "tskit.TableCollection":
 
 
 def _add_mutations(
-    tables: "tskit.TableCollection", request: Request, changes: Integers, ids: Any
+    tables: "tskit.TableCollection", request: Request, placed: Placed, ids: Any
 ) -> None:
-    """Each locus's sites are spread evenly over it, from the oldest mutation to the youngest."""
-    changes = changes[np.lexsort((changes[:, 3], changes[:, 1]))]
-    node, locus, _, generation = changes.T
-    counts = np.bincount(locus)
+    """Each locus's sites are spread evenly over it."""
+    counts = placed.sites
+    locus = np.repeat(np.arange(len(counts)), counts)
     rank = np.arange(1, len(locus) + 1) - (np.cumsum(counts) - counts)[locus]
     gaps = counts[locus] + 1
     spacing, rest = np.divmod(request.locus_length, gaps)
-    offsets = np.arange(len(locus) + 1, dtype=np.uint64)
     tables.sites.set_columns(
         position=locus * request.locus_length + rank * spacing + rank * rest // gaps,
         ancestral_state=np.full(len(locus), ord(_ANCESTRAL), dtype=np.int8),
-        ancestral_state_offset=offsets,
+        ancestral_state_offset=np.arange(len(locus) + 1, dtype=np.uint64),
     )
+    node, _, step, generation = placed.changes.T
+    reverts = (step < 0) & request.finite_sites
     tables.mutations.set_columns(
-        site=np.arange(len(locus), dtype=np.int32),
+        site=placed.site.astype(np.int32),
         node=ids[node],
         time=request.generations - generation,
-        derived_state=np.full(len(locus), ord(_DERIVED), dtype=np.int8),
-        derived_state_offset=offsets,
-        **_metadata(changes[:, 1:3], lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}'),
+        derived_state=np.where(reverts, ord(_ANCESTRAL), ord(_DERIVED)).astype(np.int8),
+        derived_state_offset=np.arange(len(node) + 1, dtype=np.uint64),
+        **_metadata(placed.changes[:, 1:3], lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}'),
     )
 
 
 def _metadata(rows: Integers, text: Callable[[list[int]], str]) -> dict[str, Any]:
-    """A table's metadata columns. Most rows repeat, and each is written out once."""
-    keys = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[1]}").ravel()
-    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    texts = np.array([text(row).encode() for row in rows[firsts].tolist()], dtype=bytes)
-    padded = texts[kinds].view(np.int8)
+    """A table's metadata columns. Most rows repeat, and a batch writes each kind out once."""
+    pieces = [np.empty(0, dtype=np.int8)]
     offsets = np.zeros(len(rows) + 1, dtype=np.uint64)
-    offsets[1:] = np.cumsum(np.strings.str_len(texts)[kinds])
-    return {"metadata": padded[padded != 0], "metadata_offset": offsets}
+    for start in range(0, len(rows), _BATCH_ROWS):
+        batch = np.ascontiguousarray(rows[start : start + _BATCH_ROWS])
+        keys = batch.view(f"V{8 * rows.shape[1]}").ravel()
+        _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+        texts = np.array([text(row).encode() for row in batch[firsts].tolist()], dtype=bytes)
+        padded = texts[kinds].view(np.int8)
+        pieces.append(padded[padded != 0])
+        offsets[1 + start :][: len(batch)] = np.strings.str_len(texts)[kinds]
+    return {"metadata": np.concatenate(pieces), "metadata_offset": np.cumsum(offsets)}
 
 
 def _provenance(request: Request, replicate: int) -> str:
@@ -123,6 +137,7 @@ def _provenance(request: Request, replicate: int) -> str:
             "samples": dict(request.samples),
             "locus_length": request.locus_length,
             "initial": json.loads(request.start[1]) if request.has_initial else None,
+            **({"finite_sites": True} if request.finite_sites else {}),
         },
         "environment": {"stream_version": _core.STREAM_VERSION},
     }
@@ -144,7 +159,8 @@ def read_run(ts: Any) -> Run:
             if record["software"]["name"] == _SOFTWARE:
                 parameters = record["parameters"]
                 model = Model.from_id(parameters["model"])
-                return Run(model, int(parameters["generations"]), int(parameters["locus_length"]))
+                lengths = int(parameters["generations"]), int(parameters["locus_length"])
+                return Run(model, *lengths, parameters["initial"] is not None)
         except (json.JSONDecodeError, TypeError, KeyError):
             continue  # another program's record
     raise ValueError(

@@ -43,6 +43,9 @@ def genealogy(
     locus_length: Annotated[
         str, text_option("locus-length", "SITES", "The length of a locus in the tree sequence.")
     ] = "1e6",
+    finite_sites: Annotated[
+        bool, typer.Option("--finite-sites", help="With --sites: those mutate again and revert.")
+    ] = False,
     plot: Plot = None,
     out: Annotated[
         Path | None,
@@ -69,6 +72,7 @@ def genealogy(
         generations=end,
         samples=dict.fromkeys(_sampled_generations(end, given["every"], plot is not None), count),
         seed=used_seed,
+        finite_sites=finite_sites,
         **parsed(replicate=replicate, locus_length=locus_length),
     )
     if out is not None:

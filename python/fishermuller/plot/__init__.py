@@ -4,5 +4,16 @@ from fishermuller.plot.against_size import mni, ratio, speed
 from fishermuller.plot.clades import muller
 from fishermuller.plot.in_time import animate, classes, trajectories
 from fishermuller.plot.posterior import fit
+from fishermuller.plot.stacks import genotypes
 
-__all__ = ["animate", "classes", "fit", "mni", "muller", "ratio", "speed", "trajectories"]
+__all__ = [
+    "animate",
+    "classes",
+    "fit",
+    "genotypes",
+    "mni",
+    "muller",
+    "ratio",
+    "speed",
+    "trajectories",
+]

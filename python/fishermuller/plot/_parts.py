@@ -1,5 +1,6 @@
 """What the figures share."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,12 @@ from fishermuller._inputs import checks as check
 from fishermuller.model import Model
 
 _LONGEST_LEGEND = 16
+
+# For bands that lie side by side. Neighbours differ in lightness as well as in hue.
+COOL = ("#1f5fa8", "#3fb6b0", "#5b4a9e", "#5aa9e6", "#14705f", "#86c06c")
+WARM = ("#c8372d", "#f2b134", "#8f2d56", "#ee7f2d", "#7a4420", "#e9799b")
+PALETTE = tuple(itertools.chain(*zip(COOL, WARM[1:] + WARM[:1], strict=True)))
+RARE = "#8c8a85"
 
 
 def axes(ax: Any) -> Axes:
@@ -24,9 +31,14 @@ def axes(ax: Any) -> Axes:
     return ax
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, **placing: Any) -> None:
     if 0 < len(ax.get_legend_handles_labels()[0]) <= _LONGEST_LEGEND:
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", **placing)
+
+
+def plain_text(text: str) -> str:
+    """A user's text as a label. Matplotlib reads $ as mathematics, and hides what begins with _."""
+    return ("\u200b" * text.startswith("_") + text).replace("$", r"\$")
 
 
 def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:

@@ -12,19 +12,17 @@ from matplotlib.colors import to_rgb
 
 from fishermuller._arrays import Floats, Integers
 from fishermuller._inputs import checks as check
-from fishermuller.ancestry.frequencies import NONE, Clades, find_clades
+from fishermuller.ancestry.frequencies import Clades, find_clades
+from fishermuller.ancestry.nesting import NONE
 from fishermuller.ancestry.tree_sequence import read_run
-from fishermuller.plot._parts import axes
+from fishermuller.plot._parts import COOL, PALETTE, RARE, WARM, axes
 
 if TYPE_CHECKING:
     import tskit
 
 _ANCESTOR = "#e4e1da"
-# Neighbours in these differ in lightness as well as in hue. The loci take turns at them.
-_COOL = ("#1f5fa8", "#3fb6b0", "#5b4a9e", "#5aa9e6", "#14705f", "#86c06c")
-_WARM = ("#c8372d", "#f2b134", "#8f2d56", "#ee7f2d", "#7a4420", "#e9799b")
-_ALL = tuple(itertools.chain(*zip(_COOL, _WARM[1:] + _WARM[:1], strict=True)))
 _FADED = 0.55  # the share of white in a clade that died out
+_SHADE = 0.3  # the share of black in the rare clades within another
 _GAP = 0.08  # between loci that share one set of axes
 
 
@@ -38,12 +36,14 @@ def muller(
     """The clades of a genealogy over time, each drawn inside the one in which it arose.
 
     Clades that died out are pale. With several loci, the even ones have cool colours and the odd
-    ones warm.
+    ones warm. Founders of the commonest class are the beige ancestor, and those of each other
+    class are a clade.
 
     Args:
         ts: From `fm.genealogy`, with samples from many generations.
         locus: The one to show. By default each has a panel, or asexuals have one for all.
-        threshold: Clades that never reach this frequency stay with their parent.
+        threshold: Clades that never reach this frequency are pooled: in grey within the ancestor,
+            and elsewhere in a darker shade of their parent.
         ax: Axes for each panel, or one set in which the panels are stacked.
 
     Returns:
@@ -62,7 +62,7 @@ def muller(
         shown = [check.whole("locus", locus, 0, model.loci - 1)]
     else:
         shown = list(range(model.loci)) if model.r and model.loci > 1 else [None]
-    clades = find_clades(ts, across_loci=shown == [None])
+    clades = find_clades(ts, across_loci=shown == [None], founders=True, bytes_per_row=32)
     if len(clades.generations) < 2:
         raise ValueError(
             "a Muller diagram needs samples from several generations, and ts has them from "
@@ -74,8 +74,10 @@ def muller(
     floors = -(1 + _GAP) * np.arange(len(shown)) * stacked
     peak = clades.frequency.max(axis=1, initial=0)
     for which, panel, floor in zip(shown, itertools.cycle(panels), floors):
-        kept = (peak >= threshold) & (peak > 0) & ((which is None) | (clades.locus == which))
-        panel.add_collection(_bands(clades, np.flatnonzero(kept), model.loci, floor))
+        here = (peak > 0) & ((which is None) | (clades.locus == which))
+        kept, rare = (np.flatnonzero(here & ((peak >= threshold) == x)) for x in (True, False))
+        for bands in _bands(clades, kept, rare, model.loci, floor):
+            panel.add_collection(bands)
         label = "frequency" if which is None or stacked else f"frequency at locus {which}"
         panel.set(xlim=clades.generations[[0, -1]], ylim=(floor, 1), ylabel=label)
         panel.locator_params("x", nbins=6)  # long numbers would overlap
@@ -102,28 +104,42 @@ def _panels(ax: Any, count: int) -> list[Axes]:
     return given
 
 
-def _bands(clades: Clades, kept: Integers, loci: int, floor: float) -> PolyCollection:
-    """The ancestor's band, and each clade's after its parent's, which it then covers."""
+def _bands(
+    clades: Clades, kept: Integers, rare: Integers, loci: int, floor: float
+) -> list[PolyCollection]:
+    """The ancestor's band, and each clade's after its parent's, which it then covers. Then the
+    pools of rare clades, if there are any."""
     time = clades.generations
-    children = defaultdict(list)
-    for clade in kept.tolist():
-        children[int(clades.parent[clade])].append(clade)
+    children, pooled = (_by_parent(clades, some) for some in (kept, rare))
     bottoms = {NONE: np.full(len(time), floor)}
     colours = _colours(clades, kept, loci)
-    outlines = []
-    for clade in [NONE, *kept.tolist()]:
+    outlines, pools, shades = [], [], []
+    for clade, colour in zip([NONE, *kept.tolist()], colours, strict=True):
         bottom = bottoms.pop(clade)
         width = np.ones(len(time)) if clade == NONE else clades.frequency[clade]
         inner = _centred(children[clade], clades.frequency)
         widths = clades.frequency[inner]
+        pool = clades.frequency[pooled[clade]].sum(axis=0)
         # Those without a later mutation lie evenly around the clades that have one.
-        own = width - widths.sum(axis=0)
-        edge = bottom
+        rest = width - widths.sum(axis=0)
+        gap = (rest - pool) / (len(inner) + 1)
+        edge = bottom + pool
         for child, child_width in zip(inner, widths, strict=True):
-            bottoms[child] = edge + own / (len(inner) + 1)
+            bottoms[child] = edge + gap
             edge = bottoms[child] + child_width
-        outlines.append(_outline(time, bottom, width, own))
-    return PolyCollection(outlines, facecolors=colours, linewidths=0)
+        outlines.append(_outline(time, bottom, width, rest))
+        if pool.any():
+            pools.append(_outline(time, bottom, pool, pool))
+            shades.append(np.array(to_rgb(RARE)) if clade == NONE else (1 - _SHADE) * colour)
+    layers = [(outlines, colours), (pools, shades)]
+    return [PolyCollection(one, facecolors=fill, linewidths=0) for one, fill in layers if one]
+
+
+def _by_parent(clades: Clades, some: Integers) -> dict[int, list[int]]:
+    found = defaultdict(list)
+    for clade, parent in zip(some.tolist(), clades.parent[some].tolist(), strict=True):
+        found[parent].append(clade)
+    return found
 
 
 def _centred(clades: list[int], frequency: Floats) -> list[int]:
@@ -150,7 +166,7 @@ def _colours(clades: Clades, kept: Integers, loci: int) -> list[Floats]:
     colours = [np.array(to_rgb(_ANCESTOR))]
     for clade in kept.tolist():
         side = int(clades.locus[clade]) % 2
-        palette = _ALL if loci == 1 else (_COOL, _WARM)[side]
+        palette = PALETTE if loci == 1 else (COOL, WARM)[side]
         lost = not clades.frequency[clade, -1]
         turn = turns[lost, side]
         turn += palette[turn % len(palette)] == names[int(clades.parent[clade])]

@@ -1,0 +1,102 @@
+"""The classes of one replicate over time, as stacked frequencies."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from fishermuller._inputs import checks as check
+from fishermuller._system.memory import memory_budget
+from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
+from fishermuller.errors import SizeLimitError
+from fishermuller.plot._parts import PALETTE, RARE, axes, legend, plain_text
+
+_BYTES_PER_VALUE = 100  # of a band's outline in one generation
+_MOST_BANDS = 10_000
+
+
+def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -> Axes:
+    """The frequencies of the classes against time, stacked in the order in which they peak.
+
+    Demes are pooled, and strains are kept apart.
+
+    Args:
+        frame: One replicate of `simulate_classes`.
+        threshold: Classes that never reach this frequency share a grey band at the top.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> model = fm.Model(N=1e6, U=1e-5, s=0.1, sites=1)
+        >>> rows = fm.simulate_classes(model, generations=400, seed=1)
+        >>> fm.plot.genotypes(rows).get_ylabel()
+        'frequency'
+    """
+    threshold = check.probability("threshold", threshold)
+    needed = ["generation", "mutations", "log_frequency"]
+    rows = as_frame(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
+    _require_one_replicate(rows)
+    cells = (
+        rows.group_by("generation", name=_names(rows.collect_schema()))
+        .agg(frequency=pl.col("log_frequency").exp().sum())
+        .collect()
+    )
+    time = cells["generation"].unique().sort().to_numpy()
+    if len(time) < 2:
+        raise ValueError(
+            f"frame must hold the classes of several generations, and has those of {len(time)}"
+        )
+    frequency = pl.col("frequency")
+    peaks = cells.group_by("name").agg(
+        frequency.max(), when=pl.col("generation").filter(frequency == frequency.max()).min()
+    )
+    names = peaks.filter(frequency >= threshold).sort("when", "name")["name"].to_list()
+    _check_room(len(names), len(time))
+    band = cells["name"].replace_strict(names, range(len(names)), default=len(names))
+    heights = np.zeros((len(names) + 1, len(time)))
+    places = band.to_numpy(), np.searchsorted(time, cells["generation"].to_numpy())
+    np.add.at(heights, places, cells["frequency"].to_numpy())
+    colours = [PALETTE[index % len(PALETTE)] for index in range(len(names))]
+    if len(names) < len(peaks):
+        names.append(f"each below {threshold:g}")
+        colours.append(RARE)
+
+    ax = axes(ax)
+    ax.stackplot(time, heights[: len(names)], labels=map(plain_text, names), colors=colours, lw=0)
+    ax.set(xlim=time[[0, -1]], ylim=(0, 1), xlabel="generation, $t$", ylabel="frequency")
+    ax.locator_params("x", nbins=6)  # long numbers would overlap
+    legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+    return ax
+
+
+def _require_one_replicate(rows: pl.LazyFrame) -> None:
+    for label in REPLICATE:
+        if label in rows.collect_schema():
+            count = rows.select(pl.col(label).hash().n_unique()).collect().item()
+            if count > 1:
+                raise ValueError(
+                    f"frame has {count} values of {label!r}. Give one replicate of one model, "
+                    "such as frame.filter(replicate=0)."
+                )
+
+
+def _names(schema: pl.Schema) -> pl.Expr:
+    """Such as "(1, 0)". In a frame that was read from CSV the levels are text."""
+    levels = pl.col("mutations")
+    if schema["mutations"] == pl.String:
+        levels = levels.str.extract_all("-?[0-9]+")
+    elif not isinstance(schema["mutations"], pl.List | pl.Array):
+        raise TypeError(
+            f"the column 'mutations' of frame must hold lists of levels, got {schema['mutations']}"
+        )
+    name = pl.format("({})", levels.cast(pl.List(pl.String)).list.join(", "))
+    if "strain" not in schema:
+        return name
+    return pl.concat_str(pl.col("strain").cast(pl.String), name, separator=" ", ignore_nulls=True)
+
+
+def _check_room(bands: int, generations: int) -> None:
+    needed, memory = bands * generations * _BYTES_PER_VALUE, memory_budget()
+    if needed > memory or bands > _MOST_BANDS:
+        raise SizeLimitError(
+            f"{bands} classes in {generations} generations take {needed / 1e9:.3g} GB to draw; the "
+            f"limit is {memory / 1e9:.3g} GB and {_MOST_BANDS} classes. Raise threshold."
+        )
