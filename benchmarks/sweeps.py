@@ -12,7 +12,7 @@ import fishermuller as fm
 from benchmarks._timing import header, in_new_process, row
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.tasks import Rows
+from fishermuller.sweeps.rows import Rows
 
 BASE = fm.Model(N=1e6, U=1e-6, s=0.01, r=1e-3)
 
@@ -63,8 +63,8 @@ def _balance() -> None:
 def _storing() -> None:
     """Only the names of the earlier parts could matter, so they are empty files."""
     settings = Settings(seed=1, generations=99, record_every=1, stream_version=1)
-    zeros = np.zeros(settings.rows_each)
-    columns = (zeros, zeros, zeros, np.zeros(BASE.loci * len(zeros), np.int64))
+    columns = dict.fromkeys(settings.kind.names, np.zeros((settings.rows_each, 1)))
+    columns["lead"] = np.zeros((settings.rows_each, BASE.loci), np.int64)
     key = settings.key(BASE.id)
     counts = (0, 1000, 10_000, 30_000)
     times: dict[int, list[float]] = {count: [] for count in counts}

@@ -56,7 +56,7 @@ def test_a_checkpoint_opens_whole_and_continues(name):
 
 
 def test_a_newer_sweep_format_is_refused(tmp_path):
-    (tmp_path / "manifest.json").write_text('{"format": 2}')
+    (tmp_path / "manifest.json").write_text('{"format": 3}')
     with pytest.raises(ValueError, match="needs a newer fishermuller"):
         fm.load(tmp_path)
 

@@ -20,7 +20,7 @@ from fishermuller._system import locks
 from fishermuller.sweeps import folder as module
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.tasks import Rows
+from fishermuller.sweeps.rows import Rows
 from fishermuller.sweeps.twins import describe_twins
 
 MODEL = fm.Model(N=1e3, U=1e-3, s=0.02)
@@ -29,8 +29,8 @@ SETTINGS = Settings(seed=1, generations=0, record_every=1, stream_version=1)
 
 
 def store(folder, start, stop):
-    zeros = np.zeros(stop - start)
-    folder.add(MODEL, SETTINGS, Rows(start, (zeros, zeros, zeros, np.zeros(2 * len(zeros), int))))
+    columns = dict.fromkeys(SETTINGS.kind.names, np.zeros((stop - start, 1)))
+    folder.add(MODEL, SETTINGS, Rows(start, columns | {"lead": np.zeros((stop - start, 2), int)}))
 
 
 def test_storing_lists_no_parts_until_rows_come_twice(tmp_path, monkeypatch):

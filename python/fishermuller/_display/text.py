@@ -6,7 +6,7 @@ from dataclasses import fields
 from decimal import Decimal
 from typing import Any
 
-from fishermuller.model import Model
+from fishermuller.model import Model, Schedule
 from fishermuller.sizes import Cycle, size_text
 
 _LONGEST = 40
@@ -20,14 +20,36 @@ def differing(models: Sequence[Model]) -> list[str]:
 
 def argument_text(model: Model, name: str) -> str:
     """A long value is cut, and ends in a tag that tells it from others that begin alike."""
-    value = getattr(model, name)
-    if name == "landscape" and isinstance(value, Mapping):
-        value = {"".join(map(str, genotype)): fitness for genotype, fitness in value.items()}
-    text = _size(value) if name == "N" else value_text(value, digits=6)
+    return _cut(_argument(name, getattr(model, name)))
+
+
+def shortened_name(name: str) -> str:
+    """That of a strain or a deme, on one short line."""
+    return _cut(value_text(name))
+
+
+def _cut(text: str) -> str:
     if len(text) <= _LONGEST:
         return text
     tag = f"...#{zlib.crc32(text.encode()) >> 8:06x}"
     return text[: _LONGEST - len(tag)] + tag
+
+
+def _argument(name: str, value: Any) -> str:
+    if isinstance(value, Schedule):
+        texts = {held: _argument(name, held) for held in set(value.values.values())}
+        entries = ",".join([f"{t}:{texts[held]}" for t, held in value.values.items()])
+        return f"{{{entries}}}" + (f" every {value.period}" if value.period else "")
+    if name in ("strains", "demes") and isinstance(value, Mapping):
+        return ",".join(value_text(key) + _own_values(own) for key, own in value.items())
+    if name == "landscape" and isinstance(value, Mapping):
+        value = {"".join(map(str, genotype)): fitness for genotype, fitness in value.items()}
+    return _size(value) if name == "N" else value_text(value, digits=6)
+
+
+def _own_values(own: Mapping[str, Any]) -> str:
+    values = ",".join(f"{name}={_argument(name, value)}" for name, value in own.items())
+    return f"({values})" if own else ""
 
 
 def value_text(value: Any, digits: int = 4) -> str:
@@ -35,6 +57,8 @@ def value_text(value: Any, digits: int = 4) -> str:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, str) and not value.isprintable():
+        return repr(value)[1:-1]
     if isinstance(value, tuple):
         return f"[{','.join(value_text(item, digits) for item in value)}]"
     if isinstance(value, Mapping):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fishermuller import _core
 from fishermuller._arrays import Integers
@@ -29,6 +29,8 @@ class Traced(NamedTuple):
     changes: Integers
     """Rows of node, locus, step and the generation of the first carrier."""
     work: int
+    groups: Integers | None = None
+    """Of each node, if they were asked for."""
 
 
 def origin(model: Model, seed: int, initial: Initial = None) -> "_core.Origin":
@@ -42,12 +44,15 @@ def trace(
     start: "_core.Origin",
     loci: int,
     replicates: Sequence[int],
-    samples: Sequence[tuple[int, int]],
+    samples: Sequence[Any],
     locus_length: int,
     limits: "_core.Limits",
+    *,
+    grouped: bool = False,
 ) -> list[Traced]:
-    """`samples` holds generations in rising order, each with a count above zero."""
-    found = _core.trace(start, replicates, samples, locus_length, ALLOWANCE, limits)
+    """`samples` holds rising generations, each with a count above zero and perhaps a deme."""
+    engine = _core.trace_groups if grouped else _core.trace
+    found = engine(start, replicates, samples, locus_length, ALLOWANCE, limits)
     return [
         Traced(
             generations,
@@ -56,6 +61,7 @@ def trace(
             edges.reshape(-1, 4),
             changes.reshape(-1, 4),
             work,
+            *groups,
         )
-        for (generations, levels, sampled, edges, changes), work in found
+        for (generations, levels, sampled, edges, changes, *groups), work in found
     ]

@@ -1,10 +1,7 @@
 """The checked arguments of a genealogy."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +12,9 @@ from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.memory import memory_budget
 from fishermuller.ancestry.backward import origin
+from fishermuller.ancestry.samples import Draw, parse_samples
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model, sizes_of
-
-Samples: TypeAlias = int | float | Mapping[Any, Any]
+from fishermuller.model import Model
 
 MAX_SAMPLES = 10**8
 MAX_LOCUS_LENGTH = 10**14  # 32 loci of it are still whole numbers as floats
@@ -31,8 +27,7 @@ _SITE_BYTES = 200
 class Request:
     model: Model
     generations: int
-    samples: list[tuple[int, int]]
-    """Generations in rising order, each with a count above zero."""
+    samples: list[Draw]
     seed: int
     locus_length: int
     start: "_core.Origin"
@@ -57,11 +52,10 @@ def parse_request(
     locus_length = check.whole("locus_length", locus_length, 1, MAX_LOCUS_LENGTH)
     seed = parse_seed(seed)
     start = origin(model, seed, initial)
-    founders = sizes_of(model)[0] if initial is None else _count_founders(start[1])
-    wanted = _parse_samples(samples, model, generations, founders)
+    wanted = parse_samples(samples, model, generations, None if initial is None else start[1])
     memory = memory_budget()
-    _check_room(sum(count for _, count in wanted), model.loci, memory)
-    check_finite_width(model, wanted[-1][0])
+    _check_room(sum(draw.individuals for draw in wanted), model.loci, memory)
+    check_finite_width(model, wanted[-1].generation)
     finite = _parse_finite_sites(finite_sites, model, locus_length, memory)
     has_initial = initial is not None
     return Request(
@@ -107,47 +101,3 @@ def _check_room(samples: int, loci: int, memory: int) -> None:
             f"the limit is {memory / 1e9:.3g} GB and {MAX_SAMPLES:.0e} samples. Ask for fewer "
             "samples, or raise FISHERMULLER_MEMORY_GB."
         )
-
-
-def _count_founders(classes: str) -> int:
-    """The size of generation 0, which after a `Population` need not be the model's."""
-    counts = [Fraction(m) * Fraction(2) ** e for m, e in json.loads(classes)["counts"]]
-    if any(count.denominator != 1 for count in counts):
-        raise ValueError(
-            'initial holds the frequencies of a population with N="inf", which has no individuals '
-            "to trace. Run it for a generation under the finite model first."
-        )
-    return int(sum(counts))
-
-
-def _parse_samples(
-    samples: Any, model: Model, generations: int, founders: int
-) -> list[tuple[int, int]]:
-    if check.is_number(samples):
-        samples = {generations: check.whole("samples", samples, 1)}
-    if not isinstance(samples, Mapping):
-        raise TypeError(
-            "samples must be a count, or a mapping from generations to counts such as "
-            f"{{0: 10, 500: 10}}, got {check.show(samples)}"
-        )
-    sizes = sizes_of(model)
-    wanted = []
-    for key, value in samples.items():
-        generation = check.whole("each generation in samples", key)
-        count = check.whole(f"samples[{generation}]", value)
-        if generation > generations:
-            raise ValueError(
-                f"samples asks for generation {generation}, which is after the end: "
-                f"generations={generations}"
-            )
-        size = sizes[generation % len(sizes)] if generation else founders
-        if count > size:
-            raise ValueError(
-                f"samples asks for {count} individuals of generation {generation}, which has only "
-                f"N = {size}. They are drawn without replacement."
-            )
-        if count:
-            wanted.append((generation, count))
-    if not wanted:
-        raise ValueError(f"samples must hold at least one individual, got {check.show(samples)}")
-    return sorted(wanted)

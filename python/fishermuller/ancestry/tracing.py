@@ -9,10 +9,11 @@ from fishermuller._engine.initial import Initial
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_threads
 from fishermuller.ancestry.backward import Traced, trace
-from fishermuller.ancestry.request import MAX_LOCUS_LENGTH, Request, Samples, parse_request
+from fishermuller.ancestry.request import MAX_LOCUS_LENGTH, Request, parse_request
+from fishermuller.ancestry.samples import Samples
 from fishermuller.ancestry.tree_sequence import tree_sequence
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model
+from fishermuller.model import Model, features, resolve
 from fishermuller.running import parse_replicates
 
 if TYPE_CHECKING:
@@ -41,8 +42,8 @@ def genealogy(
     Args:
         model: Any model with a finite N.
         generations: The length of the replicate.
-        samples: A count from the last generation, or `{generation: count}`. Individuals are drawn
-            without replacement.
+        samples: A count from the last generation, or `{generation: count}`. In place of a count,
+            `{"name": count}` draws from those demes. Individuals are drawn without replacement.
         seed: If left out, a fresh one is drawn and reported in the provenance.
         replicate: The replicate's index.
         initial: As in `simulate`.
@@ -53,8 +54,9 @@ def genealogy(
 
     Returns:
         A tree sequence whose first nodes are the samples, the latest first. Times are generations
-        before the last, and every line reaches generation 0. A node's metadata has its `levels`.
-        Each change of a level is a mutation at a site of its own, with `locus` and `step`.
+        before the last, and every line reaches generation 0. A node's metadata has its `levels`,
+        and its `strain` if the model has strains. Demes are the populations. Each change of a level
+        is a mutation at a site of its own, with `locus` and `step`.
 
         Lines that have not met by generation 0 have roots of their own, and `as_newick` then needs
         a `root`. A sample of generation 0 is a root, and tskit reads one without descendants as
@@ -69,7 +71,7 @@ def genealogy(
     """
     index = check.whole("replicate", replicate)
     request = parse_request(model, generations, samples, seed, initial, locus_length, finite_sites)
-    with progress_bar(progress, request.samples[-1][0]) as report:
+    with progress_bar(progress, request.samples[-1].generation) as report:
         (traced,) = _trace(request, range(index, index + 1), 1, report)
     return _result(request, index, traced)
 
@@ -111,7 +113,7 @@ def genealogies(
 def _in_batches(
     request: Request, indices: range, threads: int, progress: bool | None
 ) -> Iterator["tskit.TreeSequence"]:
-    length = request.samples[-1][0]
+    length = request.samples[-1].generation
     done = 0
     size = threads
     with progress_bar(progress, len(indices) * length) as bar:
@@ -145,17 +147,28 @@ def _trace(
     limits = min(threads, len(indices)), request.memory, report
     loci = request.model.loci
     most_changes = MAX_LOCUS_LENGTH if request.finite_sites else request.locus_length
-    return trace(request.start, loci, indices, request.samples, most_changes, limits)
+    samples = [draw.entry() for draw in request.samples]
+    grouped = resolve(request.model).groups > 1
+    return trace(request.start, loci, indices, samples, most_changes, limits, grouped=grouped)
 
 
 def _result(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
     left = len(traced.samples)
-    for generation, count in request.samples:
-        left -= count
+    for draw in request.samples:
+        left -= draw.individuals
         if left < 0:
-            raise ValueError(
-                f"samples asks for generation {generation}, but replicate {replicate} (seed "
-                f"{request.seed}) was extinct by then. Its last generation is the first in which "
-                "fm.simulate gives a log_mean_fitness of -inf."
-            )
+            raise ValueError(_missing(request, replicate, draw.generation))
     return tree_sequence(request, replicate, traced)
+
+
+def _missing(request: Request, replicate: int, generation: int) -> str:
+    asked = f"samples asks for generation {generation}, but replicate {replicate}"
+    if features(request.model) & {"growth", "demes"}:
+        return (
+            f"{asked} (seed {request.seed}) was extinct by then, or had fewer individuals than "
+            "asked. fm.simulate_groups gives the count of each deme in each generation."
+        )
+    return (
+        f"{asked} (seed {request.seed}) was extinct by then. Its last generation is the first in "
+        "which fm.simulate gives a log_mean_fitness of -inf."
+    )

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,10 @@ from fishermuller._arrays import Integers
 from fishermuller._inputs import checks as check
 from fishermuller.ancestry.backward import Traced
 from fishermuller.ancestry.request import Request
+from fishermuller.ancestry.samples import as_json
 from fishermuller.ancestry.sites import Placed, finite_sites, own_sites
-from fishermuller.model import Model
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model, resolve
 
 if TYPE_CHECKING:
     import tskit
@@ -37,20 +39,9 @@ class Run(NamedTuple):
 
 
 def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
-    tables = _empty_tables().copy()
+    tables = _empty_tables(resolve(request.model).deme_names).copy()
     tables.sequence_length = request.model.loci * request.locus_length
-    # Samples come first, as tskit's users expect.
-    is_sample = np.zeros(len(traced.generations), dtype=bool)
-    is_sample[traced.samples] = True
-    order = np.concatenate([traced.samples, np.flatnonzero(~is_sample)])
-    ids = np.empty(len(order), dtype=np.int32)
-    ids[order] = np.arange(len(order))
-    tables.nodes.set_columns(
-        flags=is_sample[order].astype(np.uint32),
-        time=request.generations - traced.generations[order],
-        population=np.zeros(len(order), dtype=np.int32),
-        **_metadata(traced.levels[order], lambda levels: f'{{"levels":{levels}}}'),
-    )
+    ids = _add_nodes(tables, request, traced)
     parent, child, left, right = traced.edges.T
     tables.edges.set_columns(
         left=left * request.locus_length,
@@ -70,17 +61,56 @@ def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.Tr
     return tables.tree_sequence()
 
 
-@cache
-def _empty_tables() -> "tskit.TableCollection":
+@lru_cache(maxsize=4)
+def _empty_tables(demes: tuple[str, ...]) -> "tskit.TableCollection":
     import tskit
 
     tables = tskit.TableCollection(1)
     tables.time_units = "generations"
     for table in (tables.nodes, tables.mutations, tables.populations):
         table.metadata_schema = tskit.MetadataSchema.permissive_json()
-    # Under msprime's default name, so that it can carry the lines on beyond generation 0.
-    tables.populations.add_row({"name": "pop_0", "description": ""})
+    # Without demes it has msprime's default name, so that the lines can be carried on as they are.
+    for name in demes or ["pop_0"]:
+        tables.populations.add_row({"name": name, "description": ""})
     return tables
+
+
+def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced) -> Any:
+    """Returns the id that each of the engine's nodes gets."""
+    resolved = resolve(request.model)
+    groups = np.zeros_like(traced.generations) if traced.groups is None else traced.groups
+    deme, strain = np.divmod(groups, len(resolved.strains))
+    # Samples come first, as tskit's users expect. Those drawn by deme are in the demes' order.
+    samples, drawn = traced.samples, traced.generations[traced.samples]
+    by_deme = np.isin(drawn, [d.generation for d in request.samples if d.deme is not None])
+    samples = samples[np.lexsort((deme[samples] * by_deme, -drawn))]
+    is_sample = np.zeros(len(groups), dtype=bool)
+    is_sample[samples] = True
+    order = np.concatenate([samples, np.flatnonzero(~is_sample)])
+    ids = np.empty(len(order), dtype=np.int32)
+    ids[order] = np.arange(len(order))
+    endings = [f',"strain":{json.dumps(name)}' for name in resolved.strain_names] or [""]
+    _check_names(max(map(len, endings)), len(order), request.memory)
+    tables.nodes.set_columns(
+        flags=is_sample[order].astype(np.uint32),
+        time=request.generations - traced.generations[order],
+        population=deme[order].astype(np.int32),
+        **_metadata(
+            np.column_stack([traced.levels, strain]),
+            order,
+            lambda row: f'{{"levels":{row[:-1]}{endings[row[-1]]}}}',
+        ),
+    )
+    return ids
+
+
+def _check_names(longest: int, nodes: int, memory: int) -> None:
+    """The engine allows for the rest of a node. Its metadata is copied a few times over."""
+    if (needed := 5 * longest * nodes) > memory:
+        raise SizeLimitError(
+            f"the names of the strains take up to {needed / 1e9:.3g} GB in {nodes} nodes; "
+            f"the limit is {memory / 1e9:.3g} GB. Use shorter names, or ask for fewer samples."
+        )
 
 
 def _add_mutations(
@@ -105,16 +135,20 @@ def _add_mutations(
         time=request.generations - generation,
         derived_state=np.where(reverts, ord(_ANCESTRAL), ord(_DERIVED)).astype(np.int8),
         derived_state_offset=np.arange(len(node) + 1, dtype=np.uint64),
-        **_metadata(placed.changes[:, 1:3], lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}'),
+        **_metadata(
+            placed.changes[:, 1:3],
+            np.arange(len(node)),
+            lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}',
+        ),
     )
 
 
-def _metadata(rows: Integers, text: Callable[[list[int]], str]) -> dict[str, Any]:
+def _metadata(rows: Integers, order: Integers, text: Callable[[list[int]], str]) -> dict[str, Any]:
     """A table's metadata columns. Most rows repeat, and a batch writes each kind out once."""
     pieces = [np.empty(0, dtype=np.int8)]
     offsets = np.zeros(len(rows) + 1, dtype=np.uint64)
     for start in range(0, len(rows), _BATCH_ROWS):
-        batch = np.ascontiguousarray(rows[start : start + _BATCH_ROWS])
+        batch = np.ascontiguousarray(rows[order[start : start + _BATCH_ROWS]])
         keys = batch.view(f"V{8 * rows.shape[1]}").ravel()
         _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
         texts = np.array([text(row).encode() for row in batch[firsts].tolist()], dtype=bytes)
@@ -134,7 +168,7 @@ def _provenance(request: Request, replicate: int) -> str:
             "seed": request.seed,
             "replicate": replicate,
             "generations": request.generations,
-            "samples": dict(request.samples),
+            "samples": as_json(request.samples, request.model),
             "locus_length": request.locus_length,
             "initial": json.loads(request.start[1]) if request.has_initial else None,
             **({"finite_sites": True} if request.finite_sites else {}),
@@ -160,7 +194,8 @@ def read_run(ts: Any) -> Run:
                 parameters = record["parameters"]
                 model = Model.from_id(parameters["model"])
                 lengths = int(parameters["generations"]), int(parameters["locus_length"])
-                return Run(model, *lengths, parameters["initial"] is not None)
+                varied = parameters["initial"] is not None or model.strains is not None
+                return Run(model, *lengths, varied)
         except (json.JSONDecodeError, TypeError, KeyError):
             continue  # another program's record
     raise ValueError(

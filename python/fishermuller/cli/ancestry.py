@@ -12,7 +12,7 @@ from fishermuller._system.files import replacing
 from fishermuller.cli.options import Seed, parsed, takes_models, text_option
 from fishermuller.cli.output import Plot, check_out, check_plot, shown_seed, write_figure
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model
+from fishermuller.model import Model, resolve
 
 if TYPE_CHECKING:
     import tskit
@@ -29,6 +29,14 @@ def genealogy(
     models: list[Model],
     generations: Annotated[str, text_option("generations", "COUNT", "The length of the run.")],
     samples: Annotated[str, text_option("samples", "COUNT", "Individuals in each sample.")],
+    deme: Annotated[
+        list[str] | None,
+        text_option(
+            "deme",
+            "NAME",
+            "Draw that many from this deme; may be repeated. By default from all together.",
+        ),
+    ] = None,
     every: Annotated[
         str | None,
         text_option(
@@ -66,11 +74,15 @@ def genealogy(
     given = parsed(generations=generations, samples=samples, every=every, seed=seed)
     end = check.whole("--generations", given["generations"], 1 if plot else 0)
     count = check.whole("--samples", given["samples"], 1)
+    if deme and not resolve(models[0]).deme_names:
+        raise ValueError("--deme needs a model with demes, and this one has none")
+    sample = dict.fromkeys(deme, count) if deme else count
+    sampled = _sampled_generations(end, given["every"], plot is not None)
     used_seed = shown_seed(given["seed"])
     ts = fm.genealogy(
         models[0],
         generations=end,
-        samples=dict.fromkeys(_sampled_generations(end, given["every"], plot is not None), count),
+        samples=dict.fromkeys(sampled, sample),
         seed=used_seed,
         finite_sites=finite_sites,
         **parsed(replicate=replicate, locus_length=locus_length),
@@ -112,7 +124,7 @@ def _print_summary(ts: "tskit.TreeSequence", model: Model, seed: int) -> None:
 def _draw(ts: "tskit.TreeSequence", model: Model, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    panels = model.loci if model.r else 1
+    panels = 1 if resolve(model).asexual else model.loci
     figure = Figure(figsize=(8, 2.4 + 1.4 * panels), layout="constrained")
     fm.plot.muller(ts, ax=figure.subplots(panels, sharex=True))
     write_figure(figure, path)

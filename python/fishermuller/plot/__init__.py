@@ -1,6 +1,7 @@
 """Figures of the library's frames. All take an optional `ax`, and all but `animate` return it."""
 
 from fishermuller.plot.against_size import mni, ratio, speed
+from fishermuller.plot.by_group import groups
 from fishermuller.plot.clades import muller
 from fishermuller.plot.in_time import animate, classes, trajectories
 from fishermuller.plot.posterior import fit
@@ -11,6 +12,7 @@ __all__ = [
     "classes",
     "fit",
     "genotypes",
+    "groups",
     "mni",
     "muller",
     "ratio",

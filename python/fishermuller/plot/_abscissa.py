@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from fishermuller._display.brief import brief
-from fishermuller._engine.kernels import mutation_probability
 from fishermuller._inputs import checks as check
-from fishermuller.analysis.hits import log_harmonic_size
-from fishermuller.model import Model
+from fishermuller.model import Model, Schedule
+from fishermuller.model.resolved import any_change
+from fishermuller.model.tracks import Track
 
 _NAMES = {
     "N": "population size, $N$",
@@ -22,8 +22,12 @@ _NAMES = {
     "loci": "loci, $L$",
     "sites": "sites per locus, $K$",
     "epistasis": "epistasis, $g$",
+    "growth": "growth factor",
+    "migration": "migration rate, $m$",
+    "demes": "demes",
 }
-_WHOLE = ("loci", "sites")
+_WHOLE = ("loci", "sites", "demes")
+_IF_LEFT_OUT = {"epistasis": 0.0, "migration": 0.0, "demes": 1}
 _POINTS = 80  # of a curve
 _WIDE = 50  # the ratio of values beyond which an axis other than that of N is logarithmic
 
@@ -34,7 +38,7 @@ def parse(x: Any) -> str:
 
 
 def place(model: Model, x: str) -> float:
-    """The model's coordinate. That of a cycle is its harmonic mean."""
+    """The model's coordinate. That of a changing N is its harmonic mean in the long run."""
     value = _number(model, x)
     if value is None:
         raise ValueError(f"x={x!r} needs one number for {x} in every model, got {brief(model)}")
@@ -42,14 +46,21 @@ def place(model: Model, x: str) -> float:
 
 
 def _number(model: Model, x: str) -> float | None:
-    if x == "N":
-        return log_harmonic_size(model) / math.log(10)
-    if x == "U":
-        return mutation_probability(model)
     value = getattr(model, x)
-    if x == "epistasis" and value is None:
-        return 0.0
+    if x == "N":
+        return math.inf if value == "inf" else _log10_harmonic(Track.of(value).long_run())
+    if x == "U" and not isinstance(value, Schedule):
+        return any_change(model.mutation, value)
+    if value is None:
+        return _IF_LEFT_OUT.get(x)
     return float(value) if isinstance(value, int | float) else None
+
+
+def _log10_harmonic(shares: list[tuple[int, float]]) -> float | None:
+    least = min(size for size, _ in shares)
+    if not least:
+        return None
+    return math.log10(least) - math.log10(sum(least / size * share for size, share in shares))
 
 
 def varied(models: Sequence[Model]) -> str:

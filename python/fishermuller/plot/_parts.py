@@ -56,4 +56,9 @@ def labels(models: Sequence[Model], without: str = "") -> list[str]:
     """For each model, the arguments in which the models differ, but for the one on an axis."""
     names = [name for name in differing(models) if name != without]
     names = names or ["N" if without == "r" else "r"]
-    return [", ".join(f"{name} = {argument_text(m, name)}" for name in names) for m in models]
+    texts = (", ".join(f"{name} = {argument_text(m, name)}" for name in names) for m in models)
+    return list(map(plain_text, texts))
+
+
+def column_label(column: str) -> str:
+    return r"ln mean fitness, $\ln \bar w$" if column == "log_mean_fitness" else plain_text(column)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,9 @@ from fishermuller.analysis.controls import is_asexual
 from fishermuller.analysis.estimators import predicted_ratio
 from fishermuller.analysis.frames import Runs, as_frame
 from fishermuller.analysis.imbalance import why_unlike
-from fishermuller.model import Model
+from fishermuller.model import Model, is_plain
 from fishermuller.plot import _abscissa
 from fishermuller.plot._parts import axes, labels, legend
-from fishermuller.sizes import Cycle
 from fishermuller.theory._long_run import is_steady
 
 # The name of a theory curve and its formula, for a model that has one.
@@ -35,8 +35,9 @@ class _Point(NamedTuple):
 def speed(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
     """The speed from `speed`, `estimate_speed` or `advantage`, against the parameter `x`.
 
-    `x` is "N", "U", "s", "r", "loci", "sites" or "epistasis". Models that differ in anything
-    else get a series each.
+    `x` is "N", "U", "s", "r", "loci", "sites", "epistasis", "growth", "migration" or "demes". Models
+    that differ in anything else get a series each. Theory is drawn only for models that have no
+    schedule, growth, strains or demes.
 
     Example:
         >>> import fishermuller as fm
@@ -134,8 +135,9 @@ def _draw(
     """A series for each model but for its `x`."""
     x = _abscissa.parse(x)
     groups: dict[tuple[object, ...], list[_Point]] = defaultdict(list)
+    read = cache(Model.from_id)
     for text, value, se in rows.select("model", column, f"{column}_se").iter_rows():
-        model = Model.from_id(text)
+        model = read(text)
         others = tuple(getattr(model, field.name) for field in fields(Model) if field.name != x)
         groups[others].append(_Point(_abscissa.place(model, x), value, se or 0.0, model))
     ax = axes(ax)
@@ -144,10 +146,10 @@ def _draw(
         _draw_series(ax, series, label, _MARKERS[index % len(_MARKERS)], rings=x == "N")
     points = [point for series in groups.values() for point in series]
     places = [point.x for point in points if np.isfinite(point.x)]
-    if predict and places:
+    if predict and places and x not in ("growth", "migration", "demes"):
         # No formula is about a cycle, which is not the constant size at its place.
         constant = [
-            [point.model for point in series if not isinstance(point.model.N, Cycle)]
+            [point.model for point in series if _is_constant(point.model) and is_plain(point.model)]
             for series in groups.values()
         ]
         _draw_theory(ax, constant, predict, x, _abscissa.grid(x, places))
@@ -156,9 +158,13 @@ def _draw(
     return ax
 
 
+def _is_constant(model: Model) -> bool:
+    return isinstance(model.N, int | str)
+
+
 def _draw_series(ax: Axes, series: Sequence[_Point], label: str, marker: str, rings: bool) -> None:
-    """Against N, an infinite population is a level, and a cycle has a ring."""
-    numbers = sorted((*point[:3], rings and isinstance(point.model.N, Cycle)) for point in series)
+    """Against N, an infinite population is a level, and a changing size has a ring."""
+    numbers = sorted((*point[:3], rings and not _is_constant(point.model)) for point in series)
     x, y, error, cyclic = np.array(numbers).T
     finite = np.isfinite(x)
     color = f"C{len(ax.containers)}"

@@ -15,6 +15,7 @@ from fishermuller._inputs import checks as check
 from fishermuller.ancestry.frequencies import Clades, find_clades
 from fishermuller.ancestry.nesting import NONE
 from fishermuller.ancestry.tree_sequence import read_run
+from fishermuller.model import resolve
 from fishermuller.plot._parts import COOL, PALETTE, RARE, WARM, axes
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def muller(
 
     Clades that died out are pale. With several loci, the even ones have cool colours and the odd
     ones warm. Founders of the commonest class are the beige ancestor, and those of each other
-    class are a clade.
+    class or strain are a clade. Demes are pooled.
 
     Args:
         ts: From `fm.genealogy`, with samples from many generations.
@@ -61,7 +62,7 @@ def muller(
     if locus is not None:
         shown = [check.whole("locus", locus, 0, model.loci - 1)]
     else:
-        shown = list(range(model.loci)) if model.r and model.loci > 1 else [None]
+        shown = [None] if resolve(model).asexual else list(range(model.loci))
     clades = find_clades(ts, across_loci=shown == [None], founders=True, bytes_per_row=32)
     if len(clades.generations) < 2:
         raise ValueError(

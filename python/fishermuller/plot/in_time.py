@@ -15,15 +15,15 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fishermuller._arrays import Floats, Integers
 from fishermuller._inputs import checks as check
+from fishermuller._system.memory import memory_budget
 from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
 from fishermuller.errors import SizeLimitError
-from fishermuller.plot._parts import axes, labels, legend, numbered
+from fishermuller.plot._parts import axes, column_label, labels, legend, numbered
 from fishermuller.population import Population
 
 MAX_FRAMES = 10_000
 MAX_PIXELS = 10**7
 _REPLICATES_DRAWN = 20
-_NAMES = {"log_mean_fitness": r"ln mean fitness, $\ln \bar w$"}
 
 
 def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | None = None) -> Axes:
@@ -38,13 +38,19 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
         'mean_mutations'
     """
     keys = [*REPLICATE, "generation"]
-    frame = as_frame(runs, [*keys, column], "runs", "fm.simulate or fm.load", ["log_mean_fitness"])
+    optional = ["log_mean_fitness", "deme", "strain"]
+    frame = as_frame(runs, [*keys, column], "runs", "fm.simulate or fm.load", optional)
     schema = frame.collect_schema()
     if not schema[column].is_numeric():
         raise ValueError(f"column must name a column of numbers, got {column!r}")
     frame, models = numbered(frame)
     if not models:
         raise ValueError("runs must hold at least one replicate, got no rows")
+    if ("deme" in schema or "strain" in schema) and _has_repeats(frame, keys):
+        raise ValueError(
+            "runs has a row for each deme or strain, and their plain mean is not the population's. "
+            "Use fm.plot.groups, filter it to one group, or give the rows of fm.simulate."
+        )
     dead = is_dead(schema)
     rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
@@ -71,9 +77,13 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
                 ax.plot(last["generation"], last["value"], "x", color=line.get_color())
     ax.autoscale_view()
     ax.locator_params("x", nbins=6)  # long numbers would overlap
-    ax.set(xlabel="generation, $t$", ylabel=_NAMES.get(column, column.replace("$", r"\$")))
+    ax.set(xlabel="generation, $t$", ylabel=column_label(column))
     legend(ax)
     return ax
+
+
+def _has_repeats(frame: pl.LazyFrame, keys: list[str]) -> bool:
+    return bool(frame.group_by(keys).len().select(pl.max("len") > 1).collect().item())
 
 
 def classes(
@@ -85,7 +95,8 @@ def classes(
 ) -> Axes:
     """The frequency of each total number of mutations, in a population or its `classes()`.
 
-    `log=True` draws log10 of the frequency, which shows the front however rare it is.
+    `log=True` draws log10 of the frequency, which shows the front however rare it is. Demes and
+    strains are pooled; filter the frame of `classes()` to draw one of them.
 
     Example:
         >>> import fishermuller as fm
@@ -133,7 +144,7 @@ def animate(
 
     It shows the frequencies above `floor` over the counts at the first two loci, `frames` times
     at intervals of `every` generations. A copy is advanced, so `population` stays as it is.
-    The film ends early if the population dies out.
+    The film ends early if the population dies out. Demes and strains are pooled.
 
     Example:
         >>> import fishermuller as fm
@@ -152,11 +163,17 @@ def animate(
     ax = axes(ax)
     population = copy.deepcopy(population)
     shots: list[tuple[int, Integers, Floats]] = []
+    room = memory_budget()
     for index in range(frames):
         population.advance(every if index else 0, progress=False)
         if shots and population.log_mean_fitness == -math.inf:
             break
         shots.append((population.generation, *_picture(population, floor)))
+        if (room := room - shots[-1][-1].nbytes) < 0:
+            raise SizeLimitError(
+                f"the film outgrows memory at frame {index + 1} of {frames}. Ask for fewer frames, "
+                "raise floor, or raise FISHERMULLER_MEMORY_GB."
+            )
     # One window size for the whole film, centred on the wave.
     reach = max(max(picture.shape) for *_, picture in shots) / 2 + 1
     peak = max(math.log10(floor) + 1, *(np.nanmax(picture) for *_, picture in shots))

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from fishermuller._display.text import shortened_name
 from fishermuller._inputs import checks as check
 from fishermuller._system.memory import memory_budget
 from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
@@ -60,7 +61,13 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
         colours.append(RARE)
 
     ax = axes(ax)
-    ax.stackplot(time, heights[: len(names)], labels=map(plain_text, names), colors=colours, lw=0)
+    ax.stackplot(
+        time,
+        heights[: len(names)],
+        labels=map(plain_text, map(shortened_name, names)),
+        colors=colours,
+        lw=0,
+    )
     ax.set(xlim=time[[0, -1]], ylim=(0, 1), xlabel="generation, $t$", ylabel="frequency")
     ax.locator_params("x", nbins=6)  # long numbers would overlap
     legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)

@@ -4,8 +4,9 @@
 `scheduling` hands it as `tasks` to `workers`, who run on one of the `pools`. `folder` stores their
 rows, and `reading` turns those into a frame. `sweep_file` reads the command's TOML.
 
-Beside these, `spans` does sums with ranges of rows, `journal` spares `folder` its listings,
-`copies` fills in the replicates of an infinite population, and `twins` spots near-equal models.
+Beside these, `rows` knows the two kinds of row, `spans` does sums with ranges of them, `journal`
+spares `folder` its listings, `copies` fills in the replicates of an infinite population, and
+`twins` spots near-equal models.
 """
 
 from fishermuller.sweeps.reading import load

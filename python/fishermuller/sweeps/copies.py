@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 from fishermuller.model import Model
 from fishermuller.sweeps import spans, tasks
-from fishermuller.sweeps.folder import COLUMNS, Folder
+from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
 from fishermuller.sweeps.reading import scan
+from fishermuller.sweeps.rows import Rows
 from fishermuller.sweeps.scheduling import Job
 
 
@@ -19,13 +20,12 @@ class Copies:
     def store(self, folder: Folder, settings: Settings) -> None:
         """Call it when the original is finished."""
         frame = scan(folder, settings, {self.model.id: [self.original]}).collect()
-        fitness, mutations, guess = (frame[name].to_numpy() for name in COLUMNS[:3])
-        lead = frame["lead"].list.to_array(self.model.loci).to_numpy().ravel()
-        at_once = tasks.MAX_TASK_ROWS // settings.rows_each
+        columns = settings.kind.from_frame(self.model, frame)
+        at_once = tasks.most_rows(self.model, settings) // settings.rows_each
         for span in self.replicates:
             for first in span[::at_once]:
-                pieces = [(fitness, mutations, guess, lead)] * min(at_once, span.stop - first)
-                rows = tasks.Rows.joined(first * settings.rows_each, pieces)
+                pieces = [columns] * min(at_once, span.stop - first)
+                rows = Rows.joined(first * settings.rows_each, pieces)
                 folder.add(self.model, settings, rows)
 
 
@@ -35,7 +35,7 @@ def split_off_copies(
     """The jobs that must run, and the copies that stand for the others."""
     infinite: dict[Model, list[Job]] = {}
     for job in jobs:
-        if job.model.N == "inf" and settings.rows_each <= tasks.MAX_TASK_ROWS:
+        if job.model.N == "inf" and settings.rows_each <= tasks.most_rows(job.model, settings):
             infinite.setdefault(job.model, []).append(job)
     originals, copies = [], []
     for model, its_jobs in infinite.items():

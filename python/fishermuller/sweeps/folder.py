@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import math
 import os
 import re
 import time
@@ -14,10 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fishermuller._engine import checkpoint
-from fishermuller._engine.frames import runs_frame
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system import locks
 from fishermuller._system.files import create_atomically, write_atomically
@@ -25,12 +22,11 @@ from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.journal import Journal
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
-from fishermuller.sweeps.tasks import Rows
+from fishermuller.sweeps.rows import Rows
 
 _KEY = re.compile(r"[0-9a-f]{16}")
 _PART = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
 _CHECKPOINT = re.compile(r"([0-9a-f]{16})-(\d+)\.checkpoint")
-COLUMNS = ("log_mean_fitness", "mean_mutations", "guess_speed", "lead")
 
 
 @dataclass(frozen=True)
@@ -153,14 +149,18 @@ class Folder:
             found.setdefault(name[1], []).append(int(name[2]))
         return found
 
-    def write_checkpoint(self, key: str, saved: dict[str, Any], held: Rows) -> None:
+    def write_checkpoint(
+        self, key: str, settings: Settings, saved: dict[str, Any], held: Rows
+    ) -> None:
         """`held` are the replicate's rows that are in no part yet."""
-        columns = dict(zip(COLUMNS, map(_for_json, held.columns), strict=True))
+        columns = settings.kind.to_json(held.columns)
         content = checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
         self._write(self._checkpoint(key, saved["replicate"]), content)
 
-    def read_checkpoint(self, key: str, replicate: int) -> tuple[dict[str, Any], Rows] | None:
-        path = self._checkpoint(key, replicate)
+    def read_checkpoint(
+        self, model: Model, settings: Settings, replicate: int
+    ) -> tuple[dict[str, Any], Rows] | None:
+        path = self._checkpoint(settings.key(model.id), replicate)
         try:
             saved = checkpoint.read(path)
             rows = saved.pop("rows")
@@ -169,10 +169,7 @@ class Folder:
         except (ValueError, KeyError):
             self.set_aside(path)
             return None
-        fitness, mutations, guess = (np.array(rows[name], np.float64) for name in COLUMNS[:3])
-        fitness[np.isnan(fitness)] = -np.inf
-        lead = np.array(rows["lead"], np.int64)
-        return saved, Rows(rows["first"], (fitness, mutations, guess, lead))
+        return saved, Rows(rows["first"], settings.kind.from_json(model, rows))
 
     def drop_checkpoint(self, key: str, replicate: int) -> None:
         with suppress(OSError):  # one that stays does no harm
@@ -222,11 +219,6 @@ def _names(folder: Path) -> list[str]:
         return []
 
 
-def _for_json(column: NDArray[Any]) -> list[Any]:
-    """JSON can write neither the -inf of extinction nor the NaN that stands for a null."""
-    return [value if math.isfinite(value) else None for value in column.tolist()]
-
-
 def _checksum(key: str, rows: range, content: bytes) -> str:
     """It covers the part's place too, so that a renamed or misplaced file is caught."""
     return hashlib.sha256(f"{key}:{rows.start}:{rows.stop}:".encode() + content).hexdigest()[:16]
@@ -236,7 +228,8 @@ def _parquet(model: Model, settings: Settings, rows: Rows) -> bytes:
     first, offset = divmod(rows.first, settings.rows_each)
     later, record = np.divmod(np.arange(len(rows), dtype=np.int64) + offset, settings.rows_each)
     generation = np.minimum(record * settings.record_every, settings.generations)
-    frame = runs_frame([(model, settings.seed, len(rows))], first + later, generation, rows.columns)
+    blocks = [(model, settings.seed, len(rows))]
+    frame = settings.kind.frame(blocks, first + later, generation, rows.columns)
     buffer = io.BytesIO()
     frame.write_parquet(buffer)
     return buffer.getvalue()

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from fishermuller._inputs import checks as check
 from fishermuller.running import rows_per_replicate
 from fishermuller.sweeps import spans
+from fishermuller.sweeps.rows import KINDS, Kind, parse_rows
 
-FORMAT = 1
+# A sweep of runs keeps the first format, which the releases that know no other rows can read.
+FORMATS = {"runs": 1, "groups": 2}
+_NUMBERS = ("seed", "generations", "record_every", "stream_version")
 
 # For each model's id, its replicates.
 Plan: TypeAlias = dict[str, list[range]]
@@ -28,6 +31,12 @@ class Settings:
     generations: int
     record_every: int
     stream_version: int
+    kind_name: str = "runs"
+    """The argument `rows`."""
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.kind_name]
 
     @property
     def rows_each(self) -> int:
@@ -45,6 +54,8 @@ class Settings:
     def key(self, model: str) -> str:
         """Names a model's files, so that those of other settings are never taken for them."""
         text = f"{self.stream_version}:{self.seed}:{self.generations}:{self.record_every}:{model}"
+        if self.kind_name != "runs":
+            text = f"{self.kind_name}:{text}"
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -69,7 +80,11 @@ class Manifest:
         return list(self.extended(request).plan.items()) == list(self.plan.items())
 
     def encode(self) -> bytes:
-        head = {"format": FORMAT, "version": self.version, **asdict(self.settings)}
+        kind = self.settings.kind_name
+        head = {"format": FORMATS[kind], "version": self.version}
+        head |= {name: getattr(self.settings, name) for name in _NUMBERS}
+        if kind != "runs":
+            head["rows"] = kind
         entries = (
             {
                 "model": model,
@@ -86,7 +101,7 @@ class Manifest:
     def decode(cls, content: bytes, path: Path) -> "Manifest":
         try:
             saved = json.loads(content)
-            if (found := check.whole("format", saved["format"], 1)) == FORMAT:
+            if (found := check.whole("format", saved["format"], 1)) in FORMATS.values():
                 return cls._from_json(saved)
         except (ValueError, TypeError, KeyError) as error:
             raise ValueError(
@@ -96,13 +111,13 @@ class Manifest:
             ) from None
         raise ValueError(
             f"{path} needs a newer fishermuller: it has sweep format {found}, and this release "
-            f"reads format {FORMAT}"
+            f"reads formats up to {max(FORMATS.values())}"
         )
 
     @classmethod
     def _from_json(cls, saved: dict[str, Any]) -> "Manifest":
-        names = [field.name for field in fields(Settings)]
-        settings = Settings(*(check.whole(name, saved[name], 0, 2**64 - 1) for name in names))
+        numbers = {name: check.whole(name, saved[name], 0, 2**64 - 1) for name in _NUMBERS}
+        settings = Settings(**numbers, kind_name=parse_rows(saved.get("rows", "runs")))
         plan = {}
         for entry in saved["models"]:
             replicates = [range(start, stop) for start, stop in entry["replicates"]]

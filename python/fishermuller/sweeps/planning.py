@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from fishermuller.model import Model, sizes_of
+from fishermuller.model import Model, resolve
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Plan, Settings
@@ -32,9 +32,10 @@ def share_of(
 
 def _rough_cost(model: Model) -> int:
     """A wave's width at each locus goes as ln N. In whole numbers, so that all shards agree."""
-    sizes = sizes_of(model)
-    width = 1 + max(sizes).bit_length() if sizes else 10**6
-    cost: int = width**model.loci
+    resolved = resolve(model)
+    size = resolved.largest_size
+    width = 10**6 if size is None else 1 + (size // len(resolved.demes)).bit_length()
+    cost: int = resolved.groups * width**model.loci
     return cost
 
 
@@ -56,7 +57,7 @@ def jobs_left(folder: Folder, settings: Settings, share: dict[Model, list[range]
             if not lacking:
                 folder.drop_checkpoint(key, replicate)
             # A checkpoint is of no use if rows before its own were lost.
-            elif (found := folder.read_checkpoint(key, replicate)) and (
+            elif (found := folder.read_checkpoint(model, settings, replicate)) and (
                 found[1].first <= lacking[0].start
             ):
                 under_way.append(one)

@@ -7,7 +7,6 @@ from pathlib import Path
 import polars as pl
 
 from fishermuller._display.brief import brief
-from fishermuller._engine.frames import RUNS
 from fishermuller._inputs.paths import path_text
 from fishermuller._system.fork import require_polars
 from fishermuller.model import Model
@@ -18,7 +17,7 @@ from fishermuller.sweeps.twins import describe_twins
 
 
 def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame:
-    """The runs in a sweep folder, in the order of `simulate`. Every part's checksum is verified.
+    """The rows in a sweep folder, in the order of `simulate`. Every part's checksum is verified.
 
     Args:
         path: A folder that `sweep` has filled.
@@ -62,14 +61,15 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
         if gaps := spans.without(rows, (part.rows for part in parts)):
             missing[model] = settings.replicates(gaps)
             rows = spans.without(rows, settings.rows(missing[model]))
+        width = 1 if settings.kind_name == "runs" else settings.kind.width(Model.from_id(model))
         reached = 0
         for part in parts:  # they overlap if two runs raced on a file system without locks
             start, stop = part.rows.start, part.rows.stop
             if stop > reached and (pieces := spans.within(range(max(start, reached), stop), rows)):
                 paths.append(part.path)
-                shift = scanned - start
-                wanted += (range(piece.start + shift, piece.stop + shift) for piece in pieces)
-                scanned += stop - start
+                shift = scanned - start * width
+                wanted += (range(p.start * width + shift, p.stop * width + shift) for p in pieces)
+                scanned += (stop - start) * width
                 reached = stop
     if damaged or missing:
         faults = _faults(folder, plan, damaged, missing)
@@ -82,16 +82,18 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
                 "fm.load(path, partial=True) or summary --partial."
             )
         warnings.warn(faults, stacklevel=3)
-    return _scan_files(paths, spans.union(wanted), scanned)
+    return _scan_files(paths, spans.union(wanted), scanned, settings.kind.schema)
 
 
-def _scan_files(paths: list[Path], wanted: list[range], scanned: int) -> pl.LazyFrame:
+def _scan_files(
+    paths: list[Path], wanted: list[range], scanned: int, schema: pl.Schema
+) -> pl.LazyFrame:
     if not paths:
-        return pl.LazyFrame(schema=RUNS)
+        return pl.LazyFrame(schema=schema)
     if path_text(paths[0]) == str(paths[0]):
-        frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=RUNS)
+        frame = pl.scan_parquet(paths, glob=False, hive_partitioning=False, schema=schema)
     else:  # Polars can only open names that are UTF-8
-        frame = pl.defer(lambda: pl.read_parquet([p.read_bytes() for p in paths]), schema=RUNS)
+        frame = pl.defer(lambda: pl.read_parquet([p.read_bytes() for p in paths]), schema=schema)
     if spans.count(wanted) == scanned:
         return frame
     # One scan and one filter: thousands of sliced scans exhaust Polars' threads.

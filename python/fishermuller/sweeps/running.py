@@ -10,7 +10,6 @@ import polars as pl
 from fishermuller import _core
 from fishermuller._display.brief import brief
 from fishermuller._display.progress import announce, progress_bar, wanted
-from fishermuller._engine.frames import RUNS
 from fishermuller._engine.limits import MAX_ROWS, check_width
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
@@ -24,6 +23,7 @@ from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
 from fishermuller.sweeps.planning import jobs_left, rows_left, share_of
 from fishermuller.sweeps.reading import scan, warn_of_twins
+from fishermuller.sweeps.rows import parse_rows
 from fishermuller.sweeps.scheduling import Scheduler
 from fishermuller.sweeps.workers import Workers, open_workers
 
@@ -39,6 +39,7 @@ def sweep(
     replicates: int | range,
     seed: int | None = None,
     record_every: int | float | None = None,
+    rows: str = "runs",
     executor: Any = None,
     shard: tuple[int, int] | None = None,
     threads: int | None = None,
@@ -55,6 +56,7 @@ def sweep(
         replicates: A count, or a `range` of indices.
         seed: If left out, the folder's seed, or a fresh one for a new folder.
         record_every: Generations between rows; by default about 100 rows a replicate.
+        rows: "runs" for those of `simulate`, or "groups" for those of `simulate_groups`.
         executor: A Dask `Client` or a `concurrent.futures.Executor`. Its workers need no access
             to the folder. By default the work runs on threads of this process.
         shard: `(i, n)` runs share i of n, counted from 0. Shards may run at the same time.
@@ -63,8 +65,8 @@ def sweep(
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
     Returns:
-        A lazy frame that, collected, equals `simulate` with the same arguments. That of a shard
-        raises if it is collected before all shards have finished.
+        A lazy frame that, collected, equals `simulate` or `simulate_groups` with the same
+        arguments. That of a shard raises if it is collected before all shards have finished.
 
     Example:
         >>> import fishermuller as fm, tempfile
@@ -77,7 +79,9 @@ def sweep(
     models = as_models(models)
     generations = check.whole("generations", generations)
     every = parse_record_every(record_every, generations)
-    settings = Settings(parse_seed(seed), generations, every, _core.STREAM_VERSION)
+    settings = Settings(
+        parse_seed(seed), generations, every, _core.STREAM_VERSION, parse_rows(rows)
+    )
     request = _request(models, parse_replicates(replicates), settings)
     index, shards = parse_shard(shard)
     wanted(progress)  # a bad value is refused before the folder is touched
@@ -97,7 +101,9 @@ def sweep(
             share = dict(share_of(models, manifest.plan, request, index, shards))
             _fill(folder, settings, share, workers, progress)
     if shards > 1:
-        return pl.defer(lambda: scan(folder, settings, request).collect(), schema=RUNS)
+        return pl.defer(
+            lambda: scan(folder, settings, request).collect(), schema=settings.kind.schema
+        )
     return scan(folder, settings, request)
 
 
@@ -121,7 +127,7 @@ def _check_start(model: Model) -> None:
 
 
 def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
-    rows = len(models) * len(indices) * settings.rows_each
+    rows = sum(map(settings.kind.width, models)) * len(indices) * settings.rows_each
     if rows > MAX_ROWS:
         raise SizeLimitError(
             f"this sweep would hold {rows:.3g} rows; the limit is {MAX_ROWS:.3g}. Raise "
@@ -161,6 +167,8 @@ def _refuse_conflicts(folder: Folder, found: Manifest, settings: Settings, reque
         for name in ("seed", "generations", "record_every")
         if getattr(old, name) != getattr(settings, name)
     ]
+    if old.kind_name != settings.kind_name:
+        conflicts.append(f"rows={old.kind_name!r}, not {settings.kind_name!r}")
     if conflicts:
         raise ValueError(
             f"the sweep in {folder.root} has {'; '.join(conflicts)}. Nothing was changed. Give "

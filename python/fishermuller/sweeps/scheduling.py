@@ -16,7 +16,8 @@ from fishermuller.model import Model
 from fishermuller.sweeps import tasks
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.tasks import Outcome, Rows, Task
+from fishermuller.sweeps.rows import Rows
+from fishermuller.sweeps.tasks import Outcome, Task
 from fishermuller.sweeps.workers import Call, Workers
 
 # A task lasts this share of the time so far, within bounds. That is the most that a crash loses
@@ -100,7 +101,7 @@ class Scheduler:
     def _first_piece(self, job: Job, seconds: float, idle: int) -> Job:
         """What one task can do, leaving shares for `idle` slots that have no other job."""
         count = -(-len(job.replicates) // max(idle, 1))
-        count = min(count, tasks.MAX_TASK_ROWS // self._settings.rows_each)
+        count = min(count, tasks.most_rows(job.model, self._settings) // self._settings.rows_each)
         if job.model in self._seconds_each:  # a margin, since leftovers make small parts
             count = min(count, int(0.8 * seconds / self._seconds_each[job.model]))
         count = max(count, 1)
@@ -120,7 +121,8 @@ class Scheduler:
         left = range(outcome.reached, job.replicates.stop)
         if job.held:
             rows = Rows.joined(job.held.first, [job.held.columns, rows.columns])
-        stored = 0 if outcome.saved and len(rows) <= MAX_HELD_ROWS else len(rows)
+        few = len(rows) * self._settings.kind.width(job.model) <= MAX_HELD_ROWS
+        stored = 0 if outcome.saved and few else len(rows)
         held = rows.cut(rows.span[stored:])
         if outcome.saved:
             self._push(Job(job.model, left[:1], outcome.saved, held))
@@ -133,7 +135,7 @@ class Scheduler:
         if stored:
             self._folder.add(job.model, self._settings, rows)
         if outcome.saved:
-            self._folder.write_checkpoint(key, outcome.saved, held)
+            self._folder.write_checkpoint(key, self._settings, outcome.saved, held)
         else:
             self._folder.drop_checkpoint(key, job.replicates.start)
         return len(outcome.rows)

@@ -4,7 +4,6 @@ It touches neither files nor Polars, so it needs no shared disk and is safe in a
 """
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,40 +15,18 @@ from fishermuller._engine.initial import initial_classes
 from fishermuller.model import Model
 from fishermuller.population import Population
 from fishermuller.sweeps.manifest import Settings
+from fishermuller.sweeps.rows import Columns, Rows
 
-# The most rows of one task. This is what keeps memory flat.
+# The most rows of the frame that one task makes. This is what keeps memory flat.
 MAX_TASK_ROWS = 100_000
 
 # How much more a call of the engine may attempt than the one whose time is known.
 _GROWTH = 4
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Consecutive rows of one model, as the engine's columns."""
-
-    first: int
-    columns: "_core.Columns"
-
-    def __len__(self) -> int:
-        return len(self.columns[0])
-
-    @property
-    def span(self) -> range:
-        return range(self.first, self.first + len(self))
-
-    def cut(self, span: range) -> "Rows":
-        start, stop = span.start - self.first, span.stop - self.first
-        fitness, mutations, guess, lead = self.columns
-        rows = slice(start, stop)
-        loci = len(lead) // max(len(self), 1)
-        lead = lead[start * loci : stop * loci]
-        return Rows(span.start, (fitness[rows], mutations[rows], guess[rows], lead))
-
-    @classmethod
-    def joined(cls, first: int, pieces: Sequence["_core.Columns"]) -> "Rows":
-        fitness, mutations, guess, lead = map(np.concatenate, zip(*pieces, strict=True))
-        return cls(first, (fitness, mutations, guess, lead))
+def most_rows(model: Model, settings: Settings) -> int:
+    """The recorded generations that one task may hold."""
+    return max(MAX_TASK_ROWS // settings.kind.width(model), 1)
 
 
 @dataclass(frozen=True)
@@ -99,7 +76,8 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
     # The others go whole, as many as there is time for.
     key = stream_key(task.model, settings.seed)
     starts = [(engine_model(task.model), initial_classes(task.model, None), key)]
-    stop = min(task.replicates.stop, one.replicate + MAX_TASK_ROWS // settings.rows_each)
+    room = most_rows(task.model, settings) // settings.rows_each
+    stop = min(task.replicates.stop, one.replicate + room)
     reached = one.replicate + 1
     batch = 1
     while True:
@@ -108,25 +86,24 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
         if batch < 1:
             return Outcome(Rows.joined(first, pieces), reached, None, seconds_each)
         indices = np.arange(reached, reached + batch, dtype=np.int64)
-        pieces.append(
-            _core.simulate(starts, indices, settings.generations, settings.record_every, limits)
-        )
+        times = settings.generations, settings.record_every
+        pieces.append(settings.kind.simulate(task.model, starts, indices, *times, limits))
         reached += batch
         seconds_each = (time.perf_counter() - now) / batch
 
 
 def _step(
     one: Population, settings: Settings, deadline: float, limits: "_core.Limits"
-) -> list["_core.Columns"]:
+) -> list[Columns]:
     """Advance by at least one generation, to the end or until time or rows run out."""
     every = settings.record_every
     pieces = []
     step = 1
-    last = min(settings.generations, one.generation + MAX_TASK_ROWS * every)
+    last = min(settings.generations, one.generation + most_rows(one.model, settings) * every)
     while True:
         began = time.perf_counter()
         end = min(one.generation + step, last)
-        rows = Rows(0, _core.resume([(one._core, end, every)], limits))
+        rows = Rows(0, settings.kind.resume(one.model, [(one._core, end, every)], limits))
         if end % every and end < settings.generations:  # a row that only this pause caused
             rows = rows.cut(rows.span[:-1])
         pieces.append(rows.columns)

@@ -2,20 +2,22 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from decimal import Decimal
 from functools import lru_cache, partial
 
 from fishermuller._display.brief import brief
 from fishermuller.model import Model
 
-_NUMBER = re.compile(r"\d[\d.]*(?:e[-+]?\d+)?")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d{1,6})?")
 # Two close numbers can lie on both sides of a rounding's edge, but not of both of these.
 _DIGITS = (10, 11)
 
 
-def describe_twins(models: Iterable[str]) -> str | None:
+def describe_twins(models: Collection[str]) -> str | None:
     """A warning's text, if any two of these ids are twins."""
+    if len(models) < 2:
+        return None
     pairs: dict[tuple[str, str], None] = {}
     seen: dict[tuple[int, str], str] = {}
     for model in models:

@@ -1,0 +1,160 @@
+"""Strains and demes over time."""
+
+import math
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fishermuller._display.text import shortened_name
+from fishermuller._inputs import checks as check
+from fishermuller._system.memory import memory_budget
+from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
+from fishermuller.errors import SizeLimitError
+from fishermuller.plot._parts import axes, column_label, labels, legend, numbered, plain_text
+
+_KINDS = ("deme", "strain")
+_MOST_LINES = 10  # of one model; there are no more colours
+_CELL_BYTES = 200
+_STYLES = ("-", "--", ":", "-.")
+
+
+def groups(
+    frame: Runs, *, column: str = "frequency", by: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A column of `simulate_groups` against time: a line for each group, or a map if over ten.
+
+    Replicates are averaged. For `count` that is over all of them, and otherwise over those in
+    which the population is alive, or for a group's own means, in which the group has anybody.
+
+    Args:
+        frame: From `simulate_groups` or a sweep of groups. Filter it to draw some groups only,
+            such as one strain in each deme.
+        column: Such as "count", "log_frequency", "log_mean_fitness" or "mean_mutations".
+        by: "deme" pools the strains of each deme, and "strain" the demes of each strain. By
+            default nothing is pooled, except that a map of many demes pools their strains.
+
+    Example:
+        >>> import fishermuller as fm
+        >>> strains = {"wild": {}, "mutator": {"U": 1e-3, "share": 0.01}}
+        >>> model = fm.Model(N=1e6, U=1e-5, s=0.05, strains=strains)
+        >>> ax = fm.plot.groups(fm.simulate_groups(model, generations=500, seed=1))
+        >>> [line.get_label() for line in ax.lines]
+        ['wild', 'mutator']
+    """
+    if not isinstance(column, str):
+        raise TypeError(f"column must be the name of a column, got {check.show(column)}")
+    by = None if by is None else check.choice("by", by, _KINDS)
+    needed = [*REPLICATE, "generation", *_KINDS, "log_frequency", column]
+    rows = as_frame(frame, needed, "frame", "fm.simulate_groups")
+    if not rows.collect_schema()[column].is_numeric():
+        raise ValueError(f"column must name a column of numbers, got {column!r}")
+    rows, models = numbered(rows.cast(dict.fromkeys(_KINDS, pl.String)))
+    if not models:
+        raise ValueError("frame must hold at least one replicate, got no rows")
+    present = rows.select("model", *_KINDS).unique(maintain_order=True).collect()
+    keys = _choose_keys(present, by)
+    mapped = _most_series(present, keys) > _MOST_LINES
+    if mapped and len(models) > 1:
+        raise ValueError(
+            f"a map of so many groups is of one model, and frame has {len(models)}. Filter it."
+        )
+    means = _means(rows, column, keys)
+    if means["value"].is_null().all():
+        advice = ' Beyond floats or with N="inf", draw log_frequency.' * (column == "count")
+        raise ValueError(f"frame has no value of {column!r} to draw.{advice}")
+    series = present.select("model", *keys).unique(maintain_order=True).with_row_index("series")
+    means = means.join(series, on=["model", *keys], nulls_equal=True).sort("series", "generation")
+    names = [_name(row[2:]) for row in series.iter_rows()]
+
+    ax = axes(ax)
+    if mapped:
+        _draw_map(ax, means, names, column)
+        ax.set_ylabel(", ".join(keys))
+    else:
+        titles = dict(zip(models, labels(list(models.values())), strict=True))
+        _draw_lines(ax, means, names, titles)
+        ax.set_ylabel(column_label(column))
+    ax.locator_params("x", nbins=6)  # long numbers would overlap
+    ax.set_xlabel("generation, $t$")
+    return ax
+
+
+def _choose_keys(present: pl.DataFrame, by: str | None) -> list[str]:
+    keys = [kind for kind in _KINDS if present[kind].is_not_null().any()]
+    if by is not None:
+        if by not in keys:
+            raise ValueError(f"by={by!r} needs a model with {by}s, and frame has none")
+        return [by]
+    return ["deme"] if _most_series(present, ["deme"]) > _MOST_LINES else keys
+
+
+def _most_series(present: pl.DataFrame, keys: list[str]) -> int:
+    return max(present.select("model", *keys).unique()["model"].unique_counts())
+
+
+def _means(rows: pl.LazyFrame, column: str, keys: list[str]) -> pl.DataFrame:
+    """The `value` of each series in each generation: pooled over groups, then over replicates."""
+    value, share = pl.col("value"), pl.col("share")
+    log_frequency = pl.col("log_frequency").cast(pl.Float64).fill_null(-math.inf)
+    rows = rows.select(
+        *REPLICATE, "generation", *keys, value=pl.col(column).cast(pl.Float64), share=log_frequency
+    )
+    mean = value.mean()
+    if column in ("count", "frequency"):
+        pooled = pl.when(value.null_count() == 0).then(value.sum())
+    elif column == "log_frequency":
+        pooled, mean = _log_sum(share), _log_sum(value) - value.count().log()
+    elif column == "log_mean_fitness":
+        pooled = _log_sum(share + value) - _log_sum(share)
+    else:
+        weight = (share - share.max()).exp()
+        pooled = (weight * value).sum() / weight.filter(value.is_not_null()).sum()
+    moment = [*REPLICATE, "generation"]
+    each = rows.group_by(*moment, *keys).agg(value=pooled.fill_nan(None), share=share.max())
+    if column in ("frequency", "log_frequency"):
+        whole = rows.group_by(moment).agg(alive=share.max() > -math.inf)
+        each = each.join(whole, on=moment).with_columns(pl.when("alive").then(value))
+    means = each.group_by("model", "generation", *keys).agg(value=mean)
+    return means.with_columns(pl.when(value.is_finite()).then(value)).collect()
+
+
+def _log_sum(logs: pl.Expr) -> pl.Expr:
+    top = logs.max()
+    return pl.when(top > -math.inf).then((logs - top).exp().sum().log() + top).otherwise(top)
+
+
+def _name(parts: tuple[Any, ...]) -> str:
+    return plain_text(", ".join(shortened_name(part) for part in parts if part is not None))
+
+
+def _draw_lines(ax: Axes, means: pl.DataFrame, names: list[str], titles: dict[int, str]) -> None:
+    """A group keeps its colour from model to model."""
+    places = {number: place for place, number in enumerate(titles)}
+    colours = {name: place for place, name in enumerate(dict.fromkeys(names))}
+    for part, name in zip(means.partition_by("series"), names, strict=True):
+        model = part["model"][0]
+        label = "; ".join(filter(None, [name, titles[model] * (len(titles) > 1)]))
+        style = {"color": f"C{colours[name]}", "ls": _STYLES[places[model] % len(_STYLES)]}
+        options: dict[str, Any] = style if len(colours) > 1 else {}
+        ax.plot(part["generation"], part["value"].to_numpy(), label=label, **options)
+    legend(ax)
+
+
+def _draw_map(ax: Axes, means: pl.DataFrame, names: list[str], column: str) -> None:
+    time, place = np.unique(means["generation"].to_numpy(), return_inverse=True)
+    if (needed := len(names) * len(time) * _CELL_BYTES) > (memory := memory_budget()):
+        raise SizeLimitError(
+            f"a map of {len(names)} groups in {len(time)} generations takes {needed / 1e9:.3g} GB "
+            f"of memory; the limit is {memory / 1e9:.3g} GB. Filter frame to fewer of either."
+        )
+    cells = np.full((len(names), len(time)), np.nan)
+    cells[means["series"].to_numpy(), place] = means["value"].to_numpy()
+    mesh = ax.pcolormesh(time, np.arange(len(names)), cells, shading="nearest", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=column_label(column))
+    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda y, _: names[round(y)] if 0 <= round(y) < len(names) else "")
+    )
