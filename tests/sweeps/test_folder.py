@@ -145,7 +145,7 @@ def test_twins_are_named_by_the_sweep_and_on_load(tmp_path):
     ],
 )
 def test_what_counts_as_twins(name, one, other, twins):
-    found = describe_twins(MODEL.replace(**{name: value}).id for value in (one, other))
+    found = describe_twins([MODEL.replace(**{name: value}).id for value in (one, other)])
     assert (f"rounding, in {name}." in (found or "")) == twins
 
 

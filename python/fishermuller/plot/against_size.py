@@ -35,9 +35,9 @@ class _Point(NamedTuple):
 def speed(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
     """The speed from `speed`, `estimate_speed` or `advantage`, against the parameter `x`.
 
-    `x` is "N", "U", "s", "r", "loci", "sites", "epistasis", "growth", "migration" or "demes". Models
-    that differ in anything else get a series each. Theory is drawn only for models that have no
-    schedule, growth, strains or demes.
+    `x` is "N", "U", "s", "r", "loci", "sites", "epistasis", "growth", "migration" or "demes".
+    Models that differ in anything else get a series each. Theory is drawn only for those without
+    a schedule, growth, strains or demes.
 
     Example:
         >>> import fishermuller as fm
