@@ -78,7 +78,7 @@ def _draws(samples: Any, model: Model, generations: int) -> Iterator[Draw]:
         )
     demes = {name: place for place, name in enumerate(resolve(model).deme_names)}
     for key, value in samples.items():
-        if isinstance(key, str) and demes:
+        if isinstance(key, str):
             key, value = generations, {key: value}
         generation = check.whole("each generation in samples", key)
         if generation > generations:
@@ -86,10 +86,14 @@ def _draws(samples: Any, model: Model, generations: int) -> Iterator[Draw]:
                 f"samples asks for generation {generation}, which is after the end: "
                 f"generations={generations}"
             )
-        if not (demes and isinstance(value, Mapping)):
-            lacking = ", since the model has no demes," * isinstance(value, Mapping)
-            yield Draw(generation, check.whole(f"samples[{generation}]{lacking}", value), None)
+        if not isinstance(value, Mapping):
+            yield Draw(generation, check.whole(f"samples[{generation}]", value), None)
             continue
+        if not demes:
+            raise TypeError(
+                f"samples has {check.show(value)}, as if by deme, but the model has no demes. Give "
+                "a count, or a count for each generation, with the generations as numbers."
+            )
         for name, count in value.items():
             if name not in demes:
                 raise ValueError(
