@@ -11,6 +11,7 @@ import xlsxwriter
 
 import fishermuller as fm
 from fishermuller.fitting.reading import experiment, measurements, sheets
+from helpers.lab_tables import book
 
 NAMES = {"population": "Line", "fitness": "W", "scale": "relative", "mutations": "Hits"}
 RATIOS = {"fitness": "W", "scale": "relative"}
@@ -42,23 +43,9 @@ def lines(rows, delimiter=",", end="\n"):
     return "".join(delimiter.join(row) + end for row in quoted)
 
 
-def book(path, *tables, corner=(0, 0)):
-    with xlsxwriter.Workbook(path) as workbook:
-        for table in tables:
-            sheet = workbook.add_worksheet()
-            for index, row in enumerate(table):
-                sheet.write_row(corner[0] + index, corner[1], row)
-    return path
-
-
 @pytest.fixture
-def read(tmp_path):
-    def read(content, **names):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return fm.read_experiment(path, **(names or NAMES))
-
-    return read
+def read(read):
+    return lambda content, **names: read(content, **(names or NAMES))
 
 
 TITLED = [["Fitness, 2024", "by line"], [], *cells()[:3], [], ["", ""], *cells()[3:], ["A note"]]
@@ -244,7 +231,7 @@ def test_an_unquoted_decimal_comma_may_not_fill_an_empty_cell(read, content):
 
 
 @pytest.mark.parametrize(
-    "body", ["0,1,01\n5,1.05,01", "0,1,25\n5,1.05,", '0,1,3\n5,"1,05",3', "0,1\n5,1.05,07"]
+    "body", ["0,1,01\n5,1.05,01", "0,1,25\n5,1.05,3", '0,1,3\n5,"1,05",3', "0,1\n5,1.05,07"]
 )
 def test_a_whole_fitness_may_stand_before_a_number(read, body):
     data = read(f"generation,W,Plate\n{body}\n", **RATIOS)
@@ -285,7 +272,7 @@ def test_calculated_formulas_read_as_their_values(tmp_path):
 
 
 def test_an_unnamed_index_is_not_dropped_in_silence():
-    by_generation = pd.DataFrame({1: [0.0, 0.1], 2: [0.0, 0.2]}, index=[0, 500])
+    by_generation = pd.DataFrame({11: [0.0, 0.1], 12: [0.0, 0.2]}, index=[0, 500])
     with pytest.warns(UserWarning, match="If it holds the generations, transpose"):
         fm.read_experiment(by_generation, scale="log")
     long = pd.DataFrame({"generation": [5, 5], "fitness": [0.1, 0.2]}, index=[3, 7])

@@ -14,7 +14,9 @@ from fishermuller.fitting.reading.cells import (
     is_numeral,
     key,
     listed,
+    numbers,
     refuse_uncalculated,
+    stem,
     text,
 )
 from fishermuller.fitting.reading.layout import Layout
@@ -27,20 +29,11 @@ from fishermuller.fitting.reading.words import is_summary, names_repeats
 _COMMENT = re.compile(r"#[ #](?!\d+$).*")
 
 
-@dataclass(frozen=True)
-class Break:
-    """What stands between two measured rows."""
-
-    # The text of a row that has no number, such as "Plate 2".
-    caption: str = ""
-    header_again: bool = False
-
-
 @dataclass
 class Body:
     measured: list[Row] = field(default_factory=list)
-    # By the number of the measured row that comes after it.
-    breaks: dict[int, Break] = field(default_factory=dict)
+    # The rows that begin a further block, each with the caption above it, if any.
+    blocks: dict[int, str] = field(default_factory=dict)
     # The numbers of the other rows that hold numbers, by why they are left out.
     left_out: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     doubts: list[str] = field(default_factory=list)
@@ -69,17 +62,22 @@ def sort_rows(layout: Layout, wanted: Wanted) -> Body:
         is_comment = bool(_COMMENT.fullmatch(first)) and any(map(text, cells[: margin + 1]))
         if layout.sheet.delimiter and not is_comment:
             check_split(layout, number, cells)
-        if all(key(at(cells, place)) == header[place] for place in layout.used if header[place:]):
+        if all(key(at(cells, place)) == header[place] for place in layout.used):
             _refuse_other_header(layout, row)
             header_again = True
         elif is_comment or not any(i in measures and is_measured(c) for i, c in enumerate(cells)):
             if any(map(is_numeral, cells)):
                 body.left_out["commented out" if is_comment else "with no value"].append(number)
+            elif is_summary(first):
+                caption, summary = first, Cell(first, layout.sheet.name, number, "")
             elif sum(map(bool, map(text, cells))) == 1:
                 caption = first
-                summary = Cell(first, layout.sheet.name, number, "") if is_summary(first) else None
+            previous += 1
         elif not selection.keeps(row):
             body.left_out["by where"].append(number)
+            previous = number
+        elif layout.treatment is not None and _is_no_treatment(at(cells, layout.treatment)):
+            body.left_out["with no treatment"].append(number)
             previous = number
         else:
             if summary and (header_again or len(summary.value.split()) <= 4):
@@ -88,12 +86,25 @@ def sort_rows(layout: Layout, wanted: Wanted) -> Body:
                     "table of statistics, whose rows would be read as measurements. Delete them, "
                     "or move them to another sheet."
                 )
-            if body.measured and (caption or header_again or number > previous + 1):
-                body.breaks[number] = Break("" if names_repeats(caption) else caption, header_again)
+            # A long table's header still says what its numbers are after an empty row.
+            gap = bool(layout.labels) and number > previous + 1
+            if body.measured and (caption or header_again or gap) and not names_repeats(caption):
+                body.blocks[number] = caption
             body.measured.append(row)
             previous, caption, header_again, summary = number, "", False, None
-    body.doubts += selection.doubts(bool(body.measured))
+    untreated = [str(number) for number in body.left_out["with no treatment"]]
+    body.doubts += selection.doubts(bool(body.measured or untreated))
+    if untreated:
+        cause = f"the rows {listed(untreated)}, whose treatment is NA or the like"
+        if not body.measured:
+            raise ValueError(f"{layout.sheet.name} has no measurements but in {cause}")
+        body.doubts.append(f"{layout.sheet.name}: left out {cause}")
     return body
+
+
+def _is_no_treatment(value: Any) -> bool:
+    """NA, as for a reference strain. "none" may be a control, and an empty cell an oversight."""
+    return is_missing(value) and text(value).casefold() not in ("", "none", "null", "-", "--")
 
 
 def _refuse_other_header(layout: Layout, row: Row) -> None:
@@ -144,10 +155,14 @@ class _Selection:
                 raise ValueError(f"{name}: where keeps no row, since {cause}")
             if absent:
                 doubts.append(f"{name}: {cause}")
+            stems = {stem(value) for value in condition.values} - {""}
+            if near := [show(v) for v in met if stem(v) in stems and not matches(v)]:
+                doubts.append(f"{name}: where leaves out the rows that have {listed(near)}")
             for group in spellings.values():
-                if len(set(map(str.casefold, group))) < len(group):
+                cases = len(set(map(str.casefold, group))) < len(group)
+                if cases or len({frozenset(numbers(value)) for value in group}) > 1:
                     kept = listed(sorted(map(show, group)))
-                    doubts.append(f"{name}: where keeps all of {kept}, as it ignores case")
+                    doubts.append(f"{name}: where keeps all of {kept}, which it takes for one")
         if not any_kept and any(self._met):
             columns = listed([show(condition.column) for condition in self._conditions])
             raise ValueError(f"{name}: where keeps no row, since none has its {columns} together")

@@ -18,9 +18,11 @@ _MISSING = {
 }
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
-    | dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
+    | dict.fromkeys("\0\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
     | {"\u2019": "'"}
 )
+# From the full-width forms of East Asian keyboards.
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
@@ -61,7 +63,7 @@ class Cell(NamedTuple):
 def text(value: Any) -> str:
     """A cell as text, without stray spaces. The number 1.0 is "1"."""
     if isinstance(value, str) and value.isascii():
-        return " ".join(value.split())
+        return " ".join(value.replace("\0", "").split())
     if isinstance(value, Spanned):
         return text(value.value)
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -75,6 +77,11 @@ def key(value: Any) -> str:
     """What two spellings of one name share. "1 12" and "11 2" are two names."""
     name = unicodedata.normalize("NFKC", text(value)).casefold()
     return _IDLE_SPACE.sub("", name) if " " in name else name
+
+
+def stem(value: Any) -> str:
+    """What a name shares with itself after a slip of the finger, such as "YPD." for "YPD"."""
+    return key(value).strip(".,;:")
 
 
 def is_missing(value: Any) -> bool:
@@ -184,7 +191,8 @@ def _read(written: Any, mark: str) -> float | None:
     if not isinstance(written, str) and is_number(written):
         value = float(written)
     else:
-        match = _NUMERALS[mark].fullmatch(text(written).removeprefix("'"))
+        plain = text(written).removeprefix("'")
+        match = _NUMERALS[mark].fullmatch(plain if plain.isascii() else plain.translate(_NARROW))
         if not match or not (match[2] or match[3]):
             return None
         sign, whole, fraction, exponent = match.groups("")

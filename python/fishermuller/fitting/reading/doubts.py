@@ -7,7 +7,7 @@ from statistics import median_low
 
 from fishermuller._inputs.checks import show
 from fishermuller.fitting.reading.body import Body
-from fishermuller.fitting.reading.cells import StandIn, listed, numbers, text
+from fishermuller.fitting.reading.cells import StandIn, listed, numbers, stem, text
 from fishermuller.fitting.reading.layout import Layout
 from fishermuller.fitting.reading.measurements import FACTORS, Measurements
 from fishermuller.fitting.reading.request import Wanted
@@ -26,6 +26,7 @@ def doubts_of_values(
     yield from _second_header(layout, body)
     yield from _vast(found, wanted.scale)
     yield from _summaries(layout, found)
+    yield from _twins(layout, found)
     yield from _hidden(layout, body)
     for cells in found.cells.values():
         if cell := next((c for c in cells.values() if isinstance(c.value, StandIn)), None):
@@ -95,25 +96,33 @@ def _summaries(layout: Layout, found: Measurements) -> Iterator[str]:
 
 
 def _statistic(found: Measurements, name: str, earlier: set[str]) -> str | None:
-    """ "mean" or "sum", if all of this population's values are that, to the digits written."""
+    """The mean or the sum, if all of this population's values are that, to the digits written."""
     others: dict[tuple[str, int], list[float]] = defaultdict(list)
-    own = []
+    own = {}
     for role in ("fitness", "mutations", "mean_mutations"):
         for index, value in found.numbers[role].items():
             point = (role, found.generations[index])
             if found.populations[index] in earlier:
                 others[point].append(value)
             elif found.populations[index] == name:
-                digits = len(
-                    text(found.cells[role][index].value).replace(",", ".").partition(".")[2]
-                )
-                own.append((others[point], value, max(0.501 * 10.0**-digits, 1e-9)))
+                fraction = text(found.cells[role][index].value).replace(",", ".").partition(".")[2]
+                own[point] = (value, max(0.501 * 10.0 ** -len(fraction), 1e-9))
+    points = [(others[point], value, step) for point, (value, step) in own.items() if others[point]]
     # Where the others agree within the rounding, anything is their mean.
-    if sum(max(them, default=0) - min(them, default=0) > 4 * step for them, _, step in own) < 2:
+    if sum(max(them) - min(them) > 4 * step for them, _, step in points) < 2:
         return None
-    if all(them and abs(sum(them) / len(them) - value) <= step for them, value, step in own):
+    if all(abs(sum(them) / len(them) - value) <= step for them, value, step in points):
         return "mean"
-    return "sum" if all(abs(sum(them) - value) <= step for them, value, step in own) else None
+    return "sum" if all(abs(sum(them) - value) <= step for them, value, step in points) else None
+
+
+def _twins(layout: Layout, found: Measurements) -> Iterator[str]:
+    for kind, names in (("populations", found.populations), ("treatments", found.treatments)):
+        first: dict[str, str] = {}
+        for name in dict.fromkeys(names):
+            if (other := first.setdefault(stem(name), name)) != name:
+                yield f"{layout.sheet.name}: {show(other)} and {show(name)} are read as two {kind}"
+                break
 
 
 def _hidden(layout: Layout, body: Body) -> Iterator[str]:

@@ -87,11 +87,12 @@ def _unknown_column(seen: Sequence[tuple[Sheet, Row]], wanted: Wanted) -> ValueE
     def ratio(name: str, title: str) -> float:
         return difflib.SequenceMatcher(None, key(name), title[:80]).ratio()
 
-    def likeness(candidate: tuple[Sheet, Row]) -> tuple[float, int]:
+    def likeness(candidate: tuple[Sheet, Row]) -> tuple[bool, float, int]:
         titles = [key(cell) for cell in candidate[1][1] if text(cell)]
         worded = [title for title in titles[:500] if not is_numeral(title)]
         ratios = (max((ratio(name, t) for t in worded), default=0) for _, name in wanted.names)
-        return sum(best for best in ratios if best > 0.6), len(titles)
+        measured = any(is_numeral(title) and "." in title for title in titles[:500])
+        return not measured, sum(best for best in ratios if best > 0.6), len(titles)
 
     sheet, (_, cells) = max(seen, key=likeness)
     titles = {key(cell): text(cell) for cell in cells if text(cell)}

@@ -52,7 +52,8 @@ class Measurements:
 def measure(layout: Layout, rows: Sequence[Row], wanted: Wanted) -> Measurements:
     name = layout.sheet.name
     errors = _error_columns(layout)
-    sources, times = [], []
+    sources = []
+    times: list[Cell] = []
     cells: dict[str, dict[int, Cell]] = defaultdict(dict)
     for source, row in enumerate(rows):
         for place in layout.keys:

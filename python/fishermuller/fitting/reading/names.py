@@ -11,8 +11,6 @@ from fishermuller.fitting.reading.sheets import Row, at
 from fishermuller.fitting.reading.words import is_summary
 
 _TITLES = ("population", "generation", "line", "strain", "replicate", "rep")
-# An untreated control may be called so.
-_NO_TREATMENT = ("none", "-", "--", "null")
 
 
 def populations(layout: Layout, rows: Sequence[Row]) -> list[str]:
@@ -43,8 +41,11 @@ def treatments(layout: Layout, rows: Sequence[Row]) -> list[str]:
         return [""] * len(rows)
     cells = [layout.cell(row, layout.treatment) for row in rows]
     for name, cell in _distinct(cells).items():
-        if is_missing(name) and name.casefold() not in _NO_TREATMENT:
-            raise cell.error("this measurement has no treatment. Fill in every row.")
+        if not name:
+            raise cell.error(
+                "this measurement has no treatment. Fill in every row, or list the treatments to "
+                "keep in where."
+            )
     return _one_spelling([text(cell.value) for cell in cells])
 
 

@@ -20,13 +20,18 @@ def doubts_of_repeats(layout: Layout, body: Body, found: Measurements) -> Iterat
     for point, row in zip(keys, found.rows, strict=True):
         points[point][row[0]] = row
     # In a wide table the same rows meet at every generation.
-    groups = list({tuple(g): list(g.values()) for g in points.values() if len(g) > 1}.values())
+    merged: dict[tuple[str | int, ...], dict[int, Row]] = defaultdict(dict)
+    for point, rows in points.items():
+        if len(rows) > 1:
+            merged[point[:2] if layout.labels else point].update(rows)
+    groups = [[rows[number] for number in sorted(rows)] for rows in merged.values()]
+    counters = [place for place, title in enumerate(layout.header) if names_repeats(title)]
     if layout.population is None:
         yield from _nameless(layout, body, bool(groups))
     elif groups:
-        yield from _told_apart(layout, body.measured, groups)
+        yield from _told_apart(layout, body.measured, groups, counters)
         yield from _spelled_apart(layout, layout.population, groups)
-    yield from _in_blocks(layout, body, groups)
+    yield from _in_blocks(layout, body, [g for g in groups if not _are_numbered(g, counters)])
 
 
 def _nameless(layout: Layout, body: Body, repeats: bool) -> Iterator[str]:
@@ -55,11 +60,18 @@ def _nameless(layout: Layout, body: Body, repeats: bool) -> Iterator[str]:
         yield " ".join([f"{name} is read as {kind}one population.", *advice])
 
 
-def _told_apart(layout: Layout, rows: Sequence[Row], groups: list[list[Row]]) -> Iterator[str]:
+def _are_numbered(group: list[Row], counters: list[int]) -> bool:
+    """Whether the table itself calls these rows repeats, in a column such as "Rep"."""
+    counts = {tuple(key(at(cells, place)) for place in counters) for _, cells in group}
+    return len(counts) == len(group)
+
+
+def _told_apart(
+    layout: Layout, rows: Sequence[Row], groups: list[list[Row]], counters: list[int]
+) -> Iterator[str]:
     """A column with a few values that differ between repeats is a condition, such as a medium."""
     largest = max(map(len, groups))
     columns = _unused(layout, rows)
-    counters = [place for place in columns if names_repeats(at(layout.header, place))]
     differing: Counter[int] = Counter()  # in how many groups
     unnumbered = set()  # those that differ where the table does not itself count the repeats
     for group in groups:
@@ -69,23 +81,26 @@ def _told_apart(layout: Layout, rows: Sequence[Row], groups: list[list[Row]]) ->
             if len(set(map(key, values))) > 1 or len(values) < len(group)
         ]
         differing.update(places)
-        counts = {tuple(key(at(cells, place)) for place in counters) for _, cells in group}
-        if len(counts) < len(group):
+        if not _are_numbered(group, counters):
             unnumbered.update(places)
     conditions = {}
     for place, values in columns.items():
-        if not differing[place] or place in counters or names_remarks(at(layout.header, place)):
+        if not differing[place] or names_remarks(at(layout.header, place)):
             continue
         levels = list({key(value): text(value) for value in values}.values())
         numbered = place not in unnumbered
         mostly = differing[place] >= 0.8 * len(groups)
-        if all(map(is_numeral, levels)):  # most such columns are measurements of something else
+        if any(map(is_summary, levels[:1000])):
+            suspect = True
+        elif names_repeats(at(layout.header, place)):
+            suspect = False
+        elif all(map(is_numeral, levels)):  # most such columns are measurements of something else
             titled = bool(at(layout.header, place))
             whole = all(level.isdecimal() for level in levels) or 2 * len(levels) <= len(values)
             suspect = titled and whole and mostly and len(levels) <= largest and not numbered
         else:
             few = len(levels) <= max(largest, len(values) // 2)
-            suspect = (few and (mostly or not numbered)) or any(map(is_summary, levels[:1000]))
+            suspect = few and (mostly or not numbered)
         if suspect:
             conditions[place] = levels
     if conditions:
@@ -115,14 +130,12 @@ def _in_blocks(layout: Layout, body: Body, groups: list[list[Row]]) -> Iterator[
     start = 0
     starts = {}  # for each row, the first of its block
     for number, _ in body.measured:
-        gap = body.breaks.get(number)
-        # A long table's header says what its numbers are, also after an empty row.
-        if gap and (gap.caption or layout.labels):
+        if number in body.blocks:
             start = number
         starts[number] = start
     again = (starts[n] for group in groups for n, _ in group if starts[n] != starts[group[0][0]])
     if first := min(again, default=0):
-        caption = body.breaks[first].caption
+        caption = body.blocks[first]
         yield (
             f"{layout.sheet.name}: the rows from {first} on"
             + f", under {show(caption)}," * bool(caption)

@@ -125,12 +125,14 @@ def _conditions(where: Any) -> list[Condition]:
 def _same(value: Any, cell: Any) -> bool:
     if not text(value):
         return is_missing(cell)
-    if check.is_number(value):
+    if check.is_number(value) and not (text(value).isdecimal() and text(cell).isdecimal()):
         return any(math.isclose(value, number, rel_tol=1e-12) for number in numbers(cell))
+    if check.is_number(value):  # exactly, as they may be long
+        return text(value).lstrip("0") == text(cell).lstrip("0")
     return _plain(value) == _plain(cell)
 
 
 def _plain(value: Any) -> str:
     """30.0 is 30, as in a column that pandas wrote. But the names 1.10 and 1.1 differ."""
-    name = key(value)
+    name = key(text(value).removesuffix(" 00:00:00"))
     return name[:-2] if name.endswith((".0", ",0")) and name[:-2].lstrip("-").isdecimal() else name

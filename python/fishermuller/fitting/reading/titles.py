@@ -42,7 +42,9 @@ class Titles:
         """By place, the titles that give a generation."""
         labels = {}
         for place, title in enumerate(header):
-            if len(title) <= _LONGEST and (match := self._pattern.fullmatch(key(title))):
+            if len(title) > _LONGEST or title.startswith("X."):  # R's title for a blank one
+                continue
+            if match := self._pattern.fullmatch(key(title)):
                 role = self._roles.get(match["before"] or match["after"] or "")
                 word = match["word"] or match["unit"] or ""
                 labels[place] = Label(match["numeral"], role, word, match.start("numeral") > 0)
