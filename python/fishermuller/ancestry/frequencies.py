@@ -21,6 +21,8 @@ from fishermuller.errors import SizeLimitError
 if TYPE_CHECKING:
     import tskit
 
+_BATCH_ROWS = 2**20  # Ctrl-C is heard between batches
+
 
 @dataclass(frozen=True)
 class Clades:
@@ -72,9 +74,14 @@ def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
             "origin": clades.origin,
         }
     )
-    return mutations[np.repeat(order, len(clades.generations))].with_columns(
-        generation=np.tile(clades.generations, len(order)),
-        frequency=clades.frequency[order].ravel(),
+    times = len(clades.generations)
+    batches = np.array_split(order, 1 + len(order) * times // _BATCH_ROWS)
+    return pl.concat(
+        mutations[np.repeat(batch, times)].with_columns(
+            generation=np.tile(clades.generations, len(batch)),
+            frequency=clades.frequency[batch].ravel(),
+        )
+        for batch in batches
     )
 
 

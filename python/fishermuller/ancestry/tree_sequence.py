@@ -96,7 +96,7 @@ def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced
         time=request.generations - traced.generations[order],
         population=deme[order].astype(np.int32),
         **_metadata(
-            np.column_stack([traced.levels, strain]),
+            [traced.levels, strain],
             order,
             lambda row: f'{{"levels":{row[:-1]}{endings[row[-1]]}}}',
         ),
@@ -136,20 +136,23 @@ def _add_mutations(
         derived_state=np.where(reverts, ord(_ANCESTRAL), ord(_DERIVED)).astype(np.int8),
         derived_state_offset=np.arange(len(node) + 1, dtype=np.uint64),
         **_metadata(
-            placed.changes[:, 1:3],
+            [placed.changes[:, 1:3]],
             np.arange(len(node)),
             lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}',
         ),
     )
 
 
-def _metadata(rows: Integers, order: Integers, text: Callable[[list[int]], str]) -> dict[str, Any]:
-    """A table's metadata columns. Most rows repeat, and a batch writes each kind out once."""
+def _metadata(
+    columns: list[Integers], order: Integers, text: Callable[[list[int]], str]
+) -> dict[str, Any]:
+    """The metadata of these rows of `columns`. Most repeat, and a batch writes each kind once."""
     pieces = [np.empty(0, dtype=np.int8)]
-    offsets = np.zeros(len(rows) + 1, dtype=np.uint64)
-    for start in range(0, len(rows), _BATCH_ROWS):
-        batch = np.ascontiguousarray(rows[order[start : start + _BATCH_ROWS]])
-        keys = batch.view(f"V{8 * rows.shape[1]}").ravel()
+    offsets = np.zeros(len(order) + 1, dtype=np.uint64)
+    for start in range(0, len(order), _BATCH_ROWS):
+        rows = order[start : start + _BATCH_ROWS]
+        batch = np.ascontiguousarray(np.column_stack([values[rows] for values in columns]))
+        keys = batch.view(f"V{8 * batch.shape[1]}").ravel()
         _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
         texts = np.array([text(row).encode() for row in batch[firsts].tolist()], dtype=bytes)
         padded = texts[kinds].view(np.int8)

@@ -92,7 +92,7 @@ def _choose_keys(present: pl.DataFrame, by: str | None) -> list[str]:
 
 
 def _most_series(present: pl.DataFrame, keys: list[str]) -> int:
-    return max(present.select("model", *keys).unique()["model"].unique_counts())
+    return int(max(present.select("model", *keys).unique()["model"].unique_counts()))
 
 
 def _means(rows: pl.LazyFrame, column: str, keys: list[str]) -> pl.DataFrame:
@@ -103,6 +103,7 @@ def _means(rows: pl.LazyFrame, column: str, keys: list[str]) -> pl.DataFrame:
         *REPLICATE, "generation", *keys, value=pl.col(column).cast(pl.Float64), share=log_frequency
     )
     mean = value.mean()
+    pooled: pl.Expr
     if column in ("count", "frequency"):
         pooled = pl.when(value.null_count() == 0).then(value.sum())
     elif column == "log_frequency":
