@@ -19,6 +19,7 @@ TABLE = "Line,100,200 / A,0.1,0.2"
     "name",
     [
         *("Grand Total", "Std. Dev.", "Mean (n=2)", "S.E.M.", "95% CI", "Mean ± SD", "A Total"),
+        *("Number of lines", "GrandTotal"),
         *("Average of lines", "St. dev", "Standard errors", "Mittelwert", "SD (n = 12)"),
     ],
 )
@@ -27,7 +28,10 @@ def test_a_summary_is_no_population(read, name):
         read(lines(f"{TABLE} / {name},0.01,0.02"), **WIDE)
 
 
-@pytest.mark.parametrize("name", ["SD1", "SD-Ura", "Max B", "SE 2", "Meander", "N", "Ancestor"])
+@pytest.mark.parametrize(
+    "name",
+    ["error-prone", "Low variance 2", "SD1", "SD-Ura", "Max B", "SE 2", "Meander", "N", "Ancestor"],
+)
 def test_a_name_may_be_like_a_summary(read, name):
     assert read(lines(f"{TABLE} / {name},0.01,0.02"), **WIDE)["population"][-1] == name
 
@@ -117,6 +121,10 @@ def test_layouts_that_are_refused(read, table, message):
         (",Day 7,Day 14 / Line,100,200 / A,0.1,0.2", "left out 'Day 7', 'Day 14' above them"),
         ("Line,T0,G100,G200 / A,0.5,0.1,0.2", "titled in unlike ways"),
         ("Line,X100,X.1,X200 / A,0.1,0.3,0.2", "left out the columns 'X.1'"),
+        (",,,SE, / Line,100,200,100,200 / A,0.1,0.2,0.01,0.02", "left out 'SE' above them"),
+        (f"{TABLE} / A SD,0.01,0.02", "'A SD' is read as a population"),
+        ("Line,20240105,20240301 / A,0.1,0.2", "Is it a date"),
+        (f"{TABLE} / B;0.3;0.4", "the rows 3, whose numbers stand in one cell"),
         ("Line,start,100,200 / A,0.01,0.1,0.2", "left out the columns 'start'"),
         ("Line,100,Gen NaN,200 / A,0.1,0.3,0.2", "left out the columns 'Gen NaN'"),
         ("Lin,100,200 / B,0.3,0.4 / Line,100,200 / A,0.1,0.2", "numbers in the rows 1, 2"),
@@ -147,6 +155,8 @@ def test_wide_layouts_that_are_doubted(read, table, message):
         ("Line,Generation,W,Notes / A,0,1.1, / A,5,1,25", "1,25 may be one number"),
         ("Line,Generation,W,Notes / A,500,0.1, / A,1,500,0.2", "a ln fitness of 500 is vast"),
         ("Line,Generation,W / A,5,0.1 / Line,Generation,W / A,5,0.3", "the rows from 4 on"),
+        ("Line,Generation,W / A,5,0.1 / B,0.2", "the rows 3, which have no value in its place"),
+        ("Line,Generation,W,Notes / A,5,0.1, / B,5,,0.2", "Has it slipped"),
         ("Line,W_100,W_200,W_10k / A,0.1,0.2,0.3", "left out the columns 'W_10k'"),
         ("Line,T0,T1,W_100,W_200 / A,51,73,0.1,0.2", "left out the columns 'T0', 'T1'"),
     ],

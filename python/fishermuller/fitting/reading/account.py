@@ -1,13 +1,14 @@
 """The numbers that were left out: all are named in a line, and those that may be data warned of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from fishermuller.fitting.reading.body import Body
-from fishermuller.fitting.reading.cells import is_missing, is_numeral, key, listed, text
+from fishermuller.fitting.reading.cells import is_missing, is_numeral, key, listed, numbers, text
 from fishermuller.fitting.reading.layout import Layout
 from fishermuller.fitting.reading.measurements import Measurements
 from fishermuller.fitting.reading.request import Wanted
-from fishermuller.fitting.reading.sheets import at
+from fishermuller.fitting.reading.sheets import Row, at
 from fishermuller.fitting.reading.titles import Titles
 from fishermuller.fitting.reading.words import names_remarks, names_repeats, words
 
@@ -26,15 +27,32 @@ class Account:
         self._wanted = wanted
         # The columns that are not read and hold numbers, and whether any has a fraction.
         self._columns: dict[int, bool] = {}
-        unread = set(body.left_out["with no value"])
-        rows = (row for row in layout.sheet.rows() if row[0] in unread) if unread else ()
-        for _, cells in (*body.measured, *rows):
+        self._survey(body.measured)
+        self._slipped = [str(row[0]) for row in body.unmeasured if self._has_slipped(row[1])]
+        self._survey(body.unmeasured)
+
+    def _survey(self, rows: Sequence[Row]) -> None:
+        for _, cells in rows:
             for place, cell in enumerate(cells):
-                if place not in layout.used and not self._columns.get(place):
+                if place not in self._layout.used and not self._columns.get(place):
                     if text(cell).isdecimal():
                         self._columns[place] = False
                     elif is_numeral(cell):
                         self._columns[place] = True
+
+    def _has_slipped(self, cells: Sequence[Any]) -> bool:
+        """Whether a row without a value has a fraction where no measured row has a number."""
+        layout = self._layout
+        for place, cell in enumerate(cells):
+            if place == layout.generation or not (place in layout.used or place in self._columns):
+                readings = numbers(cell)
+                # The generation 1,500 has a whole reading.
+                whole = (any if place == layout.generation else all)(
+                    n.is_integer() for n in readings
+                )
+                if readings and not whole:
+                    return True
+        return False
 
     def line(self, found: Measurements) -> str:
         layout = self._layout
@@ -82,6 +100,11 @@ class Account:
             )
             columns = listed(suspects)
             yield f"{layout.sheet.name}: left out the columns {columns}, whose titles {why}"
+        if self._slipped:
+            yield (
+                f"{layout.sheet.name}: left out the rows {listed(self._slipped)}, which have no "
+                "value in its place. Has it slipped into another column?"
+            )
         above = [
             str(number)
             for number, cells in layout.above

@@ -22,7 +22,7 @@ from fishermuller.fitting.reading.cells import (
 from fishermuller.fitting.reading.layout import Layout
 from fishermuller.fitting.reading.request import Wanted
 from fishermuller.fitting.reading.sheets import Row, at
-from fishermuller.fitting.reading.splitting import check_split
+from fishermuller.fitting.reading.splitting import check_split, is_unsplit
 from fishermuller.fitting.reading.words import is_summary, names_repeats
 
 # A comment's row, and not a name such as "# 1".
@@ -32,6 +32,8 @@ _COMMENT = re.compile(r"#[ #](?!\d+$).*")
 @dataclass
 class Body:
     measured: list[Row] = field(default_factory=list)
+    # The rows that have numbers, but none in the columns of values.
+    unmeasured: list[Row] = field(default_factory=list)
     # The rows that begin a further block, each with the caption above it, if any.
     blocks: dict[int, str] = field(default_factory=dict)
     # The numbers of the other rows that hold numbers, by why they are left out.
@@ -68,10 +70,13 @@ def sort_rows(layout: Layout, wanted: Wanted) -> Body:
         elif is_comment or not any(i in measures and is_measured(c) for i, c in enumerate(cells)):
             if any(map(is_numeral, cells)):
                 body.left_out["commented out" if is_comment else "with no value"].append(number)
+                body.unmeasured += [] if is_comment else [row]
             elif is_summary(first):
                 caption, summary = first, Cell(first, layout.sheet.name, number, "")
             elif sum(map(bool, map(text, cells))) == 1:
                 caption = first
+                if not is_comment and is_unsplit(layout, first):
+                    body.left_out["not split into cells"].append(number)
             previous += 1
         elif not selection.keeps(row):
             body.left_out["by where"].append(number)
@@ -92,6 +97,11 @@ def sort_rows(layout: Layout, wanted: Wanted) -> Body:
                 body.blocks[number] = caption
             body.measured.append(row)
             previous, caption, header_again, summary = number, "", False, None
+    if unsplit := [str(number) for number in body.left_out["not split into cells"]]:
+        body.doubts.append(
+            f"{layout.sheet.name}: left out the rows {listed(unsplit)}, whose numbers stand in one "
+            "cell. Do they have another delimiter?"
+        )
     untreated = [str(number) for number in body.left_out["with no treatment"]]
     body.doubts += selection.doubts(bool(body.measured or untreated))
     if untreated:

@@ -1,6 +1,7 @@
 """Numbers that were read, but may not be the measurements that they seem."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from statistics import median_low
@@ -12,12 +13,13 @@ from fishermuller.fitting.reading.layout import Layout
 from fishermuller.fitting.reading.measurements import FACTORS, Measurements
 from fishermuller.fitting.reading.request import Wanted
 from fishermuller.fitting.reading.sheets import at
-from fishermuller.fitting.reading.words import may_be_summary
+from fishermuller.fitting.reading.words import is_summary, may_be_summary, words
 
 # No population grows this much faster. Percentages do, and 1.052 with its point lost.
 _LARGEST_RATIO = 90
 # A whole ln fitness this many times the typical one is a generation, a code or half a number.
 _OUT_OF_LINE = 50
+_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def doubts_of_values(
@@ -34,6 +36,8 @@ def doubts_of_values(
                 "this formula is read as 0, which may only stand in for its result. Recalculate "
                 "the workbook in a spreadsheet program and save it."
             )
+    if all(_DATE.fullmatch(str(generation)) for generation in set(found.generations)):
+        yield f"{layout.sheet.name}: {found.generations[0]} is read as a generation. Is it a date?"
     if "error" in wanted.values:
         bare = [cell for i, cell in found.cells["fitness"].items() if i not in found.cells["error"]]
         if bare:
@@ -78,8 +82,11 @@ def _summaries(layout: Layout, found: Measurements) -> Iterator[str]:
     first = dict(zip(reversed(found.populations), reversed(found.rows), strict=True))
     names = list(dict.fromkeys(found.populations))
     letters = sum(len(name) == 1 for name in names)
+    known = {tuple(words(name)) for name in names}
     for name in names[1:]:
-        if may_be_summary(name) and (len(name) > 1 or letters == 1):
+        *start, last = words(name) or [""]
+        of_another = bool(start) and tuple(start) in known and is_summary(last)  # as "A SD" is
+        if of_another or (may_be_summary(name) and (len(name) > 1 or letters == 1)):
             yield layout.cell(first[name], layout.population).says(
                 f"{show(name)} is read as a population. If it sums up the others, delete the row."
             )

@@ -38,6 +38,12 @@ def check_split(layout: Layout, number: int, cells: Sequence[str]) -> None:
         raise _too_long(layout, number, cells)
 
 
+def is_unsplit(layout: Layout, written: str) -> bool:
+    """Whether the one cell of a row is a whole row, with another delimiter than the rest."""
+    parts = re.split(r"[,;| ]+", written)
+    return len(parts) > max(layout.values) - min(layout.used) and sum(map(is_numeral, parts)) > 1
+
+
 def check_decimal_commas(layout: Layout, rows: Sequence[Row]) -> list[str]:
     """Refuse an unquoted 1,05 whose decimals fill an empty cell, so that no cell is left over.
 

@@ -140,11 +140,11 @@ def _column_of_names(
     names = [text(at(cells, others[0])) for _, cells in below]
     if len(others) == 1 and all(re.search(r"[^\d\s.,']", name) for name in names if name):
         return others[0]
-    titles = listed([show(header[i]) for i in others if i < len(header)], 20)
+    titles = listed([show(header[i]) for i in others if at(header, i)], 20)
+    advice = f"give as population the one of {titles}" if titles else "title the column"
     raise ValueError(
-        f"{sheet.name} seems to have a column for each generation. If so, give as population the "
-        f"one of {titles} that names the populations. If not, name its generation column and its "
-        "column of values."
+        f"{sheet.name} seems to have a column for each generation. If so, {advice} that names the "
+        "populations. If not, name its generation column and its column of values."
     )
 
 
@@ -171,7 +171,10 @@ def _doubts_of_titles(layout: Layout, labels: dict[int, Label]) -> Iterator[str]
                 f"{shown} makes a header of two rows, which has two readings. Keep one row, with "
                 "the generation of each column, or give each measurement a row of its own."
             )
-        if (groups and has_number) or any(map(is_summary, titles[1:])):
+        # One title may stand over them all, but then it begins where they do.
+        partial = not text(at(dict(layout.above)[number], min(labels)))
+        statistic = any(map(is_summary, titles[not partial :]))
+        if (groups and has_number) or (repeated and partial) or statistic:
             yield (
                 f"{name}: read the columns {shown} as generations, and left out "
                 f"{listed([show(t) for t in titles], 4)} above them in row {number}"

@@ -7,14 +7,19 @@ from fishermuller.fitting.reading.cells import text
 
 # These make a summary of any name that holds them: "Grand Total", "A mean".
 _STATISTICS = {
-    *("mean", "average", "avg", "median", "total", "subtotal", "geomean", "minimum", "maximum"),
-    *("stdev", "stddev", "stderr", "deviation", "variance", "error", "confidence", "uncertainty"),
-    *("mittelwert", "summe", "gesamtergebnis", "stabw", "standardabweichung", "standardfehler"),
-    *("moyenne", "somme", "écart", "promedio", "desviación", "média", "gemiddelde", "平均"),
+    *("mean", "average", "avg", "median", "total", "subtotal", "grandtotal", "geomean"),
+    *("stdev", "stddev", "stderr", "mittelwert", "summe", "gesamtergebnis", "stabw"),
+    *("standardabweichung", "standardfehler", "moyenne", "somme", "écart", "promedio", "平均"),
 }
-# These do so only by themselves, since "SD-Ura" and "Max B" are names.
-_SHORT = {"sd", "std", "se", "sem", "ci", "sum", "min", "max", "dev", "err", "stdv", "iqr"}
-_FILLERS = {"st", "standard", "of", "the", "all", "grand", "overall", "lower", "upper", "fitness"}
+# These do so only by themselves, since "SD-Ura" and "error-prone" are names.
+_SHORT = {
+    *("sd", "std", "se", "sem", "ci", "sum", "min", "max", "dev", "err", "stdv", "iqr", "error"),
+    *("minimum", "maximum", "deviation", "variance", "confidence", "uncertainty", "number"),
+}
+_FILLERS = {
+    *("st", "standard", "of", "the", "all", "grand", "overall", "lower", "upper", "interval"),
+    *("fitness", "line", "population", "replicate"),
+}
 _PERHAPS = {"n", "all", "count", "var", "cv", "range", "overall", "pooled", "25%", "50%", "75%"}
 _ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\bn ?= ?\d+|\d{1,3} ?%")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -35,11 +40,10 @@ def is_summary(value: Any) -> bool:
     """Whether this names a statistic of the populations. "Total 2" and "SD1" do not."""
     name = text(value)[:_LONGEST].replace(".", "")
     found = words(_ASIDE.sub(" ", name)) or words(name)
-    if len(found) == 2 and found[1].isdecimal():
+    if found and found[-1].isdecimal():
         return False
-    if any(word in _STATISTICS or word.removesuffix("s") in _STATISTICS for word in found):
-        return True
-    return bool(_SHORT.intersection(found)) and set(found) <= _SHORT | _FILLERS
+    singular = {word if word in _FILLERS else word.removesuffix("s") for word in found}
+    return bool(singular & _STATISTICS or (singular & _SHORT and singular <= _SHORT | _FILLERS))
 
 
 def may_be_summary(value: Any) -> bool:
