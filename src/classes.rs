@@ -2,12 +2,16 @@
 
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result, require};
-use crate::model::{Curve, Model, Mutation};
+use crate::law::{Curve, Law, Mutation};
 use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// The lowest and the highest level present at each locus.
 pub type Bounds = [(i64, i64)];
+
+/// The classes of each group that has anybody, by the group's number.
+pub type Roster = BTreeMap<u32, Classes>;
 
 /// The occupied classes, each once. An infinite population's counts are frequencies.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -21,12 +25,6 @@ pub struct Classes {
 impl Classes {
     pub fn new(loci: usize) -> Self {
         Self { loci, levels: Vec::new(), counts: Vec::new() }
-    }
-
-    pub fn from_json(text: &str, model: &Model) -> Result<Self> {
-        let classes: Self = serde_json::from_str(text)?;
-        classes.check_start(model)?;
-        Ok(classes)
     }
 
     /// Refuses a list of `classes` classes that would not fit, with the copies made to hand it out.
@@ -45,6 +43,17 @@ impl Classes {
 
     pub fn total(&self) -> Wide {
         self.counts.iter().copied().sum()
+    }
+
+    pub fn mean_mutations(&self) -> f64 {
+        let total = self.total();
+        let sum = |levels: &[i64]| levels.iter().map(|&level| level as f64).sum::<f64>();
+        self.iter().map(|(levels, count)| (count / total).to_f64() * sum(levels)).sum()
+    }
+
+    /// The memory that the list takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(self.levels.as_slice()) + size_of_val(self.counts.as_slice())
     }
 
     /// The lowest and the highest level present at `locus`.
@@ -73,17 +82,42 @@ impl Classes {
         sorted
     }
 
-    /// Whether any class can have offspring.
-    pub fn any_viable(&self, model: &Model) -> bool {
-        self.iter().any(|(levels, _)| model.fitness.is_viable(levels))
+    pub fn append(&mut self, other: &Self) {
+        self.levels.extend_from_slice(&other.levels);
+        self.counts.extend_from_slice(&other.counts);
     }
 
-    /// Checks a list from which a run under `model` is to begin.
-    pub fn check_start(&self, model: &Model) -> Result<()> {
-        self.check(model)?;
-        if let Some(curve @ Curve::Saturating(g)) = &model.fitness.curve
+    /// `sorted`, for a list that may have a class several times.
+    pub fn merged(&self) -> Self {
+        let mut pairs: Vec<_> = self.iter().collect();
+        pairs.sort_by_key(|&(levels, _)| levels);
+        let mut merged = Self::new(self.loci);
+        for same in pairs.chunk_by(|a, b| a.0 == b.0) {
+            merged.push(same[0].0, same.iter().map(|class| class.1).sum());
+        }
+        merged
+    }
+
+    /// The lists of a roster end to end, and the group of each class.
+    pub fn of_roster(loci: usize, roster: &Roster) -> (Self, Vec<u32>) {
+        let (mut all, mut groups) = (Self::new(loci), Vec::new());
+        for (&group, classes) in roster {
+            all.append(classes);
+            groups.resize(all.counts.len(), group);
+        }
+        (all, groups)
+    }
+
+    /// Whether any class can have offspring.
+    pub fn any_viable(&self, law: &Law) -> bool {
+        self.iter().any(|(levels, _)| law.fitness.is_viable(levels))
+    }
+
+    /// Refuses classes whose descendants could have infinite fitness under `law`.
+    pub fn check_ascent(&self, law: &Law) -> Result<()> {
+        if let Some(curve @ Curve::Saturating(g)) = &law.fitness.curve
             && *g < 0.0
-            && curve.at(model.reachable_sums(&self.bounds()).1) == f64::INFINITY
+            && curve.at(law.reachable_sums(&self.bounds()).1) == f64::INFINITY
         {
             return Err(Error::Invalid(format!(
                 "from these classes the sum over the loci can rise to {}, where epistasis={g} \
@@ -91,24 +125,20 @@ impl Classes {
                 -1.0 / g
             )));
         }
-        require(
-            self.any_viable(model),
-            "nobody is viable at the start: every class present is lethal under this model. \
-             Give an initial with a viable class.",
-        )
+        Ok(())
     }
 
     /// Checks a list that comes from outside.
-    pub fn check(&self, model: &Model) -> Result<()> {
+    pub fn check(&self, law: &Law) -> Result<()> {
         require(
-            self.loci == model.loci
+            self.loci == law.loci
                 && !self.counts.is_empty()
                 && self.levels.len() == self.loci * self.counts.len()
                 && self.levels.iter().all(|level| level.unsigned_abs() < 1 << 60)
                 && self.counts.iter().all(|count| count.is_positive()),
             "the classes are damaged or do not fit the model",
         )?;
-        if let Mutation::Sites { sites, .. } = model.mutation {
+        if let Mutation::Sites { sites, .. } = *law.mutation {
             require(
                 self.levels.iter().all(|level| (0..=sites).contains(level)),
                 &format!("sites={sites} needs every locus to carry 0 to {sites} mutations"),

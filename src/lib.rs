@@ -1,14 +1,18 @@
 //! The engines of fishermuller. `docs/architecture.md` is the map.
 
 mod ancestry;
+mod apportion;
 #[cfg(feature = "python")]
 mod bindings;
 mod classes;
+mod community;
 mod control;
 mod ensemble;
 mod error;
 mod exact;
+mod group;
 mod infinite;
+mod law;
 mod list;
 mod model;
 mod observation;
@@ -22,16 +26,16 @@ mod window;
 mod workers;
 
 // Exported so that a build without the bindings has no dead code.
-pub use ancestry::{Change, Edge, Genealogy, Plan, Traced, trace};
+pub use ancestry::{Change, Edge, Genealogy, Plan, Sample, Traced, trace};
 pub use classes::Classes;
 pub use control::{Budget, Control, MAX_CLASSES};
 pub use ensemble::{
-    Census, Columns, Leg, Passage, Resources, Start, censuses, first_passages, resume, simulate,
+    Census, Columns, Contest, Fate, GroupColumns, Leg, Passage, Resources, Start, Table, censuses,
+    contests, fates, first_passages, resume, simulate,
 };
 pub use error::{Error, Result};
 pub use exact::{Problem, Ratio, Solution, Weights};
-pub use infinite::Origin;
-pub use model::Model;
+pub use model::{Founders, Model};
 pub use observation::Observation;
 pub use population::Population;
 pub use random::{Random, STREAM_VERSION};

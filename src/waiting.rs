@@ -5,7 +5,8 @@
 //! it has at least one.
 
 use crate::classes::Classes;
-use crate::model::{Model, Mutation, Rule, Step};
+use crate::law::{Law, Mutation, Rule, Step};
+use crate::model::Sizes;
 use crate::random::Random;
 use crate::wide::Wide;
 
@@ -39,14 +40,22 @@ fn change_chance(step: &Step) -> f64 {
     if step.by.iter().all(|&by| by == 0) { 0.0 } else { step.chance.to_f64() }
 }
 
-fn parents(model: &Model) -> usize {
-    if model.rule == Rule::Communal { model.loci } else { 2 }
+fn parents(law: &Law) -> usize {
+    if law.rule == Rule::Communal { law.loci } else { 2 }
 }
 
 impl Jump {
     /// `None` if mutants are too common for jumps to pay.
-    pub fn of(model: &Model) -> Option<Self> {
-        let changes: Vec<f64> = match &model.mutation {
+    pub fn of(law: &Law, sizes: Sizes) -> Option<Self> {
+        let largest = sizes.largest();
+        let common = |chance: f64| (largest * chance.into()).to_f64() > 2.0 * MOST_TOUCHED;
+        // A schedule asks at each change, so the usual case is settled at once.
+        if let Mutation::Kernels(kernels) = &*law.mutation
+            && kernels[0].iter().map(change_chance).any(common)
+        {
+            return None;
+        }
+        let changes: Vec<f64> = match &*law.mutation {
             Mutation::Kernels(all) => {
                 all.iter().map(|k| k.iter().map(change_chance).sum()).collect()
             }
@@ -54,35 +63,35 @@ impl Jump {
         };
         let changes: Vec<_> = changes.into_iter().map(|change| (change, hazard(change))).collect();
         let copy_hazard: f64 = changes.iter().map(|change| change.1).sum();
-        let touched_recombinant = model.r * probability(parents(model) as f64 * copy_hazard);
-        let touched = (1.0 - model.r) * probability(copy_hazard) + touched_recombinant;
-        if (model.largest_size()? * touched.into()).to_f64() > MOST_TOUCHED {
+        let touched_recombinant = law.r * probability(parents(law) as f64 * copy_hazard);
+        let touched = (1.0 - law.r) * probability(copy_hazard) + touched_recombinant;
+        if (largest * touched.into()).to_f64() > MOST_TOUCHED {
             return None;
         }
         // A subnormal probability has lost digits, which would show at the largest sizes.
         let blurred = |step: &Step| !step.chance.to_f64().is_normal();
-        if let Mutation::Kernels(kernels) = &model.mutation
-            && model.largest_size()? > Wide::from(1e250)
+        if let Mutation::Kernels(kernels) = &*law.mutation
+            && largest > Wide::from(1e250)
             && kernels.iter().flatten().any(blurred)
         {
             return None;
         }
-        let births: Wide = model.sizes.iter().copied().sum();
+        let births: Wide = sizes.0.iter().copied().sum();
         let cycle_hazard = (births * hazard(touched).into()).to_f64();
         Some(Self { changes, copy_hazard, touched, touched_recombinant, cycle_hazard })
     }
 
     /// Draws the first generation after `now` with a touched offspring.
-    pub fn next_event(&self, model: &Model, now: u64, random: &mut Random) -> u64 {
+    pub fn next_event(&self, sizes: Sizes, now: u64, random: &mut Random) -> u64 {
         let clock = -libm::log(random.uniform());
         let cycles = (clock / self.cycle_hazard).floor();
-        let skipped = cycles * model.sizes.len() as f64;
+        let skipped = cycles * sizes.0.len() as f64;
         if skipped >= 2f64.powi(62) {
             return u64::MAX;
         }
         let (mut event, mut left) = (now + 1 + skipped as u64, clock - cycles * self.cycle_hazard);
-        for _ in 1..model.sizes.len() {
-            let size = model.size(event).unwrap_or(Wide::ONE);
+        for _ in 1..sizes.0.len() {
+            let size = sizes.at(event);
             left -= (size * hazard(self.touched).into()).to_f64();
             if left < 0.0 {
                 break;
@@ -93,15 +102,15 @@ impl Jump {
     }
 
     /// Draws `size` offspring of the class `parent`, given that at least one is touched.
-    pub fn event(&self, model: &Model, parent: &[i64], size: Wide, random: &mut Random) -> Classes {
+    pub fn event(&self, law: &Law, parent: &[i64], size: Wide, random: &mut Random) -> Classes {
         let touched = self.count_touched(size, random);
-        let mut classes = Classes::new(model.loci);
+        let mut classes = Classes::new(law.loci);
         let (untouched, huge) = (size.to_f64() - touched as f64, size.to_f64().is_infinite());
         if untouched > 0.0 {
             classes.push(parent, if huge { size } else { untouched.into() });
         }
         for _ in 0..touched {
-            let levels = self.touched_offspring(model, parent, random);
+            let levels = self.touched_offspring(law, parent, random);
             let known = classes.iter().position(|(known, _)| known == levels);
             match known {
                 Some(class) => classes.counts[class] = classes.counts[class] + Wide::ONE,
@@ -124,14 +133,14 @@ impl Jump {
         count as u64
     }
 
-    fn touched_offspring(&self, model: &Model, parent: &[i64], random: &mut Random) -> Vec<i64> {
+    fn touched_offspring(&self, law: &Law, parent: &[i64], random: &mut Random) -> Vec<i64> {
         let recombinant = random.uniform() * self.touched < self.touched_recombinant;
-        let copies = if recombinant { parents(model) } else { 1 };
-        let split = match model.rule {
+        let copies = if recombinant { parents(law) } else { 1 };
+        let split = match law.rule {
             Rule::Communal => 0,
-            rule => rule.split(random.below(rule.splits(model.loci))),
+            rule => rule.split(random.below(rule.splits(law.loci))),
         };
-        let gives = |copy: usize, locus: usize| match (recombinant, model.rule) {
+        let gives = |copy: usize, locus: usize| match (recombinant, law.rule) {
             (false, _) => true,
             (true, Rule::Communal) => copy == locus,
             (true, _) => split >> locus & 1 == copy as u64,
@@ -144,8 +153,8 @@ impl Jump {
                 clock -= kernel_hazard;
                 if clock < 0.0 {
                     clock = -libm::log(random.uniform());
-                    let by = self.draw_change(model, kernel, parent, random);
-                    for locus in (0..model.loci).filter(|&locus| gives(copy, locus)) {
+                    let by = self.draw_change(law, kernel, parent, random);
+                    for locus in (0..law.loci).filter(|&locus| gives(copy, locus)) {
                         levels[locus] += by[locus];
                     }
                 }
@@ -155,14 +164,14 @@ impl Jump {
     }
 
     /// A step of one kernel, given that it changes something.
-    fn draw_change(&self, model: &Model, kernel: usize, at: &[i64], rng: &mut Random) -> Vec<i64> {
-        match &model.mutation {
+    fn draw_change(&self, law: &Law, kernel: usize, at: &[i64], rng: &mut Random) -> Vec<i64> {
+        match &*law.mutation {
             Mutation::Kernels(kernels) => {
                 let steps = &kernels[kernel];
                 steps[rng.pick(steps.iter().map(change_chance), self.changes[kernel].0)].by.clone()
             }
             Mutation::Sites { sites, .. } => {
-                let (mut by, locus) = (vec![0; model.loci], rng.below(model.loci as u64) as usize);
+                let (mut by, locus) = (vec![0; law.loci], rng.below(law.loci as u64) as usize);
                 by[locus] = if (rng.below(*sites as u64) as i64) < at[locus] { -1 } else { 1 };
                 by
             }

@@ -56,6 +56,21 @@ impl Wide {
         (1.0..2.0).contains(&self.mantissa) && self.exponent.abs() < 1 << 52
     }
 
+    /// Whether this is a whole number.
+    pub fn is_whole(self) -> bool {
+        self.is_zero() || self.exponent > 52 || self.exponent >= 0 && self.to_f64().fract() == 0.0
+    }
+
+    /// The difference, or zero if `other` is larger.
+    #[inline]
+    pub fn minus(self, other: Self) -> Self {
+        if other >= self {
+            return Self::ZERO;
+        }
+        let scaled = Self { exponent: other.exponent - self.exponent, ..other }.to_f64();
+        Self::new(self.mantissa - scaled, self.exponent)
+    }
+
     /// e^x.
     pub fn exp(x: f64) -> Self {
         if x.abs() < 700.0 {
@@ -83,6 +98,9 @@ impl Wide {
         if self.exponent.abs() < 1023 {
             return self.mantissa * f64::from_bits(((self.exponent + 1023) as u64) << 52);
         }
+        if self.is_zero() {
+            return 0.0;
+        }
         libm::scalbn(self.mantissa, self.exponent.clamp(-2000, 2000) as i32)
     }
 }
@@ -108,6 +126,7 @@ impl From<Wide> for (f64, i64) {
 
 impl Add for Wide {
     type Output = Self;
+    #[inline]
     fn add(self, other: Self) -> Self {
         let (big, small) = if self >= other { (self, other) } else { (other, self) };
         let scaled = Self { exponent: small.exponent - big.exponent, ..small }.to_f64();

@@ -12,6 +12,17 @@ use std::time::Duration;
 /// How often the caller hears of progress and can cancel.
 const WATCH_EVERY: Duration = Duration::from_millis(40);
 
+/// The cores that the process may use.
+pub fn cores() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
+/// The most threads that a call starts, whatever it asks for.
+pub fn most_threads() -> usize {
+    (2 * cores()).max(64)
+}
+
 /// What a call may use, and its line back to the caller.
 pub struct Resources<'a> {
     pub isa: Isa,
@@ -44,7 +55,7 @@ pub struct Workers {
 
 impl Workers {
     pub fn new(threads: usize) -> Self {
-        Self { threads, pool: None }
+        Self { threads: threads.min(most_threads()), pool: None }
     }
 
     pub fn start_pool(threads: usize) -> Result<ThreadPool> {

@@ -32,13 +32,14 @@ class Population:
     @property
     def work(self) -> int: ...
     def state(self, memory: int) -> str: ...
-    def set_model(self, model: Model, memory: int) -> None: ...
-    def branch(self, model: Model, memory: int) -> str: ...
+    def set_model(self, model: Model, memory: int, start: str | None = None) -> None: ...
+    def branch(self, model: Model | None, memory: int) -> str: ...
     def use_recursion(self) -> None: ...
     def check_reach(self, generations: int, memory: int) -> None: ...
     def advance(self, generations: int, limits: Limits) -> None: ...
     def log_mean_fitness(self) -> float: ...
     def classes(self, memory: int) -> tuple[Integers, Floats, Floats]: ...
+    def class_groups(self, memory: int) -> Integers: ...
 
 def simulate(
     starts: Sequence[tuple[Model, str, bytes]],
@@ -54,6 +55,32 @@ def simulate_classes(
     every: int,
     limits: Limits,
 ) -> tuple[NDArray[np.uint64], Integers, Floats, Floats]: ...
+def simulate_grouped_classes(
+    starts: Sequence[tuple[Model, str, bytes]],
+    replicates: Integers,
+    generations: int,
+    every: int,
+    limits: Limits,
+) -> tuple[NDArray[np.uint64], Integers, Floats, Floats, Integers]: ...
+def simulate_groups(
+    starts: Sequence[tuple[Model, str, bytes]],
+    replicates: Integers,
+    generations: int,
+    every: int,
+    limits: Limits,
+) -> dict[str, Floats]: ...
+def fates(
+    starts: Sequence[tuple[Model, str, bytes]],
+    replicates: Integers,
+    generations: int,
+    limits: Limits,
+) -> tuple[NDArray[np.bool_], Floats]: ...
+def contests(
+    starts: Sequence[tuple[Model, str, bytes]],
+    replicates: Integers,
+    generations: int,
+    limits: Limits,
+) -> tuple[Floats, Integers, Floats]: ...
 def waiting_times(
     starts: Sequence[tuple[Model, str, bytes]],
     replicates: Integers,
@@ -62,10 +89,19 @@ def waiting_times(
     limits: Limits,
 ) -> tuple[Integers, NDArray[np.bool_]]: ...
 def resume(legs: Sequence[tuple[Any, ...]], limits: Limits) -> Columns: ...
+def resume_groups(legs: Sequence[tuple[Any, ...]], limits: Limits) -> dict[str, Floats]: ...
 def trace(
     origin: Origin,
     replicates: Sequence[int],
-    samples: Sequence[tuple[int, int]],
+    samples: Sequence[tuple[int, ...]],
+    locus_length: int,
+    allowance: int,
+    limits: Limits,
+) -> list[tuple[list[Integers], int]]: ...
+def trace_groups(
+    origin: Origin,
+    replicates: Sequence[int],
+    samples: Sequence[tuple[int, ...]],
     locus_length: int,
     allowance: int,
     limits: Limits,
@@ -73,7 +109,7 @@ def trace(
 def count_changes(
     origins: Sequence[Origin],
     replicates: Sequence[int],
-    samples: Sequence[tuple[int, int]],
+    samples: Sequence[tuple[int, ...]],
     recorded: Sequence[int],
     allowance: int,
     limits: Limits,

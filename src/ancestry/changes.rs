@@ -2,7 +2,7 @@
 
 use super::weight::Weight;
 use crate::error::{Result, require};
-use crate::model::{Model, Mutation, Step};
+use crate::law::{Law, Mutation, Step};
 use crate::wide::Wide;
 use std::collections::BTreeMap;
 
@@ -108,9 +108,9 @@ fn at_locus<'a>(steps: impl IntoIterator<Item = &'a Step>, locus: usize) -> Tabl
 }
 
 impl Changes {
-    pub fn new(model: &Model) -> Result<Self> {
-        let reach = (0..model.loci).map(|locus| model.reach(locus)).collect();
-        match &model.mutation {
+    pub fn new(law: &Law) -> Result<Self> {
+        let reach = (0..law.loci).map(|locus| law.reach(locus)).collect();
+        match &*law.mutation {
             Mutation::Kernels(kernels) if kernels.len() == 1 => {
                 Ok(Self::one_step(reach, &kernels[0]))
             }

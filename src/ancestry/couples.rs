@@ -8,7 +8,7 @@ use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::weight::{Urn, Weight};
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::Rule;
+use crate::law::Rule;
 use crate::population::replay::Frame;
 use crate::random::Random;
 

@@ -27,12 +27,21 @@ pub struct Change {
     pub generation: u64,
 }
 
+/// When an individual lived, in which group, and with what levels.
+#[derive(Clone, Copy)]
+pub struct Life<'a> {
+    pub generation: u64,
+    pub group: u32,
+    pub levels: &'a [i64],
+}
+
 /// A simplified pedigree: the samples, their common ancestors, and their ancestors in generation 0.
 /// Everything is in the order in which it was met, the latest first.
 #[derive(Debug, Default, PartialEq)]
 pub struct Genealogy {
-    /// The generation of each node, and their levels end to end.
+    /// The generation and the group of each node, and their levels end to end.
     pub generations: Vec<u64>,
+    pub groups: Vec<u32>,
     pub levels: Vec<i64>,
     pub samples: Vec<Node>,
     pub edges: Vec<Edge>,
@@ -88,7 +97,7 @@ impl Lines {
     /// About the bytes that these lines and a tree sequence of their record take.
     pub fn bytes(&self) -> usize {
         let Genealogy { generations, edges, changes, .. } = &self.record;
-        let lines = self.carried.len() * (16 + 4 * self.loci);
+        let lines = self.carried.len() * (64 + 8 * self.loci);
         lines + generations.len() * (200 + 40 * self.loci) + edges.len() * 150 + changes.len() * 500
     }
 
@@ -151,10 +160,10 @@ impl Lines {
     }
 
     /// Ends `other`, which has turned out to be the same individual as `line`.
-    pub fn merge(&mut self, line: Line, other: Line, generation: u64, levels: &[i64]) {
+    pub fn merge(&mut self, line: Line, other: Line, life: Life) {
         let shared = self.carried(line) & self.carried(other);
         if shared != 0 {
-            let node = self.node_of(line, generation, levels);
+            let node = self.node_of(line, life);
             self.link(line, shared, node);
             self.link(other, shared, node);
         }
@@ -167,30 +176,31 @@ impl Lines {
     }
 
     /// Gives the individual a node at all the loci that it carries, and returns that.
-    pub fn pin(&mut self, line: Line, generation: u64, levels: &[i64]) -> Node {
-        let node = self.node_of(line, generation, levels);
+    pub fn pin(&mut self, line: Line, life: Life) -> Node {
+        let node = self.node_of(line, life);
         self.link(line, self.carried(line), node);
         node
     }
 
     /// Makes the individual a sample, so that it is followed at every locus.
-    pub fn sample(&mut self, line: Line, generation: u64, levels: &[i64]) {
-        let node = self.pin(line, generation, levels);
+    pub fn sample(&mut self, line: Line, life: Life) {
+        let node = self.pin(line, life);
         self.heirs[line as usize * self.loci..][..self.loci].fill(node);
         self.set_carried(line, all_loci(self.loci));
         self.record.samples.push(node);
     }
 
     /// The individual's node, which is made if it has none.
-    fn node_of(&mut self, line: Line, generation: u64, levels: &[i64]) -> Node {
+    fn node_of(&mut self, line: Line, life: Life) -> Node {
         for locus in each_locus(self.carried(line)) {
             let heir = *self.heir(line, locus);
-            if self.record.generations[heir as usize] == generation {
+            if self.record.generations[heir as usize] == life.generation {
                 return heir;
             }
         }
-        self.record.generations.push(generation);
-        self.record.levels.extend_from_slice(levels);
+        self.record.generations.push(life.generation);
+        self.record.groups.push(life.group);
+        self.record.levels.extend_from_slice(life.levels);
         self.record.generations.len() as Node - 1
     }
 

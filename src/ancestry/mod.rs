@@ -3,15 +3,18 @@
 //! Offspring are independent draws of parents and mutation, and only their classes enter the next
 //! generation. So given all counts, an individual's parents have their classes in proportion to the
 //! terms of its own class's expected frequency, and are uniform within those classes. Lines that
-//! pick the same parent merge. `docs/genealogies.md` has the method; start at `step` in `tracer.rs`.
+//! pick the same parent merge. `docs/genealogies.md` has the method; start at `step` in `walk.rs`.
 
+mod bunches;
 mod changes;
 mod couples;
-mod groups;
+mod laws;
 mod lines;
+mod origins;
 mod parents;
 mod tracer;
 mod trials;
+mod walk;
 mod weight;
 
 pub use lines::{Change, Edge, Genealogy};
@@ -20,19 +23,39 @@ use crate::classes::Classes;
 use crate::control::Lease;
 use crate::ensemble::{Start, run_tasks};
 use crate::error::{Result, require};
-use crate::model::Model;
+use crate::law::Law;
+use crate::observation::GroupObservation;
 use crate::population::Population;
 use crate::population::replay::History;
 use crate::random::Random;
 use crate::wide::Wide;
 use crate::workers::{Context, Resources};
 use changes::Changes;
-use tracer::{Tracer, generation_size};
+use std::sync::Arc;
+use tracer::Tracer;
+use walk::{Walk, generation_size};
+
+/// Individuals to draw from one generation: from a deme, or else from everybody.
+#[derive(Debug, Clone, Copy)]
+pub struct Sample {
+    pub generation: u64,
+    pub count: u64,
+    pub deme: Option<u32>,
+}
+
+impl Sample {
+    /// Whether a generation of these `groups`, so many to a deme, has enough individuals.
+    fn fits(&self, groups: &[GroupObservation], strains: u32) -> bool {
+        let place = |deme: u32| groups.partition_point(|one| one.group / strains < deme);
+        let among = self.deme.map_or(groups, |deme| &groups[place(deme)..place(deme + 1)]);
+        Wide::from(self.count as f64) <= among.iter().map(|one| one.count).sum()
+    }
+}
 
 /// What is wanted of each replicate.
 pub struct Plan {
-    /// The generations to sample, in rising order, each with a count above zero.
-    pub samples: Vec<(u64, u64)>,
+    /// By generation, each with a count above zero. Those of one generation are from different demes.
+    pub samples: Vec<Sample>,
     /// The generations at which to note ln mean fitness, in rising order.
     pub recorded: Vec<u64>,
     /// The most changes that one locus may have.
@@ -43,14 +66,25 @@ pub struct Plan {
 
 impl Plan {
     fn check(&self, start: &Start) -> Result<()> {
-        let model = &start.model;
-        let founders = start.origin.classes.total();
-        let fits = |&(generation, count): &(u64, u64)| {
-            count > 0 && Wide::from(count as f64) <= generation_size(model, founders, generation)
+        let (model, founders) = (&*start.model, start.founders.total());
+        // Under a timeline only the run can tell.
+        let fits = |&Sample { generation, count, deme }: &Sample| {
+            count > 0
+                && deme.is_none_or(|deme| deme < model.demes_and_strains().0)
+                && (model.plain_law().is_none()
+                    || Wide::from(count as f64) <= generation_size(model, founders, generation))
         };
-        require(!model.sizes.is_empty(), "an infinite population has no genealogy")?;
+        require(!model.is_infinite(), "an infinite population has no genealogy")?;
+        require(start.founders.generation == 0, "a genealogy begins in generation 0")?;
         require(self.samples.iter().all(fits), "a sample does not fit its generation")?;
-        let rising = self.samples.is_sorted_by(|a, b| a.0 < b.0) && self.recorded.is_sorted();
+        let apart = |same: &[Sample]| {
+            let demes: std::collections::BTreeSet<_> =
+                same.iter().filter_map(|one| one.deme).collect();
+            same.len() == 1 || demes.len() == same.len()
+        };
+        let rising = self.samples.is_sorted_by_key(|sample| sample.generation)
+            && self.samples.chunk_by(|a, b| a.generation == b.generation).all(apart)
+            && self.recorded.is_sorted();
         require(rising, "the generations are out of order")
     }
 }
@@ -76,7 +110,7 @@ pub fn trace(
 ) -> Result<Vec<Traced>> {
     let prepare = |(start, _): &(Start, _)| {
         plan.check(start)?;
-        Changes::new(&start.model)
+        Changes::new(start.model.some_law()).map(Arc::new)
     };
     let prepared = starts.iter().map(prepare).collect::<Result<Vec<_>>>()?;
     let mut results: Vec<Traced> = Vec::new();
@@ -87,13 +121,14 @@ pub fn trace(
         let changes = &prepared[index / replicates.len()];
         let replicate = replicates[index % replicates.len()];
         let forward = Random::new(start.key, replicate);
-        let population = Population::new(start.model.clone(), &start.origin, forward);
+        let population = Population::new(start.model.clone(), &start.founders, forward);
 
-        let (history, living) = run(population, &start.origin.classes, plan, result, context)?;
+        let (history, living) = run(population, &start.founders.classes(), plan, result, context)?;
         let samples = &plan.samples[..living];
-        if let Some(&(end, _)) = samples.last() {
+        if let Some(&Sample { generation: end, .. }) = samples.last() {
             let backward = Random::new(*backward_key, replicate);
-            let mut tracer = Tracer::new(start, changes, samples, plan.locus_length, backward);
+            let walk = Walk::new(start, samples, plan.locus_length, backward);
+            let mut tracer = Tracer::new(&start.model, changes.clone(), walk);
             history.rewind(end, context, |frame, context| tracer.enter(frame, context.control))?;
             (result.genealogy, result._lease) = tracer.finish(context.control)?;
         }
@@ -102,7 +137,7 @@ pub fn trace(
     Ok(results)
 }
 
-/// The forward run. Also returns the number of sampled generations that the population lived to see.
+/// The forward run. Also returns the number of samples that the population had the individuals for.
 fn run(
     population: Population,
     founders: &Classes,
@@ -110,13 +145,14 @@ fn run(
     result: &mut Traced,
     context: &mut Context,
 ) -> Result<(History, usize)> {
-    let end = plan.samples.last().map_or(0, |&(generation, _)| generation);
+    let end = plan.samples.last().map_or(0, |sample| sample.generation);
+    let plain = population.model().plain_law().is_some();
     let allowance = if end == 0 { 0 } else { plan.allowance };
     let mut history = History::new(population, end, allowance, &context.control.budget)?;
-    // A generation exists if somebody in the one before is viable.
-    let parents = |&(generation, _): &(u64, u64)| generation.saturating_sub(1);
+    // At fixed sizes a generation is full if somebody in the one before is viable.
+    let judged = |sample: &Sample| sample.generation.saturating_sub(plain.into());
     let doublings = (10..u64::BITS).map(|power| 1 << power).take_while(|&stop| stop < end);
-    let mut stops: Vec<u64> = plan.samples.iter().map(parents).chain(doublings).collect();
+    let mut stops: Vec<u64> = plan.samples.iter().map(judged).chain(doublings).collect();
     stops.extend(plan.recorded.iter().chain([&end]));
     stops.sort_unstable();
     stops.dedup();
@@ -131,12 +167,19 @@ fn run(
                 .log_mean_fitness
                 .push(population.observe(context.isa, &mut lead).log_mean_fitness);
         }
-        if !population.is_extinct() {
-            living = plan.samples.partition_point(|sample| parents(sample) <= stop);
+        let due = plan.samples.partition_point(|sample| judged(sample) <= stop);
+        if plain && !population.is_extinct() {
+            living = due;
+        } else if !plain && living < due && plan.samples[living].generation == stop {
+            let (groups, strains) =
+                (population.observe_groups(context.isa), population.model().demes_and_strains().1);
+            if plan.samples[living..due].iter().all(|sample| sample.fits(&groups, strains)) {
+                living = due;
+            }
         }
         if stop.is_power_of_two() && stop < end {
             let classes = population.classes(context)?;
-            check_length(population.model(), founders, &classes, plan.locus_length)?;
+            check_length(population.model().some_law(), founders, &classes, plan.locus_length)?;
         }
         result.work = population.work();
     }
@@ -144,11 +187,11 @@ fn run(
 }
 
 /// Refuses early if a locus has moved so far that any line has more than `length` changes there.
-fn check_length(model: &Model, founders: &Classes, classes: &Classes, length: u64) -> Result<()> {
-    for locus in 0..model.loci {
+fn check_length(law: &Law, founders: &Classes, classes: &Classes, length: u64) -> Result<()> {
+    for locus in 0..law.loci {
         let (first_low, first_high) = founders.span(locus);
         let (low, high) = classes.span(locus);
-        let (down, up) = model.reach(locus);
+        let (down, up) = law.reach(locus);
         let beyond = |distance: i64, step: i64| distance as f64 > step as f64 * length as f64;
         if beyond(low - first_high, up) || beyond(first_low - high, -down) {
             return Err(lines::locus_too_short(locus, length));

@@ -8,9 +8,10 @@ use super::couples::{Couples, Scene};
 use super::weight::{Urn, Weight};
 use crate::control::Control;
 use crate::error::{Result, require};
-use crate::model::{Memo, Model, Rule};
+use crate::law::{Law, Memo, Rule};
 use crate::population::replay::Frame;
 use crate::random::Random;
+use std::sync::Arc;
 
 /// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists was
 /// expected far more often than 1e-40 times a generation, so no term that matters underflows.
@@ -21,14 +22,14 @@ pub type Source = (usize, Loci);
 
 /// Fills `gains` with each class's ln fitness over that of the first viable one, and tells whether
 /// floats can hold the weights.
-pub fn find_gains(model: &Model, frame: Frame, log_size: f64, gains: &mut Vec<f64>) -> bool {
-    let viable = frame.classes().find(|levels| model.fitness.is_viable(levels));
+pub fn find_gains(law: &Law, frame: Frame, log_size: f64, gains: &mut Vec<f64>) -> bool {
+    let viable = frame.classes().find(|levels| law.fitness.is_viable(levels));
     gains.clear();
     let Some(first) = viable else {
         gains.resize(frame.len(), f64::NEG_INFINITY);
         return true;
     };
-    gains.extend(frame.classes().map(|levels| model.fitness.between(first, levels)));
+    gains.extend(frame.classes().map(|levels| law.fitness.between(first, levels)));
     let limit = (MAX_PLAIN_RANGE - log_size) / 2.0;
     gains.iter().all(|&gain| gain.abs() < limit || gain == f64::NEG_INFINITY)
 }
@@ -40,9 +41,37 @@ struct Donors<W> {
     urn: Urn<W>,
 }
 
-pub struct Parents<'a, W> {
-    model: &'a Model,
-    changes: &'a Changes,
+/// What lines ask of the generation before theirs.
+pub trait Parentage {
+    /// Turns to the individuals of the class `child` in the group `home`. Returns the chance with
+    /// which each is to be handed to `draw`; the others are copies of `same`.
+    fn weigh(
+        &mut self,
+        frame: Frame,
+        home: u32,
+        child: &[i64],
+        control: &mut Control,
+    ) -> Result<f64>;
+
+    /// The parents' class with the child's group and levels.
+    fn same(&self) -> Option<usize>;
+
+    /// Fills `sources` with the parents of the `carried` loci of one offspring.
+    fn draw(
+        &mut self,
+        frame: Frame,
+        child: &[i64],
+        carried: Loci,
+        sources: &mut Vec<Source>,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<()>;
+}
+
+/// The parents in one group.
+pub struct Parents<W> {
+    law: Arc<Law>,
+    changes: Arc<Changes>,
     fitness: Memo<fn(f64) -> W, W>,
     /// Each class's count times its fitness, and one over their sum.
     weights: Vec<W>,
@@ -57,14 +86,14 @@ pub struct Parents<'a, W> {
     mutants: Urn<W>,
     mutated: W,
     recombined: W,
-    donors_by_locus: [usize; Model::MAX_LOCI],
+    donors_by_locus: [usize; Law::MAX_LOCI],
     couples: Couples<W>,
 }
 
-impl<'a, W: Weight> Parents<'a, W> {
-    pub fn new(model: &'a Model, changes: &'a Changes) -> Self {
+impl<W: Weight> Parents<W> {
+    pub fn new(law: Arc<Law>, changes: Arc<Changes>) -> Self {
         Self {
-            model,
+            law,
             changes,
             fitness: Memo::new(512, W::exp),
             weights: Vec::new(),
@@ -76,9 +105,17 @@ impl<'a, W: Weight> Parents<'a, W> {
             mutants: Urn::default(),
             mutated: W::ZERO,
             recombined: W::ZERO,
-            donors_by_locus: [0; Model::MAX_LOCI],
+            donors_by_locus: [0; Law::MAX_LOCI],
             couples: Couples::default(),
         }
+    }
+
+    pub fn law(&self) -> &Arc<Law> {
+        &self.law
+    }
+
+    pub fn turn_to(&mut self, law: Arc<Law>, changes: Arc<Changes>) {
+        (self.law, self.changes) = (law, changes);
     }
 
     /// Turns to the parents in `frame`.
@@ -94,10 +131,10 @@ impl<'a, W: Weight> Parents<'a, W> {
         self.known = 0;
     }
 
-    /// Turns to the offspring of the class `child`. Returns the chance with which each is to be handed
-    /// to `draw`; the others are copies of `same`.
-    pub fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64> {
-        let asexual = W::from(1.0 - self.model.r) * self.per_total;
+    /// Turns to the offspring of the class `child`. Returns their expected frequency as copies of `same`,
+    /// and as anything else. With two parents the second is a bound.
+    pub fn ways(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<[W; 2]> {
+        let asexual = W::from(1.0 - self.law.r) * self.per_total;
         let whole = all_loci(frame.loci);
         self.same = frame.find(child);
         self.copied = self.same.map_or(W::ZERO, |same| {
@@ -106,18 +143,11 @@ impl<'a, W: Weight> Parents<'a, W> {
         self.find_mutants(frame, child);
         self.mutated = asexual * self.mutants.total();
         self.recombined = W::ZERO;
-        if self.model.r > 0.0 {
-            self.recombined = W::from(self.model.r) * self.recombinants(frame, child, control)?;
+        if self.law.r > 0.0 {
+            self.recombined = W::from(self.law.r) * self.recombinants(frame, child, control)?;
         }
-        let others = self.mutated + self.recombined;
-        require(self.copied + others > W::ZERO, "a class has no possible parent")?;
         control.tick(0, frame.len() as u64)?;
-        Ok((others / (self.copied + others)).to_f64())
-    }
-
-    /// The parents' class with the child's levels.
-    pub fn same(&self) -> Option<usize> {
-        self.same
+        Ok([self.copied, self.mutated + self.recombined])
     }
 
     fn find_mutants(&mut self, frame: Frame, child: &[i64]) {
@@ -131,7 +161,7 @@ impl<'a, W: Weight> Parents<'a, W> {
         };
         match &changes.moves {
             Some(moves) if LOOKUP_COST * moves.len() < frame.levels.len() => {
-                let mut parent = [0; Model::MAX_LOCI];
+                let mut parent = [0; Law::MAX_LOCI];
                 let parent = &mut parent[..frame.loci];
                 for by in moves.chunks_exact(frame.loci) {
                     for locus in 0..frame.loci {
@@ -146,10 +176,10 @@ impl<'a, W: Weight> Parents<'a, W> {
 
     /// The child's share of all recombinants, or with two parents a bound on it.
     fn recombinants(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
-        if self.model.rule != Rule::Communal {
-            let Self { model, changes, weights, per_total, couples, .. } = self;
+        if self.law.rule != Rule::Communal {
+            let Self { law, changes, weights, per_total, couples, .. } = self;
             let scene = Scene { changes, frame, weights, per_total: *per_total, child };
-            return couples.weigh(model.rule, &scene, control);
+            return couples.weigh(law.rule, &scene, control);
         }
         let mut share = W::ONE;
         for (locus, &level) in child.iter().enumerate() {
@@ -182,8 +212,51 @@ impl<'a, W: Weight> Parents<'a, W> {
         self.known - 1
     }
 
-    /// Fills `sources` with the parents of the `carried` loci of one offspring.
-    pub fn draw(
+    /// Tries to add the parents of the `carried` loci of an offspring that is not a plain copy. It
+    /// fails where the proposal lay between the true weight and its bound.
+    pub fn attempt(
+        &mut self,
+        frame: Frame,
+        child: &[i64],
+        carried: Loci,
+        sources: &mut Vec<Source>,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<bool> {
+        control.tick(0, 16)?;
+        if self.mutated.wins(self.mutated + self.recombined, random) {
+            sources.push((self.mutants.draw(random), carried));
+            return Ok(true);
+        }
+        if self.law.rule == Rule::Communal {
+            for locus in each_locus(carried) {
+                let donors = &self.donors[self.donors_by_locus[locus]];
+                sources.push((donors.urn.draw(random), 1 << locus));
+            }
+            return Ok(true);
+        }
+        let Self { changes, weights, per_total, couples, .. } = self;
+        let scene = Scene { changes, frame, weights, per_total: *per_total, child };
+        control.tick(0, frame.levels.len() as u64)?;
+        let Some(couple) = couples.propose(&scene, random) else { return Ok(false) };
+        let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
+        sources.extend(parts.filter(|&(_, part)| part != 0));
+        Ok(true)
+    }
+}
+
+impl<W: Weight> Parentage for Parents<W> {
+    fn weigh(&mut self, frame: Frame, _: u32, child: &[i64], control: &mut Control) -> Result<f64> {
+        let [copied, others] = self.ways(frame, child, control)?;
+        require(copied + others > W::ZERO, "a class has no possible parent")?;
+        Ok((others / (copied + others)).to_f64())
+    }
+
+    fn same(&self) -> Option<usize> {
+        self.same
+    }
+
+    fn draw(
         &mut self,
         frame: Frame,
         child: &[i64],
@@ -192,36 +265,16 @@ impl<'a, W: Weight> Parents<'a, W> {
         random: &mut Random,
         control: &mut Control,
     ) -> Result<()> {
-        let others = self.mutated + self.recombined;
         sources.clear();
-        loop {
-            control.tick(0, 16)?;
-            if self.mutated.wins(others, random) {
-                sources.push((self.mutants.draw(random), carried));
-                return Ok(());
-            }
-            if self.model.rule == Rule::Communal {
-                for locus in each_locus(carried) {
-                    let donors = &self.donors[self.donors_by_locus[locus]];
-                    sources.push((donors.urn.draw(random), 1 << locus));
-                }
-                return Ok(());
-            }
-            let Self { changes, weights, per_total, couples, .. } = self;
-            let scene = Scene { changes, frame, weights, per_total: *per_total, child };
-            control.tick(0, frame.levels.len() as u64)?;
-            if let Some(couple) = couples.propose(&scene, random) {
-                let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
-                sources.extend(parts.filter(|&(_, part)| part != 0));
-                return Ok(());
-            }
-            // The proposal lay between the true weight and its bound, so the draw begins anew.
+        while !self.attempt(frame, child, carried, sources, random, control)? {
+            // The draw begins anew.
             if let Some(same) = self.same
-                && self.copied.wins(self.copied + others, random)
+                && self.copied.wins(self.copied + (self.mutated + self.recombined), random)
             {
                 sources.push((same, carried));
-                return Ok(());
+                break;
             }
         }
+        Ok(())
     }
 }

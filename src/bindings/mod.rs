@@ -4,6 +4,7 @@ mod ancestry;
 mod exact;
 mod population;
 mod running;
+mod starts;
 mod watching;
 
 use crate::error::Error;
@@ -28,13 +29,16 @@ mod core_module {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use super::ancestry::{count_changes, trace};
+    use super::ancestry::{count_changes, trace, trace_groups};
     #[pymodule_export]
     use super::exact::exact;
     #[pymodule_export]
     use super::population::{PyModel, PyPopulation};
     #[pymodule_export]
-    use super::running::{draw, resume, simulate, simulate_classes, waiting_times};
+    use super::running::{
+        contests, draw, fates, resume, resume_groups, simulate, simulate_classes,
+        simulate_grouped_classes, simulate_groups, waiting_times,
+    };
     #[pymodule_export]
     use super::watching::default_threads;
 

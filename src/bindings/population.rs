@@ -2,10 +2,9 @@
 
 use super::watching::{Limits, default_threads, watched};
 use crate::control::Budget;
-use crate::ensemble::{Census, Start};
+use crate::ensemble::Census;
 use crate::error::Result;
-use crate::infinite::Origin;
-use crate::model::Model;
+use crate::model::{Founders, Model};
 use crate::population::Population;
 use crate::random::Random;
 use crate::simd::Isa;
@@ -17,13 +16,6 @@ pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(name = "Model", module = "fishermuller._core", frozen)]
 pub struct PyModel(pub Arc<Model>);
-
-impl PyModel {
-    /// With the first `classes` as JSON, and the `key` of the random streams.
-    pub fn start(&self, classes: &str, key: [u8; 32]) -> Result<Start> {
-        Ok(Start { origin: Origin::from_json(classes, &self.0)?, model: self.0.clone(), key })
-    }
-}
 
 #[pymethods]
 impl PyModel {
@@ -41,8 +33,9 @@ pub struct PyPopulation(pub Box<Population>);
 impl PyPopulation {
     #[new]
     fn new(model: &PyModel, classes: &str, key: [u8; 32], replicate: u64) -> PyResult<Self> {
-        let origin = Origin::from_json(classes, &model.0)?;
-        Ok(Self(Population::new(model.0.clone(), &origin, Random::new(key, replicate)).into()))
+        let founders = Founders::from_json(classes)?;
+        founders.check(&model.0)?;
+        Ok(Self(Population::new(model.0.clone(), &founders, Random::new(key, replicate)).into()))
     }
 
     #[staticmethod]
@@ -64,9 +57,18 @@ impl PyPopulation {
         Ok(self.0.save(&Budget::new(memory))?)
     }
 
-    fn set_model(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<()> {
+    /// Goes on from the classes `start`, or else from the present ones.
+    #[pyo3(signature = (model, memory, start = None))]
+    fn set_model(
+        &mut self,
+        py: Python,
+        model: &PyModel,
+        memory: usize,
+        start: Option<&str>,
+    ) -> PyResult<()> {
+        let founders = start.map(Founders::from_json).transpose()?;
         let limits = (default_threads(), memory, None);
-        watched(py, limits, |context| self.0.set_model(model.0.clone(), context))
+        watched(py, limits, |context| self.0.set_model(model.0.clone(), founders, context))
     }
 
     fn use_recursion(&mut self) -> PyResult<()> {
@@ -84,7 +86,7 @@ impl PyPopulation {
     }
 
     fn log_mean_fitness(&self) -> PyResult<f64> {
-        let mut lead = vec![0; self.0.model().loci];
+        let mut lead = vec![0; self.0.model().loci()];
         Ok(self.0.observe(Isa::chosen()?, &mut lead).log_mean_fitness)
     }
 
@@ -94,19 +96,29 @@ impl PyPopulation {
         py: Python<'py>,
         memory: usize,
     ) -> PyResult<(Array<'py, i64>, Array<'py, f64>, Array<'py, f64>)> {
-        let limits = (default_threads(), memory, None);
-        let classes = watched(py, limits, |context| Ok(self.0.living_classes(context)?.sorted()))?;
-        let mut census = Census::default();
-        census.push(&classes, !self.0.model().sizes.is_empty());
-        let Census { levels, counts, log_frequencies, .. } = census;
+        let Census { levels, counts, log_frequencies, .. } = self.census(py, memory)?;
         Ok((levels.into_pyarray(py), counts.into_pyarray(py), log_frequencies.into_pyarray(py)))
     }
 
-    /// The classes in lexical order, as the JSON from which a run under `model` begins.
-    fn branch(&mut self, py: Python, model: &PyModel, memory: usize) -> PyResult<String> {
+    /// The group of each of `classes`.
+    fn class_groups<'py>(&mut self, py: Python<'py>, memory: usize) -> PyResult<Array<'py, i64>> {
+        Ok(self.census(py, memory)?.groups.into_pyarray(py))
+    }
+
+    /// The classes in order, as the JSON from which another run begins, under `model` if that is known.
+    fn branch(&mut self, py: Python, model: Option<&PyModel>, memory: usize) -> PyResult<String> {
         watched(py, (default_threads(), memory, None), |context| {
-            let Origin { classes, bounds } = self.0.hand_over(&model.0, false, context)?;
-            Ok(serde_json::to_string(&Origin { classes: classes.sorted(), bounds })?)
+            Ok(serde_json::to_string(&self.0.branch(model.map(|model| &*model.0), context)?)?)
+        })
+    }
+}
+
+impl PyPopulation {
+    fn census(&mut self, py: Python, memory: usize) -> PyResult<Census> {
+        watched(py, (default_threads(), memory, None), |context| -> Result<_> {
+            let ((classes, groups), mut census) = (self.0.census(context)?, Census::default());
+            census.push(&classes, &groups, self.0.model());
+            Ok(census)
         })
     }
 }

@@ -1,26 +1,25 @@
 //! The functions that run many replicates.
 
-use super::population::{Array, PyModel, PyPopulation};
+use super::population::{Array, PyPopulation};
+use super::starts::{Starts, read};
 use super::watching::{Limits, detached};
-use crate::ensemble::{self, Census, Columns, Leg, Passage, Start};
-use crate::error::{Result, require};
+use crate::ensemble::{self, Census, Columns, GroupColumns, Leg, Passage, Table};
+use crate::error::require;
 use crate::random::Random;
 use crate::sample::audit;
 use crate::simd::Isa;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
+use std::collections::BTreeMap;
 
 type PyColumns<'py> = (Array<'py, f64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
 type PyCensus<'py> = (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'py, f64>);
 
-/// For each model: itself, its first classes as JSON, and the key of its random streams.
-type Starts<'py> = Vec<(PyRef<'py, PyModel>, String, [u8; 32])>;
-
+type PyGroupedCensus<'py> =
+    (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
+type Named<'py> = BTreeMap<&'static str, Array<'py, f64>>;
+type Legs<'py> = Vec<(PyRefMut<'py, PyPopulation>, u64, u64)>;
 type Replicates<'py> = PyReadonlyArray1<'py, i64>;
-
-fn read(starts: Starts) -> Result<Vec<Start>> {
-    starts.into_iter().map(|(model, classes, key)| model.start(&classes, key)).collect()
-}
 
 fn arrays(py: Python, columns: Columns) -> PyColumns {
     (
@@ -29,6 +28,35 @@ fn arrays(py: Python, columns: Columns) -> PyColumns {
         columns.guess_speed.into_pyarray(py),
         columns.lead.into_pyarray(py),
     )
+}
+
+fn named(py: Python, columns: GroupColumns) -> Named {
+    let GroupColumns { count, log_frequency, log_mean_fitness, mean_mutations } = columns;
+    let all = [
+        ("count", count),
+        ("log_frequency", log_frequency),
+        ("log_mean_fitness", log_mean_fitness),
+        ("mean_mutations", mean_mutations),
+    ];
+    all.map(|(name, column)| (name, column.into_pyarray(py))).into()
+}
+
+fn record<T: Table>(
+    py: Python,
+    starts: Starts,
+    replicates: Replicates,
+    leg: Leg,
+    limits: Limits,
+) -> PyResult<T> {
+    let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    detached(py, limits, |with| ensemble::simulate(&starts, replicates, leg, with))
+}
+
+fn record_on<T: Table>(py: Python, mut legs: Legs, limits: Limits) -> PyResult<T> {
+    let legs =
+        legs.iter_mut().map(|(one, end, every)| (&mut *one.0, Leg { end: *end, every: *every }));
+    let legs = legs.collect();
+    detached(py, limits, |with| ensemble::resume(legs, with))
 }
 
 #[pyfunction]
@@ -40,9 +68,33 @@ pub fn simulate<'py>(
     every: u64,
     limits: Limits,
 ) -> PyResult<PyColumns<'py>> {
-    let (starts, replicates) = (read(starts)?, bytemuck::cast_slice(replicates.as_slice()?));
-    let leg = Leg { end: generations, every };
-    Ok(arrays(py, detached(py, limits, |with| ensemble::simulate(&starts, replicates, leg, with))?))
+    Ok(arrays(py, record(py, starts, replicates, Leg { end: generations, every }, limits)?))
+}
+
+#[pyfunction]
+pub fn simulate_groups<'py>(
+    py: Python<'py>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
+    generations: u64,
+    every: u64,
+    limits: Limits,
+) -> PyResult<Named<'py>> {
+    Ok(named(py, record(py, starts, replicates, Leg { end: generations, every }, limits)?))
+}
+
+#[pyfunction]
+pub fn resume<'py>(py: Python<'py>, legs: Legs<'py>, limits: Limits) -> PyResult<PyColumns<'py>> {
+    Ok(arrays(py, record_on(py, legs, limits)?))
+}
+
+#[pyfunction]
+pub fn resume_groups<'py>(
+    py: Python<'py>,
+    legs: Legs<'py>,
+    limits: Limits,
+) -> PyResult<Named<'py>> {
+    Ok(named(py, record_on(py, legs, limits)?))
 }
 
 /// The number of classes in each recorded generation, and then the columns of `classes`.
@@ -55,7 +107,22 @@ pub fn simulate_classes<'py>(
     every: u64,
     limits: Limits,
 ) -> PyResult<PyCensus<'py>> {
-    let (starts, replicates) = (read(starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let (lengths, levels, counts, log_frequencies, _) =
+        simulate_grouped_classes(py, starts, replicates, generations, every, limits)?;
+    Ok((lengths, levels, counts, log_frequencies))
+}
+
+/// `simulate_classes`, and then the group of each class.
+#[pyfunction]
+pub fn simulate_grouped_classes<'py>(
+    py: Python<'py>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
+    generations: u64,
+    every: u64,
+    limits: Limits,
+) -> PyResult<PyGroupedCensus<'py>> {
+    let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
     let leg = Leg { end: generations, every };
     let mut all = Census::default();
     for one in detached(py, limits, |with| ensemble::censuses(&starts, replicates, leg, with))? {
@@ -63,13 +130,49 @@ pub fn simulate_classes<'py>(
         all.levels.extend(one.levels);
         all.counts.extend(one.counts);
         all.log_frequencies.extend(one.log_frequencies);
+        all.groups.extend(one.groups);
     }
     Ok((
         all.lengths.into_pyarray(py),
         all.levels.into_pyarray(py),
         all.counts.into_pyarray(py),
         all.log_frequencies.into_pyarray(py),
+        all.groups.into_pyarray(py),
     ))
+}
+
+/// For each replicate: whether it is extinct after `generations`, and its work.
+#[pyfunction]
+pub fn fates<'py>(
+    py: Python<'py>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
+    generations: u64,
+    limits: Limits,
+) -> PyResult<(Array<'py, bool>, Array<'py, f64>)> {
+    let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let fates =
+        detached(py, limits, |with| ensemble::fates(&starts, replicates, generations, with))?;
+    let (extinct, work): (Vec<_>, Vec<_>) =
+        fates.iter().map(|one| (one.extinct, one.work as f64)).unzip();
+    Ok((extinct.into_pyarray(py), work.into_pyarray(py)))
+}
+
+/// For each replicate: the last strain's final frequency, the generations it ran, and its work.
+#[pyfunction]
+pub fn contests<'py>(
+    py: Python<'py>,
+    starts: Starts<'py>,
+    replicates: Replicates<'py>,
+    generations: u64,
+    limits: Limits,
+) -> PyResult<(Array<'py, f64>, Array<'py, i64>, Array<'py, f64>)> {
+    let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let all =
+        detached(py, limits, |with| ensemble::contests(&starts, replicates, generations, with))?;
+    let (frequency, lasted, work): (Vec<_>, Vec<_>, Vec<_>) =
+        all.iter().map(|one| (one.frequency, one.generations as i64, one.work as f64)).collect();
+    Ok((frequency.into_pyarray(py), lasted.into_pyarray(py), work.into_pyarray(py)))
 }
 
 /// For each replicate: the generation in which it reached `goal`, or -1, and whether it died out.
@@ -82,25 +185,13 @@ pub fn waiting_times<'py>(
     goal: f64,
     limits: Limits,
 ) -> PyResult<(Array<'py, i64>, Array<'py, bool>)> {
-    let (starts, replicates) = (read(starts)?, bytemuck::cast_slice(replicates.as_slice()?));
+    let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
     let passages = detached(py, limits, |with| {
         ensemble::first_passages(&starts, replicates, goal, generations, with)
     })?;
     let column = |one: &Passage| (one.generation.map_or(-1, |t| t as i64), one.extinct);
     let (times, extinct): (Vec<_>, Vec<_>) = passages.iter().map(column).unzip();
     Ok((times.into_pyarray(py), extinct.into_pyarray(py)))
-}
-
-#[pyfunction]
-pub fn resume<'py>(
-    py: Python<'py>,
-    mut legs: Vec<(PyRefMut<'py, PyPopulation>, u64, u64)>,
-    limits: Limits,
-) -> PyResult<PyColumns<'py>> {
-    let legs =
-        legs.iter_mut().map(|(one, end, every)| (&mut *one.0, Leg { end: *end, every: *every }));
-    let legs = legs.collect();
-    Ok(arrays(py, detached(py, limits, |with| ensemble::resume(legs, with))?))
 }
 
 /// Raw draws from the sampler, for tests: `draws` generations from the same means, end to end.

@@ -3,7 +3,7 @@
 use crate::control::{Budget, Control};
 use crate::error::Result;
 use crate::simd::Isa;
-use crate::workers::{Context, Resources};
+use crate::workers::{Context, Resources, cores};
 use pyo3::prelude::*;
 use std::time::{Duration, Instant};
 
@@ -13,11 +13,8 @@ pub type Limits = (usize, usize, Option<Py<PyAny>>);
 /// `RAYON_NUM_THREADS`, or else the cores that the process may use.
 #[pyfunction]
 pub fn default_threads() -> usize {
-    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
     let setting = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
-    setting.filter(|&threads| threads > 0).unwrap_or_else(|| {
-        *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
-    })
+    setting.filter(|&threads| threads > 0).unwrap_or_else(cores)
 }
 
 /// Lets Python handle signals and draw progress during a call, and keeps what it raises.

@@ -1,5 +1,6 @@
 //! Replicates recorded class by class.
 
+use super::columns::individuals;
 use super::each::each_replicate;
 use super::{Leg, Start};
 use crate::classes::Classes;
@@ -17,9 +18,10 @@ pub struct Census {
     pub levels: Vec<i64>,
     pub counts: Vec<f64>,
     pub log_frequencies: Vec<f64>,
+    pub groups: Vec<i64>,
 }
 
-/// The classes of each generation that `simulate` would record, in lexical order.
+/// The classes of each generation that `simulate` would record, by group and in lexical order.
 pub fn censuses(
     starts: &[Start],
     replicates: &[u64],
@@ -27,16 +29,16 @@ pub fn censuses(
     with: Resources,
 ) -> Result<Vec<Census>> {
     // Every row becomes one of a frame, with the parameter columns beside it.
-    let row_bytes = |model: &Model| 160 + 24 * model.loci;
+    let row_bytes = |model: &Model| 160 + 24 * model.loci();
     let ledger = Ledger::new(&with.budget);
     each_replicate(starts, replicates, leg.end, with, |one, context| {
         one.check_reach(leg.end, &context.control.budget)?;
-        let copies = if one.model().sizes.is_empty() { replicates.len() } else { 1 };
+        let copies = if one.model().is_infinite() { replicates.len() } else { 1 };
         let mut census = Census::default();
         loop {
-            let classes = one.living_classes(context)?.sorted();
+            let (classes, groups) = one.census(context)?;
             ledger.book(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
-            census.push(&classes, !one.model().sizes.is_empty());
+            census.push(&classes, &groups, one.model());
             context.control.tick(0, ROW_WORK * (1 + classes.counts.len() as u64))?;
             if one.generation() == leg.end {
                 return Ok(census);
@@ -47,14 +49,13 @@ pub fn censuses(
 }
 
 impl Census {
-    /// A count is NaN where it has no float value, or is not a number of individuals.
-    pub fn push(&mut self, classes: &Classes, finite: bool) {
+    pub fn push(&mut self, classes: &Classes, groups: &[u32], model: &Model) {
         let total = classes.total();
-        let countable = |n: f64| finite && n.is_finite() && n.fract() == 0.0 && n > 0.0;
         self.lengths.push(classes.counts.len() as u64);
         self.levels.extend_from_slice(&classes.levels);
+        self.groups.extend(groups.iter().map(|&group| i64::from(group)));
         for &count in &classes.counts {
-            self.counts.push(if countable(count.to_f64()) { count.to_f64() } else { f64::NAN });
+            self.counts.push(individuals(count, model));
             self.log_frequencies.push((count / total).ln());
         }
     }

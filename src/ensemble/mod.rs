@@ -1,43 +1,46 @@
 //! Many replicates on many threads.
 
 mod census;
+mod columns;
 mod each;
+mod fates;
 mod passage;
 mod rows;
 
 pub use crate::workers::Resources;
 pub use census::{Census, censuses};
+pub use columns::{Columns, GroupColumns, Table};
+pub use fates::{Contest, Fate, contests, fates};
 pub use passage::{Passage, first_passages};
-pub use rows::{Columns, resume, simulate};
+pub use rows::{resume, simulate};
 
 use crate::error::Result;
-use crate::infinite::Origin;
-use crate::model::Model;
+use crate::model::{Founders, Model};
 use crate::population::Population;
 use crate::random::Random;
-use crate::workers::{Context, in_parallel};
+use crate::workers::{Context, in_parallel, most_threads};
 use std::sync::Arc;
 
 /// What all replicates of a model begin from.
 pub struct Start {
     pub model: Arc<Model>,
-    pub origin: Origin,
+    pub founders: Arc<Founders>,
     pub key: [u8; 32],
 }
 
 impl Start {
     /// Whether all replicates are the same, so that one is run and the others copy it.
     fn is_deterministic(&self) -> bool {
-        self.model.sizes.is_empty()
+        self.model.is_infinite()
     }
 
     /// A copy for one thread, so that no reference count is shared between threads.
     fn own_model(&self) -> Arc<Model> {
-        Arc::new(Model::clone(&self.model))
+        Arc::new(self.model.unshared())
     }
 
     fn population(&self, model: Arc<Model>, replicate: u64) -> Population {
-        Population::new(model, &self.origin, Random::new(self.key, replicate))
+        Population::new(model, &self.founders, Random::new(self.key, replicate))
     }
 }
 
@@ -84,7 +87,8 @@ pub fn run_tasks<T: Send>(
     run: impl Fn(T, &mut Context) -> Result<()> + Sync,
 ) -> Result<()> {
     let threads = if divisible { with.threads } else { with.threads.min(tasks.len()).max(1) };
-    let isa = with.isa;
+    // Thousands of threads take long to start, cannot be interrupted meanwhile, and gain nothing.
+    let (isa, threads) = (with.isa, threads.min(most_threads()));
     in_parallel(tasks, Resources { threads, ..with }, |task, control| {
         run(task, &mut Context::new(isa, threads, control))
     })

@@ -23,7 +23,7 @@ pub fn first_passages(
     with: Resources,
 ) -> Result<Vec<Passage>> {
     each_replicate(starts, replicates, end, with, |one, context| {
-        let mut lead = vec![0; one.model().loci];
+        let mut lead = vec![0; one.model().loci()];
         let mut fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
         let rising = fitness < goal;
         loop {

@@ -6,47 +6,42 @@ use super::tilt::tilted;
 use crate::classes::Classes;
 use crate::control::{Budget, Lease, MAX_CLASSES};
 use crate::error::{Error, Result};
-use crate::model::{Fitness, Model, Mutation, Rule, Step, Terms};
+use crate::law::{Fitness, Law, Mutation, Rule, Step, Terms};
 use crate::observation::Observation;
 use crate::wide::Wide;
 use std::collections::BTreeMap;
 
 /// Whether every offspring takes each locus from a parent of its own, and loci do not interact.
-pub fn are_unlinked(model: &Model) -> bool {
-    model.loci > 1
-        && model.r == 1.0
-        && model.rule == Rule::Communal
-        && model.fitness.curve.is_none()
+pub fn are_unlinked(law: &Law) -> bool {
+    law.loci > 1 && law.r == 1.0 && law.rule == Rule::Communal && law.fitness.curve.is_none()
 }
 
 /// Each locus as a population of its own. The first selection acts before the loci come apart, so
 /// the other loci's part in it goes into the origin.
-pub fn apart(model: &Model, origin: &Origin) -> Vec<Recursion> {
+pub fn apart(law: &Law, origin: &Origin) -> Vec<Recursion> {
     let alone = |locus: usize| {
         let first = &origin.classes.levels;
         let elsewhere = |levels: &[i64]| {
-            let others = (0..model.loci).filter(|&other| other != locus);
-            others.map(|other| model.fitness.terms.gain(other, first[other], levels[other])).sum()
+            let others = (0..law.loci).filter(|&other| other != locus);
+            others.map(|other| law.fitness.terms.gain(other, first[other], levels[other])).sum()
         };
         let weighted = tilted(&origin.classes, 1.0, elsewhere);
         let classes =
             listed(1, merged(weighted.iter().map(|(levels, n)| (vec![levels[locus]], n))));
         let origin = Origin { classes, bounds: vec![origin.bounds[locus]] };
-        Recursion::new(marginal_model(model, locus).into(), origin.into())
+        Recursion::new(marginal_law(law, locus).into(), origin.into())
     };
-    (0..model.loci).map(alone).collect()
+    (0..law.loci).map(alone).collect()
 }
 
-fn marginal_model(model: &Model, locus: usize) -> Model {
-    let terms = match &model.fitness.terms {
+fn marginal_law(law: &Law, locus: usize) -> Law {
+    let terms = match &law.fitness.terms {
         Terms::Linear(s) => Terms::Linear(vec![s[locus]]),
         Terms::Table(tables) => Terms::Table(vec![tables[locus].clone()]),
     };
     let fitness = Fitness { terms, curve: None };
-    let mutation = match model.mutation {
-        Mutation::Sites { rate, sites } => {
-            Mutation::Sites { rate: rate / model.loci as f64, sites }
-        }
+    let mutation = match *law.mutation {
+        Mutation::Sites { rate, sites } => Mutation::Sites { rate: rate / law.loci as f64, sites },
         Mutation::Kernels(ref kernels) => {
             let marginal = |kernel: &Vec<Step>| {
                 let steps = merged(kernel.iter().map(|step| (vec![step.by[locus]], step.chance)));
@@ -60,7 +55,7 @@ fn marginal_model(model: &Model, locus: usize) -> Model {
             Mutation::Kernels(kernels)
         }
     };
-    Model::of_one_locus(fitness, mutation)
+    Law::of_one_locus(fitness, mutation)
 }
 
 /// Each column of independent groups is the sum of theirs.

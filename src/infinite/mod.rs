@@ -7,12 +7,12 @@ mod solved;
 mod tilt;
 mod unlinked;
 
-pub use origin::Origin;
+pub use origin::{Origin, extreme_steps};
 
 use crate::classes::Classes;
 use crate::control::Budget;
 use crate::error::{Error, Result, require};
-use crate::model::{Model, Mutation, Terms};
+use crate::law::{Law, Mutation, Terms};
 use crate::observation::Observation;
 use crate::simd::Isa;
 use crate::wide::Wide;
@@ -23,14 +23,14 @@ use solved::Solved;
 use std::sync::Arc;
 use unlinked::Unlinked;
 
-const ADVICE: &str = "Use fewer generations or loci. Far longer runs are possible at r=1 with \
-                      communal recombination, and at r=0 without sites.";
+const ADVICE: &str = "Use fewer generations or loci, or a finite N. Without epistasis, far longer \
+                      runs are possible at r=1 with communal recombination, and at r=0 without sites.";
 
 /// Dropped classes have under 2^-73 of the population, so below this size they hold 1e-10 of an
 /// individual at most.
 const SIZE_THAT_MISSES_NOTHING: f64 = 1e12;
 
-/// An infinite population since it came under its present model.
+/// An infinite population since it came under its present law.
 #[derive(Debug)]
 pub struct Infinite {
     /// Stays at the origin if another method is in use.
@@ -63,13 +63,13 @@ enum SavedMethod {
 }
 
 impl Infinite {
-    pub fn new(model: Arc<Model>, origin: Origin) -> Self {
+    pub fn new(law: Arc<Law>, origin: Origin) -> Self {
         let origin = Arc::new(origin);
-        let method = Solved::of(&model, &origin)
+        let method = Solved::of(&law, &origin)
             .map(Method::Solved)
-            .or_else(|| Unlinked::of(&model, &origin).map(Method::Unlinked))
+            .or_else(|| Unlinked::of(&law, &origin).map(Method::Unlinked))
             .unwrap_or(Method::Recursion);
-        Self { recursion: Recursion::new(model, origin), method }
+        Self { recursion: Recursion::new(law, origin), method }
     }
 
     /// Forgoes any shortcut, so that tests can compare the two.
@@ -150,9 +150,9 @@ impl Infinite {
 
     /// The extreme levels, unless the window alone knows them.
     fn bounds(&self) -> Option<Vec<(i64, i64)>> {
-        let (model, origin) = (self.recursion.model(), self.recursion.origin());
-        (matches!(model.mutation, Mutation::Kernels(_)) && !self.recursion.kills())
-            .then(|| origin.bounds_at(model, self.age()))
+        let (law, origin) = (self.recursion.law(), self.recursion.origin());
+        (matches!(*law.mutation, Mutation::Kernels(_)) && !self.recursion.kills())
+            .then(|| origin.bounds_at(law, self.age()))
     }
 
     /// The classes, which a closed form has to work out first.
@@ -165,10 +165,10 @@ impl Infinite {
     }
 
     /// The present population as the origin of a run under `next`. Classes that were dropped are
-    /// worked out again if they could matter there.
+    /// worked out again if they could matter there, or if no one law is known.
     pub fn hand_over(
         &mut self,
-        next: &Model,
+        next: Option<&Law>,
         in_place: bool,
         context: &mut Context,
     ) -> Result<Origin> {
@@ -178,24 +178,24 @@ impl Infinite {
             Some(bounds) => bounds,
             // These enclose whatever was dropped.
             None if recursion.has_tails() => {
-                recursion.origin().bounds_at(recursion.model(), self.age())
+                recursion.origin().bounds_at(recursion.law(), self.age())
             }
             None => classes.bounds(),
         };
         // An infinite population goes on from the bounds, and lethals make them too wide.
-        let too_wide =
-            next.sizes.is_empty() && recursion.kills() && recursion.origin().is_complete();
-        if bounds == classes.bounds()
-            || misses_nothing(&classes, &bounds, next)
-            || keeps_order(recursion.model(), next) && !too_wide
-        {
+        let too_wide = recursion.kills() && recursion.origin().is_complete();
+        let suffices = |next: &Law| {
+            misses_nothing(&classes, &bounds, next)
+                || keeps_order(recursion.law(), next) && !(next.is_infinite() && too_wide)
+        };
+        if bounds == classes.bounds() || next.is_some_and(suffices) {
             return Ok(Origin { classes, bounds });
         }
         // Bringing them back here would change a seed's numbers within stream version 1.
         let plain =
-            [self.recursion.model(), next].iter().all(|model| model.fitness.curve.is_none());
+            |next: &Law| [self.recursion.law(), next].iter().all(|law| law.fitness.curve.is_none());
         require(
-            !(in_place && plain && small_size(next).is_some()),
+            !(in_place && next.is_some_and(|next| plain(next) && small_size(next).is_some())),
             "the new model selects so strongly for classes that were dropped as too rare that \
              they would return at once. Branch instead, which works them out again: \
              Population(model, initial=population).",
@@ -237,15 +237,15 @@ impl Infinite {
     }
 
     pub fn restore(
-        model: Arc<Model>,
+        law: Arc<Law>,
         classes: Classes,
         Saved { bounds, age, method }: Saved,
         budget: &Budget,
     ) -> Result<Self> {
         let origin = Origin { classes, bounds };
         let damaged = "the saved infinite population is damaged";
-        require(model.sizes.is_empty() && origin.is_sound(), damaged)?;
-        let mut this = Self::new(model, origin);
+        require(law.is_infinite() && origin.is_sound(), damaged)?;
+        let mut this = Self::new(law, origin);
         match (method, &mut this.method) {
             (SavedMethod::Unstarted, _) if age == 0 => {}
             (SavedMethod::Solved { steps }, Method::Solved(solved)) => solved.resume(age, steps),
@@ -265,13 +265,13 @@ impl Infinite {
     }
 }
 
-fn small_size(model: &Model) -> Option<Wide> {
-    model.largest_size().filter(|&size| size <= Wide::from(SIZE_THAT_MISSES_NOTHING))
+fn small_size(law: &Law) -> Option<Wide> {
+    law.largest.finite().filter(|&size| size <= Wide::from(SIZE_THAT_MISSES_NOTHING))
 }
 
 /// Whether a generation under `next` would draw nobody from the classes dropped within `bounds`.
 /// Selection comes before the draw, so it must leave even the outermost kept classes empty.
-fn misses_nothing(classes: &Classes, bounds: &[(i64, i64)], next: &Model) -> bool {
+fn misses_nothing(classes: &Classes, bounds: &[(i64, i64)], next: &Law) -> bool {
     let (Some(size), None) = (small_size(next), &next.fitness.curve) else { return false };
     let (kept, first) = (classes.bounds(), &classes.levels[..classes.loci]);
     let at_cut = |levels: &[i64]| {
@@ -287,12 +287,12 @@ fn misses_nothing(classes: &Classes, bounds: &[(i64, i64)], next: &Model) -> boo
 
 /// Whether each level that is no fitter than another under `old` is no fitter under `new`, and
 /// mutation under `new` treats all levels alike.
-fn keeps_order(old: &Model, new: &Model) -> bool {
-    let rises = |model: &Model| {
-        let curve = model.fitness.curve.as_ref();
+fn keeps_order(old: &Law, new: &Law) -> bool {
+    let rises = |law: &Law| {
+        let curve = law.fitness.curve.as_ref();
         curve.is_none_or(|curve| curve.trend_within(f64::NEG_INFINITY, f64::INFINITY) == Some(1.0))
     };
-    match (&old.fitness.terms, &new.fitness.terms, &new.mutation) {
+    match (&old.fitness.terms, &new.fitness.terms, &*new.mutation) {
         (Terms::Linear(old_s), Terms::Linear(new_s), Mutation::Kernels(_)) => {
             let agree = |(&a, &b): (&f64, &f64)| b == 0.0 || a != 0.0 && (a > 0.0) == (b > 0.0);
             rises(old) && rises(new) && old_s.iter().zip(new_s).all(agree)

@@ -1,13 +1,10 @@
-//! Where an infinite population stood when it came under its model.
+//! Where an infinite population stood when it came under its law.
 
 use crate::classes::Classes;
-use crate::error::{Result, require};
-use crate::model::{Model, Mutation};
-use serde::{Deserialize, Serialize};
+use crate::law::{Law, Mutation};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone)]
 pub struct Origin {
-    #[serde(flatten)]
     pub classes: Classes,
     /// The lowest and the highest level at each locus, classes that were dropped included.
     pub bounds: Vec<(i64, i64)>,
@@ -20,29 +17,13 @@ impl From<Classes> for Origin {
 }
 
 impl Origin {
-    /// A list of classes, or a whole origin. Only an infinite `model` has a use for its bounds.
-    pub fn from_json(text: &str, model: &Model) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Bounded {
-            bounds: Option<Vec<(i64, i64)>>,
-        }
-        let mut origin = Self::from(Classes::from_json(text, model)?);
-        if model.sizes.is_empty()
-            && let Bounded { bounds: Some(bounds) } = serde_json::from_str(text)?
-        {
-            origin.bounds = bounds;
-            require(origin.is_sound(), "the bounds do not enclose the classes")?;
-        }
-        Ok(origin)
-    }
-
     /// The bounds `age` generations on. Nothing dies out in an infinite population, so they move
     /// by the extreme steps. With finite sites they enclose the true ones.
-    pub fn bounds_at(&self, model: &Model, age: u64) -> Vec<(i64, i64)> {
+    pub fn bounds_at(&self, law: &Law, age: u64) -> Vec<(i64, i64)> {
         const FAR: i64 = 1 << 60;
         let moved = |(locus, &(low, high)): (usize, &(i64, i64))| {
-            let (down, up) = extreme_steps(model, locus);
-            let (floor, ceiling) = match model.mutation {
+            let (down, up) = extreme_steps(&law.mutation, locus);
+            let (floor, ceiling) = match *law.mutation {
                 Mutation::Sites { sites, .. } => (0, sites),
                 Mutation::Kernels(_) => (-FAR, FAR),
             };
@@ -69,9 +50,9 @@ impl Origin {
 }
 
 /// The lowest and the highest change of level that a generation makes at `locus`. Unlike
-/// `Model::reach`, it does not assume that a class can stay where it is.
-pub fn extreme_steps(model: &Model, locus: usize) -> (i64, i64) {
-    match &model.mutation {
+/// `Law::reach`, it does not assume that a class can stay where it is.
+pub fn extreme_steps(mutation: &Mutation, locus: usize) -> (i64, i64) {
+    match mutation {
         Mutation::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
             let steps = kernel.iter().map(|step| step.by[locus]);
             (down + steps.clone().min().unwrap_or(0), up + steps.max().unwrap_or(0))

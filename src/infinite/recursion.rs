@@ -5,7 +5,7 @@ use super::origin::{Origin, extreme_steps, width};
 use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease, MAX_CLASSES};
 use crate::error::{Error, Result};
-use crate::model::{Model, Mutation, Terms};
+use crate::law::{Law, Mutation, Terms};
 use crate::observation::Observation;
 use crate::simd::*;
 use crate::window::{Shape, Window, slabs::Slabs};
@@ -22,7 +22,7 @@ const MAX_CELLS_TIMES_SPLITS: f64 = (1u64 << 29) as f64;
 
 #[derive(Debug)]
 pub struct Recursion {
-    model: Arc<Model>,
+    law: Arc<Law>,
     origin: Arc<Origin>,
     /// The `s` of each locus at which no mutation is beneficial. Only these have a tail to drop:
     /// it would grow for ever, while the population stands still.
@@ -43,22 +43,22 @@ pub struct SavedWindow {
 }
 
 impl Recursion {
-    pub fn new(model: Arc<Model>, origin: Arc<Origin>) -> Self {
-        let (low, high) = model.reachable_sums(&origin.bounds);
-        let curve = model.fitness.curve.as_ref();
+    pub fn new(law: Arc<Law>, origin: Arc<Origin>) -> Self {
+        let (low, high) = law.reachable_sums(&origin.bounds);
+        let curve = law.fitness.curve.as_ref();
         let trend = curve.map_or(Some(1.0), |curve| curve.trend_within(low, high));
         let kills = curve.is_some_and(|curve| curve.kills_within(low, high));
-        let tail = |locus: usize| match (&model.fitness.terms, &model.mutation) {
+        let tail = |locus: usize| match (&law.fitness.terms, &*law.mutation) {
             (Terms::Linear(s), Mutation::Kernels(_)) => {
-                let (down, up) = extreme_steps(&model, locus);
+                let (down, up) = extreme_steps(&law.mutation, locus);
                 let s = s[locus] * trend?;
                 (down < up && s * down as f64 <= 0.0 && s * up as f64 <= 0.0).then_some(s)
             }
             _ => None,
         };
-        let tails = (0..model.loci).map(tail).collect();
+        let tails = (0..law.loci).map(tail).collect();
         let (window, slabs) = Default::default();
-        Self { model, origin, tails, kills, age: 0, work: 0, window, slabs }
+        Self { law, origin, tails, kills, age: 0, work: 0, window, slabs }
     }
 
     /// Whether lethal classes may keep the population short of the extreme levels.
@@ -76,8 +76,8 @@ impl Recursion {
     }
 
     pub fn restarted_without_dropping(&self) -> Self {
-        let tails = vec![None; self.model.loci];
-        Self { tails, ..Self::new(self.model.clone(), self.origin.clone()) }
+        let tails = vec![None; self.law.loci];
+        Self { tails, ..Self::new(self.law.clone(), self.origin.clone()) }
     }
 
     /// For an age above 0.
@@ -87,14 +87,14 @@ impl Recursion {
 
     pub fn resume(&mut self, age: u64, saved: SavedWindow, budget: &Budget) -> Result<()> {
         let SavedWindow { classes, shape } = saved;
-        classes.check(&self.model)?;
-        Window::check(&self.model, &classes, &shape)?;
+        classes.check(&self.law)?;
+        Window::check(&self.law, &classes, &shape)?;
         self.age = age;
-        self.window.load(&self.model, &classes, shape, true, budget)
+        self.window.load(&self.law, &classes, shape, true, budget)
     }
 
-    pub fn model(&self) -> &Model {
-        &self.model
+    pub fn law(&self) -> &Law {
+        &self.law
     }
 
     pub fn origin(&self) -> &Origin {
@@ -111,9 +111,9 @@ impl Recursion {
 
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         if self.age == 0 {
-            return Observation::of(&self.model, &self.origin.classes, lead);
+            return Observation::of(&self.law, &self.origin.classes, lead);
         }
-        dispatch!(isa, simd => self.window.observe(simd, &self.model, lead))
+        dispatch!(isa, simd => self.window.observe(simd, &self.law, lead))
     }
 
     pub fn classes(&self, budget: &Budget) -> Result<Classes> {
@@ -126,21 +126,21 @@ impl Recursion {
     /// Bounds that the window is sure to hold at `age`. How much of a tail stays is not known,
     /// nor where lethal classes end the growth.
     pub fn certain_bounds(&self, age: u64) -> Vec<(i64, i64)> {
-        let bounds = self.origin.bounds_at(&self.model, age).into_iter().zip(&self.tails);
+        let bounds = self.origin.bounds_at(&self.law, age).into_iter().zip(&self.tails);
         bounds
             .map(|(bounds, tail)| if tail.is_some() || self.kills { (0, 0) } else { bounds })
             .collect()
     }
 
     pub fn is_divisible(&self, age: u64) -> bool {
-        let shape = Shape::around(&self.model, &self.origin.bounds_at(&self.model, age));
-        Slabs::count(&self.model, &shape) > 1
+        let shape = Shape::around(&self.law, &self.origin.bounds_at(&self.law, age));
+        Slabs::count(&self.law, &shape) > 1
     }
 
     /// If `age` is out of reach, the greatest that is not, and what the next would need.
     pub fn limit(&self, age: u64, budget: &Budget) -> Option<(u64, String)> {
         let obstacle = |age: u64| {
-            self.obstacle(&Shape::around(&self.model, &self.certain_bounds(age - 1)), budget)
+            self.obstacle(&Shape::around(&self.law, &self.certain_bounds(age - 1)), budget)
         };
         if age <= self.age {
             return None;
@@ -158,11 +158,11 @@ impl Recursion {
 
     /// What keeps a window of `shape` from being used.
     fn obstacle(&self, shape: &Shape, budget: &Budget) -> Option<String> {
-        let (model, cells) = (&*self.model, shape.volume());
-        if let Some(excess) = excess_cells(model, shape) {
+        let (law, cells) = (&*self.law, shape.volume());
+        if let Some(excess) = excess_cells(law, shape) {
             return Some(excess);
         }
-        let bytes = Window::bytes(model, shape, true) + Slabs::bytes(model, shape);
+        let bytes = Window::bytes(law, shape, true) + Slabs::bytes(law, shape);
         Lease::default().resize(budget, cells, bytes).is_err().then(|| {
             format!("{:.3} GB of memory (FISHERMULLER_MEMORY_GB sets the limit)", bytes / 1e9)
         })
@@ -188,10 +188,10 @@ impl Recursion {
 
     /// Makes the generation that was prepared, and returns its cost. With one locus it cannot fail.
     pub fn step(&mut self, context: &mut Context) -> Result<u64> {
-        let Self { model, window, slabs, .. } = self;
+        let Self { law, window, slabs, .. } = self;
         let (workers, budget) = (&mut context.workers, &context.control.budget);
-        dispatch!(context.isa, simd => slabs.step(simd, model, window, workers, budget))?;
-        let cost = (window.len() * model.steps().div_ceil(4)) as u64 + 64;
+        dispatch!(context.isa, simd => slabs.step(simd, law, window, workers, budget))?;
+        let cost = (window.len() * law.steps().div_ceil(4)) as u64 + 64;
         self.age += 1;
         self.work += cost;
         Ok(cost)
@@ -200,35 +200,35 @@ impl Recursion {
 
 #[simd]
 fn make_room<S: Simd>(simd: S, this: &mut Recursion, budget: &Budget) -> Result<()> {
-    let Recursion { model, origin, tails, age, window, slabs, .. } = this;
+    let Recursion { law, origin, tails, age, window, slabs, .. } = this;
     if *age > 0 && !slabs.touches_edge(simd, window) {
         return Ok(());
     }
     slabs.dissolve(window);
     if *age == 0 {
-        let shape = shape_around(model, &origin.classes.bounds())?;
-        return window.load(model, &origin.classes, shape, true, budget);
+        let shape = shape_around(law, &origin.classes.bounds())?;
+        return window.load(law, &origin.classes, shape, true, budget);
     }
-    let mut bounds = vec![(0, 0); model.loci];
+    let mut bounds = vec![(0, 0); law.loci];
     window.find_bounds(simd, &mut bounds);
-    let all = origin.bounds_at(model, *age);
+    let all = origin.bounds_at(law, *age);
     let large = all.iter().map(width).any(|width| width > KEEP_ALL_WITHIN.0)
         || all.iter().map(width).product::<f64>() > KEEP_ALL_WITHIN.1;
     if large && tails.iter().any(Option::is_some) {
-        window.drop_tails(model, tails, &mut bounds);
+        window.drop_tails(law, tails, &mut bounds);
     }
-    window.refit(model, &bounds, shape_around(model, &bounds)?, budget)
+    window.refit(law, &bounds, shape_around(law, &bounds)?, budget)
 }
 
 /// The forecast cannot tell how long a tail will grow, so the limit is also checked on the way.
-fn shape_around(model: &Model, bounds: &Bounds) -> Result<Shape> {
-    let shape = Shape::around(model, bounds);
-    let Some(excess) = excess_cells(model, &shape) else { return Ok(shape) };
+fn shape_around(law: &Law, bounds: &Bounds) -> Result<Shape> {
+    let shape = Shape::around(law, bounds);
+    let Some(excess) = excess_cells(law, &shape) else { return Ok(shape) };
     Err(Error::TooLarge(format!("the next generation needs {excess}. {ADVICE}")))
 }
 
-fn excess_cells(model: &Model, shape: &Shape) -> Option<String> {
-    let splits = model.two_parent_splits().unwrap_or(1);
+fn excess_cells(law: &Law, shape: &Shape) -> Option<String> {
+    let splits = law.two_parent_splits().unwrap_or(1);
     let (cells, most) = (shape.volume(), MAX_CELLS_TIMES_SPLITS / splits as f64);
     let most = most.min(MAX_CLASSES as f64);
     (cells > most).then(|| format!("{cells:.3e} cells (the limit is {most:.3e})"))

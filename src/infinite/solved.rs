@@ -16,7 +16,7 @@ use super::tilt::{Spectrum, tilted};
 use crate::classes::Classes;
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::{Model, Mutation, Step};
+use crate::law::{Law, Mutation, Step};
 use crate::observation::Observation;
 use crate::workers::Context;
 use std::collections::BTreeMap;
@@ -39,28 +39,27 @@ pub struct Solved {
 }
 
 impl Solved {
-    /// `None` if the model has no closed form from this origin.
-    pub fn of(model: &Arc<Model>, origin: &Arc<Origin>) -> Option<Self> {
-        let (Some(_), Mutation::Kernels(kernels)) = (model.fitness.linear(), &model.mutation)
-        else {
+    /// `None` if the law has no closed form from this origin.
+    pub fn of(law: &Arc<Law>, origin: &Arc<Origin>) -> Option<Self> {
+        let (Some(_), Mutation::Kernels(kernels)) = (law.fitness.linear(), &*law.mutation) else {
             return None;
         };
         // Loci that begin independent and mutate independently stay so, whatever recombination does.
         let local = |kernel: &Vec<Step>| {
             let varies = |&locus: &usize| kernel.iter().any(|s| s.by[locus] != kernel[0].by[locus]);
-            (0..model.loci).filter(varies).count() <= 1
+            (0..law.loci).filter(varies).count() <= 1
         };
         let independent = origin.classes.counts.len() == 1 && kernels.iter().all(local);
-        let groups = if independent || groups::are_unlinked(model) {
-            groups::apart(model, origin)
-        } else if model.r == 0.0 {
-            vec![Recursion::new(model.clone(), origin.clone())]
+        let groups = if independent || groups::are_unlinked(law) {
+            groups::apart(law, origin)
+        } else if law.r == 0.0 {
+            vec![Recursion::new(law.clone(), origin.clone())]
         } else {
             return None;
         };
         let mut spectra: Vec<(Spectrum, f64)> = Vec::new();
-        for model in groups.iter().map(Recursion::model) {
-            for spectrum in kernels_of(model).iter().map(|k| Spectrum::new(&model.fitness, k)) {
+        for law in groups.iter().map(Recursion::law) {
+            for spectrum in kernels_of(law).iter().map(|k| Spectrum::new(&law.fitness, k)) {
                 match spectra.iter_mut().find(|(known, _)| *known == spectrum) {
                     Some((_, copies)) => *copies += 1.0,
                     None => spectra.push((spectrum, 1.0)),
@@ -103,10 +102,10 @@ impl Solved {
 
     /// For an age above 0; until then the loci need not be independent.
     pub fn observe(&self) -> Observation {
-        let (t, mut lead) = (self.age as f64, [0; Model::MAX_LOCI]);
+        let (t, mut lead) = (self.age as f64, [0; Law::MAX_LOCI]);
         let mut all = groups::summed(self.groups.iter().map(|group| {
-            let model = group.model();
-            Observation::of(model, &selected_origin(group, t), &mut lead[..model.loci])
+            let law = group.law();
+            Observation::of(law, &selected_origin(group, t), &mut lead[..law.loci])
         }));
         all.mean_mutations += self.steps[0];
         for (spectrum, copies) in &self.spectra {
@@ -120,14 +119,14 @@ impl Solved {
     /// For an age above 0.
     pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
         let (age, budget) = (self.age, context.control.budget.clone());
-        let loci = self.groups.iter().map(|group| group.model().loci).sum();
+        let loci = self.groups.iter().map(|group| group.law().loci).sum();
         let volume = |bounds: Vec<(i64, i64)>| bounds.iter().map(width).product::<f64>();
         let expected =
             |group: &Recursion| reachable(group, age).min(volume(group.certain_bounds(age)));
         check_room(loci, self.groups.iter().map(expected).product(), &budget)?;
         let mut lists = Vec::new();
         for group in &mut self.groups {
-            let (few, all) = (reachable(group, age), group.origin().bounds_at(group.model(), age));
+            let (few, all) = (reachable(group, age), group.origin().bounds_at(group.law(), age));
             if few * LIST_COST < volume(all) && check_room(loci, few, &budget).is_ok() {
                 lists.push(convolve(group, age, context.control)?);
             } else if let Some((_, needs)) = group.limit(age, &budget) {
@@ -141,8 +140,8 @@ impl Solved {
     }
 }
 
-fn kernels_of(model: &Model) -> &[Vec<Step>] {
-    match &model.mutation {
+fn kernels_of(law: &Law) -> &[Vec<Step>] {
+    match &*law.mutation {
         Mutation::Kernels(kernels) => kernels,
         Mutation::Sites { .. } => &[],
     }
@@ -150,23 +149,23 @@ fn kernels_of(model: &Model) -> &[Vec<Step>] {
 
 /// The origin after `t` generations of selection alone.
 fn selected_origin(group: &Recursion, t: f64) -> Classes {
-    let (model, origin) = (group.model(), &group.origin().classes);
-    tilted(origin, t, |levels| model.fitness.between(&origin.levels[..model.loci], levels))
+    let (law, origin) = (group.law(), &group.origin().classes);
+    tilted(origin, t, |levels| law.fitness.between(&origin.levels[..law.loci], levels))
 }
 
 /// An upper bound on the classes that mutation has reached by `age`.
 fn reachable(group: &Recursion, age: u64) -> f64 {
-    let sums = kernels_of(group.model()).iter().map(|kernel| outcomes(kernel.len(), age));
+    let sums = kernels_of(group.law()).iter().map(|kernel| outcomes(kernel.len(), age));
     sums.product::<f64>() * group.origin().classes.counts.len() as f64
 }
 
 /// The classes straight from the closed form, for when they would fill little of a window.
 fn convolve(group: &Recursion, age: u64, control: &mut Control) -> Result<Classes> {
-    let (model, mut classes) = (group.model(), selected_origin(group, age as f64));
+    let (law, mut classes) = (group.law(), selected_origin(group, age as f64));
     for u in 0..age {
-        for kernel in kernels_of(model) {
-            let steps = listed(model.loci, kernel.iter().map(|step| (&step.by, step.chance)));
-            let steps = tilted(&steps, u as f64, |by| model.fitness.of(by));
+        for kernel in kernels_of(law) {
+            let steps = listed(law.loci, kernel.iter().map(|step| (&step.by, step.chance)));
+            let steps = tilted(&steps, u as f64, |by| law.fitness.of(by));
             let mut sums = BTreeMap::new();
             for (levels, count) in classes.iter() {
                 for (by, chance) in steps.iter() {
@@ -175,7 +174,7 @@ fn convolve(group: &Recursion, age: u64, control: &mut Control) -> Result<Classe
                 }
                 control.tick(0, LIST_COST as u64 * kernel.len() as u64)?;
             }
-            classes = listed(model.loci, sums);
+            classes = listed(law.loci, sums);
         }
     }
     let total = classes.total();

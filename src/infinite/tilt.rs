@@ -1,7 +1,7 @@
 //! Distributions reweighted by t generations of selection, that is by e^(t x) for ln fitness x.
 
 use crate::classes::Classes;
-use crate::model::{Fitness, Step};
+use crate::law::{Fitness, Step};
 use crate::wide::Wide;
 
 /// A factor of e to this power is nothing beside any frequency, and its exponent cannot overflow.

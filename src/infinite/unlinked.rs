@@ -6,7 +6,7 @@ use super::recursion::Recursion;
 use crate::classes::Classes;
 use crate::control::Budget;
 use crate::error::Result;
-use crate::model::Model;
+use crate::law::Law;
 use crate::observation::Observation;
 use crate::simd::Isa;
 use crate::workers::Context;
@@ -18,8 +18,8 @@ pub struct Unlinked {
 }
 
 impl Unlinked {
-    pub fn of(model: &Model, origin: &Origin) -> Option<Self> {
-        groups::are_unlinked(model).then(|| Self { loci: groups::apart(model, origin) })
+    pub fn of(law: &Law, origin: &Origin) -> Option<Self> {
+        groups::are_unlinked(law).then(|| Self { loci: groups::apart(law, origin) })
     }
 
     pub fn age(&self) -> u64 {

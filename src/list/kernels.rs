@@ -3,7 +3,7 @@
 use super::key::{Field, Key, Layout};
 use super::pool::Pool;
 use super::sums::Sums;
-use crate::model::{Model, Mutation};
+use crate::law::{Law, Mutation};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -21,11 +21,11 @@ impl<const W: usize> Kernels<W> {
     const MOST_BYTES: usize = 1 << 22;
 
     /// The kernels at the loci whose bits are set in `loci`, but for those that change none of them.
-    pub fn at(&mut self, model: &Model, layout: &Layout, loci: u64) -> Stages<W> {
+    pub fn at(&mut self, law: &Law, layout: &Layout, loci: u64) -> Stages<W> {
         if let Some(known) = self.known.get(&loci) {
             return known.clone();
         }
-        let stages: Stages<W> = build(model, layout, loci).into();
+        let stages: Stages<W> = build(law, layout, loci).into();
         if self.bytes < Self::MOST_BYTES {
             let entries: usize = stages.iter().map(|pool| pool.len() + 16).sum();
             self.bytes += 64 + entries * (size_of::<Key<W>>() + 16);
@@ -35,7 +35,7 @@ impl<const W: usize> Kernels<W> {
     }
 }
 
-fn build<const W: usize>(model: &Model, layout: &Layout, loci: u64) -> Vec<Pool<'static, W>> {
+fn build<const W: usize>(law: &Law, layout: &Layout, loci: u64) -> Vec<Pool<'static, W>> {
     let seen = |by: &mut dyn Iterator<Item = (usize, i64)>| {
         let mut key = [0; W];
         by.filter(|(l, _)| loci >> l & 1 == 1)
@@ -47,7 +47,7 @@ fn build<const W: usize>(model: &Model, layout: &Layout, loci: u64) -> Vec<Pool<
         steps.for_each(|(key, chance)| sums.add(key, chance));
         Pool::new(&sums.keys, &sums.amounts)
     };
-    let mut pools: Vec<_> = match &model.mutation {
+    let mut pools: Vec<_> = match &*law.mutation {
         Mutation::Kernels(kernels) => kernels
             .iter()
             .map(|kernel| {
@@ -57,10 +57,9 @@ fn build<const W: usize>(model: &Model, layout: &Layout, loci: u64) -> Vec<Pool<
             })
             .collect(),
         Mutation::Sites { rate, sites } => {
-            let hit = |locus| (seen(&mut [(locus, 1)].into_iter()), rate / model.loci as f64);
-            let outcome =
-                |locus| if locus < model.loci { hit(locus) } else { ([0; W], 1.0 - rate) };
-            let hits = pool(&mut (0..model.loci + 1).map(outcome));
+            let hit = |locus| (seen(&mut [(locus, 1)].into_iter()), rate / law.loci as f64);
+            let outcome = |locus| if locus < law.loci { hit(locus) } else { ([0; W], 1.0 - rate) };
+            let hits = pool(&mut (0..law.loci + 1).map(outcome));
             let field_of = |(step, _): (Key<W>, f64)| {
                 let is_hit = |field: &&Field| field.level(&step) != field.level(&[0; W]);
                 layout.fields.iter().find(is_hit).copied()

@@ -1,7 +1,7 @@
 //! A class's levels packed into a few words, so that copying, adding and hashing are cheap.
 
 use crate::classes::Bounds;
-use crate::model::Model;
+use crate::law::Law;
 
 /// One bit field per locus. Keys add word by word, which adds the fields as long as each sum stays
 /// in its range; a step down borrows from its neighbour and gives it back when it is added.
@@ -74,16 +74,16 @@ impl Field {
 #[derive(Debug, Default)]
 pub struct Layout {
     pub fields: Vec<Field>,
-    /// 1, 2, 4 or `Model::MAX_LOCI`.
+    /// 1, 2, 4 or `Law::MAX_LOCI`.
     pub words: usize,
 }
 
 impl Layout {
     /// Fields for classes within `bounds`, their mutants, and some way beyond.
-    pub fn around(model: &Model, bounds: &Bounds) -> Self {
+    pub fn around(law: &Law, bounds: &Bounds) -> Self {
         let (mut fields, mut word, mut shift) = (Vec::new(), 0, 0);
         for (locus, &(low, high)) in bounds.iter().enumerate() {
-            let (down, up) = model.reach(locus);
+            let (down, up) = law.reach(locus);
             let needed = (high + up - low - down) as u64;
             let bits = (needed + needed / 2 + 2).ilog2() + 1;
             if shift + bits > u64::BITS {
@@ -94,14 +94,23 @@ impl Layout {
             fields.push(Field { word, shift, largest, origin: low + down - behind as i64 });
             shift += bits;
         }
-        let words = if word < 4 { (word + 1).next_power_of_two() } else { Model::MAX_LOCI };
+        let words = if word < 4 { (word + 1).next_power_of_two() } else { Law::MAX_LOCI };
         Self { fields, words }
     }
 
+    /// The keys of classes whose `levels` lie end to end.
+    pub fn keys(&self, levels: &[i64]) -> Vec<u64> {
+        let mut keys = vec![0; levels.len() / self.fields.len() * self.words];
+        for (key, levels) in keys.chunks_mut(self.words).zip(levels.chunks(self.fields.len())) {
+            self.fields.iter().zip(levels).for_each(|(field, &level)| field.put(key, level));
+        }
+        keys
+    }
+
     /// Whether every mutant of classes within `bounds` has a key.
-    pub fn holds(&self, model: &Model, bounds: &Bounds) -> bool {
+    pub fn holds(&self, law: &Law, bounds: &Bounds) -> bool {
         self.fields.iter().zip(bounds).enumerate().all(|(locus, (field, (low, high)))| {
-            let (down, up) = model.reach(locus);
+            let (down, up) = law.reach(locus);
             low + down >= field.origin && (high + up - field.origin) as u64 <= field.largest
         })
     }

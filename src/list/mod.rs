@@ -12,7 +12,7 @@ mod sums;
 use crate::classes::{Bounds, Classes};
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::Model;
+use crate::law::Law;
 use crate::random::Random;
 use crate::simd::Isa;
 use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
@@ -31,26 +31,53 @@ impl std::fmt::Debug for List {
 }
 
 impl List {
-    /// Whether the model's sizes are plain floats, as the list needs.
-    pub fn suits(model: &Model) -> bool {
-        model.largest_size().is_some_and(|size| size.ln() <= MAX_PLAIN_LOG_SIZE)
+    /// Whether the law's sizes are plain floats, as the list needs.
+    pub fn suits(law: &Law) -> bool {
+        law.largest.finite().is_some_and(|size| size.ln() <= MAX_PLAIN_LOG_SIZE)
     }
 
-    /// `None` unless the model suits a list and the counts are plain floats.
-    pub fn new(model: &Model, classes: &Classes) -> Option<Self> {
-        (Self::suits(model) && classes.are_plain()).then(|| {
+    /// `None` unless the law suits a list and the counts are plain floats.
+    pub fn new(law: &Law, classes: &Classes) -> Option<Self> {
+        (Self::suits(law) && classes.are_plain()).then(|| {
             let counts = classes.counts.iter().map(|count| count.to_f64()).collect();
-            Self::pack(model, &classes.levels, classes.bounds(), counts)
+            Self::pack(law, &classes.levels, classes.bounds(), counts)
         })
     }
 
-    fn pack(model: &Model, levels: &[i64], bounds: Vec<(i64, i64)>, counts: Vec<f64>) -> Self {
-        let layout = Layout::around(model, &bounds);
-        let mut keys = vec![0; counts.len() * layout.words];
-        for (key, levels) in keys.chunks_mut(layout.words).zip(levels.chunks(model.loci)) {
-            layout.fields.iter().zip(levels).for_each(|(field, &level)| field.put(key, level));
-        }
+    fn pack(law: &Law, levels: &[i64], bounds: Vec<(i64, i64)>, counts: Vec<f64>) -> Self {
+        let layout = Layout::around(law, &bounds);
+        let keys = layout.keys(levels);
         Self { stepper: step::stepper(&layout), packed: Packed { layout, bounds, keys, counts } }
+    }
+
+    /// Replaces the classes, unless their counts are not plain floats, and tells whether.
+    pub fn refill(&mut self, law: &Law, classes: &Classes) -> bool {
+        if !classes.are_plain() {
+            return false;
+        }
+        let (bounds, Packed { layout, .. }) = (classes.bounds(), &self.packed);
+        let counts = classes.counts.iter().map(|count| count.to_f64()).collect();
+        if layout.holds(law, &bounds) {
+            self.packed.keys = layout.keys(&classes.levels);
+            (self.packed.bounds, self.packed.counts) = (bounds, counts);
+        } else {
+            *self = Self::pack(law, &classes.levels, bounds, counts);
+        }
+        true
+    }
+
+    /// To be called when the mutation scheme changes.
+    pub fn forget_kernels(&mut self) {
+        self.stepper.forget_kernels();
+    }
+
+    pub fn size(&self) -> Wide {
+        self.packed.counts.iter().sum::<f64>().into()
+    }
+
+    /// The sum of all individuals' fitnesses. Somebody must be viable.
+    pub fn weight(&self, law: &Law, isa: Isa) -> Wide {
+        self.stepper.weight(&self.packed, law, isa)
     }
 
     fn levels(&self) -> Vec<i64> {
@@ -64,11 +91,11 @@ impl List {
     }
 
     /// Whether any class can have offspring.
-    pub fn any_viable(&self, model: &Model) -> bool {
-        let Some(curve) = &model.fitness.curve else { return true };
+    pub fn any_viable(&self, law: &Law) -> bool {
+        let Some(curve) = &law.fitness.curve else { return true };
         self.packed.keys.chunks(self.packed.layout.words).any(|key| {
             let levels = self.packed.layout.fields.iter().map(|field| field.level(key));
-            curve.at(model.fitness.terms.sum(levels)) > f64::NEG_INFINITY
+            curve.at(law.fitness.terms.sum(levels)) > f64::NEG_INFINITY
         })
     }
 
@@ -85,20 +112,20 @@ impl List {
     /// may be cancelled halfway; the list and the random stream are then as they were.
     pub fn step(
         &mut self,
-        model: &Model,
+        law: &Law,
         size: f64,
         isa: Isa,
         random: &mut Random,
         control: &mut Control,
     ) -> Result<u64> {
-        if !self.packed.layout.holds(model, &self.packed.bounds) {
+        if !self.packed.layout.holds(law, &self.packed.bounds) {
             let (levels, Packed { bounds, counts, .. }) =
                 (self.levels(), std::mem::take(&mut self.packed));
-            *self = Self::pack(model, &levels, bounds, counts);
+            *self = Self::pack(law, &levels, bounds, counts);
         }
         let mut stream = random.clone();
         let work =
-            self.stepper.generation(&mut self.packed, model, size, isa, &mut stream, control)?;
+            self.stepper.generation(&mut self.packed, law, size, isa, &mut stream, control)?;
         *random = stream;
         Ok(work)
     }

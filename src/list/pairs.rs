@@ -5,7 +5,7 @@ use super::brood::{Brood, WORTH_FOLLOWING};
 use super::key::{Key, Layout, Masks};
 use super::pool::Pool;
 use crate::error::Result;
-use crate::model::Rule;
+use crate::law::Rule;
 
 /// The loci at which two keys differ, as bits.
 fn differences<const W: usize>(layout: &Layout, a: Key<W>, b: Key<W>) -> u64 {

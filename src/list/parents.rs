@@ -6,17 +6,18 @@ use super::key::{self, Field, Key, Layout};
 use super::pool::Pool;
 use super::sums::Sums;
 use crate::classes::Bounds;
-use crate::model::{Fitness, Memo, Terms};
+use crate::law::{Fitness, Memo, Terms};
 use crate::simd::*;
+use crate::wide::Wide;
 
-/// The chance of each class to be a parent.
+/// The chance of each class to be a parent, and the sum of all individuals' fitnesses.
 pub fn select<const W: usize>(
     isa: Isa,
     fitness: &Fitness,
     (layout, bounds): (&Layout, &Bounds),
     keys: &[Key<W>],
     counts: &[f64],
-) -> Vec<f64> {
+) -> (Vec<f64>, Wide) {
     let mut chances = vec![0.0; keys.len()];
     for (locus, (&field, &(low, high))) in layout.fields.iter().zip(bounds).enumerate() {
         // Without a curve only differences count, and they stay precise at high levels.
@@ -45,7 +46,9 @@ pub fn select<const W: usize>(
         total += *chance;
     }
     chances.iter_mut().for_each(|chance| *chance /= total);
-    chances
+    let lowest = || fitness.terms.sum(bounds.iter().map(|bounds| bounds.0));
+    let log_unit = if fitness.curve.is_none() { best + lowest() } else { best };
+    (chances, Wide::from(total) * Wide::exp(log_unit))
 }
 
 /// Adds `s` times each key's level above `zero`, which must be within 2^51.

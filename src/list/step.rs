@@ -8,9 +8,10 @@ use super::{pairs, parents};
 use crate::classes::Bounds;
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::{Model, Rule};
+use crate::law::{Law, Rule};
 use crate::random::Random;
 use crate::simd::{Isa, dispatch};
+use crate::wide::Wide;
 use std::iter::{once, repeat_n};
 
 const ALL_LOCI: u64 = u64::MAX;
@@ -30,11 +31,17 @@ pub struct Packed {
 
 /// Makes generations for one layout, whatever the length of its keys.
 pub trait Stepper: Send + Sync {
+    /// The sum of all individuals' fitnesses. Somebody must be viable.
+    fn weight(&self, list: &Packed, law: &Law, isa: Isa) -> Wide;
+
+    /// Forgets what it has worked out from the mutation scheme.
+    fn forget_kernels(&mut self);
+
     /// Replaces `list` with `size` offspring, and returns the work done. On an error it is unchanged.
     fn generation(
         &mut self,
         list: &mut Packed,
-        model: &Model,
+        law: &Law,
         size: f64,
         isa: Isa,
         random: &mut Random,
@@ -47,7 +54,7 @@ pub fn stepper(layout: &Layout) -> Box<dyn Stepper> {
         1 => Tools::<1>::boxed(layout),
         2 => Tools::<2>::boxed(layout),
         4 => Tools::<4>::boxed(layout),
-        _ => Tools::<{ Model::MAX_LOCI }>::boxed(layout),
+        _ => Tools::<{ Law::MAX_LOCI }>::boxed(layout),
     }
 }
 
@@ -69,10 +76,19 @@ impl<const W: usize> Tools<W> {
 }
 
 impl<const W: usize> Stepper for Tools<W> {
+    fn weight(&self, list: &Packed, law: &Law, isa: Isa) -> Wide {
+        let Packed { layout, bounds, keys, counts } = list;
+        parents::select::<W>(isa, &law.fitness, (layout, bounds), keys.as_chunks().0, counts).1
+    }
+
+    fn forget_kernels(&mut self) {
+        self.kernels = Kernels::default();
+    }
+
     fn generation(
         &mut self,
         list: &mut Packed,
-        model: &Model,
+        law: &Law,
         size: f64,
         isa: Isa,
         random: &mut Random,
@@ -81,11 +97,11 @@ impl<const W: usize> Stepper for Tools<W> {
         let Self { kernels, masks, room } = self;
         let Packed { layout, bounds, keys, counts } = list;
         let old = keys.as_chunks().0;
-        let chances = parents::select(isa, &model.fitness, (layout, bounds), old, counts);
-        let mut parents = Parents { model, layout, masks, kernels, bounds, keys: old, chances };
+        let (chances, _) = parents::select(isa, &law.fitness, (layout, bounds), old, counts);
+        let mut parents = Parents { law, layout, masks, kernels, bounds, keys: old, chances };
         let mut brood = Brood::new(counts.len(), isa, room, random, control);
         let mut kinds = Vec::new();
-        brood.split(size, [1.0 - model.r, model.r].into_iter(), &mut kinds)?;
+        brood.split(size, [1.0 - law.r, law.r].into_iter(), &mut kinds)?;
         parents.copy_and_mutate(kinds[0], &mut brood)?;
         parents.recombine_and_mutate(kinds[1], &mut brood)?;
         let work = brood.work();
@@ -98,7 +114,7 @@ impl<const W: usize> Stepper for Tools<W> {
 
 /// The parents of a generation after selection.
 struct Parents<'a, const W: usize> {
-    model: &'a Model,
+    law: &'a Law,
     layout: &'a Layout,
     masks: &'a Masks<W>,
     kernels: &'a mut Kernels<W>,
@@ -109,7 +125,7 @@ struct Parents<'a, const W: usize> {
 
 impl<const W: usize> Parents<'_, W> {
     fn kernels(&mut self, loci: u64) -> Stages<W> {
-        self.kernels.at(self.model, self.layout, loci)
+        self.kernels.at(self.law, self.layout, loci)
     }
 
     fn copy_and_mutate(&mut self, size: f64, brood: &mut Brood<W>) -> Result<()> {
@@ -122,7 +138,7 @@ impl<const W: usize> Parents<'_, W> {
     }
 
     fn recombine_and_mutate(&mut self, size: f64, brood: &mut Brood<W>) -> Result<()> {
-        let (rule, loci) = (self.model.rule, self.model.loci);
+        let (rule, loci) = (self.law.rule, self.law.loci);
         if size == 0.0 {
             return Ok(());
         }
@@ -160,7 +176,7 @@ impl<const W: usize> Parents<'_, W> {
         const MOST_MUTANTS: f64 = 1e5;
         let (classes, kernels) = (self.keys.len() as f64, self.kernels(ALL_LOCI));
         let mutants = kernels.iter().fold(classes, |n, kernel| n * kernel.len() as f64);
-        let by_splits = self.model.rule.splits(self.model.loci) as f64 * (WORTH_A_SPLIT + classes);
+        let by_splits = self.law.rule.splits(self.law.loci) as f64 * (WORTH_A_SPLIT + classes);
         let limit = size.min(by_splits) / 2.0 - mutants;
         if mutants > MOST_MUTANTS || !pairs::cost_less(parents, self.masks, size, limit) {
             return Ok(false);
@@ -182,9 +198,9 @@ impl<const W: usize> Parents<'_, W> {
         size: u64,
         brood: &mut Brood<W>,
     ) -> Result<()> {
-        let (rule, kernels) = (self.model.rule, self.kernels(ALL_LOCI));
+        let (rule, kernels) = (self.law.rule, self.kernels(ALL_LOCI));
         for _ in 0..size {
-            let split = rule.split(brood.random.below(rule.splits(self.model.loci)));
+            let split = rule.split(brood.random.below(rule.splits(self.law.loci)));
             let [first, second] = [(); 2].map(|()| {
                 let parent = parents.draw(0, [0; W], brood.random);
                 kernels.iter().fold(parent, |key, kernel| kernel.draw(0, key, brood.random))

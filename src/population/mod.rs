@@ -1,79 +1,78 @@
-//! One replicate: its model, its random stream, and its classes in whichever form suits them.
-//!
-//! The form changes only at the start of a generation, and only because of the state and the
-//! generation's number. So a run that is split, or saved and loaded, equals a whole one.
+//! One replicate: its model, its random stream, and its individuals.
 
-mod finite;
+mod advancing;
+mod flask;
 pub mod replay;
 mod saved;
 
-use crate::classes::Classes;
-use crate::control::{Budget, ROW_WORK};
-use crate::error::{Error, Result, require};
+use crate::classes::{Classes, Roster};
+use crate::community::Community;
+use crate::control::Budget;
+use crate::error::{Result, require};
+use crate::group::{Form, Group};
 use crate::infinite::{Infinite, Origin};
-use crate::list::List;
-use crate::model::Model;
-use crate::observation::Observation;
+use crate::model::{Founders, Model, Sizes, Stage};
+use crate::observation::{GroupObservation, Observation};
 use crate::random::Random;
-use crate::simd::{Isa, dispatch};
-use crate::waiting::Jump;
-use crate::window::Window;
+use crate::simd::Isa;
 use crate::workers::Context;
-use finite::run_window;
+use flask::{Clock, Flask, fixed_size};
 use std::sync::Arc;
 
 #[derive(Debug)]
 pub struct Population {
     model: Arc<Model>,
-    jump: Option<Jump>,
-    generation: u64,
-    work: u64,
-    random: Random,
-    form: Form,
-    /// Kept while another form is in use, so that its memory is reused.
-    window: Window,
+    clock: Clock,
+    body: Body,
 }
 
 #[derive(Debug)]
-enum Form {
-    /// A bare list, for which no form has been chosen yet.
-    Loose(Classes),
-    /// One class, unchanged until the generation `event`.
-    Waiting {
-        class: Classes,
-        event: u64,
-    },
-    /// The classes are in `window`.
-    Window,
-    List(Box<List>),
-    /// The one form of an infinite population.
+enum Body {
+    /// One finite group, and where it stands on its timeline if it has one.
+    Flask(Flask, Option<Box<Stage>>),
+    /// An infinite population under one law, which may have a closed form.
     Infinite(Box<Infinite>),
+    /// Groups among which offspring are apportioned.
+    Community(Box<Community>),
+    /// The last individuals that a timeline had. No later change of fitness can bring them back.
+    Extinct(Classes),
 }
 
-impl Form {
-    fn first(model: &Arc<Model>, origin: Origin) -> Self {
-        if model.sizes.is_empty() {
-            return Self::Infinite(Infinite::new(model.clone(), origin).into());
+impl Body {
+    fn found(model: &Model, founders: &Founders, generation: u64, random: &mut Random) -> Self {
+        match model {
+            Model::Infinite(law) => {
+                Self::Infinite(Infinite::new(law.clone(), founders.origin()).into())
+            }
+            Model::Finite { law, cycle } => {
+                let group = Group::new(law.clone(), founders.classes());
+                Self::Flask(Flask::new(group, Some(Sizes(cycle))), None)
+            }
+            Model::Timed(timeline) => {
+                let stage = Stage::new(timeline.clone(), generation);
+                if timeline.is_flask() {
+                    return Self::staged(
+                        Group::new(stage.law(0).clone(), founders.classes()),
+                        stage,
+                    );
+                }
+                Self::Community(Community::new(stage, founders.roster(model, random)).into())
+            }
         }
-        Self::Loose(origin.classes)
+    }
+
+    fn staged(group: Group, stage: Stage) -> Self {
+        let size = fixed_size(&stage).map(|size| [size]);
+        Self::Flask(Flask::new(group, size.as_ref().map(|size| Sizes(size))), Some(stage.into()))
     }
 }
 
 impl Population {
-    /// Generation 0. The classes must have passed `Classes::check`.
-    pub fn new(model: Arc<Model>, origin: &Origin, random: Random) -> Self {
-        // The bounds allocate, which a million tiny finite replicates would feel.
-        let form = if model.sizes.is_empty() {
-            Form::first(&model, origin.clone())
-        } else {
-            Form::Loose(origin.classes.clone())
-        };
-        Self::in_form(model, form, random)
-    }
-
-    fn in_form(model: Arc<Model>, form: Form, random: Random) -> Self {
-        let (jump, window) = (Jump::of(&model), Window::default());
-        Self { model, jump, generation: 0, work: 0, random, form, window }
+    /// The founders must have passed `Founders::check`.
+    pub fn new(model: Arc<Model>, founders: &Founders, mut random: Random) -> Self {
+        let generation = founders.generation;
+        let body = Body::found(&model, founders, generation, &mut random);
+        Self { model, clock: Clock { generation, work: 0, random }, body }
     }
 
     pub fn model(&self) -> &Model {
@@ -81,157 +80,187 @@ impl Population {
     }
 
     pub fn generation(&self) -> u64 {
-        self.generation
+        self.clock.generation
     }
 
     /// Class updates so far, a measure of cost that no clock affects.
     pub fn work(&self) -> u64 {
-        self.work
+        self.clock.work
     }
 
-    /// Keeps the classes, and makes the next generation under `model`.
-    pub fn set_model(&mut self, model: Arc<Model>, context: &mut Context) -> Result<()> {
-        let origin = self.hand_over(&model, true, context)?;
-        self.window = Window::default();
+    /// Makes the next generation under `model`, from `founders` or else from the present classes.
+    pub fn set_model(
+        &mut self,
+        model: Arc<Model>,
+        founders: Option<Founders>,
+        context: &mut Context,
+    ) -> Result<()> {
+        let mut founders = match founders {
+            Some(founders) => self.require_living().map(|()| founders)?,
+            None => {
+                let same = model.demes_and_strains() == self.model.demes_and_strains();
+                require(same, "the new model has other demes or strains")?;
+                self.hand_over(Some(&model), true, context)?
+            }
+        };
+        founders.generation = self.clock.generation;
+        founders.check(&model)?;
         // A wait that was drawn can be dropped, since it has no memory.
-        self.jump = Jump::of(&model);
-        self.form = Form::first(&model, origin);
+        self.body = Body::found(&model, &founders, self.clock.generation, &mut self.clock.random);
         self.model = model;
         Ok(())
     }
 
-    /// The present classes, as the start of a run under `model`: this one `in_place`, or a branch.
-    pub fn hand_over(
+    /// The present classes in order, as the start of another run, under `model` if that is known.
+    pub fn branch(&mut self, model: Option<&Model>, context: &mut Context) -> Result<Founders> {
+        let founders = self.hand_over(model, false, context)?;
+        if self.model.groups() > 1 {
+            return Ok(founders);
+        }
+        model
+            .iter()
+            .filter(|model| model.groups() == 1)
+            .try_for_each(|model| founders.check(model))?;
+        Ok(founders.sorted())
+    }
+
+    fn require_living(&self) -> Result<()> {
+        require(!self.is_extinct(), "this population has died out: nobody in it is viable")
+    }
+
+    fn hand_over(
         &mut self,
-        model: &Model,
+        next: Option<&Model>,
         in_place: bool,
         context: &mut Context,
-    ) -> Result<Origin> {
-        require(!self.is_extinct(), "this population has died out: nobody in it is viable")?;
-        let origin = match &mut self.form {
-            Form::Infinite(infinite) => infinite.hand_over(model, in_place, context)?,
-            _ => self.held_classes(&context.control.budget)?.into(),
+    ) -> Result<Founders> {
+        self.require_living()?;
+        let Origin { classes, bounds } = match &mut self.body {
+            Body::Infinite(infinite) => {
+                let law = next.and_then(Model::plain_law).map(|law| &**law);
+                infinite.hand_over(law, in_place, context)?
+            }
+            _ if self.model.groups() > 1 => {
+                let (classes, groups) = self.census(context)?;
+                return Ok(Founders::new(classes, groups, None));
+            }
+            _ => self.classes(context)?.into(),
         };
-        origin.classes.check_start(model)?;
-        Ok(origin)
+        Ok(Founders::new(classes, Vec::new(), Some(bounds)))
     }
 
     /// Whether nobody is viable. Such a generation is the last: its classes stay, and time runs on.
     pub fn is_extinct(&self) -> bool {
-        !match &self.form {
-            Form::Loose(classes) => classes.any_viable(&self.model),
-            Form::Waiting { .. } => true,
-            Form::Window => self.window.any_viable(),
-            Form::List(list) => list.any_viable(&self.model),
-            Form::Infinite(infinite) => infinite.any_viable(),
+        !match &self.body {
+            Body::Flask(flask, _) => flask.group.any_viable(),
+            Body::Infinite(infinite) => infinite.any_viable(),
+            Body::Community(community) => community.any_viable(),
+            Body::Extinct(_) => false,
         }
     }
 
-    /// The first generation whose frequencies may differ from the present ones.
+    /// The first generation whose frequencies or fitnesses may differ from the present ones.
     pub fn next_change(&self) -> u64 {
-        match self.form {
-            Form::Waiting { event, .. } => event,
-            _ => self.generation + 1,
+        match &self.body {
+            Body::Flask(
+                Flask { group: Group { form: Form::Waiting { event, .. }, .. }, .. },
+                stage,
+            ) => stage.as_ref().map_or(*event, |stage| stage.until().min(*event)),
+            _ => self.clock.generation + 1,
         }
     }
 
     /// For tests: steps an infinite population by the recursion even if it has a closed form.
     pub fn use_recursion(&mut self) -> Result<()> {
-        match &mut self.form {
-            Form::Infinite(infinite) => infinite.use_recursion(),
+        match &mut self.body {
+            Body::Infinite(infinite) => infinite.use_recursion(),
             _ => require(false, "only an infinite population has a closed form"),
         }
     }
 
     /// Refuses a run to `end` that is sure to outgrow the limits.
     pub fn check_reach(&self, end: u64, budget: &Budget) -> Result<()> {
-        match &self.form {
-            Form::Infinite(one) if end > self.generation => {
-                one.check_reach(self.generation, end, budget)
-            }
+        let now = self.clock.generation;
+        match &self.body {
+            Body::Infinite(one) if end > now => one.check_reach(now, end, budget),
+            Body::Community(community) if end > now => community.check_reach(now, end),
             _ => Ok(()),
         }
     }
 
     /// Whether the run to `end` could keep several threads busy.
     pub fn is_divisible(&self, end: u64) -> bool {
-        let generations = end.saturating_sub(self.generation);
-        matches!(&self.form, Form::Infinite(infinite) if infinite.is_divisible(generations))
+        let generations = end.saturating_sub(self.clock.generation);
+        matches!(&self.body, Body::Infinite(infinite) if infinite.is_divisible(generations))
     }
 
-    /// The occupied classes, in no fixed order. An infinite population may have to work them out.
+    /// The occupied classes of all groups end to end, in no fixed order. An infinite population may
+    /// have to work them out.
     pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
-        match &mut self.form {
-            Form::Infinite(infinite) => infinite.classes(context),
-            _ => self.held_classes(&context.control.budget),
-        }
-    }
-
-    /// `classes`, or none if the population has died out.
-    pub fn living_classes(&mut self, context: &mut Context) -> Result<Classes> {
-        if self.is_extinct() { Ok(Classes::new(self.model.loci)) } else { self.classes(context) }
-    }
-
-    /// The classes of a finite population, or those from which an infinite one began.
-    fn held_classes(&self, budget: &Budget) -> Result<Classes> {
-        match &self.form {
-            Form::Infinite(infinite) => Ok(infinite.origin().clone()),
-            Form::Loose(classes) | Form::Waiting { class: classes, .. } => Ok(classes.clone()),
-            Form::Window => self.window.classes_within(budget),
-            Form::List(list) => {
-                Classes::check_room(self.model.loci, list.occupied(), budget)?;
-                Ok(list.classes())
+        let budget = &context.control.budget;
+        match &mut self.body {
+            Body::Flask(flask, _) => flask.group.classes_within(budget),
+            Body::Infinite(infinite) => infinite.classes(context),
+            Body::Community(community) => {
+                Ok(Classes::of_roster(self.model.loci(), &community.roster(budget)?).0)
             }
+            Body::Extinct(classes) => Ok(classes.clone()),
         }
+    }
+
+    /// The classes by group and then in lexical order, and the group of each. There are none if the
+    /// population has died out.
+    pub fn census(&mut self, context: &mut Context) -> Result<(Classes, Vec<u32>)> {
+        let roster = match &self.body {
+            _ if self.is_extinct() => Roster::new(),
+            Body::Community(community) => community.roster(&context.control.budget)?,
+            _ => {
+                let classes = self.classes(context)?.sorted();
+                let groups = vec![0; classes.counts.len()];
+                return Ok((classes, groups));
+            }
+        };
+        Ok(Classes::of_roster(self.model.loci(), &roster))
     }
 
     /// Also writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
-        match &self.form {
-            Form::Loose(classes) | Form::Waiting { class: classes, .. } => {
-                Observation::of(&self.model, classes, lead)
+        let seen = match &self.body {
+            Body::Flask(flask, _) => flask.group.observe(isa, lead),
+            Body::Infinite(infinite) => infinite.observe(isa, lead),
+            Body::Community(community) => community.observe(isa, lead),
+            Body::Extinct(classes) => {
+                lead.iter_mut().enumerate().for_each(|(locus, lead)| *lead = classes.span(locus).1);
+                Observation::EXTINCT
             }
-            Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.model, lead)),
-            Form::List(list) => Observation::of(&self.model, &list.classes(), lead),
-            Form::Infinite(infinite) => infinite.observe(isa, lead),
+        };
+        match &*self.model {
+            Model::Timed(timeline) if !timeline.has_guess_speed() => {
+                Observation { guess_speed: f64::NAN, ..seen }
+            }
+            _ => seen,
         }
     }
 
-    /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
-    pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
-        let isa = context.isa;
-        // A form is kept for the generation in which it was chosen.
-        let mut chosen_in = None;
-        while self.generation < end {
-            if self.is_extinct() {
-                let skipped = end - std::mem::replace(&mut self.generation, end);
-                return context.control.tick(skipped, ROW_WORK);
-            }
-            match &mut self.form {
-                Form::Infinite(infinite) => {
-                    let (age, work) = (infinite.age(), infinite.work());
-                    let outcome = infinite.advance_to(age + (end - self.generation), context);
-                    self.generation += infinite.age() - age;
-                    self.work += infinite.work() - work;
-                    outcome.map_err(|error| match error {
-                        Error::TooLarge(why) => Error::TooLarge(format!(
-                            "this infinite population stopped at generation {}: {why}",
-                            self.generation
-                        )),
-                        other => other,
-                    })?;
-                }
-                Form::Loose(_) => {
-                    self.choose_form(&context.control.budget)?;
-                    chosen_in = Some(self.generation);
-                }
-                Form::Waiting { .. } => self.wait(end, context.control)?,
-                Form::Window => {
-                    dispatch!(isa, simd => run_window(simd, self, end, chosen_in, context.control))?;
-                }
-                Form::List(_) => self.step_list(chosen_in, isa, context.control)?,
-            }
+    /// Each group that has anybody, viable or not.
+    pub fn observe_groups(&self, isa: Isa) -> Vec<GroupObservation> {
+        let mut lead = vec![0; self.model.loci()];
+        let count = match &self.body {
+            Body::Flask(flask, _) => flask.group.size(isa),
+            Body::Infinite(_) => crate::wide::Wide::ONE,
+            Body::Community(community) => return community.observe_groups(isa, &mut lead),
+            Body::Extinct(_) => return Vec::new(),
+        };
+        let Observation { log_mean_fitness, mean_mutations, .. } = self.observe(isa, &mut lead);
+        vec![GroupObservation { group: 0, count, log_mean_fitness, mean_mutations }]
+    }
+
+    /// The last strain's fate if it is sealed: whether it is alone, or else lost.
+    pub fn last_strain_won(&self) -> Option<bool> {
+        match &self.body {
+            _ if self.is_extinct() => Some(false),
+            Body::Community(community) => community.last_strain_won(),
+            _ => Some(true),
         }
-        Ok(())
     }
 }

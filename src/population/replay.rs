@@ -5,27 +5,31 @@
 //! time is run again.
 
 use super::saved::Saved;
-use super::{Form, Population};
+use super::{Body, Population};
 use crate::classes::Classes;
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result};
+use crate::group::Form;
 use crate::model::Model;
 use crate::wide::Wide;
 use crate::workers::Context;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The least work between two states, in class updates. Restoring one then costs next to nothing,
 /// and long waits leave few.
 const STRETCH_WORK: u64 = 1 << 16;
 
-/// The classes, in lexical order, from the generation `first` until the next frame. A frame that
-/// lasts for several generations has one class, whose count is that of `first`.
+/// The classes, by group and then in lexical order, from the generation `first` until the next frame.
+/// A frame that lasts for several generations has one class, whose count is that of `first`.
 #[derive(Clone, Copy)]
 pub struct Frame<'a> {
     pub first: u64,
     pub loci: usize,
     pub levels: &'a [i64],
     pub counts: &'a [Wide],
+    /// The group of each class. It is empty unless the population is a community.
+    pub groups: &'a [u32],
 }
 
 impl<'a> Frame<'a> {
@@ -41,6 +45,21 @@ impl<'a> Frame<'a> {
     #[inline]
     pub fn classes(&self) -> std::slice::ChunksExact<'a, i64> {
         self.levels.chunks_exact(self.loci)
+    }
+
+    /// The classes `range` alone.
+    pub fn part(&self, range: Range<usize>) -> Self {
+        let levels = &self.levels[range.start * self.loci..range.end * self.loci];
+        Self { levels, counts: &self.counts[range], groups: &[], ..*self }
+    }
+
+    /// Where the classes of `groups` are.
+    pub fn of_groups(&self, groups: Range<u32>) -> Range<usize> {
+        if self.groups.is_empty() {
+            return 0..self.len();
+        }
+        let place = |group: u32| self.groups.partition_point(|&other| other < group);
+        place(groups.start)..place(groups.end)
     }
 
     /// The index of the class with these levels, if it is occupied.
@@ -63,6 +82,7 @@ impl<'a> Frame<'a> {
 /// Consecutive frames, end to end.
 struct Tape {
     classes: Classes,
+    groups: Vec<u32>,
     /// Each frame's first generation, and where its classes begin.
     starts: Vec<(u64, usize)>,
     lease: Lease,
@@ -70,29 +90,38 @@ struct Tape {
 
 impl Tape {
     fn new(loci: usize) -> Self {
-        Self { classes: Classes::new(loci), starts: Vec::new(), lease: Lease::default() }
+        let (groups, starts, lease) = Default::default();
+        Self { classes: Classes::new(loci), groups, starts, lease }
     }
 
     fn clear(&mut self) {
         self.classes.levels.clear();
         self.classes.counts.clear();
+        self.groups.clear();
         self.starts.clear();
     }
 
     fn bytes(&self) -> usize {
-        bytes_of(&self.classes) + size_of_val(self.starts.as_slice())
+        self.classes.bytes()
+            + size_of_val(self.groups.as_slice())
+            + size_of_val(self.starts.as_slice())
     }
 
     /// Adds the population's present generation.
     fn push(&mut self, population: &Population, budget: &Budget) -> Result<()> {
-        self.starts.push((population.generation, self.classes.counts.len()));
-        match &population.form {
-            Form::Window => population.window.append_classes(&mut self.classes),
-            _ => {
-                let sorted = population.held_classes(budget)?.sorted();
-                self.classes.levels.extend(sorted.levels);
-                self.classes.counts.extend(sorted.counts);
+        self.starts.push((population.generation(), self.classes.counts.len()));
+        match &population.body {
+            Body::Flask(flask, _) => match flask.group.form {
+                Form::Window => flask.group.window.append_classes(&mut self.classes),
+                _ => self.classes.append(&flask.group.classes_within(budget)?.sorted()),
+            },
+            Body::Community(community) => {
+                for (group, classes) in community.roster(budget)? {
+                    self.classes.append(&classes);
+                    self.groups.resize(self.classes.counts.len(), group);
+                }
             }
+            Body::Infinite(_) | Body::Extinct(_) => (),
         }
         let bytes = self.bytes();
         book(&mut self.lease, budget, bytes)
@@ -105,12 +134,11 @@ impl Tape {
         end: u64,
         context: &mut Context,
     ) -> Result<()> {
-        if let Form::Waiting { event, .. } = population.form
-            && event > population.generation + 1
-        {
-            return population.advance_to(end.min(event - 1), context);
+        let change = population.next_change();
+        if change > population.generation() + 1 {
+            return population.advance_to(end.min(change - 1), context);
         }
-        population.advance_to(population.generation + 1, context)?;
+        population.advance_to(population.generation() + 1, context)?;
         self.push(population, &context.control.budget)
     }
 
@@ -122,7 +150,8 @@ impl Tape {
             let (first, start) = self.starts[index];
             let stop = self.starts.get(index + 1).map_or(counts.len(), |next| next.1);
             let levels = &levels[start * loci..stop * loci];
-            Frame { first, loci: *loci, levels, counts: &counts[start..stop] }
+            let groups = self.groups.get(start..stop).unwrap_or_default();
+            Frame { first, loci: *loci, levels, counts: &counts[start..stop], groups }
         })
     }
 }
@@ -149,7 +178,7 @@ impl History {
         allowance: usize,
         budget: &Budget,
     ) -> Result<Self> {
-        let mut opening = Tape::new(population.model.loci);
+        let mut opening = Tape::new(population.model.loci());
         opening.push(&population, budget)?;
         Ok(Self {
             population,
@@ -168,23 +197,21 @@ impl History {
     }
 
     pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
-        while self.population.generation < end {
+        while self.population.generation() < end {
             if self.states.is_empty() && self.opening.bytes() < self.allowance {
                 self.opening.follow(&mut self.population, end, context)?;
                 continue;
             }
-            let now = self.population.generation;
+            let now = self.population.generation();
             let due = self.states.last().is_none_or(|last| {
                 now - last.generation >= self.stride
-                    && self.population.work - self.work_at_state >= STRETCH_WORK
+                    && self.population.work() - self.work_at_state >= STRETCH_WORK
             });
             if due {
                 self.keep_state(&context.control.budget)?;
             }
-            let next = match self.population.form {
-                Form::Waiting { event, .. } => event,
-                _ => now + self.stride,
-            };
+            let change = self.population.next_change();
+            let next = if change > now + 1 { change } else { now + self.stride };
             self.population.advance_to(next.min(end), context)?;
         }
         Ok(())
@@ -192,9 +219,9 @@ impl History {
 
     fn keep_state(&mut self, budget: &Budget) -> Result<()> {
         let state = self.population.snapshot(budget)?;
-        self.states_bytes += size_of::<Saved>() + bytes_of(&state.classes);
+        self.states_bytes += state.bytes();
         self.states.push(state);
-        self.work_at_state = self.population.work;
+        self.work_at_state = self.population.work();
         book(&mut self.states_lease, budget, self.states_bytes)
     }
 
@@ -208,7 +235,7 @@ impl History {
     ) -> Result<()> {
         let model: Arc<Model> = self.population.model.clone();
         drop(self.population);
-        let mut tape = Tape::new(model.loci);
+        let mut tape = Tape::new(model.loci());
         let mut end = end;
         for state in self.states.into_iter().rev() {
             let start = state.generation;
@@ -218,7 +245,7 @@ impl History {
             let mut population = Population::resume(model.clone(), state, &context.control.budget)?;
             tape.clear();
             // A wait has no frames of its own, since the one before it lasts.
-            while population.generation < end {
+            while population.generation() < end {
                 tape.follow(&mut population, end, context)?;
             }
             tape.backwards(end).try_for_each(|frame| visit(frame, context))?;
@@ -231,10 +258,6 @@ impl History {
         }
         Ok(())
     }
-}
-
-fn bytes_of(classes: &Classes) -> usize {
-    size_of_val(classes.levels.as_slice()) + size_of_val(classes.counts.as_slice())
 }
 
 fn book(lease: &mut Lease, budget: &Budget, bytes: usize) -> Result<()> {

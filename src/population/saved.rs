@@ -1,20 +1,21 @@
 //! A population's state as JSON. `docs/formats.md` describes it; every later release must read it.
 
-use super::{Form, Population};
+use super::flask::{Clock, Flask};
+use super::{Body, Population};
 use crate::classes::Classes;
+use crate::community::{self, Community};
 use crate::control::Budget;
 use crate::error::{Error, Result, require};
+use crate::group::{self, Form, Group};
 use crate::infinite::{self, Infinite};
-use crate::list::List;
-use crate::model::Model;
+use crate::model::{Model, Sizes, Stage};
 use crate::random::Random;
-use crate::sample::Absorber;
-use crate::window::{Shape, Window};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-/// The saved state. `classes` is the population; `form` only makes the continuation repeat exactly.
-/// For an infinite population, `classes` is where it began under its model, and `form` has the rest.
+/// The saved state. `classes` is the population; `form` makes the continuation repeat exactly, and
+/// says which classes are of which group. For an infinite population under one law, `classes` is
+/// where it began under that, and `form` has the rest.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved {
     pub generation: u64,
@@ -26,11 +27,19 @@ pub(super) struct Saved {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum SavedForm {
-    Loose,
-    Waiting { event: u64 },
-    Window { shape: Shape, wide: bool, absorber: Absorber },
-    List,
     Infinite(infinite::Saved),
+    Groups(community::Saved),
+    Extinct,
+    #[serde(untagged)]
+    Single(group::SavedForm),
+}
+
+impl Saved {
+    /// About the memory that it takes.
+    pub fn bytes(&self) -> usize {
+        let groups = if let SavedForm::Groups(saved) = &self.form { saved.bytes() } else { 0 };
+        size_of::<Self>() + self.classes.bytes() + groups
+    }
 }
 
 impl Population {
@@ -40,19 +49,19 @@ impl Population {
     }
 
     pub(super) fn snapshot(&self, budget: &Budget) -> Result<Saved> {
-        let form = match self.form {
-            Form::Infinite(ref infinite) => SavedForm::Infinite(infinite.save(budget)?),
-            Form::Loose(_) => SavedForm::Loose,
-            Form::List(_) => SavedForm::List,
-            Form::Waiting { event, .. } => SavedForm::Waiting { event },
-            Form::Window => SavedForm::Window {
-                shape: self.window.shape().clone(),
-                wide: self.window.is_wide(),
-                absorber: self.window.absorber,
-            },
+        let (classes, form) = match &self.body {
+            Body::Flask(Flask { group, .. }, _) => {
+                (group.classes_within(budget)?, SavedForm::Single(group.saved_form()))
+            }
+            Body::Infinite(one) => (one.origin().clone(), SavedForm::Infinite(one.save(budget)?)),
+            Body::Community(community) => {
+                let (classes, saved) = community.save(budget)?;
+                (classes, SavedForm::Groups(saved))
+            }
+            Body::Extinct(classes) => (classes.clone(), SavedForm::Extinct),
         };
-        let classes = self.held_classes(budget)?;
-        Ok(Saved { generation: self.generation, classes, form, random: self.random.clone() })
+        let Clock { generation, random, .. } = &self.clock;
+        Ok(Saved { generation: *generation, classes, form, random: random.clone() })
     }
 
     pub fn restore(model: Arc<Model>, state: &str, budget: &Budget) -> Result<Self> {
@@ -61,33 +70,45 @@ impl Population {
 
     pub(super) fn resume(model: Arc<Model>, saved: Saved, budget: &Budget) -> Result<Self> {
         let Saved { generation, classes, form, random } = saved;
-        classes.check(&model)?;
+        classes.check(model.some_law())?;
         require(random.is_sound(), "the saved random stream is damaged")?;
-        let mut this = Self { generation, ..Self::in_form(model, Form::Window, random) };
-        this.form = match form {
-            SavedForm::Infinite(saved) => {
-                let infinite = Infinite::restore(this.model.clone(), classes, saved, budget)?;
+        require(generation < 1 << 63, "the saved generation is damaged")?;
+        let body = match (&*model, form) {
+            (Model::Infinite(law), SavedForm::Infinite(saved)) => {
+                let infinite = Infinite::restore(law.clone(), classes, saved, budget)?;
                 require(infinite.age() <= generation, "the saved generation is damaged")?;
-                Form::Infinite(infinite.into())
+                Body::Infinite(infinite.into())
             }
-            _ if this.model.sizes.is_empty() => Form::first(&this.model, classes.into()),
-            SavedForm::Loose => Form::Loose(classes),
-            SavedForm::List => {
-                let damaged = || Error::Invalid("the saved list of classes is damaged".into());
-                Form::List(List::new(&this.model, &classes).ok_or_else(damaged)?.into())
+            (Model::Infinite(law), SavedForm::Single(_)) => {
+                Body::Infinite(Infinite::new(law.clone(), classes.into()).into())
             }
-            SavedForm::Waiting { event } => {
-                let sound = event > generation && classes.counts.len() == 1 && this.jump.is_some();
-                require(sound, "the saved wait for a mutation is damaged")?;
-                Form::Waiting { class: classes, event }
+            (Model::Finite { law, cycle }, SavedForm::Single(form)) => {
+                let group = Group::restore(law.clone(), classes, form, budget)?;
+                Body::Flask(Flask::new(group, Some(Sizes(cycle))), None)
             }
-            SavedForm::Window { shape, wide, absorber } => {
-                Window::check(&this.model, &classes, &shape)?;
-                this.window.load(&this.model, &classes, shape, wide, budget)?;
-                this.window.absorber = absorber;
-                Form::Window
+            (Model::Timed(timeline), SavedForm::Single(form)) if timeline.is_flask() => {
+                let stage = Stage::new(timeline.clone(), generation);
+                Body::staged(Group::restore(stage.law(0).clone(), classes, form, budget)?, stage)
+            }
+            (Model::Timed(timeline), SavedForm::Groups(saved)) if !timeline.is_flask() => {
+                let stage = Stage::new(timeline.clone(), generation);
+                Body::Community(Community::restore(stage, &classes, saved, budget)?.into())
+            }
+            (Model::Timed(_), SavedForm::Extinct) => Body::Extinct(classes),
+            _ => {
+                return Err(Error::Invalid(
+                    "the saved population is damaged: it does not fit its model".into(),
+                ));
             }
         };
-        Ok(this)
+        if let Body::Flask(flask, _) = &body
+            && let Form::Waiting { event, .. } = flask.group.form
+        {
+            require(
+                event > generation && flask.can_wait(),
+                "the saved wait for a mutation is damaged",
+            )?;
+        }
+        Ok(Self { model, clock: Clock { generation, work: 0, random }, body })
     }
 }

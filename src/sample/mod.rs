@@ -2,13 +2,17 @@
 
 mod absorber;
 pub mod audit;
+mod columns;
 mod kinds;
 mod lanes;
 mod poisson;
 mod queues;
 mod runs;
+mod single;
 
+pub use columns::ColumnSampler;
 pub use kinds::LOG2_CERTAIN;
+pub use single::{binomial, poisson};
 
 use crate::random::Random;
 use crate::simd::*;

@@ -85,6 +85,11 @@ impl Isa {
         sets.into_iter().flatten().collect()
     }
 
+    /// The one that every CPU has, for draws too few to be worth a choice.
+    pub fn plainest() -> Self {
+        Self::Scalar(Fallback::new())
+    }
+
     /// The widest that `FISHERMULLER_SIMD` allows.
     pub fn chosen() -> Result<Self> {
         const BY_WIDTH: [&str; 4] = ["scalar", "neon", "avx2", "avx512"];

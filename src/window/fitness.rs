@@ -1,7 +1,7 @@
 //! The fitness of a window's cells, relative to the fittest.
 
 use super::shape::Shape;
-use crate::model::{Curve, Memo, Model, Mutation};
+use crate::law::{Curve, Law, Memo, Mutation};
 use crate::simd::{LANES, Plane};
 use crate::wide::Wide;
 
@@ -29,21 +29,21 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn of(model: &Model, shape: &Shape) -> Self {
-        match &model.fitness.curve {
-            None => Self::by_locus(model, shape),
-            Some(curve) => Self::by_cell(model, curve, shape),
+    pub fn of(law: &Law, shape: &Shape) -> Self {
+        match &law.fitness.curve {
+            None => Self::by_locus(law, shape),
+            Some(curve) => Self::by_cell(law, curve, shape),
         }
     }
 
-    fn by_locus(model: &Model, shape: &Shape) -> Self {
+    fn by_locus(law: &Law, shape: &Shape) -> Self {
         let mut this =
             Self { fittest: shape.origin.clone(), range: 0.0, cells: Vec::new(), kills: false };
         for (locus, fittest) in this.fittest.iter_mut().enumerate() {
             let first = shape.origin[locus];
             let (mut high, mut low) = (0.0, 0.0);
             for level in first..first + shape.extent[locus] as i64 {
-                let gain = model.fitness.terms.gain(locus, first, level);
+                let gain = law.fitness.terms.gain(locus, first, level);
                 if gain > high {
                     (*fittest, high) = (level, gain);
                 }
@@ -54,9 +54,9 @@ impl Survey {
         this
     }
 
-    fn by_cell(model: &Model, curve: &Curve, shape: &Shape) -> Self {
-        let (last, terms) = (model.loci - 1, &model.fitness.terms);
-        let exists = |level: i64| match model.mutation {
+    fn by_cell(law: &Law, curve: &Curve, shape: &Shape) -> Self {
+        let (last, terms) = (law.loci - 1, &law.fitness.terms);
+        let exists = |level: i64| match *law.mutation {
             Mutation::Sites { sites, .. } => (0..=sites).contains(&level),
             Mutation::Kernels(_) => true,
         };
@@ -90,10 +90,10 @@ impl Survey {
 }
 
 impl Weights {
-    pub fn rebuild(&mut self, model: &Model, shape: &Shape, survey: Survey, wide: bool) {
+    pub fn rebuild(&mut self, law: &Law, shape: &Shape, survey: Survey, wide: bool) {
         let Self { columns, rows, .. } = self;
         rows.reset(shape.rows(), wide);
-        if model.fitness.curve.is_some() {
+        if law.fitness.curve.is_some() {
             columns.reset(survey.cells.len(), wide);
             let mut exp = Memo::new(survey.cells.len(), Wide::exp);
             for (cell, &gain) in survey.cells.iter().enumerate() {
@@ -102,8 +102,8 @@ impl Weights {
             (0..shape.rows()).for_each(|row| rows.set(row, Wide::ONE));
             self.stride = survey.cells.len() / LANES / shape.rows();
         } else {
-            let last = model.loci - 1;
-            let gain = |locus, level| model.fitness.terms.gain(locus, survey.fittest[locus], level);
+            let last = law.loci - 1;
+            let gain = |locus, level| law.fitness.terms.gain(locus, survey.fittest[locus], level);
             columns.reset(shape.extent[last], wide);
             for column in 0..shape.extent[last] {
                 columns.set(column, Wide::exp(gain(last, shape.origin[last] + column as i64)));

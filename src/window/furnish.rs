@@ -7,7 +7,7 @@ use super::fitness::Survey;
 use super::{Shape, Window};
 use crate::control::Budget;
 use crate::error::Result;
-use crate::model::{Model, Mutation};
+use crate::law::{Law, Mutation};
 use crate::wide::{MAX_PLAIN_LOG_SIZE, Wide};
 use std::mem::{swap, take};
 
@@ -18,15 +18,15 @@ impl Window {
     /// Returns whether the cells need exponents of their own. On an error nothing changes.
     pub(super) fn furnish(
         &mut self,
-        model: &Model,
+        law: &Law,
         shape: &Shape,
         guard: usize,
         wide: bool,
         budget: &Budget,
     ) -> Result<bool> {
-        let bytes = |wide| Self::bytes(model, shape, wide);
+        let bytes = |wide| Self::bytes(law, shape, wide);
         let uniform =
-            model.fitness.linear().is_some() && matches!(model.mutation, Mutation::Kernels(_));
+            law.fitness.linear().is_some() && matches!(*law.mutation, Mutation::Kernels(_));
         // Only plain windows are kept, and one of the same extent is plain again.
         let keeps = uniform && !wide && !self.wide && (1..=SHELF.1).contains(&self.len());
         let known = |(known, ..): &(Shape, _, _, _)| known.extent == shape.extent;
@@ -44,12 +44,12 @@ impl Window {
             return Ok(false);
         }
 
-        if model.fitness.curve.is_some() {
+        if law.fitness.curve.is_some() {
             // The survey then takes memory for each cell.
             self.lease.resize(budget, shape.volume(), bytes(wide))?;
         }
-        let survey = Survey::of(model, shape);
-        let log_size = model.largest_size().map_or(f64::INFINITY, Wide::ln);
+        let survey = Survey::of(law, shape);
+        let log_size = law.largest.finite().map_or(f64::INFINITY, Wide::ln);
         let wide = wide || log_size + survey.range > MAX_PLAIN_LOG_SIZE;
         self.lease.resize(budget, shape.volume(), bytes(wide))?;
         if keeps && !wide {
@@ -61,9 +61,9 @@ impl Window {
         } else {
             self.shelf.clear();
         }
-        self.weights.rebuild(model, shape, survey, wide);
-        self.tables.rebuild(model, shape, wide);
-        self.marginals.rebuild(model, shape, guard, wide);
+        self.weights.rebuild(law, shape, survey, wide);
+        self.tables.rebuild(law, shape, wide);
+        self.marginals.rebuild(law, shape, guard, wide);
         Ok(wide)
     }
 }

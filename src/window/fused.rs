@@ -9,7 +9,7 @@ use super::Window;
 use super::mutate::Stencil;
 use super::recombine::{Shares, multiply_outer_loci, stored, sum_outer_loci};
 use super::tables::{FEWEST_STEPS, MOST_FUSED_STEPS};
-use crate::model::Model;
+use crate::law::Law;
 use crate::simd::*;
 use crate::wide::Wide;
 
@@ -40,19 +40,19 @@ impl Window {
     pub(super) fn expect_fused<S: Simd, const WIDE: bool>(
         &mut self,
         simd: S,
-        model: &Model,
+        law: &Law,
         size: Wide,
     ) {
-        let total = if model.r == 0.0 {
+        let total = if law.r == 0.0 {
             with_width!(self, width => self.select_rows::<S, WIDE, false>(simd, width))
         } else {
             with_width!(self, width => self.select_rows::<S, WIDE, true>(simd, width))
         };
-        let shares = Shares::new(simd, model, total, Some(size));
+        let shares = Shares::new(simd, law, total, Some(size));
         if self.tables.kernels[0].offsets.len() == MOST_FUSED_STEPS {
-            self.mutate_and_recombine::<S, WIDE, MOST_FUSED_STEPS>(simd, model, shares);
+            self.mutate_and_recombine::<S, WIDE, MOST_FUSED_STEPS>(simd, law, shares);
         } else {
-            self.mutate_and_recombine::<S, WIDE, FEWEST_STEPS>(simd, model, shares);
+            self.mutate_and_recombine::<S, WIDE, FEWEST_STEPS>(simd, law, shares);
         }
     }
 
@@ -60,10 +60,10 @@ impl Window {
     fn mutate_and_recombine<S: Simd, const WIDE: bool, const STEPS: usize>(
         &mut self,
         simd: S,
-        model: &Model,
+        law: &Law,
         shares: Shares<S, WIDE>,
     ) {
-        if model.r > 0.0 {
+        if law.r > 0.0 {
             self.mutate_marginals::<S, WIDE, STEPS>(simd, shares);
             return with_width!(self, width => self.mix::<S, WIDE, STEPS>(simd, shares, width));
         }

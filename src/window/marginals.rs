@@ -1,7 +1,7 @@
 //! The sums over loci from which recombinants are made.
 
 use super::shape::Shape;
-use crate::model::{Model, Rule};
+use crate::law::{Law, Rule};
 use crate::simd::{LANES, Plane};
 
 /// Room for the two factors of a product: one per cell of some rows, and one per row.
@@ -17,11 +17,11 @@ pub struct Marginals {
 }
 
 impl Marginals {
-    pub fn rebuild(&mut self, model: &Model, shape: &Shape, guard: usize, wide: bool) {
-        if model.r > 0.0 {
+    pub fn rebuild(&mut self, law: &Law, shape: &Shape, guard: usize, wide: bool) {
+        if law.r > 0.0 {
             self.selected_columns.reset((shape.width() + 2 * guard) * LANES, wide);
             self.selected_rows.reset(shape.rows() + 2 * guard * LANES, wide);
-            let (stored_rows, outer) = match model.rule {
+            let (stored_rows, outer) = match law.rule {
                 Rule::Communal => (1, shape.outer().iter().sum()),
                 // The other parent gives at least one locus, and so at least the shortest.
                 _ => (shape.rows() / shape.outer().iter().min().unwrap_or(&1), shape.rows()),

@@ -1,5 +1,6 @@
 //! A population as a window of cells that follows the wave: the fast form for few loci.
 
+mod exchange;
 mod fitness;
 mod furnish;
 mod fused;
@@ -15,11 +16,12 @@ mod tables;
 mod tails;
 
 pub use shape::Shape;
+pub use step::infinite_generation;
 
 use crate::classes::{Bounds, Classes};
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result, require};
-use crate::model::{Model, Mutation};
+use crate::law::{Law, Mutation};
 use crate::sample::{Absorber, Sampler};
 use crate::simd::*;
 use fitness::Weights;
@@ -42,7 +44,7 @@ pub struct Window {
     weights: Weights,
     tables: Tables,
     marginals: Marginals,
-    /// Those three for small shapes that were used before. A window serves one model.
+    /// Those three for small shapes that were used before. A window serves one law.
     shelf: Vec<(Shape, Weights, Tables, Marginals)>,
     sampler: Sampler,
     /// With the shape, this decides which random numbers a class gets, so it is saved too.
@@ -54,13 +56,13 @@ impl Window {
     /// Replaces the content with `classes`, in a window of `shape`. On an error nothing changes.
     pub fn load(
         &mut self,
-        model: &Model,
+        law: &Law,
         classes: &Classes,
         shape: Shape,
         wide: bool,
         budget: &Budget,
     ) -> Result<()> {
-        self.reshape(model, shape, wide || !classes.are_plain(), budget)?;
+        self.reshape(law, shape, wide || !classes.are_plain(), budget)?;
         for (levels, count) in classes.iter() {
             self.cells.set(self.guard * LANES + self.shape.index(levels), count);
         }
@@ -69,15 +71,11 @@ impl Window {
     }
 
     /// Checks that a shape read from outside can hold `classes`.
-    pub fn check(model: &Model, classes: &Classes, shape: &Shape) -> Result<()> {
-        let holds = |locus: usize| {
-            let ((low, high), origin) = (classes.span(locus), shape.origin[locus]);
-            low >= origin && high.abs_diff(origin) < shape.extent[locus] as u64
-        };
+    pub fn check(law: &Law, classes: &Classes, shape: &Shape) -> Result<()> {
         require(
-            (shape.origin.len(), shape.extent.len()) == (model.loci, model.loci)
-                && shape.extent[model.loci - 1].is_multiple_of(LANES)
-                && (0..model.loci).all(holds),
+            (shape.origin.len(), shape.extent.len()) == (law.loci, law.loci)
+                && shape.extent[law.loci - 1].is_multiple_of(LANES)
+                && shape.holds(classes),
             "the saved window does not hold its classes",
         )
     }
@@ -85,14 +83,14 @@ impl Window {
     /// Moves the content, which lies within `bounds`, to a window of `shape`.
     pub fn refit(
         &mut self,
-        model: &Model,
+        law: &Law,
         bounds: &Bounds,
         shape: Shape,
         budget: &Budget,
     ) -> Result<()> {
         let (old, old_guard) = (self.shape.clone(), self.guard);
-        self.reshape(model, shape, self.wide, budget)?;
-        let last = model.loci - 1;
+        self.reshape(law, shape, self.wide, budget)?;
+        let last = law.loci - 1;
         let (first, columns) = (bounds[last].0, (bounds[last].1 - bounds[last].0 + 1) as usize);
         old.each_row(|_, levels| {
             levels[last] = first;
@@ -107,11 +105,11 @@ impl Window {
     }
 
     /// Makes `cells` an empty window of `shape`, and leaves the old cells in `spare`.
-    fn reshape(&mut self, model: &Model, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
+    fn reshape(&mut self, law: &Law, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
         Lease::check_classes(shape.volume())?;
-        Self::check_work(model, &shape)?;
-        let guard = tables::guard(model, &shape);
-        let wide = self.furnish(model, &shape, guard, wide, budget)?;
+        Self::check_work(law, &shape)?;
+        let guard = tables::guard(law, &shape);
+        let wide = self.furnish(law, &shape, guard, wide, budget)?;
         self.absorber = Absorber::default();
         (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
         self.shape = shape;
@@ -122,15 +120,15 @@ impl Window {
     }
 
     /// About how many terms a generation adds up in each cell.
-    pub fn additions_per_cell(model: &Model) -> u64 {
-        model.steps() as u64 + 8 * model.two_parent_splits().unwrap_or(0)
+    pub fn additions_per_cell(law: &Law) -> u64 {
+        law.steps() as u64 + 8 * law.two_parent_splits().unwrap_or(0)
     }
 
     /// Refuses a finite population's window if one generation in it would keep Ctrl-C waiting.
-    pub fn check_work(model: &Model, shape: &Shape) -> Result<()> {
+    pub fn check_work(law: &Law, shape: &Shape) -> Result<()> {
         const MOST_TERMS: f64 = 1e9;
-        let (cells, terms) = (shape.volume(), Self::additions_per_cell(model));
-        if model.sizes.is_empty() || cells * terms as f64 <= MOST_TERMS {
+        let (cells, terms) = (shape.volume(), Self::additions_per_cell(law));
+        if law.is_infinite() || cells * terms as f64 <= MOST_TERMS {
             return Ok(());
         }
         Err(Error::TooLarge(format!(
@@ -141,13 +139,13 @@ impl Window {
     }
 
     /// The memory that a window of `shape` takes.
-    pub fn bytes(model: &Model, shape: &Shape, wide: bool) -> f64 {
+    pub fn bytes(law: &Law, shape: &Shape, wide: bool) -> f64 {
         // Two planes, one more for the tables and marginals, and two more if fitness is by cell.
-        let planes = if model.fitness.curve.is_some() { 5.0 } else { 3.0 };
-        let cells = planes * shape.volume() + (8 * tables::guard(model, shape) * LANES) as f64;
-        let queues = if model.sizes.is_empty() { 0.0 } else { Sampler::BYTES_PER_CELL };
-        let neighbours = match model.mutation {
-            Mutation::Sites { .. } => Neighbours::BYTES_PER_ROW_AND_LOCUS * model.loci as f64,
+        let planes = if law.fitness.curve.is_some() { 5.0 } else { 3.0 };
+        let cells = planes * shape.volume() + (8 * tables::guard(law, shape) * LANES) as f64;
+        let queues = if law.is_infinite() { 0.0 } else { Sampler::BYTES_PER_CELL };
+        let neighbours = match *law.mutation {
+            Mutation::Sites { .. } => Neighbours::BYTES_PER_ROW_AND_LOCUS * law.loci as f64,
             Mutation::Kernels(_) => 0.0,
         };
         let rows: f64 = shape.outer().iter().map(|&extent| extent as f64).product();

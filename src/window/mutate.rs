@@ -5,7 +5,7 @@
 
 use super::tables::{FEWEST_STEPS, Kernel};
 use super::{Window, sites};
-use crate::model::{Model, Mutation};
+use crate::law::{Law, Mutation};
 use crate::simd::*;
 use crate::wide::Wide;
 use fearless_simd::f64x4;
@@ -14,9 +14,9 @@ use std::ops::Range;
 
 impl Window {
     #[inline(always)]
-    pub(super) fn mutate<S: Simd, const WIDE: bool>(&mut self, simd: S, model: &Model) {
-        if let Mutation::Sites { rate, sites } = model.mutation {
-            let per_site = Wide::from(rate) / (model.loci as f64 * sites as f64).into();
+    pub(super) fn mutate<S: Simd, const WIDE: bool>(&mut self, simd: S, law: &Law) {
+        if let Mutation::Sites { rate, sites } = *law.mutation {
+            let per_site = Wide::from(rate) / (law.loci as f64 * sites as f64).into();
             let (planes, chances) =
                 ((&mut self.cells, &mut self.spare), [(1.0 - rate).into(), per_site]);
             sites::flip::<S, WIDE>(simd, &self.tables.neighbours, planes, self.guard, chances);

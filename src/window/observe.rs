@@ -1,19 +1,46 @@
 //! A row of results from the window.
 
 use super::Window;
-use crate::model::Model;
+use crate::law::Law;
 use crate::observation::{Observation, Tally};
 use crate::simd::*;
+use crate::wide::Wide;
 
 impl Window {
     /// Also writes the highest level present at each locus to `lead`.
     #[inline(always)]
-    pub fn observe<S: Simd>(&self, simd: S, model: &Model, lead: &mut [i64]) -> Observation {
+    pub fn observe<S: Simd>(&self, simd: S, law: &Law, lead: &mut [i64]) -> Observation {
         if self.wide {
-            observe::<S, true>(simd, self, model, lead)
+            observe::<S, true>(simd, self, law, lead)
         } else {
-            observe::<S, false>(simd, self, model, lead)
+            observe::<S, false>(simd, self, law, lead)
         }
+    }
+
+    /// The number of individuals, and the sum of their fitnesses over that of `fittest`.
+    #[inline(always)]
+    pub fn totals<S: Simd>(&self, simd: S) -> [Wide; 2] {
+        if self.wide {
+            wide_totals::<S, true>(simd, self)
+        } else {
+            wide_totals::<S, false>(simd, self)
+        }
+    }
+
+    pub fn fittest(&self) -> &[i64] {
+        &self.weights.fittest
+    }
+
+    #[inline(always)]
+    fn sum<S: Simd, const WIDE: bool>(&self, simd: S) -> [Scaled<S, WIDE>; 2] {
+        let (mut size, mut weight) = (Scaled::zero(simd), Scaled::zero(simd));
+        for row in 0..self.rows {
+            for vector in 0..self.width {
+                let [counts, weights] = self.weigh(simd, row, vector);
+                (size, weight) = (size + counts, weight + weights);
+            }
+        }
+        [size.total(simd), weight.total(simd)]
     }
 
     /// A vector's counts, and the same weighted by fitness.
@@ -32,30 +59,29 @@ impl Window {
 }
 
 #[simd]
+fn wide_totals<S: Simd, const WIDE: bool>(simd: S, window: &Window) -> [Wide; 2] {
+    let [size, weight] = window.sum::<S, WIDE>(simd);
+    [size.to_wide(), weight.to_wide()]
+}
+
+#[simd]
 fn observe<S: Simd, const WIDE: bool>(
     simd: S,
     window: &Window,
-    model: &Model,
+    law: &Law,
     lead: &mut [i64],
 ) -> Observation {
-    let (last, width, shape) = (model.loci - 1, window.width, &window.shape);
-    let mut bounds = [(0, 0); Model::MAX_LOCI];
+    let (last, width, shape) = (law.loci - 1, window.width, &window.shape);
+    let mut bounds = [(0, 0); Law::MAX_LOCI];
     window.find_bounds(simd, &mut bounds[..=last]);
     lead.iter_mut().zip(&bounds).for_each(|(lead, &(_, high))| *lead = high);
     if !window.any_viable() {
         return Observation::EXTINCT;
     }
 
-    let (mut size, mut weight) = (Scaled::<S, WIDE>::zero(simd), Scaled::zero(simd));
-    for row in 0..window.rows {
-        for vector in 0..width {
-            let [counts, weights] = window.weigh(simd, row, vector);
-            (size, weight) = (size + counts, weight + weights);
-        }
-    }
-    let (size, weight) = (size.total(simd), weight.total(simd));
+    let [size, weight] = window.sum::<S, WIDE>(simd);
     let relative = (weight.to_wide() / size.to_wide()).ln();
-    let mut tally = Tally::new(model, lead, model.fitness.of(&window.weights.fittest) + relative);
+    let mut tally = Tally::new(law, lead, law.fitness.of(&window.weights.fittest) + relative);
 
     let one = Scaled::of_floats(simd, splat(simd, 1.0));
     let (per_size, per_weight, zero) = (one / size, one / weight, splat(simd, 0.0));

@@ -1,7 +1,7 @@
 //! Recombination in the window: recombinants follow a product of marginal distributions.
 
 use super::{Shape, Window};
-use crate::model::{Model, Rule};
+use crate::law::{Law, Rule};
 use crate::sample::LOG2_CERTAIN;
 use crate::simd::*;
 use crate::wide::Wide;
@@ -19,11 +19,11 @@ pub struct Shares<S: Simd, const WIDE: bool> {
 
 impl<S: Simd, const WIDE: bool> Shares<S, WIDE> {
     #[inline(always)]
-    pub fn new(simd: S, model: &Model, total: Scaled<S, WIDE>, size: Option<Wide>) -> Self {
+    pub fn new(simd: S, law: &Law, total: Scaled<S, WIDE>, size: Option<Wide>) -> Self {
         let inverse = Scaled::of_floats(simd, splat(simd, 1.0)) / total;
         let offspring = size.unwrap_or(Wide::ONE).splat(simd);
-        let clonal = offspring * Scaled::of_floats(simd, splat(simd, 1.0 - model.r)) * inverse;
-        let recombinant = offspring * share(simd, model.r);
+        let clonal = offspring * Scaled::of_floats(simd, splat(simd, 1.0 - law.r)) * inverse;
+        let recombinant = offspring * share(simd, law.r);
         Self { inverse, clonal, recombinant, finite: size.is_some() }
     }
 }
@@ -35,18 +35,18 @@ impl Window {
     pub(super) fn recombine<S: Simd, const WIDE: bool>(
         &mut self,
         simd: S,
-        model: &Model,
+        law: &Law,
         total: Scaled<S, WIDE>,
         size: Option<Wide>,
     ) {
-        let shares = Shares::new(simd, model, total, size);
-        if model.r == 0.0 {
+        let shares = Shares::new(simd, law, total, size);
+        if law.r == 0.0 {
             self.rescale(simd, shares);
-        } else if model.rule == Rule::Communal {
+        } else if law.rule == Rule::Communal {
             self.sum_marginals(simd, shares.inverse);
             self.mix_communal(simd, shares);
         } else {
-            mix_two_parents(simd, self, model, shares);
+            mix_two_parents(simd, self, law, shares);
         }
     }
 
@@ -186,15 +186,15 @@ pub fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Wind
 fn mix_two_parents<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Window,
-    model: &Model,
+    law: &Law,
     shares: Shares<S, WIDE>,
 ) {
     window.spare.view_mut::<WIDE>().clear(simd);
-    for split in (0..model.rule.splits(model.loci)).map(|index| model.rule.split(index)) {
+    for split in (0..law.rule.splits(law.loci)).map(|index| law.rule.split(index)) {
         sum_parts(simd, window, split, shares);
         join_parts(simd, window, split, shares);
     }
-    blend(simd, window, model, shares);
+    blend(simd, window, law, shares);
 }
 
 /// A row's number among the rows of the `loci` that one parent gives.
@@ -267,13 +267,13 @@ pub fn join_parts<S: Simd, const WIDE: bool>(
 pub fn blend<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Window,
-    model: &Model,
+    law: &Law,
     Shares { clonal, finite, .. }: Shares<S, WIDE>,
 ) {
     let (guard, vectors) = (window.guard, window.vectors());
     let (mut cells, mixed) = (window.cells.view_mut(), window.spare.view().part(guard, vectors));
     let mut cells = cells.part(guard, vectors);
-    let each = share(simd, 1.0 / model.rule.splits(model.loci) as f64);
+    let each = share(simd, 1.0 / law.rule.splits(law.loci) as f64);
     for vector in 0..vectors {
         let mean = cells.vector(simd, vector).mul_add(clonal, mixed.vector(simd, vector) * each);
         cells.set_vector(vector, stored(simd, mean, finite));

@@ -1,7 +1,7 @@
 //! Where the window stands and how its cells are laid out.
 
-use crate::classes::Bounds;
-use crate::model::{Model, Mutation};
+use crate::classes::{Bounds, Classes};
+use crate::law::{Law, Mutation};
 use crate::simd::LANES;
 use serde::{Deserialize, Serialize};
 
@@ -16,18 +16,18 @@ pub struct Shape {
 impl Shape {
     /// The box for classes within `bounds`: room for one generation of mutation, and slack in
     /// proportion to the width, so that refitting is a small share of the work.
-    pub fn around(model: &Model, bounds: &Bounds) -> Self {
+    pub fn around(law: &Law, bounds: &Bounds) -> Self {
         let mut shape = Self::default();
         for (locus, &(low, high)) in bounds.iter().enumerate() {
-            let (down, up) = model.reach(locus);
+            let (down, up) = law.reach(locus);
             let slack = (high - low) / 16;
             let (mut low, mut high) =
                 (low + down + slack * down.signum(), high + up + slack * up.signum());
-            if let Mutation::Sites { sites, .. } = model.mutation {
+            if let Mutation::Sites { sites, .. } = *law.mutation {
                 (low, high) = (low.max(0), high.min(sites));
             }
             let mut extent = (high - low + 1) as usize;
-            if locus + 1 == model.loci {
+            if locus + 1 == law.loci {
                 let padding = extent.next_multiple_of(LANES) - extent;
                 let behind = if up == 0 { padding } else { padding / 2 * usize::from(down < 0) };
                 (low, extent) = (low - behind as i64, extent + padding);
@@ -39,15 +39,22 @@ impl Shape {
     }
 
     /// The levels at `locus` from which no mutation leaves the box.
-    pub fn interior(&self, model: &Model, locus: usize) -> std::ops::RangeInclusive<i64> {
-        let (down, up) = model.reach(locus);
+    pub fn interior(&self, law: &Law, locus: usize) -> std::ops::RangeInclusive<i64> {
+        let (down, up) = law.reach(locus);
         let (low, high) = (self.origin[locus], self.origin[locus] + self.extent[locus] as i64 - 1);
-        match model.mutation {
+        match *law.mutation {
             Mutation::Sites { sites, .. } => {
                 low + i64::from(low > 0)..=high - i64::from(high < sites)
             }
             Mutation::Kernels(_) => low - down..=high - up,
         }
+    }
+
+    pub fn holds(&self, classes: &Classes) -> bool {
+        (0..classes.loci).all(|locus| {
+            let ((low, high), origin) = (classes.span(locus), self.origin[locus]);
+            low >= origin && high.abs_diff(origin) < self.extent[locus] as u64
+        })
     }
 
     /// The number of cells, as a float since a box that is refused can exceed any integer.
@@ -81,7 +88,7 @@ impl Shape {
     /// Calls `visit` with each row's number and the levels of its first cell.
     #[inline(always)]
     pub fn each_row(&self, mut visit: impl FnMut(usize, &mut [i64])) {
-        let (last, mut levels) = (self.extent.len() - 1, [0; Model::MAX_LOCI]);
+        let (last, mut levels) = (self.extent.len() - 1, [0; Law::MAX_LOCI]);
         let levels = &mut levels[..=last];
         levels.copy_from_slice(&self.origin);
         for row in 0..self.rows() {

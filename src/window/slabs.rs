@@ -10,7 +10,7 @@ use super::step::infinite_generation;
 use super::{Shape, Window};
 use crate::control::Budget;
 use crate::error::Result;
-use crate::model::{Model, Rule};
+use crate::law::{Law, Rule};
 use crate::simd::*;
 use crate::wide::Wide;
 use crate::workers::{Workers, for_each};
@@ -59,17 +59,16 @@ impl Slab {
 
 impl Slabs {
     /// Into how many slabs a window of `shape` is cut. One means that it is left whole.
-    pub fn count(model: &Model, shape: &Shape) -> usize {
-        let (down, up) = model.reach(0);
+    pub fn count(law: &Law, shape: &Shape) -> usize {
+        let (down, up) = law.reach(0);
         let thinnest = LEVELS_PER_MARGIN * (up - down).max(1) as usize;
         let most = shape.outer().first().map_or(1, |levels| levels / thinnest);
         most.min((shape.volume() / CELLS_PER_SLAB) as usize).clamp(1, MAX_SLABS)
     }
 
     /// The shape of each slab, and the levels that it owns, counted from the window's first.
-    fn cuts(model: &Model, shape: &Shape) -> impl Iterator<Item = (Shape, Range<usize>)> {
-        let (count, levels, (down, up)) =
-            (Self::count(model, shape), shape.extent[0], model.reach(0));
+    fn cuts(law: &Law, shape: &Shape) -> impl Iterator<Item = (Shape, Range<usize>)> {
+        let (count, levels, (down, up)) = (Self::count(law, shape), shape.extent[0], law.reach(0));
         (0..if count > 1 { count } else { 0 }).map(move |index| {
             let own = index * levels / count..(index + 1) * levels / count;
             let (first, mut slab) = (own.start.saturating_sub(-down as usize), shape.clone());
@@ -80,8 +79,8 @@ impl Slabs {
     }
 
     /// The memory that the slabs of such a window take.
-    pub fn bytes(model: &Model, shape: &Shape) -> f64 {
-        Self::cuts(model, shape).map(|(slab, _)| Window::bytes(model, &slab, true)).sum()
+    pub fn bytes(law: &Law, shape: &Shape) -> f64 {
+        Self::cuts(law, shape).map(|(slab, _)| Window::bytes(law, &slab, true)).sum()
     }
 
     /// Whether a mutation could leave the whole window.
@@ -109,21 +108,21 @@ impl Slabs {
     pub fn step<S: Simd>(
         &mut self,
         simd: S,
-        model: &Model,
+        law: &Law,
         whole: &mut Window,
         workers: &mut Workers,
         budget: &Budget,
     ) -> Result<()> {
-        if Self::count(model, &whole.shape) == 1 {
-            infinite_generation(simd, whole, model);
+        if Self::count(law, &whole.shape) == 1 {
+            infinite_generation(simd, whole, law);
             return Ok(());
         }
         workers.run(|| {
             if self.state == State::Unused {
-                self.scatter(model, whole, budget)?;
+                self.scatter(law, whole, budget)?;
             }
             self.state = State::Ahead;
-            generation(simd, &mut self.slabs, model);
+            generation(simd, &mut self.slabs, law);
             Ok(())
         })?
     }
@@ -148,11 +147,11 @@ impl Slabs {
         self.slabs.iter_mut().for_each(|slab| slab.window.lease = Default::default());
     }
 
-    fn scatter(&mut self, model: &Model, whole: &Window, budget: &Budget) -> Result<()> {
-        self.slabs.resize_with(Self::count(model, &whole.shape), Slab::default);
-        let cuts = Self::cuts(model, &whole.shape);
+    fn scatter(&mut self, law: &Law, whole: &Window, budget: &Budget) -> Result<()> {
+        self.slabs.resize_with(Self::count(law, &whole.shape), Slab::default);
+        let cuts = Self::cuts(law, &whole.shape);
         // The slabs get their weights from the whole, and need not work a curve out again.
-        let mut additive = model.clone();
+        let mut additive = law.clone();
         additive.fitness.curve = None;
         let mut tasks: Vec<_> = self.slabs.iter_mut().zip(cuts).map(|one| (one, Ok(()))).collect();
         for_each(&mut tasks, |((slab, (shape, own)), outcome)| {
@@ -186,22 +185,22 @@ macro_rules! on_each {
 }
 
 #[simd]
-fn generation<S: Simd>(simd: S, slabs: &mut [Slab], model: &Model) {
-    let (one, communal) = (Wide::ONE.splat::<S, true>(simd), model.rule == Rule::Communal);
+fn generation<S: Simd>(simd: S, slabs: &mut [Slab], law: &Law) {
+    let (one, communal) = (Wide::ONE.splat::<S, true>(simd), law.rule == Rule::Communal);
     on_each!(simd, slabs, |slab| {
         slab.weight = Some(slab.window.select::<S, true>(simd).to_wide());
-        slab.window.mutate::<S, true>(simd, model);
-        if model.r > 0.0 && communal {
+        slab.window.mutate::<S, true>(simd, law);
+        if law.r > 0.0 && communal {
             slab.window.sum_marginals(simd, one);
         }
     });
     let total = slabs.iter().filter_map(|slab| slab.weight).sum::<Wide>().splat(simd);
-    let mut shares = Shares::<S, true>::new(simd, model, total, None);
-    if model.r == 0.0 {
+    let mut shares = Shares::<S, true>::new(simd, law, total, None);
+    if law.r == 0.0 {
         on_each!(simd, slabs, |slab| slab.window.rescale(simd, shares));
     } else if communal {
         // The total was not yet known when the marginals were summed.
-        for _ in 0..model.loci {
+        for _ in 0..law.loci {
             shares.recombinant = (shares.recombinant * shares.inverse).normalised(simd);
         }
         pool(simd, slabs, |window| &mut window.marginals.columns);
@@ -209,7 +208,7 @@ fn generation<S: Simd>(simd: S, slabs: &mut [Slab], model: &Model) {
         on_each!(simd, slabs, |slab| slab.window.mix_communal(simd, shares));
     } else {
         on_each!(simd, slabs, |slab| slab.window.spare.view_mut::<true>().clear(simd));
-        for split in (0..model.rule.splits(model.loci)).map(|index| model.rule.split(index)) {
+        for split in (0..law.rule.splits(law.loci)).map(|index| law.rule.split(index)) {
             on_each!(simd, slabs, |slab| recombine::sum_parts(
                 simd,
                 &mut slab.window,
@@ -229,7 +228,7 @@ fn generation<S: Simd>(simd: S, slabs: &mut [Slab], model: &Model) {
                 shares
             ));
         }
-        on_each!(simd, slabs, |slab| recombine::blend(simd, &mut slab.window, model, shares));
+        on_each!(simd, slabs, |slab| recombine::blend(simd, &mut slab.window, law, shares));
     }
     for upper in 1..slabs.len() {
         if let [lower, upper] = &mut slabs[upper - 1..=upper] {

@@ -1,7 +1,7 @@
 //! One generation in the window.
 
 use super::Window;
-use crate::model::Model;
+use crate::law::Law;
 use crate::random::Random;
 use crate::simd::*;
 use crate::wide::Wide;
@@ -10,12 +10,12 @@ impl Window {
     /// Makes the next generation, of `size` individuals. The classes must be clear of the window's
     /// edge.
     #[inline(always)]
-    pub fn step<S: Simd>(&mut self, simd: S, model: &Model, size: Wide, rng: &mut Random) {
+    pub fn step<S: Simd>(&mut self, simd: S, law: &Law, size: Wide, rng: &mut Random) {
         match (self.tables.fused, self.wide) {
-            (true, false) => fused_generation::<S, false>(simd, self, model, size, rng),
-            (true, true) => fused_generation::<S, true>(simd, self, model, size, rng),
-            (false, false) => generation::<S, false>(simd, self, model, size, rng),
-            (false, true) => generation::<S, true>(simd, self, model, size, rng),
+            (true, false) => fused_generation::<S, false>(simd, self, law, size, rng),
+            (true, true) => fused_generation::<S, true>(simd, self, law, size, rng),
+            (false, false) => generation::<S, false>(simd, self, law, size, rng),
+            (false, true) => generation::<S, true>(simd, self, law, size, rng),
         }
     }
 
@@ -77,13 +77,13 @@ impl Window {
 fn generation<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Window,
-    model: &Model,
+    law: &Law,
     size: Wide,
     random: &mut Random,
 ) {
     let total = window.select::<S, WIDE>(simd);
-    window.mutate::<S, WIDE>(simd, model);
-    window.recombine(simd, model, total, Some(size));
+    window.mutate::<S, WIDE>(simd, law);
+    window.recombine(simd, law, total, Some(size));
     window.sample(simd, size, random);
 }
 
@@ -92,18 +92,18 @@ fn generation<S: Simd, const WIDE: bool>(
 fn fused_generation<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Window,
-    model: &Model,
+    law: &Law,
     size: Wide,
     random: &mut Random,
 ) {
-    window.expect_fused::<S, WIDE>(simd, model, size);
+    window.expect_fused::<S, WIDE>(simd, law, size);
     window.sample(simd, size, random);
 }
 
 /// An infinite population has no draw, and always carries exponents.
 #[simd]
-pub fn infinite_generation<S: Simd>(simd: S, window: &mut Window, model: &Model) {
+pub fn infinite_generation<S: Simd>(simd: S, window: &mut Window, law: &Law) {
     let total = window.select::<S, true>(simd);
-    window.mutate::<S, true>(simd, model);
-    window.recombine(simd, model, total, None);
+    window.mutate::<S, true>(simd, law);
+    window.recombine(simd, law, total, None);
 }

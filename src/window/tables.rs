@@ -2,14 +2,14 @@
 
 use super::shape::Shape;
 use super::sites::Neighbours;
-use crate::model::{Model, Mutation, Step};
+use crate::law::{Law, Mutation, Step};
 use crate::simd::{LANES, Plane};
 
 #[derive(Debug, Default)]
 pub struct Tables {
     /// For each kernel, the distance in cells and the probability of each step.
     pub kernels: Vec<Kernel>,
-    /// Whether the model suits the fused passes. If so and it recombines, its kernel as it acts on
+    /// Whether the law suits the fused passes. If so and it recombines, its kernel as it acts on
     /// the sums of the columns and of the rows.
     pub fused: bool,
     pub marginal_kernels: [Kernel; 2],
@@ -25,11 +25,11 @@ pub const FEWEST_STEPS: usize = 3;
 /// The longest kernel that is fused.
 pub const MOST_FUSED_STEPS: usize = 4;
 
-fn suits_fusing(model: &Model) -> bool {
-    let short = matches!(&model.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
-        && model.steps() <= MOST_FUSED_STEPS;
-    let upwards = (0..model.loci).all(|locus| model.reach(locus).0 == 0);
-    short && upwards && model.two_parent_splits().is_none()
+fn suits_fusing(law: &Law) -> bool {
+    let short = matches!(&*law.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
+        && law.steps() <= MOST_FUSED_STEPS;
+    let upwards = (0..law.loci).all(|locus| law.reach(locus).0 == 0);
+    short && upwards && law.two_parent_splits().is_none()
 }
 
 #[derive(Debug, Default)]
@@ -52,16 +52,16 @@ impl Kernel {
 }
 
 /// The vectors of zeros needed before and after the cells, so that shifted reads stay in bounds.
-pub fn guard(model: &Model, shape: &Shape) -> usize {
-    let reach = (0..model.loci).map(|locus| model.reach(locus)).map(|(down, up)| up.max(-down));
+pub fn guard(law: &Law, shape: &Shape) -> usize {
+    let reach = (0..law.loci).map(|locus| law.reach(locus)).map(|(down, up)| up.max(-down));
     (shape.offset(reach) as usize).div_ceil(LANES)
 }
 
 impl Tables {
-    pub fn rebuild(&mut self, model: &Model, shape: &Shape, wide: bool) {
-        self.rebuild_edge(model, shape);
-        self.fused = suits_fusing(model);
-        let kernels = match &model.mutation {
+    pub fn rebuild(&mut self, law: &Law, shape: &Shape, wide: bool) {
+        self.rebuild_edge(law, shape);
+        self.fused = suits_fusing(law);
+        let kernels = match &*law.mutation {
             Mutation::Kernels(kernels) => kernels,
             Mutation::Sites { sites, .. } => return self.neighbours.rebuild(shape, *sites),
         };
@@ -69,16 +69,16 @@ impl Tables {
         for (table, steps) in self.kernels.iter_mut().zip(kernels) {
             table.rebuild(steps, wide, |by| shape.offset(by.iter().copied()));
         }
-        if self.fused && model.r > 0.0 {
-            let ([across, down], last) = (&mut self.marginal_kernels, model.loci - 1);
+        if self.fused && law.r > 0.0 {
+            let ([across, down], last) = (&mut self.marginal_kernels, law.loci - 1);
             across.rebuild(&kernels[0], wide, |by| by[last] as isize);
             down.rebuild(&kernels[0], wide, |by| shape.offset(by[..last].iter().copied()));
         }
     }
 
-    fn rebuild_edge(&mut self, model: &Model, shape: &Shape) {
-        let (last, width) = (model.loci - 1, shape.width());
-        let interior: Vec<_> = (0..=last).map(|locus| shape.interior(model, locus)).collect();
+    fn rebuild_edge(&mut self, law: &Law, shape: &Shape) {
+        let (last, width) = (law.loci - 1, shape.width());
+        let interior: Vec<_> = (0..=last).map(|locus| shape.interior(law, locus)).collect();
         let lanes_outside = |vector: usize| {
             let first = shape.origin[last] + (vector * LANES) as i64;
             let outside = |lane: &i64| !interior[last].contains(&(first + lane));

@@ -9,7 +9,7 @@
 
 use super::Window;
 use crate::classes::Bounds;
-use crate::model::Model;
+use crate::law::Law;
 use crate::simd::LANES;
 
 const LOG2_NEGLIGIBLE: i64 = -100;
@@ -17,7 +17,7 @@ const LOG2_NEGLIGIBLE: i64 = -100;
 impl Window {
     /// Narrows `bounds` so that only negligible classes lie outside, at the loci that have an `s`
     /// in `tails`. Classes are compared only if they agree at the other loci.
-    pub fn drop_tails(&self, model: &Model, tails: &[Option<f64>], bounds: &mut Bounds) {
+    pub fn drop_tails(&self, law: &Law, tails: &[Option<f64>], bounds: &mut Bounds) {
         let exponent = |cell: usize| self.cells.get(self.guard * LANES + cell).exponent();
         let own: Vec<i64> = (0..self.len()).map(exponent).collect();
         // For each cell, the greatest exponent among the cells that dominate it.
@@ -35,8 +35,8 @@ impl Window {
                 }
             }
         }
-        let (last, columns) = (model.loci - 1, self.width * LANES);
-        let mut needed = vec![(i64::MAX, i64::MIN); model.loci];
+        let (last, columns) = (law.loci - 1, self.width * LANES);
+        let mut needed = vec![(i64::MAX, i64::MIN); law.loci];
         let empty = crate::wide::Wide::ZERO.exponent();
         self.shape.each_row(|row, levels| {
             for cell in row * columns..(row + 1) * columns {
@@ -50,7 +50,7 @@ impl Window {
         });
         // One step more is kept. However rare mutants are, the load is theirs.
         for (locus, (bounds, (low, high))) in bounds.iter_mut().zip(needed).enumerate() {
-            let (down, up) = model.reach(locus);
+            let (down, up) = law.reach(locus);
             *bounds = (bounds.0.max(low + down), bounds.1.min(high + up));
         }
     }

@@ -1,6 +1,7 @@
 //! Epistasis: ln fitness as a function F of x, the sum over the loci.
 
 use serde::Deserialize;
+use std::sync::Arc;
 
 const LETHAL: f64 = f64::NEG_INFINITY;
 
@@ -20,7 +21,7 @@ pub enum Curve {
     /// An F of `None` is lethal, as is all between it and its neighbours.
     Points(Vec<(f64, Option<f64>)>),
     /// F at x = 0, 1, 2 and so on. With loci that add 1, 2, 4, ... this is any landscape.
-    Listed(Vec<Option<f64>>),
+    Listed(Arc<[Option<f64>]>),
 }
 
 impl Curve {

@@ -24,11 +24,7 @@ pub enum Terms {
 
 impl Fitness {
     pub fn fits(&self, loci: usize) -> bool {
-        let terms_fit = match &self.terms {
-            Terms::Linear(s) => s.len() == loci,
-            Terms::Table(tables) => tables.len() == loci && tables.iter().all(|t| !t.is_empty()),
-        };
-        terms_fit && self.curve.as_ref().is_none_or(Curve::is_sound)
+        self.terms.fit(loci) && self.curve.as_ref().is_none_or(Curve::is_sound)
     }
 
     /// Each locus's `s`, if ln fitness is linear in the levels.
@@ -61,6 +57,13 @@ impl Fitness {
 }
 
 impl Terms {
+    pub fn fit(&self, loci: usize) -> bool {
+        match self {
+            Self::Linear(s) => s.len() == loci,
+            Self::Table(tables) => tables.len() == loci && tables.iter().all(|t| !t.is_empty()),
+        }
+    }
+
     /// Of the first loci, as many as there are `levels`.
     #[inline]
     pub fn sum(&self, levels: impl Iterator<Item = i64>) -> f64 {

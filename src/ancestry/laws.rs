@@ -1,0 +1,43 @@
+//! The laws of a timeline, each with its mutation scheme read backwards.
+
+use super::changes::Changes;
+use super::parents::Parents;
+use super::weight::Weight;
+use crate::error::Result;
+use crate::law::Mutation;
+use crate::model::Stage;
+use std::sync::Arc;
+
+/// The mutation schemes that are remembered.
+const KEPT: usize = 256;
+
+pub struct Laws {
+    pub stage: Stage,
+    known: Vec<(Arc<Mutation>, Arc<Changes>)>,
+}
+
+impl Laws {
+    /// `first` goes with the timeline's first law.
+    pub fn new(stage: Stage, first: Arc<Changes>) -> Self {
+        Self { known: vec![(stage.timeline.first_law.mutation.clone(), first)], stage }
+    }
+
+    /// Brings `parents` under the present law of `group`.
+    pub fn turn<W: Weight>(&mut self, parents: &mut Parents<W>, group: u32) -> Result<()> {
+        let law = self.stage.law(group);
+        if Arc::ptr_eq(law, parents.law()) {
+            return Ok(());
+        }
+        let changes = match self.known.iter().find(|known| Arc::ptr_eq(&known.0, &law.mutation)) {
+            Some(known) => known.1.clone(),
+            None => {
+                let changes = Arc::new(Changes::new(law)?);
+                self.known.truncate(KEPT - 1);
+                self.known.push((law.mutation.clone(), changes.clone()));
+                changes
+            }
+        };
+        parents.turn_to(law.clone(), changes);
+        Ok(())
+    }
+}

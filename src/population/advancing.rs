@@ -1,0 +1,95 @@
+//! Running a population on, through the changes of its timeline.
+
+use super::flask::fixed_size;
+use super::{Body, Population};
+use crate::control::ROW_WORK;
+use crate::error::{Error, Result};
+use crate::model::{Model, Sizes};
+use crate::workers::Context;
+
+impl Population {
+    /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
+    pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
+        while self.clock.generation < end {
+            if self.is_extinct() {
+                self.bury(context)?;
+                let skipped = end - std::mem::replace(&mut self.clock.generation, end);
+                return context.control.tick(skipped, ROW_WORK);
+            }
+            if !self.run_while_living(end, context)? {
+                self.bury(context)?;
+                self.clock.tick(0, context.control)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends a population whose fitness could yet change.
+    fn bury(&mut self, context: &mut Context) -> Result<()> {
+        if matches!(*self.model, Model::Timed(_)) && !matches!(self.body, Body::Extinct(_)) {
+            self.body = Body::Extinct(self.classes(context)?);
+        }
+        Ok(())
+    }
+
+    /// Runs to `end`, or until nobody is viable. If the next generation would have nobody at all,
+    /// it stops before that and returns false.
+    fn run_while_living(&mut self, end: u64, context: &mut Context) -> Result<bool> {
+        let (Self { model, clock, body }, isa) = (self, context.isa);
+        match (body, &**model) {
+            (Body::Flask(flask, None), Model::Finite { cycle, .. }) => {
+                flask.run(Sizes(cycle), end, clock, isa, context.control)?;
+            }
+            (Body::Flask(flask, Some(stage)), _) => {
+                while clock.generation < end && flask.group.any_viable() {
+                    let outcome = match fixed_size(stage) {
+                        Some(size) => flask.run(
+                            Sizes(&[size]),
+                            end.min(stage.until()),
+                            clock,
+                            isa,
+                            context.control,
+                        ),
+                        None => match flask.grow(stage, clock, isa, context.control)? {
+                            Some(work) => clock.tick(work, context.control),
+                            None => return Ok(false),
+                        },
+                    };
+                    // Even after an error, a generation stands under its own law.
+                    if clock.generation == stage.until() {
+                        stage.go_to(clock.generation);
+                        flask.turn(stage, &context.control.budget);
+                    }
+                    outcome?;
+                }
+            }
+            (Body::Community(community), _) => {
+                while clock.generation < end && community.any_viable() {
+                    let work = community.step(
+                        clock.generation,
+                        isa,
+                        &mut clock.random,
+                        context.control,
+                    )?;
+                    let Some(work) = work else { return Ok(false) };
+                    clock.tick(work, context.control)?;
+                }
+            }
+            (Body::Infinite(infinite), _) => {
+                let (age, work) = (infinite.age(), infinite.work());
+                let outcome = infinite.advance_to(age + (end - clock.generation), context);
+                clock.generation += infinite.age() - age;
+                clock.work += infinite.work() - work;
+                outcome.map_err(|error| match error {
+                    Error::TooLarge(why) => Error::TooLarge(format!(
+                        "this infinite population stopped at generation {}: {why}",
+                        clock.generation
+                    )),
+                    other => other,
+                })?;
+            }
+            _ => return Err(Error::Invalid("this population does not fit its model".into())),
+        }
+        Ok(true)
+    }
+}
