@@ -13,7 +13,15 @@ from fishermuller.sizes import Cycle
 
 if TYPE_CHECKING:
     from fishermuller import plot, theory
-    from fishermuller.analysis import advantage, estimate_speed, mni, speed, speed_ratio
+    from fishermuller.analysis import (
+        advantage,
+        estimate_speed,
+        invasion,
+        mni,
+        speed,
+        speed_ratio,
+        survival,
+    )
     from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
     from fishermuller.demography import from_demes
     from fishermuller.effects import exponential_effects, gamma_effects
@@ -34,6 +42,7 @@ _HOMES = {
     "gamma_effects": "effects",
     "genealogies": "ancestry",
     "genealogy": "ancestry",
+    "invasion": "analysis",
     "load": "sweeps",
     "mni": "analysis",
     "mutation_frequencies": "ancestry",
@@ -41,6 +50,7 @@ _HOMES = {
     "read_experiment": "fitting",
     "speed": "analysis",
     "speed_ratio": "analysis",
+    "survival": "analysis",
     "sweep": "sweeps",
     "theory": "theory",
     "write": "tables",
@@ -65,6 +75,7 @@ __all__ = [
     "genealogies",
     "genealogy",
     "grid",
+    "invasion",
     "load",
     "mni",
     "mutation_frequencies",
@@ -76,6 +87,7 @@ __all__ = [
     "speed",
     "speed_ratio",
     "stepping_stone",
+    "survival",
     "sweep",
     "theory",
     "waiting_times",

@@ -74,7 +74,14 @@ def _series(column: str, values: Any, name: str) -> pl.Series:
 def as_runs(runs: Runs, columns: Sequence[str]) -> pl.LazyFrame:
     """The replicates, generations and `columns` in the engine's types, and `dead`."""
     needed = [*REPLICATE, "generation", *columns]
-    frame = as_frame(runs, needed, "runs", "fm.simulate or fm.load", ["log_mean_fitness"])
+    source = "fm.simulate or fm.load"
+    of_groups = ["deme", "strain", "log_frequency"]
+    if len(as_frame(runs, [], "runs", source, of_groups).collect_schema()) == len(of_groups):
+        raise ValueError(
+            "runs has a row for each deme and strain, and this analysis is of whole populations. "
+            'Give it the same replicates from fm.simulate, or from a sweep without rows="groups".'
+        )
+    frame = as_frame(runs, needed, "runs", source, ["log_mean_fitness"])
     schema = frame.collect_schema()
     for name in needed[1:]:
         # A column that holds only nulls comes back from a file without its type.

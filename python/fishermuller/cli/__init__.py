@@ -9,7 +9,7 @@ import typer
 
 from fishermuller import __version__
 from fishermuller._display.progress import as_command
-from fishermuller.cli import ancestry, fitting, running, sweeping
+from fishermuller.cli import ancestry, chances, fitting, running, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -37,6 +37,7 @@ def _root(
 
 
 running.register(app)
+chances.register(app)
 sweeping.register(app)
 ancestry.register(app)
 fitting.register(app)

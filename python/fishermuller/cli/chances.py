@@ -1,0 +1,106 @@
+"""The `survival` and `invasion` commands."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+import fishermuller as fm
+from fishermuller.cli.cluster import Scheduler, open_client
+from fishermuller.cli.options import (
+    MaxWork,
+    RelError,
+    Seed,
+    Threads,
+    parse,
+    parsed,
+    takes_models,
+    text_option,
+)
+from fishermuller.cli.output import Out, check_out, print_table, shown_seed, write_out
+from fishermuller.model import Model
+
+
+def register(app: typer.Typer) -> None:
+    for command in (survival, invasion):
+        app.command()(takes_models(command))
+
+
+def survival(
+    models: list[Model],
+    generations: Annotated[str, text_option("generations", "COUNT", "When to look who is left.")],
+    rel_error: RelError = "0.05",
+    seed: Seed = None,
+    initial: Annotated[
+        str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
+    ] = None,
+    max_work: MaxWork = "1e11",
+    scheduler: Scheduler = None,
+    threads: Threads = None,
+    out: Out = None,
+) -> None:
+    """Measure the probability that a population does not die out.
+
+    Each option of the model takes a list between commas, and every combination is run.
+
+    \b
+    Examples:
+      fishermuller survival --N 1e5,1e6 --U 1e-6 --s 0.5 --growth 0.8 --generations 300
+    """
+    check_out(out)
+    settings = parsed(
+        generations=generations,
+        rel_error=rel_error,
+        initial=initial,
+        max_work=max_work,
+        threads=threads,
+    )
+    used_seed = shown_seed(parse("seed", seed))
+    with open_client(scheduler) as executor:
+        result = fm.survival(models, seed=used_seed, executor=executor, **settings)
+    print_table(result)  # first, so that a failed write loses nothing
+    write_out(result, out)
+
+
+def invasion(
+    models: list[Model],
+    invader: Annotated[
+        list[str],
+        text_option(
+            "invader", "MAPPING", "Its U, r or cost: '{r:1,cost:0.1}'. Repeat it for several."
+        ),
+    ],
+    frequency: Annotated[str, text_option("frequency", "SHARE", "Its share at the start.")],
+    rel_error: RelError = "0.05",
+    seed: Seed = None,
+    max_work: MaxWork = "1e11",
+    scheduler: Scheduler = None,
+    threads: Threads = None,
+    out: Out = None,
+) -> None:
+    """Measure the probability that a new strain takes over.
+
+    The options of the model describe the resident. Each takes a list between commas, and every
+    combination is run.
+
+    \b
+    Examples:
+      fishermuller invasion --N 1e6 --U 1e-4 --s 0.05 --invader '{r:0.1}' --frequency 0.01
+    """
+    check_out(out)
+    invaders = [one for text in invader for one in _invaders(text)]
+    settings = parsed(frequency=frequency, rel_error=rel_error, max_work=max_work, threads=threads)
+    used_seed = shown_seed(parse("seed", seed))
+    with open_client(scheduler) as executor:
+        result = fm.invasion(models, invaders, seed=used_seed, executor=executor, **settings)
+    print_table(result)
+    write_out(result, out)
+
+
+def _invaders(text: str) -> list[Any]:
+    """A mapping or several, whose keys need no quotes; or `r=1,cost=0.1`."""
+    text = text.strip()
+    if not text.startswith(("{", "[")):
+        text = f"{{{text}}}"
+    found = parse("invader", re.sub(r"(?<=[{,])\s*([A-Za-z_]+)\s*[:=]", r'"\1":', text))
+    return list(found) if isinstance(found, list | tuple) else [found]

@@ -1,0 +1,161 @@
+"""invasion."""
+
+import json
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fishermuller as fm
+from helpers.analyses import silently
+
+DRIFT = fm.Model(N=40, U=0, s=0)
+WAVE = fm.Model(N=1e6, U=1e-3, s=0.1)
+
+
+def invade(model, invader, frequency, **settings):
+    return silently(fm.invasion, model, invader, frequency=frequency, **{"seed": 1} | settings)
+
+
+def agrees(row, expected, error=0):
+    return abs(row["probability"] - expected) < 4 * math.hypot(row["probability_se"], error)
+
+
+def fixation_by_phase(size, costs):
+    """For each phase and number of copies, from the Wright-Fisher chain."""
+    counts = np.arange(size + 1)
+    chances = [counts * math.exp(-c) / (counts * math.expm1(-c) + size) for c in costs]
+    steps = [stats.binom.pmf(counts, size, p.clip(0, 1)[:, None]) for p in chances]
+    period = np.linalg.multi_dot([np.eye(size + 1), *steps])
+    fixed = np.linalg.matrix_power(period, 2**14)[:, -1]
+    return [fixed := step @ fixed for step in reversed(steps)]
+
+
+def test_a_cost_gives_the_probability_of_the_markov_chain():
+    row = invade(DRIFT, {"cost": -0.1}, 0.025, rel_error=0.03)
+    assert row["converged"]
+    assert 0 < row["probability_se"] <= 0.03 * row["probability"]
+    assert agrees(row, fixation_by_phase(40, [-0.1])[0][1])
+
+
+def test_it_begins_at_a_random_phase_after_the_last_change():
+    model = DRIFT.replace(N=fm.Schedule({0: 1000, 70: 40}))
+    row = invade(model, {"cost": fm.Schedule({0: -0.5, 10: 0.4}, period=20)}, 0.05, rel_error=0.03)
+    phases = [fixed[2] for fixed in fixation_by_phase(40, [-0.5] * 10 + [0.4] * 10)]
+    assert agrees(row, np.mean(phases))
+    assert not agrees(row, phases[-1])  # phase 0
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        WAVE,
+        WAVE.replace(N=300, U=1e-5),
+        WAVE.replace(N=fm.Cycle([7, 1000])),
+        WAVE.replace(N=50, demes=3, migration=0.05),
+        fm.Model(N=200, U=0.1, s=-0.1, loci=1, epistasis=2),
+    ],
+    ids=["interference", "rare sweeps", "cycle", "demes", "synergy"],
+)
+def test_a_strain_that_differs_in_nothing_wins_with_its_frequency(model):
+    row = invade(model, {}, 0.3)
+    assert agrees(row, row["frequency"])
+    assert row["relative_probability"] == row["probability"] / row["frequency"]
+
+
+def test_sex_pays_the_twofold_cost_in_a_huge_population():
+    # From an independent class-based simulation.
+    row = invade(fm.Model(N=1e14, U=1e-4, s=0.1), {"r": 1, "cost": 0.693147}, 0.01)
+    assert agrees(row, 0.737, 0.02)
+
+
+def test_the_resident_has_levelled_off_before_it_is_invaded():
+    # While sites are left to gain a mutator is favoured, and after that it only adds to the load.
+    model = fm.Model(N=500, U=0.002, s=0.2, loci=1, sites=40)
+    row = invade(model, {"U": 0.01}, 0.5, rel_error=0.2)
+    assert row["relative_probability"] < 0.3
+
+
+def test_the_frame_has_a_row_for_each_model_and_invader():
+    invaders = [{"cost": -0.1}, {"U": 0, "r": 0.5}]
+    found = fm.invasion(fm.grid(DRIFT, N=[10, 15]), invaders, frequency=0.25, rel_error=0.3)
+    assert found.columns[7:] == [
+        *("invader", "frequency", "probability", "probability_se", "relative_probability"),
+        *("relative_probability_se", "trials", "converged", "seed"),
+    ]
+    assert list(map(json.loads, found["invader"])) == invaders * 2
+    assert found["N", "frequency"].rows() == [(10, 0.3)] * 2 + [(15, 4 / 15)] * 2
+
+
+def test_a_result_depends_on_neither_the_workers_nor_its_company():
+    run = {"frequency": 0.1, "rel_error": 0.2, "seed": 1}
+    invaders = [{"r": 0.1}, {"U": 0.01}]
+    one = fm.invasion(WAVE.replace(N=1e3), invaders, threads=1, **run)
+    with ThreadPoolExecutor(3) as pool:
+        assert one.equals(fm.invasion(WAVE.replace(N=1e3), invaders, executor=pool, **run))
+    assert one[1].equals(fm.invasion(WAVE.replace(N=1e3), invaders[1], threads=2, **run))
+
+
+def test_undecided_trials_widen_the_error_to_either_end():
+    # The strain wins for sure, but only after some 1e10 generations.
+    with pytest.warns(UserWarning, match="Not converged|trials were undecided") as caught:
+        found = fm.invasion(
+            DRIFT.replace(N=1e15), {"cost": -1e-9}, frequency=0.01, max_work=1e8, seed=1
+        )
+    assert any("undecided" in str(one.message) for one in caught)
+    assert {one.filename for one in caught} == {__file__}
+    row = found.row(0, named=True)
+    assert not row["converged"]
+    assert row["probability"] + 1.96 * row["probability_se"] >= 1
+
+
+def test_certain_and_hopeless_invaders_have_honest_errors():
+    row = invade(DRIFT, {"cost": -2}, 0.5)
+    assert (row["probability"], row["converged"]) == (1, True)
+    assert 1.96 * row["probability_se"] * row["trials"] > 3
+    with pytest.warns(UserWarning, match="won none of .* too rare for max_work: below"):
+        found = fm.invasion(DRIFT, {"cost": 2}, frequency=0.1, max_work=1e8, seed=1)
+    assert found["probability"].item() == 0 < found["probability_se"].item()
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (WAVE.replace(U=fm.Schedule({0: 1e-3, 10**13: 1e-4})), "max_work does not pay"),
+        (
+            fm.Model(N=3, U=0.5, s=-1, loci=1, epistasis={-1: -math.inf, -0.5: -0.5, 0: 0}),
+            "died out",
+        ),
+    ],
+)
+def test_a_resident_that_cannot_be_had_gives_null(model, message):
+    with pytest.warns(UserWarning, match=message):
+        found = fm.invasion(model, {}, frequency=0.3, max_work=1e8, seed=1)
+    assert found["probability", "converged"].row(0) == (None, False)
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "message"),
+    [
+        (WAVE.replace(growth=2), {}, "invasion cannot serve a model with growth"),
+        (WAVE.replace(strains={"a": {}, "b": {}}), {}, "cannot serve a model with strains"),
+        (WAVE.replace(N="inf"), {}, "needs a finite N"),
+        (WAVE.replace(epistasis=2), {}, "needs a stationary resident"),
+        (WAVE, {"invader": {"s": 0.2}}, "invader may give U, r and cost, got 's'"),
+        (WAVE, {"invader": {"share": 0.2}}, "got 'share'"),
+        (WAVE, {"invader": []}, "at least one"),
+        (WAVE, {"invader": "r=1"}, "invader must be a mapping"),
+        (WAVE, {"invader": {"r": 2}}, "invader.*r must be"),
+        (WAVE, {"frequency": 1e-7}, "rounds to nobody"),
+        (WAVE.replace(N=fm.Cycle([10, 1e6])), {}, "rounds to nobody among the 10 "),
+        (WAVE, {"frequency": 1}, "rounds to everybody"),
+        (WAVE, {"frequency": 2}, "frequency must be"),
+        (WAVE, {"frequency": math.nan}, "frequency must be"),
+        (WAVE, {"rel_error": 0}, "rel_error must be"),
+    ],
+)
+def test_bad_input_is_refused_by_name(model, change, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        fm.invasion(model, **{"invader": {"r": 1}, "frequency": 0.01} | change)
