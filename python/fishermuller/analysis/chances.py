@@ -4,9 +4,9 @@ import math
 
 from scipy import special
 
-from fishermuller.analysis.pursuit import MARGIN
-
 Z = float(special.ndtri(0.975))
+# On planned trials, so that the next look is the last. The error of few trials has one built in.
+_MARGIN = 1.1
 GROWTH = 8  # the most by which one round multiplies the trials
 
 
@@ -26,7 +26,7 @@ def growth_needed(share: float, se: float, rel_error: float) -> float:
         return GROWTH
     excess = se / share / rel_error
     # While every trial has succeeded, the error falls as their number and not as its root.
-    return 1 if excess <= 1 else min(MARGIN * excess ** (1 if share == 1 else 2), GROWTH)
+    return 1 if excess <= 1 else min(_MARGIN * excess ** (1 if share == 1 else 2), GROWTH)
 
 
 def too_few(share: float, se: float, seen: str) -> str:

@@ -21,7 +21,7 @@ from fishermuller.model import Model, resolve
 _RESIDENT_WORK = 2e4
 _COPY_WORK = 4e4
 _COPY_WORK_PER_LETTER = 20
-_TRIAL_WORK = 1000
+_TRIAL_WORK = 1500
 
 # What is noted of each resident.
 TALLY = np.dtype(

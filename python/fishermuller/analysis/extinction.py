@@ -29,7 +29,7 @@ from fishermuller.model import Model, Models, as_models
 _FIRST = 8  # replicates
 _SHORT = 4096  # generations, which are run without first learning what they cost
 _BLOCK = 2**16  # replicates in one call of the engine
-_SETUP_WORK = 500  # class updates that take as long as beginning a replicate
+_SETUP_WORK = 1500  # class updates that take as long as beginning a replicate
 # Near 1 the error asked for allows too few deaths to tell how rare they are. More replicates are
 # run until there are this many, while they are cheap.
 _ENOUGH_DEATHS = 100

@@ -29,7 +29,7 @@ _SPAN = 4  # memories of the resident
 _MOST_MOMENTS = 1024
 _MOST_TRIALS = 2**16  # at one moment
 _FIRST_HORIZON = 1024
-_SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are run
+_SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are worth any work
 _FALSE_ALARM = 1e-4
 
 
@@ -97,7 +97,7 @@ class _Run:
 
     def pursue(self) -> Pursuit[Outcome]:
         yield from self._add(_PILOTS)
-        while self._has_undecided() and (yield from self._lengthen()):
+        while self._has_undecided() and (yield from self._lengthen(math.inf)):
             pass
         if self._died() or self._affordable() < 8:
             return self._end("max_work allowed only a few residents")
@@ -113,11 +113,11 @@ class _Run:
                 yield from self._begin(self.plan._replace(settled_by=2 * longer, span=longer))
                 continue
             doubt = self._doubt()
-            if doubt > _SHARE_UNDECIDED * self.settings.rel_error * share:
-                if (yield from self._lengthen()):
-                    continue
-                if doubt > se:  # more residents would not help
-                    return self._end(None)
+            matters = doubt > _SHARE_UNDECIDED * self.settings.rel_error * share
+            if doubt and (yield from self._lengthen(math.inf if matters else self.work)):
+                continue
+            if matters and doubt > se:  # more residents would not help
+                return self._end(None)
             needed = self._growth_needed(share, se + doubt)
             growth = min(needed, self._affordable() + 1)
             if needed == 1:
@@ -148,14 +148,14 @@ class _Run:
         self.tally = self.tally[:0]
         yield from self._add(_PILOTS)
 
-    def _lengthen(self) -> Pursuit[bool]:
+    def _lengthen(self, worth: float) -> Pursuit[bool]:
         """Run the residents with undecided trials again. Each trial repeats, and then goes on."""
         (again,) = np.nonzero(self.tally["undecided"])
         cost = _work(self.tally[again]) + (GROWTH - 1) * self.tally["trial_work"][again].sum()
         # What is left must also pay for the residents that are still to come.
         cost *= max(_RESIDENTS / len(self.tally), 1)
         horizon = GROWTH * self.plan.horizon
-        if cost > self.settings.max_work - self.work or horizon > LONGEST_RUN:
+        if cost > min(self.settings.max_work - self.work, worth) or horizon > LONGEST_RUN:
             return False
         self.plan = self.plan._replace(horizon=horizon)
         self.tally[again] = yield from self._run(again.tolist())
