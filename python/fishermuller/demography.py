@@ -64,8 +64,8 @@ def from_demes(
     largest = max(max(entries.values()) for entries in sizes.values())
     if any(entries != {0: largest} for entries in sizes.values()):
         own = {name: {"N": Schedule(sizes[name]), **own[name]} for name in sizes}
-    given = {"N": largest, "demes": own, "migration": Schedule(history.migration())}
-    return Model(**(arguments | given)), history.generations
+    arguments.update(N=largest, demes=own, migration=Schedule(history.migration()))
+    return Model(**arguments), history.generations
 
 
 def _read(source: Any) -> demes.Graph:
@@ -85,8 +85,8 @@ def _read(source: Any) -> demes.Graph:
         while cause:
             causes.append(" ".join(str(cause).split()))
             cause = cause.__cause__
-        hint = "" if "demes" in text else " It has no list of demes."
-        raise ValueError(f"{path} is not a valid Demes file: {': '.join(causes)}.{hint}") from None
+        reason = ": ".join(causes) if "demes" in text else "it has no list of demes"
+        raise ValueError(f"{path} is not a valid Demes file: {reason}") from None
 
 
 def _own_values(given: Any, names: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

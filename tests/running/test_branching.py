@@ -1,9 +1,13 @@
 """Replicates that branch from a population, or from its classes."""
 
+import warnings
+
 import polars as pl
 import pytest
 
 import fishermuller as fm
+from fishermuller._engine.initial import initial_starts
+from fishermuller._engine.written import read_frame
 
 BASE = fm.Model(N=1e4, U=1e-3, s=0.05, r=0.1)
 DOOMED = fm.Model(N=4, U=0.1, s=-0.1, epistasis=3)
@@ -86,3 +90,44 @@ def test_classes_that_were_written_start_the_same_run(N, tmp_path):
     for name, read in ("a.csv", pl.read_csv), ("a.parquet", pl.read_parquet):
         fm.write(burnt_in.classes(), tmp_path / name)
         assert fm.simulate(model, initial=read(tmp_path / name), **run).equals(expected)
+
+
+@pytest.mark.parametrize("N", [fm.Cycle([10, 100, 1000]), fm.Schedule({0: 10, 1: 100}, period=3)])
+def test_a_branch_from_the_middle_of_a_cycle_warns(N):
+    model = BASE.replace(N=N)
+    one = fm.Population(model, seed=1)
+    one.advance(4)
+    rows = fm.simulate_classes(model, generations=4, seed=1)
+    for initial in (one, rows.filter(generation=4)):
+        with pytest.warns(UserWarning, match="generation 1 of a cycle of 3") as caught:
+            fm.simulate(model, generations=1, initial=initial)
+        assert caught[0].filename == __file__
+    one.advance(2)
+    with warnings.catch_warnings(action="error"):
+        fm.simulate(model, generations=1, initial=one)
+        fm.simulate(BASE, generations=1, initial=rows.filter(generation=4))
+
+
+def test_a_grid_reads_its_start_once_and_shares_it(monkeypatch):
+    one = fm.Population(BASE, seed=1)
+    one.advance(100)
+    reads = []
+
+    def counted(*arguments):
+        reads.append(arguments)
+        return read_frame(*arguments)
+
+    monkeypatch.setattr("fishermuller._engine.initial.read_frame", counted)
+    for model in (BASE, BASE.replace(demes=3)):
+        for initial in (None, one, one.classes(), {(0, 0): 9000, (0, 1): 1000}):
+            starts = initial_starts(fm.grid(model, r=[0, 0.5, 1], s=[0.1, 0.2]), initial)
+            assert len(starts) == 6 and len(set(map(id, starts))) == 1
+    assert len(reads) == 2
+
+
+def test_a_start_too_large_for_its_demes_is_refused(monkeypatch):
+    one = fm.Population(BASE, seed=1)
+    one.advance(300)
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.05")
+    with pytest.raises(fm.SizeLimitError, match="fewer classes or demes"):
+        fm.Population(BASE.replace(demes=50_000), initial=one)

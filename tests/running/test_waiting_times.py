@@ -67,3 +67,19 @@ def test_the_longest_runs_have_all_their_rows():
     every = 3 * 10**15
     runs = fm.simulate(BASE.replace(U=0), generations=3 * every + 1, record_every=every)
     assert runs["generation"].to_list() == [0, every, 2 * every, 3 * every, 3 * every + 1]
+
+
+def test_the_advice_on_too_many_rows_applies():
+    model = fm.Model(N=10, U=0.1, s=0.1)
+    with pytest.raises(fm.SizeLimitError, match="fewer replicates") as refusal:
+        fm.waiting_times(model, log_mean_fitness=1, generations=10, replicates=1e10)
+    assert "record_every" not in str(refusal.value) and "sweep" not in str(refusal.value)
+
+
+def test_a_wait_ends_when_a_change_of_fitness_or_of_growth_says_so():
+    idle = fm.Model(N=100, U=0, s=fm.Schedule({0: 0, 10**9: 1}), loci=1)
+    waits = fm.waiting_times(idle, log_mean_fitness=0.5, generations=1e12, initial={1: 100})
+    assert waits["generation", "extinct"].rows() == [(10**9, False)]
+    barren = idle.replace(growth=fm.Schedule({0: 50, 7: 0}))
+    waits = fm.waiting_times(barren, log_mean_fitness=-math.inf, generations=100)
+    assert waits["generation", "extinct"].rows() == [(8, True)]

@@ -46,7 +46,8 @@ class _EngineModels:
         return _core.Model(_describe_plain(model) if is_plain(model) else describe_timeline(model))
 
     def __call__(self, model: Model) -> _core.Model:
-        return self._small(model) if len(model.id) < 100_000 else self._large(model)
+        small = (is_plain(model) and model.landscape is None) or len(model.id) < 100_000
+        return self._small(model) if small else self._large(model)
 
     def cache_clear(self) -> None:
         self._small.cache_clear()

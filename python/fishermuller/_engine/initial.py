@@ -2,9 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, TypeAlias, cast
 
 import polars as pl
 
@@ -15,9 +15,9 @@ from fishermuller._engine.written import MAX_LEVEL, read_frame, read_mapping
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.warning import warn_caller
 from fishermuller.model import Model, effects_of, features, is_plain, resolve, sizes_of
+from fishermuller.sizes import Cycle
 
 
-@runtime_checkable
 class Branching(Protocol):
     """A `Population`."""
 
@@ -47,8 +47,10 @@ def initial_classes(model: Model, initial: Initial) -> str:
     return initial_starts([model], initial)[0]
 
 
-def initial_starts(models: Iterable[Model], initial: Initial) -> list[str]:
+def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
     """`initial_classes` of each model. Equal starts are one object, which the engine shares."""
+    if initial is None and all(map(is_plain, models)):
+        return [initial_classes(model, None) for model in models]
     reader = _Reader(initial)
     starts = []
     for model in models:
@@ -103,17 +105,17 @@ class _Reader:
                 return initial_classes(model, None)
             key = model.loci, _layout(model), opening_sizes(resolve(model))
             return str(self._once(key, lambda: self._kept(_wild_text(model))))
-        if isinstance(initial, Mapping | pl.DataFrame) or not isinstance(initial, Branching):
-            text = self._placed(self._written(model), model)
+        if hasattr(initial, "_branch"):
+            text = self._branched(cast(Branching, initial), model)
         else:
-            text = self._branched(initial, model)
+            text = self._placed(self._written(model), model)
         if must_not_climb(model):
             refuse_climb(model, text)
         return text
 
     def _written(self, model: Model) -> Source:
-        initial, resolved = self._initial, resolve(model)
-        sizes = opening_sizes(resolved)
+        initial: Any = self._initial
+        sizes = opening_sizes(resolve(model))
         arguments: tuple[Any, ...]
         read: Callable[..., Source]
         if isinstance(initial, pl.DataFrame):
@@ -131,13 +133,14 @@ class _Reader:
 
     def _branched(self, population: Branching, model: Model) -> str:
         population._check_successor(model)
-        own = resolve(population.model)
+        infinite = population.model.N == "inf"
         # Only an infinite population may have dropped classes that some models bring back.
         text: str = self._once(
-            model if own.infinite else "classes", lambda: self._kept(population._branch(model))
+            model if infinite else "classes", lambda: self._kept(population._branch(model))
         )
         if same_groups(population.model, model):
             return text
+        own = resolve(population.model)
         for strain in resolve(model).strains if own.strain_names else ():
             if strain.share and strain.name not in own.strain_names:
                 warn_caller(
@@ -146,7 +149,7 @@ class _Reader:
                     'its classes() without the column "strain".'
                 )
         names = own.deme_names, own.strain_names
-        source = self._once(text, lambda: Source(Start.parse(text), *names, not own.infinite))
+        source = self._once(text, lambda: Source(Start.parse(text), *names, not infinite))
         return self._placed(source, model)
 
     def _placed(self, source: Source, model: Model) -> str:
@@ -178,7 +181,9 @@ def _descends(model: Model) -> bool:
 
 
 def _warn_of_a_restart(initial: Initial, model: Model) -> None:
-    if resolve(model).period == 1 or isinstance(initial, Mapping):
+    if is_plain(model) and not isinstance(model.N, Cycle):
+        return
+    if isinstance(initial, Mapping) or resolve(model).period == 1:
         return
     if isinstance(initial, pl.DataFrame):
         if not {"model", "generation"} <= set(initial.columns):

@@ -77,11 +77,18 @@ def _check_frame(frame: pl.DataFrame) -> None:
     if frame.is_empty():
         raise ValueError("nobody is viable at the start: initial has no classes")
     for label in ("model", "seed", "replicate", "generation"):
-        if label in frame.columns and (values := frame[label].n_unique()) > 1:
+        if label in frame.columns and (values := _count_values(frame[label])) > 1:
             raise ValueError(
                 f"initial has {values} values of {label!r}. Give the classes of one generation of "
                 "one replicate, or drop that column to pool them."
             )
+
+
+def _count_values(column: pl.Series) -> int:
+    """A few long ids at a time, so that Ctrl-C is heard."""
+    rows = 10**8 // (len(str(column[0])) + 1) + 1
+    parts = [column.slice(start, rows).unique() for start in range(0, len(column), rows)]
+    return pl.concat(parts).n_unique()
 
 
 def _labels(frame: pl.DataFrame, column: str) -> tuple[tuple[str, ...], list[int]]:
