@@ -246,7 +246,7 @@ def test_many_groups_run_and_too_many_rows_are_refused():
 
 
 def test_the_extinct_stay_extinct():
-    lethal = {-1: -math.inf, 0: -math.inf, 1: 0}
+    lethal = {0: -math.inf, 1: 0, 2: 0}
     model = BASE.replace(U=0, epistasis=Schedule({0: None, 3: lethal, 4: None}), strains=TWO)
     runs = fm.simulate(model, generations=6, seed=1)
     assert runs["log_mean_fitness"].is_finite().to_list() == [True] * 3 + [False] * 4
