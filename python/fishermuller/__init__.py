@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
     from fishermuller.demography import from_demes
     from fishermuller.effects import exponential_effects, gamma_effects
-    from fishermuller.fitting import fit, read_experiment
+    from fishermuller.fitting import fit, mock_experiment, read_experiment
     from fishermuller.rational import exact
     from fishermuller.sweeps import load, sweep
     from fishermuller.tables import write
@@ -45,6 +45,7 @@ _HOMES = {
     "invasion": "analysis",
     "load": "sweeps",
     "mni": "analysis",
+    "mock_experiment": "fitting",
     "mutation_frequencies": "ancestry",
     "plot": "plot",
     "read_experiment": "fitting",
@@ -78,6 +79,7 @@ __all__ = [
     "invasion",
     "load",
     "mni",
+    "mock_experiment",
     "mutation_frequencies",
     "plot",
     "read_experiment",

@@ -4,7 +4,6 @@ import pickle
 import signal
 import subprocess
 import sys
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,37 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import fishermuller as fm
-from fishermuller.cli import main
-from fishermuller.fitting import observations, simulating
-from fishermuller.fitting.prior import make_prior
-from fishermuller.sweeps.workers import open_workers
-
-MODEL = fm.Model(N=1e4, U=2e-5, s=0.1, loci=1)
-BOUNDS = {"U": (1e-7, 1e-3), "s": (0.01, 0.5)}
-
-
-def measured(model=MODEL, populations=8, noise=0.01):
-    runs = fm.simulate(model, generations=400, replicates=populations, record_every=50, seed=1)
-    errors = np.random.default_rng(1).normal(0, noise, len(runs))
-    values = pl.col("log_mean_fitness") + errors
-    return runs.select("generation", population="replicate", log_fitness=values)
-
-
-def quiet_fit(data, model=MODEL, **settings):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = fm.fit(data, model, **{"vary": BOUNDS, "seed": 1, "threads": 1} | settings)
-    assert tuple(str(warning.message) for warning in caught) == fit.warnings
-    return fit
-
-
-def near(fit, name, truth):
-    """Within four standard deviations of the posterior."""
-    logs = np.log(fit.samples[name].to_numpy())
-    return abs(logs.mean() - np.log(truth)) < 4 * logs.std()
-
-
-def says(fit, text):
-    return any(text in note for note in fit.warnings)
+from helpers.fits import BOUNDS, MODEL, measured, near, quiet_fit, says
 
 
 @pytest.fixture(scope="module")
@@ -164,22 +133,6 @@ def test_a_seed_gives_one_answer_however_it_is_run():
         assert quiet_fit(data, vary=vary, executor=pool).samples.equals(alone.samples)
 
 
-def test_a_simulated_experiment_has_the_layout_of_the_data():
-    # Every genome mutates in every generation, so each value is known from its generation.
-    # The ancestor's ln fitness of 7 must not show.
-    model = fm.Model(N=10, U=1, s=0.5, loci=1, effects={2: 1}, epistasis={0: 7, 1: 8})
-    rows = [("a", 3, 0.0, 1), ("a", 3, 0.0, 1), ("a", 9, 0.0, None), ("b", 4, None, 1)]
-    rows += [("B ", 4, None, 1), ("b", 4, None, 1), ("b", 2, 0.0, None), ("c", 9, None, 1)]
-    columns = ["population", "generation", "log_fitness", "mutations"]
-    data = observations.observe(pl.DataFrame(rows, columns, orient="row"))
-    prior = make_prior(model, {"N": (10, 20)}, data)
-    with open_workers(None, 1) as workers:
-        simulate = simulating.Simulator(data, prior, 1, workers, None)
-        for sketch in (False, True):
-            truths, _ = simulate(np.full((2, 2), 0.5), sketch)
-            assert truths.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9])] * 2
-
-
 def test_an_infinite_population_is_fitted():
     model = MODEL.replace(N="inf")
     fit = quiet_fit(measured(model, populations=2), model, vary={"U": (1e-7, 1e-3)})
@@ -209,53 +162,6 @@ except KeyboardInterrupt:
             child.kill()
 
 
-DATA = pl.DataFrame({"population": "a", "generation": [0, 5], "log_fitness": [0.0, 0.1]})
-
-
-@pytest.mark.parametrize(
-    "changes, error, message",
-    [
-        ({"data": DATA.tail(1)}, ValueError, "a single time point, 5"),
-        ({"data": DATA.with_columns(-pl.col("generation"))}, ValueError, "row 1: generation"),
-        ({"data": DATA.with_columns(log_fitness=np.inf)}, ValueError, "row 0: log_fitness"),
-        ({"data": DATA.with_columns(mutations=0.5)}, ValueError, "mutations must be a whole"),
-        ({"data": DATA.drop("log_fitness")}, ValueError, "must have the columns"),
-        ({"data": "lines.csv"}, TypeError, "a frame from fm.read_experiment"),
-        (
-            {"data": pl.DataFrame({"population": 1, "generation": range(20_002), "mutations": 0})},
-            fm.SizeLimitError,
-            "the limit is 20,000",
-        ),
-        ({"model": [MODEL]}, TypeError, "one Model"),
-        (
-            {"model": MODEL.replace(loci=2, s=[0.1, 0.2])},
-            ValueError,
-            "s can only vary if it is one",
-        ),
-        (
-            {"model": MODEL.replace(N="inf"), "data": DATA.with_columns(mutations=1)},
-            ValueError,
-            "need a finite N",
-        ),
-        ({"vary": {}}, ValueError, "at least one"),
-        ({"vary": {"u": (1e-6, 1e-3)}}, ValueError, "the nearest is 'U'"),
-        ({"vary": {"U": 1e-3}}, TypeError, "must be a pair"),
-        ({"vary": {"U": (1e-3, 1e-6)}}, ValueError, "bounds of U are reversed"),
-        ({"vary": {"U": (1e-3, 1e-3)}}, ValueError, "are both 0.001"),
-        ({"vary": {"U": (1e-3, np.nan)}}, ValueError, "each bound of U"),
-        ({"vary": {"U": (1e-3, 2)}}, ValueError, "invalid at the bounds U=2"),
-        ({"vary": {"epistasis": (-1, 1)}}, ValueError, "invalid at the bounds epistasis=-1"),
-        ({"vary": {"neutral_rate": (-1, 1)}}, ValueError, "each bound of neutral_rate"),
-        ({"max_work": 0}, ValueError, "max_work"),
-        ({"executor": "dask"}, TypeError, "executor"),
-    ],
-)
-def test_bad_input_is_refused_before_any_simulation(changes, error, message, monkeypatch):
-    monkeypatch.setattr(simulating, "fitness_and_changes", None)
-    with pytest.raises(error, match=message):
-        fm.fit(**{"data": DATA, "model": MODEL, "vary": BOUNDS} | changes)
-
-
 def test_the_plot_has_the_data_within_its_bands_and_the_posterior(fit):
     curves, posterior = fm.plot.fit(fit, ax=Figure().subplots(2))
     points = curves.lines[-1].get_xydata()
@@ -266,44 +172,3 @@ def test_the_plot_has_the_data_within_its_bands_and_the_posterior(fit):
     assert posterior.lines[0].get_xydata()[0].tolist() == list(fit.samples.row(0)[:2])
     with pytest.raises(TypeError, match=r"the result of fm\.fit"):
         fm.plot.fit(fit.summary)
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    measured().write_csv("lines.csv", separator=";", decimal_comma=True)
-
-    def run(options):
-        with pytest.raises(SystemExit) as ending:
-            main(f"fit lines.csv --fitness log_fitness --N 1e4 --loci 1 {options}".split())
-        return ending.value.code, *capsys.readouterr()
-
-    return run
-
-
-def test_the_command_prints_the_summary_and_the_warnings(command, tmp_path):
-    options = "--scale log --U 2e-5 --vary s=0.01:0.1 --seed 1 --out s.csv --plot fit.png"
-    code, out, err = command(options)
-    assert code == 0
-    median = pl.read_csv("s.csv")["s"].median()
-    assert f"s {median:.3g} " in " ".join(out.split())
-    assert "converged: yes, seed: 1" in out
-    assert "Warning: the posterior of s presses on its upper bound" in err
-    assert (tmp_path / "fit.png").stat().st_size > 5000
-
-
-@pytest.mark.parametrize(
-    "options, message",
-    [
-        ("--U 1e-5 --vary s=0.01:0.1", "needs its scale"),
-        ("--scale log --U 1e-5 --vary s=0.01", "NAME=LOW:HIGH"),
-        ("--scale log --U 1e-5 --vary s=1:2 --vary s=1:3", "s twice"),
-        ("--scale log --vary s=0.01:0.1", "--U is missing"),
-        ("--scale log --U 1e-5,1e-4 --vary s=0.01:0.1", "one model"),
-        ("--scale log --U 1e-5 --vary s=0.01:0.1 --out lines.csv", "would overwrite the data"),
-    ],
-)
-def test_the_command_refuses(command, options, message):
-    code, out, err = command(options)
-    assert (code, out) == (2, "")
-    assert message in err

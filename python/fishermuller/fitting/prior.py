@@ -1,8 +1,8 @@
-"""The parameters of a fit, each on an axis from 0 to 1."""
+"""The parameters of a fit, and what they mean for each treatment."""
 
-import difflib
 import itertools
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,156 +12,253 @@ from fishermuller._arrays import Floats
 from fishermuller._engine.description import engine_model
 from fishermuller._engine.limits import check_width
 from fishermuller._inputs import checks as check
+from fishermuller.analysis.controls import cheapest_equivalent
+from fishermuller.ancestry.counting import require_countable
 from fishermuller.errors import SizeLimitError
-from fishermuller.fitting.observations import Observations, Points
-from fishermuller.model import Model, sizes_of
+from fishermuller.fitting.layout import Layout
+from fishermuller.fitting.observations import Observations, Points, Treatment
+from fishermuller.fitting.parameters import (
+    ERRORS,
+    NAMES,
+    OF_THE_MODEL,
+    Parameter,
+    order,
+    parse_parameter,
+    split_name,
+)
+from fishermuller.fitting.reading.cells import key
+from fishermuller.model import Model
 
-OF_THE_MODEL = ("N", "U", "s", "r", "epistasis")
-NAMES = (*OF_THE_MODEL, "neutral_rate")
-
-# A value far below its bound matters by its order of magnitude, also under a uniform prior.
-_KNEE_SHARE = 0.02
+MAX_SIMULATED = 8
 
 
 @dataclass(frozen=True)
-class Parameter:
-    name: str
-    low: float
-    high: float
-    # The prior is log-uniform if this is 0. Otherwise it is uniform, and the axis is linear up to
-    # this size and logarithmic beyond.
-    knee: float = 0.0
+class Arm:
+    """A treatment and its model. `names` has the parameter that gives each kind of value here."""
 
-    def value(self, place: Floats) -> Floats:
-        if self.knee:
-            value = self.knee * np.sinh(self._angle(place))
-        else:
-            size = (1 - place) * math.log(abs(self.low)) + place * math.log(abs(self.high))
-            value = np.copysign(np.exp(size), self.low)
-        return np.asarray(np.clip(value, self.low, self.high))
+    data: Treatment
+    model: Model
+    names: Mapping[str, str]
 
-    def log_density(self, place: Floats) -> Floats:
-        return np.log(np.cosh(self._angle(place))) if self.knee else np.zeros_like(place)
+    def model_with(self, values: Mapping[str, float]) -> Model:
+        return with_values(self.model, self.names, values)
 
-    def share_below(self, place: Floats) -> Floats:
-        """The prior's distribution function."""
-        return (self.value(place) - self.low) / (self.high - self.low) if self.knee else place
+    def to_simulate(self, values: Mapping[str, float]) -> Model:
+        """The cheapest model that gives the same measurements."""
+        model = self.model_with(values)
+        cheapest = cheapest_equivalent(model) if model.loci > 1 else model
+        # A mapping of summed steps no longer tells how many mutations made a step.
+        counted = any(map(len, self.data.points[1:]))
+        return model if counted and not isinstance(cheapest.mutation, str) else cheapest
 
-    def _angle(self, place: Floats) -> Floats:
-        low, high = (math.asinh(bound / self.knee) for bound in (self.low, self.high))
-        return low + place * (high - low)
+
+def with_values(model: Model, names: Mapping[str, str], values: Mapping[str, float]) -> Model:
+    changes = {kind: values[name] for kind, name in names.items() if kind in OF_THE_MODEL}
+    return model.replace(**changes) if changes else model
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A place is a row with a coordinate for each parameter.
+    """A place is a row with a coordinate for each of `parameters`.
 
-    Those of the model come first and need a simulation. The rest belong to the measurement, and
-    are laid over a finished one.
+    Those of the models come first and need a simulation. The rest belong to the measurement, and
+    are laid over a finished one. The `known` ones have equal bounds, and no coordinate.
     """
 
-    model: Model
+    arms: tuple[Arm, ...]
     parameters: tuple[Parameter, ...]
-
-    @property
-    def names(self) -> list[str]:
-        return [parameter.name for parameter in self.parameters]
+    known: tuple[Parameter, ...]
 
     @property
     def simulated(self) -> int:
-        return sum(name in OF_THE_MODEL for name in self.names)
+        return sum(parameter.kind in OF_THE_MODEL for parameter in self.parameters)
+
+    def has(self, kind: str) -> bool:
+        """Whether it is fitted, or known and not 0."""
+        return any(p.kind == kind and (p.low or p.high) for p in (*self.parameters, *self.known))
+
+    def axes_of(self, arm: Arm) -> list[int]:
+        """The coordinates that a treatment's measurements depend on."""
+        names = set(arm.names.values())
+        if not arm.model.sites and self.is_one_locus(arm):
+            names.discard(arm.names.get("loci", ""))
+        return [axis for axis, parameter in enumerate(self.parameters) if parameter.name in names]
+
+    def is_one_locus(self, arm: Arm) -> bool:
+        """Whether one locus gives the same measurements, whatever the parameters."""
+        return all(arm.to_simulate(corner).loci == 1 for corner in self._ends())
 
     def values(self, places: Floats) -> dict[str, Floats]:
-        return {p.name: p.value(axis) for p, axis in zip(self.parameters, places.T, strict=False)}
+        fitted = {p.name: p.value(axis) for p, axis in zip(self.parameters, places.T, strict=True)}
+        return fitted | {p.name: np.full(len(places), p.low) for p in self.known}
+
+    def rounded_values(self, place: Floats) -> dict[str, float]:
+        """Rounded, since a last bit would give a model other random numbers."""
+        return {p.name: p.low for p in self.known} | {
+            p.name: min(max(float(f"{p.value(x):.7g}"), p.low), p.high)
+            for p, x in zip(self.parameters[: self.simulated], place, strict=False)
+        }
+
+    def snapped(self, places: Floats) -> Floats:
+        return np.array(
+            [p.snapped(axis) for p, axis in zip(self.parameters, places.T, strict=True)]
+        ).T
 
     def log_density(self, places: Floats) -> Floats:
         terms = [p.log_density(axis) for p, axis in zip(self.parameters, places.T, strict=True)]
         return np.asarray(np.sum(terms, axis=0))
 
-    def model_at(self, place: Floats) -> Model:
-        """Values are rounded, since a last bit would give a model other random numbers."""
-        changes = {
-            p.name: min(max(float(f"{p.value(x):.7g}"), p.low), p.high)
-            for p, x in zip(self.parameters[: self.simulated], place, strict=False)
-        }
-        return self.model.replace(**changes)
+    def _ends(self) -> list[dict[str, float]]:
+        every = (*self.parameters, *self.known)
+        return [{p.name: p.low for p in every}, {p.name: p.high for p in every}]
 
 
-def make_prior(model: Any, vary: Any, observed: Observations) -> Prior:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be one Model, got {check.show(model)}")
+def parse_vary(vary: Any) -> list[Parameter]:
     if not check.mapping("vary", vary, '{"U": (1e-9, 1e-3), "s": (0.001, 0.1)}'):
         raise ValueError(f"vary must give bounds for at least one of {', '.join(NAMES)}")
-    given = [_parameter(parameter_name(name), bounds, model) for name, bounds in vary.items()]
-    parameters = sorted(given, key=lambda parameter: NAMES.index(parameter.name))
-    _check_corners(model, [p for p in parameters if p.name in OF_THE_MODEL], observed)
-    if len(observed.fitness):
-        parameters.append(_noise(observed.fitness))
-    if len(observed.mutations) and "neutral_rate" in vary:
-        parameters.append(Parameter("shared", 0, 1, knee=1))
-    if model.effects:  # a plain table has no `tail` to warn of, as the bounds have done already
-        model = model.replace(effects=dict(model.effects))
-    return Prior(model, tuple(parameters))
+    given = [parse_parameter(name, bounds) for name, bounds in vary.items()]
+    return sorted(given, key=order)
 
 
-def _noise(fitness: Points) -> Parameter:
+def make_prior(model: Any, given: Sequence[Parameter], data: Observations) -> Prior:
+    models = _models(model, data)
+    given = list(given)
+    for parameter in given:
+        if parameter.kind in ERRORS and not data.has("log_fitness"):
+            raise ValueError(f"{parameter.name} is an error of fitness, and data has no fitness")
+    if data.has("log_fitness") and not any(parameter.name == "noise" for parameter in given):
+        given.append(_noise([treatment.fitness for treatment in data.treatments]))
+    counted = data.has("mutations") or data.has("mean_mutations")
+    if counted and any(p.kind == "neutral_rate" and p.high for p in given):
+        given.append(Parameter("shared", 0, 1, knee=1))
+    if data.has("mean_mutations"):
+        given.append(Parameter("mean_noise", 0, 0.5, knee=0.02))
+    arms = _arms(models, given, data)
+    prior = Prior(
+        arms, tuple(p for p in given if p.low < p.high), tuple(p for p in given if p.low == p.high)
+    )
+    if not prior.parameters:
+        raise ValueError("all bounds in vary are equal, so nothing is left to fit")
+    if prior.simulated > MAX_SIMULATED:
+        raise SizeLimitError(
+            f"vary has {prior.simulated} parameters of the models; the limit is {MAX_SIMULATED}"
+        )
+    for arm in arms:
+        _check_corners(arm, [p for p in given if p.name in arm.names.values()])
+    return prior
+
+
+def _models(model: Any, data: Observations) -> list[Model]:
+    """Each treatment's."""
+    names = [treatment.name for treatment in data.treatments]
+    models = [model] * len(names)
+    if isinstance(model, Mapping):
+        if names == [None]:
+            raise ValueError(
+                "model is a mapping by treatment, and data has no treatments. Give "
+                "read_experiment the column as treatment=, or give one Model."
+            )
+        by_key = {key(name): one for name, one in model.items()}
+        if len(by_key) < len(model):
+            raise ValueError(f"model names a treatment twice: {check.show(list(model))}")
+        for name in names:
+            if key(name) not in by_key:
+                raise ValueError(
+                    f"the treatment {check.show(name)} has no model: model has "
+                    f"{check.show(list(model))}. Add one, or leave it out with where=."
+                )
+        for name in model:
+            _treatment_index(name, data, "model has")
+        models = [by_key[key(name)] for name in names]
+    for one in models:
+        if not isinstance(one, Model):
+            raise TypeError(
+                f"model must be one Model, or one for each treatment in a mapping, got "
+                f"{check.show(one)}"
+            )
+    # A plain table has no `tail` to warn of in every simulation.
+    return [one.replace(effects=dict(one.effects)) if one.effects else one for one in models]
+
+
+def _treatment_index(name: Any, data: Observations, source: str) -> int:
+    names = [treatment.name for treatment in data.treatments if treatment.name is not None]
+    if key(name) not in map(key, names):
+        present = f"its treatments are {check.show(names)}" if names else "it has no treatments"
+        raise ValueError(f"{source} the treatment {check.show(name)}, which data lacks: {present}")
+    return list(map(key, names)).index(key(name))
+
+
+def _arms(models: list[Model], given: list[Parameter], data: Observations) -> tuple[Arm, ...]:
+    """A treatment's own parameter goes before a shared one."""
+    names: list[dict[str, str]] = [{} for _ in models]
+    for parameter in sorted(given, key=lambda parameter: "." not in parameter.name):
+        name, kind = parameter.name, parameter.kind
+        takers = list(range(len(models)))
+        if "." in name:
+            takers = [_treatment_index(split_name(name)[0], data, f"{name} in vary names")]
+        if not (takers := [index for index in takers if kind not in names[index]]):
+            raise ValueError(f"{name} in vary is of no use: other names there give every {kind}")
+        reasons = [_lacks(models[index], kind) for index in takers]
+        if all(reasons):
+            raise ValueError(f"vary has {name}, which no model has: {reasons[0]}")
+        for index, reason in zip(takers, reasons, strict=True):
+            if not reason:
+                _require_number(parameter, models[index], data.treatments[index].name)
+                names[index][kind] = name
+    return tuple(map(Arm, data.treatments, models, names))
+
+
+def _lacks(model: Model, kind: str) -> str:
+    if kind == "growth" and model.growth is None:
+        return "give the model a growth, which also makes its N a ceiling"
+    if kind == "migration" and model.demes is None:
+        return "migration needs demes"
+    if kind == "s" and model.landscape is not None:
+        return "a landscape takes the place of s"
+    if kind == "U" and not isinstance(model.mutation, str):
+        return "a mutation mapping sets the rate"
+    return ""
+
+
+def _require_number(parameter: Parameter, model: Model, treatment: str | None) -> None:
+    present = getattr(model, parameter.kind) if parameter.kind in OF_THE_MODEL else None
+    if not (present is None or present == "inf" or check.is_number(present)):
+        whose = "" if treatment is None else f" of {check.show(treatment)}"
+        raise ValueError(
+            f"{parameter.name} can only vary if it is one number, and the model{whose} has "
+            f"{parameter.kind}={check.show(present)}"
+        )
+
+
+def _noise(fitness: list[Points]) -> Parameter:
     """Uniform, or noise that sweeps hide would be taken for none. It cannot be far above the steps
     between a population's measurements."""
-    before = np.where(np.diff(fitness.population, prepend=-1), 0, np.roll(fitness.mean, 1))
-    within = fitness.squares / max(fitness.repeats.sum() - len(fitness), 1)
-    step = math.sqrt(np.mean((fitness.mean - before) ** 2 * fitness.repeats) + within)
-    high = 4 * step or 0.01
+    steps = []
+    for points in fitness:
+        before = np.where(np.diff(points.population, prepend=-1), 0, np.roll(points.mean, 1))
+        steps.append((points.mean - before) ** 2 * points.repeats * points.weight)
+    freedom = sum(points.repeats.sum() - len(points) for points in fitness)
+    within = sum(points.squares for points in fitness) / max(freedom, 1)
+    high = 4 * math.sqrt(np.concatenate(steps).mean() + within) or 0.01
     low = min(1e-4, high / 100)
-    return Parameter("noise", low, high, knee=low)
+    # Beside stated errors, a much smaller noise is as good as none.
+    stated = np.median(np.concatenate([points.stated / points.share for points in fitness]))
+    return Parameter("noise", low, high, knee=max(low, math.sqrt(stated) / 3))
 
 
-def parameter_name(name: Any) -> str:
-    if name not in NAMES:
-        lower = {known.lower(): known for known in NAMES}
-        near = difflib.get_close_matches(str(name).lower(), lower, 1)
-        hint = f"; the nearest is {lower[near[0]]!r}" if near else ""
-        raise ValueError(f"vary takes {', '.join(NAMES)}, got {check.show(name)}{hint}")
-    return str(name)
-
-
-def _parameter(name: str, bounds: Any, model: Model) -> Parameter:
-    if not check.is_sequence(bounds) or len(bounds) != 2:
-        error = ValueError if check.is_sequence(bounds) else TypeError
-        raise error(f"the bounds of {name} must be a pair (low, high), got {check.show(bounds)}")
-    least, most = (0, 1000) if name == "neutral_rate" else (-1e300, 1e300)
-    low, high = (check.real(f"each bound of {name}", bound, least, most) for bound in bounds)
-    if low > high:
-        raise ValueError(f"the bounds of {name} are reversed: {low:g} is above {high:g}")
-    if low == high:
-        raise ValueError(
-            f"the bounds of {name} are both {low:g}. To fix a value, leave it out of vary and "
-            "give it to the model."
-        )
-    present = getattr(model, name, None)
-    if not (present is None or present == "inf" or check.is_number(present)):
-        raise ValueError(
-            f"{name} can only vary if it is one number, and the model has "
-            f"{name}={check.show(present)}"
-        )
-    return Parameter(name, low, high, _KNEE_SHARE * max(-low, high) if low <= 0 <= high else 0.0)
-
-
-def _check_corners(model: Model, parameters: list[Parameter], observed: Observations) -> None:
+def _check_corners(arm: Arm, parameters: list[Parameter]) -> None:
     """Every limit on a model is monotonic in each parameter, so the corners stand for all."""
-    generations = int(observed.frame["generation"].to_numpy().max())
-    clones = int(observed.mutations.repeats.max(initial=0))
-    for corner in itertools.product(*[(p.low, p.high) for p in parameters]):
-        changes = {p.name: value for p, value in zip(parameters, corner, strict=True)}
-        where = ", ".join(f"{name}={value:g}" for name, value in changes.items())
+    own = [parameter for parameter in parameters if parameter.kind in OF_THE_MODEL]
+    layout = Layout.of(arm.data)
+    whose = "" if arm.data.name is None else f" of {check.show(arm.data.name)}"
+    for corner in itertools.product(*[sorted({p.low, p.high}) for p in own]):
+        values = {p.name: value for p, value in zip(own, corner, strict=True)}
+        where = ", ".join(f"{name}={value:g}" for name, value in values.items())
         try:
-            extreme = model.replace(**changes)
+            extreme = arm.to_simulate(values)
             engine_model(extreme)
-            check_width(extreme, generations)
+            check_width(extreme, layout.end)
         except ValueError as error:
             kind = SizeLimitError if isinstance(error, SizeLimitError) else ValueError
-            raise kind(f"the model is invalid at the bounds {where}: {error}") from None
-        if clones > min(sizes_of(extreme), default=0):
-            raise ValueError(
-                f"counts of mutations need a finite N of at least the {clones} clones sequenced at "
-                f"once, got N={check.show(extreme.N)}"
-            )
+            raise kind(f"the model{whose} is invalid at the bounds {where}: {error}") from None
+        require_countable(extreme, layout.assays)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from fishermuller._arrays import Floats, Integers
 
@@ -63,9 +63,9 @@ class Region:
     def cut(self, score: Callable[[Floats], Floats], least: float, scores: Floats) -> None:
         """Leave only the places with that score. `scores` are those of the cloud."""
         inside = scores >= least
-        kept = Cloud(self.cloud.places[inside], self.cloud.log_weights[inside])
+        self.cloud = Cloud(self.cloud.places[inside], self.cloud.log_weights[inside])
         self._cuts.append((score, least))
-        self.cloud = self.around(kept, self._size)
+        self.cloud = self.around(self.cloud, self._size)
 
     def leak(self, posterior: Floats, score: Callable[[Floats], Floats]) -> Floats | None:
         """Where Metropolis steps take the posterior's draws, if many of them cross a cut.
@@ -89,14 +89,54 @@ class Region:
         self.cloud = self.around(rough, self._size)
 
     def around(self, guide: Cloud, count: int) -> Cloud:
-        """About `count` places, weighted to be uniform, and mostly where `guide` has its weight."""
-        kernels = stats.gaussian_kde(guide.draw(_KERNELS, self._random).T, bw_method=0.5)
+        """About `count` places, weighted to be uniform, and mostly where `guide` has its weight.
+
+        If the region is too thin to be hit, they are those of `cloud`.
+        """
+        kernels = _Kernels(guide, self._random)
         batches: list[Floats] = []
         while sum(map(len, batches)) < count / 2 and len(batches) < 8:
-            places = kernels.resample(count, seed=self._random).T
+            places = kernels.draw(count)
             batches.append(places[self.holds(places)])
         places = np.concatenate(batches)
-        log_weights = -np.log(kernels.pdf(places.T))
+        if len(places) < _KERNELS:
+            return self.cloud
+        log_weights = -kernels.log_density(places)
         # Truncated as by Ionides (2008), so that no single place carries the sample.
         most = math.log(np.exp(log_weights).mean() * math.sqrt(len(places)))
         return Cloud(places, np.minimum(log_weights, most))
+
+
+class _Kernels:
+    """Normal kernels on draws from a cloud. A Cholesky factor is unique, where the eigenvectors
+    that SciPy would draw with have whatever signs LAPACK gives them."""
+
+    def __init__(self, guide: Cloud, random: np.random.Generator) -> None:
+        self._random = random
+        self._centres = guide.draw(_KERNELS, random)
+        self._middle = self._centres.mean(axis=0)
+        covariance = np.atleast_2d(np.cov(self._centres.T))
+        covariance += np.diag(1e-8 * np.diag(covariance) + 1e-20)
+        # In more dimensions the centres lie further apart.
+        width = np.clip(0.5 + 0.04 * (len(covariance) - 4), 0.5, 0.75)
+        self._root = width * np.linalg.cholesky(covariance)
+
+    def draw(self, count: int) -> Floats:
+        """Up to so many, within the prior's bounds."""
+        batches: list[Floats] = []
+        while sum(map(len, batches)) < 0.7 * count and len(batches) < 8:
+            steps = self._random.standard_normal((count, len(self._root))) @ self._root.T
+            places = self._centres[self._random.integers(_KERNELS, size=count)] + steps
+            batches.append(places[np.all((places >= 0) & (places <= 1), axis=1)])
+        return np.concatenate(batches)[:count]
+
+    def log_density(self, places: Floats) -> Floats:
+        """But for a constant."""
+        points, centres = (
+            linalg.solve_triangular(self._root, (some - self._middle).T, lower=True)
+            for some in (places, self._centres)
+        )
+        exponents = centres.T @ points
+        exponents -= np.sum(centres**2, axis=0)[:, None] / 2
+        exponents -= np.sum(points**2, axis=0) / 2
+        return np.asarray(np.log(np.exp(exponents.astype(np.float32)).sum(axis=0, dtype=float)))

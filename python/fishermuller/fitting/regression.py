@@ -50,10 +50,16 @@ class Regression:
     # What each case counts for, given that cases share simulations.
     worth: Floats
 
+    def moments(self, features: Features) -> tuple[Floats, Floats, Floats]:
+        """The centre, the variance of its error, and the square of the scale."""
+        centre = self.centre.at(features.centre)
+        return centre, self.centre.variance(features.centre), self._variance(features)
+
     def standardise(self, features: Features, values: Floats | float) -> tuple[Floats, Floats]:
         """Distances from the centre over the scale, and the scale. It has the centre's error."""
-        scale = np.sqrt(self._variance(features) + self.centre.variance(features.centre))
-        return (values - self.centre.at(features.centre)) / scale, scale
+        centre, doubt, variance = self.moments(features)
+        scale = np.sqrt(variance + doubt)
+        return (values - centre) / scale, scale
 
     def log_density(self, features: Features, values: Floats | float) -> Floats:
         distance, scale = self.standardise(features, values)

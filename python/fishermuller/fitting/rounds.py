@@ -3,257 +3,265 @@
 Every decision rests on the simulations and on the engine's count of work, never on a clock.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy import special
 
-from fishermuller._arrays import Floats, Integers
+from fishermuller._arrays import Floats
+from fishermuller.fitting import posterior
+from fishermuller.fitting.cases import cases_each, make_cases, measurements
+from fishermuller.fitting.copies import Copies, Truths
 from fishermuller.fitting.emulator import Cases, Emulator
 from fishermuller.fitting.measuring import measure
-from fishermuller.fitting.observations import Observations
-from fishermuller.fitting.prior import Prior
+from fishermuller.fitting.posterior import SAMPLES
+from fishermuller.fitting.prior import Arm, Prior
 from fishermuller.fitting.region import Cloud, Region
 from fishermuller.fitting.simulating import Simulator
 from fishermuller.fitting.summaries import Summaries
+from fishermuller.model import resolve
 
-SAMPLES = 4000
 MAX_EXPERIMENTS = 6000
-QUANTILES = (0.025, 0.5, 0.975)
 # Converged means that other simulations would move no end or median by this share of its interval.
 TOLERANCE = 0.07
 
 _PILOT = 4  # experiments that tell what one costs
-_DEAR = 1e11  # class updates, some minutes
+_DEAR = 1e10  # class updates, five seconds to a minute
 _FEWEST = 16  # experiments that can teach anything
-# A cut keeps this share of the posterior, after that has been widened by this power.
-_KEPT = 0.999
-_POWER = 0.8
-# It leaves at least this share of the region, and is not made if it would leave more than that.
-_LEAST_LEFT = 0.05
-_MOST_LEFT = 0.6
 _BOOTSTRAPS = 6
 # Data this far from all simulations lie where the likelihood is a guess, and more work is wasted.
 _HOPELESS = 0.005
+# Data that are this unlikely even at the best places, for so many rounds on end, are out of reach.
+_OUT_OF_REACH = 1e-4
+_STRIKES = 3
 
 
 @dataclass(frozen=True)
 class Posterior:
     places: Floats
     p_value: float
+    # The summaries less the parameters: what is left to test the model.
+    freedom: int
     # What ended the work before it had converged: "max_work", "experiments" or "misfit".
     stopped_by: str | None
-    # Experiments as the fitted model gives them, at the points of fitness and of mutations. None
-    # if nothing was learnt.
-    predicted: tuple[Floats, Floats] | None
+    # Experiments as the fitted model gives them, as from `measure`. None if nothing was learnt.
+    predicted: list[list[Floats]] | None
+
+
+@dataclass(frozen=True)
+class _Lesson:
+    """What one round has learnt."""
+
+    experiments: Callable[[Floats | None], Truths]
+    cases: Cases
+    emulator: Emulator
+    score: Callable[[Floats], Floats]
+    scores: Floats  # of the region's cloud
+    threshold: float | None
 
 
 class Rounds:
+    """`tell` is told the round and the work that is likely to be left."""
+
     def __init__(
-        self, data: Observations, prior: Prior, simulate: Simulator, seed: int, max_work: float
+        self,
+        prior: Prior,
+        simulate: Simulator,
+        max_work: float,
+        tell: Callable[[int, float], None],
     ) -> None:
         self._prior = prior
-        self._data = data
-        self._summaries = Summaries(data, prior)
         self._simulate = simulate
-        self._random = np.random.default_rng(seed)
+        self._tell = tell
+        self._random = np.random.default_rng(simulate.seed)
         self._region = Region(len(prior.parameters), self._random)
-        self._work_left = max_work
-        self._work_each = 0.0
+        # Where new copies go: anywhere in the region, and later more often to the posterior.
+        self._focus = self._region.cloud
+        self._max_work = self._work_left = max_work
         self._experiments = 0
-        self._sketching = False
-        # The simulations that lie in the region.
-        self._places: list[Floats] = []
-        self._truths: list[Floats] = []
+        self._round = 0
+        self._strikes = 0
 
     def run(self) -> Posterior:
-        self._simulate_more(_PILOT)
-        if self._affordable < _FEWEST - _PILOT:
+        arms = self._prior.arms
+        # Treatments of one locus cost next to nothing, and rule out most of what is dear in others.
+        cheap = [a for a in arms if self._prior.is_one_locus(a) and resolve(a.model).groups == 1]
+        if 0 < len(cheap) < len(arms) and self._begin(cheap):
+            self._narrow(rough=True, reserve=self._max_work * 0.75)
+        if not self._begin(arms):
             cloud = self._region.cloud.times(self._prior.log_density(self._region.cloud.places))
-            return Posterior(cloud.draw_distinct(SAMPLES, self._random), np.nan, "max_work", None)
-        # Small rounds waste fewer simulations, and large ones less time between them.
-        least = 24 + 28 * self._prior.simulated
-        dear = 8 * least * self._work_each > min(self._work_left, _DEAR)
-        least = wanted = 16 + 10 * self._prior.simulated if dear else least
-        if dear and self._simulate.sketch_share <= 0.5:
-            self._sketch(least)
+            return Posterior(
+                cloud.draw_distinct(SAMPLES, self._random), np.nan, 0, "max_work", None
+            )
+        if self._copies.is_short:
+            self._narrow(rough=True, reserve=self._work_left / 2)
+            self._copies.lengthen_the_unblendable()
+        wanted = 0
         while True:
-            limit = self._add(max(wanted - len(self._places), least // 4))
-            cases = self._cases()
-            emulator = Emulator.learn(cases, self._prior.simulated)
-            scores = self._score(emulator)(self._region.cloud.places)
-            threshold = self._threshold(scores)
-            if threshold is not None and not limit and self._affordable >= least:
-                self._region.cut(self._score(emulator), threshold, scores)
-                self._prune()
-                wanted = max(least, wanted * 3 // 4)
-                continue
+            lesson, limit = self._narrow(wanted=wanted)
+            least, finished = self._least, lesson.threshold is None
             # An emulator of far more than the posterior is rough, so its word counts for half.
-            cloud = self._posterior(emulator, scores, trust=1.0 if threshold is None else 0.5)
-            error = self._error(emulator, cases, cloud) if threshold is None else np.inf
+            trust = 1.0 if finished else 0.5
+            cloud = posterior.sample(
+                self._region, lesson.emulator, self._prior, lesson.scores, trust
+            )
             places = cloud.draw_distinct(SAMPLES, self._random)
-            p_value = emulator.p_value(cases, places[:500])
-            settled = error <= TOLERANCE and len(self._places) >= 2 * least
-            leak = self._region.leak(places, self._score(emulator)) if settled else None
+            p_value = lesson.emulator.p_value(lesson.cases, places[:500])
+            error = np.inf
+            if finished and len(self._copies) >= 2 * least:
+                others = self._others(lesson)
+                error = posterior.error(places[:2500], self._prior, lesson.emulator, others)
+            settled = error <= TOLERANCE and self._strikes < _STRIKES
+            leak = self._region.leak(places, lesson.score) if settled else None
             if leak is not None:
                 if not limit and self._affordable >= 2 * least:
                     self._region.reopen(leak)
-                    self._forget()  # they no longer cover the region
-                    wanted = 2 * least
+                    self._focus = self._region.cloud
+                    wanted = len(self._copies) + 2 * least
                     continue
                 settled = False
                 limit = limit or self._limit
-            if p_value < _HOPELESS and len(self._places) >= 4 * least:
-                limit = limit or "misfit"
+            hopeless = p_value < _HOPELESS and len(self._copies) >= 3 * least
+            if hopeless or (self._strikes >= _STRIKES and p_value < 10 * _HOPELESS):
+                limit = "misfit"
             if settled or limit:
-                predicted = self._predict(emulator, cases)
-                return Posterior(places, p_value, None if settled else limit, predicted)
-            growth = np.clip(1.2 * (error / TOLERANCE) ** 2, 1.3, 1.3 if dear else 2.5)
-            wanted = max(2 * least, int(growth * len(self._places)))
+                freedom = len(self._summaries.observed) - len(self._prior.parameters)
+                predicted = self._predict(lesson, places)
+                return Posterior(places, p_value, freedom, None if settled else limit, predicted)
+            if self._strikes >= _STRIKES:  # the simulations do not bear them out
+                self._strikes = 0
+            most = 1.5 if self._copies.is_dear else 2.5
+            growth = (
+                np.clip(1.2 * min(error / TOLERANCE, 2) ** 2, 1.3, most) if error < np.inf else 1
+            )
+            wanted = max(2 * least, int(growth * len(self._copies)))
+            guide = posterior.widened(self._region.cloud, lesson.scores / 2)
+            both = self._region.cloud.weights + guide.weights
+            self._focus = Cloud(guide.places, np.log(both + 1e-300))
 
-    def _sketch(self, count: int) -> None:
-        """Make the first cuts with sketches. They scatter more than experiments, and so cut less.
+    def _begin(self, arms: Sequence[Arm]) -> bool:
+        """Turn to these treatments. Tells whether enough of their copies can be afforded."""
+        self._copies = Copies(arms, self._prior, self._simulate)
+        self._summaries = Summaries(arms, self._prior)
+        self._strikes = 0
+        self._simulate_more(_PILOT)
+        return self._affordable >= _FEWEST - _PILOT
 
-        They get up to about half of the work, and none of them enters the result.
-        """
-        reserve = self._work_left / 2
-        share = self._simulate.sketch_share
-        self._sketching = True
-        self._work_each *= share
-        while self._work_left - count * self._work_each > reserve and self._affordable > count:
-            self._add(max(count - len(self._places), count // 4))
-            emulator = Emulator.learn(self._cases(), self._prior.simulated)
-            scores = self._score(emulator)(self._region.cloud.places)
-            if (threshold := self._threshold(scores)) is None:
-                break
-            self._region.cut(self._score(emulator), threshold, scores)
-            self._prune()
-        self._sketching = False
-        self._work_each /= share
-        self._forget()
+    def _narrow(
+        self, *, wanted: int = 0, rough: bool = False, reserve: float = 0
+    ) -> tuple[_Lesson, str | None]:
+        """Cut the region for as long as that pays. Also gives the limit that was met, if any."""
+        while True:
+            self._round += 1
+            least = self._least
+            limit = self._add(max(max(wanted, least) - len(self._copies), least // 4))
+            lesson = self._learn(rough)
+            best = self._region.cloud.places[np.argsort(lesson.scores)[-20:]]
+            distance = lesson.emulator.distance(best).min()
+            unlikely = special.chdtrc(len(self._summaries.observed), distance) < _OUT_OF_REACH
+            self._strikes = self._strikes + 1 if unlikely else 0
+            if (
+                self._work_left - reserve < least * self._copies.work_each
+                or self._affordable < least
+            ):
+                return lesson, limit
+            if lesson.threshold is None or limit or self._strikes >= _STRIKES:
+                return lesson, limit
+            self._region.cut(lesson.score, lesson.threshold, lesson.scores)
+            self._focus = self._region.cloud
+            # Copies go if no way of measuring would put them in the region.
+            cloud = self._region.cloud.places
+            _, kept = measurements(self._copies, self._prior, self._region, cloud, 1, self._random)
+            self._copies.keep(kept)
+            wanted = wanted * 3 // 4
 
-    def _forget(self) -> None:
-        self._places.clear()
-        self._truths.clear()
+    @property
+    def _least(self) -> int:
+        """Small rounds waste fewer simulations, and large ones less time between them."""
+        count = self._prior.simulated
+        return 16 + 10 * count if self._copies.is_dear else 24 + 28 * count
 
     @property
     def _limit(self) -> str:
         """The nearer one."""
         left = MAX_EXPERIMENTS - self._experiments
-        return "experiments" if left < self._work_left / self._work_each else "max_work"
+        return "experiments" if left < self._work_left / self._copies.work_each else "max_work"
 
     @property
     def _affordable(self) -> float:
-        return min(self._work_left / self._work_each, MAX_EXPERIMENTS - self._experiments)
+        return min(self._work_left / self._copies.work_each, MAX_EXPERIMENTS - self._experiments)
 
     def _add(self, count: int) -> str | None:
         """Simulate so many more experiments, or name the limit that allows only fewer."""
-        while count > 0:
-            if self._affordable < 1 and len(self._places) >= _FEWEST:
+        goal = max(len(self._copies) + count, _FEWEST)
+        while len(self._copies) < goal:
+            if self._affordable < 1 and len(self._copies) >= _FEWEST:
                 return self._limit
-            # Costs differ widely, so no batch counts on more than half of what is left.
-            batch = min(count, max(int(self._affordable / 2), 1))
-            self._simulate_more(batch)
-            count = max(count - batch, _FEWEST - len(self._places))
+            # Costs differ widely, so no batch counts on more than half of what is left, and the
+            # first ones are small.
+            known = max(len(self._copies), 12) if self._copies.is_dear else goal
+            self._simulate_more(
+                int(max(min(goal - len(self._copies), self._affordable / 2, known), 1))
+            )
         return None
 
     def _simulate_more(self, count: int) -> None:
-        places = self._region.cloud.draw(count, self._random)
-        truths, work = self._simulate(places, self._sketching)
-        self._places += list(places)
-        self._truths += list(truths)
-        self._work_left -= work.sum()
-        earlier = min(self._experiments, 8)  # what the old mean counts for
-        self._work_each = max((earlier * self._work_each + work.sum()) / (earlier + count), 1)
+        thrift = self._copies.thrift(self._focus)
+        places = self._focus.times(thrift(self._focus.places)).draw(count, self._random)
+        self._work_left -= self._copies.add(places, -thrift(places))
         self._experiments += count
+        self._copies.suit(min(self._max_work, _DEAR) / (8 * (24 + 28 * self._prior.simulated)))
+        # A fit ends with about four rounds' worth in the region, and has ruled out as many before.
+        coming = max(8 * self._least - self._experiments, 4 * self._least - len(self._copies))
+        coming = min(max(coming, len(self._copies) // 3), self._affordable)
+        self._tell(max(self._round, 1), max(coming, 0) * self._copies.work_each)
 
-    def _prune(self) -> None:
-        """Forget the simulations that no way of measuring would put in the region."""
-        kept = np.unique(self._measurements(1)[1])
-        self._places = [self._places[i] for i in kept]
-        self._truths = [self._truths[i] for i in kept]
-
-    def _measurements(self, copies: int) -> tuple[Floats, Integers]:
-        """For each simulation, up to so many places in the region that share its model."""
-        count = self._prior.simulated
-        own = np.array(self._places)
-        cloud = self._region.cloud.places
-        tries = 2 * copies + 4
-        if count:  # the others' values are borrowed from nearby
-            variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(cloud[:, :count].T)))
-            axes = directions / np.sqrt(variances)
-            near = KDTree(cloud[:, :count] @ axes).query(own[:, :count] @ axes, tries)[1]
-        else:
-            near = self._random.integers(len(cloud), size=(len(own), tries))
-        places = cloud[near]
-        places[:, :, :count] = own[:, None, :count]
-        places = places.reshape(-1, own.shape[1])
-        inside = self._region.holds(places)
-        family = inside // tries
-        first = np.arange(len(family)) - np.searchsorted(family, family) < copies
-        return places[inside[first]], family[first]
-
-    def _cases(self) -> Cases:
-        places, family = self._measurements(int(np.clip(1200 // len(self._places), 2, 8)))
-        rows = max(1, 10**6 // len(self._truths[0]))  # at once
-        summaries = [
-            self._summaries.simulated(
-                np.array([self._truths[i] for i in family[start : start + rows]]),
-                places[start : start + rows],
-                self._random,
-            )
-            for start in range(0, len(family), rows)
-        ]
-        distances = np.concatenate(summaries) - self._summaries.observed
-        return Cases(places, family, distances, self._summaries.levels)
-
-    def _score(self, emulator: Emulator) -> Callable[[Floats], Floats]:
-        return lambda places: emulator.log_likelihood(places) + self._prior.log_density(places)
-
-    def _threshold(self, scores: Floats) -> float | None:
-        """The score below which to cut the region, if a cut is worth it."""
+    def _learn(self, rough: bool) -> _Lesson:
         cloud = self._region.cloud
-        widened = cloud.times(_POWER * scores).weights
-        least = min(
-            np.quantile(scores, 1 - _KEPT, weights=widened, method="inverted_cdf"),
-            np.quantile(scores, 1 - _LEAST_LEFT, weights=cloud.weights, method="inverted_cdf"),
-            np.sort(scores)[-min(150, len(scores))],
-        )
-        return float(least) if cloud.weights[scores >= least].sum() <= _MOST_LEFT else None
+        lenders = cloud.places if self._focus is cloud else self._focus.draw(4096, self._random)
+        each = cases_each(self._copies, self._prior, final=self._focus is not cloud)
+        where = measurements(self._copies, self._prior, self._region, lenders, each, self._random)
+        experiments = self._copies.experiments(rough)
+        cases = make_cases(self._summaries, experiments(None), *where, self._stream())
+        emulator = Emulator.learn(cases, self._summaries.roles, self._prior)
 
-    def _posterior(self, emulator: Emulator, scores: Floats, trust: float) -> Cloud:
-        """Guided by the posterior, widened at least until that guide has enough places."""
-        for halvings in range(10):
-            guide = self._region.cloud.times(0.7 * trust * scores / 2**halvings)
-            if guide.effective_size >= 50:
-                break
-        cloud = self._region.around(guide, 2 * SAMPLES)
-        likelihood = trust * emulator.log_likelihood(cloud.places)
-        return cloud.times(likelihood + self._prior.log_density(cloud.places))
+        def score(places: Floats) -> Floats:
+            return emulator.log_likelihood(places) + self._prior.log_density(places)
 
-    def _predict(self, emulator: Emulator, cases: Cases) -> tuple[Floats, Floats]:
-        """The simulations are uniform in the region, so their scores make them the posterior's."""
-        copies = np.bincount(cases.family)[cases.family]
-        scores = self._score(emulator)(cases.places) - np.log(copies)
-        chosen = self._random.choice(len(scores), 400, p=Cloud(cases.places, scores).weights)
-        truths = np.array([self._truths[i] for i in cases.family[chosen]])
-        return measure(self._data, truths, self._prior.values(cases.places[chosen]), self._random)
-
-    def _error(self, emulator: Emulator, cases: Cases, posterior: Cloud) -> float:
-        """The largest standard error of an end or a median, as a share of its interval."""
-        asked = [i for i, name in enumerate(self._prior.names) if name not in ("noise", "shared")]
-        cloud = Cloud(posterior.places[:2500], posterior.log_weights[:2500])
-        shares = np.column_stack(
-            [self._prior.parameters[i].share_below(cloud.places[:, i]) for i in asked]
+        scores = score(cloud.places)
+        return _Lesson(
+            experiments, cases, emulator, score, scores, posterior.threshold(cloud, scores)
         )
 
-        def marks(weights: Floats) -> Floats:
-            return np.quantile(shares, QUANTILES, 0, weights=weights, method="inverted_cdf")
+    def _stream(self) -> np.random.Generator:
+        """The random numbers of this round's cases. It gives the same ones each time."""
+        return np.random.default_rng([*self._simulate.seed.to_bytes(8), self._round])
 
-        own = marks(cloud.weights)
-        bare = cloud.times(-emulator.log_likelihood(cloud.places))
-        others = (emulator.resampled(cases, self._random) for _ in range(_BOOTSTRAPS))
-        moved = [marks(bare.times(o.log_likelihood(cloud.places)).weights) - own for o in others]
-        errors = np.sqrt(np.mean(np.square(moved), axis=0)) / np.maximum(own[2] - own[0], 1e-300)
-        return float(errors.max())
+    def _others(self, lesson: _Lesson) -> Iterator[Emulator]:
+        """What other simulations might have taught: a Bayesian bootstrap of the copies."""
+        for _ in range(_BOOTSTRAPS):
+            weights = self._random.exponential(size=len(self._copies))
+            cases = lesson.cases
+            if self._copies.is_short:
+                truths = lesson.experiments(weights)
+                cases = make_cases(
+                    self._summaries, truths, cases.places, cases.family, self._stream()
+                )
+            yield lesson.emulator.reweighted(cases, weights)
+
+    def _predict(self, lesson: _Lesson, draws: Floats) -> list[list[Floats]]:
+        """Each draw keeps its errors, and takes a copy by how likely that is beside them."""
+        count = self._prior.simulated
+        copies = np.arange(len(self._copies))[-300:]
+        places = np.repeat(draws[:40, None], len(copies), axis=1)
+        places[:, :, :count] = self._copies.places[copies, :count]
+        scores = lesson.score(places.reshape(-1, draws.shape[1])).reshape(len(places), -1)
+        scores += self._copies.log_weights[copies]
+        draw = np.arange(400) % len(places)
+        chosen = np.argmax(
+            scores[draw] + self._random.gumbel(size=(len(draw), len(copies))), axis=1
+        )
+        truths = lesson.experiments(None)(copies[chosen], self._random)
+        values = self._prior.values(places[draw, chosen])
+        return measure(self._prior.arms, truths, values, self._random)

@@ -1,188 +1,137 @@
-"""Simulated copies of an experiment, run on threads, an executor or a cluster."""
+"""Simulated replicates for a fit, run on threads, an executor or a cluster."""
 
-from collections.abc import Callable, Mapping
+import hashlib
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._arrays import Floats, Integers
 from fishermuller._display.brief import brief
-from fishermuller.ancestry.counting import fitness_and_changes
-from fishermuller.fitting.observations import Observations
-from fishermuller.fitting.prior import Prior
-from fishermuller.model import Model
-from fishermuller.population import Population, work_done
+from fishermuller.ancestry.counting import Assayed, assay
+from fishermuller.fitting.folder import Folder
+from fishermuller.fitting.layout import Layout
+from fishermuller.model import Model, features
 from fishermuller.sweeps.workers import Workers
 
 # Class updates of one task, about a fifth of a second.
 _TASK_WORK = 1e8
+# Under growth, a population that dies out is run again up to so many times in all.
+_TRIES = 20
 
 
-@dataclass(frozen=True)
-class _Cohort:
-    """The populations that end together, and where their points are in the engine's output."""
+class Order(NamedTuple):
+    model: Model
+    layout: Layout
+    replicates: int
+    expected_work: float
 
-    replicates: range
-    recorded: list[int]
-    samples: dict[int, int]
-    fitness_points: Integers
-    fitness_sources: Integers
-    # An entry for each clone.
-    count_points: Integers
-    count_sources: Integers
+
+class _Job(NamedTuple):
+    order: Order
+    first: int  # of the replicates that are set aside for it
+
+    @property
+    def name(self) -> str:
+        model, layout, replicates, _ = self.order
+        text = f"{model.id}:{layout.assays}:{self.first}:{replicates}"
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
 class _Task:
-    models: list[Model]
-    first: int  # the number of the first experiment, which picks its replicates
-    populations: int
+    jobs: list[_Job]
     seed: int
-    cohorts: list[_Cohort]
-    repeats: Integers  # at each point; 1 for fitness, which the repeats share
     stream_version: int
 
 
 class Simulator:
+    """No replicate is used twice, and none depends on how the work is shared out."""
+
     def __init__(
         self,
-        data: Observations,
-        prior: Prior,
         seed: int,
         workers: Workers,
-        report: Callable[[float], None] | None,
+        folder: Folder | None = None,
+        report: Callable[[float], None] | None = None,
     ) -> None:
-        self._cohorts = _cohorts(data)
-        populations = self._cohorts[-1].replicates.stop
-        sketched = min(max(2, populations // 4), populations)
-        self._sketch = [_cohort(data, np.arange(populations) % sketched, start=0)]
-        self._populations = populations
-        # The cost of a sketch against that of an experiment.
-        self.sketch_share = sketched / populations
-        self._repeats = np.append(np.ones(len(data.fitness), np.int64), data.mutations.repeats)
-        self._prior = prior
-        self._seed = seed
+        self.seed = seed
         self._workers = workers
+        self._folder = folder
         self._report = report
-        self._begun = 0
-        self._done = 0
-        self._work_each = _TASK_WORK
+        self._set_aside = 0
+        self._done = 0.0
+        self.replicates = 0
+        # The work and the seconds of what was simulated, and not read from the folder.
+        self.spent = np.zeros(2)
 
-    def __call__(self, places: Floats, sketch: bool = False) -> tuple[Floats, Floats]:
-        """An experiment at each place: the true values at the data's points, and the work.
+    def __call__(self, orders: Sequence[Order], experiments: int) -> list[Assayed]:
+        """The rows of each order's replicates. Together they count as so many experiments."""
+        jobs = []
+        for order in orders:
+            jobs.append(_Job(order, self._set_aside))
+            self._set_aside += order.replicates * _TRIES
+            self.replicates += order.replicates
+        results = {}
+        if self._folder:
+            results = {job.first: kept for job in jobs if (kept := self._folder.take(job.name))}
+        before = self._done
 
-        In a sketch, a few replicates stand in for all the populations.
-        """
-        models = [self._prior.model_at(place) for place in places]
-        share = len(models) / (4 * max(self._workers.slots(), 1))
-        size = max(1, int(min(_TASK_WORK / self._work_each, share)))
-        cohorts = self._sketch if sketch else self._cohorts
-        shared = (self._populations, self._seed, cohorts, self._repeats, _core.STREAM_VERSION)
-        tasks = [
-            _Task(models[start : start + size], self._begun + start, *shared)
-            for start in range(0, len(models), size)
-        ]
-        self._begun += len(models)
-        results = self._workers.map(
-            _run, tasks, name=lambda task: brief(task.models[0]), on_done=self._count, seconds=0.2
+        def settle(task: _Task, found: list[Assayed]) -> None:
+            pairs = list(zip(task.jobs, found, strict=True))
+            if self._folder:
+                self._folder.keep({job.name: result for job, result in pairs})
+            results.update({job.first: result for job, result in pairs})
+            self.spent[0] += sum(result.work for result in found)
+            if self._report:
+                self._report(before + experiments * len(results) // len(jobs))
+
+        began = time.monotonic()
+        self._workers.map(
+            _run,
+            self._tasks([job for job in jobs if job.first not in results]),
+            name=lambda task: brief(task.jobs[0].order.model),
+            on_done=settle,
+            seconds=0.2,
         )
-        truths, work = map(np.concatenate, zip(*results, strict=True))
-        self._work_each = max(work.mean(), 1)
-        return truths, work
+        self.spent[1] += time.monotonic() - began
+        self._done += experiments
+        return [results[job.first] for job in jobs]
 
-    def _count(self, task: _Task, _result: object) -> None:
-        self._done += len(task.models)
-        if self._report:
-            self._report(self._done)
+    def _tasks(self, jobs: list[_Job]) -> list[_Task]:
+        most = len(jobs) / (4 * max(self._workers.slots(), 1))
+        tasks: list[_Task] = []
+        work = 0.0
+        for job in jobs:
+            work += job.order.expected_work or _TASK_WORK
+            if not tasks or work > _TASK_WORK or len(tasks[-1].jobs) >= most:
+                tasks.append(_Task([], self.seed, _core.STREAM_VERSION))
+                work = job.order.expected_work or _TASK_WORK
+            tasks[-1].jobs.append(job)
+        return tasks
 
 
-def _run(task: _Task, limits: "_core.Limits") -> tuple[Floats, Floats]:
+def _run(task: _Task, limits: "_core.Limits") -> list[Assayed]:
     if task.stream_version != _core.STREAM_VERSION:
         raise ValueError(
             f"a worker has fishermuller {_core.VERSION} with stream version "
             f"{_core.STREAM_VERSION}, and the fit needs {task.stream_version}: install the same "
             "release everywhere"
         )
-    threads, memory, watch = limits
-    truths = np.zeros((len(task.models), len(task.repeats)))
-    work = np.zeros(len(task.models))
-    for row, model in enumerate(task.models):
-        if watch:
-            watch(0.0)
-        offset = (task.first + row) * task.populations
-        for cohort in task.cohorts:
-            if model.N == "inf":
-                path, updates = _deterministic(model, cohort.recorded, limits)
-                work[row] += updates
-                truths[row, cohort.fitness_points] = path[cohort.fitness_sources % len(path)]
-                continue
-            run = fitness_and_changes(
-                [model],
-                replicates=range(offset + cohort.replicates.start, offset + cohort.replicates.stop),
-                seed=task.seed,
-                recorded=cohort.recorded,
-                samples=cohort.samples,
-                threads=threads,
-                report=watch,
-                memory=memory,
-            )
-            fitness = run.log_mean_fitness.ravel()
-            truths[row, cohort.fitness_points] = fitness[cohort.fitness_sources]
-            np.add.at(truths[row], cohort.count_points, run.changes.ravel()[cohort.count_sources])
-            work[row] += run.work[0]
-        # Fitness is measured against the ancestor, which a table need not put at zero.
-        if model.landscape is not None or isinstance(model.epistasis, Mapping):
-            ancestor = Population(model, seed=0).log_mean_fitness
-            for cohort in task.cohorts:
-                truths[row, cohort.fitness_points] -= ancestor
-    return truths / task.repeats, work
+    return [_replicates(job, task.seed, limits) for job in task.jobs]
 
 
-def _deterministic(model: Model, times: list[int], limits: "_core.Limits") -> tuple[Floats, int]:
-    """An infinite population has no clones to sample, and all its replicates are one."""
-    population = Population(model, seed=0)
-    path = []
-    for time in times:
-        population._core.advance(time - population.generation, limits)
-        path.append(population.log_mean_fitness)
-    return np.array(path), work_done(population)
-
-
-def _cohorts(data: Observations) -> list[_Cohort]:
-    fitness, counts = data.fitness, data.mutations
-    population = np.append(fitness.population, counts.population)
-    last = np.zeros(population.max() + 1, np.int64)
-    np.maximum.at(last, population, np.append(fitness.generation, counts.generation))
-    cohorts: list[_Cohort] = []
-    for end in np.unique(last):
-        member = last == end
-        start = cohorts[-1].replicates.stop if cohorts else 0
-        cohorts.append(_cohort(data, np.where(member, member.cumsum() - 1, -1), start))
-    return cohorts
-
-
-def _cohort(data: Observations, replicate: Integers, start: int) -> _Cohort:
-    """`replicate` is each population's, counted from `start`, or -1 for one that is left out."""
-    fitness, counts = data.fitness, data.mutations
-    measured = np.flatnonzero(replicate[fitness.population] >= 0)
-    recorded, time = np.unique(fitness.generation[measured], return_inverse=True)
-    fitness_sources = replicate[fitness.population[measured]] * len(recorded) + time
-
-    counted = np.flatnonzero(replicate[counts.population] >= 0)
-    sampled, time = np.unique(counts.generation[counted], return_inverse=True)
-    repeats = counts.repeats[counted]
-    clones = np.zeros(len(sampled), np.int64)
-    np.maximum.at(clones, time, repeats)
-    first = replicate[counts.population[counted]] * clones.sum() + (clones.cumsum() - clones)[time]
-    within = np.arange(repeats.sum()) - np.repeat(repeats.cumsum() - repeats, repeats)
-
-    return _Cohort(
-        replicates=range(start, start + int(replicate.max()) + 1),
-        recorded=recorded.tolist(),
-        samples=dict(zip(sampled.tolist(), clones.tolist(), strict=True)),
-        fitness_points=measured,
-        fitness_sources=fitness_sources,
-        count_points=len(fitness) + np.repeat(counted, repeats),
-        count_sources=np.repeat(first, repeats) + within,
-    )
+def _replicates(job: _Job, seed: int, limits: "_core.Limits") -> Assayed:
+    """A lab's table has only the lines that survived, so under growth only those are kept."""
+    model, layout, count, _ = job.order
+    rows = np.full((count, len(layout.kind)), np.nan)
+    first, work = job.first, 0.0
+    for _ in range(_TRIES if "growth" in features(model) else 1):
+        if not len(lost := np.flatnonzero(np.isnan(rows).any(axis=1))):
+            break
+        run = assay(model, layout.assays, range(first, first + len(lost)), seed, limits)
+        rows[lost] = layout.rows(run.values)
+        first, work = first + len(lost), work + run.work
+    return Assayed(rows, work)

@@ -1,152 +1,131 @@
-"""An experiment as up to 19 numbers: how far it got, its scatter, and the shape of its curve.
+"""An experiment as a few numbers for each treatment: how far it got, its scatter, and its shape.
 
 Real and simulated data pass through the same functions, so a poor choice here widens a fit and does
 not bias it. Each number is scaled to be nearly normal around the real data's value.
 """
 
-import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import sparse
 
-from fishermuller._arrays import Floats, Integers
-from fishermuller.fitting.measuring import measure
-from fishermuller.fitting.observations import Observations, Points
-from fishermuller.fitting.prior import Prior
+from fishermuller._arrays import Floats
+from fishermuller.fitting.curves import Curves, log_size
+from fishermuller.fitting.emulator import Role
+from fishermuller.fitting.measuring import measure, squares_within
+from fishermuller.fitting.prior import Arm, Prior
+
+# With day effects, so many assays are each a summary of their own.
+_FEW_DAYS = 9
+# The treatment that a summary is of, if any; what it tells; and its value in each experiment.
+_Column = tuple[int | None, str, Floats]
 
 
 class Summaries:
-    """Those of one experiment's layout. `observed` has the real data's."""
+    """Those of some treatments. `observed` has the real data's, and `roles` their causes."""
 
-    def __init__(self, data: Observations, prior: Prior) -> None:
-        self._data = data
+    def __init__(self, arms: Sequence[Arm], prior: Prior) -> None:
+        self._arms = arms
         self._prior = prior
-        self._freedom = int(data.fitness.repeats.sum()) - len(data.fitness)
-        observed = []
-        self.levels = []
-        if len(data.fitness):
-            self._floor = 3 * prior.parameters[prior.names.index("noise")].low
-            windows = 6 if len(np.unique(data.fitness.generation)) > 30 else 5
-            kinds = ["between", "wander", "steps", "bends", "first"]
-            self._fitness = _Curves(data.fitness, windows, kinds, self._floor)
-            within = np.array([data.fitness.squares / max(self._freedom, 1)])
-            observed += [_log_size(within, self._floor)] if self._freedom else []
-            self.levels.append(len(observed))
-            observed += self._fitness.of(data.fitness.mean[None])
-        if len(data.mutations):
-            kinds = ["between", "steps"] if "shared" in prior.names else ["between"]
-            self._counts = _Curves(data.mutations, 4, kinds, floor=0.5)  # half a mutation
-            self.levels.append(len(observed))
-            observed += self._counts.of(data.mutations.mean[None])
-        self.observed = np.concatenate(observed)
+        self.points = sum(arm.data.size for arm in arms)
+        self._fitness = [arm.data.fitness for arm in arms]
+        self._freedom = sum(int(points.repeats.sum()) - len(points) for points in self._fitness)
+        noises = [p.high for p in (*prior.parameters, *prior.known) if p.kind == "noise" and p.high]
+        self._floor = 3 * min([1e-4, *(noise / 100 for noise in noises)])
+        self._days = prior.has("day_noise")
+        days = [len(np.unique(points.generation)) for points in self._fitness]
+        # With an offset, gains count from the first assays, so that only these depend on it.
+        self._anchored = prior.has("offset") and 1 not in days
+        # Day effects cancel between treatments, so each is compared with this one.
+        self._lead = max(range(len(arms)), key=lambda i: (days[i], len(self._fitness[i])))
+        self._curves = [self._curves_of(arm) for arm in arms]
+        means = [[points.mean[None] for points in arm.data.points] for arm in arms]
+        squares = np.array([sum(points.squares for points in self._fitness)])
+        columns = list(self._columns(means, squares, None))
+        self.observed = np.concatenate([values for _, _, values in columns])
+        self.roles = self._roles(columns)
 
-    def simulated(self, truth: Floats, places: Floats, random: np.random.Generator) -> Floats:
+    def simulated(
+        self, truths: Sequence[Floats], places: Floats, random: np.random.Generator
+    ) -> Floats:
         """Those of simulated experiments, measured as the parameters at `places` say."""
         values = self._prior.values(places)
-        fitness, counts = measure(self._data, truth, values, random)
-        columns = []
+        measured = measure(self._arms, truths, values, random)
+        for kinds in measured:
+            # Counts are blurred, since a model may give the same one every time.
+            kinds[1:] = [counts + random.normal(0, 0.2, counts.shape) for counts in kinds[1:]]
+        squares = np.zeros(0)
         if self._freedom:
-            chance = random.chisquare(self._freedom, len(places)) / self._freedom
-            columns.append(_log_size(values["noise"] ** 2 * chance, self._floor, random))
-        if fitness.size:
-            columns += self._fitness.of(fitness, random)
-        if counts.size:
-            # Whole numbers are blurred, since a model may give the same one every time.
-            columns += self._counts.of(counts + random.normal(0, 0.2, counts.shape), random)
-        return np.column_stack(columns)
+            squares = squares_within(self._fitness, values["noise"], random)
+        return np.column_stack([column for *_, column in self._columns(measured, squares, random)])
 
+    def _curves_of(self, arm: Arm) -> list[Curves | None]:
+        fitness, counts, means = arm.data.points
+        days = len(np.unique(fitness.generation))
+        windows = None if self._days and days <= _FEW_DAYS else 6 if days > 30 else 5
+        scatters = ["between", "wander", "steps", "bends", "first"]
+        of_counts = ["between", "steps"] if "shared" in arm.names else ["between"]
+        return [
+            Curves(fitness, windows, scatters, self._floor, self._anchored) if days else None,
+            Curves(counts, 4, of_counts, floor=0.5) if len(counts) else None,  # half a mutation
+            Curves(means, 4, ["between", "steps"], floor=0.5) if len(means) else None,
+        ]
 
-def _log_size(squares: Floats, floor: float, random: np.random.Generator | None = None) -> Floats:
-    """Sizes below the floor are all alike. Simulations blur it, so that they always vary."""
-    blur = np.exp(random.normal(0, 0.3, len(squares))) if random else 1.0
-    return np.asarray(np.log(squares + floor**2 * blur) / 2)
+    def _columns(
+        self, measured: list[list[Floats]], squares: Floats, random: np.random.Generator | None
+    ) -> Iterator[_Column]:
+        if self._freedom:
+            yield None, "scatter", log_size(squares / self._freedom, self._floor, random)
+        lead = self._curves[self._lead][0] if self._days else None
+        if lead and len(lead.times) > _FEW_DAYS:
+            yield self._lead, "days", lead.roughness(measured[self._lead][0], random)
+        starts: list[_Column] = []
+        for arm in sorted(range(len(measured)), key=lambda arm: arm != self._lead):
+            for kind, (curves, values) in enumerate(
+                zip(self._curves[arm], measured[arm], strict=True)
+            ):
+                if curves is None:
+                    continue
+                compared = values
+                if lead and not kind and arm != self._lead:
+                    times = self._fitness[arm].generation
+                    compared = values - lead.departure(measured[self._lead][0], times)
+                level, shape, start = curves.course(compared)
+                yield arm, "count" if kind else "level", level
+                yield from ((arm, "scatter", column) for column in curves.scatter(values, random))
+                yield from ((arm, "counts" if kind else "shape", column) for column in shape)
+                starts += [(arm, "start", column) for column in start]
+        yield from starts
 
-
-class _Curves:
-    """The summaries of one kind of measurement."""
-
-    def __init__(self, points: Points, windows: int, kinds: list[str], floor: float) -> None:
-        times, time = np.unique(points.generation, return_inverse=True)
-        # Early windows are shorter, since most happens early.
-        ends = np.unique(np.ceil(len(times) * np.linspace(0, 1, windows + 1)[1:] ** 1.5 - 1e-9))
-        window = np.searchsorted(ends, time + 1)
-        self._means = _averages(window)
-        if len(points) >= 2 * len(times):
-            self._curve = _indicators(time).T
-            self._weights = _averages(time)
-        else:  # too few populations at each time, so straight lines join the windows' ends
-            knots = np.unique(times[[0, *(ends.astype(int) - 1)]])
-            hats = [np.interp(points.generation, knots, unit) for unit in np.eye(len(knots))]
-            self._curve = np.column_stack(hats)
-            self._weights = np.linalg.pinv(self._curve)
-        self._floor = floor
-        possible = _contrasts(points, window)
-        if not np.ptp(points.population):
-            kinds = [kind for kind in kinds if kind in ("steps", "bends")]
-        self._scatters = self._distinct({kind: possible[kind] for kind in kinds}, len(points))
-        size = np.sqrt(np.mean(points.mean**2))
-        error = 3 * math.hypot(size, floor) / math.sqrt(len(points) / len(ends))
-        # At 0.7 times the data's value, asinh bends as the cube root, which makes counts normal.
-        self._unit = 0.7 * max(np.abs(self._means @ points.mean).max(), min(error, size + floor))
-
-    def of(self, values: Floats, random: np.random.Generator | None = None) -> list[Floats]:
-        """`values` has a row for each experiment."""
-        *early, last = self._means @ values.T / self._unit
-        residuals = self._residuals(values)
-        columns = [np.arcsinh(last)]
-        for kind, contrasts in self._scatters.items():
-            sizes = np.abs(contrasts @ residuals)
-            # A few sweeps move the mean size far less than the mean square. That tells the noise.
-            squares = sizes.mean(axis=0) ** 2 if kind == "bends" else np.mean(sizes**2, axis=0)
-            columns.append(_log_size(squares, self._floor, random))
-        return columns + [mean / np.hypot(last, 1) for mean in early]
-
-    def _distinct(
-        self, scatters: dict[str, sparse.csr_array], points: int
-    ) -> dict[str, sparse.csr_array]:
-        """With few points, a scatter may be always zero, or always a multiple of another."""
-        probes = self._residuals(np.random.default_rng(0).normal(size=(2, points)))
-        kept = {}
-        ratios: list[float] = []
-        for kind, contrasts in scatters.items():
-            one, other = np.sum((contrasts @ probes) ** 2, axis=0)
-            if other > 1e-18 and not any(math.isclose(one / other, ratio) for ratio in ratios):
-                kept[kind] = contrasts
-                ratios.append(one / other)
-        return kept
-
-    def _residuals(self, values: Floats) -> Floats:
-        return np.asarray(values.T - self._curve @ (self._weights @ values.T))
-
-
-def _contrasts(points: Points, window: Integers) -> dict[str, sparse.csr_array]:
-    """The sums of residuals whose size measures scatter."""
-    population = points.population
-    order = np.arange(len(points))
-    first = np.searchsorted(population, population)
-    last = np.searchsorted(population, population, side="right") - 1
-    _, halves = np.unique(2 * population + (2 * order >= first + last), return_inverse=True)
-    stretches, stretch = np.unique([population, window], axis=1, return_inverse=True)
-    steps = _differences(population)
-    return {
-        "between": _averages(halves)[np.unique(halves[last])],
-        "wander": _differences(stretches[0]) @ _averages(stretch.ravel()),
-        "first": sparse.eye_array(len(points), format="csr")[np.unique(first)],
-        "steps": steps,
-        "bends": _differences(population[order != first]) @ steps,
-    }
-
-
-def _indicators(groups: Integers) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
-
-
-def _averages(groups: Integers) -> sparse.csr_array:
-    return sparse.csr_array(_indicators(groups) / np.bincount(groups)[:, None])
-
-
-def _differences(groups: Integers) -> sparse.csr_array:
-    """Each entry less the one before it, within its group."""
-    later = np.flatnonzero(np.diff(groups) == 0) + 1
-    identity = sparse.eye_array(len(groups), format="csr")
-    return identity[later] - identity[later - 1]
+    def _roles(self, columns: list[_Column]) -> list[Role]:
+        """Treatments are independent but for day effects, which move their means together."""
+        kinds = [parameter.kind for parameter in self._prior.parameters]
+        own = [self._prior.axes_of(arm) for arm in self._arms]
+        moved = ("days", "level", "shape", "start") if self._days else ()
+        roles = []
+        for index, (arm, tells, _) in enumerate(columns):
+            given = [
+                earlier
+                for earlier, (other, told, _) in enumerate(columns[:index])
+                if other in (arm, None) or (told in moved and tells in moved)
+            ]
+            if arm is None:
+                axes = {axis for axis, kind in enumerate(kinds) if kind == "noise"}
+            else:
+                sources = {arm, *(columns[earlier][0] for earlier in given)}
+                axes = {axis for source in sources if source is not None for axis in own[source]}
+            if self._anchored and tells != "start":
+                axes = {axis for axis in axes if kinds[axis] != "offset"}
+            # How closely the means go together depends on the size of the errors that they share.
+            errors = (
+                ("day_noise", "population_spread") if tells in ("level", "shape", "start") else ()
+            )
+            roles.append(
+                Role(
+                    axes=tuple(sorted(axes)),
+                    given=tuple(given),
+                    is_level=tells in ("level", "count"),
+                    is_mean=tells in ("level", "shape", "start"),
+                    couplers=tuple(axis for axis in sorted(axes) if kinds[axis] in errors),
+                )
+            )
+        return roles

@@ -10,12 +10,17 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fishermuller._inputs import checks as check
-from fishermuller.plot._parts import axes
+from fishermuller.plot._parts import axes, plain_text
 
 if TYPE_CHECKING:
-    from fishermuller.fitting.result import Fit
+    from fishermuller.fitting.result import Curve, Fit
 
-_LABELS = {"log_fitness": "ln fitness", "mutations": "mutations in a clone"}
+_LABELS = {
+    "log_fitness": "ln fitness",
+    "mutations": "mutations in a clone",
+    "mean_mutations": "mean mutations in a population",
+}
+_ERRORS = ("day_noise", "offset", "population_spread")
 _DRAWN = 1500
 _COLUMNS = 3
 
@@ -25,7 +30,7 @@ def fit(fit: "Fit", *, ax: Any = None) -> Any:
 
     A point is one population's mean at one generation, and the bands hold 50% and 95% of such
     points under the model. The posterior's panels span the bounds, so that a ridge shows, and so
-    does a bound that cuts it.
+    does a bound that cuts it. Each treatment has a colour of its own.
 
     Args:
         fit: The result of `fm.fit`.
@@ -33,7 +38,8 @@ def fit(fit: "Fit", *, ax: Any = None) -> Any:
             panels as it is long.
 
     Returns:
-        An array of the axes: fitness, mutation counts, then the pairs. One axes if one was given.
+        An array of the axes: fitness, mutation counts, the pairs, then each fitted error. One axes
+        if one was given.
 
     Example:
         >>> import fishermuller as fm
@@ -69,13 +75,16 @@ def figure_of(fit: "Fit", new: Callable[..., Figure] = Figure) -> Figure:
 
 
 def _kinds(fit: "Fit") -> list[str]:
-    measured = {"log_fitness": fit._data.fitness, "mutations": fit._data.mutations}
-    return [kind for kind, points in measured.items() if len(points)]
+    return [kind for kind in _LABELS if any(curve.kind == kind for curve in fit._curves)]
 
 
 def _pairs(fit: "Fit") -> list[tuple[str, ...]]:
-    varied = [name for name in fit.samples.columns if name != "noise"]
-    return [*itertools.combinations(varied, 2)] if len(varied) > 1 else [(varied[0],)]
+    """An error of measurement has a panel to itself."""
+    varied = [name for name, (low, high) in fit._bounds.items() if low < high and name != "noise"]
+    errors = [name for name in varied if name.rpartition(".")[2] in _ERRORS]
+    paired = [name for name in varied if name not in errors]
+    pairs: list[tuple[str, ...]] = [*itertools.combinations(paired, 2)]
+    return pairs + [(name,) for name in (errors if pairs else varied)]
 
 
 def _draw(fit: "Fit", panels: list[Axes]) -> None:
@@ -85,38 +94,57 @@ def _draw(fit: "Fit", panels: list[Axes]) -> None:
     for panel, names in zip(panels[len(kinds) :], _pairs(fit), strict=False):
         _posterior(panel, fit, names)
     doubts = ["poor fit"] * fit._poor + ["not converged"] * (not fit.converged)
-    panels[0].set_title(", ".join([f"p = {fit.p_value:.2g}", *doubts]), fontsize="medium")
+    test = "nothing to test" if np.isnan(fit.p_value) else f"p = {fit.p_value:.2g}"
+    panels[0].set_title(", ".join([test, *doubts]), fontsize="medium")
 
 
 def _curves(ax: Axes, fit: "Fit", kind: str) -> None:
-    if (bands := fit._bands.get(kind)) is not None:
-        times = bands["generation"]
-        for low, high, share, alpha in (("2.5", "97.5", "95%", 0.2), ("25", "75", "50%", 0.35)):
-            ax.fill_between(
-                times, bands[low], bands[high], color="C0", alpha=alpha, lw=0, label=share
-            )
-        ax.plot(times, bands["mean"], color="C0", label="model")
-    points = fit._data.fitness if kind == "log_fitness" else fit._data.mutations
-    pairs = np.column_stack([points.generation, points.mean])
-    paths = np.split(pairs, np.flatnonzero(np.diff(points.population)) + 1)
-    ax.add_collection(LineCollection(paths, color="k", alpha=0.2, lw=0.6))
-    ax.plot(points.generation, points.mean, "k.", ms=3, label="data")
+    names = list(fit._models)
+    for curve in fit._curves:
+        if curve.kind == kind:
+            _curve(ax, curve, f"C{names.index(curve.treatment)}")
     ax.locator_params("x", nbins=5)
     ax.set(xlabel="generation, $t$", ylabel=_LABELS[kind])
     ax.legend(fontsize="small")
 
 
+def _curve(ax: Axes, curve: "Curve", colour: str) -> None:
+    """The legend names the treatments, or if there are none the parts of the figure."""
+    name = curve.treatment
+    if (bands := curve.bands) is not None:
+        times = bands["generation"]
+        for low, high, share, alpha in (("2.5", "97.5", "95%", 0.2), ("25", "75", "50%", 0.35)):
+            label = None if name else share
+            ax.fill_between(
+                times, bands[low], bands[high], color=colour, alpha=alpha, lw=0, label=label
+            )
+        ax.plot(times, bands["mean"], color=colour, label=None if name else "model")
+    colour = colour if name else "k"
+    pairs = curve.points.select("generation", "mean").to_numpy()
+    paths = np.split(pairs, np.flatnonzero(np.diff(curve.points["population"])) + 1)
+    ax.add_collection(LineCollection(paths, color=colour, alpha=0.2, lw=0.6))
+    ax.plot(*pairs.T, ".", color=colour, ms=3, label=plain_text(name or "data"))
+
+
 def _posterior(ax: Axes, fit: "Fit", names: tuple[str, ...]) -> None:
-    parameters = [fit._prior.parameters[fit._prior.names.index(name)] for name in names]
-    for axis, parameter in zip("xy", parameters, strict=False):
-        if parameter.low > 0:
+    columns = []
+    for axis, name in zip("xy", names, strict=False):
+        low, high = fit._bounds[name]
+        values = fit.samples[name].to_numpy()
+        if fit.samples[name].dtype.is_integer():  # spread out, or the draws would hide each other
+            low, high = low - 0.5, high + 0.5
+            values = values + np.linspace(-0.3, 0.3, 101)[np.arange(len(values)) % 101]
+            ax.locator_params("x" if axis == "x" else "y", integer=True)
+        elif low > 0:
             ax.set(**{f"{axis}scale": "log"})
-        ax.set(**{f"{axis}lim": (parameter.low, parameter.high), f"{axis}label": parameter.name})
+        ax.set(**{f"{axis}lim": (low, high), f"{axis}label": plain_text(name)})
+        columns.append(values)
     if len(names) == 2:
-        samples = fit.samples.head(_DRAWN)
-        ax.plot(samples[names[0]], samples[names[1]], ".", color="C1", ms=2, alpha=0.3)
-    else:
-        values = fit.samples[names[0]].to_numpy()
-        spaced = np.geomspace if parameters[0].low > 0 else np.linspace
-        ax.hist(values, list(spaced(values.min(), values.max(), 30)), color="C1")
-        ax.set(ylabel="posterior draws")
+        ax.plot(columns[0][:_DRAWN], columns[1][:_DRAWN], ".", color="C1", ms=2, alpha=0.3)
+        return
+    spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
+    edges = spaced(values.min(), values.max(), 30)
+    if fit.samples[names[0]].dtype.is_integer():
+        edges = np.arange(low, high + 1)
+    ax.hist(values, list(edges), color="C1")
+    ax.set(ylabel="posterior draws")

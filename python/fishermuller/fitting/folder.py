@@ -1,0 +1,109 @@
+"""The folder in which a fit keeps its simulations.
+
+Every step of a fit follows from its seed and its simulations. So one that was stopped goes on by
+starting again, and reading each simulation that it finds here.
+"""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishermuller import _core
+from fishermuller._inputs.arguments import parse_seed
+from fishermuller._inputs.paths import parse_path, path_text
+from fishermuller._system.files import create_atomically, write_atomically
+from fishermuller.ancestry.counting import Assayed
+from fishermuller.fitting.observations import Observations
+from fishermuller.fitting.parameters import Parameter
+from fishermuller.fitting.prior import Prior
+
+FORMAT = 1
+_MANIFEST = "fit.json"
+_OTHER = {"data": "other data", "model": "another model", "vary": "other bounds in vary"}
+
+
+class Folder:
+    """Opens or makes it. Without a `seed`, that of the folder holds, or else a fresh one."""
+
+    def __init__(
+        self, path: Any, data: Observations, prior: Prior, given: list[Parameter], seed: int | None
+    ) -> None:
+        self._path = parse_path("path", path)
+        rows = data.frame.drop("row", "label").rows()
+        wanted = {
+            "format": FORMAT,
+            "data": hashlib.sha256(repr(rows).encode()).hexdigest(),
+            "model": [[arm.data.name, _digest_if_long(arm.model.id)] for arm in prior.arms],
+            "vary": {parameter.name: [parameter.low, parameter.high] for parameter in given},
+            "seed": parse_seed(seed),
+            "stream_version": _core.STREAM_VERSION,
+        }
+        stored = self._agree(wanted)
+        for name, other in _OTHER.items():
+            if stored.get(name) != wanted[name]:
+                raise self._refusal(f"was made for {other}")
+        if stored.get("stream_version") != _core.STREAM_VERSION:
+            raise self._refusal("was made by a release with other random numbers")
+        if seed is not None and stored["seed"] != seed:
+            raise self._refusal(f"was made with seed={stored['seed']}, not {seed}")
+        self.seed: int = stored["seed"]
+        (self._path / "copies").mkdir(exist_ok=True)
+        self._kept: dict[str, Assayed] = {}
+        for file in sorted((self._path / "copies").glob("*.npz")):
+            self._kept |= _read(file)
+
+    def take(self, name: str) -> Assayed | None:
+        return self._kept.pop(name, None)
+
+    def keep(self, results: Mapping[str, Assayed]) -> None:
+        arrays: dict[str, Any] = {name: result.values for name, result in results.items()}
+        content = io.BytesIO()
+        np.savez(content, names=list(results), work=[r.work for r in results.values()], **arrays)
+        write_atomically(self._path / "copies" / f"{next(iter(results))}.npz", content.getvalue())
+
+    def _agree(self, wanted: dict[str, Any]) -> dict[str, Any]:
+        """The manifest, which is written now if there is none."""
+        file = self._path / _MANIFEST
+        if self._path.exists() and not self._path.is_dir():
+            raise self._refusal("is a file")
+        self._path.mkdir(parents=True, exist_ok=True)
+        # A kill may have left a hidden temporary file.
+        if any(entry.name[0] != "." for entry in self._path.iterdir()) and not file.exists():
+            raise self._refusal(f"holds other files, and no {_MANIFEST}")
+        if not file.exists():
+            with suppress(FileExistsError):
+                create_atomically(file, json.dumps(wanted, indent=1).encode())
+        try:
+            stored: dict[str, Any] = json.loads(file.read_bytes())
+            later = stored["format"] > FORMAT
+            stored["seed"] = parse_seed(stored["seed"] + 0)
+        except (ValueError, TypeError, KeyError):
+            raise self._refusal(f"has a damaged {_MANIFEST}") from None
+        if later:
+            raise self._refusal("was made by a later release")
+        return stored
+
+    def _refusal(self, cause: str) -> ValueError:
+        return ValueError(f"path {path_text(self._path)!r} {cause}. Give this fit a new folder.")
+
+
+def _digest_if_long(text: str) -> str:
+    return text if len(text) < 10_000 else hashlib.sha256(text.encode()).hexdigest()
+
+
+def _read(file: Path) -> dict[str, Assayed]:
+    """A damaged file counts as none, and its simulations are run again."""
+    try:
+        with np.load(io.BytesIO(file.read_bytes())) as arrays:
+            pairs = zip(arrays["names"].tolist(), arrays["work"].tolist(), strict=True)
+            return {name: Assayed(arrays[name], work) for name, work in pairs}
+    except (ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return {}

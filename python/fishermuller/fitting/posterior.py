@@ -1,0 +1,77 @@
+"""What an emulator says of the region: where to cut it, the posterior, and how sure that is."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fishermuller._arrays import Floats
+from fishermuller.fitting.emulator import Emulator
+from fishermuller.fitting.parameters import HIDDEN
+from fishermuller.fitting.prior import Prior
+from fishermuller.fitting.region import Cloud, Region
+
+SAMPLES = 4000
+QUANTILES = (0.025, 0.5, 0.975)
+
+# A cut keeps this share of the posterior, after that has been widened by this power.
+_KEPT = 0.999
+_POWER = 0.8
+# It leaves at least this share of the region, and is not made if it would leave more than that.
+_LEAST_LEFT = 0.05
+_MOST_LEFT = 0.6
+# So many effective draws place the ends of an interval to about 2% of its width.
+_ENOUGH_DRAWS = 1000
+# Moving an end of a normal posterior's interval by 7% of its width moves 1.6% of the posterior
+# across it. Here 1.25% counts as much.
+_PER_SHARE = 0.07 / 0.0125
+
+
+def threshold(cloud: Cloud, scores: Floats) -> float | None:
+    """The score below which to cut the region, if a cut is worth it."""
+    widened = cloud.times(_POWER * scores).weights
+    least = min(
+        np.quantile(scores, 1 - _KEPT, weights=widened, method="inverted_cdf"),
+        np.quantile(scores, 1 - _LEAST_LEFT, weights=cloud.weights, method="inverted_cdf"),
+        np.sort(scores)[-min(150, len(scores))],
+    )
+    return float(least) if cloud.weights[scores >= least].sum() <= _MOST_LEFT else None
+
+
+def widened(cloud: Cloud, scores: Floats) -> Cloud:
+    """The posterior, made wider at least until it has enough places to be a guide."""
+    for power in 0.7 * 0.7 ** np.arange(20):
+        guide = cloud.times(power * scores)
+        if guide.effective_size >= 25 + 12 * cloud.places.shape[1]:
+            break
+    return guide
+
+
+def sample(region: Region, emulator: Emulator, prior: Prior, scores: Floats, trust: float) -> Cloud:
+    """The posterior, with the likelihood to the power `trust`. Each try guides the next."""
+    cloud, scores = region.cloud, trust * scores
+    for size in (2 * SAMPLES, 3 * SAMPLES, 6 * SAMPLES):
+        cloud = region.around(widened(cloud, scores), size)
+        scores = trust * emulator.log_likelihood(cloud.places) + prior.log_density(cloud.places)
+        if cloud.times(scores).effective_size >= _ENOUGH_DRAWS:
+            break
+    return cloud.times(scores)
+
+
+def error(draws: Floats, prior: Prior, emulator: Emulator, others: Iterable[Emulator]) -> float:
+    """How far the others move an end or a median, at most: an rms, as a share of its interval."""
+    asked = [i for i, p in enumerate(prior.parameters) if p.name not in ("noise", *HIDDEN)] or [0]
+    shares = np.column_stack([prior.parameters[i].share_below(draws[:, i]) for i in asked])
+
+    own = np.quantile(shares, QUANTILES, 0, method="inverted_cdf")
+    likelihood = emulator.log_likelihood(draws)
+    moved, beyond = [], []
+    for other in others:
+        weights = Cloud(draws, other.log_likelihood(draws) - likelihood).weights
+        moved.append(
+            np.quantile(shares, QUANTILES, 0, weights=weights, method="inverted_cdf") - own
+        )
+        beyond.append([(weights - 1 / len(draws)) @ (shares <= end) for end in own[::2]])
+    errors = np.sqrt(np.mean(np.square(moved), axis=0)) / np.maximum(own[2] - own[0], 1e-300)
+    # In a long, flat tail an end can move far, and the interval still hold nearly the same share.
+    errors[::2] = np.minimum(errors[::2], _PER_SHARE * np.sqrt(np.mean(np.square(beyond), axis=0)))
+    return float(errors.max())
