@@ -57,9 +57,9 @@ def test_a_whole_experiment_is_passed_on(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("fishermuller.fitting.fit", fit)
     _, _, err = cli(
         "fit lines.xlsx --sheet assays --where medium=A --where medium=B --generation 960 "
-        "--treatment treatment --fitness log_fitness --scale log --error se --mean-mutations summed "
-        "--model sex=sex.toml --model rest.toml --N 1e4 --U 1e-5 --vary s=0.01:0.1 "
-        "--vary sex.loci=2:8 --vary day-noise=0.01:0.01"
+        "--treatment treatment --fitness log_fitness --scale log --error se "
+        "--mean-mutations summed --model sex=sex.toml --model rest.toml --N 1e4 --U 1e-5 "
+        "--vary s=0.01:0.1 --vary sex.loci=2:8 --vary day-noise=0.01:0.01"
     )
     [((data, models), settings)] = calls
     assert (

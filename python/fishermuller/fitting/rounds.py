@@ -122,7 +122,8 @@ class Rounds:
                     continue
                 settled = False
                 limit = limit or self._limit
-            hopeless = p_value < _HOPELESS and len(self._copies) >= 3 * least
+            patience = 3 if error > 2 * TOLERANCE else 6
+            hopeless = p_value < _HOPELESS and len(self._copies) >= patience * least
             if hopeless or (self._strikes >= _STRIKES and p_value < 10 * _HOPELESS):
                 limit = "misfit"
             if settled or limit:

@@ -1,0 +1,197 @@
+"""The calibration of fits to whole experiments: treatments, shared errors and counts.
+
+The populations come from `simulate`, or for the counts from NumPy alone, and every error is added
+here. Every other fit is made to blend short copies, as it would if the model were dear.
+"""
+
+import math
+import multiprocessing
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+import fishermuller as fm
+from verification import Check
+
+ASEXUAL = fm.Model(N=1e4, U=1e-4, s=0.05, loci=1)
+SEXUAL = ASEXUAL.replace(loci=2, r=fm.Schedule({0: 0, 9: 1}, period=10))
+ERRORS = {"day_noise": (0, 0.02), "offset": (-0.1, 0.1), "population_spread": (0, 0.3)}
+
+
+@dataclass(frozen=True)
+class Design:
+    experiments: int
+    treatments: dict[str, tuple[fm.Model, int]]
+    times: tuple[int, ...]
+    vary: dict[str, tuple[float, float]]
+    # The columns beside log_fitness.
+    extras: frozenset[str] = field(default_factory=frozenset)
+
+
+DESIGNS = {
+    "two treatments": Design(
+        50,
+        {"asexual": (ASEXUAL, 12), "sexual": (SEXUAL, 6)},
+        tuple(range(0, 301, 50)),
+        {"U": (1e-4, 3e-3), "s": (0.02, 0.08), "sexual.loci": (1, 4)} | ERRORS,
+    ),
+    "sequenced populations": Design(
+        50,
+        {"lines": (ASEXUAL, 12)},
+        tuple(range(30, 391, 30)),
+        {"U": (1e-5, 3e-3), "s": (0.02, 0.1)} | ERRORS,
+        frozenset({"mean_mutations", "log_fitness_se"}),
+    ),
+    "one assay": Design(
+        30,
+        {"lines": (ASEXUAL, 24)},
+        (300,),
+        {"s": (0.02, 0.1), "day_noise": (0.01, 0.01)},
+    ),
+}
+COUNTED = {
+    "effects": (
+        {"s": 0.01, "effects": dict(fm.gamma_effects(mean=-0.05, shape=0.3, s=0.01, tail=1e-4))},
+        (0.01, 24, 1000),
+    ),
+    "Poisson mutation": ({"s": 0, "mutation": "poisson"}, (0.3, 12, 200)),
+    "sites": ({"s": 0, "sites": 100}, (0.02, 24, 500)),
+}
+_COUNTED_EACH = 10
+
+
+def checks() -> Iterator[Check]:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(fm.build_info()["threads"], context) as pool:
+        jobs = [(name, i) for name, design in DESIGNS.items() for i in range(design.experiments)]
+        yield from calibration(list(pool.map(trial, *zip(*jobs, strict=True))))
+        for name in COUNTED:
+            covered = sum(pool.map(covers_counts, [name] * _COUNTED_EACH, range(_COUNTED_EACH)))
+            plausible = stats.binom.cdf(covered, _COUNTED_EACH, 0.95) > 0.005
+            yield f"coverage of U from counts under {name}", plausible, f"{covered}/{_COUNTED_EACH}"
+
+
+def from_the_prior(design: Design, random: np.random.Generator) -> dict[str, float]:
+    truth = {"noise": random.uniform(0.002, 0.015)}
+    for name, (low, high) in design.vary.items():
+        if name.endswith("loci"):
+            truth[name] = round(math.exp(random.uniform(*np.log([low - 0.5, high + 0.5]))))
+        elif low > 0:
+            truth[name] = math.exp(random.uniform(*np.log([low, high])))
+        else:
+            truth[name] = random.uniform(low, high)
+    return truth
+
+
+def experiment(design: Design, truth: dict[str, float], seed: int) -> pl.DataFrame:
+    random = np.random.default_rng(seed)
+    days = random.normal(0, truth["day_noise"], len(design.times)) + truth.get("offset", 0)
+    frames = []
+    for number, (name, (model, lines)) in enumerate(design.treatments.items()):
+        own = {key.removeprefix(f"{name}."): value for key, value in truth.items()}
+        runs = fm.simulate(
+            model.replace(**{key: own[key] for key in ("U", "s", "loci") if key in own}),
+            generations=design.times[-1],
+            replicates=range(100 * number, 100 * number + lines),
+            record_every=math.gcd(*design.times),
+            seed=seed,
+            threads=1,
+        ).filter(pl.col("generation").is_in(design.times))
+        gains = runs["log_mean_fitness"].to_numpy().reshape(lines, -1)
+        factors = random.lognormal(0, truth.get("population_spread", 0), (lines, 1))
+        stated = random.lognormal(-5.5, 0.7, len(runs)) * ("log_fitness_se" in design.extras)
+        errors = random.normal(0, np.hypot(truth["noise"], stated))
+        frame = runs.select(
+            "generation",
+            pl.col("mean_mutations") * random.lognormal(0, random.uniform(0, 0.1), len(runs)),
+            population="replicate",
+            treatment=pl.lit(name),
+            log_fitness=(gains * factors + days).ravel() + errors,
+            log_fitness_se=stated,
+        )
+        frames.append(frame.drop({"mean_mutations", "log_fitness_se"} - design.extras))
+    return pl.concat(frames)
+
+
+def _fit(data: pl.DataFrame, model: Any, vary: Any, seed: int, *, short: bool = False) -> Any:
+    dear = mock.patch("fishermuller.fitting.rounds._DEAR", 0) if short else nullcontext()
+    with dear, warnings.catch_warnings(action="ignore"):
+        return fm.fit(data, model, vary=vary, seed=seed, threads=1, progress=False)
+
+
+def trial(name: str, index: int) -> dict[str, Any]:
+    """Whether each interval covers the truth, and the share of the posterior below that."""
+    design = DESIGNS[name]
+    seed = 1000 * (1 + list(DESIGNS).index(name)) + index
+    random = np.random.default_rng([seed, 1])
+    truth = from_the_prior(design, random)
+    models = {treatment: model for treatment, (model, _) in design.treatments.items()}
+    fit = _fit(experiment(design, truth, seed), models, design.vary, index, short=index % 2 == 1)
+    found = {}
+    for key, _, low, high, _ in fit.summary.iter_rows():
+        if len(set(design.vary.get(key, (0, 1)))) > 1:
+            draws = fit.samples[key].to_numpy()
+            # A tie of whole numbers is broken at random.
+            rank = np.mean(draws < truth[key]) + random.random() * np.mean(draws == truth[key])
+            found[key] = (bool(low <= truth[key] <= high), float(rank))
+    alarmed = any("may be too narrow" in note for note in fit.warnings)
+    facts = {"p_value": fit.p_value, "converged": fit.converged, "alarmed": alarmed}
+    return {"short": index % 2 == 1, "found": found} | facts
+
+
+def calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
+    groups: dict[str, list[tuple[bool, float]]] = defaultdict(list)
+    for one in trials:
+        for name, found in one["found"].items():
+            groups[name].append(found)
+            groups[f"all, from {'short' if one['short'] else 'full'} copies"].append(found)
+    for name, pairs in sorted(groups.items()):
+        count, covered = len(pairs), sum(inside for inside, _ in pairs)
+        halves = sum(0.25 <= rank <= 0.75 for _, rank in pairs)
+        detail = f"{covered}/{count} = {covered / count:.1%}; the 50% interval {halves / count:.0%}"
+        # An interval of whole numbers holds more than 95%, so its ranks must show any excess width.
+        wide = covered > 0.99 * count and not name.endswith("loci")
+        wide |= stats.binom.sf(halves - 1, count, 0.5) < 0.001
+        yield f"coverage of {name} is 88-99%", covered >= 0.88 * count and not wide, detail
+    tested = [one["p_value"] for one in trials if not math.isnan(one["p_value"])]
+    small = sum(p_value < 0.05 for p_value in tested)
+    yield (
+        "p_value is below 0.05 in at most 10%",
+        small <= len(tested) / 10,
+        f"{small}/{len(tested)}",
+    )
+    alarms = sum(one["alarmed"] for one in trials)
+    yield (
+        "false warnings of an error are rare",
+        alarms <= len(trials) / 40,
+        f"{alarms}/{len(trials)}",
+    )
+    converged = sum(one["converged"] for one in trials)
+    yield "95% of the fits converge", converged >= 0.95 * len(trials), f"{converged}/{len(trials)}"
+
+
+def covers_counts(name: str, seed: int) -> bool:
+    """At N = 1 nothing selects, so a clone's hits come at the rate U."""
+    arguments, (U, lines, stretch) = COUNTED[name]
+    model = fm.Model(N=1, U=U, loci=1, **arguments)
+    random = np.random.default_rng(seed)
+    counts = np.zeros(lines, np.int64)
+    frames = []
+    for generation in range(1, 2 * stretch + 1):
+        hits = random.poisson(U, lines) if name == "Poisson mutation" else random.random(lines) < U
+        reverts = random.random(lines) < counts / (model.sites or math.inf)
+        counts = counts + np.where(reverts, -1, 1) * hits
+        if generation % stretch == 0:
+            columns = {"population": range(lines), "generation": generation, "mutations": counts}
+            frames.append(pl.DataFrame(columns))
+    fit = _fit(pl.concat(frames), model, {"U": (U / 10, 3 * U)}, seed)
+    return bool(fit.summary["low"][0] <= U <= fit.summary["high"][0])
