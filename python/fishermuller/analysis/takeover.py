@@ -31,6 +31,7 @@ _MOST_TRIALS = 2**16  # at one moment
 _FIRST_HORIZON = 1024
 _SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are worth any work
 _FALSE_ALARM = 1e-4
+_RARE = 1e-100
 
 
 class Outcome(NamedTuple):
@@ -70,6 +71,9 @@ def _time_to_settle(resident: Model) -> tuple[int, int]:
     # Changes that cancel in the resident need not cancel in an invader that recombines.
     if not hits_of(resident):
         resident = resident.replace(r=1)
+    # What earlier mutation has left behind is sorted out as rare mutations would be.
+    if not hits_of(resident) and resolve(resident).last_change and resident.U is not None:
+        resident = resident.replace(U=_RARE)
     if not hits_of(resident):  # everybody is as fit as everybody else, for good
         return 0, 1
     memory, burn_in, *_ = scales_of(resident).slowest
