@@ -166,7 +166,7 @@ def plan_of(kind, scheme="two loci", size=1000, rarity=1):
     timed = kind in ("schedule", "everything")
     base = {"N": size, "s": gains, "r": 0.3} | mutating(0.2) | given
     schedule = {
-        "N": Steps({0: size, 2: times(3)}, 3),
+        "N": size if size == "inf" else Steps({0: size, 2: times(3)}, 3),
         "s": Steps({0: gains, 1: -0.14142, 3: gains[::-1]}, 5),
         "r": Steps({0: 0, 1: 1, 2: 0.4}, 3),
     }

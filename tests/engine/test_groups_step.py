@@ -1,0 +1,126 @@
+"""Generations under schedules, growth, strains and demes against the slow twin, in every form."""
+
+import random
+
+import pytest
+
+import fishermuller as fm
+from helpers.engine import pinned_form
+from helpers.plans import FLIP, KINDS, SCHEMES, SEXUAL, TINY, plan_of
+from helpers.random_plans import random_plan
+from helpers.slow_groups import Plan, Steps
+from helpers.twin_runs import as_initial, chain_p_value, gap_without_drift, step_p_values
+from verification._goodness import ALARM
+
+
+def forms(plan):
+    return ["window", "list", *["plate"] * (len(plan.demes) > 1)]
+
+
+def length(plan):
+    return 4 if plan.loci == 1 else 3
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_without_drift_a_run_is_the_recursion(kind, scheme):
+    plan = plan_of(kind, scheme, 10**100).replace(**{"demes": 3} if kind == "islands" else {})
+    generations = 2 if kind == "everything" and plan.loci > 1 else length(plan)
+    for form in forms(plan):
+        with pinned_form(form):
+            assert gap_without_drift(plan, generations, unit=10**100) < 1e-9, form
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("digits", "scheme"), [(400, "two loci"), (5000, "sites")])
+def test_so_it_is_beyond_the_float_range(kind, digits, scheme):
+    assert gap_without_drift(plan_of(kind, scheme, 10**digits), 3, unit=10**digits) < 1e-9
+
+
+@pytest.mark.parametrize("kind", ["schedule", "strains", "everything"])
+@pytest.mark.parametrize(
+    ("scheme", "generations"),
+    [("one locus", 30), ("sites", 20), ("double", 5), ("mapping", 4), ("crossover", 3)],
+)
+def test_so_it_is_in_an_infinite_population(kind, scheme, generations):
+    assert gap_without_drift(plan_of(kind, scheme, "inf"), generations) < 1e-9
+
+
+@pytest.mark.parametrize("migration", [0, 0.5, 2 / 3, 0.7, 1])
+@pytest.mark.parametrize("growth", [{}, {"growth": 1.2}], ids=["fixed", "growing"])
+def test_islands_at_any_rate(migration, growth):
+    unit = 10**60
+    plan = Plan(N=4 * unit, U=0.1, s=0.3, loci=1, demes=3, migration=migration, **growth)
+    founders = {(0, 0, (0,)): 4 * unit, (1, 0, (5,)): unit, (1, 0, (2,)): 3 * unit}
+    for form in forms(plan):
+        with pinned_form(form):
+            assert gap_without_drift(plan, 4, founders, unit) < 1e-9, form
+
+
+@pytest.mark.parametrize("name", TINY)
+def test_tiny_populations_follow_the_enumerated_chain(name):
+    plan, generations, founders = TINY[name]
+    for form in forms(plan):
+        with pinned_form(form):
+            assert chain_p_value(plan, generations, 10_000, founders) > ALARM, form
+
+
+def test_the_chain_tells_models_apart():
+    plan, generations, _ = TINY["islands"]
+    assert chain_p_value(plan, generations, 10_000, slow=plan.replace(migration=0.2)) < ALARM
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("size", "rarity"), [(40, 0.2), (10**6, 1e-5), (10**20, 1e-18)])
+def test_each_generation_is_drawn_from_the_one_before(kind, size, rarity):
+    plan = plan_of(kind, "one locus" if kind == "islands" else "two loci", size, rarity)
+    for form in forms(plan):
+        with pinned_form(form):
+            found = step_p_values(plan, generations=12, replicates=3)
+        assert min(found.values()) > ALARM / 10, (form, found)
+
+
+def test_the_draws_tell_models_apart():
+    plan = plan_of("islands", "one locus", 1000)
+    assert min(step_p_values(plan, 12, 3, slow=plan.replace(migration=0.5)).values()) < ALARM
+
+
+def test_a_population_just_at_its_ceiling():
+    plan = Plan(N=10**15, U=1e-15, s=0, growth=1, **FLIP)
+    assert min(step_p_values(plan, 4, 200).values()) > ALARM
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        Plan(N=50, U=0.1, s=0.3, loci=1, demes=3, migration=0.002),
+        Plan(
+            N=50, U=0.1, s=Steps({0: 0.3, 4: -0.3}), loci=1, demes=3, migration={("1", "0"): 0.01}
+        ),
+    ],
+    ids=["islands", "one way"],
+)
+def test_demes_further_apart_in_fitness_than_floats_reach(plan):
+    founders = {(0, 0, (0,)): 50, (1, 0, (3000,)): 50, (2, 0, (-3000,)): 50}
+    for form in forms(plan):
+        with pinned_form(form):
+            assert min(step_p_values(plan, 8, 10, founders).values()) > ALARM, form
+
+
+def test_strains_far_apart_need_no_window_across_the_gap(monkeypatch):
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.02")
+    unit = 10**400
+    plan = Plan(N=2 * unit, U=0.1, s=(1e-7, -1e-7), strains=SEXUAL)
+    founders = {(0, 0, (0, 0)): unit, (0, 1, (10**6, 10**6)): unit}
+    found = fm.simulate_groups(plan.model(), generations=3, initial=as_initial(plan, founders))
+    assert found["mean_mutations"][-2:].to_list() == pytest.approx([0.3, 2e6 + 0.3], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_models_without_drift(seed):
+    rng = random.Random(seed)
+    unit = 10 ** rng.choice([120, 320])
+    plan = random_plan(rng, lambda: rng.randint(1, 9) * unit, 3, loci=(1, 1, 2))
+    if plan.arguments.get("mutation") == "poisson":
+        plan = plan.replace(mutation="single")
+    assert gap_without_drift(plan, 3, unit=unit) < 1e-9, plan

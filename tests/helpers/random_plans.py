@@ -1,0 +1,140 @@
+"""Random models that mix schedules, growth, strains and demes with everything else."""
+
+import itertools
+import math
+
+import fishermuller as fm
+from helpers.slow_groups import Plan, Steps
+
+FEATURES = ("schedule", "growth", "strains", "demes")
+
+
+class Drawing:
+    """`size()` draws a size, changes come within `span` generations, and `rarity` scales mutation,
+    switching and migration."""
+
+    def __init__(self, rng, size, span, rarity, loci, features):
+        self.rng, self.size, self.span, self.rarity = rng, size, span, rarity
+        self.loci, self.features = rng.choice(loci), features
+        schemes = ["single", "single", "effects", "sites", "table", "mapping"]
+        schemes += ["double"] * (self.loci == 2) + ["poisson", "listed"] * (self.loci <= 3)
+        self.scheme = rng.choice(schemes)
+        self.interacting = self.scheme != "listed" and rng.random() < 0.35
+
+    def between(self, low, high):
+        return round(self.rng.uniform(low, high), 3)
+
+    def rate(self, most):
+        return self.rng.choice([0, *[float(f"{self.between(0.02, most) * self.rarity:.3g}")] * 5])
+
+    def timed(self, draw):
+        if "schedule" not in self.features or self.rng.random() < 0.6:
+            return draw()
+        period = self.rng.choice([None, self.rng.randint(2, self.span)])
+        changes = self.rng.choices(range(1, period or self.span + 1), k=self.rng.randint(1, 3))
+        return Steps({t: draw() for t in sorted({0, *changes})}, period)
+
+    def gains(self):
+        gains = tuple(self.between(-0.5, 0.6) for _ in range(self.loci))
+        return self.rng.choice([gains, gains[0]])
+
+    def landscape(self):
+        if self.scheme == "table":
+            return tuple(self.between(-0.6, 0.6) for _ in range(3))
+        wild, *others = itertools.product((0, 1), repeat=self.loci)
+        values = [self.rng.choice([-math.inf, *[self.between(-0.6, 0.6)] * 4]) for _ in others]
+        return {wild: 0} | dict(zip(others, values, strict=True))
+
+    def epistasis(self):
+        # The edge of life lies where no sum of three decimals does.
+        cliff = {-0.9005: -math.inf, -0.6505: -0.7, self.between(0, 1): 0.4, 1.5: 0.1}
+        return self.rng.choice([0, self.between(0.1, 1.4) + 1e-4, cliff])
+
+    def values(self):
+        """How to draw each value that may change, or differ between groups."""
+        draws = {"r": lambda: self.rng.choice([0, 1, self.between(0, 1), self.between(0, 0.3)])}
+        if self.scheme != "mapping":
+            draws["U"] = lambda: self.rate(0.02 if self.scheme == "poisson" else 0.5)
+        if self.scheme in ("table", "listed"):
+            draws["landscape"] = self.landscape
+        else:
+            draws["s"] = self.gains
+        if self.interacting:
+            draws["epistasis"] = self.epistasis
+        if "growth" in self.features:
+            draws["growth"] = lambda: self.between(0.7, 2.2)
+        return draws
+
+    def mutation(self):
+        steps = sorted({tuple(self.rng.choices([-1, 0, 1, 2], k=self.loci)) for _ in range(2)})
+        mapping = dict.fromkeys(filter(any, steps), 0.125 * self.rarity)
+        effects = self.rng.choice([{-1: 0.5, 1: 0.5}, {-2: 0.5, 0: 0.2, 3: 0.3}, {1: 0.9, 7: 0.1}])
+        return {
+            "single": {},
+            "effects": {"effects": effects},
+            "sites": {"sites": self.rng.choice([1, 3])},
+            "table": {"sites": 2},
+            "listed": {"sites": 1},
+            "mapping": {"mutation": mapping | {(0,) * self.loci: 1 - sum(mapping.values())}},
+            "double": {"mutation": "double"},
+            "poisson": {"mutation": "poisson"},
+        }[self.scheme]
+
+    def some(self, draws):
+        return {name: self.timed(draw) for name, draw in draws.items() if self.rng.random() < 0.4}
+
+    def pairs(self, names):
+        pairs = [pair for pair in itertools.permutations(names, 2) if self.rng.random() < 0.6]
+        return {pair: self.rate(0.9 / (len(names) - 1)) for pair in pairs}
+
+    def strains(self):
+        draws = {name: draw for name, draw in self.values().items() if name in ("U", "r", "s")}
+        draws["cost"] = lambda: self.between(-0.3, 0.4)
+        strains = {name: self.some(draws) for name in ["wild", "b", "a"][: self.rng.randint(2, 3)]}
+        # Of any size from 2 on, these are somebody and never half an individual.
+        for own, share in zip(list(strains.values())[1:], [0.3701, 0.2699], strict=False):
+            if self.rng.random() < 0.8:
+                own["share"] = share
+        return {
+            "strains": strains,
+            "switching": self.pairs(strains) if self.rng.random() < 0.6 else {},
+        }
+
+    def demes(self):
+        count = self.rng.choice([2, 2, 3, 3, 4, 9])
+        names = demes = list(map(str, range(count)))
+        if count < 9 and self.rng.random() < 0.6:
+            names = ["west", "east", "hill", "dale"][:count]
+            demes = {name: self.some(self.values() | {"N": self.size}) for name in names}
+            for own in list(demes.values())[1:]:
+                if self.rng.random() < 0.3 and "schedule" in self.features:
+                    own["N"] = self.timed(lambda: self.rng.choice([0, self.size()])) or self.size()
+
+        def migration():
+            islands = self.rng.choice([1, self.between(0.5, 1), self.rate(0.5), self.rate(0.5)])
+            return self.rng.choice([islands, self.pairs(names)])
+
+        return {
+            "demes": demes if isinstance(demes, dict) else count,
+            "migration": self.timed(migration),
+        }
+
+    def plan(self):
+        arguments = {"N": self.timed(self.size), "loci": self.loci} | self.mutation()
+        if self.rng.random() < 0.1 and self.size() != "inf":
+            arguments["N"] = fm.Cycle([self.size(), self.size(), self.size()])
+        arguments |= {name: self.timed(draw) for name, draw in self.values().items()}
+        arguments["recombination"] = self.rng.choice(["communal", "two_parent", "crossover"])
+        if "strains" in self.features:
+            arguments |= self.strains()
+        if "demes" in self.features:
+            arguments |= self.demes()
+        plan = Plan(**arguments)
+        if len(plan.strains) == 3 and 2 in [plan.size(0, deme) for deme in range(len(plan.demes))]:
+            plan.strains["a"].pop("share", None)  # it would leave nobody for the first strain
+        return plan
+
+
+def random_plan(rng, size, span, *, rarity=1, loci=(1, 2, 2, 3), allowed=FEATURES):
+    features = [name for name in allowed if rng.random() < 0.6] or [rng.choice(allowed)]
+    return Drawing(rng, size, span, rarity, loci, features).plan()
