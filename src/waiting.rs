@@ -48,13 +48,6 @@ impl Jump {
     /// `None` if mutants are too common for jumps to pay.
     pub fn of(law: &Law, sizes: Sizes) -> Option<Self> {
         let largest = sizes.largest();
-        let common = |chance: f64| (largest * chance.into()).to_f64() > 2.0 * MOST_TOUCHED;
-        // A schedule asks at each change, so the usual case is settled at once.
-        if let Mutation::Kernels(kernels) = &*law.mutation
-            && kernels[0].iter().map(change_chance).any(common)
-        {
-            return None;
-        }
         let changes: Vec<f64> = match &*law.mutation {
             Mutation::Kernels(all) => {
                 all.iter().map(|k| k.iter().map(change_chance).sum()).collect()

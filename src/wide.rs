@@ -25,16 +25,18 @@ impl Wide {
     pub const ONE: Self = Self { exponent: 0, mantissa: 1.0 };
 
     /// `mantissa * 2^exponent` for any finite, non-negative mantissa.
-    #[inline]
+    #[inline(always)]
     pub fn new(mantissa: f64, exponent: i64) -> Self {
-        if mantissa == 0.0 {
-            return Self::ZERO;
-        }
         if mantissa.is_normal() {
             let bits = mantissa.to_bits();
             let mantissa = f64::from_bits(bits & !f64::INFINITY.to_bits() | 1f64.to_bits());
             return Self { exponent: exponent + (bits >> 52 & 0x7FF) as i64 - 1023, mantissa };
         }
+        if mantissa == 0.0 { Self::ZERO } else { Self::of_subnormal(mantissa, exponent) }
+    }
+
+    #[cold]
+    fn of_subnormal(mantissa: f64, exponent: i64) -> Self {
         let (half, shift) = libm::frexp(mantissa);
         Self { exponent: exponent + i64::from(shift) - 1, mantissa: 2.0 * half }
     }
@@ -151,8 +153,9 @@ impl Div for Wide {
 }
 
 impl std::iter::Sum for Wide {
+    #[inline]
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        terms.fold(Self::ZERO, Add::add)
+        terms.reduce(Add::add).unwrap_or(Self::ZERO)
     }
 }
 

@@ -5,7 +5,7 @@ use crate::sample::{EXACT_SIZE, binomial, poisson};
 use crate::simd::Isa;
 use crate::wide::Wide;
 
-/// So few individuals are quicker drawn one by one.
+/// So few individuals for each class are quicker drawn one by one.
 const FEW: f64 = 8.0;
 
 pub struct Dice<'a> {
@@ -24,8 +24,9 @@ impl<'a> Dice<'a> {
     pub fn up_to(&mut self, ceiling: Wide, mean: Wide) -> Wide {
         // With the ceiling ten standard deviations below the mean, the chance to stay under it is
         // less than e^-50.
-        let surplus = mean.minus(ceiling);
-        if surplus * surplus > mean * 100.0.into() {
+        let (plain, surplus) = (mean.to_f64(), mean.to_f64() - ceiling.to_f64());
+        let far_above = surplus > 0.0 && surplus * surplus > 100.0 * plain;
+        if far_above || plain > 1e150 && mean > ceiling {
             return ceiling;
         }
         let born = poisson(self.isa, mean, self.random);
@@ -80,13 +81,13 @@ impl<'a> Dice<'a> {
         let (mut due, unseen) = (wanted, wanted / EXACT_SIZE.into());
         while due > unseen {
             let total: Wide = from.iter().copied().sum();
-            if !self.infinite && due < total && due.to_f64() <= FEW {
-                (0..due.to_f64() as usize).for_each(|_| self.move_one(from, to));
+            if !self.infinite && due < total && due.to_f64() <= FEW * from.len() as f64 {
+                self.move_one_by_one(from, to, total, due.to_f64() as usize);
                 break;
             }
-            let mut moved = Wide::ZERO;
+            let (mut moved, sides) = (Wide::ZERO, [due, total.minus(due)]);
             for (from, to) in from.iter_mut().zip(to.iter_mut()) {
-                let [leaving, staying] = self.halve(*from, [due, total.minus(due)]);
+                let [leaving, staying] = self.halve(*from, sides);
                 (*from, *to, moved) = (staying, *to + leaving, moved + leaving);
             }
             if self.infinite || due >= total {
@@ -102,10 +103,28 @@ impl<'a> Dice<'a> {
         taken
     }
 
-    fn move_one(&mut self, from: &mut [Wide], to: &mut [Wide]) {
-        let total: Wide = from.iter().copied().sum();
-        let class = self.random.pick(from.iter().map(|&count| (count / total).to_f64()), 1.0);
-        (from[class], to[class]) = (from[class].minus(Wide::ONE), to[class] + Wide::ONE);
+    /// Draws with replacement, and again for anybody who has been drawn before.
+    fn move_one_by_one(&mut self, from: &mut [Wide], to: &mut [Wide], total: Wide, mut due: usize) {
+        // For each class: the share up to and with it, its count, and how many have been drawn.
+        let (mut classes, mut sum) = (Vec::with_capacity(from.len()), 0.0);
+        for &count in &*from {
+            sum += (count / total).to_f64();
+            classes.push((sum, count.to_f64(), 0.0));
+        }
+        while due > 0 {
+            let mark = self.random.uniform() * sum;
+            let place = classes.partition_point(|class| class.0 <= mark).min(from.len() - 1);
+            let (_, count, drawn) = &mut classes[place];
+            if self.random.uniform() * *count >= *drawn && *count > 0.0 {
+                *drawn += 1.0;
+                due -= 1;
+            }
+        }
+        for ((from, to), (.., drawn)) in from.iter_mut().zip(to).zip(classes) {
+            if drawn > 0.0 {
+                (*from, *to) = (from.minus(drawn.into()), *to + drawn.into());
+            }
+        }
     }
 
     /// Deals the individuals of `hand`, which pairs classes with counts, to `takers` that want as

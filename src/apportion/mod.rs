@@ -134,9 +134,25 @@ pub struct Traffic {
 
 impl Traffic {
     pub fn apportion(&mut self, stage: &Stage, supplies: &Supplies, dice: &mut Dice) {
+        self.order(stage, supplies, dice);
+        self.ship(stage, supplies, dice);
+    }
+
+    /// Settles each deme's size, and how many come by each way.
+    fn order(&mut self, stage: &Stage, supplies: &Supplies, dice: &mut Dice) {
+        self.orders.clear();
+        if stage.routes().hubs.is_empty() {
+            for &Source { deme, supply, .. } in &supplies.sources {
+                self.orders.push(Order {
+                    deme,
+                    hub: None,
+                    amount: offspring(stage, deme, supply, dice),
+                });
+            }
+            return;
+        }
         self.expect(stage, supplies);
-        let Self { shipments, orders, flows, .. } = self;
-        orders.clear();
+        let Self { orders, flows, .. } = self;
         for flows in flows.chunk_by(|a, b| a.deme == b.deme) {
             let inflow = flows.iter().map(|flow| flow.amount).sum();
             let size = offspring(stage, flows[0].deme, inflow, dice);
@@ -145,7 +161,11 @@ impl Traffic {
             });
         }
         orders.sort_by_key(|order| order.hub);
+    }
 
+    /// Settles whose offspring fill the orders, and which of them switch.
+    fn ship(&mut self, stage: &Stage, supplies: &Supplies, dice: &mut Dice) {
+        let Self { shipments, orders, .. } = self;
         shipments.clear();
         for orders in orders.chunk_by(|a, b| a.hub.is_some() && a.hub == b.hub) {
             let Order { deme, hub, .. } = orders[0];

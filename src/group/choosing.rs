@@ -7,7 +7,7 @@ use crate::law::Law;
 use crate::list::List;
 use crate::simd::*;
 use crate::window::{Shape, Window};
-use std::mem::replace;
+use std::mem::swap;
 use std::sync::Arc;
 
 /// Generations between looks at whether a smaller window or another form would do.
@@ -105,35 +105,33 @@ impl Group {
         if Arc::ptr_eq(&self.law, law) {
             return;
         }
-        let window = match self.resting.iter().position(|one| Arc::ptr_eq(&one.0, law)) {
-            Some(place) => self.resting.remove(place).1,
-            None => Box::default(),
-        };
-        let (old_law, mut old) =
-            (replace(&mut self.law, law.clone()), replace(&mut self.window, window));
+        let place = self.resting.iter().position(|one| Arc::ptr_eq(&one.0, law));
+        let place = place.unwrap_or_else(|| {
+            self.resting.truncate(MOST_RESTING - 1);
+            self.resting.insert(0, (law.clone(), Box::default()));
+            0
+        });
+        let (old_law, old) = &mut self.resting[place];
+        swap(&mut self.law, old_law);
+        swap(&mut self.window, old);
         match &mut self.form {
             Form::List(list) if !Arc::ptr_eq(&old_law.mutation, &law.mutation) => {
                 list.forget_kernels()
             }
             Form::Window => {
-                let dearer = Window::additions_per_cell(law) > Window::additions_per_cell(&old_law);
+                // Sex with two parents can make a window many times dearer at a stroke.
                 let occupied = || old.occupied(fearless_simd::Fallback::new());
-                if dearer
+                let too_dear = law.two_parent_splits() > old_law.two_parent_splits()
                     && List::suits(law)
-                    && window_cost(law, old.shape(), occupied()) > 4.0 * INERTIA
-                    || self.window.take_over(law, &mut old, budget).is_err()
-                {
+                    && window_cost(law, old.shape(), occupied()) > 4.0 * INERTIA;
+                if too_dear || self.window.take_over(law, old, budget).is_err() {
                     // If there is no room, choosing a form will say so.
                     self.form = Form::Loose(old.classes());
-                    return self.resting.clear();
+                    self.resting.clear();
                 }
             }
             _ => (),
         }
-        if self.resting.len() == MOST_RESTING {
-            self.resting.remove(0);
-        }
-        self.resting.push((old_law, old));
     }
 }
 

@@ -56,7 +56,7 @@ impl Group {
     }
 
     /// Whether any class can have offspring.
-    #[inline]
+    #[inline(always)]
     pub fn any_viable(&self) -> bool {
         match &self.form {
             Form::Loose(classes) => classes.any_viable(&self.law),
@@ -117,14 +117,18 @@ impl Group {
         match &self.form {
             _ if !self.any_viable() => Wide::ZERO,
             Form::List(list) => list.weight(&self.law, isa),
-            _ => {
-                let log_unit = self.law.fitness.of(self.window.fittest());
-                if log_unit != self.unit.0 {
-                    self.unit = (log_unit, Wide::exp(log_unit));
-                }
-                dispatch!(isa, simd => self.window.totals(simd))[1] * self.unit.1
-            }
+            _ => dispatch!(isa, simd => self.window_weight(simd)),
         }
+    }
+
+    /// `weight` in a window that has somebody viable.
+    #[inline(always)]
+    pub fn window_weight<S: Simd>(&mut self, simd: S) -> Wide {
+        let log_unit = self.law.fitness.of(self.window.fittest());
+        if log_unit != self.unit.0 {
+            self.unit = (log_unit, Wide::exp(log_unit));
+        }
+        self.window.totals(simd)[1] * self.unit.1
     }
 
     /// Replaces a prepared group with `size` of its offspring, and returns the work. Only a list can
@@ -150,7 +154,7 @@ impl Group {
         } else {
             dispatch!(isa, simd => window.step(simd, law, size, random));
         }
-        Ok(window.len() as u64 * Window::additions_per_cell(law).div_ceil(4) + OVERHEAD)
+        Ok(window.len() as u64 * Window::passes(law) + OVERHEAD)
     }
 
     /// Adds `arrivals`, which may have a class several times, or puts them in place of all others.

@@ -1,48 +1,57 @@
 //! What holds in one generation of a timeline, and in its reproduction into the next.
 
 use super::routes::Routes;
-use super::timeline::{Recipe, Timeline};
-use super::track::{Cursor, Span, follow};
+use super::timeline::{Part, Recipe, Timeline};
+use super::track::{Cursor, Span, Track};
 use crate::law::{Law, Size};
 use std::sync::Arc;
 
 /// The laws that each kind of group keeps, so that a periodic schedule builds each once.
 const LAWS_KEPT: usize = 16;
 
+type KnownLaws = Vec<(Recipe, Arc<Law>)>;
+
 #[derive(Debug)]
 pub struct Stage {
     pub timeline: Arc<Timeline>,
     /// The generations in which all of this holds.
     span: Span,
-    sizes: Vec<Cursor>,
-    growths: Vec<Cursor>,
-    terms: Vec<Cursor>,
-    curves: Vec<Cursor>,
-    mutations: Vec<Cursor>,
-    rs: Vec<Cursor>,
-    costs: Vec<Cursor>,
-    migration: Cursor,
+    /// For each part and each of its tracks, the index of the value that holds.
+    values: [Vec<u32>; 8],
+    /// One for each track that changes.
+    cursors: Vec<Cursor>,
     routes: Arc<Routes>,
-    /// For each kind, its latest laws with their values, the present one first.
-    laws: Vec<Vec<(Recipe, Arc<Law>)>>,
+    /// For each kind, its latest laws with their values, and which is the present one.
+    laws: Vec<(usize, KnownLaws)>,
+}
+
+/// The size that counts in a generation is that of its offspring.
+fn ahead(part: Part) -> u64 {
+    (part == Part::Size).into()
 }
 
 impl Stage {
     pub fn new(timeline: Arc<Timeline>, generation: u64) -> Self {
-        let (parts, cursors) = (&timeline.parts, |tracks| vec![Cursor::default(); tracks]);
-        let migration = parts.migration.find(generation);
+        fn first<T>(tracks: &[Track<T>]) -> Vec<u32> {
+            tracks.iter().map(|track| track.find(0).value).collect()
+        }
+        let parts = &timeline.parts;
+        let migration = first(std::slice::from_ref(&parts.migration));
         let mut this = Self {
             span: Span::default(),
-            sizes: cursors(parts.sizes.len()),
-            growths: cursors(parts.growths.len()),
-            terms: cursors(parts.terms.len()),
-            curves: cursors(parts.curves.len()),
-            mutations: cursors(parts.mutations.len()),
-            rs: cursors(parts.rs.len()),
-            costs: cursors(parts.costs.len()),
-            migration,
-            routes: timeline.routes(migration.value as usize),
-            laws: vec![Vec::new(); timeline.kinds.len()],
+            routes: timeline.routes(migration[0] as usize),
+            values: [
+                first(&parts.sizes),
+                first(&parts.growths),
+                first(&parts.terms),
+                first(&parts.curves),
+                first(&parts.mutations),
+                first(&parts.rs),
+                first(&parts.costs),
+                migration,
+            ],
+            cursors: timeline.changing.iter().map(|(.., track)| track.find(0)).collect(),
+            laws: vec![Default::default(); timeline.kinds.len()],
             timeline,
         };
         this.go_to(generation);
@@ -50,42 +59,44 @@ impl Stage {
     }
 
     /// Goes forwards or backwards, and tells whether anything may have changed.
+    #[inline]
     pub fn go_to(&mut self, generation: u64) -> bool {
         if self.span.has(generation) {
             return false;
         }
-        let parts = &self.timeline.parts;
-        if !self.migration.span.has(generation) {
-            self.migration = parts.migration.find(generation);
-            self.routes = self.timeline.routes(self.migration.value as usize);
-        }
-        // The size that counts is the offspring's.
-        let Span { from, until } = follow(&parts.sizes, &mut self.sizes, generation + 1);
-        self.span = Span { from: from.saturating_sub(1), until: until - 1 }
-            .and(follow(&parts.growths, &mut self.growths, generation))
-            .and(follow(&parts.terms, &mut self.terms, generation))
-            .and(follow(&parts.curves, &mut self.curves, generation))
-            .and(follow(&parts.mutations, &mut self.mutations, generation))
-            .and(follow(&parts.rs, &mut self.rs, generation))
-            .and(follow(&parts.costs, &mut self.costs, generation))
-            .and(self.migration.span);
-
-        for (index, (kind, laws)) in self.timeline.kinds.iter().zip(&mut self.laws).enumerate() {
-            let values = Recipe {
-                terms: self.terms[kind.terms].value as usize,
-                curve: self.curves[kind.curve].value as usize,
-                mutation: self.mutations[kind.mutation].value as usize,
-                r: self.rs[kind.r].value as usize,
-            };
-            match laws.iter().position(|known| known.0 == values) {
-                Some(place) => laws.swap(0, place),
-                None => {
-                    laws.truncate(LAWS_KEPT - 1);
-                    laws.insert(0, (values, self.timeline.law(index, values)));
-                }
+        let Self { timeline, span, values, cursors, routes, laws } = self;
+        *span = Span::ALWAYS;
+        for ((part, index, track), cursor) in timeline.changing.iter().zip(cursors) {
+            track.follow(cursor, generation + ahead(*part));
+            let Span { from, until } = cursor.span;
+            *span = span
+                .and(Span { from: from.saturating_sub(ahead(*part)), until: until - ahead(*part) });
+            let before = std::mem::replace(&mut values[*part as usize][*index], cursor.value);
+            if *part == Part::Migration && before != cursor.value {
+                *routes = timeline.routes(cursor.value as usize);
             }
         }
+
+        let value = |part: Part, track: usize| values[part as usize][track] as usize;
+        for (index, (kind, (present, known))) in timeline.kinds.iter().zip(laws).enumerate() {
+            let wanted = Recipe {
+                terms: value(Part::Terms, kind.terms),
+                curve: value(Part::Curve, kind.curve),
+                mutation: value(Part::Mutation, kind.mutation),
+                r: value(Part::R, kind.r),
+            };
+            *present = known.iter().position(|known| known.0 == wanted).unwrap_or_else(|| {
+                known.truncate(LAWS_KEPT - 1);
+                known.insert(0, (wanted, timeline.law(index, wanted)));
+                0
+            });
+        }
         true
+    }
+
+    #[inline]
+    fn value<'a, T>(&self, part: Part, tracks: &'a [Track<T>], track: usize) -> &'a T {
+        &tracks[track].values[self.values[part as usize][track] as usize]
     }
 
     /// The first generation in which all of this held.
@@ -100,12 +111,13 @@ impl Stage {
 
     #[inline]
     pub fn law(&self, group: u32) -> &Arc<Law> {
-        &self.laws[self.timeline.kind_of(group)][0].1
+        let (present, known) = &self.laws[self.timeline.kind_of(group)];
+        &known[*present].1
     }
 
     /// The law of each kind.
     pub fn laws(&self) -> impl ExactSizeIterator<Item = &Law> {
-        self.laws.iter().map(|laws| &*laws[0].1)
+        self.laws.iter().map(|(present, known)| &*known[*present].1)
     }
 
     /// The deme's size in the next generation, or with growth its ceiling.
@@ -113,7 +125,7 @@ impl Stage {
     pub fn size(&self, deme: u32) -> Size {
         let parts = &self.timeline.parts;
         parts.demes[deme as usize].size.map_or(Size::Infinite, |track| {
-            Size::Finite(parts.sizes[track].values[self.sizes[track].value as usize])
+            Size::Finite(*self.value(Part::Size, &parts.sizes, track))
         })
     }
 
@@ -121,14 +133,14 @@ impl Stage {
     pub fn growth(&self, deme: u32) -> Option<f64> {
         let parts = &self.timeline.parts;
         let track = parts.demes[deme as usize].growth?;
-        Some(parts.growths[track].values[self.growths[track].value as usize])
+        Some(*self.value(Part::Growth, &parts.growths, track))
     }
 
     #[inline]
     pub fn cost(&self, strain: u32) -> f64 {
         let parts = &self.timeline.parts;
         let track = parts.strains[strain as usize].cost;
-        parts.costs[track].values[self.costs[track].value as usize]
+        *self.value(Part::Cost, &parts.costs, track)
     }
 
     #[inline]

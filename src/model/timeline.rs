@@ -66,10 +66,25 @@ pub(super) struct Recipe {
     pub r: usize,
 }
 
+/// The lists of tracks in `Parts`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Size,
+    Growth,
+    Terms,
+    Curve,
+    Mutation,
+    R,
+    Cost,
+    Migration,
+}
+
 #[derive(Debug)]
 pub struct Timeline {
     pub(super) parts: Parts,
     setting: Setting,
+    /// The tracks that change, each with its list and its index there.
+    pub(super) changing: Vec<(Part, usize, Track<()>)>,
     /// The distinct sets of tracks that groups have, and each group's.
     pub(super) kinds: Vec<Recipe>,
     kind_of: Vec<u32>,
@@ -129,6 +144,25 @@ impl Parts {
         Law::new(setting.clone(), fitness, mutation, self.rs[kind.r].values[values.r]).into()
     }
 
+    fn changing(&self) -> Vec<(Part, usize, Track<()>)> {
+        fn of<T>(
+            part: Part,
+            tracks: &[Track<T>],
+        ) -> impl Iterator<Item = (Part, usize, Track<()>)> {
+            let changing = tracks.iter().enumerate().filter(|(_, track)| track.changes());
+            changing.map(move |(index, track)| (part, index, track.timing()))
+        }
+        of(Part::Size, &self.sizes)
+            .chain(of(Part::Growth, &self.growths))
+            .chain(of(Part::Terms, &self.terms))
+            .chain(of(Part::Curve, &self.curves))
+            .chain(of(Part::Mutation, &self.mutations))
+            .chain(of(Part::R, &self.rs))
+            .chain(of(Part::Cost, &self.costs))
+            .chain(of(Part::Migration, std::slice::from_ref(&self.migration)))
+            .collect()
+    }
+
     fn fates(&self) -> Vec<Vec<(u32, Wide)>> {
         let mut fates = vec![Vec::new(); self.strains.len()];
         for &(from, to, chance) in self.switching.iter().filter(|switch| switch.2 > 0.0) {
@@ -176,8 +210,8 @@ impl Timeline {
         }
         let first_law =
             parts.law(&setting, kinds[0], Recipe { terms: 0, curve: 0, mutation: 0, r: 0 });
-        let (fates, routes) = (parts.fates(), Default::default());
-        Ok(Self { parts, setting, kinds, kind_of, fates, routes, first_law, force_plate })
+        let (changing, fates, routes) = (parts.changing(), parts.fates(), Default::default());
+        Ok(Self { parts, setting, changing, kinds, kind_of, fates, routes, first_law, force_plate })
     }
 
     pub fn demes(&self) -> u32 {

@@ -39,6 +39,8 @@ impl Span {
 pub struct Cursor {
     pub value: u32,
     pub span: Span,
+    /// The index of the entry after the present one.
+    next: usize,
 }
 
 impl<T> Track<T> {
@@ -64,35 +66,44 @@ impl<T> Track<T> {
         self.at.len() > 1
     }
 
-    #[inline]
+    /// When it changes, without the values.
+    pub fn timing(&self) -> Track<()> {
+        let (at, order) = (self.at.clone(), self.order.clone());
+        Track { values: Vec::new(), at, order, period: self.period }
+    }
+
     pub fn find(&self, generation: u64) -> Cursor {
         if !self.changes() {
-            return Cursor { value: self.order.first().copied().unwrap_or(0), span: Span::ALWAYS };
+            let value = self.order.first().copied().unwrap_or(0);
+            return Cursor { value, span: Span::ALWAYS, next: 0 };
         }
         let phase = self.period.map_or(generation, |period| generation % period);
-        let next = self.at.partition_point(|&at| at <= phase);
-        let until = self.at.get(next).copied().or(self.period).unwrap_or(u64::MAX);
-        let start = generation - phase;
-        let span = Span { from: start + self.at[next - 1], until: start.saturating_add(until) };
-        Cursor { value: self.order[next - 1], span }
+        let entry = self.at.partition_point(|&at| at <= phase) - 1;
+        self.cursor(entry, generation - phase + self.at[entry])
+    }
+
+    /// Brings `cursor` to `generation`, which is quickest if that begins the next entry.
+    #[inline]
+    pub fn follow(&self, cursor: &mut Cursor, generation: u64) {
+        if generation == cursor.span.until {
+            *cursor =
+                self.cursor(if cursor.next < self.at.len() { cursor.next } else { 0 }, generation);
+        } else if !cursor.span.has(generation) {
+            *cursor = self.find(generation);
+        }
+    }
+
+    /// On the `entry` that began in the generation `from`.
+    #[inline]
+    fn cursor(&self, entry: usize, from: u64) -> Cursor {
+        let end = self.at.get(entry + 1).copied().or(self.period);
+        let until = end.map_or(u64::MAX, |end| from.saturating_add(end - self.at[entry]));
+        Cursor { value: self.order[entry], span: Span { from, until }, next: entry + 1 }
     }
 
     pub fn at(&self, generation: u64) -> &T {
         &self.values[self.find(generation).value as usize]
     }
-}
-
-/// Moves the cursors of `tracks` to `generation`, and returns the span in which all of them hold.
-#[inline]
-pub fn follow<T>(tracks: &[Track<T>], cursors: &mut [Cursor], generation: u64) -> Span {
-    let mut span = Span::ALWAYS;
-    for (track, cursor) in tracks.iter().zip(cursors) {
-        if !cursor.span.has(generation) {
-            *cursor = track.find(generation);
-        }
-        span = span.and(cursor.span);
-    }
-    span
 }
 
 #[cfg(test)]

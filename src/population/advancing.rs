@@ -1,6 +1,5 @@
 //! Running a population on, through the changes of its timeline.
 
-use super::flask::fixed_size;
 use super::{Body, Population};
 use crate::control::ROW_WORK;
 use crate::error::{Error, Result};
@@ -38,30 +37,11 @@ impl Population {
         let (Self { model, clock, body }, isa) = (self, context.isa);
         match (body, &**model) {
             (Body::Flask(flask, None), Model::Finite { cycle, .. }) => {
-                flask.run(Sizes(cycle), end, clock, isa, context.control)?;
+                return flask.run(&mut Sizes(cycle), end, clock, isa, context.control);
             }
-            (Body::Flask(flask, Some(stage)), _) => {
-                while clock.generation < end && flask.group.any_viable() {
-                    let outcome = match fixed_size(stage) {
-                        Some(size) => flask.run(
-                            Sizes(&[size]),
-                            end.min(stage.until()),
-                            clock,
-                            isa,
-                            context.control,
-                        ),
-                        None => match flask.grow(stage, clock, isa, context.control)? {
-                            Some(work) => clock.tick(work, context.control),
-                            None => return Ok(false),
-                        },
-                    };
-                    // Even after an error, a generation stands under its own law.
-                    if clock.generation == stage.until() {
-                        stage.go_to(clock.generation);
-                        flask.turn(stage, &context.control.budget);
-                    }
-                    outcome?;
-                }
+            (Body::Flask(flask, Some(course)), _) => {
+                course.isa = isa;
+                return flask.run(&mut **course, end, clock, isa, context.control);
             }
             (Body::Community(community), _) => {
                 while clock.generation < end && community.any_viable() {

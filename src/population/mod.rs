@@ -1,6 +1,7 @@
 //! One replicate: its model, its random stream, and its individuals.
 
 mod advancing;
+mod course;
 mod flask;
 pub mod replay;
 mod saved;
@@ -16,7 +17,8 @@ use crate::observation::{GroupObservation, Observation};
 use crate::random::Random;
 use crate::simd::Isa;
 use crate::workers::Context;
-use flask::{Clock, Flask, fixed_size};
+use course::{Course, Staged};
+use flask::{Clock, Flask};
 use std::sync::Arc;
 
 #[derive(Debug)]
@@ -29,7 +31,7 @@ pub struct Population {
 #[derive(Debug)]
 enum Body {
     /// One finite group, and where it stands on its timeline if it has one.
-    Flask(Flask, Option<Box<Stage>>),
+    Flask(Flask, Option<Box<Staged>>),
     /// An infinite population under one law, which may have a closed form.
     Infinite(Box<Infinite>),
     /// Groups among which offspring are apportioned.
@@ -46,14 +48,15 @@ impl Body {
             }
             Model::Finite { law, cycle } => {
                 let group = Group::new(law.clone(), founders.classes());
-                Self::Flask(Flask::new(group, Some(Sizes(cycle))), None)
+                Self::Flask(Flask::new(group, &Sizes(cycle)), None)
             }
             Model::Timed(timeline) => {
                 let stage = Stage::new(timeline.clone(), generation);
                 if timeline.is_flask() {
+                    let course = Staged::new(stage);
                     return Self::staged(
-                        Group::new(stage.law(0).clone(), founders.classes()),
-                        stage,
+                        Group::new(course.law().clone(), founders.classes()),
+                        course,
                     );
                 }
                 Self::Community(Community::new(stage, founders.roster(model, random)).into())
@@ -61,9 +64,8 @@ impl Body {
         }
     }
 
-    fn staged(group: Group, stage: Stage) -> Self {
-        let size = fixed_size(&stage).map(|size| [size]);
-        Self::Flask(Flask::new(group, size.as_ref().map(|size| Sizes(size))), Some(stage.into()))
+    fn staged(group: Group, course: Staged) -> Self {
+        Self::Flask(Flask::new(group, &course), Some(course.into()))
     }
 }
 

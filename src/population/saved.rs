@@ -1,5 +1,6 @@
 //! A population's state as JSON. `docs/formats.md` describes it; every later release must read it.
 
+use super::course::Staged;
 use super::flask::{Clock, Flask};
 use super::{Body, Population};
 use crate::classes::Classes;
@@ -84,11 +85,11 @@ impl Population {
             }
             (Model::Finite { law, cycle }, SavedForm::Single(form)) => {
                 let group = Group::restore(law.clone(), classes, form, budget)?;
-                Body::Flask(Flask::new(group, Some(Sizes(cycle))), None)
+                Body::Flask(Flask::new(group, &Sizes(cycle)), None)
             }
             (Model::Timed(timeline), SavedForm::Single(form)) if timeline.is_flask() => {
-                let stage = Stage::new(timeline.clone(), generation);
-                Body::staged(Group::restore(stage.law(0).clone(), classes, form, budget)?, stage)
+                let course = Staged::new(Stage::new(timeline.clone(), generation));
+                Body::staged(Group::restore(course.law().clone(), classes, form, budget)?, course)
             }
             (Model::Timed(timeline), SavedForm::Groups(saved)) if !timeline.is_flask() => {
                 let stage = Stage::new(timeline.clone(), generation);
@@ -105,7 +106,7 @@ impl Population {
             && let Form::Waiting { event, .. } = flask.group.form
         {
             require(
-                event > generation && flask.can_wait(),
+                event > generation && flask.jump.is_some(),
                 "the saved wait for a mutation is damaged",
             )?;
         }

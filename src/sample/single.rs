@@ -18,13 +18,30 @@ pub fn poisson(isa: Isa, mean: Wide, random: &mut Random) -> Wide {
 /// Of `trials` independent trials, the successes at a `chance` of one half or less.
 pub fn binomial(isa: Isa, trials: Wide, chance: Wide, random: &mut Random) -> Wide {
     let (size, mean) = (trials.to_f64(), trials * chance);
-    if size == 1.0 {
-        return if random.uniform() < chance.to_f64() { Wide::ONE } else { Wide::ZERO };
+    if mean.to_f64() < LARGE && size <= EXACT_SIZE {
+        return small_binomial(size, chance.to_f64(), random.uniform()).into();
     }
     if size >= CERTAIN {
         return poisson(isa, mean, random);
     }
     dispatch!(isa, simd => plain_binomial(simd, size, mean.to_f64(), random)).into()
+}
+
+/// By inversion: terms are summed until they pass a uniform.
+#[inline]
+fn small_binomial(trials: f64, chance: f64, uniform: f64) -> f64 {
+    // The first term is at least 1 - mean, which nearly always decides for a rare class.
+    if uniform <= 1.0 - trials * chance {
+        return 0.0;
+    }
+    let (mut term, odds) = (libm::exp(trials * libm::log1p(-chance)), chance / (1.0 - chance));
+    let (mut count, mut left) = (0.0, uniform - term);
+    while left > 0.0 && count < trials && term > 1e-18 {
+        term *= odds * (trials - count) / (count + 1.0);
+        count += 1.0;
+        left -= term;
+    }
+    count
 }
 
 #[simd]

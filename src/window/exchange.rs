@@ -11,8 +11,12 @@ use crate::wide::Wide;
 impl Window {
     /// Takes the content of `old`, which serves another law of the same model. On an error `old`
     /// still has it.
+    #[inline]
     pub fn take_over(&mut self, law: &Law, old: &mut Self, budget: &Budget) -> Result<()> {
-        if self.shape != old.shape || self.wide != old.wide {
+        // Number by number, since a call to compare so few would be much of a small generation.
+        let (own, other) = (&self.shape, &old.shape);
+        let same = own.origin.iter().eq(&other.origin) && own.extent.iter().eq(&other.extent);
+        if !same || self.wide != old.wide {
             self.reshape(law, old.shape.clone(), old.wide, budget)?;
             self.spare.reset(self.padded_len(), self.wide);
         }

@@ -124,6 +124,12 @@ impl Window {
         law.steps() as u64 + 8 * law.two_parent_splits().unwrap_or(0)
     }
 
+    /// The class updates that a generation counts for each cell.
+    #[inline]
+    pub fn passes(law: &Law) -> u64 {
+        Self::additions_per_cell(law).div_ceil(4)
+    }
+
     /// Refuses a finite population's window if one generation in it would keep Ctrl-C waiting.
     pub fn check_work(law: &Law, shape: &Shape) -> Result<()> {
         const MOST_TERMS: f64 = 1e9;

@@ -104,8 +104,11 @@ impl Extent {
             return if forced { 0.0 } else { f64::INFINITY };
         }
         // In nanoseconds. A deme that is apart mostly pays for sending and receiving migrants.
-        let on_plate = volume * (passes * (8.0 * vectors + 8.0) + 8.0 * stage.laws().len() as f64);
-        on_plate / (700.0 * self.occupied as f64 + 50.0 * self.classes as f64)
+        let on_plate =
+            volume * (passes * (12.0 * vectors + 20.0) + 8.0 * stage.laws().len() as f64);
+        let (deme, class) =
+            if stage.routes().hubs.is_empty() { (250.0, 8.0) } else { (900.0, 150.0) };
+        on_plate / (deme * self.occupied as f64 + class * self.classes as f64)
     }
 }
 

@@ -171,7 +171,8 @@ fn migrate<S: Simd>(simd: S, plate: &mut Plate, mixing: &Mixing) {
             let Some(means) = means.next() else { unreachable!("each class has a row") };
             levels.iter().for_each(|&level| table.levels.push(level));
             if selection.scale.is_some() {
-                for ((to, from), supply) in row.iter_mut().zip(frequencies).zip(&selection.supplies) {
+                for ((to, from), supply) in row.iter_mut().zip(frequencies).zip(&selection.supplies)
+                {
                     to.store(from.load(simd) * supply.load(simd));
                 }
             }
