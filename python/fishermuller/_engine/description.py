@@ -26,6 +26,9 @@ from fishermuller.model import (
 )
 from fishermuller.model._tables import compact_json
 
+# A value's text is copied as the description is joined, and the engine builds on it.
+_BYTES_PER_CHARACTER = 6
+
 
 def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
     """A positive number as (m, e) with value m * 2**e and m in [1, 2]."""
@@ -77,46 +80,43 @@ def _mutation(model: Model) -> str:
     return f'{{"kernels":[[{stages}]]}}'
 
 
-class _Tracks:
-    """One of a timeline's lists. Each distinct track is written once, and known by its place."""
+class _Timeline:
+    """The lists of a timeline. Each distinct track is written once, and known by its place."""
 
     def __init__(self) -> None:
-        self.texts: list[str] = []
-        self._places: dict[Track[Any], int] = {}
+        names = "sizes", "growths", "terms", "curves", "mutations", "rs", "costs"
+        self.lists: dict[str, list[str]] = {name: [] for name in names}
+        self._places: dict[tuple[str, Track[Any]], int] = {}
+        self._room = memory_budget()
 
-    def place(self, track: Track[Any] | None, write: Callable[[Any], str]) -> int | None:
-        if track is not None and track not in self._places:
-            self._places[track] = len(self.texts)
-            self.texts.append(_track(track, write))
-        return None if track is None else self._places[track]
+    def place(self, name: str, track: Track[Any] | None, write: Callable[[Any], str]) -> int | None:
+        if track is not None and (name, track) not in self._places:
+            self._places[name, track] = len(self.lists[name])
+            self.lists[name].append(self.text(track, write))
+        return None if track is None else self._places[name, track]
 
-
-def _track(track: Track[Any], write: Callable[[Any], str]) -> str:
-    """The text is parsed into about as much again, and both have to fit."""
-    room = memory_budget() // 4 if len(track.values) > 100 else math.inf
-    texts = []
-    for value in track.values:
-        texts.append(write(value))
-        room -= len(texts[-1])
-        if room < 0:
-            raise SizeLimitError(
-                f"a Schedule of {len(track.values)} distinct values does not fit in the memory "
-                f"with this model, of which {len(texts)} do. Use fewer distinct values."
-            )
-    values = f'"values":[{",".join(texts)}]'
-    if track.constant:
-        return f"{{{values}}}"
-    times = {"at": track.at.tolist(), "use": track.use.tolist(), "period": track.period}
-    return f"{{{values},{compact_json(times)[1:]}"
+    def text(self, track: Track[Any], write: Callable[[Any], str]) -> str:
+        texts = []
+        for value in track.values:
+            texts.append(write(value))
+            self._room -= _BYTES_PER_CHARACTER * len(texts[-1])
+            if self._room < 0:
+                raise SizeLimitError(
+                    "the distinct values of this model's schedules, demes and strains do not fit "
+                    f"in {memory_budget() / 1e9:.3g} GB of memory. Round them, so that fewer "
+                    "differ, or raise FISHERMULLER_MEMORY_GB."
+                )
+        values = f'"values":[{",".join(texts)}]'
+        if track.constant:
+            return f"{{{values}}}"
+        times = {"at": track.at.tolist(), "use": track.use.tolist(), "period": track.period}
+        return f"{{{values},{compact_json(times)[1:]}"
 
 
 def describe_timeline(model: Model) -> str:
     """The description of a model with a schedule, growth, strains or demes."""
     resolved = resolve(model)
-    lists = {
-        name: _Tracks()
-        for name in ("sizes", "growths", "terms", "curves", "mutations", "rs", "costs")
-    }
+    timeline = _Timeline()
     no_sex = Track.of(0.0) if model.loci == 1 else None
 
     def size(value: int) -> str:
@@ -146,33 +146,33 @@ def describe_timeline(model: Model) -> str:
                 curve = deme.landscape, lambda values: compact_json(_listed(values))
         grows = deme.growth.values[0] is not None
         return {
-            "size": None if resolved.infinite else lists["sizes"].place(deme.N, size),
-            "growth": lists["growths"].place(deme.growth, repr) if grows else None,
-            "terms": lists["terms"].place(*terms),
-            "curve": lists["curves"].place(*curve),
-            "mutation": lists["mutations"].place(rate, mutation),
-            "r": lists["rs"].place(no_sex or deme.r, repr),
+            "size": None if resolved.infinite else timeline.place("sizes", deme.N, size),
+            "growth": timeline.place("growths", deme.growth, repr) if grows else None,
+            "terms": timeline.place("terms", *terms),
+            "curve": timeline.place("curves", *curve),
+            "mutation": timeline.place("mutations", rate, mutation),
+            "r": timeline.place("rs", no_sex or deme.r, repr),
         }
 
     def of_strain(strain: Strain) -> dict[str, int | None]:
         return {
-            "terms": lists["terms"].place(strain.s, linear),
-            "mutation": lists["mutations"].place(strain.U, mutation),
-            "r": lists["rs"].place(None if no_sex else strain.r, repr),
-            "cost": lists["costs"].place(strain.cost, repr),
+            "terms": timeline.place("terms", strain.s, linear),
+            "mutation": timeline.place("mutations", strain.U, mutation),
+            "r": timeline.place("rs", None if no_sex else strain.r, repr),
+            "cost": timeline.place("costs", strain.cost, repr),
         }
 
     parts = {
         "demes": compact_json([of_deme(index) for index in range(len(resolved.demes))]),
         "strains": compact_json([of_strain(strain) for strain in resolved.strains]),
     }
-    parts |= {name: f"[{','.join(tracks.texts)}]" for name, tracks in lists.items()}
+    parts |= {name: f"[{','.join(tracks)}]" for name, tracks in timeline.lists.items()}
     if any(resolved.migration.values):
-        parts["migration"] = _track(resolved.migration, _migration)
+        parts["migration"] = timeline.text(resolved.migration, _migration)
     if resolved.switching:
         parts["switching"] = compact_json(resolved.switching)
-    timeline = ",".join(f'"{name}":{text}' for name, text in parts.items())
-    return f'{{"loci":{model.loci},"rule":"{_rule(model)}","timeline":{{{timeline}}}}}'
+    body = ",".join(f'"{name}":{text}' for name, text in parts.items())
+    return f'{{"loci":{model.loci},"rule":"{_rule(model)}","timeline":{{{body}}}}}'
 
 
 def _migration(rates: Any) -> str:

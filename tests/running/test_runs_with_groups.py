@@ -256,3 +256,14 @@ def test_the_extinct_stay_extinct():
     assert dead.classes().is_empty() and dead.classes().columns[-1] == "strain"
     with pytest.raises(ValueError, match="died out"):
         dead.model = BASE
+
+
+def test_too_many_distinct_values_are_refused(monkeypatch):
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.001")
+    rates = [k * 1e-6 for k in range(2000)]
+    for changes in (
+        {"U": Schedule(dict(enumerate(rates)))},
+        {"demes": {str(U): {"U": U} for U in rates}},
+    ):
+        with pytest.raises(fm.SizeLimitError, match="distinct values"):
+            fm.Population(BASE.replace(**changes))
