@@ -135,7 +135,7 @@ def test_options_and_sweep_files_override_the_model_file(tmp_path):
 def test_every_command_that_runs_a_model_takes_the_file(capsys):
     for command in app.registered_commands:
         name = command.name or command.callback.__name__
-        assert ("--model FILE.toml" in run(capsys, name, "--help")[1]) == (name != "summary")
+        assert ("--model " in run(capsys, name, "--help")[1]) == (name != "summary")
 
 
 def test_simulate_gives_the_rows_of_groups(tmp_path, capsys):

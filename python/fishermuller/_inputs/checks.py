@@ -37,6 +37,8 @@ def is_sequence(value: object) -> bool:
 
 
 def real(name: str, value: Any, low: float, high: float) -> float:
+    if type(value) is float and low <= value <= high:
+        return value + 0.0
     allowed = f"{name} must be a number from {low:g} to {high:g}"
     if not is_number(value):
         raise TypeError(f"{allowed}, got {show(value)}")
@@ -57,6 +59,8 @@ def probability(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, low: int = 0, high: int = MAX_COUNT) -> int:
     """A whole number, which may be written as a float such as 1e5."""
+    if type(value) is int and low <= value <= high:
+        return value
     allowed = f"{name} must be a whole number from {low} to {high}"
     if not is_number(value):
         raise TypeError(f"{allowed}, got {show(value)}")
@@ -69,6 +73,8 @@ def whole(name: str, value: Any, low: int = 0, high: int = MAX_COUNT) -> int:
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """The option that `value` names, whatever its letter case, and with - or a space for _."""
+    if type(value) is str and value in options:
+        return value
     for option in options:
         if isinstance(value, str) and _spelling(value) == _spelling(option):
             return option

@@ -4,11 +4,13 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 from fishermuller._inputs import checks as check
 
 Key = TypeVar("Key", bound=float | tuple[int, ...])
+Name = TypeVar("Name")
+Value = TypeVar("Value")
 
 compact_json = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -21,18 +23,14 @@ class Lattice(dict[int, float]):
     tail = 0.0
 
 
-class Table(Mapping[Key, float], Generic[Key]):
-    """An immutable mapping to numbers, in the order of its keys."""
+class _ReadOnly(Mapping[Name, Value]):
+    def __init__(self, items: dict[Name, Value]) -> None:
+        self._items: dict[Name, Value] = items
 
-    __module__ = "fishermuller.model"
-
-    def __init__(self, items: dict[Key, float]) -> None:
-        self._items: dict[Key, float] = items
-
-    def __getitem__(self, key: Key) -> float:
+    def __getitem__(self, key: Name) -> Value:
         return self._items[key]
 
-    def __iter__(self) -> Iterator[Key]:
+    def __iter__(self) -> Iterator[Name]:
         return iter(self._items)
 
     def __len__(self) -> int:
@@ -40,6 +38,12 @@ class Table(Mapping[Key, float], Generic[Key]):
 
     def items(self) -> Any:
         return self._items.items()
+
+
+class Table(_ReadOnly[Key, float]):
+    """An immutable mapping to numbers, in the order of its keys."""
+
+    __module__ = "fishermuller.model"
 
     def __eq__(self, other: object) -> bool:
         return self._items == (other._items if isinstance(other, Table) else other)
@@ -89,23 +93,8 @@ class Distribution(Table[Key]):
         return compact_json(list(self.items()))
 
 
-class Frozen(Mapping[Any, Any]):
+class Frozen(_ReadOnly[Any, Any]):
     """An immutable mapping to any hashable values."""
-
-    def __init__(self, items: dict[Any, Any]) -> None:
-        self._items = items
-
-    def __getitem__(self, key: Any) -> Any:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def items(self) -> Any:
-        return self._items.items()
 
     def __eq__(self, other: object) -> bool:
         return self._items == (other._items if isinstance(other, Frozen) else other)

@@ -50,7 +50,10 @@ class Schedule:
                 "needs to be given only once, with a period."
             )
         frozen: dict[int, tuple[Any, Any]] = {}
-        entries = {_generation(t): _freeze(value, frozen) for t, value in given.items()}
+        entries = {
+            check.whole("each generation of a Schedule", t): _freeze(value, frozen)
+            for t, value in given.items()
+        }
         if 0 not in entries:
             first = f"its first is {min(entries)}" if entries else "it is empty"
             raise ValueError(f"a Schedule must have a value for generation 0, but {first}")
@@ -114,12 +117,6 @@ class Schedule:
         )
         period = f", period={self._period}" if self._period else ""
         return f"Schedule({{{', '.join(entries)}}}{period})"
-
-
-def _generation(key: Any) -> int:
-    if type(key) is int and 0 <= key <= check.MAX_COUNT:
-        return key
-    return check.whole("each generation of a Schedule", key)
 
 
 def _freeze(value: Any, frozen: dict[int, tuple[Any, Any]]) -> Any:
