@@ -12,6 +12,7 @@ import numpy as np
 from fishermuller import _core
 from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.initial import initial_classes
+from fishermuller._system.memory import memory_budget
 from fishermuller.model import Model
 from fishermuller.population import Population
 from fishermuller.sweeps.manifest import Settings
@@ -22,6 +23,8 @@ MAX_TASK_ROWS = 100_000
 
 # How much more a call of the engine may attempt than the one whose time is known.
 _GROWTH = 4
+# A large model takes long to set up, and a task that has any time works so many times as long.
+_WORK_PER_SETUP = 4
 
 
 def most_rows(model: Model, settings: Settings) -> int:
@@ -57,13 +60,16 @@ def run(task: Task, limits: "_core.Limits") -> Outcome:
             f"{_core.STREAM_VERSION}, and the sweep needs {settings.stream_version}: install the "
             "same release everywhere"
         )
+    called = time.perf_counter()
+    one = Population(task.model, seed=settings.seed, replicate=task.replicates.start)
+    if task.saved:  # not by `__setstate__`, which would read a long id all over again
+        one._core = _core.Population.restore(
+            engine_model(task.model), task.saved["state"], memory_budget()
+        )
     began = time.perf_counter()
-    deadline = began + task.seconds
+    deadline = began + (task.seconds and max(task.seconds, _WORK_PER_SETUP * (began - called)))
 
     # Nothing is known of the cost, so the first replicate goes in steps and can be left unfinished.
-    one = Population(task.model, seed=settings.seed, replicate=task.replicates.start)
-    if task.saved:
-        one.__setstate__(task.saved)
     start = one.generation
     rows_made = start // settings.record_every + 1 if start else 0
     first = one.replicate * settings.rows_each + rows_made
