@@ -105,6 +105,12 @@ class Copies:
     def is_short(self) -> bool:
         return self.replicates != self._full
 
+    @property
+    def trust(self) -> float:
+        """Below 1 where blending has few experiments' worth of replicates, which it would overrate."""
+        worth = len(self) * min(np.divide(self.replicates, self._full))
+        return float(worth / (worth + 10)) if self.is_short else 1.0
+
     def thrift(self, cloud: Cloud) -> Callable[[Floats], Floats]:
         """The ln of a factor on the chance of each place to get a copy. Its mean in the cloud is 1.
 

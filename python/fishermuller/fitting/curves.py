@@ -65,11 +65,16 @@ class Curves:
         shape = [mean / np.hypot(last, 1) for mean in early]
         return np.arcsinh(last), shape, [means[0]] * self._anchored
 
-    def scatter(self, values: Floats, random: np.random.Generator | None) -> list[Floats]:
+    def scatter(
+        self, values: Floats, random: np.random.Generator | None, robust: bool
+    ) -> list[Floats]:
+        """If `robust`, no single population or measurement can make up most of a scatter."""
         residuals = self._residuals(values)
         columns = []
         for kind, sums in self._scatters.items():
             sizes = np.abs(sums @ residuals)
+            for _ in range(2 * robust):
+                sizes = np.minimum(sizes, 2.5 * sizes.mean(axis=0))
             # A few sweeps move the mean size far less than the mean square. That tells the noise.
             squares = sizes.mean(axis=0) ** 2 if kind == "bends" else np.mean(sizes**2, axis=0)
             columns.append(log_size(squares, self._floor, random))

@@ -21,14 +21,15 @@ _LEAST_LEFT = 0.05
 _MOST_LEFT = 0.6
 # So many effective draws place the ends of an interval to about 2% of its width.
 _ENOUGH_DRAWS = 1000
+_TRIES = 8
 # Moving an end of a normal posterior's interval by 7% of its width moves 1.6% of the posterior
 # across it. Here 1.25% counts as much.
 _PER_SHARE = 0.07 / 0.0125
 
 
-def threshold(cloud: Cloud, scores: Floats) -> float | None:
+def threshold(cloud: Cloud, scores: Floats, trust: float) -> float | None:
     """The score below which to cut the region, if a cut is worth it."""
-    widened = cloud.times(_POWER * scores).weights
+    widened = cloud.times(_POWER * trust * scores).weights
     least = min(
         np.quantile(scores, 1 - _KEPT, weights=widened, method="inverted_cdf"),
         np.quantile(scores, 1 - _LEAST_LEFT, weights=cloud.weights, method="inverted_cdf"),
@@ -37,23 +38,17 @@ def threshold(cloud: Cloud, scores: Floats) -> float | None:
     return float(least) if cloud.weights[scores >= least].sum() <= _MOST_LEFT else None
 
 
-def widened(cloud: Cloud, scores: Floats) -> Cloud:
-    """The posterior, made wider at least until it has enough places to be a guide."""
-    for power in 0.7 * 0.7 ** np.arange(20):
-        guide = cloud.times(power * scores)
-        if guide.effective_size >= 25 + 12 * cloud.places.shape[1]:
-            break
-    return guide
-
-
 def sample(region: Region, emulator: Emulator, prior: Prior, scores: Floats, trust: float) -> Cloud:
     """The posterior, with the likelihood to the power `trust`. Each try guides the next."""
     cloud, scores = region.cloud, trust * scores
-    for size in (2 * SAMPLES, 3 * SAMPLES, 6 * SAMPLES):
-        cloud = region.around(widened(cloud, scores), size)
+    size = 2 * SAMPLES
+    for _ in range(_TRIES):
+        cloud = region.around(cloud.guide(scores, {0.7: 0.9, 1.0: 0.1}), size)
         scores = trust * emulator.log_likelihood(cloud.places) + prior.log_density(cloud.places)
-        if cloud.times(scores).effective_size >= _ENOUGH_DRAWS:
+        draws = cloud.times(scores).effective_size
+        if draws >= _ENOUGH_DRAWS:
             break
+        size = 5 * SAMPLES if draws > _ENOUGH_DRAWS / 4 else size
     return cloud.times(scores)
 
 

@@ -1,15 +1,20 @@
 """The places that no emulator has ruled out, and importance samples of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 
 from fishermuller._arrays import Floats, Integers
+from fishermuller.fitting.kernels import GUIDES, Kernels
 
-_KERNELS = 192
+# How places are spread: over the whole region, the posterior made wider, and the posterior. Without
+# the last two, a high but narrow peak would slip between them.
+SPREAD = {0.0: 0.55, 0.35: 0.3, 1.0: 0.15}
+
+_FEWEST = 150  # places that can stand for the region
 # Sound fits leak up to 0.002 of their steps, and those with a cut through the posterior over 0.04.
 _LEAK = 0.02
 
@@ -31,6 +36,18 @@ class Cloud:
     def times(self, log_factor: Floats) -> "Cloud":
         return Cloud(self.places, self.log_weights + log_factor)
 
+    def guide(self, scores: Floats, shares: Mapping[float, float]) -> "Cloud":
+        """A mixture of the posterior to several powers. Each below 1 is lowered further, until it
+        has enough places to show a shape."""
+        weights = np.zeros(len(scores))
+        for power, share in shares.items():
+            for lowered in power * 0.7 ** np.arange(20 if power < 1 else 1):
+                part = self.times(lowered * scores)
+                if part.effective_size >= 25 + 12 * self.places.shape[1]:
+                    break
+            weights += share * part.weights
+        return Cloud(self.places, np.log(weights + 1e-300))
+
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """Systematic resampling, shuffled."""
         marks = (np.arange(count) + random.random()) / count
@@ -44,7 +61,7 @@ class Cloud:
 
 
 class Region:
-    """It begins as the whole prior. `cloud` is uniform within it."""
+    """It begins as the whole prior. `cloud` is weighted to be uniform within it."""
 
     def __init__(self, dimensions: int, random: np.random.Generator) -> None:
         self._random = random
@@ -65,7 +82,12 @@ class Region:
         inside = scores >= least
         self.cloud = Cloud(self.cloud.places[inside], self.cloud.log_weights[inside])
         self._cuts.append((score, least))
-        self.cloud = self.around(self.cloud, self._size)
+        self.cloud = self.around(self.cloud.guide(scores[inside], SPREAD), self._size)
+
+    def gather(self, posterior: Cloud) -> None:
+        """Put more of the cloud's places there."""
+        both = [one.draw(GUIDES // 2, self._random) for one in (self.cloud, posterior)]
+        self.cloud = self.around(Cloud(np.concatenate(both), np.zeros(GUIDES)), self._size)
 
     def leak(self, posterior: Floats, score: Callable[[Floats], Floats]) -> Floats | None:
         """Where Metropolis steps take the posterior's draws, if many of them cross a cut.
@@ -93,50 +115,15 @@ class Region:
 
         If the region is too thin to be hit, they are those of `cloud`.
         """
-        kernels = _Kernels(guide, self._random)
+        kernels = Kernels(guide.draw(GUIDES, self._random), self._random)
         batches: list[Floats] = []
         while sum(map(len, batches)) < count / 2 and len(batches) < 8:
             places = kernels.draw(count)
             batches.append(places[self.holds(places)])
         places = np.concatenate(batches)
-        if len(places) < _KERNELS:
+        if len(places) < _FEWEST:
             return self.cloud
         log_weights = -kernels.log_density(places)
         # Truncated as by Ionides (2008), so that no single place carries the sample.
         most = math.log(np.exp(log_weights).mean() * math.sqrt(len(places)))
         return Cloud(places, np.minimum(log_weights, most))
-
-
-class _Kernels:
-    """Normal kernels on draws from a cloud. A Cholesky factor is unique, where the eigenvectors
-    that SciPy would draw with have whatever signs LAPACK gives them."""
-
-    def __init__(self, guide: Cloud, random: np.random.Generator) -> None:
-        self._random = random
-        self._centres = guide.draw(_KERNELS, random)
-        self._middle = self._centres.mean(axis=0)
-        covariance = np.atleast_2d(np.cov(self._centres.T))
-        covariance += np.diag(1e-8 * np.diag(covariance) + 1e-20)
-        # In more dimensions the centres lie further apart.
-        width = np.clip(0.5 + 0.04 * (len(covariance) - 4), 0.5, 0.75)
-        self._root = width * np.linalg.cholesky(covariance)
-
-    def draw(self, count: int) -> Floats:
-        """Up to so many, within the prior's bounds."""
-        batches: list[Floats] = []
-        while sum(map(len, batches)) < 0.7 * count and len(batches) < 8:
-            steps = self._random.standard_normal((count, len(self._root))) @ self._root.T
-            places = self._centres[self._random.integers(_KERNELS, size=count)] + steps
-            batches.append(places[np.all((places >= 0) & (places <= 1), axis=1)])
-        return np.concatenate(batches)[:count]
-
-    def log_density(self, places: Floats) -> Floats:
-        """But for a constant."""
-        points, centres = (
-            linalg.solve_triangular(self._root, (some - self._middle).T, lower=True)
-            for some in (places, self._centres)
-        )
-        exponents = centres.T @ points
-        exponents -= np.sum(centres**2, axis=0)[:, None] / 2
-        exponents -= np.sum(points**2, axis=0) / 2
-        return np.asarray(np.log(np.exp(exponents.astype(np.float32)).sum(axis=0, dtype=float)))

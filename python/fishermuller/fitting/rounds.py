@@ -17,7 +17,7 @@ from fishermuller.fitting.emulator import Cases, Emulator
 from fishermuller.fitting.measuring import measure
 from fishermuller.fitting.posterior import SAMPLES
 from fishermuller.fitting.prior import Arm, Prior
-from fishermuller.fitting.region import Cloud, Region
+from fishermuller.fitting.region import SPREAD, Region
 from fishermuller.fitting.simulating import Simulator
 from fishermuller.fitting.summaries import Summaries
 from fishermuller.model import resolve
@@ -27,9 +27,10 @@ MAX_EXPERIMENTS = 6000
 TOLERANCE = 0.07
 
 _PILOT = 4  # experiments that tell what one costs
-_DEAR = 1e10  # class updates, five seconds to a minute
+_DEAR = 3e10  # class updates, ten seconds to two minutes
 _FEWEST = 16  # experiments that can teach anything
 _BOOTSTRAPS = 6
+_FEW_DRAWS = 200  # effective ones, too few to show the ends of an interval
 # Data this far from all simulations lie where the likelihood is a guess, and more work is wasted.
 _HOPELESS = 0.005
 # Data that are this unlikely even at the best places, for so many rounds on end, are out of reach.
@@ -76,11 +77,12 @@ class Rounds:
         self._tell = tell
         self._random = np.random.default_rng(simulate.seed)
         self._region = Region(len(prior.parameters), self._random)
-        # Where new copies go: anywhere in the region, and later more often to the posterior.
+        # Where new copies go.
         self._focus = self._region.cloud
         self._max_work = self._work_left = max_work
         self._experiments = 0
         self._round = 0
+        self._refining = False
         self._strikes = 0
 
     def run(self) -> Posterior:
@@ -109,7 +111,7 @@ class Rounds:
             places = cloud.draw_distinct(SAMPLES, self._random)
             p_value = lesson.emulator.p_value(lesson.cases, places[:500])
             error = np.inf
-            if finished and len(self._copies) >= 2 * least:
+            if finished and len(self._copies) >= 2 * least and cloud.effective_size >= _FEW_DRAWS:
                 others = self._others(lesson)
                 error = posterior.error(places[:2500], self._prior, lesson.emulator, others)
             settled = error <= TOLERANCE and self._strikes < _STRIKES
@@ -133,13 +135,13 @@ class Rounds:
             if self._strikes >= _STRIKES:  # the simulations do not bear them out
                 self._strikes = 0
             most = 1.5 if self._copies.is_dear else 2.5
-            growth = (
-                np.clip(1.2 * min(error / TOLERANCE, 2) ** 2, 1.3, most) if error < np.inf else 1
-            )
-            wanted = max(2 * least, int(growth * len(self._copies)))
-            guide = posterior.widened(self._region.cloud, lesson.scores / 2)
-            both = self._region.cloud.weights + guide.weights
-            self._focus = Cloud(guide.places, np.log(both + 1e-300))
+            growth = np.clip(1.2 * min(error / TOLERANCE, 2) ** 2, 1.3, most)
+            enough = len(self._copies) >= 2 * least
+            wanted = int(growth * len(self._copies)) if enough else 2 * least
+            self._refining = True
+            if self._region.cloud.times(lesson.scores).effective_size < _FEW_DRAWS:
+                self._region.gather(cloud)
+            self._aim(lesson)
 
     def _begin(self, arms: Sequence[Arm]) -> bool:
         """Turn to these treatments. Tells whether enough of their copies can be afforded."""
@@ -170,12 +172,16 @@ class Rounds:
             if lesson.threshold is None or limit or self._strikes >= _STRIKES:
                 return lesson, limit
             self._region.cut(lesson.score, lesson.threshold, lesson.scores)
-            self._focus = self._region.cloud
+            self._aim(lesson)
             # Copies go if no way of measuring would put them in the region.
             cloud = self._region.cloud.places
             _, kept = measurements(self._copies, self._prior, self._region, cloud, 1, self._random)
             self._copies.keep(kept)
-            wanted = wanted * 3 // 4
+            wanted, self._refining = wanted * 3 // 4, False
+
+    def _aim(self, lesson: _Lesson) -> None:
+        cloud = self._region.cloud
+        self._focus = cloud.guide(lesson.score(cloud.places), SPREAD)
 
     @property
     def _least(self) -> int:
@@ -221,7 +227,7 @@ class Rounds:
     def _learn(self, rough: bool) -> _Lesson:
         cloud = self._region.cloud
         lenders = cloud.places if self._focus is cloud else self._focus.draw(4096, self._random)
-        each = cases_each(self._copies, self._prior, final=self._focus is not cloud)
+        each = cases_each(self._copies, self._prior, final=self._refining)
         where = measurements(self._copies, self._prior, self._region, lenders, each, self._random)
         experiments = self._copies.experiments(rough)
         cases = make_cases(self._summaries, experiments(None), *where, self._stream())
@@ -231,9 +237,8 @@ class Rounds:
             return emulator.log_likelihood(places) + self._prior.log_density(places)
 
         scores = score(cloud.places)
-        return _Lesson(
-            experiments, cases, emulator, score, scores, posterior.threshold(cloud, scores)
-        )
+        threshold = posterior.threshold(cloud, scores, 1.0 if rough else self._copies.trust)
+        return _Lesson(experiments, cases, emulator, score, scores, threshold)
 
     def _stream(self) -> np.random.Generator:
         """The random numbers of this round's cases. It gives the same ones each time."""

@@ -32,6 +32,8 @@ class Summaries:
         noises = [p.high for p in (*prior.parameters, *prior.known) if p.kind == "noise" and p.high]
         self._floor = 3 * min([1e-4, *(noise / 100 for noise in noises)])
         self._days = prior.has("day_noise")
+        # The errors that widen a scatter or mimic a trend are easily misled by one odd value.
+        self._robust = self._days or prior.has("offset") or prior.has("population_spread")
         days = [len(np.unique(points.generation)) for points in self._fitness]
         # With an offset, gains count from the first assays, so that only these depend on it.
         self._anchored = prior.has("offset") and 1 not in days
@@ -90,8 +92,9 @@ class Summaries:
                     times = self._fitness[arm].generation
                     compared = values - lead.departure(measured[self._lead][0], times)
                 level, shape, start = curves.course(compared)
+                scatter = curves.scatter(values, random, self._robust and not kind)
                 yield arm, "count" if kind else "level", level
-                yield from ((arm, "scatter", column) for column in curves.scatter(values, random))
+                yield from ((arm, "scatter", column) for column in scatter)
                 yield from ((arm, "counts" if kind else "shape", column) for column in shape)
                 starts += [(arm, "start", column) for column in start]
         yield from starts
