@@ -55,10 +55,10 @@ class Basis:
         return np.asarray((places - self._middle) @ self._axes)
 
     def at(self, places: Floats) -> Features:
-        product = np.ones((len(self._powers), len(places)), places.dtype)
+        product = np.ones((len(self._powers), len(places)))
         for axis, powers in zip(self.scaled(places).T / 2, self._powers.T, strict=True):
             table = legendre.legvander(axis, powers.max()).T
-            table = (table * np.sqrt(2 * np.arange(len(table)) + 1)[:, None]).astype(places.dtype)
+            table = table * np.sqrt(2 * np.arange(len(table)) + 1)[:, None]
             for term in np.flatnonzero(powers):
                 product[term] *= table[powers[term]]
         return Features(product.T, product[self._for_scale].T)

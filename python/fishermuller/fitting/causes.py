@@ -39,14 +39,15 @@ def causes(data: Observations, prior: Prior, fitness: Sequence[Floats], poor: bo
             values @ averages(np.unique(points.generation, return_inverse=True)[1], points.weight).T
         )
         times = np.unique(points.generation).astype(float)
-        start = _start(times, daily, least)
+        roughness = _roughness(times, daily)
+        start = _start(times, daily, least, math.exp(roughness[0]))
         if start and not prior.has("offset"):
             found.setdefault(
                 "offset",
                 f"The data start at about {start:.3g}, where the model has 0, as if fitness were "
                 'against another strain than the ancestor: add "offset" to vary.',
             )
-        if "day_noise" not in fitted and _stands_out(_roughness(times, daily), 0.15) > least:
+        if "day_noise" not in fitted and _stands_out(roughness, 0.15) > least:
             found["day_noise"] = (
                 "The populations rise and fall together, as if the assays of a day shared an "
                 'error: add "day_noise" to vary.'
@@ -68,7 +69,7 @@ def _log_rms(values: Floats) -> Floats:
     return np.asarray(np.log(np.mean(values**2, axis=1) + 1e-24) / 2)
 
 
-def _start(times: Floats, daily: Floats, least: float) -> float:
+def _start(times: Floats, daily: Floats, least: float, roughness: float) -> float:
     """Where a line through the first assays meets generation 0, if that is far from the model."""
     if len(times) < 2:
         return 0.0
@@ -77,7 +78,7 @@ def _start(times: Floats, daily: Floats, least: float) -> float:
     start, largest = starts[0], np.abs(daily[0]).max()
     # The model may have bent itself to reach the first assay, in a leap that nobody saw.
     leap = times[0] <= 0.03 * times[-1] and abs(start) > 0.4 * largest and least == _LIKELY
-    apart = np.sign(start) * _stands_out(starts, 0.01 * largest) > least + 1
+    apart = np.sign(start) * _stands_out(starts, max(0.01 * largest, roughness)) > least + 1
     # A curve that bends down from 0 has a start above 0 too, but far below its first assay.
     near = times[0] == 0 or abs(start) > 0.6 * abs(daily[0, 0])
     return float(start) if near and abs(start) > 0.05 * largest and (apart or leap) else 0.0
@@ -86,7 +87,7 @@ def _start(times: Floats, daily: Floats, least: float) -> float:
 def _roughness(times: Floats, daily: Floats) -> Floats:
     """Of the mean curve, around the model's and as much of a trend as the assays allow."""
     if len(times) < 3:
-        return np.zeros(len(daily))
+        return np.full(len(daily), -30.0)
     share = times / times[-1]
     trends = [daily[1:].mean(axis=0), np.ones(len(times)), share, np.sqrt(share), share**2]
     smooth = np.column_stack(trends[: max(len(times) - 3, 1)])
@@ -134,7 +135,7 @@ def _outlier(points: Points, values: Floats, poor: bool) -> tuple[int, float] | 
     # An outlier raises the fitted noise, so each experiment is held to its own usual step.
     usual = np.quantile(np.abs(residuals - before) * trust, 0.7, axis=1) + 1e-12
     worst = spikes.max(axis=1) / usual
-    if worst[0] <= (np.quantile(worst[1:], 0.99) if poor else 1.3 * worst[1:].max()):
+    if worst[0] <= (1 if poor else 1.3) * worst[1:].max():
         return None
     # Of a spike and the end beside it, which also stands out, the one further from the others.
     point = int(

@@ -5,7 +5,9 @@ shrinks as far as the evidence says (MacKay, "Bayesian interpolation", 1992), so
 tells nothing adds no noise to the likelihood.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -23,6 +25,10 @@ class Features:
     centre: Floats
     scale: Floats
 
+    @cached_property
+    def single(self) -> Any:
+        return self.centre.astype(np.float32)
+
 
 @dataclass(frozen=True)
 class _Linear:
@@ -30,10 +36,18 @@ class _Linear:
     # The covariance of the coefficients is root.T @ root.
     root: Floats
     precisions: Floats
+    # For each number of leading columns that is asked for, a square root of their covariance.
+    _roots: dict[int, Any] = field(default_factory=dict)
 
-    def variance(self, features: Floats) -> Floats:
-        errors = self.root[:, : features.shape[1]] @ features.T
-        return np.asarray(np.einsum("ij,ij->j", errors, errors))
+    def variance(self, features: Features) -> Floats:
+        """Of the centre. This is most of a fit's own time, and single precision does for it."""
+        count = features.centre.shape[1]
+        if count not in self._roots:
+            root = self.root[:, :count]
+            root = np.linalg.qr(root, "r") if count < len(root) else root
+            self._roots[count] = root.astype(np.float32)
+        errors = self._roots[count] @ features.single.T
+        return np.einsum("ij,ij->j", errors, errors).astype(np.float64)
 
     def at(self, features: Floats) -> Floats:
         """Columns that are left off count as zero."""
@@ -53,7 +67,7 @@ class Regression:
     def moments(self, features: Features) -> tuple[Floats, Floats, Floats]:
         """The centre, the variance of its error, and the square of the scale."""
         centre = self.centre.at(features.centre)
-        return centre, self.centre.variance(features.centre), self._variance(features)
+        return centre, self.centre.variance(features), self._variance(features)
 
     def standardise(self, features: Features, values: Floats | float) -> tuple[Floats, Floats]:
         """Distances from the centre over the scale, and the scale. It has the centre's error."""
@@ -108,7 +122,7 @@ def regress(
     freedom = 6.0
     for step in range(5):
         centre = _solve(features.centre, values, weights, precisions, groups[0])
-        leverage = np.minimum(centre.variance(features.centre) * weights / worth, 0.8)
+        leverage = np.minimum(centre.variance(features) * weights / worth, 0.8)
         squares = (values - centre.at(features.centre)) ** 2 / (1 - leverage) + 1e-30
         if step == 0:
             # The logarithm of a squared normal has mean -1.27 and variance 4.9.
