@@ -22,6 +22,7 @@ from analysis._figures import save
 
 NON_MUTATORS = ["Ara+1", "Ara+2", "Ara+4", "Ara+5", "Ara-5", "Ara-6"]
 BOUNDS = {"U": (1e-9, 1e-3), "s": (3e-4, 0.02), "epistasis": (1, 30)}
+ERRORS = {"day_noise": (0, 0.05), "population_spread": (0, 0.5)}
 CURVES = 100  # replicates from the posterior that make the fitted curve
 
 
@@ -39,8 +40,8 @@ def study(fitness_file: str, mutations_file: str, out: Path) -> None:
     # The mean effect is 3 s. A finer lattice costs more, and moves less than these data can tell.
     model = fm.Model(N=3.3e7, U=1e-6, s=0.002, loci=1, effects="exponential(3)", epistasis=8)
     with warnings.catch_warnings(action="ignore"):  # they are printed with their fit
-        alone = fm.fit(fitness, model, vary=BOUNDS, seed=1)
-        vary = BOUNDS | {"neutral_rate": (1e-5, 1e-2)}
+        alone = fm.fit(fitness, model, vary=BOUNDS | ERRORS, seed=1)
+        vary = BOUNDS | ERRORS | {"neutral_rate": (1e-5, 1e-2)}
         both = fm.fit(pl.concat([fitness, counts]), model, vary=vary, seed=1)
     report(fitness, {"fitness": alone, "fitness and counts": both}, out)
 
