@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 MODULE := python/fishermuller/_core.abi3.so
 ENGINE := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 
-.PHONY: run build test lint figures bench verify wheel rust
+.PHONY: run build test lint docs examples figures bench verify wheel rust
 # Two pips must not write to one environment, and each step uses every core anyway.
 .NOTPARALLEL:
 
@@ -29,6 +29,16 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# Any warning fails it, such as a link to a page, heading or name that does not exist.
+docs: .venv/docs.stamp build
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs . site
+	@cp site/README.html site/index.html
+	@echo "Open site/index.html"
+
+examples: .venv/dev.stamp build
+	$(BIN)/python -m scripts.examples
 
 figures: build
 	$(BIN)/python -m analysis
@@ -61,7 +71,7 @@ rust:
 	@$(QUIETLY) "Installing the Python packages (under a minute)" $(INSTALL) -r .venv/packages.txt
 	@touch $@
 
-.venv/dev.stamp .venv/bench.stamp .venv/wheel.stamp: .venv/%.stamp: .venv/packages.stamp
+.venv/dev.stamp .venv/bench.stamp .venv/docs.stamp .venv/wheel.stamp: .venv/%.stamp: .venv/packages.stamp
 	@$(BIN)/python -m scripts.requirements $* > .venv/$*.txt
 	@$(QUIETLY) "Installing the $* tools (about a minute)" $(INSTALL) -r .venv/$*.txt
 	@touch $@

@@ -1,8 +1,4 @@
-"""The manual's code, the docstrings' examples and the notebook run, and the reference is whole.
-
-A page's Python blocks run in order, in an empty folder. One whose first line is a comment such as
-`# Needs a Dask cluster.` is only compiled, and is reported as skipped.
-"""
+"""The manual's examples, the docstrings' and the notebook run, and the reference is whole."""
 
 import doctest
 import importlib
@@ -11,29 +7,21 @@ import re
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import fishermuller as fm
+from fishermuller.rational import ExactResult
 from helpers import pins
+from scripts import examples
+from scripts.examples import PAGES, ROOT
 
-ROOT = Path(__file__).parents[2]
 PACKAGE = Path(fm.__file__).parent
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOK = ROOT / "docs" / "tour.ipynb"
-NEEDS = "# Needs "
+RENEW = "If the example is right, run `make examples`."
 
 
 def text(path):
     return path.read_text("utf-8")
-
-
-def blocks(page, *, runnable):
-    """A page's Python blocks, padded so that a traceback gives the page's own line."""
-    whole = text(page)
-    return [
-        "\n" * whole.count("\n", 0, found.start(1)) + found[1]
-        for found in re.finditer(r"^```py\w*\n(.*?)^```", whole, re.DOTALL | re.MULTILINE)
-        if found[1].startswith(NEEDS) != runnable
-    ]
 
 
 def public_callables():
@@ -51,33 +39,52 @@ def methods(owner):
 
 @pytest.fixture
 def empty_folder(tmp_path, monkeypatch):
-    from matplotlib import pyplot
-
     monkeypatch.chdir(tmp_path)
     yield
     pyplot.close("all")
 
 
-@pytest.mark.usefixtures("empty_folder")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, runnable=True)], ids=lambda page: page.name
+    "page", [page for page in PAGES if examples.examples(page)], ids=lambda page: page.name
 )
-def test_a_page_runs(page):
-    names = {}
-    for block in blocks(page, runnable=True):
-        exec(compile(block, page, "exec"), names)
-    assert names["fm"] is fm
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_page_runs_as_it_shows(page):
+    for example, printed in examples.run(page):
+        if example.printed is not None:
+            assert printed == example.printed, RENEW
+        if example.picture:
+            assert len(pyplot.get_fignums()) == 1
+            assert examples.digest_of(example.picture) == example.digest, RENEW
 
 
-@pytest.mark.parametrize(
-    ("page", "block"),
-    [pytest.param(p, block, id=p.name) for p in PAGES for block in blocks(p, runnable=False)],
-)
-def test_a_block_that_needs_a_cluster_or_a_file(page, block):
-    compile(block, page, "exec")
-    reason = block.lstrip().splitlines()[0]
-    assert re.search("cluster|file", reason)
-    pytest.skip(f"{page.name}: {reason}")
+def test_no_code_output_or_picture_is_passed_over():
+    found = [example for page in PAGES for example in examples.examples(page)]
+    whole = "".join(map(text, PAGES))
+    fences = re.findall(r"^ *```(?:py|toml)", whole, re.MULTILINE)
+    assert len(fences) == sum(example.language != "sh" for example in found)
+    pictures = sorted(example.picture for example in found if example.picture)
+    assert pictures == sorted((ROOT / "docs" / "examples").glob("*"))
+
+
+def test_renewing_a_page_mends_its_output_and_its_picture(tmp_path):
+    page = tmp_path / "page.md"
+    code = "from matplotlib import pyplot\npyplot.plot([1, 2])\nprint(6 * 7)\n"
+    shown = "```python\n{}```\n\n```text\n{}\n```\n\n![A line](examples/line.png)\n"
+    page.write_text(shown.format(code, "stale"))
+    examples.renew(page)
+    assert page.read_text() == shown.format(code, 42)
+    test_a_page_runs_as_it_shows(page)
+    for drifted in shown.format(code, 43), shown.format(code.replace("2]", "3]"), 42):
+        page.write_text(drifted)
+        with pytest.raises(AssertionError, match="make examples"):
+            test_a_page_runs_as_it_shows(page)
+
+
+def test_a_command_that_fails_fails_its_page(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```sh\nfishermuller speed --N 0 --U 0.1 --s 0.1\n```\n")
+    with pytest.raises(RuntimeError, match=r"page\.md:1"):
+        list(examples.run(page))
 
 
 @pytest.mark.usefixtures("empty_folder")
@@ -97,7 +104,7 @@ def test_the_examples_of_a_module(file):
 def test_every_public_function_has_an_example():
     def shows(name, *documented):
         found = [doctest.DocTestParser().get_examples(one.__doc__ or "") for one in documented]
-        return any(f".{name}(" in example.source for examples in found for example in examples)
+        return any(f".{name}(" in example.source for some in found for example in some)
 
     missing = []
     for name, value in public_callables().items():
@@ -141,23 +148,18 @@ def test_the_readme_lists_every_page():
     assert listed == {page.name for page in PAGES if page.parent.name == "docs"}
 
 
-def test_the_reference_has_every_public_name_with_its_arguments():
-    reference = text(ROOT / "docs" / "api.md")
-    assert [name for name in fm.__all__ if f"`{name}" not in reference] == []
-    written = dict(re.findall(r"`([\w.]+)(\([^`]*\))`", reference))
-    for name, value in public_callables().items():
-        # The defaults are literals, so a written signature makes a function by itself.
-        made = {}
-        exec(f"def listed{written[name]}: ...", made)
-        listed, real = (inspect.signature(f).parameters.values() for f in (made["listed"], value))
-        assert [(p.name, p.kind, p.default) for p in listed] == [
-            (p.name, p.kind, p.default) for p in real
-        ], name
-        assert [m for m in methods(value) if not {m, f"{name}.{m}"} & set(written)] == []
+def test_the_site_has_every_page_and_every_public_name():
+    sidebar = re.search(r"^SIDEBAR = (.*?)^}", text(ROOT / "docs" / "conf.py"), re.S | re.M)[1]
+    assert {page.stem for page in PAGES} - set(re.findall(r"\w+", sidebar)) == {"README"}
+    reference = "".join(map(text, (ROOT / "docs" / "api").glob("*.rst")))
+    listed = re.findall(r"^\.\. auto\w+:: (?:fishermuller\.)?(\w+)$", reference, re.MULTILINE)
+    assert set(fm.__all__) - set(listed) == {"__version__"}
 
 
 def test_the_reference_has_every_column(tmp_path):
-    reference = text(ROOT / "docs" / "api.md")
+    owners = [*public_callables().values(), ExactResult]
+    documented = owners + [method for owner in owners for method in methods(owner).values()]
+    reference = text(ROOT / "docs" / "api.md") + "".join(one.__doc__ for one in documented)
     model = fm.Model(N=1e4, U=1e-3, s=0.1)
     frames = [
         fm.simulate_classes(model, generations=1, seed=1),
@@ -167,7 +169,7 @@ def test_the_reference_has_every_column(tmp_path):
     ]
     columns = {name for frame in frames for name in frame.columns}
     columns |= {name for schema in pins.columns(tmp_path / "sweep").values() for name, _ in schema}
-    written = {f"`{name[:-3]}` ±" if name.endswith("_se") else f"`{name}`" for name in columns}
+    written = {f"`{name.removesuffix('_se')}`" for name in columns}
     assert {name for name in written if name not in reference} == set()
 
 
