@@ -6,12 +6,14 @@ here. Every other fit is made to blend short copies, as it would if the model we
 
 import math
 import multiprocessing
-import warnings
+import signal
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -21,6 +23,8 @@ from scipy import stats
 
 import fishermuller as fm
 from verification import Check
+from verification._dask import cluster, until
+from verification._fits import convergence, quiet_fit
 
 ASEXUAL = fm.Model(N=1e4, U=1e-4, s=0.05, loci=1)
 SEXUAL = ASEXUAL.replace(loci=2, r=fm.Schedule({0: 0, 9: 1}, period=10))
@@ -35,6 +39,10 @@ class Design:
     vary: dict[str, tuple[float, float]]
     # The columns beside log_fitness.
     extras: frozenset[str] = field(default_factory=frozenset)
+
+    @property
+    def models(self) -> dict[str, fm.Model]:
+        return {name: model for name, (model, _) in self.treatments.items()}
 
 
 DESIGNS = {
@@ -66,7 +74,8 @@ COUNTED = {
     "Poisson mutation": ({"s": 0, "mutation": "poisson"}, (0.3, 12, 200)),
     "sites": ({"s": 0, "sites": 100}, (0.02, 24, 500)),
 }
-_COUNTED_EACH = 10
+_COUNTED_EACH = 20
+_KILLS = 3
 
 
 def checks() -> Iterator[Check]:
@@ -78,6 +87,7 @@ def checks() -> Iterator[Check]:
             covered = sum(pool.map(covers_counts, [name] * _COUNTED_EACH, range(_COUNTED_EACH)))
             plausible = stats.binom.cdf(covered, _COUNTED_EACH, 0.95) > 0.005
             yield f"coverage of U from counts under {name}", plausible, f"{covered}/{_COUNTED_EACH}"
+    yield from however_it_is_run()
 
 
 def from_the_prior(design: Design, random: np.random.Generator) -> dict[str, float]:
@@ -122,20 +132,14 @@ def experiment(design: Design, truth: dict[str, float], seed: int) -> pl.DataFra
     return pl.concat(frames)
 
 
-def _fit(data: pl.DataFrame, model: Any, vary: Any, seed: int, *, short: bool = False) -> Any:
-    dear = mock.patch("fishermuller.fitting.rounds._DEAR", 0) if short else nullcontext()
-    with dear, warnings.catch_warnings(action="ignore"):
-        return fm.fit(data, model, vary=vary, seed=seed, threads=1, progress=False)
-
-
 def trial(name: str, index: int) -> dict[str, Any]:
     """Whether each interval covers the truth, and the share of the posterior below that."""
     design = DESIGNS[name]
     seed = 1000 * (1 + list(DESIGNS).index(name)) + index
     random = np.random.default_rng([seed, 1])
     truth = from_the_prior(design, random)
-    models = {treatment: model for treatment, (model, _) in design.treatments.items()}
-    fit = _fit(experiment(design, truth, seed), models, design.vary, index, short=index % 2 == 1)
+    with mock.patch("fishermuller.fitting.rounds._DEAR", 0) if index % 2 else nullcontext():
+        fit = quiet_fit(experiment(design, truth, seed), design.models, design.vary, index)
     found = {}
     for key, _, low, high, _ in fit.summary.iter_rows():
         if len(set(design.vary.get(key, (0, 1)))) > 1:
@@ -158,8 +162,11 @@ def calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
         count, covered = len(pairs), sum(inside for inside, _ in pairs)
         halves = sum(0.25 <= rank <= 0.75 for _, rank in pairs)
         detail = f"{covered}/{count} = {covered / count:.1%}; the 50% interval {halves / count:.0%}"
-        # An interval of whole numbers holds more than 95%, so its ranks must show any excess width.
-        wide = covered > 0.99 * count and not name.endswith("loci")
+        if name.endswith("loci"):  # whole ends hold more than 95%, so ties are broken at random
+            covered = sum(0.025 <= rank <= 0.975 for _, rank in pairs)
+            detail += f"; with ties broken {covered}/{count}"
+        # Fewer than 100 cannot tell 99% from 100%, so the 50% interval must show any excess width.
+        wide = count >= 100 and covered > 0.99 * count
         wide |= stats.binom.sf(halves - 1, count, 0.5) < 0.001
         yield f"coverage of {name} is 88-99%", covered >= 0.88 * count and not wide, detail
     tested = [one["p_value"] for one in trials if not math.isnan(one["p_value"])]
@@ -175,8 +182,7 @@ def calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
         alarms <= len(trials) / 40,
         f"{alarms}/{len(trials)}",
     )
-    converged = sum(one["converged"] for one in trials)
-    yield "95% of the fits converge", converged >= 0.95 * len(trials), f"{converged}/{len(trials)}"
+    yield from convergence(trials)
 
 
 def covers_counts(name: str, seed: int) -> bool:
@@ -193,5 +199,51 @@ def covers_counts(name: str, seed: int) -> bool:
         if generation % stretch == 0:
             columns = {"population": range(lines), "generation": generation, "mutations": counts}
             frames.append(pl.DataFrame(columns))
-    fit = _fit(pl.concat(frames), model, {"U": (U / 10, 3 * U)}, seed)
+    fit = quiet_fit(pl.concat(frames), model, {"U": (U / 10, 3 * U)}, seed)
     return bool(fit.summary["low"][0] <= U <= fit.summary["high"][0])
+
+
+def _two_treatments(**settings: Any) -> Any:
+    """With counts that must be traced, and short copies."""
+    design = DESIGNS["two treatments"]
+    models = {name: one.replace(effects={1: 0.7, 2: 0.3}) for name, one in design.models.items()}
+    data = fm.mock_experiment(
+        models, populations=6, generations=range(0, 201, 50), noise=0.01, clones=1, seed=1
+    )
+    vary = {"U": (1e-5, 1e-3), "sexual.loci": (1, 3), "day_noise": (0, 0.02)}
+    with mock.patch("fishermuller.fitting.rounds._DEAR", 0):
+        return quiet_fit(data, models, vary, 1, **settings)
+
+
+def however_it_is_run() -> Iterator[Check]:
+    alone = _two_treatments()
+
+    def same(other: Any) -> bool:
+        return bool(other.samples.equals(alone.samples) and other.p_value == alone.p_value)
+
+    with cluster() as dask:
+        for _ in range(2):
+            dask.worker("--nthreads=1", "--no-nanny")
+        dask.client.wait_for_workers(2)
+        remote = _two_treatments(executor=dask.client, threads=None)
+    yield "two Dask workers give the result of one thread", same(remote), "4,000 draws"
+    with tempfile.TemporaryDirectory() as folder:
+        killed = sum(_killed_once_it_has_stored_more(Path(folder)) for _ in range(_KILLS))
+        resumed = _two_treatments(path=folder, threads=2)
+    yield "so does a fit that was killed", same(resumed) and killed > 0, f"{killed} kills"
+
+
+def _killed_once_it_has_stored_more(folder: Path) -> bool:
+    def stored() -> int:
+        return len(list(folder.glob("copies/*.npz")))
+
+    before = stored()
+    context = multiprocessing.get_context("spawn")
+    child = context.Process(target=_two_treatments, kwargs={"path": folder})
+    child.start()
+    try:
+        until(lambda: stored() > before + 10 or not child.is_alive())
+    finally:
+        child.kill()
+        child.join()
+    return child.exitcode == -signal.SIGKILL

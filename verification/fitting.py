@@ -5,7 +5,6 @@ The experiments come from `simulate` and `genealogy`, and share no code with tho
 
 import math
 import multiprocessing
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +17,7 @@ from scipy import stats
 
 import fishermuller as fm
 from verification import Check
+from verification._fits import convergence, quiet_fit
 
 LOW, HIGH = 0.90, 0.99
 SMALL = fm.Model(N=1e6, U=1e-6, s=0.05, loci=1)
@@ -79,7 +79,6 @@ def checks() -> Iterator[Check]:
         jobs = [(name, i) for name, regime in REGIMES.items() for i in range(regime.experiments)]
         yield from _calibration(list(pool.map(trial, *zip(*jobs, strict=True))))
         yield from _known_answers(pool)
-    yield _on_dask()
 
 
 def experiment(regime: Regime, truth: dict[str, float], seed: int) -> pl.DataFrame:
@@ -126,12 +125,6 @@ def _clones(ts: Any, rate: float, random: np.random.Generator) -> list[tuple[int
     return [(int(tree.time(node)), int(counts[node])) for node in ts.samples()]
 
 
-def _fit(data: pl.DataFrame, model: fm.Model, vary: Any, seed: int, **settings: Any) -> Any:
-    settings = {"threads": 1, "progress": False} | settings
-    with warnings.catch_warnings(action="ignore"):
-        return fm.fit(data, model, vary=vary, seed=seed, **settings)
-
-
 def trial(name: str, index: int) -> dict[str, Any]:
     """The share of the posterior below each true value, and what else the fit says."""
     regime = REGIMES[name]
@@ -139,7 +132,7 @@ def trial(name: str, index: int) -> dict[str, Any]:
     random = np.random.default_rng([seed, 1])
     truth = {key: math.exp(random.uniform(*np.log(ends))) for key, ends in regime.vary.items()}
     truth["noise"] = random.uniform(*regime.noise)
-    fit = _fit(
+    fit = quiet_fit(
         experiment(regime, truth, seed), regime.model, regime.vary, index, max_work=regime.max_work
     )
     ranks = {key: (fit.samples[key] < value).mean() for key, value in truth.items()}
@@ -168,14 +161,13 @@ def _calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
         small = sum(one["p_value"] < level for one in trials)
         plausible = stats.binom.sf(small - 1, len(trials), level) > 0.025
         yield f"p_value is below {level} no more often", plausible, f"{small}/{len(trials)}"
-    converged = sum(one["converged"] for one in trials)
-    yield "95% of the fits converge", converged >= 0.95 * len(trials), f"{converged}/{len(trials)}"
+    yield from convergence(trials)
 
 
 def _small(truth: dict[str, float], seed: int) -> Any:
     """Twelve populations, 2,000 generations and 1% noise, fitted without epistasis."""
     regime = Regime(1, SMALL, WIDE, 12, _even(2000))
-    return _fit(experiment(regime, truth | {"noise": 0.01}, seed), SMALL, WIDE, seed)
+    return quiet_fit(experiment(regime, truth | {"noise": 0.01}, seed), SMALL, WIDE, seed)
 
 
 def _known_answers(pool: ProcessPoolExecutor) -> Iterator[Check]:
@@ -201,17 +193,3 @@ def _known_answers(pool: ProcessPoolExecutor) -> Iterator[Check]:
         for name in WIDE
     ]
     yield "flat data give no estimate", all(doubted), f"{sum(doubted)}/{len(doubted)} parameters"
-
-
-def _on_dask() -> Check:
-    import distributed
-
-    start: Any = distributed.LocalCluster  # Dask has no annotations here
-    regime = REGIMES["counts"]
-    data = experiment(regime, {"U": 1e-5, "s": 0.02, "neutral_rate": 1e-3, "noise": 0.01}, 1)
-    local = _fit(data, regime.model, regime.vary, 1)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with start(n_workers=2, **options) as cluster, cluster.get_client() as client:
-        remote = _fit(data, regime.model, regime.vary, 1, executor=client, threads=None)
-    same = remote.samples.equals(local.samples) and remote.p_value == local.p_value
-    return "two Dask worker processes give the local result", same, f"{len(local.samples)} samples"

@@ -1,11 +1,13 @@
 """A fit that was stopped goes on from its folder."""
 
+import shutil
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import polars as pl
 import pytest
 
 from fishermuller.fitting import simulating
+from fixtures import make_fit_folder
 from helpers.fits import MODEL, measured, quiet_fit
 
 DATA = measured(populations=3)
@@ -41,6 +43,14 @@ def test_it_goes_on_to_the_same_result(tmp_path, monkeypatch):
     assert 0 < again < len(calls) - again - 50
     assert resumed.samples.equals(whole.samples)
     assert (resumed.seed, resumed.p_value) == (1, whole.p_value)
+
+
+def test_a_folder_of_format_1_goes_on(tmp_path, monkeypatch):
+    whole = make_fit_folder.fit(None, seed=7)
+    calls = counting(monkeypatch)
+    resumed = make_fit_folder.fit(shutil.copytree(make_fit_folder.FOLDER, tmp_path / "fit"))
+    assert (resumed.seed, calls) == (7, [])
+    assert resumed.samples.equals(whole.samples)
 
 
 @pytest.mark.parametrize(

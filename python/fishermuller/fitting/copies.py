@@ -107,7 +107,7 @@ class Copies:
 
     @property
     def trust(self) -> float:
-        """Below 1 where blending has few experiments' worth of replicates, which it would overrate."""
+        """Below 1 where blending has few replicates, whose worth it would overrate."""
         worth = len(self) * min(np.divide(self.replicates, self._full))
         return float(worth / (worth + 10)) if self.is_short else 1.0
 

@@ -51,7 +51,7 @@ class Kernels:
         return self._random.permutation(np.concatenate(batches))[:count]
 
     def log_density(self, places: Floats) -> Floats:
-        """But for a constant. Each kernel's exponent is linear in the products of the coordinates."""
+        """But for a constant. A kernel's exponent is linear in the products of the coordinates."""
         points = np.column_stack([np.ones(len(places)), self._whitened(places)])
         inverse = np.linalg.inv(self._shapes)
         maps = np.concatenate([-inverse @ self._centres[:, :, None], inverse], axis=2)

@@ -1,6 +1,7 @@
 """Simulated replicates for a fit, run on threads, an executor or a cluster."""
 
 import hashlib
+import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,8 +36,9 @@ class _Job(NamedTuple):
 
     @property
     def name(self) -> str:
+        """In a fit's folder, whose format this is part of."""
         model, layout, replicates, _ = self.order
-        text = f"{model.id}:{layout.assays}:{self.first}:{replicates}"
+        text = json.dumps([model.id, *layout.assays, self.first, replicates])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

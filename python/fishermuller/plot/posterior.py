@@ -147,4 +147,6 @@ def _posterior(ax: Axes, fit: "Fit", names: tuple[str, ...]) -> None:
     if fit.samples[names[0]].dtype.is_integer():
         edges = np.arange(low, high + 1)
     ax.hist(values, list(edges), color="C1")
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", nbins=5)
     ax.set(ylabel="posterior draws")
