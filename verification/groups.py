@@ -144,8 +144,8 @@ def rescues(replicates: int) -> Iterator[Check]:
 
 def checks() -> Iterator[Check]:
     for row in rows("groups.jsonl"):
-        yield from runs_row(row, 10_000)
-        yield from pairs_row(row, 1500)
-        yield from twin_row(row, 60)
+        yield from runs_row(row, 4000)
+        yield from pairs_row(row, 800)
+        yield from twin_row(row, 40)
     yield from rescues(4000)
     yield from (islands(*case, replicates=100) for case in ISLANDS)

@@ -39,6 +39,8 @@ def recursion(rng: random.Random) -> tuple[Any, Found]:
     if poisson and (plan.loci > 1 or unit != 10**150):
         plan = plan.replace(mutation="single")
     generations = {1: 6, 2: 4, 3: 3}[plan.loci] - (len(plan.demes) > 4)
+    if poisson:  # selection would soon bring up the hits that the twin leaves out
+        generations = 3
     if unit > 1e300:
         return plan, {"gap": runs.gap_without_drift(plan, generations, unit=unit)}
     return _in_some_form(

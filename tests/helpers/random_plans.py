@@ -40,7 +40,7 @@ class Drawing:
 
     def landscape(self):
         if self.scheme == "table":
-            return tuple(self.between(-0.6, 0.6) for _ in range(3))
+            return tuple(self.between(low, 0.6) for low in (-0.1, -0.6, -0.6))
         wild, *others = itertools.product((0, 1), repeat=self.loci)
         values = [self.rng.choice([-math.inf, *[self.between(-0.6, 0.6)] * 4]) for _ in others]
         return {wild: 0} | dict(zip(others, values, strict=True))

@@ -56,6 +56,7 @@ class Plan:
         self.strains = arguments.get("strains", {None: {}})
         self.deme_names, self.strain_names = list(self.demes), list(self.strains)
         self.loci = arguments.get("loci", 2)
+        self.infinite = at(arguments["N"], 0) == "inf"
         self.grows = any("growth" in given for given in [arguments, *self.demes.values()])
         self.laws = {}
 
@@ -124,7 +125,7 @@ class Plan:
         for deme in range(len(self.demes)):
             size = self.size(0, deme)
             shares = [size * Fraction(str(own.get("share", 0))) for own in self.strains.values()]
-            counts = shares if self.arguments.get("N") == "inf" else list(map(round, shares))
+            counts = shares if self.infinite else list(map(round, shares))
             counts[0] = size - sum(counts[1:])
             population |= {(deme, k, (0,) * self.loci): n for k, n in enumerate(counts) if n}
         return population

@@ -20,7 +20,7 @@ def as_initial(plan, founders):
     if founders is None:
         return None
     total = sum(founders.values())
-    countable = plan.arguments.get("N") != "inf" and total < 1e308
+    countable = not plan.infinite and total < 1e308
     demes, strains, genotypes = zip(*founders, strict=True)
     columns = {
         "mutations": list(map(list, genotypes)),
@@ -111,7 +111,7 @@ def column_gaps(plan, t, population, row, group_rows, unit=1):
         found += gaps(group, {"frequency": share, "log_frequency": math.log(share)})
         found += gaps(group, slow_groups.row(plan, t, own))
         count = Fraction(sum(own.values())) * unit
-        if plan.arguments.get("N") == "inf" or count > 1e308:
+        if plan.infinite or count > 1e308:
             assert group["count"] is None
         else:
             found.append(abs(group["count"] / float(count) - 1))
@@ -171,10 +171,10 @@ class Draws:
             normal = stats.norm.cdf(count + 0.5, mean, np.sqrt(mean * (1 - chance)))
             binomial = stats.binom.cdf(count, np.minimum(trials, 1e14), chance)
             exact = np.where(trials < 1e14, binomial, stats.poisson.cdf(count, mean))
-            return np.where(count >= ceiling, 1, np.where(mean > 1e7, normal, exact))
+            return np.where(mean > 1e7, normal, exact)
 
         place = np.random.default_rng(1).random(len(seen))
-        places = up_to(seen - 1) * (1 - place) + up_to(seen) * place
+        places = up_to(seen - 1) * (1 - place) + np.where(seen < ceiling, up_to(seen), 1) * place
         scores = stats.norm.ppf(np.clip(places, 1e-16, 1 - 1e-16))
         # Demes are drawn independently, so their sum in one generation is normal too.
         which = np.unique(step, return_inverse=True)[1]
@@ -225,11 +225,11 @@ def step_p_values(plan, generations, replicates, founders=None, slow=None, seed=
                 sum(kinds.values()),
                 slow.size(t + 1, deme),
             )
+            if size > 2**53 and math.isclose(count, size, rel_tol=1e-13):
+                count = size
             if slow.grows:
                 parts["size"].add(step, count, total, ceiling=size)
-            if count > size * (1 + 1e-13) or (
-                kinds and not slow.grows and count < size * (1 - 1e-13)
-            ):
+            if count > size or (count < size and kinds and not slow.grows):
                 return {f"size in generation {t + 1}": 0}
             if not count:
                 continue
