@@ -14,6 +14,7 @@ from fishermuller._inputs.checks import show
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
 from fishermuller._system.fork import require_polars
+from fishermuller._system.parquet import write_parquet
 from fishermuller.errors import SizeLimitError
 
 __all__ = ["write"]
@@ -62,7 +63,10 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
     require_polars(files=True)
     if ending == ".parquet":  # which stores a text once, however many rows have it
         with replacing(target) as file:
-            frame.lazy().sink_parquet(file)
+            if isinstance(frame, pl.DataFrame):
+                write_parquet(frame, file)
+            else:
+                frame.sink_parquet(file)
         return
     text = _measure_text(frame)
     _check_size(text, target)

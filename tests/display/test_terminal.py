@@ -73,7 +73,7 @@ def test_each_stage_gets_a_line_and_a_stopped_run_claims_no_end(clock, capsys):
             report(1000 * done)
         raise KeyboardInterrupt
     lines = capsys.readouterr().err.splitlines()
-    assert lines[1:] == ["round 0: 0.00 copies after 00:00", "round 1: 3.00k copies after 00:00"]
+    assert lines[1:] == ["round 0: 0 copies after 00:00", "round 1: 3.00k copies after 00:00"]
 
 
 def test_a_sweep_s_log_begins_with_the_seed_of_its_folder(tmp_path, capsys):

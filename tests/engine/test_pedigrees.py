@@ -2,18 +2,16 @@
 
 import itertools
 import random
-from collections import Counter, defaultdict
+from collections import defaultdict
 
-import numpy as np
 import polars as pl
 import pytest
-from scipy import stats
 
 import fishermuller as fm
 from fishermuller.ancestry.backward import origin, trace
 from helpers import slow_model
 from helpers.slow_pedigree import Pedigrees
-from verification._goodness import ALARM
+from verification._goodness import ALARM, same_distribution
 
 REPLICATES = 1500
 
@@ -94,19 +92,6 @@ def views(genealogy):
         (trees[0][-1], levels[0][-1] == levels[1][-1], linkage[len(levels[0]) - 1] == 0),
         (len(set(trees[0])), sum(a != b for a, b in zip(levels[0], levels[1], strict=True))),
     ]
-
-
-def same_distribution(first, second):
-    """The p-value of Pearson's test. The rarest outcomes are pooled."""
-    first, second = Counter(first), Counter(second)
-    table, pool = [], np.zeros(2)
-    for outcome, _ in reversed((first + second).most_common()):
-        pool = pool + np.array([first[outcome], second[outcome]])
-        if first[outcome] + second[outcome] >= 20 and pool.sum() >= 40:
-            table.append(pool)
-            pool = np.zeros(2)
-    table[-1:] = [sum(table[-1:]) + pool]
-    return stats.chi2_contingency(table, correction=False).pvalue
 
 
 def p_values(model, samples, founders, slow=None, replicates=REPLICATES):

@@ -2,19 +2,17 @@
 
 import itertools
 import json
-import math
 import random
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import numpy as np
-from scipy import stats
 
 import fishermuller as fm
 from fishermuller import _core
 from fishermuller.ancestry.backward import ALLOWANCE, origin
 from helpers.slow_individuals import Individuals
 from helpers.twin_runs import as_initial
-from verification._goodness import two_sided
+from verification._goodness import same_distribution, same_mean
 
 
 def _genealogy(nodes, levels, samples, edges, changes):
@@ -156,25 +154,6 @@ def views(genealogy):
         "strains": sum(kind[1] for kind in kinds),
     }
     return outcomes, numbers
-
-
-def same_distribution(first, second):
-    """The p-value of Pearson's test. The rarest outcomes are pooled."""
-    first, second = Counter(first), Counter(second)
-    table, pool = [], np.zeros(2)
-    for outcome, _ in reversed((first + second).most_common()):
-        pool = pool + np.array([first[outcome], second[outcome]])
-        if first[outcome] + second[outcome] >= 20 and pool.sum() >= 40:
-            table.append(pool)
-            pool = np.zeros(2)
-    table[-1:] = [sum(table[-1:]) + pool]
-    return stats.chi2_contingency(table, correction=False).pvalue
-
-
-def same_mean(first, second):
-    """The variance is that of both together, which keeps rare large values from misleading."""
-    spread = np.var([*first, *second]) * (1 / len(first) + 1 / len(second))
-    return two_sided((np.mean(first) - np.mean(second)) / math.sqrt(spread)) if spread else 1.0
 
 
 def compare(ours, theirs, samples):

@@ -93,3 +93,12 @@ def test_gigabytes_of_one_id_are_announced_or_refused_before_they_are_written(
     assert list(tmp_path.iterdir()) == []
     fm.write(frame, tmp_path / "a.parquet")
     assert (tmp_path / "a.parquet").stat().st_size < 1e7
+
+
+@pytest.mark.parametrize("order", [[0, 0, 0], [0, 0, 1, 1, 0, 2, 3], [2, 2, 1]])
+def test_long_texts_come_back_from_parquet_as_they_were(order, tmp_path):
+    texts = pl.Series(["a" * 20_000, "a" * 20_000 + "b", None, "short"]).gather(order)
+    frame = pl.DataFrame({"model": texts, "^.*$": texts.reverse(), "row": range(len(order))})
+    fm.write(frame, tmp_path / "long.parquet")
+    back = pl.read_parquet(tmp_path / "long.parquet")
+    assert back.schema == frame.schema and back.rows() == frame.rows()

@@ -83,8 +83,8 @@ class Report(ABC):
     def close(self) -> None:
         """The run is over, one way or another."""
 
-    def _style(self) -> dict[str, Any]:
-        scaled = self.total is None or self.total >= 1000  # or 30 models would read 30.0
+    def _style(self, done: float) -> dict[str, Any]:
+        scaled = (self.total or done) >= 1000  # or 30 models would read 30.0
         return {"total": self.total, "unit": self._unit, "unit_scale": scaled}
 
 
@@ -95,7 +95,7 @@ class _Bar(Report):
 
     def __call__(self, done: float) -> None:
         if self._bar is not None:
-            self._bar.total = self.total
+            self._bar.total, self._bar.unit_scale = self.total, self._style(done)["unit_scale"]
             self._bar.set_description_str(self.stage, refresh=False)
             self._bar.update(done - self._bar.n)
         elif time.monotonic() >= self._began + _DELAY_SECONDS:
@@ -117,7 +117,7 @@ class _Bar(Report):
             from tqdm.notebook import tqdm
         else:
             from tqdm import tqdm
-        return tqdm(desc=self.stage, initial=done, leave=self._asked, **self._style())
+        return tqdm(desc=self.stage, initial=done, leave=self._asked, **self._style(done))
 
 
 class _Log(Report):
@@ -155,7 +155,7 @@ class _Log(Report):
         form = "{n_fmt} {unit} after {elapsed}"
         if self.total:
             form = "{percentage:.0f}%, {n_fmt}/{total_fmt} {unit} after {elapsed}, {remaining} left"
-        style = self._style() | {"unit": self._unit.strip()}
+        style = self._style(self._done) | {"unit": self._unit.strip()}
         done = min(self._done, self.total or self._done)
         line = tqdm.format_meter(round(done), elapsed=elapsed, bar_format=form, **style)
         notify(f"{self.stage}: {line}" if self.stage else line)

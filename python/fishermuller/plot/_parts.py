@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from fishermuller._display.text import argument_text, differing
 from fishermuller._inputs import checks as check
+from fishermuller._system.parquet import LONG_TEXT
 from fishermuller.model import Model
 
 _LONGEST_LEGEND = 16
-_LONG_ID = 10_000
 
 # For bands that lie side by side. Neighbours differ in lightness as well as in hue.
 COOL = ("#1f5fa8", "#3fb6b0", "#5b4a9e", "#5aa9e6", "#14705f", "#86c06c")
@@ -50,7 +50,7 @@ def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:
     text = pl.col("model").cast(pl.String)
     longest = frame.select(text.str.len_bytes().max()).collect().item() or 0
     frame = frame.with_columns(text, _number=text.hash())
-    if longest > _LONG_ID:  # reading each row's id takes longer than all else, so it is done once
+    if longest > LONG_TEXT:  # reading each row's id takes longer than all else, so do it once
         frame = frame.collect().lazy()
     firsts = frame.select("model", "_number").filter(pl.col("_number").is_first_distinct())
     models = {number: Model.from_id(one) for one, number in firsts.collect().iter_rows()}

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +19,16 @@ from fishermuller._engine import checkpoint
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system import locks
 from fishermuller._system.files import create_atomically, write_atomically
+from fishermuller._system.parquet import LONG_TEXT, write_enums
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.journal import Journal
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
-from fishermuller.sweeps.rows import Kind, Rows
+from fishermuller.sweeps.rows import Rows
 
 _KEY = re.compile(r"[0-9a-f]{16}")
 _PART = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
 _CHECKPOINT = re.compile(r"([0-9a-f]{16})-(\d+)\.checkpoint")
-_LONG_ID = 10_000
 
 
 @dataclass(frozen=True)
@@ -233,20 +232,8 @@ def _parquet(model: Model, settings: Settings, rows: Rows) -> bytes:
     generation = np.minimum(record * settings.record_every, settings.generations)
     blocks = [(model, settings.seed, len(rows))]
     frame = settings.kind.frame(blocks, first + later, generation, rows.columns)
-    buffer = io.BytesIO()
-    if len(model.id) > _LONG_ID:
-        # Polars would compare every row's id with the others. As an Enum it makes the same
-        # dictionary of one text at once, and the file still says that the column is text.
-        one = pl.Series("model", [model.id], pl.Enum([model.id]))
-        frame = frame.with_columns(one.new_from_index(0, frame.height))
-        frame.write_parquet(buffer, metadata=_schema_metadata(settings.kind))
-    else:
-        frame.write_parquet(buffer)
+    buffer, enums = io.BytesIO(), []
+    if len(model.id) > LONG_TEXT:
+        enums = [pl.Series("model", [model.id], pl.Enum([model.id])).new_from_index(0, len(frame))]
+    write_enums(frame, enums, buffer)
     return buffer.getvalue()
-
-
-@cache
-def _schema_metadata(kind: Kind) -> dict[str, str]:
-    buffer = io.BytesIO()
-    pl.DataFrame(schema=kind.schema).write_parquet(buffer)
-    return pl.read_parquet_metadata(io.BytesIO(buffer.getvalue()))
