@@ -37,7 +37,11 @@ def from_demes(
     """The model of a Demes file or graph, and the number of generations up to the present.
 
     Epochs, ancestors, migrations and pulses follow the specification's rules for forward time.
-    Sizes and times are rounded to whole numbers. Selfing and cloning are refused.
+    Sizes and times are rounded to whole numbers. Selfing and cloning are refused, and so is a
+    deme or a pulse that rounding would lose.
+
+    A split or a pulse T generations ago supplies the parents of the generation T - 1 ago. Pulses at
+    one time all draw on that generation of parents, so none passes on what another brings.
 
     Args:
         source: The name of a YAML or JSON file, or a `demes.Graph`.

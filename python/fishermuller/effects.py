@@ -17,7 +17,8 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
     """A gamma distribution of effects on ln fitness, as `effects` for a model with this `s`.
 
     An effect between two steps is shared between them by nearness. That keeps the mean, and adds
-    at most s^2 / 4 to the variance.
+    at most s^2 / 4 to the variance. Hits that land on step 0 are neutral, but count towards `U`.
+    Where sweeps are rare, the speed is too high by a share of about (s / mean)^2 / (6 + 6 / shape).
 
     Args:
         mean: The mean effect; negative for deleterious mutations.
@@ -26,7 +27,8 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
             of `mean` overstates the speed by under 1%. Muller's ratchet is driven by the
             weakest effects and can need a far finer step: halve it until the result stays.
         tail: The share of the largest effects that is lumped into the last step. For beneficial
-            effects keep it well below 1 / (N U generations).
+            effects keep it well below 1 / (N U generations). It can be as low as 1e-250. A
+            model made directly from this table warns once N U `tail` passes 0.01.
 
     >>> import fishermuller as fm
     >>> effects = fm.gamma_effects(mean=-0.1, shape=2, s=0.01)

@@ -75,7 +75,11 @@ class Population:
         """The model. Assign another to change N, U, s or r from the next generation on.
 
         The generation is kept, and a schedule is read from there. Demes and strains go by their
-        names, as they do in `initial`.
+        names, as they do in `initial`. `loci` cannot change.
+
+        An infinite population may have dropped a tail of deleterious classes. If the new model
+        could favour them, the run is repeated without dropping any. One that would favour them at
+        once is refused if its N is at most 1e12 and neither model has epistasis: branch instead.
 
         >>> import fishermuller as fm
         >>> one = fm.Population(fm.Model(N=1e6, U=1e-4, s=0.05), seed=1)

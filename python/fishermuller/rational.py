@@ -70,6 +70,8 @@ def exact(
     Numbers are given as `Fraction`, int, or text such as "3/2" or "1e-6". For 0 < r < 1 the
     fractions grow `loci` times longer each generation, which ends two loci near generation 16. A
     run that is out of reach raises `SizeLimitError` at once, with the largest feasible generation.
+    The limits are numbers of 1.5 million bits, 1e11 word operations and the memory budget. A float
+    is refused, since it is already rounded, and so is text of over 10,000 digits.
 
     Args:
         U: Mutation probability per genome and generation, shared equally by the loci.

@@ -56,12 +56,21 @@ def simulate(
         initial: `{(n1, n2): count}`, or frequencies for N="inf"; or a `Population` or its
             `classes()`, from which all replicates branch. By default all wild type. Without
             demes it starts every deme, and without strains it is shared out among them at random.
-            The run starts at generation 0 of any schedule.
+            The run starts at generation 0 of any schedule. Demes and strains are matched by name,
+            and pooled for a model that has none. A deme that a frame leaves out starts empty. A
+            start with nobody viable is refused. Above N = 1e308 a frame keeps about twelve digits
+            of each large count, and a `Population` all.
         threads: By default every core that the process may use.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
     Returns:
-        One row per model, replicate and recorded generation, in that order.
+        One row per model, replicate and recorded generation, in that order: the model's
+        parameters, `seed`, `replicate`, `generation`, `log_mean_fitness`, `mean_mutations`,
+        `guess_speed` and `lead`. After extinction `log_mean_fitness` is -inf, `mean_mutations` is
+        null, and `lead` stays as it was.
+
+        Under N="inf", `lead` is the highest level however rare. It counts a dropped deleterious
+        tail unless some classes are lethal, but not Poisson hits with a total chance under 1e-20.
 
     >>> import fishermuller as fm
     >>> fm.simulate(fm.Model(N=1e9, U=1e-6, s=0.01), generations=1000, replicates=2, seed=1).shape

@@ -1,4 +1,38 @@
-"""The checkpoint file: a line with the format, a line with a SHA-256, then zlib-packed JSON."""
+"""The checkpoint file: a line with the format, a line with a SHA-256, then zlib-packed JSON.
+
+The JSON object has these fields:
+
+- `version` and `stream_version`, of the writer; and `model`, `seed` and `replicate`.
+- `rows`, in a sweep only: the recorded rows that are in no part yet. `first` is the first one's
+  number. `log_mean_fitness`, `mean_mutations` and `guess_speed` have a value per row, and `lead`
+  one per row and locus. A null is a null of the frame, except in `log_mean_fitness`, where it
+  stands for -inf. A sweep of groups has `count`, `log_frequency`, `log_mean_fitness` and
+  `mean_mutations`, with a value per row and group, and writes -inf as text.
+- `state`, a string that holds the engine's own JSON object.
+
+In `state`, `generation` is the present one. `classes` has `loci`; `levels`, with `loci` numbers
+for each class, end to end; and `counts`, with a pair [m, e] for each class that stands for m 2^e
+individuals. `random` has the nine xoshiro256++ generators (`lanes`, `scalar`), and the normal and
+exponential numbers that were drawn ahead. `form` is how the engine held the classes, which makes
+the continuation repeat exactly:
+
+- "loose": no form has been chosen yet.
+- "list": a list of the occupied classes.
+- {"waiting": {"event": t}}: one class, unchanged until the next mutation at generation t.
+- {"window": {"shape": {"origin", "extent"}, "wide", "absorber"}}: a box of levels, by its lowest
+  corner and its length along each locus. `wide` says that counts have exponents of their own.
+  `absorber` is the cell that took the remainder in the last draw.
+- {"groups": {"plate", "groups"}}, in format 2: `classes` are those of all groups, end to end.
+  `groups` lists each one's number, its count of classes and its form. `plate` says that the demes
+  share one table.
+- "extinct", in format 2. In format 1 extinction has no form of its own: `classes` are those of the
+  last generation, all lethal, while `generation` runs on.
+- {"infinite": {"bounds", "age", "method"}}: `counts` are relative frequencies, and `classes` is
+  the population of `age` generations ago, when the run began or its model last changed. `bounds`
+  are its lowest and highest levels at each locus. `method` is "unstarted"; {"solved": ...}, where a
+  closed form gives the present classes; {"recursion": {"classes", "shape"}}, which holds them; or
+  {"unlinked": [...]}, which holds the same for each locus by itself.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,8 @@
-"""How much memory a job may take."""
+"""How much memory a job may take.
+
+That is `FISHERMULLER_MEMORY_GB`, or half of the least that is left by the machine, any cgroup
+(counting all its processes), `ulimit -v`, `ulimit -d`, and the point at which a Dask worker pauses.
+"""
 
 import os
 import sys

@@ -46,7 +46,7 @@ def genealogy(
             `{"name": count}` draws from those demes. Individuals are drawn without replacement.
         seed: If left out, a fresh one is drawn and reported in the provenance.
         replicate: The replicate's index.
-        initial: As in `simulate`.
+        initial: As in `simulate`, but not the frequencies of an infinite population.
         locus_length: Locus l is the interval from l to l + 1 times this.
         finite_sites: For a model with `sites`: each locus has just those, which mutate again and
             revert. A sample's alleles, those of its founders included, add up to its levels.
@@ -56,7 +56,9 @@ def genealogy(
         A tree sequence whose first nodes are the samples, the latest first. Times are generations
         before the last, and every line reaches generation 0. A node's metadata has its `levels`,
         and its `strain` if the model has strains. Demes are the populations. Each change of a level
-        is a mutation at a site of its own, with `locus` and `step`.
+        is a mutation at a site of its own, with `locus` and `step`. A sample's steps add up to its
+        levels, less those of its roots. The provenance's time stamp is fixed, so that one seed
+        gives equal tree sequences.
 
         Lines that have not met by generation 0 have roots of their own, and `as_newick` then needs
         a `root`. A sample of generation 0 is a root, and tskit reads one without descendants as

@@ -66,6 +66,17 @@ class Model:
     A `Schedule` can stand for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost` or
     `migration`. `U` or `s` may be left out if every deme or every strain has its own.
 
+    - Poisson mutation leaves out steps that fewer than 1e-12 offspring a generation would take, or
+      1e-12 of the mutants if N U < 1. They are not restored if a `Population` later gets a far
+      larger N.
+    - In an `epistasis` curve, an x within 1e-12 of a lethal edge counts as lying on it, so that
+      rounding does not decide who lives. A negative g is refused if x can rise to -1/g, where
+      fitness is infinite. A landscape over genotypes takes no `epistasis`, and no strain's `s`.
+    - Write a strain's `share` below 1e-308 as text, such as "1e-400". It cannot be a schedule, and
+      "inf" cannot be one of a schedule's sizes.
+    - The rates of `migration` may add up to at most 1. At fixed sizes, the share of a source with
+      nobody viable goes to the other sources in proportion, and a deme without a source is empty.
+
     >>> import fishermuller as fm
     >>> fm.Model(N=1e9, U=1e-6, s=0.01).replace(r=1e-3, epistasis=4)
     Model(N=1e9, U=1e-06, s=0.01, r=0.001, loci=2, epistasis=4.0)

@@ -1,4 +1,10 @@
-"""Figures of the library's frames. All take an optional `ax`, and all but `animate` return it."""
+"""Figures of the library's frames. All take an optional `ax`, and all but `animate` return it.
+
+Frames may be Polars or pandas. Error bars are one standard error.
+
+Against N the coordinate is log10 N, also for curves that you add. N="inf" is a dotted level, and a
+`Cycle` a ringed point at its harmonic mean.
+"""
 
 from fishermuller.plot.against_size import mni, ratio, speed
 from fishermuller.plot.by_group import groups

@@ -144,7 +144,8 @@ def animate(
 
     It shows the frequencies above `floor` over the counts at the first two loci, `frames` times
     at intervals of `every` generations. A copy is advanced, so `population` stays as it is.
-    The film ends early if the population dies out. Demes and strains are pooled.
+    The film ends early if the population dies out. Demes and strains are pooled. There may be
+    10,000 frames, of 1e7 classes each.
 
     Example:
         >>> import fishermuller as fm

@@ -18,7 +18,7 @@ _MOST_BANDS = 10_000
 def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -> Axes:
     """The frequencies of the classes against time, stacked in the order in which they peak.
 
-    Demes are pooled, and strains are kept apart.
+    Demes are pooled, and strains are kept apart. Up to 10,000 classes are drawn.
 
     Args:
         frame: One replicate of `simulate_classes`.

@@ -19,6 +19,9 @@ from fishermuller.sweeps.twins import describe_twins
 def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame:
     """The rows in a sweep folder, in the order of `simulate`. Every part's checksum is verified.
 
+    It returns all that was ever asked of the folder. Models are in the order of the last call that
+    named them all, followed by later ones.
+
     Args:
         path: A folder that `sweep` has filled.
         partial: An unfinished or damaged sweep raises `ValueError`. With `partial=True` it gives a

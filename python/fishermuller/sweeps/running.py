@@ -47,7 +47,15 @@ def sweep(
 ) -> pl.LazyFrame:
     """Run replicates of many models into a folder. The same call again resumes.
 
-    More models or replicates extend the folder. Other settings than the folder's are refused.
+    More models or replicates extend the folder. Other settings than the folder's are refused. Two
+    models that agree to ten digits, as `np.logspace` can give on two machines, count as two, with
+    a warning. A failed write raises `OSError`, and leaves the finished parts intact.
+
+    Work is stored after each task, which lasts from 0.25 s to 60 s as the sweep goes on. A task
+    that outgrows its share of the memory runs again alone. A model that keeps killing its workers
+    is given up: the others finish, and then `ChildProcessError` names it. A `ProcessPoolExecutor`
+    breaks for good when one of its processes dies; resume with a new one. An adaptive Dask cluster
+    grows while there is work.
 
     Args:
         models: A model or a sequence of models.
@@ -59,7 +67,9 @@ def sweep(
         rows: "runs" for those of `simulate`, or "groups" for those of `simulate_groups`.
         executor: A Dask `Client` or a `concurrent.futures.Executor`. Its workers need no access
             to the folder. By default the work runs on threads of this process.
-        shard: `(i, n)` runs share i of n, counted from 0. Shards may run at the same time.
+        shard: `(i, n)` runs share i of n, counted from 0. Shards may run at the same time,
+            and need neither hard links nor locks across nodes. Without a seed, the first to start
+            draws one for all.
         threads: How many tasks run at once, each on one thread. By default one for each core, or
             for each of the executor's workers.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
