@@ -50,9 +50,8 @@ def _on_a_grid(points: Points) -> Points:
     """One population that is measured often, each time as the usual point is."""
     if not len(points):
         return points
-    times = np.unique(np.linspace(0, points.generation.max(), _GRID + 1).round()).astype(np.int64)[
-        1:
-    ]
+    times = np.unique(np.linspace(0, points.generation.max(), _GRID + 1).round()).astype(np.int64)
+    times = times if 0 in points.generation else times[1:]
     usual = np.full(len(times), np.argsort(points.stated + points.share)[len(points) // 2])
     own = {name: getattr(points, name)[usual] for name in ("mean", "stated", "share", "weight")}
     # A clone at a time, since a bottleneck may hold no more.

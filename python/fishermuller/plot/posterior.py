@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from fishermuller._inputs import checks as check
 from fishermuller.plot._parts import axes, plain_text
@@ -135,8 +136,13 @@ def _posterior(ax: Axes, fit: "Fit", names: tuple[str, ...]) -> None:
             low, high = low - 0.5, high + 0.5
             values = values + np.linspace(-0.3, 0.3, 101)[np.arange(len(values)) % 101]
             ax.locator_params("x" if axis == "x" else "y", integer=True)
-        elif low > 0:
+        elif high > 10 * low > 0:
             ax.set(**{f"{axis}scale": "log"})
+            if high < 100 * low:  # the usual labels between the decades would overlap
+                ticks = getattr(ax, f"{axis}axis")
+                ticks.set_minor_locator(LogLocator(subs=(2, 5)))
+                ticks.set_minor_formatter("{x:g}")
+                ticks.set_major_formatter("{x:g}")
         ax.set(**{f"{axis}lim": (low, high), f"{axis}label": plain_text(name)})
         columns.append(values)
     if len(names) == 2:
