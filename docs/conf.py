@@ -16,7 +16,7 @@ SIDEBAR = {
     "Start": "tutorial model",
     "Adaptation": "speed effects epistasis waiting fixation genealogies infinite",
     "Ecology": "change extinction strains demes branching",
-    "Your data": "tables fitting",
+    "Your data": "tables fitting experiments",
     "Large studies": "sweeps cli",
     "Results": "paper studies theory",
     "Reference": "api limits formats ../CHANGELOG",
