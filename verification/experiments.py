@@ -66,7 +66,8 @@ DESIGNS = {
         {"s": (0.02, 0.1), "day_noise": (0.01, 0.01)},
     ),
 }
-COUNTED = {
+# The model's arguments; and U, the lines, and the generations between two counts.
+COUNTED: dict[str, tuple[dict[str, Any], tuple[float, int, int]]] = {
     "effects": (
         {"s": 0.01, "effects": dict(fm.gamma_effects(mean=-0.05, shape=0.3, s=0.01, tail=1e-4))},
         (0.01, 24, 1000),

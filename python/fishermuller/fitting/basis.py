@@ -85,4 +85,4 @@ def _terms(simulated: int, count: int, degree: int) -> list[tuple[int, int, int,
                 if own + power <= min(degree, 3) or not own:
                     terms.append((own, other, power, factors + (other,) * power))
     terms += [(0, count * b + a, 2, (a, b)) for a, b in itertools.combinations(others, 2)]
-    return [(*label, tuple(map(factors.count, range(count)))) for *label, factors in terms]
+    return [(*term[:3], tuple(map(term[3].count, range(count)))) for term in terms]

@@ -79,7 +79,7 @@ def fit(
         >>> import fishermuller as fm
         >>> model = fm.Model(N=1e6, U=1e-5, s=0.05, loci=1)
         >>> data = fm.mock_experiment(
-        ...     model, populations=6, generations=range(0, 501, 100), noise=0.005, seed=1
+        ...     model, populations=6, generations=range(0, 501, 100), noise=0.01, seed=1
         ... )
         >>> fit = fm.fit(data, model, vary={"s": (0.01, 0.2)}, seed=1)
         >>> round(fit.summary["median"][0], 2)

@@ -45,7 +45,7 @@ class Layout:
         stretches = [np.concatenate(first), np.concatenate(count)]
         (starts, lengths), column = np.unique(stretches, axis=1, return_inverse=True)
         population = np.concatenate([points.population for points in data.points])
-        kind = np.searchsorted(ends, starts, side="right")
+        kind = np.asarray(np.searchsorted(ends, starts, side="right"))
         return cls(assays, kind, starts, lengths, population, column.ravel())
 
     @property

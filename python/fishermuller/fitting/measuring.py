@@ -28,7 +28,7 @@ def measure(
             if "day_noise" in values:
                 fitness += shared[:, np.searchsorted(days, arm.data.fitness.generation)]
         if "neutral_rate" in own and "shared" in own:
-            in_clones, in_all = _neutral(*arm.data.points[1:], own, random)
+            in_clones, in_all = _neutral(arm.data.points[1], arm.data.points[2], own, random)
             counts, means = counts + in_clones, means + in_all
         if means.size:  # the error grows as the root of the value, and is that share of the mean
             size = np.sqrt(np.abs(means) * np.abs(means).mean(axis=1, keepdims=True))

@@ -176,17 +176,21 @@ def _points(frame: pl.DataFrame, name: str, usual_error: float) -> Points:
         weights = np.maximum(2 / (1 + stated / usual_error**2), 1e-30)
     unique, index, repeats = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
     index = index.ravel()
-    total = np.bincount(index, weights)
+
+    def sums(terms: Floats) -> Floats:
+        return np.asarray(np.bincount(index, terms), np.float64)
+
+    total = sums(weights)
     shares = weights / total[index]
-    mean = np.bincount(index, shares * values)
+    mean = sums(shares * values)
     free = weights * (1 - shares)
     return Points(
         population=unique[:, 0],
         generation=unique[:, 1],
         repeats=repeats,
         mean=mean,
-        stated=np.bincount(index, shares**2 * stated),
-        share=np.bincount(index, shares**2),
+        stated=sums(shares**2 * stated),
+        share=sums(shares**2),
         weight=total / repeats,
         squares=float(np.sum(weights * (values - mean[index]) ** 2)),
         parts=np.array([free * stated, free])[:, repeats[index] > 1],

@@ -44,10 +44,10 @@ class _Linear:
         count = features.centre.shape[1]
         if count not in self._roots:
             root = self.root[:, :count]
-            root = np.linalg.qr(root, "r") if count < len(root) else root
+            root = np.asarray(np.linalg.qr(root, "r")) if count < len(root) else root
             self._roots[count] = root.astype(np.float32)
         errors = self._roots[count] @ features.single.T
-        return np.einsum("ij,ij->j", errors, errors).astype(np.float64)
+        return np.asarray(np.einsum("ij,ij->j", errors, errors), np.float64)
 
     def at(self, features: Floats) -> Floats:
         """Columns that are left off count as zero."""

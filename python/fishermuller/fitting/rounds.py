@@ -221,8 +221,8 @@ class Rounds:
         self._copies.suit(min(self._max_work, _DEAR) / (8 * (24 + 28 * self._prior.simulated)))
         # A fit ends with about four rounds' worth in the region, and has ruled out as many before.
         coming = max(8 * self._least - self._experiments, 4 * self._least - len(self._copies))
-        coming = min(max(coming, len(self._copies) // 3), self._affordable)
-        self._tell(max(self._round, 1), max(coming, 0) * self._copies.work_each)
+        left = min(max(coming, len(self._copies) // 3), self._affordable)
+        self._tell(max(self._round, 1), max(left, 0) * self._copies.work_each)
 
     def _learn(self, rough: bool) -> _Lesson:
         cloud = self._region.cloud

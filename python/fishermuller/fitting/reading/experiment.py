@@ -80,7 +80,9 @@ def read_experiment(
     Returns:
         `population`, `generation`, `log_fitness` and `mutations`, null where not measured; then
         `treatment`, `log_fitness_se` and `mean_mutations`, if they were asked for. Rows with no
-        measurement are left out. `pl.concat` joins the frames of several files.
+        measurement are left out. So, with a warning, are rows whose treatment is `NA`, and a pandas
+        index of numbers without a name. `pl.concat` joins the frames of several files; add
+        `how="diagonal"` if their columns differ.
 
     Example:
         >>> import fishermuller as fm
