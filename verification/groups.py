@@ -96,7 +96,8 @@ def twin_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
     """The twin judges the engine elsewhere, so it is itself held to the reference."""
     plan, end, rng = plan_of(row), row["generations"], random.Random(SEED)
     twin, meeting = slow_individuals.Individuals(plan, rng), helper("twin_genealogies").meeting
-    last_deme, found = len(plan.demes) - 1, defaultdict(list)
+    last_deme = len(plan.demes) - 1
+    found: dict[str, list[Any]] = defaultdict(list)
     for _ in range(replicates):
         pedigree = twin.pedigree(end)
         final = Counter(one[:3] for one in pedigree[-1])
@@ -137,8 +138,8 @@ def rescues(replicates: int) -> Iterator[Check]:
             ("mutation", base.replace(U=rate, s=1, epistasis={0: 0, 1: rise, 2: rise})),
             ("switching", base.replace(strains=strains, switching={("wild", "mutant"): rate})),
         ]:
-            run = {"generations": 3000, "replicates": replicates, "initial": {(0,): 10_000}}
-            waits = fm.waiting_times(model, log_mean_fitness=-math.inf, seed=SEED, **run)
+            run: dict[str, Any] = {"generations": 3000, "initial": {(0,): 10_000}, "seed": SEED}
+            waits = fm.waiting_times(model, log_mean_fitness=-math.inf, replicates=replicates, **run)
             yield _compare(f"rescue by {name} at growth {growth}", ~waits["extinct"], chance, 0)
 
 

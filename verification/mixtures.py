@@ -69,6 +69,7 @@ def pedigrees(rng: random.Random) -> tuple[Any, Found]:
     rarity, end = rng.choice([1, 1, 0.1]), rng.randint(3, 7)
     plan = random_plan(rng, lambda: rng.randint(2, 6), end, rarity=rarity, loci=(1, 2, 2, 3, 4))
     last = len(plan.demes) - 1
+    samples: list[Any]
     samples = rng.choice([[(end, 2)], [(end, 3)], [(rng.randrange(end), 1), (end, 2)]])
     if last and rng.random() < 0.6:
         samples = rng.choice([[(end, 1, 0), (end, 1, last)], [(end - 1, 1, last), (end, 2, 0)]])
