@@ -2,9 +2,11 @@
 
 Each model here behaves in the long run like one plain model, but its top-level arguments, and its
 values in generation 0, are others. A function that took it for a simpler one would be far off.
+`python -m verification.functions NAME ...` tries only those.
 """
 
 import math
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,6 +17,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 import fishermuller as fm
+from fishermuller.model import without_sex
 from verification import Check
 
 TRUE: dict[str, Any] = {"U": 2e-4, "s": 0.1, "r": 0.2}
@@ -84,10 +87,8 @@ def _sweep(model: fm.Model) -> Estimate:
     return _final(rows)
 
 
-def _speed_ratio(model: fm.Model) -> Estimate:
-    from fishermuller.model import without_sex
-
-    return _estimate(fm.speed_ratio(pl.concat([_runs(model), _runs(without_sex(model))])), "ratio")
+def _ratios(model: fm.Model) -> pl.DataFrame:
+    return fm.speed_ratio(pl.concat([_runs(model), _runs(without_sex(model))]))
 
 
 def _fixed_mutations(model: fm.Model) -> Estimate:
@@ -98,6 +99,13 @@ def _fixed_mutations(model: fm.Model) -> Estimate:
 def _mock(model: fm.Model) -> Estimate:
     rows = fm.mock_experiment(model, populations=12, generations=[500, 2000], noise=0.01, seed=1)
     return _final(rows, "log_fitness")
+
+
+def _fit(model: fm.Model) -> Estimate:
+    """Where the top-level U is a decoy, varying it must be refused."""
+    data = fm.mock_experiment(PLAIN, populations=8, generations=[100, 200], noise=0.01, seed=1)
+    draws = fm.fit(data, model, vary={"U": (2e-5, 2e-3)}, seed=1).samples["U"].log().to_numpy()
+    return float(draws.mean()), float(draws.std())
 
 
 def _theory(name: str, *arguments: Any) -> Callable[[fm.Model], Estimate]:
@@ -113,6 +121,8 @@ def _plots(model: fm.Model) -> Estimate:
     drawn = [
         (fm.plot.trajectories, _runs(model)),
         (fm.plot.speed, fm.speed(_runs(model))),
+        (fm.plot.mni, fm.mni(_runs(model))),
+        (fm.plot.ratio, _ratios(model)),
         (fm.plot.classes, population),
         (fm.plot.groups, fm.simulate_groups(model, **short)),
         (fm.plot.genotypes, fm.simulate_classes(model, **short)),
@@ -132,7 +142,7 @@ CALLS: dict[str, Callable[[fm.Model], Estimate | None]] = {
         fm.waiting_times(model, log_mean_fitness=10, **RUN)["generation"]
     ),
     "speed": lambda model: _estimate(fm.speed(_runs(model)), "speed"),
-    "speed_ratio": _speed_ratio,
+    "speed_ratio": lambda model: _estimate(_ratios(model), "ratio"),
     "mni": lambda model: _estimate(fm.mni(_runs(model)), "mni"),
     "estimate_speed": lambda model: _estimate(fm.estimate_speed(model, **ROUGH), "speed"),
     "advantage": lambda model: _estimate(fm.advantage(model, **ROUGH), "ratio"),
@@ -143,6 +153,7 @@ CALLS: dict[str, Callable[[fm.Model], Estimate | None]] = {
     "survival": lambda model: _estimate(fm.survival(model, generations=50, seed=1), "probability"),
     "mutation_frequencies": _fixed_mutations,
     "mock_experiment": _mock,
+    "fit": _fit,
     "plots": _plots,
     "theory.log_mean_fitness": _theory("log_mean_fitness", 300),
     **{f"theory.{name}": _theory(name) for name in FORMULAS},
@@ -179,3 +190,9 @@ def function(name: str) -> Iterator[Check]:
 def checks() -> Iterator[Check]:
     for name in CALLS:
         yield from function(name)
+
+
+if __name__ == "__main__":
+    for call in sys.argv[1:]:
+        for check in function(call):
+            print(*check, flush=True)

@@ -139,7 +139,9 @@ def rescues(replicates: int) -> Iterator[Check]:
             ("switching", base.replace(strains=strains, switching={("wild", "mutant"): rate})),
         ]:
             run: dict[str, Any] = {"generations": 3000, "initial": {(0,): 10_000}, "seed": SEED}
-            waits = fm.waiting_times(model, log_mean_fitness=-math.inf, replicates=replicates, **run)
+            waits = fm.waiting_times(
+                model, log_mean_fitness=-math.inf, replicates=replicates, **run
+            )
             yield _compare(f"rescue by {name} at growth {growth}", ~waits["extinct"], chance, 0)
 
 

@@ -150,3 +150,15 @@ def test_the_wrong_frame_is_refused_by_name(ax):
 def test_only_plotting_loads_matplotlib():
     code = "import sys, fishermuller.analysis, fishermuller.cli; exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_legend_names_what_a_model_leaves_out_and_a_lone_model_has_none():
+    model = fm.Model(N=100, U=0.01, s=0.1)
+
+    def drawn(models):
+        runs = fm.simulate(models, generations=2, seed=1)
+        return fm.plot.trajectories(runs, ax=Figure().subplots())
+
+    assert texts(drawn(fm.grid(model, epistasis=[0, 2]))) == ["epistasis = 0", "epistasis = 2"]
+    assert texts(drawn(fm.grid(model, growth=[None, 2]))) == ["no growth", "growth = 2"]
+    assert drawn(model).get_legend() is None

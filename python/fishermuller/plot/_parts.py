@@ -61,8 +61,13 @@ def labels(models: Sequence[Model], without: str = "") -> list[str]:
     """For each model, the arguments in which the models differ, but for the one on an axis."""
     names = [name for name in differing(models) if name != without]
     names = names or ["N" if without == "r" else "r"]
-    texts = (", ".join(f"{name} = {argument_text(m, name)}" for name in names) for m in models)
-    return list(map(plain_text, texts))
+    return [plain_text(", ".join(_label(model, name) for name in names)) for model in models]
+
+
+def _label(model: Model, name: str) -> str:
+    if getattr(model, name) is None:  # as a model holds an epistasis or a migration of 0
+        return f"{name} = 0" if name in ("epistasis", "migration") else f"no {name}"
+    return f"{name} = {argument_text(model, name)}"
 
 
 def column_label(column: str) -> str:

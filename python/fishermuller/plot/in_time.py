@@ -78,7 +78,8 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     ax.autoscale_view()
     ax.locator_params("x", nbins=6)  # long numbers would overlap
     ax.set(xlabel="generation, $t$", ylabel=column_label(column))
-    legend(ax)
+    if len(ax.get_legend_handles_labels()[0]) > 1 or fates["dead"].any():
+        legend(ax)
     return ax
 
 
