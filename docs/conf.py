@@ -5,6 +5,7 @@ that is missing from it fails the build.
 """
 
 import re
+from typing import Any
 
 from docutils import nodes
 from sphinx.addnodes import pending_xref
@@ -29,28 +30,35 @@ root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs", "docs/*.md", "docs/api", "docs/api/*.rst"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
-smartquotes = False  # which would turn --out into a dash
+smartquotes_action = "D"  # dashes only, since docstrings quote Python's strings
 
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-add_module_names = False
 napoleon_use_ivar = True
+napoleon_custom_sections = ["Returns"]  # as prose, or the words before a colon become a type
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"fishermuller {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
 
 
 def add_sidebar(app: Sphinx, page: str, source: list[str]) -> None:
     def tree(caption: str, paths: list[str]) -> str:
         return "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", "", *paths, "```"])
 
+    def entry(name: str) -> str:
+        """A page titled "Demes: what if ...?" is listed as "Demes"."""
+        title = (app.confdir / f"{name}.md").read_text("utf-8").splitlines()[0]
+        return f"{title.removeprefix('# ').partition(':')[0]} <docs/{name}>"
+
     if page == root_doc:
         for caption, names in SIDEBAR.items():
-            source[0] += tree(caption, [f"docs/{name}" for name in names.split()])
+            source[0] += tree(caption, [entry(name) for name in names.split()])
     elif page == "docs/api":
         source[0] += tree("API", re.findall(r"\]\((api/\w+\.rst)\)", source[0]))
 
@@ -67,6 +75,15 @@ def link_names(app: Sphinx, page: nodes.document) -> None:
             link += code
 
 
+def shorten_defaults(*arguments: Any) -> tuple[str, str] | None:
+    """Write 1e11 for 100000000000.0."""
+    *_, signature, returned = arguments
+    if not signature:
+        return None
+    return re.sub(r"\b1(0{6,})\.0\b", lambda found: f"1e{len(found[1])}", signature), returned
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_sidebar)
     app.connect("doctree-read", link_names)
+    app.connect("autodoc-process-signature", shorten_defaults)
