@@ -3,6 +3,7 @@
 The JSON object has these fields:
 
 - `version` and `stream_version`, of the writer; and `model`, `seed` and `replicate`.
+- `format`, from format 2 on.
 - `rows`, in a sweep only: the recorded rows that are in no part yet. `first` is the first one's
   number. `log_mean_fitness`, `mean_mutations` and `guess_speed` have a value per row, and `lead`
   one per row and locus. A null is a null of the frame, except in `log_mean_fitness`, where it
