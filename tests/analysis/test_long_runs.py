@@ -225,6 +225,15 @@ def test_runs_of_demes_that_have_not_settled_warn(model, reason):
         fm.speed(runs_of(model.replace(N=100, loci=1), 2000))
 
 
+def test_a_chain_with_rare_sweeps_has_not_settled_before_they_have_covered_it():
+    # From generation 400 to 800 it has 0.41 of the speed that a run of 1.2e6 generations gives.
+    chain = fm.Model(
+        N=1e3, U=1e-8, s=0.1, loci=1, demes=256, migration=fm.stepping_stone(256, 0.01)
+    )
+    with pytest.warns(UserWarning, match=r"takes about \d{4} generations to settle"):
+        fm.speed(fm.simulate(chain, generations=800, replicates=2, seed=1))
+
+
 def test_runs_with_growth_have_a_guess_speed_or_have_died_out():
     row = silently(fm.speed, runs_of(BASE.replace(growth=2), record_every=1))
     assert agree(row, row, "guess_speed")

@@ -2,6 +2,9 @@
 
 A model has several of each. The typical step sets the main ones, and the rest are listed beside
 them: the steps that are far larger, and the parts of the speed that are far slower to settle.
+
+A memory is the time over which a population forgets its state. For one effect it is the shortest
+of those in `_selection_time` and 2N, but at least one period. A burn-in is a few memories.
 """
 
 import math
@@ -22,9 +25,9 @@ from fishermuller.analysis.hits import (
     mapped_gains,
     typical,
 )
-from fishermuller.analysis.spreading import Spread, spread_of
+from fishermuller.analysis.spreading import Spread, between_origins, spread_of
 from fishermuller.model import Model, features, is_plain, resolve, sizes_of
-from fishermuller.theory._laws import Law, laws_by_deme, laws_of, stand_ins, standing_in
+from fishermuller.theory._laws import Law, laws_by_deme, laws_of, open_demes, stand_ins, standing_in
 from fishermuller.theory._long_run import is_steady, straightened
 from fishermuller.theory._wave import wave_speed
 
@@ -34,7 +37,7 @@ JUMP = 2.5
 # The main burn-in has room for a memory up to this many times the main one.
 _SLOW = 1.5
 # In memories. With batches of half a memory 2% of estimates miss by three errors, and with these
-# about 1% or fewer. The swings of a narrow wave add to the scatter of short batches.
+# about 1% or fewer. Where `_is_locked`, the swings add to the scatter of short batches.
 _BATCH = 1.5
 _LOCKED_BATCH = 0.25
 _RINGS = 3  # memories in the burn-in of what settles without ringing
@@ -102,6 +105,8 @@ def _joint_scales(model: Model) -> Scales:
         return min(max(one.step for one in by_law[law]) for law in laws)
 
     spread = spread_of(model, {d: step_under(laws) for d, laws in laws_by_deme(model).items()})
+    if origins := [rate for one in stand_ins(model) if (rate := _log_sweeps(one)) > -math.inf]:
+        spread = between_origins(spread, min(origins) - math.log(len(open_demes(model))))
     period = min(resolved.period, MAX_COUNT)
     hop = math.ceil(min(spread.hop, LONGEST))
     memory = max(max(one.memory for one in every) + hop, period)
@@ -121,6 +126,12 @@ def _joint_scales(model: Model) -> Scales:
         slow=(*parts, *_distances(spread, memory)),
         onset=-(-resolved.last_change // period) * period,
     )
+
+
+def _log_sweeps(model: Model) -> float:
+    """Ln of the beneficial mutations that escape drift in a generation."""
+    gains = [hit for hit in hits_of(model) if hit.gain > 0]
+    return log_fixations(model, *_as_one(gains)[:2]) if gains and model.N != "inf" else -math.inf
 
 
 def _distances(spread: Spread, memory: int) -> Iterator[Part]:
@@ -163,7 +174,7 @@ def _plain_scales(model: Model) -> Scales:
 
 
 def _is_locked(hit: Hit, log_size: float) -> bool:
-    """Whether this is a narrow wave, whose fitness swings from class to class as it goes."""
+    """Whether few classes hold the population, so that its speed swings as each takes over."""
     return math.log(hit.rate) > -log_size and hit.rate <= 1e-3 * hit.gain
 
 

@@ -62,6 +62,19 @@ def spread_of(model: Model, steps: Mapping[int, float]) -> Spread:
     return Spread(hop, crossing / hop)
 
 
+def between_origins(spread: Spread, log_origins: float) -> Spread:
+    """The same crossing, in hops as long as a sweep runs before it meets another.
+
+    `log_origins` is ln of the sweeps that begin in one deme in a generation. If they are rare, the
+    speed is low until they have had the time to cover the demes between their origins.
+    """
+    if spread.hops == 1:
+        return spread
+    apart = math.exp(min(-(log_origins + math.log(spread.hop)) / 2, 100)) / 2
+    demes = min(max(apart, 1), spread.hops)
+    return Spread(spread.hop * demes, spread.hops / demes)
+
+
 def _hop(rate: float, log_size: float, step: float) -> float:
     """The wait for a migrant that establishes, and its rise from the share that migrates."""
     log_established = max(log_size + math.log(min(2 * step, 1)), 0) if step else 0
