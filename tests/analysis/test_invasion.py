@@ -1,5 +1,6 @@
 """invasion."""
 
+import functools
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -28,7 +29,7 @@ def fixation_by_phase(size, costs):
     counts = np.arange(size + 1)
     chances = [counts * math.exp(-c) / (counts * math.expm1(-c) + size) for c in costs]
     steps = [stats.binom.pmf(counts, size, p.clip(0, 1)[:, None]) for p in chances]
-    period = np.linalg.multi_dot([np.eye(size + 1), *steps])
+    period = functools.reduce(np.matmul, steps)
     fixed = np.linalg.matrix_power(period, 2**14)[:, -1]
     return [fixed := step @ fixed for step in reversed(steps)]
 
@@ -118,6 +119,14 @@ def test_certain_and_hopeless_invaders_have_honest_errors():
     with pytest.warns(UserWarning, match="won none of .* too rare for max_work: below"):
         found = fm.invasion(DRIFT, {"cost": 2}, frequency=0.1, max_work=1e8, seed=1)
     assert found["probability"].item() == 0 < found["probability_se"].item()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_near_one_the_error_allows_for_rare_moments_at_which_every_trial_is_lost(seed):
+    costs = [5] + [-1.2] * 299
+    invader = {"cost": fm.Schedule({0: costs[0], 1: costs[1]}, period=len(costs))}
+    row = invade(DRIFT, invader, 0.05, seed=seed)
+    assert agrees(row, np.mean([fixed[2] for fixed in fixation_by_phase(40, costs)]))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from fishermuller._arrays import Floats, Integers
 
 # With fewer independent pieces than this, the error bar is itself uncertain by more than a fifth.
 MIN_BATCHES = 12
+Z = float(special.ndtri(0.975))  # standard errors to either end of a 95% interval
 _FALSE_ALARM = 1e-5
 
 
@@ -32,15 +33,16 @@ def position(run: Integers) -> Floats:
 
 
 def rate(amount: Floats, time: Floats, run: Integers, batches: int = MIN_BATCHES) -> Estimate:
-    """The total amount over the total time, with the error that the scatter of batches implies.
-
-    The error is widened by Student's factor, so that +-1.96 of it covers 95% with few batches too.
-    """
+    """The total amount over the total time, with the error that the scatter of batches implies."""
     pieces = batches_per_replicate(len(np.unique(run)), batches)
     batch = run * pieces + (position(run) * pieces).astype(np.int64)
     value, se = _rate(amount, time, batch)
-    student = special.stdtrit(len(np.unique(batch)) - 1, 0.975) / special.ndtri(0.975)
-    return Estimate(value, se and se * float(student))
+    return Estimate(value, se and se * student_factor(len(np.unique(batch))))
+
+
+def student_factor(count: int) -> float:
+    """What widens an error from the scatter of `count` values, so that +-1.96 of it covers 95%."""
+    return float(special.stdtrit(count - 1, 0.975)) / Z
 
 
 def _rate(amount: Floats, time: Floats, batch: Integers) -> Estimate:

@@ -2,9 +2,8 @@
 
 import math
 
-from scipy import special
+from fishermuller.analysis.batches import Z
 
-Z = float(special.ndtri(0.975))
 # On planned trials, so that the next look is the last. The error of few trials has one built in.
 _MARGIN = 1.1
 GROWTH = 8  # the most by which one round multiplies the trials

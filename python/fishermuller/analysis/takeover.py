@@ -10,7 +10,8 @@ from scipy import special
 
 from fishermuller._engine.description import stream_key
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.analysis.chances import GROWTH, Z, chance_error, growth_needed, too_few
+from fishermuller.analysis.batches import Z, student_factor
+from fishermuller.analysis.chances import GROWTH, chance_error, growth_needed, too_few
 from fishermuller.analysis.contests import TALLY, Plan, invade
 from fishermuller.analysis.hits import hits_of, log_fixations
 from fishermuller.analysis.legs import LONGEST_RUN, can_afford
@@ -196,12 +197,18 @@ class _Run:
         count = len(self.tally)
         shares = (self.tally["won"] + self.tally["held"]) / (self._trials() / count)
         share = math.fsum(shares) / count
-        if share in (0, 1):  # nothing shows how alike the trials of one moment are
-            return share, chance_error(share, count * self.plan.moments)
-        student = float(special.stdtrit(count - 1, 0.975)) / Z
-        variance = math.fsum((shares - share) ** 2) / (count - 1) / count * student**2
+        # The resident's state may settle the outcome of all trials that begin within one memory.
+        unseen = chance_error(0, count * min(self.plan.moments, _SPAN))
+        if share in (0, 1):
+            return share, unseen
+        variance = (
+            math.fsum((shares - share) ** 2) / (count - 1) / count * student_factor(count) ** 2
+        )
         independent = min(self._trials(), share * (1 - share) / (variance or math.ulp(0)))
-        return share, chance_error(share, independent)
+        se = chance_error(share, independent)
+        # Stray losses say nothing of rare states in which every trial is lost. Near 0 the run goes
+        # on until many residents have been taken over, or else warns.
+        return share, max(se, unseen) if share > 0.5 else se
 
     def _doubt(self) -> float:
         """The error of which 1.96 reach to where all undecided trials are lost, or all are won."""

@@ -17,7 +17,7 @@ from fishermuller._display.brief import brief
 from fishermuller._engine.frames import parameter_frame
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
-from fishermuller.analysis.batches import Estimate, rate, trend
+from fishermuller.analysis.batches import Estimate, Z, rate, trend
 from fishermuller.analysis.legs import can_afford
 from fishermuller.analysis.pursuit import (
     MARGIN,
@@ -53,7 +53,6 @@ _PASSES = 4  # the cost of tracing, in forward runs
 _FEW = 30  # substitutions, below which their scatter cannot be trusted for an error
 _IN_STEP = 4  # the variance of replicates' counts, below which they may keep one beat
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a run without any substitution is left
-_Z = float(special.ndtri(0.975))
 
 _SCHEMA = pl.Schema(
     {
@@ -92,7 +91,9 @@ def fixation(
         number seen; `substitution_rate` per generation and the `fixation_probability` of one new
         mutant copy, each with `_se`; `log10_supply`, of the new copies per generation; `converged`
         and `seed`. A step that never fixed has 0, and 1.96 times its error is a 97.5% upper bound.
-        A probability too small for a float is null; it is the rate over the supply.
+        A probability too small for a float is null; it is the rate over the supply, which a
+        `Cycle` enters by its mean size. Below 30 substitutions, the interval reaches at least the
+        Poisson 97.5% upper limit.
 
     Example:
         >>> import fishermuller as fm
@@ -251,9 +252,9 @@ class _Run:
             value, se = self._rate(own)
             se = se or 0
             if not value:  # no more can fix than arise
-                se = min(se, math.exp(min(log_supply, 0)) / _Z)
+                se = min(se, math.exp(min(log_supply, 0)) / Z)
             probability = _over(value, log_supply)
-            error = _over(se, log_supply) if se or value else 1 / _Z
+            error = _over(se, log_supply) if se or value else 1 / Z
             if probability is None or error is None:
                 probability = error = None
             rows.append((locus, step, int(own.sum()), value, se, probability, error, supply))
@@ -317,7 +318,7 @@ class _Run:
         if seen < _FEW:
             # 1.96 errors then reach to the exact upper limit for a Poisson count.
             highest = float(special.gammaincinv(seen + 1, 0.975))
-            se = max(se or 0, (highest - seen) / _Z / self._time())
+            se = max(se or 0, (highest - seen) / Z / self._time())
         if _in_step(counts):
             se = math.hypot(se or 0, 0.5 / self._span())
         return Estimate(value, se)
