@@ -1,6 +1,7 @@
 """The advantage of sex against migration, on islands and on a chain of one total size."""
 
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from matplotlib import colormaps
@@ -40,7 +41,7 @@ def draw(data: pl.DataFrame, out: Path) -> None:
     ratios, speeds, sweeps = panels(3)
     for name, color in ("islands", "C0"), ("chain", "C1"):
         rows = data.filter(layout=name)
-        style = {"ms": 4, "color": color}
+        style: dict[str, Any] = {"ms": 4, "color": color}
         ratios.errorbar(RATES, rows["ratio"], rows["ratio_se"], fmt="o-", label=name, **style)
         speeds.plot(RATES, rows["speed"], "o-", label=f"{name}, sexual", **style)
         asexual = rows["asexual_speed"]

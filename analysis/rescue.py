@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -63,7 +64,7 @@ def make(out: Path, precise: bool) -> None:
             "loci", "r", maintain_order=True
         ):
             name = f"{needed} mutation{'s' * (needed > 1)}{', with sex' * (r > 0)}"
-            style = {"fmt": "o--", "mfc": "white"} if r else {"fmt": "o-"}
+            style: dict[str, Any] = {"fmt": "o--", "mfc": "white"} if r else {"fmt": "o-"}
             points = rows["N"], rows["probability"], rows["probability_se"]
             ax.errorbar(*points, ms=3.5, color=f"C{needed - 1}", label=name, **style)
         ax.set(xscale="log", xlabel="population size, $N$", title=title)

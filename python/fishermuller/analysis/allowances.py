@@ -1,4 +1,7 @@
-"""Errors that the scatter of batches cannot show, and what is added to an error bar for each."""
+"""Errors that the scatter of batches cannot show, and what is added to an error bar for each.
+
+Such an addition is called an allowance. It is in the units of the estimate, and adds in squares.
+"""
 
 import math
 from collections.abc import Iterable

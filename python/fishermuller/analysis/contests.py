@@ -99,5 +99,5 @@ def _invade(plan: Plan, index: int, limits: "_core.Limits") -> tuple[float, ...]
     resident.advance(plan.settled_by + plan.span - resident.generation, limits)
     after = resident.log_mean_fitness()
     rise = after - before if after > -math.inf else math.nan
-    works = resident.work + _RESIDENT_WORK, copy_work, trial_work
-    return sum(won), won[0], undecided, held, rise, *works
+    resident_work = resident.work + _RESIDENT_WORK
+    return sum(won), won[0], undecided, held, rise, resident_work, copy_work, trial_work

@@ -20,7 +20,6 @@ from fishermuller.analysis.controls import (
     per_locus_control,
 )
 from fishermuller.analysis.pursuit import MAX_WORK, NOT_CONVERGED, Settings, parse_settings, pursue
-from fishermuller.analysis.pursuit import parse_max_work as parse_max_work
 from fishermuller.analysis.ratios import ratio
 from fishermuller.analysis.results import result_frame, warn
 from fishermuller.analysis.scales import scales_of
@@ -51,14 +50,21 @@ def estimate_speed(
 
     A model's result depends only on the seed, `rel_error` and `max_work`. Nothing is simulated
     where the speed is known exactly: for N="inf", and where no mutation changes fitness.
-    Under schedules it is measured after the last change, and over whole periods.
+    Under schedules it is measured after the last change, and over whole periods. With demes the
+    burn-in grows with the time that a mutation takes to spread among them, so slow migration and
+    long chains take longer. An asexual model with one `s` runs as one locus, so its numbers differ
+    from those of `simulate` with the same seed.
+
+    A run stops short, with a warning and its best value, at about `max_work`; at 1% of that if the
+    speed may be zero and is within three errors of it; and at 2^52 generations.
 
     Args:
         models: A model or a sequence of models.
         rel_error: Run until the standard error is at most this share of the speed.
         seed: If left out, a fresh one is drawn and reported in `seed`.
-        max_work: About the most class updates to spend on one model. One takes some 2 ns, so the
-            default is a few minutes of one core.
+        max_work: About the most work to spend on one model. The unit is one class of identical
+            genomes taken through one generation. That takes 2 to 5 ns, so the default is a few
+            minutes of one core.
         executor: A Dask `Client` or a `concurrent.futures.Executor` to run the replicates on.
         threads: By default every core that the process may use, or all that `executor` has.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
@@ -68,7 +74,8 @@ def estimate_speed(
         replicate), `replicates`, `converged` and `seed`. `converged` is False, with a warning,
         if `max_work` was reached or the speed cannot be told from zero. Where `epistasis` leaves
         no steady speed to wait for, or a replicate dies out, the speed is null too. It is also
-        False where strains or demes leave no single speed; the warning says why.
+        False where strains or demes leave no single speed; the warning says why. The lengths and
+        `replicates` are 0 if nothing was run.
 
     Example:
         >>> import fishermuller as fm
@@ -123,8 +130,9 @@ def advantage(
         One row per model: its parameters; `speed`, `asexual_speed` (at r=0 at all times and in all
         groups), `ratio` (of these two) and `per_locus_ratio` (against r=0 and U/loci), each with
         `_se`; `predicted_ratio`, `converged` and `seed`. A ratio is null where its control's speed
-        cannot be told from zero. The prediction is the paper's L v_a(U/L) / v_a(U), which takes no
-        account of how small r is, and is null where the formulas do not apply.
+        cannot be told from zero. The prediction is `fm.theory.sexual_speed` over
+        `fm.theory.asexual_speed`, which takes no account of how small r is, and is null where
+        those formulas do not apply.
 
     Example:
         >>> import fishermuller as fm

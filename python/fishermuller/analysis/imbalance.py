@@ -1,4 +1,9 @@
-"""The mutation number imbalance: how fast the loci's leads drift apart."""
+"""The mutation number imbalance: how fast the loci's leads drift apart.
+
+A lead is a random walk plus an offset that comes and goes. Each replicate is cut into cells of at
+least two of the slowest memories, and `_seen_imbalance` cancels the offset between them. For two
+loci the relative error is about sqrt(6 / cells).
+"""
 
 import math
 from collections.abc import Mapping
@@ -30,9 +35,11 @@ _FEW_CELLS = 100
 
 
 def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
-    """The long-time limit of (highest lead - lowest lead)^2 per generation.
+    """The mutation number imbalance (MNI): how fast some loci come to have more mutations.
 
-    The constant offset that the leads carry is removed, so a short run is not biased by it.
+    A locus's lead is the highest level that anybody has there. The MNI is the long-time limit of
+    (highest lead - lowest lead)^2 per generation. The leads also differ by an amount that does
+    not grow with time, which is removed so that a short run is not biased by it.
 
     Args:
         runs: A Polars or pandas frame of runs.
@@ -42,7 +49,9 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         One row per model: its parameters, `mni`, `mni_se`, `burn_in`, `generations` and
         `replicates`. The imbalance is null for one locus, and with a warning for loci that are
         not alike, whose leads move apart at a steady rate, or if a replicate died out. With
-        `sites` or `epistasis` it is that of the measured stretch only, with a warning.
+        `sites` or `epistasis` it is that of the measured stretch only, with a warning. Loci are
+        unlike under unequal `s`, an asymmetric mutation mapping, a landscape of genotypes, or
+        crossover among three or more.
 
     Example:
         >>> import fishermuller as fm

@@ -41,7 +41,12 @@ def invasion(
     """The probability that a new strain takes over a population that has settled.
 
     In each trial a random share of the resident, at a random moment, becomes the invader, which is
-    followed until it is lost or alone.
+    followed until it is lost or alone. The error comes from the scatter between many independent
+    residents, since the trials that share one are alike.
+
+    While the probability is far below 1, an asexual invader's is proportional to `frequency`, so
+    `relative_probability` over N is the chance of one copy. That fails for a sexual invader, which
+    mates only within its strain, and so gains by holding more of the resident's variation.
 
     Args:
         models: The resident, or a sequence of them: finite, and without strains or growth.

@@ -1,4 +1,9 @@
-"""Runs that grow, round by round, until their speed is known well enough."""
+"""Runs that grow, round by round, until their speed is known well enough.
+
+Four replicates run for nine memories past the burn-in. If the early speed differs from the late
+one, all that has been run becomes burn-in. The run then grows to what its error predicts, and by a
+margin more.
+"""
 
 import math
 from dataclasses import dataclass

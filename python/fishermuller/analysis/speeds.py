@@ -43,18 +43,24 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     """The rise of ln mean fitness per generation, from `burn_in` to the end.
 
     Args:
-        runs: A Polars or pandas frame from `simulate`, `sweep` or `load`, with any mix of models.
+        runs: A Polars or pandas frame from `simulate`, `sweep` or `load`, with any mix of models,
+            seeds and lengths, in any order. A LazyFrame is streamed. No replicate may occur twice.
         burn_in: Generations to discard; the first recorded generation from there on is used. By
             default a fifth of the run, up to half for a model that is slow to settle, and half
             for N="inf". That is after a schedule's last change, and under a `Cycle` or a periodic
             schedule the stretch is cut to whole periods if the rows allow.
 
     Returns:
-        One row per model: its parameters, `speed`, `speed_se`, `guess_speed` (the mean of that
-        column), `guess_speed_se`, and the `burn_in`, `generations` and `replicates` behind them.
-        Under N="inf", `speed_se` is 0. Warns if a run is too short to be stationary, or to show
-        its rare large steps, and if the model has no steady speed. The speed is null, with a
-        warning, if a replicate died out. `guess_speed` is null where loci interact.
+        One row per model: its parameters, `speed`, `speed_se`, `guess_speed`, `guess_speed_se`,
+        and the `burn_in`, `generations` and `replicates` behind them. `speed_se` is 0 under
+        N="inf", and null for one replicate of two rows. Warns if a run is too short to have
+        settled, or to show its rare large mutations, and if the model has no steady speed. The
+        speed is null, with a warning, if a replicate died out.
+
+        `guess_speed` is the mean of that column of `runs`, which H. A. Guess's relation gives from
+        the spread of fitness in single generations. It checks the speed and adds no precision. It
+        is null where the relation does not hold, as under epistasis. Under a `Cycle` it needs rows
+        at every phase, so a `record_every` that shares no factor with the cycle's length.
 
     Example:
         >>> import fishermuller as fm

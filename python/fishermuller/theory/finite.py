@@ -148,7 +148,7 @@ def asexual_mni(model: Model) -> float:
 
 
 def log10_critical_size(model: Model) -> float:
-    """log10 of N_c = exp(ln^2 U / (2 s)) / U, where the front class holds 1/U individuals.
+    """log10 of N_c = exp(ln^2 U / (2 s)) / U, where the fittest class holds 1/U individuals.
 
     Source: Park and Krug, as the size from which double mutations affect the speed.
 

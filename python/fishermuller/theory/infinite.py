@@ -25,8 +25,8 @@ def infinite_speed(model: Model) -> float:
 
     Source: Appendix A of Park and Krug, derived for r = 0 and r = 1 and argued for the rest.
 
-    Validity: exact for N="inf", as an average over the breathing at small r. Finite asexuals have
-    4% of it at N = 1e100, 32% at 1e1000, 99.7% at 1e4200 and all of it at 1e5000.
+    Validity: exact for N="inf", as an average over the oscillation that a small r causes. Finite
+    asexuals have 4% of it at N = 1e100, 32% at 1e1000, 99.7% at 1e4200 and all of it at 1e5000.
 
     Example:
         >>> import fishermuller as fm
