@@ -1,5 +1,6 @@
 //! Sharing out individuals at random, at any size. An infinite population gets the expectations.
 
+use crate::error::Result;
 use crate::random::Random;
 use crate::sample::{EXACT_SIZE, binomial, poisson};
 use crate::simd::Isa;
@@ -134,10 +135,10 @@ impl<'a> Dice<'a> {
         hand: Vec<(C, Wide)>,
         takers: &[T],
         wants: &impl Fn(&T) -> Wide,
-        visit: &mut impl FnMut(&T, &[(C, Wide)]),
-    ) {
+        visit: &mut impl FnMut(&T, &[(C, Wide)]) -> Result<()>,
+    ) -> Result<()> {
         let (mut fewer, mut more) = match takers {
-            [] => return,
+            [] => return Ok(()),
             [only] => return visit(only, &hand),
             _ => takers.split_at(takers.len() / 2),
         };
@@ -149,8 +150,9 @@ impl<'a> Dice<'a> {
         let taken = self.take(&mut left, wanted);
         for (takers, counts) in [(fewer, taken), (more, left)] {
             let classes = hand.iter().map(|class| class.0).zip(counts);
-            self.deal(classes.filter(|class| !class.1.is_zero()).collect(), takers, wants, visit);
+            self.deal(classes.filter(|class| !class.1.is_zero()).collect(), takers, wants, visit)?;
         }
+        Ok(())
     }
 }
 

@@ -39,6 +39,8 @@ pub struct Apart {
     supplies: Supplies,
     traffic: Traffic,
     lease: Lease,
+    /// That of the last generation. No result depends on it.
+    work: u64,
 }
 
 impl Apart {
@@ -49,7 +51,13 @@ impl Apart {
     }
 
     pub fn of(members: Vec<Member>) -> Self {
-        Self { members, ..Self::default() }
+        let work = members.iter().map(|member| 32 * member.group.occupied() as u64).sum();
+        Self { members, work, ..Self::default() }
+    }
+
+    /// Whether a generation takes a tenth of a second or so.
+    pub fn is_long(&self) -> bool {
+        self.members.len() > 1 && self.work > 1 << 24
     }
 
     /// Whether no group has a form yet, as at the start.
@@ -57,11 +65,13 @@ impl Apart {
         self.members.iter().all(|member| matches!(member.group.form, Form::Loose(_)))
     }
 
-    /// One generation: weigh, apportion, breed, deliver.
+    /// One generation: weigh, apportion, breed, deliver. After an error the classes are as they were,
+    /// unless it was told that it is `undoable`.
     pub fn step(
         &mut self,
         stage: &Stage,
         generation: u64,
+        undoable: bool,
         isa: Isa,
         random: &mut Random,
         control: &mut Control,
@@ -76,14 +86,25 @@ impl Apart {
         if self.traffic.shipments.is_empty() {
             return Ok(None);
         }
-        let bred = self.breed(isa, random, control);
+        let bred = self.breed(undoable, isa, random, control);
         if let (Err(_), Some(before)) = (&bred, before) {
             *random = *before;
         }
         let work = bred?;
-        let moved =
-            deliver(&mut self.members, stage, &self.traffic, &mut Dice::new(isa, infinite, random));
-        Ok(Some(work + OVERHEAD + moved))
+        let mut handled = 0;
+        let mut count = |work| {
+            handled += work;
+            if undoable { control.tick(0, work) } else { Ok(()) }
+        };
+        deliver(
+            &mut self.members,
+            stage,
+            &self.traffic,
+            &mut Dice::new(isa, infinite, random),
+            &mut count,
+        )?;
+        self.work = work + OVERHEAD + handled;
+        Ok(Some(self.work))
     }
 
     fn prepare(&mut self, generation: u64, isa: Isa, budget: &Budget) -> Result<()> {
@@ -104,7 +125,13 @@ impl Apart {
 
     /// Replaces each group that has offspring with them. Lists go first, since only they can fail,
     /// and those that have bred are then put back.
-    fn breed(&mut self, isa: Isa, random: &mut Random, control: &mut Control) -> Result<u64> {
+    fn breed(
+        &mut self,
+        undoable: bool,
+        isa: Isa,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<u64> {
         let Self { members, traffic, .. } = self;
         members.iter_mut().for_each(|member| member.brood = Wide::ZERO);
         for shipment in &traffic.shipments {
@@ -120,8 +147,9 @@ impl Apart {
                 parents.extend(lists.then(|| (place, member.group.classes())));
                 let bred = member.group.breed(member.brood, isa, random, control);
                 // Many small lists must hear Ctrl-C too.
-                let heard =
-                    |cost| if lists { control.tick(0, cost).map(|()| cost) } else { Ok(cost) };
+                let heard = |cost| {
+                    if lists || undoable { control.tick(0, cost).map(|()| cost) } else { Ok(cost) }
+                };
                 match bred.and_then(heard) {
                     Ok(cost) => work += cost,
                     Err(error) => {

@@ -3,6 +3,7 @@
 use super::apart::Member;
 use crate::apportion::{Dice, Shipment, Traffic};
 use crate::classes::{Classes, Roster};
+use crate::error::Result;
 use crate::group::Group;
 use crate::model::Stage;
 use crate::wide::Wide;
@@ -12,26 +13,26 @@ use std::collections::BTreeMap;
 const COST: u64 = 16;
 
 /// Each member that has a brood holds it. Afterwards the members are the next generation.
-/// Returns the work.
+/// `count` is told the work as it is done, and may stop it halfway.
 pub fn deliver(
     members: &mut Vec<Member>,
     stage: &Stage,
     traffic: &Traffic,
     dice: &mut Dice,
-) -> u64 {
+    count: &mut impl FnMut(u64) -> Result<()>,
+) -> Result<()> {
     let (loci, strains) = (stage.law(0).loci, stage.timeline.strains());
     let stays =
         |one: &Shipment| one.hub.is_none() && one.strain == members[one.place].number % strains;
     if traffic.shipments.iter().all(stays) {
         members.retain(|member| !member.brood.is_zero());
-        return 0;
+        return Ok(());
     }
 
     // What each group gets, and what each hub does, where a strain stands before the levels.
     let mut arrivals = Roster::new();
     let mut parcels: BTreeMap<u32, Classes> = BTreeMap::new();
     let mut keeps_brood = vec![false; members.len()];
-    let mut handled = 0;
     for shipments in traffic.shipments.chunk_by(|a, b| a.place == b.place) {
         let place = shipments[0].place;
         if shipments.iter().all(stays) {
@@ -39,7 +40,7 @@ pub fn deliver(
             continue;
         }
         let (brood, deme) = (members[place].group.classes(), members[place].number / strains);
-        handled += brood.counts.len();
+        count(COST * brood.counts.len() as u64)?;
         dice.deal(brood.iter().collect(), shipments, &|one| one.count, &mut |shipment, hand| {
             let to = match shipment.hub {
                 None => arrivals
@@ -51,14 +52,14 @@ pub fn deliver(
                 to.levels.extend(shipment.hub.map(|_| i64::from(shipment.strain)));
                 to.push(levels, count);
             }
-        });
+            Ok(())
+        })?;
     }
 
     for orders in traffic.orders.chunk_by(|a, b| a.hub == b.hub) {
         let Some(parcel) = orders[0].hub.and_then(|hub| parcels.remove(&hub)) else { continue };
         let parcel = if orders.len() > 1 { parcel.merged() } else { parcel };
         dice.deal(parcel.iter().collect(), orders, &|order| order.amount, &mut |order, hand| {
-            handled += hand.len();
             for &(class, count) in hand {
                 let group = order.deme * strains + class[0] as u32;
                 arrivals
@@ -66,7 +67,8 @@ pub fn deliver(
                     .or_insert_with(|| Classes::new(loci))
                     .push(&class[1..], count);
             }
-        });
+            count(COST * hand.len() as u64)
+        })?;
     }
 
     let mut keeps_brood = keeps_brood.into_iter();
@@ -86,5 +88,5 @@ pub fn deliver(
         }
         members.sort_by_key(|member| member.number);
     }
-    COST * handled as u64
+    Ok(())
 }

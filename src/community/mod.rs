@@ -55,11 +55,23 @@ impl Community {
         control: &mut Control,
     ) -> Result<Option<u64>> {
         self.choose_layout(generation, isa, &control.budget)?;
+        // A long generation may stop anywhere, and is then undone from a copy.
+        let long = matches!(&self.layout, Layout::Apart(apart) if apart.is_long());
+        let before = long
+            .then(|| Some((self.save(&control.budget).ok()?, Box::new(random.clone()))))
+            .flatten();
         let Self { stage, layout } = self;
-        let work = match layout {
-            Layout::Apart(apart) => apart.step(stage, generation, isa, random, control)?,
-            Layout::Plate(plate) => plate.step(stage, isa, random, &control.budget)?,
+        let outcome = match layout {
+            Layout::Apart(apart) => {
+                apart.step(stage, generation, before.is_some(), isa, random, control)
+            }
+            Layout::Plate(plate) => plate.step(stage, isa, random, &control.budget),
         };
+        if let (Err(_), Some(((classes, saved), stream))) = (&outcome, before) {
+            *layout = Layout::restore(stage, &classes, saved, &Budget::new(usize::MAX))?;
+            *random = *stream;
+        }
+        let work = outcome?;
         if work.is_some()
             && stage.go_to(generation + 1)
             && let Layout::Apart(apart) = layout

@@ -47,6 +47,17 @@ impl Community {
 
     /// The classes must have passed `Classes::check`.
     pub fn restore(stage: Stage, all: &Classes, saved: Saved, budget: &Budget) -> Result<Self> {
+        Ok(Self { layout: Layout::restore(&stage, all, saved, budget)?, stage })
+    }
+}
+
+impl Layout {
+    pub(super) fn restore(
+        stage: &Stage,
+        all: &Classes,
+        saved: Saved,
+        budget: &Budget,
+    ) -> Result<Self> {
         const DAMAGED: &str = "the saved demes and strains are damaged";
         let Saved { plate, groups } = saved;
         let fits = |(number, len, form): &(u32, usize, SavedForm)| {
@@ -66,7 +77,7 @@ impl Community {
             rest.by_ref().take(len).for_each(|(levels, count)| classes.push(levels, count));
             (number, classes, form)
         });
-        let layout = if plate {
+        Ok(if plate {
             require(stage.timeline.strains() == 1, DAMAGED)?;
             let roster: Roster = parts.map(|(number, classes, _)| (number, classes)).collect();
             let plate = Plate::of(stage.timeline.demes(), &roster, budget)?;
@@ -79,7 +90,6 @@ impl Community {
                 ))
             };
             Layout::Apart(Apart::of(parts.map(member).collect::<Result<_>>()?).into())
-        };
-        Ok(Self { stage, layout })
+        })
     }
 }

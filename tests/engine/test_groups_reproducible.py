@@ -132,18 +132,34 @@ def test_a_refused_generation_leaves_the_population_whole(model, monkeypatch):
     assert_same(stopped, clean)
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
-@pytest.mark.parametrize("name", ["pairs", "many wells", "waiting"])
-def test_so_does_an_interrupted_one(name):
-    stopped, clean = fm.Population(MODELS[name], seed=1), fm.Population(MODELS[name], seed=1)
+def interrupt(population):
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             signal.setitimer(signal.ITIMER_REAL, 0.03)
-            stopped.advance(1e12)
+            population.advance(1e12)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_a_long_generation_that_is_interrupted_is_undone():
+    wide = {(i, j): 10**47 for i in range(100) for j in range(100)}
+    model = fm.Model(N=10**51, U=0.01, s=0.01, demes=64, migration=0.1)
+    stopped = fm.Population(model, seed=1, initial=wide)
+    clean = fm.Population(model, seed=1, initial=wide)
+    interrupt(stopped)
+    clean.advance(stopped.generation + 1)
+    stopped.advance(1)
+    assert stopped.classes().equals(clean.classes())
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+@pytest.mark.parametrize("name", ["pairs", "many wells", "waiting"])
+def test_so_does_an_interrupted_one(name):
+    stopped, clean = fm.Population(MODELS[name], seed=1), fm.Population(MODELS[name], seed=1)
+    interrupt(stopped)
     clean.advance(stopped.generation + 2)
     stopped.advance(2)
     assert_same(stopped, clean)
