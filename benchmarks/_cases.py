@@ -8,6 +8,7 @@ import hashlib
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,9 @@ PAPER = fm.Model(N=1e6, U=1e-6, s=0.01)
 EFFECTS = fm.exponential_effects(mean=5, s=1)
 ONE_LOCUS = fm.Model(N=3.3e7, U=1.7e-6, s=0.002, loci=1, effects=EFFECTS)
 EIGHT = fm.Model(N=1e6, U=1e-5, s=0.05, r=0.1, loci=8)
+MIXED = {-2: 0.5, 0: 0.4, 2: 0.08, 6: 0.02}
+MATING = fm.Model(N=1e5, U=1e-3, s=0.005, r=1 / 90, recombination="two_parent", effects=MIXED)
+CROSSING = fm.Model(N=1e5, U=1e-4, s=0.02, r=0.1, recombination="crossover")
 QUIET: dict[str, Any] = {"threads": 1, "progress": False}
 
 
@@ -60,6 +64,30 @@ def genealogy(seed: int) -> tuple[Callable[[], Any], int]:
     return lambda: fm.genealogy(model, progress=False, **run).tables.nodes.time, 20_000
 
 
+def sexual_genealogy(model: fm.Model, length: int, samples: int) -> Case:
+    def case(seed: int) -> tuple[Callable[[], Any], int]:
+        def run() -> Any:
+            ts = fm.genealogy(model, generations=length, samples=samples, seed=seed, progress=False)
+            return np.concatenate([ts.nodes_time, ts.edges_parent, ts.edges_child, ts.edges_left])
+
+        return run, 1
+
+    return case
+
+
+def fixation(model: fm.Model, max_work: float) -> Case:
+    """It is cut short, since release 0.2 would take hours to settle."""
+
+    def case(seed: int) -> tuple[Callable[[], Any], int]:
+        def run() -> Any:
+            with warnings.catch_warnings(action="ignore"):
+                return fm.fixation(model, max_work=max_work, seed=seed, **QUIET)["substitutions"]
+
+        return run, 1
+
+    return case
+
+
 PAPER_STRETCHES = {1e6: 50_000, 1e9: 30_000, 1e20: 8_000, 1e100: 600}
 CASES: dict[str, Case] = {
     "exponential effects, one locus": generations(ONE_LOCUS, 0, 10_000),
@@ -68,6 +96,14 @@ CASES: dict[str, Case] = {
     ),
     "eight loci, communal": generations(EIGHT, 500, 200),
     "eight loci, two-parent": generations(EIGHT.replace(recombination="two_parent"), 300, 30),
+    **{
+        f"two parents, {kind}, {loci} loci, r = {r}": generations(
+            base.replace(loci=loci, r=r, recombination="two_parent"), 300, stretch
+        )
+        for kind, base in [("one effect", EIGHT), ("mixed effects", MATING)]
+        for loci in (8, 12, 16)
+        for r, stretch in [(0.01, 100), (0.1, 20)]
+    },
     "rare sweeps, N = 1e3": generations(PAPER.replace(N=1e3, r=1e-3), 0, 4_000_000),
     "rare sweeps, N = 1e4": generations(PAPER.replace(N=1e4, r=1e-3), 0, 400_000),
     "a call for ten generations": short_call,
@@ -85,6 +121,12 @@ NEWER: dict[str, Case] = {}
 if "genealogy" in fm.__all__:
     NEWER["genealogy of 100"] = genealogy
     NEWER["epistasis"] = generations(PAPER.replace(N=1e9, r=1e-3, epistasis=0.01), 10_000, 30_000)
+    for loci, length in [(8, 990), (12, 990), (16, 300)]:
+        name = f"two-parent genealogy, {loci} loci, {length} generations"
+        NEWER[name] = sexual_genealogy(MATING.replace(loci=loci), length, 10)
+    NEWER["crossover genealogy, 12 loci"] = sexual_genealogy(CROSSING.replace(loci=12), 500, 100)
+    for model in (base.replace(loci=loci) for base in (MATING, CROSSING) for loci in (8, 32)):
+        NEWER[f"fixation, {model.recombination}, {model.loci} loci"] = fixation(model, 1e8)
 
 
 def _digest(result: Any) -> str:

@@ -86,6 +86,17 @@ enum Scheme {
     Sites { rate: f64, none: f64, sites: f64 },
 }
 
+/// The most that `Changes::bound` can be, whatever the levels.
+#[derive(Default)]
+pub struct Limits {
+    /// For each locus, if its level stays. This is exact.
+    pub stays: Vec<f64>,
+    /// For any change at any locus.
+    pub changes: f64,
+    /// The chance of all joint steps together.
+    pub joint: f64,
+}
+
 pub struct Changes {
     loci: usize,
     scheme: Scheme,
@@ -97,6 +108,7 @@ pub struct Changes {
     pub reach: Vec<(i64, i64)>,
     /// The most loci that one generation can change.
     pub most_loci: u32,
+    pub limits: Limits,
 }
 
 fn changed_loci(step: &Step) -> u32 {
@@ -110,12 +122,23 @@ fn at_locus<'a>(steps: impl IntoIterator<Item = &'a Step>, locus: usize) -> Tabl
 impl Changes {
     pub fn new(law: &Law) -> Result<Self> {
         let reach = (0..law.loci).map(|locus| law.reach(locus)).collect();
-        match &*law.mutation {
-            Mutation::Kernels(kernels) if kernels.len() == 1 => {
-                Ok(Self::one_step(reach, &kernels[0]))
-            }
-            Mutation::Kernels(kernels) => Self::independent(reach, kernels),
-            Mutation::Sites { rate, sites } => Ok(Self::sites(reach, *rate, *sites)),
+        let changes = match &*law.mutation {
+            Mutation::Kernels(kernels) if kernels.len() == 1 => Self::one_step(reach, &kernels[0]),
+            Mutation::Kernels(kernels) => Self::independent(reach, kernels)?,
+            Mutation::Sites { rate, sites } => Self::sites(reach, *rate, *sites),
+        };
+        Ok(Self { limits: changes.find_limits(), ..changes })
+    }
+
+    fn find_limits(&self) -> Limits {
+        let steps = self.marginals.iter().flat_map(Table::iter).filter(|&(step, _)| step != 0);
+        Limits {
+            stays: (0..self.loci).map(|locus| self.bound(locus, 0, 0)).collect(),
+            changes: match self.scheme {
+                Scheme::Sites { rate, .. } => rate,
+                _ => steps.map(|(_, chance)| chance.to_f64()).fold(0.0, f64::max),
+            },
+            joint: self.joint().iter().map(|step| step.chance.to_f64()).sum(),
         }
     }
 
@@ -136,6 +159,7 @@ impl Changes {
             moves: Some(moves.flat_map(|step| step.by.iter().copied()).collect()),
             reach,
             most_loci: kernel.iter().map(changed_loci).max().unwrap_or(0),
+            limits: Limits::default(),
             scheme: Scheme::OneStep {
                 steps,
                 none: changing(0).map(|step| step.chance).sum(),
@@ -156,8 +180,16 @@ impl Changes {
             }
             require(changed.next().is_none(), "each of several kernels must keep to one locus")?;
         }
-        let most_loci = loci as u32;
-        Ok(Self { loci, scheme: Scheme::Independent, marginals, moves: None, reach, most_loci })
+        let (most_loci, limits) = (loci as u32, Limits::default());
+        Ok(Self {
+            loci,
+            scheme: Scheme::Independent,
+            marginals,
+            moves: None,
+            reach,
+            most_loci,
+            limits,
+        })
     }
 
     fn sites(reach: Vec<(i64, i64)>, rate: f64, sites: i64) -> Self {
@@ -168,7 +200,8 @@ impl Changes {
         }
         let scheme =
             Scheme::Sites { rate: rate / loci as f64, none: 1.0 - rate, sites: sites as f64 };
-        Self { loci, scheme, marginals: Vec::new(), moves: Some(moves), reach, most_loci: 1 }
+        let (marginals, limits) = Default::default();
+        Self { loci, scheme, marginals, moves: Some(moves), reach, most_loci: 1, limits }
     }
 
     /// The chance that a copy goes from one level to another at `locus`.

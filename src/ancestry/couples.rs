@@ -5,12 +5,14 @@
 //! As in `Rule::split`, the second parent is the one that gives the last locus.
 
 use super::changes::{Changes, Loci, all_loci, each_locus};
+use super::splits::{add_to_parts, go_together, sum_over_partners, sum_over_splits};
 use super::weight::{Urn, Weight};
 use crate::control::Control;
 use crate::error::Result;
 use crate::law::Rule;
 use crate::population::replay::Frame;
 use crate::random::Random;
+use crate::simd::{Isa, LANES, dispatch};
 
 /// A table over all parts has 2^loci entries.
 const MOST_LOCI_IN_TABLE: usize = 16;
@@ -22,18 +24,26 @@ pub struct Scene<'a, W> {
     pub weights: &'a [W],
     pub per_total: W,
     pub child: &'a [i64],
+    pub isa: Isa,
 }
 
 /// A viable class that could give the child something.
-struct Candidate<W> {
+pub struct Candidate<W> {
     class: usize,
-    share: W,
+    pub share: W,
     /// Whether it stands for the class's copies that took one joint step. No product over the loci
     /// comes close to the chance of such a step, so each is a candidate of its own.
     joint: bool,
     /// The loci that it could give, and those at which that takes a mutation.
-    possible: Loci,
-    differing: Loci,
+    pub possible: Loci,
+    pub differing: Loci,
+}
+
+impl<W> Candidate<W> {
+    #[inline(always)]
+    pub fn loci(&self) -> [Loci; 2] {
+        [self.possible, self.differing]
+    }
 }
 
 pub struct Couples<W> {
@@ -41,6 +51,8 @@ pub struct Couples<W> {
     candidates: Vec<Candidate<W>>,
     /// For each candidate and locus, the bound on its chance to give the child's level.
     factors: Vec<W>,
+    /// The same by locus and change of level.
+    by_change: Vec<W>,
     /// Whether `options` holds first parents. Otherwise it holds splits.
     by_pairs: bool,
     options: Urn<W>,
@@ -54,6 +66,7 @@ impl<W: Weight> Default for Couples<W> {
             loci: 0,
             candidates: Vec::new(),
             factors: Vec::new(),
+            by_change: Vec::new(),
             by_pairs: false,
             options: Urn::default(),
             sums: Vec::new(),
@@ -71,33 +84,49 @@ impl<W: Weight> Couples<W> {
             && 1 << self.loci <= 4 * self.loci * self.candidates.len();
         self.by_pairs = rule == Rule::TwoParent && !table_pays;
         control.tick(0, self.factors.len() as u64)?;
-        if rule == Rule::Crossover {
-            self.weigh_cuts();
-        } else if table_pays {
-            self.weigh_splits(control)?;
-        } else {
-            for first in 0..self.candidates.len() {
-                self.weigh_partners(first, scene.changes);
-                self.options.add(first, self.candidates[first].share * self.scratch.total());
-                control.tick(0, self.factors.len() as u64)?;
-            }
+        let in_vectors = W::IN_VECTORS && self.loci >= LANES.ilog2() as usize;
+        match (rule, table_pays, in_vectors) {
+            (Rule::Crossover, ..) => self.weigh_cuts(),
+            (_, true, true) => self.weigh_splits::<LANES>(scene, control)?,
+            (_, true, false) => self.weigh_splits::<1>(scene, control)?,
+            (_, false, true) => self.weigh_pairs::<LANES>(scene, control)?,
+            (_, false, false) => self.weigh_pairs::<1>(scene, control)?,
         }
         Ok(self.options.total() / W::from(rule.splits(self.loci) as f64))
     }
 
     fn find_candidates(&mut self, scene: &Scene<W>) {
+        let Scene { changes, child, .. } = scene;
+        let down = changes.reach.iter().fold(0, |down, reach| reach.0.min(down));
+        let up = changes.reach.iter().fold(0, |up, reach| reach.1.max(up));
+        // One more than can happen, which stands for all that cannot.
+        let width = (up - down) as usize + 2;
+        if 2 * width > scene.frame.len() {
+            return self.find_by(scene, |locus, from| changes.bound(locus, from, child[locus]));
+        }
+        let mut table = std::mem::take(&mut self.by_change);
+        table.clear();
+        for (locus, &to) in child.iter().enumerate() {
+            table.extend((down..=up + 1).map(|change| changes.bound::<W>(locus, to - change, to)));
+        }
+        self.find_by(scene, |locus, from| {
+            table[locus * width + ((child[locus] - from - down) as usize).min(width - 1)]
+        });
+        self.by_change = table;
+    }
+
+    /// `bound` is `Changes::bound` from a level at a locus to the child's.
+    fn find_by(&mut self, scene: &Scene<W>, bound: impl Fn(usize, i64) -> W) {
         self.loci = scene.frame.loci;
         self.candidates.clear();
         self.factors.clear();
         for (class, (levels, &weight)) in scene.frame.classes().zip(scene.weights).enumerate() {
             let share = weight * scene.per_total;
-            let bound =
-                |locus: usize| scene.changes.bound(locus, levels[locus], scene.child[locus]);
-            self.consider(class, share, false, scene, bound);
+            self.consider(class, share, false, scene, &bound);
             for step in scene.changes.joint() {
                 let fits = |locus: usize| step.by[locus] == scene.child[locus] - levels[locus];
                 if (0..self.loci).any(|locus| step.by[locus] != 0 && fits(locus)) {
-                    let factor = |locus: usize| if fits(locus) { W::ONE } else { W::ZERO };
+                    let factor = |locus, _| if fits(locus) { W::ONE } else { W::ZERO };
                     self.consider(class, share * W::of(step.chance), true, scene, factor);
                 }
             }
@@ -105,24 +134,26 @@ impl<W: Weight> Couples<W> {
     }
 
     /// Adds a candidate, if it could give anything.
-    #[inline]
+    #[inline(always)]
     fn consider(
         &mut self,
         class: usize,
         share: W,
         joint: bool,
         scene: &Scene<W>,
-        factor_at: impl Fn(usize) -> W,
+        factor_at: impl Fn(usize, i64) -> W,
     ) {
-        let mut candidate = Candidate { class, share, joint, possible: 0, differing: 0 };
-        for (locus, (&from, &to)) in scene.frame.class(class).iter().zip(scene.child).enumerate() {
-            let factor = factor_at(locus);
-            candidate.possible |= Loci::from(factor > W::ZERO) << locus;
-            candidate.differing |= Loci::from(from != to) << locus;
-            self.factors.push(factor);
-        }
-        if share > W::ZERO && candidate.possible != 0 {
-            self.candidates.push(candidate);
+        let (mut possible, mut differing, mut bit): (Loci, Loci, Loci) = (0, 0, 1);
+        let levels = scene.frame.class(class).iter().zip(scene.child).enumerate();
+        self.factors.extend(levels.map(|(locus, (&from, &to))| {
+            let factor = factor_at(locus, from);
+            possible |= bit * Loci::from(factor > W::ZERO);
+            differing |= bit * Loci::from(from != to);
+            bit <<= 1;
+            factor
+        }));
+        if share > W::ZERO && possible != 0 {
+            self.candidates.push(Candidate { class, share, joint, possible, differing });
         } else {
             self.factors.truncate(self.candidates.len() * self.loci);
         }
@@ -160,25 +191,38 @@ impl<W: Weight> Couples<W> {
         }
     }
 
-    fn weigh_splits(&mut self, control: &mut Control) -> Result<()> {
+    fn weigh_splits<const N: usize>(
+        &mut self,
+        scene: &Scene<W>,
+        control: &mut Control,
+    ) -> Result<()> {
         let parts = 1 << self.loci;
         self.sums.clear();
-        self.sums.resize(2 * parts, W::ZERO);
+        self.sums.resize(parts + parts / N, W::ZERO);
         let (sums, own) = self.sums.split_at_mut(parts);
         for (candidate, factors) in self.candidates.iter().zip(self.factors.chunks(self.loci)) {
-            // Each subset of the possible loci, after the one that lacks its lowest.
-            let possible = candidate.possible as usize;
-            let mut part = 0;
-            own[0] = candidate.share;
-            while part != possible {
-                part = part.wrapping_sub(possible) & possible;
-                own[part] = own[part & (part - 1)] * factors[part.trailing_zeros() as usize];
-                sums[part] = sums[part] + own[part];
-            }
-            control.tick(0, 1 << possible.count_ones())?;
+            let sums = sums.as_chunks_mut::<N>().0;
+            dispatch!(scene.isa, simd => add_to_parts(simd, sums, own, candidate, factors));
+            control.tick(0, 1 << candidate.possible.count_ones())?;
         }
         for split in 1..parts / 2 {
             self.options.add(split, sums[split] * sums[parts - 1 - split]);
+        }
+        Ok(())
+    }
+
+    fn weigh_pairs<const N: usize>(
+        &mut self,
+        scene: &Scene<W>,
+        control: &mut Control,
+    ) -> Result<()> {
+        let (Self { candidates, factors, options, .. }, most) = (self, scene.changes.most_loci);
+        for start in (0..candidates.len()).step_by(N) {
+            let totals: [W; N] = dispatch!(scene.isa, simd => sum_over_partners(simd, candidates, factors, start, most));
+            for (first, total) in (start..candidates.len()).zip(totals) {
+                options.add(first, candidates[first].share * total);
+            }
+            control.tick(0, factors.len() as u64)?;
         }
         Ok(())
     }
@@ -188,10 +232,12 @@ impl<W: Weight> Couples<W> {
         let one = &self.candidates[first];
         self.scratch.clear();
         for (second, other) in self.candidates.iter().enumerate() {
-            if one.possible | other.possible == all_loci(self.loci)
-                && (one.differing & other.differing).count_ones() <= 2 * changes.most_loci
-            {
-                let sum = sum_over_splits(self.factors(first), self.factors(second), |_, _, _| ());
+            if go_together(one.loci(), other.loci(), self.loci, changes.most_loci) {
+                let sum = sum_over_splits::<W, W>(
+                    self.factors(first),
+                    self.factors(second),
+                    |_, _, _| (),
+                );
                 self.scratch.add(second, other.share * sum);
             }
         }
@@ -240,7 +286,7 @@ impl<W: Weight> Couples<W> {
         let ones = self.factors(first);
         let others = self.factors(second);
         let mut split = 0;
-        sum_over_splits(ones, others, |locus, beginning, begun| {
+        sum_over_splits::<W, W>(ones, others, |locus, beginning, begun| {
             if beginning.wins(begun, random) {
                 split = 1 << locus;
             } else if ones[locus].wins(ones[locus] + others[locus], random) {
@@ -249,20 +295,4 @@ impl<W: Weight> Couples<W> {
         });
         split
     }
-}
-
-/// The sum over all splits of two parents' products. At each locus, `visit` is told the weight of the
-/// splits in which the first parent begins to give there, and of all in which it has begun.
-#[inline]
-fn sum_over_splits<W: Weight>(ones: &[W], others: &[W], mut visit: impl FnMut(usize, W, W)) -> W {
-    let last = ones.len() - 1;
-    let mut not_begun = W::ONE;
-    let mut begun = W::ZERO;
-    for locus in 0..last {
-        let beginning = not_begun * ones[locus];
-        begun = begun * (ones[locus] + others[locus]) + beginning;
-        not_begun = not_begun * others[locus];
-        visit(locus, beginning, begun);
-    }
-    begun * others[last]
 }

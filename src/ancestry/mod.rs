@@ -12,6 +12,8 @@ mod laws;
 mod lines;
 mod origins;
 mod parents;
+mod splits;
+mod survey;
 mod tracer;
 mod trials;
 mod walk;
@@ -128,7 +130,7 @@ pub fn trace(
         if let Some(&Sample { generation: end, .. }) = samples.last() {
             let backward = Random::new(*backward_key, replicate);
             let walk = Walk::new(start, samples, plan.locus_length, backward);
-            let mut tracer = Tracer::new(&start.model, changes.clone(), walk);
+            let mut tracer = Tracer::new(&start.model, changes.clone(), walk, context.isa);
             history.rewind(end, context, |frame, context| tracer.enter(frame, context.control))?;
             (result.genealogy, result._lease) = tracer.finish(context.control)?;
         }

@@ -6,7 +6,7 @@
 
 use super::changes::Loci;
 use super::laws::Laws;
-use super::parents::{Parentage, Parents, Source, find_gains};
+use super::parents::{Parentage, Parents, Source, chances, find_gains};
 use super::weight::{Urn, Weight};
 use crate::apportion::Supplies;
 use crate::control::Control;
@@ -81,14 +81,14 @@ struct Lens {
 }
 
 impl Lens {
-    /// `Parents::ways` in the group at `place`.
-    fn ways(
+    /// `Parents::copies` in the group at `place`.
+    fn copies(
         &mut self,
         (laws, field, frame): (&mut Laws, &Field, Frame),
         place: usize,
         child: &[i64],
         control: &mut Control,
-    ) -> Result<[Wide; 2]> {
+    ) -> Result<Wide> {
         let (group, classes) = &field.groups[place];
         let part = frame.part(classes.clone());
         if self.place.replace(place) != Some(place) {
@@ -96,7 +96,20 @@ impl Lens {
             find_gains(self.parents.law(), part, 0.0, &mut self.gains);
             self.parents.select(part, &self.gains);
         }
-        self.parents.ways(part, child, control)
+        self.parents.copies(part, child, control)
+    }
+
+    /// That, and `Parents::others`.
+    fn ways(
+        &mut self,
+        (laws, field, frame): (&mut Laws, &Field, Frame),
+        place: usize,
+        child: &[i64],
+        control: &mut Control,
+    ) -> Result<[Wide; 2]> {
+        let copied = self.copies((laws, field, frame), place, child, control)?;
+        let part = frame.part(field.groups[place].1.clone());
+        Ok([copied, self.parents.others(part, child, control)?])
     }
 }
 
@@ -113,6 +126,8 @@ pub struct Origins {
     // The ways to the class that was weighed last.
     strain: u32,
     same: Option<usize>,
+    /// The classes of its own group, if that has offspring, with their flow and the share that stays.
+    own: Option<(Range<usize>, Wide, Wide)>,
     /// Born at home as a copy, and otherwise.
     native: [Wide; 2],
     ways: Vec<(Way, Wide)>,
@@ -132,6 +147,7 @@ impl Origins {
             urns: BTreeMap::new(),
             strain: 0,
             same: None,
+            own: None,
             native: [Wide::ZERO; 2],
             ways: Vec::new(),
             foreign_bound: Wide::ZERO,
@@ -187,13 +203,13 @@ impl Origins {
 }
 
 impl Parentage for Origins {
-    fn weigh(
+    fn ask(
         &mut self,
         frame: Frame,
         home: u32,
         child: &[i64],
         control: &mut Control,
-    ) -> Result<f64> {
+    ) -> Result<Option<[f64; 2]>> {
         let Self { laws, field, totals, ways, .. } = self;
         let (stage, strains) = (&laws.stage, laws.stage.timeline.strains());
         let (deme, strain) = (home / strains, home % strains);
@@ -210,12 +226,26 @@ impl Parentage for Origins {
         let most = if stage.law(0).rule == Rule::Communal { 1.0 + 1e-9 } else { 4.0 };
         self.foreign_bound = ways.iter().map(flow).sum::<Wide>() * most.into();
 
-        (self.strain, self.same, self.native) = (strain, None, [Wide::ZERO; 2]);
+        (self.strain, self.same, self.own, self.native) = (strain, None, None, [Wide::ZERO; 2]);
         let own = field.flows(stage, &(deme..deme + 1), strain).find(|flow| flow.1 == strain);
-        if let Some((place, _, flow)) = own {
-            let shares = self.home.ways((laws, field, frame), place, child, control)?;
-            self.native = shares.map(|share| share * flow * stays);
-            self.same = self.home.parents.same().map(|class| field.groups[place].1.start + class);
+        let Some((place, _, flow)) = own else { return Ok(None) };
+        let classes = field.groups[place].1.clone();
+        let copied = self.home.copies((laws, field, frame), place, child, control)?;
+        self.native[0] = copied * flow * stays;
+        self.same = self.home.parents.same().map(|class| classes.start + class);
+        self.own = Some((classes.clone(), flow, stays));
+        if self.native[0].is_zero() {
+            return Ok(None);
+        }
+        let shares = self.home.parents.bound_others(frame.part(classes), child);
+        let others = |share| share * flow * stays + self.foreign_bound;
+        Ok(shares.map(|shares| chances(self.native[0], shares.map(others))))
+    }
+
+    fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64> {
+        if let Some((classes, flow, stays)) = self.own.clone() {
+            let share = self.home.parents.others(frame.part(classes), child, control)?;
+            self.native[1] = share * flow * stays;
         }
         let others = self.native[1] + self.foreign_bound;
         require(self.native[0] + others > Wide::ZERO, "a class has no possible parent")?;

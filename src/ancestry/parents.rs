@@ -5,17 +5,22 @@
 
 use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::couples::{Couples, Scene};
+use super::survey::Survey;
 use super::weight::{Urn, Weight};
 use crate::control::Control;
 use crate::error::{Result, require};
 use crate::law::{Law, Memo, Rule};
 use crate::population::replay::Frame;
 use crate::random::Random;
+use crate::simd::Isa;
 use std::sync::Arc;
 
 /// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists was
 /// expected far more often than 1e-40 times a generation, so no term that matters underflows.
 const MAX_PLAIN_RANGE: f64 = 600.0;
+
+/// With fewer classes, the sum over two parents costs little more than bounds on it.
+const WORTH_A_SURVEY: usize = 16;
 
 /// A parent's class, and the loci that it gave.
 pub type Source = (usize, Loci);
@@ -34,6 +39,12 @@ pub fn find_gains(law: &Law, frame: Frame, log_size: f64, gains: &mut Vec<f64>) 
     gains.iter().all(|&gain| gain.abs() < limit || gain == f64::NEG_INFINITY)
 }
 
+/// Bounds on `others / (copied + others)` as it would be rounded, from bounds on `others`.
+pub fn chances<W: Weight>(copied: W, others: [W; 2]) -> [f64; 2] {
+    let [low, high] = others.map(|others| (others / (copied + others)).to_f64());
+    [(low * (1.0 - 1e-12) - f64::MIN_POSITIVE).max(0.0), high * (1.0 + 1e-12)]
+}
+
 /// The parents that could have given one locus its level.
 struct Donors<W> {
     locus: usize,
@@ -43,15 +54,18 @@ struct Donors<W> {
 
 /// What lines ask of the generation before theirs.
 pub trait Parentage {
-    /// Turns to the individuals of the class `child` in the group `home`. Returns the chance with
-    /// which each is to be handed to `draw`; the others are copies of `same`.
-    fn weigh(
+    /// Turns to the individuals of the class `child` in the group `home`. Returns a lower and an upper
+    /// bound on what `weigh` would, if that is costly and they are not.
+    fn ask(
         &mut self,
         frame: Frame,
         home: u32,
         child: &[i64],
         control: &mut Control,
-    ) -> Result<f64>;
+    ) -> Result<Option<[f64; 2]>>;
+
+    /// The chance with which each of them is to be handed to `draw`; the others are copies of `same`.
+    fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64>;
 
     /// The parents' class with the child's group and levels.
     fn same(&self) -> Option<usize>;
@@ -79,6 +93,8 @@ pub struct Parents<W> {
     /// The first `known` are those of this generation, and the rest keep their memory.
     donors: Vec<Donors<W>>,
     known: usize,
+    survey: Survey,
+    isa: Isa,
 
     // The ways to the class that was weighed last.
     same: Option<usize>,
@@ -91,7 +107,7 @@ pub struct Parents<W> {
 }
 
 impl<W: Weight> Parents<W> {
-    pub fn new(law: Arc<Law>, changes: Arc<Changes>) -> Self {
+    pub fn new(law: Arc<Law>, changes: Arc<Changes>, isa: Isa) -> Self {
         Self {
             law,
             changes,
@@ -100,6 +116,8 @@ impl<W: Weight> Parents<W> {
             per_total: W::ONE,
             donors: Vec::new(),
             known: 0,
+            survey: Survey::default(),
+            isa,
             same: None,
             copied: W::ZERO,
             mutants: Urn::default(),
@@ -129,11 +147,12 @@ impl<W: Weight> Parents<W> {
         }));
         self.per_total = W::ONE / total;
         self.known = 0;
+        self.survey.forget();
     }
 
-    /// Turns to the offspring of the class `child`. Returns their expected frequency as copies of `same`,
-    /// and as anything else. With two parents the second is a bound.
-    pub fn ways(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<[W; 2]> {
+    /// Turns to the offspring of the class `child`, and returns their expected frequency as copies of
+    /// `same`.
+    pub fn copies(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
         let asexual = W::from(1.0 - self.law.r) * self.per_total;
         let whole = all_loci(frame.loci);
         self.same = frame.find(child);
@@ -142,12 +161,33 @@ impl<W: Weight> Parents<W> {
         });
         self.find_mutants(frame, child);
         self.mutated = asexual * self.mutants.total();
+        control.tick(0, frame.len() as u64)?;
+        Ok(self.copied)
+    }
+
+    /// After `copies`, their expected frequency as anything else. With two parents it is a bound.
+    pub fn others(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
         self.recombined = W::ZERO;
         if self.law.r > 0.0 {
             self.recombined = W::from(self.law.r) * self.recombinants(frame, child, control)?;
         }
-        control.tick(0, frame.len() as u64)?;
-        Ok([self.copied, self.mutated + self.recombined])
+        Ok(self.mutated + self.recombined)
+    }
+
+    /// After `copies`, a lower and an upper bound on what `others` would give, if that is costly.
+    pub fn bound_others(&mut self, frame: Frame, child: &[i64]) -> Option<[W; 2]> {
+        if self.law.rule == Rule::Communal || frame.len() < WORTH_A_SURVEY {
+            return None;
+        }
+        // Two parents of its own class can make the child. Beside that, what floats miss is nothing.
+        let least = self.copied.to_f64().powi(2) / 2.0;
+        if self.law.r * least < 1e-280 {
+            return None;
+        }
+        let Self { law, changes, weights, per_total, survey, isa, .. } = self;
+        let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
+        let bounds = survey.bounds(law.rule, &scene);
+        Some(bounds.map(|share| self.mutated + W::from(self.law.r * share.max(least))))
     }
 
     fn find_mutants(&mut self, frame: Frame, child: &[i64]) {
@@ -177,8 +217,8 @@ impl<W: Weight> Parents<W> {
     /// The child's share of all recombinants, or with two parents a bound on it.
     fn recombinants(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
         if self.law.rule != Rule::Communal {
-            let Self { law, changes, weights, per_total, couples, .. } = self;
-            let scene = Scene { changes, frame, weights, per_total: *per_total, child };
+            let Self { law, changes, weights, per_total, couples, isa, .. } = self;
+            let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
             return couples.weigh(law.rule, &scene, control);
         }
         let mut share = W::ONE;
@@ -235,8 +275,8 @@ impl<W: Weight> Parents<W> {
             }
             return Ok(true);
         }
-        let Self { changes, weights, per_total, couples, .. } = self;
-        let scene = Scene { changes, frame, weights, per_total: *per_total, child };
+        let Self { changes, weights, per_total, couples, isa, .. } = self;
+        let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
         control.tick(0, frame.levels.len() as u64)?;
         let Some(couple) = couples.propose(&scene, random) else { return Ok(false) };
         let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
@@ -246,8 +286,19 @@ impl<W: Weight> Parents<W> {
 }
 
 impl<W: Weight> Parentage for Parents<W> {
-    fn weigh(&mut self, frame: Frame, _: u32, child: &[i64], control: &mut Control) -> Result<f64> {
-        let [copied, others] = self.ways(frame, child, control)?;
+    fn ask(
+        &mut self,
+        frame: Frame,
+        _: u32,
+        child: &[i64],
+        control: &mut Control,
+    ) -> Result<Option<[f64; 2]>> {
+        let copied = self.copies(frame, child, control)?;
+        Ok(self.bound_others(frame, child).map(|others| chances(copied, others)))
+    }
+
+    fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64> {
+        let (copied, others) = (self.copied, self.others(frame, child, control)?);
         require(copied + others > W::ZERO, "a class has no possible parent")?;
         Ok((others / (copied + others)).to_f64())
     }

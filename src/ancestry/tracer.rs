@@ -10,6 +10,7 @@ use crate::control::{Control, Lease};
 use crate::error::Result;
 use crate::model::{Model, Stage};
 use crate::population::replay::Frame;
+use crate::simd::Isa;
 use crate::wide::Wide;
 use std::sync::Arc;
 
@@ -40,7 +41,7 @@ struct Flask {
 
 impl<'a> Tracer<'a> {
     /// `changes` goes with the model's `some_law`.
-    pub fn new(model: &Model, changes: Arc<Changes>, walk: Walk<'a>) -> Self {
+    pub fn new(model: &Model, changes: Arc<Changes>, walk: Walk<'a>, isa: Isa) -> Self {
         let law = model.some_law();
         let laws = match model {
             Model::Timed(timeline) => {
@@ -48,14 +49,14 @@ impl<'a> Tracer<'a> {
             }
             _ => None,
         };
-        let wide = || Parents::new(law.clone(), changes.clone());
+        let wide = || Parents::new(law.clone(), changes.clone(), isa);
         let past = match laws {
             Some(laws) if !laws.stage.timeline.is_flask() => {
                 Past::Community(Origins::new(laws, [wide(), wide()]).into())
             }
             laws => Past::Flask(Box::new(Flask {
                 laws,
-                plain: Parents::new(law.clone(), changes.clone()),
+                plain: Parents::new(law.clone(), changes.clone(), isa),
                 wide: wide(),
                 log_size: law
                     .largest

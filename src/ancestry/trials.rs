@@ -26,6 +26,25 @@ pub fn first_success(chance: f64, trials: usize, random: &mut Random) -> Option<
     (failures < trials as f64).then_some(failures as usize)
 }
 
+/// Whether `first_success` would give `None` for every chance from `low` to `high`, with the same
+/// random numbers. Only if so are they used up.
+pub fn all_fail([low, high]: [f64; 2], trials: usize, random: &mut Random) -> bool {
+    // A single trial is the same draw on either side of `COMMON`.
+    if low == 0.0 || trials > 1 && low <= COMMON && high > COMMON {
+        return false;
+    }
+    let before = random.clone();
+    let fail = if high > COMMON {
+        (0..trials).all(|_| random.uniform() >= high)
+    } else {
+        trials == 0 || random.uniform() >= high * trials as f64
+    };
+    if !fail {
+        *random = before;
+    }
+    fail
+}
+
 /// With `trials` trials in each round: the rounds without a success, which may be infinite, and the
 /// failures before the first success in the next.
 pub fn first_round(chance: f64, trials: usize, random: &mut Random) -> (f64, usize) {

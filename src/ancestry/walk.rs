@@ -4,7 +4,7 @@ use super::Sample;
 use super::bunches::{Bunch, Bunches};
 use super::lines::{Genealogy, Line, Lines};
 use super::parents::{Parentage, Parents, Source};
-use super::trials::{first_round, first_success};
+use super::trials::{all_fail, first_round, first_success};
 use super::weight::Urn;
 use crate::control::{Control, Lease};
 use crate::ensemble::Start;
@@ -103,9 +103,14 @@ impl<'a> Walk<'a> {
     ) -> Result<()> {
         for place in 0..self.bunches.active.len() {
             let bunch = &mut self.bunches.active[place];
-            let chance = parents.weigh(frame, bunch.home, &bunch.levels, control)?;
+            let bounds = parents.ask(frame, bunch.home, &bunch.levels, control)?;
             // If the class is new, the chance is 1 and the bunch is left empty.
             bunch.class = parents.same().unwrap_or(0);
+            if bounds.is_some_and(|bounds| all_fail(bounds, bunch.members.len(), &mut self.random))
+            {
+                continue;
+            }
+            let chance = parents.weigh(frame, &bunch.levels, control)?;
             let passed = first_success(chance, bunch.members.len(), &mut self.random);
             if passed.is_some() {
                 self.leave(place, (passed, chance), parents, frame, control)?;
@@ -134,7 +139,8 @@ impl<'a> Walk<'a> {
         frame: Frame,
         control: &mut Control,
     ) -> Result<()> {
-        let chance = parents.weigh(frame, 0, frame.levels, control)?;
+        parents.ask(frame, 0, frame.levels, control)?;
+        let chance = parents.weigh(frame, frame.levels, control)?;
         let smallest = if end == 0 { self.founders.to_f64() } else { self.smallest_size };
         while self.now > end {
             let bunch = &self.bunches.active[0];

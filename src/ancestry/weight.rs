@@ -9,6 +9,8 @@ pub trait Weight:
 {
     const ZERO: Self;
     const ONE: Self;
+    /// Whether the CPU has vectors of them.
+    const IN_VECTORS: bool;
 
     fn of(number: Wide) -> Self;
     fn to_f64(self) -> f64;
@@ -23,6 +25,7 @@ pub trait Weight:
 impl Weight for f64 {
     const ZERO: Self = 0.0;
     const ONE: Self = 1.0;
+    const IN_VECTORS: bool = true;
 
     #[inline]
     fn of(number: Wide) -> Self {
@@ -42,6 +45,7 @@ impl Weight for f64 {
 impl Weight for Wide {
     const ZERO: Self = Wide::ZERO;
     const ONE: Self = Wide::ONE;
+    const IN_VECTORS: bool = false;
 
     #[inline]
     fn of(number: Wide) -> Self {

@@ -33,6 +33,27 @@ struct Rest<'a, const W: usize> {
     mask: Key<W>,
 }
 
+/// A pool with a table that spares its draws the search.
+pub struct Guided<'a, const W: usize> {
+    pool: &'a Pool<'a, W>,
+    /// For each whole part of a goal times `scale`, the first entry that can be drawn.
+    starts: Vec<u32>,
+    scale: f64,
+}
+
+impl<const W: usize> Guided<'_, W> {
+    /// The same as the pool's `draw` from its entry 0.
+    #[inline(always)]
+    pub fn draw(&self, key: Key<W>, random: &mut Random) -> Key<W> {
+        let goal = random.uniform() * self.pool.tails[0];
+        let mut j = self.starts[(goal * self.scale) as u32 as usize] as usize;
+        while self.pool.tails[j + 1] > goal {
+            j += 1;
+        }
+        self.pool.add_entry(j, key, random)
+    }
+}
+
 impl<'a, const W: usize> Pool<'a, W> {
     pub fn new(keys: &[Key<W>], chances: &[f64]) -> Self {
         Self::of(keys.iter().copied().zip(chances.iter().copied()))
@@ -158,6 +179,26 @@ impl<'a, const W: usize> Pool<'a, W> {
         if j == from + FEW {
             j += later[FEW..].partition_point(|&tail| tail > goal);
         }
+        self.add_entry(j, key, random)
+    }
+
+    /// Prepares for about so many draws from the whole pool.
+    pub fn guided(&self, draws: u64) -> Guided<'_, W> {
+        let steps = (4 * self.len() as u64).clamp(256, 1 << 24).min(draws) as usize;
+        let scale = steps as f64 / self.tails[0];
+        let mut starts = vec![0; steps + 1];
+        for &tail in &self.tails[1..=self.len()] {
+            starts[(tail * scale) as u32 as usize] += 1;
+        }
+        let mut above = 0;
+        for start in starts.iter_mut().rev() {
+            (*start, above) = (above, above + *start);
+        }
+        Guided { pool: self, starts, scale }
+    }
+
+    #[inline(always)]
+    fn add_entry(&self, j: usize, key: Key<W>, random: &mut Random) -> Key<W> {
         match self.entries.get(j) {
             Some(entry) if self.sites.is_none() => key::add(key, entry.key),
             _ => self.finish_draw(j, key, random),

@@ -198,14 +198,28 @@ impl<const W: usize> Parents<'_, W> {
         size: u64,
         brood: &mut Brood<W>,
     ) -> Result<()> {
+        /// Offspring are counted after so many are made, so that making one need not wait to learn
+        /// whether the last was new.
+        const BATCH: u64 = 64;
         let (rule, kernels) = (self.law.rule, self.kernels(ALL_LOCI));
-        for _ in 0..size {
-            let split = rule.split(brood.random.below(rule.splits(self.law.loci)));
-            let [first, second] = [(); 2].map(|()| {
-                let parent = parents.draw(0, [0; W], brood.random);
-                kernels.iter().fold(parent, |key, kernel| kernel.draw(0, key, brood.random))
-            });
-            brood.add_one(self.masks.spliced(first, second, split))?;
+        let (splits, parents) = (rule.splits(self.law.loci), parents.guided(2 * size));
+        let kernels = Vec::from_iter(kernels.iter().map(|kernel| kernel.guided(2 * size)));
+        let mut batch = [[0; W]; BATCH as usize];
+        for done in (0..size).step_by(BATCH as usize) {
+            let (batch, random) =
+                (&mut batch[..BATCH.min(size - done) as usize], &mut *brood.random);
+            for offspring in batch.iter_mut() {
+                let split = rule.split(random.below(splits));
+                let mut couple = [[0; W]; 2];
+                for parent in &mut couple {
+                    *parent = parents.draw([0; W], random);
+                    for kernel in &kernels {
+                        *parent = kernel.draw(*parent, random);
+                    }
+                }
+                *offspring = self.masks.spliced(couple[0], couple[1], split);
+            }
+            batch.iter().try_for_each(|&offspring| brood.add_one(offspring))?;
         }
         Ok(())
     }

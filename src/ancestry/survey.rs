@@ -1,0 +1,120 @@
+//! Quick bounds on what `Couples::weigh` would give.
+//!
+//! Few lines recombine in a generation, and for the others bounds are enough to tell that they do
+//! not. No result depends on how tight they are, so their sums may run in any order. They only ask
+//! at which loci a parent has the child's level, and take any other level to be one mutation away.
+
+use super::changes::Limits;
+use super::couples::Scene;
+use super::weight::Weight;
+use crate::law::{Law, Rule};
+use crate::simd::*;
+
+/// Far more than rounding can move a sum of positive terms, as a share of it.
+const SLACK: f64 = 1e-6;
+
+/// A generation of parents, a vector of them at a time: their shares, then their levels at each locus.
+#[derive(Default)]
+pub struct Survey {
+    blocks: Vec<Block>,
+}
+
+impl Survey {
+    /// To be called when the parents change.
+    pub fn forget(&mut self) {
+        self.blocks.clear();
+    }
+
+    /// A lower and an upper bound. They miss what is too small for a float.
+    pub fn bounds<W: Weight>(&mut self, rule: Rule, scene: &Scene<W>) -> [f64; 2] {
+        if self.blocks.is_empty() {
+            self.lay_out(scene);
+        }
+        let (blocks, child, limits) = (&self.blocks[..], scene.child, &scene.changes.limits);
+        let [low, high] = match rule {
+            Rule::Crossover => dispatch!(scene.isa, simd => of_cuts(simd, blocks, child, limits)),
+            _ => [0.0, dispatch!(scene.isa, simd => of_splits(simd, blocks, child, limits))],
+        };
+        [low * (1.0 - SLACK), high * (1.0 + SLACK)]
+    }
+
+    fn lay_out<W: Weight>(&mut self, Scene { frame, weights, per_total, .. }: &Scene<W>) {
+        let rows = 1 + frame.loci;
+        self.blocks.resize(frame.len().div_ceil(LANES) * rows, Block::default());
+        for (class, (levels, &weight)) in frame.classes().zip(*weights).enumerate() {
+            let (blocks, lane) = (&mut self.blocks[class / LANES * rows..], class % LANES);
+            blocks[0].0[lane] = (weight * *per_total).to_f64();
+            for (block, &level) in blocks[1..].iter_mut().zip(levels) {
+                bytemuck::cast_mut::<_, [i64; LANES]>(block)[lane] = level;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
+    Bits::load_array_ref(simd, bytemuck::cast_ref(levels)).simd_eq(Bits::splat(simd, level as u64))
+}
+
+#[inline(always)]
+fn total<S: Simd>(lanes: Floats<S>) -> f64 {
+    lanes.to_array().iter().sum()
+}
+
+/// The sums of `Couples::weigh_cuts`, in which the mutants' terms add up to at most `changes`.
+#[simd]
+fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> [f64; 2] {
+    let loci = child.len();
+    let (stays, changes) = (&limits.stays[..loci], splat(simd, limits.changes));
+    let mut sums = [[splat(simd, 0.0); Law::MAX_LOCI]; 2];
+    let [heads, tails] = sums.each_mut().map(|sums| &mut sums[..loci]);
+    for parents in blocks.chunks_exact(1 + loci) {
+        let (mut head, levels) = (parents[0].load(simd), &parents[1..=loci]);
+        let mut tail = head;
+        for (locus, opposite) in (0..loci).zip((0..loci).rev()) {
+            let same = has(simd, &levels[locus], child[locus]);
+            head *= same.select(splat(simd, stays[locus]), changes);
+            heads[locus] += head;
+            let same = has(simd, &levels[opposite], child[opposite]);
+            tail *= same.select(splat(simd, stays[opposite]), changes);
+            tails[opposite] += tail;
+        }
+    }
+    let at_least = |sum: f64| (sum * (1.0 - SLACK) - limits.changes).max(0.0);
+    let (mut low, mut high) = (0.0, 0.0);
+    for cut in 1..loci {
+        let (head, tail) = (total(heads[cut - 1]), total(tails[cut]));
+        low += at_least(head) * at_least(tail);
+        high += (head + limits.joint) * (tail + limits.joint);
+    }
+    [low, high].map(|sum| sum / (loci - 1) as f64)
+}
+
+/// An upper bound for two parents.
+///
+/// If every locus came from either parent by a coin's toss, a pair would give the child's level with
+/// the chance 1 where both have it, `half` where one has, and at most `changes` where neither has.
+/// As that is below `half` squared, the sum over pairs is at most the square of a sum over parents.
+/// The pairs in which neither has the level are then marked down, at the locus where that takes off
+/// the most.
+#[simd]
+fn of_splits<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> f64 {
+    let (loci, zero, half) = (child.len(), splat(simd, 0.0), (1.0 + limits.changes) / 2.0);
+    let (mut all, mut carriers) = (zero, [zero; Law::MAX_LOCI]);
+    for parents in blocks.chunks_exact(1 + loci) {
+        let mut term = parents[0].load(simd);
+        for (levels, &level) in parents[1..].iter().zip(child) {
+            term *= has(simd, levels, level).select(splat(simd, 1.0), splat(simd, half));
+        }
+        all += term;
+        for ((levels, &level), sum) in parents[1..].iter().zip(child).zip(&mut carriers) {
+            *sum += has(simd, levels, level).select(term, zero);
+        }
+    }
+    let all = total(all);
+    let rarest = carriers[..loci].iter().fold(all, |rarest, &sum| rarest.min(total(sum)));
+    let pairs = rarest * (2.0 * all - rarest) + limits.changes * ((all - rarest) / half).powi(2);
+    // Two of the tosses' outcomes are no splits.
+    let splits = Rule::TwoParent.splits(loci) as f64;
+    (pairs + limits.joint * (2.0 + limits.joint)) * (splits + 1.0) / splits
+}
