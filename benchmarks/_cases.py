@@ -58,6 +58,21 @@ def many_models(base: fm.Model, length: int) -> Case:
     return case
 
 
+def ensemble(model: fm.Model, length: int = 10_000) -> Case:
+    def case(seed: int) -> tuple[Callable[[], Any], int]:
+        run = {"generations": length, "replicates": 64, "seed": seed, **QUIET}
+        return lambda: fm.simulate(model, **run), 64 * length
+
+    return case
+
+
+def advantage(model: fm.Model) -> Case:
+    def case(seed: int) -> tuple[Callable[[], Any], int]:
+        return lambda: fm.advantage(model, seed=seed, **QUIET)["ratio"], 1
+
+    return case
+
+
 def genealogy(seed: int) -> tuple[Callable[[], Any], int]:
     model = PAPER.replace(N=1e9, r=1e-3)
     run: dict[str, Any] = {"generations": 20_000, "samples": 100, "seed": seed}
@@ -104,6 +119,14 @@ CASES: dict[str, Case] = {
         for loci in (8, 12, 16)
         for r, stretch in [(0.01, 100), (0.1, 20)]
     },
+    **{
+        f"64 replicates, N = {model.N:.0e}, loci = {model.loci}": ensemble(model)
+        for model in fm.grid(PAPER, r=1e-3, loci=[1, 2], N=[1e5, 1e6, 1e7, 1e9])
+    },
+    **{
+        f"advantage, N = {model.N:.0e}": advantage(model)
+        for model in fm.grid(PAPER, r=1e-3, N=[1e5, 1e6, 1e9])
+    },
     "rare sweeps, N = 1e3": generations(PAPER.replace(N=1e3, r=1e-3), 0, 4_000_000),
     "rare sweeps, N = 1e4": generations(PAPER.replace(N=1e4, r=1e-3), 0, 400_000),
     "a call for ten generations": short_call,
@@ -140,9 +163,9 @@ def serve() -> None:
         answer = None
         if case := (CASES | NEWER).get(name):
             run, count = case(seed)
-            start = time.perf_counter()
+            start = time.process_time()
             result = run()
-            answer = (time.perf_counter() - start) / count, _digest(result)
+            answer = (time.process_time() - start) / count, _digest(result)
         print(json.dumps(answer), flush=True)
 
 
