@@ -11,7 +11,7 @@ pub const MAX_CLASSES: usize = 1 << 26;
 /// Recording a row, or skipping to the end, counts as this many class updates between polls.
 pub const ROW_WORK: u64 = 256;
 
-const ADVICE: &str = "Use fewer loci, a smaller N or fewer generations";
+const ADVICE: &str = "Use fewer loci or generations, or a finite N that is smaller";
 
 /// The bytes that all populations of one call may hold together.
 #[derive(Debug, Clone)]

@@ -8,6 +8,7 @@
 mod bunches;
 mod changes;
 mod couples;
+mod cuts;
 mod laws;
 mod lines;
 mod origins;

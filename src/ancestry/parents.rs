@@ -5,6 +5,7 @@
 
 use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::couples::{Couples, Scene};
+use super::cuts::Cuts;
 use super::survey::Survey;
 use super::weight::{Urn, Weight};
 use crate::control::Control;
@@ -94,6 +95,7 @@ pub struct Parents<W> {
     donors: Vec<Donors<W>>,
     known: usize,
     survey: Survey,
+    cuts: Cuts,
     isa: Isa,
 
     // The ways to the class that was weighed last.
@@ -117,6 +119,7 @@ impl<W: Weight> Parents<W> {
             donors: Vec::new(),
             known: 0,
             survey: Survey::default(),
+            cuts: Cuts::default(),
             isa,
             same: None,
             copied: W::ZERO,
@@ -217,8 +220,11 @@ impl<W: Weight> Parents<W> {
     /// The child's share of all recombinants, or with two parents a bound on it.
     fn recombinants(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
         if self.law.rule != Rule::Communal {
-            let Self { law, changes, weights, per_total, couples, isa, .. } = self;
+            let Self { law, changes, weights, per_total, couples, cuts, survey, isa, .. } = self;
             let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
+            if Cuts::suit(law.rule, &scene) {
+                return Ok(W::from(cuts.weigh(survey, &scene)));
+            }
             return couples.weigh(law.rule, &scene, control);
         }
         let mut share = W::ONE;
@@ -275,10 +281,14 @@ impl<W: Weight> Parents<W> {
             }
             return Ok(true);
         }
-        let Self { changes, weights, per_total, couples, isa, .. } = self;
+        let Self { law, changes, weights, per_total, couples, cuts, survey, isa, .. } = self;
         let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
         control.tick(0, frame.levels.len() as u64)?;
-        let Some(couple) = couples.propose(&scene, random) else { return Ok(false) };
+        let proposal = match Cuts::suit(law.rule, &scene) {
+            true => cuts.propose(survey, &scene, random),
+            false => couples.propose(&scene, random),
+        };
+        let Some(couple) = proposal else { return Ok(false) };
         let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
         sources.extend(parts.filter(|&(_, part)| part != 0));
         Ok(true)

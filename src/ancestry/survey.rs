@@ -27,15 +27,19 @@ impl Survey {
 
     /// A lower and an upper bound. They miss what is too small for a float.
     pub fn bounds<W: Weight>(&mut self, rule: Rule, scene: &Scene<W>) -> [f64; 2] {
-        if self.blocks.is_empty() {
-            self.lay_out(scene);
-        }
-        let (blocks, child, limits) = (&self.blocks[..], scene.child, &scene.changes.limits);
+        let (blocks, child, limits) = (self.blocks(scene), scene.child, &scene.changes.limits);
         let [low, high] = match rule {
             Rule::Crossover => dispatch!(scene.isa, simd => of_cuts(simd, blocks, child, limits)),
             _ => [0.0, dispatch!(scene.isa, simd => of_splits(simd, blocks, child, limits))],
         };
         [low * (1.0 - SLACK), high * (1.0 + SLACK)]
+    }
+
+    pub fn blocks<W: Weight>(&mut self, scene: &Scene<W>) -> &[Block] {
+        if self.blocks.is_empty() {
+            self.lay_out(scene);
+        }
+        &self.blocks
     }
 
     fn lay_out<W: Weight>(&mut self, Scene { frame, weights, per_total, .. }: &Scene<W>) {
@@ -52,7 +56,7 @@ impl Survey {
 }
 
 #[inline(always)]
-fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
+pub fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
     Bits::load_array_ref(simd, bytemuck::cast_ref(levels)).simd_eq(Bits::splat(simd, level as u64))
 }
 
@@ -61,31 +65,32 @@ fn total<S: Simd>(lanes: Floats<S>) -> f64 {
     lanes.to_array().iter().sum()
 }
 
-/// The sums of `Couples::weigh_cuts`, in which the mutants' terms add up to at most `changes`.
+/// The sums of `Couples::weigh_cuts` over the parents that need no mutation. The others' terms add
+/// up to at most `changes`.
 #[simd]
 fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> [f64; 2] {
-    let loci = child.len();
-    let (stays, changes) = (&limits.stays[..loci], splat(simd, limits.changes));
-    let mut sums = [[splat(simd, 0.0); Law::MAX_LOCI]; 2];
-    let [heads, tails] = sums.each_mut().map(|sums| &mut sums[..loci]);
+    let (loci, zero) = (child.len(), splat(simd, 0.0));
+    let mut sums = [[zero; Law::MAX_LOCI]; 2];
     for parents in blocks.chunks_exact(1 + loci) {
-        let (mut head, levels) = (parents[0].load(simd), &parents[1..=loci]);
-        let mut tail = head;
-        for (locus, opposite) in (0..loci).zip((0..loci).rev()) {
-            let same = has(simd, &levels[locus], child[locus]);
-            head *= same.select(splat(simd, stays[locus]), changes);
-            heads[locus] += head;
-            let same = has(simd, &levels[opposite], child[opposite]);
-            tail *= same.select(splat(simd, stays[opposite]), changes);
-            tails[opposite] += tail;
+        for (from_the_end, sums) in [false, true].into_iter().zip(&mut sums) {
+            let mut shares = parents[0].load(simd);
+            for passed in 0..loci - 1 {
+                let locus = if from_the_end { loci - 1 - passed } else { passed };
+                shares = has(simd, &parents[1 + locus], child[locus]).select(shares, zero);
+                if !shares.simd_gt(0.0).any_true() {
+                    break;
+                }
+                sums[locus] += shares;
+            }
         }
     }
-    let at_least = |sum: f64| (sum * (1.0 - SLACK) - limits.changes).max(0.0);
-    let (mut low, mut high) = (0.0, 0.0);
+    let (mut low, mut high, mutants) = (0.0, 0.0, limits.changes + limits.joint);
     for cut in 1..loci {
-        let (head, tail) = (total(heads[cut - 1]), total(tails[cut]));
-        low += at_least(head) * at_least(tail);
-        high += (head + limits.joint) * (tail + limits.joint);
+        let (before, after) = limits.stays.split_at(cut);
+        let head = total(sums[0][cut - 1]) * before.iter().product::<f64>();
+        let tail = total(sums[1][cut]) * after.iter().product::<f64>();
+        low += head * tail;
+        high += (head + mutants) * (tail + mutants);
     }
     [low, high].map(|sum| sum / (loci - 1) as f64)
 }

@@ -1,0 +1,131 @@
+//! What `Couples` does for a crossover, a vector of parents at a time.
+//!
+//! Every product and sum has the same terms in the same order as there, less some that are zero, so
+//! the two draw the same parents.
+
+use super::changes::{Loci, all_loci, each_locus};
+use super::couples::Scene;
+use super::survey::{Survey, has};
+use super::weight::{Urn, Weight};
+use crate::law::{Law, Rule};
+use crate::random::Random;
+use crate::simd::*;
+
+/// With more changes of level than this, looking each parent's up is cheaper than trying them all.
+const MOST_CHANGES: i64 = 12;
+
+#[derive(Default)]
+pub struct Cuts {
+    /// For each locus, the levels that can become the child's, and `Changes::bound` on that.
+    factors: Vec<Vec<(i64, f64)>>,
+    cuts: Urn<f64>,
+    givers: Urn<f64>,
+}
+
+impl Cuts {
+    pub fn suit<W: Weight>(rule: Rule, Scene { changes, frame, .. }: &Scene<W>) -> bool {
+        rule == Rule::Crossover
+            && W::IN_VECTORS
+            && frame.len() >= LANES
+            && changes.joint().is_empty()
+            && changes.reach.iter().all(|(down, up)| up - down < MOST_CHANGES)
+    }
+
+    /// A bound on the child's share of all recombinants.
+    pub fn weigh<W: Weight>(&mut self, survey: &mut Survey, scene: &Scene<W>) -> f64 {
+        let Scene { changes, child, .. } = scene;
+        self.factors.resize(child.len(), Vec::new());
+        for (locus, (factors, &to)) in self.factors.iter_mut().zip(*child).enumerate() {
+            let (down, up) = changes.reach[locus];
+            let all = (to - up.max(0)..=to - down.min(0))
+                .map(|from| (from, changes.bound(locus, from, to)));
+            factors.clear();
+            factors.extend(all.filter(|&(_, factor)| factor > 0.0));
+        }
+        let blocks = survey.blocks(scene);
+        let [heads, tails] = dispatch!(scene.isa, simd => sum_ends(simd, blocks, &self.factors));
+        self.cuts.clear();
+        for cut in 1..child.len() {
+            self.cuts.add(cut, heads[cut - 1] * tails[cut]);
+        }
+        self.cuts.total() / Rule::Crossover.splits(child.len()) as f64
+    }
+
+    /// Each parent's class and part, unless the proposal is rejected.
+    pub fn propose<W: Weight>(
+        &mut self,
+        survey: &mut Survey,
+        scene: &Scene<W>,
+        random: &mut Random,
+    ) -> Option<[(usize, Loci); 2]> {
+        let (Self { factors, cuts, givers }, Scene { changes, frame, child, .. }) = (self, scene);
+        let (head, blocks) = (all_loci(cuts.draw(random)), survey.blocks(scene));
+        let couple = [head, all_loci(frame.loci) & !head].map(|part| {
+            dispatch!(scene.isa, simd => find_givers(simd, blocks, factors, part, givers));
+            (givers.draw(random), part)
+        });
+        let accepted = couple.iter().all(|&(class, part)| {
+            let levels = frame.class(class);
+            let bounds = each_locus(part).map(|at| changes.bound::<f64>(at, levels[at], child[at]));
+            changes.chance::<f64>(part, levels, child).wins(bounds.product(), random)
+        });
+        accepted.then_some(couple)
+    }
+}
+
+/// Multiplies by each parent's factor at one locus, and tells whether anything is left.
+#[inline(always)]
+fn times<S: Simd>(simd: S, product: &mut Floats<S>, levels: &Block, all: &[(i64, f64)]) -> bool {
+    let mut factors = splat(simd, 0.0);
+    for &(level, factor) in all {
+        factors = has(simd, levels, level).select(splat(simd, factor), factors);
+    }
+    *product *= factors;
+    product.simd_gt(0.0).any_true()
+}
+
+/// The chance of the loci up to each one, and of those from it on.
+#[simd]
+fn sum_ends<S: Simd>(
+    simd: S,
+    blocks: &[Block],
+    factors: &[Vec<(i64, f64)>],
+) -> [[f64; Law::MAX_LOCI]; 2] {
+    let (loci, mut sums) = (factors.len(), [[0.0; Law::MAX_LOCI]; 2]);
+    for parents in blocks.chunks_exact(1 + loci) {
+        for (from_the_end, sums) in [false, true].into_iter().zip(&mut sums) {
+            let mut product = parents[0].load(simd);
+            for passed in 0..loci - 1 {
+                let locus = if from_the_end { loci - 1 - passed } else { passed };
+                if !times(simd, &mut product, &parents[1 + locus], &factors[locus]) {
+                    break;
+                }
+                sums[locus] = product.to_array().iter().fold(sums[locus], |sum, term| sum + term);
+            }
+        }
+    }
+    sums
+}
+
+/// Fills `givers` with the classes that could give `part`.
+#[simd]
+fn find_givers<S: Simd>(
+    simd: S,
+    blocks: &[Block],
+    factors: &[Vec<(i64, f64)>],
+    part: Loci,
+    givers: &mut Urn<f64>,
+) {
+    givers.clear();
+    'vectors: for (vector, parents) in blocks.chunks_exact(1 + factors.len()).enumerate() {
+        let mut product = splat(simd, 1.0);
+        for locus in each_locus(part) {
+            if !times(simd, &mut product, &parents[1 + locus], &factors[locus]) {
+                continue 'vectors;
+            }
+        }
+        for (lane, weight) in (parents[0].load(simd) * product).to_array().into_iter().enumerate() {
+            givers.add(vector * LANES + lane, weight);
+        }
+    }
+}
