@@ -58,7 +58,7 @@ def many_models(base: fm.Model, length: int) -> Case:
     return case
 
 
-def ensemble(model: fm.Model, length: int = 10_000) -> Case:
+def ensemble(model: fm.Model, length: int = 5000) -> Case:
     def case(seed: int) -> tuple[Callable[[], Any], int]:
         run = {"generations": length, "replicates": 64, "seed": seed, **QUIET}
         return lambda: fm.simulate(model, **run), 64 * length
