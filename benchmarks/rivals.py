@@ -78,6 +78,16 @@ def paper_table(rival_seconds: Callable[[fm.Model, int, int], float]) -> None:
     row("geometric mean from 1e6", "", "", *(f"{mean:.1f}" for mean in means))
 
 
+def ensemble_table(rival_seconds: Callable[[fm.Model, int, int], float]) -> None:
+    header("64 replicates, N", "loci", "a generation", "times faster", "capped at AVX2")
+    for model in fm.grid(PAPER, r=1e-3, loci=[1, 2], N=[1e5, 1e6, 1e9]):
+        theirs, widest = rival_seconds(model, 10_000, 64), ours(model, 10_000, 64)
+        with capped_at("avx2"):
+            pair = theirs / widest, theirs / ours(model, 10_000, 64)
+        each = duration(widest / 10_000 / 64)
+        row(f"{model.N:.0e}", model.loci, each, *(f"{ratio:.1f}" for ratio in pair))
+
+
 def main() -> None:
     def compare(name: str, rival: _rivals.Rival, model: fm.Model, length: int, runs: int) -> None:
         theirs, mine = race(rival, model, length, runs), ours(model, length, runs)
@@ -86,6 +96,7 @@ def main() -> None:
     compiled = importlib.util.find_spec("numba")
     if compiled:
         paper_table(partial(race, _rivals.textbook))
+        ensemble_table(partial(race, _rivals.textbook))
     header("against", "model", "a generation", "times faster")
     for model, generations in OTHERS if compiled else []:
         compare("textbook loop", _rivals.textbook, model, generations, 1)
@@ -101,7 +112,8 @@ def main() -> None:
 def against_file(path: str) -> None:
     sys.path.insert(0, str(Path(path).parent))
     theirs = importlib.import_module(Path(path).stem).seconds
-    paper_table(lambda m, *length: theirs(m.N, m.U, m.s, m.r, m.loci, *length))
+    for table in (paper_table, ensemble_table):
+        table(lambda m, *length: theirs(m.N, m.U, m.s, m.r, m.loci, *length))
 
 
 if __name__ == "__main__":
