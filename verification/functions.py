@@ -64,8 +64,8 @@ def _mean(values: Any) -> Estimate:
     return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
 
 
-def _final(rows: pl.DataFrame, column: str = "log_mean_fitness") -> Estimate:
-    return _mean(rows.filter(pl.col("generation") == pl.max("generation"))[column])
+def _final(rows: pl.DataFrame) -> Estimate:
+    return _mean(rows.filter(pl.col("generation") == pl.max("generation"))["log_mean_fitness"])
 
 
 @cache
@@ -97,12 +97,14 @@ def _fixed_mutations(model: fm.Model) -> Estimate:
 
 
 def _mock(model: fm.Model) -> Estimate:
+    """The gain between two assays, since each is relative to the ancestor, which has its costs."""
     rows = fm.mock_experiment(model, populations=12, generations=[500, 2000], noise=0.01, seed=1)
-    return _final(rows, "log_fitness")
+    gain = pl.col("log_fitness").sort_by("generation").diff().last()
+    return _mean(rows.group_by("population").agg(gain)["log_fitness"])
 
 
 def _fit(model: fm.Model) -> Estimate:
-    """Where the top-level U is a decoy, varying it must be refused."""
+    """Where the top-level U is a decoy, varying it must be refused or leave it unknown."""
     data = fm.mock_experiment(PLAIN, populations=8, generations=[100, 200], noise=0.01, seed=1)
     draws = fm.fit(data, model, vary={"U": (2e-5, 2e-3)}, seed=1).samples["U"].log().to_numpy()
     return float(draws.mean()), float(draws.std())

@@ -25,7 +25,7 @@ random_plan = helper("random_plans").random_plan
 
 END, SPAN = 16, 12  # generations of a short run, and those within which schedules change
 SETTLED, LENGTH = 240, 840  # of a long run; the latter is a multiple of every period up to 8
-ROUGH: dict[str, Any] = {"rel_error": 0.05, "max_work": 1e8, "seed": 1, "threads": 1}
+ROUGH: dict[str, Any] = {"rel_error": 0.05, "max_work": 5e8, "seed": 1, "threads": 1}
 
 # A p-value for each comparison, or why there was none.
 Found = dict[str, float | str]
@@ -148,7 +148,13 @@ def _steady_plan(rng: random.Random, allowed: tuple[str, ...]) -> Any:
     while True:
         plan = random_plan(rng, lambda: rng.randint(4, 14), 8, rarity=0.3, allowed=allowed)
         if len(plan.demes) < 5 and not plan.arguments.keys() & {"sites", "epistasis"}:
-            return plan
+            break
+    # Demes that drift apart, or differ in what is fit, only ever draw a warning.
+    if len(plan.demes) > 1 and rng.random() < 0.8:
+        for own in plan.demes.values():
+            own.pop("s", None)
+        return plan.replace(migration=rng.choice([0.02, 0.1, 0.9]))
+    return plan
 
 
 def speeds(rng: random.Random) -> tuple[Any, Found]:
