@@ -455,3 +455,13 @@ def test_a_finite_population_falls_behind_once_its_front_is_random():
     # The front class has frequency 1e-1000 at generation 178.
     assert_same_columns(finite[:2], endless[:2])
     assert finite["log_mean_fitness"][-1] < endless["log_mean_fitness"][-1] / 2
+
+
+@pytest.mark.parametrize("strains", [None, {"a": {}, "b": {"share": 0.5}}])
+def test_one_that_outgrows_the_memory_is_advised_a_finite_size(strains, monkeypatch):
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.02")
+    truncation = {-0.6: -math.inf, -0.5: 0, 0: 0}
+    model = fm.Model(N="inf", U=0.5, s=-0.1, r=1, loci=5, mutation="poisson", epistasis=truncation)
+    with pytest.raises(fm.SizeLimitError, match="a finite N") as refusal:
+        fm.simulate(model.replace(strains=strains), generations=100)
+    assert "smaller N" not in str(refusal.value)

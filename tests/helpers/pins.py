@@ -17,9 +17,12 @@ from fishermuller.population import work_done
 
 
 def digest(frame):
-    """Of every bit of the numbers in a frame."""
+    """Of every bit of the numbers and names in a frame."""
     hashed = hashlib.sha256()
     for column in frame:
+        if column.dtype == pl.String:
+            hashed.update(json.dumps(column.to_list()).encode())
+            continue
         flat = column.explode() if column.dtype == pl.List else column
         hashed.update(np.ascontiguousarray(flat.fill_null(-1).to_numpy()).tobytes())
     return hashed.hexdigest()[:16]
@@ -42,9 +45,17 @@ def fingerprint(case):
     one = fm.Population(model, replicate=2, **start)
     one.advance(generations)
     recorded = ["generation", "log_mean_fitness", "mean_mutations", "guess_speed", "lead"]
-    classes = one.classes()["mutations", "count", "log_frequency"]
     # The work decides where an estimator stops, so seeded estimates depend on it.
-    return {"rows": digest(runs[recorded]), "classes": digest(classes), "work": work_done(one)}
+    found = {
+        "rows": digest(runs[recorded]),
+        "classes": digest(one.classes()),
+        "work": work_done(one),
+    }
+    if model.demes or model.strains:
+        groups = fm.simulate_groups(model, generations=generations, **start)
+        # NumPy makes the frequency, and may round otherwise on another machine.
+        found["groups"] = digest(groups[:, "generation":].drop("frequency"))
+    return found
 
 
 def followed(case):
@@ -54,9 +65,7 @@ def followed(case):
     classes = fm.simulate_classes(model, record_every=generations // 4, **run)
     waits = [fm.waiting_times(model, log_mean_fitness=goal, **run) for goal in case["goals"]]
     return {
-        "classes": digest(
-            classes["replicate", "generation", "mutations", "count", "log_frequency"]
-        ),
+        "classes": digest(classes[:, "replicate":]),
         "waits": [[list(row) for row in one["generation", "extinct"].rows()] for one in waits],
     }
 
@@ -65,6 +74,7 @@ def genealogies(case):
     """The tables of two replicates' tree sequences, and the mutation frequencies of the second."""
     model, generations, start = _setting(case)
     run = {"generations": generations, "samples": dict(case["samples"]), "threads": 1} | start
+    run |= {name: case[name] for name in case.keys() & {"finite_sites"}}
     first, second = fm.genealogies(model, replicates=2, **run)
     frequencies = fm.mutation_frequencies(second)
     return {
@@ -151,6 +161,13 @@ def columns(folder):
             fm.genealogy(model, generations=200, samples=4, seed=1)
         ),
         "read_experiment": fm.read_experiment(table, **named),
+        "simulate_groups": fm.simulate_groups(model, **short),
+        "classes of groups": fm.Population(model.replace(demes=2, strains=["a"])).classes(),
+        "survival": fm.survival(model.replace(N=10, growth=1), generations=5, seed=1),
+        "invasion": fm.invasion(model.replace(N=10, U=0), {"r": 1}, frequency=0.5, seed=1),
+        "mock_experiment": fm.mock_experiment(
+            {"a": model}, populations=1, generations=[5], noise=0.01, seed=1
+        ),
         "exact": fm.exact(U="1/10", w="11/10", r="1/2", generations=2).to_frame(),
     }
     return {name: [[c.name, str(c.dtype)] for c in frame] for name, frame in frames.items()}

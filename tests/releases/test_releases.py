@@ -14,8 +14,8 @@ import fishermuller as fm
 from helpers import pins
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RELEASES = ["release-0.1", "release-0.2"]
-SECOND = FIXTURES / "release-0.2"
+RELEASES = ["release-0.1", "release-0.2", "release-0.3"]
+LATER = RELEASES[1:]
 
 
 def lines(name, releases=RELEASES):
@@ -28,7 +28,7 @@ def parts(name, release):
 
 
 INTERFACES = {release: parts("interface.jsonl", release) for release in RELEASES}
-STORED = parts("stored.jsonl", SECOND.name)
+STORED = {release: parts("stored.jsonl", release) for release in LATER}
 
 
 def each(part):
@@ -44,12 +44,12 @@ def test_a_seed_gives_the_same_numbers(case):
     assert pins.fingerprint(case) == case["expected"], case["model"]
 
 
-@pytest.mark.parametrize("case", lines("followed.jsonl", [SECOND.name]), ids=seed_of)
+@pytest.mark.parametrize("case", lines("followed.jsonl", LATER), ids=seed_of)
 def test_a_seed_gives_the_same_classes_and_waiting_times(case):
     assert pins.followed(case) == case["expected"], case["model"]
 
 
-@pytest.mark.parametrize("case", lines("genealogies.jsonl", [SECOND.name]), ids=seed_of)
+@pytest.mark.parametrize("case", lines("genealogies.jsonl", LATER), ids=seed_of)
 def test_a_seed_gives_the_same_genealogies(case):
     assert pins.genealogies(case) == case["expected"], case["model"]
 
@@ -88,36 +88,60 @@ def test_pickles_open_whole_and_continue(release):
         assert [m.replace(r=0.5) for m in models] == [m.replace(r=0.5) for m in made]
     assert stored["cycle"] == fm.Cycle([1, 1e9, "1e400"])
     assert stored["effects"] == pytest.approx(fm.gamma_effects(mean=2, shape=2, s=1))
+    if release not in RELEASES[:2]:
+        assert stored["schedule"] == fm.Schedule({0: (0.05, -0.01), 20: (-0.01, 0.05)}, period=40)
     assert stored["effects"].tail == 1e-12
     for one, expected in zip(pickle.loads(stored["populations"]), stored["expected"], strict=True):
         assert_continues(one, *expected)
 
 
-def test_checkpoints_open_whole_and_continue():
-    stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
-    paths = sorted((SECOND / "checkpoints").iterdir())
+@pytest.mark.parametrize("release", LATER)
+def test_checkpoints_open_whole_and_continue(release):
+    stored = pickle.loads((FIXTURES / release / "objects.pickle").read_bytes())
+    paths = sorted((FIXTURES / release / "checkpoints").iterdir())
     for path, expected in zip(paths, stored["expected"], strict=True):
         assert_continues(fm.Population.load(path), *expected)
 
 
-def test_a_stored_sweep_opens_whole_and_extends(tmp_path):
-    folder = shutil.copytree(SECOND / "sweep", tmp_path / "sweep")
-    rows, run = STORED["sweep"]["rows"], STORED["sweep"]["run"] | {"replicates": 3}
+@pytest.mark.parametrize(
+    ("release", "name"), [*((release, "sweep") for release in LATER), ("release-0.3", "groups")]
+)
+def test_a_stored_sweep_opens_whole_and_extends(release, name, tmp_path):
+    folder = shutil.copytree(FIXTURES / release / name, tmp_path / "sweep")
+    rows, run = STORED[release][name]["rows"], STORED[release][name]["run"] | {"replicates": 3}
     assert fm.load(folder).collect().to_dict(as_series=False) == rows
     models = [fm.Model.from_id(text) for text in dict.fromkeys(rows["model"])]
-    assert fm.sweep(models, folder, **run).collect().equals(fm.simulate(models, **run))
+    extended = fm.sweep(models, folder, **run).collect()
+    simulate = fm.simulate_groups if run.pop("rows", None) else fm.simulate
+    assert extended.equals(simulate(models, **run))
 
 
-def test_a_stored_genealogy_is_read():
-    ts = tskit.load(SECOND / "genealogy.trees")
-    assert fm.mutation_frequencies(ts).to_dict(as_series=False) == STORED["genealogy"]
+def test_a_stopped_sweep_of_groups_goes_on_from_its_checkpoint(tmp_path):
+    folder = shutil.copytree(FIXTURES / "release-0.3" / "stopped", tmp_path / "sweep")
+    then = STORED["release-0.3"]["stopped"]
+    model, run = fm.Model.from_id(then["model"]), then["run"]
+    (checkpoint,) = (folder / "checkpoints").iterdir()
+    assert 0 < fm.Population.load(checkpoint).generation < run["generations"]
+    rows = fm.sweep(model, folder, rows="groups", **run).collect()
+    assert rows.equals(fm.simulate_groups(model, **run))
+    assert not (folder / "damaged").exists()
 
 
-def test_a_pickled_fit_opens_whole():
-    fit, then = pickle.loads((SECOND / "fit.pickle").read_bytes()), STORED["fit"]
+@pytest.mark.parametrize("release", LATER)
+def test_a_stored_genealogy_is_read(release):
+    ts = tskit.load(FIXTURES / release / "genealogy.trees")
+    assert fm.mutation_frequencies(ts).to_dict(as_series=False) == STORED[release]["genealogy"]
+
+
+@pytest.mark.parametrize("release", LATER)
+def test_a_pickled_fit_opens_whole(release):
+    fit, then = (
+        pickle.loads((FIXTURES / release / "fit.pickle").read_bytes()),
+        STORED[release]["fit"],
+    )
     assert fit.summary.to_dict(as_series=False) == then["summary"]
     assert pins.digest(fit.samples) == then["samples"]
-    assert [model.id for model in fit.models(3)] == then["models"]
+    assert [model.id for model in fit.models(3, then.get("treatment"))] == then["models"]
     assert [fit.p_value, fit.converged, list(fit.warnings), fit.seed] == then["rest"]
     assert "noise" in repr(fit)
     ax = Figure().subplots()
@@ -148,7 +172,9 @@ def test_frames_keep_their_columns(tmp_path):
         assert now[name][: len(then)] == then, name
     # Stored frames are joined with new ones, which one more column would prevent.
     assert now["simulate"] == now["sweep"] == INTERFACES["release-0.1"]["columns"]["simulate"]
-    assert now == INTERFACES["release-0.2"]["columns"]
+    for release in LATER:
+        then = INTERFACES[release]["columns"]
+        assert {name: now[name] for name in then} == then
 
 
 @pytest.mark.parametrize(("release", "command"), each("flags"))
