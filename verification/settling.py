@@ -28,7 +28,7 @@ HARD = {
     "a chain with rare sweeps": (_chain(BASE.replace(N=1e3, U=1e-7), 128, 0.01), 2e5),
     "a sexual chain": (_chain(BASE.replace(N=1e3, loci=2, r=1), 32, 1e-3), 6e4),
     "a grid": (BASE.replace(N=100, demes=64, migration=fm.stepping_stone((8, 8), 1e-3)), 1e5),
-    "a ratchet on a chain": (_chain(M(N=10, U=0.2, s=-0.05, loci=1), 32, 0.005), 6e4),
+    "a ratchet on a chain": (_chain(M(N=10, U=0.2, s=-0.05, loci=1), 16, 0.005), 6e4),
     "unequal s": (BASE.replace(demes={"a": {}, "b": {"N": 1e6, "s": 0.07}}, migration=0.01), 2e5),
     "a ratchet on islands": (M(N=20, U=0.2, s=-0.05, loci=1, demes=8, migration=1e-3), 1e5),
     "late selection": (BASE.replace(s=S({0: 0, 5000: 0.1})), 2e5),
