@@ -8,7 +8,6 @@ import hashlib
 import json
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -90,15 +89,9 @@ def sexual_genealogy(model: fm.Model, length: int, samples: int) -> Case:
     return case
 
 
-def fixation(model: fm.Model, max_work: float) -> Case:
-    """It is cut short, since release 0.2 would take hours to settle."""
-
+def fixation(model: fm.Model) -> Case:
     def case(seed: int) -> tuple[Callable[[], Any], int]:
-        def run() -> Any:
-            with warnings.catch_warnings(action="ignore"):
-                return fm.fixation(model, max_work=max_work, seed=seed, **QUIET)["substitutions"]
-
-        return run, 1
+        return lambda: fm.fixation(model, rel_error=0.3, seed=seed, **QUIET)["substitutions"], 1
 
     return case
 
@@ -148,8 +141,10 @@ if "genealogy" in fm.__all__:
         name = f"two-parent genealogy, {loci} loci, {length} generations"
         NEWER[name] = sexual_genealogy(MATING.replace(loci=loci), length, 10)
     NEWER["crossover genealogy, 12 loci"] = sexual_genealogy(CROSSING.replace(loci=12), 500, 100)
-    for model in (base.replace(loci=loci) for base in (MATING, CROSSING) for loci in (8, 32)):
-        NEWER[f"fixation, {model.recombination}, {model.loci} loci"] = fixation(model, 1e8)
+    for rule in ("two_parent", "crossover"):
+        for loci in (8, 32):
+            sexual = fm.Model(N=2000, U=2e-4, s=0.05, r=0.1, loci=loci, recombination=rule)
+            NEWER[f"fixation, {rule}, {loci} loci"] = fixation(sexual)
 
 
 def _digest(result: Any) -> str:

@@ -147,14 +147,13 @@ def _against_fwdpy11(demes: int = 10, size: int = 1000, length: int = 2400) -> N
     for name in names:
         builder.add_deme(name)
     builder.add_migration(demes=names, rate=0.0025 / (demes - 1))
+    graph = builder.resolve()  # type: ignore[no-untyped-call]
     gain = math.expm1(0.05)
     parameters = fwdpy11.ModelParams(
         sregions=[fwdpy11.ConstantS(0, 1, 1, gain, 1.0)],
         rates=(0.0, 5e-4, None),
         gvalue=fwdpy11.Multiplicative(2 + gain),
-        demography=fwdpy11.ForwardDemesGraph.from_demes(
-            builder.resolve(), length, burnin_is_exact=True
-        ),
+        demography=fwdpy11.ForwardDemesGraph.from_demes(graph, length, burnin_is_exact=True),
         simlen=length,
         prune_selected=False,
     )

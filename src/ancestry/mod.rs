@@ -3,7 +3,11 @@
 //! Offspring are independent draws of parents and mutation, and only their classes enter the next
 //! generation. So given all counts, an individual's parents have their classes in proportion to the
 //! terms of its own class's expected frequency, and are uniform within those classes. Lines that
-//! pick the same parent merge. `docs/genealogies.md` has the method; start at `step` in `walk.rs`.
+//! pick the same parent merge.
+//!
+//! Lines in one class are exchangeable, so the pass skips to the next that leaves its class or merges.
+//! Nothing is approximated, but chances below about 1e-16 a draw are lost to rounding. Start at `step`
+//! in `walk.rs`.
 
 mod bunches;
 mod changes;

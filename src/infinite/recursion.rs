@@ -1,4 +1,7 @@
 //! The general recursion, in a window that grows to hold every class that could ever matter.
+//!
+//! Threads share the window in fixed slabs, so their number changes no result. Two parents take a pass
+//! for each split.
 
 use super::ADVICE;
 use super::origin::{Origin, extreme_steps, width};

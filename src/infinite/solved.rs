@@ -7,6 +7,9 @@
 //!
 //! So a genome is one from the origin, weighted by t generations of selection, plus one independent
 //! step for each u, weighted by u generations. Every column follows from these few weights.
+//!
+//! At r = 1 this holds for each locus alone. Poisson mutation hits the loci independently, so loci that
+//! begin independent stay so at any r.
 
 use super::groups::{self, add, cannot_list, check_room, listed};
 use super::origin::{Origin, width};

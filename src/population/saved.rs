@@ -1,4 +1,4 @@
-//! A population's state as JSON. `docs/formats.md` describes it; every later release must read it.
+//! A population's state as JSON. `_engine/checkpoint.py` describes it; every later release must read it.
 
 use super::course::Staged;
 use super::flask::{Clock, Flask};
