@@ -46,7 +46,8 @@ def checks() -> Iterator[Check]:
 
 
 def _row(model: fm.Model, invader: dict[str, Any], **settings: Any) -> dict[str, Any]:
-    return fm.invasion(model, invader, **{"seed": 1, "threads": 1} | settings).row(0, named=True)
+    settings.setdefault("seed", 1)
+    return fm.invasion(model, invader, threads=1, **settings).row(0, named=True)
 
 
 def _agrees(row: dict[str, Any], column: str, value: float, error: float) -> tuple[bool, str]:
