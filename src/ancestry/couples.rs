@@ -13,6 +13,7 @@ use crate::law::Rule;
 use crate::population::replay::Frame;
 use crate::random::Random;
 use crate::simd::{Isa, LANES, dispatch};
+use std::iter::once;
 
 /// A table over all parts has 2^loci entries.
 const MOST_LOCI_IN_TABLE: usize = 16;
@@ -89,7 +90,7 @@ impl<W: Weight> Couples<W> {
             (Rule::Crossover, ..) => self.weigh_cuts(),
             (_, true, true) => self.weigh_splits::<LANES>(scene, control)?,
             (_, true, false) => self.weigh_splits::<1>(scene, control)?,
-            (_, false, true) => self.weigh_pairs::<LANES>(scene, control)?,
+            (_, false, true) => self.weigh_pairs::<{ 2 * LANES }>(scene, control)?,
             (_, false, false) => self.weigh_pairs::<1>(scene, control)?,
         }
         Ok(self.options.total() / W::from(rule.splits(self.loci) as f64))
@@ -217,8 +218,14 @@ impl<W: Weight> Couples<W> {
         control: &mut Control,
     ) -> Result<()> {
         let (Self { candidates, factors, options, .. }, most) = (self, scene.changes.most_loci);
+        let rows = factors.chunks_exact(scene.frame.loci);
+        let common =
+            |(a, b): (&[W], &[W])| a.iter().zip(b).take_while(|(a, b)| a == b).count() as u8;
+        let alike = Vec::from_iter(once(0).chain(rows.clone().zip(rows.skip(1)).map(common)));
         for start in (0..candidates.len()).step_by(N) {
-            let totals: [W; N] = dispatch!(scene.isa, simd => sum_over_partners(simd, candidates, factors, start, most));
+            let totals: [W; N] = dispatch!(scene.isa, simd => {
+                sum_over_partners(simd, candidates, (factors, &alike), start, most)
+            });
             for (first, total) in (start..candidates.len()).zip(totals) {
                 options.add(first, candidates[first].share * total);
             }
@@ -233,11 +240,7 @@ impl<W: Weight> Couples<W> {
         self.scratch.clear();
         for (second, other) in self.candidates.iter().enumerate() {
             if go_together(one.loci(), other.loci(), self.loci, changes.most_loci) {
-                let sum = sum_over_splits::<W, W>(
-                    self.factors(first),
-                    self.factors(second),
-                    |_, _, _| (),
-                );
+                let sum = sum_over_splits(self.factors(first), self.factors(second), |_, _, _| ());
                 self.scratch.add(second, other.share * sum);
             }
         }
@@ -286,7 +289,7 @@ impl<W: Weight> Couples<W> {
         let ones = self.factors(first);
         let others = self.factors(second);
         let mut split = 0;
-        sum_over_splits::<W, W>(ones, others, |locus, beginning, begun| {
+        sum_over_splits(ones, others, |locus, beginning, begun| {
             if beginning.wins(begun, random) {
                 split = 1 << locus;
             } else if ones[locus].wins(ones[locus] + others[locus], random) {

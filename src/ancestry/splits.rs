@@ -44,24 +44,38 @@ impl<W: Weight, const N: usize> Mul for Several<W, N> {
     }
 }
 
+/// Two parents' products over the loci so far, summed over the splits in which the first parent has
+/// not yet given any, and over those in which it has.
+#[derive(Clone, Copy)]
+struct Splits<T> {
+    not_begun: T,
+    begun: T,
+}
+
+impl<T: Copy + Add<Output = T> + Mul<Output = T>> Splits<T> {
+    /// Takes in one more locus, with each parent's factor.
+    #[inline(always)]
+    fn then(self, one: T, other: T) -> Self {
+        let begun = self.begun * (one + other) + self.not_begun * one;
+        Self { not_begun: self.not_begun * other, begun }
+    }
+}
+
 /// The sum over all splits of two parents' products. At each locus, `visit` is told the weight of the
 /// splits in which the first parent begins to give there, and of all in which it has begun.
 #[inline(always)]
-pub fn sum_over_splits<W: Weight, T: Copy + From<W> + Add<Output = T> + Mul<Output = T>>(
-    ones: &[T],
+pub fn sum_over_splits<W: Weight>(
+    ones: &[W],
     others: &[W],
-    mut visit: impl FnMut(usize, T, T),
-) -> T {
-    let last = ones.len() - 1;
-    let mut not_begun = T::from(W::ONE);
-    let mut begun = T::from(W::ZERO);
+    mut visit: impl FnMut(usize, W, W),
+) -> W {
+    let (last, mut splits) = (ones.len() - 1, Splits { not_begun: W::ONE, begun: W::ZERO });
     for (locus, (&one, &other)) in ones[..last].iter().zip(others).enumerate() {
-        let beginning = not_begun * one;
-        begun = begun * (one + other.into()) + beginning;
-        not_begun = not_begun * other.into();
-        visit(locus, beginning, begun);
+        let beginning = splits.not_begun * one;
+        splits = splits.then(one, other);
+        visit(locus, beginning, splits.begun);
     }
-    begun * others[last].into()
+    splits.begun * others[last]
 }
 
 /// Whether two candidates could make the child, given their `possible` and `differing` loci.
@@ -71,12 +85,13 @@ pub fn go_together(one: [Loci; 2], other: [Loci; 2], loci: usize, most_changed: 
 }
 
 /// What `Couples::weigh_partners` would add up to for each of `N` candidates from `first` on. The last
-/// candidate stands in for those beyond it.
+/// candidate stands in for those beyond it. Partners are sorted, so each begins much like the one
+/// before: `alike` says at how many loci, and the sums over those are kept.
 #[simd]
 pub fn sum_over_partners<S: Simd, W: Weight, const N: usize>(
     _simd: S,
     candidates: &[Candidate<W>],
-    factors: &[W],
+    (factors, alike): (&[W], &[u8]),
     first: usize,
     most_changed: u32,
 ) -> [W; N] {
@@ -89,7 +104,10 @@ pub fn sum_over_partners<S: Simd, W: Weight, const N: usize>(
         *ones = Several(firsts.map(|first| factors[first * loci + locus]));
     }
     let mut totals = Several::from(W::ZERO);
-    for (other, others) in candidates.iter().zip(factors.chunks_exact(loci)) {
+    let mut kept = [Splits { not_begun: Several::from(W::ONE), begun: totals }; Law::MAX_LOCI];
+    let (last, mut known) = (loci - 1, 0);
+    for ((other, others), &alike) in candidates.iter().zip(factors.chunks_exact(loci)).zip(alike) {
+        known = usize::from(alike).min(known);
         let (mut fits, mut any) = ([0; N], 0);
         for lane in 0..N {
             let one = [possible[lane], differing[lane]];
@@ -98,8 +116,14 @@ pub fn sum_over_partners<S: Simd, W: Weight, const N: usize>(
         }
         if any != 0 {
             let shares = from_fn(|lane| if fits[lane] != 0 { other.share } else { W::ZERO });
-            totals =
-                totals + Several(shares) * sum_over_splits(&ones[..loci], others, |_, _, _| ());
+            let mut splits = kept[known];
+            let factors = ones[known..last].iter().zip(&others[known..last]);
+            for ((&one, &other), kept) in factors.zip(&mut kept[known + 1..]) {
+                splits = splits.then(one, other.into());
+                *kept = splits;
+            }
+            known = last;
+            totals = totals + Several(shares) * (splits.begun * others[last].into());
         }
     }
     totals.0
