@@ -4,7 +4,7 @@ import pytest
 
 import fishermuller as fm
 from fishermuller.fitting import simulating
-from helpers.fits import BOUNDS, MODEL
+from helpers.fits import BOUNDS, MODEL, measured, quiet_fit
 
 DATA = pl.DataFrame({"population": "a", "generation": [0, 5], "log_fitness": [0.0, 0.1]})
 COUNTS = DATA.drop("log_fitness").with_columns(mutations=0)
@@ -91,3 +91,14 @@ def test_bad_input_is_refused_before_any_simulation(changes, error, message, mon
     monkeypatch.setattr(simulating, "assay", None)
     with pytest.raises(error, match=message):
         fm.fit(**{"data": DATA, "model": MODEL, "vary": BOUNDS} | changes)
+
+
+@pytest.mark.parametrize("groups", ["strain", "deme"])
+def test_a_parameter_that_every_group_overrides_is_refused(groups):
+    def fit(second):
+        model = MODEL.replace(**{f"{groups}s": {"a": {"U": 1e-4}, "b": second}})
+        return quiet_fit(measured(), model, vary={"U": (1e-6, 1e-4)}, max_work=1)
+
+    with pytest.raises(ValueError, match=f"no model has: every {groups} has its own U"):
+        fit({"U": 2e-4})
+    assert "U" in fit({"s": 0.2}).samples.columns

@@ -217,6 +217,10 @@ def _lacks(model: Model, kind: str) -> str:
         return "a landscape takes the place of s"
     if kind == "U" and not isinstance(model.mutation, str):
         return "a mutation mapping sets the rate"
+    instead = {kind, "landscape"} if kind == "s" else {kind}
+    for group, groups in (("strain", model.strains), ("deme", model.demes)):
+        if isinstance(groups, Mapping) and all(instead & set(own) for own in groups.values()):
+            return f"every {group} has its own {kind}. Leave it out of those that should share it"
     return ""
 
 
