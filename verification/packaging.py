@@ -21,6 +21,7 @@ from verification._commands import CHECKOUT, CommandError, install, new_environm
 
 JOBS = [
     "advantage --N 1e9 --U 1e-6 --s 0.01 --r 1 --seed 1 --plot ratio.png --out ratio.json",
+    "invasion --N 1e4 --U 1e-4 --s 0.05 --invader cost=0 --frequency 0.2 --seed 1 --out wins.json",
     "sweep study.toml --out study",
     "summary study",
     "genealogy --N 1e9 --U 1e-5 --s 0.02 --generations 1000 --samples 20 --every 100 --seed 1 "
@@ -37,6 +38,7 @@ run = {generations = 1e4, replicates = 2}
 # v_s/v_a for the main job, from long runs.
 RATIO = 1.69
 # What the jobs above put in.
+FREQUENCY = 0.2
 SAMPLES = 11 * 20
 S = 0.05
 
@@ -58,6 +60,11 @@ def _use(python: Path, kind: str, place: Path) -> Iterator[Check]:
     (row,) = json.loads((place / "ratio.json").read_text())
     passed = math.isclose(row["ratio"], RATIO, abs_tol=0.01 + 5 * row["ratio_se"])
     yield f"{kind}, main job", passed, f"v_s/v_a = {row['ratio']:.3f} +- {row['ratio_se']:.3f}"
+
+    (row,) = json.loads((place / "wins.json").read_text())
+    chance, error = row["probability"], row["probability_se"]
+    passed = abs(chance - FREQUENCY) < 4 * error < FREQUENCY
+    yield f"{kind}, neutral invasion", passed, f"{chance:.3f} +- {error:.3f} from {FREQUENCY}"
 
     ts = tskit.load(place / "sample.trees")
     passed = ts.num_samples == SAMPLES and ts.num_mutations > 0

@@ -146,9 +146,9 @@ def interrupt(population):
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
 def test_a_long_generation_that_is_interrupted_is_undone():
     wide = {(i, j): 10**47 for i in range(100) for j in range(100)}
-    model = fm.Model(N=10**51, U=0.01, s=0.01, demes=64, migration=0.1)
+    model = fm.Model(N=10**51, U=0.01, s=0.01, demes=56, migration=1e-6)
     stopped = fm.Population(model, seed=1, initial=wide)
-    clean = fm.Population(model, seed=1, initial=wide)
+    clean = copy.deepcopy(stopped)
     interrupt(stopped)
     clean.advance(stopped.generation + 1)
     stopped.advance(1)

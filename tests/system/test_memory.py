@@ -27,6 +27,7 @@ def machine(tmp_path, monkeypatch):
     """With 100 GB free, and its cgroups in `tmp_path`."""
     monkeypatch.delenv("FISHERMULLER_MEMORY_GB", raising=False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB))
+    monkeypatch.delattr(psutil.Process, "rlimit", raising=False)
     monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     memory._free_memory.cache_clear()
