@@ -38,7 +38,8 @@ def from_demes(
 
     Epochs, ancestors, migrations and pulses follow the specification's rules for forward time.
     Sizes and times are rounded to whole numbers. Selfing and cloning are refused, and so is a
-    deme or a pulse that rounding would lose.
+    deme or a pulse that rounding would lose. If every deme ends before the present, the
+    generations count up to the last one's end.
 
     A split or a pulse T generations ago supplies the parents of the generation T - 1 ago. Pulses at
     one time all draw on that generation of parents, so none passes on what another brings.
