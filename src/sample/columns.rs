@@ -139,8 +139,10 @@ fn try_all<S: Simd>(
     for (row, means) in means.chunks_exact(width).enumerate() {
         for (mean, [top, place, _]) in means.iter().zip(&mut *absorbers) {
             let higher = mean.load(simd).simd_gt(top.load(simd));
-            top.store(higher.select(mean.load(simd), top.load(simd)));
-            place.store(higher.select(splat(simd, row as f64), place.load(simd)));
+            // By maxima, since a blend becomes a masked store, which is very slow on some CPUs.
+            let found = higher.select(splat(simd, row as f64), splat(simd, 0.0));
+            top.store(top.load(simd).max(mean.load(simd)));
+            place.store(place.load(simd).max(found));
         }
     }
     let of = |absorbers: &[[Block; 3]], column: usize| {

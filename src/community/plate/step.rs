@@ -123,7 +123,7 @@ fn apportion<S: Simd>(
     let (zero, mut anybody) = (splat(simd, 0.0), false);
     for (size, factor) in sizes.iter_mut().zip(inflows) {
         let inflow = factor.load(simd);
-        size.store(inflow.simd_gt(0.0).select(size.load(simd), zero));
+        size.store(size.load(simd).min(inflow.simd_gt(0.0).select(splat(simd, f64::MAX), zero)));
         factor.store(inflow.simd_gt(0.0).select(size.load(simd) / inflow, zero));
         anybody |= size.load(simd).simd_gt(0.0).any_true();
     }
