@@ -34,6 +34,7 @@ PLATES = [
     (100, 1e6, 2, 10_000),
     (1000, 1e5, 1, 10_000),
 ]
+TURNS = 5  # of the engine and its rival, so that both meet the same disturbances
 Rival = Callable[..., float]
 
 
@@ -82,12 +83,13 @@ def _strains(rival: Rival) -> None:
         groups = fm.simulate_groups(model, generations=5000, record_every=100, **run)
         lost = groups.filter(count=0)["generation"].to_list()
         length = min(lost, default=5100) - 100
-        ours = seconds(
-            partial(fm.simulate, model, generations=length, record_every=length, **run), 3
-        )
-        rates = [1e-5] * 2, 0.01, [1e-3] * 2
-        theirs = sum(rival(size, *rates, 2, length, seed=seed) for seed in range(20))
-        row(f"{size:.0e}", length, duration(ours / 20 / length), f"{theirs / ours:.1f}")
+        theirs = partial(rival, size, [1e-5] * 2, 0.01, [1e-3] * 2, 2, length)
+        ours = partial(fm.simulate, model, generations=length, record_every=length, **run)
+        turns = [
+            (seconds(ours) / 20, statistics.mean(theirs(seed=3 * turn + k) for k in range(3)))
+            for turn in range(TURNS)
+        ]
+        row(f"{size:.0e}", length, *_medians(turns, length)[:2])
 
 
 def _demes(rival: Rival | None) -> None:
@@ -96,16 +98,23 @@ def _demes(rival: Rival | None) -> None:
     for demes, size, loci, length in PLATES:
         r = 0.01 * (loci - 1)
         model = ISLANDS.replace(N=size, loci=loci, r=r, demes=demes, migration=1e-3)
-        ours = sum(_seconds(model, length, seed) for seed in range(3))
-        if rival:
-            theirs = [
-                rival(size, 1e-5, 0.01, r, loci, length, demes, 1e-3, seed) for seed in range(3)
-            ]
-            ratios.append(sum(theirs) / ours)
-        ratio = f"{ratios[-1]:.1f}" if rival else ""
-        row(f"{demes} of {size:.0e}", loci, duration(ours / 3 / length), ratio)
+        case = size, 1e-5, 0.01, r, loci, length, demes, 1e-3
+        turns = [
+            (_seconds(model, length, seed), rival(*case, seed) if rival else math.nan)
+            for seed in range(TURNS)
+        ]
+        each, shown, ratio = _medians(turns, length)
+        row(f"{demes} of {size:.0e}", loci, each, shown if rival else "")
+        ratios.append(ratio)
     if rival:
         row("geometric mean", "", "", f"{statistics.geometric_mean(ratios):.1f}")
+
+
+def _medians(turns: list[tuple[float, float]], generations: int) -> tuple[str, str, float]:
+    """Our time for a generation, and the rival's over ours, as text and as a number."""
+    ratio = statistics.median(theirs / ours for ours, theirs in turns)
+    each = statistics.median(ours for ours, _ in turns) / generations
+    return duration(each), f"{ratio:.1f}", ratio
 
 
 def _many(demes: int, kind: str) -> float:
