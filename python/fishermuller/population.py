@@ -147,10 +147,6 @@ class Population:
         groups = self._core.class_groups(memory_budget())
         return frame.hstack(class_labels(groups, [(self._model, self._seed, len(groups))]))
 
-    def _classes_text(self) -> str:
-        """The present classes of a finite population, in its own groups."""
-        return self._core.branch(None, memory_budget())
-
     def _branch(self, model: Model) -> str:
         """The present classes, in its own groups, for a run under `model`."""
         return self._core.branch(engine_model(model), memory_budget())
