@@ -1,14 +1,20 @@
 """Clocks and tables."""
 
+import importlib
 import multiprocessing
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 import psutil
+
+import fishermuller as fm
 
 T = TypeVar("T")
 
@@ -21,6 +27,19 @@ def seconds(run: Callable[[], object], repeats: int = 1) -> float:
         run()
         best = min(best, time.perf_counter() - start)
     return best
+
+
+def ours(model: fm.Model, generations: int, replicates: int = 1, seed: int = 1) -> float:
+    """Seconds for the whole call, frame included. Like the rivals, it records only the end."""
+    run = partial(fm.simulate, model, generations=generations, replicates=replicates, seed=seed)
+    return seconds(partial(run, record_every=generations, threads=1, progress=False))
+
+
+def rival_in(path: str) -> Callable[..., float]:
+    """The function `seconds` of a Python file."""
+    sys.path.insert(0, str(Path(path).parent))
+    rival: Callable[..., float] = importlib.import_module(Path(path).stem).seconds
+    return rival
 
 
 def in_new_process(run: Callable[[], T]) -> tuple[T, float]:

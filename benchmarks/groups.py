@@ -12,11 +12,10 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import fishermuller as fm
-from benchmarks._timing import duration, header, in_new_process, row, seconds
+from benchmarks._timing import duration, header, in_new_process, ours, rival_in, row, seconds
 from fishermuller.population import work_done
 
 PAPER = fm.Model(N=1e9, U=1e-6, s=0.01, r=1e-3)
@@ -36,11 +35,6 @@ PLATES = [
 ]
 TURNS = 5  # of the engine and its rival, so that both meet the same disturbances
 Rival = Callable[..., float]
-
-
-def _seconds(model: fm.Model, generations: int, seed: int = 1) -> float:
-    run = partial(fm.simulate, model, generations=generations, record_every=generations, seed=seed)
-    return seconds(partial(run, threads=1, progress=False))
 
 
 def _variants(model: fm.Model) -> list[fm.Model]:
@@ -70,8 +64,8 @@ def _against_plain() -> None:
 
     header("rare sweeps", "a generation")
     rare = PAPER.replace(N=1e3)
-    row("plain", duration(_seconds(rare, 10**7) / 10**7))
-    row("changes every 90", duration(_seconds(_variants(rare)[0], 10**7) / 10**7))
+    row("plain", duration(ours(rare, 10**7) / 10**7))
+    row("changes every 90", duration(ours(_variants(rare)[0], 10**7) / 10**7))
 
 
 def _strains(rival: Rival) -> None:
@@ -84,9 +78,11 @@ def _strains(rival: Rival) -> None:
         lost = groups.filter(count=0)["generation"].to_list()
         length = min(lost, default=5100) - 100
         theirs = partial(rival, size, [1e-5] * 2, 0.01, [1e-3] * 2, 2, length)
-        ours = partial(fm.simulate, model, generations=length, record_every=length, **run)
         turns = [
-            (seconds(ours) / 20, statistics.mean(theirs(seed=3 * turn + k) for k in range(3)))
+            (
+                ours(model, length, 20) / 20,
+                statistics.mean(theirs(seed=3 * turn + k) for k in range(3)),
+            )
             for turn in range(TURNS)
         ]
         row(f"{size:.0e}", length, *_medians(turns, length)[:2])
@@ -100,7 +96,7 @@ def _demes(rival: Rival | None) -> None:
         model = ISLANDS.replace(N=size, loci=loci, r=r, demes=demes, migration=1e-3)
         case = size, 1e-5, 0.01, r, loci, length, demes, 1e-3
         turns = [
-            (_seconds(model, length, seed), rival(*case, seed) if rival else math.nan)
+            (ours(model, length, seed=seed), rival(*case, seed) if rival else math.nan)
             for seed in range(TURNS)
         ]
         each, shown, ratio = _medians(turns, length)
@@ -112,8 +108,8 @@ def _demes(rival: Rival | None) -> None:
 
 def _medians(turns: list[tuple[float, float]], generations: int) -> tuple[str, str, float]:
     """Our time for a generation, and the rival's over ours, as text and as a number."""
-    ratio = statistics.median(theirs / ours for ours, theirs in turns)
-    each = statistics.median(ours for ours, _ in turns) / generations
+    ratio = statistics.median(theirs / mine for mine, theirs in turns)
+    each = statistics.median(mine for mine, _ in turns) / generations
     return duration(each), f"{ratio:.1f}", ratio
 
 
@@ -127,8 +123,8 @@ def _many(demes: int, kind: str) -> float:
     if kind == "a line, one deme open":
         model = model.replace(demes={str(d): {"N": 0} if d else {} for d in range(demes)})
     length = 200 if model.strains else 2000
-    _seconds(model, 1)
-    return _seconds(model, length) / length
+    ours(model, 1)
+    return ours(model, length) / length
 
 
 def _scaling() -> None:
@@ -169,10 +165,8 @@ def _against_fwdpy11(demes: int = 10, size: int = 1000, length: int = 2400) -> N
     population = fwdpy11.DiploidPopulation([size // 2] * demes, 1.0)
     start = time.perf_counter()
     fwdpy11.evolvets(fwdpy11.GSLrng(1), population, parameters, 100)
-    theirs, ours = (
-        time.perf_counter() - start,
-        min(_seconds(model, length, seed) for seed in range(3)),
-    )
+    theirs = time.perf_counter() - start
+    mine = min(ours(model, length, seed=seed) for seed in range(3))
     runs = fm.simulate(model, generations=length, replicates=20, seed=1, progress=False)
     final = runs.filter(generation=length)["mean_mutations"].to_numpy()
     header("islands", "fwdpy11", "ours", "ratio", "its mutations", "ours, with their sd")
@@ -181,8 +175,8 @@ def _against_fwdpy11(demes: int = 10, size: int = 1000, length: int = 2400) -> N
     row(
         f"{demes} of {size}",
         duration(theirs),
-        duration(ours),
-        f"{theirs / ours:.0f}",
+        duration(mine),
+        f"{theirs / mine:.0f}",
         gained,
         found,
     )
@@ -199,8 +193,4 @@ def main(rival: Rival | None = None) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        sys.path.insert(0, str(Path(sys.argv[1]).parent))
-        main(importlib.import_module(Path(sys.argv[1]).stem).seconds)
-    else:
-        main()
+    main(rival_in(sys.argv[1]) if len(sys.argv) > 1 else None)

@@ -11,13 +11,12 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import fishermuller as fm
 from benchmarks import _rivals
-from benchmarks._timing import capped_at, duration, header, row, seconds
+from benchmarks._timing import capped_at, duration, header, ours, rival_in, row
 
 PAPER = fm.Model(N=1e6, U=1e-6, s=0.01)
 # Each size with its generations and replicates. A run is several times as long as its burn-in.
@@ -38,12 +37,6 @@ OTHERS = [
     (fm.Model(N=1e12, U=1e-8, s=0.1, r=0.5), 100_000),
     (fm.Model(N=1e4, U=1e-4, s=0.02), 300_000),
 ]
-
-
-def ours(model: fm.Model, generations: int, replicates: int) -> float:
-    """Seconds for the whole call, frame included. Like the rivals, it records only the end."""
-    run = partial(fm.simulate, model, generations=generations, replicates=replicates, seed=1)
-    return seconds(partial(run, record_every=generations, threads=1, progress=False))
 
 
 def race(rival: _rivals.Rival, model: fm.Model, generations: int, replicates: int) -> float:
@@ -110,8 +103,7 @@ def main() -> None:
 
 
 def against_file(path: str) -> None:
-    sys.path.insert(0, str(Path(path).parent))
-    theirs = importlib.import_module(Path(path).stem).seconds
+    theirs = rival_in(path)
     for table in (paper_table, ensemble_table):
         table(lambda m, *length: theirs(m.N, m.U, m.s, m.r, m.loci, *length))
 
