@@ -4,7 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fishermuller._core import VERSION as __version__
-from fishermuller.errors import SizeLimitError
+from fishermuller.errors import (
+    FisherMullerWarning,
+    FitWarning,
+    InputWarning,
+    NullResultWarning,
+    PrecisionWarning,
+    SizeLimitError,
+    StorageWarning,
+    TransientWarning,
+)
 from fishermuller.info import build_info
 from fishermuller.model import Model, Schedule, grid, stepping_stone
 from fishermuller.population import Population
@@ -59,10 +68,17 @@ _HOMES = {
 
 __all__ = [
     "Cycle",
+    "FisherMullerWarning",
+    "FitWarning",
+    "InputWarning",
     "Model",
+    "NullResultWarning",
     "Population",
+    "PrecisionWarning",
     "Schedule",
     "SizeLimitError",
+    "StorageWarning",
+    "TransientWarning",
     "__version__",
     "advantage",
     "build_info",

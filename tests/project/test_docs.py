@@ -29,7 +29,8 @@ def public_callables():
     found = {name: getattr(fm, name) for name in fm.__all__}
     for home in ("plot", "theory"):
         found |= {f"{home}.{name}": getattr(found[home], name) for name in found[home].__all__}
-    return {name: v for name, v in found.items() if callable(v) and v is not fm.SizeLimitError}
+    raised = vars(fm.errors)
+    return {name: v for name, v in found.items() if callable(v) and name not in raised}
 
 
 def methods(owner):
