@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 
 import fishermuller as fm
 from fishermuller._display.brief import brief
+from fishermuller._display.labels import labels
 from fishermuller._display.text import argument_text
 from fishermuller.sweeps import scheduling, sweep_file
 from helpers.executors import Crash, Recorder
@@ -170,8 +171,7 @@ def test_long_tables_are_short_and_yet_told_apart():
         LANDSCAPE.replace(loci=5, landscape=flat | {genotypes[20]: fitness})
         for fitness in (0.1, -math.inf)
     ]
-    texts = {argument_text(model, "landscape") for model in models}
-    assert [len(text) for text in texts] == [40, 40]
+    assert list(labels(models).values()) == ["landscape[10100] = 0.1", "landscape[10100] = -inf"]
     assert "29 more" in brief(models[1])
-    assert argument_text(LANDSCAPE, "landscape") == "{00:0,01:-inf,10:-0.1,11:0.2}"
-    assert argument_text(CURVE, "epistasis") == "{-0.25:-inf,-0.1:0,0.5:0.4,2:0.6}"
+    assert argument_text("landscape", LANDSCAPE.landscape) == "{00:0,01:-inf,10:-0.1,11:0.2}"
+    assert argument_text("epistasis", CURVE.epistasis) == "{-0.25:-inf,-0.1:0,0.5:0.4,2:0.6}"

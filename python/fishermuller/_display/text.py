@@ -1,58 +1,81 @@
 """A model's arguments as short text, for tables and legends."""
 
 import zlib
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from typing import Any
 
-from fishermuller.model import Model, Schedule
+from fishermuller.model import Schedule
 from fishermuller.sizes import Cycle, size_text
 
 _LONGEST = 40
 
 
-def differing(models: Sequence[Model]) -> list[str]:
-    """The arguments that are not the same in all the models."""
-    names = [field.name for field in fields(Model)]
-    return [name for name in names if len({getattr(model, name) for model in models}) > 1]
+def argument_text(name: str, value: Any, *, exact: bool = False) -> str:
+    """Write a value of the argument `name`. Of a long one, only the first entries and the last.
+
+    Numbers are rounded to six digits, except a lone one if `exact`.
+    """
+
+    def entry(pair: tuple[Any, Any]) -> str:
+        return f"{key_text(pair[0])}:{argument_text(name, pair[1])}"
+
+    if isinstance(value, Schedule):
+        period = f" every {value.period}" if value.period else ""
+        return f"{{{_listed(value.values.items(), entry)}}}{period}"
+    if isinstance(value, Cycle):
+        return f"cycle({_listed(value.sizes, lambda size: argument_text(name, size))})"
+    if isinstance(value, Mapping):
+        return f"{{{_listed(value.items(), entry)}}}"
+    if isinstance(value, tuple):
+        return f"[{_listed(value, lambda item: argument_text(name, item))}]"
+    if name == "N" and isinstance(value, int):
+        text = size_text(value)
+        return shortened_name(text) if exact or len(text) <= 12 else _rounded_size(value)
+    if exact and isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return shortened_name(value_text(value, digits=6))
 
 
-def argument_text(model: Model, name: str) -> str:
-    """A long value is cut, and ends in a tag that tells it from others that begin alike."""
-    return _cut(_argument(name, getattr(model, name)))
+def _rounded_size(size: int) -> str:
+    return f"{Decimal(size):.5e}".replace("+", "")
+
+
+def _listed(items: Collection[Any], write: Callable[[Any], str]) -> str:
+    """Join the items with commas, leaving out those in the middle that do not fit."""
+    if not items:
+        return ""
+    *others, last = items
+    texts, ending = [], write(last)
+    for item in others:
+        texts.append(write(item))
+        if len(",".join([*texts, ending])) > _LONGEST:
+            kept = texts[: max(len(texts) - 2, 1)]
+            fits = len(",".join([*kept, ending])) <= _LONGEST
+            return ",".join([*kept, "...", ending] if fits else [*kept, "..."])
+    return ",".join([*texts, ending])
+
+
+def key_text(key: Any) -> str:
+    """Write a key of a mapping: a genotype as "01", and a pair of demes or strains as "a>b"."""
+    if not isinstance(key, tuple):
+        return shortened_name(value_text(key, digits=12))
+    if all(isinstance(part, str) for part in key):
+        return ">".join(map(shortened_name, key))
+    return ("" if all(0 <= level <= 9 for level in key) else "/").join(map(str, key))
 
 
 def shortened_name(name: str) -> str:
-    """That of a strain or a deme, on one short line."""
-    return _cut(value_text(name))
-
-
-def _cut(text: str) -> str:
+    """Fit a name on one short line. A long one ends in a tag that keeps it apart from others."""
+    text = value_text(name)
     if len(text) <= _LONGEST:
         return text
     tag = f"...#{zlib.crc32(text.encode()) >> 8:06x}"
     return text[: _LONGEST - len(tag)] + tag
 
 
-def _argument(name: str, value: Any) -> str:
-    if isinstance(value, Schedule):
-        texts = {held: _argument(name, held) for held in set(value.values.values())}
-        entries = ",".join([f"{t}:{texts[held]}" for t, held in value.values.items()])
-        return f"{{{entries}}}" + (f" every {value.period}" if value.period else "")
-    if name in ("strains", "demes") and isinstance(value, Mapping):
-        return ",".join(value_text(key) + _own_values(own) for key, own in value.items())
-    if name == "landscape" and isinstance(value, Mapping):
-        value = {"".join(map(str, genotype)): fitness for genotype, fitness in value.items()}
-    return _size(value) if name == "N" else value_text(value, digits=6)
-
-
-def _own_values(own: Mapping[str, Any]) -> str:
-    values = ",".join(f"{name}={_argument(name, value)}" for name, value in own.items())
-    return f"({values})" if own else ""
-
-
 def value_text(value: Any, digits: int = 4) -> str:
+    """Write a cell of a table."""
     if value is None:
         return "-"
     if isinstance(value, bool):
@@ -65,12 +88,3 @@ def value_text(value: Any, digits: int = 4) -> str:
         pairs = (f"{value_text(k, digits)}:{value_text(v, digits)}" for k, v in value.items())
         return f"{{{','.join(pairs)}}}"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-
-
-def _size(size: Any) -> str:
-    if isinstance(size, Cycle):
-        return f"cycle({','.join(map(_size, size.sizes))})"
-    if isinstance(size, str):
-        return size
-    text = size_text(size)
-    return text if len(text) <= 12 else f"{Decimal(size):.5e}".replace("+", "")

@@ -10,8 +10,9 @@ import polars as pl
 import typer
 
 from fishermuller import tables
+from fishermuller._display.labels import differences
 from fishermuller._display.progress import notify
-from fishermuller._display.text import argument_text, differing, value_text
+from fishermuller._display.text import argument_text, value_text
 from fishermuller._engine.frames import PARAMETERS
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._inputs.paths import parse_path
@@ -88,8 +89,13 @@ def print_table(frame: pl.DataFrame) -> None:
 
 def _parameters(models: list[Model]) -> dict[str, list[str]]:
     """N, U, s, r and loci, and whatever else tells the models apart."""
-    names = ["N", "U", "s", "r", "loci", *differing(models)]
-    return {name: [argument_text(model, name) for model in models] for name in names}
+    usual = {
+        name: [argument_text(name, getattr(model, name)) for model in models]
+        for name in ("N", "U", "s", "r", "loci")
+    }
+    return usual | {
+        name: list(map(value_text, texts)) for name, texts in differences(models).items()
+    }
 
 
 def _with_errors(values: pl.Series, errors: pl.Series) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 from matplotlib.axes import Axes
 
-from fishermuller._display.text import argument_text, differing
+from fishermuller._display.labels import as_labels, differences
+from fishermuller._display.text import argument_text
 from fishermuller._inputs import checks as check
 from fishermuller._system.parquet import LONG_TEXT
 from fishermuller.model import Model
@@ -58,16 +59,11 @@ def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:
 
 
 def labels(models: Sequence[Model], without: str = "") -> list[str]:
-    """For each model, the arguments in which the models differ, but for the one on an axis."""
-    names = [name for name in differing(models) if name != without]
-    names = names or ["N" if without == "r" else "r"]
-    return [plain_text(", ".join(_label(model, name) for name in names)) for model in models]
-
-
-def _label(model: Model, name: str) -> str:
-    if getattr(model, name) is None:  # as a model holds an epistasis or a migration of 0
-        return f"{name} = 0" if name in ("epistasis", "migration") else f"no {name}"
-    return f"{name} = {argument_text(model, name)}"
+    """Label each model by the values that tell the models apart, but for the one on an axis."""
+    columns = {name: texts for name, texts in differences(models).items() if name != without}
+    name = "N" if without == "r" else "r"
+    columns = columns or {name: [argument_text(name, getattr(model, name)) for model in models]}
+    return [plain_text(label) for label in as_labels(columns, len(models))]
 
 
 def column_label(column: str) -> str:
