@@ -35,7 +35,7 @@ def spread(random: Random, low: float, high: float) -> float:
 
 
 def _short_cycle(random: Random, plain: Arguments) -> Arguments:
-    """Serial transfer: growth by a constant factor, then dilution."""
+    """Growth by a constant factor, then a crash."""
     factor = int(random.choice([2, 10]))
     sizes = [max(plain["N"] / factor**n, 2) for n in range(random.integers(2, 9))]
     return {"N": fm.Cycle(sizes[::-1])}

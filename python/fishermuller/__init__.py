@@ -18,7 +18,7 @@ from fishermuller.info import build_info
 from fishermuller.model import Model, Schedule, grid, stepping_stone
 from fishermuller.population import Population
 from fishermuller.running import simulate, simulate_classes, simulate_groups, waiting_times
-from fishermuller.sizes import Cycle
+from fishermuller.sizes import Cycle, serial_transfer
 
 if TYPE_CHECKING:
     from fishermuller import plot, theory
@@ -99,6 +99,7 @@ __all__ = [
     "mutation_frequencies",
     "plot",
     "read_experiment",
+    "serial_transfer",
     "simulate",
     "simulate_classes",
     "simulate_groups",

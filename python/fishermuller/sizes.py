@@ -8,11 +8,12 @@ from functools import lru_cache
 from numbers import Rational
 from typing import Any, Literal, TypeAlias
 
-from fishermuller._inputs.checks import MAX_COUNT, is_number, is_sequence, show
+from fishermuller._inputs.checks import MAX_COUNT, is_number, is_sequence, show, whole
 from fishermuller._inputs.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
 
 MAX_LOG10_SIZE = 100_000
+MAX_DOUBLINGS = 1000
 
 
 def exact_value(name: str, value: Any) -> Fraction:
@@ -78,11 +79,14 @@ def size_repr(size: int) -> str:
 class Cycle:
     """A repeating population size: generation t has size `sizes[t % len(sizes)]`.
 
+    Every generation is a random draw from the one before. For a culture that doubles and is
+    diluted, use `serial_transfer`.
+
     Example:
         >>> import fishermuller as fm
-        >>> transfers = fm.Cycle(5e6 * 2**t for t in range(3))  # grow fourfold, then dilute
-        >>> fm.Model(N=transfers, U=1e-6, s=0.01).N
-        Cycle([5e6, 1e7, 2e7])
+        >>> hosts = fm.Cycle([10, 1e4, 1e7])  # ten virions start each infection
+        >>> fm.Model(N=hosts, U=1e-6, s=0.01).N
+        Cycle([10, 1e4, 1e7])
     """
 
     sizes: tuple[int, ...]
@@ -97,6 +101,30 @@ class Cycle:
 
     def __repr__(self) -> str:
         return f"Cycle([{', '.join(map(size_repr, self.sizes))}])"
+
+
+def serial_transfer(founders: int | float | str, *, doublings: int) -> Cycle:
+    """The `N` of a culture whose cells double in step, and are then diluted to `founders`.
+
+    A generation is one doubling, and the sizes are those after each: 2, 4, ... times `founders`.
+    Real cells drift only at the dilution, and a model's in every generation. With these sizes the
+    two come to the same drift in a transfer, that of a constant size near `founders * doublings`.
+
+    The population is never as small as `founders`. For a bottleneck of a few individuals, write a
+    `Cycle` that holds their number.
+
+    Args:
+        founders: The number of cells that are transferred.
+        doublings: Generations between transfers, a whole number up to 1,000. For a hundredfold
+            dilution, the nearest is 7.
+
+    >>> import fishermuller as fm
+    >>> fm.serial_transfer(5e6, doublings=3)
+    Cycle([1e7, 2e7, 4e7])
+    """
+    cells = finite_size("founders", founders)
+    doublings = whole("doublings", doublings, 1, MAX_DOUBLINGS)
+    return Cycle(cells * 2**doubling for doubling in range(1, doublings + 1))
 
 
 Size: TypeAlias = int | Literal["inf"] | Cycle

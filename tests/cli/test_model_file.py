@@ -44,6 +44,7 @@ def run(capsys, *arguments):
             {"r": Schedule({0: 0, 89: 1}, period=90)},
         ),
         (["N = {schedule = {0 = 1e400, 1e3 = 5}}"], {"N": Schedule({0: "1e400", 1000: 5})}),
+        (["N = {serial_transfer = 1e3, doublings = 2}"], {"N": fm.Cycle([2000, 4000])}),
         (["s = {schedule = {0 = [0.1, 0.2], 5 = 0}}"], {"s": Schedule({0: (0.1, 0.2), 5: 0})}),
         (
             ["epistasis = {schedule = {0 = 0, 5 = {0 = 0, '0.5' = 0.4}}}"],

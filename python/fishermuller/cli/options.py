@@ -30,7 +30,11 @@ _MODEL_OPTIONS = {
         "FILE.toml",
         "A file with any model, also one with schedules or strains. The options below override it.",
     ),
-    "N": ("SIZE", "Population size: 1e9, 1e400, inf, or a repeating 'cycle(1e5,1e6,1e7)'."),
+    "N": (
+        "SIZE",
+        "Population size: 1e9, 1e400, inf, a repeating 'cycle(10,1e4,1e7)', or by founders and "
+        "doublings 'serial_transfer(1e6,7)'.",
+    ),
     "U": ("RATE", "Mutation probability per genome and generation."),
     "s": ("GAIN", "Gain in ln fitness per mutation, or one per locus: '[0.01,0.02]'."),
     "r": ("RATE", "Probability that an offspring is a recombinant; 0 by default."),

@@ -7,7 +7,7 @@ from typing import Any
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.keys import read_keys
 from fishermuller._inputs.numerals import number_or_text, parse_number, plain
-from fishermuller.sizes import Cycle
+from fishermuller.sizes import Cycle, serial_transfer
 
 
 def parse(option: str, text: str | None) -> Any:
@@ -59,6 +59,8 @@ def size_option(text: str) -> str | Cycle:
     """One value of --N."""
     if cycle := re.fullmatch(r"cycle\s*\(\s*\[?(.*?)]?\s*\)", text, re.IGNORECASE | re.DOTALL):
         return Cycle(size.strip("'\"") for size in items("N", cycle[1]))
+    if transfer := re.fullmatch(r"serial_transfer\s*\((.*),(?:\s*doublings\s*=)?(.*)\)", text):
+        return serial_transfer(transfer[1].strip(), doublings=parse("N", transfer[2]))
     return text
 
 

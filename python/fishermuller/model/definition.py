@@ -33,7 +33,7 @@ class Model:
 
     Args:
         N: Population size, rounded to a whole number: a number, a string such as "1e5000",
-            "inf" for the deterministic limit, or a `Cycle`.
+            "inf" for the deterministic limit, or a `Cycle` such as a `serial_transfer`.
         U: Mutation probability per genome and generation, shared equally by the loci.
         s: Gain in ln fitness per mutation: a number, or one per locus.
         r: Probability that an offspring is a recombinant.

@@ -15,7 +15,7 @@ from fishermuller.errors import SizeLimitError
 from fishermuller.model._groups import stepping_stone
 from fishermuller.model.definition import Model
 from fishermuller.model.schedule import Schedule
-from fishermuller.sizes import Cycle
+from fishermuller.sizes import Cycle, serial_transfer
 
 MAX_MODELS = 100_000  # of one command line or file
 
@@ -96,10 +96,7 @@ def _argument(name: str, value: Any) -> Any:
     if name in ("switching", "migration"):
         return _flows(name, value)
     if name == "N":
-        if not isinstance(value, dict):
-            return value
-        _only(value, "in N", "cycle", "schedule")
-        return Cycle(value.get("cycle", []))
+        return _cycle(value) if isinstance(value, dict) else value
     if isinstance(value, dict):
         if name in ("U", "s", "r", "growth", "cost"):
             raise ValueError(
@@ -114,6 +111,15 @@ def _only(table: dict[str, Any], place: str, *known: str) -> None:
     for key in table:
         if key not in known:
             raise toml.unknown(key, place, known)
+
+
+def _cycle(table: dict[str, Any]) -> Cycle:
+    if "serial_transfer" in table:
+        _only(table, "in N", "serial_transfer", "doublings")
+        doublings = toml.numbers(table.get("doublings"))
+        return serial_transfer(table["serial_transfer"], doublings=doublings)
+    _only(table, "in N", "cycle", "schedule", "serial_transfer")
+    return Cycle(table.get("cycle", []))
 
 
 def _schedule(name: str, table: dict[str, Any]) -> Schedule:
