@@ -1,5 +1,8 @@
 """What evolves. Pickles of earlier releases look for their classes here."""
 
+from typing import TypeAlias
+
+from fishermuller.model import resolved
 from fishermuller.model._fitness import MAX_S
 from fishermuller.model._groups import stepping_stone
 from fishermuller.model._mutation import MAX_POISSON_RATE, MAX_STEP, MUTATION_SCHEMES
@@ -27,8 +30,6 @@ from fishermuller.model.plain import (
 )
 from fishermuller.model.resolved import (
     Deme,
-    Regime,
-    Resolved,
     Strain,
     has_epistasis,
     has_unbounded_hits,
@@ -36,6 +37,9 @@ from fishermuller.model.resolved import (
 )
 from fishermuller.model.schedule import Schedule
 from fishermuller.model.tracks import Track
+
+Regime: TypeAlias = resolved.Regime[Model]
+Resolved: TypeAlias = resolved.Resolved[Model]
 
 __all__ = [
     "FEATURES",

@@ -3,23 +3,21 @@
 import math
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fishermuller._inputs import checks as check
 from fishermuller.errors import SizeLimitError
+from fishermuller.model._fields import Fields
 from fishermuller.model._fitness import favours
 from fishermuller.model._groups import MAX_GROUPS
 from fishermuller.model._tables import Table
 from fishermuller.model.plain import effects_of, s_per_locus, sizes_of, tables_per_locus
-from fishermuller.model.resolved import Resolved, has_unbounded_hits, resolve
+from fishermuller.model.resolved import M, Resolved, has_unbounded_hits, resolve
 from fishermuller.model.shares import share_out
 from fishermuller.model.tracks import Track, combinations
 
-if TYPE_CHECKING:
-    from fishermuller.model.definition import Model
 
-
-def check_whole(model: "Model") -> None:
+def check_whole(model: Fields) -> None:
     """Refuse a model whose arguments conflict, and warn of one whose effects are cut too short."""
     _refuse_scheme(model)
     if not model._features:
@@ -43,7 +41,7 @@ def check_whole(model: "Model") -> None:
         )
 
 
-def _refuse_groups(model: "Model", resolved: Resolved) -> None:
+def _refuse_groups(model: Fields, resolved: Resolved[Any]) -> None:
     if resolved.groups > MAX_GROUPS:
         raise SizeLimitError(
             f"{len(resolved.demes)} demes of {len(resolved.strains)} strains make "
@@ -74,7 +72,7 @@ def _refuse_groups(model: "Model", resolved: Resolved) -> None:
         share_out(resolved, (size.value_at(0) for size in resolved.in_use("N")))
 
 
-def _may_conflict(model: "Model") -> bool:
+def _may_conflict(model: Fields) -> bool:
     curves = (g for track in resolve(model).in_use("epistasis") for g in track.values)
     return (
         has_unbounded_hits(model)
@@ -83,7 +81,7 @@ def _may_conflict(model: "Model") -> bool:
     )
 
 
-def fitness_laws(model: "Model") -> Iterator[tuple[str, "Model"]]:
+def fitness_laws(model: M) -> Iterator[tuple[str, M]]:
     """Each way in which levels are ever valued, as a plain model, after the words that say where.
 
     Mutations outlast the time and place that made them, so each has the highest `U` that can have
@@ -110,7 +108,7 @@ def fitness_laws(model: "Model") -> Iterator[tuple[str, "Model"]]:
                 yield where, resolved.plain(U=U, s=s, landscape=landscape, epistasis=epistasis)
 
 
-def _refuse_scheme(model: "Model") -> None:
+def _refuse_scheme(model: Fields) -> None:
     if model.effects is not None and not isinstance(model.mutation, str):
         raise ValueError("a mutation mapping already gives the steps: leave out effects")
     if model.sites is not None and model.mutation != "single":
@@ -125,7 +123,7 @@ def _refuse_scheme(model: "Model") -> None:
         )
 
 
-def _refuse_law(model: "Model") -> None:
+def _refuse_law(model: Fields) -> None:
     if isinstance(model.landscape, Table) and model.epistasis is not None:
         raise ValueError(
             "a landscape over whole genotypes already gives every fitness: leave out epistasis"
@@ -147,7 +145,7 @@ def _refuse_law(model: "Model") -> None:
             )
 
 
-def _highest_sum(model: "Model") -> float:
+def _highest_sum(model: Fields) -> float:
     """The highest sum over the loci that descendants of the wild type could have."""
     gains = s_per_locus(model)
     if model.landscape is not None:
@@ -161,7 +159,7 @@ def _highest_sum(model: "Model") -> float:
     return math.inf if favours(None, changes) else 0.0
 
 
-def _has_a_short_tail(model: "Model") -> bool:
+def _has_a_short_tail(model: Fields) -> bool:
     if not (model.effects and model.effects.tail and model.U):
         return False
     last_step = max(model.effects, key=abs)

@@ -1,34 +1,29 @@
 """The model: what evolves, checked when it is made. Pickles name this module."""
 
 import itertools
-import operator
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fishermuller._inputs import checks as check
 from fishermuller.model import _groups, _text
 from fishermuller.model._conflicts import check_whole
+from fishermuller.model._fields import ARGUMENTS, Fields
 from fishermuller.model._mutation import parse_effects, parse_mutation
-from fishermuller.model._tables import Distribution, Frozen, Named, Table
+from fishermuller.model._tables import Named
 from fishermuller.model._values import parse_sizes, parse_value
 from fishermuller.model.schedule import Schedule
-from fishermuller.sizes import Size
 
 MAX_LOCI = 32
 MAX_SITES = 10**9
 RECOMBINATION_RULES = ("communal", "two_parent", "crossover")
 
-# A `Schedule`. As `Any`, it spares code that is given only plain models from ruling it out.
-Scheduled: TypeAlias = Any
-_Landscape: TypeAlias = tuple[float, ...] | tuple[tuple[float, ...], ...] | Table[tuple[int, ...]]
-
 
 @dataclass(frozen=True, init=False, repr=False)
-class Model:
+class Model(Fields):
     """A Wright-Fisher population of haploids. Immutable, hashable and picklable.
 
     Args:
@@ -81,26 +76,6 @@ class Model:
     >>> fm.Model(N=1e9, U=1e-6, s=0.01).replace(r=1e-3, epistasis=4)
     Model(N=1e9, U=1e-06, s=0.01, r=0.001, loci=2, epistasis=4.0)
     """
-
-    N: Size | Scheduled
-    U: float | Scheduled | None
-    s: float | tuple[float, ...] | Scheduled | None
-    r: float | Scheduled
-    loci: int
-    mutation: str | Distribution[tuple[int, ...]]
-    recombination: str
-    effects: Distribution[int] | None
-    sites: int | None
-    landscape: _Landscape | Scheduled | None
-    # These defaults serve older pickles.
-    epistasis: float | Table[float] | Scheduled | None = None
-    growth: float | Scheduled | None = None
-    strains: Named | None = None
-    switching: Frozen | None = None
-    demes: int | Named | None = None
-    migration: float | Frozen | Scheduled | None = None
-
-    _features: ClassVar[frozenset[str]] = frozenset()  # a model that has any holds its own
 
     def __init__(
         self,
@@ -188,21 +163,6 @@ class Model:
         except (ValueError, TypeError, KeyError) as error:
             raise ValueError(f"{check.show(text)} is not a model's id: {error}") from None
 
-    def _arguments(self) -> dict[str, Any]:
-        # Defaults stay out, so that a new argument changes no existing id or random stream.
-        values = zip(_ARGUMENTS, _values(self), strict=True)
-        return {
-            name: v
-            for name, v in values
-            if v is not None and not (type(v) is str and v in _DEFAULT_CHOICES)
-        }
-
-    def _plain_with(self, **values: Any) -> "Model":
-        """A plain model with this one's genome and these values, which are taken as checked."""
-        plain = object.__new__(Model)
-        vars(plain).update({name: getattr(self, name) for name in _GENOME}, **_NO_LAW | values)
-        return plain
-
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _WORKED_OUT}
 
@@ -210,11 +170,6 @@ class Model:
         return _text.to_source(self._arguments(), short=False)
 
 
-_ARGUMENTS = tuple(field.name for field in fields(Model))
-_values = operator.attrgetter(*_ARGUMENTS)
-_DEFAULT_CHOICES = ("single", "communal")  # of `mutation` and `recombination`
-_GENOME = ("loci", "mutation", "recombination", "effects", "sites")
-_NO_LAW: dict[str, Any] = {"U": None, "s": None, "r": 0.0, "landscape": None}
 _WORKED_OUT = ("id", "_resolved")
 
 Models: TypeAlias = Model | Iterable[Model]
@@ -286,8 +241,8 @@ def grid(model: Models, **axes: Any) -> list[Model]:
     """
     values = []
     for name, axis in axes.items():
-        if name not in _ARGUMENTS:
-            raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(_ARGUMENTS)}")
+        if name not in ARGUMENTS:
+            raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(ARGUMENTS)}")
         if isinstance(axis, np.ndarray) and not axis.ndim:
             axis = axis.item()
         single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)

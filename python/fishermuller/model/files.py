@@ -4,7 +4,6 @@ import itertools
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any, TypeAlias
 
 from fishermuller._inputs import toml
@@ -12,6 +11,7 @@ from fishermuller._inputs.checks import show
 from fishermuller._inputs.keys import read_keys
 from fishermuller._inputs.paths import parse_path
 from fishermuller.errors import SizeLimitError
+from fishermuller.model._fields import ARGUMENTS
 from fishermuller.model._groups import stepping_stone
 from fishermuller.model.definition import Model
 from fishermuller.model.schedule import Schedule
@@ -19,10 +19,9 @@ from fishermuller.sizes import Cycle, serial_transfer
 
 MAX_MODELS = 100_000  # of one command line or file
 
-_ARGUMENTS = tuple(field.name for field in fields(Model))
 TABLES = {
-    "model": _ARGUMENTS,
-    "sweep": _ARGUMENTS,
+    "model": ARGUMENTS,
+    "sweep": ARGUMENTS,
     "run": ("generations", "replicates", "seed", "record_every", "rows"),
 }
 _LISTS = ("s", "landscape", "strains", "demes", "switching", "migration")
@@ -36,7 +35,7 @@ def read_axes(file: str | os.PathLike[str]) -> Axes:
     path = parse_path("the model file", file)
     with toml.naming(path):
         given = toml.load(path)
-        if not given.keys() & TABLES and given.keys() & _ARGUMENTS:
+        if not given.keys() & TABLES and given.keys() & ARGUMENTS:
             given = {"model": given}
         tables = toml.checked_tables(given, TABLES)
         return axes_of(tables["model"], tables["sweep"])

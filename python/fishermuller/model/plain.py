@@ -1,28 +1,26 @@
 """The gate between plain models and the rest, and what only a plain model has one of."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fishermuller.model._fields import Fields
 from fishermuller.sizes import Cycle
-
-if TYPE_CHECKING:
-    from fishermuller.model.definition import Model
 
 FEATURES = ("schedule", "growth", "strains", "demes")
 
 _ONE_STEP = {1: 1.0}
 
 
-def features(model: "Model") -> frozenset[str]:
+def features(model: Fields) -> frozenset[str]:
     """Which of `FEATURES` it has. A plain model has none, though its size may be a `Cycle`."""
     return model._features
 
 
-def is_plain(model: "Model") -> bool:
+def is_plain(model: Fields) -> bool:
     return not model._features
 
 
-def require(model: "Model", function: str, serves: Collection[str] = ()) -> None:
+def require(model: Fields, function: str, serves: Collection[str] = ()) -> None:
     """Refuse, by name, every feature of the model that `function` does not say it serves."""
     if model._features and (unserved := model._features.difference(serves)):
         names = ["a schedule" if name == "schedule" else name for name in FEATURES]
@@ -30,7 +28,7 @@ def require(model: "Model", function: str, serves: Collection[str] = ()) -> None
         raise ValueError(f"{function} cannot serve a model with {' and '.join(listed)}")
 
 
-def sizes_of(model: "Model") -> tuple[int, ...]:
+def sizes_of(model: Fields) -> tuple[int, ...]:
     """The sizes that a plain model cycles through: one if constant, none if infinite."""
     require(model, "this function")
     if isinstance(model.N, Cycle):
@@ -38,7 +36,7 @@ def sizes_of(model: "Model") -> tuple[int, ...]:
     return () if model.N == "inf" else (model.N,)
 
 
-def s_per_locus(model: "Model") -> tuple[float, ...]:
+def s_per_locus(model: Fields) -> tuple[float, ...]:
     """One `s` for each locus of a plain model; none under a landscape."""
     require(model, "this function")
     if isinstance(model.s, float):
@@ -46,13 +44,13 @@ def s_per_locus(model: "Model") -> tuple[float, ...]:
     return model.s or ()
 
 
-def tables_per_locus(model: "Model") -> tuple[tuple[float, ...], ...]:
+def tables_per_locus(model: Fields) -> tuple[tuple[float, ...], ...]:
     """Under a plain model's landscape within loci, the ln fitness of each locus at each level."""
     require(model, "this function")
     tables: Any = model.landscape if isinstance(model.landscape, tuple) else ()
     return (tables,) * model.loci if tables and isinstance(tables[0], float) else tuple(tables)
 
 
-def effects_of(model: "Model") -> Mapping[int, float]:
+def effects_of(model: Fields) -> Mapping[int, float]:
     """The distribution of a hit's step."""
     return model.effects or _ONE_STEP

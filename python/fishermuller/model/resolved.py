@@ -6,18 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
+from fishermuller.model._fields import Fields
 from fishermuller.model._groups import DEME_KEYS, names_of
 from fishermuller.model._tables import Table
 from fishermuller.model.tracks import Track, combinations, long_run
 from fishermuller.sizes import exact_value
 
-if TYPE_CHECKING:
-    from fishermuller.model.definition import Model
-
 # (from, to, rate), by index
 Flows: TypeAlias = tuple[tuple[int, int, float], ...]
+
+M = TypeVar("M", bound=Fields)  # always `Model`, whose module imports this one
 
 _LAW = ("U", "s", "r", "landscape", "epistasis")
 
@@ -48,10 +48,10 @@ class Strain:
     r: Track[float] | None
 
 
-class Regime(NamedTuple):
+class Regime(NamedTuple, Generic[M]):
     """What one group obeys for a time. `time_share` is 0 if that is over before the long run."""
 
-    model: "Model"
+    model: M
     growth: float | None
     cost: float
     deme: int
@@ -59,10 +59,10 @@ class Regime(NamedTuple):
     time_share: float
 
 
-class Resolved:
+class Resolved(Generic[M]):
     """A model as at least one deme and one strain. Group `deme * len(strains) + strain` is both."""
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: M) -> None:
         self._model = model
         self._tracks: dict[tuple[str, Any], Track[Any]] = {}
         self.infinite: bool = model.N == "inf"
@@ -214,12 +214,12 @@ class Resolved:
 
         return max(map(log_total, {strain.U for strain in self.strains}))
 
-    def regimes(self) -> list[Regime]:
+    def regimes(self) -> list[Regime[M]]:
         """Each plain law that a group ever obeys. Demes that differ only in size appear once."""
         return self._regimes
 
     @cached_property
-    def _regimes(self) -> list[Regime]:
+    def _regimes(self) -> list[Regime[M]]:
         return [
             self._regime(values, deme, strain, share)
             for deme in self.unlike_demes
@@ -227,32 +227,32 @@ class Resolved:
             for values, share in combinations(list(self.tracks(deme, strain).values())).items()
         ]
 
-    def regime_at(self, generation: int, deme: int = 0, strain: int = 0) -> Regime:
+    def regime_at(self, generation: int, deme: int = 0, strain: int = 0) -> Regime[M]:
         """What a group obeys in one generation. Its `time_share` is not worked out, and is NaN."""
         values = [track.value_at(generation) for track in self.tracks(deme, strain).values()]
         return self._regime(values, deme, strain, math.nan)
 
-    def _regime(self, values: Sequence[Any], deme: int, strain: int, share: float) -> Regime:
+    def _regime(self, values: Sequence[Any], deme: int, strain: int, share: float) -> Regime[M]:
         *law, growth, cost = values
         model = self._model
         if model._features:
             model = self.plain(**dict(zip(_LAW, law, strict=True)))
         return Regime(model, growth, cost, deme, strain, share)
 
-    def plain(self, **values: Any) -> "Model":
+    def plain(self, **values: Any) -> M:
         """A plain model of the largest size with these values, which are taken as checked."""
         return self._model._plain_with(N="inf" if self.infinite else self.largest_size, **values)
 
 
-def resolve(model: "Model") -> Resolved:
+def resolve(model: M) -> Resolved[M]:
     kept = vars(model)
     if "_resolved" not in kept:
         kept["_resolved"] = Resolved(model)
-    resolved: Resolved = kept["_resolved"]
+    resolved: Resolved[M] = kept["_resolved"]
     return resolved
 
 
-def has_epistasis(model: "Model") -> bool:
+def has_epistasis(model: Fields) -> bool:
     """Whether ln fitness is ever, in any group, anything but a sum over the loci."""
     if not model._features:
         return model.epistasis is not None or isinstance(model.landscape, Table)
@@ -264,7 +264,7 @@ def has_epistasis(model: "Model") -> bool:
     )
 
 
-def has_unbounded_hits(model: "Model") -> bool:
+def has_unbounded_hits(model: Fields) -> bool:
     """Whether genomes with every number of new hits are present: Poisson mutation at N="inf"."""
     if model.mutation != "poisson" or model.N != "inf":
         return False

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any
 
 from fishermuller._inputs.checks import show
 from fishermuller.model._groups import ROUNDING
 from fishermuller.model.resolved import Resolved
 
 
-def frequencies(resolved: Resolved) -> list[Fraction]:
+def frequencies(resolved: Resolved[Any]) -> list[Fraction]:
     """Every strain's share, that of the first included."""
     others = [strain.share for strain in resolved.strains[1:]]
     rest = 1 - sum(others, Fraction(0))
     return [rest if rest > ROUNDING else Fraction(0), *others]
 
 
-def share_out(resolved: Resolved, sizes: Iterable[int]) -> dict[int, list[int]]:
+def share_out(resolved: Resolved[Any], sizes: Iterable[int]) -> dict[int, list[int]]:
     """For each of the demes' sizes, how many each strain gets. The first has the rest.
 
     A strain that has a share, and would get nobody in any deme, is refused.
