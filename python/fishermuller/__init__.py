@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from fishermuller.demography import from_demes
     from fishermuller.effects import exponential_effects, gamma_effects
     from fishermuller.fitting import fit, mock_experiment, read_experiment
+    from fishermuller.parameters import with_parameters
     from fishermuller.rational import exact
     from fishermuller.sweeps import load, sweep
     from fishermuller.tables import write
@@ -63,6 +64,7 @@ _HOMES = {
     "survival": "analysis",
     "sweep": "sweeps",
     "theory": "theory",
+    "with_parameters": "parameters",
     "write": "tables",
 }
 
@@ -110,6 +112,7 @@ __all__ = [
     "sweep",
     "theory",
     "waiting_times",
+    "with_parameters",
     "write",
 ]
 

@@ -15,11 +15,11 @@ from fishermuller._engine.frames import (
     Blocks,
     class_labels,
     classes_frame,
+    frame_of_blocks,
     groups_frame,
     has_groups,
     lists_by_block,
     runs_frame,
-    with_parameters,
 )
 from fishermuller._engine.initial import Initial, initial_starts
 from fishermuller._engine.limits import FEWER_ROWS, GROUP_ROW_LOCI, check_finite_width, check_rows
@@ -120,7 +120,7 @@ def simulate_classes(
     labels = pl.DataFrame({"replicate": replicate, "generation": generation})
     classes = classes_frame(lists_by_block(levels, blocks), counts, log_frequency)
     names = class_labels(groups[0], blocks) if grouped else []
-    return with_parameters(blocks, [*labels, *classes, *names])
+    return frame_of_blocks(blocks, [*labels, *classes, *names])
 
 
 def simulate_groups(
@@ -198,7 +198,7 @@ def waiting_times(
         "generation": pl.Series(times).replace(-1, None),
         "extinct": extinct,
     }
-    return with_parameters(ensemble.blocks(1), pl.DataFrame(varying).get_columns())
+    return frame_of_blocks(ensemble.blocks(1), pl.DataFrame(varying).get_columns())
 
 
 class _Ensemble:

@@ -121,5 +121,5 @@ def test_grid_is_the_product_with_the_last_axis_fastest():
     models = fm.grid(model(), N=np.logspace(1, 2, 3), r=[0, 1], mutation="double")
     assert [(m.N, m.r) for m in models] == [(n, r) for n in (10, 32, 100) for r in (0, 1)]
     assert {m.mutation for m in models} == {"double"}
-    with pytest.raises(TypeError, match="no axis 'n'"):
+    with pytest.raises(TypeError, match="no argument 'n'"):
         fm.grid(model(), n=[1])

@@ -127,7 +127,7 @@ def runs_frame(
             varying += _split_columns(names, np.concatenate(arrays))
         else:
             varying += [_nullable(a).alias(name) for name, a in zip(names, arrays, strict=True)]
-    return with_parameters(blocks, [*varying, lists_by_block(lead, blocks).alias("lead")])
+    return frame_of_blocks(blocks, [*varying, lists_by_block(lead, blocks).alias("lead")])
 
 
 def groups_frame(
@@ -154,7 +154,7 @@ def groups_frame(
         *labels_by_block(numbers, blocks),
     ]
     floats = GROUPS.names()[GROUPS.names().index("count") :]
-    return with_parameters(blocks, varying + [_nullable(values[n]).alias(n) for n in floats])
+    return frame_of_blocks(blocks, varying + [_nullable(values[n]).alias(n) for n in floats])
 
 
 def group_labels(model: Model, numbers: NDArray[np.int64]) -> list[pl.Series]:
@@ -191,7 +191,7 @@ def has_groups(model: Model) -> bool:
     return model.demes is not None or model.strains is not None
 
 
-def with_parameters(blocks: Blocks, varying: list[pl.Series]) -> pl.DataFrame:
+def frame_of_blocks(blocks: Blocks, varying: list[pl.Series]) -> pl.DataFrame:
     """The parameter columns and `seed`, followed by `varying`."""
     models, seeds, rows = zip(*blocks, strict=True)
     constant = [*_parameters(models), pl.Series("seed", seeds, RUNS["seed"])]

@@ -136,7 +136,7 @@ def models_of(given: dict[str, str], defaults: dict[str, str] | None = None) -> 
             raise ValueError("--s is missing: give the gain per mutation, such as --s 0.01")
         if "U" not in axes and not any(isinstance(m, dict) for m in axes.get("mutation", [])):
             raise ValueError("--U is missing: give the mutation probability, such as --U 1e-6")
-    return files.models_over(axes)
+    return files.models_over(axes, flags)
 
 
 def _axes(texts: dict[str, str]) -> files.Axes:

@@ -88,6 +88,11 @@ def to_source(arguments: Mapping[str, Any], short: bool) -> str:
     return f"Model({', '.join(shown)})"
 
 
+def value_source(name: str, value: Any) -> str:
+    """Python source for one value of the argument `name`."""
+    return _source(name, value, short=False)
+
+
 def _source(name: str, value: Any, short: bool) -> str:
     def joined(entries: Any, show: Any) -> str:
         entries = list(entries)

@@ -11,7 +11,8 @@ import numpy as np
 from fishermuller._inputs import checks as check
 from fishermuller.model import _groups, _text
 from fishermuller.model._conflicts import check_whole
-from fishermuller.model._fields import ARGUMENTS, Fields
+from fishermuller.model._dotted import GROUP_KEYS, with_changes
+from fishermuller.model._fields import Fields
 from fishermuller.model._mutation import parse_effects, parse_mutation
 from fishermuller.model._tables import Named
 from fishermuller.model._values import parse_sizes, parse_value
@@ -105,8 +106,8 @@ class Model(Fields):
         genome = loci, sites, scheme
         kinds = None if strains is None else _groups.parse_strains(strains, *genome)
         places = None if demes is None else _groups.parse_demes(demes, *genome)
-        needs_U = U is not None or not _all_give(kinds, places, "U")
-        needs_s = s is not None or not (landscape is not None or _all_give(kinds, places, "s"))
+        needs_U = U is not None or not _overrider(kinds, places, "U")
+        needs_s = s is not None or not (landscape is not None or _overrider(kinds, places, "s"))
         values = vars(self)
         values.update(
             N=parse_sizes(N, places is not None),
@@ -136,11 +137,20 @@ class Model(Fields):
     def replace(self, **changes: Any) -> "Model":
         """A copy with some arguments changed. None removes an optional one.
 
+        A name such as "strains.mutator.cost" or "demes.drug.s" changes one value inside a strain or
+        a deme. A value that would hold nowhere, since every strain or every deme has its own, is
+        refused.
+
         >>> import fishermuller as fm
         >>> fm.Model(N=1e9, U=1e-6, s=0.01, sites=50).replace(N=1e6, sites=None)
         Model(N=1e6, U=1e-06, s=0.01, r=0.0, loci=2)
+        >>> fm.Model(N=1e9, U=1e-6, s=0.01, demes=["a", "b"]).replace(**{"demes.b.s": 0.05}).demes
+        {'a': {}, 'b': {'s': 0.05}}
         """
-        return Model(**(self._arguments() | changes))
+        model = Model(**with_changes(self._arguments(), changes))
+        if not changes.keys() & GROUP_KEYS:  # or it is written anew, as in the constructor
+            refuse_overridden(model, [name for name, v in changes.items() if v is not None])
+        return model
 
     @cached_property
     def id(self) -> str:
@@ -179,13 +189,25 @@ def _own_values(groups: int | Named | None) -> list[Mapping[str, Any]]:
     return list(groups.values()) if isinstance(groups, Named) else [{}]
 
 
-def _all_give(strains: Named | None, demes: int | Named | None, name: str) -> bool:
-    """Whether the model's own value would hold nowhere."""
-    if strains is None and demes is None:
-        return False
-    return all(name in own for own in _own_values(strains)) or all(
-        name in own or (name == "s" and "landscape" in own) for own in _own_values(demes)
-    )
+def _overrider(strains: Named | None, demes: int | Named | None, key: str) -> str | None:
+    """Return "strain" or "deme" if each of them has its own value in place of the model's."""
+    keys = {"s", "landscape"} if key in ("s", "landscape") else {key}
+    for kind, groups in (("strain", strains), ("deme", demes)):
+        if isinstance(groups, Named) and all(not keys.isdisjoint(own) for own in groups.values()):
+            return kind
+    return None
+
+
+def refuse_overridden(model: Model, names: Iterable[str]) -> None:
+    """Refuse to set an argument, or a deme's value, that holds for nobody in this model."""
+    for name in names:
+        argument, _, key = name.rpartition(".")
+        demes = None if argument else model.demes
+        if not argument.startswith("strains") and (kind := _overrider(model.strains, demes, key)):
+            raise ValueError(
+                f"{name} would change nothing, since every {kind} has its own. Change theirs, as "
+                f'"{kind}s.NAME.{key}", or leave it out of those that should share it.'
+            )
 
 
 def _grows(model: Model) -> bool:
@@ -235,22 +257,28 @@ def as_models(models: Models) -> list[Model]:
 def grid(model: Models, **axes: Any) -> list[Model]:
     """The models over the product of the axes, the last axis changing fastest.
 
+    An axis is an argument of `Model`, or one value inside a strain or a deme, as in
+    `grid(model, **{"strains.mutator.cost": [0, 0.01]})`. An axis that would change nothing, since
+    every strain or every deme has its own value, is refused.
+
     >>> import fishermuller as fm
     >>> len(fm.grid(fm.Model(N=1e6, U=1e-6, s=0.01), N=[1e6, 1e9], r=[0, 1]))
     4
     """
     values = []
     for name, axis in axes.items():
-        if name not in ARGUMENTS:
-            raise TypeError(f"grid has no axis {name!r}; the axes are {', '.join(ARGUMENTS)}")
         if isinstance(axis, np.ndarray) and not axis.ndim:
             axis = axis.item()
         single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)
         values.append([axis] if single else list(axis))
         if not values[-1]:
             raise ValueError(f"the axis {name} must hold at least one value, got none")
-    return [
+    models = [
         base.replace(**dict(zip(axes, point, strict=True)))
         for base in as_models(model)
         for point in itertools.product(*values)
     ]
+    varied = [name for name, axis in zip(axes, values, strict=True) if len(axis) > 1]
+    for one in models if axes.keys() & GROUP_KEYS else ():  # `replace` has checked the others
+        refuse_overridden(one, varied)
+    return models

@@ -3,7 +3,8 @@
 import itertools
 import math
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from typing import Any, TypeAlias
 
 from fishermuller._inputs import toml
@@ -11,22 +12,23 @@ from fishermuller._inputs.checks import show
 from fishermuller._inputs.keys import read_keys
 from fishermuller._inputs.paths import parse_path
 from fishermuller.errors import SizeLimitError
+from fishermuller.model._dotted import GROUP_KEYS, split_name, with_changes
 from fishermuller.model._fields import ARGUMENTS
 from fishermuller.model._groups import stepping_stone
-from fishermuller.model.definition import Model
+from fishermuller.model.definition import Model, refuse_overridden
 from fishermuller.model.schedule import Schedule
 from fishermuller.sizes import Cycle, serial_transfer
 
 MAX_MODELS = 100_000  # of one command line or file
 
-TABLES = {
+_TABLES = {
     "model": ARGUMENTS,
     "sweep": ARGUMENTS,
     "run": ("generations", "replicates", "seed", "record_every", "rows"),
 }
 _LISTS = ("s", "landscape", "strains", "demes", "switching", "migration")
 
-# The values of each argument of Model
+# The values of each argument of Model, or of a dotted name
 Axes: TypeAlias = dict[str, list[Any]]
 
 
@@ -35,10 +37,17 @@ def read_axes(file: str | os.PathLike[str]) -> Axes:
     path = parse_path("the model file", file)
     with toml.naming(path):
         given = toml.load(path)
-        if not given.keys() & TABLES and given.keys() & ARGUMENTS:
+        if not given.keys() & _TABLES and given.keys() & ARGUMENTS:
             given = {"model": given}
-        tables = toml.checked_tables(given, TABLES)
+        tables = checked_tables(given)
         return axes_of(tables["model"], tables["sweep"])
+
+
+def checked_tables(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the three tables of a file, and refuse unknown keys."""
+    swept = given.get("sweep")
+    dotted = [key for key in swept if "." in key] if isinstance(swept, dict) else []
+    return toml.checked_tables(given, _TABLES | {"sweep": (*ARGUMENTS, *dotted)})
 
 
 def read_model(file: str | os.PathLike[str]) -> Model:
@@ -59,13 +68,37 @@ def axes_of(fixed: dict[str, Any], swept: dict[str, Any]) -> Axes:
                 f"{name} in [model] must be one value, got a list. Give a list of values under "
                 f"[sweep]{cycle}."
             )
+    swept = _with_dotted_names(swept)
     axes = {name: [value] for name, value in fixed.items() if name not in swept}
     for name, axis in swept.items():
         one = not isinstance(axis, list) or (name in ("switching", "migration") and _is_flows(axis))
         axes[name] = [axis] if one else axis
         if not axes[name]:
             raise ValueError(f"{name} in [sweep] must hold at least one value, got none")
-    return {name: [_argument(name, value) for value in axis] for name, axis in axes.items()}
+    return {
+        name: [_argument(name if name in ARGUMENTS else split_name(name)[2], v) for v in axis]
+        for name, axis in axes.items()
+    }
+
+
+def _with_dotted_names(swept: dict[str, Any]) -> dict[str, Any]:
+    """Undo TOML's reading of an unquoted `demes.drug.s` as tables within tables."""
+    entries: list[tuple[str, Any]] = []
+    for name, axis in swept.items():
+        if name not in GROUP_KEYS or not isinstance(axis, dict):
+            entries.append((name, axis))
+            continue
+        for group, own in axis.items():
+            if not (isinstance(own, dict) and own):
+                raise ValueError(
+                    f"{name}.{group} in [sweep] must name a value, as in {name}.{group}.s = "
+                    f"[0.01, 0.05]. Give the {name} themselves under [model]."
+                )
+            entries += [(f"{name}.{group}.{key}", values) for key, values in own.items()]
+    for name, times in Counter(name for name, _ in entries).items():
+        if times > 1:
+            raise ValueError(f"[sweep] has {name} twice")
+    return dict(entries)
 
 
 def overridden(axes: Axes, by: Axes) -> Axes:
@@ -74,8 +107,11 @@ def overridden(axes: Axes, by: Axes) -> Axes:
     return {name: axis for name, axis in axes.items() if name not in by.keys() | replaced} | by
 
 
-def models_over(axes: Axes) -> list[Model]:
-    """Every combination, the last axis changing fastest."""
+def models_over(axes: Axes, overrides: Collection[str] = ()) -> list[Model]:
+    """Make a model of every combination, the last axis changing fastest.
+
+    An axis with several values must change the model, and so must each of `overrides`.
+    """
     if "N" not in axes:
         raise ValueError("N is missing: give it under [model] or [sweep]")
     if (count := math.prod(map(len, axes.values()))) > MAX_MODELS:
@@ -83,7 +119,11 @@ def models_over(axes: Axes) -> list[Model]:
             f"these lists make {count} models; the limit is {MAX_MODELS}. Run them in parts."
         )
     points = itertools.product(*axes.values())
-    return [Model(**dict(zip(axes, point, strict=True))) for point in points]
+    models = [Model(**with_changes({}, dict(zip(axes, point, strict=True)))) for point in points]
+    changed = [name for name, axis in axes.items() if len(axis) > 1 or name in overrides]
+    for model in models:
+        refuse_overridden(model, changed)
+    return models
 
 
 def _argument(name: str, value: Any) -> Any:

@@ -21,9 +21,10 @@ def read(
     base = {} if model_file is None else files.read_axes(model_file)
     path = parse_path("the sweep file", file)
     with toml.naming(path):
-        tables = toml.checked_tables(toml.load(path), files.TABLES)
-        axes = files.overridden(base, files.axes_of(tables["model"], tables["sweep"]))
-        return files.models_over(axes), _run(tables["run"])
+        tables = files.checked_tables(toml.load(path))
+        own = files.axes_of(tables["model"], tables["sweep"])
+        overrides = own if base and not own.keys() & {"strains", "demes"} else ()
+        return files.models_over(files.overridden(base, own), overrides), _run(tables["run"])
 
 
 def _run(table: dict[str, Any]) -> dict[str, Any]:
