@@ -1,5 +1,6 @@
 """Demes histories: their sizes, and the timing of their events to the generation."""
 
+import json
 import math
 
 import demes
@@ -80,7 +81,7 @@ def test_sizes_are_those_of_the_graph(function, span, step):
         assert abs(resolve(model).size_at(t) - size) <= 0.5 + 1e-9
 
 
-def test_pulses_replace_in_order_and_migration_fills_the_rest():
+def test_pulses_replace_in_order_and_migration_follows_them():
     with pytest.warns(UserWarning, match="Multiple pulses"):
         model, generations = read(
             ROOTS
@@ -93,7 +94,7 @@ pulses:
             burn_in=1,
         )
     assert generations == 12
-    steady, pulse = {("A", "C"): 0.1}, {("A", "C"): 0.2 + 0.6 * 0.1, ("B", "C"): 0.2}
+    steady, pulse = {("A", "C"): 0.1}, {("A", "C"): 0.1 + 0.9 * 0.2, ("B", "C"): 0.9 * 0.2}
     assert [rates(model, t) for t in range(5)] == [{}, steady, pytest.approx(pulse), steady, {}]
 
 
@@ -118,12 +119,19 @@ def test_a_history_without_events_is_a_model_without_schedules():
     assert generations == 7
 
 
-def test_the_end_of_a_migration_is_an_event_and_the_last_deme_ends_the_history():
+def test_the_end_of_a_migration_is_an_event():
     model, generations = read(
         ROOTS + "migrations: [{demes: [A, B], rate: 0.1, end_time: 9}]", burn_in=2
     )
     assert (generations, bool(rates(model, 1)), rates(model, 2)) == (11, True, {})
-    assert read(ROOTS.replace("1000", "1000, end_time: 30"), burn_in=4)[1] == 4
+
+
+def test_a_history_that_ends_early_keeps_the_present_as_its_clock():
+    model, generations = read(ROOTS.replace("1000", "1000, end_time: 100"), burn_in=4)
+    ts = fm.genealogy(model, generations=generations, samples={4: 5}, seed=1)
+    assert generations == 104 and set(ts.nodes_time[ts.samples()]) == {100}
+    with pytest.raises(ValueError, match="generation 104, which has only N = 0"):
+        fm.genealogy(model, generations=generations, samples=5)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +145,6 @@ def test_the_end_of_a_migration_is_an_event_and_the_last_deme_ends_the_history()
             {},
             "deme 'D' has no generation",
         ),
-        (ROOTS + "pulses: [{sources: [A], dest: B, proportions: [1], time: 0.1}]", {}, "deme 'B'"),
         (ROOTS + "  - {name: D, ancestors: [Z]}", {}, "history.yaml is not a valid Demes file.*Z"),
         (ROOTS + "  - {name: D, epochs: [{start_size: -1}]}", {}, "not a valid Demes file.*D"),
         (ROOTS + "  - [", {}, "not a valid Demes file"),
@@ -155,10 +162,38 @@ def test_what_cannot_run_is_refused_by_name(text, arguments, message, tmp_path):
         fm.from_demes(tmp_path / "history.yaml", **NEUTRAL, **arguments)
 
 
-def test_an_epoch_that_rounding_loses_is_named():
-    epochs = "[{end_time: 5.2}, {start_size: 2, end_time: 5}, {}]"
-    with pytest.warns(UserWarning, match="an epoch of deme 'D' is left out"):
-        read(ROOTS + f"  - {{name: D, epochs: {epochs}}}")
+@pytest.mark.parametrize(("start", "end"), [(5.2, 5), (5.6, 5.4), (6.4, 4.6), (7, 5), (0.3, 0.1)])
+def test_a_brief_bottleneck_keeps_its_drift(start, end):
+    epochs = f"[{{end_time: {start}}}, {{start_size: 100, end_time: {end}}}, {{}}]"
+    text = ROOTS.replace("1000", "1e6") + f"  - {{name: D, epochs: {epochs}}}"
+    model, generations = read(text, burn_in=3)
+    sizes = [model.demes["D"]["N"].at(t) for t in range(generations + 1)]
+    expected = (start - end) / 100 + (len(sizes) - (start - end)) / 1e6
+    assert sum(1 / size for size in sizes) == pytest.approx(expected, rel=0.005)  # half of one
+
+
+def chain(count):
+    """Each deme is founded at its own time, and exchanges migrants with its ancestor."""
+    founded = [
+        {"name": f"d{k}", "ancestors": [f"d{k - 1}"], "start_time": 3 * (count - k)}
+        for k in range(1, count)
+    ]
+    return {
+        "time_units": "generations",
+        "defaults": {"epoch": {"start_size": 100}},
+        "demes": [{"name": "d0"}, *founded],
+        "migrations": [{"demes": [f"d{k - 1}", f"d{k}"], "rate": 0.01} for k in range(1, count)],
+    }
+
+
+def test_a_history_too_large_for_memory_is_refused_as_such(tmp_path, monkeypatch):
+    (tmp_path / "chain.json").write_text(json.dumps(chain(1000)))
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "2")
+    with pytest.raises(fm.SizeLimitError, match=r"1000 demes .* GB to read; the limit is 2 GB"):
+        fm.from_demes(tmp_path / "chain.json", **NEUTRAL)
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.001")
+    with pytest.raises(fm.SizeLimitError, match="rates to write out"):
+        fm.from_demes(demes.Graph.fromdict(chain(60)), **NEUTRAL)
 
 
 @pytest.mark.parametrize(
