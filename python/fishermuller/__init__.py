@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     )
     from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
     from fishermuller.demography import from_demes
-    from fishermuller.effects import exponential_effects, gamma_effects
+    from fishermuller.effects import exponential_effects, gamma_effects, mix_effects
     from fishermuller.fitting import fit, mock_experiment, read_experiment
     from fishermuller.parameters import with_parameters
     from fishermuller.rational import exact
@@ -54,6 +54,7 @@ _HOMES = {
     "genealogy": "ancestry",
     "invasion": "analysis",
     "load": "sweeps",
+    "mix_effects": "effects",
     "mni": "analysis",
     "mock_experiment": "fitting",
     "mutation_frequencies": "ancestry",
@@ -96,6 +97,7 @@ __all__ = [
     "grid",
     "invasion",
     "load",
+    "mix_effects",
     "mni",
     "mock_experiment",
     "mutation_frequencies",

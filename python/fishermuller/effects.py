@@ -1,19 +1,13 @@
 """Continuous distributions of mutational effects, put on the lattice of a model's steps."""
 
-import math
+from collections.abc import Iterable, Mapping
 
-import numpy as np
-from scipy.special import gammaincc, gammainccinv
-
-from fishermuller._inputs import checks as check
-from fishermuller.errors import SizeLimitError
-from fishermuller.model._fitness import MAX_S
-from fishermuller.model._tables import Lattice
-
-MAX_STEPS = 10_000
+from fishermuller.model._effects import DEFAULT_TAIL, gamma_lattice, mixture
 
 
-def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -> dict[int, float]:
+def gamma_effects(
+    *, mean: float, shape: float, s: float, tail: float = DEFAULT_TAIL
+) -> dict[int, float]:
     """A gamma distribution of effects on ln fitness, as `effects` for a model with this `s`.
 
     An effect between two steps is shared between them by nearness. That keeps the mean, and adds
@@ -26,40 +20,21 @@ def gamma_effects(*, mean: float, shape: float, s: float, tail: float = 1e-12) -
         s: The lattice's step, and the `s` to give the model. For beneficial effects, a fifth
             of `mean` overstates the speed by under 1%. Muller's ratchet is driven by the
             weakest effects and can need a far finer step: halve it until the result stays.
-        tail: The share of the largest effects that is lumped into the last step. For beneficial
-            effects keep it well below 1 / (N U generations). It can be as low as 1e-250. A
-            model made directly from this table warns once N U `tail` passes 0.01.
+            A model that is made with another `s` is refused, unless this one is 1. Changing a
+            model's `s` by `replace`, `grid` or `fit` rescales every effect.
+        tail: The share of the largest effects that is lumped into the last step, down to 1e-250.
+            If they are beneficial and N U `tail` is above 0.01, the model takes a longer tail.
+            A table has up to 10,000 steps. `dict(effects)` is a table that stays as it is.
 
     >>> import fishermuller as fm
     >>> effects = fm.gamma_effects(mean=-0.1, shape=2, s=0.01)
     >>> round(sum(step * chance for step, chance in effects.items()), 6)
     -10.0
     """
-    mean, s = check.real("mean", mean, -MAX_S, MAX_S), check.real("s", s, -MAX_S, MAX_S)
-    shape, tail = check.real("shape", shape, 1e-3, 1e4), check.real("tail", tail, 1e-250, 0.5)
-    if mean == 0 or s == 0:
-        raise ValueError(f"mean and s must not be zero, got mean={mean} and s={s}")
-    scale = abs(mean / s) / shape
-    reach = scale * float(gammainccinv(shape, tail))
-    if reach > MAX_STEPS:
-        raise SizeLimitError(
-            f"these effects need {reach:.3g} steps of s={s}; the limit is {MAX_STEPS}. "
-            "Use a larger s or a larger tail."
-        )
-    steps = np.arange(max(math.ceil(reach), 1) + 1)
-    # The mean of (effect - step) where that is positive. Its differences are the chances of landing
-    # on a step or beyond.
-    excess = scale * shape * gammaincc(shape + 1, steps / scale)
-    excess -= steps * gammaincc(shape, steps / scale)
-    at_least = np.minimum.accumulate(np.concatenate([[1], -np.diff(excess).clip(max=0), [0]]))
-    sign = 1 if (mean > 0) == (s > 0) else -1
-    chances = -np.diff(at_least)
-    effects = Lattice({sign * k: float(chance) for k, chance in enumerate(chances) if chance > 0})
-    effects.tail = tail
-    return effects
+    return gamma_lattice(mean, shape, s, tail)
 
 
-def exponential_effects(*, mean: float, s: float, tail: float = 1e-12) -> dict[int, float]:
+def exponential_effects(*, mean: float, s: float, tail: float = DEFAULT_TAIL) -> dict[int, float]:
     """An exponential distribution of effects on ln fitness: `gamma_effects` with shape 1.
 
     >>> import fishermuller as fm
@@ -68,3 +43,19 @@ def exponential_effects(*, mean: float, s: float, tail: float = 1e-12) -> dict[i
     5.0
     """
     return gamma_effects(mean=mean, shape=1, s=s, tail=tail)
+
+
+def mix_effects(parts: Iterable[tuple[float, Mapping[int, float] | str]]) -> dict[int, float]:
+    """A mixture of distributions of effects, such as rare beneficial and common harmful ones.
+
+    It keeps the `s` that its parts were made for, which must agree, and a model can lengthen their
+    tails as it can those of `gamma_effects`.
+
+    Args:
+        parts: Pairs of a share and anything that `Model` takes as `effects`. The shares sum to 1.
+
+    >>> import fishermuller as fm
+    >>> fm.mix_effects([(0.5, {0: 0.5, 1: 0.5}), (0.5, {-2: 0.5, 0: 0.5})])
+    {-2: 0.25, 0: 0.5, 1: 0.25}
+    """
+    return mixture(parts)

@@ -10,6 +10,7 @@ import polars as pl
 from fishermuller._engine.frames import PARAMETERS
 from fishermuller.analysis.frames import as_frame
 from fishermuller.model import Model
+from fishermuller.model._effects import DEFAULT_TAIL
 from fishermuller.model._fields import ARGUMENTS
 from fishermuller.model._text import value_source
 
@@ -82,7 +83,28 @@ def differing_values(models: Sequence[Model]) -> dict[str, list[Any]]:
     rows = [_values(model) for model in models]
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name, _default(name)) for row in rows] for name in names}
+    if "effects" in columns:
+        # A larger N lengthens the tail, which is no difference of the user's making.
+        alike = columns | {"effects": _ignoring_tails(columns["effects"])}
+        if len(set(zip(*alike.values(), strict=True))) == len(set(models)):
+            columns = alike
     return {name: values for name, values in columns.items() if len(set(values)) > 1}
+
+
+def _ignoring_tails(tables: list[Any]) -> list[Any]:
+    """Replace each table of effects by the shortest that differs only beyond the default tail."""
+    shortest: dict[Any, Any] = {None: None}
+    kept: list[Any] = []
+    for table in sorted(set(tables) - {None}, key=len):
+        cuts = (cut for cut in kept if len(cut) < len(table) and _is_close(cut, table))
+        shortest[table] = next(cuts, table)
+        if shortest[table] is table:
+            kept.append(table)
+    return [shortest[table] for table in tables]
+
+
+def _is_close(cut: Mapping[int, float], table: Mapping[int, float]) -> bool:
+    return all(abs(cut.get(step, 0) - p) < 10 * DEFAULT_TAIL for step, p in table.items())
 
 
 def _default(name: str) -> float | None:

@@ -45,6 +45,10 @@ def run(capsys, *arguments):
         ),
         (["N = {schedule = {0 = 1e400, 1e3 = 5}}"], {"N": Schedule({0: "1e400", 1000: 5})}),
         (["N = {serial_transfer = 1e3, doublings = 2}"], {"N": fm.Cycle([2000, 4000])}),
+        (
+            ["effects = {mix = [[0.25, 'exponential(2)'], [0.75, {-1 = 0.5, 0 = 0.5}]]}"],
+            {"effects": fm.mix_effects([(0.25, "exponential(2)"), (0.75, {-1: 0.5, 0: 0.5})])},
+        ),
         (["s = {schedule = {0 = [0.1, 0.2], 5 = 0}}"], {"s": Schedule({0: (0.1, 0.2), 5: 0})}),
         (
             ["epistasis = {schedule = {0 = 0, 5 = {0 = 0, '0.5' = 0.4}}}"],

@@ -1,7 +1,6 @@
 """Arguments that are each valid, and do not go together."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,26 +17,28 @@ from fishermuller.model.tracks import Track, combinations
 
 
 def check_whole(model: Fields) -> None:
-    """Refuse a model whose arguments conflict, and warn of one whose effects are cut too short."""
+    """Refuse a model whose arguments conflict."""
     _refuse_scheme(model)
     if not model._features:
         _refuse_law(model)
-        cut_short = _has_a_short_tail(model)
-    else:
-        _refuse_groups(model, resolve(model))
-        cut_short = False
-        for where, law in fitness_laws(model) if _may_conflict(model) else ():
-            try:
-                _refuse_law(law)
-            except ValueError as error:
-                raise ValueError(f"{where}{error}") from None
-            cut_short = cut_short or _has_a_short_tail(law)
-    if cut_short and model.effects:
-        warnings.warn(
-            f"at N={check.show(model.N)} the largest effects decide the speed, and "
-            f"tail={model.effects.tail:g} has cut them off, so it may come out too low. Make the "
-            "effects with a tail well below 1 / (N U generations).",
-            stacklevel=3,
+        return
+    _refuse_groups(model, resolve(model))
+    for where, law in fitness_laws(model) if _may_conflict(model) else ():
+        try:
+            _refuse_law(law)
+        except ValueError as error:
+            raise ValueError(f"{where}{error}") from None
+
+
+def refuse_another_step(model: Fields, step: float) -> None:
+    """Refuse effects that were made for steps of `step`, if the model has that `s` nowhere."""
+    held = [s for track in resolve(model).in_use("s") for s in track.values]
+    gains = [s for value in held for s in (value if isinstance(value, tuple) else [value]) if s]
+    if gains and not any(math.isclose(s, step) for s in gains):
+        raise ValueError(
+            f"these effects were made for s={step}, so s={gains[0]} would multiply every effect by "
+            f"{gains[0] / step:g}. Give the model s={step}, or make them with s=1 and the mean in "
+            "steps."
         )
 
 
@@ -74,11 +75,7 @@ def _refuse_groups(model: Fields, resolved: Resolved[Any]) -> None:
 
 def _may_conflict(model: Fields) -> bool:
     curves = (g for track in resolve(model).in_use("epistasis") for g in track.values)
-    return (
-        has_unbounded_hits(model)
-        or bool(model.effects and model.effects.tail)
-        or any(isinstance(g, float) and g < 0 for g in curves)
-    )
+    return has_unbounded_hits(model) or any(isinstance(g, float) and g < 0 for g in curves)
 
 
 def fitness_laws(model: M) -> Iterator[tuple[str, M]]:
@@ -159,11 +156,12 @@ def _highest_sum(model: Fields) -> float:
     return math.inf if favours(None, changes) else 0.0
 
 
-def _has_a_short_tail(model: Fields) -> bool:
-    if not (model.effects and model.effects.tail and model.U):
-        return False
-    last_step = max(model.effects, key=abs)
-    if not favours(model.epistasis, (s * last_step for s in s_per_locus(model))):
-        return False
-    log_size = math.log10(max(sizes_of(model), default=math.inf))
-    return log_size + math.log10(model.U) + math.log10(model.effects.tail) > -2
+def beneficial_supply(model: Fields) -> dict[int, float]:
+    """Return log10 of the most hits a generation, for each direction of steps that is favoured."""
+    supply: dict[int, float] = {}
+    for law in (law for _, law in fitness_laws(model)) if model._features else [model]:
+        for sign in (-1, 1):
+            if law.U and favours(law.epistasis, (s * sign for s in s_per_locus(law))):
+                hits = math.log10(max(sizes_of(law), default=math.inf)) + math.log10(law.U)
+                supply[sign] = max(hits, supply.get(sign, hits))
+    return supply

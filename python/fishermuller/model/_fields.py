@@ -49,11 +49,12 @@ class Fields:
         """A plain model with this one's genome and these values, which are taken as checked."""
         plain = object.__new__(type(self))
         vars(plain).update({name: getattr(self, name) for name in _GENOME}, **_NO_LAW | values)
+        vars(plain)["effects"] = self.effects and self.effects.fixed
         return plain
 
 
 ARGUMENTS = tuple(field.name for field in fields(Fields))
 _values = operator.attrgetter(*ARGUMENTS)
 _DEFAULT_CHOICES = ("single", "communal")  # of `mutation` and `recombination`
-_GENOME = ("loci", "mutation", "recombination", "effects", "sites")
+_GENOME = ("loci", "mutation", "recombination", "sites")
 _NO_LAW: dict[str, Any] = {"U": None, "s": None, "r": 0.0, "landscape": None}

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from fishermuller._inputs import checks as check
 
@@ -15,12 +15,25 @@ Value = TypeVar("Value")
 compact_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
+class Gamma(NamedTuple):
+    """A gamma distribution of steps, whose largest, a share `tail`, are lumped into the last."""
+
+    mean: float
+    shape: float
+    tail: float
+
+
+# The shares and the distributions that a table of effects was mixed from, if any is continuous
+Parts: TypeAlias = tuple[tuple[float, Gamma | Mapping[int, float]], ...]
+
+
 class Lattice(dict[int, float]):
-    """Effects whose largest beneficial ones, a share `tail`, were lumped into the last step."""
+    """A table of effects that knows the `s` that it was made for, and what it was made from."""
 
     __module__ = "fishermuller.model"  # where pickles look for it
 
-    tail = 0.0
+    s: float | None = None
+    parts: Parts = ()
 
 
 class _ReadOnly(Mapping[Name, Value]):
@@ -77,7 +90,9 @@ class Distribution(Table[Key]):
 
     __module__ = "fishermuller.model"
 
-    tail = 0.0  # as in a `Lattice`; it only serves a warning, and is no part of the identity
+    # Neither is part of the identity. A table whose tail was lengthened keeps the one `given`.
+    parts: Parts = ()
+    given: "Distribution[Key] | None" = None
 
     def __init__(self, name: str, pairs: Iterable[tuple[Key, Any]]) -> None:
         given: dict[Key, float] = {}
@@ -91,6 +106,11 @@ class Distribution(Table[Key]):
     @cached_property
     def json(self) -> str:
         return compact_json(list(self.items()))
+
+    @cached_property
+    def fixed(self) -> "Distribution[Key]":
+        """The same table, which every model takes as it is."""
+        return Distribution("effects", self.items()) if self.parts or self.given else self
 
 
 class Frozen(_ReadOnly[Any, Any]):

@@ -10,11 +10,12 @@ import numpy as np
 
 from fishermuller._inputs import checks as check
 from fishermuller.model import _groups, _text
-from fishermuller.model._conflicts import check_whole
+from fishermuller.model._conflicts import beneficial_supply, check_whole, refuse_another_step
 from fishermuller.model._dotted import GROUP_KEYS, with_changes
+from fishermuller.model._effects import parse_effects, with_long_tails
 from fishermuller.model._fields import Fields
-from fishermuller.model._mutation import parse_effects, parse_mutation
-from fishermuller.model._tables import Named
+from fishermuller.model._mutation import parse_mutation
+from fishermuller.model._tables import Lattice, Named
 from fishermuller.model._values import parse_sizes, parse_value
 from fishermuller.model.schedule import Schedule
 
@@ -40,7 +41,8 @@ class Model(Fields):
         recombination: "communal" (each locus from its own parent), "two_parent" (any real split
             between two parents) or "crossover" (one cut).
         effects: Distribution of a hit's step in units of `s`, such as `{-2: 0.6, 1: 0.4}`,
-            or "exponential(5)" or "gamma(5, 2)" by the mean in steps and the shape.
+            or "exponential(5)" or "gamma(5, 2)" by the mean in steps and the shape. See also
+            `gamma_effects` and `mix_effects`.
         sites: Sites per locus, K. A hit at a locus with n mutations reverts one with
             probability n/K.
         landscape: With `sites`, in place of `s`: ln fitness of a locus with 0..K mutations. One
@@ -133,6 +135,10 @@ class Model(Fields):
         if growth is not None or kinds or places or Schedule in map(type, values.values()):
             values["_features"] = _features_of(self)
         check_whole(self)
+        if isinstance(effects, Lattice) and effects.s:
+            refuse_another_step(self, effects.s)
+        if self.effects and self.effects.parts:
+            values["effects"] = with_long_tails(self.effects, beneficial_supply(self))
 
     def replace(self, **changes: Any) -> "Model":
         """A copy with some arguments changed. None removes an optional one.

@@ -13,6 +13,7 @@ from fishermuller._inputs.keys import read_keys
 from fishermuller._inputs.paths import parse_path
 from fishermuller.errors import SizeLimitError
 from fishermuller.model._dotted import GROUP_KEYS, split_name, with_changes
+from fishermuller.model._effects import mixture
 from fishermuller.model._fields import ARGUMENTS
 from fishermuller.model._groups import stepping_stone
 from fishermuller.model.definition import Model, refuse_overridden
@@ -136,6 +137,8 @@ def _argument(name: str, value: Any) -> Any:
         return _flows(name, value)
     if name == "N":
         return _cycle(value) if isinstance(value, dict) else value
+    if name == "effects" and isinstance(value, dict) and "mix" in value:
+        return _mixture(value)
     if isinstance(value, dict):
         if name in ("U", "s", "r", "growth", "cost"):
             raise ValueError(
@@ -159,6 +162,14 @@ def _cycle(table: dict[str, Any]) -> Cycle:
         return serial_transfer(table["serial_transfer"], doublings=doublings)
     _only(table, "in N", "cycle", "schedule", "serial_transfer")
     return Cycle(table.get("cycle", []))
+
+
+def _mixture(table: dict[str, Any]) -> Any:
+    _only(table, "in effects", "mix")
+    pairs = table["mix"]
+    if not (isinstance(pairs, list) and all(isinstance(pair, list) for pair in pairs)):
+        raise ValueError(f"mix is written [[share, effects], ...], got {show(pairs)}")
+    return mixture([[_argument("effects", item) for item in pair] for pair in pairs])
 
 
 def _schedule(name: str, table: dict[str, Any]) -> Schedule:
