@@ -137,6 +137,12 @@ def test_options_and_sweep_files_override_the_model_file(tmp_path):
     assert (models, settings["rows"]) == (fm.grid(model, U=[0, 1]), "groups")
 
 
+def test_an_option_cannot_leave_demes_outside_a_stepping_stone(tmp_path):
+    text = "N = 10\nU = 0\ns = 0\ndemes = 6\nmigration = {stepping_stone = [2, 3], rate = 0.01}"
+    with pytest.raises(ValueError, match="18 of these 24 would be isolated"):
+        models_of({"model": str(write(tmp_path, text)), "demes": "24"})
+
+
 def test_every_command_that_runs_a_model_takes_the_file(capsys):
     for command in app.registered_commands:
         name = command.name or command.callback.__name__

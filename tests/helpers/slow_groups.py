@@ -121,14 +121,21 @@ class Plan:
         return _with_the_rest(others, strain)
 
     def founders(self):
+        """The commonest strain first, each takes its part of the room that is left in the demes."""
+        rooms = [self.size(0, deme) for deme in range(len(self.demes))]
+        whole = (lambda x: x) if self.infinite else (lambda x: math.floor(x + Fraction(1, 2)))
+        shares = [Fraction(str(own.get("share", 0))) for own in self.strains.values()]
+        totals = [whole(share * sum(rooms)) for share in shares]
+        totals[0] = sum(rooms) - sum(totals[1:])
         population = {}
-        for deme in range(len(self.demes)):
-            size = self.size(0, deme)
-            shares = [size * Fraction(str(own.get("share", 0))) for own in self.strains.values()]
-            counts = shares if self.infinite else list(map(round, shares))
-            counts[0] = size - sum(counts[1:])
-            population |= {(deme, k, (0,) * self.loci): n for k, n in enumerate(counts) if n}
-        return population
+        for strain, total in sorted(enumerate(totals), key=lambda pair: -pair[1]):
+            part = Fraction(total) / sum(rooms) if total else 0
+            sums = [whole(part * sum(rooms[:end])) for end in range(len(rooms) + 1)]
+            for deme in range(len(rooms)):
+                if count := sums[deme + 1] - sums[deme]:
+                    population[deme, strain, (0,) * self.loci] = count
+                    rooms[deme] -= count
+        return dict(sorted(population.items()))
 
 
 def _with_the_rest(others, own):

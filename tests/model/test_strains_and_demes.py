@@ -97,7 +97,40 @@ def test_a_value_of_its_own_outlasts_a_change_of_the_model():
 )
 def test_shares_are_rounded_to_individuals(size, shares, counts):
     strains = {"first": {}} | {k: {"share": share} for k, share in enumerate(shares)}
-    assert share_out(resolve(BASE.replace(N=size, strains=strains)), [size]) == {size: counts}
+    assert share_out(resolve(BASE.replace(N=size, strains=strains)), [size]) == [tuple(counts)]
+
+
+@pytest.mark.parametrize("branched", [False, True])
+@pytest.mark.parametrize(("first", "share", "total"), [(100, 0.005, 500), (200, 0.004, 400)])
+def test_a_share_is_of_all_demes_together_and_is_spread_over_them(first, share, total, branched):
+    plain = fm.Model(N=100, U=0, s=0, demes=1000).replace(**{"demes.0.N": first})
+    model = plain.replace(strains={"a": {}, "b": {"share": share}})
+    classes = fm.Population(model, initial=fm.Population(plain) if branched else None).classes()
+    rare = classes.filter(strain="b")
+    assert (classes["count"].sum(), rare["count"].sum()) == (99_900 + first, total)
+    assert rare["count"].max() == 1
+    assert rare["deme"].cast(int).sort().diff().max() <= 3
+
+
+def test_many_rare_strains_do_not_crowd_into_the_same_demes():
+    strains = {"a": {}} | {k: {"share": 0.005} for k in range(100)}
+    sizes = [100, 0, 100] * 100
+    counts = share_out(resolve(BASE.replace(strains=strains)), sizes)
+    assert [(sum(own), own[0]) for own in counts] == [(size, size // 2) for size in sizes]
+    assert [sum(column) for column in zip(*counts, strict=True)] == [10_000] + [100] * 100
+    assert {count for own in counts for count in own[1:]} == {0, 1}
+
+
+def test_a_stepping_stone_needs_its_own_number_of_demes():
+    chain = fm.stepping_stone((2, 3), 0.01)
+    for migration in chain, fm.Schedule({0: 0.0, 5: chain}):
+        with pytest.raises(ValueError, match="links 6 demes, so 18 of these 24"):
+            BASE.replace(demes=24, migration=migration)
+        with pytest.raises(ValueError, match="links 6 demes"):
+            fm.grid(BASE.replace(demes=6, migration=migration), demes=[6, 24])
+    assert BASE.replace(demes=24, migration=dict(chain)).migration == chain
+    chain["5", "6"] = 0.1
+    assert BASE.replace(demes=7, migration=chain).migration == chain
 
 
 @pytest.mark.parametrize(

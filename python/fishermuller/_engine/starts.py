@@ -82,8 +82,7 @@ def wild_type(loci: int, resolved: Resolved) -> Start:
     strains = len(resolved.strains)
     counts: Sequence[Sequence[int | Fraction]] = [frequencies(resolved)]
     if sizes:
-        by_size = share_out(resolved, sizes)
-        counts = [by_size[size] for size in sizes]
+        counts = share_out(resolved, sizes)
     present = {d * strains + k: n for d, own in enumerate(counts) for k, n in enumerate(own) if n}
     check_room(len(present), loci)
     return Start(loci, [0] * (loci * len(present)), list(map(wide, present.values())), [*present])
@@ -162,11 +161,10 @@ def _shares_to_draw(
     for (group, _), count in classes.items():
         by_deme.setdefault(group // len(resolved.strains), []).append(count)
     sizes = {deme: round(_value(_total(counts))) for deme, counts in sorted(by_deme.items())}
-    by_size = share_out(resolved, sizes.values())
     return [
         (deme, strain, wide(count))
-        for deme, size in sizes.items()
-        for strain, count in enumerate(by_size[size])
+        for deme, counts in zip(sizes, share_out(resolved, [*sizes.values()]), strict=True)
+        for strain, count in enumerate(counts)
         if strain and count
     ]
 

@@ -12,7 +12,7 @@ from fishermuller.model._groups import MAX_GROUPS
 from fishermuller.model._tables import Table
 from fishermuller.model.plain import effects_of, s_per_locus, sizes_of, tables_per_locus
 from fishermuller.model.resolved import M, Resolved, has_unbounded_hits, resolve
-from fishermuller.model.shares import share_out
+from fishermuller.model.shares import strain_totals
 from fishermuller.model.tracks import Track, combinations
 
 
@@ -70,7 +70,7 @@ def _refuse_groups(model: Fields, resolved: Resolved[Any]) -> None:
     if not resolved.infinite:
         if not resolved.size_at(0):
             raise ValueError("N is 0 in every deme at generation 0, so nobody is there to start")
-        share_out(resolved, (size.value_at(0) for size in resolved.in_use("N")))
+        strain_totals(resolved, resolved.size_at(0))
 
 
 def _may_conflict(model: Fields) -> bool:

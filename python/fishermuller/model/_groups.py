@@ -10,9 +10,9 @@ from typing import Any
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
-from fishermuller.model._tables import Frozen, Named
+from fishermuller.model._tables import Frozen, Named, SteppingStone
 from fishermuller.model._values import parse_sizes, parse_value
-from fishermuller.model.schedule import parse_each
+from fishermuller.model.schedule import held_values, parse_each
 from fishermuller.sizes import MAX_LOG10_SIZE, exact_value
 
 MAX_STRAINS = 1000
@@ -154,7 +154,20 @@ def parse_switching(switching: Any, strains: Named | None) -> Frozen | None:
 def parse_migration(migration: Any, demes: int | Named | None, grows: bool) -> Any:
     if demes is None:
         raise ValueError("migration needs demes to move between, and the model has none")
-    return parse_each("migration", migration, _migration, frozenset(names_of(demes)), grows)
+    parsed = parse_each("migration", migration, _migration, frozenset(names_of(demes)), grows)
+    if isinstance(demes, int):
+        _refuse_isolated({rates for rates in held_values(parsed) if type(rates) is Frozen}, demes)
+    return parsed
+
+
+def _refuse_isolated(migrations: Collection[Frozen], demes: int) -> None:
+    """Refuse a stepping stone for fewer demes, unless other pairs reach the last of them."""
+    linked = max((rates.demes or 0 for rates in migrations), default=0)
+    if 0 < linked < demes and not any(str(demes - 1) in p for rates in migrations for p in rates):
+        raise ValueError(
+            f"the stepping stone of migration links {linked} demes, so {demes - linked} of these "
+            f"{demes} would be isolated. Give it a shape for {demes} demes."
+        )
 
 
 def _migration(migration: Any, names: Collection[str], grows: bool) -> float | Frozen:
@@ -162,6 +175,7 @@ def _migration(migration: Any, names: Collection[str], grows: bool) -> float | F
         name = "migration, unless a mapping such as {(source, destination): rate},"
         return check.probability(name, migration)
     rates = _pairs("migration", "deme", migration, names)
+    rates.demes = migration.demes if isinstance(migration, SteppingStone | Frozen) else None
     if grows:
         _refuse_excess(rates, 0, "with growth, the probabilities of migration out of deme")
     else:
@@ -210,8 +224,8 @@ def stepping_stone(
     """The `migration` of a line or a grid of demes, with `rate` between each two neighbours.
 
     Args:
-        shape: The number of demes on a line, or (rows, columns). Give the model that many `demes`.
-            A grid's are numbered row by row.
+        shape: The number of demes on a line, or (rows, columns). Give the model that many `demes`;
+            another count is refused. A grid's are numbered row by row.
         periodic: Joins the ends, which makes a ring or a torus.
 
     >>> import fishermuller as fm
@@ -226,7 +240,8 @@ def stepping_stone(
     rate = check.probability("rate", rate)
     if periodic not in (True, False):
         raise TypeError(f"periodic must be True or False, got {check.show(periodic)}")
-    rates = {}
+    rates = SteppingStone()
+    rates.demes = rows * columns
     for deme in range(rows * columns):
         row, column = divmod(deme, columns)
         for y, x in ((row - 1, column), (row, column - 1), (row, column + 1), (row + 1, column)):

@@ -36,6 +36,12 @@ class Lattice(dict[int, float]):
     parts: Parts = ()
 
 
+class SteppingStone(dict[tuple[str, str], float]):
+    """Rates of migration that know how many demes they were made for."""
+
+    demes: int | None = None
+
+
 class _ReadOnly(Mapping[Name, Value]):
     def __init__(self, items: dict[Name, Value]) -> None:
         self._items: dict[Name, Value] = items
@@ -115,6 +121,8 @@ class Distribution(Table[Key]):
 
 class Frozen(_ReadOnly[Any, Any]):
     """An immutable mapping to any hashable values."""
+
+    demes: int | None = None  # of a `SteppingStone`; no part of the identity
 
     def __eq__(self, other: object) -> bool:
         return self._items == (other._items if isinstance(other, Frozen) else other)

@@ -12,7 +12,7 @@ import numpy as np
 from fishermuller._inputs import checks as check
 from fishermuller.errors import SizeLimitError
 from fishermuller.model._fitness import is_labelled_by_genotype
-from fishermuller.model._tables import Frozen, Table
+from fishermuller.model._tables import Frozen, SteppingStone, Table
 from fishermuller.sizes import Cycle, size_repr
 
 MAX_ENTRIES = 2_000_000
@@ -130,6 +130,7 @@ def _freeze(value: Any, frozen: dict[int, tuple[Any, Any]]) -> Any:
     copy: Any
     if isinstance(value, Mapping) or is_labelled_by_genotype(value):
         copy = Frozen({key: _freeze(item, frozen) for key, item in value.items()})
+        copy.demes = value.demes if isinstance(value, SteppingStone) else None
     elif check.is_sequence(value):
         copy = tuple(_freeze(item, frozen) for item in value)
     elif isinstance(value, np.ndarray | np.generic):
