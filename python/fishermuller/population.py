@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from fishermuller._display.brief import brief
 from fishermuller._display.progress import progress_bar
 from fishermuller._engine import checkpoint
 from fishermuller._engine.climbing import must_not_climb, refuse_climb
-from fishermuller._engine.description import engine_model, stream_key
+from fishermuller._engine.description import engine_model
 from fishermuller._engine.frames import (
     class_labels,
     classes_frame,
@@ -23,14 +22,24 @@ from fishermuller._engine.frames import (
     lists,
     runs_frame,
 )
-from fishermuller._engine.initial import Initial, initial_classes, regrouped, same_groups
+from fishermuller._engine.initial import (
+    NO_PAST,
+    Initial,
+    Past,
+    initial_states,
+    regrouped,
+    same_groups,
+)
 from fishermuller._engine.limits import GROUP_ROW_LOCI, check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
+from fishermuller._inputs.warning import warn_caller
 from fishermuller._system.memory import memory_budget
+from fishermuller.errors import StorageWarning
 from fishermuller.model import Model, effects_of, has_unbounded_hits, is_plain, resolve, s_per_locus
 from fishermuller.model._conflicts import fitness_laws
 from fishermuller.model._fitness import favours
+from fishermuller.model.elapsed import advanced
 from fishermuller.running import recorded_after
 
 
@@ -63,19 +72,17 @@ class Population:
         self._model = _one_model(model)
         self._seed = parse_seed(seed)
         self._replicate = check.whole("replicate", replicate)
-        self._core = _core.Population(
-            engine_model(model),
-            initial_classes(model, initial),
-            stream_key(model, self._seed),
-            self._replicate,
-        )
+        (state,) = initial_states([model], initial, self._seed)
+        self._past = state.past
+        self._core = _core.Population(*state.for_engine(), self._replicate)
 
     @property
     def model(self) -> Model:
         """The model. Assign another to change N, U, s or r from the next generation on.
 
-        The generation is kept, and a schedule is read from there. Demes and strains go by their
-        names, as they do in `initial`. `loci` cannot change.
+        The generation is kept, and a schedule is read from there; in a branch, one that it took
+        over from its source still goes on. Demes and strains go by their names, as they do in
+        `initial`. `loci` cannot change.
 
         An infinite population may have dropped a tail of deleterious classes. If the new model
         could favour them, the run is repeated without dropping any. One that would favour them at
@@ -98,9 +105,9 @@ class Population:
         if same_groups(self._model, model):
             if must_not_climb(model):
                 refuse_climb(model, self._branch(model))
-            self._core.set_model(engine_model(model), memory_budget())
+            self._core.set_model(self._engine_model(model), memory_budget())
         else:
-            self._core.set_model(engine_model(model), memory_budget(), regrouped(self, model))
+            self._core.set_model(self._engine_model(model), memory_budget(), regrouped(self, model))
         self._model = model
 
     @property
@@ -147,6 +154,9 @@ class Population:
         groups = self._core.class_groups(memory_budget())
         return frame.hstack(class_labels(groups, [(self._model, self._seed, len(groups))]))
 
+    def _engine_model(self, model: Model) -> _core.Model:
+        return engine_model(advanced(model, self._past.elapsed))
+
     def _branch(self, model: Model) -> str:
         """The present classes, in its own groups, for a run under `model`."""
         return self._core.branch(engine_model(model), memory_budget())
@@ -179,21 +189,23 @@ class Population:
             "model": self._model.id,
             "seed": self._seed,
             "replicate": self._replicate,
+            **({} if self._past == NO_PAST else {"past": self._past._asdict()}),
             "state": self._core.state(memory_budget()),
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self._model = Model.from_id(saved["model"])
         self._seed, self._replicate = saved["seed"], saved["replicate"]
+        self._past = Past(**saved["past"]) if "past" in saved else NO_PAST
         self._core = _core.Population.restore(
-            engine_model(self._model), saved["state"], memory_budget()
+            self._engine_model(self._model), saved["state"], memory_budget()
         )
         if saved["stream_version"] != _core.STREAM_VERSION:
-            warnings.warn(
+            warn_caller(
                 f"this population was saved with stream version {saved['stream_version']}, and "
                 f"continues with version {_core.STREAM_VERSION}: the run stays valid, but its "
                 f"numbers will differ from those of fishermuller {saved['version']}",
-                stacklevel=3,
+                StorageWarning,
             )
 
     def __repr__(self) -> str:

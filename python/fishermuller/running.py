@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from fishermuller import _core
 from fishermuller._display.progress import progress_bar
-from fishermuller._engine.description import engine_model, stream_key
 from fishermuller._engine.frames import (
     Blocks,
     class_labels,
@@ -21,7 +20,7 @@ from fishermuller._engine.frames import (
     lists_by_block,
     runs_frame,
 )
-from fishermuller._engine.initial import Initial, initial_starts
+from fishermuller._engine.initial import Initial, initial_states
 from fishermuller._engine.limits import FEWER_ROWS, GROUP_ROW_LOCI, check_finite_width, check_rows
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed, parse_threads
@@ -44,7 +43,7 @@ def simulate(
 ) -> pl.DataFrame:
     """Run replicates of one or more models.
 
-    A replicate's numbers depend only on the seed, the model and the replicate's index.
+    A replicate's numbers depend only on the seed, the model, `initial` and the replicate's index.
 
     Args:
         models: A model or a sequence of models. A model given twice runs once.
@@ -56,10 +55,11 @@ def simulate(
         initial: `{(n1, n2): count}`, or frequencies for N="inf"; or a `Population` or its
             `classes()`, from which all replicates branch. By default all wild type. Without
             demes it starts every deme, and without strains it is shared out among them at random.
-            The run starts at generation 0 of any schedule. Demes and strains are matched by name,
-            and pooled for a model that has none. A deme that a frame leaves out starts empty. A
-            start with nobody viable is refused. Above N = 1e308 a frame keeps about twelve digits
-            of each large count, and a `Population` all.
+            Generations count from 0. A schedule or cycle that the model shares with a `Population`
+            goes on from where that stands, and any other begins with the run. Demes and strains are
+            matched by name, and pooled for a model that has none. A deme that a frame leaves out
+            starts empty. A start with nobody viable is refused. Above N = 1e308 a frame keeps about
+            twelve digits of each large count, and a `Population` all.
         threads: By default every core that the process may use.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
@@ -234,12 +234,7 @@ class _Ensemble:
         """Call `engine` with its own `argument`."""
         for model in self.models if to_the_end else ():
             check_finite_width(model, self.generations)
-        starts = [
-            (engine_model(model), classes, stream_key(model, self.seed))
-            for model, classes in zip(
-                self.models, initial_starts(self.models, initial), strict=True
-            )
-        ]
+        starts = [state.for_engine() for state in initial_states(self.models, initial, self.seed)]
         count = len(self.replicates)
         runs = sum(1 if model.N == "inf" else count for model in self.models)  # the rest are copies
         with progress_bar(progress, runs * self.generations) as report:

@@ -124,7 +124,7 @@ def test_an_infinite_population_keeps_the_tail_that_a_later_season_favours(strai
 
 @pytest.mark.parametrize("size", [10**100, 10**400, "inf"], ids=["1e100", "1e400", "inf"])
 @pytest.mark.parametrize("how", ["assigned", "branched"])
-def test_a_new_model_keeps_the_generation_and_a_branch_starts_at_zero(size, how):
+def test_old_schedules_go_on_and_a_new_one_begins_only_with_a_branch(size, how):
     first = plan_of("everything", "one locus", size)
     second = first.replace(s=slow_groups.Steps({0: 0.2, 1: -0.3, 4: 0.5}))
     population, unit = fm.Population(first.model(), seed=1), 1 if size == "inf" else size
@@ -132,12 +132,12 @@ def test_a_new_model_keeps_the_generation_and_a_branch_starts_at_zero(size, how)
     founders = slow_groups.in_units(first.founders(), unit)
     *_, reached = slow_groups.without_drift(first, founders, 3, unit)
     if how == "assigned":
-        population.model, start = second.model(), 3
+        population.model = second.model()
     else:
-        with pytest.warns(UserWarning, match="from the beginning"):
-            population, start = fm.Population(second.model(), seed=2, initial=population), 0
+        population = fm.Population(second.model(), seed=2, initial=population)
+        second = first.replace(s=slow_groups.Steps({0: 0.2, 4: -0.3, 7: 0.5}))
     population.advance(3)
-    *_, expected = slow_groups.without_drift(second, reached, 3, unit, start)
+    *_, expected = slow_groups.without_drift(second, reached, 3, unit, 3)
     classes, total = population.classes(), sum(expected.values())
     found = dict(zip(kinds_of(second, classes), classes["log_frequency"], strict=True))
     assert found == pytest.approx({k: math.log(n / total) for k, n in expected.items()}, abs=1e-9)

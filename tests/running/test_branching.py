@@ -1,5 +1,7 @@
 """Replicates that branch from a population, or from its classes."""
 
+import math
+import pickle
 import warnings
 
 import polars as pl
@@ -92,20 +94,118 @@ def test_classes_that_were_written_start_the_same_run(N, tmp_path):
         assert fm.simulate(model, initial=read(tmp_path / name), **run).equals(expected)
 
 
-@pytest.mark.parametrize("N", [fm.Cycle([10, 100, 1000]), fm.Schedule({0: 10, 1: 100}, period=3)])
-def test_a_branch_from_the_middle_of_a_cycle_warns(N):
+def advanced(model, generations, **arguments):
+    one = fm.Population(model, seed=1, **arguments)
+    one.advance(generations)
+    return one
+
+
+def sizes(model, generations, initial):
+    rows = fm.simulate_groups(model, generations=generations, initial=initial, seed=1)
+    return rows.group_by("generation", maintain_order=True).agg(pl.sum("count"))["count"].to_list()
+
+
+def test_a_branch_stays_under_the_drug_of_its_source():
+    drug = fm.Model(N=1e6, U=0, s=0.5, growth=fm.Schedule({0: 1.5, 20: 0.7}))
+    treated = advanced(drug, 30)
+    expected = treated.classes()["count"].sum() * 0.7**10
+    # The variance of this branching process is below its mean over 1 - 0.7.
+    assert sizes(drug, 10, treated)[-1] == pytest.approx(expected, abs=4 * (expected / 0.3) ** 0.5)
+    assert sizes(drug, 10, treated.classes())[-1] > 990_000
+    waits = fm.waiting_times(drug, log_mean_fitness=-math.inf, generations=99, initial=treated)
+    assert waits["extinct"].item()
+
+
+TIMED = [
+    fm.Cycle([10, 20, 30]),
+    fm.Schedule({0: 10, 1: 20, 3: 10, 4: 30}, period=6),
+    fm.Schedule({0: 10, 2: 20, 4: 10}, period=5),
+    fm.Schedule({0: 10, 3: 20, 5: 30}),
+]
+
+
+@pytest.mark.parametrize("N", TIMED)
+@pytest.mark.parametrize("generation", range(8))
+def test_shared_sizes_go_on_through_branches_of_branches(N, generation):
     model = BASE.replace(N=N)
-    one = fm.Population(model, seed=1)
-    one.advance(4)
-    rows = fm.simulate_classes(model, generations=4, seed=1)
-    for initial in (one, rows.filter(generation=4)):
-        with pytest.warns(UserWarning, match="generation 1 of a cycle of 3") as caught:
-            fm.simulate(model, generations=1, initial=initial)
-        assert caught[0].filename == __file__
-    one.advance(2)
+    whole = sizes(model, 30, None)
+    source = advanced(model, generation)
+    assert sizes(model.replace(r=1), 12, source) == whole[generation:][:13]
+    assert sizes(model.replace(N=1, demes={"a": {"N": N}}), 12, source) == whole[generation:][:13]
+    assert sizes(model, 12, source.classes())[1:] == whole[1:13]
+    branch = pickle.loads(pickle.dumps(advanced(model, 1, initial=source)))
+    assert (branch.model, branch.generation) == (model, 1)
+    assert sizes(model, 12, branch) == whole[generation + 1 :][:13]
+    for later, changed in enumerate([model, model.replace(r=1), model.replace(demes=1)], 2):
+        branch.model = changed
+        branch.advance()
+        assert branch.classes()["count"].sum() == whole[generation + later]
+
+
+@pytest.mark.parametrize("N", [1e9, "inf"])
+def test_a_new_schedule_begins_with_the_branch_beside_a_shared_one(N):
+    cost = fm.Schedule({0: 0, 2: 1, 3: 2}, period=4)
+    model = fm.Model(N=N, U=0, s=0, strains={"a": {"cost": cost}})
+    source = advanced(model, 6, initial={(1, 0): 1 if N == "inf" else N})
+    branch = model.replace(s=fm.Schedule({0: 0.1, 2: 0.2}))
+    runs = fm.simulate(branch, generations=3, initial=source, seed=1)
+    assert runs["log_mean_fitness"].to_list() == pytest.approx([-0.9, -1.9, 0.2, 0.2])
+    assert runs["model"][0] == branch.id
+
+
+def test_a_population_starts_the_demes_that_are_open_in_its_time():
+    late = fm.Schedule({0: 0, 3: 10})
+    model = fm.Model(N=10, U=0, s=0, demes={"a": {}, "late": {"N": late}})
+    one = advanced(model.replace(demes=None), 5)
+    one.model = model
+    assert one.classes()["deme"].to_list() == ["a", "late"]
+
+
+def test_a_genealogy_goes_on_too():
+    model = BASE.replace(N=fm.Cycle([2, 50, 50]))
+    source = advanced(model, 2)
+    ts = fm.genealogy(model, generations=3, samples=50, initial=source, seed=1)
+    assert ts.num_samples == 50 and sum(ts.nodes_time == 2) <= 2 * model.loci
+    with pytest.raises(ValueError, match="only N = 2"):
+        fm.genealogy(model, generations=1, samples=3, initial=source, seed=1)
+
+
+@pytest.mark.parametrize("N", TIMED)
+def test_rows_from_the_middle_of_a_schedule_restart_it_with_a_warning(N):
+    model = BASE.replace(N=N)
+    rows = fm.simulate_classes(model, generations=4, seed=1).filter(generation=4)
+    with pytest.warns(fm.InputWarning, match="generation 4 of a run") as caught:
+        fm.simulate(model, generations=1, initial=rows)
+    assert caught[0].filename == __file__
     with warnings.catch_warnings(action="error"):
-        fm.simulate(model, generations=1, initial=one)
-        fm.simulate(BASE, generations=1, initial=rows.filter(generation=4))
+        fm.simulate(model, generations=1, initial=rows.drop("generation"))
+        fm.simulate(BASE, generations=1, initial=rows)
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_a_branch_with_the_seed_of_its_source_draws_other_numbers(as_table):
+    model = fm.Model(N=1e12, U=0, s=0, strains={"a": {}, "b": {"share": 0.5}})
+    one = advanced(model, 0)
+    steps = []
+    for _ in range(4):
+        before = one.classes()
+        later = advanced(model, 1, initial=before if as_table else one)
+        one.advance()
+        steps += [later.classes()["count"][0] - before["count"][0]]
+        assert abs(later.classes()["count"][0] - one.classes()["count"][0]) > 100
+        one = later
+    # A step has a standard deviation of 500,000. The same numbers would give the same, within 10.
+    assert pl.Series(steps).sort().diff().min() > 100
+
+
+def test_a_line_of_branches_from_equal_classes_never_repeats():
+    model = fm.Model(N=1e12, U=0.1, s=0, loci=1)
+    line = [advanced(model, 0)]
+    for _ in range(3):
+        line.append(pickle.loads(pickle.dumps(advanced(model, 0, initial=line[-1]))))
+    for one in line:
+        one.advance()
+    assert len({one.classes()["count"][0] for one in line}) == len(line)
 
 
 def test_a_grid_reads_its_start_once_and_shares_it(monkeypatch):

@@ -145,7 +145,7 @@ def test_groups_are_matched_by_name_pooled_or_copied():
 
 
 def test_a_share_that_a_population_overrides_is_not_lost_in_silence():
-    with pytest.warns(UserWarning, match="strain 'c' starts with nobody"):
+    with pytest.raises(ValueError, match="new strain 'c' cannot have its share"):
         counts(MIXED.replace(strains=TWO | {"c": {"share": 0.1}}), evolved(MIXED))
 
 
@@ -259,7 +259,7 @@ def test_the_extinct_stay_extinct():
 
 
 def test_too_many_distinct_values_are_refused(monkeypatch):
-    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.001")
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.0012")
     rates = [k * 1e-6 for k in range(2000)]
     for changes in (
         {"U": Schedule(dict(enumerate(rates)))},

@@ -1,25 +1,41 @@
-"""From the argument `initial` to the classes from which a run begins."""
+"""From the argument `initial` to the state from which a run begins."""
 
+import hashlib
 import math
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, Protocol, TypeAlias, cast
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import polars as pl
 
+from fishermuller import _core
 from fishermuller._engine.climbing import must_not_climb, refuse_climb
-from fishermuller._engine.description import wide
+from fishermuller._engine.description import engine_model, stream_key, wide
 from fishermuller._engine.starts import Source, Start, check_bytes, opening_sizes, place, wild_type
 from fishermuller._engine.written import MAX_LEVEL, read_frame, read_mapping
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.warning import warn_caller
-from fishermuller.model import Model, effects_of, features, is_plain, resolve, sizes_of
-from fishermuller.sizes import Cycle
+from fishermuller.errors import InputWarning
+from fishermuller.model import Model, effects_of, features, resolve
+from fishermuller.model.elapsed import Elapsed, advanced, elapsed_after
+
+
+class Past(NamedTuple):
+    """What came before a run's generation 0."""
+
+    branchings: int
+    """How many runs in a row began from an `initial`, this one included."""
+    elapsed: Elapsed
+
+
+NO_PAST = Past(0, {})
 
 
 class Branching(Protocol):
     """A `Population`."""
+
+    _past: Past
 
     @property
     def model(self) -> Model: ...
@@ -35,34 +51,71 @@ class Branching(Protocol):
 Initial: TypeAlias = Mapping[Any, Any] | pl.DataFrame | Branching | None
 
 
+class InitialState(NamedTuple):
+    """What all replicates of one model begin from."""
+
+    model: Model
+    """As the engine runs it: the schedules that it shares with its source are advanced."""
+    classes: str
+    key: bytes
+    """Of the random streams."""
+    past: Past
+
+    def for_engine(self) -> tuple[_core.Model, str, bytes]:
+        return engine_model(self.model), self.classes, self.key
+
+
+def initial_states(models: Sequence[Model], initial: Initial, seed: int) -> list[InitialState]:
+    """Return each model's state in generation 0."""
+    past = _past_of(initial)
+    running = [advanced(model, past.elapsed) for model in models]
+    starts = initial_starts(running, initial)
+    keys = [stream_key(model, seed) for model in models]
+    if initial is not None:
+        # No earlier run of this line had both these classes and as many branchings, so a branch
+        # draws new numbers even with its source's seed.
+        digests = {text: Start.parse(text).digest() for text in set(starts)}
+        keys = [
+            hashlib.sha256(b"branch %d:%s%s" % (past.branchings, key, digests[text])).digest()
+            for key, text in zip(keys, starts, strict=True)
+        ]
+    return [InitialState(*state, past) for state in zip(running, starts, keys, strict=True)]
+
+
+def _past_of(initial: Initial) -> Past:
+    if initial is None:
+        return NO_PAST
+    if not hasattr(initial, "_branch"):
+        return Past(1, {})
+    source = cast(Branching, initial)
+    branchings, before = source._past
+    return Past(branchings + 1, elapsed_after(source.model, source.generation, before))
+
+
 def initial_classes(model: Model, initial: Initial) -> str:
     """The classes of generation 0, as the engine's JSON.
 
     A population and its frame of classes are taken as they are, whatever the model's size. Only
     those of an infinite population are not whole individuals.
     """
-    if initial is None and is_plain(model):
-        sizes = sizes_of(model)
-        return _wild_type(model.loci, sizes[0] if sizes else 1)
     return initial_starts([model], initial)[0]
 
 
 def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
     """`initial_classes` of each model. Equal starts are one object, which the engine shares."""
-    if initial is None and all(map(is_plain, models)):
-        return [initial_classes(model, None) for model in models]
+    if initial is None and all(isinstance(m.N, int) and not features(m) for m in models):
+        return [_wild_type(model.loci, model.N) for model in models]  # the usual case, quickly
     reader = _Reader(initial)
-    starts = []
-    for model in models:
-        starts.append(reader.start(model))
-        if initial is not None:
-            _warn_of_a_restart(initial, model)
+    starts = [reader.start(model) for model in models]
+    if isinstance(initial, pl.DataFrame):
+        _warn_of_a_restart(initial, models)
     return starts
 
 
 def regrouped(population: Branching, model: Model) -> str:
     """The population's classes in the groups of the model that it goes on under."""
-    return _Reader(population).start(model)
+    elapsed = elapsed_after(model, population.generation, population._past.elapsed)
+    return _Reader(population).start(advanced(model, elapsed))
 
 
 def same_groups(one: Model, other: Model) -> bool:
@@ -101,8 +154,6 @@ class _Reader:
     def start(self, model: Model) -> str:
         initial = self._initial
         if initial is None:
-            if is_plain(model):
-                return initial_classes(model, None)
             key = model.loci, _layout(model), opening_sizes(resolve(model))
             return str(self._once(key, lambda: self._kept(_wild_text(model))))
         if hasattr(initial, "_branch"):
@@ -143,10 +194,11 @@ class _Reader:
         own = resolve(population.model)
         for strain in resolve(model).strains if own.strain_names else ():
             if strain.share and strain.name not in own.strain_names:
-                warn_caller(
-                    f"strain {show(strain.name)} starts with nobody, since a population that has "
-                    "strains overrides every share. To share it out anew, start from "
-                    'its classes() without the column "strain".'
+                raise ValueError(
+                    f"the new strain {show(strain.name)} cannot have its share, since the "
+                    "population's individuals already have strains. Start from its classes(): edit "
+                    'the column "strain", or drop it to share everybody out anew. To start with '
+                    "nobody of that strain, give it no share."
                 )
         names = own.deme_names, own.strain_names
         source = self._once(text, lambda: Source(Start.parse(text), *names, not infinite))
@@ -180,27 +232,19 @@ def _descends(model: Model) -> bool:
     return mutates and min(effects_of(model)) < 0
 
 
-def _warn_of_a_restart(initial: Initial, model: Model) -> None:
-    if is_plain(model) and not isinstance(model.N, Cycle):
+def _warn_of_a_restart(frame: pl.DataFrame, models: Sequence[Model]) -> None:
+    """Warn if rows of `simulate_classes` stand in the middle of a schedule that will restart."""
+    if not {"model", "generation"} <= set(frame.columns):
         return
-    if isinstance(initial, Mapping) or resolve(model).period == 1:
+    try:
+        source, generation = Model.from_id(frame["model"][0]), int(frame["generation"][0])
+    except (ValueError, TypeError):  # the columns are somebody else's
         return
-    if isinstance(initial, pl.DataFrame):
-        if not {"model", "generation"} <= set(initial.columns):
-            return
-        try:
-            earlier, generation = _model_of(initial["model"][0]), int(initial["generation"][0])
-        except (ValueError, TypeError):  # the columns are somebody else's
-            return
-    elif initial is not None:
-        earlier, generation = initial.model, initial.generation
-    period = resolve(earlier).period
-    if phase := generation % period:
+    elapsed = elapsed_after(source, generation, {})
+    if any(advanced(model, elapsed) is not model for model in models):
         warn_caller(
-            f"initial stands at generation {phase} of a cycle of {period}, but a run from it "
-            "starts its own cycle from the beginning, and skips the rest of that one. Branch at a "
-            f"multiple of {period} generations, or assign Population.model, which keeps the time."
+            f"initial holds generation {generation} of a run with a schedule or a cycle, which "
+            "starts anew from a table. To go on with it, give a Population. To restart it without "
+            'this warning, drop the column "generation".',
+            InputWarning,
         )
-
-
-_model_of = lru_cache(maxsize=1)(Model.from_id)

@@ -1,11 +1,14 @@
 """The classes from which the engine begins, and how they are placed in a model's groups."""
 
+import hashlib
 import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from fishermuller._engine.description import wide
 from fishermuller._inputs.checks import show
@@ -42,6 +45,11 @@ class Start:
 
     def text(self) -> str:
         return compact_json({name: value for name, value in vars(self).items() if value})
+
+    def digest(self) -> bytes:
+        """Hash the classes, whichever way their numbers were spelled."""
+        parts = self.levels, self.counts, self.groups or [0] * len(self.counts)
+        return hashlib.sha256(b"".join(np.array(part, "<f8").tobytes() for part in parts)).digest()
 
 
 @dataclass(frozen=True)

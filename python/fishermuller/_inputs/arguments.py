@@ -1,14 +1,15 @@
 """The arguments that every kind of run takes."""
 
 import secrets
-import warnings
 from typing import Any
 
 import numpy as np
 
 from fishermuller import _core
 from fishermuller._inputs import checks as check
+from fishermuller._inputs.warning import warn_caller
 from fishermuller._system.fork import require_polars
+from fishermuller.errors import InputWarning
 
 MAX_THREADS = 4096
 
@@ -19,11 +20,11 @@ def parse_seed(seed: Any) -> int:
         return secrets.randbelow(10**15)
     whole = check.whole("seed", seed, 0, 2**64 - 1)
     if isinstance(seed, float | np.floating) and np.spacing(seed) > 1:
-        warnings.warn(
+        warn_caller(
             f"seed={float(seed)!r} is a float too large to hold every digit, so it has probably "
             f"lost its last ones: the seed used is {whole}. Give an int. A row of a pandas frame "
             'turns it into a float; frame["seed"].iloc[i] does not.',
-            stacklevel=3,
+            InputWarning,
         )
     return whole
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from fishermuller import _core
 from fishermuller._arrays import Integers
-from fishermuller._engine.description import engine_model, stream_key
-from fishermuller._engine.initial import Initial, initial_classes
+from fishermuller._engine.initial import Initial, InitialState, initial_states
 from fishermuller.model import Model
 
 # A replicate keeps this many bytes of counts, and runs the generations after them twice. No result
@@ -34,10 +33,13 @@ class Traced(NamedTuple):
 
 
 def origin(model: Model, seed: int, initial: Initial = None) -> "_core.Origin":
-    """What the replicates of a model begin from. Going backwards takes streams of its own."""
-    key = stream_key(model, seed)
-    backward_key = hashlib.sha256(b"ancestry:" + key).digest()
-    return engine_model(model), initial_classes(model, initial), key, backward_key
+    """Return what the replicates of a model begin from."""
+    return origin_of(initial_states([model], initial, seed)[0])
+
+
+def origin_of(state: InitialState) -> "_core.Origin":
+    """Add the key of the streams that going backwards takes."""
+    return *state.for_engine(), hashlib.sha256(b"ancestry:" + state.key).digest()
 
 
 def trace(

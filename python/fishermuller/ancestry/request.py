@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._engine.initial import Initial
+from fishermuller._engine.initial import Initial, Past, initial_states
 from fishermuller._engine.limits import check_finite_width
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._system.memory import memory_budget
-from fishermuller.ancestry.backward import origin
+from fishermuller.ancestry.backward import origin_of
 from fishermuller.ancestry.samples import Draw, parse_samples
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
@@ -31,7 +31,7 @@ class Request:
     seed: int
     locus_length: int
     start: "_core.Origin"
-    has_initial: bool
+    past: Past
     finite_sites: bool
     memory: int
 
@@ -51,16 +51,15 @@ def parse_request(
     generations = check.whole("generations", generations)
     locus_length = check.whole("locus_length", locus_length, 1, MAX_LOCUS_LENGTH)
     seed = parse_seed(seed)
-    start = origin(model, seed, initial)
-    wanted = parse_samples(samples, model, generations, None if initial is None else start[1])
+    (state,) = initial_states([model], initial, seed)
+    founders = None if initial is None else state.classes
+    wanted = parse_samples(samples, state.model, generations, founders)
     memory = memory_budget()
     _check_room(sum(draw.individuals for draw in wanted), model.loci, memory)
     check_finite_width(model, wanted[-1].generation)
     finite = _parse_finite_sites(finite_sites, model, locus_length, memory)
-    has_initial = initial is not None
-    return Request(
-        model, generations, wanted, seed, locus_length, start, has_initial, finite, memory
-    )
+    start, past = origin_of(state), state.past
+    return Request(model, generations, wanted, seed, locus_length, start, past, finite, memory)
 
 
 def require_finite(model: Model) -> None:

@@ -172,6 +172,20 @@ def parse_each(name: str, value: Any, parse: Callable[..., Any], *context: Hasha
     return schedule if len(schedule._held) > 1 else held[0]
 
 
+def from_generation(schedule: Schedule, generation: int) -> Schedule:
+    """Return the schedule whose generation 0 is that generation of this one."""
+    times, held, period = schedule._generations, schedule._held, schedule._period
+    start = generation % period if period else generation
+    if not start:
+        return schedule
+    if period:
+        times, held = (*times, *(t + period for t in times if t < start)), held * 2
+    first = bisect.bisect_right(times, start)
+    rest = Schedule.__new__(Schedule)
+    rest._fill([0, *(t - start for t in times[first:])], [*held[first - 1 : len(times)]], period)
+    return rest
+
+
 def held_values(value: Any) -> tuple[Any, ...]:
     """Every value that an argument takes, whether it is a schedule or not."""
     return value._held if isinstance(value, Schedule) else (value,)
