@@ -8,7 +8,7 @@ from fishermuller.model._effects import DEFAULT_TAIL, gamma_lattice, mixture
 def gamma_effects(
     *, mean: float, shape: float, s: float, tail: float = DEFAULT_TAIL
 ) -> dict[int, float]:
-    """A gamma distribution of effects on ln fitness, as `effects` for a model with this `s`.
+    """Make the `effects` of a gamma distribution of ln fitness, for a model with this `s`.
 
     An effect between two steps is shared between them by nearness. That keeps the mean, and adds
     at most s^2 / 4 to the variance. Hits that land on step 0 are neutral, but count towards `U`.
@@ -35,7 +35,7 @@ def gamma_effects(
 
 
 def exponential_effects(*, mean: float, s: float, tail: float = DEFAULT_TAIL) -> dict[int, float]:
-    """An exponential distribution of effects on ln fitness: `gamma_effects` with shape 1.
+    """Make the `effects` of an exponential distribution: `gamma_effects` with shape 1.
 
     >>> import fishermuller as fm
     >>> effects = fm.exponential_effects(mean=0.05, s=0.01)
@@ -46,7 +46,7 @@ def exponential_effects(*, mean: float, s: float, tail: float = DEFAULT_TAIL) ->
 
 
 def mix_effects(parts: Iterable[tuple[float, Mapping[int, float] | str]]) -> dict[int, float]:
-    """A mixture of distributions of effects, such as rare beneficial and common harmful ones.
+    """Mix distributions of effects, such as rare beneficial and common harmful ones.
 
     It keeps the `s` that its parts were made for, which must agree, and a model can lengthen their
     tails as it can those of `gamma_effects`.

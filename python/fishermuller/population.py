@@ -139,7 +139,7 @@ class Population:
             self._core.advance(generations, (_core.default_threads(), memory_budget(), bar))
 
     def classes(self) -> pl.DataFrame:
-        """The occupied classes, in order: `mutations`, `count` and `log_frequency`.
+        """List the occupied classes, in order: `mutations`, `count` and `log_frequency`.
 
         `count` is null where it has no float value: above 1.8e308, and for N="inf". An infinite
         population with a closed form works its classes out now, and raises `SizeLimitError` if
@@ -158,7 +158,7 @@ class Population:
         return engine_model(advanced(model, self._past.elapsed))
 
     def _branch(self, model: Model) -> str:
-        """The present classes, in its own groups, for a run under `model`."""
+        """Return the present classes, in its own groups, for a run under `model`."""
         return self._core.branch(engine_model(model), memory_budget())
 
     def _check_successor(self, model: Model) -> None:
@@ -222,7 +222,7 @@ def _one_model(model: Any) -> Model:
 
 
 def _refuse_unbounded_gain(old: Model, new: Model) -> None:
-    """Poisson mutation leaves an infinite population with genomes of every number of hits."""
+    """Refuse a model that favours the unbounded Poisson hits of an infinite population."""
     if not has_unbounded_hits(old) or (resolve(new).largest_size or math.inf) <= 10**20:
         return
     for _, law in fitness_laws(new):
@@ -267,5 +267,5 @@ def continue_runs(
 
 
 def work_done(population: Population) -> int:
-    """Class updates since the population was made or loaded: a cost that no clock affects."""
+    """Count the class updates since the population was made or loaded."""
     return population._core.work

@@ -95,7 +95,7 @@ def simulate_classes(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """The replicates of `simulate`, with a row for each class of each recorded generation.
+    """Run the replicates of `simulate`, with a row for each class of each recorded generation.
 
     After the parameter columns, `seed`, `replicate` and `generation` come those of
     `Population.classes()`, with `deme` and `strain` if any model has them. A replicate
@@ -134,7 +134,7 @@ def simulate_groups(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """The replicates of `simulate`, with a row for each recorded generation, deme and strain.
+    """Run the replicates of `simulate`, with a row for each generation, deme and strain.
 
     Returns:
         After the parameter columns, `seed`, `replicate` and `generation`: `deme` and `strain`
@@ -169,7 +169,7 @@ def waiting_times(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """How long the replicates of `simulate` take to reach a ln mean fitness.
+    """Measure how long the replicates of `simulate` take to reach a ln mean fitness.
 
     Args:
         log_mean_fitness: Each replicate stops when it first reaches this, from the side on which
@@ -242,11 +242,11 @@ class _Ensemble:
             return engine(starts, self.indices(), self.generations, argument, limits)
 
     def blocks(self, rows: int) -> Blocks:
-        """Where each replicate has that many rows."""
+        """Return each model's block of a frame in which a replicate has that many rows."""
         return [(model, self.seed, rows * len(self.replicates)) for model in self.models]
 
     def labels(self, every: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The replicate and the generation of each row of `simulate`."""
+        """Return the replicate and the generation of each row of `simulate`."""
         recorded = every * np.arange(rows_per_replicate(self.generations, every), dtype=np.int64)
         recorded[-1] = self.generations
         labels = np.empty((2, len(self.models), len(self.replicates), len(recorded)), np.int64)
@@ -256,7 +256,7 @@ class _Ensemble:
 
 
 def parse_replicates(replicates: Any) -> range:
-    """The indices of the replicates, ascending."""
+    """Return the indices of the replicates, ascending."""
     if not isinstance(replicates, range):
         return range(check.whole("replicates, unless a range,", replicates, 1))
     indices = replicates if replicates.step > 0 else replicates[::-1]
@@ -274,12 +274,12 @@ def parse_record_every(record_every: Any, generations: int) -> int:
 
 
 def rows_per_replicate(generations: int, every: int) -> int:
-    """Generation 0, the multiples of `every`, and the last generation."""
+    """Count the rows: generation 0, the multiples of `every`, and the last generation."""
     return 1 + -(-generations // every)
 
 
 def recorded_after(start: int, end: int, every: int) -> NDArray[np.int64]:
-    """The generations after `start` that get a row: multiples of `every`, and `end`."""
+    """List the generations after `start` that get a row: multiples of `every`, and `end`."""
     if end <= start:
         return np.empty(0, dtype=np.int64)
     multiples = every * np.arange(start // every + 1, -(-end // every), dtype=np.int64)

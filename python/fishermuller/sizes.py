@@ -17,7 +17,7 @@ MAX_DOUBLINGS = 1000
 
 
 def exact_value(name: str, value: Any) -> Fraction:
-    """A number or numeric string as its writer meant it: the float 1e100 is 10**100.
+    """Read a number or numeric string as it was written, so that the float 1e100 is 10**100.
 
     A decimal below 10**-MAX_LOG10_SIZE is too long to expand, and gives 0.
     """
@@ -61,7 +61,7 @@ def finite_size(name: str, value: Any) -> int:
 
 @lru_cache(maxsize=1024)
 def size_text(size: int) -> str:
-    """The one spelling of a size, with every digit: 1500, 1e9, 25e4999."""
+    """Spell a size in one way, with every digit: 1500, 1e9, 25e4999."""
     digits = str(Decimal(size))  # str(int) refuses more than 4300 digits
     head = digits.rstrip("0")
     zeros = len(digits) - len(head)
@@ -69,7 +69,7 @@ def size_text(size: int) -> str:
 
 
 def size_repr(size: int) -> str:
-    """Python source for a size."""
+    """Write a size as Python."""
     if size > MAX_COUNT:
         return repr(size_text(size))
     return size_text(size)
@@ -104,7 +104,7 @@ class Cycle:
 
 
 def serial_transfer(founders: int | float | str, *, doublings: int) -> Cycle:
-    """The `N` of a culture whose cells double in step, and are then diluted to `founders`.
+    """Make the `N` of a culture whose cells double in step, and are then diluted to `founders`.
 
     A generation is one doubling, and the sizes are those after each: 2, 4, ... times `founders`.
     Real cells drift only at the dilution, and a model's in every generation. With these sizes the
@@ -131,7 +131,7 @@ Size: TypeAlias = int | Literal["inf"] | Cycle
 
 
 def parse_size(value: Any) -> Size:
-    """The `N` of a model."""
+    """Parse the `N` of a model."""
     if isinstance(value, Cycle):
         return value
     if isinstance(value, str) and parse_decimal(value) == Decimal("inf"):

@@ -91,6 +91,15 @@ def test_a_tail_that_cannot_be_long_enough_is_refused(changes, words):
         SMALL.replace(**changes)
 
 
+@pytest.mark.parametrize("effects", [GOOD, MIXED])
+def test_a_table_from_an_id_is_not_taken_beyond_its_tail(effects):
+    read = fm.Model.from_id(SMALL.replace(effects=effects).id)
+    assert read.replace(N=1e14).effects == read.replace(N=1e30, effects=read.effects).effects
+    with pytest.raises(ValueError, match="Give effects again"):
+        fm.grid(read, N=[1e9, 1e30])
+    assert SMALL.replace(effects={1: 1 - 1e-12, 50: 1e-12}).replace(N=1e30).N == 10**30
+
+
 def test_lengthening_never_undoes_an_edit():
     edited = fm.exponential_effects(mean=0.02, s=0.01)
     edited[-1] = edited.pop(0)

@@ -62,7 +62,7 @@ _FEW_ROWS = 10_000
 
 
 def parameter_frame(models: Sequence[Model]) -> pl.DataFrame:
-    """One row per model. What has no single float value is null; `model` holds all of it."""
+    """Make a row for each model. What has no single float value is null."""
     return pl.DataFrame(_parameters(models))
 
 
@@ -103,7 +103,7 @@ def _size_columns(size: Size | float) -> tuple[float, float]:
 
 
 def _split_columns(names: Sequence[str], values: NDArray[Any]) -> list[pl.Series]:
-    """Columns from their values end to end. A slice costs far less than a new Series."""
+    """Cut values that lie end to end into columns. A slice costs far less than a new Series."""
     whole = _nullable(values)
     rows = len(values) // len(names)
     return [whole.slice(place * rows, rows).alias(name) for place, name in enumerate(names)]
@@ -115,7 +115,7 @@ def runs_frame(
     generation: NDArray[np.int64],
     columns: "_core.Columns",
 ) -> pl.DataFrame:
-    """The frame of `simulate`, with the schema `RUNS`."""
+    """Make the frame of `simulate`, with the schema `RUNS`."""
     *floats, lead = columns
     varying = []
     groups: list[tuple[list[str], Sequence[NDArray[Any]]]] = [
@@ -136,7 +136,7 @@ def groups_frame(
     generation: NDArray[np.int64],
     columns: Mapping[str, NDArray[np.float64]],
 ) -> pl.DataFrame:
-    """The frame of `simulate_groups`. The blocks and the labels count recorded generations."""
+    """Make the frame of `simulate_groups`. The blocks and labels count recorded generations."""
     sizes = [resolve(model).groups for model, _, _ in blocks]
     groups = np.repeat(sizes, [rows for _, _, rows in blocks])
     blocks = [(model, seed, rows * n) for (model, seed, rows), n in zip(blocks, sizes, strict=True)]
@@ -158,7 +158,7 @@ def groups_frame(
 
 
 def group_labels(model: Model, numbers: NDArray[np.int64]) -> list[pl.Series]:
-    """The columns `deme` and `strain` of some groups. Each name is held once."""
+    """Make the columns `deme` and `strain` of some groups. Each name is held once."""
     resolved = resolve(model)
     demes, strains = np.divmod(numbers, len(resolved.strains))
     return [
@@ -182,7 +182,7 @@ def _names(model: Model) -> tuple[tuple[str, ...], ...]:
 
 
 def class_labels(numbers: NDArray[np.int64], blocks: Blocks) -> list[pl.Series]:
-    """Of `deme` and `strain`, the columns that some model has."""
+    """Make those of the columns `deme` and `strain` that some model has."""
     has = {name for model, _, _ in blocks for name in features(model)}
     return [column for column in labels_by_block(numbers, blocks) if f"{column.name}s" in has]
 
@@ -192,7 +192,7 @@ def has_groups(model: Model) -> bool:
 
 
 def frame_of_blocks(blocks: Blocks, varying: list[pl.Series]) -> pl.DataFrame:
-    """The parameter columns and `seed`, followed by `varying`."""
+    """Make a frame of the parameter columns, `seed` and `varying`."""
     models, seeds, rows = zip(*blocks, strict=True)
     constant = [*_parameters(models), pl.Series("seed", seeds, RUNS["seed"])]
     if len(blocks) > 1:
@@ -212,12 +212,12 @@ def classes_frame(
 
 
 def _nullable(values: NDArray[Any]) -> pl.Series:
-    """The engine writes NaN where a column has no value."""
+    """Make a column with a null for each of the engine's NaNs."""
     return pl.Series(values, nan_to_null=True)
 
 
 def lists(levels: NDArray[np.int64], loci: int) -> pl.Series:
-    """A list for each `loci` levels."""
+    """Make a column with a list for each `loci` levels."""
     return pl.Series(levels).reshape((len(levels) // loci, loci)).cast(RUNS["lead"])
 
 

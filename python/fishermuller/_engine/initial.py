@@ -1,4 +1,4 @@
-"""From the argument `initial` to the state from which a run begins."""
+"""Turns the argument `initial` into the state from which a run begins."""
 
 import hashlib
 import math
@@ -17,7 +17,7 @@ from fishermuller._engine.written import MAX_LEVEL, read_frame, read_mapping
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.warning import warn_caller
 from fishermuller.errors import InputWarning
-from fishermuller.model import Model, effects_of, features, resolve
+from fishermuller.model import Model, effects_of, features, resolve, sizes_of
 from fishermuller.model.elapsed import Elapsed, advanced, elapsed_after
 
 
@@ -33,7 +33,7 @@ NO_PAST = Past(0, {})
 
 
 class Branching(Protocol):
-    """A `Population`."""
+    """The part of a `Population` that a branch from it needs."""
 
     _past: Past
 
@@ -93,7 +93,7 @@ def _past_of(initial: Initial) -> Past:
 
 
 def initial_classes(model: Model, initial: Initial) -> str:
-    """The classes of generation 0, as the engine's JSON.
+    """Return the classes of generation 0, as the engine's JSON.
 
     A population and its frame of classes are taken as they are, whatever the model's size. Only
     those of an infinite population are not whole individuals.
@@ -102,9 +102,9 @@ def initial_classes(model: Model, initial: Initial) -> str:
 
 
 def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
-    """`initial_classes` of each model. Equal starts are one object, which the engine shares."""
-    if initial is None and all(isinstance(m.N, int) and not features(m) for m in models):
-        return [_wild_type(model.loci, model.N) for model in models]  # the usual case, quickly
+    """Return `initial_classes` of each model. Equal ones are one object, to save memory."""
+    if initial is None and not any(map(features, models)):  # the usual case, quickly
+        return [_wild_type(model.loci, next(iter(sizes_of(model)), 1)) for model in models]
     reader = _Reader(initial)
     starts = [reader.start(model) for model in models]
     if isinstance(initial, pl.DataFrame):
@@ -113,7 +113,7 @@ def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
 
 
 def regrouped(population: Branching, model: Model) -> str:
-    """The population's classes in the groups of the model that it goes on under."""
+    """Place the population's classes in the groups of the model that it goes on under."""
     elapsed = elapsed_after(model, population.generation, population._past.elapsed)
     return _Reader(population).start(advanced(model, elapsed))
 
@@ -218,7 +218,7 @@ def _wild_text(model: Model) -> str:
 
 
 def _layout(model: Model) -> Hashable:
-    """All of a model that decides where classes are placed."""
+    """Return the parts of a model that decide where classes are placed."""
     resolved = resolve(model)
     strains = tuple((strain.name, strain.share) for strain in resolved.strains)
     return resolved.deme_names, tuple(map(bool, opening_sizes(resolved))), strains

@@ -80,12 +80,12 @@ def check_bytes(needed: int) -> None:
 
 
 def opening_sizes(resolved: Resolved) -> tuple[int, ...]:
-    """Each deme's size in generation 0; none if infinite."""
+    """Return each deme's size in generation 0, or none if infinite."""
     return () if resolved.infinite else tuple(deme.N.value_at(0) for deme in resolved.demes)
 
 
 def wild_type(loci: int, resolved: Resolved) -> Start:
-    """Every deme full, with the strains in their shares."""
+    """Fill every deme with the wild type, with the strains in their shares."""
     sizes = opening_sizes(resolved)
     strains = len(resolved.strains)
     counts: Sequence[Sequence[int | Fraction]] = [frequencies(resolved)]
@@ -97,7 +97,7 @@ def wild_type(loci: int, resolved: Resolved) -> Start:
 
 
 def place(source: Source, resolved: Resolved) -> Start:
-    """The classes in the groups of a model, matched by name.
+    """Put the classes into the groups of a model, matched by name.
 
     Groups that the model does not tell apart are pooled. Classes without demes start every deme
     that is open, and those without strains are shared out.
@@ -147,7 +147,7 @@ def place(source: Source, resolved: Resolved) -> Start:
 def _match(
     kind: str, own: Sequence[str], names: Sequence[str], present: set[int]
 ) -> dict[int, int]:
-    """For each deme or strain that is present, its place in the model."""
+    """Find the place in the model of each deme or strain that is present."""
     if not own or not names:
         return dict.fromkeys(present, 0)
     # In a CSV file, a name that a spreadsheet would run has an apostrophe in front.
@@ -188,7 +188,7 @@ def _total(counts: Sequence[Wide]) -> Wide:
 
 
 def invasion_start(classes: str, invaders: int, generation: int) -> str:
-    """A population without strains as the first of two, of which some become the second."""
+    """Make a population without strains the first of two, and turn some into the second."""
     start = Start.parse(classes)
     groups = [2 * deme for deme in start.groups or [0] * len(start.counts)]
     shares: list[Any] = [(None, 1, wide(invaders))]

@@ -15,7 +15,7 @@ MAX_THREADS = 4096
 
 
 def parse_seed(seed: Any) -> int:
-    """The given seed, or a fresh one small enough to survive a float, JSON or a spreadsheet."""
+    """Check the seed, or draw one small enough to survive a float, JSON or a spreadsheet."""
     if seed is None:
         return secrets.randbelow(10**15)
     whole = check.whole("seed", seed, 0, 2**64 - 1)
@@ -30,7 +30,7 @@ def parse_seed(seed: Any) -> int:
 
 
 def parse_threads(threads: Any) -> int:
-    """Every run asks this first, so a forked child that could not finish is refused here."""
+    """Check the number of threads, and refuse a forked child that could not finish a run."""
     require_polars()
     if threads is None:
         return _core.default_threads()

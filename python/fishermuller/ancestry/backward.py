@@ -52,7 +52,7 @@ def trace(
     *,
     grouped: bool = False,
 ) -> list[Traced]:
-    """`samples` holds rising generations, each with a count above zero and perhaps a deme."""
+    """Trace samples back. Each is a generation, rising, a count above zero and perhaps a deme."""
     engine = _core.trace_groups if grouped else _core.trace
     found = engine(start, replicates, samples, locus_length, ALLOWANCE, limits)
     return [

@@ -1,4 +1,4 @@
-"""From the engine's record to a tree sequence, and what such a tree sequence says of its run."""
+"""Builds a tree sequence from the engine's record, and reads back which run it came from."""
 
 import json
 from collections.abc import Callable
@@ -76,7 +76,7 @@ def _empty_tables(demes: tuple[str, ...]) -> "tskit.TableCollection":
 
 
 def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced) -> Any:
-    """Returns the id that each of the engine's nodes gets."""
+    """Add the nodes, and return the id that each of the engine's gets."""
     resolved = resolve(request.model)
     groups = np.zeros_like(traced.generations) if traced.groups is None else traced.groups
     deme, strain = np.divmod(groups, len(resolved.strains))
@@ -105,7 +105,7 @@ def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced
 
 
 def _check_names(longest: int, nodes: int, memory: int) -> None:
-    """The engine allows for the rest of a node. Its metadata is copied a few times over."""
+    """Refuse names of strains whose copies in the nodes' metadata would not fit in memory."""
     if (needed := 5 * longest * nodes) > memory:
         raise SizeLimitError(
             f"the names of the strains take up to {needed / 1e9:.3g} GB in {nodes} nodes; "
@@ -116,7 +116,7 @@ def _check_names(longest: int, nodes: int, memory: int) -> None:
 def _add_mutations(
     tables: "tskit.TableCollection", request: Request, placed: Placed, ids: Any
 ) -> None:
-    """Each locus's sites are spread evenly over it."""
+    """Add the mutations, with each locus's sites spread evenly over it."""
     counts = placed.sites
     locus = np.repeat(np.arange(len(counts)), counts)
     rank = np.arange(1, len(locus) + 1) - (np.cumsum(counts) - counts)[locus]
@@ -146,7 +146,7 @@ def _add_mutations(
 def _metadata(
     columns: list[Integers], order: Integers, text: Callable[[list[int]], str]
 ) -> dict[str, Any]:
-    """The metadata of these rows of `columns`. Most repeat, and a batch writes each kind once."""
+    """Encode these rows of `columns` as metadata. Most repeat, so a batch writes each kind once."""
     pieces = [np.empty(0, dtype=np.int8)]
     offsets = np.zeros(len(order) + 1, dtype=np.uint64)
     for start in range(0, len(order), _BATCH_ROWS):
@@ -183,7 +183,7 @@ def _provenance(request: Request, replicate: int) -> str:
 
 
 def read_run(ts: Any) -> Run:
-    """The run that a tree sequence came from. It may have been saved, cut or added to since."""
+    """Read the run that a tree sequence came from, even if it was saved, cut or added to since."""
     import tskit
 
     if not isinstance(ts, tskit.TreeSequence):

@@ -59,7 +59,7 @@ _MODEL_OPTIONS = {
 
 
 def text_option(name: str, metavar: str, help: str) -> Any:
-    """An option that stays text, since the usual types refuse 1e5 as a count and round 1e400."""
+    """Make an option that stays text: the usual types refuse 1e5 as a count and round 1e400."""
     return typer.Option(f"--{name}", metavar=metavar, help=help)
 
 
@@ -74,7 +74,7 @@ MaxWork = Annotated[
 
 
 def parsed(**texts: str | None) -> dict[str, Any]:
-    """`parse` of several options, by the names of their arguments. A fresh seed is printed now."""
+    """Parse several options, by the names of their arguments, and print a fresh seed."""
     values = {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
     return values | {"seed": shown_seed(values["seed"])} if "seed" in values else values
 
@@ -91,7 +91,7 @@ def takes_models(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def takes_model_texts(command: Callable[..., None]) -> Callable[..., None]:
-    """Like `takes_models`, but the command gets those given as text."""
+    """Add the options of `takes_models`, and pass the command those given as text."""
     return _with_model_options(command, dict)
 
 
@@ -120,7 +120,7 @@ def _with_model_options(
 
 
 def models_of(given: dict[str, str], defaults: dict[str, str] | None = None) -> list[Model]:
-    """The models over the product of the options' lists.
+    """Make a model for every combination of the options' lists.
 
     The options override the file of `--model`, which overrides the `defaults`.
     """

@@ -1,4 +1,4 @@
-"""From the text of an option to numbers, lists and mappings. The library checks what they hold."""
+"""Reads the text of an option as numbers, lists and mappings, which the library then checks."""
 
 import ast
 import re
@@ -11,7 +11,7 @@ from fishermuller.sizes import Cycle, serial_transfer
 
 
 def parse(option: str, text: str | None) -> Any:
-    """A number, or a list or a mapping as Python writes it, with `inf` for infinity."""
+    """Read a number, or a list or a mapping as Python writes it, with `inf` for infinity."""
     if text is None:
         return None
     text = " ".join(plain(text).split())
@@ -56,7 +56,7 @@ def _key(option: str, node: ast.expr | None, line: bytes) -> Any:
 
 
 def size_option(text: str) -> str | Cycle:
-    """One value of --N."""
+    """Read one value of --N."""
     if cycle := re.fullmatch(r"cycle\s*\(\s*\[?(.*?)]?\s*\)", text, re.IGNORECASE | re.DOTALL):
         return Cycle(size.strip("'\"") for size in items("N", cycle[1]))
     if transfer := re.fullmatch(r"serial_transfer\s*\((.*),(?:\s*doublings\s*=)?(.*)\)", text):

@@ -1,4 +1,4 @@
-"""What evolves. Pickles of earlier releases look for their classes here."""
+"""The model and its parts. Pickles of earlier releases look for their classes here."""
 
 from typing import TypeAlias
 

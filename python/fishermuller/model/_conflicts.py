@@ -1,4 +1,4 @@
-"""Arguments that are each valid, and do not go together."""
+"""Checks of a whole model, whose arguments are each valid."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from typing import Any
 
 from fishermuller._inputs import checks as check
 from fishermuller.errors import SizeLimitError
+from fishermuller.model._effects import cut_ends
 from fishermuller.model._fields import Fields
 from fishermuller.model._fitness import favours
 from fishermuller.model._groups import MAX_GROUPS
@@ -40,6 +41,19 @@ def refuse_another_step(model: Fields, step: float) -> None:
             f"{gains[0] / step:g}. Give the model s={step}, or make them with s=1 and the mean in "
             "steps."
         )
+
+
+def refuse_outgrown_tail(old: Fields, new: Fields) -> None:
+    """Refuse a change that makes the cut end of a plain table of effects matter."""
+    for sign, most in (cut_ends(old.effects) if old.effects else {}).items():
+        before, after = (beneficial_supply(one).get(sign, -math.inf) for one in (old, new))
+        if before <= most < after:
+            raise ValueError(
+                "in the changed model the largest beneficial effects decide the speed, and this "
+                "table seems to have cut them off. Give effects again with the change: from "
+                "fm.gamma_effects or fm.mix_effects for the whole distribution, or the table "
+                "itself to use it as it is."
+            )
 
 
 def _refuse_groups(model: Fields, resolved: Resolved[Any]) -> None:
@@ -79,7 +93,7 @@ def _may_conflict(model: Fields) -> bool:
 
 
 def fitness_laws(model: M) -> Iterator[tuple[str, M]]:
-    """Each way in which levels are ever valued, as a plain model, after the words that say where.
+    """Yield each distinct fitness function as a plain model, with its deme and strain as text.
 
     Mutations outlast the time and place that made them, so each has the highest `U` that can have
     touched its group.
@@ -143,7 +157,7 @@ def _refuse_law(model: Fields) -> None:
 
 
 def _highest_sum(model: Fields) -> float:
-    """The highest sum over the loci that descendants of the wild type could have."""
+    """Return the highest sum over the loci that descendants of the wild type could have."""
     gains = s_per_locus(model)
     if model.landscape is not None:
         return sum(map(max, tables_per_locus(model)))

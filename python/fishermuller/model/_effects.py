@@ -143,6 +143,20 @@ def with_long_tails(effects: Distribution[int], supply: Mapping[int, float]) -> 
     return effects if parts == effects.parts else _remade(effects, effects.parts, parts)
 
 
+def cut_ends(effects: Distribution[int]) -> dict[int, float]:
+    """Return log10 of the most hits a generation that each cut end of a plain table allows.
+
+    A table that was read from an id, or mixed by hand, does not know what it was made from. A
+    continuous distribution shows by its end: neighbouring steps as rare as the default tail.
+    """
+    ends = {} if effects.parts or effects.given else {-1: min(effects), 1: max(effects)}
+    return {
+        sign: _MOST_CUT - math.log10(effects[last])
+        for sign, last in ends.items()
+        if sign * last > 0 and effects[last] < 100 * DEFAULT_TAIL and last - sign in effects
+    }
+
+
 def _long_enough(gamma: Gamma, share: float, supply: Mapping[int, float]) -> Gamma:
     hits = supply.get(1 if gamma.mean > 0 else -1, -math.inf) + math.log10(share)
     if hits + math.log10(gamma.tail) <= _MOST_CUT:

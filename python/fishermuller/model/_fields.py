@@ -46,7 +46,7 @@ class Fields:
         }
 
     def _plain_with(self, **values: Any) -> Self:
-        """A plain model with this one's genome and these values, which are taken as checked."""
+        """Make a plain model with this one's genome and these values, without checking them."""
         plain = object.__new__(type(self))
         vars(plain).update({name: getattr(self, name) for name in _GENOME}, **_NO_LAW | values)
         vars(plain)["effects"] = self.effects and self.effects.fixed

@@ -48,7 +48,7 @@ def parse_strains(strains: Any, loci: int, sites: int | None, scheme: Any) -> Na
 
 
 def _share(value: Any) -> float | str:
-    """A float, or text for a share below the floats' range."""
+    """Parse a share as a float, or as text if it is below the floats' range."""
     share = exact_value("share", value)
     if not 0 <= share <= 1:
         raise ValueError(f"share must be a number from 0 to 1, got {check.show(value)}")
@@ -117,7 +117,7 @@ def _named(
 
 
 def _is_given(key: str, own: Mapping[str, Any]) -> bool:
-    """None is no value of its own, except that a deme can do without the model's epistasis."""
+    """Tell whether a group sets the key. None does so only for epistasis, which it turns off."""
     return key in own and (own[key] is not None or key == "epistasis")
 
 
@@ -221,7 +221,7 @@ def _refuse_excess(rates: Frozen, end: int, what: str) -> None:
 def stepping_stone(
     shape: int | tuple[int, int], rate: float, *, periodic: bool = False
 ) -> dict[tuple[str, str], float]:
-    """The `migration` of a line or a grid of demes, with `rate` between each two neighbours.
+    """Make the `migration` of a line or a grid of demes, with `rate` between neighbours.
 
     Args:
         shape: The number of demes on a line, or (rows, columns). Give the model that many `demes`;

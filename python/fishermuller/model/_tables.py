@@ -80,7 +80,7 @@ class Table(_ReadOnly[Key, float]):
 
     @cached_property
     def json(self) -> str:
-        """As it stands in a model's id."""
+        """The table as it is written in a model's id."""
 
         def text(key: float | tuple[int, ...]) -> str:
             return "".join(map(str, key)) if isinstance(key, tuple) else repr(key)

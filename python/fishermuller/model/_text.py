@@ -83,13 +83,13 @@ def _argument(name: str, value: Any) -> Any:
 
 
 def to_source(arguments: Mapping[str, Any], short: bool) -> str:
-    """Python source. If `short`, each long value is cut to its first entries and its last."""
+    """Write a model as Python. If `short`, a long value is cut to its first entries and last."""
     shown = (f"{name}={_source(name, value, short)}" for name, value in arguments.items())
     return f"Model({', '.join(shown)})"
 
 
 def value_source(name: str, value: Any) -> str:
-    """Python source for one value of the argument `name`."""
+    """Write one value of the argument `name` as Python."""
     return _source(name, value, short=False)
 
 

@@ -1,4 +1,4 @@
-"""The model: what evolves, checked when it is made. Pickles name this module."""
+"""The class `Model`, and grids of models. Pickles name this module."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +10,12 @@ import numpy as np
 
 from fishermuller._inputs import checks as check
 from fishermuller.model import _groups, _text
-from fishermuller.model._conflicts import beneficial_supply, check_whole, refuse_another_step
+from fishermuller.model._conflicts import (
+    beneficial_supply,
+    check_whole,
+    refuse_another_step,
+    refuse_outgrown_tail,
+)
 from fishermuller.model._dotted import GROUP_KEYS, with_changes
 from fishermuller.model._effects import parse_effects, with_long_tails
 from fishermuller.model._fields import Fields
@@ -141,7 +146,7 @@ class Model(Fields):
             values["effects"] = with_long_tails(self.effects, beneficial_supply(self))
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with some arguments changed. None removes an optional one.
+        """Return a copy with some arguments changed. None removes an optional one.
 
         A name such as "strains.mutator.cost" or "demes.drug.s" changes one value inside a strain or
         a deme. A value that would hold nowhere, since every strain or every deme has its own, is
@@ -156,6 +161,8 @@ class Model(Fields):
         model = Model(**with_changes(self._arguments(), changes))
         if not changes.keys() & GROUP_KEYS:  # or it is written anew, as in the constructor
             refuse_overridden(model, [name for name, v in changes.items() if v is not None])
+        if "effects" not in changes:
+            refuse_outgrown_tail(self, model)
         return model
 
     @cached_property
@@ -168,7 +175,7 @@ class Model(Fields):
 
     @classmethod
     def from_id(cls, text: str) -> "Model":
-        """The model that a value of the `model` column stands for.
+        """Make the model that a value of the `model` column stands for.
 
         >>> import fishermuller as fm
         >>> fm.Model.from_id('{"N":"1e9","U":1e-06,"s":0.01,"r":0.0,"loci":2}').N
@@ -232,12 +239,12 @@ def _features_of(model: Model) -> frozenset[str]:
 
 
 def shortened(model: Model) -> str:
-    """The model's repr, with each long value cut to its first entries, its last and its length."""
+    """Return the model's repr, with each long value cut to its first entries and its last."""
     return _text.to_source(model._arguments(), short=True)
 
 
 def without_sex(model: Model) -> Model:
-    """The model with r = 0 at all times and in all groups."""
+    """Return the model with r = 0 at all times and in all groups."""
     changes = {
         name: {key: {k: v for k, v in own.items() if k != "r"} for key, own in groups.items()}
         for name, groups in (("strains", model.strains), ("demes", model.demes))
@@ -247,7 +254,7 @@ def without_sex(model: Model) -> Model:
 
 
 def as_models(models: Models) -> list[Model]:
-    """One model or many as a list. Equal models have equal replicates, so each is kept once."""
+    """Turn one model or many into a list, in which equal models are kept once."""
     listed = [models] if isinstance(models, Model) else models
     if isinstance(listed, str) or not isinstance(listed, Iterable):
         raise TypeError(f"models must be a Model or a sequence of them, got {check.show(models)}")
@@ -261,7 +268,7 @@ def as_models(models: Models) -> list[Model]:
 
 
 def grid(model: Models, **axes: Any) -> list[Model]:
-    """The models over the product of the axes, the last axis changing fastest.
+    """Make a model for every combination of the axes, the last axis changing fastest.
 
     An axis is an argument of `Model`, or one value inside a strain or a deme, as in
     `grid(model, **{"strains.mutator.cost": [0, 0.01]})`. An axis that would change nothing, since

@@ -34,7 +34,7 @@ Axes: TypeAlias = dict[str, list[Any]]
 
 
 def read_axes(file: str | os.PathLike[str]) -> Axes:
-    """Of a sweep file, or of one that has nothing but the arguments, without a heading."""
+    """Read the axes of a sweep file, or of a file that has only arguments and no heading."""
     path = parse_path("the model file", file)
     with toml.naming(path):
         given = toml.load(path)
@@ -52,7 +52,7 @@ def checked_tables(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_model(file: str | os.PathLike[str]) -> Model:
-    """The model of a file that describes just one."""
+    """Read the model of a file that describes just one."""
     axes = read_axes(file)
     with toml.naming(parse_path("the model file", file)):
         models = models_over(axes)
@@ -103,7 +103,7 @@ def _with_dotted_names(swept: dict[str, Any]) -> dict[str, Any]:
 
 
 def overridden(axes: Axes, by: Axes) -> Axes:
-    """`s` and `landscape` stand in each other's place, and so override each other too."""
+    """Override some axes by others. Either of `s` and `landscape` overrides both."""
     replaced = {"s", "landscape"} if by.keys() & {"s", "landscape"} else set()
     return {name: axis for name, axis in axes.items() if name not in by.keys() | replaced} | by
 
@@ -128,7 +128,7 @@ def models_over(axes: Axes, overrides: Collection[str] = ()) -> list[Model]:
 
 
 def _argument(name: str, value: Any) -> Any:
-    """A value of the file as the argument `name` of `Model`."""
+    """Turn a value of the file into the argument `name` of `Model`."""
     if name in ("strains", "demes"):
         return _groups(name, value)
     if isinstance(value, dict) and "schedule" in value:
@@ -212,7 +212,7 @@ def _is_flows(value: list[Any]) -> bool:
 
 
 def _flows(name: str, value: Any) -> Any:
-    """From `[[from, to, rate], ...]`, from `{from = {to = rate}}`, or from a stepping stone."""
+    """Read rates from `[[from, to, rate], ...]`, `{from = {to = rate}}` or a stepping stone."""
     if isinstance(value, dict) and name == "migration" and "stepping_stone" in value:
         _only(value, "in migration", "stepping_stone", "rate", "periodic")
         shape, rate = toml.numbers([value["stepping_stone"], value.get("rate")])
@@ -235,7 +235,7 @@ def _flows(name: str, value: Any) -> Any:
 
 
 def _undotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """The entries. To TOML, `0.5 = 1` is a table "0" that has the key "5"."""
+    """Yield the entries with whole keys. To TOML, `0.5 = 1` is a table "0" with the key "5"."""
     for key, value in table.items():
         if isinstance(value, dict) and value:
             yield from ((f"{key}.{rest}", item) for rest, item in _undotted(value))

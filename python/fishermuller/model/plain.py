@@ -1,4 +1,4 @@
-"""The gate between plain models and the rest, and what only a plain model has one of."""
+"""Tests for schedules, growth, strains and demes, and the values of a model without them."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -12,7 +12,7 @@ _ONE_STEP = {1: 1.0}
 
 
 def features(model: Fields) -> frozenset[str]:
-    """Which of `FEATURES` it has. A plain model has none, though its size may be a `Cycle`."""
+    """Return those of `FEATURES` that the model has. A `Cycle` is none of them."""
     return model._features
 
 
@@ -29,7 +29,7 @@ def require(model: Fields, function: str, serves: Collection[str] = ()) -> None:
 
 
 def sizes_of(model: Fields) -> tuple[int, ...]:
-    """The sizes that a plain model cycles through: one if constant, none if infinite."""
+    """Return the sizes that a plain model cycles through: one if constant, none if infinite."""
     require(model, "this function")
     if isinstance(model.N, Cycle):
         return model.N.sizes
@@ -37,7 +37,7 @@ def sizes_of(model: Fields) -> tuple[int, ...]:
 
 
 def s_per_locus(model: Fields) -> tuple[float, ...]:
-    """One `s` for each locus of a plain model; none under a landscape."""
+    """Return one `s` for each locus of a plain model, or none under a landscape."""
     require(model, "this function")
     if isinstance(model.s, float):
         return (model.s,) * model.loci
@@ -45,12 +45,12 @@ def s_per_locus(model: Fields) -> tuple[float, ...]:
 
 
 def tables_per_locus(model: Fields) -> tuple[tuple[float, ...], ...]:
-    """Under a plain model's landscape within loci, the ln fitness of each locus at each level."""
+    """Return each locus's ln fitness by level, for a plain model with a landscape within loci."""
     require(model, "this function")
     tables: Any = model.landscape if isinstance(model.landscape, tuple) else ()
     return (tables,) * model.loci if tables and isinstance(tables[0], float) else tuple(tables)
 
 
 def effects_of(model: Fields) -> Mapping[int, float]:
-    """The distribution of a hit's step."""
+    """Return the distribution of a hit's step."""
     return model.effects or _ONE_STEP

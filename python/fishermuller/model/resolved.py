@@ -1,4 +1,4 @@
-"""What a model means, worked out once. Whatever may meet a model that is not plain asks this."""
+"""The values that hold in each deme and strain of a model over time, worked out once."""
 
 import math
 from collections import Counter
@@ -38,7 +38,7 @@ class Deme:
 
 @dataclass(frozen=True)
 class Strain:
-    """Where a value is None, the deme's holds. The first strain's `share` is 0: it has the rest."""
+    """A strain's own values, None where the deme's hold. The first strain's `share` is 0."""
 
     name: str | None
     share: Fraction
@@ -49,7 +49,7 @@ class Strain:
 
 
 class Regime(NamedTuple, Generic[M]):
-    """What one group obeys for a time. `time_share` is 0 if that is over before the long run."""
+    """One group's parameters between two changes. `time_share` is their share of the long run."""
 
     model: M
     growth: float | None
@@ -60,7 +60,7 @@ class Regime(NamedTuple, Generic[M]):
 
 
 class Resolved(Generic[M]):
-    """A model as at least one deme and one strain. Group `deme * len(strains) + strain` is both."""
+    """A model as at least one deme and strain. Groups are numbered by deme, and then strain."""
 
     def __init__(self, model: M) -> None:
         self._model = model
@@ -178,7 +178,7 @@ class Resolved(Generic[M]):
 
     @cached_property
     def period(self) -> int:
-        """After `last_change`, everything repeats after so many generations."""
+        """The number of generations in which everything repeats, after `last_change`."""
         return math.lcm(*{track.period or 1 for track in self._changing})
 
     @cached_property
@@ -215,7 +215,7 @@ class Resolved(Generic[M]):
         return max(map(log_total, {strain.U for strain in self.strains}))
 
     def regimes(self) -> list[Regime[M]]:
-        """Each plain law that a group ever obeys. Demes that differ only in size appear once."""
+        """List every group's regimes. Demes that differ only in size appear once."""
         return self._regimes
 
     @cached_property
@@ -228,7 +228,7 @@ class Resolved(Generic[M]):
         ]
 
     def regime_at(self, generation: int, deme: int = 0, strain: int = 0) -> Regime[M]:
-        """What a group obeys in one generation. Its `time_share` is not worked out, and is NaN."""
+        """Return a group's regime in one generation, with a `time_share` of NaN."""
         values = [track.value_at(generation) for track in self.tracks(deme, strain).values()]
         return self._regime(values, deme, strain, math.nan)
 
@@ -240,7 +240,7 @@ class Resolved(Generic[M]):
         return Regime(model, growth, cost, deme, strain, share)
 
     def plain(self, **values: Any) -> M:
-        """A plain model of the largest size with these values, which are taken as checked."""
+        """Make a plain model of the largest size with these values, without checking them."""
         return self._model._plain_with(N="inf" if self.infinite else self.largest_size, **values)
 
 
@@ -272,7 +272,7 @@ def has_unbounded_hits(model: Fields) -> bool:
 
 
 def any_change(mutation: Any, U: float | None) -> float:
-    """`U`, or under a mutation mapping the chance of any change."""
+    """Return `U`, or under a mutation mapping the chance of any change."""
     if isinstance(mutation, str):
         return U or 0.0
     return math.fsum(p for step, p in mutation.items() if any(step))

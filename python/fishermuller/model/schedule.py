@@ -86,7 +86,7 @@ class Schedule:
         return self._period
 
     def at(self, generation: int | float) -> Any:
-        """The value that holds in a generation."""
+        """Return the value that holds in a generation."""
         t = check.whole("generation", generation)
         phase = t % self._period if self._period else t
         return self._held[bisect.bisect_right(self._generations, phase) - 1]
@@ -120,7 +120,7 @@ class Schedule:
 
 
 def _freeze(value: Any, frozen: dict[int, tuple[Any, Any]]) -> Any:
-    """An immutable copy. `frozen` has those made so far, and keeps their originals alive."""
+    """Make an immutable copy. `frozen` has those made so far, and keeps their originals alive."""
     if value is None or isinstance(value, float | int | str | Table | Frozen):
         return value
     if id(value) in frozen:
@@ -147,7 +147,7 @@ def _freeze(value: Any, frozen: dict[int, tuple[Any, Any]]) -> Any:
 
 
 def parse_each(name: str, value: Any, parse: Callable[..., Any], *context: Hashable) -> Any:
-    """`parse(value, *context)`, or for a schedule, the schedule of that.
+    """Apply `parse(value, *context)` to a value, or to each value of a schedule.
 
     One that never changes becomes its value.
     """
@@ -187,5 +187,5 @@ def from_generation(schedule: Schedule, generation: int) -> Schedule:
 
 
 def held_values(value: Any) -> tuple[Any, ...]:
-    """Every value that an argument takes, whether it is a schedule or not."""
+    """Return every value that an argument takes, whether it is a schedule or not."""
     return value._held if isinstance(value, Schedule) else (value,)

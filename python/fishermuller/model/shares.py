@@ -12,7 +12,7 @@ from fishermuller.model.resolved import Resolved
 
 
 def frequencies(resolved: Resolved[Any]) -> list[Fraction]:
-    """Every strain's share, that of the first included."""
+    """Return every strain's share, that of the first included."""
     others = [strain.share for strain in resolved.strains[1:]]
     rest = 1 - sum(others, Fraction(0))
     return [rest if rest > ROUNDING else Fraction(0), *others]

@@ -14,7 +14,7 @@ from fishermuller.running import parse_record_every
 def read(
     file: str | os.PathLike[str], model_file: str | os.PathLike[str] | None = None
 ) -> tuple[list[Model], dict[str, Any]]:
-    """The models and the run arguments of `sweep`, all checked.
+    """Read and check the models and the run arguments of `sweep`.
 
     The sweep file's own arguments override those of `model_file`.
     """
