@@ -80,8 +80,16 @@ def test_flat_data_give_no_estimate():
     fit = quiet_fit(measured(MODEL.replace(U=0)), vary={"U": (1e-9, 1e-5), "r": (0, 1)})
     assert says(fit, "U presses on its lower bound")
     assert says(fit, "r is not informed")
-    assert not fit.summary.filter(parameter="r")["informed"].item()
+    assert fit.summary["informed"].to_list() == [False, False, True]
     assert fit.samples["r"].median() == pytest.approx(0.5, abs=3 * 0.07)  # the prior is uniform
+
+
+@pytest.mark.parametrize(("name", "bounds"), [("s", (0.01, 0.08)), ("noise", (0.001, 0.005))])
+def test_a_parameter_on_its_bound_is_not_informed(name, bounds):
+    with pytest.warns(fm.FitWarning) as caught:
+        fit = fm.fit(measured(), MODEL, vary={"s": (0.01, 0.5), name: bounds}, seed=1, threads=1)
+    assert says(fit, f"{name} presses on its upper bound") and caught[0].filename == __file__
+    assert not fit.summary.filter(parameter=name)["informed"].item()
 
 
 def test_epistasis_left_out_is_flagged():

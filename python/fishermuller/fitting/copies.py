@@ -25,9 +25,10 @@ _COSTED = 80  # copies from which the cost of a place is learnt
 
 
 class Copies:
-    """At each place, `replicates` of each treatment: one for each population, or a few.
+    """The simulated copies of an experiment, one at each place.
 
-    A copy with a few is short. It is filled up roughly at first, and later by blending.
+    A copy has `replicates` of each treatment: one for each population, or a few.
+    One with a few is short. It is filled up roughly at first, and later by blending.
     """
 
     def __init__(self, arms: Sequence[Arm], prior: Prior, simulate: Simulator) -> None:
@@ -106,15 +107,22 @@ class Copies:
         return self.replicates != self._full
 
     @property
+    def without_survivors(self) -> float:
+        """The share of the copies that lack a replicate, since too few lived to the last assay."""
+        lacking = [np.isnan(rows).any(axis=(1, 2)) for rows in self._rows]
+        return float(np.any(lacking, axis=0).mean())
+
+    @property
     def trust(self) -> float:
-        """Below 1 where blending has few replicates, whose worth it would overrate."""
+        """A power for the likelihood: below 1 where blending would overrate few replicates."""
         worth = len(self) * min(np.divide(self.replicates, self._full))
         return float(worth / (worth + 10)) if self.is_short else 1.0
 
     def thrift(self, cloud: Cloud) -> Callable[[Floats], Floats]:
-        """The ln of a factor on the chance of each place to get a copy. Its mean in the cloud is 1.
+        """Return the ln of a factor on the chance of each place to get a copy.
 
-        For a given work, a sum is best estimated if that goes as one over the root of the cost.
+        Its mean in the cloud is 1. For a given work, a sum is best estimated if that factor goes
+        as one over the root of the cost.
         """
         count = self._prior.simulated
         if not (self.is_dear and count) or len(self._log_work) < 2 * count + 6:
@@ -155,7 +163,7 @@ class Copies:
             self.forget()
 
     def experiments(self, rough: bool) -> Callable[[Floats | None], Truths]:
-        """Gives the `Truths`, with or without a weight for each copy."""
+        """Return a function that gives the `Truths`, with or without a weight for each copy."""
         sources: list[Blend | Floats] = []
         for index, arm in enumerate(self.arms):
             layout = self._layouts[index]

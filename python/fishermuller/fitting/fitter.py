@@ -1,8 +1,7 @@
-"""From an experiment's data and a model to a `Fit`."""
+"""The function `fit`, which fits a model to an experiment's data."""
 
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from typing import Any
@@ -13,12 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from fishermuller._display.progress import announce, progress_bar, wanted
 from fishermuller._inputs.arguments import parse_seed
+from fishermuller._inputs.warning import warn_caller
 from fishermuller._system.fork import require_polars
 from fishermuller.analysis.pursuit import parse_max_work
 from fishermuller.fitting.bands import curves
-from fishermuller.fitting.doubts import POOR_FIT, doubts, is_informed
+from fishermuller.fitting.diagnostics import POOR_FIT, Note, diagnose, is_informed
 from fishermuller.fitting.folder import Folder
-from fishermuller.fitting.observations import Observations, observe
+from fishermuller.fitting.observations import observe
 from fishermuller.fitting.pace import Pace
 from fishermuller.fitting.parameters import HIDDEN, order
 from fishermuller.fitting.posterior import QUANTILES
@@ -26,6 +26,7 @@ from fishermuller.fitting.prior import Prior, make_prior, parse_vary
 from fishermuller.fitting.result import Curve, Fit
 from fishermuller.fitting.rounds import Posterior, Rounds
 from fishermuller.fitting.simulating import Simulator
+from fishermuller.fitting.survivors import rows_to_leave_out
 from fishermuller.model import Model
 from fishermuller.sweeps.workers import open_workers
 
@@ -47,7 +48,8 @@ def fit(
     It simulates copies of the experiment until the intervals stand still. Within one installation
     the result depends only on the data, the model, `vary`, the seed and `max_work`. It warns of a
     parameter that the data do not determine, a posterior that presses on a bound, a poor fit with
-    its likely cause, and work that ran out.
+    its likely cause, and work that ran out. Where populations can die out, it compares those that
+    live to their treatment's last assay.
 
     Args:
         data: A frame from `read_experiment`, with fitness, mutation counts or both.
@@ -89,9 +91,8 @@ def fit(
     """
     require_polars()
     given = parse_vary(vary)
-    observed = observe(
-        data, with_start=any(p.kind == "offset" and (p.low or p.high) for p in given)
-    )
+    with_start = any(p.kind == "offset" and (p.low or p.high) for p in given)
+    observed = observe(data, with_start=with_start)
     prior = make_prior(model, given, observed)
     used_seed = parse_seed(seed)
     max_work = parse_max_work(max_work)
@@ -103,6 +104,10 @@ def fit(
             used_seed = folder.seed
         if seed is None:
             announce(f"seed: {used_seed}")
+        left_out = rows_to_leave_out(observed, prior, max_work)
+        if len(left_out):
+            observed = observe(data, with_start=with_start, without=left_out["row"].to_list())
+            prior = make_prior(model, given, observed)
         with (
             progress_bar(progress, None, " experiments") as report,
             # Threads gain nothing on these small matrices, and could change their last bits.
@@ -116,14 +121,16 @@ def fit(
                 kept = "it goes on from its folder" if folder else "with path= it keeps its work"
                 lost.add_note(f"Run the fit again with a new pool and seed={used_seed}: {kept}.")
                 raise
-            result = _conclude(observed, prior, posterior, shown, used_seed)
-    for note in result.warnings:
-        warnings.warn(note, stacklevel=2)
-    return result
+            notes = diagnose(
+                observed, prior, posterior, left_out.n_unique(["treatment", "population"])
+            )
+    for note in notes:
+        warn_caller(note.text, note.category)
+    return _conclude(prior, posterior, shown, notes, used_seed)
 
 
 def _conclude(
-    data: Observations, prior: Prior, posterior: Posterior, shown: list[Curve], seed: int
+    prior: Prior, posterior: Posterior, shown: list[Curve], notes: list[Note], seed: int
 ) -> Fit:
     values = prior.values(posterior.places)
     informed = dict(
@@ -145,7 +152,7 @@ def _conclude(
         pl.DataFrame(samples),
         posterior.p_value if tested else math.nan,
         not posterior.stopped_by,
-        tuple(doubts(data, prior, posterior)),
+        tuple(note.text for note in notes),
         seed,
         _models={arm.data.name: (arm.model, dict(arm.names)) for arm in prior.arms},
         _bounds={parameter.name: (parameter.low, parameter.high) for parameter in reported},

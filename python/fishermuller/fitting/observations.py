@@ -1,5 +1,6 @@
 """The data of a fit, checked and put in one order."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,8 +60,11 @@ class Treatment:
 
 @dataclass(frozen=True)
 class Observations:
-    """`frame` has every measurement: its `row` in the user's frame, the `label` of its population
-    there, and the numbers of its `treatment` and `population` here."""
+    """All the data of a fit.
+
+    `frame` has every measurement: its `row` in the user's frame, the `label` of its population
+    there, and the numbers of its `treatment` and `population` here.
+    """
 
     frame: pl.DataFrame
     treatments: tuple[Treatment, ...]
@@ -69,10 +73,13 @@ class Observations:
         return any(len(treatment.points[KINDS.index(kind)]) for treatment in self.treatments)
 
 
-def observe(data: Any, *, with_start: bool = False) -> Observations:
-    """Generation 0 is a point only `with_start`: labs often scale it to exactly 1, and no parameter
-    but an offset moves it."""
-    frame = _checked(data)
+def observe(data: Any, *, with_start: bool = False, without: Collection[int] = ()) -> Observations:
+    """Check a user's frame, and sort its rows into treatments, except the rows in `without`.
+
+    Generation 0 is a point only `with_start`: labs often scale it to exactly 1, and no parameter
+    but an offset moves it.
+    """
+    frame = _checked(data).filter(~pl.col("row").is_in(list(without)))
     if not frame["generation"].to_numpy().any():
         raise ValueError(
             "data must have measurements after generation 0, got "
@@ -164,7 +171,7 @@ def _checked(data: Any) -> pl.DataFrame:
 
 
 def _points(frame: pl.DataFrame, name: str, usual_error: float) -> Points:
-    """A measurement without a stated error, among others with one, is given the usual one."""
+    """Average the repeats. One without a stated error, among others, gets the usual one."""
     # Summed here and not by Polars, whose order of sums may depend on its threads.
     measured = frame.drop_nulls(name)
     pairs = measured.select("population", "generation").to_numpy()

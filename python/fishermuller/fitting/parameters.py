@@ -17,6 +17,7 @@ NAMES = (*OF_THE_MODEL, "neutral_rate", *ERRORS)
 # Fitted and not reported: the share of neutral mutations that a population's clones have in common,
 # and the error of `mean_mutations`.
 HIDDEN = ("shared", "mean_noise")
+NEGLIGIBLE_NOISE = 1e-4
 
 _LIMITS = {
     "neutral_rate": (0, 1000),
@@ -33,7 +34,7 @@ _USUAL_KNEE = 0.02
 
 @dataclass(frozen=True)
 class Parameter:
-    """`name` is as in `vary`: "r" for all treatments, or "sexual.r" for one."""
+    """A parameter and its bounds. `name` is "r" for all treatments, or "sexual.r" for one."""
 
     name: str
     low: float
@@ -48,7 +49,7 @@ class Parameter:
 
     @property
     def is_whole(self) -> bool:
-        """Each whole number then has the stretch of the axis that rounds to it."""
+        """Whether it is a whole number. Each has the stretch of the axis that rounds to it."""
         return self.kind == "loci"
 
     def value(self, place: Floats) -> Floats:
@@ -60,7 +61,7 @@ class Parameter:
         return np.asarray(np.clip(np.round(value) if self.is_whole else value, self.low, self.high))
 
     def snapped(self, place: Floats) -> Floats:
-        """One place for each value."""
+        """Move places to the one place that stands for their value."""
         if not self.is_whole:
             return place
         low, high = self._log_ends
@@ -70,7 +71,7 @@ class Parameter:
         return np.log(np.cosh(self._angle(place))) if self.knee else np.zeros_like(place)
 
     def share_below(self, place: Floats) -> Floats:
-        """The prior's distribution function."""
+        """Return the share of the prior that lies below each place."""
         return (self.value(place) - self.low) / (self.high - self.low) if self.knee else place
 
     @property
@@ -84,12 +85,12 @@ class Parameter:
 
 
 def order(parameter: Parameter) -> tuple[int, bool, str]:
-    """That of the summary: by kind, and a shared one before the treatments' own."""
+    """Return the key of the summary's order: by kind, and shared before a treatment's own."""
     return NAMES.index(parameter.kind), "." in parameter.name, parameter.name
 
 
 def split_name(name: Any) -> tuple[str | None, str]:
-    """The treatment, if any, and the kind of a name in `vary`."""
+    """Split a name in `vary` into its treatment, if any, and its kind."""
     treatment, dot, kind = str(name).rpartition(".")
     if not isinstance(name, str) or kind not in NAMES:
         lower = {known.lower(): known for known in NAMES}

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ from fishermuller.fitting.observations import Observations, Points, Treatment
 from fishermuller.fitting.parameters import (
     ERRORS,
     NAMES,
+    NEGLIGIBLE_NOISE,
     OF_THE_MODEL,
     Parameter,
     order,
@@ -43,8 +44,14 @@ class Arm:
     def model_with(self, values: Mapping[str, float]) -> Model:
         return with_values(self.model, self.names, values)
 
+    def corners(self, parameters: Iterable[Parameter]) -> list[dict[str, float]]:
+        """Return every combination of the bounds of those parameters that this model takes."""
+        own = [p for p in parameters if p.kind in OF_THE_MODEL and p.name in self.names.values()]
+        bounds = itertools.product(*[sorted({p.low, p.high}) for p in own])
+        return [{p.name: value for p, value in zip(own, one, strict=True)} for one in bounds]
+
     def to_simulate(self, values: Mapping[str, float]) -> Model:
-        """The cheapest model that gives the same measurements."""
+        """Return the cheapest model that gives the same measurements."""
         model = self.model_with(values)
         cheapest = cheapest_equivalent(model) if model.loci > 1 else model
         # A mapping of summed steps no longer tells how many mutations made a step.
@@ -59,7 +66,7 @@ def with_values(model: Model, names: Mapping[str, str], values: Mapping[str, flo
 
 @dataclass(frozen=True)
 class Prior:
-    """A place is a row with a coordinate for each of `parameters`.
+    """The parameters of a fit. A place is a row with a coordinate for each of `parameters`.
 
     Those of the models come first and need a simulation. The rest belong to the measurement, and
     are laid over a finished one. The `known` ones have equal bounds, and no coordinate.
@@ -74,18 +81,18 @@ class Prior:
         return sum(parameter.kind in OF_THE_MODEL for parameter in self.parameters)
 
     def has(self, kind: str) -> bool:
-        """Whether it is fitted, or known and not 0."""
+        """Return whether a kind of parameter is fitted, or known and not 0."""
         return any(p.kind == kind and (p.low or p.high) for p in (*self.parameters, *self.known))
 
     def axes_of(self, arm: Arm) -> list[int]:
-        """The coordinates that a treatment's measurements depend on."""
+        """Return the coordinates that a treatment's measurements depend on."""
         names = set(arm.names.values())
         if not arm.model.sites and self.is_one_locus(arm):
             names.discard(arm.names.get("loci", ""))
         return [axis for axis, parameter in enumerate(self.parameters) if parameter.name in names]
 
     def is_one_locus(self, arm: Arm) -> bool:
-        """Whether one locus gives the same measurements, whatever the parameters."""
+        """Return whether one locus gives the same measurements, whatever the parameters."""
         return all(arm.to_simulate(corner).loci == 1 for corner in self._ends())
 
     def values(self, places: Floats) -> dict[str, Floats]:
@@ -93,7 +100,7 @@ class Prior:
         return fitted | {p.name: np.full(len(places), p.low) for p in self.known}
 
     def rounded_values(self, place: Floats) -> dict[str, float]:
-        """Rounded, since a last bit would give a model other random numbers."""
+        """Return the values at a place, rounded since a last bit would change the seeds."""
         return {p.name: p.low for p in self.known} | {
             p.name: min(max(float(f"{p.value(x):.7g}"), p.low), p.high)
             for p, x in zip(self.parameters[: self.simulated], place, strict=False)
@@ -144,12 +151,12 @@ def make_prior(model: Any, given: Sequence[Parameter], data: Observations) -> Pr
             f"vary has {prior.simulated} parameters of the models; the limit is {MAX_SIMULATED}"
         )
     for arm in arms:
-        _check_corners(arm, [p for p in given if p.name in arm.names.values()])
+        _check_corners(arm, given)
     return prior
 
 
 def _models(model: Any, data: Observations) -> list[Model]:
-    """Each treatment's."""
+    """Return each treatment's model."""
     names = [treatment.name for treatment in data.treatments]
     models = [model] * len(names)
     if isinstance(model, Mapping):
@@ -189,7 +196,7 @@ def _treatment_index(name: Any, data: Observations, source: str) -> int:
 
 
 def _arms(models: list[Model], given: list[Parameter], data: Observations) -> tuple[Arm, ...]:
-    """A treatment's own parameter goes before a shared one."""
+    """Give each treatment its parameters. One of its own goes before a shared one."""
     names: list[dict[str, str]] = [{} for _ in models]
     for parameter in sorted(given, key=lambda parameter: "." not in parameter.name):
         name, kind = parameter.name, parameter.kind
@@ -235,8 +242,10 @@ def _require_number(parameter: Parameter, model: Model, treatment: str | None) -
 
 
 def _noise(fitness: list[Points]) -> Parameter:
-    """Uniform, or noise that sweeps hide would be taken for none. It cannot be far above the steps
-    between a population's measurements."""
+    """Return the prior of the noise, which cannot be far above the steps between measurements.
+
+    It is uniform, or noise that sweeps hide would be taken for none.
+    """
     steps = []
     for points in fitness:
         before = np.where(np.diff(points.population, prepend=-1), 0, np.roll(points.mean, 1))
@@ -244,19 +253,17 @@ def _noise(fitness: list[Points]) -> Parameter:
     freedom = sum(points.repeats.sum() - len(points) for points in fitness)
     within = sum(points.squares for points in fitness) / max(freedom, 1)
     high = 4 * math.sqrt(np.concatenate(steps).mean() + within) or 0.01
-    low = min(1e-4, high / 100)
+    low = min(NEGLIGIBLE_NOISE, high / 100)
     # Beside stated errors, a much smaller noise is as good as none.
     stated = np.median(np.concatenate([points.stated / points.share for points in fitness]))
     return Parameter("noise", low, high, knee=max(low, math.sqrt(stated) / 3))
 
 
 def _check_corners(arm: Arm, parameters: list[Parameter]) -> None:
-    """Every limit on a model is monotonic in each parameter, so the corners stand for all."""
-    own = [parameter for parameter in parameters if parameter.kind in OF_THE_MODEL]
+    """Refuse bounds that hold an invalid model. Each limit is monotonic, so the corners tell."""
     layout = Layout.of(arm.data)
     whose = "" if arm.data.name is None else f" of {check.show(arm.data.name)}"
-    for corner in itertools.product(*[sorted({p.low, p.high}) for p in own]):
-        values = {p.name: value for p, value in zip(own, corner, strict=True)}
+    for values in arm.corners(parameters):
         where = ", ".join(f"{name}={value:g}" for name, value in values.items())
         try:
             extreme = arm.to_simulate(values)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from fishermuller._inputs import checks as check
-from fishermuller.fitting.doubts import POOR_FIT
+from fishermuller.fitting.diagnostics import POOR_FIT
 from fishermuller.fitting.observations import Points
 from fishermuller.fitting.prior import with_values
 from fishermuller.fitting.reading.cells import key
@@ -30,12 +30,13 @@ def points_frame(points: Points) -> pl.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `fit` returns.
+    """The result of `fit`.
 
     Attributes:
         summary: A row for each `parameter`: its `median`, the `low` and `high` ends of its 95%
-            interval, and `informed`, whether the data narrowed the prior. `noise` is the standard
-            deviation of one measurement of `log_fitness`, beyond any stated error.
+            interval, and `informed`: whether the data narrowed the prior, and the posterior
+            presses on no bound. `noise` is the standard deviation of one measurement of
+            `log_fitness`, beyond any stated error.
         samples: 4,000 draws from the posterior, a column for each parameter.
         p_value: How often the fitted model's own data fit as badly as these. NaN if the data leave
             nothing to test.
@@ -56,7 +57,7 @@ class Fit:
     _curves: list[Curve] = field(kw_only=True)
 
     def models(self, count: int, treatment: str | None = None) -> list[Model]:
-        """Models drawn from the posterior, for `simulate` or `advantage`.
+        """Return models drawn from the posterior, for `simulate` or `advantage`.
 
         They are those of the first `count` rows of `samples`, so the lists of two treatments go
         together, draw by draw. `treatment` may be left out if there is only one.
@@ -93,7 +94,7 @@ class Fit:
 
 
 def _from_release_0_2(state: dict[str, Any]) -> dict[str, Any]:
-    """That release kept its `Prior` and `Observations`, which come back with their old fields."""
+    """Convert a pickle of release 0.2, which holds a `Prior` and `Observations` of that time."""
     prior, data, bands = (state.pop(name) for name in ("_prior", "_data", "_bands"))
     kinds = {"log_fitness": data.fitness, "mutations": data.mutations}
     return state | {

@@ -48,6 +48,8 @@ class Posterior:
     stopped_by: str | None
     # Experiments as the fitted model gives them, as from `measure`. None if nothing was learnt.
     predicted: list[list[Floats]] | None
+    # The share of the last copies in which too few populations survived.
+    without_survivors: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class _Lesson:
 
 
 class Rounds:
-    """`tell` is told the round and the work that is likely to be left."""
+    """Runs the rounds of a fit. `tell` is told the round and the work that is likely left."""
 
     def __init__(
         self,
@@ -131,7 +133,8 @@ class Rounds:
             if settled or limit:
                 freedom = len(self._summaries.observed) - len(self._prior.parameters)
                 predicted = self._predict(lesson, places)
-                return Posterior(places, p_value, freedom, None if settled else limit, predicted)
+                stopped_by, lacking = None if settled else limit, self._copies.without_survivors
+                return Posterior(places, p_value, freedom, stopped_by, predicted, lacking)
             if self._strikes >= _STRIKES:  # the simulations do not bear them out
                 self._strikes = 0
             most = 1.5 if self._copies.is_dear else 2.5
@@ -185,13 +188,13 @@ class Rounds:
 
     @property
     def _least(self) -> int:
-        """Small rounds waste fewer simulations, and large ones less time between them."""
+        """The copies of a round. Few waste fewer simulations, and many less time in between."""
         count = self._prior.simulated
         return 16 + 10 * count if self._copies.is_dear else 24 + 28 * count
 
     @property
     def _limit(self) -> str:
-        """The nearer one."""
+        """The name of the limit on work that will be met first."""
         left = MAX_EXPERIMENTS - self._experiments
         return "experiments" if left < self._work_left / self._copies.work_each else "max_work"
 
@@ -241,11 +244,11 @@ class Rounds:
         return _Lesson(experiments, cases, emulator, score, scores, threshold)
 
     def _stream(self) -> np.random.Generator:
-        """The random numbers of this round's cases. It gives the same ones each time."""
+        """Return the random numbers of this round's cases, which are the same at each call."""
         return np.random.default_rng([*self._simulate.seed.to_bytes(8), self._round])
 
     def _others(self, lesson: _Lesson) -> Iterator[Emulator]:
-        """What other simulations might have taught: a Bayesian bootstrap of the copies."""
+        """Yield what other simulations might have taught: a Bayesian bootstrap of the copies."""
         for _ in range(_BOOTSTRAPS):
             weights = self._random.exponential(size=len(self._copies))
             cases = lesson.cases
@@ -257,7 +260,7 @@ class Rounds:
             yield lesson.emulator.reweighted(cases, weights)
 
     def _predict(self, lesson: _Lesson, draws: Floats) -> list[list[Floats]]:
-        """Each draw keeps its errors, and takes a copy by how likely that is beside them."""
+        """Return experiments of the fitted model: each draw's errors, laid over a likely copy."""
         count = self._prior.simulated
         copies = np.arange(len(self._copies))[-300:]
         places = np.repeat(draws[:40, None], len(copies), axis=1)

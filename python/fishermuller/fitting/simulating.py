@@ -11,16 +11,20 @@ import numpy as np
 
 from fishermuller import _core
 from fishermuller._display.brief import brief
+from fishermuller._lethality import can_die_out
 from fishermuller.ancestry.counting import Assayed, assay
 from fishermuller.fitting.folder import Folder
 from fishermuller.fitting.layout import Layout
-from fishermuller.model import Model, features
+from fishermuller.model import Model
 from fishermuller.sweeps.workers import Workers
 
 # Class updates of one task, about a fifth of a second.
 _TASK_WORK = 1e8
-# Under growth, a population that dies out is run again up to so many times in all.
-_TRIES = 20
+# A job's first replicate is part of its name in a fit's folder, and jobs lie so far apart.
+_SPACING = 20
+# Replicates that die out are replaced by spare ones, if at least about one in so many survives.
+RUNS_PER_SURVIVOR = 100
+_FIRST_SPARE = 2**40
 
 
 class Order(NamedTuple):
@@ -36,7 +40,7 @@ class _Job(NamedTuple):
 
     @property
     def name(self) -> str:
-        """In a fit's folder, whose format this is part of."""
+        """The job's name in a fit's folder, which is part of that format."""
         model, layout, replicates, _ = self.order
         text = json.dumps([model.id, *layout.assays, self.first, replicates])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
@@ -50,7 +54,7 @@ class _Task:
 
 
 class Simulator:
-    """No replicate is used twice, and none depends on how the work is shared out."""
+    """Runs replicates. None is used twice, and none depends on how the work is shared out."""
 
     def __init__(
         self,
@@ -70,11 +74,11 @@ class Simulator:
         self.spent = np.zeros(2)
 
     def __call__(self, orders: Sequence[Order], experiments: int) -> list[Assayed]:
-        """The rows of each order's replicates. Together they count as so many experiments."""
+        """Return the rows of each order's replicates, which count as so many experiments."""
         jobs = []
         for order in orders:
             jobs.append(_Job(order, self._set_aside))
-            self._set_aside += order.replicates * _TRIES
+            self._set_aside += order.replicates * _SPACING
             self.replicates += order.replicates
         results = {}
         if self._folder:
@@ -126,14 +130,22 @@ def _run(task: _Task, limits: "_core.Limits") -> list[Assayed]:
 
 
 def _replicates(job: _Job, seed: int, limits: "_core.Limits") -> Assayed:
-    """A lab's table has only the lines that survived, so under growth only those are kept."""
+    """Run replicates until enough have lived to the last assay, as a fit's data have.
+
+    If survivors are too rare, the rows that are left hold NaN.
+    """
     model, layout, count, _ = job.order
-    rows = np.full((count, len(layout.kind)), np.nan)
-    first, work = job.first, 0.0
-    for _ in range(_TRIES if "growth" in features(model) else 1):
-        if not len(lost := np.flatnonzero(np.isnan(rows).any(axis=1))):
+    run = assay(model, layout.assays, range(job.first, job.first + count), seed, limits)
+    rows, work = layout.rows(run.values), run.work
+    spare = start = _FIRST_SPARE + job.first * RUNS_PER_SURVIVOR
+    while len(lost := np.flatnonzero(np.isnan(rows).any(axis=1))):
+        # Three more than were found, so that bad luck at the start does not end the search.
+        if spare - start >= RUNS_PER_SURVIVOR * (count - len(lost) + 3) or not can_die_out(model):
             break
-        run = assay(model, layout.assays, range(first, first + len(lost)), seed, limits)
-        rows[lost] = layout.rows(run.values)
-        first, work = first + len(lost), work + run.work
+        more = range(spare, spare := spare + max(len(lost), 8))
+        run = assay(model, layout.assays, more, seed, limits)
+        found = layout.rows(run.values)
+        found = found[~np.isnan(found).any(axis=1)][: len(lost)]
+        rows[lost[: len(found)]] = found
+        work += run.work
     return Assayed(rows, work)

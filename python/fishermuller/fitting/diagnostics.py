@@ -1,17 +1,19 @@
 """The warnings of a fit."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishermuller._arrays import Floats
+from fishermuller.errors import FisherMullerWarning, FitWarning, InputWarning
 from fishermuller.fitting.causes import causes
 from fishermuller.fitting.observations import Observations
-from fishermuller.fitting.parameters import HIDDEN, Parameter
+from fishermuller.fitting.parameters import HIDDEN, NEGLIGIBLE_NOISE, Parameter
 from fishermuller.fitting.posterior import QUANTILES
 from fishermuller.fitting.prior import Prior
 from fishermuller.fitting.rounds import MAX_EXPERIMENTS, Posterior
+from fishermuller.fitting.simulating import RUNS_PER_SURVIVOR
 
 POOR_FIT = 0.05
 
@@ -21,7 +23,8 @@ _UNINFORMED = 0.75
 # share. A normal posterior does so once the bound is within 2 standard deviations of its peak.
 _PRESSING = 0.03
 # Lower bounds that nothing can lie beyond, and that a posterior may well reach.
-_FLOORS = {"day_noise": 0, "population_spread": 0, "loci": 1}
+_FLOORS = {"day_noise": 0, "population_spread": 0, "loci": 1, "noise": NEGLIGIBLE_NOISE}
+_MOST_WITHOUT_SURVIVORS = 0.05
 _STOPS = {
     "max_work": "the work ran out. Raise max_work, or narrow the bounds",
     "experiments": f"the work ran out at {MAX_EXPERIMENTS} experiments. Narrow the bounds",
@@ -29,43 +32,79 @@ _STOPS = {
 }
 
 
+class Note(NamedTuple):
+    """The text of a warning, and its type."""
+
+    text: str
+    category: type[FisherMullerWarning]
+
+
 def is_informed(parameter: Parameter, places: Floats) -> bool:
+    """Return whether the data set both ends of a parameter's interval, and not its bounds."""
+    return _is_narrowed(parameter, places) and not _pressed_bounds(parameter, places)
+
+
+def diagnose(data: Observations, prior: Prior, posterior: Posterior, left_out: int) -> list[Note]:
+    """Return the warnings of a fit, from which `left_out` populations were left out."""
+    of_fit = []
+    if posterior.predicted is not None:
+        for parameter, places in zip(prior.parameters, posterior.places.T, strict=True):
+            if parameter.name not in HIDDEN:
+                of_fit += _of_parameter(parameter, places)
+        of_fit += _of_misfit(data, prior, posterior, [kinds[0] for kinds in posterior.predicted])
+    of_input = [
+        *_of_design(data, prior, left_out),
+        *_of_start(data, prior, prior.values(posterior.places)),
+    ]
+    return [
+        *(Note(text, FitWarning) for text in of_fit),
+        *(Note(text, InputWarning) for text in of_input),
+        *(Note(text, FitWarning) for text in _of_simulations(posterior)),
+    ]
+
+
+def _is_narrowed(parameter: Parameter, places: Floats) -> bool:
     return bool(np.ptp(np.quantile(parameter.share_below(places), QUANTILES)) < _UNINFORMED)
 
 
-def doubts(data: Observations, prior: Prior, posterior: Posterior) -> list[str]:
+def _pressed_bounds(parameter: Parameter, places: Floats) -> list[tuple[str, float]]:
+    shares = parameter.share_below(places)
+    width = np.ptp(np.quantile(shares, QUANTILES))
+    sides = [("upper", parameter.high, 1 - shares)]
+    if parameter.low > _FLOORS.get(parameter.kind, -math.inf):
+        sides.insert(0, ("lower", parameter.low, shares))
+    return [(side, bound) for side, bound, gap in sides if np.mean(gap < width / 10) > _PRESSING]
+
+
+def _of_parameter(parameter: Parameter, places: Floats) -> list[str]:
+    name = parameter.name
+    if not _is_narrowed(parameter, places):
+        if name == "noise":  # which is fitted unasked
+            return []
+        return [
+            f"{name} is not informed: the data do not determine it, and its interval comes from "
+            f"its bounds, {parameter.low:g} and {parameter.high:g}. Other intervals may too."
+        ]
+    return [
+        f"the posterior of {name} presses on its {side} bound, {bound:g}, so that end of the "
+        "interval is not a measurement. Widen the bounds if the value can lie beyond."
+        for side, bound in _pressed_bounds(parameter, places)
+    ]
+
+
+def _of_simulations(posterior: Posterior) -> list[str]:
     notes = []
-    if posterior.predicted is not None:
-        for parameter, places in zip(prior.parameters, posterior.places.T, strict=True):
-            if parameter.name not in ("noise", *HIDDEN):
-                notes += _of_parameter(parameter, places)
-        notes += _of_misfit(data, prior, posterior, [kinds[0] for kinds in posterior.predicted])
-    notes += _of_design(data, prior)
-    notes += _of_start(data, prior, prior.values(posterior.places))
+    if posterior.without_survivors > _MOST_WITHOUT_SURVIVORS:
+        notes.append(
+            f"the intervals may be cut short: at parameters near them, fewer than 1 in "
+            f"{RUNS_PER_SURVIVOR} populations survive to the last assay, and a fit rules those out."
+        )
     if posterior.stopped_by:
         left = "The intervals may still move"
         if posterior.predicted is None:
             left = "Too little was simulated to learn anything, so the result is the prior"
         notes.append(f"the fit has not converged: {_STOPS[posterior.stopped_by]}. {left}.")
     return notes
-
-
-def _of_parameter(parameter: Parameter, places: Floats) -> list[str]:
-    name = parameter.name
-    if not is_informed(parameter, places):
-        return [
-            f"{name} is not informed: the data do not determine it, and its interval comes from "
-            f"its bounds, {parameter.low:g} and {parameter.high:g}. Other intervals may too."
-        ]
-    shares = parameter.share_below(places)
-    width = np.ptp(np.quantile(shares, QUANTILES))
-    sides = [("lower", parameter.low, shares), ("upper", parameter.high, 1 - shares)]
-    return [
-        f"the posterior of {name} presses on its {side} bound, {bound:g}, so that end of the "
-        "interval is not a measurement. Widen the bounds if the value can lie beyond."
-        for side, bound, gap in sides
-        if np.mean(gap < width / 10) > _PRESSING and bound != _FLOORS.get(parameter.kind)
-    ]
 
 
 def _of_misfit(
@@ -84,8 +123,14 @@ def _of_misfit(
     ]
 
 
-def _of_design(data: Observations, prior: Prior) -> list[str]:
+def _of_design(data: Observations, prior: Prior, left_out: int) -> list[str]:
     notes = []
+    if left_out:
+        notes.append(
+            f"{left_out} of the populations end before their treatment's last assay, and are left "
+            "out: they may have died out, and a fit compares survivors. If they were only given "
+            "up, they count in a fit to just the generations that all populations reach."
+        )
     days = len(np.unique(np.concatenate([one.fitness.generation for one in data.treatments])))
     stated = any(parameter.name == "day_noise" for parameter in (*prior.parameters, *prior.known))
     # The mean of each day can then be met exactly, whatever error it has.
@@ -107,7 +152,7 @@ def _of_design(data: Observations, prior: Prior) -> list[str]:
 
 
 def _of_start(data: Observations, prior: Prior, values: dict[str, Floats]) -> list[str]:
-    """Generation 0 is not fitted, but it shows measurements that are not against the ancestor."""
+    """Warn if generation 0, which is not fitted, differs from the ancestor."""
     notes = []
     start = data.frame.filter(generation=0)
     fitness: Any = start["log_fitness"].drop_nulls().to_numpy()
