@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -56,6 +56,16 @@ def cluster(tmp_path_factory):
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
         yield client, workers | {"scheduler": scheduler}
+
+
+def test_a_closed_client_is_named(cluster, tmp_path):
+    with distributed.Client(cluster[0].scheduler.address, set_as_default=False) as client:
+        with open_workers(client, None) as workers:
+            client.close()
+            with pytest.raises(BrokenExecutor, match="Client was closed"):
+                workers.map(max, [1])
+        with pytest.raises(ValueError, match="Dask Client that has been closed"):
+            fm.sweep(MODELS, tmp_path / "study", **RUN, executor=client)
 
 
 def test_the_command_equals_a_local_run(cluster, tmp_path):

@@ -121,7 +121,7 @@ def test_parts_on_another_file_system(tmp_path, monkeypatch):
 
 
 def test_twins_are_named_by_the_sweep_and_on_load(tmp_path):
-    twins = r"r=1e-05.* and .*r=9\.999999999999999e-06.* differ only by rounding, in r\."
+    twins = r"differ only by rounding, in r\..* r = 1e-05, .* r = 9\.999999999999999e-06"
     fm.sweep(MODEL.replace(r=1e-5), tmp_path, **RUN, shard=(0, 2))
     with pytest.warns(UserWarning, match=twins):
         fm.sweep(MODEL.replace(r=9.999999999999999e-06), tmp_path, **RUN, shard=(1, 2))

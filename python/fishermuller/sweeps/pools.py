@@ -35,10 +35,11 @@ Function: TypeAlias = Callable[[Any, "_core.Limits"], Any]
 _BACKLOG_SECONDS = 15
 _MAX_BACKLOG = 2000
 _NOTICE_SECONDS = 3
+_CLOSED = ("closing", "closed")  # a Dask client's status
 
 
 class Pool:
-    """Any executor. `neighbours` of its tasks may share one machine's memory."""
+    """Runs tasks on any executor. `neighbours` of its tasks may share one machine's memory."""
 
     # How many workers have left so far, as far as can be seen.
     departures = 0
@@ -50,11 +51,11 @@ class Pool:
         self._session = secrets.token_hex(8)
 
     def slots(self) -> int:
-        """How many tasks can run at once. Each takes one thread."""
+        """Return how many tasks can run at once. Each takes one thread."""
         return self._slots
 
     def capacity(self, seconds: float) -> int:
-        """How many tasks of this length to keep submitted."""
+        """Return how many tasks of this length to keep submitted."""
         return self.slots()
 
     def look(self) -> None:
@@ -65,7 +66,7 @@ class Pool:
             raise (BrokenProcessPool if processes else BrokenExecutor)(cause)
 
     def submit(self, function: Function, task: Any, at_once: int, priority: float) -> Future[Any]:
-        """No more than `at_once` tasks will run while this one does."""
+        """Start a task. No more than `at_once` tasks will run while this one does."""
         try:
             return self._executor.submit(self._runner(function, at_once), task)
         except RuntimeError as error:
@@ -78,7 +79,7 @@ class Pool:
 
 
 def run_task(function: Function, session: str, neighbours: int, at_once: int, task: Any) -> Any:
-    """On a worker: run a task with its share of the worker's memory."""
+    """Run a task on a worker, with its share of the worker's memory."""
     if worker := dask_worker():
         neighbours = worker.state.nthreads
     memory = stated_budget() or _first_budget(session) // min(neighbours, at_once)
@@ -87,7 +88,10 @@ def run_task(function: Function, session: str, neighbours: int, at_once: int, ta
 
 @lru_cache(maxsize=16)
 def _first_budget(_session: str) -> int:
-    """Later ones would count against a task what the others have taken of their own shares."""
+    """Return the memory budget as it was at a session's first task.
+
+    A later one would count against a task what the others have taken of their own shares.
+    """
     return memory_budget()
 
 
@@ -112,6 +116,8 @@ class _Cluster(Pool):
             raise ValueError(
                 "executor must be a blocking Dask Client, got one with asynchronous=True"
             )
+        if client.status in _CLOSED:
+            raise ValueError("executor is a Dask Client that has been closed. Open a new one.")
         super().__init__(client, 1)
         self._client = client
         self._limit = limit
@@ -128,6 +134,7 @@ class _Cluster(Pool):
         return self._limit or max(2 * self.slots(), math.ceil(backlog))
 
     def look(self) -> None:
+        self._require_open()
         now = time.monotonic()
         if now - self._looked < 0.5:
             return
@@ -144,6 +151,7 @@ class _Cluster(Pool):
             notify(f"Waiting for workers: the Dask scheduler at {address} has none.")
 
     def submit(self, function: Function, task: Any, at_once: int, priority: float) -> Future[Any]:
+        self._require_open()
         run = self._runner(function, at_once)
         theirs = self._client.submit(run, task, pure=False, priority=priority)
         # Not `get_executor`, whose futures never end if a result is lost on its way and the task
@@ -152,6 +160,10 @@ class _Cluster(Pool):
         ours = asyncio.run_coroutine_threadsafe(gather, self._client.loop.asyncio_loop)
         ours.add_done_callback(lambda done: done.cancelled() and theirs.cancel())
         return ours
+
+    def _require_open(self) -> None:
+        if self._client.status in _CLOSED:
+            raise BrokenExecutor("the Dask Client was closed while its tasks were running")
 
 
 @contextmanager

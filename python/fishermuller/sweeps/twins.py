@@ -6,7 +6,7 @@ from collections.abc import Collection
 from decimal import Decimal
 from functools import lru_cache, partial
 
-from fishermuller._display.brief import brief
+from fishermuller._display.labels import labels
 from fishermuller.model import Model
 
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d{1,6})?")
@@ -15,7 +15,7 @@ _DIGITS = (10, 11)
 
 
 def describe_twins(models: Collection[str]) -> str | None:
-    """A warning's text, if any two of these ids are twins."""
+    """Return a warning's text, if any two of these ids differ only by rounding."""
     if len(models) < 2:
         return None
     pairs: dict[tuple[str, str], None] = {}
@@ -31,11 +31,12 @@ def describe_twins(models: Collection[str]) -> str | None:
     ours, theirs = json.loads(one), json.loads(other)
     names = " and ".join(name for name in ours if ours[name] != theirs[name])
     more = f", and so do {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
+    label, other_label = labels(map(Model.from_id, (one, other))).values()
     return (
-        f"{brief(Model.from_id(one))} and {brief(Model.from_id(other))} differ only by rounding, "
-        f"in {names}{more}. They count as two models, each with replicates of its own. If they "
-        "are meant as one, give every shard the same digits, for example with float(f'{x:.6g}'), "
-        "and delete the other's entry from manifest.json and its folder from parts."
+        f"two models differ only by rounding, in {names}{more}. Each has replicates of its own. "
+        "If they are meant as one, give every shard the same digits, for example with "
+        "float(f'{x:.6g}'), and delete the other's entry from manifest.json and its folder from "
+        f"parts. One has {label}, and the other {other_label}."
     )
 
 
