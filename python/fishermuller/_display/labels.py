@@ -39,17 +39,20 @@ def _assignment(name: str, text: str | None) -> str:
     return f"no {name}" if text is None else f"{name} = {text}"
 
 
-def differences(models: Sequence[Model]) -> dict[str, list[str | None]]:
+def differences(models: Sequence[Model], without: str = "") -> dict[str, list[str | None]]:
     """Return the values that tell the models apart, by name, as text or None for each model.
 
     A value inside a strain or a deme is named as in `grid`. Of long values that look alike when
-    shortened, the entries that differ are named, such as "N[12]" or "s[500]".
+    shortened, the entries that differ are named, such as "N[12]" or "s[500]". The value named by
+    `without` is left out.
     """
     found: dict[str, list[str | None]] = {}
     needed = []
     seen: list[tuple[str | None, ...]] = [()] * len(models)
     distinct = len(set(models))
     for name, texts in _all_differences(models):
+        if name == without or name.startswith(f"{without}["):
+            continue
         extended = [(*before, text) for before, text in zip(seen, texts, strict=True)]
         if is_needed := len(set(extended)) > len(set(seen)):
             needed.append(name)

@@ -1,7 +1,7 @@
 """The `--scheduler` option."""
 
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -14,7 +14,7 @@ Scheduler = Annotated[
 
 @contextmanager
 def open_client(address: str | None, advice: str = "Run the command again.") -> Iterator[Any]:
-    """The `executor` for an address, or None for none. `advice` is given if the cluster is lost."""
+    """Yield the `executor` for an address, if any. `advice` is given if the cluster is lost."""
     if address is None:
         yield None
         return
@@ -29,7 +29,7 @@ def open_client(address: str | None, advice: str = "Run the command again.") -> 
     with connect(address.strip(), set_as_default=False) as client:
         try:
             yield client
-        except (CancelledError, CommClosedError) as error:
+        except (BrokenExecutor, CancelledError, CommClosedError) as error:
             raise ConnectionError(
                 f"the cluster at {address} went away ({type(error).__name__}). {advice}"
             ) from None

@@ -1,4 +1,4 @@
-"""Results on the screen and in files."""
+"""Printing results, and writing them to files."""
 
 import math
 import os
@@ -14,6 +14,7 @@ from fishermuller._display.labels import differences
 from fishermuller._display.progress import notify
 from fishermuller._display.text import argument_text, value_text
 from fishermuller._engine.frames import PARAMETERS
+from fishermuller._ids import numbered, with_tags
 from fishermuller._inputs.arguments import parse_seed
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
@@ -35,7 +36,7 @@ Plot = Annotated[
 
 
 def shown_seed(seed: Any) -> int:
-    """The given seed, or a fresh one. That is printed now, so a stopped run can be repeated."""
+    """Return the given seed, or a fresh one, which is printed so that the run can be repeated."""
     used = parse_seed(seed)
     if seed is None:
         notify(f"seed: {used}")
@@ -65,18 +66,21 @@ def check_plot(path: Path | None) -> None:
 
 def write_out(frame: pl.DataFrame, path: Path | None) -> None:
     if path is not None:
-        tables.write(frame, path)
+        tables.write(frame if path.suffix.lower() == ".parquet" else with_tags(frame), path)
 
 
 def write_figure(figure: "Figure", path: Path) -> None:
-    """In the format of the file's ending."""
+    """Write a figure in the format of the file's ending."""
     with replacing(parse_path("--plot", path)) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
 def print_table(frame: pl.DataFrame) -> None:
     """Print a frame with one row per model. A column `x_se` goes beside `x`, as `x +- se`."""
-    columns = _parameters([Model.from_id(text) for text in frame["model"]])
+    rows, models = numbered(frame.lazy().select("model"))
+    places = rows.collect()["model"].replace_strict(list(models), range(len(models)))
+    parameters = _parameters(list(models.values()))
+    columns = {name: [texts[place] for place in places] for name, texts in parameters.items()}
     for name in frame.columns:
         if f"{name}_se" in frame.columns:
             columns[name] = _with_errors(frame[name], frame[f"{name}_se"])
@@ -88,7 +92,7 @@ def print_table(frame: pl.DataFrame) -> None:
 
 
 def _parameters(models: list[Model]) -> dict[str, list[str]]:
-    """N, U, s, r and loci, and whatever else tells the models apart."""
+    """Return N, U, s, r and loci as text, and whatever else tells the models apart."""
     usual = {
         name: [argument_text(name, getattr(model, name)) for model in models]
         for name in ("N", "U", "s", "r", "loci")
@@ -99,7 +103,7 @@ def _parameters(models: list[Model]) -> dict[str, list[str]]:
 
 
 def _with_errors(values: pl.Series, errors: pl.Series) -> list[str]:
-    """Each value to the second digit of its error, with the signs in line."""
+    """Write each value to the second digit of its error, with the signs in line."""
     pairs = [_rounded(*pair) for pair in zip(values, errors, strict=True)]
     width = max(len(error) for _, error in pairs)
     return [value + error.ljust(width) for value, error in pairs]

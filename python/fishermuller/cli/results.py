@@ -1,6 +1,8 @@
-"""What the commands that measure do with their result: print it, write it and draw it."""
+"""Reporting a command's result: as a table, in a file and in a figure."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -10,15 +12,20 @@ from fishermuller.model import Model
 
 
 def report(result: pl.DataFrame, out: Path | None, plot: Path | None, kind: str) -> None:
-    """`kind` names the function of `fm.plot` that draws the result."""
+    """Print, write and draw estimates. `kind` names the function of `fm.plot` that draws them."""
     print_table(result)  # first, so that a failed write loses nothing
     write_out(result, out)
     if plot is not None:
-        from matplotlib.figure import Figure
-
         from fishermuller.plot._abscissa import varied
 
         x = varied([Model.from_id(text) for text in result["model"]])
-        figure = Figure(layout="constrained")
-        getattr(fm.plot, kind)(result, x=x, ax=figure.subplots())
-        write_figure(figure, plot)
+        draw(getattr(fm.plot, kind), result, plot, x=x)
+
+
+def draw(function: Callable[..., Any], frame: Any, path: Path, **options: Any) -> None:
+    """Draw a frame to a file with a function of `fm.plot`."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    function(frame, ax=figure.subplots(), **options)
+    write_figure(figure, path)

@@ -4,12 +4,11 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
-import polars as pl
 import typer
-from polars.dataframe.group_by import GroupBy
 
 import fishermuller as fm
+from fishermuller._ids import with_tags
+from fishermuller.cli import last_state
 from fishermuller.cli.options import (
     MaxWork,
     RelError,
@@ -21,7 +20,7 @@ from fishermuller.cli.options import (
 )
 from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
 from fishermuller.cli.results import report
-from fishermuller.model import Model, as_models, resolve
+from fishermuller.model import Model
 from fishermuller.tables import csv_pieces
 
 _MAX_WORK = "1e11"
@@ -122,48 +121,8 @@ def simulate(
     )
     runs = (fm.simulate_groups if groups else fm.simulate)(models, **settings)
     if out is None:
-        for piece in csv_pieces(runs):
+        for piece in csv_pieces(with_tags(runs)):
             sys.stdout.write(piece)
         return
     write_out(runs, out)
-    print_table((_last_groups if groups else _last_state)(runs, models))
-
-
-def _last_state(runs: pl.DataFrame, models: list[Model]) -> pl.DataFrame:
-    """The means of the replicates that are alive at the end, and how many are not."""
-    alive = pl.col("log_mean_fitness").is_finite()
-    values = pl.col("log_mean_fitness", "mean_mutations").filter(alive)
-    state = _at_the_end(runs, dict.fromkeys(models, 1), []).agg(
-        values.mean(),
-        (values.std() / alive.sum().sqrt()).name.suffix("_se"),
-        replicates=pl.len(),
-        extinct=(~alive).sum(),
-    )
-    return _with_ids(state if state["extinct"].sum() else state.drop("extinct"), models)
-
-
-def _last_groups(rows: pl.DataFrame, models: list[Model]) -> pl.DataFrame:
-    """Each group's mean count and frequency at the end, and in how many replicates it is empty."""
-    values = pl.col("count", "frequency")
-    labels = [name for name in ("deme", "strain") if rows[name].null_count() < len(rows)]
-    state = _at_the_end(rows, {model: resolve(model).groups for model in models}, labels).agg(
-        values.mean(),
-        (values.std() / pl.len().sqrt()).name.suffix("_se"),
-        replicates=pl.len(),
-        empty=pl.col("log_frequency").is_infinite().sum(),
-    )
-    return _with_ids(state, models)
-
-
-def _at_the_end(rows: pl.DataFrame, each: dict[Model, int], labels: list[str]) -> GroupBy:
-    """By the models' numbers, since grouping by a long id would copy it for every row."""
-    last = rows.filter(pl.col("generation") == pl.max("generation"))
-    counts = np.array(list(each.values()))
-    numbers = np.arange(len(each)).repeat(counts * (len(last) // counts.sum()))
-    keys = "model", *labels, "generation", "seed"
-    return last.with_columns(model=numbers).group_by(*keys, maintain_order=True)
-
-
-def _with_ids(state: pl.DataFrame, models: list[Model]) -> pl.DataFrame:
-    ids = pl.Series([model.id for model in as_models(models)])
-    return state.with_columns(model=ids.gather(state["model"]))
+    print_table((last_state.of_groups if groups else last_state.of_runs)(runs.lazy()))

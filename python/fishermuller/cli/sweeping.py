@@ -8,10 +8,11 @@ import typer
 import fishermuller as fm
 from fishermuller._inputs.numerals import parse_number
 from fishermuller._inputs.paths import parse_path, path_text
+from fishermuller.cli import last_state
 from fishermuller.cli.cluster import Scheduler, open_client
 from fishermuller.cli.options import parse, text_option
-from fishermuller.cli.output import Out, Plot, check_out, check_plot
-from fishermuller.cli.results import report
+from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
+from fishermuller.cli.results import draw, report
 from fishermuller.sweeps import sweep_file
 from fishermuller.sweeps.running import parse_shard
 
@@ -80,14 +81,26 @@ def summary(
 ) -> None:
     """Print the speed of each model in a sweep folder.
 
+    For a sweep of groups, print the mean state of each deme and strain at the end. --plot then
+    draws their frequencies against time.
+
     \b
     Example: fishermuller summary study --out speeds.csv --plot speeds.png
     """
     folder = _parse_folder("FOLDER", folder)
     check_out(out)
     check_plot(plot)
-    speeds = fm.speed(fm.load(folder, partial=partial), burn_in=parse("burn-in", burn_in))
-    report(speeds, out, plot, "speed")
+    rows = fm.load(folder, partial=partial)
+    if "strain" not in rows.collect_schema():
+        report(fm.speed(rows, burn_in=parse("burn-in", burn_in)), out, plot, "speed")
+        return
+    if burn_in is not None:
+        raise ValueError("--burn-in is for speeds, and a sweep of groups is summarised at its end")
+    state = last_state.of_groups(rows)
+    print_table(state)
+    write_out(state, out)
+    if plot is not None:
+        draw(fm.plot.groups, rows, plot)
 
 
 def _parse_folder(name: str, path: Path) -> Path:

@@ -2,8 +2,11 @@
 
 Frames may be Polars or pandas. Error bars are one standard error.
 
+A frame may be filtered by model, replicate, generation, deme or strain. Frequencies stay shares of
+the whole population. A frame that would give a wrong picture is refused.
+
 Against N the coordinate is log10 N, also for curves that you add. N="inf" is a dotted level, and a
-`Cycle` a ringed point at its harmonic mean.
+`Cycle` or a repeating `Schedule` a ringed point at its harmonic mean, which the axis then says.
 """
 
 from fishermuller.plot.against_size import mni, ratio, speed

@@ -1,7 +1,7 @@
 """The parameter along the x axis. For N the coordinate is log10 N, so that any N has a place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
 from fishermuller.model import Model, Schedule
+from fishermuller.model._dotted import split_name
 from fishermuller.model.resolved import any_change
 from fishermuller.model.tracks import Track
+from fishermuller.parameters import differing_values
+from fishermuller.plot._parts import plain_text
 
 _NAMES = {
     "N": "population size, $N$",
@@ -33,26 +36,51 @@ _WIDE = 50  # the ratio of values beyond which an axis other than that of N is l
 
 
 def parse(x: Any) -> str:
+    """Check `x`: an argument that is a number, or a name such as "strains.mutator.cost"."""
+    if isinstance(x, str) and "." in x:
+        split_name(x)
+        return x
     name = check.choice("x", x, [*_NAMES, "log10_N"])
     return "N" if name == "log10_N" else name
 
 
+def is_size(x: str) -> bool:
+    return x.rpartition(".")[2] == "N"
+
+
+def is_averaged(model: Model, x: str) -> bool:
+    """Return whether the model's coordinate is the mean of a size that changes."""
+    return is_size(x) and not isinstance(_value(model, x), int | str)
+
+
 def place(model: Model, x: str) -> float:
-    """The model's coordinate. That of a changing N is its harmonic mean in the long run."""
+    """Return the model's coordinate. That of a changing N is its harmonic mean in the long run."""
     value = _number(model, x)
     if value is None:
         raise ValueError(f"x={x!r} needs one number for {x} in every model, got {brief(model)}")
     return value
 
 
+def _value(model: Model, x: str) -> Any:
+    """Return the value named `x`, or None if it holds in no group."""
+    if "." in x:
+        argument, group, key = split_name(x)
+        groups = getattr(model, argument)
+        if not (isinstance(groups, Mapping) and group in groups):
+            return None
+        return groups[group].get(key, 0.0 if key == "cost" else None)
+    for groups in (model.strains, model.demes):
+        if isinstance(groups, Mapping) and all(x in own for own in groups.values()):
+            return None
+    if x == "U" and not isinstance(model.U, Schedule):
+        return any_change(model.mutation, model.U)
+    return _IF_LEFT_OUT.get(x) if getattr(model, x) is None else getattr(model, x)
+
+
 def _number(model: Model, x: str) -> float | None:
-    value = getattr(model, x)
-    if x == "N":
+    value = _value(model, x)
+    if is_size(x) and value is not None:
         return math.inf if value == "inf" else _log10_harmonic(Track.of(value).long_run())
-    if x == "U" and not isinstance(value, Schedule):
-        return any_change(model.mutation, value)
-    if value is None:
-        return _IF_LEFT_OUT.get(x)
     return float(value) if isinstance(value, int | float) else None
 
 
@@ -64,9 +92,10 @@ def _log10_harmonic(shares: list[tuple[int, float]]) -> float | None:
 
 
 def varied(models: Sequence[Model]) -> str:
-    """The parameter that has the most values among the models, and N in a tie."""
-    values = {x: {_number(model, x) for model in models} for x in _NAMES}
-    return max((x for x in _NAMES if None not in values[x]), key=lambda x: len(values[x]))
+    """Return the parameter that has the most values among the models, and N in a tie."""
+    names = [*_NAMES, *(name for name in differing_values(models) if "." in name)]
+    values = {x: {_number(model, x) for model in models} for x in names}
+    return max((x for x in names if None not in values[x]), key=lambda x: len(values[x]))
 
 
 def moved(model: Model, x: str, to: float) -> Model:
@@ -77,7 +106,7 @@ def moved(model: Model, x: str, to: float) -> Model:
 
 
 def grid(x: str, places: Sequence[float]) -> list[float]:
-    """Where to work out a curve that spans these places."""
+    """Return where to work out a curve that spans these places."""
     low, high = min(places), max(places)
     spaced = (np.geomspace if low > 0 and _is_wide(x, places) else np.linspace)(low, high, _POINTS)
     points = np.unique(spaced.round()) if x in _WHOLE else spaced
@@ -85,16 +114,26 @@ def grid(x: str, places: Sequence[float]) -> list[float]:
 
 
 def _is_wide(x: str, places: Sequence[float]) -> bool:
-    if x == "N":
+    if is_size(x):
         return min(places, default=0) >= 1 and max(places) > 10 * min(places)
     sizes = [abs(value) for value in places if value]
     return bool(sizes) and max(sizes) > _WIDE * min(sizes)
 
 
-def draw_axis(ax: Axes, x: str, places: Sequence[float]) -> None:
-    ax.set_xlabel(_NAMES[x])
+def _title(x: str, models: Sequence[Model]) -> str:
+    title = _NAMES.get(x) or plain_text(x)
+    if x == "N" and any(model.demes is not None for model in models):
+        title = "size of a deme, $N$"
+    averaged = [is_averaged(model, x) for model in models]
+    if all(averaged):
+        return f"harmonic mean of the {title}"
+    return title + " (ringed: harmonic mean)" * any(averaged)
+
+
+def draw_axis(ax: Axes, x: str, places: Sequence[float], models: Sequence[Model]) -> None:
+    ax.set_xlabel(_title(x, models))
     wide = _is_wide(x, places)
-    if x == "N":
+    if is_size(x):
         _size_axis(ax, wide, max(places, default=1) - min(places, default=0))
     elif wide and min(places) > 0:
         ax.set_xscale("log")

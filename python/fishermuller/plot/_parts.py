@@ -1,16 +1,14 @@
-"""What the figures share."""
+"""Axes, colours, legends and labels that the figures share."""
 
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
-import polars as pl
 from matplotlib.axes import Axes
 
 from fishermuller._display.labels import as_labels, differences
 from fishermuller._display.text import argument_text
 from fishermuller._inputs import checks as check
-from fishermuller._system.parquet import LONG_TEXT
 from fishermuller.model import Model
 
 _LONGEST_LEGEND = 16
@@ -39,28 +37,13 @@ def legend(ax: Axes, **placing: Any) -> None:
 
 
 def plain_text(text: str) -> str:
-    """A user's text as a label. Matplotlib reads $ as mathematics, and hides what begins with _."""
+    """Escape a user's text. Matplotlib reads $ as mathematics, and hides what begins with _."""
     return ("\u200b" * text.startswith("_") + text).replace("$", r"\$")
-
-
-def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:
-    """The frame with a number in place of each id, and those models in the frame's order.
-
-    Polars copies the keys of every row to group, join or sort, and an id may take megabytes.
-    """
-    text = pl.col("model").cast(pl.String)
-    longest = frame.select(text.str.len_bytes().max()).collect().item() or 0
-    frame = frame.with_columns(text, _number=text.hash())
-    if longest > LONG_TEXT:  # reading each row's id takes longer than all else, so do it once
-        frame = frame.collect().lazy()
-    firsts = frame.select("model", "_number").filter(pl.col("_number").is_first_distinct())
-    models = {number: Model.from_id(one) for one, number in firsts.collect().iter_rows()}
-    return frame.with_columns(model="_number").drop("_number"), models
 
 
 def labels(models: Sequence[Model], without: str = "") -> list[str]:
     """Label each model by the values that tell the models apart, but for the one on an axis."""
-    columns = {name: texts for name, texts in differences(models).items() if name != without}
+    columns = differences(models, without)
     name = "N" if without == "r" else "r"
     columns = columns or {name: [argument_text(name, getattr(model, name)) for model in models]}
     return [plain_text(label) for label in as_labels(columns, len(models))]

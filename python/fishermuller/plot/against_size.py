@@ -1,9 +1,7 @@
-"""Estimates against population size, or against another parameter."""
+"""Figures of estimates against population size, or against another parameter."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import fields
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +9,16 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from fishermuller import theory as formulas
+from fishermuller._ids import numbered
 from fishermuller.analysis.controls import is_asexual
 from fishermuller.analysis.estimators import predicted_ratio
-from fishermuller.analysis.frames import Runs, as_frame
+from fishermuller.analysis.frames import Runs
 from fishermuller.analysis.imbalance import why_unlike
 from fishermuller.model import Model, is_plain
+from fishermuller.parameters import differing_values
 from fishermuller.plot import _abscissa
 from fishermuller.plot._parts import axes, labels, legend
+from fishermuller.plot._rows import rows_of
 from fishermuller.theory._long_run import is_steady
 
 # The name of a theory curve and its formula, for a model that has one.
@@ -33,11 +34,11 @@ class _Point(NamedTuple):
 
 
 def speed(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
-    """The speed from `speed`, `estimate_speed` or `advantage`, against the parameter `x`.
+    """Draw the speed from `speed`, `estimate_speed` or `advantage`, against the parameter `x`.
 
-    `x` is "N", "U", "s", "r", "loci", "sites", "epistasis", "growth", "migration" or "demes".
-    Models that differ in anything else get a series each. Theory is drawn only for those without
-    a schedule, growth, strains or demes.
+    `x` is "N", "U", "s", "r", "loci", "sites", "epistasis", "growth", "migration" or "demes", or
+    a name such as "strains.mutator.cost". Models that differ in anything else get a series each.
+    Theory is drawn only for those without a schedule, growth, strains or demes.
 
     Example:
         >>> import fishermuller as fm
@@ -61,7 +62,7 @@ def speed(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = N
 def ratio(
     frame: Runs, *, column: str = "ratio", x: str = "N", theory: bool = True, ax: Axes | None = None
 ) -> Axes:
-    """A ratio of speeds from `speed_ratio` or `advantage`, against `x` as for `speed`.
+    """Draw a ratio of speeds from `speed_ratio` or `advantage`, against `x` as for `speed`.
 
     `column="per_locus_ratio"` draws that column of `advantage`.
 
@@ -73,10 +74,15 @@ def ratio(
     """
     rows = _rows(frame, column, "fm.speed_ratio or fm.advantage")
     controls = set(rows.get_column("against", default=[]))
+    if len(controls) > 1:
+        raise ValueError(
+            f"frame has ratios against the controls {', '.join(sorted(map(str, controls)))}, which "
+            'cannot share an axis. Filter it by the column "against".'
+        )
     per_locus = column == "per_locus_ratio" or "per_locus" in controls
 
     def predict(model: Model) -> _Prediction:
-        if is_asexual(model) or len(controls) > 1 or column not in ("ratio", "per_locus_ratio"):
+        if is_asexual(model) or column not in ("ratio", "per_locus_ratio"):
             return None
         if per_locus:
             return "theory: $L$", _independent_loci
@@ -88,7 +94,7 @@ def ratio(
 
 
 def _independent_loci(model: Model) -> float | None:
-    """L, if each locus on its own is the asexual control with an L-th of the mutations."""
+    """Return L, if each locus on its own is the asexual control with an L-th of the mutations."""
     joint = not isinstance(model.mutation, str) and any(
         np.count_nonzero(step) > 1 for step in model.mutation
     )
@@ -97,7 +103,7 @@ def _independent_loci(model: Model) -> float | None:
 
 
 def mni(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
-    """The mutation number imbalance from `mni`, against `x` as for `speed`.
+    """Draw the mutation number imbalance from `mni`, against `x` as for `speed`.
 
     Example:
         >>> import fishermuller as fm
@@ -119,7 +125,7 @@ def mni(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = Non
 
 def _rows(frame: Runs, column: str, source: str) -> pl.DataFrame:
     needed = ["model", column, f"{column}_se"]
-    rows = as_frame(frame, needed, "frame", source, ["against"]).drop_nulls(column).collect()
+    rows = rows_of(frame, needed, "frame", source, ["against"]).drop_nulls(column).collect()
     if rows.is_empty():
         raise ValueError(f"frame has no value of {column!r} to draw")
     return rows
@@ -132,39 +138,44 @@ def _draw(
     predict: Callable[[Model], _Prediction] | None,
     ax: Axes | None,
 ) -> Axes:
-    """A series for each model but for its `x`."""
+    """Draw a series for each model but for its `x`."""
     x = _abscissa.parse(x)
     groups: dict[tuple[object, ...], list[_Point]] = defaultdict(list)
-    read = cache(Model.from_id)
-    for text, value, se in rows.select("model", column, f"{column}_se").iter_rows():
-        model = read(text)
-        others = tuple(getattr(model, field.name) for field in fields(Model) if field.name != x)
-        groups[others].append(_Point(_abscissa.place(model, x), value, se or 0.0, model))
+    lazy, models = numbered(rows.lazy())
+    others = [values for name, values in differing_values([*models.values()]).items() if name != x]
+    keys = {number: tuple(values[row] for values in others) for row, number in enumerate(models)}
+    for number, value, se in lazy.select("model", column, f"{column}_se").collect().iter_rows():
+        model = models[number]
+        groups[keys[number]].append(_Point(_abscissa.place(model, x), value, se or 0.0, model))
     ax = axes(ax)
     names = labels([series[0].model for series in groups.values()], without=x)
     for index, (series, label) in enumerate(zip(groups.values(), names, strict=True)):
-        _draw_series(ax, series, label, _MARKERS[index % len(_MARKERS)], rings=x == "N")
+        _draw_series(ax, series, label, _MARKERS[index % len(_MARKERS)], x)
     points = [point for series in groups.values() for point in series]
     places = [point.x for point in points if np.isfinite(point.x)]
     if predict and places and x not in ("growth", "migration", "demes"):
         # No formula is about a cycle, which is not the constant size at its place.
         constant = [
-            [point.model for point in series if _is_constant(point.model) and is_plain(point.model)]
+            [point.model for point in series if _is_constant(point.model)]
             for series in groups.values()
         ]
         _draw_theory(ax, constant, predict, x, _abscissa.grid(x, places))
-    _abscissa.draw_axis(ax, x, places)
+    _abscissa.draw_axis(ax, x, places, [*models.values()])
     legend(ax)
     return ax
 
 
 def _is_constant(model: Model) -> bool:
-    return isinstance(model.N, int | str)
+    return is_plain(model) and isinstance(model.N, int | str)
 
 
-def _draw_series(ax: Axes, series: Sequence[_Point], label: str, marker: str, rings: bool) -> None:
-    """Against N, an infinite population is a level, and a changing size has a ring."""
-    numbers = sorted((*point[:3], rings and not _is_constant(point.model)) for point in series)
+def _draw_series(
+    ax: Axes, series: Sequence[_Point], label: str, marker: str, parameter: str
+) -> None:
+    """Draw one series. Against N, an infinite size is a level, and a changing one has a ring."""
+    numbers = sorted(
+        (*point[:3], _abscissa.is_averaged(point.model, parameter)) for point in series
+    )
     x, y, error, cyclic = np.array(numbers).T
     finite = np.isfinite(x)
     color = f"C{len(ax.containers)}"

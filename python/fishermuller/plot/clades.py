@@ -34,7 +34,7 @@ def muller(
     threshold: float = 0.05,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Any:
-    """The clades of a genealogy over time, each drawn inside the one in which it arose.
+    """Draw the clades of a genealogy over time, each inside the one in which it arose.
 
     Clades that died out are pale. With several loci, the even ones have cool colours and the odd
     ones warm. Founders of the commonest class are the beige ancestor, and those of each other
@@ -108,8 +108,10 @@ def _panels(ax: Any, count: int) -> list[Axes]:
 def _bands(
     clades: Clades, kept: Integers, rare: Integers, loci: int, floor: float
 ) -> list[PolyCollection]:
-    """The ancestor's band, and each clade's after its parent's, which it then covers. Then the
-    pools of rare clades, if there are any."""
+    """Return the bands in the order of drawing, so that each clade covers its parent.
+
+    The ancestor's comes first, and the pools of rare clades, if there are any, last.
+    """
     time = clades.generations
     children, pooled = (_by_parent(clades, some) for some in (kept, rare))
     bottoms = {NONE: np.full(len(time), floor)}
@@ -144,13 +146,13 @@ def _by_parent(clades: Clades, some: Integers) -> dict[int, list[int]]:
 
 
 def _centred(clades: list[int], frequency: Floats) -> list[int]:
-    """The largest in the middle, and the others to each side in turn."""
+    """Order the clades with the largest in the middle, and the others to each side in turn."""
     ranked = sorted(clades, key=lambda clade: -frequency[clade].sum())
     return ranked[1::2][::-1] + ranked[::2]
 
 
 def _outline(time: Integers, bottom: Floats, width: Floats, own: Floats) -> Floats:
-    """A band's corners, from just before it is first seen until just after it last shows."""
+    """Return a band's corners, from just before it is first seen until just after it is last."""
     present = np.flatnonzero(width)
     showing = np.flatnonzero(own > 1e-12)
     part = slice(max(present[0] - 1, 0), showing.max(initial=present[0]) + 2)
@@ -160,8 +162,10 @@ def _outline(time: Integers, bottom: Floats, width: Floats, own: Floats) -> Floa
 
 
 def _colours(clades: Clades, kept: Integers, loci: int) -> list[Floats]:
-    """Those that last go through their palette in turn, and so do those that died out. No clade
-    has its parent's colour."""
+    """Return a colour for the ancestor and for each clade, which is never its parent's.
+
+    The clades that last go through their palette in turn, and so do those that died out.
+    """
     turns: dict[tuple[bool, int], int] = defaultdict(int)
     names = {NONE: _ANCESTOR}
     colours = [np.array(to_rgb(_ANCESTOR))]

@@ -1,4 +1,4 @@
-"""Runs over time, and the wave itself."""
+"""Figures of runs over time, and of the classes of a population."""
 
 import copy
 import math
@@ -14,11 +14,21 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fishermuller._arrays import Floats, Integers
+from fishermuller._ids import numbered
 from fishermuller._inputs import checks as check
+from fishermuller._lethality import can_die_out
 from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
+from fishermuller.analysis.frames import REPLICATE, Runs, is_dead
 from fishermuller.errors import SizeLimitError
-from fishermuller.plot._parts import axes, column_label, labels, legend, numbered
+from fishermuller.plot._parts import axes, column_label, labels, legend
+from fishermuller.plot._rows import (
+    levels,
+    require_all_rows,
+    require_no_excess,
+    require_one,
+    rows_of,
+)
+from fishermuller.plot.by_group import groups
 from fishermuller.population import Population
 
 MAX_FRAMES = 10_000
@@ -27,9 +37,11 @@ _REPLICATES_DRAWN = 20
 
 
 def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | None = None) -> Axes:
-    """A column against time: each model's mean, over up to 20 of its replicates in faint lines.
+    """Draw a column against time: each model's mean, over up to 20 faint replicates.
 
     A replicate that dies out ends in a cross, and from there on the mean is that of the survivors.
+    The rows of one group of `simulate_groups` serve too. Its count or frequency is drawn as by
+    `groups`.
 
     Example:
         >>> import fishermuller as fm
@@ -39,18 +51,22 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     """
     keys = [*REPLICATE, "generation"]
     optional = ["log_mean_fitness", "deme", "strain"]
-    frame = as_frame(runs, [*keys, column], "runs", "fm.simulate or fm.load", optional)
+    frame = rows_of(runs, [*keys, column], "runs", "fm.simulate or fm.load", optional)
     schema = frame.collect_schema()
     if not schema[column].is_numeric():
         raise ValueError(f"column must name a column of numbers, got {column!r}")
     frame, models = numbered(frame)
     if not models:
         raise ValueError("runs must hold at least one replicate, got no rows")
-    if ("deme" in schema or "strain" in schema) and _has_repeats(frame, keys):
+    kinds = [kind for kind in ("deme", "strain") if kind in schema]
+    if frame.select("model", *kinds).unique().collect().height > len(models):
         raise ValueError(
             "runs has a row for each deme or strain, and their plain mean is not the population's. "
             "Use fm.plot.groups, filter it to one group, or give the rows of fm.simulate."
         )
+    if kinds and column in ("count", "frequency", "log_frequency"):  # an empty group counts as 0
+        return groups(runs, column=column, ax=ax)
+    require_all_rows(frame, "runs", [], [n for n, model in models.items() if can_die_out(model)])
     dead = is_dead(schema)
     rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
@@ -83,10 +99,6 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     return ax
 
 
-def _has_repeats(frame: pl.LazyFrame, keys: list[str]) -> bool:
-    return bool(frame.group_by(keys).len().select(pl.max("len") > 1).collect().item())
-
-
 def classes(
     population: "Population | Runs",
     *,
@@ -94,10 +106,10 @@ def classes(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The frequency of each total number of mutations, in a population or its `classes()`.
+    """Draw the frequency of each total number of mutations, in a population or its `classes()`.
 
     `log=True` draws log10 of the frequency, which shows the front however rare it is. Demes and
-    strains are pooled; filter the frame of `classes()` to draw one of them.
+    strains are pooled; filter the frame of `classes()` to draw one's share of the whole population.
 
     Example:
         >>> import fishermuller as fm
@@ -107,10 +119,14 @@ def classes(
         'frequency'
     """
     frame = population.classes() if isinstance(population, Population) else population
-    rows = as_frame(frame, ["mutations", "log_frequency"], "population", "Population.classes")
+    moment = [*REPLICATE, "generation"]
+    rows = rows_of(
+        frame, ["mutations", "log_frequency"], "population", "Population.classes", moment
+    )
+    require_one(rows, "population", moment)
     own = pl.col("log_frequency")
     totals, log_frequency = (
-        rows.group_by(pl.col("mutations").list.sum())
+        rows.group_by(levels(rows.collect_schema(), "population").list.sum())
         .agg((own - own.max()).exp().sum().log() + own.max())
         .sort("mutations")
         .collect()
@@ -119,6 +135,7 @@ def classes(
     )
     if not len(totals):
         raise ValueError("population has no classes to draw")
+    require_no_excess(np.exp(log_frequency).sum(), "population")
     ax = axes(ax)
     if log:
         ax.plot(totals, log_frequency / math.log(10), ".-", label=label)
@@ -141,7 +158,7 @@ def animate(
     floor: float = 1e-5,
     ax: Axes | None = None,
 ) -> FuncAnimation:
-    """The wave from here on, as a film: `animate(population).save("wave.gif")`.
+    """Make a film of the wave from here on: `animate(population).save("wave.gif")`.
 
     It shows the frequencies above `floor` over the counts at the first two loci, `frames` times
     at intervals of `every` generations. A copy is advanced, so `population` stays as it is.
@@ -204,7 +221,7 @@ def animate(
 
 
 def _picture(population: Population, floor: float) -> tuple[Integers, Floats]:
-    """The lowest counts shown, and from there on log10 of the frequencies, NaN below `floor`."""
+    """Return the lowest counts shown, and from there log10 of frequencies, NaN below `floor`."""
     counts = pl.col("mutations").list
     frequency = pl.col("frequency")
     cells = (

@@ -1,4 +1,4 @@
-"""A fit: the data over the model's bands, and the joint posterior."""
+"""The figure of a fit: the data over the model's bands, and the joint posterior."""
 
 import itertools
 from collections.abc import Callable
@@ -27,7 +27,7 @@ _COLUMNS = 3
 
 
 def fit(fit: "Fit", *, ax: Any = None) -> Any:
-    """The data over the fitted model's bands, and the posterior of each pair of parameters.
+    """Draw the data over the fitted model's bands, and the posterior of each pair of parameters.
 
     A point is one population's mean at one generation, and the bands hold 50% and 95% of such
     points under the model. The posterior's panels span the bounds, so that a ridge shows, and so
@@ -66,7 +66,7 @@ def fit(fit: "Fit", *, ax: Any = None) -> Any:
 
 
 def figure_of(fit: "Fit", new: Callable[..., Figure] = Figure) -> Figure:
-    """All the panels, on a figure that `new` makes."""
+    """Draw all the panels on a figure that `new` makes."""
     count = len(_kinds(fit)) + len(_pairs(fit))
     columns = 2 if count in (2, 4) else _COLUMNS
     rows = -(-count // columns)
@@ -80,7 +80,7 @@ def _kinds(fit: "Fit") -> list[str]:
 
 
 def _pairs(fit: "Fit") -> list[tuple[str, ...]]:
-    """An error of measurement has a panel to itself."""
+    """Return the parameters of each panel. An error of measurement has a panel to itself."""
     varied = [name for name, (low, high) in fit._bounds.items() if low < high and name != "noise"]
     errors = [name for name in varied if name.rpartition(".")[2] in _ERRORS]
     paired = [name for name in varied if name not in errors]
@@ -94,9 +94,9 @@ def _draw(fit: "Fit", panels: list[Axes]) -> None:
         _curves(panel, fit, kind)
     for panel, names in zip(panels[len(kinds) :], _pairs(fit), strict=False):
         _posterior(panel, fit, names)
-    doubts = ["poor fit"] * fit._poor + ["not converged"] * (not fit.converged)
+    flags = ["poor fit"] * fit._poor + ["not converged"] * (not fit.converged)
     test = "nothing to test" if np.isnan(fit.p_value) else f"p = {fit.p_value:.2g}"
-    panels[0].set_title(", ".join([test, *doubts]), fontsize="medium")
+    panels[0].set_title(", ".join([test, *flags]), fontsize="medium")
 
 
 def _curves(ax: Axes, fit: "Fit", kind: str) -> None:
@@ -110,7 +110,7 @@ def _curves(ax: Axes, fit: "Fit", kind: str) -> None:
 
 
 def _curve(ax: Axes, curve: "Curve", colour: str) -> None:
-    """The legend names the treatments, or if there are none the parts of the figure."""
+    """Draw one treatment. The legend names it, or without treatments the parts of the figure."""
     name = curve.treatment
     if (bands := curve.bands) is not None:
         times = bands["generation"]

@@ -1,24 +1,28 @@
-"""The classes of one replicate over time, as stacked frequencies."""
+"""The figure of one replicate's classes over time, as stacked frequencies."""
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from fishermuller._arrays import Floats, Integers
 from fishermuller._display.text import shortened_name
 from fishermuller._inputs import checks as check
 from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
+from fishermuller.analysis.frames import REPLICATE, Runs
 from fishermuller.errors import SizeLimitError
 from fishermuller.plot._parts import PALETTE, RARE, axes, legend, plain_text
+from fishermuller.plot._rows import ROUNDING, levels, require_no_excess, require_one, rows_of
 
 _BYTES_PER_VALUE = 100  # of a band's outline in one generation
 _MOST_BANDS = 10_000
+_VISIBLE = 0.01  # the least frequency that shows as a band
 
 
 def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -> Axes:
-    """The frequencies of the classes against time, stacked in the order in which they peak.
+    """Draw the frequencies of the classes against time, stacked in the order in which they peak.
 
-    Demes are pooled, and strains are kept apart. Up to 10,000 classes are drawn.
+    Demes are pooled, and strains are kept apart. The bands of a filtered frame are shares of the
+    whole population. Up to 10,000 classes are drawn.
 
     Args:
         frame: One replicate of `simulate_classes`.
@@ -33,8 +37,8 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     """
     threshold = check.probability("threshold", threshold)
     needed = ["generation", "mutations", "log_frequency"]
-    rows = as_frame(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
-    _require_one_replicate(rows)
+    rows = rows_of(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
+    require_one(rows, "frame", REPLICATE)
     cells = (
         rows.group_by("generation", name=_names(rows.collect_schema()))
         .agg(frequency=pl.col("log_frequency").exp().sum())
@@ -55,6 +59,9 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     heights = np.zeros((len(names) + 1, len(time)))
     places = band.to_numpy(), np.searchsorted(time, cells["generation"].to_numpy())
     np.add.at(heights, places, cells["frequency"].to_numpy())
+    total = heights.sum(axis=0)
+    require_no_excess(total.max(), "frame")
+    _require_no_gaps(time, total)
     colours = [PALETTE[index % len(PALETTE)] for index in range(len(names))]
     if len(names) < len(peaks):
         names.append(f"each below {threshold:g}")
@@ -74,27 +81,23 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     return ax
 
 
-def _require_one_replicate(rows: pl.LazyFrame) -> None:
-    for label in REPLICATE:
-        if label in rows.collect_schema():
-            count = rows.select(pl.col(label).hash().n_unique()).collect().item()
-            if count > 1:
-                raise ValueError(
-                    f"frame has {count} values of {label!r}. Give one replicate of one model, "
-                    "such as frame.filter(replicate=0)."
-                )
+def _require_no_gaps(time: Integers, total: Floats) -> None:
+    """Refuse a part of a population whose bands would bridge generations in which it has no row."""
+    steps = np.diff(time)
+    is_gap = steps > steps[:-1].min(initial=steps.max())  # the last step of a run may be short
+    bridged = is_gap & (np.maximum(total[:-1], total[1:]) > _VISIBLE)
+    if total.min() < 1 - ROUNDING and bridged.any():
+        first = np.argmax(bridged)
+        raise ValueError(
+            f"frame has only a part of the population, and no rows between the generations "
+            f"{time[first]} and {time[first + 1]}. Give all its classes, or only generations that "
+            "are evenly spaced."
+        )
 
 
 def _names(schema: pl.Schema) -> pl.Expr:
-    """Such as "(1, 0)". In a frame that was read from CSV the levels are text."""
-    levels = pl.col("mutations")
-    if schema["mutations"] == pl.String:
-        levels = levels.str.extract_all("-?[0-9]+")
-    elif not isinstance(schema["mutations"], pl.List | pl.Array):
-        raise TypeError(
-            f"the column 'mutations' of frame must hold lists of levels, got {schema['mutations']}"
-        )
-    name = pl.format("({})", levels.cast(pl.List(pl.String)).list.join(", "))
+    """Return each class's name, such as "mutator (1, 0)"."""
+    name = pl.format("({})", levels(schema, "frame").cast(pl.List(pl.String)).list.join(", "))
     if "strain" not in schema:
         return name
     return pl.concat_str(pl.col("strain").cast(pl.String), name, separator=" ", ignore_nulls=True)
