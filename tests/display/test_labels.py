@@ -32,8 +32,8 @@ def test_a_lone_model_needs_no_label():
             ["N[20] = 1017", "N[20] = 5"],
         ),
         (
-            [{"N": fm.Cycle(1000 * 2**t for t in range(1, g + 1))} for g in (3, 10)],
-            ["N = cycle(2e3,4e3,8e3)", "N = cycle(2e3,4e3,8e3,16e3,32e3,64e3,...,1024e3)"],
+            [{"N": fm.serial_transfer(1000, doublings=10)}, {"N": fm.Cycle(SIZES)}],
+            ["N = serial_transfer(1e3,10)", "N = cycle(1,30,300,1e3,1001,1002,1003,...,1e9)"],
         ),
         (
             [{"s": fm.Schedule(SEASONS)}, {"s": fm.Schedule(SEASONS | {505: 0.5})}],

@@ -23,8 +23,15 @@ def curve(function, frame, line=0, **arguments):
     return draw(function, frame, **arguments).lines[line].get_ydata()
 
 
-@pytest.mark.parametrize("function", [fm.plot.groups, fm.plot.trajectories])
-@pytest.mark.parametrize("column", ["frequency", "log_frequency", "count"])
+@pytest.mark.parametrize(
+    ("function", "column"),
+    [
+        (fm.plot.groups, "frequency"),
+        (fm.plot.groups, "log_frequency"),
+        (fm.plot.groups, "count"),
+        (fm.plot.trajectories, "frequency"),
+    ],
+)
 def test_a_neutral_strain_drawn_alone_does_not_sweep(function, column):
     b = ROWS.filter(strain="b")
     alone = curve(function, b, column=column)
@@ -67,7 +74,9 @@ def test_rows_that_were_chosen_by_their_value_or_repeated_are_refused(function):
 
 
 def test_trajectories_take_runs_whose_dead_rows_were_dropped():
-    runs = fm.simulate(MORTAL.replace(U=0.1, s=0.01, growth=1), generations=50, replicates=30, seed=1)
+    runs = fm.simulate(
+        MORTAL.replace(U=0.1, s=0.01, growth=1), generations=50, replicates=30, seed=1
+    )
     living = runs.filter(pl.col("log_mean_fitness").is_finite())
     assert len(living) < len(runs)
     assert np.allclose(curve(fm.plot.trajectories, living), curve(fm.plot.trajectories, runs))

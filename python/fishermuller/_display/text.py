@@ -24,7 +24,7 @@ def argument_text(name: str, value: Any, *, exact: bool = False) -> str:
         period = f" every {value.period}" if value.period else ""
         return f"{{{_listed(value.values.items(), entry)}}}{period}"
     if isinstance(value, Cycle):
-        return f"cycle({_listed(value.sizes, lambda size: argument_text(name, size))})"
+        return _cycle_text(value.sizes)
     if isinstance(value, Mapping):
         return f"{{{_listed(value.items(), entry)}}}"
     if isinstance(value, tuple):
@@ -35,6 +35,13 @@ def argument_text(name: str, value: Any, *, exact: bool = False) -> str:
     if exact and isinstance(value, float):
         return repr(value).removesuffix(".0")
     return shortened_name(value_text(value, digits=6))
+
+
+def _cycle_text(sizes: tuple[int, ...]) -> str:
+    founders = sizes[0] // 2
+    if len(sizes) > 1 and all(size == founders << t for t, size in enumerate(sizes, 1)):
+        return f"serial_transfer({argument_text('N', founders)},{len(sizes)})"
+    return f"cycle({_listed(sizes, lambda size: argument_text('N', size))})"
 
 
 def _rounded_size(size: int) -> str:

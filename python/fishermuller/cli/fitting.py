@@ -22,7 +22,14 @@ from fishermuller.cli.options import (
     takes_model_texts,
     text_option,
 )
-from fishermuller.cli.output import Plot, check_out, check_plot, write_figure, write_out
+from fishermuller.cli.output import (
+    Plot,
+    check_out,
+    check_plot,
+    print_columns,
+    write_figure,
+    write_out,
+)
 from fishermuller.model import Model
 
 _Files = Annotated[
@@ -196,7 +203,7 @@ def _conditions(texts: list[str]) -> dict[str, list[str]]:
 
 
 def _models(texts: dict[str, Any], bounds: dict[str, tuple[Any, Any]]) -> dict[str | None, Model]:
-    """Each treatment's that has a file, and under None that of all others."""
+    """Return the model of each treatment that has a file, and under None that of all others."""
     flags = {name: text for name, text in texts.items() if name != "model"}
     files: dict[str | None, str] = {}
     for text in texts.get("model", []):
@@ -211,7 +218,7 @@ def _models(texts: dict[str, Any], bounds: dict[str, tuple[Any, Any]]) -> dict[s
 
 
 def _model(given: dict[str, str], bounds: dict[str, tuple[Any, Any]]) -> Model:
-    """A shared parameter that is varied needs no option of its own."""
+    """Return the model of the options, which may leave out a shared parameter that is varied."""
     needed = ("N", "U", "s", "growth")
     stand_ins = {name: str(low) for name, (low, _) in bounds.items() if name in needed}
     if "model" in given:  # or a treatment without growth would get some
@@ -252,11 +259,7 @@ def _print(data: pl.DataFrame, result: Any) -> None:
             populations, *counts
         )
     )
-    lines = [result.summary.columns]
-    lines += [[value_text(value, digits=3) for value in row] for row in result.summary.rows()]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+    print_columns({one.name: [value_text(x, digits=3) for x in one] for one in result.summary})
     print(
         f"p_value: {result.p_value:.2g}, converged: {value_text(result.converged)}, "
         f"seed: {result.seed}",

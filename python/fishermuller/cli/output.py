@@ -86,6 +86,11 @@ def print_table(frame: pl.DataFrame) -> None:
             columns[name] = _with_errors(frame[name], frame[f"{name}_se"])
         elif name not in PARAMETERS and not name.endswith("_se"):
             columns[name] = [value_text(value) for value in frame[name]]
+    print_columns(columns)
+
+
+def print_columns(columns: dict[str, list[str]]) -> None:
+    """Print columns of text under their names, aligned to the right."""
     widths = [max(map(len, [name, *cells])) for name, cells in columns.items()]
     for line in [list(columns), *zip(*columns.values(), strict=True)]:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))

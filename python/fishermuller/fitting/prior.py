@@ -183,8 +183,7 @@ def _models(model: Any, data: Observations) -> list[Model]:
                 f"model must be one Model, or one for each treatment in a mapping, got "
                 f"{check.show(one)}"
             )
-    # A plain table has no `tail` to warn of in every simulation.
-    return [one.replace(effects=dict(one.effects)) if one.effects else one for one in models]
+    return models
 
 
 def _treatment_index(name: Any, data: Observations, source: str) -> int:

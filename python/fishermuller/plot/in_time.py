@@ -28,7 +28,6 @@ from fishermuller.plot._rows import (
     require_one,
     rows_of,
 )
-from fishermuller.plot.by_group import groups
 from fishermuller.population import Population
 
 MAX_FRAMES = 10_000
@@ -40,8 +39,8 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     """Draw a column against time: each model's mean, over up to 20 faint replicates.
 
     A replicate that dies out ends in a cross, and from there on the mean is that of the survivors.
-    The rows of one group of `simulate_groups` serve too. Its count or frequency is drawn as by
-    `groups`.
+    The rows of one group of `simulate_groups` serve too. Where it is empty, its count and
+    frequency enter the mean as 0.
 
     Example:
         >>> import fishermuller as fm
@@ -64,8 +63,6 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
             "runs has a row for each deme or strain, and their plain mean is not the population's. "
             "Use fm.plot.groups, filter it to one group, or give the rows of fm.simulate."
         )
-    if kinds and column in ("count", "frequency", "log_frequency"):  # an empty group counts as 0
-        return groups(runs, column=column, ax=ax)
     require_all_rows(frame, "runs", [], [n for n, model in models.items() if can_die_out(model)])
     dead = is_dead(schema)
     rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
