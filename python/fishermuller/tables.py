@@ -1,8 +1,7 @@
-"""Tables as CSV, Parquet or JSON files."""
+"""Writes tables as CSV, Parquet or JSON files."""
 
 import os
 import shutil
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,17 +11,19 @@ import polars as pl
 
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.paths import parse_path
+from fishermuller._inputs.warning import warn_caller
 from fishermuller._system.files import replacing
 from fishermuller._system.fork import require_polars
 from fishermuller._system.parquet import write_parquet
-from fishermuller.errors import SizeLimitError
+from fishermuller.errors import SizeLimitError, StorageWarning
 
 __all__ = ["write"]
 
 ENDINGS = (".csv", ".parquet", ".json")
 
-# A spreadsheet would run a cell that starts like this, unless it is a plain number.
-_FORMULA = r"^\s*[=+\-@]"
+# A spreadsheet would run a cell that starts like this, unless it is a plain number. Such text gets
+# an apostrophe even if it has one, so that a reader can always take one off.
+FORMULA = r"^'*\s*[=+\-@]"
 _TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 
 # Text is made this much at a time, which bounds both the memory and the wait for Ctrl-C.
@@ -77,12 +78,12 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
 
 
 def csv_pieces(frame: pl.DataFrame) -> Iterator[str]:
-    """The text of the CSV file, a bounded piece at a time."""
+    """Yield the text of the CSV file, a bounded piece at a time."""
     return _csv(frame, _batches(frame, _measure_text(frame)))
 
 
 class _Text(NamedTuple):
-    """What a frame's columns of text come to, if each row spells them out."""
+    """The size of a frame's columns of text, if each row spells them out."""
 
     rows: int
     total_bytes: int
@@ -113,10 +114,10 @@ def _check_size(text: _Text, target: Path) -> None:
             if text.total_bytes > (free := shutil.disk_usage(target.resolve().parent).free):
                 raise SizeLimitError(f"{size}, and {free / 1e9:.3g} GB are free. {advice}")
     if text.total_bytes > _LONG_ROW_BYTES * text.rows:
-        warnings.warn(
+        warn_caller(
             f"{size}, since its rows spell out up to {text.widest_row:,} bytes of text each, such "
             f"as a model's id. {advice}",
-            stacklevel=3,
+            StorageWarning,
         )
 
 
@@ -147,7 +148,7 @@ def _ending(path: Path) -> str:
 
 
 def for_csv(frame: Frame) -> Frame:
-    """With nested values as JSON, and with text that stays text in a spreadsheet."""
+    """Turn nested values into JSON, and escape text that a spreadsheet would run."""
     schema = frame.collect_schema()
     names = pl.select(_as_text(pl.lit(pl.Series(schema.names(), dtype=pl.String)))).to_series()
     # By position, since `pl.col` takes some names for patterns.
@@ -168,5 +169,5 @@ def _cell(column: pl.Expr, kind: pl.DataType) -> pl.Expr:
 
 
 def _as_text(text: pl.Expr) -> pl.Expr:
-    formula = text.str.contains(_FORMULA) & text.cast(pl.Float64, strict=False).is_null()
+    formula = text.str.contains(FORMULA) & text.cast(pl.Float64, strict=False).is_null()
     return pl.when(formula).then("'" + text).otherwise(text)

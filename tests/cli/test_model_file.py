@@ -102,9 +102,8 @@ def test_names_are_kept_as_written_while_typography_elsewhere_is_mended(encoding
     assert list(read_model(write(tmp_path, text, encoding)).strains) == ["wild", NAME]
 
 
-def test_a_name_in_an_unknown_code_page_is_refused(tmp_path):
-    with pytest.raises(ValueError, match="Save the file as UTF-8"):
-        read_model(write(tmp_path, RACE, "cp1252"))
+def test_a_name_in_the_code_page_of_windows_is_read(tmp_path):
+    assert list(read_model(write(tmp_path, RACE, "cp1252")).strains) == ["wild", NAME]
 
 
 @pytest.mark.parametrize(

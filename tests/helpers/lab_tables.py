@@ -1,6 +1,5 @@
 """Tables as labs save them."""
 
-import warnings
 import zipfile
 
 import xlsxwriter
@@ -29,10 +28,3 @@ def rewrite(path, old, new):
 def lines(table):
     """A text file, from rows that are written with " / " between them."""
     return "".join(row.strip(" ") + "\n" for row in f" {table} ".replace(" / ", " \n ").split("\n"))
-
-
-def warned(read, *arguments, **names):
-    """The frame, and all its warnings as one text."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        data = read(*arguments, **names)
-    return data, " ".join(str(warning.message) for warning in caught)

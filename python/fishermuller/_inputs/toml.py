@@ -1,6 +1,5 @@
-"""TOML files, read as people really save them."""
+"""Reads TOML files and checks their keys."""
 
-import codecs
 import difflib
 import re
 import tomllib
@@ -11,15 +10,9 @@ from typing import Any
 
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.numerals import number_or_text, plain
+from fishermuller._inputs.text import decode as decode
 from fishermuller.errors import SizeLimitError
 
-# UTF-32's marks come first, since one of them begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # A string, whose text is kept as it is; a string in typographic quotes; or anything else.
 _TOKENS = re.compile(
     r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|[\u201c\u201d]([^"\u201c\u201d\n]*)[\u201c\u201d]"""
@@ -29,7 +22,7 @@ _TOKENS = re.compile(
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name in front of any mistake found within."""
+    """Put the file's name in front of any mistake found within."""
     try:
         yield
     except SizeLimitError as error:
@@ -41,7 +34,7 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def load(path: Path) -> dict[str, Any]:
-    """The file's tables. Floats stay text, or 1e400 would become infinity."""
+    """Return the file's tables. Floats stay text, or 1e400 would become infinity."""
     written = decode(path.read_bytes())
     try:
         return tomllib.loads(_TOKENS.sub(_as_typed, written), parse_float=str)
@@ -63,16 +56,8 @@ def _as_typed(token: re.Match[str]) -> str:
     return plain(token[0]) if token[2] is None else f'"{token[2]}"'
 
 
-def decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    # An unknown code page garbles comments, which does no harm, and names, which are refused.
-    return re.sub(r"\r+\n?", "\n", content.decode(encoding, "replace"))
-
-
 def checked_tables(given: dict[str, Any], known: Mapping[str, Collection[str]]) -> dict[str, Any]:
-    """Each of the `known` tables, which may only have the keys listed for it."""
+    """Return each of the `known` tables, which may only have the keys listed for it."""
     for name, table in given.items():
         if name not in known:
             raise unknown(name, "at the top of the file", known, known)
@@ -111,7 +96,7 @@ def unknown(
 
 
 def numbers(value: Any) -> Any:
-    """With numeric text, at any depth, turned into numbers."""
+    """Turn numeric text into numbers, at any depth."""
     if isinstance(value, list):
         return [numbers(item) for item in value]
     if isinstance(value, dict):

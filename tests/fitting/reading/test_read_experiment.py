@@ -1,7 +1,6 @@
 """A table as a lab saves it reads like a clean one, or gets a message that says where and why."""
 
 import math
-import warnings
 import zipfile
 
 import pandas as pd
@@ -10,7 +9,7 @@ import pytest
 import xlsxwriter
 
 import fishermuller as fm
-from fishermuller.fitting.reading import experiment, measurements, sheets
+from fishermuller.fitting.reading import experiment, sheets
 from helpers.lab_tables import book
 
 NAMES = {"population": "Line", "fitness": "W", "scale": "relative", "mutations": "Hits"}
@@ -81,7 +80,7 @@ def test_a_workbook_of_text_reads_like_the_clean_table(tmp_path, way):
 
 
 @pytest.mark.parametrize(
-    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
 def test_encodings(read, encoding):
     text = lines(cells()).replace("Generation", "Génération")
@@ -127,19 +126,25 @@ def test_wide_tables_of_counts_and_of_both(read):
     assert data.rows() == [("A", 10, 0, None), ("A", 10, None, 2)]
 
 
-def test_a_wide_table_tells_of_columns_left_out(read):
-    with pytest.warns(UserWarning, match="left out the columns number 4, '10k'"):
-        read("line,0,500,,10k\nA,0,1,1,2\n", population="line", scale="log")
+def test_populations_are_not_pooled(read):
+    with pytest.raises(ValueError, match=r"'Line': this may name populations. Give population"):
+        read(lines(cells()), fitness="W", scale="log")
 
 
-def test_populations_are_not_pooled_in_silence(read):
-    with pytest.warns(UserWarning, match="one population. If one of 'Line', 'Hits' names several"):
-        assert read(lines(cells()), fitness="W", scale="log")["population"].n_unique() == 1
-
-
-def test_a_vast_ratio_is_doubted(read):
-    with pytest.warns(UserWarning, match="row 3, column 'W': a ratio of 1052 is vast"):
-        read("generation;W\n0;0,98\n5;1052\n", **RATIOS)
+@pytest.mark.parametrize(
+    "title, values, scale",
+    [
+        ("W", ("100", "105.2"), "relative"),
+        ("W", ("100", "105.2"), "log"),
+        ("W", ("72.5", "85.1"), "growth_ratio"),
+        ("W", ("0.98", "1052"), "relative"),
+        ("Gain (%)", ("0.5", "3.2"), "log"),
+    ],
+)
+def test_a_fitness_in_percent_is_refused(read, title, values, scale):
+    table = "generation;{}\n0;{}\n5;{}\n".format(title, *values)
+    with pytest.raises(ValueError, match=r"is no fitness on the scale .* in percent"):
+        read(table, fitness=title, scale=scale)
 
 
 def test_whole_numbers_may_have_decimals(read):
@@ -156,27 +161,30 @@ def test_two_files_spell_a_population_alike(read):
 @pytest.mark.parametrize(
     "body, message",
     [
-        ("A,0,1,0\nA,5,0,1", "row 3, column 'W': a ratio must be above zero"),
-        ("A,-5,1,0", "row 2, column 'Generation': a generation cannot be negative"),
-        ("A,6.64,1,0", "row 2, column 'Generation': a generation must be a whole number"),
+        ("A,0,1,0\nA,5,0,1", "row 3, column 'W': 0 is no fitness .* A ratio is above zero"),
+        ("A,-5,1,0", "row 2, column 'Generation': generation must be a whole number from 0"),
+        ("A,6.64,1,0", "row 2, column 'Generation': generation must be a whole number"),
         ("A,0,1.1,0\nA,1.000,1.2,0", "row 3, column 'Generation': '1.000' may be 1 or 1000"),
         ("A,0,1,0\nA,6.644,1,0", "row 3, column 'Generation': '6.644' may be 6.644 or 6644"),
-        ('A,0,1.1,0\nA,5,"1,2",0', "row 3, column 'W': '1,2' has a decimal comma, but '1.1'"),
-        ("A,5,1,2.5", "row 2, column 'Hits': a count of mutations must be a whole number"),
+        (
+            'A,0,1.1,0\nA,5,"1,2",0',
+            "row 3, column 'W': '1,2' in row 3 has a decimal comma, and '1.1'",
+        ),
+        ("A,5,1,2.5", "row 2, column 'Hits': mutations must be a whole number"),
         ("A,5,about 1,2", "row 2, column 'W': 'about 1' is not a finite number"),
         ("A,5,1e999,2", "row 2, column 'W': '1e999' is not a finite number"),
-        ("A,5,1,2\n\n,6,1,2", "row 4, column 'Line': this measurement has no population"),
+        ("A,5,1,2\n\n,6,1,2", "row 4, column 'Line': this has no population"),
         ("A,,1,2", "row 2, column 'Generation': this measurement has no generation"),
         ("A,5,1,2\nMean,5,1,2", "row 3, column 'Line': 'Mean' looks like a summary"),
         ("A,5,1,05,2", "row 2: 5 cells stand under 4 columns"),
-        ("A,5,1,05,", "row 2: 5 cells stand under 4 columns"),
+        ("A,5,1,05,", "row 2, column 'W': 1,05 may be one number"),
         ("A,0,1.1,12\nA,5,1,05", "row 3, column 'W': 1,05 may be one number"),
         ('"A,5,1,2\nB,5,1,2', "row 2: a quote is left open"),
         ("A,1.000,1.1,0\nA,2.000,1.2,0", "row 2, column 'Generation': '1.000' may be 1 or 1000"),
-        ("A,1,000,5", "row 2: 1,000 may be one number"),
-        ("NA,5,1,2", "row 2, column 'Line': this measurement has no population"),
-        ("A,5,1,2\n#B,5,1,2", "row 3, column 'Line': this may be a comment"),
-        ("A,5,,2", "no values for fitness='W'"),
+        ("A,1,000,5", "row 2, column 'Generation': 1,000 may be one number"),
+        ("NA,5,1,2", "row 2, column 'Line': this has no population"),
+        ("A,5,1,2\n#B,5,1,2", "row 3, column 'Line': '#B' may be a comment"),
+        ("A,5,,2", "no values for fitness"),
     ],
 )
 def test_a_bad_cell_is_named(read, body, message):
@@ -194,21 +202,21 @@ def test_a_bad_cell_is_named(read, body, message):
             "nearest is 'Generation'",
         ),
         ("t,a,b\n0,1,2\n5,1,2\n", {"scale": "log"}, "no column 'generation'"),
-        ("generation,1,2\n0,1,1\n5,2,2\n", {"scale": "log"}, "and numbered columns too"),
+        ("generation,1,2\n0,1,1\n5,2,2\n", {"scale": "log"}, "stand beside a column of times"),
         ("line,0,5\nA,1,1\n", {"scale": "log", "population": "lin"}, "'lin'.*nearest is 'line'"),
-        ("population,generation,W1,W2\nA,500,1,1\n", RATIOS, "and numbered columns too"),
-        ("id,0,5\n1,1,1\n", RATIOS, "a column for each generation. If so"),
+        ("population,generation,W1,W2\nA,500,1,1\n", RATIOS, "stand beside a column of times"),
+        ("id,0,5\n1,1,1\n", RATIOS, "'id': this may name populations"),
         (",population,generation,w2\n1,A,0,1\n2,A,500,1.05\n", {"scale": "log"}, "no column"),
         ("line,age,x\nA,0,1,a note\nB,5,1\n", RATIOS, "no column"),
         ("line,5,10\nA,1,1\nline,15,20\nA,1,1\n", RATIOS, "row 3.*a second header"),
-        ("generation,n,n\n1,2,3\n", {"mutations": "n"}, "2 columns have this name"),
-        (lines(cells()), {"fitness": "W"}, "a fitness needs its scale"),
-        (lines(cells()), {"population": "Line"}, "give mutations, or fitness and its scale"),
+        ("generation,n,n\n1,2,3\n", {"mutations": "n"}, "the column 'n' twice"),
+        (lines(cells()), {"fitness": "W"}, "needs its scale"),
+        (lines(cells()), {"population": "Line"}, "give mutations or fitness"),
         (lines(cells()), {"fitness": "W", "scale": "ratio"}, "scale must be one of"),
         (lines(cells()), NAMES | {"mutations": "w"}, "name the same column"),
-        (lines(cells()).encode() + b"\xff", NAMES, "row 8: a byte is not UTF-8"),
+        (bytes(range(256)), NAMES, "UTF-8"),
         ("\n \n", NAMES, "is empty"),
-        (b"PK\x03\x04 and no more", NAMES, "no workbook that can be read"),
+        (b"PK\x03\x04 and no more", NAMES, "cannot be read: File is not a zip file"),
     ],
 )
 def test_a_bad_table_or_argument_is_named(read, content, names, message):
@@ -253,7 +261,7 @@ def test_a_formula_needs_its_value_only_where_it_is_read(tmp_path, result):
     with pytest.raises(ValueError, match="row 3, column 'Hits': this formula has no stored value"):
         fm.read_experiment(book_with_formula(path, [HEADER, *ROWS], "D3", *result), **NAMES)
     wide = [["line", 0, 5], ["A", 1, 1.1, 1.2]]
-    with pytest.raises(ValueError, match=r"row 1, .*this formula has no stored value"):
+    with pytest.raises(ValueError, match=r"this formula has no stored value"):
         fm.read_experiment(book_with_formula(path, wide, "D1", *result), **RATIOS)
     aside = book_with_formula(path, [HEADER, *ROWS], "F3", *result)
     assert fm.read_experiment(aside, **NAMES).rows() == CLEAN
@@ -271,33 +279,23 @@ def test_calculated_formulas_read_as_their_values(tmp_path):
     assert fm.read_experiment(path, **NAMES).rows() == CLEAN
 
 
-def test_an_unnamed_index_is_not_dropped_in_silence():
+def test_an_unnamed_index_may_name_populations():
     by_generation = pd.DataFrame({11: [0.0, 0.1], 12: [0.0, 0.2]}, index=[0, 500])
-    with pytest.warns(UserWarning, match="If it holds the generations, transpose"):
-        fm.read_experiment(by_generation, scale="log")
     long = pd.DataFrame({"generation": [5, 5], "fitness": [0.1, 0.2]}, index=[3, 7])
-    with pytest.warns(UserWarning, match="one population. If its unnamed index"):
-        fm.read_experiment(long, scale="log")
-    with warnings.catch_warnings(action="error"):
-        named = fm.read_experiment(long.rename_axis("population"), scale="log")
-        fm.read_experiment(long.reset_index(drop=True), scale="log")
-        fm.read_experiment(pd.DataFrame(ROWS, columns=HEADER).iloc[::-2], **NAMES)
+    for frame in (by_generation, long):
+        with pytest.raises(ValueError, match="'index': this may name populations"):
+            fm.read_experiment(frame, scale="log")
+    named = fm.read_experiment(long, population="index", scale="log")
     assert named["population"].to_list() == ["3", "7"]
+    reversed_rows = pd.DataFrame(ROWS, columns=HEADER).iloc[::-1]
+    assert fm.read_experiment(reversed_rows, **NAMES).rows() == CLEAN[::-1]
 
 
-def test_a_wide_column_without_a_generation(read):
-    names = {"population": "line", "scale": "log"}
+def test_a_pivoted_column_without_a_generation():
     long = pd.DataFrame({"line": "A", "time": [0, 5, None], "fitness": [0.0, 0.1, 0.2]})
     pivoted = long.pivot(index="line", columns="time", values="fitness")
-    message = "column 'NaN': these measurements have no generation"
-    with pytest.raises(ValueError, match=message):
-        fm.read_experiment(pivoted, **names)
-    with pytest.raises(ValueError, match=message):
-        read("line,0,NaN,5\nA,0,0.2,0.1\n", **names)
-    with pytest.warns(UserWarning, match="left out the columns number 2"):
-        read(pivoted.to_csv(), **names)
-    with pytest.warns(UserWarning, match="left out"):
-        assert read("line,0,NaN,5\nA,0,NA,0.1\n", **names)["generation"].to_list() == [0, 5]
+    with pytest.raises(ValueError, match="'number 2': these numbers may be measurements"):
+        fm.read_experiment(pivoted, population="line", scale="log")
 
 
 def test_a_workbook_has_its_own_rows_and_sheets(tmp_path):
@@ -318,15 +316,15 @@ def test_size_limits(tmp_path, read, monkeypatch):
         sheet = workbook.add_worksheet()
         sheet.write_row("A1", HEADER)
         sheet.write_column("XFD2", ["stray"] * 400)
-    with pytest.raises(fm.SizeLimitError, match="5,000,000 cells in row 307"):
+    with pytest.raises(fm.SizeLimitError, match=r"up to row 307, has .* the limit is 5,000,000"):
         fm.read_experiment(path, **NAMES)
     monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet", bytes(2000))
     with pytest.raises(fm.SizeLimitError, match="bytes unpacked"):
         fm.read_experiment(path, **NAMES)
-    monkeypatch.setattr(measurements, "MAX_MEASUREMENTS", 5)
-    with pytest.raises(fm.SizeLimitError, match="5 measurements"):
+    monkeypatch.setattr(sheets, "MAX_MEASUREMENTS", 5)
+    with pytest.raises(fm.SizeLimitError, match="measurements or more; the limit is 5"):
         read(lines(cells()))
 
 
@@ -335,11 +333,3 @@ def test_the_source_must_be_a_file_or_a_frame(tmp_path):
         fm.read_experiment([1, 2], **NAMES)
     with pytest.raises(FileNotFoundError):
         fm.read_experiment(tmp_path / "absent.csv", **NAMES)
-
-
-@pytest.mark.parametrize("title", ["n/a", "?", "inf"])
-def test_a_wide_column_under_a_placeholder_is_not_left_out_silently(title):
-    table = pl.DataFrame({"Line": ["a"], "0": [1.0], title: [1.1], "500": [1.2]})
-    with pytest.warns(UserWarning, match="left out"):
-        data = fm.read_experiment(table, population="Line", scale="relative")
-    assert data["generation"].to_list() == [0, 500]

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import fishermuller as fm
+from fishermuller.errors import InputWarning
 from fishermuller.fitting.reading.experiment import OPTIONAL, SCHEMA
 from helpers.lab_tables import lines
 
@@ -53,7 +54,7 @@ def test_where_tells_numbers_apart(read):
     data = read(lines(table), where={"Id": 12345678901234568}, **NAMES)
     assert set(data["population"]) == {"B"}
     table = "Line,Dose,100,200 / A,1.000,0.1,0.2 / B,1000.000,0.1,0.2"
-    with pytest.warns(UserWarning, match="where keeps all of '1.000', '1000.000'"):
+    with pytest.raises(ValueError, match=r"where would leave out '1\.000'"):
         read(lines(table), where={"Dose": 1000}, **NAMES)
 
 
@@ -100,43 +101,62 @@ def test_an_untreated_control_may_be_called_none(read):
     assert data["treatment"].to_list() == ["none"] * 2
 
 
-@pytest.mark.parametrize(
-    "old, new, names, message",
-    [
-        ("", "", {"where": {"Medium": ["YPD", "CS"]}}, "no measurement has 'CS'"),
-        (",SC,", ",,", {"where": {"Medium": "YPD"}}, "row 4, column 'Medium': where leaves out"),
-        (",SC,", ",YPD.,", {"where": {"Medium": "YPD"}}, "leaves out the rows that have 'YPD.'"),
-        ("", "", {"where": {"Regime": "sexual"}}, "keeps all of 'Sexual', 'sexual'"),
-        ("Sexual", "NA", {}, "left out the rows 4, whose treatment is NA"),
-        ("Sexual", "sexual.", {}, "are read as two treatments"),
-        ("0.02", "", {"error": "SE"}, "row 3, column 'W': this fitness has no standard error"),
-        ("", "", {"generation": 960}, "read as generation 960, as all are, and not as 100"),
-        ("", "", {"treatment": None}, "differ in the column 'Regime'"),
-    ],
-)
-def test_doubts(read, old, new, names, message):
-    with pytest.warns(UserWarning, match=message):
-        read(TABLE.replace(old, new), **TREATED | names)
+@pytest.mark.parametrize("name", ["+drug", "-drug", "=x", "@37", "'+drug", "+", "-", "Na", "none"])
+def test_names_come_back_from_a_written_table(tmp_path, name):
+    data = pl.DataFrame({"population": ["+ara", "Na"], "generation": 5, "W": 0.1, "kind": name})
+    fm.write(data, tmp_path / "a.csv")
+    for where in (None, {"kind": name}):
+        back = fm.read_experiment(
+            tmp_path / "a.csv", fitness="W", scale="log", treatment="kind", where=where
+        )
+        assert back.select("population", "treatment").rows() == [("+ara", name), ("Na", name)]
+
+
+def test_na_is_a_treatment_only_if_where_lists_it(read):
+    table = TABLE.replace("Sexual", "NA")
+    with pytest.raises(ValueError, match=r"row 4, column 'Regime': this has no treatment.* where"):
+        read(table, **TREATED)
+    assert read(table, where={"Regime": "NA"}, **TREATED)["treatment"].to_list() == ["NA"]
+
+
+def test_a_bare_na_among_quoted_names_is_missing(read):
+    table = lines('"Line","Regime","100","200" / "A","sexual",0.1,0.2 / "reference",NA,0.0,0.0')
+    with pytest.warns(InputWarning, match="the rows 3 have no treatment, and are left out"):
+        assert set(read(table, **TREATED)["population"]) == {"A"}
+    with pytest.raises(ValueError, match="this has no treatment"):
+        read(table.replace("NA", '"NA"'), **TREATED)
+
+
+def test_an_error_may_be_missing(read):
+    data = read(TABLE.replace("0.02", ""), error="SE", **TREATED)
+    assert data["log_fitness_se"].to_list() == [0.01, None, 0]
+
+
+def test_a_number_for_generation_must_agree_with_its_column(read):
+    table = lines("Line,Generation,W / A,500,0.1 / A,900,0.2")
+    with pytest.raises(ValueError, match=r"'500', '900'. Give generation='Generation', or keep"):
+        read(table, generation=900, **NAMES)
+    data = read(table, generation=900, where={"Generation": 900}, **NAMES)
+    assert data.rows() == [("A", 900, 0.2, None)]
 
 
 @pytest.mark.parametrize(
     "old, new, names, message",
     [
-        ("", "", {"where": {"Medium": "LB"}}, "where keeps no row.* holds 'YPD', 'SC'"),
-        ("", "", {"where": {"Medium": "SC", "Line": "A"}}, "where keeps no row, since none has"),
-        ("", "", {"where": {"Medium": []}}, "keeps no row"),
-        (
-            "",
-            "",
-            {"where": {"Media": "SC"}},
-            "no column 'Media' for where; the nearest is 'Medium'",
-        ),
+        ("", "", {"where": {"Medium": ["YPD", "CS"]}}, "asks for 'CS', .* hold 'YPD', 'SC'"),
+        (",YPD,2", ",,2", {"where": {"Medium": "YPD"}}, "row 3, .* the value above may hold"),
+        (",SC,", ",YPD.,", {"where": {"Medium": "YPD"}}, "where would leave out 'YPD.'"),
+        ("", "", {"where": {"Medium": "SC", "Line": "A"}}, "where keeps no row"),
+        ("", "", {"where": {"Medium": []}}, "where keeps no row"),
+        ("", "", {"where": {"Media": "SC"}}, "'Media' for where; the nearest is 'Medium'"),
         ("", "", {"treatment": "Regimen"}, "no column 'Regimen' for treatment"),
-        ("Sexual", "", {}, "row 4, column 'Regime': this measurement has no treatment"),
-        ("0.02", "-0.02", {"error": "SE"}, "row 3, column 'SE': a standard error cannot be negat"),
+        ("", "", {"treatment": None}, "'Regime': rows of one population and generation differ"),
+        ("Sexual", "sexual.", {}, "may be one name or two"),
+        ("Sexual", "", {}, "row 4, column 'Regime': this has no treatment"),
+        ("0.02", "-0.02", {"error": "SE"}, "row 3, column 'SE': error cannot be negative"),
         ("0.02", "inf", {"error": "SE"}, "row 3, column 'SE': 'inf' is not a finite number"),
         ("", "", {"error": "W"}, "fitness and error name the same column"),
-        ("", "", {"error": "SE", "fitness": None, "scale": None}, "give fitness and its scale"),
+        ("", "", {"error": "SE", "fitness": None, "scale": None}, "needs its scale"),
         ("2.5", "-2.5", {"mean_mutations": "Sum"}, "row 2, column 'Sum': .* cannot be negative"),
         ("2.5", '"2,500"', {"mean_mutations": "Sum"}, "'2,500' may be 2.5 or 2500"),
         ("", "", {"generation": -1}, "generation must be a whole number"),
@@ -151,7 +171,7 @@ def test_bad_input_is_named(read, old, new, names, message):
 
 
 def test_each_generation_needs_its_errors(read):
-    with pytest.raises(ValueError, match="generation 100 has 1 and 0"):
+    with pytest.raises(ValueError, match="'100': these fitnesses have no column of errors"):
         read(lines("Line,100,200,SE / A,0.1,0.2,0.01"), error="SE", **NAMES)
 
 

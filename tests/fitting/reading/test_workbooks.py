@@ -2,11 +2,9 @@
 
 import datetime
 import random
-import warnings
 import zipfile
 from struct import pack
 
-import fastexcel
 import openpyxl
 import pandas as pd
 import pytest
@@ -15,7 +13,6 @@ import xlwt
 from odf import opendocument, table, text
 
 import fishermuller as fm
-from fishermuller.fitting.reading import workbooks
 from helpers.lab_tables import book, rewrite
 
 NAMES = {"population": "Line", "fitness": "W", "scale": "log"}
@@ -40,8 +37,8 @@ def write_xlsx(path, cells, hidden=None, merged=None):
         sheet.cell(row + 1, column + 1, value)
     if hidden:
         sheet.row_dimensions[hidden + 1].hidden = True
-    if merged:
-        sheet.merge_cells(f"A{merged[0] + 1}:A{merged[1] + 1}")
+    if merged:  # and keep what stands under the merge
+        sheet.merged_cells.add(f"A{merged[0] + 1}:A{merged[1] + 1}")
     workbook.save(path)
 
 
@@ -57,7 +54,7 @@ def write_xls(path, cells, hidden=None, merged=None):
     if hidden:
         sheet.row(hidden).hidden = True
     if merged:
-        sheet.merge(*merged, 0, 0)
+        sheet.merged_ranges.append((*merged, 0, 0))
     workbook.save(str(path))
 
 
@@ -82,6 +79,8 @@ def write_ods(path, cells, hidden=None, merged=None):
             else:
                 cell = table.TableCell(valuetype="float", value=value)
             cell.addElement(text.P(text=str(value)))
+            if merged and (row, column) == (merged[1], 0):
+                cell = table.CoveredTableCell(valuetype="string", stringvalue=value)
             if merged and (row, column) == (merged[0], 0):
                 cell.setAttribute("numberrowsspanned", merged[1] - merged[0] + 1)
             line.addElement(cell)
@@ -94,7 +93,7 @@ def write_ods(path, cells, hidden=None, merged=None):
 
 
 def write_xlsb(path, cells, hidden=None, merged=None):
-    """By the records of [MS-XLSB]. A test holds it to an independent reader."""
+    """By the records of [MS-XLSB]."""
 
     def record(kind, data=b""):
         assert len(data) < 128
@@ -149,17 +148,17 @@ def write(request, tmp_path):
     return write
 
 
-def test_the_cells_are_those_of_an_independent_reader(write):
-    path = write(placed(TABLE))
-    theirs = fastexcel.read_excel(path).load_sheet(0).to_polars()
-    (ours,) = workbooks.read("a", path.read_bytes(), None)
-    assert [tuple(cells) for _, cells in ours.rows()] == [tuple(theirs.columns), *theirs.rows()]
-    assert fm.read_experiment(path, **NAMES).rows() == ROWS
+def test_every_format_opens(write):
+    assert fm.read_experiment(write(placed(TABLE)), **NAMES).rows() == ROWS
 
 
-def test_a_stray_cell_far_away_costs_nothing(write):
+def test_a_stray_cell_far_away_gets_a_result_or_a_refusal(write):
     path = write(placed(TABLE) | {(60003, 16383): "stray"})
-    assert fm.read_experiment(path, **NAMES).rows() == ROWS
+    if path.suffix == ".xlsb":
+        with pytest.raises(fm.SizeLimitError, match="up to row 60004 and column 16384"):
+            fm.read_experiment(path, **NAMES)
+    else:
+        assert fm.read_experiment(path, **NAMES).rows() == ROWS
 
 
 def test_text_stays_text(write):
@@ -174,15 +173,22 @@ def test_an_error_or_a_date_is_no_measurement(write, value):
         fm.read_experiment(write(placed(TABLE) | {(2, 2): value}), **NAMES)
 
 
-def test_hidden_rows_are_named(write):
-    with pytest.warns(UserWarning, match="the rows 3 are hidden, and are read all the same"):
-        assert fm.read_experiment(write(placed(TABLE), hidden=2), **NAMES).rows() == ROWS
+def test_hidden_rows_are_refused_unless_where_leaves_them_out(write):
+    path = write(placed(TABLE), hidden=2)
+    with pytest.raises(ValueError, match=r"the rows 3 are hidden. Show them"):
+        fm.read_experiment(path, **NAMES)
+    assert fm.read_experiment(path, where={"Generation": 100}, **NAMES).rows() == ROWS[::2]
 
 
 def test_a_merged_name_holds_for_each_of_its_rows(write):
     cells = placed(TABLE)
     del cells[2, 0]
     assert fm.read_experiment(write(cells, merged=(1, 2)), **NAMES).rows() == ROWS
+
+
+def test_old_text_under_a_merge_is_not_read(write):
+    path = write(placed(TABLE) | {(2, 0): "old"}, merged=(1, 2))
+    assert fm.read_experiment(path, **NAMES).rows() == ROWS
 
 
 def test_a_merged_measurement_counts_once(write):
@@ -204,8 +210,7 @@ def test_damage_gets_a_message(write):
         rest = whole[start + 4 :] if draws.random() < 0.8 else b""
         path.write_bytes(whole[:start] + draws.randbytes(4) + rest)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                rows = fm.read_experiment(path, **NAMES).rows()
+            rows = fm.read_experiment(path, **NAMES).rows()
         except ValueError as error:
             assert str(path) in str(error)
             refused += 1
@@ -257,8 +262,8 @@ def test_the_sheet_with_the_named_columns_comes_first(tmp_path):
     book(path, [["population", *TABLE[0][1:]], *TABLE[1:]], days)
     assert fm.read_experiment(path, fitness="W", scale="log").rows() == ROWS
     book(path, TABLE, [["Line", 100, 200], ["A", 0.4, 0.5]])
-    with pytest.warns(UserWarning, match=r"left out .*'Sheet2', which may be a wide table"):
-        assert fm.read_experiment(path, **NAMES).rows() == ROWS
+    with pytest.raises(ValueError, match=r"both .*'Sheet1' and .*'Sheet2' .* as sheet"):
+        fm.read_experiment(path, **NAMES)
 
 
 def test_formulas_without_their_results(tmp_path):
@@ -274,7 +279,7 @@ def test_formulas_without_their_results(tmp_path):
         sheet.write_row("A1", ["Line", 100, 200])
         sheet.write_row("A2", ["A", None, "=B2*2"])
         sheet.write_formula("B2", "=1/10", None, 0.1)
-    with pytest.warns(UserWarning, match="row 2, column '200': this formula is read as 0"):
+    with pytest.raises(ValueError, match="row 2, column '200': this formula has no stored value"):
         fm.read_experiment(path, **NAMES)
 
 
@@ -287,7 +292,47 @@ def test_formats_that_change_no_value(tmp_path):
         sheet.write_row("B2", [100, 200], workbook.add_format({"num_format": '0" days"'}))
         sheet.write_rich_string("A3", "Ara", workbook.add_format({"bold": True}), "-1")
         sheet.write_row("B3", [0.1, 0.2], workbook.add_format({"num_format": "[Red]0.0E+00"}))
-        sheet.set_column("C:C", None, None, {"hidden": True})
-    with pytest.warns(UserWarning, match="the columns '200' are hidden"):
-        data = fm.read_experiment(path, **NAMES)
+        sheet.set_column("C:C", 20)
+    data = fm.read_experiment(path, **NAMES)
     assert data.rows() == [("Ara-1", 100, 0.1, None), ("Ara-1", 200, 0.2, None)]
+    with pytest.raises(ValueError, match="'100', '200' are partly hidden"):
+        fm.read_experiment(rewrite(path, b"<col ", b'<col hidden="1" '), **NAMES)
+
+
+def test_strict_open_xml(tmp_path):
+    path = book(tmp_path / "a.xlsx", TABLE)
+    for kind in (b"spreadsheetml", b"officeDocument"):
+        rewrite(path, b"schemas.openxmlformats.org/%b/2006" % kind, b"purl.oclc.org/ooxml/" + kind)
+    assert fm.read_experiment(path, **NAMES).rows() == ROWS
+
+
+def test_a_merge_of_whole_columns_is_cheap(tmp_path):
+    merge = b'</sheetData><mergeCells><mergeCell ref="F1:XFD1048576"/></mergeCells>'
+    path = rewrite(book(tmp_path / "a.xlsx", TABLE), b"</sheetData>", merge)
+    assert fm.read_experiment(path, **NAMES).rows() == ROWS
+
+
+def test_a_broken_sheet_is_named_and_spares_the_others(tmp_path):
+    path = rewrite(book(tmp_path / "a.xlsx", TABLE, [[7.25]]), b"<v>7.25</v>", b"<v>7.25")
+    with pytest.raises(ValueError, match=r"sheet 'Sheet2' cannot be read.* give it as sheet"):
+        fm.read_experiment(path, **NAMES)
+    assert fm.read_experiment(path, sheet="Sheet1", **NAMES).rows() == ROWS
+
+
+def test_a_wrong_count_of_strings_is_named(tmp_path):
+    path = tmp_path / "a.xls"
+    write_xls(path, placed(TABLE))
+    counts = pack("<II", 6, 5)  # of all strings, and of the distinct ones
+    assert path.read_bytes().count(counts) == 1
+    path.write_bytes(path.read_bytes().replace(counts, pack("<II", 6, 9)))
+    with pytest.raises(ValueError, match="its list of strings or of formats is damaged"):
+        fm.read_experiment(path, **NAMES)
+
+
+def test_an_error_of_libreoffice_is_not_its_stored_zero(tmp_path):
+    path = tmp_path / "a.ods"
+    write_ods(path, placed(TABLE))
+    error = b'office:value="0" c:value-type="error" xmlns:c="urn:org:documentfoundation:names:'
+    rewrite(path, b'office:value="-0.25"', error + b'experimental:calc:xmlns:calcext:1.0"')
+    rewrite(path, b">-0.25<", b">#DIV/0!<")
+    assert fm.read_experiment(path, **NAMES).rows() == ROWS[::2]

@@ -1,1 +1,1 @@
-"""From a lab's table to a frame of measurements."""
+"""Reads a lab's table into a frame of measurements."""

@@ -1,24 +1,18 @@
-"""From a table to a frame of measurements.
-
-One rule holds throughout: every number in the table is read as what it is, or is named as left
-out, and a layout with two readings gets a message.
-"""
+"""Reads a lab's table into a frame of measurements. A table with two readings is refused."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
 from fishermuller._system.fork import require_polars
-from fishermuller.fitting.reading.account import Account
-from fishermuller.fitting.reading.body import sort_rows
-from fishermuller.fitting.reading.doubts import doubts_of_values
-from fishermuller.fitting.reading.finding import find
-from fishermuller.fitting.reading.measurements import FACTORS, Measurements, measure
-from fishermuller.fitting.reading.repeats import doubts_of_repeats
-from fishermuller.fitting.reading.request import Wanted, request
+from fishermuller.fitting.reading import layout_checks, value_checks
+from fishermuller.fitting.reading.cells import readings
+from fishermuller.fitting.reading.header import find_table
+from fishermuller.fitting.reading.measurements import measure
+from fishermuller.fitting.reading.request import Request
+from fishermuller.fitting.reading.rows import measured_rows
 from fishermuller.fitting.reading.sources import open_source
 
 SCHEMA = pl.Schema(
@@ -33,6 +27,8 @@ SCHEMA = pl.Schema(
 OPTIONAL = pl.Schema(
     {"treatment": pl.String(), "log_fitness_se": pl.Float64(), "mean_mutations": pl.Float64()}
 )
+# What multiplies the logarithm of a ratio.
+_FACTORS = {"relative": 1.0, "growth_ratio": math.log(2)}
 
 
 def read_experiment(
@@ -54,8 +50,7 @@ def read_experiment(
     A long table has a row for each measurement. A wide one has a row for each population and a
     column for each generation, headed `500`, `gen 500` or `G500_W`; its cells are fitnesses if
     `scale` is given, and counts if `mutations` is. Names are matched without regard to spaces and
-    case. A table with two readings gets an error or a warning, as do numbers that are left out
-    though they may be measurements.
+    case. A table with two readings is refused, with the argument or edit that settles it.
 
     Args:
         source: A text file such as CSV, a workbook (xlsx, xlsb, xls or ods), or a Polars or pandas
@@ -80,8 +75,7 @@ def read_experiment(
     Returns:
         `population`, `generation`, `log_fitness` and `mutations`, null where not measured; then
         `treatment`, `log_fitness_se` and `mean_mutations`, if they were asked for. Rows with no
-        measurement are left out. So, with a warning, are rows whose treatment is `NA`, and a pandas
-        index of numbers without a name. `pl.concat` joins the frames of several files; add
+        measurement are left out. `pl.concat` joins the frames of several files; add
         `how="diagonal"` if their columns differ.
 
     Example:
@@ -91,62 +85,54 @@ def read_experiment(
         >>> fm.read_experiment(table, population="line", scale="log").rows()
         [('A', 0, 0.0, None), ('A', 500, 0.08, None), ('B', 0, 0.01, None)]
     """
-    wanted = request(
-        generation=generation,
-        population=population,
-        fitness=fitness,
-        scale=scale,
-        mutations=mutations,
-        where=where,
-        treatment=treatment,
-        error=error,
-        mean_mutations=mean_mutations,
-    )
-    return _read(source, sheet, wanted)[0]
+    names = {"generation": generation, "population": population, "treatment": treatment}
+    values = {"fitness": fitness, "error": error, "mutations": mutations}
+    return read_and_tell(
+        source, sheet, scale=scale, where=where, mean_mutations=mean_mutations, **names, **values
+    )[0]
 
 
-def read_and_tell(
-    source: Any, *, sheet: str | None = None, **names: Any
-) -> tuple[pl.DataFrame, str]:
-    """The frame of `read_experiment`, and one line that says what was read and what left out."""
-    return _read(source, sheet, request(**names))
-
-
-def _read(source: Any, sheet: str | None, wanted: Wanted) -> tuple[pl.DataFrame, str]:
+def read_and_tell(source: Any, sheet: Any = None, **names: Any) -> tuple[pl.DataFrame, str]:
+    """Return the frame of `read_experiment`, and a line that says what was read."""
+    request = Request(**names)
     require_polars()
-    layout = find(*open_source(source, sheet), wanted)
-    body = sort_rows(layout, wanted)
-    found = measure(layout, body.measured, wanted)
-    account = Account(layout, body, wanted)
-    for doubt in (
-        *layout.doubts,
-        *body.doubts,
-        *found.doubts,
-        *account.doubts(),
-        *doubts_of_values(layout, body, found, wanted),
-        *doubts_of_repeats(layout, body, found),
-    ):
-        warnings.warn(doubt, stacklevel=3)
-    return _frame(found, wanted), account.line(found)
+    table = find_table(open_source(source, sheet), request)
+    if table.labels:
+        layout_checks.check_wide_header(table, request)
+    rows = measured_rows(table, request)
+    others = layout_checks.other_columns(table, rows)
+    # The one other column of a wide table names the populations. But numbers there may be times.
+    if table.labels and "population" not in table.columns and len(others) == 1:
+        (column,) = others
+        if not any(map(readings, others[column])):
+            table.columns["population"] = column
+            others = {}
+    found = measure(table, rows, request)
+    for role in sorted(table.columns.keys() & {"population", "treatment"}):
+        value_checks.check_names(table, rows, role)
+    if request.scale:
+        value_checks.check_fitness(table, rows, found, request)
+    layout_checks.check_left_out(table, others, request)
+    layout_checks.check_repeats(table, rows, found, others)
+    if "population" in table.columns:
+        value_checks.check_summaries(table, rows, found, next(iter(request.values)))
+    kind, count = "wide" if table.labels else "long", found.n_unique(["treatment", "population"])
+    told = f"Read {table.sheet.name} as a {kind} table of {count:,} population{'s' * (count > 1)}."
+    return _frame(found, request), told
 
 
-def _frame(found: Measurements, wanted: Wanted) -> pl.DataFrame:
-    fitnesses, errors = found.column("fitness"), found.column("error")
-    if factor := FACTORS.get(wanted.scale or ""):
-        # To first order, the error of ln w is that of w over w.
-        errors = [e and factor * e / w for e, w in zip(errors, fitnesses, strict=True)]
-        fitnesses = [w and factor * math.log(w) for w in fitnesses]
-    columns = {
-        "population": found.populations,
-        "generation": found.generations,
-        "log_fitness": fitnesses,
-        "mutations": found.column("mutations"),
-    }
-    if wanted.treatment is not None:
-        columns["treatment"] = found.treatments
-    if "error" in wanted.values:
-        columns["log_fitness_se"] = errors
-    if "mean_mutations" in wanted.values:
-        columns["mean_mutations"] = found.column("mean_mutations")
-    types = {**SCHEMA, **OPTIONAL}
-    return pl.DataFrame(columns, schema={name: types[name] for name in columns})
+def _frame(found: pl.DataFrame, request: Request) -> pl.DataFrame:
+    found = found.rename({"fitness": "log_fitness", "error": "log_fitness_se"}, strict=False)
+    if factor := _FACTORS.get(request.scale or ""):
+        ratios = found["log_fitness"]
+        logs = [ratio and factor * math.log(ratio) for ratio in ratios]
+        found = found.with_columns(log_fitness=pl.Series(logs, dtype=pl.Float64))
+        if "error" in request.values:  # to first order, the error of ln w is that of w over w
+            found = found.with_columns(log_fitness_se=factor * pl.col("log_fitness_se") / ratios)
+    if "treatment" not in request.columns:
+        found = found.drop("treatment")
+    types = {**SCHEMA} | {name: kind for name, kind in OPTIONAL.items() if name in found}
+    return found.select(
+        (pl.col(name) if name in found else pl.lit(None)).cast(kind).alias(name)
+        for name, kind in types.items()
+    )

@@ -1,42 +1,43 @@
-"""Rows of cells, wherever they came from. Which row is the header is decided elsewhere."""
+"""Holds the rows of cells that every kind of source is turned into."""
 
-from collections.abc import Callable, Iterator, Sequence, Set
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fishermuller.errors import SizeLimitError
 
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 5_000_000
-
-# A row's number as its user sees it, and its cells: text, numbers or None.
-Row: TypeAlias = tuple[int, Sequence[Any]]
+MAX_MEASUREMENTS = 200_000
 
 
-@dataclass(frozen=True)
+class Row(NamedTuple):
+    """A row's number as its user sees it, and the text of its cells."""
+
+    number: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass
 class Sheet:
-    """A sheet of a workbook, a frame, or one way to decode and split a text file."""
+    """A workbook's sheet, a frame, or a text file split at one delimiter."""
 
     name: str
-    rows: Callable[[], Iterator[Row]]
+    # Those that are not empty. They can be gone through only once.
+    rows: Iterable[Row] = ()
     delimiter: str | None = None
-    # The code page of a text file that does not tell its own.
-    guessed_encoding: str | None = None
-    # Whether the first two lines of a text file begin with a quote.
+    # Whether a text file is in a code page, which can only be guessed.
+    guessed_encoding: bool = False
+    # Whether a text file puts its names in quotes, as R does, and "NA" is not among them.
     quoted: bool = False
-    # Whether a pandas index of numbers was left out that is not simply 0, 1, 2 and so on.
-    lost_index: bool = False
-    hidden_rows: Set[int] = frozenset()
-    hidden_columns: Set[int] = frozenset()
-
-
-class SplitError(ValueError):
-    """A text file cannot be split at this delimiter, which may be the wrong one."""
-
-
-def at(cells: Sequence[Any], place: int) -> Any:
-    return cells[place] if place < len(cells) else None
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    # The row and the column of each cell that shows the value of a merged cell above it.
+    merged: set[tuple[int, int]] = field(default_factory=set)
 
 
 def limit(name: str, size: int, most: int, unit: str) -> None:
