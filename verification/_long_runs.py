@@ -56,7 +56,7 @@ def long_run(model: fm.Model, length: int, seed: int) -> LongRun:
     burnt = rows * _BURNT // _ROWS
     heights = runs["log_mean_fitness"].to_numpy().reshape(REPLICATES, -1)[:, burnt:]
     stride = (rows - burnt) // _BATCHES
-    speed = _mean(np.diff(heights[:, ::stride]) / (stride * every))
+    speed = batch_mean(np.diff(heights[:, ::stride]) / (stride * every))
     leads = runs["lead"].list.to_array(model.loci).to_numpy().reshape(REPLICATES, rows + 1, -1)
     stride = math.ceil(3 * _slowest_time(model) / every)
     return LongRun(rows * every, speed, _imbalance(leads[:, burnt::stride], stride * every))
@@ -76,8 +76,8 @@ def _imbalance(leads: NDArray[np.int64], cell: int) -> Value | None:
     one, two = (np.var(leads[:, lag:] - leads[:, :-lag], axis=2, ddof=1) for lag in (1, 2))
     growth = (two - (one[:, 1:] + one[:, :-1]) / 2) * mean_squared_range(loci) / cell
     parts = np.array_split(growth, _BATCHES, axis=1)
-    return _mean(np.array([part.mean(axis=1) for part in parts]))
+    return batch_mean(np.array([part.mean(axis=1) for part in parts]))
 
 
-def _mean(batches: NDArray[np.float64]) -> Value:
+def batch_mean(batches: NDArray[np.float64]) -> Value:
     return Value(float(batches.mean()), float(batches.std(ddof=1)) / math.sqrt(batches.size))

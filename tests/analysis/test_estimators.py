@@ -84,10 +84,11 @@ def test_a_speed_too_low_to_see_ends_with_an_error_bar_that_covers_it():
 
 @pytest.mark.parametrize("max_work", [1, 1e5, 1e8])
 def test_the_work_limit_ends_a_run_with_a_warning(max_work):
-    with pytest.warns(UserWarning, match="Not converged.*\n.*N=1e9.*max_work") as caught:
+    with pytest.warns(fm.PrecisionWarning, match="Not converged.*\n.*max_work.*N=1e9") as caught:
         row = estimate(WAVE, rel_error=1e-6, max_work=max_work)
     assert caught[0].filename == __file__
     assert not row["converged"]
+    assert (row["speed"] is None) == (max_work < 1e8)  # a run that has not settled gives none
     assert row["generations"] * row["replicates"] < max_work + 100
 
 
@@ -129,6 +130,23 @@ def test_changes_that_cancel_are_neutral_only_without_recombination():
     assert estimate(model)["speed"] == 0
     row = estimate(model.replace(r=1), rel_error=0.05)
     assert row["speed"] > 10 * row["speed_se"] > 0
+
+
+def test_a_decline_that_sex_turns_into_a_gain_has_two_speeds_and_no_ratio():
+    model = fm.Model(N=200, U=0.1, s=0.02, r=1, loci=4, effects={-1: 0.94, 1: 0.06})
+    with pytest.warns(fm.NullResultWarning, match="one population gains fitness"):
+        row = fm.advantage(model, rel_error=0.2, seed=1).row(0, named=True)
+    assert row["asexual_speed"] < 0 < row["speed"]
+    assert row["ratio"] is row["ratio_se"] is None
+
+
+def test_a_warning_has_its_message_first_and_then_what_tells_the_models_apart():
+    with pytest.warns(fm.PrecisionWarning) as caught:
+        fm.estimate_speed(fm.grid(WAVE, r=[0, 1]), max_work=1, seed=1)
+    _, first, second = str(caught[0].message).splitlines()
+    assert first.startswith("  max_work ended")
+    assert first.endswith("(for r = 0)")
+    assert second.endswith("(for r = 1)")
 
 
 def test_sex_slows_a_ratchet():

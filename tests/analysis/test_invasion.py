@@ -79,6 +79,38 @@ def test_the_resident_has_levelled_off_before_it_is_invaded():
     assert row["relative_probability"] < 0.3
 
 
+@pytest.mark.parametrize("inside", [False, True])
+def test_mutation_that_has_ended_is_waited_out_wherever_it_is_written(inside):
+    U = {"U": fm.Schedule({0: 0.02, 100: 0})}
+    where = {"demes": {"a": U, "b": U}} if inside else {"demes": 2, **U}
+    row = invade(fm.Model(N=500, s=0.05, migration=0.1, **where), {"cost": -0.01}, 0.1)
+    assert agrees(row, -math.expm1(-2 * 0.01 * 100))  # of 100 copies in one clone
+
+
+def test_sex_gains_nothing_in_a_resident_that_has_become_one_clone():
+    model = fm.Model(N=1000, U=fm.Schedule({0: 0.05, 100: 0}), s=0.05)
+    assert agrees(invade(model, {"r": 1}, 0.1, rel_error=0.1), 0.1)
+
+
+def test_in_a_sexual_resident_the_neutral_chance_is_measured():
+    invaders = [{"cost": 0}, {"r": 1}, {"cost": -0.02}]
+    found = fm.invasion(WAVE.replace(N=1e4, r=1), invaders, frequency=0.05, rel_error=0.25, seed=1)
+    neutral, same, fitter = found.iter_rows(named=True)
+    assert not agrees(neutral, 0.05)
+    assert neutral["relative_probability"] == same["relative_probability"] == 1
+    assert fitter["relative_probability"] == fitter["probability"] / neutral["probability"]
+    assert fitter["relative_probability_se"] > fitter["probability_se"] / neutral["probability"]
+
+
+def test_a_neutral_chance_too_small_to_measure_gives_no_relative_probability():
+    with pytest.warns(fm.NullResultWarning, match="neutral strain's chance"):
+        found = fm.invasion(
+            DRIFT.replace(N=1e12, r=1), {"cost": -1}, frequency=1e-11, rel_error=0.2, seed=1
+        )
+    assert found["probability"].item() > 0.99
+    assert found["relative_probability"].item() is None
+
+
 def test_the_frame_has_a_row_for_each_model_and_invader():
     invaders = [{"cost": -0.1}, {"U": 0, "r": 0.5}]
     found = fm.invasion(fm.grid(DRIFT, N=[10, 15]), invaders, frequency=0.25, rel_error=0.3)

@@ -4,6 +4,7 @@ import math
 import re
 from concurrent.futures import ThreadPoolExecutor
 
+import polars as pl
 import pytest
 
 import fishermuller as fm
@@ -73,8 +74,10 @@ def test_it_is_measured_after_the_last_change_and_over_whole_periods():
         BASE.replace(N=100, U=1e-4, loci=1, demes=6, migration=3e-5),
         BASE.replace(N=100, loci=1, demes=12, migration=fm.stepping_stone(12, 0.01)),
         SEASONS,
+        MUTATOR.replace(N=100, switching={("a", "b"): 0.01, ("b", "a"): 0.01}),
+        BASE.replace(N=100, demes={"0": {}, "1": {"U": 0}}, migration={("0", "1"): 0.1}),
     ],
-    ids=["slow migration", "chain", "seasons"],
+    ids=["slow migration", "chain", "seasons", "switching both ways", "source and sink"],
 )
 def test_it_agrees_with_a_long_run(model):
     runs = runs_of(model, 40_000)
@@ -85,16 +88,17 @@ def test_it_agrees_with_a_long_run(model):
     ("model", "reason"),
     [
         (RACE, "adapts as whichever of them wins: .*'sexual' in"),
-        (MUTATOR.replace(switching={("a", "b"): 0.01, ("b", "a"): 0.01}), "switch both ways"),
-        (ISLANDS.replace(migration=0), "does not lead from every deme"),
-        (BASE.replace(demes=2, migration={("0", "1"): 0.1}), "does not lead from every deme"),
-        (BASE.replace(demes={"a": {}, "b": {"s": -0.1}}, migration=0.01), "value mutations"),
+        (MUTATOR.replace(switching={("a", "b"): 1e-12, ("b", "a"): 1e-12}), "switch too rarely"),
+        (ISLANDS.replace(migration=0), "drifting apart"),
+        (
+            BASE.replace(demes={"a": {}, "b": {"s": -0.1}}, migration=0.01),
+            "demes? (was|were) still",
+        ),
         (BASE.replace(s=-0.1, growth=2), "dies out sooner or later"),
-        (BASE.replace(s=S({0: 0.02, 5: 0.1}, period=10)), "slope at phase 0"),
     ],
 )
 def test_without_one_long_run_there_is_a_warning(model, reason):
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(fm.TransientWarning) as caught:
         fm.estimate_speed(model, rel_error=0.1, max_work=1e8, seed=1)
     with pytest.warns(UserWarning) as from_runs:
         fm.speed(runs_of(model, 1000))
@@ -122,6 +126,33 @@ def test_a_chain_too_long_for_max_work_warns():
     model = BASE.replace(N=100, demes=1000, migration=fm.stepping_stone(1000, 0.01))
     with pytest.warns(UserWarning, match="max_work"):
         assert not fm.estimate_speed(model, max_work=1e8, seed=1)["converged"].item()
+
+
+@pytest.mark.parametrize("estimator", [fm.estimate_speed, fm.advantage])
+def test_mutations_that_are_made_in_one_deme_and_selected_in_another_count(estimator):
+    demes = {"a": {"U": 0.01, "s": 0}, "b": {"U": 0, "s": 0.05}}
+    model = fm.Model(N=1e3, loci=1, migration=0.05, demes=demes)
+    row = silently(estimator, model, rel_error=0.05, seed=1)
+    assert agree(row, {"speed": 1.57e-3, "speed_se": 1e-5})  # from long plain runs
+
+
+def test_mutations_that_are_made_in_one_strain_and_selected_in_another_count():
+    strains = {"a": {"U": 0.01, "s": 0}, "b": {"U": 0, "s": 0.05}}
+    switching = {("a", "b"): 0.05, ("b", "a"): 0.05}
+    model = fm.Model(N=1e3, loci=1, strains=strains, switching=switching)
+    # The strain that mutates falls ever further behind, so the speed fades.
+    with pytest.warns(fm.TransientWarning, match="still changing"):
+        row = fm.estimate_speed(model, max_work=1e8, seed=1).row(0, named=True)
+    assert row["speed"] > 4 * row["speed_se"]
+    assert not row["converged"]
+
+
+def test_a_small_deme_that_adapts_fastest_is_waited_for():
+    # Until its fitness outweighs its rarity, the population has the large deme's speed, a fifth.
+    demes = {"large": {"N": 1e30, "s": 0.02}, "small": {"N": 100}}
+    model = BASE.replace(loci=1, demes=demes, migration=0.1)
+    long = quietly(fm.speed, runs_of(model, 40_000), burn_in=20_000).row(0, named=True)
+    assert agree(estimate(model), long)
 
 
 def test_selection_that_ends_leaves_a_speed_of_zero():
@@ -206,18 +237,40 @@ def test_runs_are_measured_after_the_last_change():
             fm.speed(early, burn_in=1000)
 
 
-def test_rows_of_different_seasons_are_not_compared():
-    row = silently(fm.speed, runs_of(SEASONS, 12_030, record_every=30))
-    assert row["burn_in"] % 100 == row["generations"] % 100 == 0
-    with pytest.warns(UserWarning, match="record_every that divides 100"):
-        assert fm.speed(runs_of(SEASONS, record_every=601))["speed"].item() is None
+@pytest.mark.parametrize("every", [None, 71])
+def test_under_seasons_the_speed_is_that_of_the_mean_over_a_period(every):
+    model = fm.Model(N=1e6, U=1e-5, s=S({0: 0.05, 35: 0.01}, period=71))
+    daily = runs_of(model, 200 * 71, record_every=1).filter(pl.col("generation") > 0)
+    heights = daily["log_mean_fitness"].to_numpy().reshape(12, 200, 71).mean(axis=2)
+    slopes = (heights[:, -1] - heights[:, 49]) / (150 * 71)
+    plain = {"speed": slopes.mean(), "speed_se": slopes.std(ddof=1) / math.sqrt(12)}
+    assert agree(silently(fm.speed, runs_of(model, 20_000, record_every=every)), plain)
+    assert agree(estimate(model), plain)
+
+
+@pytest.mark.parametrize(
+    ("change", "advice"),
+    [
+        ({"s": S({0: (0.1, 0), 50: (0.05, 0.02)}, period=100)}, "use fm.estimate_speed"),
+        ({"strains": {"a": {"cost": S({0: 0, 50: 1}, period=100)}}}, "that divides 100"),
+    ],
+)
+def test_rows_that_do_not_give_the_mean_over_a_period_give_no_speed(change, advice):
+    with pytest.warns(fm.NullResultWarning, match=advice):
+        assert fm.speed(runs_of(BASE.replace(**change), record_every=601))["speed"].item() is None
 
 
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (BASE.replace(demes=30, migration=fm.stepping_stone(30, 1e-3)), "settle|demes need"),
-        (BASE.replace(demes={"a": {}, "b": {"s": 0.08}}, migration=0.1), "only from a ln mean"),
+        (
+            BASE.replace(demes=30, migration=fm.stepping_stone(30, 1e-3)),
+            "demes have settled|demes need",
+        ),
+        (
+            BASE.replace(demes={"a": {}, "b": {"s": 0.08}}, migration=0.1),
+            "value mutations differently",
+        ),
     ],
 )
 def test_runs_of_demes_that_have_not_settled_warn(model, reason):
@@ -225,12 +278,16 @@ def test_runs_of_demes_that_have_not_settled_warn(model, reason):
         fm.speed(runs_of(model.replace(N=100, loci=1), 2000))
 
 
+def test_runs_of_demes_that_mix_quickly_do_not_warn():
+    assert agree(silently(fm.speed, runs_of(ISLANDS)), estimate(BASE))
+
+
 def test_a_chain_with_rare_sweeps_has_not_settled_before_they_have_covered_it():
     # From generation 400 to 800 it has 0.41 of the speed that a run of 1.2e6 generations gives.
     chain = fm.Model(
         N=1e3, U=1e-8, s=0.1, loci=1, demes=256, migration=fm.stepping_stone(256, 0.01)
     )
-    with pytest.warns(UserWarning, match=r"takes about \d{4} generations to settle"):
+    with pytest.warns(UserWarning, match="Too short"):
         fm.speed(fm.simulate(chain, generations=800, replicates=2, seed=1))
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import fishermuller as fm
 from fishermuller.analysis.chances import chance_error
-from helpers.analyses import silently
+from helpers.analyses import quietly, silently
 
 LINES = fm.Model(N=1e30, U=0, s=0, loci=1, growth=1.2)
 
@@ -33,7 +33,8 @@ def lasting(growths, founders):
 )
 def test_a_branching_process_lasts_as_its_generating_function_says(growth, growths, founders):
     model = LINES.replace(growth=growth)
-    row = silently(fm.survival, model, generations=12, initial={0: founders}, seed=1)
+    found = quietly(fm.survival, model, generations=12, initial={0: founders}, seed=1)
+    row = found.row(0, named=True)
     assert row["converged"]
     assert 0 < row["probability_se"] <= 0.05 * row["probability"]
     assert abs(row["probability"] - lasting(growths, founders)) < 4 * row["probability_se"]
@@ -91,6 +92,30 @@ def test_a_length_beyond_max_work_gives_null_and_not_a_long_wait():
     with pytest.warns(UserWarning, match="too rare"):
         found = fm.survival(model.replace(growth=0.1), generations=1e15, max_work=1e6, seed=1)
     assert found["probability"].item() == 0
+
+
+def test_the_first_replicates_are_not_run_if_max_work_does_not_pay_for_them():
+    model = fm.Model(N=1e3, U=1e-4, s=0.05, growth=1.5, demes=400, migration=0.01)
+    with pytest.warns(fm.PrecisionWarning, match="max_work does not pay"):
+        found = fm.survival(model, generations=32_768, max_work=1, seed=1)
+    assert found["probability", "replicates"].row(0) == (None, 0)
+
+
+@pytest.mark.parametrize("generations", [30, 80])
+def test_survivors_that_are_still_dying_out_warn(generations):
+    model = fm.Model(N=1e4, U=0, s=0, growth=0.9)
+    with pytest.warns(fm.TransientWarning, match="still dying out"):
+        row = fm.survival(model, generations=generations, seed=1).row(0, named=True)
+    assert abs(row["probability"] - lasting([0.9] * generations, 1e4)) < 4 * row["probability_se"]
+
+
+def test_a_branch_goes_on_under_its_drug():
+    drug = fm.Model(N=1e6, U=0, s=0.5, growth=fm.Schedule({0: 1.5, 20: 0.7}))
+    treated = fm.Population(drug, seed=1)
+    treated.advance(30)
+    row = quietly(fm.survival, drug, generations=20, initial=treated, seed=1).row(0, named=True)
+    expected = lasting([0.7] * 20, treated.classes()["count"].sum())
+    assert abs(row["probability"] - expected) < 4 * row["probability_se"]
 
 
 def test_what_is_certain():

@@ -55,13 +55,8 @@ def unsettled_parts(paths: Paths) -> dict[Part, float]:
         if start < part.burn_in:
             memories = span / part.memory
             left = math.exp(-start / part.memory) * -math.expm1(-memories) / memories
-            speed = part.speed or part.share * _gross_speed(paths)
-            found[part] = found.get(part, 0) + speed * left  # alike loci err together
+            found[part] = found.get(part, 0) + part.speed * left  # alike loci err together
     return found
-
-
-def _gross_speed(paths: Paths) -> float:
-    return float(abs(paths.change("log_mean_fitness").sum()) / paths.change("generation").sum())
 
 
 def part_cycle(paths: Paths) -> float:

@@ -10,8 +10,15 @@ from fishermuller._arrays import Floats, Integers
 
 # With fewer independent pieces than this, the error bar is itself uncertain by more than a fifth.
 MIN_BATCHES = 12
+# Below this many substitutions a count is too skewed for a symmetric error bar.
+FEW_SUBSTITUTIONS = 10
 Z = float(special.ndtri(0.975))  # standard errors to either end of a 95% interval
 _FALSE_ALARM = 1e-5
+BLOCKS = 8  # at least, into which a replicate is cut to see whether it forgets its state
+_ENOUGH_BLOCKS = 48  # in all
+# Neighbouring blocks of two memories each have about this correlation.
+_FORGOTTEN = 0.4
+_BY_CHANCE = 3.3  # standard errors of that correlation
 
 
 class Estimate(NamedTuple):
@@ -57,7 +64,9 @@ def _rate(amount: Floats, time: Floats, batch: Integers) -> Estimate:
     return Estimate(value, math.hypot(*(residual / np.sqrt(1 - share))) / total)
 
 
-def trend(amount: Floats, time: Floats, run: Integers) -> tuple[float, float] | None:
+def trend(
+    amount: Floats, time: Floats, run: Integers, false_alarm: float = _FALSE_ALARM
+) -> tuple[float, float] | None:
     """The early and the late rate, if they differ by more than chance and by more than 0.1%.
 
     The first cell and the first half are each compared with the last half.
@@ -75,10 +84,31 @@ def trend(amount: Floats, time: Floats, run: Integers) -> tuple[float, float] | 
         noise = (after.se or 0) * math.sqrt(time[late].sum() / time[early].sum())
         if run[-1] > 0:
             noise = max(noise, before.se or 0)
-        chance = -special.stdtrit(cells - 1, _FALSE_ALARM / 2) * math.hypot(noise, after.se or 0)
+        chance = -special.stdtrit(cells - 1, false_alarm / 2) * math.hypot(noise, after.se or 0)
         if abs(before.value - after.value) > max(chance, 1e-3 * abs(after.value)):
             return before.value, after.value
     return None
+
+
+def blocks_per_replicate(replicates: int) -> int:
+    return max(BLOCKS, batches_per_replicate(replicates, _ENOUGH_BLOCKS))
+
+
+def persists(values: Floats, run: Integers, blocks: int, tolerance: float = 1e-9) -> bool:
+    """Tell whether a quantity keeps its value from one block of a replicate to the next.
+
+    This is von Neumann's test, with the variance taken over all replicates. So it finds a trend, a
+    random walk, and replicates that stay apart. `values` has a row for each cell, and its columns
+    are pooled. A scatter below `tolerance` counts as none.
+    """
+    block = run * blocks + (position(run) * blocks).astype(np.int64)
+    names, starts, counts = np.unique(block, return_index=True, return_counts=True)
+    means = np.add.reduceat(values.reshape(len(run), -1), starts) / counts[:, None]
+    steps = np.diff(means, axis=0)[np.diff(names // blocks) == 0]
+    if not len(steps) or (variance := means.var(axis=0, ddof=1).mean()) <= tolerance**2:
+        return False
+    correlation = 1 - (steps**2).mean() / (2 * variance)
+    return bool(correlation > max(_FORGOTTEN, _BY_CHANCE / math.sqrt(len(steps))))
 
 
 def quotient(top: Estimate, bottom: Estimate) -> tuple[float | None, float | None]:

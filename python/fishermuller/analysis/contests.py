@@ -21,7 +21,7 @@ from fishermuller.model import Model, resolve
 _RESIDENT_WORK = 2e4
 _COPY_WORK = 4e4
 _COPY_WORK_PER_LETTER = 20
-_TRIAL_WORK = 1500
+TRIAL_WORK = 1500
 
 # What is noted of each resident.
 TALLY = np.dtype(
@@ -93,7 +93,7 @@ def _invade(plan: Plan, index: int, limits: "_core.Limits") -> tuple[float, ...]
         undecided += len(left)
         held += math.fsum(left)
         copy_work += _COPY_WORK + _COPY_WORK_PER_LETTER * len(text)
-        trial_work += math.fsum(works) + _TRIAL_WORK * plan.trials
+        trial_work += math.fsum(works) + TRIAL_WORK * plan.trials
         if watch:  # a short call of the engine never gets round to it
             watch(0)
     resident.advance(plan.settled_by + plan.span - resident.generation, limits)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,9 +10,8 @@ import polars as pl
 from fishermuller import theory
 from fishermuller._display.brief import brief
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller._inputs.arguments import parse_seed
+from fishermuller.analysis import caveats
 from fishermuller.analysis.batches import Estimate
-from fishermuller.analysis.caveats import may_die, warn_of_caveats, why_by_phase
 from fishermuller.analysis.controls import (
     asexual_control,
     cheapest_equivalent,
@@ -19,18 +19,13 @@ from fishermuller.analysis.controls import (
     is_asexual,
     per_locus_control,
 )
-from fishermuller.analysis.pursuit import MAX_WORK, NOT_CONVERGED, Settings, parse_settings, pursue
-from fishermuller.analysis.ratios import ratio
-from fishermuller.analysis.results import result_frame, warn
+from fishermuller.analysis.jobs import Estimator, FolderPath, Job
+from fishermuller.analysis.pursuit import MAX_WORK, Estimation, Settings
+from fishermuller.analysis.ratios import OPPOSITE, ratio
+from fishermuller.analysis.results import NOT_CONVERGED, Report, Topic
 from fishermuller.analysis.scales import scales_of
 from fishermuller.analysis.sequential import Goal, Outcome, measure_speed
-from fishermuller.analysis.transients import (
-    is_transient,
-    never_settles,
-    stretch,
-    warn_of_transients,
-)
-from fishermuller.model import Model, Models, as_models, has_epistasis, is_plain, require, sizes_of
+from fishermuller.model import Model, Models, as_models, features, has_epistasis, require, sizes_of
 from fishermuller.population import Population
 from fishermuller.theory._laws import stand_ins
 from fishermuller.theory._long_run import is_steady, loci_interact, straightened
@@ -42,6 +37,7 @@ def estimate_speed(
     rel_error: float = 0.01,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    path: FolderPath = None,
     executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -50,13 +46,14 @@ def estimate_speed(
 
     A model's result depends only on the seed, `rel_error` and `max_work`. Nothing is simulated
     where the speed is known exactly: for N="inf", and where no mutation changes fitness.
-    Under schedules it is measured after the last change, and over whole periods. With demes the
-    burn-in grows with the time that a mutation takes to spread among them, so slow migration and
-    long chains take longer. An asexual model with one `s` runs as one locus, so its numbers differ
-    from those of `simulate` with the same seed.
+    Under schedules it is measured after the last change, and ln mean fitness is averaged over whole
+    periods. The run goes on until it shows that it has settled, so slow migration and long chains
+    take longer. An asexual model with one `s` runs as one locus, so its numbers differ from those
+    of `simulate` with the same seed.
 
-    A run stops short, with a warning and its best value, at about `max_work`; at 1% of that if the
-    speed may be zero and is within three errors of it; and at 2^52 generations.
+    A run stops short, with a warning, at about `max_work` and at 2^52 generations. It stops at 1%
+    of that work if the speed may be zero and is within three errors of it, or if strains still
+    compete or unlike demes still drift apart.
 
     Args:
         models: A model or a sequence of models.
@@ -65,6 +62,8 @@ def estimate_speed(
         max_work: About the most work to spend on one model. The unit is one class of identical
             genomes taken through one generation. That takes 2 to 5 ns, so the default is a few
             minutes of one core.
+        path: A folder that keeps each row as it is finished. After a stop the same call goes on,
+            to the same frame, and a call with more models extends it. The folder keeps the seed.
         executor: A Dask `Client` or a `concurrent.futures.Executor` to run the replicates on.
         threads: By default every core that the process may use, or all that `executor` has.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
@@ -72,10 +71,10 @@ def estimate_speed(
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `burn_in`, `generations` (of each
         replicate), `replicates`, `converged` and `seed`. `converged` is False, with a warning,
-        if `max_work` was reached or the speed cannot be told from zero. Where `epistasis` leaves
-        no steady speed to wait for, or a replicate dies out, the speed is null too. It is also
-        False where strains or demes leave no single speed; the warning says why. The lengths and
-        `replicates` are 0 if nothing was run.
+        if `max_work` was reached or the speed cannot be told from zero. The speed is null too if
+        the run had not settled by then, if `epistasis` leaves no steady speed to wait for, or if a
+        replicate dies out. `converged` is also False where strains or demes leave no single speed;
+        the warning says why. The lengths and `replicates` are 0 if nothing was run.
 
     Example:
         >>> import fishermuller as fm
@@ -84,31 +83,26 @@ def estimate_speed(
         (0.0012, True)
     """
     models = as_models(models)
-    seed = parse_seed(seed)
-    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
-    _require_known_limit(models, "estimate_speed")
-    goals = {model: Goal(cheapest_equivalent(model), settings.rel_error) for model in models}
-    outcomes = _reach(goals.values(), settings)
-    found = {model: outcomes[goal] for model, goal in goals.items()}
-    warn(NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
-    warn_of_transients(
-        {model: _transient(model, outcome) for model, outcome in found.items()},
-        {model: outcome.deaths for model, outcome in found.items()},
-    )
-    warn_of_caveats({model: _caveat(model, outcome) for model, outcome in found.items()})
-    rows = [
-        {
-            "speed": outcome.speed and outcome.speed.value,
-            "speed_se": outcome.speed and outcome.speed.se,
-            "burn_in": outcome.burn_in,
-            "generations": outcome.generations,
-            "replicates": outcome.replicates,
-            "converged": _is_met(model, outcome),
-            "seed": seed,
-        }
-        for model, outcome in found.items()
+    _require_servable(models, "estimate_speed")
+    call = Estimator("estimate_speed", rel_error, seed, max_work, executor, threads, progress, path)
+    goals = [Goal(cheapest_equivalent(model), call.settings.rel_error) for model in models]
+    jobs = [
+        Job(model, [goal], partial(_speed_report, goal.model))
+        for model, goal in zip(models, goals, strict=True)
     ]
-    return result_frame(models, rows)
+    return call.run(jobs, _estimate)
+
+
+def _speed_report(model: Model, outcome: Outcome) -> Report:
+    row = {
+        "speed": outcome.speed and outcome.speed.value,
+        "speed_se": outcome.speed and outcome.speed.se,
+        "burn_in": outcome.burn_in,
+        "generations": outcome.generations,
+        "replicates": outcome.replicates,
+        "converged": _is_met(model, outcome),
+    }
+    return Report([row], _reasons(model, outcome))
 
 
 def advantage(
@@ -117,6 +111,7 @@ def advantage(
     rel_error: float = 0.01,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    path: FolderPath = None,
     executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -130,8 +125,8 @@ def advantage(
         One row per model: its parameters; `speed`, `asexual_speed` (at r=0 at all times and in all
         groups), `ratio` (of these two) and `per_locus_ratio` (against r=0 and U/loci), each with
         `_se`; `predicted_ratio`, `converged` and `seed`. A ratio is null where its control's speed
-        cannot be told from zero. The prediction is `fm.theory.sexual_speed` over
-        `fm.theory.asexual_speed`, which takes no account of how small r is, and is null where
+        cannot be told from zero, or has the other sign. The prediction is `fm.theory.sexual_speed`
+        over `fm.theory.asexual_speed`, which takes no account of how small r is, and is null where
         those formulas do not apply.
 
     Example:
@@ -141,50 +136,48 @@ def advantage(
         (1.6, 2.0)
     """
     models = as_models(models)
-    seed = parse_seed(seed)
-    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
-    _require_known_limit(models, "advantage")
-    trios = {model: _trio(model, settings.rel_error) for model in models}
-    goals = [goal for trio in trios.values() for goal in trio]
-    outcomes = _reach(goals, settings)
-    rows = []
-    shortfalls = {}
-    transient = {}
-    extinct = {}
-    caveats = {}
-    for model, trio in trios.items():
-        own, asexual, per_locus = (goal.model for goal in trio)
-        speeds = {goal.model: outcomes[goal].speed for goal in trio}
-        # Speeds that fade were each measured over a stretch of their own.
-        comparable = not loci_interact(own)
-        estimates = {
-            "speed": speeds[own] or (None, None),
-            "asexual_speed": speeds[asexual] or (None, None),
-            "ratio": ratio(speeds, own, asexual if comparable else None),
-            "per_locus_ratio": ratio(speeds, own, per_locus if comparable else None),
-        }
-        row: dict[str, Any] = {}
-        for name, (value, se) in estimates.items():
-            row |= {name: value, f"{name}_se": se}
-        shortfalls[model] = _first_reason(outcomes[goal].shortfall for goal in trio)
-        converged = all(_is_met(goal.model, outcomes[goal]) for goal in trio)
-        rows.append(
-            row | {"predicted_ratio": predicted_ratio(model), "converged": converged, "seed": seed}
-        )
-        passing = (_transient(goal.model, outcomes[goal]) for goal in trio)
-        transient[model] = _first_reason(passing)
-        extinct[model] = _first_reason(outcomes[goal].deaths for goal in trio)
-        caveats[model] = _first_reason(_caveat(goal.model, outcomes[goal]) for goal in trio)
-    warn(NOT_CONVERGED, shortfalls)
-    warn_of_transients(transient, extinct)
-    warn_of_caveats(caveats)
-    return result_frame(models, rows)
+    _require_servable(models, "advantage")
+    call = Estimator("advantage", rel_error, seed, max_work, executor, threads, progress, path)
+    trios = {model: _trio(model, call.settings.rel_error) for model in models}
+    jobs = [
+        Job(model, trio, partial(_advantage_report, model, trio)) for model, trio in trios.items()
+    ]
+    return call.run(jobs, _estimate)
+
+
+def _advantage_report(model: Model, trio: list[Goal], *outcomes: Outcome) -> Report:
+    own, asexual, per_locus = runs = [goal.model for goal in trio]
+    speeds = {run: outcome.speed for run, outcome in zip(runs, outcomes, strict=True)}
+    # Speeds that fade were each measured over a stretch of their own.
+    whole, each = (
+        ratio(speeds, own, None if loci_interact(own) else one) for one in (asexual, per_locus)
+    )
+    estimates = {
+        "speed": speeds[own] or (None, None),
+        "asexual_speed": speeds[asexual] or (None, None),
+        "ratio": whole,
+        "per_locus_ratio": each,
+    }
+    row: dict[str, Any] = {}
+    for name, (value, se, *_) in estimates.items():
+        row |= {name: value, f"{name}_se": se}
+    row |= {
+        "predicted_ratio": predicted_ratio(model),
+        "converged": all(map(_is_met, runs, outcomes)),
+    }
+    reasons = {OPPOSITE: whole.why_opposite or each.why_opposite}
+    for which, run, outcome in zip(
+        ("", "at r=0, ", "at r=0 and U/loci, "), runs, outcomes, strict=True
+    ):
+        for topic, reason in _reasons(run, outcome).items():
+            reasons[topic] = reasons.get(topic) or (reason and f"{which}{reason}")
+    return Report([row], reasons)
 
 
 def predicted_ratio(model: Model) -> float | None:
     """The sexual over the asexual speed in theory; none where the formulas do not apply."""
     model = straightened(model)
-    if has_epistasis(model) or not is_plain(model):
+    if has_epistasis(model) or features(model):
         return None
     try:
         if model.N == "inf":
@@ -212,8 +205,10 @@ def _trio(model: Model, rel_error: float) -> list[Goal]:
     return [Goal(straightened(model), rel_error * math.sqrt(1 - share)), *controls]
 
 
-def _require_known_limit(models: Iterable[Model], name: str) -> None:
+def _require_servable(models: Iterable[Model], name: str) -> None:
     for model in models:
+        if has_epistasis(model):
+            Population(model, seed=0)  # refuses a lethal wild type, also if nothing is run
         if model.N == "inf" and not infinite_equivalent(model):
             require(model, f'{name} at N="inf"', serves=("schedule",))
             raise ValueError(
@@ -223,24 +218,18 @@ def _require_known_limit(models: Iterable[Model], name: str) -> None:
             )
 
 
-def _reach(goals: Iterable[Goal], settings: Settings) -> dict[Goal, Outcome]:
-    known = {}
-    pursuits = {}
-    for goal in dict.fromkeys(goals):
-        if has_epistasis(goal.model):
-            Population(goal.model, seed=0)  # refuses a lethal wild type, also if nothing is run
-        if not scales_of(goal.model).step and may_die(goal.model):
+def _estimate(goal: Goal, settings: Settings) -> Estimation[Outcome]:
+    model = goal.model
+    if not scales_of(model).step:
+        if caveats.may_die(model):
             reason = "no mutation changes its fitness in the long run, if it lasts; see fm.survival"
-            known[goal] = Outcome(None, 0, 0, 0, reason)
-        elif not scales_of(goal.model).step:
-            known[goal] = Outcome(Estimate(0.0, 0.0), 0, 0, 0, None)
-        elif never_settles(goal.model):
-            known[goal] = Outcome(None, 0, 0, 0, None)
-        elif goal.model.N == "inf":
-            known[goal] = Outcome(_infinite_speed(goal.model), 0, 0, 0, None)
-        else:
-            pursuits[goal] = measure_speed(goal, settings.seed, settings.max_work)
-    return known | pursue(pursuits, settings)
+            return Outcome(None, shortfall=reason)
+        return Outcome(Estimate(0.0, 0.0))
+    if caveats.never_settles(model):
+        return Outcome(None)
+    if model.N == "inf":
+        return Outcome(_infinite_speed(model))
+    return (yield from measure_speed(goal, settings.seed, settings.max_work))
 
 
 def _infinite_speed(model: Model) -> Estimate | None:
@@ -253,24 +242,22 @@ def _infinite_speed(model: Model) -> Estimate | None:
 def _is_met(model: Model, outcome: Outcome) -> bool:
     if outcome.speed is None or outcome.shortfall or outcome.caveat:
         return False
-    return not (outcome.generations and loci_interact(model) and is_transient(model, outcome.speed))
+    return not (
+        outcome.generations and loci_interact(model) and caveats.is_transient(model, outcome.speed)
+    )
 
 
-def _transient(model: Model, outcome: Outcome) -> str | None:
+def _reasons(model: Model, outcome: Outcome) -> dict[Topic, str | None]:
+    reasons = {
+        NOT_CONVERGED: outcome.shortfall,
+        caveats.DIED_OUT: outcome.deaths,
+        caveats.NO_SINGLE_RATE: outcome.caveat,
+    }
     if outcome.deaths or is_steady(model):
-        return None
+        return reasons
+    topic = caveats.unsteady_topic(model)
     if outcome.speed is None:
-        return "nothing was run, and the speed is null"
-    if outcome.generations and is_transient(model, outcome.speed):  # or it is the exact limit
-        return stretch("speed", outcome.burn_in, outcome.generations)
-    return None
-
-
-def _caveat(model: Model, outcome: Outcome) -> str | None:
-    return (outcome.caveat or why_by_phase(model, outcome.burn_in)) if outcome.speed else None
-
-
-def _first_reason(reasons: Iterable[str | None]) -> str | None:
-    """Of a model and its two controls."""
-    named = zip(("", "at r=0, ", "at r=0 and U/loci, "), reasons, strict=True)
-    return next((f"{which}{why}" for which, why in named if why), None)
+        reasons[topic] = "nothing was run, and the speed is null"
+    elif outcome.generations and caveats.is_transient(model, outcome.speed):  # or it is the limit
+        reasons[topic] = caveats.stretch("speed", outcome.burn_in, outcome.generations)
+    return reasons

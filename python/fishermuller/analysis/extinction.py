@@ -7,33 +7,31 @@ import numpy as np
 import polars as pl
 
 from fishermuller import _core
-from fishermuller._engine.description import engine_model, stream_key
-from fishermuller._engine.initial import Initial, initial_starts
+from fishermuller._engine.initial import Initial, InitialState, initial_states
 from fishermuller._engine.limits import check_finite_width
 from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
+from fishermuller.analysis.caveats import may_die
 from fishermuller.analysis.chances import GROWTH, chance_error, growth_needed, too_few
-from fishermuller.analysis.pursuit import (
-    MAX_WORK,
-    NOT_CONVERGED,
-    Pursuit,
-    Round,
-    Settings,
-    in_pieces,
-    parse_settings,
-    pursue,
-)
-from fishermuller.analysis.results import result_frame, warn
-from fishermuller.model import Model, Models, as_models
+from fishermuller.analysis.jobs import Estimator, FolderPath, Job
+from fishermuller.analysis.legs import can_afford
+from fishermuller.analysis.pursuit import MAX_WORK, Estimation, Round, Settings, in_pieces
+from fishermuller.analysis.results import NOT_CONVERGED, Report, Topic
+from fishermuller.errors import TransientWarning
+from fishermuller.model import Models, as_models, resolve
 
 _FIRST = 8  # replicates
-_SHORT = 4096  # generations, which are run without first learning what they cost
 _BLOCK = 2**16  # replicates in one call of the engine
 _SETUP_WORK = 1500  # class updates that take as long as beginning a replicate
 # Near 1 the error asked for allows too few deaths to tell how rare they are. More replicates are
 # run until there are this many, while they are cheap.
 _ENOUGH_DEATHS = 100
 _CHEAP_WORK = 3e7
+_FOLLOWED = range(4, 33)  # survivors that run on, to show whether they last
+_STILL_DYING = Topic(
+    TransientWarning,
+    "The survivors are still dying out, so the probability will go on falling:",
+    "For the chance to be rescued, raise generations.",
+)
 
 
 def survival(
@@ -44,6 +42,7 @@ def survival(
     seed: int | None = None,
     initial: Initial = None,
     max_work: float = MAX_WORK,
+    path: FolderPath = None,
     executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -57,13 +56,14 @@ def survival(
         generations: When the population is looked at.
         rel_error: Run until the standard error is at most this share of the probability.
         initial: As in `simulate`. With `growth` it may hold fewer than N.
-        seed, max_work, executor, threads, progress: As in `estimate_speed`.
+        seed, max_work, path, executor, threads, progress: As in `estimate_speed`.
 
     Returns:
         One row per model: its parameters, `probability`, `probability_se`, `replicates`,
         `converged` and `seed`. 1.96 errors span a 95% interval, also if none survived or all did.
         `converged` is False, with a warning that gives the bound, if survival is too rare for
         `max_work`. The probability is null if that would not pay for even a few replicates.
+        Some survivors are followed for as long again, and it warns if they are still dying out.
 
     Example:
         >>> import fishermuller as fm
@@ -74,75 +74,105 @@ def survival(
     """
     models = as_models(models)
     generations = check.whole("generations", generations)
-    seed = parse_seed(seed)
-    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
     for model in models:
         check_finite_width(model, generations)
-    pursuits = {
-        model: _measure(_Fates(model, start, seed, generations, range(_FIRST)), settings)
-        for model, start in zip(models, initial_starts(models, initial), strict=True)
-    }
-    found = pursue(pursuits, settings)
-    warn(NOT_CONVERGED, {model: outcome.shortfall for model, outcome in found.items()})
-    rows = [
-        {
-            "probability": outcome.probability,
-            "probability_se": outcome.se,
-            "replicates": outcome.replicates,
-            "converged": not outcome.shortfall,
-            "seed": seed,
-        }
-        for outcome in found.values()
+    call = Estimator(
+        "survival",
+        rel_error,
+        seed,
+        max_work,
+        executor,
+        threads,
+        progress,
+        path,
+        generations=generations,
+    )
+    starts = dict(zip(models, initial_states(models, initial, call.settings.seed), strict=True))
+    jobs = [
+        Job(model, [model], lambda report: report, "" if initial is None else _origin(start))
+        for model, start in starts.items()
     ]
-    return result_frame(models, rows)
+    return call.run(
+        jobs, lambda model, settings: _measure(_Fates(starts[model], generations), settings)
+    )
 
 
-class _Outcome(NamedTuple):
-    probability: float | None
-    se: float | None
-    replicates: int
-    shortfall: str | None = None
+def _origin(start: InitialState) -> str:
+    """Return what tells two values of `initial` apart."""
+    return f"{start.classes}\n{start.past.branchings}\n{sorted(start.past.elapsed.items())}"
 
 
 class _Fates(NamedTuple):
     """A task."""
 
-    model: Model
-    start: str
-    seed: int
+    start: InitialState
     generations: int
-    replicates: range
+    replicates: range = range(1)
 
 
-def _count(task: _Fates, limits: "_core.Limits") -> tuple[int, int]:
-    """The survivors, and the work as a whole number, whose sum no cut into tasks can change."""
-    starts = [(engine_model(task.model), task.start, stream_key(task.model, task.seed))]
+def _count(task: _Fates, limits: "_core.Limits") -> tuple[int, list[int], int]:
+    """Return how many survive, the first of them, and the work as a whole number."""
+    starts = [task.start.for_engine()]
     alive = work = 0
+    survivors: list[int] = []
     for first in range(task.replicates.start, task.replicates.stop, _BLOCK):
         indices = np.arange(first, min(first + _BLOCK, task.replicates.stop), dtype=np.int64)
         extinct, works = _core.fates(starts, indices, task.generations, limits)
         alive += len(indices) - int(extinct.sum())
+        survivors += indices[~extinct][: _FOLLOWED[-1] - len(survivors)].tolist()
         work += int(works.sum()) + _SETUP_WORK * len(indices)
         if watch := limits[2]:  # a short call of the engine never gets round to it
             watch(0)
-    return alive, work
+    return alive, survivors, work
 
 
-def _measure(task: _Fates, settings: Settings) -> Pursuit[_Outcome]:
-    if task.model.N == "inf":  # nothing is left to chance
-        ((alive, _),) = yield Round(task.model, _count, [task._replace(replicates=range(1))])
-        return _Outcome(float(alive), 0.0, 1)
-    if not (yield from _can_afford(task, settings.max_work)):
+def _declines(task: tuple[_Fates, int, int], limits: "_core.Limits") -> bool:
+    """Tell whether a survivor loses half of its individuals in so many more generations."""
+    (start, generations, _), replicate, more = task
+    one = _core.Population(*start.for_engine(), replicate)
+    sizes = []
+    for stretch in generations, more:
+        one.advance(stretch, limits)
+        sizes.append(one.classes(limits[1])[1].sum())
+    return bool(sizes[1] < sizes[0] / 2)
+
+
+def _why_dying(task: _Fates, survivors: list[int], rel_error: float) -> Estimation[str | None]:
+    """Follow some survivors for as long again, to the same phase."""
+    resolved = resolve(task.start.model)
+    more = -(-task.generations // resolved.period) * resolved.period
+    comparable = resolved.last_change <= task.generations and more <= 2 * task.generations
+    if not (survivors and comparable and may_die(task.start.model)):
+        return None
+    declined = sum(
+        (yield Round(task.start.model, _declines, [(task, index, more) for index in survivors]))
+    )
+    if declined < min(2, len(survivors)) or declined <= rel_error * len(survivors):
+        return None
+    return (
+        f"{declined} of {len(survivors)} that were followed had died out or halved by generation "
+        f"{task.generations + more}"
+    )
+
+
+def _measure(task: _Fates, settings: Settings) -> Estimation[Report]:
+    if task.start.model.N == "inf":  # nothing is left to chance
+        ((alive, *_),) = yield Round(task.start.model, _count, [task])
+        return _report(float(alive), 0.0, 1)
+    each = settings.max_work / _FIRST
+    if not (yield from can_afford(task.start, task.generations, each)):
         reason = f"max_work does not pay for {_FIRST} replicates of {task.generations} generations"
-        return _Outcome(None, None, 0, reason)
+        return _report(None, None, 0, reason)
     alive = work = done = 0
+    survivors: list[int] = []
     planned = _FIRST
     share_done = 0.0
     while True:
         pieces = in_pieces(range(done, planned), work / done if done else 0)
         tasks = [task._replace(replicates=some) for some in pieces]
-        for survivors, spent in (yield Round(task.model, _count, tasks, share_done)):
-            alive += survivors
+        for count, first, spent in (yield Round(task.start.model, _count, tasks, share_done)):
+            alive += count
+            survivors += first[: _FOLLOWED[-1] - len(survivors)]
             work += spent
         done = planned
         share = alive / done
@@ -153,20 +183,26 @@ def _measure(task: _Fates, settings: Settings) -> Pursuit[_Outcome]:
             growth = min(2 * _ENOUGH_DEATHS / (done - alive + 1), _CHEAP_WORK / work, GROWTH)
         growth = min(growth, settings.max_work / work, check.MAX_COUNT / done)
         if growth < (1.1 if needed > 1 else 1.5):
-            seen = f"{alive or 'none'} of {done} replicates survived"
-            return _Outcome(share, se, done, too_few(share, se, seen) if needed > 1 else None)
+            break
         share_done = min(max((share * settings.rel_error / se) ** 2, work / settings.max_work), 1)
         planned = math.ceil(done * growth)
+    seen = f"{alive or 'none'} of {done} replicates survived"
+    followed = survivors[: max(done // 16, _FOLLOWED[0])]  # a small part of the cost
+    dying = yield from _why_dying(task, followed, settings.rel_error)
+    return _report(share, se, done, too_few(share, se, seen) if needed > 1 else None, dying)
 
 
-def _can_afford(task: _Fates, max_work: float) -> Pursuit[bool]:
-    """Whether the first replicates can be run to the end, to judge by ever longer beginnings."""
-    length = _SHORT
-    while GROWTH * length < task.generations:
-        ((alive, work),) = yield Round(task.model, _count, [task._replace(generations=length)])
-        if not alive:
-            break
-        if work > max_work / GROWTH**2 and work * (task.generations / length) > max_work:
-            return False
-        length *= GROWTH
-    return True
+def _report(
+    probability: float | None,
+    se: float | None,
+    replicates: int,
+    shortfall: str | None = None,
+    dying: str | None = None,
+) -> Report:
+    row = {
+        "probability": probability,
+        "probability_se": se,
+        "replicates": replicates,
+        "converged": not shortfall,
+    }
+    return Report([row], {NOT_CONVERGED: shortfall, _STILL_DYING: dying})

@@ -44,6 +44,11 @@ def as_frame(
     return lazy.select(pl.selectors.by_name(wanted, require_all=False))
 
 
+def has_columns(frame: Runs, columns: Sequence[str]) -> bool:
+    is_polars = isinstance(frame, pl.DataFrame | pl.LazyFrame)
+    return set(columns) <= set(frame.collect_schema() if is_polars else frame.columns)
+
+
 def _from_pandas(frame: Any, wanted: Sequence[str], name: str) -> pl.LazyFrame:
     """Column by column, since `pl.from_pandas` needs pyarrow for text and lists."""
     columns = []

@@ -12,8 +12,6 @@ from fishermuller._engine.kernels import mutation_probability
 from fishermuller.model import (
     Model,
     effects_of,
-    is_plain,
-    resolve,
     s_per_locus,
     sizes_of,
     tables_per_locus,
@@ -35,8 +33,10 @@ class Hit(NamedTuple):
 
 def hits_of(model: Model) -> list[Hit]:
     """The hits that change fitness, in the long run."""
-    if not is_plain(model):
-        return [hit for one in stand_ins(model) for hit in hits_of(one)]
+    return [hit for one in stand_ins(model) for hit in _plain_hits(one)]
+
+
+def _plain_hits(model: Model) -> list[Hit]:
     hits = _hits(model) if mutation_probability(model) else []
     if isinstance(model.epistasis, Mapping):
         hits = _along_curve(hits, slopes(model))
@@ -159,8 +159,6 @@ def _log_size_ahead(model: Model, gain: float) -> float:
 
 def log_harmonic_size(model: Model) -> float:
     """Ln of the harmonic mean of the sizes, which sets the pace of drift."""
-    if not is_plain(model):
-        return resolve(model).log_harmonic_size
     if not (sizes := sizes_of(model)):
         return math.inf
     least = min(sizes)

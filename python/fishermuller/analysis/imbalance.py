@@ -12,19 +12,18 @@ import numpy as np
 import polars as pl
 
 from fishermuller._engine.kernels import mutation_probability
-from fishermuller.analysis import allowances
-from fishermuller.analysis.batches import Estimate, rate
-from fishermuller.analysis.caveats import APART, caveat, warn_of_caveats
+from fishermuller.analysis import allowances, caveats
+from fishermuller.analysis.batches import FEW_SUBSTITUTIONS, Estimate, rate
 from fishermuller.analysis.frames import Runs
 from fishermuller.analysis.hits import Hit, log_fixations, typical
+from fishermuller.analysis.mixing import mixing_times, why_unmixed
 from fishermuller.analysis.paths import Paths, read_paths
-from fishermuller.analysis.results import result_frame, warn
+from fishermuller.analysis.results import Report, Topic, result_frame
 from fishermuller.analysis.scales import JUMP, Events, scales_of
-from fishermuller.analysis.speeds import FEW_SUBSTITUTIONS, TOO_SHORT, extent
-from fishermuller.analysis.spreading import are_connected
-from fishermuller.analysis.transients import deaths, stretch, warn_of_transients
-from fishermuller.model import Model, effects_of, is_plain, resolve, s_per_locus, tables_per_locus
-from fishermuller.theory._laws import stand_ins
+from fishermuller.analysis.speeds import TOO_SHORT, extent
+from fishermuller.errors import NullResultWarning
+from fishermuller.model import Model, effects_of, resolve, s_per_locus, tables_per_locus
+from fishermuller.theory._laws import are_connected, stand_ins
 from fishermuller.theory._long_run import is_steady, loci_interact, straightened
 from fishermuller.theory._normal_range import mean_squared_range
 
@@ -32,6 +31,9 @@ from fishermuller.theory._normal_range import mean_squared_range
 _ENOUGH_CELLS = 16_384
 # With fewer than this, the estimate is too often near zero to set its own error.
 _FEW_CELLS = 100
+_UNLIKE = Topic(
+    NullResultWarning, "The MNI is null where the loci are not alike, since it has no finite limit:"
+)
 
 
 def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
@@ -60,40 +62,41 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         >>> round(fm.mni(runs)["mni"].item(), 2)
         0.02
     """
-    every = read_paths(runs, ["lead"], burn_in, _cells, fewest=2)
-    unlike = {paths.model: why_unlike(paths.model) for paths in every}
-    warn("The MNI is null where the loci are not alike, since it has no finite limit:", unlike)
-    rows = []
-    short = {}
-    transient = {}
-    caveats = {}
-    for paths in every:
-        model = paths.model
-        value = se = None
-        if model.loci > 1 and not unlike[model] and not paths.deaths:
-            value, se = 0.0, 0.0
-            if model.N != "inf" and any(map(mutation_probability, stand_ins(model))):
-                seen = _seen_imbalance(paths)
-                value = seen.value
-                se = seen.se and _with_allowances(paths, seen.value, seen.se)
-                short[model] = _why_too_short(paths, seen)
-                caveats[model] = caveat(model) or (None if are_connected(model) else APART)
-                if not is_steady(model):
-                    transient[model] = stretch("imbalance", paths.burn_in, paths.generations)
-        rows.append({"mni": value, "mni_se": se} | extent(paths))
-    warn(TOO_SHORT, short)
-    warn_of_transients(transient, {paths.model: deaths(paths) for paths in every})
-    warn_of_caveats(caveats)
-    return result_frame([paths.model for paths in every], rows)
+    mixing: dict[Model, int | None] = {}
+
+    def cells(model: Model, replicates: int, span: int) -> int:
+        shortest = _shortest_cell(model, mixing)
+        return max(min(span // shortest, _ENOUGH_CELLS // replicates), 3)
+
+    every = read_paths(runs, ["lead"], burn_in, cells, fewest=2)
+    mixing |= mixing_times(runs, every, burn_in)
+    if any(mixing.values()):
+        every = read_paths(runs, ["lead"], burn_in, cells, fewest=2)
+    return result_frame([(paths.model, _report(paths, mixing)) for paths in every])
 
 
-def _cells(model: Model, replicates: int, span: int) -> int:
-    return max(min(span // _shortest_cell(model), _ENOUGH_CELLS // replicates), 3)
+def _report(paths: Paths, mixing: dict[Model, int | None]) -> Report:
+    model = paths.model
+    reasons = {_UNLIKE: why_unlike(model), caveats.DIED_OUT: paths.why_dead()}
+    value = se = None
+    if model.loci > 1 and not any(reasons.values()):
+        value, se = 0.0, 0.0
+        if model.N != "inf" and any(map(mutation_probability, stand_ins(model))):
+            seen = _seen_imbalance(paths)
+            value = seen.value
+            se = seen.se and _with_allowances(paths, seen.value, seen.se)
+            reasons[TOO_SHORT] = _why_too_short(paths, seen, mixing)
+            apart = None if are_connected(model) else caveats.APART
+            reasons[caveats.NO_SINGLE_RATE] = caveats.why_beyond_rows(model) or apart
+            if not is_steady(model):
+                stretch = caveats.stretch("imbalance", paths.burn_in, paths.generations)
+                reasons[caveats.unsteady_topic(model)] = stretch
+    return Report([{"mni": value, "mni_se": se} | extent(paths)], reasons)
 
 
-def _shortest_cell(model: Model) -> int:
+def _shortest_cell(model: Model, mixing: dict[Model, int | None]) -> int:
     # A step moves a lead however weak it is.
-    return 2 * scales_of(model).slowest.memory
+    return max(2 * scales_of(model).slowest.memory, 2 * (mixing.get(model) or 0))
 
 
 def _seen_imbalance(paths: Paths) -> Estimate:
@@ -172,9 +175,11 @@ def _unseen_imbalance(paths: Paths) -> float:
 
 
 def why_unlike(model: Model) -> str | None:
-    """Why the loci cannot be exchanged for one another, or None if they can."""
-    if not is_plain(model):
-        return next(filter(None, map(why_unlike, stand_ins(model))), None)
+    """Say why the loci cannot be exchanged for one another, or None if they can."""
+    return next(filter(None, map(_why_unlike, stand_ins(model))), None)
+
+
+def _why_unlike(model: Model) -> str | None:
     if isinstance(model.landscape, Mapping) and model.loci > 1:
         return "a landscape of genotypes gives each locus a part of its own"
     if isinstance(model.s, tuple) or len(set(tables_per_locus(model))) > 1:
@@ -190,8 +195,8 @@ def why_unlike(model: Model) -> str | None:
     return None
 
 
-def _why_too_short(paths: Paths, seen: Estimate) -> str | None:
-    cell = _shortest_cell(paths.model)
+def _why_too_short(paths: Paths, seen: Estimate, mixing: dict[Model, int | None]) -> str | None:
+    cell = _shortest_cell(paths.model, mixing)
     last = resolve(paths.model).last_change
     if paths.burn_in < last + cell // 2 or paths.change("generation").mean() < cell / 2:
         return f"it needs a burn_in of about {last + cell} generations, and {3 * cell} more"
@@ -200,4 +205,4 @@ def _why_too_short(paths: Paths, seen: Estimate) -> str | None:
         return f"the leads moved only {moves:.0f} times"
     if allowances.dominates(unseen := _unseen_imbalance(paths), *seen):
         return f"large steps too rare to have been seen may change the MNI by {unseen:.2g}"
-    return None
+    return why_unmixed(paths, mixing, last)

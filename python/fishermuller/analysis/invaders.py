@@ -4,26 +4,40 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller.analysis.caveats import why_unsteady
-from fishermuller.analysis.contests import invaders
+from fishermuller.analysis.batches import Estimate, quotient
+from fishermuller.analysis.caveats import never_settles
+from fishermuller.analysis.contests import TRIAL_WORK, invaders
 from fishermuller.analysis.controls import cheapest_equivalent
-from fishermuller.analysis.pursuit import MAX_WORK, NOT_CONVERGED, parse_settings, pursue
-from fishermuller.analysis.results import result_frame, warn_of
+from fishermuller.analysis.jobs import Estimator, FolderPath, Job
+from fishermuller.analysis.pursuit import MAX_WORK
+from fishermuller.analysis.results import NOT_CONVERGED, Report, Topic
 from fishermuller.analysis.takeover import Outcome, measure_takeover
-from fishermuller.analysis.transients import never_settles
+from fishermuller.errors import NullResultWarning, PrecisionWarning, TransientWarning
 from fishermuller.model import Model, Models, as_models, require, resolve
+from fishermuller.theory._laws import laws_of
 from fishermuller.theory._long_run import is_steady, keeps_falling, may_have_valleys
 
 _KEYS = ("U", "r", "cost")
-_UNDECIDED = "The strains coexist for long, and the error allows for either end of those trials:"
-_NOT_STATIONARY = "The resident may not be stationary, so it may matter when it is invaded:"
+_FEW_WINS = 16  # of a neutral strain, below which its chance is no use as a yardstick
+_UNDECIDED = Topic(
+    PrecisionWarning,
+    "The strains coexist for long, and the error allows for either end of those trials:",
+)
+_NOT_STATIONARY = Topic(
+    TransientWarning, "The resident may not be stationary, so it may matter when it is invaded:"
+)
+_NO_NEUTRAL = Topic(
+    NullResultWarning,
+    "relative_probability is null where max_work does not show a neutral strain's chance:",
+    "In a sexual resident that chance has to be measured. Raise frequency or max_work.",
+)
 
 
 def invasion(
@@ -34,6 +48,7 @@ def invasion(
     rel_error: float = 0.05,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    path: FolderPath = None,
     executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -44,9 +59,13 @@ def invasion(
     followed until it is lost or alone. The error comes from the scatter between many independent
     residents, since the trials that share one are alike.
 
-    While the probability is far below 1, an asexual invader's is proportional to `frequency`, so
+    `relative_probability` is the probability over that of a strain that differs in nothing. In an
+    asexual resident such a strain wins with its frequency. In a sexual one it does not, since
+    strains mate only among themselves, so its chance is measured too, to `rel_error`.
+
+    If both are asexual and the probability is far below 1, it is proportional to `frequency`, so
     `relative_probability` over N is the chance of one copy. That fails for a sexual invader, which
-    mates only within its strain, and so gains by holding more of the resident's variation.
+    gains by holding more of the resident's variation.
 
     Args:
         models: The resident, or a sequence of them: finite, and without strains or growth.
@@ -54,13 +73,13 @@ def invasion(
             a list of such mappings.
         frequency: Its share of the whole population at the start.
         rel_error: Run until the standard error is at most this share of the probability.
-        seed, max_work, executor, threads, progress: As in `estimate_speed`, for each row.
+        seed, max_work, path, executor, threads, progress: As in `estimate_speed`, for each row.
 
     Returns:
         One row per model and invader: the resident's parameters; `invader`, as JSON; `frequency`,
-        as rounded to individuals; `probability` and `relative_probability` (over the frequency,
-        which is a neutral strain's chance), each with `_se`; `trials`, `converged` and `seed`.
-        Trials that `max_work` leaves undecided widen the error, with a warning.
+        as rounded to individuals; `probability` and `relative_probability`, each with `_se`;
+        `trials`, `converged` and `seed`. Trials that `max_work` leaves undecided widen the error,
+        with a warning.
 
     Example:
         >>> import fishermuller as fm
@@ -72,26 +91,95 @@ def invasion(
     models = as_models(models)
     newcomers = _parse_invaders(invader)
     share = Fraction(repr(check.real("frequency", frequency, 0, 1)))
-    seed = parse_seed(seed)
-    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
     for model in models:
         _require_resident(model)
     rounded = {model: _rounded(model, share) for model in models}
-    pairs = [(model, _contest(model, one)) for model in models for one in newcomers]
-    cheapest = {contest: cheapest_equivalent(contest) for _, contest in pairs}
-    pursuits = {one: measure_takeover(one, share, settings) for one in cheapest.values()}
-    found = pursue(pursuits, settings)
-    rows = []
-    outcomes = []
-    for model, contest in pairs:
+    contests = [(model, _contest(model, one)) for model in models for one in newcomers]
+    call = Estimator(
+        "invasion",
+        rel_error,
+        seed,
+        max_work,
+        executor,
+        threads,
+        progress,
+        path,
+        frequency=float(share),
+    )
+    jobs = []
+    for model, contest in contests:
         text = _invader_text(contest)
-        outcome = found[cheapest[contest]]
-        outcomes.append((f"{text[:200]} in {brief(model)}", outcome))
-        rows.append({"invader": text, **_columns(outcome, rounded[model]), "seed": seed})
-    warn_of(NOT_CONVERGED, [(name, outcome.shortfall) for name, outcome in outcomes])
-    warn_of(_UNDECIDED, [(name, outcome.undecided) for name, outcome in outcomes])
-    warn_of(_NOT_STATIONARY, [(brief(model), _why_restless(model)) for model in models])
-    return result_frame([model for model, _ in pairs], rows)
+        needs = _contests_to_run(model, contest, rounded[model], call.settings.max_work)
+        report = partial(
+            _report, model, text, rounded[model], len(newcomers) > 1, _is_neutral(contest)
+        )
+        jobs.append(Job(model, needs, report, text))
+    return call.run(jobs, lambda contest, settings: measure_takeover(contest, share, settings))
+
+
+def _contests_to_run(
+    model: Model, contest: Model, frequency: float, max_work: float
+) -> list[Model]:
+    """Return the contest, and that of a neutral strain if its chance must and can be measured."""
+    neutral = _contest(model, {})
+    if _is_neutral(contest):
+        return [cheapest_equivalent(neutral)]
+    if _recombines(model) and frequency * max_work / TRIAL_WORK >= _FEW_WINS:
+        return [contest, neutral]
+    return [cheapest_equivalent(contest)]
+
+
+def _recombines(model: Model) -> bool:
+    return any(law.r for law in laws_of(model))
+
+
+def _is_neutral(contest: Model) -> bool:
+    resolved = resolve(contest)
+    return all(
+        resolved.tracks(deme, 0) == resolved.tracks(deme, 1) for deme in resolved.unlike_demes
+    )
+
+
+def _report(
+    model: Model,
+    invader: str,
+    frequency: float,
+    is_one_of_many: bool,
+    is_neutral: bool,
+    own: Outcome,
+    neutral: Outcome | None = None,
+) -> Report:
+    relative: tuple[float | None, float | None] = None, None
+    reasons = {NOT_CONVERGED: own.shortfall, _UNDECIDED: own.undecided}
+    if own.probability is not None:
+        found = Estimate(own.probability, own.se)
+        if not _recombines(model):
+            relative = quotient(found, Estimate(frequency, 0.0))
+        elif is_neutral:
+            relative = 1.0, 0.0
+        elif neutral and neutral.probability:
+            relative = quotient(found, Estimate(neutral.probability, neutral.se))
+        if relative[0] is None:
+            reasons[_NO_NEUTRAL] = (neutral and neutral.shortfall) or "its wins would be too rare"
+        elif neutral and neutral.shortfall and not own.shortfall:
+            reasons[NOT_CONVERGED] = f"for a neutral strain, {neutral.shortfall}"
+    if is_one_of_many:
+        reasons = {
+            topic: why and f"{why}, with the invader {invader[:200]}"
+            for topic, why in reasons.items()
+        }
+    reasons[_NOT_STATIONARY] = own.restless or _why_waiting(model)
+    row = {
+        "invader": invader,
+        "frequency": frequency,
+        "probability": own.probability,
+        "probability_se": own.se,
+        "relative_probability": relative[0],
+        "relative_probability_se": relative[1],
+        "trials": own.trials,
+        "converged": not (reasons[NOT_CONVERGED] or reasons.get(_NO_NEUTRAL)),
+    }
+    return Report([row], reasons)
 
 
 def _parse_invaders(invader: Any) -> list[Mapping[str, Any]]:
@@ -123,10 +211,10 @@ def _require_resident(model: Model) -> None:
         )
 
 
-def _why_restless(model: Model) -> str | None:
+def _why_waiting(model: Model) -> str | None:
     if not is_steady(model) and may_have_valleys(model):
         return "it may be waiting on a lower peak of its fitness"
-    return why_unsteady(model)
+    return None
 
 
 def _rounded(model: Model, frequency: Fraction) -> float:
@@ -152,16 +240,3 @@ def _contest(model: Model, invader: Mapping[str, Any]) -> Model:
 def _invader_text(contest: Model) -> str:
     """As in a model's id."""
     return json.dumps(json.loads(contest.id)["strains"]["invader"], separators=(",", ":"))
-
-
-def _columns(outcome: Outcome, frequency: float) -> dict[str, Any]:
-    probability, se = outcome.probability, outcome.se
-    return {
-        "frequency": frequency,
-        "probability": probability,
-        "probability_se": se,
-        "relative_probability": probability and probability / frequency,
-        "relative_probability_se": se and se / frequency,
-        "trials": outcome.trials,
-        "converged": not outcome.shortfall,
-    }

@@ -4,7 +4,7 @@ The passes over the frame stream. They only pick rows and add whole numbers, so 
 which Polars meets the rows cannot change a bit of the result.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +13,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fishermuller._arrays import Floats
-from fishermuller._arrays import Integers as Integers  # importable from here since 0.1
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
-from fishermuller.analysis.caveats import is_revalued, may_die
+from fishermuller.analysis.caveats import may_die
 from fishermuller.analysis.frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.analysis.scales import scales_of
-from fishermuller.model import Model, has_epistasis, is_plain
+from fishermuller.model import Model, features, has_epistasis
+from fishermuller.theory._laws import is_revalued
 
 _FIXED_POINT = 2.0**62
 # Over more cycles than this, a part of one is left to the error bar.
@@ -55,6 +55,13 @@ class Paths:
         values = self.rows[column]
         return (values.list.to_array(self.model.loci) if column == "lead" else values).to_numpy()
 
+    def why_dead(self) -> str | None:
+        if not self.deaths:
+            return None
+        return (
+            f"{len(self.deaths)} of {self.replicates}, the first by generation {min(self.deaths)}"
+        )
+
     @property
     def replicates(self) -> int:
         return int(self.rows["run"][-1]) + 1
@@ -75,8 +82,9 @@ def read_paths(
     cells: Callable[[Model, int, int], int],
     fewest: int = 1,
     aligned: Callable[[int], int] | None = None,
+    only: Container[Model] | None = None,
 ) -> list[Paths]:
-    """One `Paths` per model, in the frame's order.
+    """Return one `Paths` per model, or `only` for those, in the frame's order.
 
     `cells(model, replicates, span)` says into how many cells to cut a replicate at most, and a
     replicate that has not the rows for `fewest` is refused. With `aligned`, cells are whole cycles
@@ -91,13 +99,15 @@ def read_paths(
         if text is None:
             raise ValueError("the column 'model' of runs has missing values")
         model = Model.from_id(str(text))
+        if only is not None and model not in only:
+            continue
         _refuse_gaps(model, extent, columns)
         replicates = len(extent)
         start = _default_burn_in(model, extent, fewest) if burn_in is None else burn_in
         span = int(extent["end"].to_numpy().max()) - start
         period = scales_of(model).period
         whole = aligned(replicates) if aligned and 1 < period > span / _MANY_CYCLES else None
-        if revalued := is_revalued(model):
+        if is_revalued(model):
             whole = aligned and 1
         plans.append(
             extent.drop("^gap .*$")
@@ -110,7 +120,6 @@ def read_paths(
                 stride=pl.lit(1, pl.Int64),
                 period=pl.lit(period, pl.Int64),
                 whole=pl.lit(whole, pl.Int64),
-                revalued=revalued,
             )
         )
         models.append(model)
@@ -160,9 +169,9 @@ def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> 
         for name in ["seed", "replicate", "generation", *columns]
         if extent[f"gap {name}"].any()
     ]
-    if has_epistasis(model) or not is_plain(model):
+    if has_epistasis(model) or features(model):
         gaps = [name for name in gaps if name != "guess_speed"]
-    if extent["died"].count() and not (has_epistasis(model) or may_die(model)):
+    if extent["died"].count() and not may_die(model):
         gaps.append("log_mean_fitness")
     for name in gaps:
         if name == "lead":
@@ -194,7 +203,6 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
     """The plan, with replicates cut to their longest stretch between rows of the same phase.
 
     That takes `whole` steps from one such row to the next, over at least half of what was planned.
-    Where the phase changes fitness, phase 0 goes first, as in the estimators.
     """
     cyclic = plan.drop_nulls("whole")
     if cyclic.is_empty():
@@ -203,7 +211,7 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
     period = pl.col("period")
     span = pl.col("high") - pl.col("low")
     steps = pl.col("steps")
-    kept = ["index", "run", "start", "end", "period", "whole", "revalued"]
+    kept = ["index", "run", "start", "end", "period", "whole"]
     best = (
         frame.join(cyclic.lazy(), on=REPLICATE)
         .filter(generation >= pl.col("start"))
@@ -211,7 +219,7 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
         .agg(low=generation.min(), high=generation.max(), steps=pl.len().cast(pl.Int64) - 1)
         .collect(engine="streaming")
         .filter(steps >= pl.col("whole"), span > 0, 2 * span >= pl.col("end") - pl.col("start"))
-        .sort(pl.col("revalued") & (pl.col("phase") == 0), span, "high")
+        .sort(span, "high")
         .unique(["index", "run"], keep="last")
         .select(
             "index",

@@ -1,22 +1,21 @@
-"""The one loop that runs estimates to a precision, on threads or on any executor.
+"""Runs the estimators' tasks, on threads or on any executor.
 
-An estimate is a generator. It yields a `Round` of tasks, is sent their results in order, and in the
-end returns what it found. Its decisions rest on those results and on the engine's count of work,
-and never on a clock, on the workers or on the other estimates of the call. So a seed gives one
-answer on any machine.
+An estimation is a generator. It yields a `Round` of tasks, is sent their results in order, and in
+the end returns what it found. Its decisions rest on those results and on the engine's count of
+work, and never on a clock, on the workers or on the other estimates of the call. So a seed gives
+one answer on any machine.
 """
 
 import itertools
 import math
 from collections import deque
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 from fishermuller._display.brief import brief
-from fishermuller._display.progress import progress_bar, wanted
+from fishermuller._display.progress import progress_bar
 from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_threads
 from fishermuller.model import Model
 from fishermuller.sweeps.pools import Function
 from fishermuller.sweeps.workers import Call, open_workers
@@ -25,7 +24,6 @@ Key = TypeVar("Key")
 Found = TypeVar("Found")
 
 MAX_WORK = 1e11
-NOT_CONVERGED = "Not converged to rel_error:"
 # Planning for less than the target makes the next look the last. Many looks, each a chance to stop
 # on an error bar that happens to be low, would spoil its coverage.
 MARGIN = 1.2
@@ -43,7 +41,7 @@ class Round(NamedTuple):
     share_done: float = 0.0
 
 
-Pursuit: TypeAlias = Generator[Round, list[Any], Found]
+Estimation: TypeAlias = Generator[Round, list[Any], Found]
 
 
 @dataclass(frozen=True)
@@ -58,22 +56,12 @@ class Settings:
     progress: bool | None
 
 
-def parse_settings(
-    rel_error: Any, seed: int, max_work: Any, executor: Any, threads: Any, progress: Any
-) -> Settings:
-    """The public function calls `parse_seed` itself, whose warning then points at the user."""
-    parse_threads(threads)
-    wanted(progress)
-    rel_error = check.real("rel_error", rel_error, 1e-9, 1)
-    return Settings(rel_error, seed, parse_max_work(max_work), executor, threads, progress)
-
-
 def parse_max_work(max_work: Any) -> float:
     return check.real("max_work", max_work, 1, 1e18)
 
 
 def in_pieces(replicates: range, work_each: float) -> list[range]:
-    """The replicates, cut into tasks of a worthwhile size."""
+    """Cut the replicates into tasks of a worthwhile size."""
     count = len(replicates)
     pieces = math.ceil(count * work_each / _TASK_WORK)
     pieces = min(max(pieces, _TASKS[0]), _TASKS[-1], count)
@@ -84,28 +72,31 @@ def in_pieces(replicates: range, work_each: float) -> list[range]:
 @dataclass(eq=False)
 class _Active(Generic[Key, Found]):
     key: Key
-    pursuit: Pursuit[Found]
+    estimation: Estimation[Found]
     calls: list[Call] = field(default_factory=list)
     due: int = 0
     share_done: float = 0.0
 
 
-def pursue(pursuits: Mapping[Key, Pursuit[Found]], settings: Settings) -> dict[Key, Found]:
-    """Run all estimates side by side. None waits for the rounds of another."""
-    waiting = deque(pursuits.items())
-    found: dict[Key, Found] = {}
+def run_estimations(
+    estimations: Mapping[Key, Estimation[Found]],
+    settings: Settings,
+    finished: Callable[[Key, Found], None],
+) -> None:
+    """Run all estimations side by side, and pass on each result as it comes."""
+    waiting = deque(estimations.items())
     active: list[_Active[Key, Found]] = []
     unsent: deque[Call] = deque()
 
     def go_on(one: _Active[Key, Found]) -> None:
         try:
             results = [call.result for call in one.calls]
-            planned = one.pursuit.send(results) if results else next(one.pursuit)
+            planned = one.estimation.send(results) if results else next(one.estimation)
         except StopIteration as end:
-            found[one.key] = end.value
+            finished(one.key, end.value)
             active.remove(one)
             return
-        at_once = len(planned.tasks) if len(pursuits) == 1 else check.MAX_COUNT
+        at_once = len(planned.tasks) if len(estimations) == 1 else check.MAX_COUNT
         one.calls = [
             Call(planned.function, task, lambda: brief(planned.model), at_once, group=one)
             for task in planned.tasks
@@ -116,7 +107,7 @@ def pursue(pursuits: Mapping[Key, Pursuit[Found]], settings: Settings) -> dict[K
 
     with (
         open_workers(settings.executor, settings.threads) as workers,
-        progress_bar(settings.progress, len(pursuits), unit="model") as report,
+        progress_bar(settings.progress, len(estimations), unit="model") as report,
     ):
         while waiting or active:
             while waiting and len(active) < max(_FEWEST_ACTIVE, workers.slots()):
@@ -134,5 +125,4 @@ def pursue(pursuits: Mapping[Key, Pursuit[Found]], settings: Settings) -> dict[K
                 if not owner.due:
                     go_on(owner)
             if report:
-                report(len(found) + sum(one.share_done for one in active))
-    return {key: found[key] for key in pursuits}
+                report(len(estimations) - len(waiting) - sum(1 - one.share_done for one in active))

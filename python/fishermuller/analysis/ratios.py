@@ -1,14 +1,14 @@
 """The speed of each model in a frame against that of its asexual control."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from fishermuller._display.brief import brief
 from fishermuller._inputs import checks as check
 from fishermuller.analysis.batches import Estimate, quotient
-from fishermuller.analysis.caveats import warn_of_caveats
+from fishermuller.analysis.caveats import is_at_rest
 from fishermuller.analysis.controls import (
     asexual_control,
     cheapest_equivalent,
@@ -16,18 +16,16 @@ from fishermuller.analysis.controls import (
     per_locus_control,
 )
 from fishermuller.analysis.frames import Runs
-from fishermuller.analysis.results import result_frame, warn
-from fishermuller.analysis.speeds import (
-    TOO_SHORT,
-    caveats,
-    measured,
-    read_speed_paths,
-    transients,
-    why_unsettled,
-)
-from fishermuller.analysis.transients import is_at_rest, warn_of_transients
+from fishermuller.analysis.results import Report, Topic, result_frame
+from fishermuller.analysis.speeds import measure_runs
+from fishermuller.errors import NullResultWarning
 from fishermuller.model import Model
 
+OPPOSITE = Topic(
+    NullResultWarning,
+    "The ratio is null where one population gains fitness and the other loses it:",
+    "Compare the speeds themselves.",
+)
 _CONTROLS = {"asexual": asexual_control, "per_locus": per_locus_control}
 
 
@@ -44,8 +42,8 @@ def speed_ratio(
 
     Returns:
         One row per model: its parameters, `ratio`, `ratio_se` and `against`. A ratio is null where
-        the control's speed cannot be told from zero, and for an asexual model without a control.
-        It warns as `speed` does.
+        the control's speed cannot be told from zero or has the other sign, and for an asexual
+        model without a control. It warns as `speed` does.
 
     Example:
         >>> import fishermuller as fm
@@ -55,8 +53,8 @@ def speed_ratio(
         [1.0, 1.6]
     """
     control_of = _CONTROLS[check.choice("against", against, _CONTROLS)]
-    every = read_speed_paths(runs, ["log_mean_fitness"], burn_in)
-    speeds = {paths.model: measured(paths) for paths in every}
+    every = measure_runs(runs, ["log_mean_fitness"], burn_in)
+    speeds = {one.paths.model: one.speed for one in every}
     equivalents = {_key(model): model for model in reversed(speeds) if is_asexual(model)}
     controls: dict[Model, Model | None] = {}
     for model in speeds:
@@ -73,28 +71,29 @@ def speed_ratio(
                 f"{brief(control_of(model))} too, or use fm.advantage, which runs the controls "
                 "itself"
             )
-    warn(TOO_SHORT, {paths.model: why_unsettled(paths) for paths in every})
-    warn_of_transients(*transients(every, speeds))
-    warn_of_caveats(caveats(every))
-    rows = [
-        dict(zip(["ratio", "ratio_se"], ratio(speeds, model, control), strict=True))
-        | {"against": against}
-        for model, control in controls.items()
-    ]
-    return result_frame(list(speeds), rows)
+    reports = []
+    for one, (model, control) in zip(every, controls.items(), strict=True):
+        found = ratio(speeds, model, control)
+        row = {"ratio": found.value, "ratio_se": found.se, "against": against}
+        reports.append((model, Report([row], one.reasons | {OPPOSITE: found.why_opposite})))
+    return result_frame(reports)
 
 
-def ratio(
-    speeds: dict[Model, Estimate | None], model: Model, control: Model | None
-) -> tuple[float | None, float | None]:
-    """The ratio and its error. A model that is its own control has exactly 1."""
-    if control is None:
-        return None, None
-    top, bottom = speeds[model], speeds[control]
-    if top is None or bottom is None or is_at_rest(control, bottom):
-        return None, None
+class Ratio(NamedTuple):
+    value: float | None = None
+    se: float | None = None
+    why_opposite: str | None = None
+
+
+def ratio(speeds: dict[Model, Estimate | None], model: Model, control: Model | None) -> Ratio:
+    """Divide two speeds. A model that is its own control has exactly 1."""
+    top, bottom = speeds[model], speeds[control] if control else None
+    if control is None or top is None or bottom is None or is_at_rest(control, bottom):
+        return Ratio()
     value, se = quotient(top, bottom)
-    return (1.0, 0.0) if model == control and value is not None else (value, se)
+    if value is not None and value < 0 and abs(top.value) > 2 * (top.se or 0):
+        return Ratio(why_opposite=f"its speed is {top.value:.3g}, its control's {bottom.value:.3g}")
+    return Ratio(1.0, 0.0) if model == control and value is not None else Ratio(value, se)
 
 
 def _key(model: Model) -> str:

@@ -30,8 +30,9 @@ class Rivals:
         self._kinds = np.array([numbers[kind] for kind in kinds])
         switches = np.zeros((count, count))
         for source, destination, chance in resolved.switching:
-            switches[source, destination] = chance > 0
-        self._leads_to = np.isfinite(csgraph.shortest_path(switches, unweighted=True))
+            switches[source, destination] = chance
+        self.rarest_switch = float(switches[switches > 0].min(initial=1))
+        self._leads_to = np.isfinite(csgraph.shortest_path(switches > 0, unweighted=True))
         first = [0, *(index for index, strain in enumerate(resolved.strains) if strain.share)]
         self.exist = not self.are_decided(first)
         """Whether strains of several kinds compete."""

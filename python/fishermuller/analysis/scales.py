@@ -1,7 +1,8 @@
-"""The natural scales of a model: how large a substitution is and how long the wave remembers.
+"""A first guess, from theory, of how large a substitution is and how long a population remembers.
 
-A model has several of each. The typical step sets the main ones, and the rest are listed beside
-them: the steps that are far larger, and the parts of the speed that are far slower to settle.
+It knows only the mutations of a well-mixed population, and runs correct it (see `settling`). It
+also lists what no run can show: large steps that have not happened yet, and weak ones that have not
+begun to count.
 
 A memory is the time over which a population forgets its state. For one effect it is the shortest
 of those in `_selection_time` and 2N, but at least one period. A burn-in is a few memories.
@@ -15,7 +16,6 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from fishermuller._inputs.checks import MAX_COUNT
-from fishermuller.analysis.caveats import SPARE_GROWTH, is_revalued
 from fishermuller.analysis.hits import (
     Hit,
     hits_of,
@@ -25,9 +25,8 @@ from fishermuller.analysis.hits import (
     mapped_gains,
     typical,
 )
-from fishermuller.analysis.spreading import Spread, between_origins, spread_of
-from fishermuller.model import Model, features, is_plain, resolve, sizes_of
-from fishermuller.theory._laws import Law, laws_by_deme, laws_of, open_demes, stand_ins, standing_in
+from fishermuller.model import Model, resolve, sizes_of
+from fishermuller.theory._laws import is_revalued, laws_of, stand_ins
 from fishermuller.theory._long_run import is_steady, straightened
 from fishermuller.theory._wave import wave_speed
 
@@ -40,9 +39,6 @@ _SLOW = 1.5
 # about 1% or fewer. Where `_is_locked`, the swings add to the scatter of short batches.
 _BATCH = 1.5
 _LOCKED_BATCH = 0.25
-_RINGS = 3  # memories in the burn-in of what settles without ringing
-_ROUGHENING = 0.5
-_ROUGH_SHARE = 0.5
 
 # Sizes, largest first, each with ln of about the most that can happen per generation.
 Events: TypeAlias = tuple[tuple[float, float], ...]
@@ -53,10 +49,8 @@ class Part(NamedTuple):
 
     memory: int
     burn_in: int
-    speed: float
+    speed: float = 0.0
     """About the most that it adds or takes away."""
-    share: float = 0.0
-    """The same as a share of the speed, where that is how it is known."""
 
 
 @dataclass(frozen=True)
@@ -85,66 +79,32 @@ class Scales:
     @property
     def slowest(self) -> Part:
         """The time scale that serves every locus and every kind of step."""
-        return max(self.slow, default=Part(self.memory, self.burn_in, 0.0))
+        return max(self.slow, default=Part(self.memory, self.burn_in))
 
 
 @lru_cache(maxsize=4096)
 def scales_of(model: Model) -> Scales:
-    return _plain_scales(straightened(model)) if is_plain(model) else _joint_scales(model)
-
-
-def _joint_scales(model: Model) -> Scales:
-    """The slowest of the scales of its stand-ins, and the time to reach all demes and to regrow."""
+    """Return the slowest scales of the plain models that stand in for its long run."""
     resolved = resolve(model)
-    by_law = {law: list(map(scales_of, standing_in(model, law))) for law in laws_of(model)}
-    # A group in which nothing is selected has no say, unless all are such.
-    selected = [own for own in by_law.values() if any(one.step for one in own)]
-    every = [one for own in selected or by_law.values() for one in own]
-
-    def step_under(laws: Sequence[Law]) -> float:
-        return min(max(one.step for one in by_law[law]) for law in laws)
-
-    spread = spread_of(model, {d: step_under(laws) for d, laws in laws_by_deme(model).items()})
-    if origins := [rate for one in stand_ins(model) if (rate := _log_sweeps(one)) > -math.inf]:
-        spread = between_origins(spread, min(origins) - math.log(len(open_demes(model))))
+    every = [_plain_scales(straightened(one)) for one in stand_ins(model)]
+    # Where nothing is selected the time is that of drift, which matters only if all are such.
+    every = [one for one in every if one.step] or every
     period = min(resolved.period, MAX_COUNT)
-    hop = math.ceil(min(spread.hop, LONGEST))
-    memory = max(max(one.memory for one in every) + hop, period)
-    burn_in = max(max(one.burn_in for one in every) + _RINGS * hop, period)
-    if "growth" in features(model):
-        burn_in += math.ceil(log_harmonic_size(stand_ins(model)[0]) / SPARE_GROWTH)
-    parts = [part for one in every for part in one.slow if part.memory > _SLOW * memory]
+    memory = max(period, *(one.memory for one in every))
     return Scales(
         step=max(one.step for one in every),
         least_step=min((one.least_step for one in every if one.least_step), default=0.0),
         memory=memory,
-        burn_in=burn_in,
-        batch=memory * _BATCH,
+        burn_in=max(period, *(one.burn_in for one in every)),
+        batch=max(one.batch for one in every),
         period=period,
-        can_stall=any(one.can_stall for one in every) or is_revalued(model),
-        jumps=tuple(sorted({jump for one in every for jump in one.jumps}, reverse=True)),
-        slow=(*parts, *_distances(spread, memory)),
+        can_stall=any(one.can_stall for one in every)
+        or len(laws_of(model)) > 1
+        or is_revalued(model),
+        jumps=tuple(sorted((jump for one in every for jump in one.jumps), reverse=True)),
+        slow=tuple(part for one in every for part in one.slow if part.memory > _SLOW * memory),
         onset=-(-resolved.last_change // period) * period,
     )
-
-
-def _log_sweeps(model: Model) -> float:
-    """Ln of the beneficial mutations that escape drift in a generation."""
-    gains = [hit for hit in hits_of(model) if hit.gain > 0]
-    return log_fixations(model, *_as_one(gains)[:2]) if gains and model.N != "inf" else -math.inf
-
-
-def _distances(spread: Spread, memory: int) -> Iterator[Part]:
-    """A part for each doubling of the distance over which demes have come to differ.
-
-    Fitness along a chain roughens as a growing surface does (Kardar, Parisi and Zhang, 1986): a
-    stretch of n demes settles in a time n^(3/2), and until then the speed is off by a share 1/n.
-    """
-    for doublings in range(1, math.ceil(math.log2(spread.hops)) + 1):
-        hops = min(2**doublings, spread.hops)
-        time = math.ceil(min(memory + spread.hop * hops**1.5 * _ROUGHENING, LONGEST))
-        if time > _SLOW * memory:
-            yield Part(time, _RINGS * time, 0.0, _ROUGH_SHARE / hops)
 
 
 def _plain_scales(model: Model) -> Scales:
@@ -169,7 +129,7 @@ def _plain_scales(model: Model) -> Scales:
         period=max(len(sizes_of(model)), 1),
         can_stall=bool(losses) or not is_steady(model),
         jumps=_jumps(model, hits, step) if step and finite else (),
-        slow=tuple(part for part in parts if part.memory > _SLOW * main.memory),
+        slow=tuple(parts),
     )
 
 

@@ -2,41 +2,52 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fishermuller import theory
-from fishermuller.analysis import allowances
-from fishermuller.analysis.batches import MIN_BATCHES, Estimate, batches_per_replicate, rate, trend
-from fishermuller.analysis.caveats import (
-    caveat,
-    is_revalued,
-    least_height,
-    warn_of_caveats,
-    why_by_phase,
+from fishermuller.analysis import allowances, caveats
+from fishermuller.analysis.batches import (
+    FEW_SUBSTITUTIONS,
+    MIN_BATCHES,
+    Estimate,
+    batches_per_replicate,
+    rate,
+    trend,
 )
 from fishermuller.analysis.controls import infinite_equivalent
-from fishermuller.analysis.frames import Runs
+from fishermuller.analysis.frames import Runs, has_columns
 from fishermuller.analysis.hits import hits_of
+from fishermuller.analysis.mixing import mixing_times, why_unmixed
 from fishermuller.analysis.paths import Paths, read_paths
-from fishermuller.analysis.results import result_frame, warn
+from fishermuller.analysis.results import Report, Topic, result_frame
 from fishermuller.analysis.scales import scales_of
-from fishermuller.analysis.transients import (
-    deaths,
-    is_transient,
-    never_settles,
-    stretch,
-    warn_of_transients,
-)
-from fishermuller.model import Model, has_epistasis, is_plain, resolve
+from fishermuller.errors import NullResultWarning, TransientWarning
+from fishermuller.model import Model, features, has_epistasis, resolve
+from fishermuller.theory._laws import has_seasons, is_revalued, mean_gain
 from fishermuller.theory._long_run import is_steady
 
-# Below this many substitutions a count is too skewed for a symmetric error bar.
-FEW_SUBSTITUTIONS = 10
-TOO_SHORT = "Too short a run to give the stationary value; run for longer or raise burn_in:"
-_ALIASED = "The rows miss part of an oscillation, so guess_speed is off; use record_every=1:"
+TOO_SHORT = Topic(
+    TransientWarning,
+    "Too short a run to give the stationary value; run for longer or raise burn_in:",
+)
+_ALIASED = Topic(
+    NullResultWarning,
+    "guess_speed is null where the rows miss part of an oscillation; use record_every=1:",
+)
+_PHASES = Topic(
+    NullResultWarning,
+    "The speed is null where fitness changes with the phase, and the rows do not give its mean:",
+)
+
+
+class Measured(NamedTuple):
+    paths: Paths
+    speed: Estimate | None
+    reasons: dict[Topic, str | None]
 
 
 def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
@@ -48,7 +59,8 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         burn_in: Generations to discard; the first recorded generation from there on is used. By
             default a fifth of the run, up to half for a model that is slow to settle, and half
             for N="inf". That is after a schedule's last change, and under a `Cycle` or a periodic
-            schedule the stretch is cut to whole periods if the rows allow.
+            schedule the stretch is cut to whole periods if the rows allow. Where `s` changes
+            periodically, the speed is that of ln mean fitness averaged over a period.
 
     Returns:
         One row per model: its parameters, `speed`, `speed_se`, `guess_speed`, `guess_speed_se`,
@@ -69,27 +81,83 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         >>> round(fm.speed(runs)["speed"].item(), 4)
         0.0012
     """
-    every = read_speed_paths(runs, ["log_mean_fitness", "guess_speed"], burn_in)
-    speeds = {paths.model: measured(paths) for paths in every}
-    unsettled = {paths.model: why_unsettled(paths) for paths in every}
-    rows = []
-    aliased = {}
+    reports = []
+    for paths, found, reasons in measure_runs(runs, ["log_mean_fitness", "guess_speed"], burn_in):
+        guess = _guess(paths)
+        if not reasons.get(TOO_SHORT) and _is_aliased(paths):
+            reasons[_ALIASED] = f"their mean is {guess[0]:.5g}, the speed {slope(paths).value:.5g}"
+            guess = None, None
+        names = "speed", "speed_se", "guess_speed", "guess_speed_se"
+        row = dict(zip(names, (*(found or (None, None)), *guess), strict=True))
+        reports.append((paths.model, Report([row | extent(paths)], reasons)))
+    return result_frame(reports)
+
+
+def measure_runs(runs: Runs, columns: Sequence[str], burn_in: Any) -> list[Measured]:
+    """Return each model's speed in a user's runs, with what speaks against it."""
+    every = read_paths(runs, columns, burn_in, _cells, aligned=batches_per_replicate)
+    averaged = _averaged_over_seasons(runs, every, burn_in)
+    times = mixing_times(runs, every, burn_in)
+    found = []
     for paths in every:
-        row = dict(zip(["speed", "speed_se"], speeds[paths.model] or (None, None), strict=True))
-        row |= zip(["guess_speed", "guess_speed_se"], _guess(paths), strict=True)
-        if not unsettled[paths.model] and _is_aliased(paths):
-            aliased[paths.model] = f"it is {row['guess_speed']:.5g}, the speed {row['speed']:.5g}"
-            row["guess_speed_se"] = None
-        rows.append(row | extent(paths))
-    warn(TOO_SHORT, unsettled)
-    warn(_ALIASED, aliased)
-    warn_of_transients(*transients(every, speeds))
-    warn_of_caveats(caveats(every))
-    return result_frame([paths.model for paths in every], rows)
+        model = paths.model
+        if paths.deaths:
+            found.append(Measured(paths, None, {caveats.DIED_OUT: paths.why_dead()}))
+        elif model not in averaged and (reason := _why_phases_mix(paths)):
+            found.append(Measured(paths, None, {_PHASES: reason}))
+        else:
+            found.append(_measure(averaged.get(model, paths), times))
+    return found
 
 
-def read_speed_paths(runs: Runs, columns: Sequence[str], burn_in: Any) -> list[Paths]:
-    return read_paths(runs, columns, burn_in, _cells, aligned=batches_per_replicate)
+def _measure(paths: Paths, mixing: dict[Model, int | None]) -> Measured:
+    model = paths.model
+    found = slope(paths)
+    # In a model without a steady speed the cells differ by its trend, which is no error.
+    if found.se and is_steady(model):
+        found = Estimate(
+            found.value, allowances.widened(found.se, allowances.evident_wobble(paths))
+        )
+    reasons = {
+        TOO_SHORT: _why_unsettled(paths),
+        caveats.NO_SINGLE_RATE: caveats.why_beyond_rows(model),
+    }
+    if scales_of(model).step and not any(reasons.values()):
+        reasons[TOO_SHORT] = why_unmixed(paths, mixing, scales_of(model).onset)
+    if caveats.is_transient(model, found):
+        reasons[caveats.unsteady_topic(model)] = caveats.stretch(
+            "speed", paths.burn_in, paths.generations
+        )
+    return Measured(paths, found, reasons)
+
+
+def _averaged_over_seasons(runs: Runs, every: Sequence[Paths], burn_in: Any) -> dict[Model, Paths]:
+    """Where `s` changes periodically, value the mutations by its mean in place of the rows' own."""
+    gains = {
+        paths.model: gain
+        for paths in every
+        if has_seasons(paths.model) and (gain := mean_gain(paths.model)) is not None
+    }
+    column = "mean_mutations"
+    if not gains or not has_columns(runs, [column]):
+        return {}
+    found = {}
+    for paths in read_paths(
+        runs, [column], burn_in, _cells, aligned=batches_per_replicate, only=gains
+    ):
+        heights = gains[paths.model] * pl.col(column)
+        rows = paths.rows.with_columns(log_mean_fitness=heights, guess_speed=None)
+        found[paths.model] = replace(paths, rows=rows)
+    return found
+
+
+def _why_phases_mix(paths: Paths) -> str | None:
+    period = scales_of(paths.model).period
+    if has_seasons(paths.model):
+        return "its ln fitness rises at another slope in each phase; use fm.estimate_speed"
+    if is_revalued(paths.model) and (paths.change("generation") % period).any():
+        return f"its costs have phases; use a record_every that divides {period}"
+    return None
 
 
 def _cells(_model: Model, replicates: int, _span: int) -> int:
@@ -99,45 +167,6 @@ def _cells(_model: Model, replicates: int, _span: int) -> int:
 
 def extent(paths: Paths) -> dict[str, Any]:
     return {name: getattr(paths, name) for name in ("burn_in", "generations", "replicates")}
-
-
-def transients(
-    every: Sequence[Paths], speeds: dict[Model, Estimate | None]
-) -> tuple[dict[Model, str | None], dict[Model, str | None]]:
-    """The arguments of `warn_of_transients`."""
-    passing: dict[Model, str | None] = {
-        paths.model: stretch("speed", paths.burn_in, paths.generations)
-        for paths in every
-        if (found := speeds[paths.model]) and is_transient(paths.model, found)
-    }
-    return passing, {paths.model: deaths(paths) for paths in every}
-
-
-def caveats(every: Sequence[Paths]) -> dict[Model, str | None]:
-    """The argument of `warn_of_caveats`."""
-    return {
-        paths.model: caveat(paths.model) or why_by_phase(paths.model, paths.burn_in)
-        for paths in every
-        if not paths.deaths
-    }
-
-
-def _mixes_phases(paths: Paths) -> bool:
-    """Whether its rises are mostly those from one phase's fitness to another's."""
-    period = scales_of(paths.model).period
-    return is_revalued(paths.model) and bool((paths.change("generation") % period).any())
-
-
-def measured(paths: Paths) -> Estimate | None:
-    """The speed in a user's runs; none if a replicate died out, or its rows do not compare."""
-    if paths.deaths or _mixes_phases(paths):
-        return None
-    value, se = slope(paths)
-    if not se:
-        return Estimate(value, se)
-    # In a model without a steady speed the cells differ by its trend, which is no error.
-    wobble = allowances.evident_wobble(paths) if is_steady(paths.model) else 0.0
-    return Estimate(value, allowances.widened(se, wobble))
 
 
 def slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
@@ -159,7 +188,7 @@ def _unseen_speed(paths: Paths) -> float:
 def _diminished(paths: Paths) -> float:
     """The share of their first effect that steps have left, under diminishing returns."""
     g = paths.model.epistasis
-    if not isinstance(g, float) or not is_plain(paths.model):
+    if not isinstance(g, float) or features(paths.model):
         return 1.0
     return math.exp(-max(g * float(paths.at_start("log_mean_fitness").mean()), 0))
 
@@ -172,7 +201,7 @@ def _seen_slope(paths: Paths, batches: int = MIN_BATCHES) -> Estimate:
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
     estimate = rate(rise, time, paths.at_start("run"), batches)
     scales = scales_of(paths.model)
-    if paths.model.N == "inf" or (not scales.step and is_plain(paths.model)):
+    if paths.model.N == "inf" or not (scales.step or features(paths.model)):
         return Estimate(estimate.value, 0.0)
     if estimate.se is None:
         return estimate
@@ -223,20 +252,16 @@ def _is_aliased(paths: Paths) -> bool:
     return abs(value - exact) > allowed
 
 
-def why_unsettled(paths: Paths) -> str | None:
+def _why_unsettled(paths: Paths) -> str | None:
     """What speaks against taking the slope for the long-time speed, if a longer run would help."""
     scales = scales_of(paths.model)
-    if paths.deaths:
-        return None
-    if _mixes_phases(paths):
-        return f"its fitness has phases; use a record_every that divides {scales.period}"
-    if reason := why_before_the_long_run(paths):
+    if reason := _why_before_the_long_run(paths):
         return reason
-    if not scales.step or never_settles(paths.model):
+    if not scales.step or caveats.never_settles(paths.model):
         return None
     rise, time = paths.change("log_mean_fitness"), paths.change("generation")
-    if paths.at_start("log_mean_fitness").min() < (height := least_height(paths.model)):
-        return f"it takes on its long-run speed only from a ln mean fitness of about {height:.2g}"
+    if paths.at_start("log_mean_fitness").min() < (height := caveats.height_to_fill(paths.model)):
+        return f"growth keeps it full only from a ln mean fitness of about {height:.2g}"
     early = paths.burn_in < scales.onset + scales.burn_in // 2
     # Between rare sweeps the start is a typical state, and its small lag is lost in the noise.
     lag = abs(rise.sum()) / time.sum() * scales.memory * paths.replicates
@@ -251,9 +276,7 @@ def why_unsettled(paths: Paths) -> str | None:
     return reason or _change(trend(rise, time, paths.at_start("run")))
 
 
-def why_before_the_long_run(paths: Paths) -> str | None:
-    if is_plain(paths.model):
-        return None
+def _why_before_the_long_run(paths: Paths) -> str | None:
     if paths.burn_in < (last := resolve(paths.model).last_change):
         return f"its schedule last changes in generation {last}, burn_in is {paths.burn_in}"
     if not scales_of(paths.model).step and abs(paths.change("log_mean_fitness")).max() > 1e-12:
@@ -312,8 +335,7 @@ def _why_wide(paths: Paths, seen: Estimate) -> str | None:
     if allowances.dominates(_unsettled_speed(paths), *seen):
         parts = allowances.unsettled_parts(paths)
         needed = scales_of(paths.model).onset + max(parts, key=parts.__getitem__).burn_in
-        what = "demes" if max(parts, key=parts.__getitem__).share else "slowest steps"
-        return f"its {what} need a burn_in of about {needed}, not {paths.burn_in}"
+        return f"its slowest steps need a burn_in of about {needed}, not {paths.burn_in}"
     if allowances.dominates(abs(seen.value) * allowances.part_cycle(paths), *seen):
         period = scales_of(paths.model).period
         return f"its rows do not span whole cycles; use a record_every that divides {period}"

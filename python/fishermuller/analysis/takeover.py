@@ -1,7 +1,8 @@
-"""Residents, ever more of them, until an invader's chance to take over is known well enough."""
+"""Measures an invader's chance to take over, on more residents until its error is small enough."""
 
 import hashlib
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -14,9 +15,10 @@ from fishermuller.analysis.batches import Z, student_factor
 from fishermuller.analysis.chances import GROWTH, chance_error, growth_needed, too_few
 from fishermuller.analysis.contests import TALLY, Plan, invade
 from fishermuller.analysis.hits import hits_of, log_fixations
-from fishermuller.analysis.legs import LONGEST_RUN, can_afford
-from fishermuller.analysis.pursuit import Pursuit, Round, Settings, in_pieces
-from fishermuller.analysis.scales import LONGEST, scales_of
+from fishermuller.analysis.legs import LONGEST_RUN
+from fishermuller.analysis.pursuit import Estimation, Round, Settings, in_pieces
+from fishermuller.analysis.scales import LONGEST, Part, scales_of
+from fishermuller.analysis.settling import PATIENCE, Settling, time_to_settle
 from fishermuller.model import Model, resolve
 from fishermuller.theory._laws import stand_ins
 from fishermuller.theory._long_run import is_steady
@@ -32,7 +34,6 @@ _MOST_TRIALS = 2**16  # at one moment
 _FIRST_HORIZON = 1024
 _SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are worth any work
 _FALSE_ALARM = 1e-4
-_RARE = 1e-100
 
 
 class Outcome(NamedTuple):
@@ -41,45 +42,54 @@ class Outcome(NamedTuple):
     trials: int
     shortfall: str | None
     undecided: str | None = None
+    restless: str | None = None
+    """Why the resident may not be stationary."""
 
 
-def measure_takeover(contest: Model, frequency: Fraction, settings: Settings) -> Pursuit[Outcome]:
+def measure_takeover(
+    contest: Model, frequency: Fraction, settings: Settings
+) -> Estimation[Outcome]:
     """The second strain of `contest` invades the first."""
-    plan = _first_plan(contest, frequency, settings.seed)
-    length = plan.settled_by + plan.span
-    if not (yield from can_afford(plan.resident, settings.seed, length, settings.max_work / 8)):
-        reason = f"max_work does not pay for the {length:.3g} generations that a resident needs"
-        return Outcome(None, None, 0, reason)
-    return (yield from _Run(plan, settings).pursue())
+    resident = contest.replace(strains=None)
+    # Its replicates cost about a quarter as much as the fewest residents.
+    settling = yield from time_to_settle(
+        resident, _guess(contest), settings.seed, settings.max_work / 4, with_variation=True
+    )
+    if (unsettled := settling.unsettled) and not unsettled.may_last:
+        return Outcome(
+            None, None, 0, f"max_work does not pay for a settled resident: {unsettled.reason}"
+        )
+    if unsettled:  # demes that drift apart can also keep the strains apart for ever
+        settings = replace(settings, max_work=PATIENCE * settings.max_work)
+    outcome = yield from _Run(
+        _first_plan(contest, frequency, settings.seed, settling), settings
+    ).run()
+    return outcome._replace(restless=unsettled and unsettled.reason)
 
 
-def _first_plan(contest: Model, frequency: Fraction, seed: int) -> Plan:
+def _first_plan(contest: Model, frequency: Fraction, seed: int, settling: Settling) -> Plan:
     resident = contest.replace(strains=None)
     resolved = resolve(contest)
-    burn_in, memory = _time_to_settle(resident)
 
     def whole(generations: int) -> int:
         return -(-generations // resolved.period) * resolved.period
 
     key = hashlib.sha256(b"invasion:%s:%s" % (stream_key(contest, seed), str(frequency).encode()))
-    settled_by = whole(resolved.last_change + _BURN_INS * burn_in)
-    times = settled_by, whole(_SPAN * memory)
+    settled_by = whole(resolved.last_change + _BURN_INS * settling.burn_in)
+    times = settled_by, whole(_SPAN * settling.memory)
     return Plan(contest, resident, frequency, key.digest(), *times, 8, 1, _FIRST_HORIZON)
 
 
-def _time_to_settle(resident: Model) -> tuple[int, int]:
-    """Its burn-in and its memory."""
-    # Changes that cancel in the resident need not cancel in an invader that recombines.
-    if not hits_of(resident):
-        resident = resident.replace(r=1)
-    # What earlier mutation has left behind is sorted out as rare mutations would be.
-    if not hits_of(resident) and resolve(resident).last_change and resident.U is not None:
-        resident = resident.replace(U=_RARE)
-    if not hits_of(resident):  # everybody is as fit as everybody else, for good
-        return 0, 1
-    memory, burn_in, *_ = scales_of(resident).slowest
+def _guess(contest: Model) -> Part:
+    """Return a first guess at the resident's time scale.
+
+    The invader has a say, since changes that cancel in the resident need not cancel under sex.
+    """
+    resident = contest.replace(strains=None)
+    selected = [scales.slowest for scales in map(scales_of, (resident, contest)) if scales.step]
+    memory, burn_in, _ = max(selected, default=Part(1, 0))
     if is_steady(resident):
-        return burn_in, memory
+        return Part(memory, burn_in)
     # Where fitness levels off, a span must be long enough to show that it still rises.
     rates = [
         log_fixations(one, hit.gain, hit.rate)
@@ -89,7 +99,7 @@ def _time_to_settle(resident: Model) -> tuple[int, int]:
         if hit.gain > 0
     ]
     wait = math.ceil(math.exp(min(-min(rates, default=0), math.log(LONGEST))))
-    return burn_in + wait, memory + wait
+    return Part(memory + wait, burn_in + wait)
 
 
 class _Run:
@@ -100,7 +110,7 @@ class _Run:
         self.work = 0.0
         self.share_done = 0.0
 
-    def pursue(self) -> Pursuit[Outcome]:
+    def run(self) -> Estimation[Outcome]:
         yield from self._add(_PILOTS)
         while self._has_undecided() and (yield from self._lengthen(math.inf)):
             pass
@@ -135,7 +145,7 @@ class _Run:
             yield from self._add(math.ceil((growth - 1) * len(self.tally)))
         return self._end(None)
 
-    def _run(self, residents: range | list[int]) -> Pursuit[Any]:
+    def _invade(self, residents: range | list[int]) -> Estimation[Any]:
         each = _work(self.tally) / len(self.tally) if len(self.tally) else 0
         pieces = in_pieces(range(len(residents)), each)
         tasks = [(self.plan, residents[some.start : some.stop]) for some in pieces]
@@ -143,17 +153,17 @@ class _Run:
         self.work += _work(tally)
         return tally
 
-    def _add(self, count: int) -> Pursuit[None]:
-        more = yield from self._run(range(len(self.tally), len(self.tally) + count))
+    def _add(self, count: int) -> Estimation[None]:
+        more = yield from self._invade(range(len(self.tally), len(self.tally) + count))
         self.tally = np.concatenate([self.tally, more])
 
-    def _begin(self, plan: Plan) -> Pursuit[None]:
+    def _begin(self, plan: Plan) -> Estimation[None]:
         """Start again with new residents, since the old ones have had a say in the plan."""
         self.plan = plan._replace(key=hashlib.sha256(plan.key).digest())
         self.tally = self.tally[:0]
         yield from self._add(_PILOTS)
 
-    def _lengthen(self, worth: float) -> Pursuit[bool]:
+    def _lengthen(self, worth: float) -> Estimation[bool]:
         """Run the residents with undecided trials again. Each trial repeats, and then goes on."""
         (again,) = np.nonzero(self.tally["undecided"])
         cost = _work(self.tally[again]) + (GROWTH - 1) * self.tally["trial_work"][again].sum()
@@ -163,7 +173,7 @@ class _Run:
         if cost > min(self.settings.max_work - self.work, worth) or horizon > LONGEST_RUN:
             return False
         self.plan = self.plan._replace(horizon=horizon)
-        self.tally[again] = yield from self._run(again.tolist())
+        self.tally[again] = yield from self._invade(again.tolist())
         return True
 
     def _balanced(self) -> Plan:

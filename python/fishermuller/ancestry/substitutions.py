@@ -14,31 +14,20 @@ from scipy import special
 from fishermuller import _core
 from fishermuller._arrays import Integers
 from fishermuller._display.brief import brief
-from fishermuller._engine.frames import parameter_frame
+from fishermuller._engine.initial import initial_states
 from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
 from fishermuller.analysis.batches import Estimate, Z, rate, trend
+from fishermuller.analysis.jobs import Estimator, FolderPath, Job
 from fishermuller.analysis.legs import can_afford
-from fishermuller.analysis.pursuit import (
-    MARGIN,
-    MAX_WORK,
-    NOT_CONVERGED,
-    Pursuit,
-    Round,
-    Settings,
-    in_pieces,
-    parse_settings,
-    pursue,
-)
-from fishermuller.analysis.results import warn
+from fishermuller.analysis.pursuit import MARGIN, MAX_WORK, Estimation, Round, Settings, in_pieces
+from fishermuller.analysis.results import NOT_CONVERGED, Report
 from fishermuller.analysis.scales import scales_of
-from fishermuller.analysis.sequential import out_of_reach
-from fishermuller.analysis.spreading import are_connected
+from fishermuller.analysis.settling import Settling, out_of_reach, time_to_settle
 from fishermuller.ancestry.backward import origin, trace
 from fishermuller.ancestry.request import require_finite
 from fishermuller.ancestry.supplies import log_supplies
-from fishermuller.model import Model, Models, as_models, is_plain, require
-from fishermuller.theory._laws import laws_of
+from fishermuller.model import Model, Models, as_models, require
+from fishermuller.theory._laws import are_connected, laws_of
 from fishermuller.theory._long_run import is_steady
 
 _REPLICATES = 16  # at least
@@ -54,19 +43,16 @@ _FEW = 30  # substitutions, below which their scatter cannot be trusted for an e
 _IN_STEP = 4  # the variance of replicates' counts, below which they may keep one beat
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a run without any substitution is left
 
-_SCHEMA = pl.Schema(
-    {
-        "locus": pl.Int64(),
-        "step": pl.Int64(),
-        "substitutions": pl.Int64(),
-        "substitution_rate": pl.Float64(),
-        "substitution_rate_se": pl.Float64(),
-        "fixation_probability": pl.Float64(),
-        "fixation_probability_se": pl.Float64(),
-        "log10_supply": pl.Float64(),
-        "converged": pl.Boolean(),
-        "seed": pl.UInt64(),
-    }
+_COLUMNS = (
+    "locus",
+    "step",
+    "substitutions",
+    "substitution_rate",
+    "substitution_rate_se",
+    "fixation_probability",
+    "fixation_probability_se",
+    "log10_supply",
+    "converged",
 )
 
 
@@ -76,6 +62,7 @@ def fixation(
     rel_error: float = 0.01,
     seed: int | None = None,
     max_work: float = MAX_WORK,
+    path: FolderPath = None,
     executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -103,21 +90,18 @@ def fixation(
         0.1
     """
     models = as_models(models)
-    seed = parse_seed(seed)
-    settings = parse_settings(rel_error, seed, max_work, executor, threads, progress)
     for model in models:
         _require_stationary(model)
-    found = pursue({model: _measure(model, settings) for model in models}, settings)
-    warn(NOT_CONVERGED, {model: shortfall for model, (_, shortfall) in found.items()})
-    return pl.concat(frame for frame, _ in found.values())
+    call = Estimator("fixation", rel_error, seed, max_work, executor, threads, progress, path)
+    jobs = [Job(model, [model], lambda report: report) for model in models]
+    return call.run(jobs, _measure, _COLUMNS)
 
 
-def _measure(model: Model, settings: Settings) -> Pursuit[tuple[pl.DataFrame, str | None]]:
+def _measure(model: Model, settings: Settings) -> Estimation[Report]:
     run = _Run(model, settings.seed, settings.max_work)
-    shortfall = yield from run.pursue(settings.rel_error)
-    rows = [(*row, not shortfall, settings.seed) for row in run.rows()]
-    parameters = parameter_frame([model]).gather([0] * len(rows))
-    return parameters.hstack(pl.DataFrame(rows, schema=_SCHEMA, orient="row")), shortfall
+    shortfall = yield from run.measure(settings.rel_error)
+    rows = [dict(zip(_COLUMNS, (*row, not shortfall), strict=True)) for row in run.rows()]
+    return Report(rows, {NOT_CONVERGED: shortfall})
 
 
 def _require_stationary(model: Model) -> None:
@@ -193,31 +177,37 @@ class _Run:
         self.own_work = 0.0
         self.counts: list[Integers] = []
 
-    def pursue(self, rel_error: float) -> Pursuit[str | None]:
+    def measure(self, rel_error: float) -> Estimation[str | None]:
         """Run until the summed rate is known to `rel_error`, or else say why it is not."""
         if not self.supplies:
             return None
         share = self.max_work / _REPLICATES / _PASSES
         first = self.scales.onset + _CELLS * self.scales.period
-        if not is_plain(self.model) and not (
-            yield from can_afford(self.model, self.seed, first, share)
-        ):
+        (start,) = initial_states([self.model], None, self.seed)
+        if first > _LONGEST or not (yield from can_afford(start, first, share)):
             return out_of_reach(self.model)
         # Without selection every line is like the one that wins, from the first generation on.
-        settled_by = self.scales.slowest.burn_in if self.scales.step else 0
-        memory = self.scales.slowest.memory if self.scales.step else 1
+        settling = Settling(0, 1)
+        if self.scales.step:
+            work = self.max_work / _PASSES
+            settling = yield from time_to_settle(self.model, self.scales.slowest, self.seed, work)
+        settled_by, memory, unsettled = settling
+        if unsettled:
+            return unsettled.reason
         # The first rounds are short, to learn what a generation costs before spending much.
         yield from self._begin(0, _CELLS)
         while self.trim < settled_by or self._span() < _SHORTEST * memory:
             beyond = self._length() - self.scales.onset
             share = min(_GROWTH * beyond / (2 * settled_by + _SHORTEST * memory), 1)
             if not (yield from self._restart(share * settled_by, share * _SHORTEST * memory)):
+                self.counts = []
                 return "max_work ended the run before it had settled"
         while True:
             totals = np.array(self.counts).sum(axis=2)
             if self._drifts(totals):
                 settled_by = 3 * max(self.trim, memory)
                 if not (yield from self._restart(settled_by, 3 * self._span())):
+                    self.counts = []
                     return "its rate of substitution was still changing at max_work"
                 continue
             value, se = self._rate(totals)
@@ -273,7 +263,7 @@ class _Run:
         """How many times over the work that is left would pay for the present replicates."""
         return (self.max_work - self.work) / self.own_work
 
-    def _restart(self, trim: float, span: float) -> Pursuit[bool]:
+    def _restart(self, trim: float, span: float) -> Estimation[bool]:
         """Begin again with longer replicates, if they can be afforded."""
         trim = max(trim, _SHARE_TRIMMED * span) if self.scales.step else 0
         length = self.scales.onset + 2 * trim + span
@@ -283,7 +273,7 @@ class _Run:
         yield from self._begin(trim, span)
         return True
 
-    def _begin(self, trim: float, span: float) -> Pursuit[None]:
+    def _begin(self, trim: float, span: float) -> Estimation[None]:
         period = self.scales.period
         self.trim = period * math.ceil(trim / period)
         self.cell = period * math.ceil(span / _CELLS / period)
@@ -291,7 +281,7 @@ class _Run:
         self.counts = []
         yield from self._add(_REPLICATES)
 
-    def _add(self, replicates: int) -> Pursuit[None]:
+    def _add(self, replicates: int) -> Estimation[None]:
         indices = range(self.next_replicate, self.next_replicate + replicates)
         self.next_replicate = indices.stop
         each = self.own_work / len(self.counts) if self.counts else self.max_work

@@ -6,6 +6,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from fishermuller.model import Model, is_plain, resolve
 from fishermuller.model.tracks import Track
@@ -81,40 +83,74 @@ def laws_of(model: Model) -> tuple[Law, ...]:
     return tuple(dict.fromkeys(itertools.chain(*distinct.values())))
 
 
+def demes_differ_in_fitness(model: Model) -> bool:
+    by_deme = {id(laws): laws for laws in laws_by_deme(model).values()}
+    return len({tuple(law.fitness for law in laws) for laws in by_deme.values()}) > 1
+
+
+@lru_cache(maxsize=64)
+def are_connected(model: Model) -> bool:
+    """Tell whether, in the long run, migration leads from every open deme to every other."""
+    places = {deme: place for place, deme in enumerate(open_demes(model))}
+    in_turn: list[Any] = [flows for flows, _ in resolve(model).migration.long_run() if flows]
+    if len(places) == 1 or any(isinstance(flows, float) for flows in in_turn):
+        return True
+    graph = sparse.dok_array((len(places), len(places)), dtype=bool)
+    for source, destination, rate in itertools.chain(*in_turn):
+        if rate and source in places and destination in places:
+            graph[places[source], places[destination]] = True
+    return bool(csgraph.connected_components(graph, connection="strong")[0] == 1)
+
+
+@lru_cache(maxsize=256)
+def is_revalued(model: Model) -> bool:
+    """Tell whether a genome's fitness changes periodically, so that rows differ by their phase."""
+    costs = [lasting(strain.cost) for strain in resolve(model).strains]
+    return has_seasons(model) or any(isinstance(cost, Track) for cost in costs)
+
+
+def has_seasons(model: Model) -> bool:
+    """Tell whether the worth of mutations changes periodically."""
+    return any(isinstance(part, Track) for law in laws_of(model) for part in law.fitness)
+
+
+def mean_gain(model: Model) -> float | None:
+    """Return a step's worth over a whole period, if that is the same for all loci and groups."""
+    (s, *shapes), *others = {law.fitness for law in laws_of(model)}
+    if others or shapes != [None, None]:
+        return None
+    gains = np.array(_gains(s, model.loci)[-1])
+    return float(gains.mean()) if np.allclose(gains, gains.mean(), rtol=1e-9, atol=0) else None
+
+
 def stand_ins(model: Model) -> tuple[Model, ...]:
-    """Plain models of the whole size that between them have the steps and paces of the long run."""
+    """Return plain models of the whole size that have all the steps of the long run."""
     return (model,) if is_plain(model) else _stand_ins(model)
 
 
 @lru_cache(maxsize=256)
 def _stand_ins(model: Model) -> tuple[Model, ...]:
-    return tuple(dict.fromkeys(one for law in laws_of(model) for one in standing_in(model, law)))
-
-
-def standing_in(model: Model, law: Law) -> list[Model]:
-    """Rates are their means. An `s` that changes is there at its strongest, and at its mean."""
-    shapes = (
-        [value for value, _ in turns(part)][:_MOST_SHAPES]
-        for part in (law.landscape, law.epistasis)
-    )
-    common = {"N": _size(model), "U": mean_of(law.U), "r": mean_of(law.r)}
-    return [
-        model._plain_with(**common, s=s, landscape=landscape, epistasis=epistasis)
-        for s, landscape, epistasis in itertools.product(_gains(law.s, model.loci), *shapes)
+    # Mutations travel: one group may make them, another recombine them and a third gain by them.
+    # So each kind of fitness is paired with the highest rates that hold anywhere.
+    laws = laws_of(model)
+    U, r = (max({mean_of(getattr(law, name)) for law in laws}) for name in ("U", "r"))
+    found = [
+        model._plain_with(N=_size(model), U=U, r=r, s=gains, landscape=table, epistasis=curve)
+        for s, landscape, epistasis in dict.fromkeys(law.fitness for law in laws)
+        for gains in _gains(s, model.loci)
+        for table, _ in turns(landscape)[:_MOST_SHAPES]
+        for curve, _ in turns(epistasis)[:_MOST_SHAPES]
     ]
-
-
-def gains_in_turn(s: Track[Any], loci: int) -> tuple[Any, Any]:
-    """A row of `s` per locus for each value, and the values' shares of the time."""
-    values, shares = zip(*s.long_run(), strict=True)
-    return np.array([v if isinstance(v, tuple) else (v,) * loci for v in values]), np.array(shares)
+    return tuple(dict.fromkeys(found))
 
 
 def _gains(s: Any, loci: int) -> list[Any]:
+    """Return an `s` that changes at its strongest, and at its mean."""
     if not isinstance(s, Track):
         return [s]
-    rows, shares = gains_in_turn(s, loci)
-    chosen = rows[abs(rows).max(axis=1).argmax()], shares @ rows
+    values, shares = zip(*s.long_run(), strict=True)
+    rows = np.array([v if isinstance(v, tuple) else (v,) * loci for v in values])
+    chosen = rows[abs(rows).max(axis=1).argmax()], np.array(shares) @ rows
     return [tuple(row.tolist()) if np.ptp(row) else float(row[0]) for row in chosen]
 
 
