@@ -37,8 +37,9 @@ def study(fitness_file: str, mutations_file: str, out: Path) -> None:
     counts = fm.read_experiment(mutations_file, generation="time", mutations="total")
     # Insertion sequences made Ara+1 mutate faster, though its rate of point mutation stayed.
     counts = counts.filter(pl.col("population").is_in(NON_MUTATORS[1:]))
+    flask = fm.serial_transfer(5e6, doublings=7)  # the nearest to a hundredfold dilution
     # The mean effect is 3 s. A finer lattice costs more, and moves less than these data can tell.
-    model = fm.Model(N=3.3e7, U=1e-6, s=0.002, loci=1, effects="exponential(3)", epistasis=8)
+    model = fm.Model(N=flask, U=1e-6, s=0.002, loci=1, effects="exponential(3)", epistasis=8)
     with warnings.catch_warnings(action="ignore"):  # they are printed with their fit
         alone = fm.fit(fitness, model, vary=BOUNDS | ERRORS, seed=1)
         vary = BOUNDS | ERRORS | {"neutral_rate": (1e-5, 1e-2)}

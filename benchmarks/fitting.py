@@ -49,7 +49,8 @@ def small() -> tuple[float, str]:
 
 def large(path: str | None) -> tuple[float, str]:
     effects = fm.exponential_effects(mean=5, s=1)
-    model = fm.Model(N=3.3e7, U=1.7e-6, s=0.0017, loci=1, effects=effects, epistasis=8.7)
+    flask = fm.serial_transfer(5e6, doublings=7)
+    model = fm.Model(N=flask, U=1.7e-6, s=0.0017, loci=1, effects=effects, epistasis=8.7)
     if path:
         data = fm.read_experiment(path, fitness="Fitness", scale="growth_ratio")
     else:
