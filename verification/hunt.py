@@ -164,7 +164,6 @@ def _compare(
     call: str, run: str, estimate: Callable[[], pl.DataFrame], truths: dict[str, Value]
 ) -> Iterator[Trial]:
     with warnings.catch_warnings(record=True, action="always") as caught:
-        warnings.filterwarnings("ignore", "at N=.* the largest effects")
         row = estimate().row(0, named=True)
     for column, truth in truths.items():
         value, se = row[column], row[f"{column}_se"]

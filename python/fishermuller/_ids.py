@@ -63,6 +63,6 @@ def with_tags(frame: pl.DataFrame) -> pl.DataFrame:
 def without_tags(frame: pl.LazyFrame) -> pl.LazyFrame:
     """Undo `with_tags`, for the models whose first rows are still in the frame."""
     if not {"model", FULL_ID} <= set(frame.collect_schema()):
-        return frame
+        return frame.drop(FULL_ID, strict=False)
     known = frame.select("model", pl.col(FULL_ID).cast(pl.String)).drop_nulls().collect()
     return frame.with_columns(pl.col("model").replace(dict(known.rows()))).drop(FULL_ID)

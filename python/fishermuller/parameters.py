@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from fishermuller._engine.frames import PARAMETERS
+from fishermuller._ids import without_tags
 from fishermuller.analysis.frames import as_frame
 from fishermuller.model import Model
 from fishermuller.model._effects import DEFAULT_TAIL
@@ -47,7 +48,8 @@ def with_parameters(frame: Frame) -> Frame:
     columns = _columns([Model.from_id(one) for one in firsts["model"]], present)
     added = [text.hash().replace_strict(firsts["key"], one).alias(one.name) for one in columns]
     if is_polars:
-        given = given.with_columns(added)
+        lazy = without_tags(given.lazy()).with_columns(added)
+        given = lazy.collect() if isinstance(given, pl.DataFrame) else lazy
     elif added:
         given = given.assign(**{one.name: one.to_numpy() for one in ids.select(added).collect()})
     result: Frame = given

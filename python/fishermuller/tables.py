@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
+from fishermuller._ids import with_tags
 from fishermuller._inputs.checks import show
 from fishermuller._inputs.paths import parse_path
 from fishermuller._inputs.warning import warn_caller
@@ -42,8 +43,8 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
     and text that a spreadsheet would run as a formula gets an apostrophe in front. JSON has no
     infinity, so there an infinite `N` and the -inf of a replicate that died out are null.
 
-    CSV and JSON repeat a model's id in every row. If long ids come to a gigabyte, a warning says
-    so first.
+    In CSV and JSON, a model's id of over 1,000 bytes stands once, in a last column `model_id`, and
+    its rows have a short tag. A lazy frame repeats it, with a warning if that comes to a gigabyte.
 
     Args:
         frame: A Polars frame. A lazy one, such as a sweep, is streamed.
@@ -69,6 +70,8 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
             else:
                 frame.sink_parquet(file)
         return
+    if isinstance(frame, pl.DataFrame):
+        frame = with_tags(frame)
     text = _measure_text(frame)
     _check_size(text, target)
     batches = _batches(frame, text)
@@ -79,6 +82,7 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
 
 def csv_pieces(frame: pl.DataFrame) -> Iterator[str]:
     """Yield the text of the CSV file, a bounded piece at a time."""
+    frame = with_tags(frame)
     return _csv(frame, _batches(frame, _measure_text(frame)))
 
 

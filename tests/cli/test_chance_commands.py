@@ -10,13 +10,28 @@ INVASION = "invasion --N 40 --U 0 --s 0 --frequency 0.25 --rel-error 0.3"
 
 def test_survival_prints_and_writes_the_library_s_result(cli):
     code, out, err = cli(
-        "survival --N 100 --U 0 --s 0 --growth 0.9,1.2 --generations 10 --initial '{(0,0):2}' "
+        "survival --N 100 --U 0 --s 0 --growth 1.5,2 --generations 10 --initial '{(0,0):2}' "
         "--seed 1 --out p.parquet"
     )
-    models = fm.grid(fm.Model(N=100, U=0, s=0), growth=[0.9, 1.2])
+    models = fm.grid(fm.Model(N=100, U=0, s=0), growth=[1.5, 2])
     expected = fm.survival(models, generations=10, initial={(0, 0): 2}, seed=1)
     assert (code, err, len(out.splitlines())) == (0, "", 3)
     assert pl.read_parquet("p.parquet").equals(expected)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "speed --N 40 --U 0.01 --s 0.1 --rel-error 0.3",
+        "advantage --N 40 --U 0.01 --s 0.1 --r 1 --rel-error 0.3",
+        "survival --N 100 --U 0 --s 0 --growth 2 --generations 10 --initial '{(0,0):1}'",
+        f"{INVASION} --invader '{{}}'",
+    ],
+)
+def test_a_command_with_a_folder_repeats_its_result_without_a_seed(cli, line):
+    first = cli(f"{line} --path kept")
+    assert first[0] == 0
+    assert cli(f"{line} --path kept") == first
 
 
 @pytest.mark.parametrize(

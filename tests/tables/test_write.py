@@ -87,7 +87,7 @@ def test_gigabytes_of_one_id_are_announced_or_refused_before_they_are_written(
     frame = pl.DataFrame({"model": ["x" * 2_000_000]})[[0] * 1000]
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=3e9))
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="over 2 GB"):
-        fm.write(frame, tmp_path / "a.csv")
+        fm.write(frame.lazy(), tmp_path / "a.csv")
     with pytest.raises(fm.SizeLimitError, match=r"4 GB, and 3 GB are free.*\.parquet"):
         fm.write(pl.concat([frame, frame]).lazy(), tmp_path / "a.json")
     assert list(tmp_path.iterdir()) == []
@@ -102,3 +102,13 @@ def test_long_texts_come_back_from_parquet_as_they_were(order, tmp_path):
     fm.write(frame, tmp_path / "long.parquet")
     back = pl.read_parquet(tmp_path / "long.parquet")
     assert back.schema == frame.schema and back.rows() == frame.rows()
+
+
+def test_a_long_id_is_written_once_and_analysed_as_before(tmp_path):
+    model = fm.Model(N=fm.Cycle(range(1000, 1200)), U=1e-3, s=0.1)
+    runs = fm.simulate(fm.grid(model, r=[0, 1]), generations=6000, replicates=12, seed=1)
+    fm.write(runs, tmp_path / "runs.csv")
+    assert (tmp_path / "runs.csv").stat().st_size < len(runs) * len(model.id) / 5
+    back = pl.read_csv(tmp_path / "runs.csv")
+    assert fm.speed(back).equals(fm.speed(runs))
+    assert fm.with_parameters(back)["model"].equals(runs["model"])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import polars as pl
 
+from fishermuller._ids import FULL_ID, without_tags
 from fishermuller._inputs import checks as check
 from fishermuller._system.fork import require_polars
 
@@ -25,7 +26,7 @@ _LEAD_TEXT = rf"^\s*\[\s*{_WHOLE}(?:(?:\s*,\s*|\s+){_WHOLE})*\s*\]\s*$"
 def as_frame(
     frame: Runs, columns: Sequence[str], name: str, source: str, optional: Sequence[str] = ()
 ) -> pl.LazyFrame:
-    """The `columns` of the argument `name`, and those of `optional` that it has."""
+    """Return the `columns` of the argument `name`, and those of `optional` that it has."""
     # Whoever has a pandas frame has imported pandas.
     is_pandas = isinstance(frame, getattr(sys.modules.get("pandas"), "DataFrame", ()))
     if not (is_pandas or isinstance(frame, pl.DataFrame | pl.LazyFrame)):
@@ -33,7 +34,7 @@ def as_frame(
             f"{name} must be a Polars or pandas frame from {source}, got {check.show(frame)}"
         )
     require_polars()
-    wanted = list(dict.fromkeys([*columns, *optional]))
+    wanted = list(dict.fromkeys([*columns, *optional, FULL_ID]))
     lazy = _from_pandas(frame, wanted, name) if is_pandas else frame.lazy()
     present = lazy.collect_schema()
     if missing := [column for column in columns if column not in present]:
@@ -41,7 +42,7 @@ def as_frame(
             f"{name} has no column {', '.join(map(repr, missing))}; "
             f"it needs {', '.join(columns)}, as from {source}"
         )
-    return lazy.select(pl.selectors.by_name(wanted, require_all=False))
+    return without_tags(lazy.select(pl.selectors.by_name(wanted, require_all=False)))
 
 
 def has_columns(frame: Runs, columns: Sequence[str]) -> bool:

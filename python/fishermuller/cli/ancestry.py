@@ -10,7 +10,7 @@ from fishermuller._inputs import checks as check
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
 from fishermuller.cli.options import Seed, parsed, takes_models, text_option
-from fishermuller.cli.output import Plot, check_out, check_plot, shown_seed, write_figure
+from fishermuller.cli.output import Plot, check_out, check_plot, write_figure
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
 
@@ -78,19 +78,18 @@ def genealogy(
         raise ValueError("--deme needs a model with demes, and this one has none")
     sample = dict.fromkeys(deme, count) if deme else count
     sampled = _sampled_generations(end, given["every"], plot is not None)
-    used_seed = shown_seed(given["seed"])
     ts = fm.genealogy(
         models[0],
         generations=end,
         samples=dict.fromkeys(sampled, sample),
-        seed=used_seed,
+        seed=given["seed"],
         finite_sites=finite_sites,
         **parsed(replicate=replicate, locus_length=locus_length),
     )
     if out is not None:
         with replacing(parse_path("--out", out)) as file:
             ts.dump(file)
-    _print_summary(ts, models[0], used_seed)
+    _print_summary(ts, models[0], given["seed"])
     if plot is not None:
         _draw(ts, models[0], plot)
 

@@ -8,6 +8,7 @@ import typer
 import fishermuller as fm
 from fishermuller.cli.cluster import Scheduler, open_client
 from fishermuller.cli.options import (
+    Folder,
     MaxWork,
     RelError,
     Seed,
@@ -17,7 +18,7 @@ from fishermuller.cli.options import (
     takes_models,
     text_option,
 )
-from fishermuller.cli.output import Out, check_out, print_table, shown_seed, write_out
+from fishermuller.cli.output import Out, check_out, print_table, write_out
 from fishermuller.model import Model
 
 
@@ -35,6 +36,7 @@ def survival(
         str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
     ] = None,
     max_work: MaxWork = "1e11",
+    path: Folder = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
     out: Out = None,
@@ -49,15 +51,16 @@ def survival(
     """
     check_out(out)
     settings = parsed(
+        path,
+        seed=seed,
         generations=generations,
         rel_error=rel_error,
         initial=initial,
         max_work=max_work,
         threads=threads,
     )
-    used_seed = shown_seed(parse("seed", seed))
     with open_client(scheduler) as executor:
-        result = fm.survival(models, seed=used_seed, executor=executor, **settings)
+        result = fm.survival(models, path=path, executor=executor, **settings)
     print_table(result)  # first, so that a failed write loses nothing
     write_out(result, out)
 
@@ -74,6 +77,7 @@ def invasion(
     rel_error: RelError = "0.05",
     seed: Seed = None,
     max_work: MaxWork = "1e11",
+    path: Folder = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
     out: Out = None,
@@ -89,10 +93,16 @@ def invasion(
     """
     check_out(out)
     invaders = [one for text in invader for one in _invaders(text)]
-    settings = parsed(frequency=frequency, rel_error=rel_error, max_work=max_work, threads=threads)
-    used_seed = shown_seed(parse("seed", seed))
+    settings = parsed(
+        path,
+        seed=seed,
+        frequency=frequency,
+        rel_error=rel_error,
+        max_work=max_work,
+        threads=threads,
+    )
     with open_client(scheduler) as executor:
-        result = fm.invasion(models, invaders, seed=used_seed, executor=executor, **settings)
+        result = fm.invasion(models, invaders, path=path, executor=executor, **settings)
     print_table(result)
     write_out(result, out)
 

@@ -124,7 +124,7 @@ def fit(
     \b
     Example:
       fishermuller fit lines.csv --population Line --fitness W --scale growth_ratio \\
-          --N 3.3e7 --loci 1 --vary U=1e-9:1e-3 --vary s=0.001:0.1 --plot fit.png
+          --N 'serial_transfer(5e6,7)' --loci 1 --vary U=1e-9:1e-3 --vary s=0.001:0.1
     """
     check_out(out)
     check_plot(plot)
@@ -133,9 +133,7 @@ def fit(
             raise ValueError(f"{option} would overwrite the data in {file}")
     bounds = _bounds(vary)
     models = _models(model_texts, bounds)
-    settings = parsed(max_work=max_work, threads=threads)
-    if seed is not None or path is None:  # or the folder may have one
-        settings |= parsed(seed=seed)
+    settings = parsed(path, seed=seed, max_work=max_work, threads=threads)
     from fishermuller.fitting.reading.experiment import read_and_tell
 
     number = parse_number(generation)

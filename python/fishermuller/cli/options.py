@@ -3,15 +3,18 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from fishermuller.cli.output import shown_seed
+from fishermuller._display.progress import notify
+from fishermuller._inputs.arguments import parse_seed
 from fishermuller.cli.values import items, parse, size_option
 from fishermuller.model import Model, files
 
 __all__ = [
+    "Folder",
     "MaxWork",
     "RelError",
     "Seed",
@@ -68,15 +71,25 @@ Threads = Annotated[str | None, text_option("threads", "COUNT", "By default ever
 RelError = Annotated[
     str, text_option("rel-error", "SHARE", "The relative standard error to reach.")
 ]
+Folder = Annotated[
+    Path | None,
+    text_option("path", "FOLDER", "Keep each finished row there, so that a stopped run goes on."),
+]
 MaxWork = Annotated[
     str, text_option("max-work", "UPDATES", "Class updates, of about 2 ns, to allow each model.")
 ]
 
 
-def parsed(**texts: str | None) -> dict[str, Any]:
-    """Parse several options, by the names of their arguments, and print a fresh seed."""
+def parsed(folder: Path | None = None, **texts: str | None) -> dict[str, Any]:
+    """Parse several options, by the names of their arguments.
+
+    A fresh seed is printed, so that the run can be repeated. With a `folder`, that keeps the seed.
+    """
     values = {name: parse(name.replace("_", "-"), text) for name, text in texts.items()}
-    return values | {"seed": shown_seed(values["seed"])} if "seed" in values else values
+    if "seed" in values and values["seed"] is None and folder is None:
+        values["seed"] = parse_seed(None)
+        notify(f"seed: {values['seed']}")
+    return values
 
 
 def takes_models(command: Callable[..., None]) -> Callable[..., None]:

@@ -4,18 +4,16 @@ import math
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import polars as pl
 import typer
 
 from fishermuller import tables
 from fishermuller._display.labels import differences
-from fishermuller._display.progress import notify
 from fishermuller._display.text import argument_text, value_text
 from fishermuller._engine.frames import PARAMETERS
-from fishermuller._ids import numbered, with_tags
-from fishermuller._inputs.arguments import parse_seed
+from fishermuller._ids import numbered
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import replacing
 from fishermuller.model import Model
@@ -33,14 +31,6 @@ Plot = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Also draw it to a .png, .pdf or .svg file."),
 ]
-
-
-def shown_seed(seed: Any) -> int:
-    """Return the given seed, or a fresh one, which is printed so that the run can be repeated."""
-    used = parse_seed(seed)
-    if seed is None:
-        notify(f"seed: {used}")
-    return used
 
 
 def check_out(
@@ -66,7 +56,7 @@ def check_plot(path: Path | None) -> None:
 
 def write_out(frame: pl.DataFrame, path: Path | None) -> None:
     if path is not None:
-        tables.write(frame if path.suffix.lower() == ".parquet" else with_tags(frame), path)
+        tables.write(frame, path)
 
 
 def write_figure(figure: "Figure", path: Path) -> None:

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 import fishermuller as fm
-from fishermuller._ids import with_tags
 from fishermuller.cli import last_state
 from fishermuller.cli.options import (
+    Folder,
     MaxWork,
     RelError,
     Seed,
@@ -36,6 +36,7 @@ def speed(
     rel_error: RelError = "0.01",
     seed: Seed = None,
     max_work: MaxWork = _MAX_WORK,
+    path: Folder = None,
     threads: Threads = None,
     plot: Plot = None,
     out: Out = None,
@@ -51,8 +52,8 @@ def speed(
     """
     check_out(out)
     check_plot(plot)
-    settings = parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
-    result = fm.estimate_speed(models, **settings)
+    settings = parsed(path, rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
+    result = fm.estimate_speed(models, path=path, **settings)
     report(result, out, plot, "speed")
 
 
@@ -61,6 +62,7 @@ def advantage(
     rel_error: RelError = "0.01",
     seed: Seed = None,
     max_work: MaxWork = _MAX_WORK,
+    path: Folder = None,
     threads: Threads = None,
     plot: Plot = None,
     out: Out = None,
@@ -76,8 +78,8 @@ def advantage(
     """
     check_out(out)
     check_plot(plot)
-    settings = parsed(rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
-    result = fm.advantage(models, **settings)
+    settings = parsed(path, rel_error=rel_error, seed=seed, max_work=max_work, threads=threads)
+    result = fm.advantage(models, path=path, **settings)
     report(result, out, plot, "ratio")
 
 
@@ -121,7 +123,7 @@ def simulate(
     )
     runs = (fm.simulate_groups if groups else fm.simulate)(models, **settings)
     if out is None:
-        for piece in csv_pieces(with_tags(runs)):
+        for piece in csv_pieces(runs):
             sys.stdout.write(piece)
         return
     write_out(runs, out)

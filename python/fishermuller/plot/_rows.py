@@ -4,18 +4,10 @@ from collections.abc import Collection, Sequence
 
 import polars as pl
 
-from fishermuller._ids import FULL_ID, without_tags
-from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
+from fishermuller.analysis.frames import REPLICATE
 
 # Frequencies that should add up to 1 may miss it by so much.
 ROUNDING = 1e-6
-
-
-def rows_of(
-    frame: Runs, columns: Sequence[str], name: str, source: str, optional: Sequence[str] = ()
-) -> pl.LazyFrame:
-    """Return the columns of a user's frame as `as_frame` does, with long ids written out."""
-    return without_tags(as_frame(frame, columns, name, source, [*optional, FULL_ID]))
 
 
 def require_all_rows(

@@ -12,13 +12,12 @@ from fishermuller import theory as formulas
 from fishermuller._ids import numbered
 from fishermuller.analysis.controls import is_asexual
 from fishermuller.analysis.estimators import predicted_ratio
-from fishermuller.analysis.frames import Runs
+from fishermuller.analysis.frames import Runs, as_frame
 from fishermuller.analysis.imbalance import why_unlike
 from fishermuller.model import Model, is_plain
 from fishermuller.parameters import differing_values
 from fishermuller.plot import _abscissa
 from fishermuller.plot._parts import axes, labels, legend
-from fishermuller.plot._rows import rows_of
 from fishermuller.theory._long_run import is_steady
 
 # The name of a theory curve and its formula, for a model that has one.
@@ -125,7 +124,7 @@ def mni(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = Non
 
 def _rows(frame: Runs, column: str, source: str) -> pl.DataFrame:
     needed = ["model", column, f"{column}_se"]
-    rows = rows_of(frame, needed, "frame", source, ["against"]).drop_nulls(column).collect()
+    rows = as_frame(frame, needed, "frame", source, ["against"]).drop_nulls(column).collect()
     if rows.is_empty():
         raise ValueError(f"frame has no value of {column!r} to draw")
     return rows

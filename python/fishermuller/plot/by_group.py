@@ -14,11 +14,11 @@ from fishermuller._ids import numbered
 from fishermuller._inputs import checks as check
 from fishermuller._lethality import can_die_out
 from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs
+from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
 from fishermuller.plot._parts import axes, column_label, labels, legend, plain_text
-from fishermuller.plot._rows import require_all_rows, rows_of
+from fishermuller.plot._rows import require_all_rows
 
 _KINDS = ("deme", "strain")
 _SHARES = ("frequency", "log_frequency")
@@ -62,7 +62,7 @@ def groups(
         raise TypeError(f"column must be the name of a column, got {check.show(column)}")
     by = None if by is None else check.choice("by", by, _KINDS)
     needed = [*REPLICATE, "generation", *_KINDS, "log_frequency", column]
-    rows = rows_of(frame, needed, "frame", "fm.simulate_groups")
+    rows = as_frame(frame, needed, "frame", "fm.simulate_groups")
     if not rows.collect_schema()[column].is_numeric():
         raise ValueError(f"column must name a column of numbers, got {column!r}")
     rows, models = numbered(rows.cast(dict.fromkeys(_KINDS, pl.String)))

@@ -18,7 +18,7 @@ from fishermuller._ids import numbered
 from fishermuller._inputs import checks as check
 from fishermuller._lethality import can_die_out
 from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs, is_dead
+from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
 from fishermuller.errors import SizeLimitError
 from fishermuller.plot._parts import axes, column_label, labels, legend
 from fishermuller.plot._rows import (
@@ -26,7 +26,6 @@ from fishermuller.plot._rows import (
     require_all_rows,
     require_no_excess,
     require_one,
-    rows_of,
 )
 from fishermuller.population import Population
 
@@ -50,7 +49,7 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     """
     keys = [*REPLICATE, "generation"]
     optional = ["log_mean_fitness", "deme", "strain"]
-    frame = rows_of(runs, [*keys, column], "runs", "fm.simulate or fm.load", optional)
+    frame = as_frame(runs, [*keys, column], "runs", "fm.simulate or fm.load", optional)
     schema = frame.collect_schema()
     if not schema[column].is_numeric():
         raise ValueError(f"column must name a column of numbers, got {column!r}")
@@ -117,7 +116,7 @@ def classes(
     """
     frame = population.classes() if isinstance(population, Population) else population
     moment = [*REPLICATE, "generation"]
-    rows = rows_of(
+    rows = as_frame(
         frame, ["mutations", "log_frequency"], "population", "Population.classes", moment
     )
     require_one(rows, "population", moment)

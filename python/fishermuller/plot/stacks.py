@@ -8,10 +8,10 @@ from fishermuller._arrays import Floats, Integers
 from fishermuller._display.text import shortened_name
 from fishermuller._inputs import checks as check
 from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs
+from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
 from fishermuller.errors import SizeLimitError
 from fishermuller.plot._parts import PALETTE, RARE, axes, legend, plain_text
-from fishermuller.plot._rows import ROUNDING, levels, require_no_excess, require_one, rows_of
+from fishermuller.plot._rows import ROUNDING, levels, require_no_excess, require_one
 
 _BYTES_PER_VALUE = 100  # of a band's outline in one generation
 _MOST_BANDS = 10_000
@@ -37,7 +37,7 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     """
     threshold = check.probability("threshold", threshold)
     needed = ["generation", "mutations", "log_frequency"]
-    rows = rows_of(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
+    rows = as_frame(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
     require_one(rows, "frame", REPLICATE)
     cells = (
         rows.group_by("generation", name=_names(rows.collect_schema()))
