@@ -10,7 +10,7 @@ from typing import Any
 
 from fishermuller._inputs import checks as check
 from fishermuller._inputs.numerals import number_or_text, plain
-from fishermuller._inputs.text import decode as decode
+from fishermuller._inputs.text import decode
 from fishermuller.errors import SizeLimitError
 
 # A string, whose text is kept as it is; a string in typographic quotes; or anything else.

@@ -8,7 +8,7 @@ from typing import Any
 import demes
 
 from fishermuller._inputs.paths import parse_path
-from fishermuller._inputs.toml import decode
+from fishermuller._inputs.text import decode
 from fishermuller._system.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 

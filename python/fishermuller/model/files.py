@@ -195,14 +195,8 @@ def _groups(name: str, value: Any) -> Any:
             values = {k: _argument(k, v) for k, v in own.items()} if isinstance(own, dict) else own
         except (ValueError, TypeError) as error:
             raise type(error)(f"{name[:-1]} {show(key)}: {error}") from None
-        groups[_name(key)] = values
+        groups[key] = values
     return groups
-
-
-def _name(name: Any) -> Any:
-    if isinstance(name, str) and "\ufffd" in name:
-        raise ValueError(f"the name {name!a} is garbled. Save the file as UTF-8.")
-    return name
 
 
 def _is_flows(value: list[Any]) -> bool:
@@ -228,7 +222,7 @@ def _flows(name: str, value: Any) -> Any:
         )
     rates = {}
     for source, destination, rate in value:
-        if (pair := (_name(source), _name(destination))) in rates:
+        if (pair := (source, destination)) in rates:
             raise ValueError(f"{name} has the pair {show(pair)} twice")
         rates[pair] = toml.numbers(rate)
     return rates
