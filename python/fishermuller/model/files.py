@@ -186,7 +186,7 @@ def _schedule(name: str, table: dict[str, Any]) -> Schedule:
 
 def _groups(name: str, value: Any) -> Any:
     if isinstance(value, list):
-        return list(map(_name, value))
+        return value
     if not isinstance(value, dict):
         return toml.numbers(value)
     groups = {}
