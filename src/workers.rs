@@ -2,7 +2,7 @@
 
 use crate::control::{Budget, Control};
 use crate::error::{Error, Result};
-use crate::simd::Isa;
+use crate::numeric::simd::Isa;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};

@@ -1,9 +1,9 @@
 //! A mutation scheme read backwards: the chance that a copy of one class shows another's levels.
 
-use super::weight::Weight;
 use crate::error::{Result, require};
-use crate::law::{Law, Mutation, Step};
-use crate::wide::Wide;
+use crate::model::law::{Law, Mutation, Step};
+use crate::numeric::Wide;
+use crate::random::Weight;
 use std::collections::BTreeMap;
 
 /// A set of loci, one to a bit.

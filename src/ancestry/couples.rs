@@ -5,14 +5,13 @@
 //! As in `Rule::split`, the second parent is the one that gives the last locus.
 
 use super::changes::{Changes, Loci, all_loci, each_locus};
-use super::splits::{add_to_parts, go_together, sum_over_partners, sum_over_splits};
-use super::weight::{Urn, Weight};
+use super::splits::{Candidate, add_to_parts, go_together, sum_over_partners, sum_over_splits};
 use crate::control::Control;
 use crate::error::Result;
-use crate::law::Rule;
+use crate::model::law::Rule;
+use crate::numeric::simd::{Isa, LANES, dispatch};
 use crate::population::replay::Frame;
-use crate::random::Random;
-use crate::simd::{Isa, LANES, dispatch};
+use crate::random::{Random, Urn, Weight};
 use std::iter::once;
 
 /// A table over all parts has 2^loci entries.
@@ -26,25 +25,6 @@ pub struct Scene<'a, W> {
     pub per_total: W,
     pub child: &'a [i64],
     pub isa: Isa,
-}
-
-/// A viable class that could give the child something.
-pub struct Candidate<W> {
-    class: usize,
-    pub share: W,
-    /// Whether it stands for the class's copies that took one joint step. No product over the loci
-    /// comes close to the chance of such a step, so each is a candidate of its own.
-    joint: bool,
-    /// The loci that it could give, and those at which that takes a mutation.
-    pub possible: Loci,
-    pub differing: Loci,
-}
-
-impl<W> Candidate<W> {
-    #[inline(always)]
-    pub fn loci(&self) -> [Loci; 2] {
-        [self.possible, self.differing]
-    }
 }
 
 pub struct Couples<W> {

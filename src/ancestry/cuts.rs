@@ -3,13 +3,12 @@
 //! Every product and sum has the same terms in the same order as there, less some that are zero, so
 //! the two draw the same parents.
 
+use super::bounds::{Survey, has};
 use super::changes::{Loci, all_loci, each_locus};
 use super::couples::Scene;
-use super::survey::{Survey, has};
-use super::weight::{Urn, Weight};
-use crate::law::{Law, Rule};
-use crate::random::Random;
-use crate::simd::*;
+use crate::model::law::{Law, Rule};
+use crate::numeric::simd::*;
+use crate::random::{Random, Urn, Weight};
 
 /// With more changes of level than this, looking each parent's up is cheaper than trying them all.
 const MOST_CHANGES: i64 = 12;

@@ -2,10 +2,10 @@
 
 use super::changes::Changes;
 use super::parents::Parents;
-use super::weight::Weight;
 use crate::error::Result;
-use crate::law::Mutation;
 use crate::model::Stage;
+use crate::model::law::Mutation;
+use crate::random::Weight;
 use std::sync::Arc;
 
 /// The mutation schemes that are remembered.

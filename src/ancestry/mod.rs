@@ -7,40 +7,39 @@
 //!
 //! Lines in one class are exchangeable, so the pass skips to the next that leaves its class or merges.
 //! Nothing is approximated, but chances below about 1e-16 a draw are lost to rounding. Start at `step`
-//! in `walk.rs`.
+//! in `backward.rs`.
 
-mod bunches;
+mod backward;
+mod bounds;
+mod by_class;
 mod changes;
 mod couples;
 mod cuts;
 mod laws;
-mod lines;
+mod lineages;
 mod origins;
 mod parents;
 mod splits;
-mod survey;
 mod tracer;
 mod trials;
-mod walk;
-mod weight;
 
-pub use lines::{Change, Edge, Genealogy};
+pub use lineages::{Change, Edge, Genealogy};
 
-use crate::classes::Classes;
 use crate::control::Lease;
 use crate::ensemble::{Start, run_tasks};
 use crate::error::{Result, require};
-use crate::law::Law;
-use crate::observation::GroupObservation;
+use crate::forward::observation::GroupObservation;
+use crate::model::classes::Classes;
+use crate::model::law::Law;
+use crate::numeric::Wide;
 use crate::population::Population;
 use crate::population::replay::History;
 use crate::random::Random;
-use crate::wide::Wide;
 use crate::workers::{Context, Resources};
+use backward::{Walk, generation_size};
 use changes::Changes;
 use std::sync::Arc;
 use tracer::Tracer;
-use walk::{Walk, generation_size};
 
 /// Individuals to draw from one generation: from a deme, or else from everybody.
 #[derive(Debug, Clone, Copy)]
@@ -201,7 +200,7 @@ fn check_length(law: &Law, founders: &Classes, classes: &Classes, length: u64) -
         let (down, up) = law.reach(locus);
         let beyond = |distance: i64, step: i64| distance as f64 > step as f64 * length as f64;
         if beyond(low - first_high, up) || beyond(first_low - high, -down) {
-            return Err(lines::locus_too_short(locus, length));
+            return Err(lineages::locus_too_short(locus, length));
         }
     }
     Ok(())

@@ -7,15 +7,14 @@
 use super::changes::Loci;
 use super::laws::Laws;
 use super::parents::{Parentage, Parents, Source, chances, find_gains};
-use super::weight::{Urn, Weight};
-use crate::apportion::Supplies;
 use crate::control::Control;
 use crate::error::{Result, require};
-use crate::law::{Memo, Rule};
+use crate::forward::structured::apportion::Supplies;
 use crate::model::Stage;
+use crate::model::law::Rule;
+use crate::numeric::{Memo, Wide};
 use crate::population::replay::Frame;
-use crate::random::Random;
-use crate::wide::Wide;
+use crate::random::{Random, Urn, Weight};
 use std::collections::BTreeMap;
 use std::ops::Range;
 

@@ -3,17 +3,17 @@
 //! The expected frequency of its class is a sum over the ways of making it: a copy of the same class,
 //! a mutant of another, or a recombinant. Each way is drawn in proportion to its term.
 
+use super::bounds::Survey;
 use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::couples::{Couples, Scene};
 use super::cuts::Cuts;
-use super::survey::Survey;
-use super::weight::{Urn, Weight};
 use crate::control::Control;
 use crate::error::{Result, require};
-use crate::law::{Law, Memo, Rule};
+use crate::model::law::{Law, Rule};
+use crate::numeric::Memo;
+use crate::numeric::simd::Isa;
 use crate::population::replay::Frame;
-use crate::random::Random;
-use crate::simd::Isa;
+use crate::random::{Random, Urn, Weight};
 use std::sync::Arc;
 
 /// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists was

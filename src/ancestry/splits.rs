@@ -4,12 +4,30 @@
 //! order as it would alone, so no result depends on `N` or on the instruction set.
 
 use super::changes::{Loci, all_loci};
-use super::couples::Candidate;
-use super::weight::Weight;
-use crate::law::Law;
-use crate::simd::*;
+use crate::model::law::Law;
+use crate::numeric::simd::*;
+use crate::random::Weight;
 use std::array::from_fn;
 use std::ops::{Add, Mul};
+
+/// A viable class that could give the child something.
+pub struct Candidate<W> {
+    pub class: usize,
+    pub share: W,
+    /// Whether it stands for the class's copies that took one joint step. No product over the loci
+    /// comes close to the chance of such a step, so each is a candidate of its own.
+    pub joint: bool,
+    /// The loci that it could give, and those at which that takes a mutation.
+    pub possible: Loci,
+    pub differing: Loci,
+}
+
+impl<W> Candidate<W> {
+    #[inline(always)]
+    pub fn loci(&self) -> [Loci; 2] {
+        [self.possible, self.differing]
+    }
+}
 
 /// Weights side by side, which the compiler turns into a vector.
 #[derive(Clone, Copy)]

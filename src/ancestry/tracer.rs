@@ -1,17 +1,17 @@
 //! Taking lines back through the frames of a run, each under the law that held then.
 
+use super::backward::Walk;
 use super::changes::Changes;
 use super::laws::Laws;
-use super::lines::Genealogy;
+use super::lineages::Genealogy;
 use super::origins::Origins;
 use super::parents::{Parents, find_gains};
-use super::walk::Walk;
 use crate::control::{Control, Lease};
 use crate::error::Result;
 use crate::model::{Model, Stage};
+use crate::numeric::Wide;
+use crate::numeric::simd::Isa;
 use crate::population::replay::Frame;
-use crate::simd::Isa;
-use crate::wide::Wide;
 use std::sync::Arc;
 
 /// Follows a sample back through the frames that it is shown.

@@ -3,7 +3,7 @@
 
 use super::watching::Watcher;
 use crate::control::{Budget, Control};
-use crate::exact::{Problem, Ratio};
+use crate::deterministic::exact::{Problem, Ratio};
 use dashu_int::UBig;
 use pyo3::prelude::*;
 

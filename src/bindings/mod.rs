@@ -25,7 +25,7 @@ impl From<Error> for PyErr {
 
 #[pymodule(name = "_core")]
 mod core_module {
-    use crate::simd::Isa;
+    use crate::numeric::simd::Isa;
     use pyo3::prelude::*;
 
     #[pymodule_export]
@@ -49,7 +49,7 @@ mod core_module {
     #[pymodule_export]
     const MAX_CLASSES: usize = crate::control::MAX_CLASSES;
     #[pymodule_export]
-    const MAX_PLAIN_LOG_SIZE: f64 = crate::wide::MAX_PLAIN_LOG_SIZE;
+    const MAX_PLAIN_LOG_SIZE: f64 = crate::numeric::MAX_PLAIN_LOG_SIZE;
 
     #[pyfunction]
     fn simd() -> PyResult<&'static str> {

@@ -2,7 +2,7 @@
 
 use super::population::PyModel;
 use crate::ensemble::Start;
-use crate::model::Founders;
+use crate::population::Founders;
 use pyo3::prelude::*;
 use pyo3::types::PyString;
 use std::collections::HashMap;

@@ -2,7 +2,7 @@
 
 use crate::control::{Budget, Control};
 use crate::error::Result;
-use crate::simd::Isa;
+use crate::numeric::simd::Isa;
 use crate::workers::{Context, Resources, cores};
 use pyo3::prelude::*;
 use std::time::{Duration, Instant};

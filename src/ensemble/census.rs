@@ -3,10 +3,10 @@
 use super::columns::individuals;
 use super::each::each_replicate;
 use super::{Leg, Start};
-use crate::classes::Classes;
 use crate::control::{Budget, ROW_WORK};
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::model::classes::Classes;
 use crate::workers::Resources;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

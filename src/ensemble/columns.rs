@@ -1,9 +1,9 @@
 //! The tables into which replicates are recorded: of whole populations, or of their groups.
 
 use crate::model::Model;
+use crate::numeric::Wide;
+use crate::numeric::simd::Isa;
 use crate::population::Population;
-use crate::simd::Isa;
-use crate::wide::Wide;
 
 /// Columns of which each job fills a part.
 pub trait Table: Default + Send {

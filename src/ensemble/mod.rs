@@ -3,20 +3,20 @@
 mod census;
 mod columns;
 mod each;
-mod fates;
+mod outcomes;
 mod passage;
 mod rows;
 
 pub use crate::workers::Resources;
 pub use census::{Census, censuses};
 pub use columns::{Columns, GroupColumns, Table};
-pub use fates::{Contest, Fate, contests, fates};
+pub use outcomes::{Contest, Fate, contests, fates};
 pub use passage::{Passage, first_passages};
 pub use rows::{resume, simulate};
 
 use crate::error::Result;
-use crate::model::{Founders, Model};
-use crate::population::Population;
+use crate::model::Model;
+use crate::population::{Founders, Population};
 use crate::random::Random;
 use crate::workers::{Context, in_parallel, most_threads};
 use std::sync::Arc;

@@ -1,19 +1,19 @@
 //! The engine's view of a model: which laws, sizes and migration hold when, and for whom.
 
-mod founders;
-mod routes;
-mod stage;
+pub mod classes;
+mod epoch;
+pub mod law;
+mod migration;
 mod timeline;
 mod track;
 
-pub use founders::Founders;
-pub use routes::Mixing;
-pub use stage::Stage;
+pub use epoch::Stage;
+pub use migration::Mixing;
 pub use timeline::Timeline;
 
 use crate::error::{Result, require};
-use crate::law::{Fitness, Law, Mutation, Rule, Setting, Size};
-use crate::wide::Wide;
+use crate::model::law::{Fitness, Law, Mutation, Rule, Setting, Size};
+use crate::numeric::Wide;
 use serde::Deserialize;
 use std::sync::Arc;
 

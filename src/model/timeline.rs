@@ -1,12 +1,12 @@
 //! Demes, strains, and the tracks that their values follow. Each track has its own period.
 
 use super::Sizes;
-use super::routes::{Migration, Routes};
+use super::migration::{Migration, Routes};
 use super::track::Track;
-use crate::classes::Classes;
 use crate::error::{Result, require};
-use crate::law::{Curve, Fitness, Law, Mutation, Setting, Size, Terms};
-use crate::wide::Wide;
+use crate::model::classes::Classes;
+use crate::model::law::{Curve, Fitness, Law, Mutation, Setting, Size, Terms};
+use crate::numeric::Wide;
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -169,7 +169,7 @@ impl Parts {
             fates[from as usize].push((to, Wide::from(chance)));
         }
         for (strain, fates) in (0..).zip(&mut fates) {
-            let stays = super::routes::rest(fates.iter().map(|fate| fate.1.to_f64()));
+            let stays = super::migration::rest(fates.iter().map(|fate| fate.1.to_f64()));
             fates.extend((stays > 0.0).then(|| (strain, stays.into())));
         }
         fates

@@ -1,24 +1,25 @@
 //! One replicate: its model, its random stream, and its individuals.
 
 mod advancing;
-mod course;
-mod flask;
+mod founders;
 pub mod replay;
 mod saved;
 
-use crate::classes::{Classes, Roster};
-use crate::community::Community;
+pub use founders::Founders;
+
 use crate::control::Budget;
+use crate::deterministic::infinite::{Infinite, Origin};
 use crate::error::{Result, require};
-use crate::group::{Form, Group};
-use crate::infinite::{Infinite, Origin};
-use crate::model::{Founders, Model, Sizes, Stage};
-use crate::observation::{GroupObservation, Observation};
+use crate::forward::Clock;
+use crate::forward::group::{Form, Group};
+use crate::forward::observation::{GroupObservation, Observation};
+use crate::forward::structured::Community;
+use crate::forward::unstructured::{Course, Flask, Staged};
+use crate::model::classes::{Classes, Roster};
+use crate::model::{Model, Sizes, Stage};
+use crate::numeric::simd::Isa;
 use crate::random::Random;
-use crate::simd::Isa;
 use crate::workers::Context;
-use course::{Course, Staged};
-use flask::{Clock, Flask};
 use std::sync::Arc;
 
 #[derive(Debug)]
@@ -249,7 +250,7 @@ impl Population {
         let mut lead = vec![0; self.model.loci()];
         let count = match &self.body {
             Body::Flask(flask, _) => flask.group.size(isa),
-            Body::Infinite(_) => crate::wide::Wide::ONE,
+            Body::Infinite(_) => crate::numeric::Wide::ONE,
             Body::Community(community) => return community.observe_groups(isa, &mut lead),
             Body::Extinct(_) => return Vec::new(),
         };

@@ -6,12 +6,12 @@
 
 use super::saved::Saved;
 use super::{Body, Population};
-use crate::classes::Classes;
 use crate::control::{Budget, Lease};
 use crate::error::{Error, Result};
-use crate::group::Form;
+use crate::forward::group::Form;
 use crate::model::Model;
-use crate::wide::Wide;
+use crate::model::classes::Classes;
+use crate::numeric::Wide;
 use crate::workers::Context;
 use std::ops::Range;
 use std::sync::Arc;

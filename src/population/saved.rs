@@ -1,14 +1,14 @@
 //! A population's state as JSON. `_engine/checkpoint.py` describes it; every later release must read it.
 
-use super::course::Staged;
-use super::flask::{Clock, Flask};
 use super::{Body, Population};
-use crate::classes::Classes;
-use crate::community::{self, Community};
 use crate::control::Budget;
+use crate::deterministic::infinite::{self, Infinite};
 use crate::error::{Error, Result, require};
-use crate::group::{self, Form, Group};
-use crate::infinite::{self, Infinite};
+use crate::forward::Clock;
+use crate::forward::group::{self, Form, Group};
+use crate::forward::structured::{self, Community};
+use crate::forward::unstructured::{Flask, Staged};
+use crate::model::classes::Classes;
 use crate::model::{Model, Sizes, Stage};
 use crate::random::Random;
 use serde::{Deserialize, Serialize};
@@ -29,7 +29,7 @@ pub(super) struct Saved {
 #[serde(rename_all = "snake_case")]
 enum SavedForm {
     Infinite(infinite::Saved),
-    Groups(community::Saved),
+    Groups(structured::Saved),
     Extinct,
     #[serde(untagged)]
     Single(group::SavedForm),

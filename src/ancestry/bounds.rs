@@ -1,0 +1,125 @@
+//! Quick bounds on what `Couples::weigh` would give.
+//!
+//! Few lines recombine in a generation, and for the others bounds are enough to tell that they do
+//! not. No result depends on how tight they are, so their sums may run in any order. They only ask
+//! at which loci a parent has the child's level, and take any other level to be one mutation away.
+
+use super::changes::Limits;
+use super::couples::Scene;
+use crate::model::law::{Law, Rule};
+use crate::numeric::simd::*;
+use crate::random::Weight;
+
+/// Far more than rounding can move a sum of positive terms, as a share of it.
+const SLACK: f64 = 1e-6;
+
+/// A generation of parents, a vector of them at a time: their shares, then their levels at each locus.
+#[derive(Default)]
+pub struct Survey {
+    blocks: Vec<Block>,
+}
+
+impl Survey {
+    /// To be called when the parents change.
+    pub fn forget(&mut self) {
+        self.blocks.clear();
+    }
+
+    /// A lower and an upper bound. They miss what is too small for a float.
+    pub fn bounds<W: Weight>(&mut self, rule: Rule, scene: &Scene<W>) -> [f64; 2] {
+        let (blocks, child, limits) = (self.blocks(scene), scene.child, &scene.changes.limits);
+        let [low, high] = match rule {
+            Rule::Crossover => dispatch!(scene.isa, simd => of_cuts(simd, blocks, child, limits)),
+            _ => [0.0, dispatch!(scene.isa, simd => of_splits(simd, blocks, child, limits))],
+        };
+        [low * (1.0 - SLACK), high * (1.0 + SLACK)]
+    }
+
+    pub fn blocks<W: Weight>(&mut self, scene: &Scene<W>) -> &[Block] {
+        if self.blocks.is_empty() {
+            self.lay_out(scene);
+        }
+        &self.blocks
+    }
+
+    fn lay_out<W: Weight>(&mut self, Scene { frame, weights, per_total, .. }: &Scene<W>) {
+        let rows = 1 + frame.loci;
+        self.blocks.resize(frame.len().div_ceil(LANES) * rows, Block::default());
+        for (class, (levels, &weight)) in frame.classes().zip(*weights).enumerate() {
+            let (blocks, lane) = (&mut self.blocks[class / LANES * rows..], class % LANES);
+            blocks[0].0[lane] = (weight * *per_total).to_f64();
+            for (block, &level) in blocks[1..].iter_mut().zip(levels) {
+                bytemuck::cast_mut::<_, [i64; LANES]>(block)[lane] = level;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
+    Bits::load_array_ref(simd, bytemuck::cast_ref(levels)).simd_eq(Bits::splat(simd, level as u64))
+}
+
+#[inline(always)]
+fn total<S: Simd>(lanes: Floats<S>) -> f64 {
+    lanes.to_array().iter().sum()
+}
+
+/// The sums of `Couples::weigh_cuts` over the parents that need no mutation. The others' terms add
+/// up to at most `changes`.
+#[simd]
+fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> [f64; 2] {
+    let (loci, zero) = (child.len(), splat(simd, 0.0));
+    let mut sums = [[zero; Law::MAX_LOCI]; 2];
+    for parents in blocks.chunks_exact(1 + loci) {
+        for (from_the_end, sums) in [false, true].into_iter().zip(&mut sums) {
+            let mut shares = parents[0].load(simd);
+            for passed in 0..loci - 1 {
+                let locus = if from_the_end { loci - 1 - passed } else { passed };
+                shares = has(simd, &parents[1 + locus], child[locus]).select(shares, zero);
+                if !shares.simd_gt(0.0).any_true() {
+                    break;
+                }
+                sums[locus] += shares;
+            }
+        }
+    }
+    let (mut low, mut high, mutants) = (0.0, 0.0, limits.changes + limits.joint);
+    for cut in 1..loci {
+        let (before, after) = limits.stays.split_at(cut);
+        let head = total(sums[0][cut - 1]) * before.iter().product::<f64>();
+        let tail = total(sums[1][cut]) * after.iter().product::<f64>();
+        low += head * tail;
+        high += (head + mutants) * (tail + mutants);
+    }
+    [low, high].map(|sum| sum / (loci - 1) as f64)
+}
+
+/// An upper bound for two parents.
+///
+/// If every locus came from either parent by a coin's toss, a pair would give the child's level with
+/// the chance 1 where both have it, `half` where one has, and at most `changes` where neither has.
+/// As that is below `half` squared, the sum over pairs is at most the square of a sum over parents.
+/// The pairs in which neither has the level are then marked down, at the locus where that takes off
+/// the most.
+#[simd]
+fn of_splits<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> f64 {
+    let (loci, zero, half) = (child.len(), splat(simd, 0.0), (1.0 + limits.changes) / 2.0);
+    let (mut all, mut carriers) = (zero, [zero; Law::MAX_LOCI]);
+    for parents in blocks.chunks_exact(1 + loci) {
+        let mut term = parents[0].load(simd);
+        for (levels, &level) in parents[1..].iter().zip(child) {
+            term *= has(simd, levels, level).select(splat(simd, 1.0), splat(simd, half));
+        }
+        all += term;
+        for ((levels, &level), sum) in parents[1..].iter().zip(child).zip(&mut carriers) {
+            *sum += has(simd, levels, level).select(term, zero);
+        }
+    }
+    let all = total(all);
+    let rarest = carriers[..loci].iter().fold(all, |rarest, &sum| rarest.min(total(sum)));
+    let pairs = rarest * (2.0 * all - rarest) + limits.changes * ((all - rarest) / half).powi(2);
+    // Two of the tosses' outcomes are no splits.
+    let splits = Rule::TwoParent.splits(loci) as f64;
+    (pairs + limits.joint * (2.0 + limits.joint)) * (splits + 1.0) / splits
+}

@@ -1,0 +1,62 @@
+//! Replicates that are followed until somebody has died out.
+
+use super::Start;
+use super::each::each_replicate;
+use crate::control::ROW_WORK;
+use crate::error::Result;
+use crate::numeric::Wide;
+use crate::workers::Resources;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Fate {
+    pub extinct: bool,
+    pub work: u64,
+}
+
+/// Whether each replicate is extinct in the generation `end`.
+pub fn fates(starts: &[Start], replicates: &[u64], end: u64, with: Resources) -> Result<Vec<Fate>> {
+    each_replicate(starts, replicates, end, with, |one, context| {
+        one.check_reach(end, &context.control.budget)?;
+        one.advance_to(end, context)?;
+        context.control.tick(0, ROW_WORK)?;
+        Ok(Fate { extinct: one.is_extinct(), work: one.work() })
+    })
+}
+
+/// How the last strain fared.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Contest {
+    /// Exactly 0 or 1 only if it was lost or alone.
+    pub frequency: f64,
+    pub generations: u64,
+    pub work: u64,
+}
+
+/// Follows each replicate until its last strain is lost or alone, for at most `generations`.
+pub fn contests(
+    starts: &[Start],
+    replicates: &[u64],
+    generations: u64,
+    with: Resources,
+) -> Result<Vec<Contest>> {
+    each_replicate(starts, replicates, generations, with, |one, context| {
+        let first = one.generation();
+        while one.last_strain_won().is_none() && one.generation() - first < generations {
+            one.advance_to(one.generation() + 1, context)?;
+        }
+        let frequency = one.last_strain_won().map_or_else(
+            || {
+                let (seen, strains) =
+                    (one.observe_groups(context.isa), one.model().demes_and_strains().1);
+                let last = seen.iter().filter(|one| (one.group + 1) % strains == 0);
+                let share = last.map(|one| one.count).sum::<Wide>()
+                    / seen.iter().map(|one| one.count).sum();
+                share.to_f64().clamp(f64::MIN_POSITIVE, 1f64.next_down())
+            },
+            f64::from,
+        );
+        let lasted = one.generation() - first;
+        context.control.tick(generations - lasted, ROW_WORK)?;
+        Ok(Contest { frequency, generations: lasted, work: one.work() })
+    })
+}

@@ -1,0 +1,24 @@
+//! A replicate's generation number, work and random stream.
+
+use crate::control::Control;
+use crate::error::Result;
+use crate::random::Random;
+
+/// How far a replicate has come.
+#[derive(Debug)]
+pub struct Clock {
+    pub generation: u64,
+    /// Class updates so far, a measure of cost that no clock on the wall affects.
+    pub work: u64,
+    pub random: Random,
+}
+
+impl Clock {
+    /// Counts a generation that is whole.
+    #[inline]
+    pub fn tick(&mut self, work: u64, control: &mut Control) -> Result<()> {
+        self.generation += 1;
+        self.work += work;
+        control.tick(1, work)
+    }
+}

@@ -1,0 +1,69 @@
+//! Giving the window its weights and tables for a new shape.
+//!
+//! If neither selection nor mutation depends on where the wave stands, these depend on the extent
+//! alone. A small window goes through a few extents again and again, so theirs are kept.
+
+use super::fitness::Survey;
+use super::{Shape, Window};
+use crate::control::Budget;
+use crate::error::Result;
+use crate::model::law::{Law, Mutation};
+use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
+use std::mem::{swap, take};
+
+/// The most shapes on the shelf, and the most cells of each.
+const SHELF: (usize, usize) = (8, 1024);
+
+impl Window {
+    /// Returns whether the cells need exponents of their own. On an error nothing changes.
+    pub(super) fn furnish(
+        &mut self,
+        law: &Law,
+        shape: &Shape,
+        guard: usize,
+        wide: bool,
+        budget: &Budget,
+    ) -> Result<bool> {
+        let bytes = |wide| Self::bytes(law, shape, wide);
+        let uniform =
+            law.fitness.linear().is_some() && matches!(*law.mutation, Mutation::Kernels(_));
+        // Only plain windows are kept, and one of the same extent is plain again.
+        let keeps = uniform && !wide && !self.wide && (1..=SHELF.1).contains(&self.len());
+        let known = |(known, ..): &(Shape, _, _, _)| known.extent == shape.extent;
+        if keeps && (self.shape.extent == shape.extent || self.shelf.iter().any(known)) {
+            self.lease.resize(budget, shape.volume(), bytes(false))?;
+            if let Some(kept) = self.shelf.iter_mut().find(|kept| known(kept)) {
+                swap(&mut self.shape, &mut kept.0);
+                swap(&mut self.weights, &mut kept.1);
+                swap(&mut self.tables, &mut kept.2);
+                swap(&mut self.marginals, &mut kept.3);
+            }
+            for (locus, level) in self.weights.fittest.iter_mut().enumerate() {
+                *level += shape.origin[locus] - self.shape.origin[locus];
+            }
+            return Ok(false);
+        }
+
+        if law.fitness.curve.is_some() {
+            // The survey then takes memory for each cell.
+            self.lease.resize(budget, shape.volume(), bytes(wide))?;
+        }
+        let survey = Survey::of(law, shape);
+        let log_size = law.largest.finite().map_or(f64::INFINITY, Wide::ln);
+        let wide = wide || log_size + survey.range > MAX_PLAIN_LOG_SIZE;
+        self.lease.resize(budget, shape.volume(), bytes(wide))?;
+        if keeps && !wide {
+            let Self { shape, weights, tables, marginals, shelf, .. } = self;
+            shelf.push((take(shape), take(weights), take(tables), take(marginals)));
+            if shelf.len() > SHELF.0 {
+                (_, *weights, *tables, *marginals) = shelf.remove(0);
+            }
+        } else {
+            self.shelf.clear();
+        }
+        self.weights.rebuild(law, shape, survey, wide);
+        self.tables.rebuild(law, shape, wide);
+        self.marginals.rebuild(law, shape, guard, wide);
+        Ok(wide)
+    }
+}

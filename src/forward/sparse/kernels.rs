@@ -1,0 +1,73 @@
+//! Mutation as pools. They depend on the layout of the keys alone, and so serve many generations.
+
+use super::key::{Field, Key, Layout};
+use super::pool::Pool;
+use super::sums::Sums;
+use crate::model::law::{Law, Mutation};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub type Stages<const W: usize> = Arc<[Pool<'static, W>]>;
+
+/// The kernels as they are seen at each set of loci that has been asked for.
+#[derive(Default)]
+pub struct Kernels<const W: usize> {
+    known: BTreeMap<u64, Stages<W>>,
+    bytes: usize,
+}
+
+impl<const W: usize> Kernels<W> {
+    /// Two parents have more splits than can be remembered.
+    const MOST_BYTES: usize = 1 << 22;
+
+    /// The kernels at the loci whose bits are set in `loci`, but for those that change none of them.
+    pub fn at(&mut self, law: &Law, layout: &Layout, loci: u64) -> Stages<W> {
+        if let Some(known) = self.known.get(&loci) {
+            return known.clone();
+        }
+        let stages: Stages<W> = build(law, layout, loci).into();
+        if self.bytes < Self::MOST_BYTES {
+            let entries: usize = stages.iter().map(|pool| pool.len() + 16).sum();
+            self.bytes += 64 + entries * (size_of::<Key<W>>() + 16);
+            self.known.insert(loci, stages.clone());
+        }
+        stages
+    }
+}
+
+fn build<const W: usize>(law: &Law, layout: &Layout, loci: u64) -> Vec<Pool<'static, W>> {
+    let seen = |by: &mut dyn Iterator<Item = (usize, i64)>| {
+        let mut key = [0; W];
+        by.filter(|(l, _)| loci >> l & 1 == 1)
+            .for_each(|(l, by)| layout.fields[l].step(&mut key, by));
+        key
+    };
+    let pool = |steps: &mut dyn ExactSizeIterator<Item = (Key<W>, f64)>| {
+        let mut sums = Sums::with_capacity(steps.len());
+        steps.for_each(|(key, chance)| sums.add(key, chance));
+        Pool::new(&sums.keys, &sums.amounts)
+    };
+    let mut pools: Vec<_> = match &*law.mutation {
+        Mutation::Kernels(kernels) => kernels
+            .iter()
+            .map(|kernel| {
+                pool(&mut kernel.iter().map(|step| {
+                    (seen(&mut step.by.iter().copied().enumerate()), step.chance.to_f64())
+                }))
+            })
+            .collect(),
+        Mutation::Sites { rate, sites } => {
+            let hit = |locus| (seen(&mut [(locus, 1)].into_iter()), rate / law.loci as f64);
+            let outcome = |locus| if locus < law.loci { hit(locus) } else { ([0; W], 1.0 - rate) };
+            let hits = pool(&mut (0..law.loci + 1).map(outcome));
+            let field_of = |(step, _): (Key<W>, f64)| {
+                let is_hit = |field: &&Field| field.level(&step) != field.level(&[0; W]);
+                layout.fields.iter().find(is_hit).copied()
+            };
+            let fields = hits.iter().map(field_of).collect();
+            vec![hits.reverting(*sites as f64, fields)]
+        }
+    };
+    pools.retain(|pool| pool.iter().any(|(key, _)| key != [0; W]));
+    pools
+}

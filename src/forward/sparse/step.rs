@@ -1,0 +1,237 @@
+//! One generation in the list.
+
+use super::births::{Brood, Room, WORTH_FOLLOWING};
+use super::kernels::{Kernels, Stages};
+use super::key::{Key, Layout, Masks};
+use super::pool::Pool;
+use super::{pairs, parents};
+use crate::control::Control;
+use crate::error::Result;
+use crate::model::classes::Bounds;
+use crate::model::law::{Law, Rule};
+use crate::numeric::Wide;
+use crate::numeric::simd::{Isa, dispatch};
+use crate::random::Random;
+use std::iter::{once, repeat_n};
+
+const ALL_LOCI: u64 = u64::MAX;
+
+/// With fewer recombinants than this for each split, it is cheaper to make them one by one.
+const WORTH_A_SPLIT: f64 = 200.0;
+
+/// The order of the classes is part of the state: it decides which random numbers each gets.
+#[derive(Debug, Default)]
+pub struct Packed {
+    pub layout: Layout,
+    pub bounds: Vec<(i64, i64)>,
+    /// The keys of all classes, end to end.
+    pub keys: Vec<u64>,
+    pub counts: Vec<f64>,
+}
+
+/// Makes generations for one layout, whatever the length of its keys.
+pub trait Stepper: Send + Sync {
+    /// The sum of all individuals' fitnesses. Somebody must be viable.
+    fn weight(&self, list: &Packed, law: &Law, isa: Isa) -> Wide;
+
+    /// Forgets what it has worked out from the mutation scheme.
+    fn forget_kernels(&mut self);
+
+    /// Replaces `list` with `size` offspring, and returns the work done. On an error it is unchanged.
+    fn generation(
+        &mut self,
+        list: &mut Packed,
+        law: &Law,
+        size: f64,
+        isa: Isa,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<u64>;
+}
+
+pub fn stepper(layout: &Layout) -> Box<dyn Stepper> {
+    match layout.words {
+        1 => Tools::<1>::boxed(layout),
+        2 => Tools::<2>::boxed(layout),
+        4 => Tools::<4>::boxed(layout),
+        _ => Tools::<{ Law::MAX_LOCI }>::boxed(layout),
+    }
+}
+
+/// What is kept from one generation to the next, only to save time.
+struct Tools<const W: usize> {
+    kernels: Kernels<W>,
+    masks: Masks<W>,
+    room: Room<W>,
+}
+
+impl<const W: usize> Tools<W> {
+    fn boxed(layout: &Layout) -> Box<dyn Stepper> {
+        Box::new(Self {
+            kernels: Kernels::default(),
+            masks: Masks::new(layout),
+            room: Room::default(),
+        })
+    }
+}
+
+impl<const W: usize> Stepper for Tools<W> {
+    fn weight(&self, list: &Packed, law: &Law, isa: Isa) -> Wide {
+        let Packed { layout, bounds, keys, counts } = list;
+        parents::select::<W>(isa, &law.fitness, (layout, bounds), keys.as_chunks().0, counts).1
+    }
+
+    fn forget_kernels(&mut self) {
+        self.kernels = Kernels::default();
+    }
+
+    fn generation(
+        &mut self,
+        list: &mut Packed,
+        law: &Law,
+        size: f64,
+        isa: Isa,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<u64> {
+        let Self { kernels, masks, room } = self;
+        let Packed { layout, bounds, keys, counts } = list;
+        let old = keys.as_chunks().0;
+        let (chances, _) = parents::select(isa, &law.fitness, (layout, bounds), old, counts);
+        let mut parents = Parents { law, layout, masks, kernels, bounds, keys: old, chances };
+        let mut brood = Brood::new(counts.len(), isa, room, random, control);
+        let mut kinds = Vec::new();
+        brood.split(size, [1.0 - law.r, law.r].into_iter(), &mut kinds)?;
+        parents.copy_and_mutate(kinds[0], &mut brood)?;
+        parents.recombine_and_mutate(kinds[1], &mut brood)?;
+        let work = brood.work();
+        dispatch!(isa, simd => parents::find_bounds(simd, layout, &brood.offspring.keys, bounds));
+        *keys = brood.offspring.keys.into_flattened();
+        *counts = brood.offspring.amounts;
+        Ok(work)
+    }
+}
+
+/// The parents of a generation after selection.
+struct Parents<'a, const W: usize> {
+    law: &'a Law,
+    layout: &'a Layout,
+    masks: &'a Masks<W>,
+    kernels: &'a mut Kernels<W>,
+    bounds: &'a Bounds,
+    keys: &'a [Key<W>],
+    chances: Vec<f64>,
+}
+
+impl<const W: usize> Parents<'_, W> {
+    fn kernels(&mut self, loci: u64) -> Stages<W> {
+        self.kernels.at(self.law, self.layout, loci)
+    }
+
+    fn copy_and_mutate(&mut self, size: f64, brood: &mut Brood<W>) -> Result<()> {
+        if size == 0.0 {
+            return Ok(());
+        }
+        let kernels = self.kernels(ALL_LOCI);
+        let parents = self.keys.iter().copied().zip(self.chances.iter().copied());
+        brood.draw(size, parents, &Vec::from_iter(&*kernels))
+    }
+
+    fn recombine_and_mutate(&mut self, size: f64, brood: &mut Brood<W>) -> Result<()> {
+        let (rule, loci) = (self.law.rule, self.law.loci);
+        if size == 0.0 {
+            return Ok(());
+        }
+        if rule == Rule::Communal {
+            let pools = self.mutated_loci();
+            return brood.draw(size, once(([0; W], 1.0)), &Vec::from_iter(&pools));
+        }
+        let (parents, splits) = (Pool::new(self.keys, &self.chances), rule.splits(loci));
+        if rule == Rule::TwoParent && self.pair_if_cheapest(&parents, size, brood)? {
+            return Ok(());
+        }
+        if size < WORTH_A_SPLIT * splits as f64 {
+            return self.pair_one_by_one(&parents, size as u64, brood);
+        }
+        let mut sizes = Vec::new();
+        brood.split(size, repeat_n(1.0 / splits as f64, splits as usize), &mut sizes)?;
+        for (index, size) in (0..).zip(sizes).filter(|&(_, size)| size > 0.0) {
+            let sides = [rule.split(index), !rule.split(index)];
+            let parts =
+                sides.map(|loci| parents.part(self.layout.mask(loci), WORTH_FOLLOWING / size));
+            let [near, far] = sides.map(|loci| self.kernels(loci));
+            let pools: Vec<_> = parts.iter().chain(near.iter()).chain(far.iter()).collect();
+            brood.draw(size, once(([0; W], 1.0)), &pools)?;
+        }
+        Ok(())
+    }
+
+    /// Draws `size` recombinants by their pairs of parents if that is cheapest, and tells whether.
+    fn pair_if_cheapest(
+        &mut self,
+        parents: &Pool<W>,
+        size: f64,
+        brood: &mut Brood<W>,
+    ) -> Result<bool> {
+        const MOST_MUTANTS: f64 = 1e5;
+        let (classes, kernels) = (self.keys.len() as f64, self.kernels(ALL_LOCI));
+        let mutants = kernels.iter().fold(classes, |n, kernel| n * kernel.len() as f64);
+        let by_splits = self.law.rule.splits(self.law.loci) as f64 * (WORTH_A_SPLIT + classes);
+        let limit = size.min(by_splits) / 2.0 - mutants;
+        if mutants > MOST_MUTANTS || !pairs::cost_less(parents, self.masks, size, limit) {
+            return Ok(false);
+        }
+        let mut mutated = None;
+        for kernel in kernels.iter() {
+            mutated = Some(mutated.as_ref().unwrap_or(parents).followed_by(kernel));
+        }
+        let mutated = mutated.as_ref().unwrap_or(parents);
+        if !pairs::cost_less(mutated, self.masks, size, limit) {
+            return Ok(false);
+        }
+        pairs::draw(mutated, (self.layout, self.masks), size, brood).map(|()| true)
+    }
+
+    fn pair_one_by_one(
+        &mut self,
+        parents: &Pool<W>,
+        size: u64,
+        brood: &mut Brood<W>,
+    ) -> Result<()> {
+        /// Offspring are counted after so many are made, so that making one need not wait to learn
+        /// whether the last was new.
+        const BATCH: u64 = 64;
+        let (rule, kernels) = (self.law.rule, self.kernels(ALL_LOCI));
+        let (splits, parents) = (rule.splits(self.law.loci), parents.guided(2 * size));
+        let kernels = Vec::from_iter(kernels.iter().map(|kernel| kernel.guided(2 * size)));
+        let mut batch = [[0; W]; BATCH as usize];
+        for done in (0..size).step_by(BATCH as usize) {
+            let (batch, random) =
+                (&mut batch[..BATCH.min(size - done) as usize], &mut *brood.random);
+            for offspring in batch.iter_mut() {
+                let split = rule.split(random.below(splits));
+                let mut couple = [[0; W]; 2];
+                for parent in &mut couple {
+                    *parent = parents.draw([0; W], random);
+                    for kernel in &kernels {
+                        *parent = kernel.draw(*parent, random);
+                    }
+                }
+                *offspring = self.masks.spliced(couple[0], couple[1], split);
+            }
+            batch.iter().try_for_each(|&offspring| brood.add_one(offspring))?;
+        }
+        Ok(())
+    }
+
+    /// The distribution of each locus after mutation.
+    fn mutated_loci(&mut self) -> Vec<Pool<'static, W>> {
+        let mut pools = parents::marginals((self.layout, self.bounds), self.keys, &self.chances);
+        for (locus, pool) in pools.iter_mut().enumerate() {
+            for kernel in self.kernels(1 << locus).iter() {
+                *pool = pool.followed_along(kernel, self.layout.fields[locus]);
+            }
+        }
+        pools
+    }
+}

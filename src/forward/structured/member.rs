@@ -1,0 +1,23 @@
+//! One occupied group of a structured population.
+
+use crate::forward::group::{Form, Group};
+use crate::numeric::Wide;
+
+/// A group that has anybody.
+#[derive(Debug)]
+pub struct Member {
+    pub number: u32,
+    pub group: Group,
+    /// Its offspring in the generation being made, wherever they go.
+    pub brood: Wide,
+}
+
+impl Member {
+    pub fn new(number: u32, group: Group) -> Self {
+        Self { number, group, brood: Wide::ZERO }
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.group.form, Form::List(_))
+    }
+}

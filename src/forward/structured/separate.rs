@@ -1,0 +1,185 @@
+//! Groups that each keep a form of their own. This serves every model.
+
+use super::dispersal::deliver;
+use super::member::Member;
+use crate::control::{Budget, Control, Lease};
+use crate::error::Result;
+use crate::forward::group::{Form, Group, OVERHEAD};
+use crate::forward::observation::{GroupObservation, Observation};
+use crate::forward::structured::apportion::{Supplies, Traffic};
+use crate::model::Stage;
+use crate::model::classes::{Classes, Roster};
+use crate::model::law::Law;
+use crate::numeric::Wide;
+use crate::numeric::simd::Isa;
+use crate::random::{Dice, Random};
+
+#[derive(Debug, Default)]
+pub struct Apart {
+    /// By number.
+    pub members: Vec<Member>,
+    supplies: Supplies,
+    traffic: Traffic,
+    lease: Lease,
+    /// That of the last generation. No result depends on it.
+    work: u64,
+}
+
+impl Apart {
+    pub fn new(stage: &Stage, roster: Roster) -> Self {
+        let member =
+            |(number, classes)| Member::new(number, Group::new(stage.law(number).clone(), classes));
+        Self::of(roster.into_iter().map(member).collect())
+    }
+
+    pub fn of(members: Vec<Member>) -> Self {
+        let work = members.iter().map(|member| 32 * member.group.occupied() as u64).sum();
+        Self { members, work, ..Self::default() }
+    }
+
+    /// Whether a generation takes a tenth of a second or so.
+    pub fn is_long(&self) -> bool {
+        self.members.len() > 1 && self.work > 1 << 24
+    }
+
+    /// Whether no group has a form yet, as at the start.
+    pub fn is_loose(&self) -> bool {
+        self.members.iter().all(|member| matches!(member.group.form, Form::Loose(_)))
+    }
+
+    /// One generation: weigh, apportion, breed, deliver. After an error the classes are as they were,
+    /// unless it was told that it is `undoable`.
+    pub fn step(
+        &mut self,
+        stage: &Stage,
+        generation: u64,
+        undoable: bool,
+        isa: Isa,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<Option<u64>> {
+        self.prepare(generation, isa, &control.budget)?;
+        let before = self.members.iter().any(Member::is_list).then(|| Box::new(random.clone()));
+        let infinite = stage.law(0).is_infinite();
+
+        let weights = self.members.iter_mut().map(|one| (one.number, one.group.weight(isa)));
+        self.supplies.weigh(stage, weights);
+        self.traffic.apportion(stage, &self.supplies, &mut Dice::new(isa, infinite, random));
+        if self.traffic.shipments.is_empty() {
+            return Ok(None);
+        }
+        let bred = self.breed(undoable, isa, random, control);
+        if let (Err(_), Some(before)) = (&bred, before) {
+            *random = *before;
+        }
+        let work = bred?;
+        let mut handled = 0;
+        let mut count = |work| {
+            handled += work;
+            if undoable { control.tick(0, work) } else { Ok(()) }
+        };
+        deliver(
+            &mut self.members,
+            stage,
+            &self.traffic,
+            &mut Dice::new(isa, infinite, random),
+            &mut count,
+        )?;
+        self.work = work + OVERHEAD + handled;
+        Ok(Some(self.work))
+    }
+
+    fn prepare(&mut self, generation: u64, isa: Isa, budget: &Budget) -> Result<()> {
+        /// So few groups cannot hold much without booking it themselves.
+        const FEW: usize = 8;
+        let (many, mut bytes) = (self.members.len() > FEW, 0);
+        for Member { group, .. } in &mut self.members {
+            group.prepare(generation, isa, budget)?;
+            if many {
+                bytes += group.unbooked_bytes();
+                self.lease
+                    .grow(budget, 0.0, bytes as f64)
+                    .map_err(|_| super::too_large(bytes as f64, budget))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces each group that has offspring with them. Lists go first, since only they can fail,
+    /// and those that have bred are then put back.
+    fn breed(
+        &mut self,
+        undoable: bool,
+        isa: Isa,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<u64> {
+        let Self { members, traffic, .. } = self;
+        members.iter_mut().for_each(|member| member.brood = Wide::ZERO);
+        for shipment in &traffic.shipments {
+            members[shipment.place].brood = members[shipment.place].brood + shipment.count;
+        }
+        let (mut work, mut parents) = (0, Vec::new());
+        for lists in [true, false] {
+            for place in 0..members.len() {
+                let member = &mut members[place];
+                if member.is_list() != lists || member.brood.is_zero() {
+                    continue;
+                }
+                parents.extend(lists.then(|| (place, member.group.classes())));
+                let bred = member.group.breed(member.brood, isa, random, control);
+                // Many small lists must hear Ctrl-C too.
+                let heard = |cost| {
+                    if lists || undoable { control.tick(0, cost).map(|()| cost) } else { Ok(cost) }
+                };
+                match bred.and_then(heard) {
+                    Ok(cost) => work += cost,
+                    Err(error) => {
+                        parents.into_iter().for_each(|(place, old)| members[place].group.put(old));
+                        return Err(error);
+                    }
+                }
+            }
+        }
+        Ok(work)
+    }
+
+    /// Takes up what holds at `stage`.
+    pub fn turn(&mut self, stage: &Stage, budget: &Budget) {
+        self.members.iter_mut().for_each(|one| one.group.turn_to(stage.law(one.number), budget));
+    }
+
+    pub fn check_room(&self, budget: &Budget) -> Result<()> {
+        let occupied = self.members.iter().map(|member| member.group.occupied()).sum();
+        Classes::check_room(self.members[0].group.law.loci, occupied, budget)
+    }
+
+    pub fn roster(&self, budget: &Budget) -> Result<Roster> {
+        self.check_room(budget)?;
+        let sorted = |group: &Group| match group.form {
+            Form::Window => group.classes(),
+            _ => group.classes().sorted(),
+        };
+        Ok(self.members.iter().map(|member| (member.number, sorted(&member.group))).collect())
+    }
+
+    /// Fitness is without any cost. Also writes the highest level at each locus to `lead`.
+    pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Vec<GroupObservation> {
+        let own = &mut [0; Law::MAX_LOCI][..lead.len()];
+        lead.fill(i64::MIN);
+        let observe = |Member { number, group, .. }: &Member| {
+            let Observation { log_mean_fitness, mut mean_mutations, .. } = group.observe(isa, own);
+            lead.iter_mut().zip(&*own).for_each(|(lead, own)| *lead = *own.max(lead));
+            if log_mean_fitness == f64::NEG_INFINITY {
+                mean_mutations = group.classes().mean_mutations();
+            }
+            GroupObservation {
+                group: *number,
+                count: group.size(isa),
+                log_mean_fitness,
+                mean_mutations,
+            }
+        };
+        self.members.iter().map(observe).collect()
+    }
+}

@@ -1,0 +1,157 @@
+//! The individuals with which a run begins.
+
+use crate::deterministic::infinite::Origin;
+use crate::error::{Result, require};
+use crate::model::classes::{Classes, Roster};
+use crate::model::{Model, Stage};
+use crate::numeric::Wide;
+use crate::numeric::simd::Isa;
+use crate::random::{Dice, Random};
+use serde::{Deserialize, Serialize};
+
+/// A start as it passes to and from Python.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Founders {
+    /// Those of all groups, end to end.
+    loci: usize,
+    levels: Vec<i64>,
+    counts: Vec<Wide>,
+    /// The extreme levels of an infinite population, classes that were dropped included.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bounds: Option<Vec<(i64, i64)>>,
+    /// The group of each class. Without any, all are in the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    groups: Vec<u32>,
+    /// A deme, or all of them; a strain; and how many of the first strain become that one.
+    #[serde(default, skip_serializing)]
+    shares: Vec<(Option<u32>, u32, Wide)>,
+    #[serde(default, skip_serializing)]
+    pub generation: u64,
+}
+
+impl Founders {
+    pub fn new(classes: Classes, groups: Vec<u32>, bounds: Option<Vec<(i64, i64)>>) -> Self {
+        let Classes { loci, levels, counts } = classes;
+        Self { loci, levels, counts, bounds, groups, shares: Vec::new(), generation: 0 }
+    }
+
+    /// They must then pass `check`.
+    pub fn from_json(text: &str) -> Result<Self> {
+        Ok(serde_json::from_str(text)?)
+    }
+
+    /// The same classes in lexical order. They must be of one group.
+    pub fn sorted(self) -> Self {
+        let Self { loci, levels, counts, bounds, groups, .. } = self;
+        Self::new(Classes { loci, levels, counts }.sorted(), groups, bounds)
+    }
+
+    pub fn classes(&self) -> Classes {
+        Classes { loci: self.loci, levels: self.levels.clone(), counts: self.counts.clone() }
+    }
+
+    pub fn total(&self) -> Wide {
+        self.counts.iter().copied().sum()
+    }
+
+    /// As the start of an infinite population under one law.
+    pub fn origin(&self) -> Origin {
+        let classes = self.classes();
+        Origin { bounds: self.bounds.clone().unwrap_or_else(|| classes.bounds()), classes }
+    }
+
+    /// Checks that a run under `model` can begin here.
+    pub fn check(&self, model: &Model) -> Result<()> {
+        let classes = self.classes();
+        classes.check(model.some_law())?;
+        let (demes, strains) = model.demes_and_strains();
+        let share_fits = |&(deme, strain, count): &(Option<u32>, u32, Wide)| {
+            deme.is_none_or(|deme| deme < demes)
+                && (1..strains).contains(&strain)
+                && (count.is_zero() || count.is_positive())
+        };
+        require(
+            [0, self.counts.len()].contains(&self.groups.len())
+                && self.groups.iter().all(|&group| group < demes * strains)
+                && self.shares.iter().all(share_fits)
+                && self.generation < 1 << 62,
+            "the groups of these classes do not fit the model",
+        )?;
+        let whole = self.counts.iter().chain(self.shares.iter().map(|share| &share.2));
+        require(
+            self.shares.is_empty()
+                || model.is_infinite()
+                || whole.into_iter().all(|n| n.is_whole()),
+            "only whole individuals can be shared out among strains, and initial holds frequencies",
+        )?;
+        let viable = match model {
+            Model::Timed(timeline) => {
+                timeline.check_ascent(&classes)?;
+                let stage = Stage::new(timeline.clone(), self.generation);
+                let groups = self.groups.iter().copied().chain(std::iter::repeat(0));
+                let mut each = classes.iter().zip(groups);
+                let lives = |levels, group| stage.law(group).fitness.is_viable(levels);
+                each.any(|((levels, _), group)| {
+                    let others = self.shares.iter().filter(|_| group % strains == 0);
+                    let mut others =
+                        others.filter(|share| share.0.is_none_or(|d| d == group / strains));
+                    lives(levels, group) || others.any(|share| lives(levels, group + share.1))
+                })
+            }
+            _ => {
+                classes.check_ascent(model.some_law())?;
+                classes.any_viable(model.some_law())
+            }
+        };
+        require(
+            viable,
+            "nobody is viable at the start: every class present is lethal under this model. \
+             Give an initial with a viable class.",
+        )?;
+        let has_use_for_bounds = matches!(model, Model::Infinite(_));
+        require(
+            !has_use_for_bounds || self.origin().is_sound(),
+            "the bounds do not enclose the classes",
+        )
+    }
+
+    /// The groups of one replicate, in which the strains have drawn their shares.
+    pub fn roster(&self, model: &Model, random: &mut Random) -> Roster {
+        let mut roster = Roster::new();
+        let groups = self.groups.iter().copied().chain(std::iter::repeat(0));
+        for ((levels, &count), group) in self.levels.chunks(self.loci).zip(&self.counts).zip(groups)
+        {
+            roster.entry(group).or_insert_with(|| Classes::new(self.loci)).push(levels, count);
+        }
+        let (demes, strains) = model.demes_and_strains();
+        let scale = if model.is_infinite() { self.total() } else { Wide::ONE };
+        let mut dice = Dice::new(Isa::plainest(), model.is_infinite(), random);
+        for &(deme, strain, count) in &self.shares {
+            let range = deme.map_or(0..demes * strains, |deme| deme * strains..deme * strains + 1);
+            let sources: Vec<u32> = roster
+                .range(range)
+                .map(|one| *one.0)
+                .filter(|group| group % strains == 0)
+                .collect();
+            let mut left: Vec<Wide> =
+                sources.iter().flat_map(|g| roster[g].counts.clone()).collect();
+            let taken = dice.take(&mut left, count * scale);
+            let mut drawn = left.into_iter().zip(taken);
+            for source in sources {
+                let Some(old) = roster.remove(&source) else { continue };
+                for ((levels, _), (left, taken)) in old.iter().zip(&mut drawn) {
+                    for (group, count) in [(source, left), (source + strain, taken)] {
+                        if !count.is_zero() {
+                            roster
+                                .entry(group)
+                                .or_insert_with(|| Classes::new(old.loci))
+                                .push(levels, count);
+                        }
+                    }
+                }
+                roster.entry(source + strain).and_modify(|classes| *classes = classes.merged());
+            }
+        }
+        roster
+    }
+}

@@ -1,0 +1,199 @@
+//! Sharing out individuals at random, at any size. An infinite population gets the expectations.
+
+use super::multinomial::EXACT_SIZE;
+use super::scalar::{binomial, poisson};
+use crate::error::Result;
+use crate::numeric::Wide;
+use crate::numeric::simd::Isa;
+use crate::random::Random;
+
+/// So few individuals for each class are quicker drawn one by one.
+const FEW: f64 = 8.0;
+
+pub struct Dice<'a> {
+    isa: Isa,
+    infinite: bool,
+    random: &'a mut Random,
+}
+
+impl<'a> Dice<'a> {
+    pub fn new(isa: Isa, infinite: bool, random: &'a mut Random) -> Self {
+        Self { isa, infinite, random }
+    }
+
+    /// The offspring that a deme keeps, of a Poisson number with `mean`.
+    #[inline]
+    pub fn up_to(&mut self, ceiling: Wide, mean: Wide) -> Wide {
+        // With the ceiling ten standard deviations below the mean, the chance to stay under it is
+        // less than e^-50.
+        let (plain, surplus) = (mean.to_f64(), mean.to_f64() - ceiling.to_f64());
+        let far_above = surplus > 0.0 && surplus * surplus > 100.0 * plain;
+        if far_above || plain > 1e150 && mean > ceiling {
+            return ceiling;
+        }
+        let born = poisson(self.isa, mean, self.random);
+        if born < ceiling { born } else { ceiling }
+    }
+
+    /// `count` individuals, each of which takes one of two sides by their weights. The lighter side
+    /// is the one drawn, so that it is exact however large the other is.
+    #[inline]
+    pub fn halve(&mut self, count: Wide, [first, second]: [Wide; 2]) -> [Wide; 2] {
+        let lighter = if first < second { first } else { second };
+        let fewer = if lighter.is_zero() || count.is_zero() {
+            Wide::ZERO
+        } else if self.infinite {
+            count * (lighter / (first + second))
+        } else {
+            binomial(self.isa, count, lighter / (first + second), self.random)
+        };
+        if first < second { [fewer, count.minus(fewer)] } else { [count.minus(fewer), fewer] }
+    }
+
+    /// The multinomial draw: tells `visit` how many of `count` choose each of the `options`, if any.
+    pub fn split<T>(
+        &mut self,
+        count: Wide,
+        options: &[T],
+        weight: &impl Fn(&T) -> Wide,
+        visit: &mut impl FnMut(&mut Self, &T, Wide),
+    ) {
+        match options {
+            _ if count.is_zero() => (),
+            [] => (),
+            [only] => visit(self, only, count),
+            _ => {
+                let (first, second) = options.split_at(options.len() / 2);
+                let weights = [first, second].map(|half| half.iter().map(weight).sum());
+                let [near, far] = self.halve(count, weights);
+                self.split(near, first, weight, visit);
+                self.split(far, second, weight, visit);
+            }
+        }
+    }
+
+    /// Takes `wanted` individuals out of `counts` without replacement, and returns their counts.
+    ///
+    /// Everybody is taken with the same chance. What that takes too many or too few is put right in
+    /// the same way, and is about the root of what it was. No step favours anybody, so the result
+    /// is a uniform choice.
+    pub fn take(&mut self, counts: &mut [Wide], wanted: Wide) -> Vec<Wide> {
+        let mut taken = vec![Wide::ZERO; counts.len()];
+        let (mut from, mut to) = (counts, taken.as_mut_slice());
+        let (mut due, unseen) = (wanted, wanted / EXACT_SIZE.into());
+        while due > unseen {
+            let total: Wide = from.iter().copied().sum();
+            if !self.infinite && due < total && due.to_f64() <= FEW * from.len() as f64 {
+                self.move_one_by_one(from, to, total, due.to_f64() as usize);
+                break;
+            }
+            let (mut moved, sides) = (Wide::ZERO, [due, total.minus(due)]);
+            for (from, to) in from.iter_mut().zip(to.iter_mut()) {
+                let [leaving, staying] = self.halve(*from, sides);
+                (*from, *to, moved) = (staying, *to + leaving, moved + leaving);
+            }
+            if self.infinite || due >= total {
+                break;
+            }
+            if moved > due {
+                std::mem::swap(&mut from, &mut to);
+                due = moved.minus(due);
+            } else {
+                due = due.minus(moved);
+            }
+        }
+        taken
+    }
+
+    /// Draws with replacement, and again for anybody who has been drawn before.
+    fn move_one_by_one(&mut self, from: &mut [Wide], to: &mut [Wide], total: Wide, mut due: usize) {
+        // For each class: the share up to and with it, its count, and how many have been drawn.
+        let (mut classes, mut sum) = (Vec::with_capacity(from.len()), 0.0);
+        for &count in &*from {
+            sum += (count / total).to_f64();
+            classes.push((sum, count.to_f64(), 0.0));
+        }
+        while due > 0 {
+            let mark = self.random.uniform() * sum;
+            let place = classes.partition_point(|class| class.0 <= mark).min(from.len() - 1);
+            let (_, count, drawn) = &mut classes[place];
+            if self.random.uniform() * *count >= *drawn && *count > 0.0 {
+                *drawn += 1.0;
+                due -= 1;
+            }
+        }
+        for ((from, to), (.., drawn)) in from.iter_mut().zip(to).zip(classes) {
+            if drawn > 0.0 {
+                (*from, *to) = (from.minus(drawn.into()), *to + drawn.into());
+            }
+        }
+    }
+
+    /// Deals the individuals of `hand`, which pairs classes with counts, to `takers` that want as
+    /// many in all. `visit` is told what each gets.
+    pub fn deal<C: Copy, T>(
+        &mut self,
+        hand: Vec<(C, Wide)>,
+        takers: &[T],
+        wants: &impl Fn(&T) -> Wide,
+        visit: &mut impl FnMut(&T, &[(C, Wide)]) -> Result<()>,
+    ) -> Result<()> {
+        let (mut fewer, mut more) = match takers {
+            [] => return Ok(()),
+            [only] => return visit(only, &hand),
+            _ => takers.split_at(takers.len() / 2),
+        };
+        let [mut wanted, other]: [Wide; 2] = [fewer, more].map(|half| half.iter().map(wants).sum());
+        if wanted > other {
+            (fewer, more, wanted) = (more, fewer, other);
+        }
+        let mut left: Vec<Wide> = hand.iter().map(|class| class.1).collect();
+        let taken = self.take(&mut left, wanted);
+        for (takers, counts) in [(fewer, taken), (more, left)] {
+            let classes = hand.iter().map(|class| class.0).zip(counts);
+            self.deal(classes.filter(|class| !class.1.is_zero()).collect(), takers, wants, visit)?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn taking_is_hypergeometric() {
+        const DRAWS: f64 = 20_000.0;
+        let mut random = Random::new([1; 32], 0);
+        let mut dice = Dice::new(Isa::available()[0], false, &mut random);
+        for (counts, wanted) in
+            [([3.0, 4.0, 2.0], 4.0), ([40.0, 1.0, 59.0], 45.0), ([3e14, 5.0, 7e14], 4e14)]
+        {
+            let total: f64 = counts.iter().sum();
+            let mean = wanted * counts[0] / total;
+            let variance = mean * (1.0 - counts[0] / total) * (total - wanted) / (total - 1.0);
+            let (mut sum, mut squares) = (0.0, 0.0);
+            for _ in 0..DRAWS as usize {
+                let mut left = counts.map(Wide::from);
+                let taken = dice.take(&mut left, wanted.into());
+                assert_eq!(taken.iter().copied().sum::<Wide>().to_f64(), wanted);
+                assert!((0..3).all(|class| (left[class] + taken[class]).to_f64() == counts[class]));
+                let score = (taken[0].to_f64() - mean) / variance.sqrt();
+                (sum, squares) = (sum + score, squares + score * score);
+            }
+            assert!(sum.abs() < 4.0 * DRAWS.sqrt(), "{counts:?}");
+            assert!((squares - DRAWS).abs() < 4.0 * (2.0 * DRAWS).sqrt(), "{counts:?}");
+        }
+    }
+
+    #[test]
+    fn a_few_are_taken_exactly_from_any_number() {
+        let mut random = Random::new([2; 32], 0);
+        let mut dice = Dice::new(Isa::available()[0], false, &mut random);
+        for log_size in [40.0, 100.0, 11_000.0] {
+            let mut counts = [Wide::exp(log_size), Wide::exp(log_size + 1.0), Wide::ONE];
+            let taken = dice.take(&mut counts, 1000.0.into());
+            assert_eq!(taken.iter().copied().sum::<Wide>().to_f64(), 1000.0);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Standard normals by Marsaglia and Tsang's ziggurat, a buffer at a time.
+//!
+//! The right half of the bell is covered by layers of equal area. A point is drawn in a random
+//! layer, and nearly always lies so far left that it is under the curve whatever its height.
+
+use super::{NORMALS, Random, next_bits, one_to_two};
+use crate::numeric::simd::math::fma;
+use crate::numeric::simd::*;
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
+use std::sync::LazyLock;
+
+/// Of 64 random bits, the lowest 10 pick the layer, the 12th the sign, and the top 52 the point.
+const LAYERS: usize = 1024;
+const SIGN_BIT: u32 = 11;
+
+/// Where the tail begins. From here the layers end just above the top of the bell.
+const TAIL: f64 = 4.038_849;
+
+/// The lowest 12 bits of a width also say, in 4096ths, how much of its layer is surely under the
+/// curve. So one look-up serves. A layer is as wide as its width says, these bits included.
+const SURE_BITS: u64 = 0xFFF;
+
+struct Ziggurat {
+    widths: [f64; LAYERS],
+    /// Layer i lies between heights i and i + 1. The first stands for the tail as well.
+    heights: [f64; LAYERS + 1],
+}
+
+fn bell(x: f64) -> f64 {
+    libm::exp(-0.5 * x * x)
+}
+
+static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
+    let half_width = |height: f64| (-2.0 * libm::log(height.min(1.0))).sqrt();
+    let tail_area = FRAC_PI_2.sqrt() * libm::erfc(TAIL * FRAC_1_SQRT_2);
+    let (mut widths, mut heights, mut area) = ([0.0; LAYERS], [0.0; LAYERS + 1], 0.0);
+    let with_sure = |width: f64, sure: f64| {
+        let share = (sure / width * 4096.0 - 0.01).max(0.0) as u64;
+        f64::from_bits((width.to_bits() | SURE_BITS) + 1 + share) // never narrower
+    };
+    for layer in 0..LAYERS {
+        let floor = heights[layer];
+        if layer == 0 {
+            widths[0] = with_sure(TAIL + tail_area / bell(TAIL), TAIL);
+            area = widths[0] * bell(TAIL);
+        } else {
+            let width = half_width(floor);
+            widths[layer] = with_sure(width, half_width(floor + area / width));
+        }
+        heights[layer + 1] = floor + area / widths[layer];
+    }
+    Ziggurat { widths, heights }
+});
+
+#[simd]
+pub fn refill<S: Simd>(simd: S, random: &mut Random) {
+    let (table, mut lanes) = (&*ZIGGURAT, random.lanes);
+    let mut bits = [[0; LANES]; NORMALS];
+    for vector in &mut bits {
+        next_bits(simd, &mut lanes).store_array(vector);
+    }
+    random.lanes = lanes;
+    let mut unsure = [0; NORMALS];
+    for ((normals, bits), unsure) in random.normals.iter_mut().zip(&bits).zip(&mut unsure) {
+        let width = Floats::from_fn(simd, |lane| table.widths[bits[lane] as usize % LAYERS]);
+        let bits = Bits::load_array_ref(simd, bits);
+        let size = fma(one_to_two(bits), width, -width);
+        normals.store(Floats::from_bits(size.to_bits() | ((bits << (63 - SIGN_BIT)) & (1 << 63))));
+        *unsure = bits.simd_ge(width.to_bits() << 52).to_bitmask() as u8;
+    }
+    let mut unsure = u128::from_le_bytes(unsure);
+    while unsure != 0 {
+        let index = unsure.trailing_zeros() as usize;
+        flat_mut(&mut random.normals)[index] = table.finish(bits.as_flattened()[index], random);
+        unsure &= unsure - 1;
+    }
+    random.normals_left = NORMALS;
+}
+
+impl Ziggurat {
+    /// The whole method for one normal, beginning with `bits`.
+    #[inline(never)]
+    fn finish(&self, mut bits: u64, random: &mut Random) -> f64 {
+        loop {
+            let (layer, sign) =
+                (bits as usize % LAYERS, [1.0, -1.0][(bits >> SIGN_BIT & 1) as usize]);
+            let width = self.widths[layer];
+            let size = (bits >> 12) as f64 * f64::EPSILON * width;
+            if bits < width.to_bits() << 52 || layer == 0 && size < TAIL {
+                return sign * size;
+            }
+            if layer == 0 {
+                return sign * tail(random);
+            }
+            let (floor, roof) = (self.heights[layer], self.heights[layer + 1]);
+            let height = floor + random.uniform() * (roof - floor);
+            // The curve is at floor * e^rise, up to the width's last bits. Bounds on that decide
+            // nearly always.
+            let rise = 0.5 * (width - size) * (width + size);
+            let (low, high) = (1.0 + rise - 1e-9, 1.0 + rise + rise * rise + 1e-9);
+            if height < floor * low || height < floor * high && height < bell(size) {
+                return sign * size;
+            }
+            bits = random.bits();
+        }
+    }
+}
+
+/// A normal beyond `TAIL`, by rejection from an exponential.
+fn tail(random: &mut Random) -> f64 {
+    loop {
+        let excess = -libm::log(random.uniform()) / TAIL;
+        if random.uniform() < bell(excess) {
+            return TAIL + excess;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_layers_cover_the_bell_with_equal_areas() {
+        let Ziggurat { widths, heights } = &*ZIGGURAT;
+        assert!((1.0..1.001).contains(&heights[LAYERS]) && heights[LAYERS - 1] < 1.0);
+        let area = widths[0] * heights[1];
+        for (layer, &width) in widths.iter().enumerate() {
+            assert!((width * (heights[layer + 1] - heights[layer]) - area).abs() < 2e-16);
+            assert!(
+                layer == 0 || (1.0 - 1e-10..1.0 + 1e-14).contains(&(bell(width) / heights[layer]))
+            );
+            let sure = width * (width.to_bits() & SURE_BITS) as f64 / 4096.0;
+            assert!(sure == 0.0 || bell(sure) >= heights[layer + 1]);
+        }
+        let tail_area = FRAC_PI_2.sqrt() * libm::erfc(TAIL * FRAC_1_SQRT_2);
+        assert!(((widths[0] - TAIL) * heights[1] - tail_area).abs() < 3e-15);
+    }
+}
