@@ -32,12 +32,12 @@ impl Budget {
 
 /// One population's share of a budget, given back when dropped.
 #[derive(Debug, Default)]
-pub struct Lease {
+pub struct Reservation {
     held: Option<(Budget, usize)>,
 }
 
-impl Lease {
-    /// Amounts below this are not booked, so that small jobs write nothing shared.
+impl Reservation {
+    /// Amounts below this are not reserved, so that small jobs write nothing shared.
     const FREE_BYTES: usize = 1 << 20;
 
     pub fn check_classes(classes: f64) -> Result<()> {
@@ -50,7 +50,7 @@ impl Lease {
         Ok(())
     }
 
-    /// Books `bytes` for `classes` classes in place of what was held. Call it before allocating.
+    /// Reserves `bytes` for `classes` classes in place of what was held. Call it before allocating.
     pub fn resize(&mut self, budget: &Budget, classes: f64, bytes: f64) -> Result<()> {
         Self::check_classes(classes)?;
         *self = Self::default();
@@ -82,7 +82,7 @@ impl Lease {
     }
 }
 
-impl Drop for Lease {
+impl Drop for Reservation {
     fn drop(&mut self) {
         if let Some((budget, bytes)) = self.held.take() {
             budget.used.fetch_sub(bytes, Relaxed);

@@ -19,8 +19,8 @@ pub use ancestry::{Change, Edge, Genealogy, Plan, Sample, Traced, trace};
 pub use control::{Budget, Control, MAX_CLASSES};
 pub use deterministic::exact::{Problem, Ratio, Solution, Weights};
 pub use ensemble::{
-    Census, Columns, Contest, Fate, GroupColumns, Leg, Passage, Resources, Start, Table, censuses,
-    contests, fates, first_passages, resume, simulate,
+    Census, Columns, GroupColumns, Interval, Invasion, Passage, Resources, Start, Survival, Table,
+    censuses, contests, fates, first_passages, resume, simulate,
 };
 pub use error::{Error, Result};
 pub use forward::observation::Observation;

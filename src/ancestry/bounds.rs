@@ -1,11 +1,11 @@
 //! Quick bounds on what `Couples::weigh` would give.
 //!
-//! Few lines recombine in a generation, and for the others bounds are enough to tell that they do
+//! Few lineages recombine in a generation, and for the others bounds are enough to tell that they do
 //! not. No result depends on how tight they are, so their sums may run in any order. They only ask
 //! at which loci a parent has the child's level, and take any other level to be one mutation away.
 
 use super::changes::Limits;
-use super::couples::Scene;
+use super::couples::Query;
 use crate::model::law::{Law, Rule};
 use crate::numeric::simd::*;
 use crate::random::Weight;
@@ -15,37 +15,37 @@ const SLACK: f64 = 1e-6;
 
 /// A generation of parents, a vector of them at a time: their shares, then their levels at each locus.
 #[derive(Default)]
-pub struct Survey {
+pub struct ParentTable {
     blocks: Vec<Block>,
 }
 
-impl Survey {
+impl ParentTable {
     /// To be called when the parents change.
     pub fn forget(&mut self) {
         self.blocks.clear();
     }
 
     /// A lower and an upper bound. They miss what is too small for a float.
-    pub fn bounds<W: Weight>(&mut self, rule: Rule, scene: &Scene<W>) -> [f64; 2] {
-        let (blocks, child, limits) = (self.blocks(scene), scene.child, &scene.changes.limits);
+    pub fn bounds<W: Weight>(&mut self, rule: Rule, query: &Query<W>) -> [f64; 2] {
+        let (blocks, child, limits) = (self.blocks(query), query.child, &query.changes.limits);
         let [low, high] = match rule {
-            Rule::Crossover => dispatch!(scene.isa, simd => of_cuts(simd, blocks, child, limits)),
-            _ => [0.0, dispatch!(scene.isa, simd => of_splits(simd, blocks, child, limits))],
+            Rule::Crossover => dispatch!(query.isa, simd => of_cuts(simd, blocks, child, limits)),
+            _ => [0.0, dispatch!(query.isa, simd => of_splits(simd, blocks, child, limits))],
         };
         [low * (1.0 - SLACK), high * (1.0 + SLACK)]
     }
 
-    pub fn blocks<W: Weight>(&mut self, scene: &Scene<W>) -> &[Block] {
+    pub fn blocks<W: Weight>(&mut self, query: &Query<W>) -> &[Block] {
         if self.blocks.is_empty() {
-            self.lay_out(scene);
+            self.lay_out(query);
         }
         &self.blocks
     }
 
-    fn lay_out<W: Weight>(&mut self, Scene { frame, weights, per_total, .. }: &Scene<W>) {
-        let rows = 1 + frame.loci;
-        self.blocks.resize(frame.len().div_ceil(LANES) * rows, Block::default());
-        for (class, (levels, &weight)) in frame.classes().zip(*weights).enumerate() {
+    fn lay_out<W: Weight>(&mut self, Query { snapshot, weights, per_total, .. }: &Query<W>) {
+        let rows = 1 + snapshot.loci;
+        self.blocks.resize(snapshot.len().div_ceil(LANES) * rows, Block::default());
+        for (class, (levels, &weight)) in snapshot.classes().zip(*weights).enumerate() {
             let (blocks, lane) = (&mut self.blocks[class / LANES * rows..], class % LANES);
             blocks[0].0[lane] = (weight * *per_total).to_f64();
             for (block, &level) in blocks[1..].iter_mut().zip(levels) {

@@ -1,50 +1,50 @@
-//! The lines of one generation by class. Those in a class are exchangeable, so only the few to which
+//! The lineages of one generation by class. Those in a class are exchangeable, so only the few to which
 //! something happens are touched.
 
-use super::lineages::{Life, Line, Lines};
+use super::lineages::{Individual, Lineage, Lineages};
 use super::trials::first_success;
-use crate::population::replay::Frame;
+use crate::population::replay::Snapshot;
 use crate::random::Random;
 
-/// The lines in one class.
+/// The lineages in one class.
 #[derive(Default)]
-pub struct Bunch {
+pub struct ClassLineages {
     pub levels: Vec<i64>,
     /// The number of its deme and strain.
     pub home: u32,
-    /// The class's index in the frame at hand.
+    /// The class's index in the snapshot at hand.
     pub class: usize,
-    pub members: Vec<Line>,
+    pub members: Vec<Lineage>,
 }
 
-impl Bunch {
-    pub fn life(&self, generation: u64) -> Life<'_> {
-        Life { generation, group: self.home, levels: &self.levels }
+impl ClassLineages {
+    pub fn individual(&self, generation: u64) -> Individual<'_> {
+        Individual { generation, group: self.home, levels: &self.levels }
     }
 
-    /// A bound on the chance that a line meets one of the others, among `size` individuals or more.
-    pub fn meeting_bound(&self, size: f64) -> f64 {
+    /// A bound on the chance that a lineage coalesces with one of the others, among `size` individuals or more.
+    pub fn coalescence_bound(&self, size: f64) -> f64 {
         (self.members.len().saturating_sub(1) as f64 / size).min(1.0)
     }
 
-    /// Lets each line, from the last to the first, pick one of `size` individuals, and merges those
+    /// Lets each lineage, from the last to the first, pick one of `size` individuals, and merges those
     /// that pick the same. Only a share `bound` of them is looked at, beginning after `passed`.
-    pub fn meet(
+    pub fn coalesce(
         &mut self,
         (mut passed, bound): (Option<usize>, f64),
         size: f64,
         generation: u64,
-        lines: &mut Lines,
+        lineages: &mut Lineages,
         random: &mut Random,
     ) {
         let mut index = self.members.len();
         while let Some(failures) = passed {
             index -= failures + 1;
-            // The lines after this one are distinct individuals, and are numbered first.
+            // The lineages after this one are distinct individuals, and are numbered first.
             let picked = (random.uniform() * bound * size) as usize;
-            if let Some(&line) = self.members[index + 1..].get(picked) {
+            if let Some(&lineage) = self.members[index + 1..].get(picked) {
                 let other = self.members.swap_remove(index);
-                lines.merge(line, other, self.life(generation));
+                lineages.merge(lineage, other, self.individual(generation));
             }
             passed = first_success(bound, index, random);
         }
@@ -52,36 +52,36 @@ impl Bunch {
 }
 
 #[derive(Default)]
-pub struct Bunches {
-    pub active: Vec<Bunch>,
+pub struct LineagesByClass {
+    pub active: Vec<ClassLineages>,
     /// Empty ones, kept for their memory.
-    spare: Vec<Bunch>,
-    /// For each class of the frame, its place in `active`.
+    spare: Vec<ClassLineages>,
+    /// For each class of the snapshot, its place in `active`.
     places: Vec<Option<u32>>,
 }
 
-impl Bunches {
+impl LineagesByClass {
     pub fn drop_empty(&mut self) {
-        self.spare.extend(self.active.extract_if(.., |bunch| bunch.members.is_empty()));
+        self.spare.extend(self.active.extract_if(.., |occupants| occupants.members.is_empty()));
     }
 
     /// Prepares for `of`.
-    pub fn index(&mut self, frame: Frame) {
+    pub fn index(&mut self, snapshot: Snapshot) {
         self.places.clear();
-        self.places.resize(frame.len(), None);
-        for (place, bunch) in (0..).zip(&self.active) {
-            self.places[bunch.class] = Some(place);
+        self.places.resize(snapshot.len(), None);
+        for (place, occupants) in (0..).zip(&self.active) {
+            self.places[occupants.class] = Some(place);
         }
     }
 
-    /// The place in `active` of a class's bunch, which is begun if there is none.
-    pub fn of(&mut self, frame: Frame, class: usize) -> usize {
+    /// The place in `active` of a class's class, which is begun if there is none.
+    pub fn of(&mut self, snapshot: Snapshot, class: usize) -> usize {
         *self.places[class].get_or_insert_with(|| {
-            let mut bunch = self.spare.pop().unwrap_or_default();
-            frame.class(class).clone_into(&mut bunch.levels);
-            bunch.class = class;
-            bunch.home = frame.groups.get(class).copied().unwrap_or(0);
-            self.active.push(bunch);
+            let mut occupants = self.spare.pop().unwrap_or_default();
+            snapshot.class(class).clone_into(&mut occupants.levels);
+            occupants.class = class;
+            occupants.home = snapshot.groups.get(class).copied().unwrap_or(0);
+            self.active.push(occupants);
             self.active.len() as u32 - 1
         }) as usize
     }

@@ -10,17 +10,17 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::model::law::Rule;
 use crate::numeric::simd::{Isa, LANES, dispatch};
-use crate::population::replay::Frame;
-use crate::random::{Random, Urn, Weight};
+use crate::population::replay::Snapshot;
+use crate::random::{Categorical, Random, Weight};
 use std::iter::once;
 
 /// A table over all parts has 2^loci entries.
 const MOST_LOCI_IN_TABLE: usize = 16;
 
 /// A generation of parents after selection, and a class of their offspring.
-pub struct Scene<'a, W> {
+pub struct Query<'a, W> {
     pub changes: &'a Changes,
-    pub frame: Frame<'a>,
+    pub snapshot: Snapshot<'a>,
     pub weights: &'a [W],
     pub per_total: W,
     pub child: &'a [i64],
@@ -36,9 +36,9 @@ pub struct Couples<W> {
     by_change: Vec<W>,
     /// Whether `options` holds first parents. Otherwise it holds splits.
     by_pairs: bool,
-    options: Urn<W>,
+    options: Categorical<W>,
     sums: Vec<W>,
-    scratch: Urn<W>,
+    scratch: Categorical<W>,
 }
 
 impl<W: Weight> Default for Couples<W> {
@@ -49,17 +49,17 @@ impl<W: Weight> Default for Couples<W> {
             factors: Vec::new(),
             by_change: Vec::new(),
             by_pairs: false,
-            options: Urn::default(),
+            options: Categorical::default(),
             sums: Vec::new(),
-            scratch: Urn::default(),
+            scratch: Categorical::default(),
         }
     }
 }
 
 impl<W: Weight> Couples<W> {
     /// A bound on the child's share of all recombinants.
-    pub fn weigh(&mut self, rule: Rule, scene: &Scene<W>, control: &mut Control) -> Result<W> {
-        self.find_candidates(scene);
+    pub fn weigh(&mut self, rule: Rule, query: &Query<W>, control: &mut Control) -> Result<W> {
+        self.find_candidates(query);
         self.options.clear();
         let table_pays = self.loci <= MOST_LOCI_IN_TABLE
             && 1 << self.loci <= 4 * self.loci * self.candidates.len();
@@ -68,47 +68,47 @@ impl<W: Weight> Couples<W> {
         let in_vectors = W::IN_VECTORS && self.loci >= LANES.ilog2() as usize;
         match (rule, table_pays, in_vectors) {
             (Rule::Crossover, ..) => self.weigh_cuts(),
-            (_, true, true) => self.weigh_splits::<LANES>(scene, control)?,
-            (_, true, false) => self.weigh_splits::<1>(scene, control)?,
-            (_, false, true) => self.weigh_pairs::<{ 2 * LANES }>(scene, control)?,
-            (_, false, false) => self.weigh_pairs::<1>(scene, control)?,
+            (_, true, true) => self.weigh_splits::<LANES>(query, control)?,
+            (_, true, false) => self.weigh_splits::<1>(query, control)?,
+            (_, false, true) => self.weigh_pairs::<{ 2 * LANES }>(query, control)?,
+            (_, false, false) => self.weigh_pairs::<1>(query, control)?,
         }
         Ok(self.options.total() / W::from(rule.splits(self.loci) as f64))
     }
 
-    fn find_candidates(&mut self, scene: &Scene<W>) {
-        let Scene { changes, child, .. } = scene;
+    fn find_candidates(&mut self, query: &Query<W>) {
+        let Query { changes, child, .. } = query;
         let down = changes.reach.iter().fold(0, |down, reach| reach.0.min(down));
         let up = changes.reach.iter().fold(0, |up, reach| reach.1.max(up));
         // One more than can happen, which stands for all that cannot.
         let width = (up - down) as usize + 2;
-        if 2 * width > scene.frame.len() {
-            return self.find_by(scene, |locus, from| changes.bound(locus, from, child[locus]));
+        if 2 * width > query.snapshot.len() {
+            return self.find_by(query, |locus, from| changes.bound(locus, from, child[locus]));
         }
         let mut table = std::mem::take(&mut self.by_change);
         table.clear();
         for (locus, &to) in child.iter().enumerate() {
             table.extend((down..=up + 1).map(|change| changes.bound::<W>(locus, to - change, to)));
         }
-        self.find_by(scene, |locus, from| {
+        self.find_by(query, |locus, from| {
             table[locus * width + ((child[locus] - from - down) as usize).min(width - 1)]
         });
         self.by_change = table;
     }
 
     /// `bound` is `Changes::bound` from a level at a locus to the child's.
-    fn find_by(&mut self, scene: &Scene<W>, bound: impl Fn(usize, i64) -> W) {
-        self.loci = scene.frame.loci;
+    fn find_by(&mut self, query: &Query<W>, bound: impl Fn(usize, i64) -> W) {
+        self.loci = query.snapshot.loci;
         self.candidates.clear();
         self.factors.clear();
-        for (class, (levels, &weight)) in scene.frame.classes().zip(scene.weights).enumerate() {
-            let share = weight * scene.per_total;
-            self.consider(class, share, false, scene, &bound);
-            for step in scene.changes.joint() {
-                let fits = |locus: usize| step.by[locus] == scene.child[locus] - levels[locus];
+        for (class, (levels, &weight)) in query.snapshot.classes().zip(query.weights).enumerate() {
+            let share = weight * query.per_total;
+            self.consider(class, share, false, query, &bound);
+            for step in query.changes.joint() {
+                let fits = |locus: usize| step.by[locus] == query.child[locus] - levels[locus];
                 if (0..self.loci).any(|locus| step.by[locus] != 0 && fits(locus)) {
                     let factor = |locus, _| if fits(locus) { W::ONE } else { W::ZERO };
-                    self.consider(class, share * W::of(step.chance), true, scene, factor);
+                    self.consider(class, share * W::of(step.chance), true, query, factor);
                 }
             }
         }
@@ -121,11 +121,11 @@ impl<W: Weight> Couples<W> {
         class: usize,
         share: W,
         joint: bool,
-        scene: &Scene<W>,
+        query: &Query<W>,
         factor_at: impl Fn(usize, i64) -> W,
     ) {
         let (mut possible, mut differing, mut bit): (Loci, Loci, Loci) = (0, 0, 1);
-        let levels = scene.frame.class(class).iter().zip(scene.child).enumerate();
+        let levels = query.snapshot.class(class).iter().zip(query.child).enumerate();
         self.factors.extend(levels.map(|(locus, (&from, &to))| {
             let factor = factor_at(locus, from);
             possible |= bit * Loci::from(factor > W::ZERO);
@@ -174,7 +174,7 @@ impl<W: Weight> Couples<W> {
 
     fn weigh_splits<const N: usize>(
         &mut self,
-        scene: &Scene<W>,
+        query: &Query<W>,
         control: &mut Control,
     ) -> Result<()> {
         let parts = 1 << self.loci;
@@ -183,7 +183,7 @@ impl<W: Weight> Couples<W> {
         let (sums, own) = self.sums.split_at_mut(parts);
         for (candidate, factors) in self.candidates.iter().zip(self.factors.chunks(self.loci)) {
             let sums = sums.as_chunks_mut::<N>().0;
-            dispatch!(scene.isa, simd => add_to_parts(simd, sums, own, candidate, factors));
+            dispatch!(query.isa, simd => add_to_parts(simd, sums, own, candidate, factors));
             control.tick(0, 1 << candidate.possible.count_ones())?;
         }
         for split in 1..parts / 2 {
@@ -194,16 +194,16 @@ impl<W: Weight> Couples<W> {
 
     fn weigh_pairs<const N: usize>(
         &mut self,
-        scene: &Scene<W>,
+        query: &Query<W>,
         control: &mut Control,
     ) -> Result<()> {
-        let (Self { candidates, factors, options, .. }, most) = (self, scene.changes.most_loci);
-        let rows = factors.chunks_exact(scene.frame.loci);
+        let (Self { candidates, factors, options, .. }, most) = (self, query.changes.most_loci);
+        let rows = factors.chunks_exact(query.snapshot.loci);
         let common =
             |(a, b): (&[W], &[W])| a.iter().zip(b).take_while(|(a, b)| a == b).count() as u8;
         let alike = Vec::from_iter(once(0).chain(rows.clone().zip(rows.skip(1)).map(common)));
         for start in (0..candidates.len()).step_by(N) {
-            let totals: [W; N] = dispatch!(scene.isa, simd => {
+            let totals: [W; N] = dispatch!(query.isa, simd => {
                 sum_over_partners(simd, candidates, (factors, &alike), start, most)
             });
             for (first, total) in (start..candidates.len()).zip(totals) {
@@ -227,11 +227,11 @@ impl<W: Weight> Couples<W> {
     }
 
     /// Each parent's class and part, unless the proposal is rejected.
-    pub fn propose(&mut self, scene: &Scene<W>, random: &mut Random) -> Option<[(usize, Loci); 2]> {
+    pub fn propose(&mut self, query: &Query<W>, random: &mut Random) -> Option<[(usize, Loci); 2]> {
         let whole = all_loci(self.loci);
         let option = self.options.draw(random);
         let couple = if self.by_pairs {
-            self.weigh_partners(option, scene.changes);
+            self.weigh_partners(option, query.changes);
             let second = self.scratch.draw(random);
             let split = self.draw_split(option, second, random);
             [(option, split), (second, whole & !split)]
@@ -246,12 +246,12 @@ impl<W: Weight> Couples<W> {
             if giver.joint {
                 return changed > 0;
             }
-            if changed > 0 && !scene.changes.joint().is_empty() {
+            if changed > 0 && !query.changes.joint().is_empty() {
                 return changed == 1;
             }
-            let levels = scene.frame.class(giver.class);
-            let chance: W = scene.changes.chance(part, levels, scene.child);
-            chance.wins(self.bound(candidate, part), random)
+            let levels = query.snapshot.class(giver.class);
+            let chance: W = query.changes.chance(part, levels, query.child);
+            chance.bernoulli(self.bound(candidate, part), random)
         });
         accepted.then(|| couple.map(|(candidate, part)| (self.candidates[candidate].class, part)))
     }
@@ -270,9 +270,9 @@ impl<W: Weight> Couples<W> {
         let others = self.factors(second);
         let mut split = 0;
         sum_over_splits(ones, others, |locus, beginning, begun| {
-            if beginning.wins(begun, random) {
+            if beginning.bernoulli(begun, random) {
                 split = 1 << locus;
-            } else if ones[locus].wins(ones[locus] + others[locus], random) {
+            } else if ones[locus].bernoulli(ones[locus] + others[locus], random) {
                 split |= 1 << locus;
             }
         });

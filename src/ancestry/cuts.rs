@@ -3,12 +3,12 @@
 //! Every product and sum has the same terms in the same order as there, less some that are zero, so
 //! the two draw the same parents.
 
-use super::bounds::{Survey, has};
+use super::bounds::{ParentTable, has};
 use super::changes::{Loci, all_loci, each_locus};
-use super::couples::Scene;
+use super::couples::Query;
 use crate::model::law::{Law, Rule};
 use crate::numeric::simd::*;
-use crate::random::{Random, Urn, Weight};
+use crate::random::{Categorical, Random, Weight};
 
 /// With more changes of level than this, looking each parent's up is cheaper than trying them all.
 const MOST_CHANGES: i64 = 12;
@@ -17,22 +17,22 @@ const MOST_CHANGES: i64 = 12;
 pub struct Cuts {
     /// For each locus, the levels that can become the child's, and `Changes::bound` on that.
     factors: Vec<Vec<(i64, f64)>>,
-    cuts: Urn<f64>,
-    givers: Urn<f64>,
+    cuts: Categorical<f64>,
+    givers: Categorical<f64>,
 }
 
 impl Cuts {
-    pub fn suit<W: Weight>(rule: Rule, Scene { changes, frame, .. }: &Scene<W>) -> bool {
+    pub fn suit<W: Weight>(rule: Rule, Query { changes, snapshot, .. }: &Query<W>) -> bool {
         rule == Rule::Crossover
             && W::IN_VECTORS
-            && frame.len() >= LANES
+            && snapshot.len() >= LANES
             && changes.joint().is_empty()
             && changes.reach.iter().all(|(down, up)| up - down < MOST_CHANGES)
     }
 
     /// A bound on the child's share of all recombinants.
-    pub fn weigh<W: Weight>(&mut self, survey: &mut Survey, scene: &Scene<W>) -> f64 {
-        let Scene { changes, child, .. } = scene;
+    pub fn weigh<W: Weight>(&mut self, table: &mut ParentTable, query: &Query<W>) -> f64 {
+        let Query { changes, child, .. } = query;
         self.factors.resize(child.len(), Vec::new());
         for (locus, (factors, &to)) in self.factors.iter_mut().zip(*child).enumerate() {
             let (down, up) = changes.reach[locus];
@@ -41,8 +41,8 @@ impl Cuts {
             factors.clear();
             factors.extend(all.filter(|&(_, factor)| factor > 0.0));
         }
-        let blocks = survey.blocks(scene);
-        let [heads, tails] = dispatch!(scene.isa, simd => sum_ends(simd, blocks, &self.factors));
+        let blocks = table.blocks(query);
+        let [heads, tails] = dispatch!(query.isa, simd => sum_ends(simd, blocks, &self.factors));
         self.cuts.clear();
         for cut in 1..child.len() {
             self.cuts.add(cut, heads[cut - 1] * tails[cut]);
@@ -53,20 +53,21 @@ impl Cuts {
     /// Each parent's class and part, unless the proposal is rejected.
     pub fn propose<W: Weight>(
         &mut self,
-        survey: &mut Survey,
-        scene: &Scene<W>,
+        table: &mut ParentTable,
+        query: &Query<W>,
         random: &mut Random,
     ) -> Option<[(usize, Loci); 2]> {
-        let (Self { factors, cuts, givers }, Scene { changes, frame, child, .. }) = (self, scene);
-        let (head, blocks) = (all_loci(cuts.draw(random)), survey.blocks(scene));
-        let couple = [head, all_loci(frame.loci) & !head].map(|part| {
-            dispatch!(scene.isa, simd => find_givers(simd, blocks, factors, part, givers));
+        let (Self { factors, cuts, givers }, Query { changes, snapshot, child, .. }) =
+            (self, query);
+        let (head, blocks) = (all_loci(cuts.draw(random)), table.blocks(query));
+        let couple = [head, all_loci(snapshot.loci) & !head].map(|part| {
+            dispatch!(query.isa, simd => find_givers(simd, blocks, factors, part, givers));
             (givers.draw(random), part)
         });
         let accepted = couple.iter().all(|&(class, part)| {
-            let levels = frame.class(class);
+            let levels = snapshot.class(class);
             let bounds = each_locus(part).map(|at| changes.bound::<f64>(at, levels[at], child[at]));
-            changes.chance::<f64>(part, levels, child).wins(bounds.product(), random)
+            changes.chance::<f64>(part, levels, child).bernoulli(bounds.product(), random)
         });
         accepted.then_some(couple)
     }
@@ -113,7 +114,7 @@ fn find_givers<S: Simd>(
     blocks: &[Block],
     factors: &[Vec<(i64, f64)>],
     part: Loci,
-    givers: &mut Urn<f64>,
+    givers: &mut Categorical<f64>,
 ) {
     givers.clear();
     'vectors: for (vector, parents) in blocks.chunks_exact(1 + factors.len()).enumerate() {

@@ -3,7 +3,7 @@
 use super::changes::Changes;
 use super::parents::Parents;
 use crate::error::Result;
-use crate::model::Stage;
+use crate::model::Epoch;
 use crate::model::law::Mutation;
 use crate::random::Weight;
 use std::sync::Arc;
@@ -12,19 +12,19 @@ use std::sync::Arc;
 const KEPT: usize = 256;
 
 pub struct Laws {
-    pub stage: Stage,
+    pub epoch: Epoch,
     known: Vec<(Arc<Mutation>, Arc<Changes>)>,
 }
 
 impl Laws {
     /// `first` goes with the timeline's first law.
-    pub fn new(stage: Stage, first: Arc<Changes>) -> Self {
-        Self { known: vec![(stage.timeline.first_law.mutation.clone(), first)], stage }
+    pub fn new(epoch: Epoch, first: Arc<Changes>) -> Self {
+        Self { known: vec![(epoch.timeline.first_law.mutation.clone(), first)], epoch }
     }
 
     /// Brings `parents` under the present law of `group`.
-    pub fn turn<W: Weight>(&mut self, parents: &mut Parents<W>, group: u32) -> Result<()> {
-        let law = self.stage.law(group);
+    pub fn enter_epoch<W: Weight>(&mut self, parents: &mut Parents<W>, group: u32) -> Result<()> {
+        let law = self.epoch.law(group);
         if Arc::ptr_eq(law, parents.law()) {
             return Ok(());
         }
@@ -37,7 +37,7 @@ impl Laws {
                 changes
             }
         };
-        parents.turn_to(law.clone(), changes);
+        parents.set_law(law.clone(), changes);
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The lines of descent that are being followed, and the record that they leave.
+//! The lineages of descent that are being followed, and the record that they leave.
 
 use super::changes::{Loci, all_loci, each_locus};
 use crate::error::{Error, Result};
@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 pub type Node = u32;
 
 /// An individual of the present generation that is an ancestor of the sample at some loci.
-pub type Line = u32;
+pub type Lineage = u32;
 
 /// `child` has the loci from `left` up to, and without, `right` from its ancestor `parent`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,7 +29,7 @@ pub struct Change {
 
 /// When an individual lived, in which group, and with what levels.
 #[derive(Clone, Copy)]
-pub struct Life<'a> {
+pub struct Individual<'a> {
     pub generation: u64,
     pub group: u32,
     pub levels: &'a [i64],
@@ -49,7 +49,7 @@ pub struct Genealogy {
 }
 
 impl Genealogy {
-    /// For each sample, the changes on its lines back to generation 0, all loci together.
+    /// For each sample, the changes on its lineages back to generation 0, all loci together.
     pub fn changes_per_sample(&self, loci: usize) -> Vec<i64> {
         let mut counts = vec![0; self.generations.len() * loci];
         let place = |node: Node, locus: u8| node as usize * loci + usize::from(locus);
@@ -65,14 +65,14 @@ impl Genealogy {
     }
 }
 
-pub struct Lines {
+pub struct Lineages {
     loci: usize,
-    /// For each line: the loci at which it is an ancestor, and for each locus the nearest node that
+    /// For each lineage: the loci at which it is an ancestor, and for each locus the nearest node that
     /// descends from it there, which may be its own.
     carried: Vec<Loci>,
-    heirs: Vec<Node>,
-    unused: Vec<Line>,
-    /// The lines that carry several loci, and so can be parted.
+    descendants: Vec<Node>,
+    unused: Vec<Lineage>,
+    /// The lineages that carry several loci, and so can be parted.
     pub divisible: usize,
     /// The changes at each locus so far, and how many one may hold.
     changes: Vec<u64>,
@@ -80,12 +80,12 @@ pub struct Lines {
     pub record: Genealogy,
 }
 
-impl Lines {
+impl Lineages {
     pub fn new(loci: usize, most_changes: u64) -> Self {
         Self {
             loci,
             carried: Vec::new(),
-            heirs: Vec::new(),
+            descendants: Vec::new(),
             unused: Vec::new(),
             divisible: 0,
             changes: vec![0; loci],
@@ -94,61 +94,66 @@ impl Lines {
         }
     }
 
-    /// About the bytes that these lines and a tree sequence of their record take.
+    /// About the bytes that these lineages and a tree sequence of their record take.
     pub fn bytes(&self) -> usize {
         let Genealogy { generations, edges, changes, .. } = &self.record;
-        let lines = self.carried.len() * (64 + 8 * self.loci);
-        lines + generations.len() * (200 + 40 * self.loci) + edges.len() * 150 + changes.len() * 500
+        let lineages = self.carried.len() * (64 + 8 * self.loci);
+        lineages
+            + generations.len() * (200 + 40 * self.loci)
+            + edges.len() * 150
+            + changes.len() * 500
     }
 
-    pub fn carried(&self, line: Line) -> Loci {
-        self.carried[line as usize]
+    pub fn carried(&self, lineage: Lineage) -> Loci {
+        self.carried[lineage as usize]
     }
 
-    fn set_carried(&mut self, line: Line, loci: Loci) {
-        let before = std::mem::replace(&mut self.carried[line as usize], loci);
+    fn set_carried(&mut self, lineage: Lineage, loci: Loci) {
+        let before = std::mem::replace(&mut self.carried[lineage as usize], loci);
         self.divisible += usize::from(loci.count_ones() > 1);
         self.divisible -= usize::from(before.count_ones() > 1);
     }
 
-    fn heir(&mut self, line: Line, locus: usize) -> &mut Node {
-        &mut self.heirs[line as usize * self.loci + locus]
+    fn descendant(&mut self, lineage: Lineage, locus: usize) -> &mut Node {
+        &mut self.descendants[lineage as usize * self.loci + locus]
     }
 
-    /// A line that carries nothing yet.
-    pub fn open(&mut self) -> Line {
+    /// A lineage that carries nothing yet.
+    pub fn open(&mut self) -> Lineage {
         self.unused.pop().unwrap_or_else(|| {
             self.carried.push(0);
-            self.heirs.resize(self.carried.len() * self.loci, 0);
-            self.carried.len() as Line - 1
+            self.descendants.resize(self.carried.len() * self.loci, 0);
+            self.carried.len() as Lineage - 1
         })
     }
 
-    /// The line that carries `part` of `line` on: itself if that is all, or else a new one.
-    pub fn detach(&mut self, line: Line, part: Loci) -> Line {
-        let rest = self.carried(line) & !part;
+    /// The lineage that carries `part` of `lineage` on: itself if that is all, or else a new one.
+    pub fn detach(&mut self, lineage: Lineage, part: Loci) -> Lineage {
+        let rest = self.carried(lineage) & !part;
         if rest == 0 {
-            return line;
+            return lineage;
         }
         let detached = self.open();
-        self.set_carried(line, rest);
+        self.set_carried(lineage, rest);
         self.set_carried(detached, part);
         for locus in each_locus(part) {
-            *self.heir(detached, locus) = *self.heir(line, locus);
+            *self.descendant(detached, locus) = *self.descendant(lineage, locus);
         }
         detached
     }
 
-    /// Records how `line`, with the levels `child` in `generation`, differs from its parent.
+    /// Records how `lineage`, with the levels `child` in `generation`, differs from its parent.
     pub fn inherit(
         &mut self,
-        line: Line,
+        lineage: Lineage,
         parent: &[i64],
         child: &[i64],
         generation: u64,
     ) -> Result<()> {
-        for locus in each_locus(self.carried(line)).filter(|&locus| parent[locus] != child[locus]) {
-            let node = *self.heir(line, locus);
+        for locus in
+            each_locus(self.carried(lineage)).filter(|&locus| parent[locus] != child[locus])
+        {
+            let node = *self.descendant(lineage, locus);
             let step = child[locus] - parent[locus];
             self.record.changes.push(Change { node, locus: locus as u8, step, generation });
             self.changes[locus] += 1;
@@ -159,55 +164,55 @@ impl Lines {
         Ok(())
     }
 
-    /// Ends `other`, which has turned out to be the same individual as `line`.
-    pub fn merge(&mut self, line: Line, other: Line, life: Life) {
-        let shared = self.carried(line) & self.carried(other);
+    /// Ends `other`, which has turned out to be the same individual as `lineage`.
+    pub fn merge(&mut self, lineage: Lineage, other: Lineage, individual: Individual) {
+        let shared = self.carried(lineage) & self.carried(other);
         if shared != 0 {
-            let node = self.node_of(line, life);
-            self.link(line, shared, node);
+            let node = self.node_of(lineage, individual);
+            self.link(lineage, shared, node);
             self.link(other, shared, node);
         }
         for locus in each_locus(self.carried(other)) {
-            *self.heir(line, locus) = *self.heir(other, locus);
+            *self.descendant(lineage, locus) = *self.descendant(other, locus);
         }
-        self.set_carried(line, self.carried(line) | self.carried(other));
+        self.set_carried(lineage, self.carried(lineage) | self.carried(other));
         self.set_carried(other, 0);
         self.unused.push(other);
     }
 
     /// Gives the individual a node at all the loci that it carries, and returns that.
-    pub fn pin(&mut self, line: Line, life: Life) -> Node {
-        let node = self.node_of(line, life);
-        self.link(line, self.carried(line), node);
+    pub fn add_node(&mut self, lineage: Lineage, individual: Individual) -> Node {
+        let node = self.node_of(lineage, individual);
+        self.link(lineage, self.carried(lineage), node);
         node
     }
 
     /// Makes the individual a sample, so that it is followed at every locus.
-    pub fn sample(&mut self, line: Line, life: Life) {
-        let node = self.pin(line, life);
-        self.heirs[line as usize * self.loci..][..self.loci].fill(node);
-        self.set_carried(line, all_loci(self.loci));
+    pub fn sample(&mut self, lineage: Lineage, individual: Individual) {
+        let node = self.add_node(lineage, individual);
+        self.descendants[lineage as usize * self.loci..][..self.loci].fill(node);
+        self.set_carried(lineage, all_loci(self.loci));
         self.record.samples.push(node);
     }
 
     /// The individual's node, which is made if it has none.
-    fn node_of(&mut self, line: Line, life: Life) -> Node {
-        for locus in each_locus(self.carried(line)) {
-            let heir = *self.heir(line, locus);
-            if self.record.generations[heir as usize] == life.generation {
-                return heir;
+    fn node_of(&mut self, lineage: Lineage, individual: Individual) -> Node {
+        for locus in each_locus(self.carried(lineage)) {
+            let descendant = *self.descendant(lineage, locus);
+            if self.record.generations[descendant as usize] == individual.generation {
+                return descendant;
             }
         }
-        self.record.generations.push(life.generation);
-        self.record.groups.push(life.group);
-        self.record.levels.extend_from_slice(life.levels);
+        self.record.generations.push(individual.generation);
+        self.record.groups.push(individual.group);
+        self.record.levels.extend_from_slice(individual.levels);
         self.record.generations.len() as Node - 1
     }
 
-    /// Puts `parent` above the line's heirs at `part`.
-    fn link(&mut self, line: Line, part: Loci, parent: Node) {
+    /// Puts `parent` above the lineage's descendants at `part`.
+    fn link(&mut self, lineage: Lineage, part: Loci, parent: Node) {
         for locus in each_locus(part) {
-            let child = std::mem::replace(self.heir(line, locus), parent);
+            let child = std::mem::replace(self.descendant(lineage, locus), parent);
             let left = locus as u8;
             match self.record.edges.last_mut() {
                 _ if child == parent => (),

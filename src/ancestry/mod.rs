@@ -2,10 +2,10 @@
 //!
 //! Offspring are independent draws of parents and mutation, and only their classes enter the next
 //! generation. So given all counts, an individual's parents have their classes in proportion to the
-//! terms of its own class's expected frequency, and are uniform within those classes. Lines that
+//! terms of its own class's expected frequency, and are uniform within those classes. Lineages that
 //! pick the same parent merge.
 //!
-//! Lines in one class are exchangeable, so the pass skips to the next that leaves its class or merges.
+//! Lineages in one class are exchangeable, so the pass skips to the next that leaves its class or merges.
 //! Nothing is approximated, but chances below about 1e-16 a draw are lost to rounding. Start at `step`
 //! in `backward.rs`.
 
@@ -25,7 +25,7 @@ mod trials;
 
 pub use lineages::{Change, Edge, Genealogy};
 
-use crate::control::Lease;
+use crate::control::Reservation;
 use crate::ensemble::{Start, run_tasks};
 use crate::error::{Result, require};
 use crate::forward::observation::GroupObservation;
@@ -36,7 +36,7 @@ use crate::population::Population;
 use crate::population::replay::History;
 use crate::random::Random;
 use crate::workers::{Context, Resources};
-use backward::{Walk, generation_size};
+use backward::{BackwardPass, generation_size};
 use changes::Changes;
 use std::sync::Arc;
 use tracer::Tracer;
@@ -103,7 +103,7 @@ pub struct Traced {
     pub log_mean_fitness: Vec<f64>,
     /// The class updates of the forward run.
     pub work: u64,
-    _lease: Lease,
+    _reservation: Reservation,
 }
 
 /// Traces every replicate of every start, in that order. Beside each start stands the key of its
@@ -133,10 +133,12 @@ pub fn trace(
         let samples = &plan.samples[..living];
         if let Some(&Sample { generation: end, .. }) = samples.last() {
             let backward = Random::new(*backward_key, replicate);
-            let walk = Walk::new(start, samples, plan.locus_length, backward);
-            let mut tracer = Tracer::new(&start.model, changes.clone(), walk, context.isa);
-            history.rewind(end, context, |frame, context| tracer.enter(frame, context.control))?;
-            (result.genealogy, result._lease) = tracer.finish(context.control)?;
+            let pass = BackwardPass::new(start, samples, plan.locus_length, backward);
+            let mut tracer = Tracer::new(&start.model, changes.clone(), pass, context.isa);
+            history.rewind(end, context, |snapshot, context| {
+                tracer.enter(snapshot, context.control)
+            })?;
+            (result.genealogy, result._reservation) = tracer.finish(context.control)?;
         }
         Ok(())
     })?;
@@ -192,7 +194,7 @@ fn run(
     Ok((history, living))
 }
 
-/// Refuses early if a locus has moved so far that any line has more than `length` changes there.
+/// Refuses early if a locus has moved so far that any lineage has more than `length` changes there.
 fn check_length(law: &Law, founders: &Classes, classes: &Classes, length: u64) -> Result<()> {
     for locus in 0..law.loci {
         let (first_low, first_high) = founders.span(locus);

@@ -3,17 +3,17 @@
 //! The expected frequency of its class is a sum over the ways of making it: a copy of the same class,
 //! a mutant of another, or a recombinant. Each way is drawn in proportion to its term.
 
-use super::bounds::Survey;
+use super::bounds::ParentTable;
 use super::changes::{Changes, Loci, all_loci, each_locus};
-use super::couples::{Couples, Scene};
+use super::couples::{Couples, Query};
 use super::cuts::Cuts;
 use crate::control::Control;
 use crate::error::{Result, require};
 use crate::model::law::{Law, Rule};
 use crate::numeric::Memo;
 use crate::numeric::simd::Isa;
-use crate::population::replay::Frame;
-use crate::random::{Random, Urn, Weight};
+use crate::population::replay::Snapshot;
+use crate::random::{Categorical, Random, Weight};
 use std::sync::Arc;
 
 /// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists was
@@ -21,21 +21,21 @@ use std::sync::Arc;
 const MAX_PLAIN_RANGE: f64 = 600.0;
 
 /// With fewer classes, the sum over two parents costs little more than bounds on it.
-const WORTH_A_SURVEY: usize = 16;
+const WORTH_BOUNDING: usize = 16;
 
 /// A parent's class, and the loci that it gave.
 pub type Source = (usize, Loci);
 
 /// Fills `gains` with each class's ln fitness over that of the first viable one, and tells whether
 /// floats can hold the weights.
-pub fn find_gains(law: &Law, frame: Frame, log_size: f64, gains: &mut Vec<f64>) -> bool {
-    let viable = frame.classes().find(|levels| law.fitness.is_viable(levels));
+pub fn find_gains(law: &Law, snapshot: Snapshot, log_size: f64, gains: &mut Vec<f64>) -> bool {
+    let viable = snapshot.classes().find(|levels| law.fitness.is_viable(levels));
     gains.clear();
     let Some(first) = viable else {
-        gains.resize(frame.len(), f64::NEG_INFINITY);
+        gains.resize(snapshot.len(), f64::NEG_INFINITY);
         return true;
     };
-    gains.extend(frame.classes().map(|levels| law.fitness.between(first, levels)));
+    gains.extend(snapshot.classes().map(|levels| law.fitness.between(first, levels)));
     let limit = (MAX_PLAIN_RANGE - log_size) / 2.0;
     gains.iter().all(|&gain| gain.abs() < limit || gain == f64::NEG_INFINITY)
 }
@@ -50,23 +50,23 @@ pub fn chances<W: Weight>(copied: W, others: [W; 2]) -> [f64; 2] {
 struct Donors<W> {
     locus: usize,
     level: i64,
-    urn: Urn<W>,
+    classes: Categorical<W>,
 }
 
-/// What lines ask of the generation before theirs.
+/// What lineages ask of the generation before theirs.
 pub trait Parentage {
     /// Turns to the individuals of the class `child` in the group `home`. Returns a lower and an upper
     /// bound on what `weigh` would, if that is costly and they are not.
     fn ask(
         &mut self,
-        frame: Frame,
+        snapshot: Snapshot,
         home: u32,
         child: &[i64],
         control: &mut Control,
     ) -> Result<Option<[f64; 2]>>;
 
     /// The chance with which each of them is to be handed to `draw`; the others are copies of `same`.
-    fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64>;
+    fn weigh(&mut self, snapshot: Snapshot, child: &[i64], control: &mut Control) -> Result<f64>;
 
     /// The parents' class with the child's group and levels.
     fn same(&self) -> Option<usize>;
@@ -74,7 +74,7 @@ pub trait Parentage {
     /// Fills `sources` with the parents of the `carried` loci of one offspring.
     fn draw(
         &mut self,
-        frame: Frame,
+        snapshot: Snapshot,
         child: &[i64],
         carried: Loci,
         sources: &mut Vec<Source>,
@@ -94,14 +94,14 @@ pub struct Parents<W> {
     /// The first `known` are those of this generation, and the rest keep their memory.
     donors: Vec<Donors<W>>,
     known: usize,
-    survey: Survey,
+    table: ParentTable,
     cuts: Cuts,
     isa: Isa,
 
     // The ways to the class that was weighed last.
     same: Option<usize>,
     copied: W,
-    mutants: Urn<W>,
+    mutants: Categorical<W>,
     mutated: W,
     recombined: W,
     donors_by_locus: [usize; Law::MAX_LOCI],
@@ -118,12 +118,12 @@ impl<W: Weight> Parents<W> {
             per_total: W::ONE,
             donors: Vec::new(),
             known: 0,
-            survey: Survey::default(),
+            table: ParentTable::default(),
             cuts: Cuts::default(),
             isa,
             same: None,
             copied: W::ZERO,
-            mutants: Urn::default(),
+            mutants: Categorical::default(),
             mutated: W::ZERO,
             recombined: W::ZERO,
             donors_by_locus: [0; Law::MAX_LOCI],
@@ -135,51 +135,61 @@ impl<W: Weight> Parents<W> {
         &self.law
     }
 
-    pub fn turn_to(&mut self, law: Arc<Law>, changes: Arc<Changes>) {
+    pub fn set_law(&mut self, law: Arc<Law>, changes: Arc<Changes>) {
         (self.law, self.changes) = (law, changes);
     }
 
-    /// Turns to the parents in `frame`.
-    pub fn select(&mut self, frame: Frame, gains: &[f64]) {
+    /// Turns to the parents in `snapshot`.
+    pub fn select(&mut self, snapshot: Snapshot, gains: &[f64]) {
         let mut total = W::ZERO;
         self.weights.clear();
-        self.weights.extend(gains.iter().zip(frame.counts).map(|(&gain, &count)| {
+        self.weights.extend(gains.iter().zip(snapshot.counts).map(|(&gain, &count)| {
             let weight = W::of(count) * self.fitness.at(gain);
             total = total + weight;
             weight
         }));
         self.per_total = W::ONE / total;
         self.known = 0;
-        self.survey.forget();
+        self.table.forget();
     }
 
     /// Turns to the offspring of the class `child`, and returns their expected frequency as copies of
     /// `same`.
-    pub fn copies(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
+    pub fn copies(
+        &mut self,
+        snapshot: Snapshot,
+        child: &[i64],
+        control: &mut Control,
+    ) -> Result<W> {
         let asexual = W::from(1.0 - self.law.r) * self.per_total;
-        let whole = all_loci(frame.loci);
-        self.same = frame.find(child);
+        let whole = all_loci(snapshot.loci);
+        self.same = snapshot.find(child);
         self.copied = self.same.map_or(W::ZERO, |same| {
             asexual * (self.weights[same] * self.changes.chance(whole, child, child))
         });
-        self.find_mutants(frame, child);
+        self.find_mutants(snapshot, child);
         self.mutated = asexual * self.mutants.total();
-        control.tick(0, frame.len() as u64)?;
+        control.tick(0, snapshot.len() as u64)?;
         Ok(self.copied)
     }
 
     /// After `copies`, their expected frequency as anything else. With two parents it is a bound.
-    pub fn others(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
+    pub fn others(
+        &mut self,
+        snapshot: Snapshot,
+        child: &[i64],
+        control: &mut Control,
+    ) -> Result<W> {
         self.recombined = W::ZERO;
         if self.law.r > 0.0 {
-            self.recombined = W::from(self.law.r) * self.recombinants(frame, child, control)?;
+            self.recombined = W::from(self.law.r) * self.recombinants(snapshot, child, control)?;
         }
         Ok(self.mutated + self.recombined)
     }
 
     /// After `copies`, a lower and an upper bound on what `others` would give, if that is costly.
-    pub fn bound_others(&mut self, frame: Frame, child: &[i64]) -> Option<[W; 2]> {
-        if self.law.rule == Rule::Communal || frame.len() < WORTH_A_SURVEY {
+    pub fn bound_others(&mut self, snapshot: Snapshot, child: &[i64]) -> Option<[W; 2]> {
+        if self.law.rule == Rule::Communal || snapshot.len() < WORTH_BOUNDING {
             return None;
         }
         // Two parents of its own class can make the child. Beside that, what floats miss is nothing.
@@ -187,71 +197,78 @@ impl<W: Weight> Parents<W> {
         if self.law.r * least < 1e-280 {
             return None;
         }
-        let Self { law, changes, weights, per_total, survey, isa, .. } = self;
-        let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
-        let bounds = survey.bounds(law.rule, &scene);
+        let Self { law, changes, weights, per_total, table, isa, .. } = self;
+        let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
+        let bounds = table.bounds(law.rule, &query);
         Some(bounds.map(|share| self.mutated + W::from(self.law.r * share.max(least))))
     }
 
-    fn find_mutants(&mut self, frame: Frame, child: &[i64]) {
+    fn find_mutants(&mut self, snapshot: Snapshot, child: &[i64]) {
         /// Looking one class up costs about as much as passing over so many.
         const LOOKUP_COST: usize = 8;
         let Self { changes, weights, mutants, same, .. } = self;
-        let whole = all_loci(frame.loci);
+        let whole = all_loci(snapshot.loci);
         mutants.clear();
         let mut add = |class: usize| {
-            mutants.add(class, weights[class] * changes.chance(whole, frame.class(class), child));
+            mutants
+                .add(class, weights[class] * changes.chance(whole, snapshot.class(class), child));
         };
         match &changes.moves {
-            Some(moves) if LOOKUP_COST * moves.len() < frame.levels.len() => {
+            Some(moves) if LOOKUP_COST * moves.len() < snapshot.levels.len() => {
                 let mut parent = [0; Law::MAX_LOCI];
-                let parent = &mut parent[..frame.loci];
-                for by in moves.chunks_exact(frame.loci) {
-                    for locus in 0..frame.loci {
+                let parent = &mut parent[..snapshot.loci];
+                for by in moves.chunks_exact(snapshot.loci) {
+                    for locus in 0..snapshot.loci {
                         parent[locus] = child[locus] - by[locus];
                     }
-                    frame.find(parent).into_iter().for_each(&mut add);
+                    snapshot.find(parent).into_iter().for_each(&mut add);
                 }
             }
-            _ => (0..frame.len()).filter(|&class| Some(class) != *same).for_each(add),
+            _ => (0..snapshot.len()).filter(|&class| Some(class) != *same).for_each(add),
         }
     }
 
     /// The child's share of all recombinants, or with two parents a bound on it.
-    fn recombinants(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<W> {
+    fn recombinants(
+        &mut self,
+        snapshot: Snapshot,
+        child: &[i64],
+        control: &mut Control,
+    ) -> Result<W> {
         if self.law.rule != Rule::Communal {
-            let Self { law, changes, weights, per_total, couples, cuts, survey, isa, .. } = self;
-            let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
-            if Cuts::suit(law.rule, &scene) {
-                return Ok(W::from(cuts.weigh(survey, &scene)));
+            let Self { law, changes, weights, per_total, couples, cuts, table, isa, .. } = self;
+            let query =
+                Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
+            if Cuts::suit(law.rule, &query) {
+                return Ok(W::from(cuts.weigh(table, &query)));
             }
-            return couples.weigh(law.rule, &scene, control);
+            return couples.weigh(law.rule, &query, control);
         }
         let mut share = W::ONE;
         for (locus, &level) in child.iter().enumerate() {
-            let index = self.find_donors(frame, locus, level);
+            let index = self.find_donors(snapshot, locus, level);
             self.donors_by_locus[locus] = index;
-            share = share * (self.donors[index].urn.total() * self.per_total);
+            share = share * (self.donors[index].classes.total() * self.per_total);
         }
         Ok(share)
     }
 
-    fn find_donors(&mut self, frame: Frame, locus: usize, level: i64) -> usize {
+    fn find_donors(&mut self, snapshot: Snapshot, locus: usize, level: i64) -> usize {
         let known = &self.donors[..self.known];
         if let Some(index) = known.iter().position(|one| one.locus == locus && one.level == level) {
             return index;
         }
         if self.known == self.donors.len() {
-            self.donors.push(Donors { locus, level, urn: Urn::default() });
+            self.donors.push(Donors { locus, level, classes: Categorical::default() });
         }
         let donors = &mut self.donors[self.known];
         donors.locus = locus;
         donors.level = level;
-        donors.urn.clear();
+        donors.classes.clear();
         let (down, up) = self.changes.reach[locus];
-        for (class, (levels, &weight)) in frame.classes().zip(&self.weights).enumerate() {
+        for (class, (levels, &weight)) in snapshot.classes().zip(&self.weights).enumerate() {
             if (down..=up).contains(&(level - levels[locus])) {
-                donors.urn.add(class, weight * self.changes.at(locus, levels[locus], level));
+                donors.classes.add(class, weight * self.changes.at(locus, levels[locus], level));
             }
         }
         self.known += 1;
@@ -262,7 +279,7 @@ impl<W: Weight> Parents<W> {
     /// fails where the proposal lay between the true weight and its bound.
     pub fn attempt(
         &mut self,
-        frame: Frame,
+        snapshot: Snapshot,
         child: &[i64],
         carried: Loci,
         sources: &mut Vec<Source>,
@@ -270,23 +287,23 @@ impl<W: Weight> Parents<W> {
         control: &mut Control,
     ) -> Result<bool> {
         control.tick(0, 16)?;
-        if self.mutated.wins(self.mutated + self.recombined, random) {
+        if self.mutated.bernoulli(self.mutated + self.recombined, random) {
             sources.push((self.mutants.draw(random), carried));
             return Ok(true);
         }
         if self.law.rule == Rule::Communal {
             for locus in each_locus(carried) {
                 let donors = &self.donors[self.donors_by_locus[locus]];
-                sources.push((donors.urn.draw(random), 1 << locus));
+                sources.push((donors.classes.draw(random), 1 << locus));
             }
             return Ok(true);
         }
-        let Self { law, changes, weights, per_total, couples, cuts, survey, isa, .. } = self;
-        let scene = Scene { changes, frame, weights, per_total: *per_total, child, isa: *isa };
-        control.tick(0, frame.levels.len() as u64)?;
-        let proposal = match Cuts::suit(law.rule, &scene) {
-            true => cuts.propose(survey, &scene, random),
-            false => couples.propose(&scene, random),
+        let Self { law, changes, weights, per_total, couples, cuts, table, isa, .. } = self;
+        let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
+        control.tick(0, snapshot.levels.len() as u64)?;
+        let proposal = match Cuts::suit(law.rule, &query) {
+            true => cuts.propose(table, &query, random),
+            false => couples.propose(&query, random),
         };
         let Some(couple) = proposal else { return Ok(false) };
         let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
@@ -298,17 +315,17 @@ impl<W: Weight> Parents<W> {
 impl<W: Weight> Parentage for Parents<W> {
     fn ask(
         &mut self,
-        frame: Frame,
+        snapshot: Snapshot,
         _: u32,
         child: &[i64],
         control: &mut Control,
     ) -> Result<Option<[f64; 2]>> {
-        let copied = self.copies(frame, child, control)?;
-        Ok(self.bound_others(frame, child).map(|others| chances(copied, others)))
+        let copied = self.copies(snapshot, child, control)?;
+        Ok(self.bound_others(snapshot, child).map(|others| chances(copied, others)))
     }
 
-    fn weigh(&mut self, frame: Frame, child: &[i64], control: &mut Control) -> Result<f64> {
-        let (copied, others) = (self.copied, self.others(frame, child, control)?);
+    fn weigh(&mut self, snapshot: Snapshot, child: &[i64], control: &mut Control) -> Result<f64> {
+        let (copied, others) = (self.copied, self.others(snapshot, child, control)?);
         require(copied + others > W::ZERO, "a class has no possible parent")?;
         Ok((others / (copied + others)).to_f64())
     }
@@ -319,7 +336,7 @@ impl<W: Weight> Parentage for Parents<W> {
 
     fn draw(
         &mut self,
-        frame: Frame,
+        snapshot: Snapshot,
         child: &[i64],
         carried: Loci,
         sources: &mut Vec<Source>,
@@ -327,10 +344,10 @@ impl<W: Weight> Parentage for Parents<W> {
         control: &mut Control,
     ) -> Result<()> {
         sources.clear();
-        while !self.attempt(frame, child, carried, sources, random, control)? {
+        while !self.attempt(snapshot, child, carried, sources, random, control)? {
             // The draw begins anew.
             if let Some(same) = self.same
-                && self.copied.wins(self.copied + (self.mutated + self.recombined), random)
+                && self.copied.bernoulli(self.copied + (self.mutated + self.recombined), random)
             {
                 sources.push((same, carried));
                 break;

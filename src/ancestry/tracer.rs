@@ -1,32 +1,32 @@
-//! Taking lines back through the frames of a run, each under the law that held then.
+//! Taking lineages back through the snapshots of a run, each under the law that held then.
 
-use super::backward::Walk;
+use super::backward::BackwardPass;
 use super::changes::Changes;
 use super::laws::Laws;
 use super::lineages::Genealogy;
 use super::origins::Origins;
 use super::parents::{Parents, find_gains};
-use crate::control::{Control, Lease};
+use crate::control::{Control, Reservation};
 use crate::error::Result;
-use crate::model::{Model, Stage};
+use crate::model::{Epoch, Model};
 use crate::numeric::Wide;
 use crate::numeric::simd::Isa;
-use crate::population::replay::Frame;
+use crate::population::replay::Snapshot;
 use std::sync::Arc;
 
-/// Follows a sample back through the frames that it is shown.
+/// Follows a sample back through the snapshots that it is shown.
 pub struct Tracer<'a> {
-    walk: Walk<'a>,
-    past: Past,
+    pass: BackwardPass<'a>,
+    reversal: Reversal,
 }
 
-enum Past {
-    Flask(Box<Flask>),
-    Community(Box<Origins>),
+enum Reversal {
+    Unstructured(Box<Unstructured>),
+    Structured(Box<Origins>),
 }
 
 /// The past of one group.
-struct Flask {
+struct Unstructured {
     /// `None` under one law.
     laws: Option<Laws>,
     plain: Parents<f64>,
@@ -34,27 +34,27 @@ struct Flask {
     log_size: f64,
     gains: Vec<f64>,
     /// If the population has had one class since some generation: that generation, and the levels.
-    /// The lines are taken through such a spell when its beginning is known, so that no draw depends
-    /// on how it was cut into frames. There are none under growth, where each size must be seen.
-    spell: Option<(u64, Vec<i64>)>,
+    /// The lineages are taken through such a spell when its beginning is known, so that no draw depends
+    /// on how it was cut into snapshots. There are none under growth, where each size must be seen.
+    monomorphic: Option<(u64, Vec<i64>)>,
 }
 
 impl<'a> Tracer<'a> {
     /// `changes` goes with the model's `some_law`.
-    pub fn new(model: &Model, changes: Arc<Changes>, walk: Walk<'a>, isa: Isa) -> Self {
+    pub fn new(model: &Model, changes: Arc<Changes>, pass: BackwardPass<'a>, isa: Isa) -> Self {
         let law = model.some_law();
         let laws = match model {
             Model::Timed(timeline) => {
-                Some(Laws::new(Stage::new(timeline.clone(), 0), changes.clone()))
+                Some(Laws::new(Epoch::new(timeline.clone(), 0), changes.clone()))
             }
             _ => None,
         };
         let wide = || Parents::new(law.clone(), changes.clone(), isa);
-        let past = match laws {
-            Some(laws) if !laws.stage.timeline.is_flask() => {
-                Past::Community(Origins::new(laws, [wide(), wide()]).into())
+        let reversal = match laws {
+            Some(laws) if !laws.epoch.timeline.is_unstructured() => {
+                Reversal::Structured(Origins::new(laws, [wide(), wide()]).into())
             }
-            laws => Past::Flask(Box::new(Flask {
+            laws => Reversal::Unstructured(Box::new(Unstructured {
                 laws,
                 plain: Parents::new(law.clone(), changes.clone(), isa),
                 wide: wide(),
@@ -62,83 +62,94 @@ impl<'a> Tracer<'a> {
                     .largest
                     .finite()
                     .map_or(f64::INFINITY, Wide::ln)
-                    .max(walk.founders.ln()),
+                    .max(pass.founders.ln()),
                 gains: Vec::new(),
-                spell: None,
+                monomorphic: None,
             })),
         };
-        Self { walk, past }
+        Self { pass, reversal }
     }
 
-    /// Takes the frame before the last one shown.
-    pub fn enter(&mut self, frame: Frame, control: &mut Control) -> Result<()> {
-        match &mut self.past {
-            Past::Flask(flask) => flask.enter(&mut self.walk, frame, control),
-            Past::Community(origins) => {
-                origins.enter(frame, self.walk.now - 1);
-                self.walk.step(&mut **origins, frame, control)?;
-                self.walk.sample(frame, control)
+    /// Takes the snapshot before the last one shown.
+    pub fn enter(&mut self, snapshot: Snapshot, control: &mut Control) -> Result<()> {
+        match &mut self.reversal {
+            Reversal::Unstructured(group) => group.enter(&mut self.pass, snapshot, control),
+            Reversal::Structured(origins) => {
+                origins.enter(snapshot, self.pass.now - 1);
+                self.pass.step(&mut **origins, snapshot, control)?;
+                self.pass.sample(snapshot, control)
             }
         }
     }
 
-    /// Ends every line in generation 0. The lease covers the result.
-    pub fn finish(mut self, control: &mut Control) -> Result<(Genealogy, Lease)> {
-        if let Past::Flask(flask) = &mut self.past {
-            flask.end_spell(&mut self.walk, control)?;
+    /// Ends every lineage in generation 0. The reservation covers the result.
+    pub fn finish(mut self, control: &mut Control) -> Result<(Genealogy, Reservation)> {
+        if let Reversal::Unstructured(group) = &mut self.reversal {
+            group.cross_monomorphic(&mut self.pass, control)?;
         }
-        self.walk.finish(control)
+        self.pass.finish(control)
     }
 }
 
-impl Flask {
-    fn enter(&mut self, walk: &mut Walk, frame: Frame, control: &mut Control) -> Result<()> {
-        if let Some((first, levels)) = &mut self.spell
-            && levels == frame.levels
+impl Unstructured {
+    fn enter(
+        &mut self,
+        pass: &mut BackwardPass,
+        snapshot: Snapshot,
+        control: &mut Control,
+    ) -> Result<()> {
+        if let Some((first, levels)) = &mut self.monomorphic
+            && levels == snapshot.levels
         {
-            *first = frame.first;
+            *first = snapshot.first;
             return Ok(());
         }
-        self.end_spell(walk, control)?;
+        self.cross_monomorphic(pass, control)?;
         let size;
-        let mut frame = frame;
-        if frame.len() == 1 && self.laws.as_ref().is_none_or(|laws| !laws.stage.timeline.grows()) {
-            self.spell = Some((frame.first, frame.levels.to_vec()));
-            size = [walk.size(walk.now - 1)];
-            frame.counts = &size;
+        let mut snapshot = snapshot;
+        if snapshot.len() == 1 && self.laws.as_ref().is_none_or(|laws| !laws.epoch.timeline.grows())
+        {
+            self.monomorphic = Some((snapshot.first, snapshot.levels.to_vec()));
+            size = [pass.size(pass.now - 1)];
+            snapshot.counts = &size;
         }
-        self.turn_to(walk.now - 1)?;
-        if find_gains(self.plain.law(), frame, self.log_size, &mut self.gains) {
-            self.plain.select(frame, &self.gains);
-            walk.step(&mut self.plain, frame, control)?;
+        self.set_law(pass.now - 1)?;
+        if find_gains(self.plain.law(), snapshot, self.log_size, &mut self.gains) {
+            self.plain.select(snapshot, &self.gains);
+            pass.step(&mut self.plain, snapshot, control)?;
         } else {
-            self.wide.select(frame, &self.gains);
-            walk.step(&mut self.wide, frame, control)?;
+            self.wide.select(snapshot, &self.gains);
+            pass.step(&mut self.wide, snapshot, control)?;
         }
-        walk.sample(frame, control)
+        pass.sample(snapshot, control)
     }
 
     /// Takes up the law of `generation`, and returns the first generation since which it held.
-    fn turn_to(&mut self, generation: u64) -> Result<u64> {
+    fn set_law(&mut self, generation: u64) -> Result<u64> {
         let Some(laws) = &mut self.laws else { return Ok(0) };
-        laws.stage.go_to(generation);
-        laws.turn(&mut self.plain, 0)?;
-        laws.turn(&mut self.wide, 0)?;
-        Ok(laws.stage.since())
+        laws.epoch.go_to(generation);
+        laws.enter_epoch(&mut self.plain, 0)?;
+        laws.enter_epoch(&mut self.wide, 0)?;
+        Ok(laws.epoch.since())
     }
 
-    fn end_spell(&mut self, walk: &mut Walk, control: &mut Control) -> Result<()> {
-        let Some((first, levels)) = self.spell.take() else { return Ok(()) };
-        let frame =
-            Frame { first, loci: levels.len(), levels: &levels, counts: &[Wide::ONE], groups: &[] };
-        while walk.now > first {
-            let since = self.turn_to(walk.now - 1)?;
+    fn cross_monomorphic(&mut self, pass: &mut BackwardPass, control: &mut Control) -> Result<()> {
+        let Some((first, levels)) = self.monomorphic.take() else { return Ok(()) };
+        let snapshot = Snapshot {
+            first,
+            loci: levels.len(),
+            levels: &levels,
+            counts: &[Wide::ONE],
+            groups: &[],
+        };
+        while pass.now > first {
+            let since = self.set_law(pass.now - 1)?;
             // Generation 0 is reached by a wait of its own, since its size may be far smaller.
-            let end = walk.next_sample().max(first).max(since).max(u64::from(walk.now > 1));
-            self.wide.select(frame, &[0.0]);
-            walk.wait(end, &mut self.wide, frame, control)?;
-            let size = [walk.size(walk.now)];
-            walk.sample(Frame { counts: &size, ..frame }, control)?;
+            let end = pass.next_sample().max(first).max(since).max(u64::from(pass.now > 1));
+            self.wide.select(snapshot, &[0.0]);
+            pass.wait(end, &mut self.wide, snapshot, control)?;
+            let size = [pass.size(pass.now)];
+            pass.sample(Snapshot { counts: &size, ..snapshot }, control)?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::population::{Array, PyPopulation};
 use super::starts::{Starts, read};
 use super::watching::{Limits, detached};
-use crate::ensemble::{self, Census, Columns, GroupColumns, Leg, Passage, Table};
+use crate::ensemble::{self, Census, Columns, GroupColumns, Interval, Passage, Table};
 use crate::error::require;
 use crate::numeric::simd::Isa;
 use crate::random::Random;
@@ -18,7 +18,7 @@ type PyCensus<'py> = (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'
 type PyGroupedCensus<'py> =
     (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
 type Named<'py> = BTreeMap<&'static str, Array<'py, f64>>;
-type Legs<'py> = Vec<(PyRefMut<'py, PyPopulation>, u64, u64)>;
+type Intervals<'py> = Vec<(PyRefMut<'py, PyPopulation>, u64, u64)>;
 type Replicates<'py> = PyReadonlyArray1<'py, i64>;
 
 fn arrays(py: Python, columns: Columns) -> PyColumns {
@@ -45,18 +45,19 @@ fn record<T: Table>(
     py: Python,
     starts: Starts,
     replicates: Replicates,
-    leg: Leg,
+    interval: Interval,
     limits: Limits,
 ) -> PyResult<T> {
     let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
-    detached(py, limits, |with| ensemble::simulate(&starts, replicates, leg, with))
+    detached(py, limits, |with| ensemble::simulate(&starts, replicates, interval, with))
 }
 
-fn record_on<T: Table>(py: Python, mut legs: Legs, limits: Limits) -> PyResult<T> {
-    let legs =
-        legs.iter_mut().map(|(one, end, every)| (&mut *one.0, Leg { end: *end, every: *every }));
-    let legs = legs.collect();
-    detached(py, limits, |with| ensemble::resume(legs, with))
+fn record_on<T: Table>(py: Python, mut intervals: Intervals, limits: Limits) -> PyResult<T> {
+    let intervals = intervals
+        .iter_mut()
+        .map(|(one, end, every)| (&mut *one.0, Interval { end: *end, every: *every }));
+    let intervals = intervals.collect();
+    detached(py, limits, |with| ensemble::resume(intervals, with))
 }
 
 #[pyfunction]
@@ -68,7 +69,7 @@ pub fn simulate<'py>(
     every: u64,
     limits: Limits,
 ) -> PyResult<PyColumns<'py>> {
-    Ok(arrays(py, record(py, starts, replicates, Leg { end: generations, every }, limits)?))
+    Ok(arrays(py, record(py, starts, replicates, Interval { end: generations, every }, limits)?))
 }
 
 #[pyfunction]
@@ -80,21 +81,25 @@ pub fn simulate_groups<'py>(
     every: u64,
     limits: Limits,
 ) -> PyResult<Named<'py>> {
-    Ok(named(py, record(py, starts, replicates, Leg { end: generations, every }, limits)?))
+    Ok(named(py, record(py, starts, replicates, Interval { end: generations, every }, limits)?))
 }
 
 #[pyfunction]
-pub fn resume<'py>(py: Python<'py>, legs: Legs<'py>, limits: Limits) -> PyResult<PyColumns<'py>> {
-    Ok(arrays(py, record_on(py, legs, limits)?))
+pub fn resume<'py>(
+    py: Python<'py>,
+    intervals: Intervals<'py>,
+    limits: Limits,
+) -> PyResult<PyColumns<'py>> {
+    Ok(arrays(py, record_on(py, intervals, limits)?))
 }
 
 #[pyfunction]
 pub fn resume_groups<'py>(
     py: Python<'py>,
-    legs: Legs<'py>,
+    intervals: Intervals<'py>,
     limits: Limits,
 ) -> PyResult<Named<'py>> {
-    Ok(named(py, record_on(py, legs, limits)?))
+    Ok(named(py, record_on(py, intervals, limits)?))
 }
 
 /// The number of classes in each recorded generation, and then the columns of `classes`.
@@ -123,9 +128,10 @@ pub fn simulate_grouped_classes<'py>(
     limits: Limits,
 ) -> PyResult<PyGroupedCensus<'py>> {
     let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
-    let leg = Leg { end: generations, every };
+    let interval = Interval { end: generations, every };
     let mut all = Census::default();
-    for one in detached(py, limits, |with| ensemble::censuses(&starts, replicates, leg, with))? {
+    for one in detached(py, limits, |with| ensemble::censuses(&starts, replicates, interval, with))?
+    {
         all.lengths.extend(one.lengths);
         all.levels.extend(one.levels);
         all.counts.extend(one.counts);

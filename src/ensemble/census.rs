@@ -2,7 +2,7 @@
 
 use super::columns::individuals;
 use super::each::each_replicate;
-use super::{Leg, Start};
+use super::{Interval, Start};
 use crate::control::{Budget, ROW_WORK};
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -25,25 +25,25 @@ pub struct Census {
 pub fn censuses(
     starts: &[Start],
     replicates: &[u64],
-    leg: Leg,
+    interval: Interval,
     with: Resources,
 ) -> Result<Vec<Census>> {
     // Every row becomes one of a frame, with the parameter columns beside it.
     let row_bytes = |model: &Model| 160 + 24 * model.loci();
-    let ledger = Ledger::new(&with.budget);
-    each_replicate(starts, replicates, leg.end, with, |one, context| {
-        one.check_reach(leg.end, &context.control.budget)?;
+    let row_count = RowCount::new(&with.budget);
+    each_replicate(starts, replicates, interval.end, with, |one, context| {
+        one.check_reach(interval.end, &context.control.budget)?;
         let copies = if one.model().is_infinite() { replicates.len() } else { 1 };
         let mut census = Census::default();
         loop {
             let (classes, groups) = one.census(context)?;
-            ledger.book(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
+            row_count.reserve(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
             census.push(&classes, &groups, one.model());
             context.control.tick(0, ROW_WORK * (1 + classes.counts.len() as u64))?;
-            if one.generation() == leg.end {
+            if one.generation() == interval.end {
                 return Ok(census);
             }
-            one.advance_to(leg.next_after(one.generation()), context)?;
+            one.advance_to(interval.next_after(one.generation()), context)?;
         }
     })
 }
@@ -61,18 +61,18 @@ impl Census {
     }
 }
 
-/// The rows that all threads have made so far. Unlike a `Lease`, they outlive their population.
-struct Ledger {
+/// The rows that all threads have made so far. Unlike a `Reservation`, they outlive their population.
+struct RowCount {
     limit: usize,
     rows: AtomicUsize,
 }
 
-impl Ledger {
+impl RowCount {
     fn new(budget: &Budget) -> Self {
         Self { limit: budget.limit(), rows: AtomicUsize::new(0) }
     }
 
-    fn book(&self, rows: usize, bytes_each: usize) -> Result<()> {
+    fn reserve(&self, rows: usize, bytes_each: usize) -> Result<()> {
         let rows = self.rows.fetch_add(rows, Relaxed) + rows;
         if rows * bytes_each <= self.limit && rows < u32::MAX as usize {
             return Ok(());

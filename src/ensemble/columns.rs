@@ -28,12 +28,12 @@ pub trait Rows {
 }
 
 /// One job's part of a column.
-pub struct Pen<'a, T> {
+pub struct ColumnWriter<'a, T> {
     cells: &'a mut [T],
     written: usize,
 }
 
-impl<'a, T: Copy + Default> Pen<'a, T> {
+impl<'a, T: Copy + Default> ColumnWriter<'a, T> {
     /// Sizes `column`, and returns a function that hands out its parts in turn.
     fn over(column: &'a mut Vec<T>, len: usize) -> impl FnMut(usize) -> Self {
         *column = vec![T::default(); len];
@@ -69,7 +69,7 @@ pub struct Columns<F = Vec<f64>, I = Vec<i64>> {
 }
 
 impl Table for Columns {
-    type Part<'a> = Columns<Pen<'a, f64>, Pen<'a, i64>>;
+    type Part<'a> = Columns<ColumnWriter<'a, f64>, ColumnWriter<'a, i64>>;
 
     fn make_room<'a, 'b>(
         &'a mut self,
@@ -77,10 +77,10 @@ impl Table for Columns {
     ) -> Vec<Self::Part<'a>> {
         let rows = jobs.clone().map(|(rows, _)| rows).sum();
         let leads = jobs.clone().map(|(rows, model)| rows * model.loci()).sum();
-        let mut log_mean_fitness = Pen::over(&mut self.log_mean_fitness, rows);
-        let mut mean_mutations = Pen::over(&mut self.mean_mutations, rows);
-        let mut guess_speed = Pen::over(&mut self.guess_speed, rows);
-        let mut lead = Pen::over(&mut self.lead, leads);
+        let mut log_mean_fitness = ColumnWriter::over(&mut self.log_mean_fitness, rows);
+        let mut mean_mutations = ColumnWriter::over(&mut self.mean_mutations, rows);
+        let mut guess_speed = ColumnWriter::over(&mut self.guess_speed, rows);
+        let mut lead = ColumnWriter::over(&mut self.lead, leads);
         let part = |(rows, model): (usize, &Model)| Columns {
             log_mean_fitness: log_mean_fitness(rows),
             mean_mutations: mean_mutations(rows),
@@ -91,7 +91,7 @@ impl Table for Columns {
     }
 }
 
-impl Rows for Columns<Pen<'_, f64>, Pen<'_, i64>> {
+impl Rows for Columns<ColumnWriter<'_, f64>, ColumnWriter<'_, i64>> {
     fn write(&mut self, population: &Population, isa: Isa) {
         let seen = population.observe(isa, self.lead.next(population.model().loci()));
         self.log_mean_fitness.next(1)[0] = seen.log_mean_fitness;
@@ -117,7 +117,7 @@ pub struct GroupColumns<F = Vec<f64>> {
 }
 
 impl Table for GroupColumns {
-    type Part<'a> = GroupColumns<Pen<'a, f64>>;
+    type Part<'a> = GroupColumns<ColumnWriter<'a, f64>>;
 
     fn make_room<'a, 'b>(
         &'a mut self,
@@ -125,10 +125,10 @@ impl Table for GroupColumns {
     ) -> Vec<Self::Part<'a>> {
         let lens = jobs.map(|(rows, model)| rows * model.groups());
         let rows = lens.clone().sum();
-        let mut count = Pen::over(&mut self.count, rows);
-        let mut log_frequency = Pen::over(&mut self.log_frequency, rows);
-        let mut log_mean_fitness = Pen::over(&mut self.log_mean_fitness, rows);
-        let mut mean_mutations = Pen::over(&mut self.mean_mutations, rows);
+        let mut count = ColumnWriter::over(&mut self.count, rows);
+        let mut log_frequency = ColumnWriter::over(&mut self.log_frequency, rows);
+        let mut log_mean_fitness = ColumnWriter::over(&mut self.log_mean_fitness, rows);
+        let mut mean_mutations = ColumnWriter::over(&mut self.mean_mutations, rows);
         let part = |rows| GroupColumns {
             count: count(rows),
             log_frequency: log_frequency(rows),
@@ -139,7 +139,7 @@ impl Table for GroupColumns {
     }
 }
 
-impl Rows for GroupColumns<Pen<'_, f64>> {
+impl Rows for GroupColumns<ColumnWriter<'_, f64>> {
     fn write(&mut self, population: &Population, isa: Isa) {
         let (model, groups) = (population.model(), population.model().groups());
         let count = self.count.next(groups);

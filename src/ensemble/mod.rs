@@ -10,7 +10,7 @@ mod rows;
 pub use crate::workers::Resources;
 pub use census::{Census, censuses};
 pub use columns::{Columns, GroupColumns, Table};
-pub use outcomes::{Contest, Fate, contests, fates};
+pub use outcomes::{Invasion, Survival, contests, fates};
 pub use passage::{Passage, first_passages};
 pub use rows::{resume, simulate};
 
@@ -46,12 +46,12 @@ impl Start {
 
 /// A stretch of a run. It records multiples of `every`, `end`, and generation 0 if it begins there.
 #[derive(Debug, Clone, Copy)]
-pub struct Leg {
+pub struct Interval {
     pub end: u64,
     pub every: u64,
 }
 
-impl Leg {
+impl Interval {
     /// The next generation that is recorded.
     fn next_after(self, generation: u64) -> u64 {
         ((generation / self.every + 1) * self.every).min(self.end)

@@ -8,24 +8,29 @@ use crate::numeric::Wide;
 use crate::workers::Resources;
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Fate {
+pub struct Survival {
     pub extinct: bool,
     pub work: u64,
 }
 
 /// Whether each replicate is extinct in the generation `end`.
-pub fn fates(starts: &[Start], replicates: &[u64], end: u64, with: Resources) -> Result<Vec<Fate>> {
+pub fn fates(
+    starts: &[Start],
+    replicates: &[u64],
+    end: u64,
+    with: Resources,
+) -> Result<Vec<Survival>> {
     each_replicate(starts, replicates, end, with, |one, context| {
         one.check_reach(end, &context.control.budget)?;
         one.advance_to(end, context)?;
         context.control.tick(0, ROW_WORK)?;
-        Ok(Fate { extinct: one.is_extinct(), work: one.work() })
+        Ok(Survival { extinct: one.is_extinct(), work: one.work() })
     })
 }
 
 /// How the last strain fared.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Contest {
+pub struct Invasion {
     /// Exactly 0 or 1 only if it was lost or alone.
     pub frequency: f64,
     pub generations: u64,
@@ -38,7 +43,7 @@ pub fn contests(
     replicates: &[u64],
     generations: u64,
     with: Resources,
-) -> Result<Vec<Contest>> {
+) -> Result<Vec<Invasion>> {
     each_replicate(starts, replicates, generations, with, |one, context| {
         let first = one.generation();
         while one.last_strain_won().is_none() && one.generation() - first < generations {
@@ -57,6 +62,6 @@ pub fn contests(
         );
         let lasted = one.generation() - first;
         context.control.tick(generations - lasted, ROW_WORK)?;
-        Ok(Contest { frequency, generations: lasted, work: one.work() })
+        Ok(Invasion { frequency, generations: lasted, work: one.work() })
     })
 }

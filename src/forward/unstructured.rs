@@ -8,29 +8,29 @@ use crate::forward::group::{Form, Group, OVERHEAD};
 use crate::forward::structured::apportion::supply;
 use crate::forward::waiting::Jump;
 use crate::model::law::Law;
-use crate::model::{Sizes, Stage};
+use crate::model::{Epoch, Sizes};
 use crate::numeric::Wide;
 use crate::numeric::simd::*;
-use crate::random::Dice;
+use crate::random::CountSampler;
 use std::sync::Arc;
 
 #[derive(Debug)]
-pub struct Flask {
+pub struct Unstructured {
     pub group: Group,
     /// `None` unless mutants are rare enough to wait for.
     pub jump: Option<Jump>,
 }
 
-impl Flask {
-    pub fn new(group: Group, course: &impl Course) -> Self {
-        Self { jump: course.fixed().and_then(|sizes| Jump::of(&group.law, sizes)), group }
+impl Unstructured {
+    pub fn new(group: Group, conditions: &impl Conditions) -> Self {
+        Self { jump: conditions.fixed().and_then(|sizes| Jump::of(&group.law, sizes)), group }
     }
 
     /// Runs to the generation `end`, or to the first in which nobody is viable. If the next would
     /// have nobody at all, it stops before that and returns false.
     pub fn run(
         &mut self,
-        course: &mut impl Course,
+        conditions: &mut impl Conditions,
         end: u64,
         clock: &mut Clock,
         isa: Isa,
@@ -41,19 +41,19 @@ impl Flask {
         while born && clock.generation < end && self.group.any_viable() {
             match &self.group.form {
                 Form::Loose(_) => {
-                    self.choose_form(course.fixed(), clock, &control.budget)?;
+                    self.choose_form(conditions.fixed(), clock, &control.budget)?;
                     chosen_in = Some(clock.generation);
                 }
-                Form::Waiting { .. } => self.wait(course, end, clock, control)?,
+                Form::Waiting { .. } => self.wait(conditions, end, clock, control)?,
                 Form::Window => {
-                    born = dispatch!(isa, simd => run_window(simd, self, course, end, chosen_in, clock, control))?;
+                    born = dispatch!(isa, simd => run_window(simd, self, conditions, end, chosen_in, clock, control))?;
                 }
                 Form::List(list) => {
                     let chosen = chosen_in == Some(clock.generation);
                     if !chosen && self.jump.is_some() && list.occupied() == 1 {
                         self.group.form = Form::Loose(list.classes());
                     } else if chosen || self.group.review_list(clock.generation) {
-                        born = self.step_list(course, clock, isa, control)?;
+                        born = self.step_list(conditions, clock, isa, control)?;
                     }
                 }
             }
@@ -79,14 +79,14 @@ impl Flask {
 
     fn step_list(
         &mut self,
-        course: &mut impl Course,
+        conditions: &mut impl Conditions,
         clock: &mut Clock,
         isa: Isa,
         control: &mut Control,
     ) -> Result<bool> {
         // A list can be cancelled halfway, and a size that was drawn must then be drawn again.
-        let before = course.fixed().is_none().then(|| Box::new(clock.random.clone()));
-        let size = course.offspring(clock, || self.group.weight(isa));
+        let before = conditions.fixed().is_none().then(|| Box::new(clock.random.clone()));
+        let size = conditions.offspring(clock, || self.group.weight(isa));
         if size.is_zero() {
             return Ok(false);
         }
@@ -95,31 +95,31 @@ impl Flask {
             clock.random = *before;
         }
         let work = bred?;
-        course.reach(clock.generation + 1, self, &control.budget);
+        conditions.reach(clock.generation + 1, self, &control.budget);
         clock.tick(work, control).map(|()| true)
     }
 
     fn wait(
         &mut self,
-        course: &mut impl Course,
+        conditions: &mut impl Conditions,
         end: u64,
         clock: &mut Clock,
         control: &mut Control,
     ) -> Result<()> {
         let Group { law, form, .. } = &mut self.group;
         let (Form::Waiting { class, event }, Some(jump), Some(sizes)) =
-            (&mut *form, &self.jump, course.fixed())
+            (&mut *form, &self.jump, conditions.fixed())
         else {
             return require(false, "this population cannot be waiting for a mutation");
         };
-        let (now, event) = (end.min(*event).min(course.until()), *event);
+        let (now, event) = (end.min(*event).min(conditions.until()), *event);
         let size = sizes.at(now);
         class.counts[0] = size;
         if now == event {
             *form = Form::Loose(jump.event(law, &class.levels, size, &mut clock.random));
             clock.work += 8 * OVERHEAD;
         }
-        course.reach(now, self, &control.budget);
+        conditions.reach(now, self, &control.budget);
         let skipped = now - std::mem::replace(&mut clock.generation, now);
         control.tick(skipped, 8 * OVERHEAD)
     }
@@ -128,18 +128,18 @@ impl Flask {
 /// Steps the window until `end`, or until another form would suit the classes better. Tells whether
 /// anybody was born each time.
 #[simd]
-fn run_window<S: Simd, C: Course>(
+fn run_window<S: Simd, C: Conditions>(
     simd: S,
-    flask: &mut Flask,
-    course: &mut C,
+    single: &mut Unstructured,
+    conditions: &mut C,
     end: u64,
     chosen_in: Option<u64>,
     clock: &mut Clock,
     control: &mut Control,
 ) -> Result<bool> {
-    let mut passes = Window::passes(&flask.group.law);
-    while clock.generation < end && flask.group.window.any_viable() {
-        let Flask { group, jump } = flask;
+    let mut passes = Window::passes(&single.group.law);
+    while clock.generation < end && single.group.window.any_viable() {
+        let Unstructured { group, jump } = single;
         if jump.is_some() && group.window.occupied(simd) == 1 {
             group.form = Form::Loose(group.window.classes());
             break;
@@ -148,26 +148,26 @@ fn run_window<S: Simd, C: Course>(
         if !group.review_window(simd, clock.generation, chosen, &control.budget)? {
             break;
         }
-        let size = course.offspring(clock, || group.window_weight(simd));
+        let size = conditions.offspring(clock, || group.window_weight(simd));
         if size.is_zero() {
             return Ok(false);
         }
         group.window.step(simd, &group.law, size, &mut clock.random);
         let work = group.window.len() as u64 * passes + OVERHEAD;
-        let turned = course.reach(clock.generation + 1, flask, &control.budget);
+        let turned = conditions.reach(clock.generation + 1, single, &control.budget);
         clock.tick(work, control)?;
         if turned {
-            if !matches!(flask.group.form, Form::Window) {
+            if !matches!(single.group.form, Form::Window) {
                 break;
             }
-            passes = Window::passes(&flask.group.law);
+            passes = Window::passes(&single.group.law);
         }
     }
     Ok(true)
 }
 
 /// The sizes and laws of successive generations: from a cycle of sizes, or from a timeline.
-pub trait Course {
+pub trait Conditions {
     /// The sizes up to the generation `until`, unless there is growth.
     fn fixed(&self) -> Option<Sizes<'_>>;
 
@@ -177,12 +177,12 @@ pub trait Course {
     /// The size of the next generation. `weight` gives the sum of the present one's fitnesses.
     fn offspring(&self, clock: &mut Clock, weight: impl FnOnce() -> Wide) -> Wide;
 
-    /// Brings `flask`, which has just made `generation`, under what holds then. Tells whether that
+    /// Brings `single`, which has just made `generation`, under what holds then. Tells whether that
     /// may be new.
-    fn reach(&mut self, generation: u64, flask: &mut Flask, budget: &Budget) -> bool;
+    fn reach(&mut self, generation: u64, single: &mut Unstructured, budget: &Budget) -> bool;
 }
 
-impl Course for Sizes<'_> {
+impl Conditions for Sizes<'_> {
     fn fixed(&self) -> Option<Sizes<'_>> {
         Some(*self)
     }
@@ -197,14 +197,14 @@ impl Course for Sizes<'_> {
     }
 
     #[inline(always)]
-    fn reach(&mut self, _: u64, _: &mut Flask, _: &Budget) -> bool {
+    fn reach(&mut self, _: u64, _: &mut Unstructured, _: &Budget) -> bool {
         false
     }
 }
 
 #[derive(Debug)]
-pub struct Staged {
-    stage: Stage,
+pub struct Scheduled {
+    epoch: Epoch,
     size: [Wide; 1],
     growth: Option<f64>,
     /// What last had another `Jump`, and that one.
@@ -213,30 +213,30 @@ pub struct Staged {
     pub isa: Isa,
 }
 
-impl Staged {
-    pub fn new(stage: Stage) -> Self {
+impl Scheduled {
+    pub fn new(epoch: Epoch) -> Self {
         let mut this =
-            Self { stage, size: [Wide::ONE], growth: None, before: None, isa: Isa::plainest() };
-        this.read_stage();
+            Self { epoch, size: [Wide::ONE], growth: None, before: None, isa: Isa::plainest() };
+        this.read_epoch();
         this
     }
 
     pub fn law(&self) -> &Arc<Law> {
-        self.stage.law(0)
+        self.epoch.law(0)
     }
 
     #[inline]
-    fn read_stage(&mut self) {
-        self.size = [self.stage.size(0).finite().unwrap_or(Wide::ONE)];
-        self.growth = self.stage.growth(0);
+    fn read_epoch(&mut self) {
+        self.size = [self.epoch.size(0).finite().unwrap_or(Wide::ONE)];
+        self.growth = self.epoch.growth(0);
     }
 
-    fn turn(&mut self, generation: u64, flask: &mut Flask, budget: &Budget) {
+    fn enter_epoch(&mut self, generation: u64, single: &mut Unstructured, budget: &Budget) {
         let [old_size] = self.size;
-        self.stage.go_to(generation);
-        self.read_stage();
-        let (Self { stage, size, growth, before, .. }, old) = (self, &flask.group.law);
-        let law = stage.law(0);
+        self.epoch.go_to(generation);
+        self.read_epoch();
+        let (Self { epoch, size, growth, before, .. }, old) = (self, &single.group.law);
+        let law = epoch.law(0);
         // Fitness has no part in a jump. Otherwise a schedule often returns to what it just left.
         let alike = |one: &Law, its_size: Wide| {
             Arc::ptr_eq(&one.mutation, &law.mutation) && one.r == law.r && its_size == size[0]
@@ -244,19 +244,19 @@ impl Staged {
         if growth.is_none() && !alike(old, old_size) {
             let known = before.take().filter(|before| alike(&before.0, before.1));
             let jump = known.map_or_else(|| Jump::of(law, Sizes(size)), |known| known.2);
-            *before = Some((old.clone(), old_size, std::mem::replace(&mut flask.jump, jump)));
+            *before = Some((old.clone(), old_size, std::mem::replace(&mut single.jump, jump)));
         }
-        flask.group.turn_to(law, budget);
+        single.group.set_law(law, budget);
     }
 }
 
-impl Course for Staged {
+impl Conditions for Scheduled {
     fn fixed(&self) -> Option<Sizes<'_>> {
         self.growth.is_none().then_some(Sizes(&self.size))
     }
 
     fn until(&self) -> u64 {
-        self.stage.until()
+        self.epoch.until()
     }
 
     #[inline(always)]
@@ -264,15 +264,15 @@ impl Course for Staged {
         if self.growth.is_none() {
             return self.size[0];
         }
-        Dice::new(self.isa, false, &mut clock.random)
-            .up_to(self.size[0], supply(self.growth, weight()))
+        CountSampler::new(self.isa, false, &mut clock.random)
+            .capped_poisson(self.size[0], supply(self.growth, weight()))
     }
 
     #[inline(always)]
-    fn reach(&mut self, generation: u64, flask: &mut Flask, budget: &Budget) -> bool {
-        let turns = generation == self.stage.until();
+    fn reach(&mut self, generation: u64, single: &mut Unstructured, budget: &Budget) -> bool {
+        let turns = generation == self.epoch.until();
         if turns {
-            self.turn(generation, flask, budget);
+            self.enter_epoch(generation, single, budget);
         }
         turns
     }

@@ -1,6 +1,6 @@
 //! A population as a plain list, the form in which it passes between representations and to disk.
 
-use crate::control::{Budget, Lease};
+use crate::control::{Budget, Reservation};
 use crate::error::{Error, Result, require};
 use crate::model::law::{Curve, Law, Mutation};
 use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 pub type Bounds = [(i64, i64)];
 
 /// The classes of each group that has anybody, by the group's number.
-pub type Roster = BTreeMap<u32, Classes>;
+pub type ClassesByGroup = BTreeMap<u32, Classes>;
 
 /// The occupied classes, each once. An infinite population's counts are frequencies.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -29,7 +29,11 @@ impl Classes {
 
     /// Refuses a list of `classes` classes that would not fit, with the copies made to hand it out.
     pub fn check_room(loci: usize, classes: usize, budget: &Budget) -> Result<()> {
-        Lease::default().resize(budget, classes as f64, (classes * 4 * (8 * loci + 16)) as f64)
+        Reservation::default().resize(
+            budget,
+            classes as f64,
+            (classes * 4 * (8 * loci + 16)) as f64,
+        )
     }
 
     pub fn push(&mut self, levels: &[i64], count: Wide) {
@@ -98,10 +102,10 @@ impl Classes {
         merged
     }
 
-    /// The lists of a roster end to end, and the group of each class.
-    pub fn of_roster(loci: usize, roster: &Roster) -> (Self, Vec<u32>) {
+    /// The lists of a list of groups end to end, and the group of each class.
+    pub fn concatenated(loci: usize, by_group: &ClassesByGroup) -> (Self, Vec<u32>) {
         let (mut all, mut groups) = (Self::new(loci), Vec::new());
-        for (&group, classes) in roster {
+        for (&group, classes) in by_group {
             all.append(classes);
             groups.resize(all.counts.len(), group);
         }

@@ -1,7 +1,7 @@
 //! What holds in one generation of a timeline, and in its reproduction into the next.
 
 use super::migration::Routes;
-use super::timeline::{Part, Recipe, Timeline};
+use super::timeline::{LawIndices, Part, Timeline};
 use super::track::{Cursor, Span, Track};
 use crate::model::law::{Law, Size};
 use std::sync::Arc;
@@ -9,10 +9,10 @@ use std::sync::Arc;
 /// The laws that each kind of group keeps, so that a periodic schedule builds each once.
 const LAWS_KEPT: usize = 16;
 
-type KnownLaws = Vec<(Recipe, Arc<Law>)>;
+type KnownLaws = Vec<(LawIndices, Arc<Law>)>;
 
 #[derive(Debug)]
-pub struct Stage {
+pub struct Epoch {
     pub timeline: Arc<Timeline>,
     /// The generations in which all of this holds.
     span: Span,
@@ -30,7 +30,7 @@ fn ahead(part: Part) -> u64 {
     (part == Part::Size).into()
 }
 
-impl Stage {
+impl Epoch {
     pub fn new(timeline: Arc<Timeline>, generation: u64) -> Self {
         fn first<T>(tracks: &[Track<T>]) -> Vec<u32> {
             tracks.iter().map(|track| track.find(0).value).collect()
@@ -79,7 +79,7 @@ impl Stage {
 
         let value = |part: Part, track: usize| values[part as usize][track] as usize;
         for (index, (kind, (present, known))) in timeline.kinds.iter().zip(laws).enumerate() {
-            let wanted = Recipe {
+            let wanted = LawIndices {
                 terms: value(Part::Terms, kind.terms),
                 curve: value(Part::Curve, kind.curve),
                 mutation: value(Part::Mutation, kind.mutation),

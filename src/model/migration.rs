@@ -1,7 +1,7 @@
 //! The ways by which offspring reach each deme.
 //!
-//! A deme keeps a share of its own, and draws the rest from hubs. A hub is a range of demes that all
-//! have the same rate to a destination. So islands need one hub, and no flow for each pair.
+//! A deme keeps a share of its own, and draws the rest from pools. A pool is a range of demes that all
+//! have the same rate to a destination. So islands need one pool, and no flow for each pair.
 
 use serde::Deserialize;
 use std::ops::Range;
@@ -30,7 +30,7 @@ impl Migration {
 }
 
 #[derive(Debug)]
-pub struct Hub {
+pub struct MigrantPool {
     pub sources: Range<u32>,
     /// Destinations, each with the rate from every one of the sources.
     pub outlets: Vec<(u32, f64)>,
@@ -54,10 +54,10 @@ pub struct Mixing {
 
 #[derive(Debug)]
 pub struct Routes {
-    /// For each deme, the rate from itself that passes no hub.
+    /// For each deme, the rate from itself that passes no pool.
     pub stays: Vec<f64>,
-    pub hubs: Vec<Hub>,
-    /// For each deme, the hubs that it feeds, and those that it draws from with their rates.
+    pub pools: Vec<MigrantPool>,
+    /// For each deme, the pools that it feeds, and those that it draws from with their rates.
     pub feeds: Vec<Vec<u32>>,
     pub inlets: Vec<Vec<(u32, f64)>>,
     /// `None` if the rates have no such form, or are too small for plain floats to carry.
@@ -73,63 +73,63 @@ pub fn rest(shares: impl Iterator<Item = f64>) -> f64 {
 impl Routes {
     /// Rates are shares of the destination's offspring, or `forwards` of the source's.
     pub fn new(migration: &Migration, demes: u32, forwards: bool) -> Self {
-        let (stays, hubs, mixing) = match migration {
+        let (stays, pools, mixing) = match migration {
             Migration::Islands(rate) if demes > 1 && *rate > 0.0 => islands(*rate, demes),
             Migration::Islands(_) => pairs(&[], demes, forwards),
             Migration::Pairs(all) => pairs(all, demes, forwards),
         };
         let mut feeds = vec![Vec::new(); demes as usize];
         let mut inlets = vec![Vec::new(); demes as usize];
-        for (index, Hub { sources, outlets }) in (0..).zip(&hubs) {
+        for (index, MigrantPool { sources, outlets }) in (0..).zip(&pools) {
             sources.clone().for_each(|source| feeds[source as usize].push(index));
             outlets.iter().for_each(|&(deme, rate)| inlets[deme as usize].push((index, rate)));
         }
         let moderate = inlets.iter().flatten().all(|&(_, rate)| rate >= 1e-100);
-        Self { stays, hubs, feeds, inlets, mixing: mixing.filter(|_| moderate) }
+        Self { stays, pools, feeds, inlets, mixing: mixing.filter(|_| moderate) }
     }
 }
 
-fn islands(rate: f64, demes: u32) -> (Vec<f64>, Vec<Hub>, Option<Mixing>) {
+fn islands(rate: f64, demes: u32) -> (Vec<f64>, Vec<MigrantPool>, Option<Mixing>) {
     let each = rate / f64::from(demes - 1);
-    let hub = |sources, destinations: Range<u32>| Hub {
+    let pool = |sources, destinations: Range<u32>| MigrantPool {
         sources,
         outlets: destinations.map(|deme| (deme, each)).collect(),
     };
-    // One hub has all demes, so it also brings back some of each deme's own.
+    // One pool has all demes, so it also brings back some of each deme's own.
     if 1.0 - rate >= each {
         let mixing = Mixing { pooled: each, bands: Vec::new() };
         return (
             vec![1.0 - rate - each; demes as usize],
-            vec![hub(0..demes, 0..demes)],
+            vec![pool(0..demes, 0..demes)],
             Some(mixing),
         );
     }
     // That would be more than stay. Each half then feeds the other, and so on within the halves.
-    let (mut hubs, mut whole) = (Vec::new(), Vec::from([0..demes; 1]));
+    let (mut pools, mut whole) = (Vec::new(), Vec::from([0..demes; 1]));
     while let Some(Range { start, end }) = whole.pop() {
         let middle = start.midpoint(end);
         if middle > start {
-            hubs.extend([hub(start..middle, middle..end), hub(middle..end, start..middle)]);
+            pools.extend([pool(start..middle, middle..end), pool(middle..end, start..middle)]);
             whole.extend([start..middle, middle..end]);
         }
     }
-    (vec![1.0 - rate; demes as usize], hubs, None)
+    (vec![1.0 - rate; demes as usize], pools, None)
 }
 
 fn pairs(
     pairs: &[(u32, u32, f64)],
     demes: u32,
     forwards: bool,
-) -> (Vec<f64>, Vec<Hub>, Option<Mixing>) {
+) -> (Vec<f64>, Vec<MigrantPool>, Option<Mixing>) {
     /// A band runs on over so many demes that it does not serve.
     const LONGEST_GAP: usize = 8;
     let mut pairs: Vec<_> = pairs.iter().copied().filter(|pair| pair.2 > 0.0).collect();
     pairs.sort_by_key(|&(source, destination, _)| (source, destination));
-    let hub = |same: &[(u32, u32, f64)]| Hub {
+    let pool = |same: &[(u32, u32, f64)]| MigrantPool {
         sources: same[0].0..same[0].0 + 1,
         outlets: same.iter().map(|&(_, destination, rate)| (destination, rate)).collect(),
     };
-    let hubs = pairs.chunk_by(|a, b| a.0 == b.0).map(hub).collect();
+    let pools = pairs.chunk_by(|a, b| a.0 == b.0).map(pool).collect();
     let mut shares = vec![Vec::new(); demes as usize];
     for &(source, destination, rate) in &pairs {
         shares[if forwards { source } else { destination } as usize].push(rate);
@@ -153,7 +153,7 @@ fn pairs(
         }
     }
     let stays = shares.into_iter().map(|shares| rest(shares.into_iter())).collect();
-    (stays, hubs, Some(Mixing { pooled: 0.0, bands }))
+    (stays, pools, Some(Mixing { pooled: 0.0, bands }))
 }
 
 #[cfg(test)]
@@ -161,18 +161,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn islands_have_the_same_rates_by_one_hub_or_by_many() {
+    fn islands_have_the_same_rates_by_one_pool_or_by_many() {
         for (demes, rate) in [(2, 0.5), (2, 0.9), (7, 0.1), (7, 0.95), (7, 1.0)] {
             let routes = Routes::new(&Migration::Islands(rate), demes, false);
             for (source, destination) in (0..demes * demes).map(|pair| (pair / demes, pair % demes))
             {
                 let inlets = routes.inlets[destination as usize].iter();
                 let feeds = |inlet: &&(u32, f64)| routes.feeds[source as usize].contains(&inlet.0);
-                let by_hubs: f64 = inlets.filter(feeds).map(|inlet| inlet.1).sum();
+                let by_pools: f64 = inlets.filter(feeds).map(|inlet| inlet.1).sum();
                 let (found, wanted) = if source == destination {
-                    (by_hubs + routes.stays[source as usize], 1.0 - rate)
+                    (by_pools + routes.stays[source as usize], 1.0 - rate)
                 } else {
-                    (by_hubs, rate / f64::from(demes - 1))
+                    (by_pools, rate / f64::from(demes - 1))
                 };
                 assert!((found - wanted).abs() < 1e-15, "{demes} {rate} {source} {destination}");
             }

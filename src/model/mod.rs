@@ -7,7 +7,7 @@ mod migration;
 mod timeline;
 mod track;
 
-pub use epoch::Stage;
+pub use epoch::Epoch;
 pub use migration::Mixing;
 pub use timeline::Timeline;
 

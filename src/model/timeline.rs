@@ -59,7 +59,7 @@ pub(super) struct Strain {
 
 /// An index for each part of a law: of its track, or of the value on that track.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Recipe {
+pub(super) struct LawIndices {
     pub terms: usize,
     pub curve: usize,
     pub mutation: usize,
@@ -86,10 +86,10 @@ pub struct Timeline {
     /// The tracks that change, each with its list and its index there.
     pub(super) changing: Vec<(Part, usize, Track<()>)>,
     /// The distinct sets of tracks that groups have, and each group's.
-    pub(super) kinds: Vec<Recipe>,
+    pub(super) kinds: Vec<LawIndices>,
     kind_of: Vec<u32>,
     /// For each strain, those that its offspring can be, with the chances.
-    fates: Vec<Vec<(u32, Wide)>>,
+    switches: Vec<Vec<(u32, Wide)>>,
     routes: [OnceLock<Arc<Routes>>; ROUTES_KEPT],
     pub first_law: Arc<Law>,
     /// For tests: whether demes must share a window, or must not.
@@ -135,7 +135,7 @@ impl Parts {
     }
 
     /// The law from the `values` of the tracks `kind`.
-    fn law(&self, setting: &Setting, kind: Recipe, values: Recipe) -> Arc<Law> {
+    fn law(&self, setting: &Setting, kind: LawIndices, values: LawIndices) -> Arc<Law> {
         let fitness = Fitness {
             terms: self.terms[kind.terms].values[values.terms].clone(),
             curve: self.curves[kind.curve].values[values.curve].clone(),
@@ -163,16 +163,16 @@ impl Parts {
             .collect()
     }
 
-    fn fates(&self) -> Vec<Vec<(u32, Wide)>> {
-        let mut fates = vec![Vec::new(); self.strains.len()];
+    fn switches(&self) -> Vec<Vec<(u32, Wide)>> {
+        let mut switches = vec![Vec::new(); self.strains.len()];
         for &(from, to, chance) in self.switching.iter().filter(|switch| switch.2 > 0.0) {
-            fates[from as usize].push((to, Wide::from(chance)));
+            switches[from as usize].push((to, Wide::from(chance)));
         }
-        for (strain, fates) in (0..).zip(&mut fates) {
-            let stays = super::migration::rest(fates.iter().map(|fate| fate.1.to_f64()));
-            fates.extend((stays > 0.0).then(|| (strain, stays.into())));
+        for (strain, switches) in (0..).zip(&mut switches) {
+            let stays = super::migration::rest(switches.iter().map(|switch| switch.1.to_f64()));
+            switches.extend((stays > 0.0).then(|| (strain, stays.into())));
         }
-        fates
+        switches
     }
 }
 
@@ -183,7 +183,7 @@ impl Timeline {
         for (deme, strain) in
             parts.demes.iter().flat_map(|d| parts.strains.iter().map(move |s| (d, s)))
         {
-            let kind = Recipe {
+            let kind = LawIndices {
                 terms: strain.terms.unwrap_or(deme.terms),
                 curve: deme.curve,
                 mutation: strain.mutation.unwrap_or(deme.mutation),
@@ -194,7 +194,7 @@ impl Timeline {
                 kinds.len() as u32 - 1
             }));
         }
-        let exists = |kind: &Recipe| {
+        let exists = |kind: &LawIndices| {
             kind.terms < parts.terms.len()
                 && kind.mutation < parts.mutations.len()
                 && kind.r < parts.rs.len()
@@ -209,9 +209,19 @@ impl Timeline {
             setting.largest = Size::Finite(all);
         }
         let first_law =
-            parts.law(&setting, kinds[0], Recipe { terms: 0, curve: 0, mutation: 0, r: 0 });
-        let (changing, fates, routes) = (parts.changing(), parts.fates(), Default::default());
-        Ok(Self { parts, setting, changing, kinds, kind_of, fates, routes, first_law, force_plate })
+            parts.law(&setting, kinds[0], LawIndices { terms: 0, curve: 0, mutation: 0, r: 0 });
+        let (changing, switches, routes) = (parts.changing(), parts.switches(), Default::default());
+        Ok(Self {
+            parts,
+            setting,
+            changing,
+            kinds,
+            kind_of,
+            switches,
+            routes,
+            first_law,
+            force_plate,
+        })
     }
 
     pub fn demes(&self) -> u32 {
@@ -234,12 +244,12 @@ impl Timeline {
 
     /// The strains that an offspring of `strain` can be, with the chances.
     #[inline]
-    pub fn fates(&self, strain: u32) -> &[(u32, Wide)] {
-        &self.fates[strain as usize]
+    pub fn switches(&self, strain: u32) -> &[(u32, Wide)] {
+        &self.switches[strain as usize]
     }
 
     /// Whether it is one finite group that needs no apportioning beyond its growth.
-    pub fn is_flask(&self) -> bool {
+    pub fn is_unstructured(&self) -> bool {
         let Parts { sizes, costs, .. } = &self.parts;
         self.kind_of.len() == 1
             && !self.first_law.is_infinite()
@@ -283,7 +293,7 @@ impl Timeline {
         curves.iter().flat_map(|track| &track.values).all(Option::is_none).then_some(all)
     }
 
-    pub(super) fn law(&self, kind: usize, values: Recipe) -> Arc<Law> {
+    pub(super) fn law(&self, kind: usize, values: LawIndices) -> Arc<Law> {
         self.parts.law(&self.setting, self.kinds[kind], values)
     }
 
@@ -308,8 +318,9 @@ impl Timeline {
                 continue;
             };
             for terms in 0..terms.values.len() {
-                classes
-                    .check_ascent(&self.law(index, Recipe { terms, curve, mutation: 0, r: 0 }))?;
+                classes.check_ascent(
+                    &self.law(index, LawIndices { terms, curve, mutation: 0, r: 0 }),
+                )?;
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! Running a population on, through the changes of its timeline.
 
-use super::{Body, Population};
+use super::{Population, State};
 use crate::control::ROW_WORK;
 use crate::error::{Error, Result};
 use crate::model::{Model, Sizes};
@@ -11,12 +11,12 @@ impl Population {
     pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
         while self.clock.generation < end {
             if self.is_extinct() {
-                self.bury(context)?;
+                self.mark_extinct(context)?;
                 let skipped = end - std::mem::replace(&mut self.clock.generation, end);
                 return context.control.tick(skipped, ROW_WORK);
             }
             if !self.run_while_living(end, context)? {
-                self.bury(context)?;
+                self.mark_extinct(context)?;
                 self.clock.tick(0, context.control)?;
             }
         }
@@ -24,9 +24,9 @@ impl Population {
     }
 
     /// Ends a population whose fitness could yet change.
-    fn bury(&mut self, context: &mut Context) -> Result<()> {
-        if matches!(*self.model, Model::Timed(_)) && !matches!(self.body, Body::Extinct(_)) {
-            self.body = Body::Extinct(self.classes(context)?);
+    fn mark_extinct(&mut self, context: &mut Context) -> Result<()> {
+        if matches!(*self.model, Model::Timed(_)) && !matches!(self.state, State::Extinct(_)) {
+            self.state = State::Extinct(self.classes(context)?);
         }
         Ok(())
     }
@@ -34,18 +34,18 @@ impl Population {
     /// Runs to `end`, or until nobody is viable. If the next generation would have nobody at all,
     /// it stops before that and returns false.
     fn run_while_living(&mut self, end: u64, context: &mut Context) -> Result<bool> {
-        let (Self { model, clock, body }, isa) = (self, context.isa);
-        match (body, &**model) {
-            (Body::Flask(flask, None), Model::Finite { cycle, .. }) => {
-                return flask.run(&mut Sizes(cycle), end, clock, isa, context.control);
+        let (Self { model, clock, state }, isa) = (self, context.isa);
+        match (state, &**model) {
+            (State::Unstructured(single, None), Model::Finite { cycle, .. }) => {
+                return single.run(&mut Sizes(cycle), end, clock, isa, context.control);
             }
-            (Body::Flask(flask, Some(course)), _) => {
-                course.isa = isa;
-                return flask.run(&mut **course, end, clock, isa, context.control);
+            (State::Unstructured(single, Some(conditions)), _) => {
+                conditions.isa = isa;
+                return single.run(&mut **conditions, end, clock, isa, context.control);
             }
-            (Body::Community(community), _) => {
-                while clock.generation < end && community.any_viable() {
-                    let work = community.step(
+            (State::Structured(structured), _) => {
+                while clock.generation < end && structured.any_viable() {
+                    let work = structured.step(
                         clock.generation,
                         isa,
                         &mut clock.random,
@@ -55,7 +55,7 @@ impl Population {
                     clock.tick(work, context.control)?;
                 }
             }
-            (Body::Infinite(infinite), _) => {
+            (State::Infinite(infinite), _) => {
                 let (age, work) = (infinite.age(), infinite.work());
                 let outcome = infinite.advance_to(age + (end - clock.generation), context);
                 clock.generation += infinite.age() - age;

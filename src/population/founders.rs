@@ -2,11 +2,11 @@
 
 use crate::deterministic::infinite::Origin;
 use crate::error::{Result, require};
-use crate::model::classes::{Classes, Roster};
-use crate::model::{Model, Stage};
+use crate::model::classes::{Classes, ClassesByGroup};
+use crate::model::{Epoch, Model};
 use crate::numeric::Wide;
 use crate::numeric::simd::Isa;
-use crate::random::{Dice, Random};
+use crate::random::{CountSampler, Random};
 use serde::{Deserialize, Serialize};
 
 /// A start as it passes to and from Python.
@@ -87,10 +87,10 @@ impl Founders {
         let viable = match model {
             Model::Timed(timeline) => {
                 timeline.check_ascent(&classes)?;
-                let stage = Stage::new(timeline.clone(), self.generation);
+                let epoch = Epoch::new(timeline.clone(), self.generation);
                 let groups = self.groups.iter().copied().chain(std::iter::repeat(0));
                 let mut each = classes.iter().zip(groups);
-                let lives = |levels, group| stage.law(group).fitness.is_viable(levels);
+                let lives = |levels, group| epoch.law(group).fitness.is_viable(levels);
                 each.any(|((levels, _), group)| {
                     let others = self.shares.iter().filter(|_| group % strains == 0);
                     let mut others =
@@ -116,42 +116,42 @@ impl Founders {
     }
 
     /// The groups of one replicate, in which the strains have drawn their shares.
-    pub fn roster(&self, model: &Model, random: &mut Random) -> Roster {
-        let mut roster = Roster::new();
+    pub fn by_group(&self, model: &Model, random: &mut Random) -> ClassesByGroup {
+        let mut by_group = ClassesByGroup::new();
         let groups = self.groups.iter().copied().chain(std::iter::repeat(0));
         for ((levels, &count), group) in self.levels.chunks(self.loci).zip(&self.counts).zip(groups)
         {
-            roster.entry(group).or_insert_with(|| Classes::new(self.loci)).push(levels, count);
+            by_group.entry(group).or_insert_with(|| Classes::new(self.loci)).push(levels, count);
         }
         let (demes, strains) = model.demes_and_strains();
         let scale = if model.is_infinite() { self.total() } else { Wide::ONE };
-        let mut dice = Dice::new(Isa::plainest(), model.is_infinite(), random);
+        let mut sampler = CountSampler::new(Isa::plainest(), model.is_infinite(), random);
         for &(deme, strain, count) in &self.shares {
             let range = deme.map_or(0..demes * strains, |deme| deme * strains..deme * strains + 1);
-            let sources: Vec<u32> = roster
+            let sources: Vec<u32> = by_group
                 .range(range)
                 .map(|one| *one.0)
                 .filter(|group| group % strains == 0)
                 .collect();
             let mut left: Vec<Wide> =
-                sources.iter().flat_map(|g| roster[g].counts.clone()).collect();
-            let taken = dice.take(&mut left, count * scale);
+                sources.iter().flat_map(|g| by_group[g].counts.clone()).collect();
+            let taken = sampler.hypergeometric(&mut left, count * scale);
             let mut drawn = left.into_iter().zip(taken);
             for source in sources {
-                let Some(old) = roster.remove(&source) else { continue };
+                let Some(old) = by_group.remove(&source) else { continue };
                 for ((levels, _), (left, taken)) in old.iter().zip(&mut drawn) {
                     for (group, count) in [(source, left), (source + strain, taken)] {
                         if !count.is_zero() {
-                            roster
+                            by_group
                                 .entry(group)
                                 .or_insert_with(|| Classes::new(old.loci))
                                 .push(levels, count);
                         }
                     }
                 }
-                roster.entry(source + strain).and_modify(|classes| *classes = classes.merged());
+                by_group.entry(source + strain).and_modify(|classes| *classes = classes.merged());
             }
         }
-        roster
+        by_group
     }
 }

@@ -13,10 +13,10 @@ use crate::error::{Result, require};
 use crate::forward::Clock;
 use crate::forward::group::{Form, Group};
 use crate::forward::observation::{GroupObservation, Observation};
-use crate::forward::structured::Community;
-use crate::forward::unstructured::{Course, Flask, Staged};
-use crate::model::classes::{Classes, Roster};
-use crate::model::{Model, Sizes, Stage};
+use crate::forward::structured::Structured;
+use crate::forward::unstructured::{Conditions, Scheduled, Unstructured};
+use crate::model::classes::{Classes, ClassesByGroup};
+use crate::model::{Epoch, Model, Sizes};
 use crate::numeric::simd::Isa;
 use crate::random::Random;
 use crate::workers::Context;
@@ -26,22 +26,22 @@ use std::sync::Arc;
 pub struct Population {
     model: Arc<Model>,
     clock: Clock,
-    body: Body,
+    state: State,
 }
 
 #[derive(Debug)]
-enum Body {
+enum State {
     /// One finite group, and where it stands on its timeline if it has one.
-    Flask(Flask, Option<Box<Staged>>),
+    Unstructured(Unstructured, Option<Box<Scheduled>>),
     /// An infinite population under one law, which may have a closed form.
     Infinite(Box<Infinite>),
     /// Groups among which offspring are apportioned.
-    Community(Box<Community>),
+    Structured(Box<Structured>),
     /// The last individuals that a timeline had. No later change of fitness can bring them back.
     Extinct(Classes),
 }
 
-impl Body {
+impl State {
     fn found(model: &Model, founders: &Founders, generation: u64, random: &mut Random) -> Self {
         match model {
             Model::Infinite(law) => {
@@ -49,24 +49,26 @@ impl Body {
             }
             Model::Finite { law, cycle } => {
                 let group = Group::new(law.clone(), founders.classes());
-                Self::Flask(Flask::new(group, &Sizes(cycle)), None)
+                Self::Unstructured(Unstructured::new(group, &Sizes(cycle)), None)
             }
             Model::Timed(timeline) => {
-                let stage = Stage::new(timeline.clone(), generation);
-                if timeline.is_flask() {
-                    let course = Staged::new(stage);
+                let conditions = Epoch::new(timeline.clone(), generation);
+                if timeline.is_unstructured() {
+                    let conditions = Scheduled::new(conditions);
                     return Self::staged(
-                        Group::new(course.law().clone(), founders.classes()),
-                        course,
+                        Group::new(conditions.law().clone(), founders.classes()),
+                        conditions,
                     );
                 }
-                Self::Community(Community::new(stage, founders.roster(model, random)).into())
+                Self::Structured(
+                    Structured::new(conditions, founders.by_group(model, random)).into(),
+                )
             }
         }
     }
 
-    fn staged(group: Group, course: Staged) -> Self {
-        Self::Flask(Flask::new(group, &course), Some(course.into()))
+    fn staged(group: Group, conditions: Scheduled) -> Self {
+        Self::Unstructured(Unstructured::new(group, &conditions), Some(conditions.into()))
     }
 }
 
@@ -74,8 +76,8 @@ impl Population {
     /// The founders must have passed `Founders::check`.
     pub fn new(model: Arc<Model>, founders: &Founders, mut random: Random) -> Self {
         let generation = founders.generation;
-        let body = Body::found(&model, founders, generation, &mut random);
-        Self { model, clock: Clock { generation, work: 0, random }, body }
+        let state = State::found(&model, founders, generation, &mut random);
+        Self { model, clock: Clock { generation, work: 0, random }, state }
     }
 
     pub fn model(&self) -> &Model {
@@ -103,20 +105,20 @@ impl Population {
             None => {
                 let same = model.demes_and_strains() == self.model.demes_and_strains();
                 require(same, "the new model has other demes or strains")?;
-                self.hand_over(Some(&model), true, context)?
+                self.as_origin(Some(&model), true, context)?
             }
         };
         founders.generation = self.clock.generation;
         founders.check(&model)?;
         // A wait that was drawn can be dropped, since it has no memory.
-        self.body = Body::found(&model, &founders, self.clock.generation, &mut self.clock.random);
+        self.state = State::found(&model, &founders, self.clock.generation, &mut self.clock.random);
         self.model = model;
         Ok(())
     }
 
     /// The present classes in order, as the start of another run, under `model` if that is known.
     pub fn branch(&mut self, model: Option<&Model>, context: &mut Context) -> Result<Founders> {
-        let founders = self.hand_over(model, false, context)?;
+        let founders = self.as_origin(model, false, context)?;
         if self.model.groups() > 1 {
             return Ok(founders);
         }
@@ -131,17 +133,17 @@ impl Population {
         require(!self.is_extinct(), "this population has died out: nobody in it is viable")
     }
 
-    fn hand_over(
+    fn as_origin(
         &mut self,
         next: Option<&Model>,
         in_place: bool,
         context: &mut Context,
     ) -> Result<Founders> {
         self.require_living()?;
-        let Origin { classes, bounds } = match &mut self.body {
-            Body::Infinite(infinite) => {
+        let Origin { classes, bounds } = match &mut self.state {
+            State::Infinite(infinite) => {
                 let law = next.and_then(Model::plain_law).map(|law| &**law);
-                infinite.hand_over(law, in_place, context)?
+                infinite.as_origin(law, in_place, context)?
             }
             _ if self.model.groups() > 1 => {
                 let (classes, groups) = self.census(context)?;
@@ -154,29 +156,29 @@ impl Population {
 
     /// Whether nobody is viable. Such a generation is the last: its classes stay, and time runs on.
     pub fn is_extinct(&self) -> bool {
-        !match &self.body {
-            Body::Flask(flask, _) => flask.group.any_viable(),
-            Body::Infinite(infinite) => infinite.any_viable(),
-            Body::Community(community) => community.any_viable(),
-            Body::Extinct(_) => false,
+        !match &self.state {
+            State::Unstructured(single, _) => single.group.any_viable(),
+            State::Infinite(infinite) => infinite.any_viable(),
+            State::Structured(structured) => structured.any_viable(),
+            State::Extinct(_) => false,
         }
     }
 
     /// The first generation whose frequencies or fitnesses may differ from the present ones.
     pub fn next_change(&self) -> u64 {
-        match &self.body {
-            Body::Flask(
-                Flask { group: Group { form: Form::Waiting { event, .. }, .. }, .. },
-                stage,
-            ) => stage.as_ref().map_or(*event, |stage| stage.until().min(*event)),
+        match &self.state {
+            State::Unstructured(
+                Unstructured { group: Group { form: Form::Waiting { event, .. }, .. }, .. },
+                conditions,
+            ) => conditions.as_ref().map_or(*event, |conditions| conditions.until().min(*event)),
             _ => self.clock.generation + 1,
         }
     }
 
     /// For tests: steps an infinite population by the recursion even if it has a closed form.
     pub fn use_recursion(&mut self) -> Result<()> {
-        match &mut self.body {
-            Body::Infinite(infinite) => infinite.use_recursion(),
+        match &mut self.state {
+            State::Infinite(infinite) => infinite.use_recursion(),
             _ => require(false, "only an infinite population has a closed form"),
         }
     }
@@ -184,9 +186,9 @@ impl Population {
     /// Refuses a run to `end` that is sure to outgrow the limits.
     pub fn check_reach(&self, end: u64, budget: &Budget) -> Result<()> {
         let now = self.clock.generation;
-        match &self.body {
-            Body::Infinite(one) if end > now => one.check_reach(now, end, budget),
-            Body::Community(community) if end > now => community.check_reach(now, end),
+        match &self.state {
+            State::Infinite(one) if end > now => one.check_reach(now, end, budget),
+            State::Structured(structured) if end > now => structured.check_reach(now, end),
             _ => Ok(()),
         }
     }
@@ -194,45 +196,45 @@ impl Population {
     /// Whether the run to `end` could keep several threads busy.
     pub fn is_divisible(&self, end: u64) -> bool {
         let generations = end.saturating_sub(self.clock.generation);
-        matches!(&self.body, Body::Infinite(infinite) if infinite.is_divisible(generations))
+        matches!(&self.state, State::Infinite(infinite) if infinite.is_divisible(generations))
     }
 
     /// The occupied classes of all groups end to end, in no fixed order. An infinite population may
     /// have to work them out.
     pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
         let budget = &context.control.budget;
-        match &mut self.body {
-            Body::Flask(flask, _) => flask.group.classes_within(budget),
-            Body::Infinite(infinite) => infinite.classes(context),
-            Body::Community(community) => {
-                Ok(Classes::of_roster(self.model.loci(), &community.roster(budget)?).0)
+        match &mut self.state {
+            State::Unstructured(single, _) => single.group.classes_within(budget),
+            State::Infinite(infinite) => infinite.classes(context),
+            State::Structured(structured) => {
+                Ok(Classes::concatenated(self.model.loci(), &structured.by_group(budget)?).0)
             }
-            Body::Extinct(classes) => Ok(classes.clone()),
+            State::Extinct(classes) => Ok(classes.clone()),
         }
     }
 
     /// The classes by group and then in lexical order, and the group of each. There are none if the
     /// population has died out.
     pub fn census(&mut self, context: &mut Context) -> Result<(Classes, Vec<u32>)> {
-        let roster = match &self.body {
-            _ if self.is_extinct() => Roster::new(),
-            Body::Community(community) => community.roster(&context.control.budget)?,
+        let by_group = match &self.state {
+            _ if self.is_extinct() => ClassesByGroup::new(),
+            State::Structured(structured) => structured.by_group(&context.control.budget)?,
             _ => {
                 let classes = self.classes(context)?.sorted();
                 let groups = vec![0; classes.counts.len()];
                 return Ok((classes, groups));
             }
         };
-        Ok(Classes::of_roster(self.model.loci(), &roster))
+        Ok(Classes::concatenated(self.model.loci(), &by_group))
     }
 
     /// Also writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
-        let seen = match &self.body {
-            Body::Flask(flask, _) => flask.group.observe(isa, lead),
-            Body::Infinite(infinite) => infinite.observe(isa, lead),
-            Body::Community(community) => community.observe(isa, lead),
-            Body::Extinct(classes) => {
+        let seen = match &self.state {
+            State::Unstructured(single, _) => single.group.observe(isa, lead),
+            State::Infinite(infinite) => infinite.observe(isa, lead),
+            State::Structured(structured) => structured.observe(isa, lead),
+            State::Extinct(classes) => {
                 lead.iter_mut().enumerate().for_each(|(locus, lead)| *lead = classes.span(locus).1);
                 Observation::EXTINCT
             }
@@ -248,11 +250,11 @@ impl Population {
     /// Each group that has anybody, viable or not.
     pub fn observe_groups(&self, isa: Isa) -> Vec<GroupObservation> {
         let mut lead = vec![0; self.model.loci()];
-        let count = match &self.body {
-            Body::Flask(flask, _) => flask.group.size(isa),
-            Body::Infinite(_) => crate::numeric::Wide::ONE,
-            Body::Community(community) => return community.observe_groups(isa, &mut lead),
-            Body::Extinct(_) => return Vec::new(),
+        let count = match &self.state {
+            State::Unstructured(single, _) => single.group.size(isa),
+            State::Infinite(_) => crate::numeric::Wide::ONE,
+            State::Structured(structured) => return structured.observe_groups(isa, &mut lead),
+            State::Extinct(_) => return Vec::new(),
         };
         let Observation { log_mean_fitness, mean_mutations, .. } = self.observe(isa, &mut lead);
         vec![GroupObservation { group: 0, count, log_mean_fitness, mean_mutations }]
@@ -260,9 +262,9 @@ impl Population {
 
     /// The last strain's fate if it is sealed: whether it is alone, or else lost.
     pub fn last_strain_won(&self) -> Option<bool> {
-        match &self.body {
+        match &self.state {
             _ if self.is_extinct() => Some(false),
-            Body::Community(community) => community.last_strain_won(),
+            State::Structured(structured) => structured.last_strain_won(),
             _ => Some(true),
         }
     }

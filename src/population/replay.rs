@@ -5,8 +5,8 @@
 //! time is run again.
 
 use super::saved::Saved;
-use super::{Body, Population};
-use crate::control::{Budget, Lease};
+use super::{Population, State};
+use crate::control::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::forward::group::Form;
 use crate::model::Model;
@@ -20,19 +20,19 @@ use std::sync::Arc;
 /// and long waits leave few.
 const STRETCH_WORK: u64 = 1 << 16;
 
-/// The classes, by group and then in lexical order, from the generation `first` until the next frame.
-/// A frame that lasts for several generations has one class, whose count is that of `first`.
+/// The classes, by group and then in lexical order, from the generation `first` until the next snapshot.
+/// A snapshot that lasts for several generations has one class, whose count is that of `first`.
 #[derive(Clone, Copy)]
-pub struct Frame<'a> {
+pub struct Snapshot<'a> {
     pub first: u64,
     pub loci: usize,
     pub levels: &'a [i64],
     pub counts: &'a [Wide],
-    /// The group of each class. It is empty unless the population is a community.
+    /// The group of each class. It is empty unless the population is a structured population.
     pub groups: &'a [u32],
 }
 
-impl<'a> Frame<'a> {
+impl<'a> Snapshot<'a> {
     pub fn len(&self) -> usize {
         self.counts.len()
     }
@@ -79,19 +79,19 @@ impl<'a> Frame<'a> {
     }
 }
 
-/// Consecutive frames, end to end.
-struct Tape {
+/// Consecutive snapshots, end to end.
+struct Snapshots {
     classes: Classes,
     groups: Vec<u32>,
-    /// Each frame's first generation, and where its classes begin.
+    /// Each snapshot's first generation, and where its classes begin.
     starts: Vec<(u64, usize)>,
-    lease: Lease,
+    reservation: Reservation,
 }
 
-impl Tape {
+impl Snapshots {
     fn new(loci: usize) -> Self {
-        let (groups, starts, lease) = Default::default();
-        Self { classes: Classes::new(loci), groups, starts, lease }
+        let (groups, starts, reservation) = Default::default();
+        Self { classes: Classes::new(loci), groups, starts, reservation }
     }
 
     fn clear(&mut self) {
@@ -110,21 +110,21 @@ impl Tape {
     /// Adds the population's present generation.
     fn push(&mut self, population: &Population, budget: &Budget) -> Result<()> {
         self.starts.push((population.generation(), self.classes.counts.len()));
-        match &population.body {
-            Body::Flask(flask, _) => match flask.group.form {
-                Form::Window => flask.group.window.append_classes(&mut self.classes),
-                _ => self.classes.append(&flask.group.classes_within(budget)?.sorted()),
+        match &population.state {
+            State::Unstructured(single, _) => match single.group.form {
+                Form::Window => single.group.window.append_classes(&mut self.classes),
+                _ => self.classes.append(&single.group.classes_within(budget)?.sorted()),
             },
-            Body::Community(community) => {
-                for (group, classes) in community.roster(budget)? {
+            State::Structured(structured) => {
+                for (group, classes) in structured.by_group(budget)? {
                     self.classes.append(&classes);
                     self.groups.resize(self.classes.counts.len(), group);
                 }
             }
-            Body::Infinite(_) | Body::Extinct(_) => (),
+            State::Infinite(_) | State::Extinct(_) => (),
         }
         let bytes = self.bytes();
-        book(&mut self.lease, budget, bytes)
+        reserve(&mut self.reservation, budget, bytes)
     }
 
     /// Runs on by a generation that may differ, or else through a wait, but not past `end`.
@@ -142,16 +142,16 @@ impl Tape {
         self.push(population, &context.control.budget)
     }
 
-    /// The frames that begin by the generation `end`, the latest first.
-    fn backwards(&self, end: u64) -> impl Iterator<Item = Frame<'_>> {
+    /// The snapshots that begin by the generation `end`, the latest first.
+    fn backwards(&self, end: u64) -> impl Iterator<Item = Snapshot<'_>> {
         let Classes { loci, levels, counts } = &self.classes;
-        let frames = self.starts.partition_point(|&(first, _)| first <= end);
-        (0..frames).rev().map(move |index| {
+        let snapshots = self.starts.partition_point(|&(first, _)| first <= end);
+        (0..snapshots).rev().map(move |index| {
             let (first, start) = self.starts[index];
             let stop = self.starts.get(index + 1).map_or(counts.len(), |next| next.1);
             let levels = &levels[start * loci..stop * loci];
             let groups = self.groups.get(start..stop).unwrap_or_default();
-            Frame { first, loci: *loci, levels, counts: &counts[start..stop], groups }
+            Snapshot { first, loci: *loci, levels, counts: &counts[start..stop], groups }
         })
     }
 }
@@ -160,25 +160,25 @@ impl Tape {
 pub struct History {
     population: Population,
     /// The first generations, and the bytes that they may take.
-    opening: Tape,
+    opening: Snapshots,
     allowance: usize,
     /// Where each later stretch begins. It holds the generations after that, up to the next state.
     states: Vec<Saved>,
     states_bytes: usize,
-    states_lease: Lease,
+    states_reservation: Reservation,
     stride: u64,
     work_at_state: u64,
 }
 
 impl History {
-    /// For a run of about `generations`. No frame depends on that, or on `allowance`.
+    /// For a run of about `generations`. No snapshot depends on that, or on `allowance`.
     pub fn new(
         population: Population,
         generations: u64,
         allowance: usize,
         budget: &Budget,
     ) -> Result<Self> {
-        let mut opening = Tape::new(population.model.loci());
+        let mut opening = Snapshots::new(population.model.loci());
         opening.push(&population, budget)?;
         Ok(Self {
             population,
@@ -186,7 +186,7 @@ impl History {
             allowance,
             states: Vec::new(),
             states_bytes: 0,
-            states_lease: Lease::default(),
+            states_reservation: Reservation::default(),
             stride: generations.isqrt().max(1),
             work_at_state: 0,
         })
@@ -218,50 +218,50 @@ impl History {
     }
 
     fn keep_state(&mut self, budget: &Budget) -> Result<()> {
-        let state = self.population.snapshot(budget)?;
-        self.states_bytes += state.bytes();
-        self.states.push(state);
+        let saved = self.population.saved_state(budget)?;
+        self.states_bytes += saved.bytes();
+        self.states.push(saved);
         self.work_at_state = self.population.work();
-        book(&mut self.states_lease, budget, self.states_bytes)
+        reserve(&mut self.states_reservation, budget, self.states_bytes)
     }
 
-    /// Shows `visit` every frame up to the generation `end`, the latest first. Those generations
+    /// Shows `visit` every snapshot up to the generation `end`, the latest first. Those generations
     /// count once more as progress.
     pub fn rewind(
         self,
         end: u64,
         context: &mut Context,
-        mut visit: impl FnMut(Frame, &mut Context) -> Result<()>,
+        mut visit: impl FnMut(Snapshot, &mut Context) -> Result<()>,
     ) -> Result<()> {
         let model: Arc<Model> = self.population.model.clone();
         drop(self.population);
-        let mut tape = Tape::new(model.loci());
+        let mut stretch = Snapshots::new(model.loci());
         let mut end = end;
-        for state in self.states.into_iter().rev() {
-            let start = state.generation;
+        for saved in self.states.into_iter().rev() {
+            let start = saved.generation;
             if start >= end {
                 continue;
             }
-            let mut population = Population::resume(model.clone(), state, &context.control.budget)?;
-            tape.clear();
-            // A wait has no frames of its own, since the one before it lasts.
+            let mut population = Population::resume(model.clone(), saved, &context.control.budget)?;
+            stretch.clear();
+            // A wait has no snapshots of its own, since the one before it lasts.
             while population.generation() < end {
-                tape.follow(&mut population, end, context)?;
+                stretch.follow(&mut population, end, context)?;
             }
-            tape.backwards(end).try_for_each(|frame| visit(frame, context))?;
+            stretch.backwards(end).try_for_each(|snapshot| visit(snapshot, context))?;
             end = start;
         }
-        for frame in self.opening.backwards(end) {
-            visit(frame, context)?;
-            context.control.tick(end - frame.first, 0)?;
-            end = frame.first;
+        for snapshot in self.opening.backwards(end) {
+            visit(snapshot, context)?;
+            context.control.tick(end - snapshot.first, 0)?;
+            end = snapshot.first;
         }
         Ok(())
     }
 }
 
-fn book(lease: &mut Lease, budget: &Budget, bytes: usize) -> Result<()> {
-    lease.grow(budget, 0.0, bytes as f64).map_err(|_| {
+fn reserve(reservation: &mut Reservation, budget: &Budget, bytes: usize) -> Result<()> {
+    reservation.grow(budget, 0.0, bytes as f64).map_err(|_| {
         Error::TooLarge(format!(
             "tracing ancestry keeps the classes of about 2 √generations generations, and at {:.3} \
              GB these no longer fit in memory. Use fewer loci, a smaller N, fewer generations or \

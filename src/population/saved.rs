@@ -1,15 +1,15 @@
 //! A population's state as JSON. `_engine/checkpoint.py` describes it; every later release must read it.
 
-use super::{Body, Population};
+use super::{Population, State};
 use crate::control::Budget;
 use crate::deterministic::infinite::{self, Infinite};
 use crate::error::{Error, Result, require};
 use crate::forward::Clock;
 use crate::forward::group::{self, Form, Group};
-use crate::forward::structured::{self, Community};
-use crate::forward::unstructured::{Flask, Staged};
+use crate::forward::structured::{self, Structured};
+use crate::forward::unstructured::{Scheduled, Unstructured};
 use crate::model::classes::Classes;
-use crate::model::{Model, Sizes, Stage};
+use crate::model::{Epoch, Model, Sizes};
 use crate::random::Random;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -46,27 +46,27 @@ impl Saved {
 impl Population {
     /// The state as JSON.
     pub fn save(&self, budget: &Budget) -> Result<String> {
-        Ok(serde_json::to_string(&self.snapshot(budget)?)?)
+        Ok(serde_json::to_string(&self.saved_state(budget)?)?)
     }
 
-    pub(super) fn snapshot(&self, budget: &Budget) -> Result<Saved> {
-        let (classes, form) = match &self.body {
-            Body::Flask(Flask { group, .. }, _) => {
+    pub(super) fn saved_state(&self, budget: &Budget) -> Result<Saved> {
+        let (classes, form) = match &self.state {
+            State::Unstructured(Unstructured { group, .. }, _) => {
                 (group.classes_within(budget)?, SavedForm::Single(group.saved_form()))
             }
-            Body::Infinite(one) => (one.origin().clone(), SavedForm::Infinite(one.save(budget)?)),
-            Body::Community(community) => {
-                let (classes, saved) = community.save(budget)?;
+            State::Infinite(one) => (one.origin().clone(), SavedForm::Infinite(one.save(budget)?)),
+            State::Structured(structured) => {
+                let (classes, saved) = structured.save(budget)?;
                 (classes, SavedForm::Groups(saved))
             }
-            Body::Extinct(classes) => (classes.clone(), SavedForm::Extinct),
+            State::Extinct(classes) => (classes.clone(), SavedForm::Extinct),
         };
         let Clock { generation, random, .. } = &self.clock;
         Ok(Saved { generation: *generation, classes, form, random: random.clone() })
     }
 
-    pub fn restore(model: Arc<Model>, state: &str, budget: &Budget) -> Result<Self> {
-        Self::resume(model, serde_json::from_str(state)?, budget)
+    pub fn restore(model: Arc<Model>, json: &str, budget: &Budget) -> Result<Self> {
+        Self::resume(model, serde_json::from_str(json)?, budget)
     }
 
     pub(super) fn resume(model: Arc<Model>, saved: Saved, budget: &Budget) -> Result<Self> {
@@ -74,42 +74,45 @@ impl Population {
         classes.check(model.some_law())?;
         require(random.is_sound(), "the saved random stream is damaged")?;
         require(generation < 1 << 63, "the saved generation is damaged")?;
-        let body = match (&*model, form) {
+        let state = match (&*model, form) {
             (Model::Infinite(law), SavedForm::Infinite(saved)) => {
                 let infinite = Infinite::restore(law.clone(), classes, saved, budget)?;
                 require(infinite.age() <= generation, "the saved generation is damaged")?;
-                Body::Infinite(infinite.into())
+                State::Infinite(infinite.into())
             }
             (Model::Infinite(law), SavedForm::Single(_)) => {
-                Body::Infinite(Infinite::new(law.clone(), classes.into()).into())
+                State::Infinite(Infinite::new(law.clone(), classes.into()).into())
             }
             (Model::Finite { law, cycle }, SavedForm::Single(form)) => {
                 let group = Group::restore(law.clone(), classes, form, budget)?;
-                Body::Flask(Flask::new(group, &Sizes(cycle)), None)
+                State::Unstructured(Unstructured::new(group, &Sizes(cycle)), None)
             }
-            (Model::Timed(timeline), SavedForm::Single(form)) if timeline.is_flask() => {
-                let course = Staged::new(Stage::new(timeline.clone(), generation));
-                Body::staged(Group::restore(course.law().clone(), classes, form, budget)?, course)
+            (Model::Timed(timeline), SavedForm::Single(form)) if timeline.is_unstructured() => {
+                let conditions = Scheduled::new(Epoch::new(timeline.clone(), generation));
+                State::staged(
+                    Group::restore(conditions.law().clone(), classes, form, budget)?,
+                    conditions,
+                )
             }
-            (Model::Timed(timeline), SavedForm::Groups(saved)) if !timeline.is_flask() => {
-                let stage = Stage::new(timeline.clone(), generation);
-                Body::Community(Community::restore(stage, &classes, saved, budget)?.into())
+            (Model::Timed(timeline), SavedForm::Groups(saved)) if !timeline.is_unstructured() => {
+                let epoch = Epoch::new(timeline.clone(), generation);
+                State::Structured(Structured::restore(epoch, &classes, saved, budget)?.into())
             }
-            (Model::Timed(_), SavedForm::Extinct) => Body::Extinct(classes),
+            (Model::Timed(_), SavedForm::Extinct) => State::Extinct(classes),
             _ => {
                 return Err(Error::Invalid(
                     "the saved population is damaged: it does not fit its model".into(),
                 ));
             }
         };
-        if let Body::Flask(flask, _) = &body
-            && let Form::Waiting { event, .. } = flask.group.form
+        if let State::Unstructured(single, _) = &state
+            && let Form::Waiting { event, .. } = single.group.form
         {
             require(
-                event > generation && flask.jump.is_some(),
+                event > generation && single.jump.is_some(),
                 "the saved wait for a mutation is damaged",
             )?;
         }
-        Ok(Self { model, clock: Clock { generation, work: 0, random }, body })
+        Ok(Self { model, clock: Clock { generation, work: 0, random }, state })
     }
 }

@@ -17,7 +17,7 @@ pub trait Weight:
     fn exp(x: f64) -> Self;
 
     /// True with the probability `self / total`.
-    fn wins(self, total: Self, random: &mut Random) -> bool {
+    fn bernoulli(self, total: Self, random: &mut Random) -> bool {
         Self::from(random.uniform()) * total < self
     }
 }
@@ -63,19 +63,19 @@ impl Weight for Wide {
 }
 
 /// Numbered options, to be drawn in proportion to their weights.
-pub struct Urn<W> {
+pub struct Categorical<W> {
     /// Each option, and the sum of the weights up to it.
     options: Vec<(usize, W)>,
     total: W,
 }
 
-impl<W: Weight> Default for Urn<W> {
+impl<W: Weight> Default for Categorical<W> {
     fn default() -> Self {
         Self { options: Vec::new(), total: W::ZERO }
     }
 }
 
-impl<W: Weight> Urn<W> {
+impl<W: Weight> Categorical<W> {
     pub fn clear(&mut self) {
         self.options.clear();
         self.total = W::ZERO;

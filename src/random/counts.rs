@@ -10,20 +10,20 @@ use crate::random::Random;
 /// So few individuals for each class are quicker drawn one by one.
 const FEW: f64 = 8.0;
 
-pub struct Dice<'a> {
+pub struct CountSampler<'a> {
     isa: Isa,
     infinite: bool,
     random: &'a mut Random,
 }
 
-impl<'a> Dice<'a> {
+impl<'a> CountSampler<'a> {
     pub fn new(isa: Isa, infinite: bool, random: &'a mut Random) -> Self {
         Self { isa, infinite, random }
     }
 
     /// The offspring that a deme keeps, of a Poisson number with `mean`.
     #[inline]
-    pub fn up_to(&mut self, ceiling: Wide, mean: Wide) -> Wide {
+    pub fn capped_poisson(&mut self, ceiling: Wide, mean: Wide) -> Wide {
         // With the ceiling ten standard deviations below the mean, the chance to stay under it is
         // less than e^-50.
         let (plain, surplus) = (mean.to_f64(), mean.to_f64() - ceiling.to_f64());
@@ -38,7 +38,7 @@ impl<'a> Dice<'a> {
     /// `count` individuals, each of which takes one of two sides by their weights. The lighter side
     /// is the one drawn, so that it is exact however large the other is.
     #[inline]
-    pub fn halve(&mut self, count: Wide, [first, second]: [Wide; 2]) -> [Wide; 2] {
+    pub fn binomial(&mut self, count: Wide, [first, second]: [Wide; 2]) -> [Wide; 2] {
         let lighter = if first < second { first } else { second };
         let fewer = if lighter.is_zero() || count.is_zero() {
             Wide::ZERO
@@ -51,7 +51,7 @@ impl<'a> Dice<'a> {
     }
 
     /// The multinomial draw: tells `visit` how many of `count` choose each of the `options`, if any.
-    pub fn split<T>(
+    pub fn multinomial<T>(
         &mut self,
         count: Wide,
         options: &[T],
@@ -65,9 +65,9 @@ impl<'a> Dice<'a> {
             _ => {
                 let (first, second) = options.split_at(options.len() / 2);
                 let weights = [first, second].map(|half| half.iter().map(weight).sum());
-                let [near, far] = self.halve(count, weights);
-                self.split(near, first, weight, visit);
-                self.split(far, second, weight, visit);
+                let [near, far] = self.binomial(count, weights);
+                self.multinomial(near, first, weight, visit);
+                self.multinomial(far, second, weight, visit);
             }
         }
     }
@@ -77,7 +77,7 @@ impl<'a> Dice<'a> {
     /// Everybody is taken with the same chance. What that takes too many or too few is put right in
     /// the same way, and is about the root of what it was. No step favours anybody, so the result
     /// is a uniform choice.
-    pub fn take(&mut self, counts: &mut [Wide], wanted: Wide) -> Vec<Wide> {
+    pub fn hypergeometric(&mut self, counts: &mut [Wide], wanted: Wide) -> Vec<Wide> {
         let mut taken = vec![Wide::ZERO; counts.len()];
         let (mut from, mut to) = (counts, taken.as_mut_slice());
         let (mut due, unseen) = (wanted, wanted / EXACT_SIZE.into());
@@ -89,7 +89,7 @@ impl<'a> Dice<'a> {
             }
             let (mut moved, sides) = (Wide::ZERO, [due, total.minus(due)]);
             for (from, to) in from.iter_mut().zip(to.iter_mut()) {
-                let [leaving, staying] = self.halve(*from, sides);
+                let [leaving, staying] = self.binomial(*from, sides);
                 (*from, *to, moved) = (staying, *to + leaving, moved + leaving);
             }
             if self.infinite || due >= total {
@@ -129,29 +129,34 @@ impl<'a> Dice<'a> {
         }
     }
 
-    /// Deals the individuals of `hand`, which pairs classes with counts, to `takers` that want as
+    /// Deals the individuals of `individuals`, which pairs classes with counts, to `recipients` that want as
     /// many in all. `visit` is told what each gets.
-    pub fn deal<C: Copy, T>(
+    pub fn distribute<C: Copy, T>(
         &mut self,
-        hand: Vec<(C, Wide)>,
-        takers: &[T],
+        individuals: Vec<(C, Wide)>,
+        recipients: &[T],
         wants: &impl Fn(&T) -> Wide,
         visit: &mut impl FnMut(&T, &[(C, Wide)]) -> Result<()>,
     ) -> Result<()> {
-        let (mut fewer, mut more) = match takers {
+        let (mut fewer, mut more) = match recipients {
             [] => return Ok(()),
-            [only] => return visit(only, &hand),
-            _ => takers.split_at(takers.len() / 2),
+            [only] => return visit(only, &individuals),
+            _ => recipients.split_at(recipients.len() / 2),
         };
         let [mut wanted, other]: [Wide; 2] = [fewer, more].map(|half| half.iter().map(wants).sum());
         if wanted > other {
             (fewer, more, wanted) = (more, fewer, other);
         }
-        let mut left: Vec<Wide> = hand.iter().map(|class| class.1).collect();
-        let taken = self.take(&mut left, wanted);
-        for (takers, counts) in [(fewer, taken), (more, left)] {
-            let classes = hand.iter().map(|class| class.0).zip(counts);
-            self.deal(classes.filter(|class| !class.1.is_zero()).collect(), takers, wants, visit)?;
+        let mut left: Vec<Wide> = individuals.iter().map(|class| class.1).collect();
+        let taken = self.hypergeometric(&mut left, wanted);
+        for (recipients, counts) in [(fewer, taken), (more, left)] {
+            let classes = individuals.iter().map(|class| class.0).zip(counts);
+            self.distribute(
+                classes.filter(|class| !class.1.is_zero()).collect(),
+                recipients,
+                wants,
+                visit,
+            )?;
         }
         Ok(())
     }
@@ -165,7 +170,7 @@ mod tests {
     fn taking_is_hypergeometric() {
         const DRAWS: f64 = 20_000.0;
         let mut random = Random::new([1; 32], 0);
-        let mut dice = Dice::new(Isa::available()[0], false, &mut random);
+        let mut sampler = CountSampler::new(Isa::available()[0], false, &mut random);
         for (counts, wanted) in
             [([3.0, 4.0, 2.0], 4.0), ([40.0, 1.0, 59.0], 45.0), ([3e14, 5.0, 7e14], 4e14)]
         {
@@ -175,7 +180,7 @@ mod tests {
             let (mut sum, mut squares) = (0.0, 0.0);
             for _ in 0..DRAWS as usize {
                 let mut left = counts.map(Wide::from);
-                let taken = dice.take(&mut left, wanted.into());
+                let taken = sampler.hypergeometric(&mut left, wanted.into());
                 assert_eq!(taken.iter().copied().sum::<Wide>().to_f64(), wanted);
                 assert!((0..3).all(|class| (left[class] + taken[class]).to_f64() == counts[class]));
                 let score = (taken[0].to_f64() - mean) / variance.sqrt();
@@ -189,10 +194,10 @@ mod tests {
     #[test]
     fn a_few_are_taken_exactly_from_any_number() {
         let mut random = Random::new([2; 32], 0);
-        let mut dice = Dice::new(Isa::available()[0], false, &mut random);
+        let mut sampler = CountSampler::new(Isa::available()[0], false, &mut random);
         for log_size in [40.0, 100.0, 11_000.0] {
             let mut counts = [Wide::exp(log_size), Wide::exp(log_size + 1.0), Wide::ONE];
-            let taken = dice.take(&mut counts, 1000.0.into());
+            let taken = sampler.hypergeometric(&mut counts, 1000.0.into());
             assert_eq!(taken.iter().copied().sum::<Wide>().to_f64(), 1000.0);
         }
     }

@@ -7,6 +7,6 @@ pub mod multinomial;
 mod poisson;
 mod scalar;
 
-pub use categorical::{Urn, Weight};
-pub use counts::Dice;
+pub use categorical::{Categorical, Weight};
+pub use counts::CountSampler;
 pub use generator::{Random, STREAM_VERSION};

@@ -1,7 +1,7 @@
 //! How far a problem can be taken, from bounds on the number and the length of its weights.
 
 use super::{Problem, marginal, span};
-use crate::control::{Budget, Lease};
+use crate::control::{Budget, Reservation};
 use crate::deterministic::infinite::outcomes;
 use crate::error::{Error, Result};
 use crate::model::classes::Classes;
@@ -36,7 +36,7 @@ pub fn check(parts: &[Problem], generations: u64, budget: &Budget) -> Result<()>
             format!("numbers of {bits:.2e} bits (the limit is {MAX_BITS:.1e})")
         } else if work + classes * reduction > MAX_WORK {
             format!("over {MAX_WORK:.0e} operations, on {classes:.0} numbers of {bits:.0} bits")
-        } else if Lease::default().resize(budget, classes, bytes).is_err()
+        } else if Reservation::default().resize(budget, classes, bytes).is_err()
             || Classes::check_room(loci, classes as usize, budget).is_err()
         {
             format!("{classes:.0} classes in {:.3} GB, more than this call may use", bytes / 1e9)

@@ -3,7 +3,7 @@
 use super::origin::Origin;
 use super::recursion::Recursion;
 use super::tilt::tilted;
-use crate::control::{Budget, Lease, MAX_CLASSES};
+use crate::control::{Budget, MAX_CLASSES, Reservation};
 use crate::error::{Error, Result};
 use crate::forward::observation::Observation;
 use crate::model::classes::Classes;
@@ -82,7 +82,7 @@ pub fn joined(groups: Vec<Classes>, budget: &Budget) -> Result<Classes> {
 
 pub fn check_room(loci: usize, classes: f64, budget: &Budget) -> Result<()> {
     let limits = format!("the limits are {MAX_CLASSES:.3e} and FISHERMULLER_MEMORY_GB");
-    Lease::check_classes(classes)
+    Reservation::check_classes(classes)
         .and_then(|()| Classes::check_room(loci, classes as usize, budget))
         .map_err(|_| cannot_list(&format!("room for {classes:.3e} of them ({limits})")))
 }

@@ -166,7 +166,7 @@ impl Infinite {
 
     /// The present population as the origin of a run under `next`. Classes that were dropped are
     /// worked out again if they could matter there, or if no one law is known.
-    pub fn hand_over(
+    pub fn as_origin(
         &mut self,
         next: Option<&Law>,
         in_place: bool,

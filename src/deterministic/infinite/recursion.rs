@@ -5,7 +5,7 @@
 
 use super::ADVICE;
 use super::origin::{Origin, width};
-use crate::control::{Budget, Lease, MAX_CLASSES};
+use crate::control::{Budget, MAX_CLASSES, Reservation};
 use crate::error::{Error, Result};
 use crate::forward::dense::{Shape, Window, slabs::Slabs};
 use crate::forward::observation::Observation;
@@ -166,7 +166,7 @@ impl Recursion {
             return Some(excess);
         }
         let bytes = Window::bytes(law, shape, true) + Slabs::bytes(law, shape);
-        Lease::default().resize(budget, cells, bytes).is_err().then(|| {
+        Reservation::default().resize(budget, cells, bytes).is_err().then(|| {
             format!("{:.3} GB of memory (FISHERMULLER_MEMORY_GB sets the limit)", bytes / 1e9)
         })
     }

@@ -19,7 +19,7 @@ pub struct Weights {
 }
 
 /// The fitness of a window that is yet to be made.
-pub struct Survey {
+pub struct LogFitness {
     fittest: Vec<i64>,
     /// The ln fitness by which the least fit viable cell trails the fittest.
     pub range: f64,
@@ -28,7 +28,7 @@ pub struct Survey {
     kills: bool,
 }
 
-impl Survey {
+impl LogFitness {
     pub fn of(law: &Law, shape: &Shape) -> Self {
         match &law.fitness.curve {
             None => Self::by_locus(law, shape),
@@ -90,20 +90,21 @@ impl Survey {
 }
 
 impl Weights {
-    pub fn rebuild(&mut self, law: &Law, shape: &Shape, survey: Survey, wide: bool) {
+    pub fn rebuild(&mut self, law: &Law, shape: &Shape, log_fitness: LogFitness, wide: bool) {
         let Self { columns, rows, .. } = self;
         rows.reset(shape.rows(), wide);
         if law.fitness.curve.is_some() {
-            columns.reset(survey.cells.len(), wide);
-            let mut exp = Memo::new(survey.cells.len(), Wide::exp);
-            for (cell, &gain) in survey.cells.iter().enumerate() {
+            columns.reset(log_fitness.cells.len(), wide);
+            let mut exp = Memo::new(log_fitness.cells.len(), Wide::exp);
+            for (cell, &gain) in log_fitness.cells.iter().enumerate() {
                 columns.set(cell, exp.at(gain));
             }
             (0..shape.rows()).for_each(|row| rows.set(row, Wide::ONE));
-            self.stride = survey.cells.len() / LANES / shape.rows();
+            self.stride = log_fitness.cells.len() / LANES / shape.rows();
         } else {
             let last = law.loci - 1;
-            let gain = |locus, level| law.fitness.terms.gain(locus, survey.fittest[locus], level);
+            let gain =
+                |locus, level| law.fitness.terms.gain(locus, log_fitness.fittest[locus], level);
             columns.reset(shape.extent[last], wide);
             for column in 0..shape.extent[last] {
                 columns.set(column, Wide::exp(gain(last, shape.origin[last] + column as i64)));
@@ -113,8 +114,8 @@ impl Weights {
             });
             self.stride = 0;
         }
-        self.fittest = survey.fittest;
-        self.kills = survey.kills;
+        self.fittest = log_fitness.fittest;
+        self.kills = log_fitness.kills;
     }
 
     /// Takes the weights of the `rows` of a larger, wide window, so as to measure from the same class.

@@ -18,7 +18,7 @@ mod tails;
 pub use shape::Shape;
 pub use step::infinite_generation;
 
-use crate::control::{Budget, Lease};
+use crate::control::{Budget, Reservation};
 use crate::error::{Error, Result, require};
 use crate::model::classes::{Bounds, Classes};
 use crate::model::law::{Law, Mutation};
@@ -45,11 +45,11 @@ pub struct Window {
     tables: Tables,
     marginals: Marginals,
     /// Those three for small shapes that were used before. A window serves one law.
-    shelf: Vec<(Shape, Weights, Tables, Marginals)>,
+    cache: Vec<(Shape, Weights, Tables, Marginals)>,
     sampler: Sampler,
     /// With the shape, this decides which random numbers a class gets, so it is saved too.
     pub absorber: Absorber,
-    lease: Lease,
+    reservation: Reservation,
 }
 
 impl Window {
@@ -106,10 +106,10 @@ impl Window {
 
     /// Makes `cells` an empty window of `shape`, and leaves the old cells in `spare`.
     fn reshape(&mut self, law: &Law, shape: Shape, wide: bool, budget: &Budget) -> Result<()> {
-        Lease::check_classes(shape.volume())?;
+        Reservation::check_classes(shape.volume())?;
         Self::check_work(law, &shape)?;
         let guard = tables::guard(law, &shape);
-        let wide = self.furnish(law, &shape, guard, wide, budget)?;
+        let wide = self.rebuild_tables(law, &shape, guard, wide, budget)?;
         self.absorber = Absorber::default();
         (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
         self.shape = shape;

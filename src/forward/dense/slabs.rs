@@ -143,8 +143,8 @@ impl Slabs {
     pub fn dissolve(&mut self, whole: &mut Window) {
         self.gather(whole);
         self.state = State::Unused;
-        // The memory is kept for the next slabs, which book it again.
-        self.slabs.iter_mut().for_each(|slab| slab.window.lease = Default::default());
+        // The memory is kept for the next slabs, which reserve it again.
+        self.slabs.iter_mut().for_each(|slab| slab.window.reservation = Default::default());
     }
 
     fn scatter(&mut self, law: &Law, whole: &Window, budget: &Budget) -> Result<()> {
@@ -232,8 +232,8 @@ fn generation<S: Simd>(simd: S, slabs: &mut [Slab], law: &Law) {
     }
     for upper in 1..slabs.len() {
         if let [lower, upper] = &mut slabs[upper - 1..=upper] {
-            hand_on(simd, lower, upper, lower.own.end..lower.rows.end);
-            hand_on(simd, upper, lower, upper.rows.start..upper.own.start);
+            move_margin(simd, lower, upper, lower.own.end..lower.rows.end);
+            move_margin(simd, upper, lower, upper.rows.start..upper.own.start);
         }
     }
 }
@@ -267,7 +267,7 @@ fn pool_inner_loci(slabs: &mut [Slab]) {
 
 /// Moves the content of `rows` from one slab's margin to their owner.
 #[inline(always)]
-fn hand_on<S: Simd>(simd: S, from: &mut Slab, to: &mut Slab, rows: Range<usize>) {
+fn move_margin<S: Simd>(simd: S, from: &mut Slab, to: &mut Slab, rows: Range<usize>) {
     let (margin, own) = (from.start(rows.start), to.start(rows.start));
     let vectors = rows.len() * from.window.width;
     let (mut source, mut target) = (from.window.cells.view_mut(), to.window.cells.view_mut());

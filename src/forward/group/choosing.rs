@@ -17,7 +17,7 @@ const REVIEW_EVERY: u64 = 256;
 const INERTIA: f64 = 1.5;
 
 /// The windows that are kept for other laws.
-const MOST_RESTING: usize = 3;
+const MOST_CACHED: usize = 3;
 
 impl Group {
     /// Puts loose classes into a window or a list. On an error they stay loose.
@@ -29,7 +29,7 @@ impl Group {
         {
             self.form = Form::List(list.into());
             *self.window = Window::default();
-            self.resting.clear();
+            self.cached_windows.clear();
             return Ok(());
         }
         self.window.load(&self.law, classes, shape, self.law.is_infinite(), budget)?;
@@ -98,20 +98,20 @@ impl Group {
 
     /// Brings the group under `law`. A wait is dropped, which is exact since it has no memory.
     #[inline]
-    pub fn turn_to(&mut self, law: &Arc<Law>, budget: &Budget) {
+    pub fn set_law(&mut self, law: &Arc<Law>, budget: &Budget) {
         if let Form::Waiting { .. } = self.form {
             self.form = Form::Loose(self.classes());
         }
         if Arc::ptr_eq(&self.law, law) {
             return;
         }
-        let place = self.resting.iter().position(|one| Arc::ptr_eq(&one.0, law));
+        let place = self.cached_windows.iter().position(|one| Arc::ptr_eq(&one.0, law));
         let place = place.unwrap_or_else(|| {
-            self.resting.truncate(MOST_RESTING - 1);
-            self.resting.insert(0, (law.clone(), Box::default()));
+            self.cached_windows.truncate(MOST_CACHED - 1);
+            self.cached_windows.insert(0, (law.clone(), Box::default()));
             0
         });
-        let (old_law, old) = &mut self.resting[place];
+        let (old_law, old) = &mut self.cached_windows[place];
         swap(&mut self.law, old_law);
         swap(&mut self.window, old);
         match &mut self.form {
@@ -127,7 +127,7 @@ impl Group {
                 if too_dear || self.window.take_over(law, old, budget).is_err() {
                     // If there is no room, choosing a form will say so.
                     self.form = Form::Loose(old.classes());
-                    self.resting.clear();
+                    self.cached_windows.clear();
                 }
             }
             _ => (),

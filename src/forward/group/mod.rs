@@ -30,7 +30,7 @@ pub struct Group {
     /// Kept while another form is in use, so that its memory is reused.
     pub window: Box<Window>,
     /// The windows of laws that held lately, for when they return.
-    resting: Vec<(Arc<Law>, Box<Window>)>,
+    cached_windows: Vec<(Arc<Law>, Box<Window>)>,
     /// The ln fitness from which the window last measured, and that fitness.
     unit: (f64, Wide),
 }
@@ -52,7 +52,7 @@ pub enum Form {
 impl Group {
     pub fn new(law: Arc<Law>, classes: Classes) -> Self {
         let (form, unit) = (Form::Loose(classes), (0.0, Wide::ONE));
-        Self { law, form, window: Box::default(), resting: Vec::new(), unit }
+        Self { law, form, window: Box::default(), cached_windows: Vec::new(), unit }
     }
 
     /// Whether any class can have offspring.
@@ -178,13 +178,13 @@ impl Group {
         self.form = Form::Loose(classes);
     }
 
-    /// About the bytes that are too few for the group to book by itself.
-    pub fn unbooked_bytes(&self) -> usize {
+    /// About the bytes that are too few for the group to reserve by itself.
+    pub fn unreserved_bytes(&self) -> usize {
         let held = match &self.form {
             Form::List(list) => list.occupied() * 256,
             Form::Loose(classes) => classes.levels.len() * 24,
             _ => 0,
         };
-        (4096 + held + self.window.len() * 128).min(1 << 20) * (1 + self.resting.len())
+        (4096 + held + self.window.len() * 128).min(1 << 20) * (1 + self.cached_windows.len())
     }
 }

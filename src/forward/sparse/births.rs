@@ -8,7 +8,7 @@
 use super::key::{self, Key};
 use super::pool::Pool;
 use super::sums::Sums;
-use crate::control::{Control, Lease};
+use crate::control::{Control, Reservation};
 use crate::error::Result;
 use crate::numeric::simd::*;
 use crate::random::Random;
@@ -35,20 +35,20 @@ struct Cell<const W: usize> {
 
 /// Working memory for draws. It carries nothing from one to the next.
 #[derive(Default)]
-pub struct Room<const W: usize> {
+pub struct Workspace<const W: usize> {
     cells: Vec<Cell<W>>,
     counts: Vec<Block>,
     /// The cells that drew somebody.
     drawn: Vec<u32>,
     sampler: Sampler,
-    lease: Lease,
+    reservation: Reservation,
 }
 
 /// The next generation while it is being drawn.
-pub struct Brood<'a, 'b, const W: usize> {
+pub struct Births<'a, 'b, const W: usize> {
     pub offspring: Sums<W>,
     pub random: &'a mut Random,
-    room: &'a mut Room<W>,
+    workspace: &'a mut Workspace<W>,
     /// Cells that have been drawn, and single offspring.
     steps: usize,
     /// The steps and waiting cells at which the next check is due.
@@ -58,18 +58,18 @@ pub struct Brood<'a, 'b, const W: usize> {
     parents: usize,
 }
 
-impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
+impl<'a, 'b, const W: usize> Births<'a, 'b, W> {
     pub fn new(
         parents: usize,
         isa: Isa,
-        room: &'a mut Room<W>,
+        workspace: &'a mut Workspace<W>,
         random: &'a mut Random,
         control: &'a mut Control<'b>,
     ) -> Self {
         // A generation that was cancelled leaves some behind.
-        room.cells.clear();
+        workspace.cells.clear();
         let offspring = Sums::with_capacity(parents + parents / 4 + 8);
-        Self { offspring, random, room, steps: 0, due: CHECK_EVERY, isa, control, parents }
+        Self { offspring, random, workspace, steps: 0, due: CHECK_EVERY, isa, control, parents }
     }
 
     pub fn work(&self) -> u64 {
@@ -84,13 +84,13 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
         counts: &mut Vec<f64>,
     ) -> Result<()> {
         for chance in chances {
-            self.room.push([0; W], 0, 0, size * chance);
+            self.workspace.push([0; W], 0, 0, size * chance);
             self.check_if_due()?;
         }
         let outcomes = self.sample(size);
-        self.room.cells.clear();
+        self.workspace.cells.clear();
         counts.clear();
-        counts.extend_from_slice(&flat(&self.room.counts)[..outcomes]);
+        counts.extend_from_slice(&flat(&self.workspace.counts)[..outcomes]);
         Ok(())
     }
 
@@ -112,7 +112,7 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
     fn complete(&mut self, size: f64, pools: &[&Pool<W>]) -> Result<()> {
         let cells = self.sample(size);
         // Which cells are empty is too random for a branch.
-        let Room { counts, drawn, .. } = self.room;
+        let Workspace { counts, drawn, .. } = self.workspace;
         drawn.resize(drawn.len().max(cells), 0);
         let mut occupied = 0;
         for (index, &count) in (0..).zip(&flat(counts)[..cells]) {
@@ -120,9 +120,9 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
             occupied += usize::from(count > 0.0);
         }
         for place in 0..occupied {
-            let index = self.room.drawn[place] as usize;
-            let Cell { key, pool, from, .. } = self.room.cells[index];
-            let count = flat(&self.room.counts)[index];
+            let index = self.workspace.drawn[place] as usize;
+            let Cell { key, pool, from, .. } = self.workspace.cells[index];
+            let count = flat(&self.workspace.counts)[index];
             let Some((first, later)) = pools[pool as usize..].split_first() else {
                 self.offspring.add(key, count);
                 continue;
@@ -133,14 +133,14 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
                 self.add_one(key)?;
             }
         }
-        self.room.cells.clear();
+        self.workspace.cells.clear();
         Ok(())
     }
 
     /// Draws `size` sums of one draw from every pool, and keeps them out of the offspring.
     pub fn draw_aside(&mut self, size: f64, pools: &[&Pool<W>]) -> Result<Sums<W>> {
         self.follow(pools, 0, [0; W], size)?;
-        let aside = Sums::with_capacity(self.room.cells.len());
+        let aside = Sums::with_capacity(self.workspace.cells.len());
         let offspring = std::mem::replace(&mut self.offspring, aside);
         self.complete(size, pools)?;
         let aside = std::mem::replace(&mut self.offspring, offspring);
@@ -159,14 +159,14 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
     #[inline(always)]
     fn follow(&mut self, pools: &[&Pool<W>], depth: usize, key: Key<W>, mean: f64) -> Result<()> {
         match pools[depth..] {
-            [] => self.room.push(key, depth, 0, mean),
+            [] => self.workspace.push(key, depth, 0, mean),
             [last] if !last.may_revert() => {
                 let mut from = 0;
                 for (step, chance) in last.iter().take_while(|(_, p)| mean * p >= WORTH_FOLLOWING) {
-                    self.room.push(key::add(key, step), depth + 1, 0, mean * chance);
+                    self.workspace.push(key::add(key, step), depth + 1, 0, mean * chance);
                     from += 1;
                 }
-                self.room.bundle(last, (key, depth), from, mean);
+                self.workspace.bundle(last, (key, depth), from, mean);
             }
             _ => self.branch(pools, depth, key, mean)?,
         }
@@ -185,13 +185,13 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
             }
             from += 1;
         }
-        self.room.bundle(pool, (key, depth), from, mean);
+        self.workspace.bundle(pool, (key, depth), from, mean);
         Ok(())
     }
 
     /// Draws the cells' `counts`. Returns their number.
     fn sample(&mut self, size: f64) -> usize {
-        let Room { cells, counts, sampler, .. } = self.room;
+        let Workspace { cells, counts, sampler, .. } = self.workspace;
         let vectors = cells.len().div_ceil(LANES);
         counts.resize(counts.len().max(vectors), Block::default());
         counts[vectors - 1] = Block::default();
@@ -204,27 +204,27 @@ impl<'a, 'b, const W: usize> Brood<'a, 'b, W> {
 
     #[inline(always)]
     fn check_if_due(&mut self) -> Result<()> {
-        if self.steps + self.room.cells.len() >= self.due { self.check() } else { Ok(()) }
+        if self.steps + self.workspace.cells.len() >= self.due { self.check() } else { Ok(()) }
     }
 
     #[cold]
     fn check(&mut self) -> Result<()> {
-        self.due = self.steps + self.room.cells.len() + CHECK_EVERY;
+        self.due = self.steps + self.workspace.cells.len() + CHECK_EVERY;
         let key = 8.0 * W as f64;
         // Each cell may yet become a class. Capacities double, and the old array lives until the
         // new one is filled.
-        let classes = (self.offspring.keys.len() + self.room.cells.len() + CHECK_EVERY) as f64;
+        let classes = (self.offspring.keys.len() + self.workspace.cells.len() + CHECK_EVERY) as f64;
         let cells =
-            self.room.cells.capacity() as f64 * (1.5 * (key + 28.0) + Sampler::BYTES_PER_CELL);
+            self.workspace.cells.capacity() as f64 * (1.5 * (key + 28.0) + Sampler::BYTES_PER_CELL);
         let bytes = cells
             + classes * (3.0 * (key + 8.0) + Sums::<W>::INDEX_BYTES_PER_KEY)
             + self.parents as f64 * 4.0 * (key + 16.0);
-        self.room.lease.grow(&self.control.budget, classes, bytes)?;
+        self.workspace.reservation.grow(&self.control.budget, classes, bytes)?;
         self.control.tick(0, COST * CHECK_EVERY as u64)
     }
 }
 
-impl<const W: usize> Room<W> {
+impl<const W: usize> Workspace<W> {
     #[inline(always)]
     fn push(&mut self, key: Key<W>, pool: usize, from: usize, mean: f64) {
         self.cells.push(Cell { key, pool: pool as u32, from: from as u32, mean });

@@ -7,12 +7,12 @@ use crate::model::law::{Law, Mutation};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub type Stages<const W: usize> = Arc<[Pool<'static, W>]>;
+pub type KernelPools<const W: usize> = Arc<[Pool<'static, W>]>;
 
 /// The kernels as they are seen at each set of loci that has been asked for.
 #[derive(Default)]
 pub struct Kernels<const W: usize> {
-    known: BTreeMap<u64, Stages<W>>,
+    known: BTreeMap<u64, KernelPools<W>>,
     bytes: usize,
 }
 
@@ -21,17 +21,17 @@ impl<const W: usize> Kernels<W> {
     const MOST_BYTES: usize = 1 << 22;
 
     /// The kernels at the loci whose bits are set in `loci`, but for those that change none of them.
-    pub fn at(&mut self, law: &Law, layout: &Layout, loci: u64) -> Stages<W> {
+    pub fn at(&mut self, law: &Law, layout: &Layout, loci: u64) -> KernelPools<W> {
         if let Some(known) = self.known.get(&loci) {
             return known.clone();
         }
-        let stages: Stages<W> = build(law, layout, loci).into();
+        let pools: KernelPools<W> = build(law, layout, loci).into();
         if self.bytes < Self::MOST_BYTES {
-            let entries: usize = stages.iter().map(|pool| pool.len() + 16).sum();
+            let entries: usize = pools.iter().map(|pool| pool.len() + 16).sum();
             self.bytes += 64 + entries * (size_of::<Key<W>>() + 16);
-            self.known.insert(loci, stages.clone());
+            self.known.insert(loci, pools.clone());
         }
-        stages
+        pools
     }
 }
 

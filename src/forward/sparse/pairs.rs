@@ -1,7 +1,7 @@
 //! Two-parent recombinants, drawn by their pair of parents. Only the loci at which a pair differs
 //! matter, so with few classes this costs far less than going through every split.
 
-use super::births::{Brood, WORTH_FOLLOWING};
+use super::births::{Births, WORTH_FOLLOWING};
 use super::key::{Key, Layout, Masks};
 use super::pool::Pool;
 use crate::error::Result;
@@ -41,7 +41,7 @@ pub fn draw<const W: usize>(
     parents: &Pool<W>,
     (layout, masks): (&Layout, &Masks<W>),
     size: f64,
-    brood: &mut Brood<W>,
+    births: &mut Births<W>,
 ) -> Result<()> {
     let keys: Vec<_> = parents.iter().map(|(key, _)| key).collect();
     // A pair is drawn as one key that holds the places of both parents.
@@ -50,17 +50,18 @@ pub fn draw<const W: usize>(
             parents.iter().enumerate().map(|(place, (_, p))| ([(place as u64) << shift; W], p)),
         )
     });
-    let pairs = brood.draw_aside(size, &places.each_ref())?;
+    let pairs = births.draw_aside(size, &places.each_ref())?;
     let (loci, mut counts) = (layout.fields.len(), Vec::new());
     for (pair, &count) in pairs.keys.iter().zip(&pairs.amounts) {
         let (first, second) = (keys[(pair[0] >> 32) as usize], keys[pair[0] as u32 as usize]);
         let outcomes = 1u64 << masks.distance(first, second);
         if outcomes == 1 {
-            brood.offspring.add(first, count);
+            births.offspring.add(first, count);
         } else if count < outcomes as f64 + 8.0 {
             for _ in 0..count as u64 {
-                let split = Rule::TwoParent.split(brood.random.below(Rule::TwoParent.splits(loci)));
-                brood.add_one(masks.spliced(first, second, split))?;
+                let split =
+                    Rule::TwoParent.split(births.random.below(Rule::TwoParent.splits(loci)));
+                births.add_one(masks.spliced(first, second, split))?;
             }
         } else {
             // Each outcome comes from as many of the 2^L ways to share the loci, but the two that
@@ -68,11 +69,11 @@ pub fn draw<const W: usize>(
             let ways = (1u64 << loci) as f64;
             let is_whole = |outcome| usize::from(outcome == 0 || outcome == outcomes - 1);
             let chances = [0.0, 1.0].map(|whole| (ways / outcomes as f64 - whole) / (ways - 2.0));
-            brood.split(count, (0..outcomes).map(|n| chances[is_whole(n)]), &mut counts)?;
+            births.split(count, (0..outcomes).map(|n| chances[is_whole(n)]), &mut counts)?;
             let (differing, mut subset) = (differences(layout, first, second), 0u64);
             for &count in &counts {
                 if count > 0.0 {
-                    brood.offspring.add(masks.spliced(first, second, subset), count);
+                    births.offspring.add(masks.spliced(first, second, subset), count);
                 }
                 subset = subset.wrapping_sub(differing) & differing; // the next one, in order
             }

@@ -1,7 +1,7 @@
 //! One generation in the list.
 
-use super::births::{Brood, Room, WORTH_FOLLOWING};
-use super::kernels::{Kernels, Stages};
+use super::births::{Births, WORTH_FOLLOWING, Workspace};
+use super::kernels::{KernelPools, Kernels};
 use super::key::{Key, Layout, Masks};
 use super::pool::Pool;
 use super::{pairs, parents};
@@ -51,31 +51,31 @@ pub trait Stepper: Send + Sync {
 
 pub fn stepper(layout: &Layout) -> Box<dyn Stepper> {
     match layout.words {
-        1 => Tools::<1>::boxed(layout),
-        2 => Tools::<2>::boxed(layout),
-        4 => Tools::<4>::boxed(layout),
-        _ => Tools::<{ Law::MAX_LOCI }>::boxed(layout),
+        1 => Cache::<1>::boxed(layout),
+        2 => Cache::<2>::boxed(layout),
+        4 => Cache::<4>::boxed(layout),
+        _ => Cache::<{ Law::MAX_LOCI }>::boxed(layout),
     }
 }
 
 /// What is kept from one generation to the next, only to save time.
-struct Tools<const W: usize> {
+struct Cache<const W: usize> {
     kernels: Kernels<W>,
     masks: Masks<W>,
-    room: Room<W>,
+    workspace: Workspace<W>,
 }
 
-impl<const W: usize> Tools<W> {
+impl<const W: usize> Cache<W> {
     fn boxed(layout: &Layout) -> Box<dyn Stepper> {
         Box::new(Self {
             kernels: Kernels::default(),
             masks: Masks::new(layout),
-            room: Room::default(),
+            workspace: Workspace::default(),
         })
     }
 }
 
-impl<const W: usize> Stepper for Tools<W> {
+impl<const W: usize> Stepper for Cache<W> {
     fn weight(&self, list: &Packed, law: &Law, isa: Isa) -> Wide {
         let Packed { layout, bounds, keys, counts } = list;
         parents::select::<W>(isa, &law.fitness, (layout, bounds), keys.as_chunks().0, counts).1
@@ -94,20 +94,20 @@ impl<const W: usize> Stepper for Tools<W> {
         random: &mut Random,
         control: &mut Control,
     ) -> Result<u64> {
-        let Self { kernels, masks, room } = self;
+        let Self { kernels, masks, workspace } = self;
         let Packed { layout, bounds, keys, counts } = list;
         let old = keys.as_chunks().0;
         let (chances, _) = parents::select(isa, &law.fitness, (layout, bounds), old, counts);
         let mut parents = Parents { law, layout, masks, kernels, bounds, keys: old, chances };
-        let mut brood = Brood::new(counts.len(), isa, room, random, control);
+        let mut births = Births::new(counts.len(), isa, workspace, random, control);
         let mut kinds = Vec::new();
-        brood.split(size, [1.0 - law.r, law.r].into_iter(), &mut kinds)?;
-        parents.copy_and_mutate(kinds[0], &mut brood)?;
-        parents.recombine_and_mutate(kinds[1], &mut brood)?;
-        let work = brood.work();
-        dispatch!(isa, simd => parents::find_bounds(simd, layout, &brood.offspring.keys, bounds));
-        *keys = brood.offspring.keys.into_flattened();
-        *counts = brood.offspring.amounts;
+        births.split(size, [1.0 - law.r, law.r].into_iter(), &mut kinds)?;
+        parents.copy_and_mutate(kinds[0], &mut births)?;
+        parents.recombine_and_mutate(kinds[1], &mut births)?;
+        let work = births.work();
+        dispatch!(isa, simd => parents::find_bounds(simd, layout, &births.offspring.keys, bounds));
+        *keys = births.offspring.keys.into_flattened();
+        *counts = births.offspring.amounts;
         Ok(work)
     }
 }
@@ -124,44 +124,44 @@ struct Parents<'a, const W: usize> {
 }
 
 impl<const W: usize> Parents<'_, W> {
-    fn kernels(&mut self, loci: u64) -> Stages<W> {
+    fn kernels(&mut self, loci: u64) -> KernelPools<W> {
         self.kernels.at(self.law, self.layout, loci)
     }
 
-    fn copy_and_mutate(&mut self, size: f64, brood: &mut Brood<W>) -> Result<()> {
+    fn copy_and_mutate(&mut self, size: f64, births: &mut Births<W>) -> Result<()> {
         if size == 0.0 {
             return Ok(());
         }
         let kernels = self.kernels(ALL_LOCI);
         let parents = self.keys.iter().copied().zip(self.chances.iter().copied());
-        brood.draw(size, parents, &Vec::from_iter(&*kernels))
+        births.draw(size, parents, &Vec::from_iter(&*kernels))
     }
 
-    fn recombine_and_mutate(&mut self, size: f64, brood: &mut Brood<W>) -> Result<()> {
+    fn recombine_and_mutate(&mut self, size: f64, births: &mut Births<W>) -> Result<()> {
         let (rule, loci) = (self.law.rule, self.law.loci);
         if size == 0.0 {
             return Ok(());
         }
         if rule == Rule::Communal {
             let pools = self.mutated_loci();
-            return brood.draw(size, once(([0; W], 1.0)), &Vec::from_iter(&pools));
+            return births.draw(size, once(([0; W], 1.0)), &Vec::from_iter(&pools));
         }
         let (parents, splits) = (Pool::new(self.keys, &self.chances), rule.splits(loci));
-        if rule == Rule::TwoParent && self.pair_if_cheapest(&parents, size, brood)? {
+        if rule == Rule::TwoParent && self.pair_if_cheapest(&parents, size, births)? {
             return Ok(());
         }
         if size < WORTH_A_SPLIT * splits as f64 {
-            return self.pair_one_by_one(&parents, size as u64, brood);
+            return self.pair_one_by_one(&parents, size as u64, births);
         }
         let mut sizes = Vec::new();
-        brood.split(size, repeat_n(1.0 / splits as f64, splits as usize), &mut sizes)?;
+        births.split(size, repeat_n(1.0 / splits as f64, splits as usize), &mut sizes)?;
         for (index, size) in (0..).zip(sizes).filter(|&(_, size)| size > 0.0) {
             let sides = [rule.split(index), !rule.split(index)];
             let parts =
                 sides.map(|loci| parents.part(self.layout.mask(loci), WORTH_FOLLOWING / size));
             let [near, far] = sides.map(|loci| self.kernels(loci));
             let pools: Vec<_> = parts.iter().chain(near.iter()).chain(far.iter()).collect();
-            brood.draw(size, once(([0; W], 1.0)), &pools)?;
+            births.draw(size, once(([0; W], 1.0)), &pools)?;
         }
         Ok(())
     }
@@ -171,7 +171,7 @@ impl<const W: usize> Parents<'_, W> {
         &mut self,
         parents: &Pool<W>,
         size: f64,
-        brood: &mut Brood<W>,
+        births: &mut Births<W>,
     ) -> Result<bool> {
         const MOST_MUTANTS: f64 = 1e5;
         let (classes, kernels) = (self.keys.len() as f64, self.kernels(ALL_LOCI));
@@ -189,14 +189,14 @@ impl<const W: usize> Parents<'_, W> {
         if !pairs::cost_less(mutated, self.masks, size, limit) {
             return Ok(false);
         }
-        pairs::draw(mutated, (self.layout, self.masks), size, brood).map(|()| true)
+        pairs::draw(mutated, (self.layout, self.masks), size, births).map(|()| true)
     }
 
     fn pair_one_by_one(
         &mut self,
         parents: &Pool<W>,
         size: u64,
-        brood: &mut Brood<W>,
+        births: &mut Births<W>,
     ) -> Result<()> {
         /// Offspring are counted after so many are made, so that making one need not wait to learn
         /// whether the last was new.
@@ -207,7 +207,7 @@ impl<const W: usize> Parents<'_, W> {
         let mut batch = [[0; W]; BATCH as usize];
         for done in (0..size).step_by(BATCH as usize) {
             let (batch, random) =
-                (&mut batch[..BATCH.min(size - done) as usize], &mut *brood.random);
+                (&mut batch[..BATCH.min(size - done) as usize], &mut *births.random);
             for offspring in batch.iter_mut() {
                 let split = rule.split(random.below(splits));
                 let mut couple = [[0; W]; 2];
@@ -219,7 +219,7 @@ impl<const W: usize> Parents<'_, W> {
                 }
                 *offspring = self.masks.spliced(couple[0], couple[1], split);
             }
-            batch.iter().try_for_each(|&offspring| brood.add_one(offspring))?;
+            batch.iter().try_for_each(|&offspring| births.add_one(offspring))?;
         }
         Ok(())
     }

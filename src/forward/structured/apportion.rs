@@ -2,12 +2,12 @@
 //! migration.
 //!
 //! Offspring are independent given their number. So each deme's number is settled first, and then
-//! where each came from: which hub, which of its demes, and which strain there.
+//! where each came from: which pool, which of its demes, and which strain there.
 
-use crate::model::Stage;
+use crate::model::Epoch;
 use crate::model::law::Size;
 use crate::numeric::Wide;
-use crate::random::Dice;
+use crate::random::CountSampler;
 
 /// What a deme whose individuals' fitnesses sum to `weight` offers to the demes that it feeds. With
 /// growth that is its expected offspring. At fixed sizes each deme selects among its own.
@@ -22,11 +22,11 @@ pub fn supply(growth: Option<f64>, weight: Wide) -> Wide {
 
 /// The next generation of `deme`, if rates times supplies sum to `inflow` there.
 #[inline]
-pub fn offspring(stage: &Stage, deme: u32, inflow: Wide, dice: &mut Dice) -> Wide {
-    match stage.size(deme) {
+pub fn offspring(epoch: &Epoch, deme: u32, inflow: Wide, sampler: &mut CountSampler) -> Wide {
+    match epoch.size(deme) {
         _ if inflow.is_zero() => Wide::ZERO,
         Size::Infinite => Wide::ONE,
-        Size::Finite(ceiling) if stage.timeline.grows() => dice.up_to(ceiling, inflow),
+        Size::Finite(ceiling) if epoch.timeline.grows() => sampler.capped_poisson(ceiling, inflow),
         Size::Finite(size) => size,
     }
 }
@@ -61,14 +61,14 @@ pub struct Supplies {
 
 impl Supplies {
     /// `groups` gives their numbers, which rise, and the sums of their fitnesses before any cost.
-    pub fn weigh(&mut self, stage: &Stage, groups: impl Iterator<Item = (u32, Wide)>) {
-        let strains = stage.timeline.strains();
+    pub fn weigh(&mut self, epoch: &Epoch, groups: impl Iterator<Item = (u32, Wide)>) {
+        let strains = epoch.timeline.strains();
         self.factors.resize(strains as usize, (0.0, Wide::ONE));
         self.parents.clear();
         self.sources.clear();
         for (place, (group, weight)) in groups.enumerate().filter(|(_, one)| !one.1.is_zero()) {
             let (deme, strain) = (group / strains, group % strains);
-            let (factor, cost) = (&mut self.factors[strain as usize], stage.cost(strain));
+            let (factor, cost) = (&mut self.factors[strain as usize], epoch.cost(strain));
             if factor.0 != cost {
                 *factor = (cost, Wide::exp(-cost));
             }
@@ -87,7 +87,7 @@ impl Supplies {
             }
         }
         for source in &mut self.sources {
-            source.supply = supply(stage.growth(source.deme), source.weight);
+            source.supply = supply(epoch.growth(source.deme), source.weight);
         }
     }
 
@@ -100,11 +100,11 @@ impl Supplies {
 
 /// Offspring of one group that go the same way.
 #[derive(Debug, Clone, Copy)]
-pub struct Shipment {
+pub struct Outflow {
     /// The `place` of their parents.
     pub place: usize,
     /// `None` if they stay in their deme.
-    pub hub: Option<u32>,
+    pub pool: Option<u32>,
     /// Their strain, after switching.
     pub strain: u32,
     pub count: Wide,
@@ -112,90 +112,105 @@ pub struct Shipment {
 
 /// What a deme gets by one way: at first the expected flow, and then the count.
 #[derive(Debug, Clone, Copy)]
-pub struct Order {
+pub struct Inflow {
     pub deme: u32,
-    pub hub: Option<u32>,
+    pub pool: Option<u32>,
     pub amount: Wide,
 }
 
 /// One generation's traffic.
 #[derive(Debug, Default)]
-pub struct Traffic {
+pub struct Allocation {
     /// By place.
-    pub shipments: Vec<Shipment>,
-    /// By hub, those without one first.
-    pub orders: Vec<Order>,
-    flows: Vec<Order>,
+    pub outflows: Vec<Outflow>,
+    /// By pool, those without one first.
+    pub inflows: Vec<Inflow>,
+    flows: Vec<Inflow>,
     fed: Vec<u32>,
 }
 
-impl Traffic {
-    pub fn apportion(&mut self, stage: &Stage, supplies: &Supplies, dice: &mut Dice) {
-        self.order(stage, supplies, dice);
-        self.ship(stage, supplies, dice);
+impl Allocation {
+    pub fn apportion(&mut self, epoch: &Epoch, supplies: &Supplies, sampler: &mut CountSampler) {
+        self.draw_inflows(epoch, supplies, sampler);
+        self.draw_outflows(epoch, supplies, sampler);
     }
 
     /// Settles each deme's size, and how many come by each way.
-    fn order(&mut self, stage: &Stage, supplies: &Supplies, dice: &mut Dice) {
-        self.orders.clear();
-        if stage.routes().hubs.is_empty() {
+    fn draw_inflows(&mut self, epoch: &Epoch, supplies: &Supplies, sampler: &mut CountSampler) {
+        self.inflows.clear();
+        if epoch.routes().pools.is_empty() {
             for &Source { deme, supply, .. } in &supplies.sources {
-                self.orders.push(Order {
+                self.inflows.push(Inflow {
                     deme,
-                    hub: None,
-                    amount: offspring(stage, deme, supply, dice),
+                    pool: None,
+                    amount: offspring(epoch, deme, supply, sampler),
                 });
             }
             return;
         }
-        self.expect(stage, supplies);
-        let Self { orders, flows, .. } = self;
+        self.expect(epoch, supplies);
+        let Self { inflows, flows, .. } = self;
         for flows in flows.chunk_by(|a, b| a.deme == b.deme) {
-            let inflow = flows.iter().map(|flow| flow.amount).sum();
-            let size = offspring(stage, flows[0].deme, inflow, dice);
-            dice.split(size, flows, &|flow| flow.amount, &mut |_, flow, amount| {
-                orders.push(Order { amount, ..*flow });
+            let total = flows.iter().map(|flow| flow.amount).sum();
+            let size = offspring(epoch, flows[0].deme, total, sampler);
+            sampler.multinomial(size, flows, &|flow| flow.amount, &mut |_, flow, amount| {
+                inflows.push(Inflow { amount, ..*flow });
             });
         }
-        orders.sort_by_key(|order| order.hub);
+        inflows.sort_by_key(|inflow| inflow.pool);
     }
 
-    /// Settles whose offspring fill the orders, and which of them switch.
-    fn ship(&mut self, stage: &Stage, supplies: &Supplies, dice: &mut Dice) {
-        let Self { shipments, orders, .. } = self;
-        shipments.clear();
-        for orders in orders.chunk_by(|a, b| a.hub.is_some() && a.hub == b.hub) {
-            let Order { deme, hub, .. } = orders[0];
+    /// Settles whose offspring fill the inflows, and which of them switch.
+    fn draw_outflows(&mut self, epoch: &Epoch, supplies: &Supplies, sampler: &mut CountSampler) {
+        let Self { outflows, inflows, .. } = self;
+        outflows.clear();
+        for inflows in inflows.chunk_by(|a, b| a.pool.is_some() && a.pool == b.pool) {
+            let Inflow { deme, pool, .. } = inflows[0];
             let own = deme..deme + 1;
-            let demes = hub.map_or(&own, |hub| &stage.routes().hubs[hub as usize].sources);
-            let count = orders.iter().map(|order| order.amount).sum();
-            dice.split(
+            let demes = pool.map_or(&own, |pool| &epoch.routes().pools[pool as usize].sources);
+            let count = inflows.iter().map(|inflow| inflow.amount).sum();
+            sampler.multinomial(
                 count,
                 supplies.within(demes),
                 &|one| one.supply,
-                &mut |dice, source, count| {
+                &mut |sampler, source, count| {
                     let parents = &supplies.parents[source.parents.clone()];
-                    dice.split(count, parents, &|one| one.weight, &mut |dice, parent, count| {
-                        let fates = stage.timeline.fates(parent.strain);
-                        dice.split(count, fates, &|fate| fate.1, &mut |_, &(strain, _), count| {
-                            shipments.push(Shipment { place: parent.place, hub, strain, count });
-                        });
-                    });
+                    sampler.multinomial(
+                        count,
+                        parents,
+                        &|one| one.weight,
+                        &mut |sampler, parent, count| {
+                            let switches = epoch.timeline.switches(parent.strain);
+                            sampler.multinomial(
+                                count,
+                                switches,
+                                &|switch| switch.1,
+                                &mut |_, &(strain, _), count| {
+                                    outflows.push(Outflow {
+                                        place: parent.place,
+                                        pool,
+                                        strain,
+                                        count,
+                                    });
+                                },
+                            );
+                        },
+                    );
                 },
             );
         }
-        shipments.sort_by_key(|shipment| shipment.place);
+        outflows.sort_by_key(|outflow| outflow.place);
     }
 
     /// Lists the flows by deme. Demes that nobody can reach cost nothing.
-    fn expect(&mut self, stage: &Stage, supplies: &Supplies) {
-        let (Self { flows, fed, .. }, routes) = (self, stage.routes());
+    fn expect(&mut self, epoch: &Epoch, supplies: &Supplies) {
+        let (Self { flows, fed, .. }, routes) = (self, epoch.routes());
         flows.clear();
         fed.clear();
         for &Source { deme, supply, .. } in &supplies.sources {
-            flows.push(Order {
+            flows.push(Inflow {
                 deme,
-                hub: None,
+                pool: None,
                 amount: supply * routes.stays[deme as usize].into(),
             });
             fed.extend(&routes.feeds[deme as usize]);
@@ -203,14 +218,14 @@ impl Traffic {
         fed.sort_unstable();
         fed.dedup();
         for &index in &*fed {
-            let hub = &routes.hubs[index as usize];
-            let supply: Wide = supplies.within(&hub.sources).iter().map(|one| one.supply).sum();
-            let flow = |&(deme, rate): &(u32, f64)| Order {
+            let pool = &routes.pools[index as usize];
+            let supply: Wide = supplies.within(&pool.sources).iter().map(|one| one.supply).sum();
+            let flow = |&(deme, rate): &(u32, f64)| Inflow {
                 deme,
-                hub: Some(index),
+                pool: Some(index),
                 amount: supply * rate.into(),
             };
-            flows.extend(hub.outlets.iter().map(flow));
+            flows.extend(pool.outlets.iter().map(flow));
         }
         flows.retain(|flow| !flow.amount.is_zero());
         flows.sort_by_key(|flow| flow.deme);

@@ -9,12 +9,12 @@ pub struct Member {
     pub number: u32,
     pub group: Group,
     /// Its offspring in the generation being made, wherever they go.
-    pub brood: Wide,
+    pub births: Wide,
 }
 
 impl Member {
     pub fn new(number: u32, group: Group) -> Self {
-        Self { number, group, brood: Wide::ZERO }
+        Self { number, group, births: Wide::ZERO }
     }
 
     pub fn is_list(&self) -> bool {

@@ -1,6 +1,6 @@
 //! A population of several groups: strains that compete, and demes that exchange migrants.
 //!
-//! The groups are kept apart, each in its own form, unless they are demes that are alike enough to
+//! The groups are kept separate, each in its own form, unless they are demes that are alike enough to
 //! share one table. Like a form, the layout depends only on the state and the generation's number.
 
 pub mod apportion;
@@ -15,35 +15,35 @@ pub use saved::Saved;
 use crate::control::{Budget, Control, MAX_CLASSES};
 use crate::error::{Error, Result};
 use crate::forward::observation::{GroupObservation, Observation};
-use crate::model::Stage;
-use crate::model::classes::{Classes, Roster};
+use crate::model::Epoch;
+use crate::model::classes::{Classes, ClassesByGroup};
 use crate::model::law::Mutation;
 use crate::numeric::simd::Isa;
 use crate::random::Random;
-use deme_table::Plate;
-use separate::Apart;
+use deme_table::DemeTable;
+use separate::Separate;
 
-/// Generations between looks at whether demes that are apart should share a plate.
+/// Generations between looks at whether demes that are separate should share a deme table.
 const REVIEW_EVERY: u64 = 32;
 
 /// How many times faster the other layout must be before the classes move to it.
 const INERTIA: f64 = 1.25;
 
 #[derive(Debug)]
-pub struct Community {
-    stage: Stage,
+pub struct Structured {
+    epoch: Epoch,
     layout: Layout,
 }
 
 #[derive(Debug)]
 enum Layout {
-    Apart(Box<Apart>),
-    Plate(Box<Plate>),
+    Separate(Box<Separate>),
+    DemeTable(Box<DemeTable>),
 }
 
-impl Community {
-    pub fn new(stage: Stage, roster: Roster) -> Self {
-        Self { layout: Layout::Apart(Apart::new(&stage, roster).into()), stage }
+impl Structured {
+    pub fn new(epoch: Epoch, by_group: ClassesByGroup) -> Self {
+        Self { layout: Layout::Separate(Separate::new(&epoch, by_group).into()), epoch }
     }
 
     /// Makes the generation after `generation`, and returns its work. If that would have nobody it
@@ -57,52 +57,56 @@ impl Community {
     ) -> Result<Option<u64>> {
         self.choose_layout(generation, isa, &control.budget)?;
         // A long generation may stop anywhere, and is then undone from a copy.
-        let long = matches!(&self.layout, Layout::Apart(apart) if apart.is_long());
+        let long = matches!(&self.layout, Layout::Separate(separate) if separate.is_long());
         let before = long
             .then(|| Some((self.save(&control.budget).ok()?, Box::new(random.clone()))))
             .flatten();
-        let Self { stage, layout } = self;
+        let Self { epoch, layout } = self;
         let outcome = match layout {
-            Layout::Apart(apart) => {
-                apart.step(stage, generation, before.is_some(), isa, random, control)
+            Layout::Separate(separate) => {
+                separate.step(epoch, generation, before.is_some(), isa, random, control)
             }
-            Layout::Plate(plate) => plate.step(stage, isa, random, &control.budget),
+            Layout::DemeTable(demes) => demes.step(epoch, isa, random, &control.budget),
         };
         if let (Err(_), Some(((classes, saved), stream))) = (&outcome, before) {
-            *layout = Layout::restore(stage, &classes, saved, &Budget::new(usize::MAX))?;
+            *layout = Layout::restore(epoch, &classes, saved, &Budget::new(usize::MAX))?;
             *random = *stream;
         }
         let work = outcome?;
         if work.is_some()
-            && stage.go_to(generation + 1)
-            && let Layout::Apart(apart) = layout
+            && epoch.go_to(generation + 1)
+            && let Layout::Separate(separate) = layout
         {
-            apart.turn(stage, &control.budget);
+            separate.enter_epoch(epoch, &control.budget);
         }
         Ok(work)
     }
 
     fn choose_layout(&mut self, generation: u64, isa: Isa, budget: &Budget) -> Result<()> {
-        let Self { stage, layout } = self;
+        let Self { epoch, layout } = self;
         match layout {
-            Layout::Plate(plate) => {
-                if !(Plate::suits(stage)
-                    && plate.extent().cost(stage) < INERTIA
-                    && plate.select(stage, isa))
+            Layout::DemeTable(demes) => {
+                if !(DemeTable::suits(epoch)
+                    && demes.extent().cost(epoch) < INERTIA
+                    && demes.select(epoch, isa))
                 {
-                    Classes::check_room(stage.law(0).loci, plate.extent().classes, budget)?;
-                    *layout = Layout::Apart(Apart::new(stage, plate.roster()).into());
+                    Classes::check_room(epoch.law(0).loci, demes.extent().classes, budget)?;
+                    *layout = Layout::Separate(Separate::new(epoch, demes.by_group()).into());
                 }
             }
-            Layout::Apart(apart) => {
-                if stage.timeline.demes() > 1
-                    && (generation.is_multiple_of(REVIEW_EVERY) || apart.is_loose())
-                    && Plate::suits(stage)
-                    && let Some(mut plate) =
-                        Plate::gather(stage, &apart.roster(budget)?, 1.0 / INERTIA, budget)?
-                    && plate.select(stage, isa)
+            Layout::Separate(separate) => {
+                if epoch.timeline.demes() > 1
+                    && (generation.is_multiple_of(REVIEW_EVERY) || separate.is_loose())
+                    && DemeTable::suits(epoch)
+                    && let Some(mut demes) = DemeTable::gather(
+                        epoch,
+                        &separate.by_group(budget)?,
+                        1.0 / INERTIA,
+                        budget,
+                    )?
+                    && demes.select(epoch, isa)
                 {
-                    *layout = Layout::Plate(plate);
+                    *layout = Layout::DemeTable(demes);
                 }
             }
         }
@@ -111,29 +115,31 @@ impl Community {
 
     pub fn any_viable(&self) -> bool {
         match &self.layout {
-            Layout::Apart(apart) => apart.members.iter().any(|member| member.group.any_viable()),
-            Layout::Plate(plate) => plate.any_viable(&self.stage),
+            Layout::Separate(separate) => {
+                separate.members.iter().any(|member| member.group.any_viable())
+            }
+            Layout::DemeTable(demes) => demes.any_viable(&self.epoch),
         }
     }
 
     /// The classes of each group, in lexical order.
-    pub fn roster(&self, budget: &Budget) -> Result<Roster> {
+    pub fn by_group(&self, budget: &Budget) -> Result<ClassesByGroup> {
         match &self.layout {
-            Layout::Apart(apart) => apart.roster(budget),
-            Layout::Plate(plate) => {
-                Classes::check_room(self.stage.law(0).loci, plate.extent().classes, budget)?;
-                Ok(plate.roster())
+            Layout::Separate(separate) => separate.by_group(budget),
+            Layout::DemeTable(demes) => {
+                Classes::check_room(self.epoch.law(0).loci, demes.extent().classes, budget)?;
+                Ok(demes.by_group())
             }
         }
     }
 
     /// Also writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
-        if let Layout::Apart(apart) = &self.layout
-            && let [only] = apart.members.as_slice()
+        if let Layout::Separate(separate) = &self.layout
+            && let [only] = separate.members.as_slice()
         {
             let seen = only.group.observe(isa, lead);
-            let cost = self.stage.cost(only.number % self.stage.timeline.strains());
+            let cost = self.epoch.cost(only.number % self.epoch.timeline.strains());
             return Observation { log_mean_fitness: seen.log_mean_fitness - cost, ..seen };
         }
         Observation::of_groups(&self.observe_groups(isa, lead))
@@ -141,22 +147,22 @@ impl Community {
 
     pub fn observe_groups(&self, isa: Isa, lead: &mut [i64]) -> Vec<GroupObservation> {
         let mut seen = match &self.layout {
-            Layout::Apart(apart) => apart.observe(isa, lead),
-            Layout::Plate(plate) => plate
-                .observe(&self.stage, isa, lead)
-                .unwrap_or_else(|| Apart::new(&self.stage, plate.roster()).observe(isa, lead)),
+            Layout::Separate(separate) => separate.observe(isa, lead),
+            Layout::DemeTable(demes) => demes
+                .observe(&self.epoch, isa, lead)
+                .unwrap_or_else(|| Separate::new(&self.epoch, demes.by_group()).observe(isa, lead)),
         };
-        let strains = self.stage.timeline.strains();
+        let strains = self.epoch.timeline.strains();
         seen.iter_mut()
-            .for_each(|one| one.log_mean_fitness -= self.stage.cost(one.group % strains));
+            .for_each(|one| one.log_mean_fitness -= self.epoch.cost(one.group % strains));
         seen
     }
 
     /// The last strain's fate if it is sealed: whether it is alone, or else lost.
     pub fn last_strain_won(&self) -> Option<bool> {
-        let Layout::Apart(apart) = &self.layout else { return Some(true) };
-        let strains = self.stage.timeline.strains();
-        let mut are_last = apart.members.iter().map(|member| (member.number + 1) % strains == 0);
+        let Layout::Separate(separate) = &self.layout else { return Some(true) };
+        let strains = self.epoch.timeline.strains();
+        let mut are_last = separate.members.iter().map(|member| (member.number + 1) % strains == 0);
         let first = are_last.next()?;
         are_last.all(|is_last| is_last == first).then_some(first)
     }
@@ -164,8 +170,8 @@ impl Community {
     /// Refuses an infinite population's run from `now` to `end` if its window is sure to be too
     /// large. Nothing is dropped from it, so it widens by at least the narrowest mutation scheme.
     pub fn check_reach(&self, now: u64, end: u64) -> Result<()> {
-        let law = self.stage.law(0);
-        let mutations = self.stage.timeline.mutations_without_lethals();
+        let law = self.epoch.law(0);
+        let mutations = self.epoch.timeline.mutations_without_lethals();
         let Some(mutations) = mutations.filter(|_| law.is_infinite()) else { return Ok(()) };
         let width = |locus: usize| {
             let widths = mutations.clone().map(|mutation| {

@@ -1,19 +1,20 @@
-//! What a community must save beside its classes.
+//! What a structured population must save beside its classes.
 
-use super::deme_table::Plate;
+use super::deme_table::DemeTable;
 use super::member::Member;
-use super::separate::Apart;
-use super::{Community, Layout};
+use super::separate::Separate;
+use super::{Layout, Structured};
 use crate::control::Budget;
 use crate::error::{Error, Result, require};
 use crate::forward::group::{Group, SavedForm};
-use crate::model::Stage;
-use crate::model::classes::{Classes, Roster};
+use crate::model::Epoch;
+use crate::model::classes::{Classes, ClassesByGroup};
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
-    plate: bool,
+    #[serde(rename = "plate")]
+    in_table: bool,
     /// Each group's number, how many of the classes are its own, and its form.
     groups: Vec<(u32, usize, SavedForm)>,
 }
@@ -24,45 +25,45 @@ impl Saved {
     }
 }
 
-impl Community {
+impl Structured {
     /// The classes of all groups end to end, and the rest.
     pub fn save(&self, budget: &Budget) -> Result<(Classes, Saved)> {
-        let mut all = Classes::new(self.stage.law(0).loci);
+        let mut all = Classes::new(self.epoch.law(0).loci);
         let mut groups = Vec::new();
         let mut add = |number, classes: Classes, form| {
             groups.push((number, classes.counts.len(), form));
             all.append(&classes);
         };
-        if let Layout::Apart(apart) = &self.layout {
-            apart.check_room(budget)?;
-            for Member { number, group, .. } in &apart.members {
+        if let Layout::Separate(separate) = &self.layout {
+            separate.check_room(budget)?;
+            for Member { number, group, .. } in &separate.members {
                 add(*number, group.classes(), group.saved_form());
             }
         } else {
-            self.roster(budget)?
+            self.by_group(budget)?
                 .into_iter()
                 .for_each(|(number, own)| add(number, own, SavedForm::Loose));
         }
-        Ok((all, Saved { plate: matches!(self.layout, Layout::Plate(_)), groups }))
+        Ok((all, Saved { in_table: matches!(self.layout, Layout::DemeTable(_)), groups }))
     }
 
     /// The classes must have passed `Classes::check`.
-    pub fn restore(stage: Stage, all: &Classes, saved: Saved, budget: &Budget) -> Result<Self> {
-        Ok(Self { layout: Layout::restore(&stage, all, saved, budget)?, stage })
+    pub fn restore(epoch: Epoch, all: &Classes, saved: Saved, budget: &Budget) -> Result<Self> {
+        Ok(Self { layout: Layout::restore(&epoch, all, saved, budget)?, epoch })
     }
 }
 
 impl Layout {
     pub(super) fn restore(
-        stage: &Stage,
+        epoch: &Epoch,
         all: &Classes,
         saved: Saved,
         budget: &Budget,
     ) -> Result<Self> {
         const DAMAGED: &str = "the saved demes and strains are damaged";
-        let Saved { plate, groups } = saved;
+        let Saved { in_table, groups } = saved;
         let fits = |(number, len, form): &(u32, usize, SavedForm)| {
-            *number < stage.timeline.demes() * stage.timeline.strains()
+            *number < epoch.timeline.demes() * epoch.timeline.strains()
                 && (1..=all.counts.len()).contains(len)
                 && !matches!(form, SavedForm::Waiting { .. })
         };
@@ -78,19 +79,20 @@ impl Layout {
             rest.by_ref().take(len).for_each(|(levels, count)| classes.push(levels, count));
             (number, classes, form)
         });
-        Ok(if plate {
-            require(stage.timeline.strains() == 1, DAMAGED)?;
-            let roster: Roster = parts.map(|(number, classes, _)| (number, classes)).collect();
-            let plate = Plate::of(stage.timeline.demes(), &roster, budget)?;
-            Layout::Plate(plate.ok_or_else(|| Error::Invalid(DAMAGED.into()))?)
+        Ok(if in_table {
+            require(epoch.timeline.strains() == 1, DAMAGED)?;
+            let by_group: ClassesByGroup =
+                parts.map(|(number, classes, _)| (number, classes)).collect();
+            let in_table = DemeTable::of(epoch.timeline.demes(), &by_group, budget)?;
+            Layout::DemeTable(in_table.ok_or_else(|| Error::Invalid(DAMAGED.into()))?)
         } else {
             let member = |(number, classes, form)| {
                 Ok(Member::new(
                     number,
-                    Group::restore(stage.law(number).clone(), classes, form, budget)?,
+                    Group::restore(epoch.law(number).clone(), classes, form, budget)?,
                 ))
             };
-            Layout::Apart(Apart::of(parts.map(member).collect::<Result<_>>()?).into())
+            Layout::Separate(Separate::of(parts.map(member).collect::<Result<_>>()?).into())
         })
     }
 }

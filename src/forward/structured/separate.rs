@@ -1,35 +1,35 @@
 //! Groups that each keep a form of their own. This serves every model.
 
-use super::dispersal::deliver;
+use super::dispersal::disperse;
 use super::member::Member;
-use crate::control::{Budget, Control, Lease};
+use crate::control::{Budget, Control, Reservation};
 use crate::error::Result;
 use crate::forward::group::{Form, Group, OVERHEAD};
 use crate::forward::observation::{GroupObservation, Observation};
-use crate::forward::structured::apportion::{Supplies, Traffic};
-use crate::model::Stage;
-use crate::model::classes::{Classes, Roster};
+use crate::forward::structured::apportion::{Allocation, Supplies};
+use crate::model::Epoch;
+use crate::model::classes::{Classes, ClassesByGroup};
 use crate::model::law::Law;
 use crate::numeric::Wide;
 use crate::numeric::simd::Isa;
-use crate::random::{Dice, Random};
+use crate::random::{CountSampler, Random};
 
 #[derive(Debug, Default)]
-pub struct Apart {
+pub struct Separate {
     /// By number.
     pub members: Vec<Member>,
     supplies: Supplies,
-    traffic: Traffic,
-    lease: Lease,
+    allocation: Allocation,
+    reservation: Reservation,
     /// That of the last generation. No result depends on it.
     work: u64,
 }
 
-impl Apart {
-    pub fn new(stage: &Stage, roster: Roster) -> Self {
+impl Separate {
+    pub fn new(epoch: &Epoch, by_group: ClassesByGroup) -> Self {
         let member =
-            |(number, classes)| Member::new(number, Group::new(stage.law(number).clone(), classes));
-        Self::of(roster.into_iter().map(member).collect())
+            |(number, classes)| Member::new(number, Group::new(epoch.law(number).clone(), classes));
+        Self::of(by_group.into_iter().map(member).collect())
     }
 
     pub fn of(members: Vec<Member>) -> Self {
@@ -47,11 +47,11 @@ impl Apart {
         self.members.iter().all(|member| matches!(member.group.form, Form::Loose(_)))
     }
 
-    /// One generation: weigh, apportion, breed, deliver. After an error the classes are as they were,
+    /// One generation: weigh, apportion, breed, disperse. After an error the classes are as they were,
     /// unless it was told that it is `undoable`.
     pub fn step(
         &mut self,
-        stage: &Stage,
+        epoch: &Epoch,
         generation: u64,
         undoable: bool,
         isa: Isa,
@@ -60,12 +60,16 @@ impl Apart {
     ) -> Result<Option<u64>> {
         self.prepare(generation, isa, &control.budget)?;
         let before = self.members.iter().any(Member::is_list).then(|| Box::new(random.clone()));
-        let infinite = stage.law(0).is_infinite();
+        let infinite = epoch.law(0).is_infinite();
 
         let weights = self.members.iter_mut().map(|one| (one.number, one.group.weight(isa)));
-        self.supplies.weigh(stage, weights);
-        self.traffic.apportion(stage, &self.supplies, &mut Dice::new(isa, infinite, random));
-        if self.traffic.shipments.is_empty() {
+        self.supplies.weigh(epoch, weights);
+        self.allocation.apportion(
+            epoch,
+            &self.supplies,
+            &mut CountSampler::new(isa, infinite, random),
+        );
+        if self.allocation.outflows.is_empty() {
             return Ok(None);
         }
         let bred = self.breed(undoable, isa, random, control);
@@ -78,11 +82,11 @@ impl Apart {
             handled += work;
             if undoable { control.tick(0, work) } else { Ok(()) }
         };
-        deliver(
+        disperse(
             &mut self.members,
-            stage,
-            &self.traffic,
-            &mut Dice::new(isa, infinite, random),
+            epoch,
+            &self.allocation,
+            &mut CountSampler::new(isa, infinite, random),
             &mut count,
         )?;
         self.work = work + OVERHEAD + handled;
@@ -90,14 +94,14 @@ impl Apart {
     }
 
     fn prepare(&mut self, generation: u64, isa: Isa, budget: &Budget) -> Result<()> {
-        /// So few groups cannot hold much without booking it themselves.
+        /// So few groups cannot hold much without reserving it themselves.
         const FEW: usize = 8;
         let (many, mut bytes) = (self.members.len() > FEW, 0);
         for Member { group, .. } in &mut self.members {
             group.prepare(generation, isa, budget)?;
             if many {
-                bytes += group.unbooked_bytes();
-                self.lease
+                bytes += group.unreserved_bytes();
+                self.reservation
                     .grow(budget, 0.0, bytes as f64)
                     .map_err(|_| super::too_large(bytes as f64, budget))?;
             }
@@ -114,20 +118,20 @@ impl Apart {
         random: &mut Random,
         control: &mut Control,
     ) -> Result<u64> {
-        let Self { members, traffic, .. } = self;
-        members.iter_mut().for_each(|member| member.brood = Wide::ZERO);
-        for shipment in &traffic.shipments {
-            members[shipment.place].brood = members[shipment.place].brood + shipment.count;
+        let Self { members, allocation, .. } = self;
+        members.iter_mut().for_each(|member| member.births = Wide::ZERO);
+        for outflow in &allocation.outflows {
+            members[outflow.place].births = members[outflow.place].births + outflow.count;
         }
         let (mut work, mut parents) = (0, Vec::new());
         for lists in [true, false] {
             for place in 0..members.len() {
                 let member = &mut members[place];
-                if member.is_list() != lists || member.brood.is_zero() {
+                if member.is_list() != lists || member.births.is_zero() {
                     continue;
                 }
                 parents.extend(lists.then(|| (place, member.group.classes())));
-                let bred = member.group.breed(member.brood, isa, random, control);
+                let bred = member.group.breed(member.births, isa, random, control);
                 // Many small lists must hear Ctrl-C too.
                 let heard = |cost| {
                     if lists || undoable { control.tick(0, cost).map(|()| cost) } else { Ok(cost) }
@@ -144,9 +148,9 @@ impl Apart {
         Ok(work)
     }
 
-    /// Takes up what holds at `stage`.
-    pub fn turn(&mut self, stage: &Stage, budget: &Budget) {
-        self.members.iter_mut().for_each(|one| one.group.turn_to(stage.law(one.number), budget));
+    /// Takes up what holds at `epoch`.
+    pub fn enter_epoch(&mut self, epoch: &Epoch, budget: &Budget) {
+        self.members.iter_mut().for_each(|one| one.group.set_law(epoch.law(one.number), budget));
     }
 
     pub fn check_room(&self, budget: &Budget) -> Result<()> {
@@ -154,7 +158,7 @@ impl Apart {
         Classes::check_room(self.members[0].group.law.loci, occupied, budget)
     }
 
-    pub fn roster(&self, budget: &Budget) -> Result<Roster> {
+    pub fn by_group(&self, budget: &Budget) -> Result<ClassesByGroup> {
         self.check_room(budget)?;
         let sorted = |group: &Group| match group.form {
             Form::Window => group.classes(),

@@ -169,7 +169,7 @@ fn try_all<S: Simd>(
     let in_halves = queues.prepare(simd).1 > ROOT_ALLOWANCE * sizes.len() as f64;
     queues.draw_few(simd, random);
     queues.draw_many(simd, random, in_halves);
-    queues.deal::<S, false>(simd, counts);
+    queues.write_counts::<S, false>(simd, counts);
     for counts in counts.chunks_exact(width) {
         for (count, [_, _, sum]) in counts.iter().zip(&mut *absorbers) {
             sum.store(sum.load(simd) + count.load(simd));

@@ -107,7 +107,7 @@ fn independent<S: Simd, const HUGE: bool>(
     if !HUGE {
         queues.take_back(simd, excess / size);
     }
-    queues.deal::<S, HUGE>(simd, cells);
+    queues.write_counts::<S, HUGE>(simd, cells);
 }
 
 /// The multinomial draw.
@@ -144,7 +144,7 @@ fn multinomial<S: Simd>(
     queues.begin(cells.len());
     queues.add::<S, false>(simd, cells, 0..cells.len());
     let left = draw_around(simd, queues, random, size, absorber, &mut allowance);
-    queues.deal::<S, false>(simd, cells);
+    queues.write_counts::<S, false>(simd, cells);
     // As the others were written, or the next reader would have to wait for memory.
     if packs_lanes::<S>() {
         let others = cells[index].load(simd).to_bits();
@@ -171,7 +171,7 @@ fn draw_ends<S: Simd>(
         queues.add::<S, false>(simd, cells, range);
     }
     let left = draw_around(simd, queues, random, size, absorber, allowance);
-    queues.deal::<S, false>(simd, cells);
+    queues.write_counts::<S, false>(simd, cells);
     for cell in &mut cells[start..end] {
         cell.store(cell.load(simd) * (left / absorber));
     }

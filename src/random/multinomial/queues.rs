@@ -26,7 +26,7 @@ impl Queue {
     }
 }
 
-/// The cells of one draw. Means go in by `add`, counts come back by `deal`.
+/// The cells of one draw. Means go in by `add`, counts come back by `write_counts`.
 #[derive(Debug, Default)]
 pub struct Queues {
     small: Queue,
@@ -39,7 +39,7 @@ pub struct Queues {
     ranges: Vec<Range<usize>>,
     rare_mean: f64,
     /// When the rare cells' clock rang, on a line where each cell is as long as its mean.
-    rings: Vec<f64>,
+    arrivals: Vec<f64>,
     rare_cells: Vec<usize>,
 }
 
@@ -111,10 +111,10 @@ impl Queues {
     /// Draws the rare and the small cells afresh, and returns their sum.
     #[inline(always)]
     pub fn draw_few<S: Simd>(&mut self, simd: S, random: &mut Random) -> f64 {
-        self.rings.clear();
+        self.arrivals.clear();
         let mut clock = random.exponential(simd);
         while clock < self.rare_mean {
-            self.rings.push(clock);
+            self.arrivals.push(clock);
             clock += random.exponential(simd);
         }
         let mut sum = splat(simd, 0.0);
@@ -123,7 +123,7 @@ impl Queues {
             count.store(drawn);
             sum += drawn;
         }
-        sum.reduce_sum() + self.rings.len() as f64
+        sum.reduce_sum() + self.arrivals.len() as f64
     }
 
     /// Draws the large cells afresh, and returns their sum.
@@ -176,8 +176,8 @@ impl Queues {
 
     /// Replaces the queued means in `cells` with the counts last drawn.
     #[inline(always)]
-    pub fn deal<S: Simd, const HUGE: bool>(&mut self, simd: S, cells: &mut [Block]) {
-        if !self.rings.is_empty() {
+    pub fn write_counts<S: Simd, const HUGE: bool>(&mut self, simd: S, cells: &mut [Block]) {
+        if !self.arrivals.is_empty() {
             find_rare_cells(simd, self, cells);
         }
         let small = Cursor { numbers: flat(&self.small.counts), at: 0 };
@@ -211,7 +211,7 @@ fn redraw_settled<S: Simd>(
 /// Walks along the rare cells to find the one under each ring of the clock.
 #[simd]
 fn find_rare_cells<S: Simd>(simd: S, queues: &mut Queues, cells: &[Block]) {
-    let Queues { rings, rare_cells, ranges, .. } = queues;
+    let Queues { arrivals, rare_cells, ranges, .. } = queues;
     let is_rare = |mean: f64| mean > 0.0 && mean < RARE;
     let (mut passed, mut last) = (0.0, 0);
     for index in ranges.iter().cloned().flatten() {
@@ -222,15 +222,15 @@ fn find_rare_cells<S: Simd>(simd: S, queues: &mut Queues, cells: &[Block]) {
         }
         let length = rare.reduce_sum();
         last = index;
-        if rings[rare_cells.len()] >= passed + length {
+        if arrivals[rare_cells.len()] >= passed + length {
             passed += length;
             continue;
         }
         for (lane, &mean) in cells[index].0.iter().enumerate().filter(|(_, mean)| is_rare(**mean)) {
             passed += mean;
-            while rings[rare_cells.len()] < passed {
+            while arrivals[rare_cells.len()] < passed {
                 rare_cells.push(index * LANES + lane);
-                if rare_cells.len() == rings.len() {
+                if rare_cells.len() == arrivals.len() {
                     return;
                 }
             }
@@ -238,5 +238,5 @@ fn find_rare_cells<S: Simd>(simd: S, queues: &mut Queues, cells: &[Block]) {
     }
     // Summed in this order the line may end a rounding error short of the last ring.
     let lane = cells[last].0.iter().rposition(|&mean| is_rare(mean)).unwrap_or(0);
-    rare_cells.resize(rings.len(), last * LANES + lane);
+    rare_cells.resize(arrivals.len(), last * LANES + lane);
 }

@@ -1,7 +1,7 @@
-//! Mutation and recombination on a plate: the frequencies of each deme's own offspring.
+//! Mutation and recombination on a deme table: the frequencies of each deme's own offspring.
 
 use super::selection::Selection;
-use super::{Extent, Table};
+use super::{Counts, Extent};
 use crate::model::law::{Law, Mutation};
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
@@ -52,7 +52,7 @@ impl Rows {
 
 /// The box of levels that offspring can have, and their frequencies in it.
 #[derive(Debug, Default)]
-pub struct Nursery {
+pub struct Offspring {
     /// For each locus: the lowest level, the number of levels, and the rows from one to the next.
     axes: Vec<(i64, usize, usize)>,
     born: Rows,
@@ -76,7 +76,7 @@ fn next_levels(axes: &[(i64, usize, usize)], levels: &mut [i64]) {
     }
 }
 
-impl Nursery {
+impl Offspring {
     /// Calls `visit` with the levels and frequencies of each class that may be born, in order.
     #[inline(always)]
     pub fn each(&self, mut visit: impl FnMut(&[i64], &[Block])) {
@@ -112,17 +112,17 @@ impl Nursery {
     }
 }
 
-/// Fills the nursery with the frequencies of the parents after selection.
+/// Fills the offspring with the frequencies of the parents after selection.
 #[simd]
 pub fn select<S: Simd>(
     simd: S,
-    nursery: &mut Nursery,
+    offspring: &mut Offspring,
     law: &Law,
-    (table, extent): (&Table, &Extent),
+    (table, extent): (&Counts, &Extent),
     selection: &Selection,
 ) {
-    nursery.fit(law, extent, table.width);
-    let Nursery { axes, born, row: inverses, .. } = nursery;
+    offspring.fit(law, extent, table.width);
+    let Offspring { axes, born, row: inverses, .. } = offspring;
     inverses.resize(table.width, Block::default());
     for (inverse, total) in inverses.iter_mut().zip(&selection.totals) {
         let total = total.load(simd);
@@ -143,9 +143,9 @@ pub fn select<S: Simd>(
 }
 
 #[simd]
-pub fn mutate<S: Simd>(simd: S, nursery: &mut Nursery, law: &Law) {
-    let levels = &mut nursery.first_levels()[..law.loci];
-    let Nursery { axes, born, spare, steps, .. } = nursery;
+pub fn mutate<S: Simd>(simd: S, offspring: &mut Offspring, law: &Law) {
+    let levels = &mut offspring.first_levels()[..law.loci];
+    let Offspring { axes, born, spare, steps, .. } = offspring;
     let kernels = match &*law.mutation {
         Mutation::Kernels(kernels) => kernels,
         &Mutation::Sites { rate, sites } => {
@@ -190,9 +190,9 @@ pub fn mutate<S: Simd>(simd: S, nursery: &mut Nursery, law: &Law) {
 
 /// Each deme's share `rs` of offspring takes every locus from a parent of its own.
 #[simd]
-pub fn recombine<S: Simd>(simd: S, nursery: &mut Nursery, rs: &[Block]) {
-    let levels = &mut nursery.first_levels()[..nursery.axes.len()];
-    let Nursery { axes, born, marginals, row: product, .. } = nursery;
+pub fn recombine<S: Simd>(simd: S, offspring: &mut Offspring, rs: &[Block]) {
+    let levels = &mut offspring.first_levels()[..offspring.axes.len()];
+    let Offspring { axes, born, marginals, row: product, .. } = offspring;
     // Where each locus's marginal has its level 0.
     let (mut zeros, mut len) = ([0; Law::MAX_LOCI], 0);
     for (zero, &(low, levels, _)) in zeros.iter_mut().zip(&*axes) {

@@ -9,14 +9,14 @@ mod observe;
 mod selection;
 mod step;
 
-use crate::control::{Budget, Lease};
+use crate::control::{Budget, Reservation};
 use crate::error::Result;
-use crate::model::Stage;
-use crate::model::classes::{Classes, Roster};
+use crate::model::Epoch;
+use crate::model::classes::{Classes, ClassesByGroup};
 use crate::model::law::Law;
 use crate::numeric::simd::*;
 use crate::random::multinomial::ColumnSampler;
-use breeding::Nursery;
+use breeding::Offspring;
 use selection::Selection;
 use std::collections::BTreeMap;
 
@@ -27,19 +27,19 @@ const LARGEST_SIZE: f64 = 1e40;
 const MOST_WORK: f64 = 2e8;
 
 #[derive(Debug, Default)]
-pub struct Plate {
-    table: Table,
+pub struct DemeTable {
+    table: Counts,
     extent: Extent,
     // The rest is working memory.
     selection: Selection,
-    nursery: Nursery,
+    offspring: Offspring,
     flows: step::Flows,
     sampler: ColumnSampler,
-    lease: Lease,
+    reservation: Reservation,
 }
 
 #[derive(Debug, Default)]
-struct Table {
+struct Counts {
     loci: usize,
     demes: usize,
     /// The vectors in a row.
@@ -49,7 +49,7 @@ struct Table {
     counts: Vec<Block>,
 }
 
-impl Table {
+impl Counts {
     #[inline(always)]
     fn rows(&self) -> impl Iterator<Item = (&[i64], &[Block])> {
         self.levels.chunks_exact(self.loci).zip(self.counts.chunks_exact(self.width))
@@ -66,9 +66,9 @@ pub struct Extent {
 }
 
 impl Extent {
-    fn of(roster: &Roster) -> Self {
-        let mut this = Self { occupied: roster.len(), ..Self::default() };
-        for classes in roster.values() {
+    fn of(by_group: &ClassesByGroup) -> Self {
+        let mut this = Self { occupied: by_group.len(), ..Self::default() };
+        for classes in by_group.values() {
             this.bounds.resize(classes.loci, (i64::MAX, i64::MIN));
             classes.iter().for_each(|(levels, _)| this.include(levels));
             this.classes += classes.counts.len();
@@ -92,65 +92,65 @@ impl Extent {
         self.bounds.iter().enumerate().map(width).product()
     }
 
-    /// The time that a generation takes on a plate, over the time it takes with the demes apart.
-    pub fn cost(&self, stage: &Stage) -> f64 {
-        let (law, demes) = (stage.law(0), stage.timeline.demes() as usize);
+    /// The time that a generation takes on a deme table, over the time it takes with the demes separate.
+    pub fn cost(&self, epoch: &Epoch) -> f64 {
+        let (law, demes) = (epoch.law(0), epoch.timeline.demes() as usize);
         let (volume, vectors) = (self.volume(law), demes.div_ceil(LANES) as f64);
         let passes = 1.0 + law.steps() as f64 / 16.0;
         if volume * passes * vectors * LANES as f64 > MOST_WORK {
             return f64::INFINITY;
         }
-        if let Some(forced) = stage.timeline.force_plate {
+        if let Some(forced) = epoch.timeline.force_plate {
             return if forced { 0.0 } else { f64::INFINITY };
         }
-        // In nanoseconds. A deme that is apart mostly pays for sending and receiving migrants.
-        let on_plate =
-            volume * (passes * (12.0 * vectors + 20.0) + 8.0 * stage.laws().len() as f64);
+        // In nanoseconds. A deme that is separate mostly pays for sending and receiving migrants.
+        let in_table =
+            volume * (passes * (12.0 * vectors + 20.0) + 8.0 * epoch.laws().len() as f64);
         let (deme, class) =
-            if stage.routes().hubs.is_empty() { (250.0, 8.0) } else { (900.0, 150.0) };
-        on_plate / (deme * self.occupied as f64 + class * self.classes as f64)
+            if epoch.routes().pools.is_empty() { (250.0, 8.0) } else { (900.0, 150.0) };
+        in_table / (deme * self.occupied as f64 + class * self.classes as f64)
     }
 }
 
-impl Plate {
-    /// Whether the demes may share a plate in the present generation.
-    pub fn suits(stage: &Stage) -> bool {
-        let (timeline, law) = (&stage.timeline, stage.law(0));
+impl DemeTable {
+    /// Whether the demes may share a deme table in the present generation.
+    pub fn suits(epoch: &Epoch) -> bool {
+        let (timeline, law) = (&epoch.timeline, epoch.law(0));
         timeline.strains() == 1
             && law.force_list.is_none()
             && law.largest.finite().is_some_and(|size| size.to_f64() <= LARGEST_SIZE)
-            && stage.routes().mixing.is_some()
+            && epoch.routes().mixing.is_some()
             && timeline.has_one_mutation()
-            && stage.laws().all(|law| law.two_parent_splits().is_none())
+            && epoch.laws().all(|law| law.two_parent_splits().is_none())
     }
 
-    /// A plate with the demes of `roster`, if its `cost` is below `most`.
+    /// A deme table with the demes of `by_group`, if its `cost` is below `most`.
     pub fn gather(
-        stage: &Stage,
-        roster: &Roster,
+        epoch: &Epoch,
+        by_group: &ClassesByGroup,
         most: f64,
         budget: &Budget,
     ) -> Result<Option<Box<Self>>> {
-        if Extent::of(roster).cost(stage) < most {
-            Self::of(stage.timeline.demes(), roster, budget)
+        if Extent::of(by_group).cost(epoch) < most {
+            Self::of(epoch.timeline.demes(), by_group, budget)
         } else {
             Ok(None)
         }
     }
 
     /// `None` unless the counts are whole individuals, and not too many.
-    pub fn of(demes: u32, roster: &Roster, budget: &Budget) -> Result<Option<Box<Self>>> {
-        let all = || roster.values().flat_map(Classes::iter);
+    pub fn of(demes: u32, by_group: &ClassesByGroup, budget: &Budget) -> Result<Option<Box<Self>>> {
+        let all = || by_group.values().flat_map(Classes::iter);
         if !all().all(|(_, count)| count.is_whole() && count.to_f64() <= 2.0 * LARGEST_SIZE) {
             return Ok(None);
         }
         let mut rows: BTreeMap<&[i64], usize> = all().map(|(levels, _)| (levels, 0)).collect();
         rows.values_mut().enumerate().for_each(|(index, row)| *row = index);
-        let (extent, width) = (Extent::of(roster), (demes as usize).div_ceil(LANES));
+        let (extent, width) = (Extent::of(by_group), (demes as usize).div_ceil(LANES));
         let mut this = Box::<Self>::default();
-        this.book((rows.len() * width) as f64, budget)?;
+        this.reserve((rows.len() * width) as f64, budget)?;
         let mut counts = vec![Block::default(); rows.len() * width];
-        for (&deme, classes) in roster {
+        for (&deme, classes) in by_group {
             for (levels, count) in classes.iter() {
                 flat_mut(&mut counts)[rows[levels] * width * LANES + deme as usize] =
                     count.to_f64();
@@ -158,24 +158,24 @@ impl Plate {
         }
         let levels = rows.into_keys().flatten().copied().collect();
         this.table =
-            Table { loci: extent.bounds.len(), demes: demes as usize, width, levels, counts };
+            Counts { loci: extent.bounds.len(), demes: demes as usize, width, levels, counts };
         this.extent = extent;
         Ok(Some(this))
     }
 
-    /// Books tables of so many vectors.
-    fn book(&mut self, vectors: f64, budget: &Budget) -> Result<()> {
-        // The counts, the weights, two generations in the nursery, and the means.
+    /// Reserves tables of so many vectors.
+    fn reserve(&mut self, vectors: f64, budget: &Budget) -> Result<()> {
+        // The counts, the weights, two generations in the offspring, and the means.
         let bytes = vectors * LANES as f64 * (5.0 * 8.0 + ColumnSampler::BYTES_PER_CELL);
-        self.lease.grow(budget, 0.0, bytes).map_err(|_| super::too_large(bytes, budget))
+        self.reservation.grow(budget, 0.0, bytes).map_err(|_| super::too_large(bytes, budget))
     }
 
     pub fn extent(&self) -> &Extent {
         &self.extent
     }
 
-    pub fn roster(&self) -> Roster {
-        let Table { loci, demes, .. } = self.table;
+    pub fn by_group(&self) -> ClassesByGroup {
+        let Counts { loci, demes, .. } = self.table;
         let mut each = vec![Classes::new(loci); demes];
         for (levels, counts) in self.table.rows() {
             for (classes, &count) in each.iter_mut().zip(flat(counts)).filter(|one| *one.1 > 0.0) {
@@ -185,10 +185,10 @@ impl Plate {
         (0..).zip(each).filter(|(_, classes)| !classes.counts.is_empty()).collect()
     }
 
-    pub fn any_viable(&self, stage: &Stage) -> bool {
+    pub fn any_viable(&self, epoch: &Epoch) -> bool {
         self.table.rows().any(|(levels, counts)| {
             let lives = |(deme, &count): (u32, &f64)| {
-                count > 0.0 && stage.law(deme).fitness.is_viable(levels)
+                count > 0.0 && epoch.law(deme).fitness.is_viable(levels)
             };
             (0..).zip(flat(counts)).any(lives)
         })

@@ -1,23 +1,23 @@
-//! A row of results for each deme of a plate.
+//! A row of results for each deme of a deme table.
 
 use super::selection::Selection;
-use super::{Plate, Table};
+use super::{Counts, DemeTable};
 use crate::forward::observation::GroupObservation;
-use crate::model::Stage;
+use crate::model::Epoch;
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
 
-impl Plate {
+impl DemeTable {
     /// Fitness is without any cost. Also writes the highest level at each locus to `lead`.
     /// It is `None` if floats cannot hold the fitnesses.
     pub fn observe(
         &self,
-        stage: &Stage,
+        epoch: &Epoch,
         isa: Isa,
         lead: &mut [i64],
     ) -> Option<Vec<GroupObservation>> {
         let (table, mut selection) = (&self.table, Selection::default());
-        selection.survey(table, stage).then_some(())?;
+        selection.find_fitnesses(table, epoch).then_some(())?;
         lead.iter_mut().zip(&self.extent.bounds).for_each(|(lead, bounds)| *lead = bounds.1);
         let sums = dispatch!(isa, simd => sum_columns(simd, table, &selection));
         let mut seen = Vec::with_capacity(self.extent.occupied);
@@ -31,9 +31,9 @@ impl Plate {
             let own = table.rows().map(|(levels, counts)| (levels, flat(counts)[deme]));
             let mut own = own
                 .filter(|class| class.1 > 0.0)
-                .map(|(levels, count)| (stage.law(group).fitness.of(levels), count));
+                .map(|(levels, count)| (epoch.law(group).fitness.of(levels), count));
             let mut log_mean_fitness =
-                selection.log_units[stage.timeline.kind_of(group)] + libm::log(weight / size);
+                selection.log_units[epoch.timeline.kind_of(group)] + libm::log(weight / size);
             // Where rounding would show, it is summed class by class.
             if classes == 1.0 {
                 log_mean_fitness = own.next()?.0;
@@ -55,7 +55,7 @@ impl Plate {
 
 /// For each deme: its individuals, their relative fitnesses and mutations, and its classes.
 #[simd]
-fn sum_columns<S: Simd>(simd: S, table: &Table, selection: &Selection) -> Vec<[Block; 4]> {
+fn sum_columns<S: Simd>(simd: S, table: &Counts, selection: &Selection) -> Vec<[Block; 4]> {
     let mut sums = vec![[Block::default(); 4]; table.width];
     for (row, (levels, counts)) in table.rows().enumerate() {
         let level = splat(simd, levels.iter().map(|&level| level as f64).sum());

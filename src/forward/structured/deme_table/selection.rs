@@ -1,8 +1,8 @@
-//! The fitness of each cell of a plate, and what each deme has to offer.
+//! The fitness of each cell of a deme table, and what each deme has to offer.
 
-use super::{Plate, Table};
+use super::{Counts, DemeTable};
 use crate::forward::structured::apportion::supply;
-use crate::model::Stage;
+use crate::model::Epoch;
 use crate::model::law::Law;
 use crate::numeric::simd::*;
 use crate::numeric::{Memo, Wide};
@@ -29,12 +29,12 @@ pub struct Selection {
 
 impl Selection {
     /// Works out the fitnesses, and tells whether floats can hold them.
-    pub fn survey(&mut self, table: &Table, stage: &Stage) -> bool {
-        let (kinds, rows) = (stage.laws().len(), table.levels.len() / table.loci);
+    pub fn find_fitnesses(&mut self, table: &Counts, epoch: &Epoch) -> bool {
+        let (kinds, rows) = (epoch.laws().len(), table.levels.len() / table.loci);
         self.by_kind.resize(kinds * rows, 0.0);
         self.log_units.clear();
         let mut exp = Memo::new(kinds * rows / 4, libm::exp);
-        for (kind, law) in stage.laws().enumerate() {
+        for (kind, law) in epoch.laws().enumerate() {
             let (origin, gain) = gains(law, &table.levels[..table.loci]);
             let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
             for (row, levels) in table.levels.chunks_exact(table.loci).enumerate() {
@@ -57,7 +57,7 @@ impl Selection {
         self.by_deme.resize(if kinds > 1 { table.counts.len() } else { 0 }, Block::default());
         for (row, by_kind) in self.by_deme.chunks_mut(table.width).zip(self.by_kind.chunks(kinds)) {
             for (deme, weight) in (0..table.demes as u32).zip(flat_mut(row)) {
-                *weight = by_kind[stage.timeline.kind_of(deme)];
+                *weight = by_kind[epoch.timeline.kind_of(deme)];
             }
         }
         true
@@ -74,19 +74,19 @@ impl Selection {
     }
 
     /// Works out the supplies from the totals, and tells whether floats can hold them.
-    fn find_supplies(&mut self, demes: usize, stage: &Stage) -> bool {
+    fn find_supplies(&mut self, demes: usize, epoch: &Epoch) -> bool {
         self.supplies.clear();
         self.supplies.resize(self.totals.len(), Block::default());
         let (totals, supplies) = (&flat(&self.totals)[..demes], flat_mut(&mut self.supplies));
-        if !stage.timeline.grows() {
+        if !epoch.timeline.grows() {
             self.scale = None;
             supplies.iter_mut().zip(totals).for_each(|(one, &total)| *one = f64::from(total > 0.0));
             return true;
         }
         let units: Vec<_> =
-            self.log_units.iter().map(|unit| Wide::exp(unit - stage.cost(0))).collect();
+            self.log_units.iter().map(|unit| Wide::exp(unit - epoch.cost(0))).collect();
         let own = |(deme, &total): (u32, &f64)| {
-            supply(stage.growth(deme), units[stage.timeline.kind_of(deme)] * total.into())
+            supply(epoch.growth(deme), units[epoch.timeline.kind_of(deme)] * total.into())
         };
         self.wide_supplies.clear();
         self.wide_supplies.extend((0..).zip(totals).map(own));
@@ -111,20 +111,20 @@ fn gains<'a>(law: &'a Law, first: &'a [i64]) -> (f64, impl Fn(&[i64]) -> f64 + '
     (if plain { law.fitness.of(first) } else { 0.0 }, gain)
 }
 
-impl Plate {
+impl DemeTable {
     /// Weighs the demes for the next `step`, and tells whether floats can do that.
-    pub fn select(&mut self, stage: &Stage, isa: Isa) -> bool {
+    pub fn select(&mut self, epoch: &Epoch, isa: Isa) -> bool {
         let Self { table, selection, .. } = self;
-        if !selection.survey(table, stage) {
+        if !selection.find_fitnesses(table, epoch) {
             return false;
         }
         dispatch!(isa, simd => sum_weights(simd, table, selection));
-        selection.find_supplies(table.demes, stage)
+        selection.find_supplies(table.demes, epoch)
     }
 }
 
 #[simd]
-fn sum_weights<S: Simd>(simd: S, table: &Table, selection: &mut Selection) {
+fn sum_weights<S: Simd>(simd: S, table: &Counts, selection: &mut Selection) {
     let mut totals = std::mem::take(&mut selection.totals);
     totals.clear();
     totals.resize(table.width, Block::default());

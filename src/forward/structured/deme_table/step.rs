@@ -1,15 +1,15 @@
-//! One generation on a plate.
+//! One generation on a deme table.
 
-use super::{Extent, Plate, Table, breeding};
+use super::{Counts, DemeTable, Extent, breeding};
 use crate::control::Budget;
 use crate::error::Result;
 use crate::forward::group::OVERHEAD;
 use crate::forward::structured::apportion::offspring;
-use crate::model::{Mixing, Stage};
+use crate::model::{Epoch, Mixing};
 use crate::numeric::Wide;
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
-use crate::random::{Dice, Random};
+use crate::random::{CountSampler, Random};
 
 /// Rows with an entry for each deme, and the next generation's expected counts.
 #[derive(Debug, Default)]
@@ -28,44 +28,44 @@ pub struct Flows {
 }
 
 impl Flows {
-    fn follow(&mut self, stage: &Stage, table: &Table) {
-        if self.since.replace(stage.since()) == Some(stage.since()) {
+    fn follow(&mut self, epoch: &Epoch, table: &Counts) {
+        if self.since.replace(epoch.since()) == Some(epoch.since()) {
             return;
         }
         let Self { stays, rs, fixed_sizes, sizes, factors, row, .. } = self;
         for row in [&mut *stays, rs, fixed_sizes, sizes, factors, row] {
             row.resize(table.width, Block::default());
         }
-        flat_mut(stays)[..table.demes].copy_from_slice(&stage.routes().stays);
+        flat_mut(stays)[..table.demes].copy_from_slice(&epoch.routes().stays);
         for deme in 0..table.demes {
-            flat_mut(rs)[deme] = stage.law(deme as u32).r;
+            flat_mut(rs)[deme] = epoch.law(deme as u32).r;
             flat_mut(fixed_sizes)[deme] =
-                stage.size(deme as u32).finite().map_or(0.0, Wide::to_f64);
+                epoch.size(deme as u32).finite().map_or(0.0, Wide::to_f64);
         }
     }
 }
 
-impl Plate {
+impl DemeTable {
     /// Makes the next generation after `select`, and returns its work. If that would have nobody it
     /// returns `None`. Then, and after an error, the classes are as they were.
     pub fn step(
         &mut self,
-        stage: &Stage,
+        epoch: &Epoch,
         isa: Isa,
         random: &mut Random,
         budget: &Budget,
     ) -> Result<Option<u64>> {
-        let Some(mixing) = &stage.routes().mixing else {
+        let Some(mixing) = &epoch.routes().mixing else {
             unreachable!("the plate suits this stage")
         };
-        let law = stage.law(0);
+        let law = epoch.law(0);
         let vectors = self.extent.volume(law) * self.table.width as f64;
-        self.book(vectors, budget)?;
-        self.flows.follow(stage, &self.table);
-        if !dispatch!(isa, simd => apportion(simd, isa, self, stage, mixing, random)) {
+        self.reserve(vectors, budget)?;
+        self.flows.follow(epoch, &self.table);
+        if !dispatch!(isa, simd => apportion(simd, isa, self, epoch, mixing, random)) {
             return Ok(None);
         }
-        dispatch!(isa, simd => generation(simd, self, stage, mixing, random));
+        dispatch!(isa, simd => generation(simd, self, epoch, mixing, random));
         Ok(Some(vectors as u64 * LANES as u64 * (law.steps() as u64).div_ceil(4) + 8 * OVERHEAD))
     }
 }
@@ -73,19 +73,19 @@ impl Plate {
 #[simd]
 fn generation<S: Simd>(
     simd: S,
-    plate: &mut Plate,
-    stage: &Stage,
+    this: &mut DemeTable,
+    epoch: &Epoch,
     mixing: &Mixing,
     random: &mut Random,
 ) {
-    let Plate { table, extent, selection, nursery, .. } = plate;
-    breeding::select(simd, nursery, stage.law(0), (table, extent), selection);
-    breeding::mutate(simd, nursery, stage.law(0));
-    if stage.laws().any(|law| law.r > 0.0) {
-        breeding::recombine(simd, nursery, &plate.flows.rs);
+    let DemeTable { table, extent, selection, offspring, .. } = this;
+    breeding::select(simd, offspring, epoch.law(0), (table, extent), selection);
+    breeding::mutate(simd, offspring, epoch.law(0));
+    if epoch.laws().any(|law| law.r > 0.0) {
+        breeding::recombine(simd, offspring, &this.flows.rs);
     }
-    migrate(simd, plate, mixing);
-    let Plate { table, extent, flows, sampler, .. } = plate;
+    migrate(simd, this, mixing);
+    let DemeTable { table, extent, flows, sampler, .. } = this;
     table.counts.resize(flows.means.len(), Block::default());
     sampler.sample(
         simd,
@@ -101,22 +101,22 @@ fn generation<S: Simd>(
 fn apportion<S: Simd>(
     simd: S,
     isa: Isa,
-    plate: &mut Plate,
-    stage: &Stage,
+    this: &mut DemeTable,
+    epoch: &Epoch,
     mixing: &Mixing,
     random: &mut Random,
 ) -> bool {
-    let Plate { table, selection, flows, .. } = plate;
+    let DemeTable { table, selection, flows, .. } = this;
     let Flows { stays, fixed_sizes, sizes, factors: inflows, .. } = flows;
     mix(simd, mixing, stays, &selection.supplies, inflows);
     match selection.scale {
         None => sizes.copy_from_slice(fixed_sizes),
         Some(scale) => {
-            let mut dice = Dice::new(isa, false, random);
+            let mut sampler = CountSampler::new(isa, false, random);
             for ((deme, size), &inflow) in
                 (0..table.demes as u32).zip(flat_mut(sizes)).zip(flat(inflows))
             {
-                *size = offspring(stage, deme, scale * inflow.into(), &mut dice).to_f64();
+                *size = offspring(epoch, deme, scale * inflow.into(), &mut sampler).to_f64();
             }
         }
     }
@@ -159,13 +159,13 @@ fn mix<S: Simd>(
 
 /// Turns the frequencies among each deme's own offspring into each deme's expected counts.
 #[simd]
-fn migrate<S: Simd>(simd: S, plate: &mut Plate, mixing: &Mixing) {
-    let Plate { table, selection, nursery, flows, .. } = plate;
+fn migrate<S: Simd>(simd: S, this: &mut DemeTable, mixing: &Mixing) {
+    let DemeTable { table, selection, offspring, flows, .. } = this;
     let Flows { stays, factors, row, means, .. } = flows;
-    means.resize(nursery.len() * table.width, Block::default());
+    means.resize(offspring.len() * table.width, Block::default());
     table.levels.clear();
     let mut means = means.chunks_exact_mut(table.width);
-    nursery.each(
+    offspring.each(
         #[inline(always)]
         |levels, frequencies| {
             let Some(means) = means.next() else { unreachable!("each class has a row") };
@@ -186,7 +186,7 @@ fn migrate<S: Simd>(simd: S, plate: &mut Plate, mixing: &Mixing) {
 }
 
 #[simd]
-fn drop_empty_rows<S: Simd>(simd: S, table: &mut Table, extent: &mut Extent, sizes: &[Block]) {
+fn drop_empty_rows<S: Simd>(simd: S, table: &mut Counts, extent: &mut Extent, sizes: &[Block]) {
     let occupied = |row: &[Block]| {
         let mut cells = 0;
         for vector in row {
@@ -194,7 +194,7 @@ fn drop_empty_rows<S: Simd>(simd: S, table: &mut Table, extent: &mut Extent, siz
         }
         cells
     };
-    let Table { loci, width, levels, counts, .. } = table;
+    let Counts { loci, width, levels, counts, .. } = table;
     let (loci, width, mut kept) = (*loci, *width, 0);
     extent.bounds.fill((i64::MAX, i64::MIN));
     (extent.occupied, extent.classes) = (occupied(sizes), 0);
