@@ -1,4 +1,4 @@
-//! What a running job shares with its caller: a memory budget, progress and cancellation.
+//! The memory budget, progress and cancellation of a running job.
 
 use crate::error::{Error, Result};
 use std::sync::Arc;
@@ -90,7 +90,7 @@ impl Drop for Reservation {
     }
 }
 
-/// One thread's line to the caller.
+/// One thread's access to the budget, and to the caller's progress and cancellation.
 pub struct Control<'a> {
     pub budget: Budget,
     /// Told the generations done so far; answers whether to go on.

@@ -22,7 +22,7 @@ impl From<serde_json::Error> for Error {
     }
 }
 
-/// `Error::Invalid` unless `holds`.
+/// Returns `Error::Invalid` unless `holds`.
 pub(crate) fn require(holds: bool, what: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::Invalid(what.into())) }
 }

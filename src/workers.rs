@@ -23,7 +23,7 @@ pub fn most_threads() -> usize {
     (2 * cores()).max(64)
 }
 
-/// What a call may use, and its line back to the caller.
+/// The instruction set, threads and memory of a call, and the function that hears its progress.
 pub struct Resources<'a> {
     pub isa: Isa,
     pub threads: usize,
@@ -32,7 +32,7 @@ pub struct Resources<'a> {
     pub watch: &'a mut (dyn FnMut(f64) -> bool + Send),
 }
 
-/// What one thread's run may use.
+/// The instruction set, control and workers of one thread's run.
 pub struct Context<'a, 'b> {
     pub isa: Isa,
     pub control: &'a mut Control<'b>,
@@ -40,7 +40,7 @@ pub struct Context<'a, 'b> {
 }
 
 impl<'a, 'b> Context<'a, 'b> {
-    /// `threads` is ignored within a pool, whose threads are used instead.
+    /// Makes a context. `threads` is ignored within a pool, whose threads are used instead.
     pub fn new(isa: Isa, threads: usize, control: &'a mut Control<'b>) -> Self {
         Self { isa, control, workers: Workers::new(threads) }
     }
@@ -74,7 +74,7 @@ impl Workers {
     }
 }
 
-/// In parallel inside a pool, and otherwise in turn.
+/// Visits the items in parallel inside a pool, and otherwise in turn.
 pub fn for_each<T: Send>(items: &mut [T], visit: impl Fn(&mut T) + Send + Sync) {
     if rayon::current_thread_index().is_some() {
         items.par_iter_mut().for_each(visit);

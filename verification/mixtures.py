@@ -21,7 +21,7 @@ Found = dict[str, float]
 
 
 def _in_some_form(rng: random.Random, plan: Any, compare: Callable[[], Found]) -> tuple[Any, Found]:
-    form = rng.choice([None, None, "window", "list", *["plate"] * 2 * (len(plan.demes) > 1)])
+    form = rng.choice([None, None, "window", "list", *["table"] * 2 * (len(plan.demes) > 1)])
     if form is None:
         return plan, compare()
     with pinned_form(form):

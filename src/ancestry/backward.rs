@@ -17,8 +17,8 @@ use std::ops::Range;
 /// Lineages between two looks at the memory budget.
 const RESERVE_EVERY: usize = 1 << 12;
 
-/// Of one group without growth. Generation 0 has the size of its `founders`, which need not be the
-/// model's.
+/// The size of one group without growth. Generation 0 has the size of its `founders`, which need
+/// not be the model's.
 pub fn generation_size(model: &Model, founders: Wide, generation: u64) -> Wide {
     match model {
         Model::Finite { cycle, .. } if generation > 0 => Sizes(cycle).at(generation),
@@ -29,7 +29,7 @@ pub fn generation_size(model: &Model, founders: Wide, generation: u64) -> Wide {
     }
 }
 
-/// The lineages where they stand.
+/// The sample's lineages in the generation that the pass has reached.
 pub struct BackwardPass<'a> {
     model: &'a Model,
     pub founders: Wide,
@@ -47,7 +47,7 @@ pub struct BackwardPass<'a> {
 }
 
 impl<'a> BackwardPass<'a> {
-    /// The first snapshot must be that of the last of `samples`.
+    /// Begins a pass. The first snapshot must be that of the last of `samples`.
     pub fn new(start: &'a Start, samples: &'a [Sample], locus_length: u64, random: Random) -> Self {
         let model = &*start.model;
         let smallest = match model {
@@ -70,7 +70,7 @@ impl<'a> BackwardPass<'a> {
         }
     }
 
-    /// Of one group without growth.
+    /// The population's size in `generation`, for one group without growth.
     pub fn size(&self, generation: u64) -> Wide {
         generation_size(self.model, self.founders, generation)
     }
@@ -136,8 +136,8 @@ impl<'a> BackwardPass<'a> {
         Ok(())
     }
 
-    /// Goes back to the generation `end` while everybody is of the one class in `snapshot`, from one
-    /// generation in which lineages may part or coalesce to the next.
+    /// Goes back to the generation `end` while everybody is of the one class in `snapshot`, from
+    /// one generation in which lineages may part or coalesce to the next.
     pub fn wait(
         &mut self,
         end: u64,
@@ -163,7 +163,8 @@ impl<'a> BackwardPass<'a> {
             self.now -= quiet as u64;
             let mut passed = Some(unmet);
             if until_parting <= until_coalescence {
-                // Of coalescences it is only known that none came earlier, so these are drawn afresh.
+                // Of coalescences it is only known that none came earlier, so these are drawn
+                // afresh.
                 self.leave(0, (Some(unparted), chance), parents, snapshot, control)?;
                 self.settle(snapshot, control)?;
                 let occupants = &self.by_class.active[0];
@@ -284,7 +285,7 @@ impl<'a> BackwardPass<'a> {
     }
 }
 
-/// `reserve`, and a look at Ctrl-C, at some of the `count`s of a loop over lineages.
+/// Reserves memory and checks for Ctrl-C, at every `RESERVE_EVERY`th `count` of a loop.
 #[inline]
 fn reserve_periodically(
     count: usize,

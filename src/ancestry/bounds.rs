@@ -1,8 +1,9 @@
-//! Quick bounds on what `Couples::weigh` would give.
+//! Cheap bounds on a class's share of the recombinants with two parents.
 //!
-//! Few lineages recombine in a generation, and for the others bounds are enough to tell that they do
-//! not. No result depends on how tight they are, so their sums may run in any order. They only ask
-//! at which loci a parent has the child's level, and take any other level to be one mutation away.
+//! Few lineages recombine in a generation, and for the others bounds are enough to tell that they
+//! do not. No result depends on how tight they are, so their sums may run in any order. They only
+//! ask at which loci a parent has the child's level, and take any other level to be one mutation
+//! away.
 
 use super::changes::Limits;
 use super::couples::Query;
@@ -13,19 +14,21 @@ use crate::random::Weight;
 /// Far more than rounding can move a sum of positive terms, as a share of it.
 const SLACK: f64 = 1e-6;
 
-/// A generation of parents, a vector of them at a time: their shares, then their levels at each locus.
+/// A generation of parents, a vector of them at a time: their shares, then their levels at each
+/// locus.
 #[derive(Default)]
 pub struct ParentTable {
     blocks: Vec<Block>,
 }
 
 impl ParentTable {
-    /// To be called when the parents change.
+    /// Empties the table, as is needed when the parents change.
     pub fn forget(&mut self) {
         self.blocks.clear();
     }
 
-    /// A lower and an upper bound. They miss what is too small for a float.
+    /// Bounds the child's share of the recombinants from both sides, but for what underflows a
+    /// float.
     pub fn bounds<W: Weight>(&mut self, rule: Rule, query: &Query<W>) -> [f64; 2] {
         let (blocks, child, limits) = (self.blocks(query), query.child, &query.changes.limits);
         let [low, high] = match rule {
@@ -97,11 +100,11 @@ fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -
 
 /// An upper bound for two parents.
 ///
-/// If every locus came from either parent by a coin's toss, a pair would give the child's level with
-/// the chance 1 where both have it, `half` where one has, and at most `changes` where neither has.
-/// As that is below `half` squared, the sum over pairs is at most the square of a sum over parents.
-/// The pairs in which neither has the level are then marked down, at the locus where that takes off
-/// the most.
+/// If every locus came from either parent by a coin's toss, a pair would give the child's level
+/// with the chance 1 where both have it, `half` where one has, and at most `changes` where neither
+/// has. As that is below `half` squared, the sum over pairs is at most the square of a sum over
+/// parents. The pairs in which neither has the level are then marked down, at the locus where that
+/// takes off the most.
 #[simd]
 fn of_splits<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> f64 {
     let (loci, zero, half) = (child.len(), splat(simd, 0.0), (1.0 + limits.changes) / 2.0);

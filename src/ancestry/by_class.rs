@@ -1,5 +1,5 @@
-//! The lineages of one generation by class. Those in a class are exchangeable, so only the few to which
-//! something happens are touched.
+//! The lineages of one generation by class. Those in a class are exchangeable, so only the few to
+//! which something happens are touched.
 
 use super::lineages::{Individual, Lineage, Lineages};
 use super::trials::first_success;
@@ -22,13 +22,15 @@ impl ClassLineages {
         Individual { generation, group: self.home, levels: &self.levels }
     }
 
-    /// A bound on the chance that a lineage coalesces with one of the others, among `size` individuals or more.
+    /// A bound on the chance that a lineage coalesces with one of the others, among `size`
+    /// individuals or more.
     pub fn coalescence_bound(&self, size: f64) -> f64 {
         (self.members.len().saturating_sub(1) as f64 / size).min(1.0)
     }
 
-    /// Lets each lineage, from the last to the first, pick one of `size` individuals, and merges those
-    /// that pick the same. Only a share `bound` of them is looked at, beginning after `passed`.
+    /// Lets each lineage, from the last to the first, pick one of `size` individuals, and merges
+    /// those that pick the same. Only a share `bound` of them is looked at, beginning after
+    /// `passed`.
     pub fn coalesce(
         &mut self,
         (mut passed, bound): (Option<usize>, f64),

@@ -226,7 +226,7 @@ impl Changes {
         }
     }
 
-    /// Like `at`, but so that the product over any loci is at least `chance` for them, less the
+    /// Bounds `at`, so that the product over any loci is at least `chance` for them, less the
     /// `joint` steps that change any of them.
     #[inline]
     pub fn bound<W: Weight>(&self, locus: usize, from: i64, to: i64) -> W {

@@ -1,8 +1,8 @@
-//! The two parents of a recombinant, and the split between them.
+//! Draws the two parents of a recombinant, and the split between them.
 //!
-//! There can be 2^31 splits. Sums over them are cheap if a parent's chance to give a part is a product
-//! over its loci, so couples are proposed by such a bound, and accepted with the true chance over it.
-//! As in `Rule::split`, the second parent is the one that gives the last locus.
+//! There can be 2^31 splits. Sums over them are cheap if a parent's chance to give a part is a
+//! product over its loci, so couples are proposed by such a bound, and accepted with the true
+//! chance over it. As in `Rule::split`, the second parent is the one that gives the last locus.
 
 use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::splits::{Candidate, add_to_parts, go_together, sum_over_partners, sum_over_splits};
@@ -57,7 +57,7 @@ impl<W: Weight> Default for Couples<W> {
 }
 
 impl<W: Weight> Couples<W> {
-    /// A bound on the child's share of all recombinants.
+    /// Returns a bound on the child's share of all recombinants.
     pub fn weigh(&mut self, rule: Rule, query: &Query<W>, control: &mut Control) -> Result<W> {
         self.find_candidates(query);
         self.options.clear();
@@ -96,7 +96,7 @@ impl<W: Weight> Couples<W> {
         self.by_change = table;
     }
 
-    /// `bound` is `Changes::bound` from a level at a locus to the child's.
+    /// Finds the candidates. `bound` is `Changes::bound` from a level at a locus to the child's.
     fn find_by(&mut self, query: &Query<W>, bound: impl Fn(usize, i64) -> W) {
         self.loci = query.snapshot.loci;
         self.candidates.clear();
@@ -226,7 +226,7 @@ impl<W: Weight> Couples<W> {
         }
     }
 
-    /// Each parent's class and part, unless the proposal is rejected.
+    /// Proposes each parent's class and part, and returns them unless they are rejected.
     pub fn propose(&mut self, query: &Query<W>, random: &mut Random) -> Option<[(usize, Loci); 2]> {
         let whole = all_loci(self.loci);
         let option = self.options.draw(random);

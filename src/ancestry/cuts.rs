@@ -1,4 +1,4 @@
-//! What `Couples` does for a crossover, a vector of parents at a time.
+//! Draws the two parents of a crossover, as `Couples` does but a vector of parents at a time.
 //!
 //! Every product and sum has the same terms in the same order as there, less some that are zero, so
 //! the two draw the same parents.
@@ -30,7 +30,7 @@ impl Cuts {
             && changes.reach.iter().all(|(down, up)| up - down < MOST_CHANGES)
     }
 
-    /// A bound on the child's share of all recombinants.
+    /// Returns a bound on the child's share of all recombinants.
     pub fn weigh<W: Weight>(&mut self, table: &mut ParentTable, query: &Query<W>) -> f64 {
         let Query { changes, child, .. } = query;
         self.factors.resize(child.len(), Vec::new());
@@ -50,7 +50,7 @@ impl Cuts {
         self.cuts.total() / Rule::Crossover.splits(child.len()) as f64
     }
 
-    /// Each parent's class and part, unless the proposal is rejected.
+    /// Proposes each parent's class and part, and returns them unless they are rejected.
     pub fn propose<W: Weight>(
         &mut self,
         table: &mut ParentTable,

@@ -17,7 +17,7 @@ pub struct Laws {
 }
 
 impl Laws {
-    /// `first` goes with the timeline's first law.
+    /// Begins with `first`, the mutation scheme of the timeline's first law.
     pub fn new(epoch: Epoch, first: Arc<Changes>) -> Self {
         Self { known: vec![(epoch.timeline.first_law.mutation.clone(), first)], epoch }
     }

@@ -9,7 +9,7 @@ pub type Node = u32;
 /// An individual of the present generation that is an ancestor of the sample at some loci.
 pub type Lineage = u32;
 
-/// `child` has the loci from `left` up to, and without, `right` from its ancestor `parent`.
+/// An edge of the genealogy: `child` has the loci `left..right` from its ancestor `parent`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Edge {
     pub parent: Node,
@@ -27,7 +27,7 @@ pub struct Change {
     pub generation: u64,
 }
 
-/// When an individual lived, in which group, and with what levels.
+/// An individual's generation, group and levels.
 #[derive(Clone, Copy)]
 pub struct Individual<'a> {
     pub generation: u64,
@@ -49,7 +49,7 @@ pub struct Genealogy {
 }
 
 impl Genealogy {
-    /// For each sample, the changes on its lineages back to generation 0, all loci together.
+    /// Counts the changes on each sample's lineages back to generation 0, all loci together.
     pub fn changes_per_sample(&self, loci: usize) -> Vec<i64> {
         let mut counts = vec![0; self.generations.len() * loci];
         let place = |node: Node, locus: u8| node as usize * loci + usize::from(locus);
@@ -67,8 +67,8 @@ impl Genealogy {
 
 pub struct Lineages {
     loci: usize,
-    /// For each lineage: the loci at which it is an ancestor, and for each locus the nearest node that
-    /// descends from it there, which may be its own.
+    /// For each lineage: the loci at which it is an ancestor, and for each locus the nearest node
+    /// that descends from it there, which may be its own.
     carried: Vec<Loci>,
     descendants: Vec<Node>,
     unused: Vec<Lineage>,
@@ -94,7 +94,7 @@ impl Lineages {
         }
     }
 
-    /// About the bytes that these lineages and a tree sequence of their record take.
+    /// Estimates the bytes that these lineages and a tree sequence of their record take.
     pub fn bytes(&self) -> usize {
         let Genealogy { generations, edges, changes, .. } = &self.record;
         let lineages = self.carried.len() * (64 + 8 * self.loci);
@@ -118,7 +118,7 @@ impl Lineages {
         &mut self.descendants[lineage as usize * self.loci + locus]
     }
 
-    /// A lineage that carries nothing yet.
+    /// Adds a lineage that carries no loci yet.
     pub fn open(&mut self) -> Lineage {
         self.unused.pop().unwrap_or_else(|| {
             self.carried.push(0);

@@ -5,9 +5,9 @@
 //! terms of its own class's expected frequency, and are uniform within those classes. Lineages that
 //! pick the same parent merge.
 //!
-//! Lineages in one class are exchangeable, so the pass skips to the next that leaves its class or merges.
-//! Nothing is approximated, but chances below about 1e-16 a draw are lost to rounding. Start at `step`
-//! in `backward.rs`.
+//! Lineages in one class are exchangeable, so the pass skips to the next that leaves its class or
+//! merges. Nothing is approximated, but chances below about 1e-16 a draw are lost to rounding.
+//! Start at `step` in `backward.rs`.
 
 mod backward;
 mod bounds;
@@ -58,9 +58,10 @@ impl Sample {
     }
 }
 
-/// What is wanted of each replicate.
+/// The samples and records that are wanted of each replicate.
 pub struct Plan {
-    /// By generation, each with a count above zero. Those of one generation are from different demes.
+    /// By generation, each with a count above zero. Those of one generation are from different
+    /// demes.
     pub samples: Vec<Sample>,
     /// The generations at which to note ln mean fitness, in rising order.
     pub recorded: Vec<u64>,
@@ -95,7 +96,7 @@ impl Plan {
     }
 }
 
-/// What one replicate gave.
+/// The genealogy and the recorded fitnesses of one replicate.
 #[derive(Debug, Default)]
 pub struct Traced {
     /// It lacks the samples from after the population died out.

@@ -1,8 +1,8 @@
-//! The group in which an individual was born, given the one in which it lives.
+//! Draws the group in which an individual was born, given the one in which it lives.
 //!
-//! Each group's weight is the expected flow from it, times the share of the individual's class among
-//! its offspring. Most individuals were born at home, so the other groups are first bounded by their
-//! flow alone, and looked at only when that bound is hit.
+//! Each group's weight is the expected flow from it, times the share of the individual's class
+//! among its offspring. Most individuals were born at home, so the other groups are first bounded
+//! by their flow alone, and looked at only when that bound is hit.
 
 use super::changes::Loci;
 use super::laws::Laws;
@@ -18,7 +18,7 @@ use crate::random::{Categorical, Random, Weight};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// A way into a group from others.
+/// A route by which offspring enter a group from others.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Route {
     /// From the other strains of this deme.
@@ -35,8 +35,8 @@ struct ParentGroups {
 }
 
 impl ParentGroups {
-    /// The groups of `demes` that send offspring of `strain`: the place of each, its own strain, and
-    /// its flow for each unit of rate.
+    /// The groups of `demes` that send offspring of `strain`: the place of each, its own strain,
+    /// and its flow for each unit of rate.
     fn flows<'a>(
         &'a self,
         epoch: &'a Epoch,
@@ -83,7 +83,7 @@ struct GroupParents {
 }
 
 impl GroupParents {
-    /// `Parents::copies` in the group at `place`.
+    /// Calls `Parents::copies` in the group at `place`.
     fn copies(
         &mut self,
         (laws, parental, snapshot): (&mut Laws, &ParentGroups, Snapshot),
@@ -101,7 +101,7 @@ impl GroupParents {
         self.parents.copies(part, child, control)
     }
 
-    /// That, and `Parents::others`.
+    /// Returns `Parents::copies` and `Parents::others` in the group at `place`.
     fn ways(
         &mut self,
         (laws, parental, snapshot): (&mut Laws, &ParentGroups, Snapshot),
@@ -128,7 +128,8 @@ pub struct Origins {
     // The ways to the class that was weighed last.
     strain: u32,
     same: Option<usize>,
-    /// The classes of its own group, if that has offspring, with their flow and the share that stays.
+    /// The classes of its own group, if that has offspring, with their flow and the share that
+    /// stays.
     own: Option<(Range<usize>, Wide, Wide)>,
     /// Born at home as a copy, and otherwise.
     native: [Wide; 2],

@@ -1,7 +1,7 @@
-//! The classes from which an individual came, given its own and the generation before.
+//! Draws the classes of an individual's parents, given its own and the generation before.
 //!
-//! The expected frequency of its class is a sum over the ways of making it: a copy of the same class,
-//! a mutant of another, or a recombinant. Each way is drawn in proportion to its term.
+//! The expected frequency of its class is a sum over the ways of making it: a copy of the same
+//! class, a mutant of another, or a recombinant. Each way is drawn in proportion to its term.
 
 use super::bounds::ParentTable;
 use super::changes::{Changes, Loci, all_loci, each_locus};
@@ -16,8 +16,8 @@ use crate::population::replay::Snapshot;
 use crate::random::{Categorical, Random, Weight};
 use std::sync::Arc;
 
-/// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists was
-/// expected far more often than 1e-40 times a generation, so no term that matters underflows.
+/// Floats serve while ln N plus the range of ln fitness is below this. An individual that exists
+/// was expected far more often than 1e-40 times a generation, so no term that matters underflows.
 const MAX_PLAIN_RANGE: f64 = 600.0;
 
 /// With fewer classes, the sum over two parents costs little more than bounds on it.
@@ -40,7 +40,7 @@ pub fn find_gains(law: &Law, snapshot: Snapshot, log_size: f64, gains: &mut Vec<
     gains.iter().all(|&gain| gain.abs() < limit || gain == f64::NEG_INFINITY)
 }
 
-/// Bounds on `others / (copied + others)` as it would be rounded, from bounds on `others`.
+/// Computes bounds on `others / (copied + others)` as it would be rounded, from bounds on `others`.
 pub fn chances<W: Weight>(copied: W, others: [W; 2]) -> [f64; 2] {
     let [low, high] = others.map(|others| (others / (copied + others)).to_f64());
     [(low * (1.0 - 1e-12) - f64::MIN_POSITIVE).max(0.0), high * (1.0 + 1e-12)]
@@ -53,10 +53,10 @@ struct Donors<W> {
     classes: Categorical<W>,
 }
 
-/// What lineages ask of the generation before theirs.
+/// The distribution of an individual's parents, in one group or in several.
 pub trait Parentage {
-    /// Turns to the individuals of the class `child` in the group `home`. Returns a lower and an upper
-    /// bound on what `weigh` would, if that is costly and they are not.
+    /// Turns to the individuals of the class `child` in the group `home`. Returns a lower and an
+    /// upper bound on what `weigh` would, if that is costly and they are not.
     fn ask(
         &mut self,
         snapshot: Snapshot,
@@ -65,7 +65,8 @@ pub trait Parentage {
         control: &mut Control,
     ) -> Result<Option<[f64; 2]>>;
 
-    /// The chance with which each of them is to be handed to `draw`; the others are copies of `same`.
+    /// The chance with which each of them is to be handed to `draw`; the others are copies of
+    /// `same`.
     fn weigh(&mut self, snapshot: Snapshot, child: &[i64], control: &mut Control) -> Result<f64>;
 
     /// The parents' class with the child's group and levels.
@@ -153,8 +154,8 @@ impl<W: Weight> Parents<W> {
         self.table.forget();
     }
 
-    /// Turns to the offspring of the class `child`, and returns their expected frequency as copies of
-    /// `same`.
+    /// Turns to the offspring of the class `child`, and returns their expected frequency as copies
+    /// of `same`.
     pub fn copies(
         &mut self,
         snapshot: Snapshot,
@@ -173,7 +174,7 @@ impl<W: Weight> Parents<W> {
         Ok(self.copied)
     }
 
-    /// After `copies`, their expected frequency as anything else. With two parents it is a bound.
+    /// Returns their expected frequency as anything but `copies`. With two parents it is a bound.
     pub fn others(
         &mut self,
         snapshot: Snapshot,
@@ -187,12 +188,13 @@ impl<W: Weight> Parents<W> {
         Ok(self.mutated + self.recombined)
     }
 
-    /// After `copies`, a lower and an upper bound on what `others` would give, if that is costly.
+    /// Bounds what `others` would give from both sides, if that is costly. Call `copies` first.
     pub fn bound_others(&mut self, snapshot: Snapshot, child: &[i64]) -> Option<[W; 2]> {
         if self.law.rule == Rule::Communal || snapshot.len() < WORTH_BOUNDING {
             return None;
         }
-        // Two parents of its own class can make the child. Beside that, what floats miss is nothing.
+        // Two parents of its own class can make the child. Beside that, what floats miss is
+        // nothing.
         let least = self.copied.to_f64().powi(2) / 2.0;
         if self.law.r * least < 1e-280 {
             return None;

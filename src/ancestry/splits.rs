@@ -1,7 +1,7 @@
 //! The two costly sums over the splits between two parents.
 //!
-//! Each works on `N` numbers at once. Every one of them goes through the same operations in the same
-//! order as it would alone, so no result depends on `N` or on the instruction set.
+//! Each works on `N` numbers at once. Every one of them goes through the same operations in the
+//! same order as it would alone, so no result depends on `N` or on the instruction set.
 
 use super::changes::{Loci, all_loci};
 use crate::model::law::Law;
@@ -79,8 +79,8 @@ impl<T: Copy + Add<Output = T> + Mul<Output = T>> Splits<T> {
     }
 }
 
-/// The sum over all splits of two parents' products. At each locus, `visit` is told the weight of the
-/// splits in which the first parent begins to give there, and of all in which it has begun.
+/// The sum over all splits of two parents' products. At each locus, `visit` is told the weight of
+/// the splits in which the first parent begins to give there, and of all in which it has begun.
 #[inline(always)]
 pub fn sum_over_splits<W: Weight>(
     ones: &[W],
@@ -102,9 +102,9 @@ pub fn go_together(one: [Loci; 2], other: [Loci; 2], loci: usize, most_changed: 
     (one[0] | other[0] == all_loci(loci)) & ((one[1] & other[1]).count_ones() <= 2 * most_changed)
 }
 
-/// What `Couples::weigh_partners` would add up to for each of `N` candidates from `first` on. The last
-/// candidate stands in for those beyond it. Partners are sorted, so each begins much like the one
-/// before: `alike` says at how many loci, and the sums over those are kept.
+/// Sums the weights of `Couples::weigh_partners` for each of `N` candidates from `first` on. The
+/// last candidate stands in for those beyond it. Partners are sorted, so each begins much like the
+/// one before: `alike` says at how many loci, and the sums over those are kept.
 #[simd]
 pub fn sum_over_partners<S: Simd, W: Weight, const N: usize>(
     _simd: S,
@@ -148,8 +148,8 @@ pub fn sum_over_partners<S: Simd, W: Weight, const N: usize>(
 }
 
 /// Adds a candidate's share times its product over each part to that part's place in `sums`. The
-/// products are taken from the highest locus down. The `N` parts that differ only in the lowest loci
-/// go together, and `own` is room for the products over the others.
+/// products are taken from the highest locus down. The `N` parts that differ only in the lowest
+/// loci go together, and `own` is room for the products over the others.
 #[simd]
 pub fn add_to_parts<S: Simd, W: Weight, const N: usize>(
     _simd: S,

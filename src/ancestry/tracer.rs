@@ -1,4 +1,4 @@
-//! Taking lineages back through the snapshots of a run, each under the law that held then.
+//! Takes lineages back through the snapshots of a run, each under the law that held then.
 
 use super::backward::BackwardPass;
 use super::changes::Changes;
@@ -25,7 +25,7 @@ enum Reversal {
     Structured(Box<Origins>),
 }
 
-/// The past of one group.
+/// The state of the backward pass through a population of one group.
 struct Unstructured {
     /// `None` under one law.
     laws: Option<Laws>,
@@ -34,13 +34,14 @@ struct Unstructured {
     log_size: f64,
     gains: Vec<f64>,
     /// If the population has had one class since some generation: that generation, and the levels.
-    /// The lineages are taken through such a spell when its beginning is known, so that no draw depends
-    /// on how it was cut into snapshots. There are none under growth, where each size must be seen.
+    /// The lineages are taken through such a stretch when its beginning is known, so that no draw
+    /// depends on how it was cut into snapshots. There are none under growth, where each size must
+    /// be seen.
     monomorphic: Option<(u64, Vec<i64>)>,
 }
 
 impl<'a> Tracer<'a> {
-    /// `changes` goes with the model's `some_law`.
+    /// Begins a pass. `changes` is the mutation scheme of the model's `some_law`.
     pub fn new(model: &Model, changes: Arc<Changes>, pass: BackwardPass<'a>, isa: Isa) -> Self {
         let law = model.some_law();
         let laws = match model {

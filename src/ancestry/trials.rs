@@ -1,4 +1,4 @@
-//! Skipping to the next success among independent trials, so that rare events cost little.
+//! Skips to the next success among independent trials, so that rare events cost little.
 
 use crate::random::Random;
 
@@ -45,8 +45,8 @@ pub fn all_fail([low, high]: [f64; 2], trials: usize, random: &mut Random) -> bo
     fail
 }
 
-/// With `trials` trials in each round: the rounds without a success, which may be infinite, and the
-/// failures before the first success in the next.
+/// Draws, with `trials` trials in each round, the rounds without a success, which may be infinite,
+/// and the failures before the first success in the next.
 pub fn first_round(chance: f64, trials: usize, random: &mut Random) -> (f64, usize) {
     if trials == 0 || chance == 0.0 {
         return (f64::INFINITY, 0);

@@ -15,7 +15,7 @@ type Origin<'py> = (PyRef<'py, PyModel>, Text<'py>, [u8; 32], [u8; 32]);
 /// each; and the work.
 type Tables<'py> = (Vec<Array<'py, i64>>, u64);
 
-/// A generation, a count, and perhaps a deme.
+/// A sample as Python gives it: a generation, a count, and perhaps a deme.
 #[derive(FromPyObject)]
 pub enum Wanted {
     Anywhere(u64, u64),
@@ -63,7 +63,7 @@ pub fn trace<'py>(
     Ok(all)
 }
 
-/// `trace`, with the group of each node as a last column.
+/// Returns the tables of `trace`, with the group of each node as a last column.
 #[pyfunction]
 pub fn trace_groups<'py>(
     py: Python<'py>,

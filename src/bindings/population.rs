@@ -105,7 +105,8 @@ impl PyPopulation {
         Ok(self.census(py, memory)?.groups.into_pyarray(py))
     }
 
-    /// The classes in order, as the JSON from which another run begins, under `model` if that is known.
+    /// The classes in order, as the JSON from which another run begins, under `model` if that is
+    /// known.
     fn branch(&mut self, py: Python, model: Option<&PyModel>, memory: usize) -> PyResult<String> {
         watched(py, (default_threads(), memory, None), |context| {
             Ok(serde_json::to_string(&self.0.branch(model.map(|model| &*model.0), context)?)?)

@@ -117,7 +117,7 @@ pub fn simulate_classes<'py>(
     Ok((lengths, levels, counts, log_frequencies))
 }
 
-/// `simulate_classes`, and then the group of each class.
+/// Returns the columns of `simulate_classes`, and then the group of each class.
 #[pyfunction]
 pub fn simulate_grouped_classes<'py>(
     py: Python<'py>,

@@ -1,4 +1,4 @@
-//! Reading what the replicates of each model begin from.
+//! Reads the model, the founders and the key from which replicates begin.
 
 use super::population::PyModel;
 use crate::ensemble::Start;
@@ -14,7 +14,7 @@ pub type Text<'py> = Bound<'py, PyString>;
 /// For each model: itself, its first classes as JSON, and the key of its random streams.
 pub type Starts<'py> = Vec<(PyRef<'py, PyModel>, Text<'py>, [u8; 32])>;
 
-/// Models that were given the same object share one copy of its classes.
+/// Reads the starts. Models that were given the same object share one copy of its classes.
 pub fn read(py: Python, starts: Starts) -> PyResult<Vec<Start>> {
     let mut known: HashMap<_, Arc<Founders>> = HashMap::new();
     let start = |(model, classes, key): &(PyRef<PyModel>, Text, [u8; 32])| {

@@ -1,4 +1,4 @@
-//! What long calls share: they release the GIL, report progress and heed Ctrl-C.
+//! Runs long calls without the GIL, reports their progress and heeds Ctrl-C.
 
 use crate::control::{Budget, Control};
 use crate::error::Result;
@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 /// Threads, bytes of memory, and a function that is told the generations done.
 pub type Limits = (usize, usize, Option<Py<PyAny>>);
 
-/// `RAYON_NUM_THREADS`, or else the cores that the process may use.
+/// The number of threads: `RAYON_NUM_THREADS`, or else the cores that the process may use.
 #[pyfunction]
 pub fn default_threads() -> usize {
     let setting = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
@@ -64,8 +64,8 @@ pub fn detached<T: Send>(
     watcher.finish(outcome)
 }
 
-/// `detached` for one population. It stays on the calling thread, since starting another costs more
-/// than a few generations.
+/// Runs `job` on one population, without the GIL. It stays on the calling thread, since starting
+/// another costs more than a few generations.
 pub fn watched<T: Send>(
     py: Python,
     limits: Limits,

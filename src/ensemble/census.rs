@@ -1,4 +1,4 @@
-//! Replicates recorded class by class.
+//! Records the classes of replicates.
 
 use super::columns::individuals;
 use super::each::each_replicate;
@@ -61,7 +61,8 @@ impl Census {
     }
 }
 
-/// The rows that all threads have made so far. Unlike a `Reservation`, they outlive their population.
+/// The rows that all threads have made so far. Unlike a `Reservation`, they outlive their
+/// population.
 struct RowCount {
     limit: usize,
     rows: AtomicUsize,

@@ -11,7 +11,8 @@ pub trait Table: Default + Send {
     where
         Self: 'a;
 
-    /// Makes room for jobs that each record so many generations of a model, and returns their parts.
+    /// Makes room for jobs that each record so many generations of a model, and returns their
+    /// parts.
     fn make_room<'a, 'b>(
         &'a mut self,
         jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
@@ -53,7 +54,8 @@ impl<'a, T: Copy + Default> ColumnWriter<'a, T> {
     }
 }
 
-/// A count as a column has it: NaN where it has no float value, or is not a number of individuals.
+/// Converts a count for a column: NaN where it has no float value, or is not a number of
+/// individuals.
 pub fn individuals(count: Wide, model: &Model) -> f64 {
     let countable = !model.is_infinite() && count.is_whole() && count.to_f64().is_finite();
     if countable { count.to_f64() } else { f64::NAN }

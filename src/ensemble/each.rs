@@ -1,11 +1,11 @@
-//! Replicates that are followed for something other than rows.
+//! Runs a function on each replicate, for results other than rows.
 
 use super::{Start, batches, run_tasks};
 use crate::error::Result;
 use crate::population::Population;
 use crate::workers::{Context, Resources};
 
-/// What `follow` makes of every replicate of every start, in that order.
+/// Calls `follow` on every replicate of every start, and returns the results in that order.
 pub fn each_replicate<T: Clone + Default + Send>(
     starts: &[Start],
     replicates: &[u64],

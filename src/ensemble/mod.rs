@@ -1,4 +1,4 @@
-//! Many replicates on many threads.
+//! Runs many replicates on many threads.
 
 mod census;
 mod columns;
@@ -21,7 +21,7 @@ use crate::random::Random;
 use crate::workers::{Context, in_parallel, most_threads};
 use std::sync::Arc;
 
-/// What all replicates of a model begin from.
+/// The model, founders and key from which replicates begin.
 pub struct Start {
     pub model: Arc<Model>,
     pub founders: Arc<Founders>,
@@ -34,7 +34,7 @@ impl Start {
         self.model.is_infinite()
     }
 
-    /// A copy for one thread, so that no reference count is shared between threads.
+    /// Copies the model for one thread, so that no reference count is shared between threads.
     fn own_model(&self) -> Arc<Model> {
         Arc::new(self.model.unshared())
     }
@@ -64,8 +64,8 @@ impl Interval {
     }
 }
 
-/// The replicates of each start, in order and in tasks. Tiny replicates go in batches, of which each
-/// thread still gets many.
+/// The replicates of each start, in order and in tasks. Tiny replicates go in batches, of which
+/// each thread still gets many.
 fn batches<'a>(
     starts: &'a [Start],
     replicates: &'a [u64],

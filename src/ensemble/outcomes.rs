@@ -1,4 +1,4 @@
-//! Replicates that are followed until somebody has died out.
+//! Follows replicates to their extinction, or to the loss or fixation of a strain.
 
 use super::Start;
 use super::each::each_replicate;
@@ -28,7 +28,7 @@ pub fn fates(
     })
 }
 
-/// How the last strain fared.
+/// The outcome of an invasion by the last strain.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Invasion {
     /// Exactly 0 or 1 only if it was lost or alone.

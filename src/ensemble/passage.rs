@@ -1,4 +1,4 @@
-//! Replicates that stop when they reach a fitness.
+//! Follows replicates until they reach a fitness.
 
 use super::Start;
 use super::each::each_replicate;
@@ -6,7 +6,7 @@ use crate::control::ROW_WORK;
 use crate::error::Result;
 use crate::workers::Resources;
 
-/// How a wait for a fitness ended.
+/// The time at which a replicate reached a fitness, or that it died out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Passage {
     /// `None` if the fitness was not reached.
@@ -14,7 +14,7 @@ pub struct Passage {
     pub extinct: bool,
 }
 
-/// When ln mean fitness first reaches `goal`, from the side on which it began.
+/// Finds when ln mean fitness first reaches `goal`, from the side on which it began.
 pub fn first_passages(
     starts: &[Start],
     replicates: &[u64],

@@ -1,4 +1,4 @@
-//! Replicates recorded into columns.
+//! Records replicates into columns.
 
 use super::columns::{Rows, Table};
 use super::{Interval, Start, batches, run_tasks};
@@ -47,7 +47,7 @@ impl Job<'_> {
         }
     }
 
-    /// A rough cost. A wave's width at each locus goes as ln N.
+    /// Estimates the job's cost roughly. A wave's width at each locus goes as ln N.
     fn cost(&self, interval: Interval) -> f64 {
         let model = self.model();
         let largest = model.some_law().largest.finite();

@@ -1,10 +1,10 @@
-//! A replicate's generation number, work and random stream.
+//! The clock of a replicate.
 
 use crate::control::Control;
 use crate::error::Result;
 use crate::random::Random;
 
-/// How far a replicate has come.
+/// A replicate's generation number, work and random stream.
 #[derive(Debug)]
 pub struct Clock {
     pub generation: u64,

@@ -1,4 +1,4 @@
-//! What is recorded of a generation.
+//! The statistics that are recorded of a generation.
 
 use crate::model::classes::Classes;
 use crate::model::law::{Law, Mutation};
@@ -14,7 +14,7 @@ pub struct Observation {
     pub guess_speed: f64,
 }
 
-/// What is recorded of a group that has anybody.
+/// The statistics that are recorded of an occupied group.
 #[derive(Debug, Clone, Copy)]
 pub struct GroupObservation {
     pub group: u32,
@@ -31,7 +31,7 @@ impl Observation {
         guess_speed: f64::NAN,
     };
 
-    /// Over the individuals of all `groups`.
+    /// Combines the observations of `groups` into one over all their individuals.
     pub fn of_groups(groups: &[GroupObservation]) -> Self {
         let top = groups.iter().map(|one| one.log_mean_fitness).fold(f64::NEG_INFINITY, f64::max);
         if top == f64::NEG_INFINITY {
@@ -54,7 +54,7 @@ impl Observation {
         Self { log_mean_fitness, mean_mutations, guess_speed: f64::NAN }
     }
 
-    /// Also writes the highest level present at each locus to `lead`.
+    /// Observes `classes`, and writes the highest level present at each locus to `lead`.
     pub fn of(law: &Law, classes: &Classes, lead: &mut [i64]) -> Self {
         lead.iter_mut().enumerate().for_each(|(locus, lead)| *lead = classes.span(locus).1);
         let mut reference = &classes.levels[..law.loci];

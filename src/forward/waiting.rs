@@ -45,7 +45,7 @@ fn parents(law: &Law) -> usize {
 }
 
 impl Jump {
-    /// `None` if mutants are too common for jumps to pay.
+    /// Prepares jumps, unless mutants are too common for them to pay.
     pub fn of(law: &Law, sizes: Sizes) -> Option<Self> {
         let largest = sizes.largest();
         let changes: Vec<f64> = match &*law.mutation {

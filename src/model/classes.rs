@@ -91,7 +91,7 @@ impl Classes {
         self.counts.extend_from_slice(&other.counts);
     }
 
-    /// `sorted`, for a list that may have a class several times.
+    /// Sorts the classes, and sums the counts of those that occur several times.
     pub fn merged(&self) -> Self {
         let mut pairs: Vec<_> = self.iter().collect();
         pairs.sort_by_key(|&(levels, _)| levels);

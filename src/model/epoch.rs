@@ -1,4 +1,5 @@
-//! What holds in one generation of a timeline, and in its reproduction into the next.
+//! The laws, sizes and migration that hold in one generation, and in its reproduction into the
+//! next.
 
 use super::migration::Routes;
 use super::timeline::{LawIndices, Part, Timeline};
@@ -25,7 +26,7 @@ pub struct Epoch {
     laws: Vec<(usize, KnownLaws)>,
 }
 
-/// The size that counts in a generation is that of its offspring.
+/// The generations by which a track is read ahead. The size that counts is that of the offspring.
 fn ahead(part: Part) -> u64 {
     (part == Part::Size).into()
 }

@@ -1,7 +1,7 @@
-//! The ways by which offspring reach each deme.
+//! The routes by which migrants reach each deme.
 //!
-//! A deme keeps a share of its own, and draws the rest from pools. A pool is a range of demes that all
-//! have the same rate to a destination. So islands need one pool, and no flow for each pair.
+//! A deme keeps a share of its own, and draws the rest from pools. A pool is a range of demes that
+//! all have the same rate to a destination. So islands need one pool, and no flow for each pair.
 
 use serde::Deserialize;
 use std::ops::Range;
@@ -64,14 +64,15 @@ pub struct Routes {
     pub mixing: Option<Mixing>,
 }
 
-/// What `shares` leave of 1. Ten tenths leave nothing, however they round.
+/// The remainder of 1 after `shares`. Ten tenths leave nothing, however they round.
 pub fn rest(shares: impl Iterator<Item = f64>) -> f64 {
     let (count, sum) = shares.fold((0.0, 0.0), |(count, sum), share| (count + 1.0, sum + share));
     if 1.0 - sum < (count - 1.0) * f64::EPSILON { 0.0 } else { 1.0 - sum }
 }
 
 impl Routes {
-    /// Rates are shares of the destination's offspring, or `forwards` of the source's.
+    /// Builds the routes. Rates are shares of the destination's offspring, or `forwards` of the
+    /// source's.
     pub fn new(migration: &Migration, demes: u32, forwards: bool) -> Self {
         let (stays, pools, mixing) = match migration {
             Migration::Islands(rate) if demes > 1 && *rate > 0.0 => islands(*rate, demes),

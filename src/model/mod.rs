@@ -61,7 +61,7 @@ struct Description {
     r: Option<f64>,
     timeline: Option<Box<timeline::Parts>>,
     force_list: Option<bool>,
-    force_plate: Option<bool>,
+    force_table: Option<bool>,
 }
 
 impl Model {
@@ -75,14 +75,14 @@ impl Model {
             r,
             timeline,
             force_list,
-            force_plate,
+            force_table,
         } = serde_json::from_str(description)?;
         require((1..=Law::MAX_LOCI).contains(&loci), "loci is out of range")?;
         require(loci > 1 || rule == Rule::Communal, "one locus cannot be split")?;
         let reaches = vec![(0, 0); loci];
         let mut setting = Setting { rule, largest: Size::Infinite, force_list, reaches };
         if let Some(parts) = timeline {
-            return Ok(Self::Timed(Timeline::new(*parts, setting, force_plate)?.into()));
+            return Ok(Self::Timed(Timeline::new(*parts, setting, force_table)?.into()));
         }
         let (Some(sizes), Some(fitness), Some(mutation), Some(r)) = (sizes, fitness, mutation, r)
         else {

@@ -48,7 +48,7 @@ pub(super) struct Deme {
     r: usize,
 }
 
-/// Where it names no track, the deme's holds.
+/// The tracks of a strain. Where it names none, the deme's holds.
 #[derive(Debug, Deserialize)]
 pub(super) struct Strain {
     terms: Option<usize>,
@@ -93,7 +93,7 @@ pub struct Timeline {
     routes: [OnceLock<Arc<Routes>>; ROUTES_KEPT],
     pub first_law: Arc<Law>,
     /// For tests: whether demes must share a window, or must not.
-    pub force_plate: Option<bool>,
+    pub force_table: Option<bool>,
 }
 
 impl Parts {
@@ -177,7 +177,7 @@ impl Parts {
 }
 
 impl Timeline {
-    pub fn new(parts: Parts, mut setting: Setting, force_plate: Option<bool>) -> Result<Self> {
+    pub fn new(parts: Parts, mut setting: Setting, force_table: Option<bool>) -> Result<Self> {
         parts.check(setting.reaches.len())?;
         let (mut kinds, mut kind_of, mut known) = (Vec::new(), Vec::new(), BTreeMap::new());
         for (deme, strain) in
@@ -220,7 +220,7 @@ impl Timeline {
             switches,
             routes,
             first_law,
-            force_plate,
+            force_table,
         })
     }
 
@@ -236,7 +236,7 @@ impl Timeline {
         !self.parts.growths.is_empty()
     }
 
-    /// Groups of one kind have the same law at all times.
+    /// The kind of a group. Groups of one kind have the same law at all times.
     #[inline]
     pub fn kind_of(&self, group: u32) -> usize {
         self.kind_of[group as usize] as usize

@@ -2,7 +2,8 @@
 
 use serde::Deserialize;
 
-/// From the generation `at[k]` on, `values[order[k]]` holds. Without any, the one value always does.
+/// A value over time: from the generation `at[k]` on, `values[order[k]]` holds. Without any, the
+/// one value always does.
 #[derive(Debug, Deserialize)]
 pub struct Track<T> {
     pub values: Vec<T>,
@@ -66,7 +67,7 @@ impl<T> Track<T> {
         self.at.len() > 1
     }
 
-    /// When it changes, without the values.
+    /// Copies the times of change, without the values.
     pub fn timing(&self) -> Track<()> {
         let (at, order) = (self.at.clone(), self.order.clone());
         Track { values: Vec::new(), at, order, period: self.period }
@@ -93,7 +94,7 @@ impl<T> Track<T> {
         }
     }
 
-    /// On the `entry` that began in the generation `from`.
+    /// A cursor on the `entry` that began in the generation `from`.
     #[inline]
     fn cursor(&self, entry: usize, from: u64) -> Cursor {
         let end = self.at.get(entry + 1).copied().or(self.period);

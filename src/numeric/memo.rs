@@ -1,4 +1,4 @@
-//! Remembering a costly function of a float. Classes share few fitness values.
+//! A cache for a costly function of a float. Classes share few fitness values.
 
 /// The last argument seen in each slot, with its result.
 pub struct Memo<F, T> {
@@ -8,7 +8,7 @@ pub struct Memo<F, T> {
 }
 
 impl<F: Fn(f64) -> T, T: Copy> Memo<F, T> {
-    /// For about that many calls.
+    /// Makes a cache for about that many calls.
     pub fn new(calls: usize, function: F) -> Self {
         let slots = (calls / 2).clamp(16, 1 << 13).next_power_of_two();
         let shift = u64::BITS - slots.ilog2();

@@ -1,4 +1,5 @@
-//! Arithmetic: vectors that give the same bits on every CPU, and numbers beyond the range of floats.
+//! Arithmetic: vectors that give the same bits on every CPU, and numbers beyond the range of
+//! floats.
 
 mod memo;
 pub mod simd;

@@ -1,4 +1,4 @@
-//! Running a population on, through the changes of its timeline.
+//! Runs a population on, through the changes of its timeline.
 
 use super::{Population, State};
 use crate::control::ROW_WORK;

@@ -35,7 +35,7 @@ impl Founders {
         Self { loci, levels, counts, bounds, groups, shares: Vec::new(), generation: 0 }
     }
 
-    /// They must then pass `check`.
+    /// Reads founders, which must then pass `check`.
     pub fn from_json(text: &str) -> Result<Self> {
         Ok(serde_json::from_str(text)?)
     }
@@ -54,7 +54,7 @@ impl Founders {
         self.counts.iter().copied().sum()
     }
 
-    /// As the start of an infinite population under one law.
+    /// Converts them to the origin of an infinite population under one law.
     pub fn origin(&self) -> Origin {
         let classes = self.classes();
         Origin { bounds: self.bounds.clone().unwrap_or_else(|| classes.bounds()), classes }

@@ -52,17 +52,15 @@ impl State {
                 Self::Unstructured(Unstructured::new(group, &Sizes(cycle)), None)
             }
             Model::Timed(timeline) => {
-                let conditions = Epoch::new(timeline.clone(), generation);
+                let epoch = Epoch::new(timeline.clone(), generation);
                 if timeline.is_unstructured() {
-                    let conditions = Scheduled::new(conditions);
+                    let conditions = Scheduled::new(epoch);
                     return Self::staged(
                         Group::new(conditions.law().clone(), founders.classes()),
                         conditions,
                     );
                 }
-                Self::Structured(
-                    Structured::new(conditions, founders.by_group(model, random)).into(),
-                )
+                Self::Structured(Structured::new(epoch, founders.by_group(model, random)).into())
             }
         }
     }
@@ -73,7 +71,7 @@ impl State {
 }
 
 impl Population {
-    /// The founders must have passed `Founders::check`.
+    /// Begins a replicate. The founders must have passed `Founders::check`.
     pub fn new(model: Arc<Model>, founders: &Founders, mut random: Random) -> Self {
         let generation = founders.generation;
         let state = State::found(&model, founders, generation, &mut random);
@@ -228,7 +226,7 @@ impl Population {
         Ok(Classes::concatenated(self.model.loci(), &by_group))
     }
 
-    /// Also writes the highest level present at each locus to `lead`.
+    /// Observes the population, and writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         let seen = match &self.state {
             State::Unstructured(single, _) => single.group.observe(isa, lead),
@@ -247,7 +245,7 @@ impl Population {
         }
     }
 
-    /// Each group that has anybody, viable or not.
+    /// Observes each group that is not empty, viable or not.
     pub fn observe_groups(&self, isa: Isa) -> Vec<GroupObservation> {
         let mut lead = vec![0; self.model.loci()];
         let count = match &self.state {

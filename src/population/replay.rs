@@ -1,4 +1,4 @@
-//! A finite population's past, handed back from the latest generation to the first.
+//! Replays a finite population's past, from the latest generation to the first.
 //!
 //! A run is fixed by its state, so most generations need not be kept. The first ones are, while
 //! they fit in an allowance. After that a state is kept every √T generations, and one stretch at a
@@ -20,8 +20,9 @@ use std::sync::Arc;
 /// and long waits leave few.
 const STRETCH_WORK: u64 = 1 << 16;
 
-/// The classes, by group and then in lexical order, from the generation `first` until the next snapshot.
-/// A snapshot that lasts for several generations has one class, whose count is that of `first`.
+/// The classes, by group and then in lexical order, from the generation `first` until the next
+/// snapshot. A snapshot that lasts for several generations has one class, whose count is that of
+/// `first`.
 #[derive(Clone, Copy)]
 pub struct Snapshot<'a> {
     pub first: u64,
@@ -53,7 +54,7 @@ impl<'a> Snapshot<'a> {
         Self { levels, counts: &self.counts[range], groups: &[], ..*self }
     }
 
-    /// Where the classes of `groups` are.
+    /// The range of the classes that belong to `groups`.
     pub fn of_groups(&self, groups: Range<u32>) -> Range<usize> {
         if self.groups.is_empty() {
             return 0..self.len();
@@ -171,7 +172,7 @@ pub struct History {
 }
 
 impl History {
-    /// For a run of about `generations`. No snapshot depends on that, or on `allowance`.
+    /// Begins a run of about `generations`. No snapshot depends on that, or on `allowance`.
     pub fn new(
         population: Population,
         generations: u64,

@@ -1,4 +1,5 @@
-//! A population's state as JSON. `_engine/checkpoint.py` describes it; every later release must read it.
+//! A population's state as JSON. `_engine/checkpoint.py` describes it; every later release must
+//! read it.
 
 use super::{Population, State};
 use crate::control::Budget;
@@ -36,7 +37,7 @@ enum SavedForm {
 }
 
 impl Saved {
-    /// About the memory that it takes.
+    /// Estimates the memory that it takes.
     pub fn bytes(&self) -> usize {
         let groups = if let SavedForm::Groups(saved) = &self.form { saved.bytes() } else { 0 };
         size_of::<Self>() + self.classes.bytes() + groups

@@ -1,4 +1,4 @@
-//! The numbers in which parents are weighed: floats where they suffice, and else wide ones.
+//! The categorical draw, with weights that are floats where those suffice, and else wide numbers.
 
 use crate::numeric::Wide;
 use crate::random::Random;
@@ -93,7 +93,7 @@ impl<W: Weight> Categorical<W> {
         self.total
     }
 
-    /// The total must not be zero.
+    /// Draws an option. The total must not be zero.
     pub fn draw(&self, random: &mut Random) -> usize {
         let mark = W::from(random.uniform()) * self.total;
         let index = self.options.partition_point(|&(_, sum)| sum <= mark);

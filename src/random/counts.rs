@@ -1,4 +1,4 @@
-//! Sharing out individuals at random, at any size. An infinite population gets the expectations.
+//! Draws numbers of individuals, at any size. An infinite population gets the expectations.
 
 use super::multinomial::EXACT_SIZE;
 use super::scalar::{binomial, poisson};
@@ -35,7 +35,7 @@ impl<'a> CountSampler<'a> {
         if born < ceiling { born } else { ceiling }
     }
 
-    /// `count` individuals, each of which takes one of two sides by their weights. The lighter side
+    /// Divides `count` individuals between two sides by their weights. The lighter side
     /// is the one drawn, so that it is exact however large the other is.
     #[inline]
     pub fn binomial(&mut self, count: Wide, [first, second]: [Wide; 2]) -> [Wide; 2] {
@@ -50,7 +50,8 @@ impl<'a> CountSampler<'a> {
         if first < second { [fewer, count.minus(fewer)] } else { [count.minus(fewer), fewer] }
     }
 
-    /// The multinomial draw: tells `visit` how many of `count` choose each of the `options`, if any.
+    /// The multinomial draw: tells `visit` how many of `count` choose each of the `options`, if
+    /// any.
     pub fn multinomial<T>(
         &mut self,
         count: Wide,
@@ -129,8 +130,8 @@ impl<'a> CountSampler<'a> {
         }
     }
 
-    /// Deals the individuals of `individuals`, which pairs classes with counts, to `recipients` that want as
-    /// many in all. `visit` is told what each gets.
+    /// Distributes `individuals`, which pairs classes with counts, to `recipients`
+    /// that want as many in all. `visit` is told what each gets.
     pub fn distribute<C: Copy, T>(
         &mut self,
         individuals: Vec<(C, Wide)>,

@@ -38,7 +38,8 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
     // lowered by more than the sum's rounding, so that the sum always reaches it.
     let goal = uniform * (1.0 - 16.0 * f64::EPSILON) * exp(simd, mean);
     let (mut power, mut sum) = (mean, splat(simd, 1.0));
-    // The terms are counted in the last bits of 2^52, since whole numbers add on more of a CPU's units.
+    // The terms are counted in the last bits of 2^52, since whole numbers add on more of a CPU's
+    // units.
     let mut count = splat(simd, TWO_52).to_bits();
     for batch in TERMS.as_chunks::<BATCH>().0 {
         for &inverse_factorial in batch {
@@ -56,7 +57,7 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
 /// In place of a large mean, this draws zero.
 pub const NONE: f64 = -1024.0;
 
-/// What `large` needs beside the mean: 1/sqrt(mean), or zero for `NONE`.
+/// Computes 1/sqrt(mean) for `large`, or zero for `NONE`.
 #[inline(always)]
 pub fn inverse_root<S: Simd>(simd: S, mean: Floats<S>) -> Floats<S> {
     mean.simd_gt(0.0).select(inverse_sqrt(simd, mean), splat(simd, 0.0))
@@ -82,7 +83,7 @@ pub fn large<S: Simd>(
     Floats::load_array(simd, count)
 }
 
-/// What the four terms give, and the lanes in which that may be wrong.
+/// Returns the counts from four terms, and the lanes in which they may be wrong.
 #[inline(always)]
 pub fn large_unsettled<S: Simd>(
     simd: S,
@@ -105,7 +106,7 @@ pub fn large_unsettled<S: Simd>(
     ((whole + steps).max(0.0), doubtful)
 }
 
-/// `large` as the sum of two draws at half the mean.
+/// Draws as `large` does, as the sum of two draws at half the mean.
 ///
 /// A float normal resolves a count to about sqrt(mean) * 2^-52, so single counts are that much too
 /// likely or too rare. Adding a second draw averages this out.

@@ -14,7 +14,7 @@ pub fn poisson(isa: Isa, mean: Wide, random: &mut Random) -> Wide {
     dispatch!(isa, simd => plain_poisson(simd, mean.to_f64(), random)).into()
 }
 
-/// Of `trials` independent trials, the successes at a `chance` of one half or less.
+/// Draws the successes among `trials` independent trials, at a `chance` of one half or less.
 pub fn binomial(isa: Isa, trials: Wide, chance: Wide, random: &mut Random) -> Wide {
     let (size, mean) = (trials.to_f64(), trials * chance);
     if mean.to_f64() < LARGE && size <= EXACT_SIZE {
@@ -26,7 +26,7 @@ pub fn binomial(isa: Isa, trials: Wide, chance: Wide, random: &mut Random) -> Wi
     dispatch!(isa, simd => plain_binomial(simd, size, mean.to_f64(), random)).into()
 }
 
-/// By inversion: terms are summed until they pass a uniform.
+/// Draws by inversion: terms are summed until they pass a uniform.
 #[inline]
 fn small_binomial(trials: f64, chance: f64, uniform: f64) -> f64 {
     // The first term is at least 1 - mean, which nearly always decides for a rare class.
@@ -57,7 +57,8 @@ fn plain_poisson<S: Simd>(simd: S, mean: f64, random: &mut Random) -> f64 {
     poisson::large(simd, means, poisson::inverse_root(simd, means), random.normals(simd))[0]
 }
 
-/// The failures absorb. Beyond whole floats they are drawn too, and the excess is taken back.
+/// Draws a binomial count in which the failures absorb. Beyond whole floats they are drawn too, and
+/// the excess is taken back.
 #[simd]
 fn plain_binomial<S: Simd>(simd: S, size: f64, mean: f64, random: &mut Random) -> f64 {
     loop {

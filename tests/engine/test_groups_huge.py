@@ -97,7 +97,7 @@ def test_a_tiny_deme_beside_a_huge_one(digits, growth):
     assert_follows(carriers, stats.binom.pmf(range(8), 7, 0.4 if growth else 0.1))
 
 
-@pytest.mark.parametrize("form", ["window", "plate"])
+@pytest.mark.parametrize("form", ["window", "table"])
 @pytest.mark.parametrize("digits", [20, 100, 280])
 def test_single_migrants_between_huge_demes(digits, form):
     size = 10**digits

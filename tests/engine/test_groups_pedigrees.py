@@ -63,7 +63,7 @@ def test_genealogies_are_those_of_a_pedigree(name):
     assert min(found.values()) > ALARM, found
 
 
-@pytest.mark.parametrize("form", ["window", "plate"])
+@pytest.mark.parametrize("form", ["window", "table"])
 @pytest.mark.parametrize("name", ["islands", "growing islands"])
 def test_so_they_are_in_each_form(name, form):
     with pinned_form(form):

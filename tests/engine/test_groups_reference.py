@@ -37,7 +37,7 @@ def assert_alike(first, second):
     assert stats.ttest_ind(first, second).pvalue > ALARM
 
 
-@pytest.mark.parametrize("form", ["window", "list", "plate"])
+@pytest.mark.parametrize("form", ["window", "list", "table"])
 def test_demes_without_migration_are_separate_populations(form):
     with pinned_form(form):
         demes = final(WAVE.replace(demes=10, migration=0), 60, fm.simulate_groups)
@@ -60,7 +60,7 @@ def test_what_changes_nothing(parted):
 def test_the_forms_agree_over_many_sweeps():
     chain = WAVE.replace(N=1e3, U=1e-3, demes=6, migration=fm.stepping_stone(6, 0.01))
     found = []
-    for start, form in zip([0, 100, 200], ["window", "list", "plate"], strict=True):
+    for start, form in zip([0, 100, 200], ["window", "list", "table"], strict=True):
         with pinned_form(form):
             found.append(final(chain, range(start, start + 100)))
     assert_alike(found[0], found[1])

@@ -55,7 +55,7 @@ def test_a_run_may_be_stored_at_any_generation(name, tmp_path):
 
 
 @pytest.mark.parametrize("cap", ["scalar", "avx2"])
-@pytest.mark.parametrize("form", [None, "window", "plate"])
+@pytest.mark.parametrize("form", [None, "window", "table"])
 def test_instruction_sets_and_threads_change_no_bit(cap, form, monkeypatch):
     def run(threads):
         arguments = {"generations": 25, "record_every": 5, "replicates": 2, "seed": 1}

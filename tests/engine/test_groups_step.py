@@ -14,7 +14,7 @@ from verification._goodness import ALARM
 
 
 def forms(plan):
-    return ["window", "list", *["plate"] * (len(plan.demes) > 1)]
+    return ["window", "list", *["table"] * (len(plan.demes) > 1)]
 
 
 def length(plan):

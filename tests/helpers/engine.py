@@ -12,9 +12,9 @@ from fishermuller._engine.description import engine_model
 @contextmanager
 def pinned_form(form):
     """Keeps finite populations in the "window" or the "list", whichever would be faster, or their
-    demes in one window, the "plate"."""
+    demes in one "table"."""
     make = _core.Model
-    flags = {"force_plate": True} if form == "plate" else {"force_list": form == "list"}
+    flags = {"force_table": True} if form == "table" else {"force_list": form == "list"}
 
     def pinned(description):
         return make(json.dumps(json.loads(description) | flags))

@@ -1,4 +1,4 @@
-//! How far a problem can be taken, from bounds on the number and the length of its weights.
+//! Predicts how many generations are feasible, from bounds on the number and length of the weights.
 
 use super::{Problem, marginal, span};
 use crate::control::{Budget, Reservation};

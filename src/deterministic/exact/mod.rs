@@ -27,7 +27,7 @@ pub struct Problem {
     pub r: Ratio,
 }
 
-/// All in lowest terms.
+/// Mean fitnesses and frequencies, all in lowest terms.
 #[derive(Debug)]
 pub struct Solution {
     /// For each generation from 0.

@@ -1,4 +1,4 @@
-//! Loci that evolve independently: taking them apart, and putting their results together.
+//! Separates loci that evolve independently, and joins their results.
 
 use super::origin::Origin;
 use super::recursion::Recursion;
@@ -16,9 +16,9 @@ pub fn are_unlinked(law: &Law) -> bool {
     law.loci > 1 && law.r == 1.0 && law.rule == Rule::Communal && law.fitness.curve.is_none()
 }
 
-/// Each locus as a population of its own. The first selection acts before the loci come apart, so
-/// the other loci's part in it goes into the origin.
-pub fn apart(law: &Law, origin: &Origin) -> Vec<Recursion> {
+/// Makes each locus a population of its own. The first selection acts before the loci come apart,
+/// so the other loci's part in it goes into the origin.
+pub fn by_locus(law: &Law, origin: &Origin) -> Vec<Recursion> {
     let alone = |locus: usize| {
         let first = &origin.classes.levels;
         let elsewhere = |levels: &[i64]| {
@@ -58,7 +58,7 @@ fn marginal_law(law: &Law, locus: usize) -> Law {
     Law::of_one_locus(fitness, mutation)
 }
 
-/// Each column of independent groups is the sum of theirs.
+/// Sums the observations of independent sets of loci.
 pub fn summed(parts: impl Iterator<Item = Observation>) -> Observation {
     let zero = Observation { log_mean_fitness: 0.0, mean_mutations: 0.0, guess_speed: 0.0 };
     parts.fold(zero, |sum, part| Observation {

@@ -45,7 +45,7 @@ enum Method {
     Recursion,
 }
 
-/// What a checkpoint needs beside the classes of the origin.
+/// The saved state of an infinite population, beside the classes of its origin.
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
     bounds: Vec<(i64, i64)>,
@@ -126,7 +126,7 @@ impl Infinite {
         )))
     }
 
-    /// After an error the population stands whole at an earlier age.
+    /// Runs to `age`. After an error the population stands whole at an earlier age.
     pub fn advance_to(&mut self, age: u64, context: &mut Context) -> Result<()> {
         match &mut self.method {
             Method::Solved(solved) => solved.advance_to(age, context.control),
@@ -135,7 +135,8 @@ impl Infinite {
         }
     }
 
-    /// Also writes the highest level present at each locus to `lead`, dropped classes included.
+    /// Observes the population, and writes each locus's highest level to `lead`, dropped classes
+    /// included.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         let seen = match &self.method {
             Method::Solved(solved) if solved.age() > 0 => solved.observe(),

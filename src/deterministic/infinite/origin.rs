@@ -1,4 +1,4 @@
-//! Where an infinite population stood when it came under its law.
+//! The classes of an infinite population when it came under its law.
 
 use crate::model::classes::Classes;
 use crate::model::law::{Law, Mutation};

@@ -1,7 +1,7 @@
 //! The general recursion, in a window that grows to hold every class that could ever matter.
 //!
-//! Threads share the window in fixed slabs, so their number changes no result. Two parents take a pass
-//! for each split.
+//! Threads share the window in fixed slabs, so their number changes no result. Two parents take a
+//! pass for each split.
 
 use super::ADVICE;
 use super::origin::{Origin, width};
@@ -83,7 +83,7 @@ impl Recursion {
         Self { tails, ..Self::new(self.law.clone(), self.origin.clone()) }
     }
 
-    /// For an age above 0.
+    /// Saves the window. The age must be above 0.
     pub fn save(&self, budget: &Budget) -> Result<SavedWindow> {
         Ok(SavedWindow { classes: self.classes(budget)?, shape: self.window.shape().clone() })
     }
@@ -126,7 +126,7 @@ impl Recursion {
         self.window.classes_within(budget)
     }
 
-    /// Bounds that the window is sure to hold at `age`. How much of a tail stays is not known,
+    /// The bounds that the window is sure to hold at `age`. How much of a tail stays is not known,
     /// nor where lethal classes end the growth.
     pub fn certain_bounds(&self, age: u64) -> Vec<(i64, i64)> {
         let bounds = self.origin.bounds_at(&self.law, age).into_iter().zip(&self.tails);
@@ -140,7 +140,7 @@ impl Recursion {
         Slabs::count(&self.law, &shape) > 1
     }
 
-    /// If `age` is out of reach, the greatest that is not, and what the next would need.
+    /// Returns the greatest feasible age and what the next would need, if `age` is out of reach.
     pub fn limit(&self, age: u64, budget: &Budget) -> Option<(u64, String)> {
         let obstacle = |age: u64| {
             self.obstacle(&Shape::around(&self.law, &self.certain_bounds(age - 1)), budget)
@@ -159,7 +159,7 @@ impl Recursion {
         Some((feasible, reason))
     }
 
-    /// What keeps a window of `shape` from being used.
+    /// Names the limit that a window of `shape` would pass, if any.
     fn obstacle(&self, shape: &Shape, budget: &Budget) -> Option<String> {
         let (law, cells) = (&*self.law, shape.volume());
         if let Some(excess) = excess_cells(law, shape) {
@@ -171,7 +171,7 @@ impl Recursion {
         })
     }
 
-    /// After an error the population stands whole at an earlier age, as it does once it dies out.
+    /// Runs to `age`. After an error, or once it has died out, it stands whole at an earlier age.
     pub fn advance_to(&mut self, age: u64, context: &mut Context) -> Result<()> {
         let mut outcome = Ok(());
         while self.age < age && outcome.is_ok() && self.any_viable() {
@@ -223,7 +223,8 @@ fn make_room<S: Simd>(simd: S, this: &mut Recursion, budget: &Budget) -> Result<
     window.refit(law, &bounds, shape_around(law, &bounds)?, budget)
 }
 
-/// The forecast cannot tell how long a tail will grow, so the limit is also checked on the way.
+/// Shapes a window. The forecast cannot tell how long a tail will grow, so the limit is also
+/// checked on the way.
 fn shape_around(law: &Law, bounds: &Bounds) -> Result<Shape> {
     let shape = Shape::around(law, bounds);
     let Some(excess) = excess_cells(law, &shape) else { return Ok(shape) };

@@ -1,5 +1,5 @@
-//! The closed form. With F the generating function of the classes, G that of mutation and w = e^s,
-//! a group of loci that never recombines has
+//! The closed form of an infinite population. With F the generating function of the classes, G that
+//! of mutation and w = e^s, a group of loci that never recombines has
 //!
 //! ```text
 //! F_t(z) = F_0(z w^t) / F_0(w^t)  *  product over u < t of  G(z w^u) / G(w^u).
@@ -8,8 +8,8 @@
 //! So a genome is one from the origin, weighted by t generations of selection, plus one independent
 //! step for each u, weighted by u generations. Every column follows from these few weights.
 //!
-//! At r = 1 this holds for each locus alone. Poisson mutation hits the loci independently, so loci that
-//! begin independent stay so at any r.
+//! At r = 1 this holds for each locus alone. Poisson mutation hits the loci independently, so loci
+//! that begin independent stay so at any r.
 
 use super::independent::{self, add, cannot_list, check_room, listed};
 use super::origin::{Origin, width};
@@ -42,19 +42,20 @@ pub struct Solved {
 }
 
 impl Solved {
-    /// `None` if the law has no closed form from this origin.
+    /// Finds the closed form, if the law has one from this origin.
     pub fn of(law: &Arc<Law>, origin: &Arc<Origin>) -> Option<Self> {
         let (Some(_), Mutation::Kernels(kernels)) = (law.fitness.linear(), &*law.mutation) else {
             return None;
         };
-        // Loci that begin independent and mutate independently stay so, whatever recombination does.
+        // Loci that begin independent and mutate independently stay so, whatever recombination
+        // does.
         let local = |kernel: &Vec<Step>| {
             let varies = |&locus: &usize| kernel.iter().any(|s| s.by[locus] != kernel[0].by[locus]);
             (0..law.loci).filter(varies).count() <= 1
         };
         let independent = origin.classes.counts.len() == 1 && kernels.iter().all(local);
         let groups = if independent || independent::are_unlinked(law) {
-            independent::apart(law, origin)
+            independent::by_locus(law, origin)
         } else if law.r == 0.0 {
             vec![Recursion::new(law.clone(), origin.clone())]
         } else {
@@ -103,7 +104,8 @@ impl Solved {
         Ok(())
     }
 
-    /// For an age above 0; until then the loci need not be independent.
+    /// Observes the population. The age must be above 0, since until then the loci need not be
+    /// independent.
     pub fn observe(&self) -> Observation {
         let (t, mut lead) = (self.age as f64, [0; Law::MAX_LOCI]);
         let mut all = independent::summed(self.groups.iter().map(|group| {
@@ -119,7 +121,7 @@ impl Solved {
         all
     }
 
-    /// For an age above 0.
+    /// Works the classes out. The age must be above 0.
     pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
         let (age, budget) = (self.age, context.control.budget.clone());
         let loci = self.groups.iter().map(|group| group.law().loci).sum();

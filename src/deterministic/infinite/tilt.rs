@@ -7,7 +7,7 @@ use crate::numeric::Wide;
 /// A factor of e to this power is nothing beside any frequency, and its exponent cannot overflow.
 const FLOOR: f64 = -1e15;
 
-/// `classes`, each weighted by e^(`t` * `log_fitness`(levels)) up to a common factor.
+/// Weights each class by e^(`t` * `log_fitness`(levels)), up to a common factor.
 pub fn tilted(classes: &Classes, t: f64, log_fitness: impl Fn(&[i64]) -> f64) -> Classes {
     let highest = classes.iter().map(|(levels, _)| log_fitness(levels)).fold(f64::MIN, f64::max);
     let factor = |levels| Wide::exp((t * (log_fitness(levels) - highest)).max(FLOOR));
@@ -31,7 +31,7 @@ struct Term {
     log_chance: f64,
 }
 
-/// Of a kernel after `t` generations of selection.
+/// The moments of a kernel after `t` generations of selection.
 pub struct Moments {
     /// Ln G(e^(s t)), to the rounding of 1.
     log_total: f64,

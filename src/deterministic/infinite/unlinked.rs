@@ -19,7 +19,7 @@ pub struct Unlinked {
 
 impl Unlinked {
     pub fn of(law: &Law, origin: &Origin) -> Option<Self> {
-        independent::are_unlinked(law).then(|| Self { loci: independent::apart(law, origin) })
+        independent::are_unlinked(law).then(|| Self { loci: independent::by_locus(law, origin) })
     }
 
     pub fn age(&self) -> u64 {
@@ -36,7 +36,8 @@ impl Unlinked {
         Ok(())
     }
 
-    /// For an age above 0, like `classes`; until then the loci need not be independent.
+    /// Observes the population. As for `classes`, the age must be above 0: until then the loci need
+    /// not be independent.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         let leads = lead.chunks_exact_mut(1);
         independent::summed(

@@ -1,4 +1,4 @@
-//! What groups and schedules ask of a window between generations.
+//! Changes a window's content between generations: for a new law, or for migrants.
 
 use super::Window;
 use crate::control::Budget;

@@ -118,7 +118,8 @@ impl Weights {
         self.kills = log_fitness.kills;
     }
 
-    /// Takes the weights of the `rows` of a larger, wide window, so as to measure from the same class.
+    /// Takes the weights of the `rows` of a larger, wide window, so as to measure from the same
+    /// class.
     pub fn take_part(&mut self, whole: &Self, rows: std::ops::Range<usize>) {
         let per_row = whole.stride * LANES;
         if per_row > 0 {

@@ -1,4 +1,4 @@
-//! A population as a window of cells that follows the wave: the fast form for few loci.
+//! The dense form: a window of cells that follows the wave, which is fast for few loci.
 
 mod exchange;
 mod fitness;
@@ -245,7 +245,7 @@ impl Window {
         );
     }
 
-    /// `classes`, refused if the list would not fit in `budget`.
+    /// Lists the classes, or refuses if the list would not fit in `budget`.
     pub fn classes_within(&self, budget: &Budget) -> Result<Classes> {
         let occupied = self.occupied(fearless_simd::Fallback::new());
         Classes::check_room(self.shape.extent.len(), occupied, budget)?;

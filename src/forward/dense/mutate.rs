@@ -55,7 +55,7 @@ struct Pass<'a, const WIDE: bool> {
 }
 
 impl<const WIDE: bool> Pass<'_, WIDE> {
-    /// `gather` into those vectors that the steps reach from the `occupied` cells.
+    /// Gathers into those vectors that the steps reach from the `occupied` cells.
     #[inline(always)]
     fn add_from<S: Simd, const STEPS: usize>(
         self,
@@ -92,7 +92,7 @@ impl<const WIDE: bool> Pass<'_, WIDE> {
     }
 }
 
-/// From the first cell that is not empty to the last.
+/// The range from the first cell that is not empty to the last.
 #[inline(always)]
 fn occupied_cells<S: Simd>(simd: S, cells: &[Block]) -> Range<isize> {
     let (mut first, mut end) = (0, cells.len());
@@ -107,7 +107,8 @@ fn occupied_cells<S: Simd>(simd: S, cells: &[Block]) -> Range<isize> {
     (first * LANES) as isize + before as isize..(end * LANES) as isize - after as isize
 }
 
-/// Adds the steps from `first` on, wherever they lead from the `occupied` cells. The rest would add zeros.
+/// Adds the steps from `first` on, wherever they lead from the `occupied` cells. The rest would add
+/// zeros.
 #[simd]
 fn gather_rest<S: Simd, const WIDE: bool>(
     simd: S,
@@ -204,7 +205,7 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
         self
     }
 
-    /// What flows into one vector.
+    /// The flow into one vector.
     #[inline(always)]
     pub fn at(&self, simd: S, vector: usize) -> Scaled<S, WIDE> {
         if WIDE {

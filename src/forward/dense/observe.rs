@@ -1,4 +1,4 @@
-//! A row of results from the window.
+//! Computes a row of results from the window.
 
 use super::Window;
 use crate::forward::observation::{Observation, Tally};
@@ -7,7 +7,7 @@ use crate::numeric::Wide;
 use crate::numeric::simd::*;
 
 impl Window {
-    /// Also writes the highest level present at each locus to `lead`.
+    /// Observes the classes, and writes the highest level present at each locus to `lead`.
     #[inline(always)]
     pub fn observe<S: Simd>(&self, simd: S, law: &Law, lead: &mut [i64]) -> Observation {
         if self.wide {

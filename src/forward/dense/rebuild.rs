@@ -1,4 +1,4 @@
-//! Giving the window its weights and tables for a new shape.
+//! Rebuilds the window's weights and tables for a new shape.
 //!
 //! If neither selection nor mutation depends on where the wave stands, these depend on the extent
 //! alone. A small window goes through a few extents again and again, so theirs are kept.
@@ -11,7 +11,7 @@ use crate::model::law::{Law, Mutation};
 use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
 use std::mem::{swap, take};
 
-/// The most shapes on the shelf, and the most cells of each.
+/// The most shapes in the cache, and the most cells of each.
 const CACHE_LIMITS: (usize, usize) = (8, 1024);
 
 impl Window {
@@ -45,7 +45,7 @@ impl Window {
         }
 
         if law.fitness.curve.is_some() {
-            // The survey then takes memory for each cell.
+            // The fitnesses then take memory for each cell.
             self.reservation.resize(budget, shape.volume(), bytes(wide))?;
         }
         let log_fitness = LogFitness::of(law, shape);

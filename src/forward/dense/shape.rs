@@ -1,4 +1,4 @@
-//! Where the window stands and how its cells are laid out.
+//! The position of the window and the layout of its cells.
 
 use crate::model::classes::{Bounds, Classes};
 use crate::model::law::{Law, Mutation};
@@ -71,7 +71,7 @@ impl Shape {
         self.outer().iter().product()
     }
 
-    /// Vectors in a row.
+    /// The number of vectors in a row.
     pub fn width(&self) -> usize {
         self.extent[self.extent.len() - 1] / LANES
     }

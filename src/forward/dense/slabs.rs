@@ -58,7 +58,7 @@ impl Slab {
 }
 
 impl Slabs {
-    /// Into how many slabs a window of `shape` is cut. One means that it is left whole.
+    /// The number of slabs into which a window of `shape` is cut. One means that it is left whole.
     pub fn count(law: &Law, shape: &Shape) -> usize {
         let (down, up) = law.reach(0);
         let thinnest = LEVELS_PER_MARGIN * (up - down).max(1) as usize;

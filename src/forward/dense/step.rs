@@ -25,7 +25,7 @@ impl Window {
         self.select_rows::<S, WIDE, false>(simd, self.width)
     }
 
-    /// `select` on rows of `width` vectors. With `SUMS` it also sums each row and each column.
+    /// Selects in rows of `width` vectors. With `SUMS` it also sums each row and each column.
     #[inline(always)]
     pub(super) fn select_rows<S: Simd, const WIDE: bool, const SUMS: bool>(
         &mut self,
@@ -87,7 +87,7 @@ fn generation<S: Simd, const WIDE: bool>(
     window.sample(simd, size, random);
 }
 
-/// The same, with the first three steps fused.
+/// Makes a generation with the first three steps fused.
 #[simd]
 fn fused_generation<S: Simd, const WIDE: bool>(
     simd: S,
@@ -100,7 +100,7 @@ fn fused_generation<S: Simd, const WIDE: bool>(
     window.sample(simd, size, random);
 }
 
-/// An infinite population has no draw, and always carries exponents.
+/// Makes a generation of an infinite population, which has no draw and always carries exponents.
 #[simd]
 pub fn infinite_generation<S: Simd>(simd: S, window: &mut Window, law: &Law) {
     let total = window.select::<S, true>(simd);

@@ -1,4 +1,4 @@
-//! What a generation needs of mutation, laid out for one shape of the window.
+//! The tables of mutation, laid out for one shape of the window.
 
 use super::shape::Shape;
 use super::sites::Neighbours;

@@ -1,4 +1,4 @@
-//! Dropping the tail that deleterious mutation draws out behind an infinite population.
+//! Drops the tail that deleterious mutation draws out behind an infinite population.
 //!
 //! Say that a class dominates another if it is at least as fit at every locus. Every later mean
 //! fitness, under any recombination, depends on the present only through the generating function at

@@ -1,4 +1,4 @@
-//! Moving a group between the window and the list, and from one law to another.
+//! Moves a group between the window and the list, and from one law to another.
 
 use super::{Form, Group};
 use crate::control::{Budget, MAX_CLASSES};
@@ -82,7 +82,7 @@ impl Group {
         if self.law.is_infinite() { self.check_infinite_work() } else { Ok(()) }
     }
 
-    /// A generation cannot be interrupted, so it is kept near a second.
+    /// Refuses a generation that would take over a second or so, since it cannot be interrupted.
     fn check_infinite_work(&self) -> Result<()> {
         const MOST_TERMS: f64 = 4e9;
         let (cells, terms) = (self.window.len() as f64, Window::additions_per_cell(&self.law));
@@ -171,7 +171,8 @@ fn window_cost(law: &Law, shape: &Shape, occupied: usize) -> f64 {
     if shape.volume() > MAX_CLASSES as f64 || Window::check_work(law, shape).is_err() {
         return f64::INFINITY;
     }
-    // Measured in cells of the window: a class in the list costs about 32, and the list itself 1000.
+    // Measured in cells of the window: a class in the list costs about 32, and the list itself
+    // 1000.
     let passes = 1.0 + Window::additions_per_cell(law) as f64 / 16.0;
     shape.volume() * passes / (32.0 * occupied as f64 + 1000.0)
 }

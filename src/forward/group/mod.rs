@@ -83,7 +83,7 @@ impl Group {
         }
     }
 
-    /// `classes`, refused if they would not fit in `budget`.
+    /// Lists the classes, or refuses if they would not fit in `budget`.
     pub fn classes_within(&self, budget: &Budget) -> Result<Classes> {
         if matches!(self.form, Form::Window | Form::List(_)) {
             Classes::check_room(self.law.loci, self.occupied(), budget)?;
@@ -91,7 +91,7 @@ impl Group {
         Ok(self.classes())
     }
 
-    /// Also writes the highest level present at each locus to `lead`.
+    /// Observes the group, and writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         match &self.form {
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => {
@@ -121,7 +121,7 @@ impl Group {
         }
     }
 
-    /// `weight` in a window that has somebody viable.
+    /// The sum of all fitnesses in a window that has somebody viable.
     #[inline(always)]
     pub fn window_weight<S: Simd>(&mut self, simd: S) -> Wide {
         let log_unit = self.law.fitness.of(self.window.fittest());
@@ -131,8 +131,8 @@ impl Group {
         self.window.totals(simd)[1] * self.unit.1
     }
 
-    /// Replaces a prepared group with `size` of its offspring, and returns the work. Only a list can
-    /// fail, and it is then as it was.
+    /// Replaces a prepared group with `size` of its offspring, and returns the work. Only a list
+    /// can fail, and it is then as it was.
     #[inline]
     pub fn breed(
         &mut self,
@@ -178,7 +178,7 @@ impl Group {
         self.form = Form::Loose(classes);
     }
 
-    /// About the bytes that are too few for the group to reserve by itself.
+    /// Estimates the memory that the group holds in amounts too small to reserve by itself.
     pub fn unreserved_bytes(&self) -> usize {
         let held = match &self.form {
             Form::List(list) => list.occupied() * 256,

@@ -1,4 +1,4 @@
-//! What a group must save beside its classes, so that its continuation repeats exactly.
+//! Saves and restores a group's form, so that its continuation repeats exactly.
 
 use super::{Form, Group};
 use crate::control::Budget;
@@ -34,7 +34,7 @@ impl Group {
         }
     }
 
-    /// The classes must have passed `Classes::check`.
+    /// Restores a saved state. The classes must have passed `Classes::check`.
     pub fn restore(
         law: Arc<Law>,
         classes: Classes,

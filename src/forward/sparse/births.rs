@@ -1,4 +1,4 @@
-//! Drawing many offspring, each the sum of draws from some pools, at a cost that follows the number
+//! Draws many offspring, each the sum of draws from some pools, at a cost that follows the number
 //! of distinct results.
 //!
 //! The outcomes form a tree with one level per pool. A branch that expects enough offspring is

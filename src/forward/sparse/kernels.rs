@@ -20,7 +20,8 @@ impl<const W: usize> Kernels<W> {
     /// Two parents have more splits than can be remembered.
     const MOST_BYTES: usize = 1 << 22;
 
-    /// The kernels at the loci whose bits are set in `loci`, but for those that change none of them.
+    /// The kernels at the loci whose bits are set in `loci`, but for those that change none of
+    /// them.
     pub fn at(&mut self, law: &Law, layout: &Layout, loci: u64) -> KernelPools<W> {
         if let Some(known) = self.known.get(&loci) {
             return known.clone();

@@ -38,7 +38,7 @@ impl Field {
         self.origin + (key[self.word] >> self.shift & self.largest) as i64
     }
 
-    /// `level` for a key of known length, which then needs no check of bounds.
+    /// Reads `level` from a key of known length, which needs no check of bounds.
     #[inline(always)]
     pub fn level_in<const W: usize>(self, key: &Key<W>) -> i64 {
         self.origin + (key[self.word % W] >> self.shift & self.largest) as i64

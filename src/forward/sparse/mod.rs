@@ -1,4 +1,4 @@
-//! A population as a list of its occupied classes: the form for many loci or scattered levels.
+//! The sparse form: a list of the occupied classes, for many loci or scattered levels.
 
 mod births;
 mod kernels;
@@ -36,7 +36,7 @@ impl List {
         law.largest.finite().is_some_and(|size| size.ln() <= MAX_PLAIN_LOG_SIZE)
     }
 
-    /// `None` unless the law suits a list and the counts are plain floats.
+    /// Makes a list, if the law suits one and the counts are plain floats.
     pub fn new(law: &Law, classes: &Classes) -> Option<Self> {
         (Self::suits(law) && classes.are_plain()).then(|| {
             let counts = classes.counts.iter().map(|count| count.to_f64()).collect();
@@ -66,7 +66,7 @@ impl List {
         true
     }
 
-    /// To be called when the mutation scheme changes.
+    /// Drops the cached kernels, as is needed when the mutation scheme changes.
     pub fn forget_kernels(&mut self) {
         self.stepper.forget_kernels();
     }
@@ -108,8 +108,8 @@ impl List {
         Classes { loci: self.packed.bounds.len(), levels: self.levels(), counts }
     }
 
-    /// Makes the next generation, and returns the work it took. A generation can be long here, so it
-    /// may be cancelled halfway; the list and the random stream are then as they were.
+    /// Makes the next generation, and returns the work it took. A generation can be long here, so
+    /// it may be cancelled halfway; the list and the random stream are then as they were.
     pub fn step(
         &mut self,
         law: &Law,

@@ -6,10 +6,11 @@ use super::sums::Sums;
 use crate::random::Random;
 use std::cmp::Reverse;
 
-/// Up to this many entries are compared all at once, which spares branches that are hard to predict.
+/// Up to this many entries are compared all at once, which spares branches that are hard to
+/// predict.
 const FEW: usize = 8;
 
-/// Entries from the likeliest down.
+/// A distribution over keys, with its entries from the likeliest down.
 pub struct Pool<'a, const W: usize> {
     entries: Vec<Entry<W>>,
     /// `tails[j]` is the probability of the entries from j on, and of the `rest`. It is summed from
@@ -42,7 +43,7 @@ pub struct Guided<'a, const W: usize> {
 }
 
 impl<const W: usize> Guided<'_, W> {
-    /// The same as the pool's `draw` from its entry 0.
+    /// Draws as the pool does from its entry 0.
     #[inline(always)]
     pub fn draw(&self, key: Key<W>, random: &mut Random) -> Key<W> {
         let goal = random.uniform() * self.pool.tails[0];
@@ -59,7 +60,7 @@ impl<'a, const W: usize> Pool<'a, W> {
         Self::of(keys.iter().copied().zip(chances.iter().copied()))
     }
 
-    /// Entries of equal chance keep their order.
+    /// Makes a pool. Entries of equal chance keep their order.
     pub fn of(entries: impl Iterator<Item = (Key<W>, f64)>) -> Self {
         Self::sorted(entries.map(|(key, chance)| Entry { key, chance }).collect(), None)
     }
@@ -116,7 +117,7 @@ impl<'a, const W: usize> Pool<'a, W> {
         Pool::new(&sums.keys, &sums.amounts)
     }
 
-    /// `followed_by` where both pools concern `field` alone, so that they are arrays by level.
+    /// Convolves as `followed_by` does, by arrays of levels. Both pools must concern `field` alone.
     pub fn followed_along(&self, kernel: &Pool<W>, field: Field) -> Pool<'static, W> {
         let span = |levels: &mut dyn Iterator<Item = i64>| {
             let (low, high) = levels.fold((i64::MAX, i64::MIN), |(a, b), n| (a.min(n), b.max(n)));
@@ -153,7 +154,7 @@ impl<'a, const W: usize> Pool<'a, W> {
         self.tails[j]
     }
 
-    /// What the entry `j` can turn `key` into, with the probabilities.
+    /// Lists the keys into which the entry `j` can turn `key`, with their probabilities.
     #[inline(always)]
     pub fn outcomes(&self, j: usize, key: Key<W>) -> impl Iterator<Item = (Key<W>, f64)> + use<W> {
         let Entry { key: step, chance } = self.entries[j];

@@ -19,7 +19,8 @@ const ALL_LOCI: u64 = u64::MAX;
 /// With fewer recombinants than this for each split, it is cheaper to make them one by one.
 const WORTH_A_SPLIT: f64 = 200.0;
 
-/// The order of the classes is part of the state: it decides which random numbers each gets.
+/// The classes as keys and counts. Their order is part of the state: it decides which random
+/// numbers each gets.
 #[derive(Debug, Default)]
 pub struct Packed {
     pub layout: Layout,
@@ -37,7 +38,8 @@ pub trait Stepper: Send + Sync {
     /// Forgets what it has worked out from the mutation scheme.
     fn forget_kernels(&mut self);
 
-    /// Replaces `list` with `size` offspring, and returns the work done. On an error it is unchanged.
+    /// Replaces `list` with `size` offspring, and returns the work done. On an error it is
+    /// unchanged.
     fn generation(
         &mut self,
         list: &mut Packed,
@@ -58,7 +60,7 @@ pub fn stepper(layout: &Layout) -> Box<dyn Stepper> {
     }
 }
 
-/// What is kept from one generation to the next, only to save time.
+/// Working memory that is kept between generations, only to save time.
 struct Cache<const W: usize> {
     kernels: Kernels<W>,
     masks: Masks<W>,

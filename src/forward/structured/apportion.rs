@@ -1,5 +1,5 @@
-//! How many offspring go from each group to each: the one home of growth, cost, switching and
-//! migration.
+//! Draws how many offspring go from each group to each. This is the one place for growth, cost,
+//! switching and migration.
 //!
 //! Offspring are independent given their number. So each deme's number is settled first, and then
 //! where each came from: which pool, which of its demes, and which strain there.
@@ -9,7 +9,7 @@ use crate::model::law::Size;
 use crate::numeric::Wide;
 use crate::random::CountSampler;
 
-/// What a deme whose individuals' fitnesses sum to `weight` offers to the demes that it feeds. With
+/// The supply of a deme whose fitnesses sum to `weight`, for the demes that it feeds. With
 /// growth that is its expected offspring. At fixed sizes each deme selects among its own.
 #[inline]
 pub fn supply(growth: Option<f64>, weight: Wide) -> Wide {
@@ -60,7 +60,8 @@ pub struct Supplies {
 }
 
 impl Supplies {
-    /// `groups` gives their numbers, which rise, and the sums of their fitnesses before any cost.
+    /// Computes the supplies. `groups` gives their numbers, which rise, and the sums of their
+    /// fitnesses before any cost.
     pub fn weigh(&mut self, epoch: &Epoch, groups: impl Iterator<Item = (u32, Wide)>) {
         let strains = epoch.timeline.strains();
         self.factors.resize(strains as usize, (0.0, Wide::ONE));
@@ -110,7 +111,7 @@ pub struct Outflow {
     pub count: Wide,
 }
 
-/// What a deme gets by one way: at first the expected flow, and then the count.
+/// A deme's offspring from one source: at first the expected flow, and then the count.
 #[derive(Debug, Clone, Copy)]
 pub struct Inflow {
     pub deme: u32,
@@ -118,7 +119,7 @@ pub struct Inflow {
     pub amount: Wide,
 }
 
-/// One generation's traffic.
+/// The numbers of offspring that leave each group and enter each deme in one generation.
 #[derive(Debug, Default)]
 pub struct Allocation {
     /// By place.

@@ -1,4 +1,4 @@
-//! Bringing offspring from the groups in which they were born to those in which they live.
+//! Moves offspring from the groups in which they were born to those in which they live.
 
 use super::member::Member;
 use crate::error::Result;
@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 /// Class updates that one class counts as when it is handled.
 const COST: u64 = 16;
 
-/// Each member that has a offspring holds it. Afterwards the members are the next generation.
+/// Moves the offspring that each member holds, so that the members become the next generation.
 /// `count` is told the work as it is done, and may stop it halfway.
 pub fn disperse(
     members: &mut Vec<Member>,

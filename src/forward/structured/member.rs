@@ -3,7 +3,7 @@
 use crate::forward::group::{Form, Group};
 use crate::numeric::Wide;
 
-/// A group that has anybody.
+/// A group that is not empty, with its number.
 #[derive(Debug)]
 pub struct Member {
     pub number: u32,

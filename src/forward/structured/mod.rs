@@ -1,7 +1,8 @@
 //! A population of several groups: strains that compete, and demes that exchange migrants.
 //!
-//! The groups are kept separate, each in its own form, unless they are demes that are alike enough to
-//! share one table. Like a form, the layout depends only on the state and the generation's number.
+//! The groups are kept separate, each in its own form, unless they are demes that are alike enough
+//! to share one table. Like a form, the layout depends only on the state and the generation's
+//! number.
 
 pub mod apportion;
 mod deme_table;
@@ -133,7 +134,7 @@ impl Structured {
         }
     }
 
-    /// Also writes the highest level present at each locus to `lead`.
+    /// Observes the population, and writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         if let Layout::Separate(separate) = &self.layout
             && let [only] = separate.members.as_slice()

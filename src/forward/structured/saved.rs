@@ -1,4 +1,4 @@
-//! What a structured population must save beside its classes.
+//! Saves and restores the groups of a structured population.
 
 use super::deme_table::DemeTable;
 use super::member::Member;
@@ -47,7 +47,7 @@ impl Structured {
         Ok((all, Saved { in_table: matches!(self.layout, Layout::DemeTable(_)), groups }))
     }
 
-    /// The classes must have passed `Classes::check`.
+    /// Restores a saved state. The classes must have passed `Classes::check`.
     pub fn restore(epoch: Epoch, all: &Classes, saved: Saved, budget: &Budget) -> Result<Self> {
         Ok(Self { layout: Layout::restore(&epoch, all, saved, budget)?, epoch })
     }

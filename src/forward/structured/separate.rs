@@ -47,8 +47,8 @@ impl Separate {
         self.members.iter().all(|member| matches!(member.group.form, Form::Loose(_)))
     }
 
-    /// One generation: weigh, apportion, breed, disperse. After an error the classes are as they were,
-    /// unless it was told that it is `undoable`.
+    /// Makes one generation: weigh, apportion, breed, disperse. After an error the classes are as
+    /// they were, unless it was told that it is `undoable`.
     pub fn step(
         &mut self,
         epoch: &Epoch,
@@ -167,7 +167,7 @@ impl Separate {
         Ok(self.members.iter().map(|member| (member.number, sorted(&member.group))).collect())
     }
 
-    /// Fitness is without any cost. Also writes the highest level at each locus to `lead`.
+    /// Observes each group, without its cost, and writes the highest level at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Vec<GroupObservation> {
         let own = &mut [0; Law::MAX_LOCI][..lead.len()];
         lead.fill(i64::MIN);

@@ -57,7 +57,7 @@ impl Curve {
         }
     }
 
-    /// 1 if F never falls from `low` to `high`, -1 if it never rises, and otherwise `None`.
+    /// Returns 1 if F never falls from `low` to `high`, -1 if it never rises, and otherwise `None`.
     pub fn trend_within(&self, low: f64, high: f64) -> Option<f64> {
         match self {
             Self::Saturating(_) => Some(1.0),

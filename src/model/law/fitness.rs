@@ -64,7 +64,7 @@ impl Terms {
         }
     }
 
-    /// Of the first loci, as many as there are `levels`.
+    /// Sums the terms of the first loci, as many as there are `levels`.
     #[inline]
     pub fn sum(&self, levels: impl Iterator<Item = i64>) -> f64 {
         levels.enumerate().fold(0.0, |sum, (locus, level)| sum + self.at(locus, level))

@@ -1,4 +1,5 @@
-//! How one group reproduces in one generation. A class is a vector of integer levels, one per locus.
+//! How one group reproduces in one generation. A class is a vector of integer levels, one per
+//! locus.
 
 mod curve;
 mod fitness;
@@ -29,7 +30,7 @@ pub struct Law {
     effect: f64,
 }
 
-/// What all laws of a model share. With one reach, they can all use the same window.
+/// The settings that all laws of a model share. With one reach, they can all use the same window.
 #[derive(Debug, Clone)]
 pub struct Setting {
     pub rule: Rule,
@@ -140,7 +141,7 @@ impl Law {
         Self { effect: (0..loci).map(|locus| law.mutational_effect(locus, 0)).sum(), ..law }
     }
 
-    /// An infinite population of one locus.
+    /// The law of an infinite population with one locus.
     pub fn of_one_locus(fitness: Fitness, mutation: Mutation) -> Self {
         let reaches = vec![mutation.reach(0)];
         let setting =

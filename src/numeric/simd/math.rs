@@ -17,7 +17,8 @@ pub fn fma<S: Simd>(a: Floats<S>, b: Floats<S>, c: Floats<S>) -> Floats<S> {
     a.mul_add_precise(b, c)
 }
 
-/// Out of line, since an emulation inlined at every use would double the time to compile.
+/// Emulates `fma`. It is out of line, since inlining it at every use would double the time to
+/// compile.
 #[inline(never)]
 fn portable_fma(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; LANES] {
     std::array::from_fn(|lane| libm::fma(a[lane], b[lane], c[lane]))

@@ -69,7 +69,7 @@ pub enum Isa {
 }
 
 impl Isa {
-    /// All of them, widest first.
+    /// The instruction sets that this CPU has, widest first.
     pub fn available() -> Vec<Self> {
         #[allow(unused_variables, reason = "other CPUs have the fallback alone")]
         let level = Level::new();

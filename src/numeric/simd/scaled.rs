@@ -35,7 +35,7 @@ impl<S: Simd, const WIDE: bool> Scaled<S, WIDE> {
         Wide::new(self.mantissa[0], if WIDE { self.exponent[0] as i64 } else { 0 })
     }
 
-    /// For values up to 2^900.
+    /// Converts values up to 2^900 to plain floats.
     #[inline(always)]
     pub fn to_floats(self, simd: S) -> Floats<S> {
         let this = self.normalised(simd);

@@ -4,7 +4,7 @@ use super::{Absorber, Sampler};
 use crate::numeric::simd::*;
 use crate::random::Random;
 
-/// `draws` generations from the same `means`, which sum to `size`, end to end.
+/// Draws `draws` generations from the same `means`, which sum to `size`, end to end.
 pub fn draw(isa: Isa, means: &[f64], size: f64, draws: usize, random: &mut Random) -> Vec<f64> {
     dispatch!(isa, simd => repeat(simd, means, size, draws, random))
 }

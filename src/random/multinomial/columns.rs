@@ -107,7 +107,7 @@ fn sample<S: Simd>(
     }
 }
 
-/// Which are refused is too random for a branch.
+/// Keeps the columns that were refused. Which those are is too random for a branch.
 #[inline(always)]
 fn keep_refused(kept: &mut Vec<usize>, columns: impl Iterator<Item = usize>, accepted: &[bool]) {
     kept.resize(accepted.len(), 0);

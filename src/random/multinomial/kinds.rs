@@ -6,7 +6,8 @@ use crate::numeric::simd::*;
 /// rings, and few cells are left that are nearly always empty.
 pub const RARE: f64 = 1.0 / 256.0;
 
-/// From 2^this on a standard deviation is below the mean's own rounding, 2^-52 of it: no draw is made.
+/// From 2^this on a standard deviation is below the mean's own rounding, 2^-52 of it: no draw is
+/// made.
 pub const LOG2_CERTAIN: u32 = 104;
 pub const CERTAIN: f64 = (1u128 << LOG2_CERTAIN) as f64;
 

@@ -1,4 +1,4 @@
-//! Sorting cells into the queues and back, for CPUs that pack a vector's lanes in one instruction.
+//! Sorts cells into the queues and back, for CPUs that pack a vector's lanes in one instruction.
 
 use super::kinds::{CERTAIN, Cursor, RARE};
 use crate::numeric::simd::*;

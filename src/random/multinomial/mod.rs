@@ -1,4 +1,4 @@
-//! Drawing a generation: from the expected count of each class to the actual one.
+//! The multinomial draw: from the expected count of each class to the actual one.
 
 pub(super) mod absorber;
 pub mod audit;
@@ -178,7 +178,8 @@ fn draw_ends<S: Simd>(
     (start..end, left)
 }
 
-/// Draws the queued cells until an absorber with that mean accepts what they leave, and returns that.
+/// Draws the queued cells until an absorber with that mean accepts what they leave, and returns
+/// that.
 #[inline(always)]
 fn draw_around<S: Simd>(
     simd: S,

@@ -193,7 +193,7 @@ impl Queues {
     }
 }
 
-/// The same draws again, with those that were in doubt settled. The last normal is the first's.
+/// Repeats the draws, with those that were in doubt settled. The last normal is the first's.
 #[simd]
 fn redraw_settled<S: Simd>(
     simd: S,

@@ -1,4 +1,4 @@
-//! Sorting cells into the queues and back, for CPUs that cannot pack a vector's lanes cheaply.
+//! Sorts cells into the queues and back, for CPUs that cannot pack a vector's lanes cheaply.
 //!
 //! The large means of a wave lie side by side, and so are copied run by run. The small ones are
 //! few, and go one by one.
@@ -106,7 +106,8 @@ impl Runs {
     }
 }
 
-/// By a minimum, since a blend becomes a masked store, which can be very slow.
+/// Zeroes the cells that are drawn. It takes a minimum, since a blend becomes a masked store, which
+/// can be very slow.
 #[inline(always)]
 fn clear_uncertain<S: Simd>(simd: S, cell: &mut Block) {
     let mean = cell.load(simd);

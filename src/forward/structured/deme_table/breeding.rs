@@ -1,4 +1,5 @@
-//! Mutation and recombination on a deme table: the frequencies of each deme's own offspring.
+//! Selection, mutation and recombination in a deme table: the frequencies of each deme's own
+//! offspring.
 
 use super::selection::Selection;
 use super::{Counts, Extent};
@@ -188,7 +189,7 @@ pub fn mutate<S: Simd>(simd: S, offspring: &mut Offspring, law: &Law) {
     }
 }
 
-/// Each deme's share `rs` of offspring takes every locus from a parent of its own.
+/// Recombines: each deme's share `rs` of offspring takes every locus from a parent of its own.
 #[simd]
 pub fn recombine<S: Simd>(simd: S, offspring: &mut Offspring, rs: &[Block]) {
     let levels = &mut offspring.first_levels()[..offspring.axes.len()];

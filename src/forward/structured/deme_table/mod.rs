@@ -56,7 +56,7 @@ impl Counts {
     }
 }
 
-/// How much the demes hold.
+/// The bounds of the demes' levels, and the numbers of their classes.
 #[derive(Debug, Default)]
 pub struct Extent {
     bounds: Vec<(i64, i64)>,
@@ -92,7 +92,8 @@ impl Extent {
         self.bounds.iter().enumerate().map(width).product()
     }
 
-    /// The time that a generation takes on a deme table, over the time it takes with the demes separate.
+    /// The time that a generation takes in a deme table, over the time it takes with the demes
+    /// separate.
     pub fn cost(&self, epoch: &Epoch) -> f64 {
         let (law, demes) = (epoch.law(0), epoch.timeline.demes() as usize);
         let (volume, vectors) = (self.volume(law), demes.div_ceil(LANES) as f64);
@@ -100,7 +101,7 @@ impl Extent {
         if volume * passes * vectors * LANES as f64 > MOST_WORK {
             return f64::INFINITY;
         }
-        if let Some(forced) = epoch.timeline.force_plate {
+        if let Some(forced) = epoch.timeline.force_table {
             return if forced { 0.0 } else { f64::INFINITY };
         }
         // In nanoseconds. A deme that is separate mostly pays for sending and receiving migrants.
@@ -124,7 +125,7 @@ impl DemeTable {
             && epoch.laws().all(|law| law.two_parent_splits().is_none())
     }
 
-    /// A deme table with the demes of `by_group`, if its `cost` is below `most`.
+    /// Makes a table of the demes in `by_group`, if its `cost` is below `most`.
     pub fn gather(
         epoch: &Epoch,
         by_group: &ClassesByGroup,
@@ -138,7 +139,7 @@ impl DemeTable {
         }
     }
 
-    /// `None` unless the counts are whole individuals, and not too many.
+    /// Makes a table, if the counts are whole individuals and not too many.
     pub fn of(demes: u32, by_group: &ClassesByGroup, budget: &Budget) -> Result<Option<Box<Self>>> {
         let all = || by_group.values().flat_map(Classes::iter);
         if !all().all(|(_, count)| count.is_whole() && count.to_f64() <= 2.0 * LARGEST_SIZE) {

@@ -1,4 +1,4 @@
-//! A row of results for each deme of a deme table.
+//! Computes a row of results for each deme of a table.
 
 use super::selection::Selection;
 use super::{Counts, DemeTable};
@@ -8,7 +8,7 @@ use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
 
 impl DemeTable {
-    /// Fitness is without any cost. Also writes the highest level at each locus to `lead`.
+    /// Observes each group, without its cost, and writes the highest level at each locus to `lead`.
     /// It is `None` if floats cannot hold the fitnesses.
     pub fn observe(
         &self,

@@ -1,4 +1,4 @@
-//! The fitness of each cell of a deme table, and what each deme has to offer.
+//! The fitness of each cell of a deme table, and the supply of each deme.
 
 use super::{Counts, DemeTable};
 use crate::forward::structured::apportion::supply;
@@ -101,8 +101,8 @@ impl Selection {
     }
 }
 
-/// An ln fitness, and that of any class over it. Without a curve it is that of the `first` class, so
-/// that differences stay precise at high levels.
+/// An ln fitness, and that of any class over it. Without a curve it is that of the `first` class,
+/// so that differences stay precise at high levels.
 fn gains<'a>(law: &'a Law, first: &'a [i64]) -> (f64, impl Fn(&[i64]) -> f64 + 'a) {
     let plain = law.fitness.curve.is_none();
     let gain = move |levels: &[i64]| {

@@ -1,4 +1,4 @@
-//! One generation on a deme table.
+//! One generation in a deme table.
 
 use super::{Counts, DemeTable, Extent, breeding};
 use crate::control::Budget;
@@ -56,7 +56,7 @@ impl DemeTable {
         budget: &Budget,
     ) -> Result<Option<u64>> {
         let Some(mixing) = &epoch.routes().mixing else {
-            unreachable!("the plate suits this stage")
+            unreachable!("the table suits this epoch")
         };
         let law = epoch.law(0);
         let vectors = self.extent.volume(law) * self.table.width as f64;
