@@ -11,19 +11,26 @@ use crate::forward::structured::{self, Structured};
 use crate::forward::unstructured::{Scheduled, Unstructured};
 use crate::model::classes::Classes;
 use crate::model::{Epoch, Model, Sizes};
-use crate::random::Random;
+use crate::random::{Random, STREAM_VERSION};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use std::sync::Arc;
 
 /// The saved state. `classes` is the population; `form` makes the continuation repeat exactly, and
 /// says which classes are of which group. For an infinite population under one law, `classes` is
 /// where it began under that, and `form` has the rest.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Saved {
+pub(super) struct Saved<R = Random> {
+    #[serde(default = "first_stream")]
+    stream_version: u32,
     pub generation: u64,
     pub classes: Classes,
     form: SavedForm,
-    random: Random,
+    random: R,
+}
+
+fn first_stream() -> u32 {
+    1
 }
 
 #[derive(Serialize, Deserialize)]
@@ -63,15 +70,30 @@ impl Population {
             State::Extinct(classes) => (classes.clone(), SavedForm::Extinct),
         };
         let Clock { generation, random, .. } = &self.clock;
-        Ok(Saved { generation: *generation, classes, form, random: random.clone() })
+        let (generation, random) = (*generation, random.clone());
+        Ok(Saved { stream_version: STREAM_VERSION, generation, classes, form, random })
     }
 
+    /// Reads a state that any release saved.
+    ///
+    /// The generator of another stream version may have any fields, so it only seeds a new one. A
+    /// wait that it drew is dropped, which is exact since a wait has no memory.
     pub fn restore(model: Arc<Model>, json: &str, budget: &Budget) -> Result<Self> {
-        Self::resume(model, serde_json::from_str(json)?, budget)
+        let Saved::<Value> { stream_version, generation, classes, mut form, random } =
+            serde_json::from_str(json)?;
+        let random = if stream_version == STREAM_VERSION {
+            serde_json::from_value(random)?
+        } else {
+            if let SavedForm::Single(form @ group::SavedForm::Waiting { .. }) = &mut form {
+                *form = group::SavedForm::Loose;
+            }
+            Random::from_bytes(format!("{generation}:{random}").as_bytes())
+        };
+        Self::resume(model, Saved { stream_version, generation, classes, form, random }, budget)
     }
 
     pub(super) fn resume(model: Arc<Model>, saved: Saved, budget: &Budget) -> Result<Self> {
-        let Saved { generation, classes, form, random } = saved;
+        let Saved { generation, classes, form, random, .. } = saved;
         classes.check(model.some_law())?;
         require(random.is_sound(), "the saved random stream is damaged")?;
         require(generation < 1 << 63, "the saved generation is damaged")?;

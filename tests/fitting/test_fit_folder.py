@@ -3,6 +3,7 @@
 import shutil
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -45,12 +46,30 @@ def test_it_goes_on_to_the_same_result(tmp_path, monkeypatch):
     assert (resumed.seed, resumed.p_value) == (1, whole.p_value)
 
 
-def test_a_folder_of_format_1_goes_on(tmp_path, monkeypatch):
-    whole = make_fit_folder.fit(None, seed=7)
+def test_a_folder_of_an_earlier_stream_is_used(tmp_path, monkeypatch):
+    folder = shutil.copytree(make_fit_folder.FOLDER, tmp_path / "fit")
     calls = counting(monkeypatch)
-    resumed = make_fit_folder.fit(shutil.copytree(make_fit_folder.FOLDER, tmp_path / "fit"))
-    assert (resumed.seed, calls) == (7, [])
-    assert resumed.samples.equals(whole.samples)
+    whole = make_fit_folder.fit(folder)
+    assert (whole.seed, calls) == (7, [])
+
+    min((folder / "copies").iterdir()).unlink()  # as if a kill had come before it
+    resumed = make_fit_folder.fit(folder)
+    assert 0 < len(calls) < 4
+    assert resumed.samples.shape == whole.samples.shape
+    calls.clear()
+    assert make_fit_folder.fit(folder).samples.equals(resumed.samples)
+    assert not calls
+
+
+def test_an_old_simulation_with_an_extinct_replicate_is_run_again(tmp_path, monkeypatch):
+    folder = shutil.copytree(make_fit_folder.FOLDER, tmp_path / "fit")
+    file = min((folder / "copies").iterdir())
+    arrays = dict(np.load(file))
+    arrays[arrays["names"][0]][0] = np.nan
+    np.savez(file, **arrays)
+    calls = counting(monkeypatch)
+    make_fit_folder.fit(folder)
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize(

@@ -143,10 +143,10 @@ def test_conflicts_are_refused(tmp_path, name, value):
     assert snapshot(tmp_path) == before
 
 
-def test_another_stream_version_opens_but_is_not_extended(tmp_path, monkeypatch):
+def test_a_later_stream_version_opens_but_is_not_extended(tmp_path, monkeypatch):
     fm.sweep(MODELS, tmp_path, **RUN)
     before = snapshot(tmp_path)
-    monkeypatch.setattr(_core, "STREAM_VERSION", _core.STREAM_VERSION + 1)
+    monkeypatch.setattr(_core, "STREAM_VERSION", _core.STREAM_VERSION - 1)
     same(fm.load(tmp_path))
     same(fm.sweep(MODELS, tmp_path, **RUN))
     with pytest.raises(ValueError, match="can be loaded but not resumed or extended"):

@@ -14,8 +14,9 @@ The JSON object has these fields:
 In `state`, `generation` is the present one. `classes` has `loci`; `levels`, with `loci` numbers
 for each class, end to end; and `counts`, with a pair [m, e] for each class that stands for m 2^e
 individuals. `random` has the nine xoshiro256++ generators (`lanes`, `scalar`), and the normal and
-exponential numbers that were drawn ahead. `form` is how the engine held the classes, which makes
-the continuation repeat exactly:
+exponential numbers that were drawn ahead. It is read as that only if the state's `stream_version`
+(1 if it is missing) is this release's, and otherwise it seeds a new generator. `form` is how the
+engine held the classes, which makes the continuation repeat exactly:
 
 - "loose": no form has been chosen yet.
 - "list": a list of the occupied classes.

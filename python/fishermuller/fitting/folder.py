@@ -1,7 +1,8 @@
 """The folder in which a fit keeps its simulations.
 
 Every step of a fit follows from its seed and its simulations. So one that was stopped goes on by
-starting again, and reading each simulation that it finds here.
+starting again, and reading each simulation that it finds here. A simulation of an earlier stream
+version is as good a draw as any, and no replicate is used twice, so those are read too.
 """
 
 import hashlib
@@ -31,7 +32,7 @@ _OTHER = {"data": "other data", "model": "another model", "vary": "other bounds 
 
 
 class Folder:
-    """Opens or makes it. Without a `seed`, that of the folder holds, or else a fresh one."""
+    """A fit's folder, which is made if need be. Without a `seed`, its own holds, or a fresh one."""
 
     def __init__(
         self, path: Any, data: Observations, prior: Prior, given: list[Parameter], seed: int | None
@@ -50,8 +51,6 @@ class Folder:
         for name, other in _OTHER.items():
             if stored.get(name) != wanted[name]:
                 raise self._refusal(f"was made for {other}")
-        if stored.get("stream_version") != _core.STREAM_VERSION:
-            raise self._refusal("was made by a release with other random numbers")
         if seed is not None and stored["seed"] != seed:
             raise self._refusal(f"was made with seed={stored['seed']}, not {seed}")
         self.seed: int = stored["seed"]
@@ -59,6 +58,10 @@ class Folder:
         self._kept: dict[str, Assayed] = {}
         for file in sorted((self._path / "copies").glob("*.npz")):
             self._kept |= _read(file)
+        if stored.get("stream_version") == 1:
+            # Those releases kept replicates that had died out, which a fit replaces by survivors.
+            whole = (name for name, one in self._kept.items() if not np.isnan(one.values).any())
+            self._kept = {name: self._kept[name] for name in whole}
 
     def take(self, name: str) -> Assayed | None:
         return self._kept.pop(name, None)
@@ -100,7 +103,7 @@ def _digest_if_long(text: str) -> str:
 
 
 def _read(file: Path) -> dict[str, Assayed]:
-    """A damaged file counts as none, and its simulations are run again."""
+    """The simulations in a file. A damaged one has none, so they are run again."""
     try:
         with np.load(io.BytesIO(file.read_bytes())) as arrays:
             pairs = zip(arrays["names"].tolist(), arrays["work"].tolist(), strict=True)

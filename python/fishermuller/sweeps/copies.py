@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fishermuller.model import Model
 from fishermuller.sweeps import spans, tasks
 from fishermuller.sweeps.folder import Folder
-from fishermuller.sweeps.manifest import Settings
+from fishermuller.sweeps.manifest import Manifest
 from fishermuller.sweeps.reading import scan
 from fishermuller.sweeps.rows import Rows
 from fishermuller.sweeps.scheduling import Job
@@ -17,9 +17,10 @@ class Copies:
     original: range
     replicates: list[range]
 
-    def store(self, folder: Folder, settings: Settings) -> None:
-        """Call it when the original is finished."""
-        frame = scan(folder, settings, {self.model.id: [self.original]}).collect()
+    def store(self, folder: Folder, manifest: Manifest) -> None:
+        """Store the copies. The original must be finished."""
+        settings = manifest.settings
+        frame = scan(folder, manifest, {self.model.id: [self.original]}).collect()
         columns = settings.kind.from_frame(self.model, frame)
         at_once = tasks.most_rows(self.model, settings) // settings.rows_each
         for span in self.replicates:
@@ -30,19 +31,31 @@ class Copies:
 
 
 def split_off_copies(
-    jobs: list[Job], share: dict[Model, list[range]], settings: Settings
+    jobs: list[Job], share: dict[Model, list[range]], manifest: Manifest
 ) -> tuple[list[Job], list[Copies]]:
-    """The jobs that must run, and the copies that stand for the others."""
+    """The jobs that must run, and the copies that stand for the others.
+
+    A replicate that began under an earlier stream version is neither a copy nor an original.
+    """
+    settings = manifest.settings
     infinite: dict[Model, list[Job]] = {}
+    others = []
     for job in jobs:
-        if job.model.N == "inf" and settings.rows_each <= tasks.most_rows(job.model, settings):
+        copied = job.model.N == "inf" and settings.rows_each <= tasks.most_rows(job.model, settings)
+        if copied and not spans.within(job.replicates, _begun_earlier(job.model, manifest)):
             infinite.setdefault(job.model, []).append(job)
+        else:
+            others.append(job)
     originals, copies = [], []
     for model, its_jobs in infinite.items():
         left = [job.replicates for job in its_jobs]
-        finished = spans.without(share[model], left)
+        finished = spans.without(share[model], left + _begun_earlier(model, manifest))
         original = (finished or left)[0][:1]
         if not finished:
             originals.append(replace(its_jobs[0], replicates=original))
         copies.append(Copies(model, original, spans.without(left, [original])))
-    return originals + [job for job in jobs if job.model not in infinite], copies
+    return originals + others, copies
+
+
+def _begun_earlier(model: Model, manifest: Manifest) -> list[range]:
+    return manifest.settings.replicates(manifest.earlier_rows(model.id))

@@ -5,8 +5,7 @@ import io
 import os
 import re
 import time
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,13 +16,15 @@ import polars as pl
 
 from fishermuller._engine import checkpoint
 from fishermuller._inputs.paths import parse_path
+from fishermuller._inputs.warning import warn_caller
 from fishermuller._system import locks
 from fishermuller._system.files import create_atomically, write_atomically
 from fishermuller._system.parquet import LONG_TEXT, write_enums
+from fishermuller.errors import StorageWarning
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.journal import Journal
-from fishermuller.sweeps.manifest import Manifest, Plan, Settings
+from fishermuller.sweeps.manifest import Manifest, Settings
 from fishermuller.sweeps.rows import Rows
 
 _KEY = re.compile(r"[0-9a-f]{16}")
@@ -69,16 +70,14 @@ class Folder:
             raise
         return manifest
 
-    def extend(self, manifest: Manifest, request: Plan) -> Manifest:
-        """Add the request to the manifest, which another process may have changed meanwhile."""
-        if manifest.covers(request):
-            return manifest
+    def update(self, manifest: Manifest, change: Callable[[Manifest], Manifest]) -> Manifest:
+        """Store a change to the manifest, which another process may have changed meanwhile."""
         with locks.claim(self._manifest):
-            manifest = self.manifest() or manifest
-            if not manifest.covers(request):
-                manifest = manifest.extended(request)
-                self._write(self._manifest, manifest.encode())
-        return manifest
+            found = self.manifest() or manifest
+            changed = change(found)
+            if (content := changed.encode()) != found.encode():
+                self._write(self._manifest, content)
+        return changed
 
     def keys(self) -> set[str]:
         """The keys of the models that have parts."""
@@ -110,15 +109,15 @@ class Folder:
                     damaged.append(part)
         return sound, damaged
 
-    def set_aside(self, path: Path) -> None:
-        """Move a damaged file out of every reader's way."""
+    def set_aside(self, path: Path, fault: str = "is damaged") -> None:
+        """Move a file that cannot be used out of every reader's way."""
         target = self.root / "damaged" / f"{path.parent.name}-{path.name}.{time.time_ns()}"
         target.parent.mkdir(exist_ok=True)
         with suppress(FileNotFoundError):
             path.rename(target)
-            warnings.warn(
-                f"{path} is damaged. It was moved to {target.parent}, and its work is redone.",
-                stacklevel=2,
+            warn_caller(
+                f"{path} {fault}. It was moved to {target.parent}, and its work is redone.",
+                StorageWarning,
             )
 
     def add(self, model: Model, settings: Settings, rows: Rows) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,12 +11,14 @@ from fishermuller.running import rows_per_replicate
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.rows import KINDS, Kind, parse_rows
 
-# A sweep of runs keeps the first format, which the releases that know no other rows can read.
-FORMATS = {"runs": 1, "groups": 2}
+# A manifest is written in the lowest format that holds it: 2 added groups, and 3 earlier streams.
+FORMAT = 3
 _NUMBERS = ("seed", "generations", "record_every", "stream_version")
 
 # For each model's id, its replicates.
 Plan: TypeAlias = dict[str, list[range]]
+# For each earlier stream version, the rows of one model that came from it.
+EarlierRows: TypeAlias = dict[int, list[range]]
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,9 @@ class Settings:
         each = self.rows_each
         return spans.union(range(span.start // each, -(-span.stop // each)) for span in rows)
 
+    def of_stream(self, stream_version: int) -> "Settings":
+        return replace(self, stream_version=stream_version)
+
     def key(self, model: str) -> str:
         """Names a model's files, so that those of other settings are never taken for them."""
         text = f"{self.stream_version}:{self.seed}:{self.generations}:{self.record_every}:{model}"
@@ -65,6 +70,21 @@ class Manifest:
     settings: Settings
     # Each extension keeps its own range, so that shards can share out just the new work.
     plan: Plan
+    # By the model's id. All other rows come from the settings' stream version.
+    earlier: dict[str, EarlierRows] = field(default_factory=dict)
+
+    def earlier_rows(self, model: str) -> list[range]:
+        """The model's rows that came from any earlier stream version."""
+        return spans.union(span for rows in self.earlier.get(model, {}).values() for span in rows)
+
+    def rows_by_key(self, model: str, rows: list[range]) -> dict[str, list[range]]:
+        """Some of a model's rows, by the key of the parts from which each is read."""
+        settings = self.settings
+        earlier = {
+            settings.of_stream(stream).key(model): spans.common(rows, own)
+            for stream, own in self.earlier.get(model, {}).items()
+        }
+        return earlier | {settings.key(model): spans.without(rows, self.earlier_rows(model))}
 
     def extended(self, request: Plan) -> "Manifest":
         """With the request added. One that names every model also sets their order."""
@@ -81,27 +101,37 @@ class Manifest:
 
     def encode(self) -> bytes:
         kind = self.settings.kind_name
-        head = {"format": FORMATS[kind], "version": self.version}
+        needed = 3 if self.earlier else 1 if kind == "runs" else 2
+        head = {"format": needed, "version": self.version}
         head |= {name: getattr(self.settings, name) for name in _NUMBERS}
         if kind != "runs":
             head["rows"] = kind
-        entries = (
-            {
-                "model": model,
-                "key": self.settings.key(model),
-                "replicates": [[span.start, span.stop] for span in replicates],
-            }
-            for model, replicates in self.plan.items()
-        )
         # One line a model, for people who read it.
-        lines = ",\n".join(map(json.dumps, entries))
+        lines = ",\n".join(json.dumps(self._entry(model)) for model in self.plan)
         return f'{json.dumps(head).removesuffix("}")}, "models": [\n{lines}\n]}}\n'.encode()
+
+    def _entry(self, model: str) -> dict[str, Any]:
+        entry: dict[str, Any] = {
+            "model": model,
+            "key": self.settings.key(model),
+            "replicates": _to_pairs(self.plan[model]),
+        }
+        if model in self.earlier:
+            entry["earlier"] = [
+                {
+                    "stream_version": stream,
+                    "key": self.settings.of_stream(stream).key(model),
+                    "rows": _to_pairs(rows),
+                }
+                for stream, rows in self.earlier[model].items()
+            ]
+        return entry
 
     @classmethod
     def decode(cls, content: bytes, path: Path) -> "Manifest":
         try:
             saved = json.loads(content)
-            if (found := check.whole("format", saved["format"], 1)) in FORMATS.values():
+            if (found := check.whole("format", saved["format"], 1)) <= FORMAT:
                 return cls._from_json(saved)
         except (ValueError, TypeError, KeyError) as error:
             raise ValueError(
@@ -111,21 +141,43 @@ class Manifest:
             ) from None
         raise ValueError(
             f"{path} needs a newer fishermuller: it has sweep format {found}, and this release "
-            f"reads formats up to {max(FORMATS.values())}"
+            f"reads formats up to {FORMAT}"
         )
 
     @classmethod
     def _from_json(cls, saved: dict[str, Any]) -> "Manifest":
         numbers = {name: check.whole(name, saved[name], 0, 2**64 - 1) for name in _NUMBERS}
         settings = Settings(**numbers, kind_name=parse_rows(saved.get("rows", "runs")))
-        plan = {}
+        plan, earlier = {}, {}
         for entry in saved["models"]:
-            replicates = [range(start, stop) for start, stop in entry["replicates"]]
+            replicates = _from_pairs(entry["replicates"])
             if entry["key"] != settings.key(entry["model"]):
                 raise ValueError(f"the key {entry['key']} does not fit its model and the settings")
             if not replicates or not all(replicates):
                 raise ValueError(f"the model with the key {entry['key']} has no replicates")
             plan[entry["model"]] = replicates
+            if "earlier" in entry:
+                earlier[entry["model"]] = _read_earlier(entry, settings)
         if not plan:
             raise ValueError("it lists no model")
-        return cls(saved["version"], settings, plan)
+        return cls(saved["version"], settings, plan, earlier)
+
+
+def _read_earlier(entry: dict[str, Any], settings: Settings) -> EarlierRows:
+    earlier = {}
+    for one in entry["earlier"]:
+        stream = check.whole(
+            "stream_version", one["stream_version"], 1, settings.stream_version - 1
+        )
+        if one["key"] != settings.of_stream(stream).key(entry["model"]):
+            raise ValueError(f"the key {one['key']} does not fit its model and the settings")
+        earlier[stream] = spans.union(_from_pairs(one["rows"]))
+    return earlier
+
+
+def _to_pairs(ranges: list[range]) -> list[list[int]]:
+    return [[span.start, span.stop] for span in ranges]
+
+
+def _from_pairs(pairs: list[list[int]]) -> list[range]:
+    return [range(start, stop) for start, stop in pairs]

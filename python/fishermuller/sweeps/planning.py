@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fishermuller.model import Model, resolve
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
-from fishermuller.sweeps.manifest import Plan, Settings
+from fishermuller.sweeps.manifest import Manifest, Plan, Settings
 from fishermuller.sweeps.scheduling import Job
 
 
@@ -39,11 +39,12 @@ def _rough_cost(model: Model) -> int:
     return cost
 
 
-def jobs_left(folder: Folder, settings: Settings, share: dict[Model, list[range]]) -> Iterator[Job]:
-    checkpoints = folder.checkpoints()
+def jobs_left(folder: Folder, manifest: Manifest, share: dict[Model, list[range]]) -> Iterator[Job]:
+    """The replicates of `share` that lack rows. Those under way go on from their checkpoints."""
+    settings, checkpoints = manifest.settings, folder.checkpoints()
     for model, replicates in share.items():
         key = settings.key(model.id)
-        rows = settings.rows(replicates)
+        rows = spans.without(settings.rows(replicates), manifest.earlier_rows(model.id))
         parts, damaged = folder.check_parts(key, rows)
         for part in damaged:
             folder.set_aside(part.path)

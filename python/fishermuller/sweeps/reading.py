@@ -1,18 +1,20 @@
 """A sweep folder as a lazy frame."""
 
 import os
-import warnings
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
 
 from fishermuller._display.brief import brief
 from fishermuller._inputs.paths import path_text
+from fishermuller._inputs.warning import warn_caller
 from fishermuller._system.fork import require_polars
+from fishermuller.errors import InputWarning, StorageWarning
 from fishermuller.model import Model
 from fishermuller.sweeps import spans
-from fishermuller.sweeps.folder import Folder
-from fishermuller.sweeps.manifest import Plan, Settings
+from fishermuller.sweeps.folder import Folder, Part
+from fishermuller.sweeps.manifest import Manifest, Plan
 from fishermuller.sweeps.twins import describe_twins
 
 
@@ -42,16 +44,17 @@ def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame
         reason = "it has no manifest.json" if folder.root.exists() else "it does not exist"
         raise ValueError(f"{folder.root} is not a sweep folder: {reason}")
     warn_of_twins(manifest.plan)
-    return scan(folder, manifest.settings, manifest.plan, partial=partial)
+    return scan(folder, manifest, manifest.plan, partial=partial)
 
 
 def warn_of_twins(plan: Plan) -> None:
     if twins := describe_twins(plan):
-        warnings.warn(twins, stacklevel=3)
+        warn_caller(twins, InputWarning)
 
 
-def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = False) -> pl.LazyFrame:
+def scan(folder: Folder, manifest: Manifest, plan: Plan, *, partial: bool = False) -> pl.LazyFrame:
     """The rows of `plan`, each once."""
+    settings = manifest.settings
     paths: list[Path] = []
     wanted: list[range] = []  # of the rows of these files, end to end
     scanned = 0
@@ -59,21 +62,17 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
     missing: Plan = {}
     for model, replicates in plan.items():
         rows = settings.rows(replicates)
-        parts, bad = folder.check_parts(settings.key(model), rows)
-        damaged += (part.path for part in bad)
-        if gaps := spans.without(rows, (part.rows for part in parts)):
+        pieces = _stored_pieces(folder, manifest.rows_by_key(model, rows), damaged)
+        if gaps := spans.without(rows, (piece for piece, _ in pieces)):
             missing[model] = settings.replicates(gaps)
             rows = spans.without(rows, settings.rows(missing[model]))
         width = 1 if settings.kind_name == "runs" else settings.kind.width(Model.from_id(model))
-        reached = 0
-        for part in parts:  # they overlap if two runs raced on a file system without locks
-            start, stop = part.rows.start, part.rows.stop
-            if stop > reached and (pieces := spans.within(range(max(start, reached), stop), rows)):
+        for part, own in groupby(pieces, key=lambda piece: piece[1]):
+            if kept := [span for piece, _ in own for span in spans.within(piece, rows)]:
                 paths.append(part.path)
-                shift = scanned - start * width
-                wanted += (range(p.start * width + shift, p.stop * width + shift) for p in pieces)
-                scanned += (stop - start) * width
-                reached = stop
+                shift = scanned - part.rows.start * width
+                wanted += (range(p.start * width + shift, p.stop * width + shift) for p in kept)
+                scanned += len(part.rows) * width
     if damaged or missing:
         faults = _faults(folder, plan, damaged, missing)
         if not partial:
@@ -84,8 +83,25 @@ def scan(folder: Folder, settings: Settings, plan: Plan, *, partial: bool = Fals
                 f"{faults} {advice} For just the finished replicates, use "
                 "fm.load(path, partial=True) or summary --partial."
             )
-        warnings.warn(faults, stacklevel=3)
+        warn_caller(faults, StorageWarning)
     return _scan_files(paths, spans.union(wanted), scanned, settings.kind.schema)
+
+
+def _stored_pieces(
+    folder: Folder, rows_by_key: dict[str, list[range]], damaged: list[Path]
+) -> list[tuple[range, Part]]:
+    """Each stored piece of those rows with its part, in order. Damaged parts go to `damaged`."""
+    pieces = []
+    for key, rows in rows_by_key.items():
+        parts, bad = folder.check_parts(key, rows)
+        damaged += (part.path for part in bad)
+        reached = 0
+        for part in parts:  # they overlap if two runs raced on a file system without locks
+            if part.rows.stop > reached:
+                fresh = range(max(part.rows.start, reached), part.rows.stop)
+                pieces += [(piece, part) for piece in spans.within(fresh, rows)]
+                reached = part.rows.stop
+    return sorted(pieces, key=lambda piece: piece[0].start)
 
 
 def _scan_files(

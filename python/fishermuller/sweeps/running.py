@@ -25,6 +25,7 @@ from fishermuller.sweeps.planning import jobs_left, rows_left, share_of
 from fishermuller.sweeps.reading import scan, warn_of_twins
 from fishermuller.sweeps.rows import parse_rows
 from fishermuller.sweeps.scheduling import Scheduler
+from fishermuller.sweeps.streams import carry_over, first_stream
 from fishermuller.sweeps.workers import Workers, open_workers
 
 # Replicates that are not consecutive each take a part of their own.
@@ -50,6 +51,9 @@ def sweep(
     More models or replicates extend the folder. Other settings than the folder's are refused. Two
     models that agree to ten digits, as `np.logspace` can give on two machines, count as two, with
     a warning. A failed write raises `OSError`, and leaves the finished parts intact.
+
+    A folder of an earlier release with other random numbers is resumed and extended too. Its rows
+    stay, and so differ from those of `simulate`; the rest come from this release.
 
     Work is stored after each task, which lasts from 0.25 s to 60 s as the sweep goes on. A task
     that outgrows its share of the memory runs again alone. A model that keeps killing its workers
@@ -107,14 +111,15 @@ def sweep(
         settings = manifest.settings
         if seed is None:
             announce(f"seed: {settings.seed}")
-        if settings.stream_version == _core.STREAM_VERSION:
+        if settings.stream_version == _core.STREAM_VERSION:  # or else it is finished already
             share = dict(share_of(models, manifest.plan, request, index, shards))
-            _fill(folder, settings, share, workers, progress)
+            _fill(folder, manifest, share, workers, progress)
     if shards > 1:
-        return pl.defer(
-            lambda: scan(folder, settings, request).collect(), schema=settings.kind.schema
+        return pl.defer(  # another shard may change the manifest meanwhile
+            lambda: scan(folder, folder.manifest() or manifest, request).collect(),
+            schema=settings.kind.schema,
         )
-    return scan(folder, settings, request)
+    return scan(folder, manifest, request)
 
 
 def parse_shard(shard: Any) -> tuple[int, int]:
@@ -157,21 +162,23 @@ def _agree(folder: Folder, settings: Settings, request: Plan, *, seeded: bool) -
     with folder.lock("manifest"):
         keys = folder.keys()  # looked at first, since a shard's manifest comes before its parts
         if (found := folder.manifest()) is None:
-            if keys - set(map(settings.key, request)):
+            if (stream := first_stream(keys, settings, request)) is None:
                 raise ValueError(
                     f"{folder.root} has no manifest.json, and holds parts of other models or "
                     "settings than these. Give its own models and seed, or use another folder."
                 )
             # Of shards that start together one gets here first, and the others take its seed.
-            found = folder.begin(Manifest(_core.VERSION, settings, request))
+            found = folder.begin(Manifest(_core.VERSION, settings.of_stream(stream), request))
         if not seeded:
             settings = replace(settings, seed=found.settings.seed)
-        _refuse_conflicts(folder, found, settings, request)
-        return folder.extend(found, request)
+        _refuse_conflicts(folder, found.settings, settings)
+        found = carry_over(folder, found, request)
+        if found.covers(request):
+            return found
+        return folder.update(found, lambda latest: latest.extended(request))
 
 
-def _refuse_conflicts(folder: Folder, found: Manifest, settings: Settings, request: Plan) -> None:
-    old = found.settings
+def _refuse_conflicts(folder: Folder, old: Settings, settings: Settings) -> None:
     conflicts = [
         f"{name}={getattr(old, name)}, not {getattr(settings, name)}"
         for name in ("seed", "generations", "record_every")
@@ -184,25 +191,17 @@ def _refuse_conflicts(folder: Folder, found: Manifest, settings: Settings, reque
             f"the sweep in {folder.root} has {'; '.join(conflicts)}. Nothing was changed. Give "
             "its settings to resume or extend it, or use another folder."
         )
-    if old.stream_version != settings.stream_version:
-        try:
-            scan(folder, old, request)
-        except ValueError:
-            raise ValueError(
-                f"the sweep in {folder.root} has stream version {old.stream_version} and this "
-                f"release has {settings.stream_version}, so it can be loaded but not resumed or "
-                f"extended. Use fishermuller {found.version}, or another folder."
-            ) from None
 
 
 def _fill(
     folder: Folder,
-    settings: Settings,
+    manifest: Manifest,
     share: dict[Model, list[range]],
     workers: Workers,
     progress: bool | None,
 ) -> None:
-    jobs, copies = split_off_copies(list(jobs_left(folder, settings, share)), share, settings)
+    settings = manifest.settings
+    jobs, copies = split_off_copies(list(jobs_left(folder, manifest, share)), share, manifest)
     with progress_bar(progress, rows_left(jobs, settings), "row") as report:
         try:
             given_up = Scheduler(jobs, folder, settings, workers).run(report)
@@ -211,7 +210,7 @@ def _fill(
             raise
     for some in copies:
         if some.model not in given_up:
-            some.store(folder, settings)
+            some.store(folder, manifest)
     if given_up:
         model, error = next(iter(given_up.items()))
         sizes = all(isinstance(one, SizeLimitError) for one in given_up.values())

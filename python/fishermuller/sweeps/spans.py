@@ -34,6 +34,12 @@ def within(span: range, merged: list[range]) -> list[range]:
     return pieces
 
 
+def common(spans: Iterable[range], others: Iterable[range]) -> list[range]:
+    """The numbers of `spans` that are also in `others`, ascending."""
+    merged = union(others)
+    return [piece for span in union(spans) for piece in within(span, merged)]
+
+
 def without(spans: Iterable[range], taken: Iterable[range]) -> list[range]:
     """The numbers of `spans` that are not in `taken`, ascending."""
     merged = union(taken)

@@ -9,8 +9,8 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-/// Raised whenever a seed's numbers change.
-pub const STREAM_VERSION: u32 = 1;
+/// Raised once in each release that changes a seed's numbers.
+pub const STREAM_VERSION: u32 = 2;
 
 /// Vectors drawn ahead at a time: enough independent work to fill the CPU's pipelines.
 const NORMALS: usize = 16;
@@ -42,6 +42,16 @@ impl Random {
             exponentials: Default::default(),
             exponentials_left: 0,
         }
+    }
+
+    /// Seeds the generators from any bytes, each 32 of which go into the next key of ChaCha12.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let mut key = [0; 32];
+        for chunk in bytes.chunks(key.len()) {
+            key.iter_mut().zip(chunk).for_each(|(own, byte)| *own ^= byte);
+            ChaCha12Rng::from_seed(key).fill_bytes(&mut key);
+        }
+        Self::new(key, 0)
     }
 
     /// Whether a state read from outside can be used.
