@@ -103,7 +103,7 @@ impl Population {
             None => {
                 let same = model.demes_and_strains() == self.model.demes_and_strains();
                 require(same, "the new model has other demes or strains")?;
-                self.as_origin(Some(&model), true, context)?
+                self.as_origin(Some(&model), context)?
             }
         };
         founders.generation = self.clock.generation;
@@ -116,7 +116,7 @@ impl Population {
 
     /// The present classes in order, as the start of another run, under `model` if that is known.
     pub fn branch(&mut self, model: Option<&Model>, context: &mut Context) -> Result<Founders> {
-        let founders = self.as_origin(model, false, context)?;
+        let founders = self.as_origin(model, context)?;
         if self.model.groups() > 1 {
             return Ok(founders);
         }
@@ -131,17 +131,12 @@ impl Population {
         require(!self.is_extinct(), "this population has died out: nobody in it is viable")
     }
 
-    fn as_origin(
-        &mut self,
-        next: Option<&Model>,
-        in_place: bool,
-        context: &mut Context,
-    ) -> Result<Founders> {
+    fn as_origin(&mut self, next: Option<&Model>, context: &mut Context) -> Result<Founders> {
         self.require_living()?;
         let Origin { classes, bounds } = match &mut self.state {
             State::Infinite(infinite) => {
                 let law = next.and_then(Model::plain_law).map(|law| &**law);
-                infinite.as_origin(law, in_place, context)?
+                infinite.as_origin(law, context)?
             }
             _ if self.model.groups() > 1 => {
                 let (classes, groups) = self.census(context)?;

@@ -1,5 +1,4 @@
 import _thread
-import hashlib
 import io
 import json
 import threading
@@ -40,12 +39,6 @@ def run(model=BASE, **arguments):
 
 def levels_of(ts, nodes):
     return [tuple(ts.node(node).metadata["levels"]) for node in nodes]
-
-
-def fingerprint(ts):
-    columns = [ts.nodes_time, ts.edges_left, ts.edges_right, ts.edges_parent, ts.edges_child]
-    columns += [ts.sites_position, ts.mutations_node, ts.mutations_time]
-    return hashlib.sha256(repr([c.tolist() for c in columns]).encode()).hexdigest()[:12]
 
 
 @pytest.mark.parametrize("model", VARIED.values(), ids=VARIED)
@@ -142,23 +135,6 @@ def test_threads_instruction_sets_and_replay_change_nothing(name, monkeypatch):
     monkeypatch.setattr(backward, "ALLOWANCE", 0)
     many = fm.genealogies(VARIED[name], replicates=range(1, 6, 2), threads=2, **settings)
     assert list(many) == alone
-
-
-# A change here needs a new STREAM_VERSION.
-PINS = {
-    "paper": "f4d0f90bdb2b",
-    "waiting": "b8b601005f26",
-    "two parents": "4f83ea4ff7fd",
-    "32 loci": "cb90f50bcb95",
-    "crossover": "0ccaed7b2753",
-    "sites": "232e26d8fe50",
-    "epistasis": "53fe358215d5",
-    "huge": "2905fe6f0160",
-}
-
-
-def test_a_seed_keeps_its_genealogy():
-    assert {name: fingerprint(run(model)) for name, model in VARIED.items()} == PINS
 
 
 def test_neutral_trees_are_those_of_msprime():

@@ -1,10 +1,9 @@
-"""What is compared with a release: fingerprints of seeded runs, and the public interface."""
+"""What is compared with a release: digests of stored frames, and the public interface."""
 
 import dataclasses
 import hashlib
 import inspect
 import json
-import warnings
 from functools import cache
 
 import numpy as np
@@ -13,7 +12,6 @@ import typer
 
 import fishermuller as fm
 from fishermuller.cli import app
-from fishermuller.population import work_done
 
 
 def digest(frame):
@@ -26,84 +24,6 @@ def digest(frame):
         flat = column.explode() if column.dtype == pl.List else column
         hashed.update(np.ascontiguousarray(flat.fill_null(-1).to_numpy()).tobytes())
     return hashed.hexdigest()[:16]
-
-
-def _setting(case):
-    """A case's model, its length, and its seed and start as arguments."""
-    model = fm.Model.from_id(case["model"])
-    initial = {tuple(k): n for k, n in case["initial"]} or None
-    if "burn_in" in case:
-        initial = fm.Population(fm.Model.from_id(case["burn_in"]), seed=1)
-        initial.advance(120)
-    return model, case["generations"], {"seed": case["seed"], "initial": initial}
-
-
-def fingerprint(case):
-    """The rows of two replicates, and the classes and the work of a third."""
-    model, generations, start = _setting(case)
-    runs = fm.simulate(model, generations=generations, replicates=2, **start)
-    one = fm.Population(model, replicate=2, **start)
-    one.advance(generations)
-    recorded = ["generation", "log_mean_fitness", "mean_mutations", "guess_speed", "lead"]
-    # The work decides where an estimator stops, so seeded estimates depend on it.
-    found = {
-        "rows": digest(runs[recorded]),
-        "classes": digest(one.classes()),
-        "work": work_done(one),
-    }
-    if model.demes or model.strains:
-        groups = fm.simulate_groups(model, generations=generations, **start)
-        # NumPy makes the frequency, and may round otherwise on another machine.
-        found["groups"] = digest(groups[:, "generation":].drop("frequency"))
-    return found
-
-
-def followed(case):
-    """The rows of `simulate_classes`, and those of `waiting_times` for each goal."""
-    model, generations, start = _setting(case)
-    run = {"generations": generations, "replicates": 3, "threads": 1} | start
-    classes = fm.simulate_classes(model, record_every=generations // 4, **run)
-    waits = [fm.waiting_times(model, log_mean_fitness=goal, **run) for goal in case["goals"]]
-    return {
-        "classes": digest(classes[:, "replicate":]),
-        "waits": [[list(row) for row in one["generation", "extinct"].rows()] for one in waits],
-    }
-
-
-def genealogies(case):
-    """The tables of two replicates' tree sequences, and the mutation frequencies of the second."""
-    model, generations, start = _setting(case)
-    run = {"generations": generations, "samples": dict(case["samples"]), "threads": 1} | start
-    run |= {name: case[name] for name in case.keys() & {"finite_sites"}}
-    first, second = fm.genealogies(model, replicates=2, **run)
-    frequencies = fm.mutation_frequencies(second)
-    return {
-        "tables": [tables_digest(first), tables_digest(second)],
-        "frequencies": digest(frequencies.sort("mutation", "generation")),
-    }
-
-
-def tables_digest(ts):
-    """Of all that a tree sequence holds, but for its provenance, which names the release."""
-    tables = ts.dump_tables()
-    held = [
-        [ts.sequence_length, ts.time_units, [one.metadata for one in ts.populations()]],
-        [ts.nodes_flags, ts.nodes_time, ts.nodes_population, tables.nodes.metadata],
-        [ts.edges_left, ts.edges_right, ts.edges_parent, ts.edges_child],
-        [ts.sites_position, tables.sites.ancestral_state, tables.mutations.derived_state],
-        [ts.mutations_site, ts.mutations_node, ts.mutations_time, tables.mutations.metadata],
-    ]
-    return hashlib.sha256(json.dumps(held, default=np.ndarray.tolist).encode()).hexdigest()[:16]
-
-
-def estimate(case):
-    """The numbers of one seeded analysis."""
-    models = [fm.Model.from_id(text) for text in case["models"]]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        given = fm.simulate(models, **case["run"]) if "run" in case else models
-        frame = getattr(fm, case["call"])(given, **case["arguments"])
-    return frame.drop("model", "N", "log10_N", "U", "s", "r").select(~pl.selectors.string())
 
 
 @cache

@@ -305,8 +305,15 @@ def test_selection_can_raise_a_dropped_tail_before_the_first_draw(changes):
     assert means[0] == pytest.approx(means[1], abs=1e-3)  # ten errors of a mean of 1e9
 
 
-def test_a_plain_model_that_would_raise_a_dropped_tail_is_not_assigned():
-    one = fm.Population(fm.Model(N="inf", U=0.1, s=-0.1, loci=1))
+def test_an_assigned_model_brings_a_dropped_tail_back_as_a_branch_does():
+    one = fm.Population(fm.Model(N="inf", U=0.1, s=-0.1, loci=1), seed=1)
     one.advance(300)
-    with pytest.raises(ValueError, match="Branch instead"):
-        one.model = one.model.replace(N=1e9, s=10)
+    model = one.model.replace(N=1e9, U=0, s=10)
+    branch = fm.Population(model.replace(N="inf"), initial=one)
+    one.model = model
+    means = []
+    for population in one, branch:
+        population.advance(1)
+        levels, _, log_frequency = population.classes()
+        means.append(levels.list.first().dot(log_frequency.exp()))
+    assert means[0] == pytest.approx(means[1], abs=2e-3)  # ten errors of a mean of 1e9

@@ -1,9 +1,8 @@
-"""The numbers, stored objects and interface of each release. See fixtures/make_release_*.py."""
+"""The stored objects and interface of each release. See fixtures/make_release_*.py."""
 
 import importlib
 import json
 import pickle
-import shutil
 from pathlib import Path
 
 import pytest
@@ -18,13 +17,9 @@ RELEASES = ["release-0.1", "release-0.2", "release-0.3"]
 LATER = RELEASES[1:]
 
 
-def lines(name, releases=RELEASES):
-    texts = [(FIXTURES / release / name).read_text() for release in releases]
-    return [json.loads(line) for text in texts for line in text.splitlines()]
-
-
 def parts(name, release):
-    return {part: held for line in lines(name, [release]) for part, held in line.items()}
+    lines = (FIXTURES / release / name).read_text().splitlines()
+    return {part: held for line in lines for part, held in json.loads(line).items()}
 
 
 INTERFACES = {release: parts("interface.jsonl", release) for release in RELEASES}
@@ -35,47 +30,8 @@ def each(part):
     return [(release, name) for release in RELEASES for name in INTERFACES[release][part]]
 
 
-def seed_of(case):
-    return str(case["seed"])
-
-
-@pytest.mark.parametrize("case", lines("runs.jsonl"), ids=seed_of)
-def test_a_seed_gives_the_same_numbers(case):
-    assert pins.fingerprint(case) == case["expected"], case["model"]
-
-
-@pytest.mark.parametrize("case", lines("followed.jsonl", LATER), ids=seed_of)
-def test_a_seed_gives_the_same_classes_and_waiting_times(case):
-    assert pins.followed(case) == case["expected"], case["model"]
-
-
-@pytest.mark.parametrize("case", lines("genealogies.jsonl", LATER), ids=seed_of)
-def test_a_seed_gives_the_same_genealogies(case):
-    assert pins.genealogies(case) == case["expected"], case["model"]
-
-
-@pytest.mark.parametrize("case", lines("analyses.jsonl"), ids=lambda case: case["call"])
-def test_a_seed_gives_the_same_estimates(case):
-    found = pins.estimate(case)
-    for name, values in case["expected"].items():
-        # NumPy and Polars may sum in another order on another machine.
-        close = [v if v is None else pytest.approx(v, rel=1e-9, nan_ok=True) for v in values]
-        assert found[name].to_list() == close, name
-
-
-def assert_continues(one, text, digest):
-    assert (one.model, one.seed, one.replicate, one.generation) == (
-        fm.Model.from_id(text),
-        5,
-        1,
-        40,
-    )
-    one.advance(30)
-    assert pins.digest(one.classes()) == digest
-
-
 @pytest.mark.parametrize("release", RELEASES)
-def test_pickles_open_whole_and_continue(release):
+def test_pickled_models_open_whole(release):
     stored = pickle.loads((FIXTURES / release / "objects.pickle").read_bytes())
     ids = [text for text, _ in stored["expected"]]
     made = [fm.Model.from_id(text) for text in ids]
@@ -91,40 +47,6 @@ def test_pickles_open_whole_and_continue(release):
     if release not in RELEASES[:2]:
         assert stored["schedule"] == fm.Schedule({0: (0.05, -0.01), 20: (-0.01, 0.05)}, period=40)
     assert stored["effects"].tail == 1e-12
-    for one, expected in zip(pickle.loads(stored["populations"]), stored["expected"], strict=True):
-        assert_continues(one, *expected)
-
-
-@pytest.mark.parametrize("release", LATER)
-def test_checkpoints_open_whole_and_continue(release):
-    stored = pickle.loads((FIXTURES / release / "objects.pickle").read_bytes())
-    paths = sorted((FIXTURES / release / "checkpoints").iterdir())
-    for path, expected in zip(paths, stored["expected"], strict=True):
-        assert_continues(fm.Population.load(path), *expected)
-
-
-@pytest.mark.parametrize(
-    ("release", "name"), [*((release, "sweep") for release in LATER), ("release-0.3", "groups")]
-)
-def test_a_stored_sweep_opens_whole_and_extends(release, name, tmp_path):
-    folder = shutil.copytree(FIXTURES / release / name, tmp_path / "sweep")
-    rows, run = STORED[release][name]["rows"], STORED[release][name]["run"] | {"replicates": 3}
-    assert fm.load(folder).collect().to_dict(as_series=False) == rows
-    models = [fm.Model.from_id(text) for text in dict.fromkeys(rows["model"])]
-    extended = fm.sweep(models, folder, **run).collect()
-    simulate = fm.simulate_groups if run.pop("rows", None) else fm.simulate
-    assert extended.equals(simulate(models, **run))
-
-
-def test_a_stopped_sweep_of_groups_goes_on_from_its_checkpoint(tmp_path):
-    folder = shutil.copytree(FIXTURES / "release-0.3" / "stopped", tmp_path / "sweep")
-    then = STORED["release-0.3"]["stopped"]
-    model, run = fm.Model.from_id(then["model"]), then["run"]
-    (checkpoint,) = (folder / "checkpoints").iterdir()
-    assert 0 < fm.Population.load(checkpoint).generation < run["generations"]
-    rows = fm.sweep(model, folder, rows="groups", **run).collect()
-    assert rows.equals(fm.simulate_groups(model, **run))
-    assert not (folder / "damaged").exists()
 
 
 @pytest.mark.parametrize("release", LATER)

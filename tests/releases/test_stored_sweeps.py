@@ -160,7 +160,7 @@ def test_a_second_kill_at_any_write_changes_nothing(writes, tmp_path, monkeypatc
     assert_parts_hold_each_row_once(folder, rows)
 
 
-@pytest.mark.parametrize("tasks", [None, 6, 1000], ids=["before", "under way", "after"])
+@pytest.mark.parametrize("tasks", [None, 4, 1000], ids=["before", "under way", "after"])
 @pytest.mark.parametrize("loss", ["checkpoints", "old part"])
 def test_a_replicate_that_cannot_go_on_starts_anew(loss, tasks, tmp_path, monkeypatch):
     """The loss comes before the new stream's part of the replicate, during it, or after it."""

@@ -167,12 +167,7 @@ impl Infinite {
 
     /// The present population as the origin of a run under `next`. Classes that were dropped are
     /// worked out again if they could matter there, or if no one law is known.
-    pub fn as_origin(
-        &mut self,
-        next: Option<&Law>,
-        in_place: bool,
-        context: &mut Context,
-    ) -> Result<Origin> {
+    pub fn as_origin(&mut self, next: Option<&Law>, context: &mut Context) -> Result<Origin> {
         let classes = self.classes(context)?;
         let Self { recursion, .. } = &*self;
         let bounds = match self.bounds() {
@@ -192,15 +187,6 @@ impl Infinite {
         if bounds == classes.bounds() || next.is_some_and(suffices) {
             return Ok(Origin { classes, bounds });
         }
-        // Bringing them back here would change a seed's numbers within stream version 1.
-        let plain =
-            |next: &Law| [self.recursion.law(), next].iter().all(|law| law.fitness.curve.is_none());
-        require(
-            !(in_place && next.is_some_and(|next| plain(next) && small_size(next).is_some())),
-            "the new model selects so strongly for classes that were dropped as too rare that \
-             they would return at once. Branch instead, which works them out again: \
-             Population(model, initial=population).",
-        )?;
         let refusal = || {
             Error::TooLarge(
                 "the new model could favour classes that were dropped as too rare and unfit ever \

@@ -139,10 +139,7 @@ impl<'a, const W: usize> Pool<'a, W> {
             reached.iter_mut().zip(&*chances).for_each(|(sum, p)| *sum += chance * p);
         }
         let present = (low + down..).zip(&*sums).filter(|(_, sum)| **sum > 0.0);
-        let pool = Pool::of(present.map(|(level, &sum)| (field.key(level), sum)));
-        // Equal chances must stand in the order in which they first arise.
-        let ties = pool.entries.windows(2).any(|pair| pair[0].chance == pair[1].chance);
-        if ties { self.followed_by(kernel) } else { pool }
+        Pool::of(present.map(|(level, &sum)| (field.key(level), sum)))
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (Key<W>, f64)> {
