@@ -8,7 +8,7 @@ use super::trials::{all_fail, first_round, first_success};
 use crate::control::{Control, Reservation};
 use crate::ensemble::Start;
 use crate::error::{Error, Result};
-use crate::model::{Model, Sizes};
+use crate::model::Model;
 use crate::numeric::Wide;
 use crate::population::replay::Snapshot;
 use crate::random::{Categorical, Random};
@@ -20,13 +20,7 @@ const RESERVE_EVERY: usize = 1 << 12;
 /// The size of one group without growth. Generation 0 has the size of its `founders`, which need
 /// not be the model's.
 pub fn generation_size(model: &Model, founders: Wide, generation: u64) -> Wide {
-    match model {
-        Model::Finite { cycle, .. } if generation > 0 => Sizes(cycle).at(generation),
-        Model::Timed(timeline) if generation > 0 => {
-            timeline.first_size(generation).finite().unwrap_or(founders)
-        }
-        _ => founders,
-    }
+    if generation > 0 { model.first_size(generation) } else { founders }
 }
 
 /// The sample's lineages in the generation that the pass has reached.
@@ -50,11 +44,6 @@ impl<'a> BackwardPass<'a> {
     /// Begins a pass. The first snapshot must be that of the last of `samples`.
     pub fn new(start: &'a Start, samples: &'a [Sample], locus_length: u64, random: Random) -> Self {
         let model = &*start.model;
-        let smallest = match model {
-            Model::Finite { cycle, .. } => Some(Sizes(cycle).smallest()),
-            Model::Timed(timeline) => timeline.smallest_first_size().finite(),
-            Model::Infinite(_) => None,
-        };
         Self {
             model,
             founders: start.founders.total(),
@@ -64,7 +53,7 @@ impl<'a> BackwardPass<'a> {
             by_class: LineagesByClass::default(),
             moving: Vec::new(),
             sources: Vec::new(),
-            smallest_size: smallest.map_or(f64::INFINITY, Wide::to_f64),
+            smallest_size: model.smallest_first_size(),
             random,
             reservation: Reservation::default(),
         }
@@ -230,7 +219,7 @@ impl<'a> BackwardPass<'a> {
         let present;
         (self.samples, present) =
             self.samples.split_at(self.samples.partition_point(|one| one.generation < self.now));
-        let strains = self.model.demes_and_strains().1;
+        let strains = self.model.strains();
         for sample in present {
             let groups =
                 sample.deme.map_or(0..u32::MAX, |deme| deme * strains..(deme + 1) * strains);

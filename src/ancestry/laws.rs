@@ -19,7 +19,7 @@ pub struct Laws {
 impl Laws {
     /// Begins with `first`, the mutation scheme of the timeline's first law.
     pub fn new(epoch: Epoch, first: Arc<Changes>) -> Self {
-        Self { known: vec![(epoch.timeline.first_law.mutation.clone(), first)], epoch }
+        Self { known: vec![(epoch.model.some_law().mutation.clone(), first)], epoch }
     }
 
     /// Brings `parents` under the present law of `group`.

@@ -74,11 +74,11 @@ pub struct Plan {
 impl Plan {
     fn check(&self, start: &Start) -> Result<()> {
         let (model, founders) = (&*start.model, start.founders.total());
-        // Under a timeline only the run can tell.
+        // Under a model that changes, only the run can tell.
         let fits = |&Sample { generation, count, deme }: &Sample| {
             count > 0
-                && deme.is_none_or(|deme| deme < model.demes_and_strains().0)
-                && (model.plain_law().is_none()
+                && deme.is_none_or(|deme| deme < model.demes())
+                && (model.constant_law().is_none()
                     || Wide::from(count as f64) <= generation_size(model, founders, generation))
         };
         require(!model.is_infinite(), "an infinite population has no genealogy")?;
@@ -155,13 +155,11 @@ fn run(
     context: &mut Context,
 ) -> Result<(History, usize)> {
     let end = plan.samples.last().map_or(0, |sample| sample.generation);
-    let plain = population.model().plain_law().is_some();
     let allowance = if end == 0 { 0 } else { plan.allowance };
     let mut history = History::new(population, end, allowance, &context.control.budget)?;
-    // At fixed sizes a generation is full if somebody in the one before is viable.
-    let judged = |sample: &Sample| sample.generation.saturating_sub(plain.into());
     let doublings = (10..u64::BITS).map(|power| 1 << power).take_while(|&stop| stop < end);
-    let mut stops: Vec<u64> = plan.samples.iter().map(judged).chain(doublings).collect();
+    let mut stops: Vec<u64> =
+        plan.samples.iter().map(|one| one.generation).chain(doublings).collect();
     stops.extend(plan.recorded.iter().chain([&end]));
     stops.sort_unstable();
     stops.dedup();
@@ -176,12 +174,10 @@ fn run(
                 .log_mean_fitness
                 .push(population.observe(context.isa, &mut lead).log_mean_fitness);
         }
-        let due = plan.samples.partition_point(|sample| judged(sample) <= stop);
-        if plain && !population.is_extinct() {
-            living = due;
-        } else if !plain && living < due && plan.samples[living].generation == stop {
+        let due = plan.samples.partition_point(|sample| sample.generation <= stop);
+        if living < due && plan.samples[living].generation == stop {
             let (groups, strains) =
-                (population.observe_groups(context.isa), population.model().demes_and_strains().1);
+                (population.observe_groups(context.isa), population.model().strains());
             if plan.samples[living..due].iter().all(|sample| sample.fits(&groups, strains)) {
                 living = due;
             }

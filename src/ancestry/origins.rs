@@ -46,7 +46,7 @@ impl ParentGroups {
         self.supplies.within(demes).iter().flat_map(move |source| {
             self.supplies.parents[source.parents.clone()].iter().filter_map(move |parent| {
                 let &(_, chance) = epoch
-                    .timeline
+                    .model
                     .switches(parent.strain)
                     .iter()
                     .find(|switch| switch.0 == strain)?;
@@ -220,7 +220,7 @@ impl Parentage for Origins {
         control: &mut Control,
     ) -> Result<Option<[f64; 2]>> {
         let Self { laws, parental, totals, ways, .. } = self;
-        let (epoch, strains) = (&laws.epoch, laws.epoch.timeline.strains());
+        let (epoch, strains) = (&laws.epoch, laws.epoch.model.strains());
         let (deme, strain) = (home / strains, home % strains);
         let stays = Wide::from(epoch.routes().stays[deme as usize]);
         ways.clear();

@@ -27,8 +27,7 @@ enum Reversal {
 
 /// The state of the backward pass through a population of one group.
 struct Unstructured {
-    /// `None` under one law.
-    laws: Option<Laws>,
+    laws: Laws,
     plain: Parents<f64>,
     wide: Parents<Wide>,
     log_size: f64,
@@ -42,31 +41,27 @@ struct Unstructured {
 
 impl<'a> Tracer<'a> {
     /// Begins a pass. `changes` is the mutation scheme of the model's `some_law`.
-    pub fn new(model: &Model, changes: Arc<Changes>, pass: BackwardPass<'a>, isa: Isa) -> Self {
+    pub fn new(
+        model: &Arc<Model>,
+        changes: Arc<Changes>,
+        pass: BackwardPass<'a>,
+        isa: Isa,
+    ) -> Self {
         let law = model.some_law();
-        let laws = match model {
-            Model::Timed(timeline) => {
-                Some(Laws::new(Epoch::new(timeline.clone(), 0), changes.clone()))
-            }
-            _ => None,
-        };
+        let laws = Laws::new(Epoch::new(model.clone(), 0), changes.clone());
         let wide = || Parents::new(law.clone(), changes.clone(), isa);
-        let reversal = match laws {
-            Some(laws) if !laws.epoch.timeline.is_unstructured() => {
-                Reversal::Structured(Origins::new(laws, [wide(), wide()]).into())
-            }
-            laws => Reversal::Unstructured(Box::new(Unstructured {
+        let reversal = if model.is_unstructured() {
+            let largest = law.largest.finite().map_or(f64::INFINITY, Wide::ln);
+            Reversal::Unstructured(Box::new(Unstructured {
                 laws,
                 plain: Parents::new(law.clone(), changes.clone(), isa),
                 wide: wide(),
-                log_size: law
-                    .largest
-                    .finite()
-                    .map_or(f64::INFINITY, Wide::ln)
-                    .max(pass.founders.ln()),
+                log_size: largest.max(pass.founders.ln()),
                 gains: Vec::new(),
                 monomorphic: None,
-            })),
+            }))
+        } else {
+            Reversal::Structured(Origins::new(laws, [wide(), wide()]).into())
         };
         Self { pass, reversal }
     }
@@ -108,8 +103,7 @@ impl Unstructured {
         self.cross_monomorphic(pass, control)?;
         let size;
         let mut snapshot = snapshot;
-        if snapshot.len() == 1 && self.laws.as_ref().is_none_or(|laws| !laws.epoch.timeline.grows())
-        {
+        if snapshot.len() == 1 && !self.laws.epoch.model.grows() {
             self.monomorphic = Some((snapshot.first, snapshot.levels.to_vec()));
             size = [pass.size(pass.now - 1)];
             snapshot.counts = &size;
@@ -127,7 +121,7 @@ impl Unstructured {
 
     /// Takes up the law of `generation`, and returns the first generation since which it held.
     fn set_law(&mut self, generation: u64) -> Result<u64> {
-        let Some(laws) = &mut self.laws else { return Ok(0) };
+        let laws = &mut self.laws;
         laws.epoch.go_to(generation);
         laws.enter_epoch(&mut self.plain, 0)?;
         laws.enter_epoch(&mut self.wide, 0)?;

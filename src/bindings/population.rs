@@ -109,7 +109,7 @@ impl PyPopulation {
     /// known.
     fn branch(&mut self, py: Python, model: Option<&PyModel>, memory: usize) -> PyResult<String> {
         watched(py, (default_threads(), memory, None), |context| {
-            Ok(serde_json::to_string(&self.0.branch(model.map(|model| &*model.0), context)?)?)
+            Ok(serde_json::to_string(&self.0.branch(model.map(|model| &model.0), context)?)?)
         })
     }
 }

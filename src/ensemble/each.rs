@@ -21,7 +21,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
     let divisible = |start: &Start| start.population(start.model.clone(), 0).is_divisible(end);
     let shared = starts.iter().any(|start| start.is_deterministic() && divisible(start));
     run_tasks(tasks, shared, with, |(start, batch, results), context| {
-        let model = start.own_model();
+        let model = start.own_model(batch.len());
         if start.is_deterministic() {
             results.fill(follow(&mut start.population(model, 0), context)?);
             return Ok(());

@@ -34,9 +34,9 @@ impl Start {
         self.model.is_infinite()
     }
 
-    /// Copies the model for one thread, so that no reference count is shared between threads.
-    fn own_model(&self) -> Arc<Model> {
-        Arc::new(self.model.unshared())
+    /// Copies the model for a batch of replicates, so that threads share no reference count.
+    fn own_model(&self, replicates: usize) -> Arc<Model> {
+        if replicates > 1 { self.model.unshared() } else { self.model.clone() }
     }
 
     fn population(&self, model: Arc<Model>, replicate: u64) -> Population {

@@ -51,8 +51,7 @@ pub fn contests(
         }
         let frequency = one.last_strain_won().map_or_else(
             || {
-                let (seen, strains) =
-                    (one.observe_groups(context.isa), one.model().demes_and_strains().1);
+                let (seen, strains) = (one.observe_groups(context.isa), one.model().strains());
                 let last = seen.iter().filter(|one| (one.group + 1) % strains == 0);
                 let share = last.map(|one| one.count).sum::<Wide>()
                     / seen.iter().map(|one| one.count).sum();

@@ -78,7 +78,7 @@ impl Job<'_> {
                 Ok(())
             }
             Self::Fresh(start, replicates) => {
-                let model = start.own_model();
+                let model = start.own_model(replicates.len());
                 replicates.iter().try_for_each(|&replicate| {
                     follow(rows, &mut start.population(model.clone(), replicate), interval, context)
                 })

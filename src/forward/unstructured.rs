@@ -8,29 +8,72 @@ use crate::forward::group::{Form, Group, OVERHEAD};
 use crate::forward::structured::apportion::supply;
 use crate::forward::waiting::Jump;
 use crate::model::law::Law;
-use crate::model::{Epoch, Sizes};
+use crate::model::{Cycle, Epoch};
 use crate::numeric::Wide;
 use crate::numeric::simd::*;
 use crate::random::CountSampler;
+use std::mem::replace;
 use std::sync::Arc;
 
 #[derive(Debug)]
 pub struct Unstructured {
     pub group: Group,
+    epoch: Epoch,
+    /// The size of every generation in this epoch, if that is one fixed number.
+    constant_size: Option<Wide>,
     /// `None` unless mutants are rare enough to wait for.
-    pub jump: Option<Jump>,
+    jump: Option<Jump>,
+    jump_key: JumpKey,
+    /// The jump before this one, since a schedule often returns to what it just left.
+    last_jump: Option<(JumpKey, Option<Jump>)>,
+}
+
+/// All that a `Jump` depends on: where the model holds the mutation scheme and the sizes, and r.
+type JumpKey = (usize, usize, f64);
+
+fn jump_key(law: &Law, sizes: &Cycle) -> JumpKey {
+    (Arc::as_ptr(&law.mutation).addr(), sizes.0.as_ptr().addr(), law.r)
+}
+
+/// Under growth the sizes are not known ahead, so there is no jump.
+fn jump_in(epoch: &Epoch) -> Option<Jump> {
+    if epoch.model.grows() { None } else { Jump::of(epoch.law(0), epoch.sizes(0)) }
+}
+
+fn constant_size(epoch: &Epoch) -> Option<Wide> {
+    match *epoch.sizes(0).0 {
+        [size] if !epoch.model.grows() => Some(size),
+        _ => None,
+    }
 }
 
 impl Unstructured {
-    pub fn new(group: Group, conditions: &impl Conditions) -> Self {
-        Self { jump: conditions.fixed().and_then(|sizes| Jump::of(&group.law, sizes)), group }
+    /// Begins in `epoch`, whose law the group must have.
+    pub fn new(epoch: Epoch, group: Group) -> Self {
+        Self {
+            group,
+            constant_size: constant_size(&epoch),
+            jump: jump_in(&epoch),
+            jump_key: jump_key(epoch.law(0), epoch.sizes(0)),
+            last_jump: None,
+            epoch,
+        }
+    }
+
+    pub fn can_wait(&self) -> bool {
+        self.jump.is_some()
+    }
+
+    /// The generation up to which nothing changes, if the group is waiting for a mutation.
+    pub fn waits_until(&self) -> Option<u64> {
+        let Form::Waiting { event, .. } = self.group.form else { return None };
+        Some(event.min(self.epoch.until()))
     }
 
     /// Runs to the generation `end`, or to the first in which nobody is viable. If the next would
     /// have nobody at all, it stops before that and returns false.
     pub fn run(
         &mut self,
-        conditions: &mut impl Conditions,
         end: u64,
         clock: &mut Clock,
         isa: Isa,
@@ -41,19 +84,19 @@ impl Unstructured {
         while born && clock.generation < end && self.group.any_viable() {
             match &self.group.form {
                 Form::Loose(_) => {
-                    self.choose_form(conditions.fixed(), clock, &control.budget)?;
+                    self.choose_form(clock, &control.budget)?;
                     chosen_in = Some(clock.generation);
                 }
-                Form::Waiting { .. } => self.wait(conditions, end, clock, control)?,
+                Form::Waiting { .. } => self.wait(end, clock, control)?,
                 Form::Window => {
-                    born = dispatch!(isa, simd => run_window(simd, self, conditions, end, chosen_in, clock, control))?;
+                    born = dispatch!(isa, simd => run_window(simd, self, end, chosen_in, clock, isa, control))?;
                 }
                 Form::List(list) => {
                     let chosen = chosen_in == Some(clock.generation);
                     if !chosen && self.jump.is_some() && list.occupied() == 1 {
                         self.group.form = Form::Loose(list.classes());
                     } else if chosen || self.group.review_list(clock.generation) {
-                        born = self.step_list(conditions, clock, isa, control)?;
+                        born = self.step_list(clock, isa, control)?;
                     }
                 }
             }
@@ -61,32 +104,61 @@ impl Unstructured {
         Ok(born)
     }
 
-    fn choose_form(
+    /// The size of the next generation. `weight` gives the sum of the present one's fitnesses.
+    #[inline(always)]
+    fn next_size(
         &mut self,
-        sizes: Option<Sizes>,
         clock: &mut Clock,
-        budget: &Budget,
-    ) -> Result<()> {
-        if let (Some(jump), Some(sizes), Form::Loose(class)) = (&self.jump, sizes, &self.group.form)
+        isa: Isa,
+        weight: impl FnOnce(&mut Group) -> Wide,
+    ) -> Wide {
+        if let Some(size) = self.constant_size {
+            return size;
+        }
+        let size = self.epoch.sizes(0).at(clock.generation + 1);
+        let growth @ Some(_) = self.epoch.growth(0) else { return size };
+        let mean = supply(growth, weight(&mut self.group));
+        CountSampler::new(isa, false, &mut clock.random).capped_poisson(size, mean)
+    }
+
+    /// Enters a new epoch if one begins with `generation`, which has just been made. Tells whether.
+    #[inline(always)]
+    fn reach(&mut self, generation: u64, budget: &Budget) -> bool {
+        let changes = generation == self.epoch.until();
+        if changes {
+            self.enter_epoch(generation, budget);
+        }
+        changes
+    }
+
+    fn enter_epoch(&mut self, generation: u64, budget: &Budget) {
+        let Self { group, epoch, jump, last_jump, .. } = self;
+        epoch.go_to(generation);
+        self.constant_size = constant_size(epoch);
+        let key = jump_key(epoch.law(0), epoch.sizes(0));
+        if key != self.jump_key {
+            let known = last_jump.take().filter(|last| last.0 == key);
+            let new = known.map_or_else(|| jump_in(epoch), |last| last.1);
+            *last_jump = Some((replace(&mut self.jump_key, key), replace(jump, new)));
+        }
+        group.set_law(epoch.law(0), budget);
+    }
+
+    fn choose_form(&mut self, clock: &mut Clock, budget: &Budget) -> Result<()> {
+        if let (Some(jump), Form::Loose(class)) = (&self.jump, &self.group.form)
             && class.counts.len() == 1
         {
-            let event = jump.next_event(sizes, clock.generation, &mut clock.random);
+            let event = jump.next_event(self.epoch.sizes(0), clock.generation, &mut clock.random);
             self.group.form = Form::Waiting { class: class.clone(), event };
             return Ok(());
         }
         self.group.choose_form(budget)
     }
 
-    fn step_list(
-        &mut self,
-        conditions: &mut impl Conditions,
-        clock: &mut Clock,
-        isa: Isa,
-        control: &mut Control,
-    ) -> Result<bool> {
+    fn step_list(&mut self, clock: &mut Clock, isa: Isa, control: &mut Control) -> Result<bool> {
         // A list can be cancelled halfway, and a size that was drawn must then be drawn again.
-        let before = conditions.fixed().is_none().then(|| Box::new(clock.random.clone()));
-        let size = conditions.offspring(clock, || self.group.weight(isa));
+        let before = self.epoch.model.grows().then(|| Box::new(clock.random.clone()));
+        let size = self.next_size(clock, isa, |group| group.weight(isa));
         if size.is_zero() {
             return Ok(false);
         }
@@ -95,32 +167,24 @@ impl Unstructured {
             clock.random = *before;
         }
         let work = bred?;
-        conditions.reach(clock.generation + 1, self, &control.budget);
+        self.reach(clock.generation + 1, &control.budget);
         clock.tick(work, control).map(|()| true)
     }
 
-    fn wait(
-        &mut self,
-        conditions: &mut impl Conditions,
-        end: u64,
-        clock: &mut Clock,
-        control: &mut Control,
-    ) -> Result<()> {
+    fn wait(&mut self, end: u64, clock: &mut Clock, control: &mut Control) -> Result<()> {
         let Group { law, form, .. } = &mut self.group;
-        let (Form::Waiting { class, event }, Some(jump), Some(sizes)) =
-            (&mut *form, &self.jump, conditions.fixed())
-        else {
+        let (Form::Waiting { class, event }, Some(jump)) = (&mut *form, &self.jump) else {
             return require(false, "this population cannot be waiting for a mutation");
         };
-        let (now, event) = (end.min(*event).min(conditions.until()), *event);
-        let size = sizes.at(now);
+        let (now, event) = (end.min(*event).min(self.epoch.until()), *event);
+        let size = self.epoch.sizes(0).at(now);
         class.counts[0] = size;
         if now == event {
             *form = Form::Loose(jump.event(law, &class.levels, size, &mut clock.random));
             clock.work += 8 * OVERHEAD;
         }
-        conditions.reach(now, self, &control.budget);
-        let skipped = now - std::mem::replace(&mut clock.generation, now);
+        self.reach(now, &control.budget);
+        let skipped = now - replace(&mut clock.generation, now);
         control.tick(skipped, 8 * OVERHEAD)
     }
 }
@@ -128,18 +192,18 @@ impl Unstructured {
 /// Steps the window until `end`, or until another form would suit the classes better. Tells whether
 /// anybody was born each time.
 #[simd]
-fn run_window<S: Simd, C: Conditions>(
+fn run_window<S: Simd>(
     simd: S,
     single: &mut Unstructured,
-    conditions: &mut C,
     end: u64,
     chosen_in: Option<u64>,
     clock: &mut Clock,
+    isa: Isa,
     control: &mut Control,
 ) -> Result<bool> {
     let mut passes = Window::passes(&single.group.law);
     while clock.generation < end && single.group.window.any_viable() {
-        let Unstructured { group, jump } = single;
+        let Unstructured { group, jump, .. } = single;
         if jump.is_some() && group.window.occupied(simd) == 1 {
             group.form = Form::Loose(group.window.classes());
             break;
@@ -148,15 +212,16 @@ fn run_window<S: Simd, C: Conditions>(
         if !group.review_window(simd, clock.generation, chosen, &control.budget)? {
             break;
         }
-        let size = conditions.offspring(clock, || group.window_weight(simd));
+        let size = single.next_size(clock, isa, |group| group.window_weight(simd));
         if size.is_zero() {
             return Ok(false);
         }
+        let group = &mut single.group;
         group.window.step(simd, &group.law, size, &mut clock.random);
         let work = group.window.len() as u64 * passes + OVERHEAD;
-        let turned = conditions.reach(clock.generation + 1, single, &control.budget);
+        let changed = single.reach(clock.generation + 1, &control.budget);
         clock.tick(work, control)?;
-        if turned {
+        if changed {
             if !matches!(single.group.form, Form::Window) {
                 break;
             }
@@ -164,116 +229,4 @@ fn run_window<S: Simd, C: Conditions>(
         }
     }
     Ok(true)
-}
-
-/// The sizes and laws of successive generations: from a cycle of sizes, or from a timeline.
-pub trait Conditions {
-    /// The sizes up to the generation `until`, unless there is growth.
-    fn fixed(&self) -> Option<Sizes<'_>>;
-
-    /// The next generation in which something else than these may change.
-    fn until(&self) -> u64;
-
-    /// The size of the next generation. `weight` gives the sum of the present one's fitnesses.
-    fn offspring(&self, clock: &mut Clock, weight: impl FnOnce() -> Wide) -> Wide;
-
-    /// Brings `single`, which has just made `generation`, under what holds then. Tells whether that
-    /// may be new.
-    fn reach(&mut self, generation: u64, single: &mut Unstructured, budget: &Budget) -> bool;
-}
-
-impl Conditions for Sizes<'_> {
-    fn fixed(&self) -> Option<Sizes<'_>> {
-        Some(*self)
-    }
-
-    fn until(&self) -> u64 {
-        u64::MAX
-    }
-
-    #[inline(always)]
-    fn offspring(&self, clock: &mut Clock, _: impl FnOnce() -> Wide) -> Wide {
-        self.at(clock.generation + 1)
-    }
-
-    #[inline(always)]
-    fn reach(&mut self, _: u64, _: &mut Unstructured, _: &Budget) -> bool {
-        false
-    }
-}
-
-#[derive(Debug)]
-pub struct Scheduled {
-    epoch: Epoch,
-    size: [Wide; 1],
-    growth: Option<f64>,
-    /// What last had another `Jump`, and that one.
-    before: Option<(Arc<Law>, Wide, Option<Jump>)>,
-    /// For the draw of a size. Any gives the same.
-    pub isa: Isa,
-}
-
-impl Scheduled {
-    pub fn new(epoch: Epoch) -> Self {
-        let mut this =
-            Self { epoch, size: [Wide::ONE], growth: None, before: None, isa: Isa::plainest() };
-        this.read_epoch();
-        this
-    }
-
-    pub fn law(&self) -> &Arc<Law> {
-        self.epoch.law(0)
-    }
-
-    #[inline]
-    fn read_epoch(&mut self) {
-        self.size = [self.epoch.size(0).finite().unwrap_or(Wide::ONE)];
-        self.growth = self.epoch.growth(0);
-    }
-
-    fn enter_epoch(&mut self, generation: u64, single: &mut Unstructured, budget: &Budget) {
-        let [old_size] = self.size;
-        self.epoch.go_to(generation);
-        self.read_epoch();
-        let (Self { epoch, size, growth, before, .. }, old) = (self, &single.group.law);
-        let law = epoch.law(0);
-        // Fitness has no part in a jump. Otherwise a schedule often returns to what it just left.
-        let alike = |one: &Law, its_size: Wide| {
-            Arc::ptr_eq(&one.mutation, &law.mutation) && one.r == law.r && its_size == size[0]
-        };
-        if growth.is_none() && !alike(old, old_size) {
-            let known = before.take().filter(|before| alike(&before.0, before.1));
-            let jump = known.map_or_else(|| Jump::of(law, Sizes(size)), |known| known.2);
-            *before = Some((old.clone(), old_size, std::mem::replace(&mut single.jump, jump)));
-        }
-        single.group.set_law(law, budget);
-    }
-}
-
-impl Conditions for Scheduled {
-    fn fixed(&self) -> Option<Sizes<'_>> {
-        self.growth.is_none().then_some(Sizes(&self.size))
-    }
-
-    fn until(&self) -> u64 {
-        self.epoch.until()
-    }
-
-    #[inline(always)]
-    fn offspring(&self, clock: &mut Clock, weight: impl FnOnce() -> Wide) -> Wide {
-        if self.growth.is_none() {
-            return self.size[0];
-        }
-        CountSampler::new(self.isa, false, &mut clock.random)
-            .capped_poisson(self.size[0], supply(self.growth, weight()))
-    }
-
-    #[inline(always)]
-    fn reach(&mut self, generation: u64, single: &mut Unstructured, budget: &Budget) -> bool {
-        let turns = generation == self.epoch.until();
-        if turns {
-            self.enter_epoch(generation, single, budget);
-        }
-        turns
-    }
 }

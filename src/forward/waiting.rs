@@ -4,7 +4,7 @@
 //! first generation with a touched offspring is geometric, and that generation is drawn given that
 //! it has at least one.
 
-use crate::model::Sizes;
+use crate::model::Cycle;
 use crate::model::classes::Classes;
 use crate::model::law::{Law, Mutation, Rule, Step};
 use crate::numeric::Wide;
@@ -46,7 +46,7 @@ fn parents(law: &Law) -> usize {
 
 impl Jump {
     /// Prepares jumps, unless mutants are too common for them to pay.
-    pub fn of(law: &Law, sizes: Sizes) -> Option<Self> {
+    pub fn of(law: &Law, sizes: &Cycle) -> Option<Self> {
         let largest = sizes.largest();
         let changes: Vec<f64> = match &*law.mutation {
             Mutation::Kernels(all) => {
@@ -75,7 +75,7 @@ impl Jump {
     }
 
     /// Draws the first generation after `now` with a touched offspring.
-    pub fn next_event(&self, sizes: Sizes, now: u64, random: &mut Random) -> u64 {
+    pub fn next_event(&self, sizes: &Cycle, now: u64, random: &mut Random) -> u64 {
         let clock = -libm::log(random.uniform());
         let cycles = (clock / self.cycle_hazard).floor();
         let skipped = cycles * sizes.0.len() as f64;

@@ -6,7 +6,7 @@
 use serde::Deserialize;
 use std::ops::Range;
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Migration {
     /// The rates between a deme and all the others add up to this.

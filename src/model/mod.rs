@@ -9,145 +9,196 @@ mod track;
 
 pub use epoch::Epoch;
 pub use migration::Mixing;
-pub use timeline::Timeline;
+pub use timeline::Cycle;
 
-use crate::error::{Result, require};
-use crate::model::law::{Fitness, Law, Mutation, Rule, Setting, Size};
+use crate::error::Result;
 use crate::numeric::Wide;
-use serde::Deserialize;
-use std::sync::Arc;
+use classes::Classes;
+use law::{Curve, Law, Mutation, Setting};
+use migration::Routes;
+use std::sync::{Arc, OnceLock};
+use timeline::{LawIndices, Part, Timeline, values};
+use track::Track;
 
-#[derive(Debug)]
-pub enum Model {
-    /// One group under one law. Its sizes repeat in a cycle, most often of one.
-    Finite { law: Arc<Law>, cycle: Arc<[Wide]> },
-    /// The same without drift.
-    Infinite(Arc<Law>),
-    /// Anything with a schedule, growth, strains or demes.
-    Timed(Arc<Timeline>),
-}
+/// The values of migration whose routes are kept for all replicates.
+const ROUTES_KEPT: usize = 32;
 
-/// Sizes that repeat from generation 0.
-#[derive(Debug, Clone, Copy)]
-pub struct Sizes<'a>(pub &'a [Wide]);
-
-impl Sizes<'_> {
-    #[inline]
-    pub fn at(self, generation: u64) -> Wide {
-        match self.0 {
-            [size] => *size,
-            sizes => sizes[(generation % sizes.len() as u64) as usize],
-        }
-    }
-
-    pub fn largest(self) -> Wide {
-        self.0.iter().fold(Wide::ZERO, |a, &b| if a > b { a } else { b })
-    }
-
-    pub fn smallest(self) -> Wide {
-        self.0.iter().fold(self.0[0], |a, &b| if a < b { a } else { b })
-    }
-}
-
-/// A model as Python writes it. It has a `timeline`, or else the four fields before that.
-#[derive(Deserialize)]
-struct Description {
-    loci: usize,
-    rule: Rule,
-    /// None at all stand for an infinite population.
-    sizes: Option<Vec<Wide>>,
-    fitness: Option<Fitness>,
-    mutation: Option<Arc<Mutation>>,
-    r: Option<f64>,
-    timeline: Option<Box<timeline::Parts>>,
-    force_list: Option<bool>,
-    force_table: Option<bool>,
+/// A timeline, and what follows from it. An `Epoch` tells what holds in one generation.
+///
+/// A group's number is its deme's times the strains, plus its strain's.
+#[derive(Debug, Clone)]
+pub struct Model {
+    timeline: Timeline,
+    setting: Setting,
+    /// The tracks that change, each with its list and its index there.
+    changing: Vec<(Part, usize, Track<()>)>,
+    /// The distinct sets of tracks that groups have, and each group's.
+    kinds: Vec<LawIndices>,
+    kind_of: Vec<u32>,
+    /// For each strain, those that its offspring can be, with the chances.
+    switches: Vec<Vec<(u32, Wide)>>,
+    routes: [OnceLock<Arc<Routes>>; ROUTES_KEPT],
+    first_law: Arc<Law>,
+    /// Whether it is one group that has no cost, and never a size of zero.
+    lone: bool,
+    has_guess_speed: bool,
 }
 
 impl Model {
     pub fn from_json(description: &str) -> Result<Self> {
-        let Description {
-            loci,
-            rule,
-            sizes,
-            fitness,
-            mutation,
-            r,
+        let timeline: Timeline = serde_json::from_str(description)?;
+        timeline.check()?;
+        let ((kinds, kind_of), setting) = (timeline.kinds()?, timeline.setting());
+        let one_group = kind_of.len() == 1 && values(&timeline.costs).all(|&cost| cost == 0.0);
+        Ok(Self {
+            has_guess_speed: one_group
+                && !timeline.terms.iter().any(Track::changes)
+                && !timeline.curves.iter().any(Track::changes),
+            lone: one_group
+                && !values(&timeline.sizes).flat_map(|cycle| &*cycle.0).any(|size| size.is_zero()),
+            first_law: timeline.law(&setting, kinds[0], LawIndices::default()),
+            changing: timeline.changing(),
+            switches: timeline.switches(),
+            routes: Default::default(),
             timeline,
-            force_list,
-            force_table,
-        } = serde_json::from_str(description)?;
-        require((1..=Law::MAX_LOCI).contains(&loci), "loci is out of range")?;
-        require(loci > 1 || rule == Rule::Communal, "one locus cannot be split")?;
-        let reaches = vec![(0, 0); loci];
-        let mut setting = Setting { rule, largest: Size::Infinite, force_list, reaches };
-        if let Some(parts) = timeline {
-            return Ok(Self::Timed(Timeline::new(*parts, setting, force_table)?.into()));
-        }
-        let (Some(sizes), Some(fitness), Some(mutation), Some(r)) = (sizes, fitness, mutation, r)
-        else {
-            return Err(crate::Error::Invalid("the description is incomplete".into()));
-        };
-        require((0.0..=1.0).contains(&r), "r is not a probability")?;
-        require(sizes.iter().all(|&size| size >= Wide::ONE), "a size is below 1")?;
-        require(fitness.fits(loci), "fitness does not have one entry per locus")?;
-        require(mutation.fits(loci), "the mutation scheme is malformed")?;
-        setting.allow_for(&mutation);
-        if sizes.is_empty() {
-            return Ok(Self::Infinite(Law::new(setting, fitness, mutation, r).into()));
-        }
-        setting.largest = Size::Finite(Sizes(&sizes).largest());
-        Ok(Self::Finite {
-            law: Law::new(setting, fitness, mutation, r).into(),
-            cycle: sizes.into(),
+            setting,
+            kinds,
+            kind_of,
         })
     }
 
-    /// A copy whose replicates write to no reference count that another thread uses often.
-    pub fn unshared(&self) -> Self {
-        let own = |law: &Law| Arc::new(law.clone());
-        match self {
-            Self::Finite { law, cycle } => Self::Finite { law: own(law), cycle: cycle.clone() },
-            Self::Infinite(law) => Self::Infinite(own(law)),
-            Self::Timed(timeline) => Self::Timed(timeline.clone()),
-        }
+    /// Copies a constant model, so that its replicates write to no reference count that another
+    /// thread uses. Other models' replicates build their own laws anyway.
+    pub fn unshared(self: &Arc<Self>) -> Arc<Self> {
+        let Some(law) = self.constant_law() else { return self.clone() };
+        let first_law = Arc::new(Law::clone(law));
+        Arc::new(Self { first_law, ..Self::clone(self) })
     }
 
-    /// The one law, unless there is a timeline.
-    pub fn plain_law(&self) -> Option<&Arc<Law>> {
-        match self {
-            Self::Finite { law, .. } | Self::Infinite(law) => Some(law),
-            Self::Timed(_) => None,
-        }
+    /// The law of a lone group without growth, if nothing changes but by a cycle of sizes.
+    pub fn constant_law(&self) -> Option<&Arc<Law>> {
+        (self.lone && self.changing.is_empty() && !self.grows()).then_some(&self.first_law)
     }
 
     /// A law that has what all of the model's share, such as the loci and the reach of mutation.
     pub fn some_law(&self) -> &Arc<Law> {
-        match self {
-            Self::Finite { law, .. } | Self::Infinite(law) => law,
-            Self::Timed(timeline) => &timeline.first_law,
-        }
+        &self.first_law
     }
 
     pub fn loci(&self) -> usize {
-        self.some_law().loci
+        self.timeline.loci
     }
 
     pub fn is_infinite(&self) -> bool {
-        self.some_law().is_infinite()
+        self.timeline.sizes.is_empty()
     }
 
-    /// The numbers of demes and of strains. A group's number is its deme's times the strains, plus
-    /// its strain's.
-    pub fn demes_and_strains(&self) -> (u32, u32) {
-        match self {
-            Self::Timed(timeline) => (timeline.demes(), timeline.strains()),
-            _ => (1, 1),
-        }
+    pub fn demes(&self) -> u32 {
+        self.timeline.demes.len() as u32
+    }
+
+    pub fn strains(&self) -> u32 {
+        self.timeline.strains.len() as u32
     }
 
     pub fn groups(&self) -> usize {
-        let (demes, strains) = self.demes_and_strains();
-        (demes * strains) as usize
+        self.kind_of.len()
+    }
+
+    pub fn grows(&self) -> bool {
+        !self.timeline.growths.is_empty()
+    }
+
+    /// For tests: whether demes must share a table, or must not.
+    pub fn force_table(&self) -> Option<bool> {
+        self.timeline.force_table
+    }
+
+    /// The kind of a group. Groups of one kind have the same law at all times.
+    #[inline]
+    pub fn kind_of(&self, group: u32) -> usize {
+        self.kind_of[group as usize] as usize
+    }
+
+    /// The strains that an offspring of `strain` can be, with the chances.
+    #[inline]
+    pub fn switches(&self, strain: u32) -> &[(u32, Wide)] {
+        &self.switches[strain as usize]
+    }
+
+    /// Whether it is one finite group that needs no apportioning beyond its growth.
+    pub fn is_unstructured(&self) -> bool {
+        self.lone && !self.is_infinite()
+    }
+
+    /// Whether the Guess relation can hold: for one group, whose fitness never changes.
+    pub fn has_guess_speed(&self) -> bool {
+        self.has_guess_speed
+    }
+
+    /// Whether all groups mutate alike at all times.
+    pub fn has_one_mutation(&self) -> bool {
+        self.kinds.iter().all(|kind| kind.mutation == self.kinds[0].mutation)
+    }
+
+    /// The sizes of a finite model's first deme.
+    fn first_sizes(&self) -> &Track<Cycle> {
+        &self.timeline.sizes[self.timeline.demes[0].size]
+    }
+
+    /// The size of a finite model's first deme in `generation`.
+    pub fn first_size(&self, generation: u64) -> Wide {
+        self.first_sizes().at(generation).at(generation)
+    }
+
+    /// The least size that a finite model's first deme ever has.
+    pub fn smallest_first_size(&self) -> f64 {
+        let sizes = self.first_sizes().values.iter().flat_map(|cycle| &*cycle.0);
+        sizes.map(|size| size.to_f64()).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether a curve could make classes lethal.
+    pub fn has_curve(&self) -> bool {
+        values(&self.timeline.curves).any(Option::is_some)
+    }
+
+    /// Every mutation scheme that ever holds, unless a curve could make classes lethal.
+    pub fn mutations_without_lethals(&self) -> Option<impl Iterator<Item = &Mutation> + Clone> {
+        (!self.has_curve()).then(|| values(&self.timeline.mutations).map(|one| &**one))
+    }
+
+    fn law(&self, kind: usize, values: LawIndices) -> Arc<Law> {
+        let build = || self.timeline.law(&self.setting, self.kinds[kind], values);
+        self.constant_law().map_or_else(build, Arc::clone)
+    }
+
+    fn routes(&self, value: usize) -> Option<Arc<Routes>> {
+        let migration = &self.timeline.migration.values[value];
+        let build = || Arc::new(Routes::new(migration, self.demes(), self.grows()));
+        let kept = self.routes.get(value);
+        (self.demes() > 1).then(|| kept.map_or_else(build, |kept| kept.get_or_init(build).clone()))
+    }
+
+    /// Refuses classes whose descendants could have infinite fitness, in some group at some time.
+    pub fn check_ascent(&self, classes: &Classes) -> Result<()> {
+        let Timeline { terms, curves, .. } = &self.timeline;
+        for (index, kind) in self.kinds.iter().enumerate() {
+            let (terms, curves) = (&terms[kind.terms], &curves[kind.curve]);
+            // The lowest g is the first to give way.
+            let accelerating =
+                curves.values.iter().enumerate().filter_map(|(value, curve)| match curve {
+                    Some(Curve::Saturating(g)) if *g < 0.0 => Some((value, *g)),
+                    _ => None,
+                });
+            let Some((curve, _)) = accelerating.min_by(|a, b| a.1.total_cmp(&b.1)) else {
+                continue;
+            };
+            for terms in 0..terms.values.len() {
+                classes.check_ascent(
+                    &self.law(index, LawIndices { terms, curve, mutation: 0, r: 0 }),
+                )?;
+            }
+        }
+        Ok(())
     }
 }

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 /// A value over time: from the generation `at[k]` on, `values[order[k]]` holds. Without any, the
 /// one value always does.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 pub struct Track<T> {
     pub values: Vec<T>,
     #[serde(default)]

@@ -1,6 +1,6 @@
 //! Non-negative numbers with a float's 53 bits and an exponent of their own.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 use std::f64::consts::LN_2;
 use std::ops::{Add, Div, Mul};
 
@@ -61,6 +61,18 @@ impl Wide {
     /// Whether this is a whole number.
     pub fn is_whole(self) -> bool {
         self.is_zero() || self.exponent > 52 || self.exponent >= 0 && self.to_f64().fract() == 0.0
+    }
+
+    pub fn max(self, other: Self) -> Self {
+        if self > other { self } else { other }
+    }
+
+    /// Reads text such as "1.5e-9", or "1.25p-5000" with a power of two.
+    pub fn from_digits<'de, D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        let text = <&str>::deserialize(source)?;
+        let (digits, twos) = text.split_once('p').unwrap_or((text, "0"));
+        let mantissa: f64 = digits.parse().map_err(de::Error::custom)?;
+        Ok((mantissa, twos.parse().map_err(de::Error::custom)?).into())
     }
 
     /// The difference, or zero if `other` is larger.

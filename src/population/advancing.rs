@@ -3,7 +3,6 @@
 use super::{Population, State};
 use crate::control::ROW_WORK;
 use crate::error::{Error, Result};
-use crate::model::{Model, Sizes};
 use crate::workers::Context;
 
 impl Population {
@@ -23,9 +22,9 @@ impl Population {
         Ok(())
     }
 
-    /// Ends a population whose fitness could yet change.
+    /// Ends the population. An infinite one under one law keeps its own state, which costs less.
     fn mark_extinct(&mut self, context: &mut Context) -> Result<()> {
-        if matches!(*self.model, Model::Timed(_)) && !matches!(self.state, State::Extinct(_)) {
+        if matches!(self.state, State::Unstructured(_) | State::Structured(_)) {
             self.state = State::Extinct(self.classes(context)?);
         }
         Ok(())
@@ -34,16 +33,10 @@ impl Population {
     /// Runs to `end`, or until nobody is viable. If the next generation would have nobody at all,
     /// it stops before that and returns false.
     fn run_while_living(&mut self, end: u64, context: &mut Context) -> Result<bool> {
-        let (Self { model, clock, state }, isa) = (self, context.isa);
-        match (state, &**model) {
-            (State::Unstructured(single, None), Model::Finite { cycle, .. }) => {
-                return single.run(&mut Sizes(cycle), end, clock, isa, context.control);
-            }
-            (State::Unstructured(single, Some(conditions)), _) => {
-                conditions.isa = isa;
-                return single.run(&mut **conditions, end, clock, isa, context.control);
-            }
-            (State::Structured(structured), _) => {
+        let (clock, isa) = (&mut self.clock, context.isa);
+        match &mut self.state {
+            State::Unstructured(single) => return single.run(end, clock, isa, context.control),
+            State::Structured(structured) => {
                 while clock.generation < end && structured.any_viable() {
                     let work = structured.step(
                         clock.generation,
@@ -55,7 +48,7 @@ impl Population {
                     clock.tick(work, context.control)?;
                 }
             }
-            (State::Infinite(infinite), _) => {
+            State::Infinite(infinite) => {
                 let (age, work) = (infinite.age(), infinite.work());
                 let outcome = infinite.advance_to(age + (end - clock.generation), context);
                 clock.generation += infinite.age() - age;
@@ -68,7 +61,7 @@ impl Population {
                     other => other,
                 })?;
             }
-            _ => return Err(Error::Invalid("this population does not fit its model".into())),
+            State::Extinct(_) => (),
         }
         Ok(true)
     }

@@ -8,6 +8,7 @@ use crate::numeric::Wide;
 use crate::numeric::simd::Isa;
 use crate::random::{CountSampler, Random};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// A start as it passes to and from Python.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -61,10 +62,10 @@ impl Founders {
     }
 
     /// Checks that a run under `model` can begin here.
-    pub fn check(&self, model: &Model) -> Result<()> {
+    pub fn check(&self, model: &Arc<Model>) -> Result<()> {
         let classes = self.classes();
         classes.check(model.some_law())?;
-        let (demes, strains) = model.demes_and_strains();
+        let (demes, strains) = (model.demes(), model.strains());
         let share_fits = |&(deme, strain, count): &(Option<u32>, u32, Wide)| {
             deme.is_none_or(|deme| deme < demes)
                 && (1..strains).contains(&strain)
@@ -84,35 +85,30 @@ impl Founders {
                 || whole.into_iter().all(|n| n.is_whole()),
             "only whole individuals can be shared out among strains, and initial holds frequencies",
         )?;
-        let viable = match model {
-            Model::Timed(timeline) => {
-                timeline.check_ascent(&classes)?;
-                let epoch = Epoch::new(timeline.clone(), self.generation);
-                let groups = self.groups.iter().copied().chain(std::iter::repeat(0));
-                let mut each = classes.iter().zip(groups);
-                let lives = |levels, group| epoch.law(group).fitness.is_viable(levels);
-                each.any(|((levels, _), group)| {
-                    let others = self.shares.iter().filter(|_| group % strains == 0);
-                    let mut others =
-                        others.filter(|share| share.0.is_none_or(|d| d == group / strains));
-                    lives(levels, group) || others.any(|share| lives(levels, group + share.1))
-                })
-            }
-            _ => {
-                classes.check_ascent(model.some_law())?;
-                classes.any_viable(model.some_law())
-            }
-        };
+        model.check_ascent(&classes)?;
         require(
-            viable,
+            !model.has_curve() || self.any_viable(&classes, model),
             "nobody is viable at the start: every class present is lethal under this model. \
              Give an initial with a viable class.",
         )?;
-        let has_use_for_bounds = matches!(model, Model::Infinite(_));
+        let has_use_for_bounds = model.is_infinite() && model.constant_law().is_some();
         require(
             !has_use_for_bounds || self.origin().is_sound(),
             "the bounds do not enclose the classes",
         )
+    }
+
+    /// Whether any of the classes is viable in its group, or in a strain that may take it.
+    fn any_viable(&self, classes: &Classes, model: &Arc<Model>) -> bool {
+        let strains = model.strains();
+        let epoch = Epoch::new(model.clone(), self.generation);
+        let lives = |levels, group| epoch.law(group).fitness.is_viable(levels);
+        let groups = self.groups.iter().copied().chain(std::iter::repeat(0));
+        classes.iter().zip(groups).any(|((levels, _), group)| {
+            let others = self.shares.iter().filter(|_| group % strains == 0);
+            let mut others = others.filter(|share| share.0.is_none_or(|d| d == group / strains));
+            lives(levels, group) || others.any(|share| lives(levels, group + share.1))
+        })
     }
 
     /// The groups of one replicate, in which the strains have drawn their shares.
@@ -123,7 +119,7 @@ impl Founders {
         {
             by_group.entry(group).or_insert_with(|| Classes::new(self.loci)).push(levels, count);
         }
-        let (demes, strains) = model.demes_and_strains();
+        let (demes, strains) = (model.demes(), model.strains());
         let scale = if model.is_infinite() { self.total() } else { Wide::ONE };
         let mut sampler = CountSampler::new(Isa::plainest(), model.is_infinite(), random);
         for &(deme, strain, count) in &self.shares {

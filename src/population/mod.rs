@@ -11,12 +11,12 @@ use crate::control::Budget;
 use crate::deterministic::infinite::{Infinite, Origin};
 use crate::error::{Result, require};
 use crate::forward::Clock;
-use crate::forward::group::{Form, Group};
+use crate::forward::group::Group;
 use crate::forward::observation::{GroupObservation, Observation};
 use crate::forward::structured::Structured;
-use crate::forward::unstructured::{Conditions, Scheduled, Unstructured};
+use crate::forward::unstructured::Unstructured;
 use crate::model::classes::{Classes, ClassesByGroup};
-use crate::model::{Epoch, Model, Sizes};
+use crate::model::{Epoch, Model};
 use crate::numeric::simd::Isa;
 use crate::random::Random;
 use crate::workers::Context;
@@ -31,42 +31,27 @@ pub struct Population {
 
 #[derive(Debug)]
 enum State {
-    /// One finite group, and where it stands on its timeline if it has one.
-    Unstructured(Unstructured, Option<Box<Scheduled>>),
+    /// One finite group.
+    Unstructured(Box<Unstructured>),
     /// An infinite population under one law, which may have a closed form.
     Infinite(Box<Infinite>),
     /// Groups among which offspring are apportioned.
     Structured(Box<Structured>),
-    /// The last individuals that a timeline had. No later change of fitness can bring them back.
+    /// The last individuals that it had. No later change of fitness can bring them back.
     Extinct(Classes),
 }
 
 impl State {
-    fn found(model: &Model, founders: &Founders, generation: u64, random: &mut Random) -> Self {
-        match model {
-            Model::Infinite(law) => {
-                Self::Infinite(Infinite::new(law.clone(), founders.origin()).into())
-            }
-            Model::Finite { law, cycle } => {
-                let group = Group::new(law.clone(), founders.classes());
-                Self::Unstructured(Unstructured::new(group, &Sizes(cycle)), None)
-            }
-            Model::Timed(timeline) => {
-                let epoch = Epoch::new(timeline.clone(), generation);
-                if timeline.is_unstructured() {
-                    let conditions = Scheduled::new(epoch);
-                    return Self::staged(
-                        Group::new(conditions.law().clone(), founders.classes()),
-                        conditions,
-                    );
-                }
-                Self::Structured(Structured::new(epoch, founders.by_group(model, random)).into())
-            }
+    fn found(model: &Arc<Model>, founders: &Founders, random: &mut Random) -> Self {
+        if let Some(law) = model.constant_law().filter(|law| law.is_infinite()) {
+            return Self::Infinite(Infinite::new(law.clone(), founders.origin()).into());
         }
-    }
-
-    fn staged(group: Group, conditions: Scheduled) -> Self {
-        Self::Unstructured(Unstructured::new(group, &conditions), Some(conditions.into()))
+        let epoch = Epoch::new(model.clone(), founders.generation);
+        if model.is_unstructured() {
+            let group = Group::new(epoch.law(0).clone(), founders.classes());
+            return Self::Unstructured(Unstructured::new(epoch, group).into());
+        }
+        Self::Structured(Structured::new(epoch, founders.by_group(model, random)).into())
     }
 }
 
@@ -74,7 +59,7 @@ impl Population {
     /// Begins a replicate. The founders must have passed `Founders::check`.
     pub fn new(model: Arc<Model>, founders: &Founders, mut random: Random) -> Self {
         let generation = founders.generation;
-        let state = State::found(&model, founders, generation, &mut random);
+        let state = State::found(&model, founders, &mut random);
         Self { model, clock: Clock { generation, work: 0, random }, state }
     }
 
@@ -101,7 +86,8 @@ impl Population {
         let mut founders = match founders {
             Some(founders) => self.require_living().map(|()| founders)?,
             None => {
-                let same = model.demes_and_strains() == self.model.demes_and_strains();
+                let same =
+                    (model.demes(), model.strains()) == (self.model.demes(), self.model.strains());
                 require(same, "the new model has other demes or strains")?;
                 self.as_origin(Some(&model), context)?
             }
@@ -109,13 +95,17 @@ impl Population {
         founders.generation = self.clock.generation;
         founders.check(&model)?;
         // A wait that was drawn can be dropped, since it has no memory.
-        self.state = State::found(&model, &founders, self.clock.generation, &mut self.clock.random);
+        self.state = State::found(&model, &founders, &mut self.clock.random);
         self.model = model;
         Ok(())
     }
 
     /// The present classes in order, as the start of another run, under `model` if that is known.
-    pub fn branch(&mut self, model: Option<&Model>, context: &mut Context) -> Result<Founders> {
+    pub fn branch(
+        &mut self,
+        model: Option<&Arc<Model>>,
+        context: &mut Context,
+    ) -> Result<Founders> {
         let founders = self.as_origin(model, context)?;
         if self.model.groups() > 1 {
             return Ok(founders);
@@ -131,11 +121,11 @@ impl Population {
         require(!self.is_extinct(), "this population has died out: nobody in it is viable")
     }
 
-    fn as_origin(&mut self, next: Option<&Model>, context: &mut Context) -> Result<Founders> {
+    fn as_origin(&mut self, next: Option<&Arc<Model>>, context: &mut Context) -> Result<Founders> {
         self.require_living()?;
         let Origin { classes, bounds } = match &mut self.state {
             State::Infinite(infinite) => {
-                let law = next.and_then(Model::plain_law).map(|law| &**law);
+                let law = next.and_then(|next| next.constant_law()).map(|law| &**law);
                 infinite.as_origin(law, context)?
             }
             _ if self.model.groups() > 1 => {
@@ -150,7 +140,7 @@ impl Population {
     /// Whether nobody is viable. Such a generation is the last: its classes stay, and time runs on.
     pub fn is_extinct(&self) -> bool {
         !match &self.state {
-            State::Unstructured(single, _) => single.group.any_viable(),
+            State::Unstructured(single) => single.group.any_viable(),
             State::Infinite(infinite) => infinite.any_viable(),
             State::Structured(structured) => structured.any_viable(),
             State::Extinct(_) => false,
@@ -159,13 +149,9 @@ impl Population {
 
     /// The first generation whose frequencies or fitnesses may differ from the present ones.
     pub fn next_change(&self) -> u64 {
-        match &self.state {
-            State::Unstructured(
-                Unstructured { group: Group { form: Form::Waiting { event, .. }, .. }, .. },
-                conditions,
-            ) => conditions.as_ref().map_or(*event, |conditions| conditions.until().min(*event)),
-            _ => self.clock.generation + 1,
-        }
+        let next = self.clock.generation + 1;
+        let State::Unstructured(single) = &self.state else { return next };
+        single.waits_until().unwrap_or(next)
     }
 
     /// For tests: steps an infinite population by the recursion even if it has a closed form.
@@ -197,7 +183,7 @@ impl Population {
     pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
         let budget = &context.control.budget;
         match &mut self.state {
-            State::Unstructured(single, _) => single.group.classes_within(budget),
+            State::Unstructured(single) => single.group.classes_within(budget),
             State::Infinite(infinite) => infinite.classes(context),
             State::Structured(structured) => {
                 Ok(Classes::concatenated(self.model.loci(), &structured.by_group(budget)?).0)
@@ -224,7 +210,7 @@ impl Population {
     /// Observes the population, and writes the highest level present at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         let seen = match &self.state {
-            State::Unstructured(single, _) => single.group.observe(isa, lead),
+            State::Unstructured(single) => single.group.observe(isa, lead),
             State::Infinite(infinite) => infinite.observe(isa, lead),
             State::Structured(structured) => structured.observe(isa, lead),
             State::Extinct(classes) => {
@@ -232,11 +218,10 @@ impl Population {
                 Observation::EXTINCT
             }
         };
-        match &*self.model {
-            Model::Timed(timeline) if !timeline.has_guess_speed() => {
-                Observation { guess_speed: f64::NAN, ..seen }
-            }
-            _ => seen,
+        if self.model.has_guess_speed() {
+            seen
+        } else {
+            Observation { guess_speed: f64::NAN, ..seen }
         }
     }
 
@@ -244,7 +229,7 @@ impl Population {
     pub fn observe_groups(&self, isa: Isa) -> Vec<GroupObservation> {
         let mut lead = vec![0; self.model.loci()];
         let count = match &self.state {
-            State::Unstructured(single, _) => single.group.size(isa),
+            State::Unstructured(single) => single.group.size(isa),
             State::Infinite(_) => crate::numeric::Wide::ONE,
             State::Structured(structured) => return structured.observe_groups(isa, &mut lead),
             State::Extinct(_) => return Vec::new(),

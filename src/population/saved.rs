@@ -8,9 +8,9 @@ use crate::error::{Error, Result, require};
 use crate::forward::Clock;
 use crate::forward::group::{self, Form, Group};
 use crate::forward::structured::{self, Structured};
-use crate::forward::unstructured::{Scheduled, Unstructured};
+use crate::forward::unstructured::Unstructured;
 use crate::model::classes::Classes;
-use crate::model::{Epoch, Model, Sizes};
+use crate::model::{Epoch, Model};
 use crate::random::{Random, STREAM_VERSION};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -59,7 +59,8 @@ impl Population {
 
     pub(super) fn saved_state(&self, budget: &Budget) -> Result<Saved> {
         let (classes, form) = match &self.state {
-            State::Unstructured(Unstructured { group, .. }, _) => {
+            State::Unstructured(single) => {
+                let group = &single.group;
                 (group.classes_within(budget)?, SavedForm::Single(group.saved_form()))
             }
             State::Infinite(one) => (one.origin().clone(), SavedForm::Infinite(one.save(budget)?)),
@@ -97,45 +98,36 @@ impl Population {
         classes.check(model.some_law())?;
         require(random.is_sound(), "the saved random stream is damaged")?;
         require(generation < 1 << 63, "the saved generation is damaged")?;
-        let state = match (&*model, form) {
-            (Model::Infinite(law), SavedForm::Infinite(saved)) => {
+        let epoch = || Epoch::new(model.clone(), generation);
+        let state = match (form, model.constant_law()) {
+            (SavedForm::Single(form), _) if model.is_unstructured() => {
+                let epoch = epoch();
+                let group = Group::restore(epoch.law(0).clone(), classes, form, budget)?;
+                let single = Unstructured::new(epoch, group);
+                if let Form::Waiting { event, .. } = single.group.form {
+                    let sound = event > generation && single.can_wait();
+                    require(sound, "the saved wait for a mutation is damaged")?;
+                }
+                State::Unstructured(single.into())
+            }
+            (SavedForm::Single(_), Some(law)) => {
+                State::Infinite(Infinite::new(law.clone(), classes.into()).into())
+            }
+            (SavedForm::Infinite(saved), Some(law)) => {
                 let infinite = Infinite::restore(law.clone(), classes, saved, budget)?;
                 require(infinite.age() <= generation, "the saved generation is damaged")?;
                 State::Infinite(infinite.into())
             }
-            (Model::Infinite(law), SavedForm::Single(_)) => {
-                State::Infinite(Infinite::new(law.clone(), classes.into()).into())
+            (SavedForm::Groups(saved), _) if !model.is_unstructured() => {
+                State::Structured(Structured::restore(epoch(), &classes, saved, budget)?.into())
             }
-            (Model::Finite { law, cycle }, SavedForm::Single(form)) => {
-                let group = Group::restore(law.clone(), classes, form, budget)?;
-                State::Unstructured(Unstructured::new(group, &Sizes(cycle)), None)
-            }
-            (Model::Timed(timeline), SavedForm::Single(form)) if timeline.is_unstructured() => {
-                let conditions = Scheduled::new(Epoch::new(timeline.clone(), generation));
-                State::staged(
-                    Group::restore(conditions.law().clone(), classes, form, budget)?,
-                    conditions,
-                )
-            }
-            (Model::Timed(timeline), SavedForm::Groups(saved)) if !timeline.is_unstructured() => {
-                let epoch = Epoch::new(timeline.clone(), generation);
-                State::Structured(Structured::restore(epoch, &classes, saved, budget)?.into())
-            }
-            (Model::Timed(_), SavedForm::Extinct) => State::Extinct(classes),
+            (SavedForm::Extinct, _) => State::Extinct(classes),
             _ => {
                 return Err(Error::Invalid(
                     "the saved population is damaged: it does not fit its model".into(),
                 ));
             }
         };
-        if let State::Unstructured(single, _) = &state
-            && let Form::Waiting { event, .. } = single.group.form
-        {
-            require(
-                event > generation && single.jump.is_some(),
-                "the saved wait for a mutation is damaged",
-            )?;
-        }
         Ok(Self { model, clock: Clock { generation, work: 0, random }, state })
     }
 }

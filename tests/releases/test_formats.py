@@ -71,7 +71,7 @@ def test_a_new_checkpoint_reads_as_documented(tmp_path):
     one.advance(30)
     one.save(tmp_path / "saved")
     title, digest, body = (tmp_path / "saved").read_bytes().split(b"\n", 2)
-    assert title == b"fishermuller checkpoint 1"
+    assert title == b"fishermuller checkpoint 3"
     assert digest.decode() == hashlib.sha256(body).hexdigest()
     state = json.loads(json.loads(zlib.decompress(body))["state"])
     levels, counts = state["classes"]["levels"], state["classes"]["counts"]

@@ -77,7 +77,7 @@ def test_a_checkpoint_continues_exactly_and_states_its_format(model, tmp_path):
     one = evolved(model, 12)
     one.save(tmp_path / "one")
     title = (tmp_path / "one").read_bytes().partition(b"\n")[0]
-    assert title == b"fishermuller checkpoint %d" % (1 if model == BASE else 2)
+    assert title == b"fishermuller checkpoint 3"
     for twin in (fm.Population.load(tmp_path / "one"), copy.deepcopy(one)):
         twin.advance(18)
         assert twin.classes().equals(evolved(model, 30).classes())

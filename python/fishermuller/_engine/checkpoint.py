@@ -4,6 +4,7 @@ The JSON object has these fields:
 
 - `version` and `stream_version`, of the writer; and `model`, `seed` and `replicate`.
 - `format`, from format 2 on.
+- `past`, in a branch only: what it took over from its source. See `Past` in `initial.py`.
 - `rows`, in a sweep only: the recorded rows that are in no part yet. `first` is the first one's
   number. `log_mean_fitness`, `mean_mutations` and `guess_speed` have a value per row, and `lead`
   one per row and locus. A null is a null of the frame, except in `log_mean_fitness`, where it
@@ -24,11 +25,11 @@ engine held the classes, which makes the continuation repeat exactly:
 - {"window": {"shape": {"origin", "extent"}, "wide", "absorber"}}: a box of levels, by its lowest
   corner and its length along each locus. `wide` says that counts have exponents of their own.
   `absorber` is the cell that took the remainder in the last draw.
-- {"groups": {"plate", "groups"}}, in format 2: `classes` are those of all groups, end to end.
+- {"groups": {"plate", "groups"}}, from format 2: `classes` are those of all groups, end to end.
   `groups` lists each one's number, its count of classes and its form. `plate` says that the demes
   share one table.
-- "extinct", in format 2. In format 1 extinction has no form of its own: `classes` are those of the
-  last generation, all lethal, while `generation` runs on.
+- "extinct": `classes` are those of the last generation, while `generation` runs on. Before format
+  3, a model without a schedule, growth, strains or demes kept its last form instead.
 - {"infinite": {"bounds", "age", "method"}}: `counts` are relative frequencies, and `classes` is
   the population of `age` generations ago, when the run began or its model last changed. `bounds`
   are its lowest and highest levels at each locus. `method` is "unstarted"; {"solved": ...}, where a
@@ -45,14 +46,13 @@ from typing import Any
 from fishermuller._inputs.paths import parse_path
 from fishermuller._system.files import write_atomically
 
-FORMAT = 2  # the newest. A population of a plain model is still written in format 1.
+FORMAT = 3
 _MAGIC = b"fishermuller checkpoint "
 
 
 def encode(saved: dict[str, Any]) -> bytes:
-    body = zlib.compress(json.dumps(saved).encode(), 1)
-    version = saved.get("format", 1)
-    return b"%s%d\n%s\n%s" % (_MAGIC, version, hashlib.sha256(body).hexdigest().encode(), body)
+    body = zlib.compress(json.dumps(saved | {"format": FORMAT}).encode(), 1)
+    return b"%s%d\n%s\n%s" % (_MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode(), body)
 
 
 def decode(content: bytes, name: str) -> dict[str, Any]:
@@ -69,6 +69,8 @@ def decode(content: bytes, name: str) -> dict[str, Any]:
     if hashlib.sha256(body).hexdigest().encode() != digest:
         raise ValueError(f"the checkpoint {name} is damaged: it does not match its checksum")
     saved: dict[str, Any] = json.loads(zlib.decompress(body))
+    if saved.get("format", 1) != int(version):
+        raise ValueError(f"the checkpoint {name} is damaged: its first line names another format")
     return saved
 
 

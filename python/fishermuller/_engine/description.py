@@ -1,33 +1,32 @@
-"""From a `Model` to the plain description that the Rust engine takes."""
+"""Writes a `Model` as the JSON of a timeline, which `src/model/timeline.rs` reads.
+
+Nothing is keyed by this text, so it may change freely. Random streams are keyed by `Model.id`.
+"""
 
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 from fishermuller import _core
-from fishermuller._engine.kernels import Kernel, kernels
+from fishermuller._engine.kernels import kernels
 from fishermuller._system.memory import memory_budget
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import (
-    Model,
-    Strain,
-    Table,
-    Track,
-    is_plain,
-    resolve,
-    s_per_locus,
-    sizes_of,
-    tables_per_locus,
-)
-from fishermuller.model._tables import compact_json
+from fishermuller.model import Model, Schedule, Table, Track, features, resolve, tables_per_locus
+from fishermuller.sizes import Cycle
 
-# A value's text is copied as the description is joined, and the engine builds on it.
-_BYTES_PER_CHARACTER = 6
+# The memory that one number, and one step of mutation, take as Python objects, as text and in Rust.
+_BYTES_PER_NUMBER = 100
+_BYTES_PER_STEP = 300
+# Less than this is not worth a look at the budget.
+_FREE_BYTES = 100_000
+
+# `json.dumps` with these options would build an encoder for each model.
+_dumps = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 
 
 def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
@@ -38,6 +37,164 @@ def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
     return (mantissa, exponent) if mantissa >= 1 else (2 * mantissa, exponent - 1)
 
 
+def describe(model: Model) -> dict[str, Any]:
+    """The model's timeline. What is as in the paper's model is left out."""
+    writer = _Writer(model)
+    description: dict[str, Any] = {
+        "loci": model.loci,
+        # With two loci all rules are the same.
+        "rule": model.recombination if model.loci > 2 else "communal",
+    }
+    if model.demes is None:
+        writer.deme({})  # its tracks are the first of each list
+    elif isinstance(model.demes, int):
+        description["demes"] = [writer.deme({})] * model.demes
+    else:
+        description["demes"] = [writer.deme(own) for own in model.demes.values()]
+    if model.strains:
+        description["strains"] = [writer.strain(own) for own in model.strains.values()]
+    if model.migration and any((migration := resolve(model).migration).values):
+        description["migration"] = _track(migration, writer.migration)
+    if model.switching:
+        description["switching"] = resolve(model).switching
+    return description | writer.lists
+
+
+class _Writer:
+    """Collects a timeline's lists of tracks. Each distinct track is listed once."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.lists: dict[str, list[dict[str, Any]]] = {}
+        self._places: dict[tuple[str, str, Any], int] = {}
+        self._bytes = 0
+
+    def deme(self, own: Mapping[str, Any]) -> dict[str, int]:
+        """The places of a deme's tracks, given the values that it has of its own."""
+        model, place = self._model, self._place
+        U, epistasis = own.get("U", model.U), own.get("epistasis", model.epistasis)
+        s, landscape = model.s, model.landscape
+        if "s" in own or "landscape" in own:  # each takes the place of the other
+            s, landscape = own.get("s"), own.get("landscape")
+        if model.strains:
+            # What every strain gives for itself, a deme need not have. The first one's stands in.
+            first = next(iter(model.strains.values()))
+            U, s = first.get("U") if U is None else U, first.get("s") if s is None else s
+        places = {
+            "mutation": place("mutations", "U", U, self._mutation),
+            "r": place("rs", "r", own.get("r", model.r) if model.loci > 1 else 0.0, float),
+            "terms": place("terms", "s", s, self._linear)
+            if landscape is None
+            else place("terms", "landscape", landscape, self._landscape_terms),
+        }
+        if landscape is not None and epistasis is None:
+            places["curve"] = place("curves", "landscape", landscape, self._landscape_curve)
+        elif epistasis is not None or model.demes:
+            places["curve"] = place("curves", "epistasis", epistasis, self._epistasis)
+        if model.N != "inf":
+            places["size"] = place("sizes", "N", own.get("N", model.N), self._sizes)
+        if (growth := own.get("growth", model.growth)) is not None:
+            places["growth"] = place("growths", "growth", growth, float)
+        return places
+
+    def strain(self, own: Mapping[str, Any]) -> dict[str, int]:
+        """The places of the tracks that a strain has of its own."""
+        places = {"cost": self._place("costs", "cost", own.get("cost", 0.0), float)}
+        if "U" in own:
+            places["mutation"] = self._place("mutations", "U", own["U"], self._mutation)
+        if "s" in own:
+            places["terms"] = self._place("terms", "s", own["s"], self._linear)
+        if "r" in own and self._model.loci > 1:  # one locus has nothing to recombine
+            places["r"] = self._place("rs", "r", own["r"], float)
+        return places
+
+    def _place(self, name: str, argument: str, value: Any, write: Callable[[Any], Any]) -> int:
+        """The place in the list `name` of an argument's track, which is added if it is new."""
+        tracks = self.lists.setdefault(name, [])
+        place = self._places.setdefault((name, argument, value), len(tracks))
+        if place == len(tracks):
+            # The engine takes a cycle as one value, but only where there is one deme.
+            if type(value) is Schedule or (type(value) is Cycle and self._model.demes):
+                tracks.append(_track(Track.of(value), write))
+            else:
+                tracks.append({"values": [write(value)]})
+        return place
+
+    def _sizes(self, N: int | Cycle) -> list[tuple[float, int]]:
+        return _wide_sizes(N.sizes if isinstance(N, Cycle) else (N,))
+
+    def _mutation(self, U: float | None) -> dict[str, Any]:
+        model = self._model
+        if model.sites is not None:
+            return {"sites": {"rate": U, "sites": model.sites}}
+        # The cut of Poisson hits allows for the largest total size, which the plain model has.
+        written = [
+            [(step, str(p) if p.adjusted() > -300 else _tiny(p)) for step, p in kernel.items()]
+            for kernel in kernels(resolve(model).plain(U=U) if features(model) else model)
+        ]
+        self._reserve(sum(map(len, written)) * (_BYTES_PER_STEP + 24 * model.loci))
+        return {"kernels": written}
+
+    def _linear(self, s: float | tuple[float, ...]) -> dict[str, Any]:
+        self._reserve(self._model.loci * _BYTES_PER_NUMBER)
+        return {"linear": s if isinstance(s, tuple) else [s] * self._model.loci}
+
+    def _landscape_terms(self, landscape: Any) -> dict[str, Any]:
+        if isinstance(landscape, Table):  # the sum is then the genotype read as a binary number
+            return {"linear": [2.0**place for place in reversed(range(self._model.loci))]}
+        tables = tables_per_locus(resolve(self._model).plain(landscape=landscape))
+        self._reserve(sum(map(len, tables)) * _BYTES_PER_NUMBER)
+        return {"table": tables}
+
+    def _landscape_curve(self, landscape: Any) -> dict[str, Any] | None:
+        if not isinstance(landscape, Table):
+            return None
+        self._reserve(len(landscape) * _BYTES_PER_NUMBER)
+        return {"listed": list(map(_unless_lethal, landscape.values()))}
+
+    def _epistasis(self, epistasis: Any) -> dict[str, Any] | None:
+        if not isinstance(epistasis, Table):
+            return None if epistasis is None else {"saturating": epistasis}
+        self._reserve(2 * len(epistasis) * _BYTES_PER_NUMBER)
+        return {"points": [(x, _unless_lethal(f)) for x, f in epistasis.items()]}
+
+    def migration(self, rates: Any) -> dict[str, Any]:
+        if isinstance(rates, float):
+            return {"islands": rates}
+        self._reserve(2 * len(rates) * _BYTES_PER_NUMBER)
+        return {"pairs": rates}
+
+    def _reserve(self, more: int) -> None:
+        self._bytes += more
+        if self._bytes > _FREE_BYTES and self._bytes > (budget := memory_budget()):
+            raise SizeLimitError(
+                "the distinct values of this model's schedules, demes and strains do not fit in "
+                f"{budget / 1e9:.3g} GB of memory. Round them, so that fewer differ, or raise "
+                "FISHERMULLER_MEMORY_GB."
+            )
+
+
+def _track(track: Track[Any], write: Callable[[Any], Any]) -> dict[str, Any]:
+    values = {"values": [write(value) for value in track.values]}
+    if track.constant:
+        return values
+    return values | {"at": track.at.tolist(), "use": track.use.tolist(), "period": track.period}
+
+
+@lru_cache(maxsize=64)
+def _wide_sizes(sizes: tuple[int, ...]) -> list[tuple[float, int]]:
+    return [wide(size) if size else (0.0, 0) for size in sizes]
+
+
+def _tiny(chance: Decimal) -> str:
+    """A probability below the floats' range, as digits and a power of two."""
+    return "{}p{}".format(*wide(chance))
+
+
+def _unless_lethal(log_fitness: float) -> float | None:
+    return None if log_fitness == -math.inf else log_fitness
+
+
 class _EngineModels:
     """Keeps the last that were built: many small ones, and few that may hold a million laws."""
 
@@ -46,11 +203,10 @@ class _EngineModels:
 
     @staticmethod
     def _build(model: Model) -> _core.Model:
-        return _core.Model(_describe_plain(model) if is_plain(model) else describe_timeline(model))
+        return _core.Model(_dumps(describe(model)))
 
     def __call__(self, model: Model) -> _core.Model:
-        small = (is_plain(model) and model.landscape is None) or len(model.id) < 100_000
-        return self._small(model) if small else self._large(model)
+        return self._small(model) if len(model.id) < 100_000 else self._large(model)
 
     def cache_clear(self) -> None:
         self._small.cache_clear()
@@ -58,177 +214,6 @@ class _EngineModels:
 
 
 engine_model = _EngineModels()
-
-
-def _describe_plain(model: Model) -> str:
-    """The JSON is written by hand, which takes a fraction of the encoder's time."""
-    r = model.r if model.loci > 1 else 0.0  # one locus has nothing to recombine
-    return (
-        f'{{"loci":{model.loci},"sizes":{_sizes(sizes_of(model))},"fitness":{_fitness(model)},'
-        f'"mutation":{_mutation(model)},"r":{r},"rule":"{_rule(model)}"}}'
-    )
-
-
-def _rule(model: Model) -> str:
-    return model.recombination if model.loci > 2 else "communal"  # with two, all are the same
-
-
-def _mutation(model: Model) -> str:
-    if model.sites is not None:
-        return f'{{"sites":{{"rate":{model.U},"sites":{model.sites}}}}}'
-    stages = "],[".join([_steps(kernel) for kernel in kernels(model)])
-    return f'{{"kernels":[[{stages}]]}}'
-
-
-class _Timeline:
-    """The lists of a timeline. Each distinct track is written once, and known by its place."""
-
-    def __init__(self) -> None:
-        names = "sizes", "growths", "terms", "curves", "mutations", "rs", "costs"
-        self.lists: dict[str, list[str]] = {name: [] for name in names}
-        self._places: dict[tuple[str, Track[Any]], int] = {}
-        self._room = memory_budget()
-
-    def place(self, name: str, track: Track[Any] | None, write: Callable[[Any], str]) -> int | None:
-        if track is not None and (name, track) not in self._places:
-            self._places[name, track] = len(self.lists[name])
-            self.lists[name].append(self.text(track, write))
-        return None if track is None else self._places[name, track]
-
-    def text(self, track: Track[Any], write: Callable[[Any], str]) -> str:
-        texts = []
-        for value in track.values:
-            texts.append(write(value))
-            self._room -= _BYTES_PER_CHARACTER * len(texts[-1])
-            if self._room < 0:
-                raise SizeLimitError(
-                    "the distinct values of this model's schedules, demes and strains do not fit "
-                    f"in {memory_budget() / 1e9:.3g} GB of memory. Round them, so that fewer "
-                    "differ, or raise FISHERMULLER_MEMORY_GB."
-                )
-        values = f'"values":[{",".join(texts)}]'
-        if track.constant:
-            return f"{{{values}}}"
-        times = {"at": track.at.tolist(), "use": track.use.tolist(), "period": track.period}
-        return f"{{{values},{compact_json(times)[1:]}"
-
-
-def describe_timeline(model: Model) -> str:
-    """The description of a model with a schedule, growth, strains or demes."""
-    resolved = resolve(model)
-    timeline = _Timeline()
-    no_sex = Track.of(0.0) if model.loci == 1 else None
-
-    def size(value: int) -> str:
-        return str(list(wide(value))) if value else "[0,0]"
-
-    def linear(s: Any) -> str:
-        return f'{{"linear":{list(s) if isinstance(s, tuple) else [s] * model.loci}}}'
-
-    def table(landscape: Any) -> str:
-        return compact_json(_terms(resolved.plain(landscape=landscape)))
-
-    def mutation(U: float | None) -> str:
-        # The plain model has the largest total size, which the cut of Poisson hits allows for.
-        return _mutation(resolved.plain(U=U))
-
-    def of_deme(index: int) -> dict[str, int | None]:
-        deme = resolved.demes[index]
-        # What every strain gives for itself, a deme need not have. The first strain's stands in.
-        first = resolved.tracks(index, 0)
-        rate = first["U"] if deme.U.values[0] is None else deme.U
-        terms: tuple[Track[Any], Callable[[Any], str]]
-        terms = (first["s"] if deme.s.values[0] is None else deme.s), linear
-        curve = deme.epistasis, lambda g: compact_json(_curve(g))
-        if deme.landscape.values[0] is not None:
-            terms = deme.landscape, table
-            if deme.epistasis.values == (None,):
-                curve = deme.landscape, lambda values: compact_json(_listed(values))
-        grows = deme.growth.values[0] is not None
-        return {
-            "size": None if resolved.infinite else timeline.place("sizes", deme.N, size),
-            "growth": timeline.place("growths", deme.growth, repr) if grows else None,
-            "terms": timeline.place("terms", *terms),
-            "curve": timeline.place("curves", *curve),
-            "mutation": timeline.place("mutations", rate, mutation),
-            "r": timeline.place("rs", no_sex or deme.r, repr),
-        }
-
-    def of_strain(strain: Strain) -> dict[str, int | None]:
-        return {
-            "terms": timeline.place("terms", strain.s, linear),
-            "mutation": timeline.place("mutations", strain.U, mutation),
-            "r": timeline.place("rs", None if no_sex else strain.r, repr),
-            "cost": timeline.place("costs", strain.cost, repr),
-        }
-
-    parts = {
-        "demes": compact_json([of_deme(index) for index in range(len(resolved.demes))]),
-        "strains": compact_json([of_strain(strain) for strain in resolved.strains]),
-    }
-    parts |= {name: f"[{','.join(tracks)}]" for name, tracks in timeline.lists.items()}
-    if any(resolved.migration.values):
-        parts["migration"] = timeline.text(resolved.migration, _migration)
-    if resolved.switching:
-        parts["switching"] = compact_json(resolved.switching)
-    body = ",".join(f'"{name}":{text}' for name, text in parts.items())
-    return f'{{"loci":{model.loci},"rule":"{_rule(model)}","timeline":{{{body}}}}}'
-
-
-def _migration(rates: Any) -> str:
-    return compact_json({"islands" if isinstance(rates, float) else "pairs": rates})
-
-
-@lru_cache(maxsize=64)
-def _sizes(sizes: tuple[int, ...]) -> str:
-    return json.dumps([wide(size) for size in sizes])
-
-
-def _steps(kernel: Kernel) -> str:
-    # Within the floats' range the engine rounds the digits just as `wide` would.
-    return ",".join(
-        [
-            f"{_by(step)}[{p!s},0]}}" if p.adjusted() > -300 else f"{_by(step)}{list(wide(p))}}}"
-            for step, p in kernel.items()
-        ]
-    )
-
-
-@lru_cache(maxsize=4096)
-def _by(step: tuple[int, ...]) -> str:
-    return f'{{"by":{list(step)},"chance":'
-
-
-def _fitness(model: Model) -> str:
-    if model.landscape is None and model.epistasis is None:
-        return f'{{"linear":{list(s_per_locus(model))}}}'
-    curve = _listed(model.landscape) or _curve(model.epistasis)
-    return json.dumps(_terms(model) | ({"curve": curve} if curve else {}))
-
-
-def _terms(model: Model) -> dict[str, Any]:
-    if isinstance(model.landscape, Table):
-        # The sum is then the genotype read as a binary number.
-        return {"linear": [2.0**place for place in reversed(range(model.loci))]}
-    if model.landscape is not None:
-        return {"table": tables_per_locus(model)}
-    return {"linear": s_per_locus(model)}
-
-
-def _listed(landscape: Any) -> dict[str, Any] | None:
-    if not isinstance(landscape, Table):
-        return None
-    return {"listed": list(map(_unless_lethal, landscape.values()))}
-
-
-def _curve(epistasis: Any) -> dict[str, Any] | None:
-    if isinstance(epistasis, Table):
-        return {"points": [(x, _unless_lethal(f)) for x, f in epistasis.items()]}
-    return None if epistasis is None else {"saturating": epistasis}
-
-
-def _unless_lethal(log_fitness: float) -> float | None:
-    return None if log_fitness == -math.inf else log_fitness
 
 
 def stream_key(model: Model, seed: int) -> bytes:

@@ -26,7 +26,7 @@ pub fn offspring(epoch: &Epoch, deme: u32, inflow: Wide, sampler: &mut CountSamp
     match epoch.size(deme) {
         _ if inflow.is_zero() => Wide::ZERO,
         Size::Infinite => Wide::ONE,
-        Size::Finite(ceiling) if epoch.timeline.grows() => sampler.capped_poisson(ceiling, inflow),
+        Size::Finite(ceiling) if epoch.model.grows() => sampler.capped_poisson(ceiling, inflow),
         Size::Finite(size) => size,
     }
 }
@@ -63,7 +63,7 @@ impl Supplies {
     /// Computes the supplies. `groups` gives their numbers, which rise, and the sums of their
     /// fitnesses before any cost.
     pub fn weigh(&mut self, epoch: &Epoch, groups: impl Iterator<Item = (u32, Wide)>) {
-        let strains = epoch.timeline.strains();
+        let strains = epoch.model.strains();
         self.factors.resize(strains as usize, (0.0, Wide::ONE));
         self.parents.clear();
         self.sources.clear();
@@ -181,7 +181,7 @@ impl Allocation {
                         parents,
                         &|one| one.weight,
                         &mut |sampler, parent, count| {
-                            let switches = epoch.timeline.switches(parent.strain);
+                            let switches = epoch.model.switches(parent.strain);
                             sampler.multinomial(
                                 count,
                                 switches,

@@ -22,7 +22,7 @@ pub fn disperse(
     sampler: &mut CountSampler,
     count: &mut impl FnMut(u64) -> Result<()>,
 ) -> Result<()> {
-    let (loci, strains) = (epoch.law(0).loci, epoch.timeline.strains());
+    let (loci, strains) = (epoch.law(0).loci, epoch.model.strains());
     let stays =
         |one: &Outflow| one.pool.is_none() && one.strain == members[one.place].number % strains;
     if allocation.outflows.iter().all(stays) {

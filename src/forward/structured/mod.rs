@@ -96,7 +96,7 @@ impl Structured {
                 }
             }
             Layout::Separate(separate) => {
-                if epoch.timeline.demes() > 1
+                if epoch.model.demes() > 1
                     && (generation.is_multiple_of(REVIEW_EVERY) || separate.is_loose())
                     && DemeTable::suits(epoch)
                     && let Some(mut demes) = DemeTable::gather(
@@ -140,7 +140,7 @@ impl Structured {
             && let [only] = separate.members.as_slice()
         {
             let seen = only.group.observe(isa, lead);
-            let cost = self.epoch.cost(only.number % self.epoch.timeline.strains());
+            let cost = self.epoch.cost(only.number % self.epoch.model.strains());
             return Observation { log_mean_fitness: seen.log_mean_fitness - cost, ..seen };
         }
         Observation::of_groups(&self.observe_groups(isa, lead))
@@ -153,7 +153,7 @@ impl Structured {
                 .observe(&self.epoch, isa, lead)
                 .unwrap_or_else(|| Separate::new(&self.epoch, demes.by_group()).observe(isa, lead)),
         };
-        let strains = self.epoch.timeline.strains();
+        let strains = self.epoch.model.strains();
         seen.iter_mut()
             .for_each(|one| one.log_mean_fitness -= self.epoch.cost(one.group % strains));
         seen
@@ -162,7 +162,7 @@ impl Structured {
     /// The last strain's fate if it is sealed: whether it is alone, or else lost.
     pub fn last_strain_won(&self) -> Option<bool> {
         let Layout::Separate(separate) = &self.layout else { return Some(true) };
-        let strains = self.epoch.timeline.strains();
+        let strains = self.epoch.model.strains();
         let mut are_last = separate.members.iter().map(|member| (member.number + 1) % strains == 0);
         let first = are_last.next()?;
         are_last.all(|is_last| is_last == first).then_some(first)
@@ -172,7 +172,7 @@ impl Structured {
     /// large. Nothing is dropped from it, so it widens by at least the narrowest mutation scheme.
     pub fn check_reach(&self, now: u64, end: u64) -> Result<()> {
         let law = self.epoch.law(0);
-        let mutations = self.epoch.timeline.mutations_without_lethals();
+        let mutations = self.epoch.model.mutations_without_lethals();
         let Some(mutations) = mutations.filter(|_| law.is_infinite()) else { return Ok(()) };
         let width = |locus: usize| {
             let widths = mutations.clone().map(|mutation| {

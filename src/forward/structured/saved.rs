@@ -63,7 +63,7 @@ impl Layout {
         const DAMAGED: &str = "the saved demes and strains are damaged";
         let Saved { in_table, groups } = saved;
         let fits = |(number, len, form): &(u32, usize, SavedForm)| {
-            *number < epoch.timeline.demes() * epoch.timeline.strains()
+            *number < epoch.model.demes() * epoch.model.strains()
                 && (1..=all.counts.len()).contains(len)
                 && !matches!(form, SavedForm::Waiting { .. })
         };
@@ -80,10 +80,10 @@ impl Layout {
             (number, classes, form)
         });
         Ok(if in_table {
-            require(epoch.timeline.strains() == 1, DAMAGED)?;
+            require(epoch.model.strains() == 1 && epoch.model.demes() > 1, DAMAGED)?;
             let by_group: ClassesByGroup =
                 parts.map(|(number, classes, _)| (number, classes)).collect();
-            let in_table = DemeTable::of(epoch.timeline.demes(), &by_group, budget)?;
+            let in_table = DemeTable::of(epoch.model.demes(), &by_group, budget)?;
             Layout::DemeTable(in_table.ok_or_else(|| Error::Invalid(DAMAGED.into()))?)
         } else {
             let member = |(number, classes, form)| {

@@ -3,12 +3,10 @@
 use super::curve::Curve;
 use serde::Deserialize;
 
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Fitness {
-    #[serde(flatten)]
     pub terms: Terms,
     /// Without one, the sum is ln fitness.
-    #[serde(default)]
     pub curve: Option<Curve>,
 }
 
@@ -23,10 +21,6 @@ pub enum Terms {
 }
 
 impl Fitness {
-    pub fn fits(&self, loci: usize) -> bool {
-        self.terms.fit(loci) && self.curve.as_ref().is_none_or(Curve::is_sound)
-    }
-
     /// Each locus's `s`, if ln fitness is linear in the levels.
     pub fn linear(&self) -> Option<&[f64]> {
         match (&self.terms, &self.curve) {

@@ -78,6 +78,7 @@ pub enum Mutation {
 #[derive(Debug, Clone, Deserialize)]
 pub struct Step {
     pub by: Vec<i64>,
+    #[serde(deserialize_with = "Wide::from_digits")]
     pub chance: Wide,
 }
 

@@ -95,13 +95,13 @@ impl Extent {
     /// The time that a generation takes in a deme table, over the time it takes with the demes
     /// separate.
     pub fn cost(&self, epoch: &Epoch) -> f64 {
-        let (law, demes) = (epoch.law(0), epoch.timeline.demes() as usize);
+        let (law, demes) = (epoch.law(0), epoch.model.demes() as usize);
         let (volume, vectors) = (self.volume(law), demes.div_ceil(LANES) as f64);
         let passes = 1.0 + law.steps() as f64 / 16.0;
         if volume * passes * vectors * LANES as f64 > MOST_WORK {
             return f64::INFINITY;
         }
-        if let Some(forced) = epoch.timeline.force_table {
+        if let Some(forced) = epoch.model.force_table() {
             return if forced { 0.0 } else { f64::INFINITY };
         }
         // In nanoseconds. A deme that is separate mostly pays for sending and receiving migrants.
@@ -116,12 +116,12 @@ impl Extent {
 impl DemeTable {
     /// Whether the demes may share a deme table in the present generation.
     pub fn suits(epoch: &Epoch) -> bool {
-        let (timeline, law) = (&epoch.timeline, epoch.law(0));
-        timeline.strains() == 1
+        let (model, law) = (&epoch.model, epoch.law(0));
+        model.strains() == 1
             && law.force_list.is_none()
             && law.largest.finite().is_some_and(|size| size.to_f64() <= LARGEST_SIZE)
             && epoch.routes().mixing.is_some()
-            && timeline.has_one_mutation()
+            && model.has_one_mutation()
             && epoch.laws().all(|law| law.two_parent_splits().is_none())
     }
 
@@ -133,7 +133,7 @@ impl DemeTable {
         budget: &Budget,
     ) -> Result<Option<Box<Self>>> {
         if Extent::of(by_group).cost(epoch) < most {
-            Self::of(epoch.timeline.demes(), by_group, budget)
+            Self::of(epoch.model.demes(), by_group, budget)
         } else {
             Ok(None)
         }

@@ -33,7 +33,7 @@ impl DemeTable {
                 .filter(|class| class.1 > 0.0)
                 .map(|(levels, count)| (epoch.law(group).fitness.of(levels), count));
             let mut log_mean_fitness =
-                selection.log_units[epoch.timeline.kind_of(group)] + libm::log(weight / size);
+                selection.log_units[epoch.model.kind_of(group)] + libm::log(weight / size);
             // Where rounding would show, it is summed class by class.
             if classes == 1.0 {
                 log_mean_fitness = own.next()?.0;

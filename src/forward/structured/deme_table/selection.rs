@@ -57,7 +57,7 @@ impl Selection {
         self.by_deme.resize(if kinds > 1 { table.counts.len() } else { 0 }, Block::default());
         for (row, by_kind) in self.by_deme.chunks_mut(table.width).zip(self.by_kind.chunks(kinds)) {
             for (deme, weight) in (0..table.demes as u32).zip(flat_mut(row)) {
-                *weight = by_kind[epoch.timeline.kind_of(deme)];
+                *weight = by_kind[epoch.model.kind_of(deme)];
             }
         }
         true
@@ -78,7 +78,7 @@ impl Selection {
         self.supplies.clear();
         self.supplies.resize(self.totals.len(), Block::default());
         let (totals, supplies) = (&flat(&self.totals)[..demes], flat_mut(&mut self.supplies));
-        if !epoch.timeline.grows() {
+        if !epoch.model.grows() {
             self.scale = None;
             supplies.iter_mut().zip(totals).for_each(|(one, &total)| *one = f64::from(total > 0.0));
             return true;
@@ -86,11 +86,11 @@ impl Selection {
         let units: Vec<_> =
             self.log_units.iter().map(|unit| Wide::exp(unit - epoch.cost(0))).collect();
         let own = |(deme, &total): (u32, &f64)| {
-            supply(epoch.growth(deme), units[epoch.timeline.kind_of(deme)] * total.into())
+            supply(epoch.growth(deme), units[epoch.model.kind_of(deme)] * total.into())
         };
         self.wide_supplies.clear();
         self.wide_supplies.extend((0..).zip(totals).map(own));
-        let most = self.wide_supplies.iter().fold(Wide::ZERO, |a, &b| if a > b { a } else { b });
+        let most = self.wide_supplies.iter().copied().fold(Wide::ZERO, Wide::max);
         self.scale = Some(most);
         supplies.iter_mut().zip(&self.wide_supplies).filter(|one| !one.1.is_zero()).all(
             |(share, &own)| {
