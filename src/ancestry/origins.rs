@@ -43,19 +43,10 @@ impl ParentGroups {
         demes: &Range<u32>,
         strain: u32,
     ) -> impl Iterator<Item = (usize, u32, Wide)> + use<'a> {
-        self.supplies.within(demes).iter().flat_map(move |source| {
-            self.supplies.parents[source.parents.clone()].iter().filter_map(move |parent| {
-                let &(_, chance) = epoch
-                    .model
-                    .switches(parent.strain)
-                    .iter()
-                    .find(|switch| switch.0 == strain)?;
-                Some((
-                    parent.place,
-                    parent.strain,
-                    source.supply * (parent.weight / source.weight) * chance,
-                ))
-            })
+        self.supplies.flows(demes).filter_map(move |(parent, flow)| {
+            let switches = epoch.model.switches(parent.strain);
+            let &(_, chance) = switches.iter().find(|switch| switch.0 == strain)?;
+            Some((parent.place, parent.strain, flow * chance))
         })
     }
 

@@ -8,15 +8,15 @@ use crate::model::Cycle;
 use crate::model::classes::Classes;
 use crate::model::law::{Law, Mutation, Rule, Step};
 use crate::numeric::Wide;
-use crate::random::Random;
+use crate::random::{Categorical, Random};
 
 /// With more touched offspring a generation than this, a jump would seldom skip anything.
 const MOST_TOUCHED: f64 = 0.5;
 
 #[derive(Debug, Clone)]
 pub struct Jump {
-    /// For each kernel, the probability of a change, and -ln of the probability of none.
-    changes: Vec<(f64, f64)>,
+    /// For each kernel, -ln of the probability of no change.
+    hazards: Vec<f64>,
     /// -ln of the probability that one copy is unchanged.
     copy_hazard: f64,
     /// The probability that an offspring is touched, and that it is a touched recombinant.
@@ -54,8 +54,8 @@ impl Jump {
             }
             Mutation::Sites { rate, .. } => vec![*rate],
         };
-        let changes: Vec<_> = changes.into_iter().map(|change| (change, hazard(change))).collect();
-        let copy_hazard: f64 = changes.iter().map(|change| change.1).sum();
+        let hazards: Vec<_> = changes.into_iter().map(hazard).collect();
+        let copy_hazard: f64 = hazards.iter().sum();
         let touched_recombinant = law.r * probability(parents(law) as f64 * copy_hazard);
         let touched = (1.0 - law.r) * probability(copy_hazard) + touched_recombinant;
         if (largest * touched.into()).to_f64() > MOST_TOUCHED {
@@ -71,7 +71,7 @@ impl Jump {
         }
         let births: Wide = sizes.0.iter().copied().sum();
         let cycle_hazard = (births * hazard(touched).into()).to_f64();
-        Some(Self { changes, copy_hazard, touched, touched_recombinant, cycle_hazard })
+        Some(Self { hazards, copy_hazard, touched, touched_recombinant, cycle_hazard })
     }
 
     /// Draws the first generation after `now` with a touched offspring.
@@ -142,11 +142,11 @@ impl Jump {
         let mut clock = hazard(random.uniform() * probability(copies as f64 * self.copy_hazard));
         let mut levels = parent.to_vec();
         for copy in 0..copies {
-            for (kernel, &(_, kernel_hazard)) in self.changes.iter().enumerate() {
+            for (kernel, kernel_hazard) in self.hazards.iter().enumerate() {
                 clock -= kernel_hazard;
                 if clock < 0.0 {
                     clock = -libm::log(random.uniform());
-                    let by = self.draw_change(law, kernel, parent, random);
+                    let by = Self::draw_change(law, kernel, parent, random);
                     for locus in (0..law.loci).filter(|&locus| gives(copy, locus)) {
                         levels[locus] += by[locus];
                     }
@@ -157,11 +157,11 @@ impl Jump {
     }
 
     /// A step of one kernel, given that it changes something.
-    fn draw_change(&self, law: &Law, kernel: usize, at: &[i64], rng: &mut Random) -> Vec<i64> {
+    fn draw_change(law: &Law, kernel: usize, at: &[i64], rng: &mut Random) -> Vec<i64> {
         match &*law.mutation {
             Mutation::Kernels(kernels) => {
-                let steps = &kernels[kernel];
-                steps[rng.pick(steps.iter().map(change_chance), self.changes[kernel].0)].by.clone()
+                let steps = kernels[kernel].iter().map(|step| (step, change_chance(step)));
+                Categorical::of(steps).draw(rng).by.clone()
             }
             Mutation::Sites { sites, .. } => {
                 let (mut by, locus) = (vec![0; law.loci], rng.below(law.loci as u64) as usize);

@@ -1,14 +1,22 @@
 //! Draws numbers of individuals, at any size. An infinite population gets the expectations.
 
-use super::multinomial::EXACT_SIZE;
+use super::multinomial::{Absorber, CERTAIN, EXACT_SIZE, Sampler};
 use super::scalar::{binomial, poisson};
 use crate::error::Result;
 use crate::numeric::Wide;
-use crate::numeric::simd::Isa;
-use crate::random::Random;
+use crate::numeric::simd::{Block, Isa, LANES, dispatch, flat, flat_mut};
+use crate::random::{Categorical, Random};
 
 /// So few individuals for each class are quicker drawn one by one.
 const FEW: f64 = 8.0;
+
+/// Working memory for `CountSampler::multinomial`.
+#[derive(Debug, Default)]
+pub struct Multinomial {
+    sampler: Sampler,
+    cells: Vec<Block>,
+    counts: Vec<Wide>,
+}
 
 pub struct CountSampler<'a> {
     isa: Isa,
@@ -38,7 +46,7 @@ impl<'a> CountSampler<'a> {
     /// Divides `count` individuals between two sides by their weights. The lighter side
     /// is the one drawn, so that it is exact however large the other is.
     #[inline]
-    pub fn binomial(&mut self, count: Wide, [first, second]: [Wide; 2]) -> [Wide; 2] {
+    fn binomial(&mut self, count: Wide, [first, second]: [Wide; 2]) -> [Wide; 2] {
         let lighter = if first < second { first } else { second };
         let fewer = if lighter.is_zero() || count.is_zero() {
             Wide::ZERO
@@ -50,27 +58,41 @@ impl<'a> CountSampler<'a> {
         if first < second { [fewer, count.minus(fewer)] } else { [count.minus(fewer), fewer] }
     }
 
-    /// The multinomial draw: tells `visit` how many of `count` choose each of the `options`, if
-    /// any.
-    pub fn multinomial<T>(
+    /// Divides `count` individuals among options by their `weights`, and returns their counts.
+    pub fn multinomial<'w>(
         &mut self,
         count: Wide,
-        options: &[T],
-        weight: &impl Fn(&T) -> Wide,
-        visit: &mut impl FnMut(&mut Self, &T, Wide),
-    ) {
-        match options {
-            _ if count.is_zero() => (),
-            [] => (),
-            [only] => visit(self, only, count),
-            _ => {
-                let (first, second) = options.split_at(options.len() / 2);
-                let weights = [first, second].map(|half| half.iter().map(weight).sum());
-                let [near, far] = self.binomial(count, weights);
-                self.multinomial(near, first, weight, visit);
-                self.multinomial(far, second, weight, visit);
+        weights: impl Iterator<Item = Wide>,
+        Multinomial { sampler, cells, counts }: &'w mut Multinomial,
+    ) -> &'w [Wide] {
+        counts.clear();
+        counts.extend(weights);
+        if counts.len() == 1 || count.is_zero() {
+            counts.fill(count);
+            return counts;
+        }
+        if let [first, second] = counts[..] {
+            counts.copy_from_slice(&self.binomial(count, [first, second]));
+            return counts;
+        }
+        let per_weight = count / counts.iter().copied().sum();
+        counts.iter_mut().for_each(|mean| *mean = *mean * per_weight);
+        if self.infinite {
+            return counts;
+        }
+        cells.clear();
+        cells.resize(counts.len().div_ceil(LANES), Block::default());
+        for (cell, mean) in flat_mut(cells).iter_mut().zip(&*counts) {
+            *cell = mean.to_f64().min(CERTAIN);
+        }
+        let (size, absorber) = (count.to_f64(), &mut Absorber::default());
+        dispatch!(self.isa, simd => sampler.sample(simd, cells, size, absorber, self.random));
+        for (mean, &drawn) in counts.iter_mut().zip(flat(cells)) {
+            if mean.to_f64() < CERTAIN {
+                *mean = drawn.into();
             }
         }
+        counts
     }
 
     /// Takes `wanted` individuals out of `counts` without replacement, and returns their counts.
@@ -108,22 +130,16 @@ impl<'a> CountSampler<'a> {
 
     /// Draws with replacement, and again for anybody who has been drawn before.
     fn move_one_by_one(&mut self, from: &mut [Wide], to: &mut [Wide], total: Wide, mut due: usize) {
-        // For each class: the share up to and with it, its count, and how many have been drawn.
-        let (mut classes, mut sum) = (Vec::with_capacity(from.len()), 0.0);
-        for &count in &*from {
-            sum += (count / total).to_f64();
-            classes.push((sum, count.to_f64(), 0.0));
-        }
+        let shares = from.iter().map(|&count| (count / total).to_f64());
+        let (classes, mut drawn) = (Categorical::of(shares.enumerate()), vec![0.0; from.len()]);
         while due > 0 {
-            let mark = self.random.uniform() * sum;
-            let place = classes.partition_point(|class| class.0 <= mark).min(from.len() - 1);
-            let (_, count, drawn) = &mut classes[place];
-            if self.random.uniform() * *count >= *drawn && *count > 0.0 {
-                *drawn += 1.0;
+            let class = classes.draw(self.random);
+            if self.random.uniform() * from[class].to_f64() >= drawn[class] {
+                drawn[class] += 1.0;
                 due -= 1;
             }
         }
-        for ((from, to), (.., drawn)) in from.iter_mut().zip(to).zip(classes) {
+        for ((from, to), drawn) in from.iter_mut().zip(to).zip(drawn) {
             if drawn > 0.0 {
                 (*from, *to) = (from.minus(drawn.into()), *to + drawn.into());
             }
@@ -189,6 +205,23 @@ mod tests {
             }
             assert!(sum.abs() < 4.0 * DRAWS.sqrt(), "{counts:?}");
             assert!((squares - DRAWS).abs() < 4.0 * (2.0 * DRAWS).sqrt(), "{counts:?}");
+        }
+    }
+
+    #[test]
+    fn a_rare_option_is_drawn_at_any_size() {
+        const DRAWS: f64 = 4000.0;
+        let (mut random, mut room) = (Random::new([3; 32], 0), Multinomial::default());
+        let mut sampler = CountSampler::new(Isa::available()[0], false, &mut random);
+        for size in [1e6.into(), 1e20.into(), 1e40.into(), Wide::exp(11_000.0)] {
+            let (weights, mut sum) = ([size, Wide::from(6.0), size], 0.0);
+            for _ in 0..DRAWS as usize {
+                let counts = sampler.multinomial(size, weights.into_iter(), &mut room);
+                let total: Wide = counts.iter().copied().sum();
+                assert!(counts[1].is_whole() && ((total / size).to_f64() - 1.0).abs() < 1e-14);
+                sum += counts[1].to_f64();
+            }
+            assert!((sum - 3.0 * DRAWS).abs() < 4.0 * (3.0 * DRAWS).sqrt(), "{size:?}");
         }
     }
 

@@ -7,6 +7,6 @@ pub mod multinomial;
 mod poisson;
 mod scalar;
 
-pub use categorical::{Categorical, Weight};
-pub use counts::CountSampler;
+pub use categorical::{Categorical, Guide, Weight};
+pub use counts::{CountSampler, Multinomial};
 pub use generator::{Random, STREAM_VERSION};

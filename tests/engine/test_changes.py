@@ -74,11 +74,11 @@ def test_so_is_one_that_a_cost_causes():
 @pytest.mark.parametrize("kind", ["schedule", "everything"])
 def test_waiting_times_are_those_of_the_recorded_runs(kind):
     model = plan_of(kind, size=30, rarity=0.02).model()
-    run = {"generations": 150, "replicates": 30, "seed": 1}
+    run = {"generations": 150, "replicates": 150, "seed": 1}  # about one in eight arrives
     reached = fm.simulate(model, record_every=1, **run).filter(pl.col("log_mean_fitness") >= 0.25)
     firsts = dict(reached.group_by("replicate").agg(pl.min("generation")).rows())
     waits = fm.waiting_times(model, log_mean_fitness=0.25, **run)
-    assert waits["generation"].to_list() == list(map(firsts.get, range(30)))
+    assert waits["generation"].to_list() == list(map(firsts.get, range(150)))
     assert len(set(firsts.values())) > 5
 
 

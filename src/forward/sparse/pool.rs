@@ -3,19 +3,14 @@
 
 use super::key::{self, Field, Key};
 use super::sums::Sums;
-use crate::random::Random;
+use crate::random::{Categorical, Guide, Random};
 use std::cmp::Reverse;
-
-/// Up to this many entries are compared all at once, which spares branches that are hard to
-/// predict.
-const FEW: usize = 8;
 
 /// A distribution over keys, with its entries from the likeliest down.
 pub struct Pool<'a, const W: usize> {
     entries: Vec<Entry<W>>,
-    /// `tails[j]` is the probability of the entries from j on, and of the `rest`. It is summed from
-    /// the far end, so that a rare tail keeps its precision. `FEW` zeros follow.
-    tails: Vec<f64>,
+    /// The `rest`, if any, and then the entries from the rarest up.
+    chances: Categorical<f64, ()>,
     rest: Option<Rest<'a, W>>,
     /// With finite sites, their number and the field that each entry hits, where it may revert.
     sites: Option<(f64, Vec<Option<Field>>)>,
@@ -37,21 +32,14 @@ struct Rest<'a, const W: usize> {
 /// A pool with a table that spares its draws the search.
 pub struct Guided<'a, const W: usize> {
     pool: &'a Pool<'a, W>,
-    /// For each whole part of a goal times `scale`, the first entry that can be drawn.
-    starts: Vec<u32>,
-    scale: f64,
+    guide: Guide<'a>,
 }
 
 impl<const W: usize> Guided<'_, W> {
     /// Draws as the pool does from its entry 0.
     #[inline(always)]
     pub fn draw(&self, key: Key<W>, random: &mut Random) -> Key<W> {
-        let goal = random.uniform() * self.pool.tails[0];
-        let mut j = self.starts[(goal * self.scale) as u32 as usize] as usize;
-        while self.pool.tails[j + 1] > goal {
-            j += 1;
-        }
-        self.pool.add_entry(j, key, random)
+        self.pool.add_drawn(self.guide.draw(random), key, random)
     }
 }
 
@@ -68,14 +56,10 @@ impl<'a, const W: usize> Pool<'a, W> {
     fn sorted(mut entries: Vec<Entry<W>>, rest: Option<Rest<'a, W>>) -> Self {
         entries.retain(|entry| entry.chance > 0.0);
         entries.sort_by_key(|entry| Reverse(entry.chance.to_bits()));
-        let mut tail = rest.as_ref().map_or(0.0, |rest| rest.pool.tails[rest.from]);
-        let mut tails = vec![0.0; entries.len() + 1 + FEW];
-        tails[entries.len()] = tail;
-        for (stored, entry) in tails.iter_mut().zip(&entries).rev() {
-            tail += entry.chance;
-            *stored = tail;
-        }
-        Self { entries, tails, rest, sites: None }
+        let rare = rest.as_ref().map(|rest| rest.pool.tail(rest.from));
+        let chances = rare.into_iter().chain(entries.iter().rev().map(|entry| entry.chance));
+        let chances = Categorical::of(chances.map(|chance| ((), chance)));
+        Self { entries, chances, rest, sites: None }
     }
 
     /// The same entries as hits at `fields`, each of which has that many `sites`.
@@ -146,9 +130,10 @@ impl<'a, const W: usize> Pool<'a, W> {
         self.entries.iter().map(|entry| (entry.key, entry.chance))
     }
 
+    /// The probability of the entries from `j` on, and of the `rest`.
     #[inline(always)]
     pub fn tail(&self, j: usize) -> f64 {
-        self.tails[j]
+        self.chances.sum_of_first(self.chances.len() - j)
     }
 
     /// Lists the keys into which the entry `j` can turn `key`, with their probabilities.
@@ -171,32 +156,22 @@ impl<'a, const W: usize> Pool<'a, W> {
     /// Adds one draw to `key`, given that it is from the entry `from` or a later one.
     #[inline(always)]
     pub fn draw(&self, from: usize, key: Key<W>, random: &mut Random) -> Key<W> {
-        let goal = random.uniform() * self.tails[from];
-        let later = &self.tails[from + 1..];
-        let mut j = from + later[..FEW].iter().filter(|&&tail| tail > goal).count();
-        if j == from + FEW {
-            j += later[FEW..].partition_point(|&tail| tail > goal);
-        }
-        self.add_entry(j, key, random)
+        self.add_drawn(
+            self.chances.draw_among_first(self.chances.len() - from, random),
+            key,
+            random,
+        )
     }
 
     /// Prepares for about so many draws from the whole pool.
     pub fn guided(&self, draws: u64) -> Guided<'_, W> {
-        let steps = (4 * self.len() as u64).clamp(256, 1 << 24).min(draws) as usize;
-        let scale = steps as f64 / self.tails[0];
-        let mut starts = vec![0; steps + 1];
-        for &tail in &self.tails[1..=self.len()] {
-            starts[(tail * scale) as u32 as usize] += 1;
-        }
-        let mut above = 0;
-        for start in starts.iter_mut().rev() {
-            (*start, above) = (above, above + *start);
-        }
-        Guided { pool: self, starts, scale }
+        Guided { pool: self, guide: Guide::new(&self.chances, draws) }
     }
 
+    /// Adds the entry at `place` in `chances` to `key`.
     #[inline(always)]
-    fn add_entry(&self, j: usize, key: Key<W>, random: &mut Random) -> Key<W> {
+    fn add_drawn(&self, place: usize, key: Key<W>, random: &mut Random) -> Key<W> {
+        let j = self.chances.len() - 1 - place;
         match self.entries.get(j) {
             Some(entry) if self.sites.is_none() => key::add(key, entry.key),
             _ => self.finish_draw(j, key, random),
@@ -213,7 +188,7 @@ impl<'a, const W: usize> Pool<'a, W> {
             (None, Some(Rest { pool, from, mask })) => {
                 key::add(key, key::masked(pool.draw(*from, [0; W], random), *mask))
             }
-            (None, None) => unreachable!("the last tail is zero, and no goal is below it"),
+            (None, None) => unreachable!("only the rest comes after the entries"),
         }
     }
 }

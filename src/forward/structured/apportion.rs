@@ -7,7 +7,8 @@
 use crate::model::Epoch;
 use crate::model::law::Size;
 use crate::numeric::Wide;
-use crate::random::CountSampler;
+use crate::random::{CountSampler, Multinomial};
+use std::ops::Range;
 
 /// The supply of a deme whose fitnesses sum to `weight`, for the demes that it feeds. With
 /// growth that is its expected offspring. At fixed sizes each deme selects among its own.
@@ -45,7 +46,7 @@ pub struct Parent {
 #[derive(Debug)]
 pub struct Source {
     pub deme: u32,
-    pub parents: std::ops::Range<usize>,
+    pub parents: Range<usize>,
     pub weight: Wide,
     pub supply: Wide,
 }
@@ -92,8 +93,16 @@ impl Supplies {
         }
     }
 
+    /// The parents in `demes`, each with its share of its deme's supply.
+    pub fn flows(&self, demes: &Range<u32>) -> impl Iterator<Item = (&Parent, Wide)> + use<'_> {
+        self.within(demes).iter().flat_map(|source| {
+            let parents = self.parents[source.parents.clone()].iter();
+            parents.map(|parent| (parent, source.supply * (parent.weight / source.weight)))
+        })
+    }
+
     /// The sources among `demes`.
-    pub fn within(&self, demes: &std::ops::Range<u32>) -> &[Source] {
+    fn within(&self, demes: &Range<u32>) -> &[Source] {
         let place = |deme: u32| self.sources.partition_point(|source| source.deme < deme);
         &self.sources[place(demes.start)..place(demes.end)]
     }
@@ -128,6 +137,9 @@ pub struct Allocation {
     pub inflows: Vec<Inflow>,
     flows: Vec<Inflow>,
     fed: Vec<u32>,
+    /// The outflows that could fill some inflows, each with its weight as its count.
+    options: Vec<Outflow>,
+    multinomial: Multinomial,
 }
 
 impl Allocation {
@@ -150,55 +162,36 @@ impl Allocation {
             return;
         }
         self.expect(epoch, supplies);
-        let Self { inflows, flows, .. } = self;
+        let Self { inflows, flows, multinomial, .. } = self;
         for flows in flows.chunk_by(|a, b| a.deme == b.deme) {
             let total = flows.iter().map(|flow| flow.amount).sum();
             let size = offspring(epoch, flows[0].deme, total, sampler);
-            sampler.multinomial(size, flows, &|flow| flow.amount, &mut |_, flow, amount| {
-                inflows.push(Inflow { amount, ..*flow });
-            });
+            let counts = sampler.multinomial(size, flows.iter().map(|one| one.amount), multinomial);
+            let drawn = flows.iter().zip(counts).filter(|(_, amount)| !amount.is_zero());
+            inflows.extend(drawn.map(|(flow, &amount)| Inflow { amount, ..*flow }));
         }
         inflows.sort_by_key(|inflow| inflow.pool);
     }
 
     /// Settles whose offspring fill the inflows, and which of them switch.
     fn draw_outflows(&mut self, epoch: &Epoch, supplies: &Supplies, sampler: &mut CountSampler) {
-        let Self { outflows, inflows, .. } = self;
+        let Self { outflows, inflows, options, multinomial, .. } = self;
         outflows.clear();
         for inflows in inflows.chunk_by(|a, b| a.pool.is_some() && a.pool == b.pool) {
             let Inflow { deme, pool, .. } = inflows[0];
             let own = deme..deme + 1;
             let demes = pool.map_or(&own, |pool| &epoch.routes().pools[pool as usize].sources);
             let count = inflows.iter().map(|inflow| inflow.amount).sum();
-            sampler.multinomial(
-                count,
-                supplies.within(demes),
-                &|one| one.supply,
-                &mut |sampler, source, count| {
-                    let parents = &supplies.parents[source.parents.clone()];
-                    sampler.multinomial(
-                        count,
-                        parents,
-                        &|one| one.weight,
-                        &mut |sampler, parent, count| {
-                            let switches = epoch.model.switches(parent.strain);
-                            sampler.multinomial(
-                                count,
-                                switches,
-                                &|switch| switch.1,
-                                &mut |_, &(strain, _), count| {
-                                    outflows.push(Outflow {
-                                        place: parent.place,
-                                        pool,
-                                        strain,
-                                        count,
-                                    });
-                                },
-                            );
-                        },
-                    );
-                },
-            );
+            options.clear();
+            for (&Parent { place, strain, .. }, flow) in supplies.flows(demes) {
+                for &(strain, chance) in epoch.model.switches(strain) {
+                    options.push(Outflow { place, pool, strain, count: flow * chance });
+                }
+            }
+            let counts =
+                sampler.multinomial(count, options.iter().map(|one| one.count), multinomial);
+            let drawn = options.iter().zip(counts).filter(|(_, count)| !count.is_zero());
+            outflows.extend(drawn.map(|(option, &count)| Outflow { count, ..*option }));
         }
         outflows.sort_by_key(|outflow| outflow.place);
     }

@@ -75,19 +75,6 @@ impl Random {
         self.scalar.random_range(0..count)
     }
 
-    /// An index, with probability in proportion to its weight. `total` is the weights' sum.
-    pub fn pick(&mut self, weights: impl Iterator<Item = f64>, total: f64) -> usize {
-        let (mut left, mut picked) = (self.uniform() * total, 0);
-        for (index, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
-            left -= weight;
-            picked = index;
-            if left < 0.0 {
-                break;
-            }
-        }
-        picked
-    }
-
     /// Eight uniforms on (0, 1).
     #[inline(always)]
     pub fn uniforms<S: Simd>(&mut self, simd: S) -> Floats<S> {
