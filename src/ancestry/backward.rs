@@ -4,7 +4,7 @@ use super::Sample;
 use super::by_class::{ClassLineages, LineagesByClass};
 use super::lineages::{Genealogy, Lineage, Lineages};
 use super::parents::{Parentage, Parents, Source};
-use super::trials::{all_fail, first_round, first_success};
+use super::trials::{first_round, first_success, thinned};
 use crate::control::{Control, Reservation};
 use crate::ensemble::Start;
 use crate::error::{Error, Result};
@@ -91,16 +91,21 @@ impl<'a> BackwardPass<'a> {
     ) -> Result<()> {
         for place in 0..self.by_class.active.len() {
             let occupants = &mut self.by_class.active[place];
-            let bounds = parents.ask(snapshot, occupants.home, &occupants.levels, control)?;
-            // If the class is new, the chance is 1 and the class is left empty.
+            let bound = parents.ask(snapshot, occupants.home, &occupants.levels, control)?;
+            // If the class is new, the chance is 1 and no lineage stays.
             occupants.class = parents.same().unwrap_or(0);
-            if bounds
-                .is_some_and(|bounds| all_fail(bounds, occupants.members.len(), &mut self.random))
-            {
-                continue;
+            // A cheap bound spares the true chance wherever no lineage leaves even by that.
+            let (trials, random) = (occupants.members.len(), &mut self.random);
+            let mut by_bound = None;
+            if let Some(bound) = bound {
+                let Some(failures) = first_success(bound, trials, random) else { continue };
+                by_bound = Some((failures, bound));
             }
             let chance = parents.weigh(snapshot, &occupants.levels, control)?;
-            let passed = first_success(chance, occupants.members.len(), &mut self.random);
+            let passed = match by_bound {
+                Some(first) => thinned(first, chance, trials, random),
+                None => first_success(chance, trials, random),
+            };
             if passed.is_some() {
                 self.leave(place, (passed, chance), parents, snapshot, control)?;
             }

@@ -1,12 +1,11 @@
-//! Cheap bounds on a class's share of the recombinants with two parents.
+//! Cheap upper bounds on a class's share of the recombinants with two parents.
 //!
-//! Few lineages recombine in a generation, and for the others bounds are enough to tell that they
-//! do not. No result depends on how tight they are, so their sums may run in any order. They only
-//! ask at which loci a parent has the child's level, and take any other level to be one mutation
-//! away.
+//! Few lineages recombine in a generation, and for the others a bound is enough to tell that they
+//! do not. A bound only asks at which loci a parent has the child's level, and takes any other
+//! level to be one mutation away. Seeded values depend on it, so its sums run in a fixed order.
 
 use super::changes::Limits;
-use super::couples::Query;
+use super::query::Query;
 use crate::model::law::{Law, Rule};
 use crate::numeric::simd::*;
 use crate::random::Weight;
@@ -27,18 +26,17 @@ impl ParentTable {
         self.blocks.clear();
     }
 
-    /// Bounds the child's share of the recombinants from both sides, but for what underflows a
-    /// float.
-    pub fn bounds<W: Weight>(&mut self, rule: Rule, query: &Query<W>) -> [f64; 2] {
+    /// Bounds the child's share of the recombinants, but for what underflows a float.
+    pub fn bound<W: Weight>(&mut self, rule: Rule, query: &Query<W>) -> f64 {
         let (blocks, child, limits) = (self.blocks(query), query.child, &query.changes.limits);
-        let [low, high] = match rule {
+        let bound = match rule {
             Rule::Crossover => dispatch!(query.isa, simd => of_cuts(simd, blocks, child, limits)),
-            _ => [0.0, dispatch!(query.isa, simd => of_splits(simd, blocks, child, limits))],
+            _ => dispatch!(query.isa, simd => of_splits(simd, blocks, child, limits)),
         };
-        [low * (1.0 - SLACK), high * (1.0 + SLACK)]
+        bound * (1.0 + SLACK)
     }
 
-    pub fn blocks<W: Weight>(&mut self, query: &Query<W>) -> &[Block] {
+    fn blocks<W: Weight>(&mut self, query: &Query<W>) -> &[Block] {
         if self.blocks.is_empty() {
             self.lay_out(query);
         }
@@ -59,7 +57,7 @@ impl ParentTable {
 }
 
 #[inline(always)]
-pub fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
+fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
     Bits::load_array_ref(simd, bytemuck::cast_ref(levels)).simd_eq(Bits::splat(simd, level as u64))
 }
 
@@ -68,10 +66,10 @@ fn total<S: Simd>(lanes: Floats<S>) -> f64 {
     lanes.to_array().iter().sum()
 }
 
-/// The sums of `Couples::weigh_cuts` over the parents that need no mutation. The others' terms add
+/// The sums of `Crossovers::weigh` over the parents that need no mutation. The others' terms add
 /// up to at most `changes`.
 #[simd]
-fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> [f64; 2] {
+fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -> f64 {
     let (loci, zero) = (child.len(), splat(simd, 0.0));
     let mut sums = [[zero; Law::MAX_LOCI]; 2];
     for parents in blocks.chunks_exact(1 + loci) {
@@ -87,15 +85,14 @@ fn of_cuts<S: Simd>(simd: S, blocks: &[Block], child: &[i64], limits: &Limits) -
             }
         }
     }
-    let (mut low, mut high, mutants) = (0.0, 0.0, limits.changes + limits.joint);
+    let (mut sum, mutants) = (0.0, limits.changes + limits.joint);
     for cut in 1..loci {
         let (before, after) = limits.stays.split_at(cut);
         let head = total(sums[0][cut - 1]) * before.iter().product::<f64>();
         let tail = total(sums[1][cut]) * after.iter().product::<f64>();
-        low += head * tail;
-        high += (head + mutants) * (tail + mutants);
+        sum += (head + mutants) * (tail + mutants);
     }
-    [low, high].map(|sum| sum / (loci - 1) as f64)
+    sum / (loci - 1) as f64
 }
 
 /// An upper bound for two parents.

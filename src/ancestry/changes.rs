@@ -1,7 +1,7 @@
 //! A mutation scheme read backwards: the chance that a copy of one class shows another's levels.
 
 use crate::error::{Result, require};
-use crate::model::law::{Law, Mutation, Step};
+use crate::model::law::{Law, Mutation, Rule, Step};
 use crate::numeric::Wide;
 use crate::random::Weight;
 use std::collections::BTreeMap;
@@ -11,6 +11,11 @@ pub type Loci = u32;
 
 pub fn all_loci(loci: usize) -> Loci {
     Loci::MAX >> (Loci::BITS as usize - loci)
+}
+
+/// The first `len` of so many `loci`, or the `last`.
+pub fn end_loci(loci: usize, len: usize, last: bool) -> Loci {
+    all_loci(len) << if last { loci - len } else { 0 }
 }
 
 /// The loci in a set, in rising order.
@@ -109,6 +114,9 @@ pub struct Changes {
     /// The most loci that one generation can change.
     pub most_loci: u32,
     pub limits: Limits,
+    /// Under the crossover rule, the chance that a copy's first 1, 2, ... loci are unchanged, and
+    /// that its last are.
+    pub unchanged_ends: [Vec<Wide>; 2],
 }
 
 fn changed_loci(step: &Step) -> u32 {
@@ -127,7 +135,13 @@ impl Changes {
             Mutation::Kernels(kernels) => Self::independent(reach, kernels)?,
             Mutation::Sites { rate, sites } => Self::sites(reach, *rate, *sites),
         };
-        Ok(Self { limits: changes.find_limits(), ..changes })
+        let cuts = if law.rule == Rule::Crossover { law.loci - 1 } else { 0 };
+        let same = vec![0; law.loci];
+        let unchanged_ends = [false, true].map(|last| {
+            let parts = (1..=cuts).map(|len| end_loci(law.loci, len, last));
+            parts.map(|part| changes.chance(part, &same, &same)).collect()
+        });
+        Ok(Self { limits: changes.find_limits(), unchanged_ends, ..changes })
     }
 
     fn find_limits(&self) -> Limits {
@@ -160,6 +174,7 @@ impl Changes {
             reach,
             most_loci: kernel.iter().map(changed_loci).max().unwrap_or(0),
             limits: Limits::default(),
+            unchanged_ends: Default::default(),
             scheme: Scheme::OneStep {
                 steps,
                 none: changing(0).map(|step| step.chance).sum(),
@@ -189,6 +204,7 @@ impl Changes {
             reach,
             most_loci,
             limits,
+            unchanged_ends: Default::default(),
         })
     }
 
@@ -200,8 +216,17 @@ impl Changes {
         }
         let scheme =
             Scheme::Sites { rate: rate / loci as f64, none: 1.0 - rate, sites: sites as f64 };
-        let (marginals, limits) = Default::default();
-        Self { loci, scheme, marginals, moves: Some(moves), reach, most_loci: 1, limits }
+        let (marginals, limits, unchanged_ends) = Default::default();
+        Self {
+            loci,
+            scheme,
+            marginals,
+            moves: Some(moves),
+            reach,
+            most_loci: 1,
+            limits,
+            unchanged_ends,
+        }
     }
 
     /// The chance that a copy goes from one level to another at `locus`.

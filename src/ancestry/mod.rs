@@ -13,15 +13,16 @@ mod backward;
 mod bounds;
 mod by_class;
 mod changes;
-mod couples;
-mod cuts;
+mod crossover;
 mod laws;
 mod lineages;
 mod origins;
 mod parents;
+mod query;
 mod splits;
 mod tracer;
 mod trials;
+mod two_parent;
 
 pub use lineages::{Change, Edge, Genealogy};
 

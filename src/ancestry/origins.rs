@@ -6,7 +6,7 @@
 
 use super::changes::Loci;
 use super::laws::Laws;
-use super::parents::{Parentage, Parents, Source, chances, find_gains};
+use super::parents::{Parentage, Parents, Source, chance_bound, find_gains};
 use crate::control::Control;
 use crate::error::{Result, require};
 use crate::forward::structured::apportion::Supplies;
@@ -209,7 +209,7 @@ impl Parentage for Origins {
         home: u32,
         child: &[i64],
         control: &mut Control,
-    ) -> Result<Option<[f64; 2]>> {
+    ) -> Result<Option<f64>> {
         let Self { laws, parental, totals, ways, .. } = self;
         let (epoch, strains) = (&laws.epoch, laws.epoch.model.strains());
         let (deme, strain) = (home / strains, home % strains);
@@ -237,9 +237,9 @@ impl Parentage for Origins {
         if self.native[0].is_zero() {
             return Ok(None);
         }
-        let shares = self.home.parents.bound_others(snapshot.part(classes), child);
+        let share = self.home.parents.bound_others(snapshot.part(classes), child);
         let others = |share| share * flow * stays + self.foreign_bound;
-        Ok(shares.map(|shares| chances(self.native[0], shares.map(others))))
+        Ok(share.map(|share| chance_bound(self.native[0], others(share))))
     }
 
     fn weigh(&mut self, snapshot: Snapshot, child: &[i64], control: &mut Control) -> Result<f64> {

@@ -5,8 +5,9 @@
 
 use super::bounds::ParentTable;
 use super::changes::{Changes, Loci, all_loci, each_locus};
-use super::couples::{Couples, Query};
-use super::cuts::Cuts;
+use super::crossover::Crossovers;
+use super::query::Query;
+use super::two_parent::Couples;
 use crate::control::Control;
 use crate::error::{Result, require};
 use crate::model::law::{Law, Rule};
@@ -40,10 +41,9 @@ pub fn find_gains(law: &Law, snapshot: Snapshot, log_size: f64, gains: &mut Vec<
     gains.iter().all(|&gain| gain.abs() < limit || gain == f64::NEG_INFINITY)
 }
 
-/// Computes bounds on `others / (copied + others)` as it would be rounded, from bounds on `others`.
-pub fn chances<W: Weight>(copied: W, others: [W; 2]) -> [f64; 2] {
-    let [low, high] = others.map(|others| (others / (copied + others)).to_f64());
-    [(low * (1.0 - 1e-12) - f64::MIN_POSITIVE).max(0.0), high * (1.0 + 1e-12)]
+/// Bounds `others / (copied + others)` as it would be rounded, from a bound on `others`.
+pub fn chance_bound<W: Weight>(copied: W, others: W) -> f64 {
+    ((others / (copied + others)).to_f64() * (1.0 + 1e-12)).min(1.0)
 }
 
 /// The parents that could have given one locus its level.
@@ -55,15 +55,15 @@ struct Donors<W> {
 
 /// The distribution of an individual's parents, in one group or in several.
 pub trait Parentage {
-    /// Turns to the individuals of the class `child` in the group `home`. Returns a lower and an
-    /// upper bound on what `weigh` would, if that is costly and they are not.
+    /// Turns to the individuals of the class `child` in the group `home`. Returns an upper bound
+    /// on what `weigh` would, if that is costly and the bound is not.
     fn ask(
         &mut self,
         snapshot: Snapshot,
         home: u32,
         child: &[i64],
         control: &mut Control,
-    ) -> Result<Option<[f64; 2]>>;
+    ) -> Result<Option<f64>>;
 
     /// The chance with which each of them is to be handed to `draw`; the others are copies of
     /// `same`.
@@ -96,7 +96,7 @@ pub struct Parents<W> {
     donors: Vec<Donors<W>>,
     known: usize,
     table: ParentTable,
-    cuts: Cuts,
+    crossovers: Crossovers<W>,
     isa: Isa,
 
     // The ways to the class that was weighed last.
@@ -120,7 +120,7 @@ impl<W: Weight> Parents<W> {
             donors: Vec::new(),
             known: 0,
             table: ParentTable::default(),
-            cuts: Cuts::default(),
+            crossovers: Crossovers::default(),
             isa,
             same: None,
             copied: W::ZERO,
@@ -188,8 +188,8 @@ impl<W: Weight> Parents<W> {
         Ok(self.mutated + self.recombined)
     }
 
-    /// Bounds what `others` would give from both sides, if that is costly. Call `copies` first.
-    pub fn bound_others(&mut self, snapshot: Snapshot, child: &[i64]) -> Option<[W; 2]> {
+    /// Bounds what `others` would give from above, if that is costly. Call `copies` first.
+    pub fn bound_others(&mut self, snapshot: Snapshot, child: &[i64]) -> Option<W> {
         if self.law.rule == Rule::Communal || snapshot.len() < WORTH_BOUNDING {
             return None;
         }
@@ -201,8 +201,7 @@ impl<W: Weight> Parents<W> {
         }
         let Self { law, changes, weights, per_total, table, isa, .. } = self;
         let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
-        let bounds = table.bounds(law.rule, &query);
-        Some(bounds.map(|share| self.mutated + W::from(self.law.r * share.max(least))))
+        Some(self.mutated + W::from(law.r * table.bound(law.rule, &query)))
     }
 
     fn find_mutants(&mut self, snapshot: Snapshot, child: &[i64]) {
@@ -230,7 +229,7 @@ impl<W: Weight> Parents<W> {
         }
     }
 
-    /// The child's share of all recombinants, or with two parents a bound on it.
+    /// The child's share of all recombinants, or under the two-parent rule a bound on it.
     fn recombinants(
         &mut self,
         snapshot: Snapshot,
@@ -238,13 +237,16 @@ impl<W: Weight> Parents<W> {
         control: &mut Control,
     ) -> Result<W> {
         if self.law.rule != Rule::Communal {
-            let Self { law, changes, weights, per_total, couples, cuts, table, isa, .. } = self;
+            let Self { law, changes, weights, per_total, couples, crossovers, isa, .. } = self;
             let query =
                 Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
-            if Cuts::suit(law.rule, &query) {
-                return Ok(W::from(cuts.weigh(table, &query)));
-            }
-            return couples.weigh(law.rule, &query, control);
+            return match law.rule {
+                Rule::Crossover => {
+                    control.tick(0, snapshot.levels.len() as u64)?;
+                    Ok(crossovers.weigh(&query))
+                }
+                _ => couples.weigh(&query, control),
+            };
         }
         let mut share = W::ONE;
         for (locus, &level) in child.iter().enumerate() {
@@ -300,12 +302,12 @@ impl<W: Weight> Parents<W> {
             }
             return Ok(true);
         }
-        let Self { law, changes, weights, per_total, couples, cuts, table, isa, .. } = self;
+        let Self { law, changes, weights, per_total, couples, crossovers, isa, .. } = self;
         let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
         control.tick(0, snapshot.levels.len() as u64)?;
-        let proposal = match Cuts::suit(law.rule, &query) {
-            true => cuts.propose(table, &query, random),
-            false => couples.propose(&query, random),
+        let proposal = match law.rule {
+            Rule::Crossover => Some(crossovers.draw(&query, random)),
+            _ => couples.propose(&query, random),
         };
         let Some(couple) = proposal else { return Ok(false) };
         let parts = couple.into_iter().map(|(class, part)| (class, part & carried));
@@ -321,9 +323,9 @@ impl<W: Weight> Parentage for Parents<W> {
         _: u32,
         child: &[i64],
         control: &mut Control,
-    ) -> Result<Option<[f64; 2]>> {
+    ) -> Result<Option<f64>> {
         let copied = self.copies(snapshot, child, control)?;
-        Ok(self.bound_others(snapshot, child).map(|others| chances(copied, others)))
+        Ok(self.bound_others(snapshot, child).map(|others| chance_bound(copied, others)))
     }
 
     fn weigh(&mut self, snapshot: Snapshot, child: &[i64], control: &mut Control) -> Result<f64> {

@@ -26,23 +26,18 @@ pub fn first_success(chance: f64, trials: usize, random: &mut Random) -> Option<
     (failures < trials as f64).then_some(failures as usize)
 }
 
-/// Whether `first_success` would give `None` for every chance from `low` to `high`, with the same
-/// random numbers. Only if so are they used up.
-pub fn all_fail([low, high]: [f64; 2], trials: usize, random: &mut Random) -> bool {
-    // A single trial is the same draw on either side of `COMMON`.
-    if low == 0.0 || trials > 1 && low <= COMMON && high > COMMON {
-        return false;
+/// Turns the first success at the chance `bound`, which came after `failures`, into that at a lower
+/// `chance`. The success is kept in proportion, and otherwise the later trials are made anew.
+pub fn thinned(
+    (failures, bound): (usize, f64),
+    chance: f64,
+    trials: usize,
+    random: &mut Random,
+) -> Option<usize> {
+    if random.uniform() * bound < chance {
+        return Some(failures);
     }
-    let before = random.clone();
-    let fail = if high > COMMON {
-        (0..trials).all(|_| random.uniform() >= high)
-    } else {
-        trials == 0 || random.uniform() >= high * trials as f64
-    };
-    if !fail {
-        *random = before;
-    }
-    fail
+    first_success(chance, trials - failures - 1, random).map(|more| failures + 1 + more)
 }
 
 /// Draws, with `trials` trials in each round, the rounds without a success, which may be infinite,

@@ -23,13 +23,22 @@ LONG_JOINT = {(0,) * 7: 0.5, (1, 1, 0, 0, 0, 0, 1): 0.4, (1, 0, 0, 0, 0, 0, 0): 
 POISSON = {"mutation": "poisson", "U": 0.8, "effects": {-1: 0.4, 1: 0.6}}
 LETHAL = {(0, 0): 0, (1, 0): "-inf", (0, 1): -0.5, (1, 1): 1}
 WAITING = fm.Model(N=fm.Cycle([4, 9, 3]), U=0.015, s=0.5, r=0.2, loci=3)
+# With so many classes, the lineages that leave theirs are first picked by a bound.
+DIVERSE = dict.fromkeys(list(itertools.product([0, 1], repeat=5))[:20], 1)
+CROSSING = BASE.replace(loci=4, recombination="crossover")
+MANY = fm.Model(N=20, U=0.1, s=0.3, r=0.4, loci=5)
 
 # The model, the samples and the founders.
 CASES = {
     "asexual": (BASE.replace(r=0, N=4), {3: 3}, None),
     "communal": (THREE, {3: 2}, None),
     "two parents": (THREE.replace(recombination="two_parent", r=1), {3: 2}, None),
-    "crossover": (BASE.replace(loci=4, recombination="crossover"), {3: 2}, None),
+    "crossover": (CROSSING, {3: 2}, None),
+    "crossover, poisson": (CROSSING.replace(**POISSON), {2: 2}, None),
+    "crossover, sites": (CROSSING.replace(sites=2, U=0.8), {3: 2}, None),
+    "crossover, wide weights": (CROSSING.replace(s=(-400, 0.7, 0.7, 0)), {3: 2}, None),
+    "crossover, many classes": (MANY.replace(recombination="crossover"), {1: 3}, DIVERSE),
+    "two parents, many classes": (MANY.replace(recombination="two_parent"), {1: 3}, DIVERSE),
     "two parents by pairs": (SEVEN, {2: 2}, {(0,) * 7: 2, (1, 0, 1, 0, 0, 1, 1): 1}),
     "double": (BASE.replace(mutation="double", U=0.55), {2: 2}, None),
     "poisson": (THREE.replace(recombination="two_parent", **POISSON), {2: 2}, None),

@@ -1,31 +1,21 @@
-//! Draws the two parents of a recombinant, and the split between them.
+//! Draws the parents of a recombinant under the two-parent rule, and the split between them.
 //!
 //! There can be 2^31 splits. Sums over them are cheap if a parent's chance to give a part is a
 //! product over its loci, so couples are proposed by such a bound, and accepted with the true
 //! chance over it. As in `Rule::split`, the second parent is the one that gives the last locus.
 
 use super::changes::{Changes, Loci, all_loci, each_locus};
+use super::query::Query;
 use super::splits::{Candidate, add_to_parts, go_together, sum_over_partners, sum_over_splits};
 use crate::control::Control;
 use crate::error::Result;
 use crate::model::law::Rule;
-use crate::numeric::simd::{Isa, LANES, dispatch};
-use crate::population::replay::Snapshot;
+use crate::numeric::simd::{LANES, dispatch};
 use crate::random::{Categorical, Random, Weight};
 use std::iter::once;
 
 /// A table over all parts has 2^loci entries.
 const MOST_LOCI_IN_TABLE: usize = 16;
-
-/// A generation of parents after selection, and a class of their offspring.
-pub struct Query<'a, W> {
-    pub changes: &'a Changes,
-    pub snapshot: Snapshot<'a>,
-    pub weights: &'a [W],
-    pub per_total: W,
-    pub child: &'a [i64],
-    pub isa: Isa,
-}
 
 pub struct Couples<W> {
     loci: usize,
@@ -58,22 +48,21 @@ impl<W: Weight> Default for Couples<W> {
 
 impl<W: Weight> Couples<W> {
     /// Returns a bound on the child's share of all recombinants.
-    pub fn weigh(&mut self, rule: Rule, query: &Query<W>, control: &mut Control) -> Result<W> {
+    pub fn weigh(&mut self, query: &Query<W>, control: &mut Control) -> Result<W> {
         self.find_candidates(query);
         self.options.clear();
         let table_pays = self.loci <= MOST_LOCI_IN_TABLE
             && 1 << self.loci <= 4 * self.loci * self.candidates.len();
-        self.by_pairs = rule == Rule::TwoParent && !table_pays;
+        self.by_pairs = !table_pays;
         control.tick(0, self.factors.len() as u64)?;
         let in_vectors = W::IN_VECTORS && self.loci >= LANES.ilog2() as usize;
-        match (rule, table_pays, in_vectors) {
-            (Rule::Crossover, ..) => self.weigh_cuts(),
-            (_, true, true) => self.weigh_splits::<LANES>(query, control)?,
-            (_, true, false) => self.weigh_splits::<1>(query, control)?,
-            (_, false, true) => self.weigh_pairs::<{ 2 * LANES }>(query, control)?,
-            (_, false, false) => self.weigh_pairs::<1>(query, control)?,
+        match (table_pays, in_vectors) {
+            (true, true) => self.weigh_splits::<LANES>(query, control)?,
+            (true, false) => self.weigh_splits::<1>(query, control)?,
+            (false, true) => self.weigh_pairs::<{ 2 * LANES }>(query, control)?,
+            (false, false) => self.weigh_pairs::<1>(query, control)?,
         }
-        Ok(self.options.total() / W::from(rule.splits(self.loci) as f64))
+        Ok(self.options.total() / W::from(Rule::TwoParent.splits(self.loci) as f64))
     }
 
     fn find_candidates(&mut self, query: &Query<W>) {
@@ -150,26 +139,6 @@ impl<W: Weight> Couples<W> {
         }
         let factors = self.factors(candidate);
         each_locus(part).fold(W::ONE, |product, locus| product * factors[locus])
-    }
-
-    fn weigh_cuts(&mut self) {
-        self.sums.clear();
-        self.sums.resize(2 * self.loci, W::ZERO);
-        // The chance of the loci up to each one, and of those from it on.
-        let (heads, tails) = self.sums.split_at_mut(self.loci);
-        for (candidate, factors) in self.candidates.iter().zip(self.factors.chunks(self.loci)) {
-            let mut head = candidate.share;
-            let mut tail = candidate.share;
-            for (locus, opposite) in (0..self.loci).zip((0..self.loci).rev()) {
-                head = head * factors[locus];
-                tail = tail * factors[opposite];
-                heads[locus] = heads[locus] + head;
-                tails[opposite] = tails[opposite] + tail;
-            }
-        }
-        for cut in 1..self.loci {
-            self.options.add(all_loci(cut) as usize, heads[cut - 1] * tails[cut]);
-        }
     }
 
     fn weigh_splits<const N: usize>(
