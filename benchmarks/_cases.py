@@ -4,7 +4,6 @@ As a script, this times each case that is named on standard input, under whichev
 interpreter finds. So it uses nothing newer than the first release, except in `NEWER`.
 """
 
-import hashlib
 import json
 import sys
 import time
@@ -147,11 +146,6 @@ if "genealogy" in fm.__all__:
             NEWER[f"fixation, {rule}, {loci} loci"] = fixation(sexual)
 
 
-def _digest(result: Any) -> str:
-    numbers = result["log_mean_fitness"] if hasattr(result, "columns") else result
-    return hashlib.sha256(np.ascontiguousarray(numbers).tobytes()).hexdigest()
-
-
 def serve() -> None:
     for line in sys.stdin:
         name, seed = json.loads(line)
@@ -159,8 +153,8 @@ def serve() -> None:
         if case := (CASES | NEWER).get(name):
             run, count = case(seed)
             start = time.process_time()
-            result = run()
-            answer = (time.process_time() - start) / count, _digest(result)
+            run()
+            answer = (time.process_time() - start) / count
         print(json.dumps(answer), flush=True)
 
 

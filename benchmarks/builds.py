@@ -2,7 +2,7 @@
 
 `python -m benchmarks.builds OTHER` takes the Python of an environment that has the other build, or
 the folder that holds its package. The two take turns in short stretches, so that both meet the same
-disturbances, and must give the same numbers.
+disturbances. Builds of different stream versions run different replicates, so they need more rounds.
 """
 
 import argparse
@@ -18,8 +18,8 @@ from pathlib import Path
 from benchmarks import _cases
 from benchmarks._timing import duration, header, row
 
-# From a case and a seed to its seconds and the digest of its numbers; None if the build lacks it.
-Build = Callable[[str, int], tuple[float, str] | None]
+# From a case and a seed to its seconds; None if the build lacks it.
+Build = Callable[[str, int], float | None]
 
 
 @contextmanager
@@ -35,11 +35,11 @@ def started(place: Path) -> Iterator[Build]:
         if hasattr(os, "sched_setaffinity"):  # cores differ, above all in a virtual machine
             os.sched_setaffinity(worker.pid, {max(os.sched_getaffinity(0))})
 
-        def ask(name: str, seed: int) -> tuple[float, str] | None:
+        def ask(name: str, seed: int) -> float | None:
             assert worker.stdin and worker.stdout
             print(json.dumps([name, seed]), file=worker.stdin, flush=True)
             line = worker.stdout.readline() or sys.exit(f"the build in {place} stopped")
-            answer: tuple[float, str] | None = json.loads(line)
+            answer: float | None = json.loads(line)
             return answer
 
         yield ask
@@ -50,11 +50,9 @@ def measure(name: str, builds: list[Build], rounds: int) -> tuple[float, float |
     times, ratios = [], []
     for seed in range(rounds + 1):
         ours, *others = filter(None, (build(name, seed) for build in builds))
-        if any(digest != ours[1] for _, digest in others):
-            sys.exit(f"the builds give different numbers for: {name}")
         if seed:  # the first round warms up
-            times.append(ours[0])
-            ratios += [seconds / ours[0] for seconds, _ in others]
+            times.append(ours)
+            ratios += [seconds / ours for seconds in others]
     return statistics.median(times), statistics.median(ratios) if ratios else None
 
 
