@@ -2,7 +2,7 @@
 
 `python -m benchmarks.builds OTHER` takes the Python of an environment that has the other build, or
 the folder that holds its package. The two take turns in short stretches, so that both meet the same
-disturbances. Builds of different stream versions run different replicates, so they need more rounds.
+disturbances. Builds of different stream versions run different replicates, and need more rounds.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""An infinite population is deterministic, so one replicate is run and the others are copied."""
+"""Copies the replicates of an infinite population, which is deterministic, from one that ran."""
 
 from dataclasses import dataclass, replace
 

@@ -138,7 +138,7 @@ class Folder:
                 journal.note(key, span)
 
     def _journal(self, key: str) -> Journal:
-        """There is one for each lock."""
+        """The journal that goes with a key's lock."""
         if key[0] not in self._journals:
             self._journals[key[0]] = Journal(self._scratch / f"{key[0]}.journal")
         return self._journals[key[0]]
@@ -153,7 +153,7 @@ class Folder:
     def write_checkpoint(
         self, key: str, settings: Settings, saved: dict[str, Any], held: Rows
     ) -> None:
-        """`held` are the replicate's rows that are in no part yet."""
+        """Store a replicate's state, with `held`, its rows that are in no part yet."""
         columns = settings.kind.to_json(held.columns)
         content = checkpoint.encode(saved | {"rows": {"first": held.first, **columns}})
         self._write(self._checkpoint(key, saved["replicate"]), content)
@@ -221,7 +221,7 @@ def _names(folder: Path) -> list[str]:
 
 
 def _checksum(key: str, rows: range, content: bytes) -> str:
-    """It covers the part's place too, so that a renamed or misplaced file is caught."""
+    """The checksum of a part and its place, so that a renamed or misplaced file is caught."""
     return hashlib.sha256(f"{key}:{rows.start}:{rows.stop}:".encode() + content).hexdigest()[:16]
 
 

@@ -1,4 +1,4 @@
-"""Which rows may be stored already, known without listing a model's parts each time.
+"""Tracks which rows may be stored already, without listing a model's parts each time.
 
 Every writer notes its parts in a file that the others follow. The notes are only hints: where they
 say that rows are stored the parts are listed, and a lost note can only store a row twice.
@@ -15,7 +15,7 @@ _NOTE = re.compile(rb"([0-9a-f]{16}) (\d{1,40}) (\d{1,40})\n")
 
 
 class Journal:
-    """Make it before listing the parts: a part is noted after it is stored, so none is missed."""
+    """The notes of stored parts. Make it before listing them, so that none is missed."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -1,4 +1,4 @@
-"""What a sweep folder is meant to hold: the run settings, and each model's replicates."""
+"""A sweep's manifest: its settings, each model's replicates, and the stream of each row."""
 
 import hashlib
 import json
@@ -87,7 +87,7 @@ class Manifest:
         return earlier | {settings.key(model): spans.without(rows, self.earlier_rows(model))}
 
     def extended(self, request: Plan) -> "Manifest":
-        """With the request added. One that names every model also sets their order."""
+        """The manifest with the request added. One that names every model sets their order."""
         models = request if request.keys() >= self.plan.keys() else self.plan | request
         plan = {}
         for model in models:

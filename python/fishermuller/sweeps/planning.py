@@ -1,4 +1,4 @@
-"""Which replicates are this call's to run, and which of them are left."""
+"""Finds the replicates that are this call's to run, and those of them that are left."""
 
 from collections.abc import Iterator
 
@@ -31,7 +31,7 @@ def share_of(
 
 
 def _rough_cost(model: Model) -> int:
-    """A wave's width at each locus goes as ln N. In whole numbers, so that all shards agree."""
+    """A model's cost, in whole numbers so that all shards agree. A wave's width goes as ln N."""
     resolved = resolve(model)
     size = resolved.largest_size
     width = 10**6 if size is None else 1 + (size // len(resolved.demes)).bit_length()

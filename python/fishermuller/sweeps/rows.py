@@ -51,7 +51,7 @@ class Rows:
 class Kind(ABC):
     schema: pl.Schema
     names: tuple[str, ...]
-    """Of the columns that the engine makes."""
+    """The names of the columns that the engine makes."""
 
     @abstractmethod
     def width(self, model: Model) -> int:
@@ -59,11 +59,11 @@ class Kind(ABC):
 
     @abstractmethod
     def simulate(self, model: Model, *arguments: Any) -> Columns:
-        """With the arguments of `_core.simulate`."""
+        """Run fresh replicates, with the arguments of `_core.simulate`."""
 
     @abstractmethod
     def resume(self, model: Model, *arguments: Any) -> Columns:
-        """With the arguments of `_core.resume`."""
+        """Run populations on, with the arguments of `_core.resume`."""
 
     @abstractmethod
     def frame(
@@ -76,7 +76,7 @@ class Kind(ABC):
         return self._shaped(model, flat)
 
     def to_json(self, columns: Columns) -> dict[str, list[Any]]:
-        """JSON can write neither -inf nor the NaN that stands for a null."""
+        """The columns as lists for JSON, which has neither -inf nor the NaN of a null."""
         written = {}
         for name, values in columns.items():
             items = values.ravel().astype(object)
@@ -92,7 +92,7 @@ class Kind(ABC):
     _minus_infinity: str | None = "-inf"
 
     def _shaped(self, model: Model, flat: Sequence[NDArray[Any]]) -> Columns:
-        """From each column's values end to end, in the order of `names`."""
+        """The columns, from each one's values end to end, in the order of `names`."""
         width = self.width(model)
         return {
             name: values.reshape(-1, model.loci if name == "lead" else width)

@@ -134,7 +134,7 @@ def parse_shard(shard: Any) -> tuple[int, int]:
 
 
 def _check_start(model: Model) -> None:
-    """What a worker would refuse, such as a lethal wild type, is refused before any work."""
+    """Refuse before any work what a worker would refuse, such as a lethal wild type."""
     try:
         Population(model, seed=0)
     except ValueError as error:

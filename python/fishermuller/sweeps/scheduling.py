@@ -1,4 +1,4 @@
-"""Keeping every worker busy, and storing what comes back.
+"""Keeps every worker busy, and stores what comes back.
 
 A task is bounded by time, not by work, and what it leaves returns to the queue. So no estimate of
 cost has to be right, and a long replicate gets a checkpoint after each of its tasks.
@@ -60,7 +60,7 @@ class Scheduler:
             self._push(job)
 
     def run(self, report: Callable[[float], None] | None) -> dict[Model, Exception]:
-        """Returns the models that were given up. `report` is told how many rows have been made."""
+        """Run all jobs, and return the models that were given up. `report` hears the rows made."""
         made = 0
         self._fill()
         while self._running:
@@ -99,7 +99,7 @@ class Scheduler:
             self._running[call] = job
 
     def _first_piece(self, job: Job, seconds: float, idle: int) -> Job:
-        """What one task can do, leaving shares for `idle` slots that have no other job."""
+        """The piece of a job for one task, leaving shares for `idle` slots that have no other."""
         count = -(-len(job.replicates) // max(idle, 1))
         count = min(count, tasks.most_rows(job.model, self._settings) // self._settings.rows_each)
         if job.model in self._seconds_each:  # a margin, since leftovers make small parts

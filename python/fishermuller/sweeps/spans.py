@@ -58,6 +58,6 @@ def count(spans: Iterable[range]) -> int:
 
 
 def describe(spans: list[range]) -> str:
-    """Such as "0-3, 7"."""
+    """The ranges as text, such as "0-3, 7"."""
     shown = [f"{s.start}-{s[-1]}" if s[-1] > s.start else str(s.start) for s in spans[:5]]
     return ", ".join(shown) + (", ..." if len(spans) > 5 else "")

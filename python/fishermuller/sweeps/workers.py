@@ -1,4 +1,4 @@
-"""Running any function over tasks on a pool, whatever becomes of its workers.
+"""Runs any function over tasks on a pool, whatever becomes of its workers.
 
 Dask fails a task once four workers have died under it, which befalls the innocent too when a batch
 of workers reaches its wall time. So a lost task is run again when the cluster has calmed down, and
@@ -59,7 +59,7 @@ class Call:
 
 
 class Workers:
-    """`map` does it all. For tasks that depend on results: `room`, `submit` and `wait`."""
+    """Runs tasks by `map`, or by `room`, `submit` and `wait` if they depend on results."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -218,7 +218,7 @@ def _lost_worker() -> Any:
 
 @contextmanager
 def open_workers(executor: Any, threads: int | None) -> Iterator[Workers]:
-    """`executor` and `threads` are those of `sweep`. Leaving the block ends the tasks."""
+    """Open workers for the `executor` and `threads` of `sweep`. Leaving the block ends tasks."""
     with open_pool(executor, threads) as pool:
         workers = Workers(pool)
         try:
