@@ -59,6 +59,7 @@ impl<'a> CountSampler<'a> {
     }
 
     /// Divides `count` individuals among options by their `weights`, and returns their counts.
+    #[inline]
     pub fn multinomial<'w>(
         &mut self,
         count: Wide,

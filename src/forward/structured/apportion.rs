@@ -94,10 +94,13 @@ impl Supplies {
     }
 
     /// The parents in `demes`, each with its share of its deme's supply.
+    #[inline]
     pub fn flows(&self, demes: &Range<u32>) -> impl Iterator<Item = (&Parent, Wide)> + use<'_> {
         self.within(demes).iter().flat_map(|source| {
-            let parents = self.parents[source.parents.clone()].iter();
-            parents.map(|parent| (parent, source.supply * (parent.weight / source.weight)))
+            let per_weight = source.supply / source.weight;
+            self.parents[source.parents.clone()]
+                .iter()
+                .map(move |one| (one, one.weight * per_weight))
         })
     }
 
@@ -183,15 +186,16 @@ impl Allocation {
             let demes = pool.map_or(&own, |pool| &epoch.routes().pools[pool as usize].sources);
             let count = inflows.iter().map(|inflow| inflow.amount).sum();
             options.clear();
-            for (&Parent { place, strain, .. }, flow) in supplies.flows(demes) {
+            supplies.flows(demes).for_each(|(&Parent { place, strain, .. }, flow)| {
                 for &(strain, chance) in epoch.model.switches(strain) {
                     options.push(Outflow { place, pool, strain, count: flow * chance });
                 }
-            }
+            });
             let counts =
                 sampler.multinomial(count, options.iter().map(|one| one.count), multinomial);
-            let drawn = options.iter().zip(counts).filter(|(_, count)| !count.is_zero());
-            outflows.extend(drawn.map(|(option, &count)| Outflow { count, ..*option }));
+            for (option, &count) in options.iter().zip(counts).filter(|(_, n)| !n.is_zero()) {
+                outflows.push(Outflow { count, ..*option });
+            }
         }
         outflows.sort_by_key(|outflow| outflow.place);
     }
