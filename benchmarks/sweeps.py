@@ -12,7 +12,7 @@ import fishermuller as fm
 from benchmarks._timing import header, in_new_process, row
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.rows import Rows
+from fishermuller.sweeps.row_kinds import Rows
 
 BASE = fm.Model(N=1e6, U=1e-6, s=0.01, r=1e-3)
 

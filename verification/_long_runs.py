@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fishermuller as fm
+from fishermuller._util.normal_range import mean_squared_range
 from fishermuller.model import s_per_locus, sizes_of
 from fishermuller.population import work_done
-from fishermuller.theory._normal_range import mean_squared_range
 
 WORK = 2e8  # class updates for one long run
 REPLICATES = 4

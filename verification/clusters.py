@@ -16,8 +16,8 @@ from unittest import mock
 import distributed
 
 import fishermuller as fm
+from fishermuller.parallel.workers import open_workers
 from fishermuller.sweeps import scheduling
-from fishermuller.sweeps.workers import open_workers
 from verification import Check
 from verification._dask import cluster, until
 

@@ -11,7 +11,7 @@ import msprime
 import numpy as np
 
 import fishermuller as fm
-from fishermuller._arrays import Floats
+from fishermuller._util.arrays import Floats
 from verification import Check
 
 REPLICATES = 4000

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import fishermuller as fm
-from fishermuller.sweeps import sweep_file
+from fishermuller.io import sweep_file
 from verification import Check
 from verification._dask import cluster, until
 

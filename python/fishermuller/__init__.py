@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fishermuller._core import VERSION as __version__
+from fishermuller._util.build import build_info
 from fishermuller.errors import (
     FisherMullerWarning,
     FitWarning,
@@ -14,59 +15,65 @@ from fishermuller.errors import (
     StorageWarning,
     TransientWarning,
 )
-from fishermuller.info import build_info
 from fishermuller.model import Model, Schedule, grid, stepping_stone
 from fishermuller.population import Population
-from fishermuller.running import simulate, simulate_classes, simulate_groups, waiting_times
+from fishermuller.simulation.ensembles import (
+    simulate,
+    simulate_classes,
+    simulate_groups,
+    waiting_times,
+)
 from fishermuller.sizes import Cycle, serial_transfer
 
 if TYPE_CHECKING:
     from fishermuller import plot, theory
-    from fishermuller.analysis import (
-        advantage,
-        estimate_speed,
-        invasion,
-        mni,
-        speed,
-        speed_ratio,
-        survival,
-    )
-    from fishermuller.ancestry import fixation, genealogies, genealogy, mutation_frequencies
-    from fishermuller.demography import from_demes
-    from fishermuller.effects import exponential_effects, gamma_effects, mix_effects
-    from fishermuller.fitting import fit, mock_experiment, read_experiment
-    from fishermuller.parameters import with_parameters
+    from fishermuller.ancestry.frequencies import mutation_frequencies
+    from fishermuller.ancestry.genealogies import genealogies, genealogy
+    from fishermuller.estimators.fixation import fixation
+    from fishermuller.estimators.imbalance import mni
+    from fishermuller.estimators.invasion import invasion
+    from fishermuller.estimators.ratios import speed_ratio
+    from fishermuller.estimators.speed_estimates import advantage, estimate_speed
+    from fishermuller.estimators.speeds import speed
+    from fishermuller.estimators.survival import survival
+    from fishermuller.fitting.fitter import fit
+    from fishermuller.fitting.mock import mock_experiment
+    from fishermuller.io.demography import from_demes
+    from fishermuller.io.experiments.reader import read_experiment
+    from fishermuller.io.parameter_columns import with_parameters
+    from fishermuller.io.writing import write
+    from fishermuller.model.distributions import exponential_effects, gamma_effects, mix_effects
     from fishermuller.rational import exact
-    from fishermuller.sweeps import load, sweep
-    from fishermuller.tables import write
+    from fishermuller.sweeps.loading import load
+    from fishermuller.sweeps.sweep import sweep
 
 # Loaded at first use, so that a worker that only simulates pays for neither SciPy nor Matplotlib.
 _HOMES = {
-    "advantage": "analysis",
-    "estimate_speed": "analysis",
+    "advantage": "estimators.speed_estimates",
+    "estimate_speed": "estimators.speed_estimates",
     "exact": "rational",
-    "exponential_effects": "effects",
-    "fit": "fitting",
-    "fixation": "ancestry",
-    "from_demes": "demography",
-    "gamma_effects": "effects",
-    "genealogies": "ancestry",
-    "genealogy": "ancestry",
-    "invasion": "analysis",
-    "load": "sweeps",
-    "mix_effects": "effects",
-    "mni": "analysis",
-    "mock_experiment": "fitting",
-    "mutation_frequencies": "ancestry",
+    "exponential_effects": "model.distributions",
+    "fit": "fitting.fitter",
+    "fixation": "estimators.fixation",
+    "from_demes": "io.demography",
+    "gamma_effects": "model.distributions",
+    "genealogies": "ancestry.genealogies",
+    "genealogy": "ancestry.genealogies",
+    "invasion": "estimators.invasion",
+    "load": "sweeps.loading",
+    "mix_effects": "model.distributions",
+    "mni": "estimators.imbalance",
+    "mock_experiment": "fitting.mock",
+    "mutation_frequencies": "ancestry.frequencies",
     "plot": "plot",
-    "read_experiment": "fitting",
-    "speed": "analysis",
-    "speed_ratio": "analysis",
-    "survival": "analysis",
-    "sweep": "sweeps",
+    "read_experiment": "io.experiments.reader",
+    "speed": "estimators.speeds",
+    "speed_ratio": "estimators.ratios",
+    "survival": "estimators.survival",
+    "sweep": "sweeps.sweep",
     "theory": "theory",
-    "with_parameters": "parameters",
-    "write": "tables",
+    "with_parameters": "io.parameter_columns",
+    "write": "io.writing",
 }
 
 __all__ = [

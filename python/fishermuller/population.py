@@ -9,12 +9,27 @@ import numpy as np
 import polars as pl
 
 from fishermuller import _core
-from fishermuller._display.brief import brief
-from fishermuller._display.progress import progress_bar
-from fishermuller._engine import checkpoint
-from fishermuller._engine.climbing import must_not_climb, refuse_climb
-from fishermuller._engine.description import engine_model
-from fishermuller._engine.frames import (
+from fishermuller._util import checks as check
+from fishermuller._util.arguments import parse_seed
+from fishermuller._util.memory import memory_budget
+from fishermuller._util.progress import progress_bar
+from fishermuller._util.warning import warn_caller
+from fishermuller.errors import StorageWarning
+from fishermuller.model import (
+    Model,
+    brief,
+    effects_of,
+    has_unbounded_hits,
+    is_plain,
+    resolve,
+    s_per_locus,
+)
+from fishermuller.model.conflicts import fitness_laws
+from fishermuller.model.elapsed import advanced
+from fishermuller.model.fitness import favours
+from fishermuller.simulation import checkpoint
+from fishermuller.simulation.ensembles import recorded_after
+from fishermuller.simulation.frames import (
     class_labels,
     classes_frame,
     groups_frame,
@@ -22,7 +37,7 @@ from fishermuller._engine.frames import (
     lists,
     runs_frame,
 )
-from fishermuller._engine.initial import (
+from fishermuller.simulation.initial import (
     NO_PAST,
     Initial,
     Past,
@@ -30,17 +45,9 @@ from fishermuller._engine.initial import (
     regrouped,
     same_groups,
 )
-from fishermuller._engine.limits import GROUP_ROW_LOCI, check_finite_width, check_rows
-from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller._inputs.warning import warn_caller
-from fishermuller._system.memory import memory_budget
-from fishermuller.errors import StorageWarning
-from fishermuller.model import Model, effects_of, has_unbounded_hits, is_plain, resolve, s_per_locus
-from fishermuller.model._conflicts import fitness_laws
-from fishermuller.model._fitness import favours
-from fishermuller.model.elapsed import advanced
-from fishermuller.running import recorded_after
+from fishermuller.simulation.limits import GROUP_ROW_LOCI, check_finite_width, check_rows
+from fishermuller.simulation.timeline import engine_model
+from fishermuller.simulation.unbounded_speed import must_not_climb, refuse_climb
 
 
 class Population:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 import polars as pl
 
 from fishermuller import _core
-from fishermuller._inputs import checks as check
-from fishermuller._system.memory import memory_budget
+from fishermuller._util import checks as check
+from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import MAX_LOCI, MAX_STEP
 

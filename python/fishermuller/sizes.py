@@ -8,8 +8,8 @@ from functools import lru_cache
 from numbers import Rational
 from typing import Any, Literal, TypeAlias
 
-from fishermuller._inputs.checks import MAX_COUNT, is_number, is_sequence, show, whole
-from fishermuller._inputs.numerals import parse_decimal
+from fishermuller._util.checks import MAX_COUNT, is_number, is_sequence, show, whole
+from fishermuller._util.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
 
 MAX_LOG10_SIZE = 100_000

@@ -12,7 +12,7 @@ from scipy import stats
 
 import fishermuller as fm
 from fishermuller.ancestry import backward
-from fishermuller.ancestry.counting import fitness_and_changes
+from fishermuller.ancestry.assays import fitness_and_changes
 from helpers.engine import counts_of
 from verification import ancestry as references
 from verification._goodness import ALARM

@@ -54,7 +54,7 @@ def test_a_whole_experiment_is_passed_on(cli, tmp_path, monkeypatch):
         calls.append((arguments, settings))
         raise ValueError("stopped")
 
-    monkeypatch.setattr("fishermuller.fitting.fit", fit)
+    monkeypatch.setattr("fishermuller.fitting.fitter.fit", fit)
     _, _, err = cli(
         "fit lines.xlsx --sheet assays --where medium=A --where medium=B --generation 960 "
         "--treatment treatment --fitness log_fitness --scale log --error se "

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fishermuller as fm
-from fishermuller._ids import without_tags
+from fishermuller.io.model_column import without_tags
 
 CHAIN = """
 [model]

@@ -9,8 +9,8 @@ import fishermuller as fm
 from fishermuller import Schedule
 from fishermuller.cli import app, main
 from fishermuller.cli.options import models_of
-from fishermuller.model.files import read_model
-from fishermuller.sweeps import sweep_file
+from fishermuller.io import sweep_file
+from fishermuller.io.model_files import read_model
 
 BASE = fm.Model(N=100, U=0.01, s=0.1)
 RACE = """

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import fishermuller as fm
-from fishermuller.fitting import simulating
+from fishermuller.fitting import simulator
 from helpers.fits import BOUNDS, MODEL, measured, quiet_fit
 
 DATA = pl.DataFrame({"population": "a", "generation": [0, 5], "log_fitness": [0.0, 0.1]})
@@ -88,7 +88,7 @@ SEASONS = MODEL.replace(s=fm.Schedule({0: 0.1, 3: 0.2}))
     ],
 )
 def test_bad_input_is_refused_before_any_simulation(changes, error, message, monkeypatch):
-    monkeypatch.setattr(simulating, "assay", None)
+    monkeypatch.setattr(simulator, "assay", None)
     with pytest.raises(error, match=message):
         fm.fit(**{"data": DATA, "model": MODEL, "vary": BOUNDS} | changes)
 

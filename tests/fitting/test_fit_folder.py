@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fishermuller.fitting import simulating
+from fishermuller.fitting import simulator
 from fixtures import make_fit_folder
 from helpers.fits import MODEL, measured, quiet_fit
 
@@ -17,7 +17,7 @@ VARY = {"s": (0.01, 0.5)}
 
 def counting(monkeypatch, stop_at=None):
     calls = []
-    real = simulating._replicates
+    real = simulator._replicates
 
     def replicates(*arguments):
         calls.append(None)
@@ -25,7 +25,7 @@ def counting(monkeypatch, stop_at=None):
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(simulating, "_replicates", replicates)
+    monkeypatch.setattr(simulator, "_replicates", replicates)
     return calls
 
 

@@ -5,12 +5,12 @@ import polars as pl
 import pytest
 
 import fishermuller as fm
-from fishermuller.fitting.layout import Layout
+from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import observe
 from fishermuller.fitting.prior import make_prior, parse_vary
-from fishermuller.fitting.simulating import Order, Simulator
+from fishermuller.fitting.simulator import Order, Simulator
 from fishermuller.fitting.survivors import rows_to_leave_out
-from fishermuller.sweeps.workers import open_workers
+from fishermuller.parallel.workers import open_workers
 from helpers.fits import near, quiet_fit, says
 
 RESCUE = fm.Model(N=1e4, U=2e-5, s=0.3, growth=0.9, loci=1)

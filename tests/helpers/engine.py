@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from fishermuller import _core
-from fishermuller._engine.description import engine_model
+from fishermuller.simulation.timeline import engine_model
 
 
 @contextmanager

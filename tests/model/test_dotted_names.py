@@ -5,7 +5,7 @@ import pytest
 
 import fishermuller as fm
 from fishermuller.cli.options import models_of
-from fishermuller.sweeps import sweep_file
+from fishermuller.io import sweep_file
 
 STRAINS = {"wild": {}, "v1.2": {"U": 0.1, "share": 0.1}}
 DEMES = {"refuge": {"N": 50}, "drug": {"r": 0.5}}

@@ -8,21 +8,21 @@ import pytest
 
 import fishermuller as fm
 from fishermuller import Schedule
-from fishermuller._engine.frames import parameter_frame
-from fishermuller._engine.kernels import kernels, mutation_probability
 from fishermuller.model import (
+    brief,
     features,
     has_epistasis,
     require,
     resolve,
     s_per_locus,
-    shortened,
     sizes_of,
     tables_per_locus,
     without_sex,
 )
+from fishermuller.model.kernels import kernels, mutation_probability
 from fishermuller.model.schedule import MAX_ENTRIES
 from fishermuller.model.tracks import Track, combinations
+from fishermuller.simulation.frames import parameter_frame
 
 BASE = fm.Model(N=1000, U=1e-3, s=0.02)
 PEAK = {(0, 0): 0, (0, 1): -0.1, (1, 0): -math.inf, (1, 1): 0.2}
@@ -202,5 +202,5 @@ def test_a_long_model_is_short_in_a_message():
     model = BASE.replace(
         N=Schedule({t: 10 + t for t in range(1000)}), demes=50, migration=fm.stepping_stone(50, 0.1)
     )
-    assert "{0: 10, 1: 11, ... 997 more ..., 999: 1009}" in shortened(model)
-    assert len(shortened(model)) < 250
+    assert "{0: 10, 1: 11, ... 997 more ..., 999: 1009}" in brief(model)
+    assert len(brief(model)) < 250

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import fishermuller as fm
-from fishermuller.plot._abscissa import varied
+from fishermuller.plot.x_axis import varied
 
 MODEL = fm.Model(N=1e9, U=1e-3, s=0.1)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fishermuller as fm
-from fishermuller._engine import checkpoint
+from fishermuller.simulation import checkpoint
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CHECKPOINTS = sorted(FIXTURES.rglob("*.checkpoint"))

@@ -15,6 +15,12 @@ from helpers import pins
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASES = ["release-0.1", "release-0.2", "release-0.3"]
 LATER = RELEASES[1:]
+# The modules that must keep their names
+IN_THE_MANUAL = ["plot", "rational", "theory"]
+IN_PICKLES = [
+    *("model", "model._tables", "model.definition", "model.schedule", "population", "sizes"),
+    *("fitting.observations", "fitting.prior", "fitting.result"),
+]
 
 
 def parts(name, release):
@@ -71,8 +77,8 @@ def test_a_pickled_fit_opens_whole(release):
     assert ax.collections
 
 
-@pytest.mark.parametrize(("release", "name"), each("modules"))
-def test_a_public_module_is_where_it_was(release, name):
+@pytest.mark.parametrize("name", IN_THE_MANUAL + IN_PICKLES)
+def test_a_public_module_is_where_it_was(name):
     assert importlib.import_module(f"fishermuller.{name}").__doc__
 
 

@@ -10,10 +10,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import fishermuller as fm
-from fishermuller._display.brief import brief
-from fishermuller._display.labels import labels
-from fishermuller._display.text import argument_text
-from fishermuller.sweeps import scheduling, sweep_file
+from fishermuller.io import sweep_file
+from fishermuller.model import brief
+from fishermuller.model.display import argument_text
+from fishermuller.model.labels import labels
+from fishermuller.sweeps import scheduling
 from helpers.executors import Crash, Recorder
 
 BASE = fm.Model(N=100, U=0.1, s=0.1)

@@ -16,12 +16,12 @@ import polars
 import pytest
 
 import fishermuller as fm
-from fishermuller._system import locks
+from fishermuller._util import locks
 from fishermuller.sweeps import folder as module
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.rows import Rows
-from fishermuller.sweeps.twins import describe_twins
+from fishermuller.sweeps.near_duplicates import describe_twins
+from fishermuller.sweeps.row_kinds import Rows
 
 MODEL = fm.Model(N=1e3, U=1e-3, s=0.02)
 RUN = {"generations": 10, "replicates": 4, "seed": 1}

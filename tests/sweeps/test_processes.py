@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 
 import fishermuller as fm
-from fishermuller.sweeps import sweep_file
+from fishermuller.io import sweep_file
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 

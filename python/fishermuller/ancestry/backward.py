@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from fishermuller import _core
-from fishermuller._arrays import Integers
-from fishermuller._engine.initial import Initial, InitialState, initial_states
+from fishermuller._util.arrays import Integers
 from fishermuller.model import Model
+from fishermuller.simulation.initial import Initial, InitialState, initial_states
 
 # A replicate keeps this many bytes of counts, and runs the generations after them twice. No result
 # depends on it.

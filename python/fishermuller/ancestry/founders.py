@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller._arrays import Integers
+from fishermuller._util.arrays import Integers
 from fishermuller.ancestry.nesting import NONE, roots
 
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from fishermuller._arrays import Floats, Integers
-from fishermuller._engine.limits import MAX_ROWS
-from fishermuller._system.fork import require_polars
-from fishermuller._system.memory import memory_budget
+from fishermuller._util.arrays import Floats, Integers
+from fishermuller._util.fork import require_polars
+from fishermuller._util.memory import memory_budget
 from fishermuller.ancestry.founders import founder_classes
 from fishermuller.ancestry.nesting import NONE, nest
 from fishermuller.ancestry.tree_sequence import Run, read_run
 from fishermuller.errors import SizeLimitError
+from fishermuller.simulation.limits import MAX_ROWS
 
 if TYPE_CHECKING:
     import tskit

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller._arrays import Integers
+from fishermuller._util.arrays import Integers
 
 NONE = -1
 

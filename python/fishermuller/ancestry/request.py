@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._engine.initial import Initial, Past, initial_states
-from fishermuller._engine.limits import check_finite_width
-from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller._system.memory import memory_budget
+from fishermuller._util import checks as check
+from fishermuller._util.arguments import parse_seed
+from fishermuller._util.memory import memory_budget
 from fishermuller.ancestry.backward import origin_of
 from fishermuller.ancestry.samples import Draw, parse_samples
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model
+from fishermuller.simulation.initial import Initial, Past, initial_states
+from fishermuller.simulation.limits import check_finite_width
 
 MAX_SAMPLES = 10**8
 MAX_LOCUS_LENGTH = 10**14  # 32 loci of it are still whole numbers as floats

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
-from fishermuller._inputs import checks as check
+from fishermuller._util import checks as check
 from fishermuller.model import Model, features, resolve
 
 Samples: TypeAlias = int | float | Mapping[Any, Any]

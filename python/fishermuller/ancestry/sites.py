@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishermuller._arrays import Integers
+from fishermuller._util.arrays import Integers
 from fishermuller.ancestry.backward import Traced
 from fishermuller.ancestry.nesting import NONE, nest, roots
 from fishermuller.ancestry.request import MUTATION_BYTES, Request

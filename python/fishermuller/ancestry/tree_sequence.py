@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._arrays import Integers
-from fishermuller._inputs import checks as check
+from fishermuller._util import checks as check
+from fishermuller._util.arrays import Integers
 from fishermuller.ancestry.backward import Traced
 from fishermuller.ancestry.request import Request
 from fishermuller.ancestry.samples import as_json

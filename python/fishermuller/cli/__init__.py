@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from fishermuller import __version__
-from fishermuller._display.progress import as_command
-from fishermuller.cli import ancestry, chances, fitting, running, sweeping
+from fishermuller._util.progress import as_command
+from fishermuller.cli import fit, genealogy, probabilities, running, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -37,10 +37,10 @@ def _root(
 
 
 running.register(app)
-chances.register(app)
+probabilities.register(app)
 sweeping.register(app)
-ancestry.register(app)
-fitting.register(app)
+genealogy.register(app)
+fit.register(app)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from fishermuller._ids import numbered
-from fishermuller.analysis.frames import REPLICATE
+from fishermuller.io.input_frames import REPLICATE
+from fishermuller.io.model_column import numbered
 from fishermuller.model import Model
 
 _FITNESS = ("log_mean_fitness", "mean_mutations")

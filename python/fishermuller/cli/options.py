@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from fishermuller._display.progress import notify
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller.cli.values import items, parse, size_option
-from fishermuller.model import Model, files
+from fishermuller._util.arguments import parse_seed
+from fishermuller._util.progress import notify
+from fishermuller.cli.option_values import items, parse, size_option
+from fishermuller.io import model_files
+from fishermuller.model import Model
 
 __all__ = [
     "Folder",
@@ -139,9 +140,9 @@ def models_of(given: dict[str, str], defaults: dict[str, str] | None = None) -> 
     """
     axes = _axes(defaults or {})
     if "model" in given:
-        axes |= files.read_axes(given["model"])
+        axes |= model_files.read_axes(given["model"])
     flags = _axes({name: text for name, text in given.items() if name != "model"})
-    axes = files.overridden(axes, flags)
+    axes = model_files.overridden(axes, flags)
     if "N" not in axes:
         raise ValueError("--N is missing: give the population size, such as --N 1e9")
     if "model" not in given:  # in a file, strains or demes may give these
@@ -149,10 +150,10 @@ def models_of(given: dict[str, str], defaults: dict[str, str] | None = None) -> 
             raise ValueError("--s is missing: give the gain per mutation, such as --s 0.01")
         if "U" not in axes and not any(isinstance(m, dict) for m in axes.get("mutation", [])):
             raise ValueError("--U is missing: give the mutation probability, such as --U 1e-6")
-    return files.models_over(axes, flags)
+    return model_files.models_over(axes, flags)
 
 
-def _axes(texts: dict[str, str]) -> files.Axes:
+def _axes(texts: dict[str, str]) -> model_files.Axes:
     return {
         name: [size_option(one) if name == "N" else parse(name, one) for one in items(name, text)]
         for name, text in texts.items()

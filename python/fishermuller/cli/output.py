@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import polars as pl
 import typer
 
-from fishermuller import tables
-from fishermuller._display.labels import differences
-from fishermuller._display.text import argument_text, value_text
-from fishermuller._engine.frames import PARAMETERS
-from fishermuller._ids import numbered
-from fishermuller._inputs.paths import parse_path
-from fishermuller._system.files import replacing
+from fishermuller._util.files import replacing
+from fishermuller._util.paths import parse_path
+from fishermuller.io import writing
+from fishermuller.io.model_column import numbered
 from fishermuller.model import Model
+from fishermuller.model.display import argument_text, value_text
+from fishermuller.model.labels import differences
+from fishermuller.simulation.frames import PARAMETERS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ Plot = Annotated[
 
 
 def check_out(
-    path: Path | None, option: str = "--out", endings: Collection[str] = tables.ENDINGS
+    path: Path | None, option: str = "--out", endings: Collection[str] = writing.ENDINGS
 ) -> None:
     """Refuse a file that could not be written, before any work is done."""
     if path is None:
@@ -56,7 +56,7 @@ def check_plot(path: Path | None) -> None:
 
 def write_out(frame: pl.DataFrame, path: Path | None) -> None:
     if path is not None:
-        tables.write(frame, path)
+        writing.write(frame, path)
 
 
 def write_figure(figure: "Figure", path: Path) -> None:

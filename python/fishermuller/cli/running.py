@@ -19,9 +19,9 @@ from fishermuller.cli.options import (
     text_option,
 )
 from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
-from fishermuller.cli.results import report
+from fishermuller.cli.reporting import report
+from fishermuller.io.writing import csv_pieces
 from fishermuller.model import Model
-from fishermuller.tables import csv_pieces
 
 _MAX_WORK = "1e11"
 

@@ -6,15 +6,15 @@ from typing import Annotated
 import typer
 
 import fishermuller as fm
-from fishermuller._inputs.numerals import parse_number
-from fishermuller._inputs.paths import parse_path, path_text
+from fishermuller._util.numerals import parse_number
+from fishermuller._util.paths import parse_path, path_text
 from fishermuller.cli import last_state
 from fishermuller.cli.cluster import Scheduler, open_client
 from fishermuller.cli.options import parse, text_option
 from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
-from fishermuller.cli.results import draw, report
-from fishermuller.sweeps import sweep_file
-from fishermuller.sweeps.running import parse_shard
+from fishermuller.cli.reporting import draw, report
+from fishermuller.io import sweep_file
+from fishermuller.sweeps.sweep import parse_shard
 
 
 def register(app: typer.Typer) -> None:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fishermuller._arrays import Floats
-from fishermuller.fitting.layout import Layout
-from fishermuller.fitting.measuring import measure
+from fishermuller._util.arrays import Floats
+from fishermuller.fitting.assay_layout import Layout
+from fishermuller.fitting.measurement import measure
 from fishermuller.fitting.observations import KINDS, Points
 from fishermuller.fitting.prior import Arm, Prior
 from fishermuller.fitting.result import Curve, points_frame
 from fishermuller.fitting.rounds import Posterior
-from fishermuller.fitting.simulating import Order, Simulator
+from fishermuller.fitting.simulator import Order, Simulator
 
 # Straight lines between fewer generations than this would hide the shape of the model's curve.
 _ENOUGH_TIMES = 6

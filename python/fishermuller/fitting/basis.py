@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from fishermuller._arrays import Floats, Integers
+from fishermuller._util.arrays import Floats, Integers
 from fishermuller.fitting.regression import Features
 
 

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishermuller._arrays import Floats
+from fishermuller._util.arrays import Floats
 from fishermuller.errors import FisherMullerWarning, FitWarning, InputWarning
-from fishermuller.fitting.causes import causes
+from fishermuller.fitting.misfit import causes
 from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.parameters import HIDDEN, NEGLIGIBLE_NOISE, Parameter
 from fishermuller.fitting.posterior import QUANTILES
 from fishermuller.fitting.prior import Prior
 from fishermuller.fitting.rounds import MAX_EXPERIMENTS, Posterior
-from fishermuller.fitting.simulating import RUNS_PER_SURVIVOR
+from fishermuller.fitting.simulator import RUNS_PER_SURVIVOR
 
 POOR_FIT = 0.05
 

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from fishermuller._arrays import Floats, Integers
+from fishermuller._util.arrays import Floats, Integers
 from fishermuller.fitting.basis import Basis
 from fishermuller.fitting.prior import Prior
 from fishermuller.fitting.regression import Features, Regression, regress

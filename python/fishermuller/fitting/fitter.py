@@ -10,25 +10,24 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from fishermuller._display.progress import announce, progress_bar, wanted
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller._inputs.warning import warn_caller
-from fishermuller._system.fork import require_polars
-from fishermuller.analysis.pursuit import parse_max_work
+from fishermuller._util.arguments import parse_max_work, parse_seed
+from fishermuller._util.fork import require_polars
+from fishermuller._util.progress import announce, progress_bar, wanted
+from fishermuller._util.warning import warn_caller
 from fishermuller.fitting.bands import curves
 from fishermuller.fitting.diagnostics import POOR_FIT, Note, diagnose, is_informed
 from fishermuller.fitting.folder import Folder
 from fishermuller.fitting.observations import observe
-from fishermuller.fitting.pace import Pace
 from fishermuller.fitting.parameters import HIDDEN, order
 from fishermuller.fitting.posterior import QUANTILES
 from fishermuller.fitting.prior import Prior, make_prior, parse_vary
 from fishermuller.fitting.result import Curve, Fit
 from fishermuller.fitting.rounds import Posterior, Rounds
-from fishermuller.fitting.simulating import Simulator
+from fishermuller.fitting.simulator import Simulator
 from fishermuller.fitting.survivors import rows_to_leave_out
+from fishermuller.fitting.time_left import Pace
 from fishermuller.model import Model
-from fishermuller.sweeps.workers import open_workers
+from fishermuller.parallel.workers import open_workers
 
 
 def fit(

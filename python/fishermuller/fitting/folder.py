@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller._inputs.paths import parse_path, path_text
-from fishermuller._system.files import create_atomically, write_atomically
-from fishermuller.ancestry.counting import Assayed
+from fishermuller._util.arguments import parse_seed
+from fishermuller._util.files import create_atomically, write_atomically
+from fishermuller._util.paths import parse_path, path_text
+from fishermuller.ancestry.assays import Assayed
 from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.parameters import Parameter
 from fishermuller.fitting.prior import Prior

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fishermuller._engine.limits import check_width
-from fishermuller._inputs import checks as check
-from fishermuller._inputs.arguments import parse_seed
-from fishermuller._system.fork import require_polars
-from fishermuller._system.memory import memory_budget
-from fishermuller.ancestry.counting import Assays, assay, require_countable
+from fishermuller._util import checks as check
+from fishermuller._util.arguments import parse_seed
+from fishermuller._util.fork import require_polars
+from fishermuller._util.memory import memory_budget
+from fishermuller.ancestry.assays import Assays, assay, require_countable
 from fishermuller.errors import SizeLimitError
-from fishermuller.fitting.reading.cells import key
-from fishermuller.fitting.reading.experiment import SCHEMA
+from fishermuller.io.experiments.cells import key
+from fishermuller.io.experiments.reader import SCHEMA
 from fishermuller.model import Model
+from fishermuller.simulation.limits import check_width
 
 MAX_ROWS = 1_000_000
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fishermuller._arrays import Floats, Integers
-from fishermuller._inputs.checks import MAX_COUNT, show
+from fishermuller._util.arrays import Floats, Integers
+from fishermuller._util.checks import MAX_COUNT, show
 from fishermuller.errors import SizeLimitError
-from fishermuller.fitting.reading.cells import key
+from fishermuller.io.experiments.cells import key
 
 MAX_POINTS = 20_000
 MAX_TREATMENTS = 12

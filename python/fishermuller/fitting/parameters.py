@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller._arrays import Floats
-from fishermuller._inputs import checks as check
+from fishermuller._util import checks as check
+from fishermuller._util.arrays import Floats
 from fishermuller.model import MAX_LOCI
 
 OF_THE_MODEL = ("N", "U", "s", "r", "epistasis", "loci", "growth", "migration")

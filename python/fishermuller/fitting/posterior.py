@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fishermuller._arrays import Floats
+from fishermuller._util.arrays import Floats
 from fishermuller.fitting.emulator import Emulator
 from fishermuller.fitting.parameters import HIDDEN
 from fishermuller.fitting.prior import Prior

@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller._arrays import Floats
-from fishermuller._engine.description import engine_model
-from fishermuller._engine.limits import check_width
-from fishermuller._inputs import checks as check
-from fishermuller.analysis.controls import cheapest_equivalent
-from fishermuller.ancestry.counting import require_countable
+from fishermuller._util import checks as check
+from fishermuller._util.arrays import Floats
+from fishermuller.ancestry.assays import require_countable
 from fishermuller.errors import SizeLimitError
-from fishermuller.fitting.layout import Layout
+from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import Observations, Points, Treatment
 from fishermuller.fitting.parameters import (
     ERRORS,
@@ -27,8 +24,11 @@ from fishermuller.fitting.parameters import (
     parse_parameter,
     split_name,
 )
-from fishermuller.fitting.reading.cells import key
+from fishermuller.io.experiments.cells import key
 from fishermuller.model import Model
+from fishermuller.model.controls import cheapest_equivalent
+from fishermuller.simulation.limits import check_width
+from fishermuller.simulation.timeline import engine_model
 
 MAX_SIMULATED = 8
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from fishermuller._arrays import Floats, Integers
-from fishermuller.fitting.kernels import GUIDES, Kernels
+from fishermuller._util.arrays import Floats, Integers
+from fishermuller.fitting.proposal import GUIDES, Kernels
 
 # How places are spread: over the whole region, the posterior made wider, and the posterior. Without
 # the last two, a high but narrow peak would slip between them.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from fishermuller._arrays import Floats, Integers
+from fishermuller._util.arrays import Floats, Integers
 
 # Even a normal summary gets tails, for the error of its scale.
 _FREEDOMS = np.array([3, 4, 6, 9, 14, 30.0])

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from fishermuller._inputs import checks as check
+from fishermuller._util import checks as check
 from fishermuller.fitting.diagnostics import POOR_FIT
 from fishermuller.fitting.observations import Points
 from fishermuller.fitting.prior import with_values
-from fishermuller.fitting.reading.cells import key
+from fishermuller.io.experiments.cells import key
 from fishermuller.model import Model
 
 

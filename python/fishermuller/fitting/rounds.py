@@ -9,17 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fishermuller._arrays import Floats
+from fishermuller._util.arrays import Floats
 from fishermuller.fitting import posterior
-from fishermuller.fitting.cases import cases_each, make_cases, measurements
-from fishermuller.fitting.copies import Copies, Truths
 from fishermuller.fitting.emulator import Cases, Emulator
-from fishermuller.fitting.measuring import measure
+from fishermuller.fitting.measurement import measure
 from fishermuller.fitting.posterior import SAMPLES
 from fishermuller.fitting.prior import Arm, Prior
 from fishermuller.fitting.region import SPREAD, Region
-from fishermuller.fitting.simulating import Simulator
+from fishermuller.fitting.simulated_experiments import Copies, Truths
+from fishermuller.fitting.simulator import Simulator
 from fishermuller.fitting.summaries import Summaries
+from fishermuller.fitting.training import cases_each, make_cases, measurements
 from fishermuller.model import resolve
 
 MAX_EXPERIMENTS = 6000

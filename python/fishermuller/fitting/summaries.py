@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fishermuller._arrays import Floats
-from fishermuller.fitting.curves import Curves, log_size
+from fishermuller._util.arrays import Floats
+from fishermuller.fitting.curve_summaries import Curves, log_size
 from fishermuller.fitting.emulator import Role
-from fishermuller.fitting.measuring import measure, squares_within
+from fishermuller.fitting.measurement import measure, squares_within
 from fishermuller.fitting.prior import Arm, Prior
 
 # With day effects, so many assays are each a summary of their own.

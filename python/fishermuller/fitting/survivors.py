@@ -8,12 +8,12 @@ import math
 
 import polars as pl
 
-from fishermuller._lethality import can_die_out
-from fishermuller._system.memory import memory_budget
-from fishermuller.ancestry.counting import Assays, assay
-from fishermuller.fitting.layout import Layout
+from fishermuller._util.memory import memory_budget
+from fishermuller.ancestry.assays import Assays, assay
+from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.prior import Arm, Prior
+from fishermuller.model.extinction import can_die_out
 
 # The populations that are run at the corners of the bounds, in all, to see whether any dies out.
 _TRIALS = 256

@@ -3,9 +3,6 @@
 from typing import TypeAlias
 
 from fishermuller.model import resolved
-from fishermuller.model._fitness import MAX_S
-from fishermuller.model._groups import stepping_stone
-from fishermuller.model._mutation import MAX_POISSON_RATE, MAX_STEP, MUTATION_SCHEMES
 from fishermuller.model._tables import Distribution, Lattice, Table
 from fishermuller.model.definition import (
     MAX_LOCI,
@@ -14,10 +11,13 @@ from fishermuller.model.definition import (
     Model,
     Models,
     as_models,
+    brief,
     grid,
-    shortened,
     without_sex,
 )
+from fishermuller.model.fitness import MAX_S
+from fishermuller.model.groups import stepping_stone
+from fishermuller.model.mutation import MAX_POISSON_RATE, MAX_STEP, MUTATION_SCHEMES
 from fishermuller.model.plain import (
     FEATURES,
     effects_of,
@@ -62,6 +62,7 @@ __all__ = [
     "Table",
     "Track",
     "as_models",
+    "brief",
     "effects_of",
     "features",
     "grid",
@@ -71,7 +72,6 @@ __all__ = [
     "require",
     "resolve",
     "s_per_locus",
-    "shortened",
     "sizes_of",
     "stepping_stone",
     "tables_per_locus",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from fishermuller._inputs import checks as check
+from fishermuller._util import checks as check
 
 Key = TypeVar("Key", bound=float | tuple[int, ...])
 Name = TypeVar("Name")

@@ -8,21 +8,22 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fishermuller._inputs import checks as check
-from fishermuller.model import _groups, _text
-from fishermuller.model._conflicts import (
+from fishermuller._util import checks as check
+from fishermuller.model import ids
+from fishermuller.model._tables import Lattice, Named
+from fishermuller.model.conflicts import (
     beneficial_supply,
     check_whole,
     refuse_another_step,
     refuse_outgrown_tail,
 )
-from fishermuller.model._dotted import GROUP_KEYS, with_changes
-from fishermuller.model._effects import parse_effects, with_long_tails
-from fishermuller.model._fields import Fields
-from fishermuller.model._mutation import parse_mutation
-from fishermuller.model._tables import Lattice, Named
-from fishermuller.model._values import parse_sizes, parse_value
+from fishermuller.model.dotted_names import GROUP_KEYS, with_changes
+from fishermuller.model.effects import parse_effects, with_long_tails
+from fishermuller.model.fields import Fields
+from fishermuller.model.groups import parse_demes, parse_migration, parse_strains, parse_switching
+from fishermuller.model.mutation import parse_mutation
 from fishermuller.model.schedule import Schedule
+from fishermuller.model.values import parse_sizes, parse_value
 
 MAX_LOCI = 32
 MAX_SITES = 10**9
@@ -111,8 +112,8 @@ class Model(Fields):
         if landscape is not None and s is not None:
             raise ValueError(f"landscape takes the place of s: leave out s={check.show(s)}")
         genome = loci, sites, scheme
-        kinds = None if strains is None else _groups.parse_strains(strains, *genome)
-        places = None if demes is None else _groups.parse_demes(demes, *genome)
+        kinds = None if strains is None else parse_strains(strains, *genome)
+        places = None if demes is None else parse_demes(demes, *genome)
         needs_U = U is not None or not _overrider(kinds, places, "U")
         needs_s = s is not None or not (landscape is not None or _overrider(kinds, places, "s"))
         values = vars(self)
@@ -134,9 +135,9 @@ class Model(Fields):
         if kinds or places:
             values.update(strains=kinds, demes=places)
         if switching is not None:
-            values["switching"] = _groups.parse_switching(switching, kinds)
+            values["switching"] = parse_switching(switching, kinds)
         if migration is not None:
-            values["migration"] = _groups.parse_migration(migration, places, _grows(self))
+            values["migration"] = parse_migration(migration, places, _grows(self))
         if growth is not None or kinds or places or Schedule in map(type, values.values()):
             values["_features"] = _features_of(self)
         check_whole(self)
@@ -171,7 +172,7 @@ class Model(Fields):
 
         Those at their default are left out, except `r` and `loci`.
         """
-        return _text.to_id(self._arguments())
+        return ids.to_id(self._arguments())
 
     @classmethod
     def from_id(cls, text: str) -> "Model":
@@ -182,7 +183,7 @@ class Model(Fields):
         1000000000
         """
         try:
-            return cls(**_text.from_id(text))
+            return cls(**ids.from_id(text))
         except (ValueError, TypeError, KeyError) as error:
             raise ValueError(f"{check.show(text)} is not a model's id: {error}") from None
 
@@ -190,7 +191,7 @@ class Model(Fields):
         return {name: value for name, value in vars(self).items() if name not in _WORKED_OUT}
 
     def __repr__(self) -> str:
-        return _text.to_source(self._arguments(), short=False)
+        return ids.to_source(self._arguments(), short=False)
 
 
 _WORKED_OUT = ("id", "_resolved")
@@ -238,9 +239,9 @@ def _features_of(model: Model) -> frozenset[str]:
     return frozenset(name for name, present in has.items() if present)
 
 
-def shortened(model: Model) -> str:
+def brief(model: Model) -> str:
     """Return the model's repr, with each long value cut to its first entries and its last."""
-    return _text.to_source(model._arguments(), short=True)
+    return ids.to_source(model._arguments(), short=True)
 
 
 def without_sex(model: Model) -> Model:

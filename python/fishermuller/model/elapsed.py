@@ -4,10 +4,10 @@ import copy
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from fishermuller.model._fields import ARGUMENTS
 from fishermuller.model._tables import Frozen, Named
-from fishermuller.model._text import to_id
 from fishermuller.model.definition import Model
+from fishermuller.model.fields import ARGUMENTS
+from fishermuller.model.ids import to_id
 from fishermuller.model.schedule import Schedule, from_generation
 from fishermuller.sizes import Cycle
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from fishermuller.model._fields import Fields
+from fishermuller.model.fields import Fields
 from fishermuller.sizes import Cycle
 
 FEATURES = ("schedule", "growth", "strains", "demes")

@@ -8,9 +8,9 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
-from fishermuller.model._fields import Fields
-from fishermuller.model._groups import DEME_KEYS, names_of
 from fishermuller.model._tables import Table
+from fishermuller.model.fields import Fields
+from fishermuller.model.groups import DEME_KEYS, names_of
 from fishermuller.model.tracks import Track, combinations, long_run
 from fishermuller.sizes import exact_value
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fishermuller._inputs import checks as check
+from fishermuller._util import checks as check
 from fishermuller.errors import SizeLimitError
-from fishermuller.model._fitness import is_labelled_by_genotype
 from fishermuller.model._tables import Frozen, SteppingStone, Table
+from fishermuller.model.fitness import is_labelled_by_genotype
 from fishermuller.sizes import Cycle, size_repr
 
 MAX_ENTRIES = 2_000_000

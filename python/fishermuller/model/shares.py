@@ -6,8 +6,8 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import Any
 
-from fishermuller._inputs.checks import show
-from fishermuller.model._groups import ROUNDING
+from fishermuller._util.checks import show
+from fishermuller.model.groups import ROUNDING
 from fishermuller.model.resolved import Resolved
 
 

@@ -9,12 +9,12 @@ Against N the coordinate is log10 N, also for curves that you add. N="inf" is a 
 `Cycle` or a repeating `Schedule` a ringed point at its harmonic mean, which the axis then says.
 """
 
-from fishermuller.plot.against_size import mni, ratio, speed
 from fishermuller.plot.by_group import groups
-from fishermuller.plot.clades import muller
+from fishermuller.plot.estimates import mni, ratio, speed
+from fishermuller.plot.fits import fit
+from fishermuller.plot.genotype_frequencies import genotypes
 from fishermuller.plot.in_time import animate, classes, trajectories
-from fishermuller.plot.posterior import fit
-from fishermuller.plot.stacks import genotypes
+from fishermuller.plot.muller_diagram import muller
 
 __all__ = [
     "animate",

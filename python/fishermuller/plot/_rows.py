@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import polars as pl
 
-from fishermuller.analysis.frames import REPLICATE
+from fishermuller.io.input_frames import REPLICATE
 
 # Frequencies that should add up to 1 may miss it by so much.
 ROUNDING = 1e-6

@@ -9,16 +9,16 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fishermuller._display.text import shortened_name
-from fishermuller._ids import numbered
-from fishermuller._inputs import checks as check
-from fishermuller._lethality import can_die_out
-from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs, as_frame
+from fishermuller._util import checks as check
+from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
+from fishermuller.io.input_frames import REPLICATE, Runs, as_frame
+from fishermuller.io.model_column import numbered
 from fishermuller.model import Model, resolve
-from fishermuller.plot._parts import axes, column_label, labels, legend, plain_text
+from fishermuller.model.display import shortened_name
+from fishermuller.model.extinction import can_die_out
 from fishermuller.plot._rows import require_all_rows
+from fishermuller.plot._style import axes, column_label, labels, legend, plain_text
 
 _KINDS = ("deme", "strain")
 _SHARES = ("frequency", "log_frequency")

@@ -13,20 +13,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from fishermuller._arrays import Floats, Integers
-from fishermuller._ids import numbered
-from fishermuller._inputs import checks as check
-from fishermuller._lethality import can_die_out
-from fishermuller._system.memory import memory_budget
-from fishermuller.analysis.frames import REPLICATE, Runs, as_frame, is_dead
+from fishermuller._util import checks as check
+from fishermuller._util.arrays import Floats, Integers
+from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
-from fishermuller.plot._parts import axes, column_label, labels, legend
+from fishermuller.io.input_frames import REPLICATE, Runs, as_frame, is_dead
+from fishermuller.io.model_column import numbered
+from fishermuller.model.extinction import can_die_out
 from fishermuller.plot._rows import (
     levels,
     require_all_rows,
     require_no_excess,
     require_one,
 )
+from fishermuller.plot._style import axes, column_label, labels, legend
 from fishermuller.population import Population
 
 MAX_FRAMES = 10_000

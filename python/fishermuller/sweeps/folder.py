@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fishermuller._engine import checkpoint
-from fishermuller._inputs.paths import parse_path
-from fishermuller._inputs.warning import warn_caller
-from fishermuller._system import locks
-from fishermuller._system.files import create_atomically, write_atomically
-from fishermuller._system.parquet import LONG_TEXT, write_enums
+from fishermuller._util import locks
+from fishermuller._util.files import create_atomically, write_atomically
+from fishermuller._util.paths import parse_path
+from fishermuller._util.warning import warn_caller
 from fishermuller.errors import StorageWarning
+from fishermuller.io.parquet import LONG_TEXT, write_enums
 from fishermuller.model import Model
+from fishermuller.simulation import checkpoint
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.journal import Journal
 from fishermuller.sweeps.manifest import Manifest, Settings
-from fishermuller.sweeps.rows import Rows
+from fishermuller.sweeps.row_kinds import Rows
 
 _KEY = re.compile(r"[0-9a-f]{16}")
 _PART = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.parquet")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fishermuller._inputs import checks as check
-from fishermuller.running import rows_per_replicate
+from fishermuller._util import checks as check
+from fishermuller.simulation.ensembles import rows_per_replicate
 from fishermuller.sweeps import spans
-from fishermuller.sweeps.rows import KINDS, Kind, parse_rows
+from fishermuller.sweeps.row_kinds import KINDS, Kind, parse_rows
 
 # A manifest is written in the lowest format that holds it: 2 added groups, and 3 earlier streams.
 FORMAT = 3

@@ -11,14 +11,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from fishermuller._display.brief import brief
-from fishermuller.model import Model
+from fishermuller.model import Model, brief
+from fishermuller.parallel.workers import Call, Workers
 from fishermuller.sweeps import tasks
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.rows import Rows
+from fishermuller.sweeps.row_kinds import Rows
 from fishermuller.sweeps.tasks import Outcome, Task
-from fishermuller.sweeps.workers import Call, Workers
 
 # A task lasts this share of the time so far, within bounds. That is the most that a crash loses
 # and that threads idle at the end, and yet a long sweep gets large parts.

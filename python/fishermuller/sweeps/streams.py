@@ -13,7 +13,7 @@ from fishermuller.model import Model
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import EarlierRows, Manifest, Plan, Settings
-from fishermuller.sweeps.rows import Rows
+from fishermuller.sweeps.row_kinds import Rows
 
 _CUT_OFF = "holds rows of an unfinished replicate, from which this release cannot go on"
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._engine.description import engine_model, stream_key
-from fishermuller._engine.initial import initial_classes
-from fishermuller._system.memory import memory_budget
+from fishermuller._util.memory import memory_budget
 from fishermuller.model import Model
 from fishermuller.population import Population
+from fishermuller.simulation.initial import initial_classes
+from fishermuller.simulation.timeline import engine_model, stream_key
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.rows import Columns, Rows
+from fishermuller.sweeps.row_kinds import Columns, Rows
 
 # The most rows of the frame that one task makes. This is what keeps memory flat.
 MAX_TASK_ROWS = 100_000

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from fishermuller._display.brief import brief
-from fishermuller._inputs import checks as check
-from fishermuller.model import Model, has_epistasis, require
+from fishermuller._util import checks as check
+from fishermuller.model import Model, brief, has_epistasis, require
 
 
 def plain_model(name: str, model: Any) -> Model:

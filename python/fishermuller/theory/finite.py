@@ -2,12 +2,11 @@
 
 import math
 
-from fishermuller._display.brief import brief
-from fishermuller._inputs import checks as check
-from fishermuller.model import Model, s_per_locus
-from fishermuller.theory._normal_range import mean_squared_range
+from fishermuller._util import checks as check
+from fishermuller._util.normal_range import mean_squared_range
+from fishermuller.model import Model, brief, s_per_locus
 from fishermuller.theory._scope import plain_model, refuse_interaction
-from fishermuller.theory._wave import root, wave_speed, wave_term
+from fishermuller.theory.travelling_wave import root, wave_speed, wave_term
 
 
 def sswm_speed(model: Model) -> float:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fishermuller._arrays import Floats
-from fishermuller._display.brief import brief
-from fishermuller._engine.kernels import ARITHMETIC, kernels
-from fishermuller._inputs import checks as check
-from fishermuller.model import Model, effects_of, has_epistasis, s_per_locus
-from fishermuller.theory._long_run import always_mutates, keeps_rising, straightened
+from fishermuller._util import checks as check
+from fishermuller._util.arrays import Floats
+from fishermuller.model import Model, brief, effects_of, has_epistasis, s_per_locus
+from fishermuller.model.fitness_trend import always_mutates, keeps_rising, straightened
+from fishermuller.model.kernels import ARITHMETIC, kernels
 from fishermuller.theory._scope import plain_model, refuse_interaction
 
 

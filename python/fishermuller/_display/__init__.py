@@ -1,1 +1,0 @@
-"""What users see while things run: models as text, and progress."""

@@ -1,1 +1,0 @@
-"""The way to the Rust core and back."""

@@ -1,1 +1,0 @@
-"""What users hand over, checked and read."""

@@ -1,1 +1,0 @@
-"""What the operating system decides: files, locks, memory and forks."""

@@ -1,0 +1,225 @@
+"""What an evolution experiment measures: fitness, and the mutations that sequencing shows."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fishermuller import _core
+from fishermuller._util.arrays import Floats, Integers
+from fishermuller._util.memory import memory_budget
+from fishermuller.ancestry.backward import origin, trace
+from fishermuller.ancestry.hidden_hits import has_hidden_hits, hits_per_sample, require_one_rate
+from fishermuller.model import Model, features, resolve
+
+# Bytes of counts that a thread keeps. Within them no generation is run twice.
+_ALLOWANCE = 96 * 2**20
+# The clones that stand for a whole population where its levels are not its mutations. Tracing is
+# dear with sex.
+_STAND_INS = {"asexual": 200, "sexual": 30}
+
+
+class Assays(NamedTuple):
+    """When each thing is measured, in rising order of generations."""
+
+    fitness: Sequence[int]
+    clones: Mapping[int, int]
+    """How many are sequenced in each generation."""
+    means: Sequence[int]
+    """The mean number of mutations in the whole population."""
+
+    @property
+    def widths(self) -> tuple[int, int, int]:
+        return len(self.fitness), sum(self.clones.values()), len(self.means)
+
+
+class Assayed(NamedTuple):
+    values: Floats
+    """A row for each replicate: ln mean fitness over that of the founders, each clone's mutations,
+    and their means. NaN once it has died out."""
+    work: float
+
+
+def require_countable(model: Model, assays: Assays) -> None:
+    """Refuse mutations that `assay` could not count."""
+    traced = not _levels_are_mutations(model)
+    if not (assays.clones or (assays.means and traced)):
+        return
+    if model.N == "inf":
+        raise ValueError('counts of mutations need a finite N, got N="inf"')
+    for generation, clones in assays.clones.items():
+        if clones > (size := resolve(model).size_at(generation)):
+            raise ValueError(
+                f"counts of mutations need a finite N of at least the {clones} clones sequenced at "
+                f"once, got N={size} in generation {generation}"
+            )
+    if traced and has_hidden_hits(model):
+        require_one_rate(model)
+    if traced and assays.means and "growth" in features(model):
+        raise ValueError(
+            "mean_mutations cannot serve a model with growth and with effects or a mutation "
+            "mapping. Give the counts of clones, or leave out effects."
+        )
+
+
+def assay(
+    model: Model, assays: Assays, replicates: range, seed: int, limits: "_core.Limits"
+) -> Assayed:
+    """Measure those replicates of `simulate`. Only counts that levels do not tell are traced."""
+    start = origin(model, seed)
+    random = np.random.default_rng([int.from_bytes(start[3]), replicates.start])
+    if _levels_are_mutations(model) or not (assays.clones or assays.means):
+        return _forward(start, assays, replicates, random, limits)
+
+    resolved = resolve(model)
+    most = _STAND_INS["asexual" if resolved.asexual else "sexual"]
+    samples = dict(assays.clones)
+    for time in assays.means:
+        samples[time] = max(samples.get(time, 0), min(most, resolved.size_at(time)))
+    samples = {time: samples[time] for time in sorted(samples) if samples[time]}
+    fitness, counts, work = _traced(model, seed, assays, samples, replicates, random, limits)
+    at = dict(zip(samples, np.split(counts, np.cumsum(list(samples.values())), 1), strict=False))
+    rows = []
+    for index in range(len(replicates)):
+        # The engine gives a generation's samples in no promised order.
+        clones = [random.permutation(at[t][index])[:count] for t, count in assays.clones.items()]
+        means = [at[t][index].mean() if t in at else np.nan for t in assays.means]
+        rows.append(np.concatenate([fitness[index], *clones, means]))
+    return Assayed(np.array(rows), work)
+
+
+def _levels_are_mutations(model: Model) -> bool:
+    """So they are with `sites`, since a clone shows nothing of a mutation that reverted."""
+    if isinstance(model.mutation, str):
+        return model.effects is None
+    return all(by in (0, 1) for step in model.mutation for by in step)
+
+
+def _forward(
+    start: "_core.Origin",
+    assays: Assays,
+    replicates: range,
+    random: np.random.Generator,
+    limits: "_core.Limits",
+) -> Assayed:
+    times = sorted({0, *assays.fitness, *assays.clones, *assays.means})
+    # Recording costs about as much as a generation, and a call as much as some hundreds.
+    every = math.gcd(*times) or 1
+    if times[-1] // every <= 200 * len(times):
+        legs = [(stop, every) for stop in sorted({*assays.clones, times[-1]} - {0})]
+        recorded = np.arange(0, times[-1] + 1, every)
+    else:
+        legs = [(stop, stop) for stop in times[1:]]
+        recorded = np.array(times)
+    fitness_at, means_at = (np.searchsorted(recorded, t) for t in (assays.fitness, assays.means))
+    rows, work = [], 0.0
+    for replicate in replicates:
+        population = _core.Population(*start[:3], replicate)
+        clones = (
+            [_clones(population, assays.clones[0], random, limits[1])] if 0 in assays.clones else []
+        )
+        parts = []
+        for stop, step in legs or [(0, 1)]:
+            if limits[2]:
+                limits[2](0.0)
+            parts.append(_core.resume([(population, stop, step)], limits)[:2])
+            if stop and stop in assays.clones:
+                clones.append(_clones(population, assays.clones[stop], random, limits[1]))
+        fitness, means = np.concatenate(parts, axis=1)
+        dead = np.where(fitness > -np.inf, 0, np.nan)
+        gains = dead[fitness_at] + fitness[fitness_at] - fitness[0]
+        rows.append(np.concatenate([gains, *clones, (means + dead)[means_at]]))
+        work += population.work
+    return Assayed(np.array(rows), work)
+
+
+def _clones(
+    population: "_core.Population", count: int, random: np.random.Generator, memory: int
+) -> Floats:
+    """The levels of so many individuals, summed over their loci."""
+    levels, counts, log_frequency = population.classes(memory)
+    total = counts.sum()  # NaN beyond floats
+    if total < count:
+        return np.full(count, np.nan)
+    if total < 2**53:
+        chosen = np.searchsorted(counts.cumsum(), random.choice(int(total), count, False), "right")
+    else:
+        frequency = np.exp(log_frequency)
+        chosen = random.choice(len(counts), count, p=frequency / frequency.sum())
+    return np.asarray(levels.reshape(len(counts), -1)[chosen].sum(axis=1), np.float64)
+
+
+def _traced(
+    model: Model,
+    seed: int,
+    assays: Assays,
+    samples: Mapping[int, int],
+    replicates: range,
+    random: np.random.Generator,
+    limits: "_core.Limits",
+) -> tuple[Floats, Floats, float]:
+    """Each replicate's fitness and the hits of its samples, the earliest first; and the work."""
+    if not has_hidden_hits(model):
+        run = fitness_and_changes(
+            [model],
+            replicates=replicates,
+            seed=seed,
+            recorded=sorted({0, *assays.fitness}),
+            samples=samples,
+            threads=limits[0],
+            memory=limits[1],
+            report=limits[2],
+        )
+        fitness = np.where(np.isfinite(run.log_mean_fitness[0]), run.log_mean_fitness[0], np.nan)
+        fitness = (fitness - fitness[:, :1])[:, fitness.shape[1] - len(assays.fitness) :]
+        return fitness, np.where(run.changes[0] < 0, np.nan, run.changes[0]), float(run.work[0])
+    start = origin(model, seed)
+    fitness, work = _forward(start, Assays(assays.fitness, {}, []), replicates, random, limits)
+    counts = np.full((len(replicates), sum(samples.values())), np.nan)
+    for row, replicate in zip(counts, replicates, strict=True):
+        (traced,) = trace(start, model.loci, [replicate], list(samples.items()), 2**62, limits)
+        hits = hits_per_sample(model, traced, random)
+        row[: len(hits)] = hits[np.argsort(traced.generations[traced.samples], kind="stable")]
+        work += traced.work
+    return fitness, counts, work
+
+
+class Counted(NamedTuple):
+    log_mean_fitness: Floats
+    """By model, replicate and recorded generation: the numbers of `simulate`."""
+    changes: Integers
+    """By model, replicate and sample, the earliest first; -1 if the replicate had died out."""
+    work: Floats
+    """The class updates of each model's forward runs."""
+
+
+def fitness_and_changes(
+    models: Sequence[Model],
+    *,
+    replicates: range,
+    seed: int,
+    recorded: Sequence[int],
+    samples: Mapping[int, int],
+    threads: int,
+    report: Callable[[float], None] | None = None,
+    memory: int | None = None,
+) -> Counted:
+    """Ln mean fitness at the `recorded` generations, which must rise, and the number of changes
+    of level on the lines of `{generation: count}` individuals. Nothing is checked."""
+    memory = memory or memory_budget()
+    wanted = sorted((generation, count) for generation, count in samples.items() if count)
+    fitness, changes, work = _core.count_changes(
+        [origin(model, seed) for model in models],
+        replicates,
+        wanted,
+        recorded,
+        min(_ALLOWANCE, memory // (4 * threads)),
+        (threads, memory, report),
+    )
+    shape = len(models), len(replicates)
+    return Counted(
+        fitness.reshape(*shape, len(recorded)),
+        changes.reshape(*shape, sum(samples.values())),
+        work.reshape(shape).sum(axis=1),
+    )

@@ -1,0 +1,66 @@
+"""Which strains of a model can be left in the end, and whether that matters to its speed."""
+
+from collections.abc import Collection
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from fishermuller._util.checks import show
+from fishermuller.model import Model, resolve
+from fishermuller.model.long_run import lasting, laws_by_deme
+
+
+class Rivals:
+    """Strains are of one kind if nothing but their names tells them apart.
+
+    Two sexual strains never are, since they do not mate with each other.
+    """
+
+    def __init__(self, model: Model) -> None:
+        resolved = resolve(model)
+        self._names = resolved.strain_names
+        count = len(resolved.strains)
+        self._laws = list(zip(*dict.fromkeys(laws_by_deme(model).values()), strict=True))
+        kinds = [
+            (laws, lasting(strain.cost), any(law.r for law in laws) and index + 1)
+            for index, (laws, strain) in enumerate(zip(self._laws, resolved.strains, strict=True))
+        ]
+        numbers = {kind: number for number, kind in enumerate(kinds)}
+        self._kinds = np.array([numbers[kind] for kind in kinds])
+        switches = np.zeros((count, count))
+        for source, destination, chance in resolved.switching:
+            switches[source, destination] = chance
+        self.rarest_switch = float(switches[switches > 0].min(initial=1))
+        self._leads_to = np.isfinite(csgraph.shortest_path(switches > 0, unweighted=True))
+        first = [0, *(index for index, strain in enumerate(resolved.strains) if strain.share)]
+        self.exist = not self.are_decided(first)
+        """Whether strains of several kinds compete."""
+        # A strain is last if it switches only to those that lead back to it.
+        is_last = (self._leads_to <= self._leads_to.T).all(axis=1)
+        last = np.flatnonzero(is_last & self._leads_to[first].any(axis=0)).tolist()
+        self.will_decide = all(self.are_decided([strain]) for strain in last)
+        self.have_one_speed = self.will_decide and len({self._laws[one] for one in last}) == 1
+        """Whether the speed is in the end the same, whoever wins."""
+
+    def are_decided(self, present: Collection[int]) -> bool:
+        """Whether these strains, and all that they switch to, are of one kind."""
+        return len(set(self._kinds[self._leads_to[list(present)].any(axis=0)])) <= 1
+
+    def differ(self, winners: Collection[int]) -> bool:
+        """Whether these strains may adapt at different speeds."""
+        return len({self._laws[strain] for strain in winners}) > 1
+
+    def tally(self, winners: Collection[int]) -> str:
+        """From the winner of each replicate."""
+        strains, counts = np.unique(list(winners), return_counts=True)
+        wins = [f"{show(self._names[s])} in {n}" for s, n in zip(strains, counts, strict=True)]
+        return f"{', '.join(wins[:5])} of {len(winners)} replicates"
+
+
+@lru_cache(maxsize=64)
+def rivals_of(model: Model) -> Rivals | None:
+    if not resolve(model).strain_names:
+        return None
+    rivals = Rivals(model)
+    return rivals if rivals.exist else None

@@ -1,0 +1,165 @@
+"""What single mutations do to a model, and how often they can establish."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fishermuller.model import (
+    Model,
+    effects_of,
+    s_per_locus,
+    sizes_of,
+    tables_per_locus,
+)
+from fishermuller.model.fitness_trend import slopes
+from fishermuller.model.kernels import mutation_probability
+from fishermuller.model.long_run import stand_ins
+
+# Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
+_LETHAL = 1.0
+
+
+class Hit(NamedTuple):
+    gain: float
+    """The change in ln fitness."""
+    rate: float
+    locus: int = 0
+    """Hits at different loci can recombine; in an asexual all are at locus 0."""
+
+
+def hits_of(model: Model) -> list[Hit]:
+    """The hits that change fitness, in the long run."""
+    return [hit for one in stand_ins(model) for hit in _plain_hits(one)]
+
+
+def _plain_hits(model: Model) -> list[Hit]:
+    hits = _hits(model) if mutation_probability(model) else []
+    if isinstance(model.epistasis, Mapping):
+        hits = _along_curve(hits, slopes(model))
+    # A rate that underflows is still met by a large enough population.
+    return [
+        Hit(gain, max(rate, math.ulp(0)), locus if model.r else 0)
+        for gain, rate, locus in hits
+        if gain
+    ]
+
+
+def _hits(model: Model) -> list[Hit]:
+    gains = s_per_locus(model)
+    rate = mutation_probability(model) / model.loci
+    if not isinstance(model.mutation, str):
+        parts = mapped_gains(model)
+        if model.r:  # recombination parts the changes at the loci, also those that cancel
+            return [Hit(gain, p, locus) for part, p in parts for locus, gain in enumerate(part)]
+        return [Hit(math.fsum(part), p) for part, p in parts]
+    if isinstance(model.landscape, Mapping):
+        return _between_genotypes(model.landscape, model.loci, rate)
+    if model.landscape is not None:
+        return [
+            Hit(b - a, rate / (len(table) - 1), locus)
+            for locus, table in enumerate(tables_per_locus(model))
+            for a, b in itertools.pairwise(table)
+        ]
+    effects = effects_of(model)
+    return [Hit(s * n, rate * p, i) for i, s in enumerate(gains) for n, p in effects.items()]
+
+
+def mapped_gains(model: Model) -> list[tuple[list[float], float]]:
+    """For each step of a mutation mapping, its gain at each locus and its probability."""
+    if isinstance(model.mutation, str):
+        return []
+    gains = s_per_locus(model)
+    return [
+        ([s * n for s, n in zip(gains, step, strict=True)], p) for step, p in model.mutation.items()
+    ]
+
+
+def _along_curve(hits: list[Hit], along: list[float]) -> list[Hit]:
+    """The hits on the gentlest rising and falling stretches, where selection is slowest."""
+    sides = ([slope for slope in along if sign * slope > 0] for sign in (1, -1))
+    gentlest = [min(side, key=abs) for side in sides if side]
+    return [
+        hit._replace(gain=min(max(hit.gain * slope, -_LETHAL), _LETHAL))
+        for hit in hits
+        if hit.gain
+        for slope in gentlest
+    ]
+
+
+def _between_genotypes(
+    landscape: Mapping[tuple[int, ...], float], loci: int, rate: float
+) -> list[Hit]:
+    """Each locus's mean step between neighbours, which a hit takes up or down."""
+    heights = np.array([landscape[key] for key in sorted(landscape)]).reshape((2,) * loci)
+    hits = []
+    for locus in range(loci):
+        low, high = heights.take(0, locus), heights.take(1, locus)
+        differ = low != high
+        sizes = np.minimum(abs(high[differ] - low[differ]), _LETHAL)
+        if sizes.size:
+            hits += [Hit(sign * float(sizes.mean()), rate / 2, locus) for sign in (1, -1)]
+    return hits
+
+
+def typical(hits: Sequence[Hit]) -> float:
+    """The mean size of a hit, weighted by its size as its chance to matter is."""
+    largest = max(abs(hit.gain) for hit in hits)
+    likeliest = max(hit.rate for hit in hits)
+    weights = [abs(hit.gain) / largest * (hit.rate / likeliest) for hit in hits]
+    total = math.fsum(weights)
+    if not total:
+        return largest
+    return math.fsum(abs(hit.gain) * w / total for hit, w in zip(hits, weights, strict=True))
+
+
+def log_fixations(model: Model, gain: float, rate: float) -> float:
+    """Ln of the mutations that fix per generation, by Kimura's chance for a lone one."""
+    log_rate = math.log(max(rate, math.ulp(0)))
+    if not gain:
+        return log_rate
+    log_size = log_effective_size(model, gain)
+    one = 2 * abs(gain)
+    everyone = math.exp(min(math.log(one) + log_size, 700))
+    beneficial = log_size + math.log(math.expm1(-one) / math.expm1(-everyone))
+    return log_rate + (beneficial if gain > 0 else beneficial + one - everyone)
+
+
+def log_effective_size(model: Model, gain: float) -> float:
+    """Ln of the constant size in which as many such steps would fix, or somewhat more.
+
+    A beneficial mutant is at risk for some 1 / gain generations, and meets only the sizes of
+    those. A deleterious one fixes where the population is smallest.
+    """
+    sizes = sizes_of(model)
+    if gain < 0 or len(sizes) == 1:
+        return math.log(min(sizes))
+    return _log_size_ahead(model, 2.0 ** max(math.ceil(math.log2(gain)), -40))
+
+
+@lru_cache(maxsize=4096)
+def _log_size_ahead(model: Model, gain: float) -> float:
+    """The harmonic mean of the coming sizes, each discounted by e^-gain, averaged over the cycle.
+
+    It follows from the branching process: N times the chance to establish, x, obeys
+    1 / x(t) = e^-gain / x(t + 1) + 1 / (2 N(t)).
+    """
+    log_sizes = np.array([math.log(size) for size in sizes_of(model)])
+    period = len(log_sizes)
+    discount = gain * np.arange(period)
+    onward = np.logaddexp.accumulate((-log_sizes - discount)[::-1])[::-1] + discount
+    # Each sum runs to the end of the cycle, and the later cycles repeat it.
+    later = onward[0] - (gain * period - discount) - math.log(-math.expm1(-gain * period))
+    log_means = -np.logaddexp(onward, later) - math.log(-math.expm1(-gain))
+    return float(np.logaddexp.reduce(log_means)) - math.log(period)
+
+
+def log_harmonic_size(model: Model) -> float:
+    """Ln of the harmonic mean of the sizes, which sets the pace of drift."""
+    if not (sizes := sizes_of(model)):
+        return math.inf
+    least = min(sizes)
+    return math.log(least) - math.log(sum(least / size for size in sizes) / len(sizes))

@@ -1,0 +1,74 @@
+"""How many new copies of each kind of mutation arise in a generation of the long run."""
+
+import decimal
+import math
+from collections import Counter, defaultdict
+from decimal import Decimal
+from typing import Any
+
+from fishermuller.errors import SizeLimitError
+from fishermuller.model import Model, resolve
+from fishermuller.model.kernels import ARITHMETIC, kernels
+from fishermuller.model.long_run import laws_of, open_demes
+from fishermuller.model.tracks import Track
+
+_LONGEST_JOINT_PERIOD = 10**6
+
+
+def log_supplies(model: Model) -> dict[tuple[int, int], float]:
+    """For each locus and nonzero step, ln of their mean number. All demes must have one `U`."""
+    resolved = resolve(model)
+    base = resolved.regime_at(resolved.last_change, open_demes(model)[0]).model
+    offspring, generations = _offspring_by_rate(model)
+    terms = defaultdict(list)
+    for U, count in offspring.items():
+        if count:
+            log_size = math.log(count) - math.log(generations)
+            plain = base if U == base.U else base.replace(U=U)
+            for kind, log_chance in _log_chances(plain).items():
+                terms[kind].append(log_size + log_chance)
+    return {
+        kind: max(logs) + math.log(math.fsum(math.exp(log - max(logs)) for log in logs))
+        for kind, logs in sorted(terms.items())
+    }
+
+
+def _offspring_by_rate(model: Model) -> tuple[dict[Any, int], int]:
+    """How many are born under each `U` in some whole periods, and the generations of those."""
+    resolved = resolve(model)
+    rate = laws_of(model)[0].U
+    stretches = resolved.long_run_sizes()
+    cycle = sum(length for _, length in stretches)
+    born = sum(size * length for size, length in stretches)
+    if not isinstance(rate, Track):
+        return {rate: born}, cycle
+    period = rate.period or 1
+    if math.gcd(cycle, period) == 1:  # every size meets every rate
+        return {U: born * round(share * period) for U, share in rate.long_run()}, cycle * period
+    period = math.lcm(cycle, period)
+    if period > _LONGEST_JOINT_PERIOD:
+        raise SizeLimitError(
+            f"N and U repeat together only after {period} generations; fixation's limit is "
+            f"{_LONGEST_JOINT_PERIOD}. Use shorter periods."
+        )
+    offspring: Counter[Any] = Counter()
+    for generation in range(resolved.last_change, resolved.last_change + period):
+        offspring[rate.value_at(generation)] += resolved.size_at(generation + 1)
+    return offspring, period
+
+
+def _log_chances(plain: Model) -> dict[tuple[int, int], float]:
+    """For each locus and nonzero step, ln of the chance that an offspring takes it."""
+    found: dict[tuple[int, int], float] = {}
+    with decimal.localcontext(ARITHMETIC):
+        for locus in range(plain.loci):
+            chances = {0: Decimal(1)}
+            for kernel in kernels(plain):
+                if any(by[locus] for by in kernel):
+                    before = chances
+                    chances = defaultdict(Decimal)
+                    for by, chance in kernel.items():
+                        for step, earlier in before.items():
+                            chances[step + by[locus]] += earlier * chance
+            found |= {(locus, step): float(chances[step].ln()) for step in chances.keys() - {0}}
+    return found

@@ -1,0 +1,35 @@
+"""A probability from trials: its error, how many trials it takes, and what to say if too many."""
+
+import math
+
+from fishermuller.estimators.batch_means import Z
+
+# On planned trials, so that the next look is the last. The error of few trials has one built in.
+_MARGIN = 1.1
+GROWTH = 8  # the most by which one round multiplies the trials
+
+
+def chance_error(share: float, trials: float) -> float:
+    """The error of which 1.96 reach the farther end of Wilson's 95% interval.
+
+    That is the usual error where both outcomes are common, and stays honest where one is unseen.
+    """
+    spread = Z * math.sqrt(share * (1 - share) / trials + (Z / trials / 2) ** 2)
+    shift = Z**2 / trials * abs(0.5 - share)
+    return (spread + shift) / (1 + Z**2 / trials) / Z
+
+
+def growth_needed(share: float, se: float, rel_error: float) -> float:
+    """By how much to multiply the trials next; 1 if they are enough."""
+    if not share:
+        return GROWTH
+    excess = se / share / rel_error
+    # While every trial has succeeded, the error falls as their number and not as its root.
+    return 1 if excess <= 1 else min(_MARGIN * excess ** (1 if share == 1 else 2), GROWTH)
+
+
+def too_few(share: float, se: float, seen: str) -> str:
+    """Why `max_work` was not enough. `seen` says what came of the trials."""
+    if not share:
+        return f"{seen}, so it is too rare for max_work: below {Z * se:.2g}, with 97.5% confidence"
+    return f"max_work allowed only {share:.4g} +- {se:.2g}, since {seen}"

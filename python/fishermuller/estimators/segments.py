@@ -1,0 +1,172 @@
+"""The estimators' forward tasks, which advance a replicate and observe it on the way."""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fishermuller import _core
+from fishermuller._util.arrays import Floats, Integers
+from fishermuller._util.checks import MAX_COUNT
+from fishermuller.estimators.execution import Estimation, Round
+from fishermuller.model import Model, features, resolve, s_per_locus
+from fishermuller.model.long_run import demes_differ_in_fitness, is_revalued, stand_ins
+from fishermuller.simulation.ensembles import recorded_after
+from fishermuller.simulation.initial import InitialState, initial_states
+from fishermuller.simulation.limits import check_finite_width
+from fishermuller.simulation.timeline import engine_model
+
+LONGEST_RUN = MAX_COUNT // 2
+_FIRST_PROBE = 2  # generations
+_GROWTH = 8
+_MOST_DEMES = 64  # that are followed one by one
+_MOST_PHASES = 4096  # at which a period is observed
+_MOST_ROWS = 2**20  # of groups, in one call of the engine
+
+# By name, a row for each recorded generation. Each but `log_mean_fitness` is stationary in a
+# population that has settled, and has a column for each thing of its kind.
+Observations: TypeAlias = dict[str, Floats]
+
+
+class Segment(NamedTuple):
+    """A task."""
+
+    model: Model
+    seed: int
+    replicate: int
+    state: str | None
+    """Where the last segment ended, if there was one."""
+    end: int
+    every: int
+    onset: int = 0
+    """No row is wanted before this."""
+    with_variation: bool = False
+    """Whether to observe the genetic variation too."""
+
+
+class Recording(NamedTuple):
+    generation: Integers
+    observations: Observations
+    state: str
+    work: int
+    strains: tuple[int, ...]
+    """Those that are present at the end, in a model that has any."""
+
+
+def run_segment(segment: Segment, limits: "_core.Limits") -> Recording:
+    """Run a stretch of a replicate of `simulate`.
+
+    Where fitness or size depends on the phase, each row is the mean over the period that it ends.
+    """
+    model, memory = segment.model, limits[1]
+    resolved = resolve(model)
+    if segment.state is None:
+        (start,) = initial_states([model], None, segment.seed)
+        one = _core.Population(*start.for_engine(), segment.replicate)
+    else:
+        one = _core.Population.restore(engine_model(model), segment.state, memory)
+    check_finite_width(model, segment.end - one.generation)
+    one.advance(max(segment.onset - one.generation, 0), limits)
+    recorded = recorded_after(one.generation, segment.end, segment.every)
+    span = resolved.period if is_revalued(model) or "growth" in features(model) else 1
+    if span == 1 and not segment.with_variation:
+        seen = _record(one, model, segment.end, segment.every, limits)
+    else:
+        rows = []
+        for generation in recorded.tolist():
+            one.advance(generation - span - one.generation, limits)
+            phases = _record(one, model, generation, -(-span // _MOST_PHASES), limits)
+            rows.append({name: own.mean(axis=0, keepdims=True) for name, own in phases.items()})
+            if segment.with_variation:
+                rows[-1]["variation"] = np.array([[_variation(one, model, memory)]])
+        seen = joined(rows)
+    strains = []
+    if count := len(resolved.strain_names):
+        strains = np.unique(one.class_groups(memory) % count).tolist()
+    return Recording(recorded, seen, one.state(memory), one.work, tuple(strains))
+
+
+def joined(parts: list[Observations]) -> Observations:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _record(
+    one: _core.Population, model: Model, end: int, every: int, limits: "_core.Limits"
+) -> Observations:
+    """Advance to `end`, with a row at each multiple of `every` after the present generation."""
+    groups = resolve(model).groups
+    parts = []
+    while one.generation < end:
+        skipped = int(not one.generation)  # the engine also records generation 0
+        stop = min((one.generation // every + 1 + _MOST_ROWS // groups) * every, end)
+        if groups > 1 or "growth" in features(model):
+            seen = _of_groups(model, _core.resume_groups([(one, stop, every)], limits))
+        else:
+            seen = {"log_mean_fitness": _core.resume([(one, stop, every)], limits)[0]}
+        parts.append({name: own[skipped:] for name, own in seen.items()})
+    return joined(parts)
+
+
+def _of_groups(model: Model, columns: dict[str, Floats]) -> Observations:
+    """Reduce the rows of `simulate_groups` to what shows whether the groups have settled."""
+    resolved = resolve(model)
+    shape = -1, len(resolved.demes), len(resolved.strains)
+    count, log_share, fitness, mutations = (
+        np.where(np.isnan(columns[name]), 0, columns[name]).reshape(shape)
+        for name in ("count", "log_frequency", "log_mean_fitness", "mean_mutations")
+    )
+    add = np.logaddexp.reduce
+    with np.errstate(invalid="ignore"):  # empty demes give NaN
+        log_deme = add(log_share, axis=2)
+        weights = add(log_share + fitness, axis=2)
+        overall = add(weights, axis=1)
+        by_deme = weights - log_deme
+        # In the long run the population adapts as fast as its fittest deme, however small that is.
+        lead = np.fmax.reduce(by_deme, axis=1) - overall
+        progress = by_deme
+        if demes_differ_in_fitness(model):
+            progress = (np.exp(log_share - log_deme[:, :, None]) * mutations).sum(axis=2)
+        occupied = np.isfinite(progress)
+        mean = np.where(occupied, progress, 0).sum(axis=1) / occupied.sum(axis=1)
+        apart = np.where(occupied, progress - mean[:, None], 0)
+    rarest = -math.log(resolved.largest_size or 1) - 1
+    return {
+        "log_mean_fitness": overall,
+        "size": np.log1p(np.nan_to_num(count.sum(axis=(1, 2))))[:, None],
+        "strains": add(log_share, axis=1).clip(rarest),
+        "fittest deme": np.nan_to_num(lead)[:, None],
+        "demes": apart[:, :: -(-apart.shape[1] // _MOST_DEMES)],
+        "spread": apart.std(axis=1, keepdims=True),
+    }
+
+
+def _variation(one: _core.Population, model: Model, memory: int) -> float:
+    """Return the variance in ln fitness that free recombination would give, in typical steps."""
+    levels, _, log_frequency = one.classes(memory)
+    if not len(levels):
+        return 0.0
+    gains = np.abs([s_per_locus(own) or (1.0,) * model.loci for own in stand_ins(model)])
+    weights = (gains.max(axis=0) / (gains.max() or 1)) ** 2
+    shares = np.exp(log_frequency)
+    apart = levels.reshape(-1, model.loci) - levels[: model.loci]
+    return float(shares @ (apart - shares @ apart) ** 2 @ weights)
+
+
+def can_afford(start: InitialState, generations: int, work: float) -> Estimation[bool]:
+    """Find from ever longer runs whether one replicate takes about that much work at most."""
+    end = _FIRST_PROBE
+    while _GROWTH * end < generations:
+        ((spent, extinct),) = yield Round(start.model, _probe, [(start, end)])
+        if extinct:
+            break
+        # A run that mostly waits costs far less than its start suggests, so that is not judged.
+        if spent > work / _GROWTH**2 and spent * (generations / end) > work:
+            return False
+        end *= _GROWTH
+    return True
+
+
+def _probe(task: tuple[InitialState, int], limits: "_core.Limits") -> tuple[float, bool]:
+    start, end = task
+    extinct, work = _core.fates([start.for_engine()], np.zeros(1, np.int64), end, limits)
+    return float(work[0]), bool(extinct[0])

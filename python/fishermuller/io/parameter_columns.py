@@ -1,0 +1,124 @@
+"""Columns for the values in which the models of a frame differ."""
+
+import math
+import sys
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import polars as pl
+
+from fishermuller.io.input_frames import as_frame
+from fishermuller.io.model_column import without_tags
+from fishermuller.model import Model
+from fishermuller.model.effects import DEFAULT_TAIL
+from fishermuller.model.fields import ARGUMENTS
+from fishermuller.model.ids import value_source
+from fishermuller.simulation.frames import PARAMETERS
+
+Frame = TypeVar("Frame")
+
+
+def with_parameters(frame: Frame) -> Frame:
+    """Add a column for each value in which the models of a frame differ.
+
+    A column is named after its argument, or as in `grid` for a value inside a strain or a deme:
+    "strains.mutator.cost". It holds numbers if every model has one or none there, and otherwise
+    text. A value that a model leaves out is null, but a `cost`, `epistasis` or `migration` is 0.
+
+    Columns that the frame has, such as `N` and `r`, keep their type, and the model's own number
+    fills their nulls. If that cannot tell the models apart, as for a `Schedule`, the text goes
+    into a new column such as `r_text`.
+
+    Args:
+        frame: A Polars or pandas frame with the column `model`. The result is of the same kind.
+
+    >>> import fishermuller as fm
+    >>> model = fm.Model(N=100, U=0.01, s=0.1, demes=["refuge", "drug"])
+    >>> runs = fm.simulate(fm.grid(model, **{"demes.drug.s": [0.2, 0.5]}), generations=0, seed=1)
+    >>> fm.with_parameters(runs)["demes.drug.s"].to_list()
+    [0.2, 0.5]
+    """
+    given: Any = frame
+    ids = as_frame(given, ["model"], "frame", "a run or an estimate")
+    text = pl.col("model").cast(pl.String)
+    # Polars would copy each row's id to join on it, and an id may take megabytes.
+    firsts = ids.select(text, key=text.hash()).filter(pl.col("key").is_first_distinct()).collect()
+    is_polars = isinstance(given, pl.DataFrame | pl.LazyFrame)
+    present = given.collect_schema().names() if is_polars else list(given.columns)
+    columns = _columns([Model.from_id(one) for one in firsts["model"]], present)
+    added = [text.hash().replace_strict(firsts["key"], one).alias(one.name) for one in columns]
+    if is_polars:
+        lazy = without_tags(given.lazy()).with_columns(added)
+        given = lazy.collect() if isinstance(given, pl.DataFrame) else lazy
+    elif added:
+        given = given.assign(**{one.name: one.to_numpy() for one in ids.select(added).collect()})
+    result: Frame = given
+    return result
+
+
+def _columns(models: Sequence[Model], present: Sequence[str]) -> list[pl.Series]:
+    """Make the columns, with a row for each model."""
+    columns = []
+    for name, values in differing_values(models).items():
+        key = name.rpartition(".")[2]
+        numbers = [_number(key, value) for value in values]
+        if all(n is not None or v is None for n, v in zip(numbers, values, strict=True)):
+            kind = pl.Int64 if name in ("loci", "sites", "demes") else pl.Float64
+            columns.append(pl.Series(name, numbers, kind))
+            continue
+        if name in PARAMETERS and name in present:
+            columns.append(pl.Series(name, numbers, pl.Float64))
+            name += "_text"
+        texts = [v if v is None or type(v) is str else value_source(key, v) for v in values]
+        columns.append(pl.Series(name, texts, pl.String))
+    return columns
+
+
+def _number(key: str, value: Any) -> float | None:
+    if key == "N" and value == "inf":
+        return math.inf
+    return value if isinstance(value, int | float) and value <= sys.float_info.max else None
+
+
+def differing_values(models: Sequence[Model]) -> dict[str, list[Any]]:
+    """Return each model's value for every argument and dotted name in which the models differ."""
+    rows = [_values(model) for model in models]
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: [row.get(name, _default(name)) for row in rows] for name in names}
+    if "effects" in columns:
+        # A larger N lengthens the tail, which is no difference of the user's making.
+        alike = columns | {"effects": _ignoring_tails(columns["effects"])}
+        if len(set(zip(*alike.values(), strict=True))) == len(set(models)):
+            columns = alike
+    return {name: values for name, values in columns.items() if len(set(values)) > 1}
+
+
+def _ignoring_tails(tables: list[Any]) -> list[Any]:
+    """Replace each table of effects by the shortest that differs only beyond the default tail."""
+    shortest: dict[Any, Any] = {None: None}
+    kept: list[Any] = []
+    for table in sorted(set(tables) - {None}, key=len):
+        cuts = (cut for cut in kept if len(cut) < len(table) and _is_close(cut, table))
+        shortest[table] = next(cuts, table)
+        if shortest[table] is table:
+            kept.append(table)
+    return [shortest[table] for table in tables]
+
+
+def _is_close(cut: Mapping[int, float], table: Mapping[int, float]) -> bool:
+    return all(abs(cut.get(step, 0) - p) < 10 * DEFAULT_TAIL for step, p in table.items())
+
+
+def _default(name: str) -> float | None:
+    return 0.0 if name in ("epistasis", "migration") or name.endswith(".cost") else None
+
+
+def _values(model: Model) -> dict[str, Hashable]:
+    values = {name: v for name in ARGUMENTS if (v := getattr(model, name)) is not None}
+    for argument in ("strains", "demes"):
+        if isinstance(groups := values.get(argument), Mapping):
+            values[argument] = tuple(groups)
+            for group, own in groups.items():
+                for key, value in own.items():  # only epistasis can be None
+                    values[f"{argument}.{group}.{key}"] = 0.0 if value is None else value
+    return values

@@ -1,0 +1,56 @@
+"""Names such as "strains.mutator.cost", which stand for one value inside a strain or a deme."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fishermuller._util import checks as check
+from fishermuller.model.fields import ARGUMENTS
+from fishermuller.model.groups import DEME_KEYS, MAX_DEMES, STRAIN_KEYS
+
+GROUP_KEYS = {"strains": STRAIN_KEYS, "demes": DEME_KEYS}
+
+
+def split_name(name: str) -> tuple[str, str, str]:
+    """Split a dotted name into "strains" or "demes", the group's name and the key."""
+    argument, _, rest = name.partition(".")
+    group, _, key = rest.rpartition(".")  # a group's name may hold points
+    if argument not in GROUP_KEYS or not group:
+        raise TypeError(
+            f"a model has no argument {check.show(name)}. It has {', '.join(ARGUMENTS)}, and "
+            'values such as "strains.NAME.cost" and "demes.NAME.s".'
+        )
+    if key not in GROUP_KEYS[argument]:
+        raise ValueError(
+            f"{check.show(name)} ends in the unknown key {check.show(key)}; a {argument[:-1]} may "
+            f"have {', '.join(GROUP_KEYS[argument])}"
+        )
+    return argument, group, key
+
+
+def with_changes(arguments: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply changes to the arguments of a model: whole arguments first, and then dotted names."""
+    changed = {**arguments, **{name: v for name, v in changes.items() if name in ARGUMENTS}}
+    inside: dict[str, dict[str, dict[str, Any]]] = {}
+    for name, value in changes.items():
+        if name not in ARGUMENTS:
+            argument, group, key = split_name(name)
+            inside.setdefault(argument, {}).setdefault(group, {})[key] = value
+    for argument, values in inside.items():
+        changed[argument] = _changed_groups(argument, changed.get(argument), values)
+    return changed
+
+
+def _changed_groups(argument: str, given: Any, changes: dict[str, dict[str, Any]]) -> Any:
+    if argument == "demes" and check.is_number(given):
+        given = range(check.whole("demes", given, 1, MAX_DEMES))
+    if given is None or check.is_sequence(given):
+        given = {name: {} for name in (() if given is None else given)}
+    groups = {str(name): own for name, own in check.mapping(argument, given, '{"a": {}}').items()}
+    for name in changes:
+        if name not in groups:
+            known = f"its {argument} are {check.show(list(groups))}" if groups else "it has none"
+            raise ValueError(f"the model has no {argument[:-1]} {check.show(name)}: {known}")
+    if any("share" in own for own in changes.values()):  # the first strain has what is left
+        first = next(iter(groups))
+        groups[first] = {key: value for key, value in groups[first].items() if key != "share"}
+    return groups | {name: {**groups[name], **own} for name, own in changes.items()}

@@ -1,0 +1,100 @@
+"""What the shape of fitness makes of the long run: a steady speed, a slowing, or a halt.
+
+A model that is not plain is judged by the plain ones that stand in for its long run.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+from fishermuller.model import Model, effects_of, has_epistasis, is_plain, s_per_locus
+from fishermuller.model.fitness import favours
+from fishermuller.model.kernels import mutation_probability
+from fishermuller.model.long_run import stand_ins
+
+
+def is_steady(model: Model) -> bool:
+    """Whether a step does the same at every level, so that the population can keep one speed."""
+    return model.sites is None and not loci_interact(model)
+
+
+def loci_interact(model: Model) -> bool:
+    """Whether ln fitness is, in the long run, anything but a sum over the loci."""
+    return any(has_epistasis(straightened(one)) for one in stand_ins(model))
+
+
+def slopes(model: Model) -> list[float]:
+    """The slopes of ln fitness against the loci's sum: a curve's in order, or else that at 0."""
+    if not isinstance(model.epistasis, Mapping):
+        return [1.0]
+    lines = itertools.pairwise(model.epistasis.items())
+    return [(y1 - y0) / (x1 - x0) if y0 != y1 else 0.0 for (x0, y0), (x1, y1) in lines]
+
+
+def straightened(model: Model) -> Model:
+    """For a straight curve, the model without it whose steps do the same. Otherwise `model`."""
+    if not is_plain(model) or not isinstance(model.epistasis, Mapping) or model.s is None:
+        return model
+    first, *others = slopes(model)
+    if math.isinf(first) or not all(math.isclose(first, slope, rel_tol=1e-12) for slope in others):
+        return model
+    try:
+        return model.replace(epistasis=None, s=[s * first for s in s_per_locus(model)])
+    except ValueError:  # the product is past a limit that its factors keep
+        return model
+
+
+def may_have_valleys(model: Model) -> bool:
+    """Whether a population that seems at rest may be waiting on a lower peak."""
+    return any(map(_may_have_valleys, stand_ins(model)))
+
+
+def _may_have_valleys(model: Model) -> bool:
+    signs = [slope > 0 for slope in slopes(model) if slope]
+    return model.landscape is not None or (False, True) in itertools.pairwise(signs)
+
+
+def always_mutates(model: Model) -> bool:
+    """Whether no genome is passed on as it is."""
+    if isinstance(model.mutation, str):
+        return model.mutation != "poisson" and model.U == 1
+    return all(map(any, model.mutation))  # their sum may round to just below 1
+
+
+def keeps_rising(model: Model) -> bool:
+    """Whether mutation can raise fitness without end."""
+    return any(map(_keeps_rising, stand_ins(model)))
+
+
+def _keeps_rising(model: Model) -> bool:
+    moves = _endless_moves(model)
+    along = slopes(model)
+    return (max(moves) > 0 and along[-1] > 0) or (min(moves) < 0 and along[0] < 0)
+
+
+def keeps_falling(model: Model) -> bool:
+    """Whether fitness sinks without end, since no step gains and none comes to kill."""
+    return any(map(_keeps_falling, stand_ins(model)))
+
+
+def _keeps_falling(model: Model) -> bool:
+    moves = _endless_moves(model)
+    along = slopes(model)
+    has_floor = model.N == "inf" and not always_mutates(model)
+    if has_floor or favours(model.epistasis, moves):
+        return False
+    if isinstance(model.epistasis, float):
+        return model.epistasis < 0
+    ends = [along[0] * min(*moves, 0), along[-1] * max(*moves, 0)]
+    return any(-math.inf < change < 0 for change in ends)
+
+
+def _endless_moves(model: Model) -> list[float]:
+    """The changes in the loci's sum that mutation can go on making."""
+    if model.sites is not None or not mutation_probability(model):
+        return [0.0]
+    gains = s_per_locus(model)
+    if isinstance(model.mutation, str):
+        return [s * step for s in gains for step in effects_of(model)]
+    parts = [[s * n for s, n in zip(gains, step, strict=True)] for step in model.mutation]
+    return list(itertools.chain(*parts) if model.r else map(sum, parts))

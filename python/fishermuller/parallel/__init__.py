@@ -1,0 +1,1 @@
+"""Runs the tasks of estimators, fits and sweeps on threads, an executor or a Dask cluster."""

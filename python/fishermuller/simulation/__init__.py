@@ -1,0 +1,1 @@
+"""Hands a model and its start to the engine, and makes frames of the rows."""

@@ -1,0 +1,43 @@
+"""Starts from which Poisson mutation would give an infinite population an infinite speed."""
+
+import json
+
+import numpy as np
+
+from fishermuller.model import Model, Table, effects_of, has_unbounded_hits, is_plain, s_per_locus
+from fishermuller.model.conflicts import fitness_laws
+from fishermuller.model.fitness import favours
+
+# With this share at the optimum, the hits that Poisson mutation omits stay below 1e-12 in effect.
+_SHARE_AT_OPTIMUM = 1e-8
+
+
+def must_not_climb(model: Model) -> bool:
+    """Whether hits must gain nothing, and a curve makes that depend on the start."""
+    return has_unbounded_hits(model) and bool(_curves(model))
+
+
+def _curves(model: Model) -> list[Model]:
+    return [law for _, law in fitness_laws(model) if law.U and isinstance(law.epistasis, Table)]
+
+
+def refuse_climb(model: Model, classes: str) -> None:
+    """Refuse a start from which genomes with more hits than the engine follows would take over."""
+    start = json.loads(classes)
+    levels = np.reshape(start["levels"], (-1, model.loci))
+    mantissas, exponents = np.array(start["counts"]).T
+    weights = mantissas * np.exp2(exponents - exponents.max())
+    for law in _curves(model):
+        gains = s_per_locus(law)
+        signs = {float(np.sign(s * step)) for s in gains for step in effects_of(law)} - {0.0}
+        sums, which = np.unique((levels @ np.array(gains)).round(12), return_inverse=True)
+        climbs = np.array([favours(law.epistasis, signs, x) for x in sums])[which]
+        # Steps both ways always leave some classes beside the optimum, which may then return to
+        # it. Only in a plain model is it sure to stay occupied.
+        held = weights[~climbs].sum() >= _SHARE_AT_OPTIMUM * weights.sum()
+        if climbs.any() and not (len(signs) == 2 and held and is_plain(model)):
+            raise ValueError(
+                'N="inf" with mutation="poisson" needs hits that gain nothing, but from a sum of '
+                f"{sums[which[climbs.argmax()]]:g} they climb this curve of epistasis, and genomes "
+                "with very many would take over. Use a finite N or a bounded mutation scheme."
+            )
