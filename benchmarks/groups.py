@@ -16,7 +16,6 @@ from typing import Any
 
 import fishermuller as fm
 from benchmarks._timing import duration, header, in_new_process, ours, rival_in, row, seconds
-from fishermuller.population import work_done
 
 PAPER = fm.Model(N=1e9, U=1e-6, s=0.01, r=1e-3)
 PLAIN = {
@@ -56,9 +55,9 @@ def _against_plain() -> None:
         for _ in range(12):
             each = []
             for population in populations:
-                before = work_done(population)
+                before = population._core.work
                 took = seconds(partial(population.advance, stretch, progress=False))
-                each.append(took / (work_done(population) - before))
+                each.append(took / (population._core.work - before))
             ratios.append([one / each[0] for one in each[1:]])
         row(name, *(f"{statistics.median(one):.2f}" for one in zip(*ratios[1:], strict=True)))
 

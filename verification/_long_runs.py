@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 import fishermuller as fm
 from fishermuller._util.normal_range import mean_squared_range
 from fishermuller.model import s_per_locus, sizes_of
-from fishermuller.population import work_done
 
 WORK = 2e8  # class updates for one long run
 REPLICATES = 4
@@ -31,7 +30,7 @@ class LongRun(NamedTuple):
 def affordable_length(model: fm.Model) -> int | None:
     """The generations that `WORK` buys each replicate; None if too few to forget the start."""
     pilot = fm.Population(model, seed=0)
-    while work_done(pilot) < _PILOT_SHARE * WORK / REPLICATES and pilot.generation < 1e9:
+    while pilot._core.work < _PILOT_SHARE * WORK / REPLICATES and pilot.generation < 1e9:
         pilot.advance(pilot.generation // 4 + 4, progress=False)
     length = pilot.generation / _PILOT_SHARE
     period = len(sizes_of(model))

@@ -17,7 +17,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 import fishermuller as fm
-from fishermuller.model import without_sex
+from fishermuller.model.controls import asexual_control
 from verification import Check
 
 TRUE: dict[str, Any] = {"U": 2e-4, "s": 0.1, "r": 0.2}
@@ -88,7 +88,7 @@ def _sweep(model: fm.Model) -> Estimate:
 
 
 def _ratios(model: fm.Model) -> pl.DataFrame:
-    return fm.speed_ratio(pl.concat([_runs(model), _runs(without_sex(model))]))
+    return fm.speed_ratio(pl.concat([_runs(model), _runs(asexual_control(model))]))
 
 
 def _fixed_mutations(model: fm.Model) -> Estimate:

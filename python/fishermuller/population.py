@@ -2,10 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from fishermuller import _core
@@ -20,7 +18,7 @@ from fishermuller.model import (
     brief,
     effects_of,
     has_unbounded_hits,
-    is_plain,
+    one_model,
     resolve,
     s_per_locus,
 )
@@ -28,14 +26,11 @@ from fishermuller.model.conflicts import fitness_laws
 from fishermuller.model.elapsed import advanced
 from fishermuller.model.fitness import favours
 from fishermuller.simulation import checkpoint
-from fishermuller.simulation.ensembles import recorded_after
 from fishermuller.simulation.frames import (
     class_labels,
     classes_frame,
-    groups_frame,
     has_groups,
     lists,
-    runs_frame,
 )
 from fishermuller.simulation.initial import (
     NO_PAST,
@@ -45,7 +40,7 @@ from fishermuller.simulation.initial import (
     regrouped,
     same_groups,
 )
-from fishermuller.simulation.limits import GROUP_ROW_LOCI, check_finite_width, check_rows
+from fishermuller.simulation.limits import check_finite_width
 from fishermuller.simulation.timeline import engine_model
 from fishermuller.simulation.unbounded_speed import must_not_climb, refuse_climb
 
@@ -76,7 +71,7 @@ class Population:
         replicate: int = 0,
         initial: Initial = None,
     ) -> None:
-        self._model = _one_model(model)
+        self._model = one_model(model)
         self._seed = parse_seed(seed)
         self._replicate = check.whole("replicate", replicate)
         (state,) = initial_states([model], initial, self._seed)
@@ -106,7 +101,7 @@ class Population:
 
     @model.setter
     def model(self, model: Model) -> None:
-        if _one_model(model) == self._model:
+        if one_model(model) == self._model:
             return
         self._check_successor(model)
         if same_groups(self._model, model):
@@ -190,7 +185,6 @@ class Population:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            **({} if is_plain(self._model) else {"format": checkpoint.FORMAT}),
             "version": _core.VERSION,
             "stream_version": _core.STREAM_VERSION,
             "model": self._model.id,
@@ -222,12 +216,6 @@ class Population:
         )
 
 
-def _one_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be one Model, got {check.show(model)}")
-    return model
-
-
 def _refuse_unbounded_gain(old: Model, new: Model) -> None:
     """Refuse a model that favours the unbounded Poisson hits of an infinite population."""
     if not has_unbounded_hits(old) or (resolve(new).largest_size or math.inf) <= 10**20:
@@ -240,39 +228,3 @@ def _refuse_unbounded_gain(old: Model, new: Model) -> None:
                 "this infinite population. Their number has no bound, so fitness would have none. "
                 "Use N up to 1e20 or a bounded mutation scheme."
             )
-
-
-def continue_runs(
-    legs: Sequence[tuple[Population, int, int]], threads: int, rows: str = "runs"
-) -> pl.DataFrame:
-    """Advance populations in parallel, each given as (population, last generation, record_every).
-
-    Returns the rows of `simulate` after each one's present generation, and also the row of
-    generation 0 for a population that stands there. With `rows="groups"`, those of
-    `simulate_groups`.
-    """
-    memory = memory_budget()
-    by_group = rows == "groups"
-    most = sum(
-        ((end - one.generation) // every + 2) * (resolve(one.model).groups if by_group else 1)
-        for one, end, every in legs
-    )
-    loci = GROUP_ROW_LOCI if by_group else max(one.model.loci for one, _, _ in legs)
-    check_rows(most, loci, memory)
-    recorded = []
-    for one, end, every in legs:
-        check_finite_width(one.model, end - one.generation)
-        later = recorded_after(one.generation, end, every)
-        recorded.append(later if one.generation else np.append(0, later))
-    counts = [len(generations) for generations in recorded]
-    blocks = [(one.model, one.seed, n) for (one, _, _), n in zip(legs, counts, strict=True)]
-    labels = np.repeat([one.replicate for one, _, _ in legs], counts), np.concatenate(recorded)
-    cores, limits = [(one._core, *rest) for one, *rest in legs], (threads, memory, None)
-    if by_group:
-        return groups_frame(blocks, *labels, _core.resume_groups(cores, limits))
-    return runs_frame(blocks, *labels, _core.resume(cores, limits))
-
-
-def work_done(population: Population) -> int:
-    """Count the class updates since the population was made or loaded."""
-    return population._core.work

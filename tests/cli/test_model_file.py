@@ -10,7 +10,6 @@ from fishermuller import Schedule
 from fishermuller.cli import app, main
 from fishermuller.cli.options import models_of
 from fishermuller.io import sweep_file
-from fishermuller.io.model_files import read_model
 
 BASE = fm.Model(N=100, U=0.01, s=0.1)
 RACE = """
@@ -23,6 +22,11 @@ s = 0.1
 share = 0.25
 """
 NAME = "=v1.2 \u2013 l\u2019\u00e9t\u00e9"
+
+
+def read_model(file):
+    (model,) = models_of({"model": str(file)})
+    return model
 
 
 def write(tmp_path, text, encoding="utf-8", name="model.toml"):
@@ -117,12 +121,11 @@ def test_a_name_in_the_code_page_of_windows_is_read(tmp_path):
         ("demes = 2\nmigration = [[0, 1]]", "migration between names is written"),
         ("demes = 2\nmigration = [[0, 1, 0.1], [0, 1, 0.2]]", "twice"),
         ("demes = 2\nmigration = {stepping_stone = 2}", "rate must be"),
-        ("[sweep]\nr = [0, 1]", "one model is needed"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(line, message, tmp_path):
     with pytest.raises(ValueError, match=f"model.toml: .*{message}"):
-        read_model(write(tmp_path, f"[model]\nN = 10\nU = 0\ns = 0\n{line}"))
+        sweep_file.read(write(tmp_path, f"[model]\nN = 10\nU = 0\ns = 0\n{line}"))
 
 
 def test_options_and_sweep_files_override_the_model_file(tmp_path):

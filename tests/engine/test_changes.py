@@ -8,7 +8,6 @@ import pytest
 from scipy import special, stats
 
 import fishermuller as fm
-from fishermuller.population import work_done
 from helpers import slow_groups
 from helpers.plans import CLIFF, plan_of
 from helpers.twin_runs import kinds_of
@@ -89,7 +88,7 @@ def test_rare_sweeps_under_a_schedule_jump_their_idle_generations():
     stepping = fm.Population(fm.Model(N=1000, U=1e-2, s=s), seed=1)
     stepping.advance(1e5)
     assert population.log_mean_fitness > 0
-    assert work_done(population) < work_done(stepping)
+    assert population._core.work < stepping._core.work
 
 
 def test_a_wait_counts_each_generation_at_its_own_rate():

@@ -14,9 +14,8 @@ import pytest
 from scipy import signal, stats
 
 import fishermuller as fm
-from fishermuller.population import continue_runs, work_done
 from helpers import slow_model
-from helpers.engine import counts_of
+from helpers.engine import continue_run, counts_of
 
 COLUMNS = ["log_mean_fitness", "mean_mutations", "guess_speed"]
 ASYMMETRIC = {(0, 0): 0.9, (2, 0): 0.05, (1, 1): 0.03, (0, -1): 0.02}
@@ -37,7 +36,7 @@ def start(model, *, recursion=False, initial=None):
 
 
 def run(model, generations, *, every=1, threads=2, **how):
-    return continue_runs([(start(model, **how), generations, every)], threads)
+    return continue_run(start(model, **how), generations, every, threads)
 
 
 def advanced(model, generations, **how):
@@ -64,7 +63,7 @@ def assert_follows_slow_model(model, initial, generations, recursion=False):
     for _ in range(generations):
         frequencies = slow_model.offspring(model, frequencies)
         rows.append(slow_model.row(model, frequencies))
-    assert_same_columns(continue_runs([(population, generations, 1)], 2), pl.DataFrame(rows))
+    assert_same_columns(continue_run(population, generations, 1, 2), pl.DataFrame(rows))
     assert_frequencies(population, frequencies)
 
 
@@ -124,7 +123,7 @@ def closed_form(U, s, r, t):
 def test_closed_forms_to_full_relative_precision(U, s, r, loci, generations, recursion):
     population = start(infinite(U=U, s=s, r=r, loci=loci), recursion=recursion)
     runs = pl.concat(
-        continue_runs([(population, end, every)], 2)
+        continue_run(population, end, every, 2)
         for end, every in [(5, 1), (generations, generations // 20)]
     )
     expected = [closed_form(U, s, r, t) for t in runs["generation"]]
@@ -237,7 +236,7 @@ def test_a_split_run_equals_a_whole_one(model, tmp_path):
     split.advance(120)
     split.save(tmp_path / "saved")
     split = fm.Population.load(tmp_path / "saved")
-    rows = [continue_runs([(one, 200, 200)], 1)[-1] for one in (whole, split)]
+    rows = [continue_run(one, 200, 200, 1)[-1] for one in (whole, split)]
     assert rows[0].equals(rows[1])
     assert split.classes().equals(whole.classes())
 
@@ -286,7 +285,7 @@ def test_models_can_change_mid_run():
         for _ in range(3):
             frequencies = slow_model.offspring(model, frequencies)
     expected = pl.DataFrame([slow_model.row(model, slow_model.offspring(model, frequencies))])
-    assert_same_columns(continue_runs([(population, 13, 1)], 1), expected)
+    assert_same_columns(continue_run(population, 13, 1, 1), expected)
 
 
 @pytest.mark.parametrize("r", [0, 0.5, 1])
@@ -381,9 +380,9 @@ def test_poisson_mutation_has_a_closed_form_at_any_r():
 def test_dropping_the_tail_changes_no_column(arguments, initial, r):
     model = infinite(r=r, **arguments)
     dropping = start(model, recursion=True, initial=initial)
-    rows = continue_runs([(dropping, 600, 20)], 2)
+    rows = continue_run(dropping, 600, 20, 2)
     assert_same_columns(rows, run(model, 600, every=20, initial=initial))
-    assert work_done(dropping) < 600**3 / 6  # half of what the whole window costs
+    assert dropping._core.work < 600**3 / 6  # half of what the whole window costs
 
 
 def test_a_dropped_tail_comes_back_when_selection_turns():
@@ -423,7 +422,7 @@ def test_a_tail_that_cannot_come_back_is_refused():
     with pytest.raises(fm.SizeLimitError, match="dropped"):
         population.model = model.replace(s=0.3)
     population.model = model.replace(s=-0.1, U=0.2)
-    assert continue_runs([(population, 20_001, 1)], 1)["lead"].to_list() == [[20_001, 20_001]]
+    assert continue_run(population, 20_001, 1, 1)["lead"].to_list() == [[20_001, 20_001]]
     poisson = advanced(model.replace(mutation="poisson"), 3)
     with pytest.raises(ValueError, match="no bound"):
         poisson.model = model.replace(s=0.3)

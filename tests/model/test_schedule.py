@@ -17,8 +17,8 @@ from fishermuller.model import (
     s_per_locus,
     sizes_of,
     tables_per_locus,
-    without_sex,
 )
+from fishermuller.model.controls import asexual_control
 from fishermuller.model.kernels import kernels, mutation_probability
 from fishermuller.model.schedule import MAX_ENTRIES
 from fishermuller.model.tracks import Track, combinations
@@ -155,11 +155,10 @@ def test_values_that_hold_together_are_those_of_a_walk_through_time():
         Schedule({0: "e", 1: "f", 4: "g", 41: "h"}),
     ]
     walk = [tuple(schedule.at(t) for schedule in schedules) for t in range(72)]
-    expected = {values: walk[-12:].count(values) / 12 for values in walk}
-    assert combinations([Track.of(one) for one in schedules]) == pytest.approx(expected)
+    assert combinations([Track.of(one) for one in schedules]) == list(dict.fromkeys(walk))
 
 
-def test_sizes_times_and_supply_allow_for_every_deme_and_schedule():
+def test_sizes_and_times_allow_for_every_deme_and_schedule():
     model = BASE.replace(
         U=Schedule({0: 0.1, 1: 0.3}, period=2),
         r=Schedule({0: 0, 1: 1}, period=3),
@@ -169,8 +168,6 @@ def test_sizes_times_and_supply_allow_for_every_deme_and_schedule():
     assert [resolved.size_at(t) for t in (0, 1, 9, 10)] == [510, 530, 40, 20]
     assert (resolved.period, resolved.last_change, resolved.largest_size) == (6, 9, 530)
     assert resolved.long_run_sizes() == [(20, 1), (40, 1)]
-    assert math.exp(resolved.log_harmonic_size) == pytest.approx(80 / 3)
-    assert math.exp(resolved.log_supply) == pytest.approx((20 * 0.1 + 40 * 0.3) / 2)
 
 
 def test_a_strain_overrides_a_deme_which_overrides_the_model():
@@ -183,19 +180,18 @@ def test_a_strain_overrides_a_deme_which_overrides_the_model():
         },
         strains={"a": {}, "b": {"r": 1, "cost": 0.3}},
     )
-    regimes = resolve(model).regimes()
-    assert [(g.deme, g.strain, g.model.s, g.model.r, g.cost, g.time_share) for g in regimes] == [
-        (0, 0, 1, 0.5, 0, 0),
-        (0, 0, 2, 0.5, 0, 1),
-        (0, 1, 1, 1, 0.3, 0),
-        (0, 1, 2, 1, 0.3, 1),
-        (1, 0, 0, 0, 0, 1),
-        (1, 1, 0, 1, 0.3, 1),
+    resolved = resolve(model)
+    assert resolved.unlike_demes == [0, 1]
+    groups = [resolved.tracks(deme, strain) for deme in (0, 1) for strain in (0, 1)]
+    assert [[group[name].values for name in ("s", "r", "cost")] for group in groups] == [
+        [(1, 2), (0.5,), (0,)],
+        [(1, 2), (1,), (0.3,)],
+        [(0,), (0,), (0,)],
+        [(0,), (1,), (0.3,)],
     ]
-    assert regimes[0].model == BASE.replace(N=2001, s=1, r=0.5, epistasis=3)
     assert has_epistasis(model) and not resolve(model).asexual
-    assert resolve(without_sex(model)).asexual
-    assert without_sex(model).strains["b"] == {"cost": 0.3}
+    assert resolve(asexual_control(model)).asexual
+    assert asexual_control(model).strains["b"] == {"cost": 0.3}
 
 
 def test_a_long_model_is_short_in_a_message():

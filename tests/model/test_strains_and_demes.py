@@ -83,7 +83,7 @@ def test_one_deme_has_no_migration():
 
 def test_a_value_of_its_own_outlasts_a_change_of_the_model():
     model = BASE.replace(strains={"a": {"r": 0}, "b": {}}).replace(r=1)
-    assert [regime.model.r for regime in resolve(model).regimes()] == [0, 1]
+    assert [resolve(model).tracks(0, strain)["r"].values for strain in (0, 1)] == [(0,), (1,)]
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ import pytest
 import fishermuller as fm
 from fishermuller import _core
 from fishermuller.errors import StorageWarning
-from fishermuller.population import continue_runs
 from fishermuller.sweeps import folder as folders
 from fishermuller.sweeps import scheduling
 from fixtures import make_killed_sweep
+from helpers.engine import continue_run
 from helpers.executors import Crash, Recorder
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -86,7 +86,7 @@ def test_a_stopped_sweep_of_groups_goes_on_from_its_checkpoint(tmp_path):
     one = fm.Population.load(*(folder / "checkpoints").iterdir())
     reached = one.generation
     rows = fm.sweep(model, folder, rows="groups", **run).collect()
-    later = continue_runs([(one, run["generations"], run["record_every"])], 1, "groups")
+    later = continue_run(one, run["generations"], run["record_every"], 1, "groups")
     assert rows.filter(pl.col("generation") > reached, replicate=0).equals(later)
     assert len(rows) == len(fm.simulate_groups(model, **run))
     assert earlier(folder) == [[[0, reached // run["record_every"] + 1]]]
@@ -100,7 +100,7 @@ def expected(name, restarted=()):
     one = fm.Population.load(*(folder / "checkpoints").iterdir())
     assert (one.model, one.replicate) == (MODELS[0], 1)
     begun = old.filter(pl.col("generation") <= one.generation, replicate=1)
-    later = continue_runs([(one, RUN["generations"], RUN["record_every"])], 1)
+    later = continue_run(one, RUN["generations"], RUN["record_every"], 1)
     kept = {0: old.filter(replicate=0), 1: pl.concat([begun, later])}
     fresh = fm.simulate(MODELS, **RUN).partition_by("model", "replicate")
     return pl.concat(

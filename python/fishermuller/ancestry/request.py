@@ -12,7 +12,7 @@ from fishermuller._util.memory import memory_budget
 from fishermuller.ancestry.backward import origin_of
 from fishermuller.ancestry.samples import Draw, parse_samples
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model
+from fishermuller.model import Model, one_model
 from fishermuller.simulation.initial import Initial, Past, initial_states
 from fishermuller.simulation.limits import check_finite_width
 
@@ -45,8 +45,7 @@ def parse_request(
     locus_length: Any,
     finite_sites: Any,
 ) -> Request:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be one Model, got {check.show(model)}")
+    model = one_model(model)
     require_finite(model)
     generations = check.whole("generations", generations)
     locus_length = check.whole("locus_length", locus_length, 1, MAX_LOCUS_LENGTH)

@@ -18,7 +18,8 @@ from fishermuller.estimators.batch_means import FEW_SUBSTITUTIONS, Estimate, rat
 from fishermuller.estimators.mixing import mixing_times, why_unmixed
 from fishermuller.estimators.mutation_effects import Hit, log_fixations, typical
 from fishermuller.estimators.reports import Report, Topic, result_frame
-from fishermuller.estimators.speeds import TOO_SHORT, extent
+from fishermuller.estimators.short_runs import TOO_SHORT
+from fishermuller.estimators.speeds import extent
 from fishermuller.estimators.time_scales import JUMP, Events, scales_of
 from fishermuller.estimators.trajectories import Paths, read_paths
 from fishermuller.io.input_frames import Runs

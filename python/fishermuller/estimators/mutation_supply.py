@@ -9,7 +9,7 @@ from typing import Any
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
 from fishermuller.model.kernels import ARITHMETIC, kernels
-from fishermuller.model.long_run import laws_of, open_demes
+from fishermuller.model.long_run import laws_of
 from fishermuller.model.tracks import Track
 
 _LONGEST_JOINT_PERIOD = 10**6
@@ -18,14 +18,12 @@ _LONGEST_JOINT_PERIOD = 10**6
 def log_supplies(model: Model) -> dict[tuple[int, int], float]:
     """For each locus and nonzero step, ln of their mean number. All demes must have one `U`."""
     resolved = resolve(model)
-    base = resolved.regime_at(resolved.last_change, open_demes(model)[0]).model
     offspring, generations = _offspring_by_rate(model)
     terms = defaultdict(list)
     for U, count in offspring.items():
         if count:
             log_size = math.log(count) - math.log(generations)
-            plain = base if U == base.U else base.replace(U=U)
-            for kind, log_chance in _log_chances(plain).items():
+            for kind, log_chance in _log_chances(resolved.plain(U=U)).items():
                 terms[kind].append(log_size + log_chance)
     return {
         kind: max(logs) + math.log(math.fsum(math.exp(log - max(logs)) for log in logs))

@@ -12,7 +12,7 @@ from fishermuller.estimators.batch_means import FEW_SUBSTITUTIONS, MIN_BATCHES, 
 from fishermuller.estimators.execution import MARGIN, Estimation
 from fishermuller.estimators.segments import LONGEST_RUN
 from fishermuller.estimators.settling import GROWTH, PATIENCE, SHARE_BURNT, Replicates, Unsettled
-from fishermuller.estimators.speeds import slope
+from fishermuller.estimators.slope import slope
 from fishermuller.estimators.stationarity import RIVALS, why_doomed
 from fishermuller.estimators.time_scales import Part
 from fishermuller.model import Model

@@ -33,6 +33,7 @@ from fishermuller.model.controls import (
     is_asexual,
     per_locus_control,
 )
+from fishermuller.model.extinction import may_die_out
 from fishermuller.model.fitness_trend import is_steady, loci_interact, straightened
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.long_run import stand_ins
@@ -229,7 +230,7 @@ def _require_servable(models: Iterable[Model], name: str) -> None:
 def _estimate(goal: Goal, settings: Settings) -> Estimation[Outcome]:
     model = goal.model
     if not scales_of(model).step:
-        if stationarity.may_die(model):
+        if may_die_out(model):
             reason = "no mutation changes its fitness in the long run, if it lasts; see fm.survival"
             return Outcome(None, shortfall=reason)
         return Outcome(Estimate(0.0, 0.0))

@@ -9,7 +9,7 @@ from fishermuller.estimators.competition import rivals_of
 from fishermuller.estimators.mutation_effects import hits_of
 from fishermuller.estimators.reports import Topic
 from fishermuller.estimators.time_scales import scales_of
-from fishermuller.model import Model, features, has_epistasis, resolve
+from fishermuller.model import Model, features, resolve
 from fishermuller.model.fitness_trend import (
     is_steady,
     keeps_falling,
@@ -66,12 +66,6 @@ def is_at_rest(model: Model, speed: Estimate) -> bool:
     """Tell whether the speed is zero: to rounding, or within its error if fitness levels off."""
     chance = 0 if is_steady(model) or never_settles(model) else 3 * (speed.se or 0)
     return abs(speed.value) <= chance + 1e-12 * scales_of(model).step
-
-
-def may_die(model: Model) -> bool:
-    """Tell whether the population can come to an end although its wild type is viable at first."""
-    empties = any(0 in track.values for track in resolve(model).in_use("N"))
-    return "growth" in features(model) or empties or has_epistasis(model)
 
 
 def why_doomed(model: Model) -> str | None:

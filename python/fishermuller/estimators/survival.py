@@ -14,8 +14,8 @@ from fishermuller.estimators.jobs import Estimator, FolderPath, Job
 from fishermuller.estimators.proportions import GROWTH, chance_error, growth_needed, too_few
 from fishermuller.estimators.reports import NOT_CONVERGED, Report, Topic
 from fishermuller.estimators.segments import can_afford
-from fishermuller.estimators.stationarity import may_die
 from fishermuller.model import Models, as_models, resolve
+from fishermuller.model.extinction import may_die_out
 from fishermuller.simulation.initial import Initial, InitialState, initial_states
 from fishermuller.simulation.limits import check_finite_width
 
@@ -142,7 +142,7 @@ def _why_dying(task: _Fates, survivors: list[int], rel_error: float) -> Estimati
     resolved = resolve(task.start.model)
     more = -(-task.generations // resolved.period) * resolved.period
     comparable = resolved.last_change <= task.generations and more <= 2 * task.generations
-    if not (survivors and comparable and may_die(task.start.model)):
+    if not (survivors and comparable and may_die_out(task.start.model)):
         return None
     declined = sum(
         (yield Round(task.start.model, _declines, [(task, index, more) for index in survivors]))

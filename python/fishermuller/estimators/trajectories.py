@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Floats
-from fishermuller.estimators.stationarity import may_die
 from fishermuller.estimators.time_scales import scales_of
 from fishermuller.io.input_frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.model import Model, brief, features, has_epistasis
+from fishermuller.model.extinction import may_die_out
 from fishermuller.model.long_run import is_revalued
 
 _FIXED_POINT = 2.0**62
@@ -170,7 +170,7 @@ def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> 
     ]
     if has_epistasis(model) or features(model):
         gaps = [name for name in gaps if name != "guess_speed"]
-    if extent["died"].count() and not may_die(model):
+    if extent["died"].count() and not may_die_out(model):
         gaps.append("log_mean_fitness")
     for name in gaps:
         if name == "lead":

@@ -7,11 +7,9 @@ version is as good a draw as any, and no replicate is used twice, so those are r
 
 import hashlib
 import io
-import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +17,8 @@ import numpy as np
 
 from fishermuller import _core
 from fishermuller._util.arguments import parse_seed
-from fishermuller._util.files import create_atomically, write_atomically
+from fishermuller._util.files import write_atomically
+from fishermuller._util.manifests import open_manifest
 from fishermuller._util.paths import parse_path, path_text
 from fishermuller.ancestry.assays import Assayed
 from fishermuller.fitting.observations import Observations
@@ -27,7 +26,6 @@ from fishermuller.fitting.parameters import Parameter
 from fishermuller.fitting.prior import Prior
 
 FORMAT = 1
-_MANIFEST = "fit.json"
 _OTHER = {"data": "other data", "model": "another model", "vary": "other bounds in vary"}
 
 
@@ -47,7 +45,7 @@ class Folder:
             "seed": parse_seed(seed),
             "stream_version": _core.STREAM_VERSION,
         }
-        stored = self._agree(wanted)
+        stored = open_manifest(self._path / "fit.json", wanted, self._refusal)
         for name, other in _OTHER.items():
             if stored.get(name) != wanted[name]:
                 raise self._refusal(f"was made for {other}")
@@ -71,28 +69,6 @@ class Folder:
         content = io.BytesIO()
         np.savez(content, names=list(results), work=[r.work for r in results.values()], **arrays)
         write_atomically(self._path / "copies" / f"{next(iter(results))}.npz", content.getvalue())
-
-    def _agree(self, wanted: dict[str, Any]) -> dict[str, Any]:
-        """The manifest, which is written now if there is none."""
-        file = self._path / _MANIFEST
-        if self._path.exists() and not self._path.is_dir():
-            raise self._refusal("is a file")
-        self._path.mkdir(parents=True, exist_ok=True)
-        # A kill may have left a hidden temporary file.
-        if any(entry.name[0] != "." for entry in self._path.iterdir()) and not file.exists():
-            raise self._refusal(f"holds other files, and no {_MANIFEST}")
-        if not file.exists():
-            with suppress(FileExistsError):
-                create_atomically(file, json.dumps(wanted, indent=1).encode())
-        try:
-            stored: dict[str, Any] = json.loads(file.read_bytes())
-            later = stored["format"] > FORMAT
-            stored["seed"] = parse_seed(stored["seed"] + 0)
-        except (ValueError, TypeError, KeyError):
-            raise self._refusal(f"has a damaged {_MANIFEST}") from None
-        if later:
-            raise self._refusal("was made by a later release")
-        return stored
 
     def _refusal(self, cause: str) -> ValueError:
         return ValueError(f"path {path_text(self._path)!r} {cause}. Give this fit a new folder.")

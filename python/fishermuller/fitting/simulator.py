@@ -14,8 +14,8 @@ from fishermuller.ancestry.assays import Assayed, assay
 from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.folder import Folder
 from fishermuller.model import Model, brief
-from fishermuller.model.extinction import can_die_out
-from fishermuller.parallel.workers import Workers
+from fishermuller.model.extinction import may_die_by_chance
+from fishermuller.parallel.workers import Workers, require_stream_version
 
 # Class updates of one task, about a fifth of a second.
 _TASK_WORK = 1e8
@@ -119,12 +119,7 @@ class Simulator:
 
 
 def _run(task: _Task, limits: "_core.Limits") -> list[Assayed]:
-    if task.stream_version != _core.STREAM_VERSION:
-        raise ValueError(
-            f"a worker has fishermuller {_core.VERSION} with stream version "
-            f"{_core.STREAM_VERSION}, and the fit needs {task.stream_version}: install the same "
-            "release everywhere"
-        )
+    require_stream_version(task.stream_version, "fit")
     return [_replicates(job, task.seed, limits) for job in task.jobs]
 
 
@@ -139,7 +134,9 @@ def _replicates(job: _Job, seed: int, limits: "_core.Limits") -> Assayed:
     spare = start = _FIRST_SPARE + job.first * RUNS_PER_SURVIVOR
     while len(lost := np.flatnonzero(np.isnan(rows).any(axis=1))):
         # Three more than were found, so that bad luck at the start does not end the search.
-        if spare - start >= RUNS_PER_SURVIVOR * (count - len(lost) + 3) or not can_die_out(model):
+        if spare - start >= RUNS_PER_SURVIVOR * (count - len(lost) + 3) or not may_die_by_chance(
+            model
+        ):
             break
         more = range(spare, spare := spare + max(len(lost), 8))
         run = assay(model, layout.assays, more, seed, limits)

@@ -13,7 +13,7 @@ from fishermuller.ancestry.assays import Assays, assay
 from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.prior import Arm, Prior
-from fishermuller.model.extinction import can_die_out
+from fishermuller.model.extinction import may_die_by_chance
 
 # The populations that are run at the corners of the bounds, in all, to see whether any dies out.
 _TRIALS = 256
@@ -36,7 +36,7 @@ def _may_die_out(arm: Arm, prior: Prior, work: float) -> bool:
     """Return whether a trial population dies out, or the work does not suffice to see."""
     corners = arm.corners((*prior.parameters, *prior.known))
     last_assay = Assays([Layout.of(arm.data).end], {}, [])
-    for model in filter(can_die_out, map(arm.to_simulate, corners)):
+    for model in filter(may_die_by_chance, map(arm.to_simulate, corners)):
         for trial in range(max(_TRIALS // len(corners), 2)):
             # Which data are fitted must not depend on the fit's seed.
             run = assay(model, last_assay, range(trial, trial + 1), 0, (1, memory_budget(), None))

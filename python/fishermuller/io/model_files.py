@@ -51,16 +51,6 @@ def checked_tables(given: dict[str, Any]) -> dict[str, Any]:
     return toml.checked_tables(given, _TABLES | {"sweep": (*ARGUMENTS, *dotted)})
 
 
-def read_model(file: str | os.PathLike[str]) -> Model:
-    """Read the model of a file that describes just one."""
-    axes = read_axes(file)
-    with toml.naming(parse_path("the model file", file)):
-        models = models_over(axes)
-        if len(models) > 1:
-            raise ValueError(f"one model is needed here, and [sweep] makes {len(models)}")
-    return models[0]
-
-
 def axes_of(fixed: dict[str, Any], swept: dict[str, Any]) -> Axes:
     for name, value in fixed.items():
         if isinstance(value, list) and name not in _LISTS:

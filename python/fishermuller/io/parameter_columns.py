@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import polars as pl
@@ -10,8 +10,8 @@ import polars as pl
 from fishermuller.io.input_frames import as_frame
 from fishermuller.io.model_column import without_tags
 from fishermuller.model import Model
+from fishermuller.model.dotted_names import ZERO_IF_LEFT_OUT, flattened
 from fishermuller.model.effects import DEFAULT_TAIL
-from fishermuller.model.fields import ARGUMENTS
 from fishermuller.model.ids import value_source
 from fishermuller.simulation.frames import PARAMETERS
 
@@ -82,7 +82,7 @@ def _number(key: str, value: Any) -> float | None:
 
 def differing_values(models: Sequence[Model]) -> dict[str, list[Any]]:
     """Return each model's value for every argument and dotted name in which the models differ."""
-    rows = [_values(model) for model in models]
+    rows = [{".".join(name): v for name, v in flattened(model).items()} for model in models]
     names = dict.fromkeys(name for row in rows for name in row)
     columns = {name: [row.get(name, _default(name)) for row in rows] for name in names}
     if "effects" in columns:
@@ -110,15 +110,4 @@ def _is_close(cut: Mapping[int, float], table: Mapping[int, float]) -> bool:
 
 
 def _default(name: str) -> float | None:
-    return 0.0 if name in ("epistasis", "migration") or name.endswith(".cost") else None
-
-
-def _values(model: Model) -> dict[str, Hashable]:
-    values = {name: v for name in ARGUMENTS if (v := getattr(model, name)) is not None}
-    for argument in ("strains", "demes"):
-        if isinstance(groups := values.get(argument), Mapping):
-            values[argument] = tuple(groups)
-            for group, own in groups.items():
-                for key, value in own.items():  # only epistasis can be None
-                    values[f"{argument}.{group}.{key}"] = 0.0 if value is None else value
-    return values
+    return 0.0 if name in ZERO_IF_LEFT_OUT or name.endswith(".cost") else None

@@ -13,7 +13,7 @@ from fishermuller.model.definition import (
     as_models,
     brief,
     grid,
-    without_sex,
+    one_model,
 )
 from fishermuller.model.fitness import MAX_S
 from fishermuller.model.groups import stepping_stone
@@ -38,7 +38,6 @@ from fishermuller.model.resolved import (
 from fishermuller.model.schedule import Schedule
 from fishermuller.model.tracks import Track
 
-Regime: TypeAlias = resolved.Regime[Model]
 Resolved: TypeAlias = resolved.Resolved[Model]
 
 __all__ = [
@@ -55,7 +54,6 @@ __all__ = [
     "Lattice",
     "Model",
     "Models",
-    "Regime",
     "Resolved",
     "Schedule",
     "Strain",
@@ -69,11 +67,11 @@ __all__ = [
     "has_epistasis",
     "has_unbounded_hits",
     "is_plain",
+    "one_model",
     "require",
     "resolve",
     "s_per_locus",
     "sizes_of",
     "stepping_stone",
     "tables_per_locus",
-    "without_sex",
 ]

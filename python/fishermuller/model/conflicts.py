@@ -20,7 +20,7 @@ from fishermuller.model.tracks import Track, combinations
 def check_whole(model: Fields) -> None:
     """Refuse a model whose arguments conflict."""
     _refuse_scheme(model)
-    if not model._features:
+    if not model._features:  # resolving it would make `grid` five times as slow
         _refuse_law(model)
         return
     _refuse_groups(model, resolve(model))

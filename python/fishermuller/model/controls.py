@@ -13,7 +13,6 @@ from fishermuller.model import (
     has_epistasis,
     is_plain,
     resolve,
-    without_sex,
 )
 from fishermuller.model.fitness_trend import straightened
 from fishermuller.model.kernels import kernels
@@ -22,12 +21,18 @@ from fishermuller.model.tracks import Track
 
 
 def asexual_control(model: Model) -> Model:
-    return without_sex(model)
+    """Return the model with r = 0 at all times and in all groups."""
+    changes = {
+        name: {key: {k: v for k, v in own.items() if k != "r"} for key, own in groups.items()}
+        for name, groups in (("strains", model.strains), ("demes", model.demes))
+        if isinstance(groups, Mapping)
+    }
+    return model.replace(r=0, **changes)
 
 
 def per_locus_control(model: Model) -> Model:
     """The paper's v_a(U/L): asexual, with an L-th of the mutations."""
-    model = without_sex(model)
+    model = asexual_control(model)
     if isinstance(model.mutation, str):
         return model.replace(
             U=_divided(model.U, model.loci),
@@ -66,7 +71,7 @@ def cheapest_equivalent(model: Model) -> Model:
     model = straightened(model)
     if not is_asexual(model):
         return model
-    model = without_sex(model).replace(recombination="communal")
+    model = asexual_control(model).replace(recombination="communal")
     gains = (s for track in resolve(model).in_use("s") for s in track.values)
     if model.loci == 1 or not all(isinstance(s, float) for s in gains):
         return model

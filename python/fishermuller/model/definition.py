@@ -244,14 +244,11 @@ def brief(model: Model) -> str:
     return ids.to_source(model._arguments(), short=True)
 
 
-def without_sex(model: Model) -> Model:
-    """Return the model with r = 0 at all times and in all groups."""
-    changes = {
-        name: {key: {k: v for k, v in own.items() if k != "r"} for key, own in groups.items()}
-        for name, groups in (("strains", model.strains), ("demes", model.demes))
-        if isinstance(groups, Named)
-    }
-    return model.replace(r=0, **changes)
+def one_model(model: Any) -> Model:
+    """Return the argument `model`, and refuse anything but one `Model`."""
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be one Model, got {check.show(model)}")
+    return model
 
 
 def as_models(models: Models) -> list[Model]:

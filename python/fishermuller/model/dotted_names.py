@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from fishermuller._util import checks as check
-from fishermuller.model.fields import ARGUMENTS
+from fishermuller.model.fields import ARGUMENTS, Fields
 from fishermuller.model.groups import DEME_KEYS, MAX_DEMES, STRAIN_KEYS
 
 GROUP_KEYS = {"strains": STRAIN_KEYS, "demes": DEME_KEYS}
+ZERO_IF_LEFT_OUT = ("epistasis", "migration")
 
 
 def split_name(name: str) -> tuple[str, str, str]:
@@ -54,3 +55,20 @@ def _changed_groups(argument: str, given: Any, changes: dict[str, dict[str, Any]
         first = next(iter(groups))
         groups[first] = {key: value for key, value in groups[first].items() if key != "share"}
     return groups | {name: {**groups[name], **own} for name, own in changes.items()}
+
+
+def flattened(model: Fields) -> dict[tuple[str, ...], Any]:
+    """Return the model's values, each under the parts of its name, such as ("demes", "drug", "s").
+
+    Named strains and demes are the tuple of their names. What the model leaves out is missing.
+    """
+    values: dict[tuple[str, ...], Any] = {
+        (name,): value for name in ARGUMENTS if (value := getattr(model, name)) is not None
+    }
+    for argument in GROUP_KEYS:
+        if isinstance(groups := values.get((argument,)), Mapping):
+            values[argument,] = tuple(groups)
+            for group, own in groups.items():
+                for key, value in own.items():  # only an epistasis of 0 is held as None
+                    values[argument, group, key] = 0.0 if value is None else value
+    return values

@@ -1,11 +1,12 @@
 """Short labels that tell models apart, for warnings, legends and tables."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields
 from typing import Any, TypeAlias
 
 from fishermuller.model import Model, Schedule
 from fishermuller.model.display import argument_text, key_text
+from fishermuller.model.dotted_names import GROUP_KEYS, ZERO_IF_LEFT_OUT, flattened
+from fishermuller.model.fields import ARGUMENTS
 from fishermuller.sizes import Cycle
 
 _FEW_DIFFERENCES = 4  # so many are all shown, even if fewer would tell the models apart
@@ -65,33 +66,22 @@ def differences(models: Sequence[Model], without: str = "") -> dict[str, list[st
 
 
 def _all_differences(models: Sequence[Model]) -> _Columns:
-    for field in fields(Model):
-        values = [getattr(model, field.name) for model in models]
-        if field.name in ("strains", "demes"):
-            yield from _group_differences(field.name, values)
-        else:
-            yield from _differences(
-                field.name, field.name, [_or_zero(field.name, v) for v in values]
-            )
-
-
-def _or_zero(argument: str, value: Any) -> Any:
-    """A model holds an epistasis or a migration of 0 as None."""
-    return 0.0 if value is None and argument in ("epistasis", "migration") else value
-
-
-def _group_differences(kind: str, values: list[Any]) -> _Columns:
-    """Yield the names of the strains or demes, and their own values if the names are not enough."""
-    names = [tuple(value) if isinstance(value, Mapping) else value for value in values]
-    yield from _differences(kind, kind, names)
-    if len(set(names)) == len(set(values)):
-        return
-    named = [value if isinstance(value, Mapping) else {} for value in values]
-    for group in dict.fromkeys(group for groups in named for group in groups):
-        owns = [groups.get(group, {}) for groups in named]
-        for key in dict.fromkeys(key for own in owns for key in own):
-            held = [_or_zero(key, own[key]) if key in own else None for own in owns]
-            yield from _differences(f"{kind}.{key_text(group)}.{key}", key, held)
+    rows = [flattened(model) for model in models]
+    for argument in ARGUMENTS:
+        left_out = 0.0 if argument in ZERO_IF_LEFT_OUT else None
+        values = [row.get((argument,), left_out) for row in rows]
+        yield from _differences(argument, argument, values)
+        # The values inside strains or demes are shown only if their names are not enough.
+        if argument in GROUP_KEYS and len(set(values)) < len(
+            {getattr(m, argument) for m in models}
+        ):
+            groups = (group for names in values if isinstance(names, tuple) for group in names)
+            places = {group: place for place, group in enumerate(dict.fromkeys(groups))}
+            inside = dict.fromkeys(n for row in rows for n in row if n[0] == argument and n[1:])
+            for name in sorted(inside, key=lambda name: places[name[1]]):
+                _, group, key = name
+                held = [row.get(name) for row in rows]
+                yield from _differences(f"{argument}.{key_text(group)}.{key}", key, held)
 
 
 def _differences(name: str, argument: str, values: list[Any]) -> _Columns:

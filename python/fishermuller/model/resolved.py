@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from fishermuller.model._tables import Table
 from fishermuller.model.fields import Fields
 from fishermuller.model.groups import DEME_KEYS, names_of
-from fishermuller.model.tracks import Track, combinations, long_run
+from fishermuller.model.tracks import Track, long_run
 from fishermuller.sizes import exact_value
 
 # (from, to, rate), by index
@@ -46,17 +46,6 @@ class Strain:
     U: Track[Any] | None
     s: Track[Any] | None
     r: Track[float] | None
-
-
-class Regime(NamedTuple, Generic[M]):
-    """One group's parameters between two changes. `time_share` is their share of the long run."""
-
-    model: M
-    growth: float | None
-    cost: float
-    deme: int
-    strain: int
-    time_share: float
 
 
 class Resolved(Generic[M]):
@@ -164,14 +153,6 @@ class Resolved(Generic[M]):
         ]
 
     @cached_property
-    def log_harmonic_size(self) -> float:
-        stretches = self.long_run_sizes()
-        if not stretches:
-            return math.inf
-        total = sum(length for _, length in stretches)
-        return -_log_sum([math.log(length / total) - _log(size) for size, length in stretches])
-
-    @cached_property
     def _changing(self) -> list[Track[Any]]:
         tracks = [track for name in DEME_KEYS for track in self.in_use(name)]
         return [*tracks, *(strain.cost for strain in self.strains), self.migration]
@@ -190,54 +171,6 @@ class Resolved(Generic[M]):
     def asexual(self) -> bool:
         """Whether nobody ever recombines."""
         return self._model.loci == 1 or not any(any(r.values) for r in self.in_use("r"))
-
-    @cached_property
-    def log_supply(self) -> float:
-        """Ln of the mean number of new mutants a generation in the long run.
-
-        That is for a population of whichever strain has most, and at its ceiling.
-        """
-
-        def log_mean(size: Track[Any], rate: Track[Any]) -> float:
-            stretches = long_run([size, rate])
-            total = sum(length for _, length in stretches)
-            terms = [
-                math.log(length / total * U) + _log(math.inf if self.infinite else N)
-                for (N, given), length in stretches
-                if length / total * (U := any_change(self._model.mutation, given))
-            ]
-            return _log_sum(terms)
-
-        def log_total(own: Track[Any] | None) -> float:
-            kinds = Counter((deme.N, own or deme.U) for deme in self.demes)
-            return _log_sum([math.log(demes) + log_mean(*kind) for kind, demes in kinds.items()])
-
-        return max(map(log_total, {strain.U for strain in self.strains}))
-
-    def regimes(self) -> list[Regime[M]]:
-        """List every group's regimes. Demes that differ only in size appear once."""
-        return self._regimes
-
-    @cached_property
-    def _regimes(self) -> list[Regime[M]]:
-        return [
-            self._regime(values, deme, strain, share)
-            for deme in self.unlike_demes
-            for strain in range(len(self.strains))
-            for values, share in combinations(list(self.tracks(deme, strain).values())).items()
-        ]
-
-    def regime_at(self, generation: int, deme: int = 0, strain: int = 0) -> Regime[M]:
-        """Return a group's regime in one generation, with a `time_share` of NaN."""
-        values = [track.value_at(generation) for track in self.tracks(deme, strain).values()]
-        return self._regime(values, deme, strain, math.nan)
-
-    def _regime(self, values: Sequence[Any], deme: int, strain: int, share: float) -> Regime[M]:
-        *law, growth, cost = values
-        model = self._model
-        if model._features:
-            model = self.plain(**dict(zip(_LAW, law, strict=True)))
-        return Regime(model, growth, cost, deme, strain, share)
 
     def plain(self, **values: Any) -> M:
         """Make a plain model of the largest size with these values, without checking them."""
@@ -284,12 +217,3 @@ def _places(names: Sequence[str]) -> dict[str, int]:
 
 def _flows(rates: Mapping[tuple[str, str], float], places: Mapping[str, int]) -> Flows:
     return tuple(sorted((places[a], places[b], rate) for (a, b), rate in rates.items()))
-
-
-def _log(number: float) -> float:
-    return math.log(number) if number else -math.inf
-
-
-def _log_sum(logs: Sequence[float]) -> float:
-    top = max(logs, default=-math.inf)
-    return top if math.isinf(top) else top + math.log(math.fsum(math.exp(x - top) for x in logs))

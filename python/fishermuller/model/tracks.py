@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fishermuller._util.arrays import Integers
 from fishermuller.errors import SizeLimitError
 from fishermuller.model.schedule import MAX_ENTRIES, Schedule
 from fishermuller.sizes import Cycle
 
 Value = TypeVar("Value")
-Integers = NDArray[np.int64]
 
 _ZERO = np.zeros(1, np.int64)
 
@@ -76,18 +75,15 @@ def long_run(tracks: Sequence[Track[Any]]) -> list[tuple[tuple[Any, ...], int]]:
     return list(zip(_values_at(tracks, times), lengths, strict=True))
 
 
-def combinations(tracks: Sequence[Track[Any]]) -> dict[tuple[Any, ...], float]:
-    """The values that ever hold together, with their shares of the time in the long run."""
+def combinations(tracks: Sequence[Track[Any]]) -> list[tuple[Any, ...]]:
+    """List the values that ever hold together, in the order in which they first do."""
     if all(track.constant for track in tracks):
-        return {tuple(track.values[0] for track in tracks): 1.0}
+        return [tuple(track.values[0] for track in tracks)]
     period = _common_period(tracks)
     starts = np.unique(np.concatenate([_ZERO, *(t.at for t in tracks if not t.period)]))
     # Between two changes that do not repeat, one period shows all that there is to see.
     ends = np.minimum(starts + period, np.append(starts[1:], starts[-1] + period))
-    shares = dict.fromkeys(_values_at(tracks, _changes(tracks, starts, ends)), 0.0)
-    for values, generations in long_run(tracks):
-        shares[values] += generations / period
-    return shares
+    return list(dict.fromkeys(_values_at(tracks, _changes(tracks, starts, ends))))
 
 
 def _common_period(tracks: Sequence[Track[Any]]) -> int:

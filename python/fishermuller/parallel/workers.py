@@ -225,3 +225,13 @@ def open_workers(executor: Any, threads: int | None) -> Iterator[Workers]:
             yield workers
         finally:
             workers.cancel()
+
+
+def require_stream_version(needed: int, job: str) -> None:
+    """Refuse to run a task of a "sweep" or a "fit" on a worker that has other random numbers."""
+    if needed != _core.STREAM_VERSION:
+        raise ValueError(
+            f"a worker has fishermuller {_core.VERSION} with stream version "
+            f"{_core.STREAM_VERSION}, and the {job} needs {needed}: install the same release "
+            "everywhere"
+        )

@@ -16,7 +16,7 @@ from fishermuller.io.input_frames import REPLICATE, Runs, as_frame
 from fishermuller.io.model_column import numbered
 from fishermuller.model import Model, resolve
 from fishermuller.model.display import shortened_name
-from fishermuller.model.extinction import can_die_out
+from fishermuller.model.extinction import may_die_by_chance
 from fishermuller.plot._rows import require_all_rows
 from fishermuller.plot._style import axes, column_label, labels, legend, plain_text
 
@@ -111,7 +111,7 @@ def _with_alive(rows: pl.LazyFrame, models: dict[int, Model]) -> pl.LazyFrame:
     """Add whether the whole population is `alive`, or null where the rows cannot tell."""
     model = pl.col("model")
     groups = model.replace_strict({n: resolve(one).groups for n, one in models.items()})
-    mortal = model.replace_strict({n: can_die_out(one) for n, one in models.items()})
+    mortal = model.replace_strict({n: may_die_by_chance(one) for n, one in models.items()})
     moment = [*REPLICATE, "generation"]
     has_anybody = (pl.col("log_frequency").cast(pl.Float64) > -math.inf).any().over(moment)
     is_whole = pl.len().over(moment) == groups

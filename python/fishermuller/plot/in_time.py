@@ -19,7 +19,7 @@ from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.io.input_frames import REPLICATE, Runs, as_frame, is_dead
 from fishermuller.io.model_column import numbered
-from fishermuller.model.extinction import can_die_out
+from fishermuller.model.extinction import may_die_by_chance
 from fishermuller.plot._rows import (
     levels,
     require_all_rows,
@@ -62,7 +62,9 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
             "runs has a row for each deme or strain, and their plain mean is not the population's. "
             "Use fm.plot.groups, filter it to one group, or give the rows of fm.simulate."
         )
-    require_all_rows(frame, "runs", [], [n for n, model in models.items() if can_die_out(model)])
+    require_all_rows(
+        frame, "runs", [], [n for n, model in models.items() if may_die_by_chance(model)]
+    )
     dead = is_dead(schema)
     rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fishermuller import _core
 from fishermuller._util.fork import require_polars
-from fishermuller.model import Model, Schedule, features, is_plain, resolve
+from fishermuller.model import Model, Schedule, features, resolve
 from fishermuller.model.resolved import any_change
 from fishermuller.sizes import Size
 
@@ -78,14 +78,13 @@ def _parameters(models: Sequence[Model]) -> list[pl.Series]:
 
 
 def _parameter_row(model: Model) -> tuple[float, ...]:
-    N, U, s, r = model.N, model.U, model.s, model.r
-    if not is_plain(model):
-        groups = [g for g in (model.demes, model.strains) if isinstance(g, Mapping)]
-        own = {"s" if key == "landscape" else key for g in groups for v in g.values() for key in v}
-        N, U, s, r = (
-            math.nan if name in own or isinstance(value, Schedule) else value
-            for name, value in zip("NUsr", (N, U, s, r), strict=True)
-        )
+    groups = [g for g in (model.demes, model.strains) if isinstance(g, Mapping)]
+    own = {"s" if key == "landscape" else key for g in groups for v in g.values() for key in v}
+    values: tuple[Any, ...] = model.N, model.U, model.s, model.r
+    N, U, s, r = (
+        math.nan if name in own or isinstance(value, Schedule) else value
+        for name, value in zip("NUsr", values, strict=True)
+    )
     rate = any_change(model.mutation, U)
     return *_size_columns(N), rate, s if type(s) is float else math.nan, r, model.loci
 

@@ -110,7 +110,7 @@ def initial_classes(model: Model, initial: Initial) -> str:
 
 def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
     """Return `initial_classes` of each model. Equal ones are one object, to save memory."""
-    if initial is None and not any(map(features, models)):  # the usual case, quickly
+    if initial is None and not any(map(features, models)):  # a fifth of a short call is saved
         return [_wild_type(model.loci, next(iter(sizes_of(model)), 1)) for model in models]
     reader = _Reader(initial)
     starts = [reader.start(model) for model in models]

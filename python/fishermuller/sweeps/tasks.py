@@ -12,6 +12,7 @@ import numpy as np
 from fishermuller import _core
 from fishermuller._util.memory import memory_budget
 from fishermuller.model import Model
+from fishermuller.parallel.workers import require_stream_version
 from fishermuller.population import Population
 from fishermuller.simulation.initial import initial_classes
 from fishermuller.simulation.timeline import engine_model, stream_key
@@ -54,12 +55,7 @@ class Outcome:
 def run(task: Task, limits: "_core.Limits") -> Outcome:
     """Work on one thread for about `task.seconds`."""
     settings = task.settings
-    if settings.stream_version != _core.STREAM_VERSION:
-        raise ValueError(
-            f"a worker has fishermuller {_core.VERSION} with stream version "
-            f"{_core.STREAM_VERSION}, and the sweep needs {settings.stream_version}: install the "
-            "same release everywhere"
-        )
+    require_stream_version(settings.stream_version, "sweep")
     called = time.perf_counter()
     one = Population(task.model, seed=settings.seed, replicate=task.replicates.start)
     if task.saved:  # not by `__setstate__`, which would read a long id all over again

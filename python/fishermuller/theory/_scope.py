@@ -2,15 +2,13 @@
 
 from typing import Any
 
-from fishermuller._util import checks as check
-from fishermuller.model import Model, brief, has_epistasis, require
+from fishermuller.model import Model, brief, has_epistasis, one_model, require
 
 
 def plain_model(name: str, model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be one Model, got {check.show(model)}")
-    require(model, name)
-    return model
+    plain = one_model(model)
+    require(plain, name)
+    return plain
 
 
 def refuse_interaction(name: str, model: Model) -> None:
