@@ -139,7 +139,7 @@ def trial(name: str, index: int) -> dict[str, Any]:
     seed = 1000 * (1 + list(DESIGNS).index(name)) + index
     random = np.random.default_rng([seed, 1])
     truth = from_the_prior(design, random)
-    with mock.patch("fishermuller.fitting.rounds._DEAR", 0) if index % 2 else nullcontext():
+    with mock.patch("fishermuller.fitting.rounds._COSTLY_WORK", 0) if index % 2 else nullcontext():
         fit = quiet_fit(experiment(design, truth, seed), design.models, design.vary, index)
     found = {}
     for key, _, low, high, _ in fit.summary.iter_rows():
@@ -212,7 +212,7 @@ def _two_treatments(**settings: Any) -> Any:
         models, populations=6, generations=range(0, 201, 50), noise=0.01, clones=1, seed=1
     )
     vary = {"U": (1e-5, 1e-3), "sexual.loci": (1, 3), "day_noise": (0, 0.02)}
-    with mock.patch("fishermuller.fitting.rounds._DEAR", 0):
+    with mock.patch("fishermuller.fitting.rounds._COSTLY_WORK", 0):
         return quiet_fit(data, models, vary, 1, **settings)
 
 

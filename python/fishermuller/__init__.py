@@ -1,4 +1,4 @@
-"""How fast populations adapt, with and without sex."""
+"""Simulates how fast populations adapt, with and without sex."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""The package's exception and warnings."""
+"""Defines the package's exception and warnings."""
 
 
 class SizeLimitError(ValueError):

@@ -1,4 +1,4 @@
-"""One replicate, stepped by hand."""
+"""Defines `Population`, one replicate that is stepped by hand."""
 
 import math
 import os
@@ -42,11 +42,11 @@ from fishermuller.simulation.initial import (
 )
 from fishermuller.simulation.limits import check_finite_width
 from fishermuller.simulation.timeline import engine_model
-from fishermuller.simulation.unbounded_speed import must_not_climb, refuse_climb
+from fishermuller.simulation.unbounded_speed import may_have_unbounded_speed, refuse_unbounded_speed
 
 
 class Population:
-    """One replicate, with the same numbers as that replicate of `simulate`.
+    """Runs one replicate, with the same numbers as that replicate of `simulate`.
 
     It can be saved, pickled and copied; the copy continues exactly as the original would. Given as
     `initial`, it is the state from which new replicates branch.
@@ -80,7 +80,7 @@ class Population:
 
     @property
     def model(self) -> Model:
-        """The model. Assign another to change N, U, s or r from the next generation on.
+        """Return the model. Assign another to change N, U, s or r from the next generation on.
 
         The generation is kept, and a schedule is read from there; in a branch, one that it took
         over from its source still goes on. Demes and strains go by their names, as they do in
@@ -105,8 +105,8 @@ class Population:
             return
         self._check_successor(model)
         if same_groups(self._model, model):
-            if must_not_climb(model):
-                refuse_climb(model, self._branch(model))
+            if may_have_unbounded_speed(model):
+                refuse_unbounded_speed(model, self._branch(model))
             self._core.set_model(self._engine_model(model), memory_budget())
         else:
             self._core.set_model(self._engine_model(model), memory_budget(), regrouped(self, model))
@@ -114,22 +114,22 @@ class Population:
 
     @property
     def seed(self) -> int:
-        """The seed that was given, or the fresh one that was drawn."""
+        """Return the seed that was given, or the fresh one that was drawn."""
         return self._seed
 
     @property
     def replicate(self) -> int:
-        """Its index among the replicates of `simulate`."""
+        """Return its index among the replicates of `simulate`."""
         return self._replicate
 
     @property
     def generation(self) -> int:
-        """How many generations it has run."""
+        """Return how many generations it has run."""
         return self._core.generation
 
     @property
     def log_mean_fitness(self) -> float:
-        """Ln of the present mean fitness; -inf if it has died out."""
+        """Return ln of the present mean fitness; -inf if it has died out."""
         return self._core.log_mean_fitness()
 
     def advance(self, generations: int | float = 1, *, progress: bool | None = None) -> None:

@@ -1,4 +1,4 @@
-"""The infinite population in exact rationals."""
+"""Runs the infinite population in exact rationals."""
 
 import math
 import numbers
@@ -24,7 +24,7 @@ MAX_DIGITS = 10_000
 
 @dataclass(frozen=True, repr=False)
 class ExactResult:
-    """What `exact` returns.
+    """Holds what `exact` returns.
 
     Python prints no integer of over 4300 digits until `sys.set_int_max_str_digits(0)` is called.
 
@@ -37,7 +37,7 @@ class ExactResult:
     frequencies: dict[tuple[int, ...], Fraction]
 
     def to_frame(self) -> pl.DataFrame:
-        """`generation`, `mean_fitness` (null beyond the float range) and `log_mean_fitness`.
+        """Return `generation`, `mean_fitness` (null beyond floats) and `log_mean_fitness`.
 
         Example:
             >>> import fishermuller as fm
@@ -181,7 +181,10 @@ def _to_pair(number: Fraction) -> tuple[bytes, bytes]:
 
 
 class _LowestTerms(NamedTuple):
-    """`Fraction` copies another rational as it is. Given two ints it would repeat the gcd."""
+    """Passes a fraction that is in lowest terms to `Fraction`.
+
+    `Fraction` copies another rational as it is. Given two ints it would repeat the gcd.
+    """
 
     numerator: int
     denominator: int

@@ -1,4 +1,4 @@
-"""Population sizes: whole numbers far beyond the float range, "inf", and cycles."""
+"""Handles population sizes: whole numbers far beyond the float range, "inf", and cycles."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -77,7 +77,7 @@ def size_repr(size: int) -> str:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Cycle:
-    """A repeating population size: generation t has size `sizes[t % len(sizes)]`.
+    """Describes a repeating population size: generation t has size `sizes[t % len(sizes)]`.
 
     Every generation is a random draw from the one before. For a culture that doubles and is
     diluted, use `serial_transfer`.

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import fishermuller as fm
-from fishermuller.estimators.proportions import chance_error
+from fishermuller.estimators.proportions import proportion_error
 from helpers.analyses import quietly, silently
 
 LINES = fm.Model(N=1e30, U=0, s=0, loci=1, growth=1.2)
@@ -62,7 +62,7 @@ def test_it_counts_the_replicates_of_simulate():
 @pytest.mark.parametrize("trials", [8, 100, 5000])
 def test_the_error_covers_at_every_probability(trials):
     wins = np.arange(trials + 1)
-    errors = np.array([chance_error(k / trials, trials) for k in wins])
+    errors = np.array([proportion_error(k / trials, trials) for k in wins])
     for p in [1e-4, 0.003, 0.01, 0.1, 0.3, 0.5, 0.9, 0.99, 0.999]:
         covers = abs(wins / trials - p) <= 1.96 * errors
         assert stats.binom.pmf(wins, trials, p) @ covers > 0.92

@@ -8,7 +8,7 @@ import fishermuller as fm
 from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import observe
 from fishermuller.fitting.prior import make_prior, parse_vary
-from fishermuller.fitting.residual_bootstrap import Blend
+from fishermuller.fitting.residual_bootstrap import ResidualBootstrap
 from fishermuller.fitting.simulated_experiments import Copies
 from fishermuller.fitting.simulator import Simulator
 from fishermuller.parallel.workers import open_workers
@@ -31,10 +31,10 @@ def test_a_simulated_experiment_has_the_layout_of_the_data(allowed, rough):
         copies = Copies(prior.arms, prior, Simulator(1, workers))
         for count in (1, 16):
             copies.add(random.random((count, 3)), np.zeros(count))
-            copies.suit(allowed)
+            copies.adapt_to_cost(allowed)
     assert copies.replicates == [3 if allowed else 2]
-    (truths,) = copies.experiments(rough)(None)(np.arange(2), random)
-    assert truths.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9, 2])] * 2
+    (true_values,) = copies.experiments(rough)(None)(np.arange(2), random)
+    assert true_values.tolist() == [pytest.approx([3, 9, 2, 3, 4, 9, 2])] * 2
 
 
 def test_blended_experiments_have_the_mean_and_scatter_of_their_place():
@@ -48,14 +48,14 @@ def test_blended_experiments_have_the_mean_and_scatter_of_their_place():
     places = np.linspace(0, 1, 600)
     drift, step = 0.03 * (1 + places), 0.002 * np.exp(2 * places)
     walks = drift[:, None, None] + step[:, None, None] * random.normal(size=(600, 2, 20))
-    blend = Blend(places[:, None], walks.cumsum(axis=2), layout, np.ones(3))
+    blend = ResidualBootstrap(places[:, None], walks.cumsum(axis=2), layout, np.ones(3))
     for place in (60, 300, 540):
-        truths = blend.truths(np.full(500, place), random).reshape(500, 12, 20)
+        true_values = blend.true_values(np.full(500, place), random).reshape(500, 12, 20)
         scatter = step[place] * np.sqrt(20)
         # About 300 walks lend their residuals here.
-        assert truths[:, :, -1].mean() == pytest.approx(
+        assert true_values[:, :, -1].mean() == pytest.approx(
             20 * drift[place], abs=4 * scatter / 300**0.5
         )
-        assert truths[:, :, -1].std() == pytest.approx(scatter, rel=4 / 600**0.5)
-        assert np.diff(truths).std() == pytest.approx(step[place], rel=4 / 600**0.5)
-        assert truths[:, :, -1].mean(axis=1).std() == pytest.approx(scatter / 12**0.5, rel=0.2)
+        assert true_values[:, :, -1].std() == pytest.approx(scatter, rel=4 / 600**0.5)
+        assert np.diff(true_values).std() == pytest.approx(step[place], rel=4 / 600**0.5)
+        assert true_values[:, :, -1].mean(axis=1).std() == pytest.approx(scatter / 12**0.5, rel=0.2)

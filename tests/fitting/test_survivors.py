@@ -8,7 +8,7 @@ import fishermuller as fm
 from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import observe
 from fishermuller.fitting.prior import make_prior, parse_vary
-from fishermuller.fitting.simulator import Order, Simulator
+from fishermuller.fitting.simulator import ReplicateRequest, Simulator
 from fishermuller.fitting.survivors import rows_to_leave_out
 from fishermuller.parallel.workers import open_workers
 from helpers.fits import near, quiet_fit, says
@@ -38,7 +38,7 @@ def test_lines_that_end_early_are_kept_if_the_model_does_not_let_them_die(model,
 def survivors(model):
     layout = Layout.of(observe(DATA).treatments[0])
     with open_workers(None, 1) as workers:
-        (run,) = Simulator(1, workers)([Order(model, layout, 20, 0)], 1)
+        (run,) = Simulator(1, workers)([ReplicateRequest(model, layout, 20, 0)], 1)
     return np.isfinite(run.values).all(axis=1).sum()
 
 

@@ -20,7 +20,7 @@ from fishermuller._util import locks
 from fishermuller.sweeps import folder as module
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.manifest import Settings
-from fishermuller.sweeps.near_duplicates import describe_twins
+from fishermuller.sweeps.near_duplicates import describe_near_duplicates
 from fishermuller.sweeps.row_kinds import Rows
 
 MODEL = fm.Model(N=1e3, U=1e-3, s=0.02)
@@ -145,7 +145,7 @@ def test_twins_are_named_by_the_sweep_and_on_load(tmp_path):
     ],
 )
 def test_what_counts_as_twins(name, one, other, twins):
-    found = describe_twins([MODEL.replace(**{name: value}).id for value in (one, other)])
+    found = describe_near_duplicates([MODEL.replace(**{name: value}).id for value in (one, other)])
     assert (f"rounding, in {name}." in (found or "")) == twins
 
 

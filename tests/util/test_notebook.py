@@ -10,7 +10,7 @@ pytest.importorskip("ipykernel")
 SHORT = """
 import tempfile
 import fishermuller as fm
-from fishermuller._display import progress
+from fishermuller._util import progress
 
 progress._DELAY_SECONDS = 600
 model = fm.Model(N=1e6, U=1e-4, s=0.01)

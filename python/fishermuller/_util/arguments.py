@@ -1,4 +1,4 @@
-"""The arguments that every kind of run takes."""
+"""Checks the arguments that every kind of run takes."""
 
 import secrets
 from typing import Any

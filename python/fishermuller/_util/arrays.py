@@ -1,4 +1,4 @@
-"""The types of NumPy arrays, for annotations."""
+"""Names the types of NumPy arrays, for annotations."""
 
 from typing import TypeAlias
 

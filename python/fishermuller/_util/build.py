@@ -1,4 +1,4 @@
-"""What this installation runs on."""
+"""Reports what this installation runs on."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from fishermuller import _core
 
 
 def build_info() -> dict[str, Any]:
-    """The version, the version of the random streams, and the instruction set in use.
+    """Return the version, the version of the random streams, and the instruction set in use.
 
     >>> import fishermuller as fm
     >>> list(fm.build_info())

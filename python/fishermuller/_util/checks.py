@@ -1,4 +1,4 @@
-"""Argument checks. Each error names the argument, the value and what is allowed."""
+"""Checks arguments. Each error names the argument, the value and what is allowed."""
 
 import math
 import numbers
@@ -13,7 +13,7 @@ MAX_COUNT = 2**53
 
 
 def show(value: object) -> str:
-    """A short repr, also of integers too long for Python to print."""
+    """Return a short repr, also of integers too long for Python to print."""
     if isinstance(value, int) and abs(value) > 10**30:
         return f"{Decimal(value):.6e}"
     try:
@@ -28,7 +28,7 @@ def is_number(value: object) -> bool:
 
 
 def is_sequence(value: object) -> bool:
-    """Whether `value` is an ordered run of values, such as a list or an array, and not text."""
+    """Tell whether `value` is an ordered run of values, such as a list or array, and not text."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     if isinstance(value, Sequence | pl.Series):
@@ -58,7 +58,7 @@ def probability(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, low: int = 0, high: int = MAX_COUNT) -> int:
-    """A whole number, which may be written as a float such as 1e5."""
+    """Check a whole number, which may be written as a float such as 1e5."""
     if type(value) is int and low <= value <= high:
         return value
     allowed = f"{name} must be a whole number from {low} to {high}"
@@ -72,7 +72,7 @@ def whole(name: str, value: Any, low: int = 0, high: int = MAX_COUNT) -> int:
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
-    """The option that `value` names, whatever its letter case, and with - or a space for _."""
+    """Return the option that `value` names, in any letter case, and with - or a space for _."""
     if type(value) is str and value in options:
         return value
     for option in options:
@@ -93,7 +93,7 @@ def mapping(name: str, value: Any, example: str) -> Mapping[Any, Any]:
 
 
 def levels(name: str, key: Any, loci: int, low: int, high: int) -> tuple[int, ...]:
-    """One whole number per locus. With one locus the tuple may be left off."""
+    """Check a key with one whole number per locus. With one locus the tuple may be left off."""
     if loci == 1 and is_number(key):
         key = (key,)
     if not isinstance(key, tuple) or len(key) != loci:

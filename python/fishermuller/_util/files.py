@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old content or the new, never a part."""
+"""Writes files so that a crash leaves the old content or the new, never a part."""
 
 import errno
 import os
@@ -16,7 +16,7 @@ _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
 def write_atomically(path: Path, content: bytes, *, scratch: Path | None = None) -> None:
-    """See `replacing`."""
+    """Write a whole file at once, by way of `replacing`."""
     try:
         with replacing(path, scratch=scratch) as file:
             file.write(content)
@@ -28,7 +28,7 @@ def write_atomically(path: Path, content: bytes, *, scratch: Path | None = None)
 
 @contextmanager
 def replacing(path: Path, *, scratch: Path | None = None) -> Iterator[BinaryIO]:
-    """A temporary file in `scratch`, or beside `path`, that takes that name once it is whole.
+    """Open a temporary file in `scratch`, or beside `path`, that takes that name once whole.
 
     A symbolic link is followed, and an existing file hands on its mode and owner.
     """
@@ -50,7 +50,7 @@ def replacing(path: Path, *, scratch: Path | None = None) -> Iterator[BinaryIO]:
 
 
 def create_atomically(path: Path, content: bytes) -> None:
-    """Of several processes that create a file at once, all but one get `FileExistsError`."""
+    """Create a file. Of several processes that do so at once, all but one get `FileExistsError`."""
     # Beside the file, since on BeeGFS and AFS a hard link cannot cross folders.
     with _naming(path), _temporary(path.parent, f".{path.name}") as temporary:
         with temporary.open("xb") as file:
@@ -70,7 +70,7 @@ def create_atomically(path: Path, content: bytes) -> None:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
-    """Errors name the user's file, not the temporary one."""
+    """Make errors name the user's file, and not the temporary one."""
     try:
         yield
     except OSError as error:
@@ -95,7 +95,7 @@ def _status(path: Path) -> os.stat_result | None:
 
 
 def _inherit(path: Path, old: os.stat_result) -> None:
-    """As far as the user and the file system may."""
+    """Give a file the owner and mode of the old one, as far as the user and the file system may."""
     if hasattr(os, "chown"):
         with suppress(OSError):
             os.chown(path, -1, old.st_gid)

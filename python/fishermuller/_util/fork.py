@@ -1,4 +1,4 @@
-"""A refusal in place of a hang: Polars waits for ever on threads that a fork left behind."""
+"""Refuses to use Polars after a fork, where it would wait for ever on threads left behind."""
 
 import io
 import os
@@ -32,7 +32,7 @@ def require_polars(*, files: bool = False) -> None:
 
 @cache
 def _forked(process: int) -> bool:
-    """The flag also tells of a fork that came before this package was imported."""
+    """Tell whether this process is a fork, also one from before this package was imported."""
     try:
         flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
     except OSError:
@@ -63,7 +63,7 @@ def _pool_runs(_process: int) -> bool:
 
 @cache
 def _files_work(_process: int) -> bool:
-    """Polars has other threads for files, which reading a mere schema starts. Try them out."""
+    """Try out Polars' other threads, for files, which reading a mere schema starts."""
     before = {thread for thread in _THREADS.iterdir() if not _is_polars(thread)}
     probe = threading.Thread(target=_small_query, name="fishermuller-probe", daemon=True)
     probe.start()
@@ -96,7 +96,7 @@ def _sleeps(thread: Path) -> bool:
 
 
 def _thread_names() -> list[str]:
-    """The main thread's comes first."""
+    """Return the names of this process's threads, the main thread's first."""
     names = []
     for thread in _THREADS.iterdir():
         with suppress(OSError):  # it has just ended

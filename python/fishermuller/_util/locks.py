@@ -1,4 +1,4 @@
-"""Taking turns among processes. Where the file system cannot, they go ahead without."""
+"""Lets processes take turns. Where the file system cannot lock, they go ahead without."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""How much memory a job may take.
+"""Works out how much memory a job may take.
 
 That is `FISHERMULLER_MEMORY_GB`, or half of the least that is left by the machine, any cgroup
 (counting all its processes), `ulimit -v`, `ulimit -d`, and the point at which a Dask worker pauses.
@@ -22,7 +22,7 @@ _GROUPS = Path("/sys/fs/cgroup")
 
 
 def memory_budget() -> int:
-    """Bytes that one call may use: FISHERMULLER_MEMORY_GB, or half of what is free."""
+    """Return the bytes that one call may use: FISHERMULLER_MEMORY_GB, or half of what is free."""
     if (stated := stated_budget()) is not None:
         return stated
     return _free_memory(int(time.monotonic()), _worker_limit()) // 2
@@ -39,7 +39,7 @@ def stated_budget() -> int | None:
 
 
 def dask_worker() -> Any:
-    """The Dask worker whose task this thread is running, or None."""
+    """Return the Dask worker whose task this thread is running, or None."""
     # A worker has imported Dask, and nobody else should pay for that.
     if find := getattr(sys.modules.get("distributed"), "get_worker", None):
         with suppress(ValueError):
@@ -48,7 +48,7 @@ def dask_worker() -> Any:
 
 
 def _worker_limit() -> int | None:
-    """Dask pauses a worker at a share of its limit, and kills it a little above."""
+    """Return the memory at which Dask pauses this worker. It kills it a little above."""
     manager = getattr(dask_worker(), "memory_manager", None)
     if manager is None or not manager.memory_limit:
         return None
@@ -57,7 +57,10 @@ def _worker_limit() -> int | None:
 
 @lru_cache(maxsize=1)
 def _free_memory(_second: int, worker_limit: int | None) -> int:
-    """Looked up at most once a second, since stepping by hand asks at every step."""
+    """Return the free bytes.
+
+    They are looked up at most once a second, since stepping by hand asks at every step.
+    """
     process = psutil.Process()
     used = process.memory_info()
     room = [psutil.virtual_memory().available, *_room_in_cgroups(used.rss)]
@@ -73,7 +76,7 @@ def _free_memory(_second: int, worker_limit: int | None) -> int:
 
 
 def _room_in_cgroups(own: int) -> Iterator[int]:
-    """What is left under each limit that a container or a batch scheduler has set."""
+    """Yield what is left under each limit that a container or a batch scheduler has set."""
     for folder in _cgroups():
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # no such limit, or "max"
@@ -81,7 +84,7 @@ def _room_in_cgroups(own: int) -> Iterator[int]:
 
 
 def _cgroups() -> Iterator[Path]:
-    """The folders of this process's memory groups and of those above them, in either version."""
+    """Yield the folders of this process's memory groups and of those above, in either version."""
     try:
         lines = _OWN_GROUPS.read_text().splitlines()
     except OSError:
@@ -94,7 +97,7 @@ def _cgroups() -> Iterator[Path]:
 
 
 def _usage(group: Path) -> int:
-    """Of all the group's processes, without the cached files that the system would give up."""
+    """Return the bytes that a group's processes use, without cached files that can be given up."""
     for name, prefix in (("memory.current", ""), ("memory.usage_in_bytes", "total_")):
         with suppress(OSError, ValueError):
             used = int((group / name).read_text())

@@ -1,4 +1,4 @@
-"""The range of normal variables, which ties the imbalance of many loci to their variance."""
+"""Works out the range of normal variables, which ties the imbalance of loci to their variance."""
 
 from functools import cache
 
@@ -7,7 +7,10 @@ from scipy import integrate, special
 
 @cache
 def mean_squared_range(count: int) -> float:
-    """Of `count` standard normal variables: twice the integral of P(min < x, max > y), x < y."""
+    """Return the mean squared range of `count` standard normal variables.
+
+    It is twice the integral of P(min < x, max > y) over x < y.
+    """
     if count <= 2:
         return 2.0 * (count - 1)
 

@@ -1,4 +1,4 @@
-"""Numbers written as text: in options, sweep files, sizes and the environment."""
+"""Reads numbers written as text: in options, sweep files, sizes and the environment."""
 
 import math
 from decimal import Decimal, InvalidOperation
@@ -12,12 +12,12 @@ _INT_DIGITS = 30
 
 
 def plain(text: str) -> str:
-    """With typographic spaces, quotes and minus signs as they are typed."""
+    """Replace typographic spaces, quotes and minus signs by those that are typed."""
     return text.translate(_PLAIN)
 
 
 def parse_decimal(text: str) -> Decimal | None:
-    """The exact value of such as "1e400", " 1_000 " or "-inf"; None if the text is no number."""
+    """Return the exact value of such as "1e400", " 1_000 " or "-inf", or None for other text."""
     try:
         number = Decimal(plain(text))
     except InvalidOperation:
@@ -26,7 +26,7 @@ def parse_decimal(text: str) -> Decimal | None:
 
 
 def parse_number(text: str) -> int | float | Decimal | None:
-    """The number that the text stands for, or None.
+    """Return the number that the text stands for, or None.
 
     A whole number is exact, as a seed must be. What a float would turn into 0, infinity or a whole
     number stays a `Decimal`, so that the checks judge it as it was written.
@@ -43,6 +43,9 @@ def parse_number(text: str) -> int | float | Decimal | None:
 
 
 def number_or_text(text: str) -> int | float | Decimal | str:
-    """What is no number is left for the argument's own check, which knows what to ask for."""
+    """Return the text's number, or else the text.
+
+    That is left for the argument's own check, which knows what to ask for.
+    """
     number = parse_number(text)
     return plain(text).strip() if number is None else number

@@ -1,4 +1,4 @@
-"""The names of files and folders. Every path that a user gives passes through here."""
+"""Checks the names of files and folders. Every path that a user gives passes through here."""
 
 import os
 from pathlib import Path
@@ -8,7 +8,7 @@ from fishermuller._util.checks import show
 
 
 def parse_path(name: str, value: Any) -> Path:
-    """Text, bytes or a path object as a `Path`, with `~` expanded. `name` is for the error."""
+    """Turn text, bytes or a path into a `Path`, with `~` expanded. `name` is for the error."""
     allowed = f"{name} must be the name of a file or folder"
     if not isinstance(value, str | bytes | os.PathLike):
         raise TypeError(f"{allowed}, got {show(value)}")
@@ -19,5 +19,5 @@ def parse_path(name: str, value: Any) -> Path:
 
 
 def path_text(path: Path) -> str:
-    """For printing: bytes of a name that are not UTF-8 appear as escapes."""
+    """Return a path for printing, with escapes for the bytes that are not UTF-8."""
     return os.fsencode(path).decode(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""The progress of long runs: a bar in a terminal or a notebook, and lines in a log."""
+"""Shows the progress of long runs: a bar in a terminal or a notebook, and lines in a log."""
 
 import importlib.util
 import sys
@@ -23,7 +23,7 @@ _in_command = ContextVar("in_command", default=False)
 
 @contextmanager
 def as_command() -> Iterator[None]:
-    """Within it a long run shows its progress to a log too, and `announce` prints."""
+    """Make long runs show their progress to a log too, and `announce` print, within the block."""
     token = _in_command.set(True)
     try:
         yield
@@ -32,7 +32,7 @@ def as_command() -> Iterator[None]:
 
 
 def wanted(progress: Any) -> bool:
-    """Whether to show progress: as told, or else if somebody is watching or will read a log."""
+    """Tell whether to show progress: as told, or else if somebody watches or will read a log."""
     if progress is None:
         return _is_watched() or _in_command.get()
     if not isinstance(progress, bool | np.bool_):
@@ -61,7 +61,7 @@ def progress_bar(
 
 
 class Report(ABC):
-    """Call it with the amount done so far."""
+    """Shows the amount done so far, with which it is called."""
 
     def __init__(self, total: float | None, unit: str, *, asked: bool) -> None:
         self.total = total
@@ -77,11 +77,11 @@ class Report(ABC):
 
     @abstractmethod
     def finish(self) -> None:
-        """The run has come to its end."""
+        """Show that the run has come to its end."""
 
     @abstractmethod
     def close(self) -> None:
-        """The run is over, one way or another."""
+        """Clean up once the run is over, whether it finished or not."""
 
     def _style(self, done: float) -> dict[str, Any]:
         scaled = (self.total or done) >= 1000  # or 30 models would read 30.0
@@ -121,7 +121,7 @@ class _Bar(Report):
 
 
 class _Log(Report):
-    """A line at each new stage, and otherwise ever more seldom, so that a day takes few."""
+    """Writes a line at each new stage, and otherwise ever more seldom, so that a day takes few."""
 
     def __init__(self, total: float | None, unit: str, *, asked: bool) -> None:
         super().__init__(total, unit, asked=asked)
@@ -162,13 +162,13 @@ class _Log(Report):
 
 
 def announce(line: str) -> None:
-    """A line that a command's log should hold, and that a call from Python does without."""
+    """Print a line for a command's log. A call from Python prints nothing."""
     if _in_command.get():
         notify(line)
 
 
 def notify(line: str) -> None:
-    """A line on standard error, above any bar."""
+    """Print a line on standard error, above any bar."""
     from tqdm import tqdm
 
     if sys.stderr is not None:
@@ -186,7 +186,10 @@ def _in_notebook() -> bool:
 
 
 def _close_widget(widget: Any) -> None:
-    """tqdm closes only the outer box. Its parts would live on, and be saved in the notebook."""
+    """Close a notebook's bar with all its parts.
+
+    tqdm closes only the outer box. Its parts would live on, and be saved in the notebook.
+    """
     parts = [getattr(widget, name, None) for name in ("layout", "style")]
     for part in filter(None, [*getattr(widget, "children", ()), *parts]):
         _close_widget(part)

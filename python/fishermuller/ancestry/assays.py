@@ -1,4 +1,4 @@
-"""What an evolution experiment measures: fitness, and the mutations that sequencing shows."""
+"""Measures replicates as an experiment does: fitness, and the mutations that sequencing shows."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,12 +16,12 @@ from fishermuller.model import Model, features, resolve
 # Bytes of counts that a thread keeps. Within them no generation is run twice.
 _ALLOWANCE = 96 * 2**20
 # The clones that stand for a whole population where its levels are not its mutations. Tracing is
-# dear with sex.
-_STAND_INS = {"asexual": 200, "sexual": 30}
+# costly with sex.
+_CLONES_FOR_A_MEAN = {"asexual": 200, "sexual": 30}
 
 
 class Assays(NamedTuple):
-    """When each thing is measured, in rising order of generations."""
+    """Lists when each thing is measured, in rising order of generations."""
 
     fitness: Sequence[int]
     clones: Mapping[int, int]
@@ -35,6 +35,8 @@ class Assays(NamedTuple):
 
 
 class Assayed(NamedTuple):
+    """Holds what was measured of some replicates, and the work that it took."""
+
     values: Floats
     """A row for each replicate: ln mean fitness over that of the founders, each clone's mutations,
     and their means. NaN once it has died out."""
@@ -73,7 +75,7 @@ def assay(
         return _forward(start, assays, replicates, random, limits)
 
     resolved = resolve(model)
-    most = _STAND_INS["asexual" if resolved.asexual else "sexual"]
+    most = _CLONES_FOR_A_MEAN["asexual" if resolved.asexual else "sexual"]
     samples = dict(assays.clones)
     for time in assays.means:
         samples[time] = max(samples.get(time, 0), min(most, resolved.size_at(time)))
@@ -90,7 +92,10 @@ def assay(
 
 
 def _levels_are_mutations(model: Model) -> bool:
-    """So they are with `sites`, since a clone shows nothing of a mutation that reverted."""
+    """Tell whether a clone's levels are its counts of mutations.
+
+    They are with `sites`, since a clone shows nothing of a mutation that reverted.
+    """
     if isinstance(model.mutation, str):
         return model.effects is None
     return all(by in (0, 1) for step in model.mutation for by in step)
@@ -107,10 +112,10 @@ def _forward(
     # Recording costs about as much as a generation, and a call as much as some hundreds.
     every = math.gcd(*times) or 1
     if times[-1] // every <= 200 * len(times):
-        legs = [(stop, every) for stop in sorted({*assays.clones, times[-1]} - {0})]
+        segments = [(stop, every) for stop in sorted({*assays.clones, times[-1]} - {0})]
         recorded = np.arange(0, times[-1] + 1, every)
     else:
-        legs = [(stop, stop) for stop in times[1:]]
+        segments = [(stop, stop) for stop in times[1:]]
         recorded = np.array(times)
     fitness_at, means_at = (np.searchsorted(recorded, t) for t in (assays.fitness, assays.means))
     rows, work = [], 0.0
@@ -120,7 +125,7 @@ def _forward(
             [_clones(population, assays.clones[0], random, limits[1])] if 0 in assays.clones else []
         )
         parts = []
-        for stop, step in legs or [(0, 1)]:
+        for stop, step in segments or [(0, 1)]:
             if limits[2]:
                 limits[2](0.0)
             parts.append(_core.resume([(population, stop, step)], limits)[:2])
@@ -137,7 +142,7 @@ def _forward(
 def _clones(
     population: "_core.Population", count: int, random: np.random.Generator, memory: int
 ) -> Floats:
-    """The levels of so many individuals, summed over their loci."""
+    """Return the levels of so many individuals, summed over their loci."""
     levels, counts, log_frequency = population.classes(memory)
     total = counts.sum()  # NaN beyond floats
     if total < count:
@@ -159,7 +164,7 @@ def _traced(
     random: np.random.Generator,
     limits: "_core.Limits",
 ) -> tuple[Floats, Floats, float]:
-    """Each replicate's fitness and the hits of its samples, the earliest first; and the work."""
+    """Return each replicate's fitness, the hits of its samples from the earliest, and the work."""
     if not has_hidden_hits(model):
         run = fitness_and_changes(
             [model],
@@ -205,8 +210,11 @@ def fitness_and_changes(
     report: Callable[[float], None] | None = None,
     memory: int | None = None,
 ) -> Counted:
-    """Ln mean fitness at the `recorded` generations, which must rise, and the number of changes
-    of level on the lines of `{generation: count}` individuals. Nothing is checked."""
+    """Return ln mean fitness, and the number of changes of level on the lines of samples.
+
+    Fitness is that of the `recorded` generations, which must rise. `samples` is `{generation:
+    count}`. Nothing is checked.
+    """
     memory = memory or memory_budget()
     wanted = sorted((generation, count) for generation, count in samples.items() if count)
     fitness, changes, work = _core.count_changes(

@@ -1,4 +1,4 @@
-"""The engine's backward pass, and the arrays that it returns."""
+"""Calls the engine's backward pass, and shapes the arrays that it returns."""
 
 import hashlib
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ ALLOWANCE = 2**21
 
 
 class Traced(NamedTuple):
-    """One replicate's record. Nodes are numbered from the latest to the earliest."""
+    """Holds one replicate's ancestry. Nodes are numbered from the latest to the earliest."""
 
     generations: Integers
     """Of each node."""

@@ -1,4 +1,4 @@
-"""The classes of generation 0 from which the nodes of a tree descend."""
+"""Finds the classes of generation 0 from which the nodes of a tree descend."""
 
 import json
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def founder_classes(
     loci: Sequence[int],
     mutations: tuple[Integers, Integers, Integers],
 ) -> Integers:
-    """For each node, a number for its founder's strain and levels at `loci`.
+    """Return, for each node, a number for its founder's strain and levels at `loci`.
 
     The class from which most of the earliest samples descend has `NONE`. `mutations` are the nodes,
     loci and steps of those that arose in the tree of `parents`.

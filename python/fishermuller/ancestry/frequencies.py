@@ -1,4 +1,4 @@
-"""How common each mutation of a genealogy was in each sampled generation."""
+"""Counts how common each mutation of a genealogy was in each sampled generation."""
 
 import itertools
 import json
@@ -26,7 +26,7 @@ _BATCH_ROWS = 2**20  # Ctrl-C is heard between batches
 
 @dataclass(frozen=True)
 class Clades:
-    """The mutations of a genealogy, the oldest first, each with those who carry it."""
+    """Holds the mutations of a genealogy, the oldest first, each with those who carry it."""
 
     mutation: Integers
     """Their ids in the tree sequence, or `NONE` for a class of founders."""
@@ -42,7 +42,7 @@ class Clades:
 
 
 def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
-    """The frequency of each mutation of a genealogy in the sample of each generation.
+    """Return the frequency of each mutation of a genealogy in the sample of each generation.
 
     Mutations that were added afterwards, as by `msprime.sim_mutations`, are left out. With
     `finite_sites` a reversion is a mutation of its own, whose carriers still count for the one that
@@ -88,9 +88,12 @@ def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
 def find_clades(
     ts: Any, *, across_loci: bool, bytes_per_row: int, founders: bool = False
 ) -> Clades:
-    """With `across_loci`, which needs a genealogy without recombination, a mutation's parent may be
-    at any locus. With `founders`, their classes but the commonest come first, as clades, in place
-    of their alleles."""
+    """Find the carriers of each mutation of a genealogy.
+
+    With `across_loci`, which needs a genealogy without recombination, a mutation's parent may be at
+    any locus. With `founders`, their classes but the commonest come first, as clades, in place of
+    their alleles.
+    """
     run = read_run(ts)
     end = run.generations
     samples = ts.samples()
@@ -144,7 +147,7 @@ def find_clades(
 
 
 def _tree_at(ts: Any, run: Run, locus: int, mutations: Integers) -> Integers | None:
-    """Each node's parent at a locus that has these mutations, or None if it was cut away."""
+    """Return each node's parent at a locus that has these mutations, or None if it was cut away."""
     if len(mutations):
         tree = ts.at(ts.sites_position[ts.mutations_site[mutations[0]]])
     elif run.varied_start and ts.sequence_length == run.model.loci * run.locus_length:
@@ -157,7 +160,7 @@ def _tree_at(ts: Any, run: Run, locus: int, mutations: Integers) -> Integers | N
 
 
 def _own_mutations(ts: Any) -> Integers:
-    """The ids, loci and steps of the mutations that the run made, the oldest first."""
+    """Return the ids, loci and steps of the mutations that the run made, the oldest first."""
     # Read raw, since another program's metadata need not be JSON, whatever the schema says.
     table = ts.tables.mutations
     packed = table.metadata.tobytes()
@@ -171,7 +174,7 @@ def _own_mutations(ts: Any) -> Integers:
 
 @lru_cache(maxsize=4096)
 def _read_step(metadata: bytes) -> tuple[int, int] | None:
-    """The locus and step, if the mutation is ours."""
+    """Return the locus and step, if the mutation is ours."""
     try:
         record = json.loads(metadata)
         return record["locus"], record["step"]

@@ -1,4 +1,4 @@
-"""The ancestry of individuals drawn from a replicate."""
+"""Traces the ancestry of individuals drawn from a replicate."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -37,7 +37,7 @@ def genealogy(
     finite_sites: bool = False,
     progress: bool | None = None,
 ) -> "tskit.TreeSequence":
-    """The exact ancestry of individuals from the replicate that `simulate` gives for this seed.
+    """Trace the exact ancestry of a sample of the replicate that `simulate` gives for this seed.
 
     Args:
         model: Any model with a finite N.
@@ -91,7 +91,7 @@ def genealogies(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Iterator["tskit.TreeSequence"]:
-    """The `genealogy` of each of many replicates, in order.
+    """Yield the `genealogy` of each of many replicates, in order.
 
     They are made in parallel, a batch at a time as the iterator is used, so memory stays bounded.
     `replicates` and `threads` are as in `simulate`, and the other arguments as in `genealogy`.

@@ -1,4 +1,4 @@
-"""The hits behind the changes of level on a sample's lines.
+"""Draws the hits behind the changes of level on a sample's lines.
 
 A hit on step 0 changes no level, and under Poisson mutation several hits may make one change, or
 cancel. Selection sees only levels, so given the changes the hits follow from the mutation scheme.
@@ -18,12 +18,12 @@ MAX_RATES = 1000  # distinct values of a scheduled U
 
 
 def has_hidden_hits(model: Model) -> bool:
-    """Whether a line can have more hits than changes of level."""
+    """Tell whether a line can have more hits than changes of level."""
     return model.mutation == "poisson" or 0 in effects_of(model)
 
 
 def require_one_rate(model: Model) -> None:
-    """A line's record does not tell in which groups it lived."""
+    """Refuse groups that differ in `U`, since a line's record does not tell where it lived."""
     rates = resolve(model).in_use("U")
     if len(rates) > 1:
         raise ValueError(
@@ -38,7 +38,7 @@ def require_one_rate(model: Model) -> None:
 
 
 def hits_per_sample(model: Model, traced: Traced, random: np.random.Generator) -> Integers:
-    """The hits on each sample's lines, in the order of `traced.samples`."""
+    """Return the hits on each sample's lines, in the order of `traced.samples`."""
     loci = model.loci
     above = _parents(traced, loci)  # of each node at each locus, end to end
     born = np.repeat(traced.generations, loci)
@@ -62,7 +62,10 @@ def hits_per_sample(model: Model, traced: Traced, random: np.random.Generator) -
 
 
 def _parents(traced: Traced, loci: int) -> Integers:
-    """A founder is its own parent, and so is a node at a locus that nobody has from it."""
+    """Return each node's parent at each locus.
+
+    A founder is its own parent, and so is a node at a locus that nobody has from it.
+    """
     above = np.arange(len(traced.generations) * loci)
     parent, child, left, right = traced.edges.T
     for locus in range(loci):
@@ -72,7 +75,7 @@ def _parents(traced: Traced, loci: int) -> Integers:
 
 
 def _generations_under(track: Track[float], index: int, ends: Integers) -> Integers:
-    """How many of the generations before each end have that value of the track."""
+    """Count the generations before each end that have that value of the track."""
     holds = np.asarray(track.use) == index
     at = np.asarray(track.at)
     earlier = np.append(0, np.cumsum(np.diff(at) * holds[:-1]))
@@ -88,7 +91,7 @@ def _generations_under(track: Track[float], index: int, ends: Integers) -> Integ
 
 
 def _hits_given(model: Model, U: float, steps: Integers) -> Floats:
-    """For each step that a locus took in a generation, the chances of 0, 1, 2, ... hits."""
+    """Return the chances of 0, 1, 2, ... hits, for each step that a locus took in a generation."""
     rate = U / model.loci
     if model.mutation == "poisson":
         joint = np.column_stack(list(_poisson_terms(model, rate, steps)))
@@ -101,7 +104,7 @@ def _hits_given(model: Model, U: float, steps: Integers) -> Floats:
 
 
 def _poisson_terms(model: Model, rate: float, steps: Integers) -> Iterator[Floats]:
-    """The chance of n hits that add up to each step, for n = 0, 1, ... while that matters."""
+    """Yield the chance of n hits that add up to each step, for n = 0, 1, ... while that matters."""
     sizes = np.array(list(effects_of(model)))
     shares = np.array(list(effects_of(model).values()))
     sums, chances = np.zeros(1, np.int64), np.array([math.exp(-rate)])

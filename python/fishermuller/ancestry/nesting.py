@@ -1,4 +1,4 @@
-"""Which mutation lies inside which, in one tree. A tree is an array of each node's parent."""
+"""Finds which mutation lies inside which, in one tree. A tree is an array of each node's parent."""
 
 from typing import Any
 
@@ -10,8 +10,10 @@ NONE = -1
 
 
 def nest(parents: Any, nodes: Any) -> tuple[Integers, Integers]:
-    """For mutations above `nodes`, the oldest first: the one before each on its line, and the last
-    one that each node carries."""
+    """Return the mutation before each on its line, and the last one that each node carries.
+
+    The mutations lie above `nodes`, the oldest first.
+    """
     # One more entry stands for "no node", which is -1.
     latest = np.full(len(parents) + 1, NONE)
     np.maximum.at(latest, nodes, np.arange(len(nodes)))
@@ -25,12 +27,12 @@ def nest(parents: Any, nodes: Any) -> tuple[Integers, Integers]:
 
 
 def roots(parents: Any) -> Integers:
-    """The root above each node."""
+    """Return the root above each node."""
     return _follow(np.where(parents == NONE, np.arange(len(parents)), parents))
 
 
 def _follow(pointers: Integers) -> Integers:
-    """Where each chain of pointers ends, found by doubling the distance."""
+    """Return where each chain of pointers ends, found by doubling the distance."""
     while not np.array_equal(further := pointers[pointers], pointers):
         pointers = further
     return pointers

@@ -1,4 +1,4 @@
-"""The checked arguments of a genealogy."""
+"""Checks the arguments of a genealogy."""
 
 from dataclasses import dataclass
 from typing import Any

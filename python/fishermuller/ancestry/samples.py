@@ -1,4 +1,4 @@
-"""Who is drawn from a replicate: how many individuals, of which generations and demes."""
+"""Reads the argument `samples`: how many individuals to draw, of which generations and demes."""
 
 import json
 from collections import Counter
@@ -19,7 +19,7 @@ class Draw(NamedTuple):
     """None for everybody."""
 
     def entry(self) -> tuple[int, ...]:
-        """As the engine takes it."""
+        """Return the draw as the engine takes it."""
         return self[:2] if self.deme is None else (*self[:2], self.deme)
 
     def describe(self, model: Model) -> str:
@@ -30,7 +30,10 @@ class Draw(NamedTuple):
 
 
 def parse_samples(samples: Any, model: Model, generations: int, start: str | None) -> list[Draw]:
-    """In order of generation and deme, each above zero. `start` is the text of an `initial`."""
+    """Return the draws in order of generation and deme, each above zero.
+
+    `start` is the text of an `initial`.
+    """
     founders = None if start is None else _count_founders(start, model)
     draws = [draw for draw in _draws(samples, model, generations) if draw.individuals]
     if not draws:
@@ -58,7 +61,7 @@ def parse_samples(samples: Any, model: Model, generations: int, start: str | Non
 
 
 def as_json(draws: list[Draw], model: Model) -> dict[int, Any]:
-    """In the form of the argument."""
+    """Return the draws in the form of the argument `samples`."""
     written: dict[int, Any] = {}
     for generation, count, deme in draws:
         if deme is None:
@@ -105,7 +108,7 @@ def _draws(samples: Any, model: Model, generations: int) -> Iterator[Draw]:
 
 
 def _count_founders(start: str, model: Model) -> Counter[int]:
-    """Each deme's size in generation 0, which after a `Population` need not be the model's."""
+    """Count each deme in generation 0. After a `Population` that need not be the model's size."""
     classes = json.loads(start)
     groups = classes.get("groups") or [0] * len(classes["counts"])
     strains = len(resolve(model).strains)

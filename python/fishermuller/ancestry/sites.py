@@ -1,4 +1,4 @@
-"""The site that each change of a level falls on: one of its own, or one of a locus's K."""
+"""Chooses the site that each change of a level falls on: its own, or one of a locus's K."""
 
 import hashlib
 from typing import NamedTuple
@@ -22,14 +22,14 @@ class Placed(NamedTuple):
 
 
 def own_sites(request: Request, traced: Traced) -> Placed:
-    """A site for each change, from the oldest at a locus to the youngest."""
+    """Give each change a site of its own, from the oldest at a locus to the youngest."""
     changes = traced.changes[np.lexsort((traced.changes[:, 3], traced.changes[:, 1]))]
     sites = np.bincount(changes[:, 1], minlength=request.model.loci)
     return Placed(sites, changes, np.arange(len(changes)))
 
 
 def finite_sites(request: Request, replicate: int, traced: Traced) -> Placed:
-    """A gain falls on any site that its genome lacks, and a loss on any that it has.
+    """Put each gain on any site that its genome lacks, and each loss on any that it has.
 
     That is exact, since fitness depends only on the number, and nothing recombines within a locus.
     A founder with the level n has the first n sites, so founders of one class are a clone.
@@ -70,7 +70,7 @@ def _tree(traced: Traced, locus: int) -> Integers:
 
 
 def _draws(key: bytes, replicate: int, locus: int, count: int) -> list[int]:
-    """Random numbers of 64 bits. They come from a hash, since NumPy promises no stream."""
+    """Return random numbers of 64 bits. They come from a hash, since NumPy promises no stream."""
     stream = hashlib.shake_256(f"sites:{replicate}:{locus}:".encode() + key)
     draws: list[int] = np.frombuffer(stream.digest(8 * count), "<u8").tolist()
     return draws
@@ -79,7 +79,7 @@ def _draws(key: bytes, replicate: int, locus: int, count: int) -> list[int]:
 def _walk(
     before: Integers, steps: Integers, founder_levels: Integers, sites: int, draws: list[int]
 ) -> Integers:
-    """The site of each change, given the one `before` it on its line.
+    """Return the site of each change, given the one `before` it on its line.
 
     The walk goes down the lines, and keeps the sites in an order in which the genome's mutant ones
     come first. A change swaps a site to the border, and the swap is undone on the way back.

@@ -1,4 +1,4 @@
-"""The `fishermuller` command."""
+"""Defines the `fishermuller` command."""
 
 import sys
 import warnings

@@ -1,4 +1,4 @@
-"""The `--scheduler` option."""
+"""Defines the `--scheduler` option."""
 
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError

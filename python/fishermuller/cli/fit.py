@@ -1,4 +1,4 @@
-"""The `fit` command."""
+"""Defines the `fit` command."""
 
 import inspect
 import warnings
@@ -134,10 +134,10 @@ def fit(
     bounds = _bounds(vary)
     models = _models(model_texts, bounds)
     settings = parsed(path, seed=seed, max_work=max_work, threads=threads)
-    from fishermuller.io.experiments.reader import read_and_tell
+    from fishermuller.io.experiments.reader import read_with_account
 
     number = parse_number(generation)
-    data, account = read_and_tell(
+    data, account = read_with_account(
         file,
         generation=number if is_number(number) else generation,
         population=population,

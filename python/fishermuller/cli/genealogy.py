@@ -1,4 +1,4 @@
-"""The `genealogy` command."""
+"""Defines the `genealogy` command."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""Tables of the state in which runs end, as means over their replicates."""
+"""Summarises the state in which runs end, as means over their replicates."""
 
 import polars as pl
 

@@ -1,4 +1,4 @@
-"""The options that commands share, and the models that they describe."""
+"""Defines the options that commands share, and makes the models that they describe."""
 
 import functools
 import inspect

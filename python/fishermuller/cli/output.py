@@ -1,4 +1,4 @@
-"""Printing results, and writing them to files."""
+"""Prints results, and writes them to files."""
 
 import math
 import os

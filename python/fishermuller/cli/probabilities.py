@@ -1,4 +1,4 @@
-"""The `survival` and `invasion` commands."""
+"""Defines the `survival` and `invasion` commands."""
 
 import re
 from typing import Annotated, Any
@@ -108,7 +108,7 @@ def invasion(
 
 
 def _invaders(text: str) -> list[Any]:
-    """A mapping or several, whose keys need no quotes; or `r=1,cost=0.1`."""
+    """Read a mapping or several, whose keys need no quotes; or `r=1,cost=0.1`."""
     text = text.strip()
     if not text.startswith(("{", "[")):
         text = f"{{{text}}}"

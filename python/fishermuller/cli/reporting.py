@@ -1,4 +1,4 @@
-"""Reporting a command's result: as a table, in a file and in a figure."""
+"""Reports a command's result: as a table, in a file and in a figure."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The `speed`, `advantage` and `simulate` commands."""
+"""Defines the `speed`, `advantage` and `simulate` commands."""
 
 import sys
 from pathlib import Path

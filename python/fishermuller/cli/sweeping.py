@@ -1,4 +1,4 @@
-"""The commands `sweep` and `summary`."""
+"""Defines the `sweep` and `summary` commands."""
 
 from pathlib import Path
 from typing import Annotated

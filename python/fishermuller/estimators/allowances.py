@@ -1,4 +1,4 @@
-"""Errors that the scatter of batches cannot show, and what is added to an error bar for each.
+"""Works out what to add to an error bar for the errors that the scatter of batches cannot show.
 
 Such an addition is called an allowance. It is in the units of the estimate, and adds in squares.
 """
@@ -10,28 +10,28 @@ import numpy as np
 from scipy import special
 
 from fishermuller._util.arrays import Floats
-from fishermuller.estimators.time_scales import Part, scales_of
-from fishermuller.estimators.trajectories import Paths
+from fishermuller.estimators.time_scales import Component, scales_of
+from fishermuller.estimators.trajectories import Trajectories
 
 # Rare events that the error allows for. At 1.96 errors that covers none seen where four were due.
 _UNSEEN_EVENTS = 2
 # An allowance below this share of the error would add under 3% to it, less than its own noise.
 _NEGLIGIBLE = 0.25
-_FALSE_WOBBLE = 0.01
+_FALSE_OSCILLATION = 0.01
 
 
 def widened(se: float, *allowances: float) -> float:
-    """The error with the allowances that matter."""
+    """Add the allowances that matter to an error."""
     return math.hypot(se, *(one for one in allowances if one > _NEGLIGIBLE * se))
 
 
 def dominates(allowance: float, value: float, se: float | None) -> bool:
-    """Whether an allowance is so much of the error that a better run is called for."""
+    """Tell whether an allowance is so much of the error that a better run is called for."""
     return allowance > max(2 * (se or 0), 0.01 * abs(value))
 
 
 def unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
-    """What the few largest events due in so many trials add to a mean.
+    """Return what the few largest events due in so many trials add to a mean.
 
     `events` holds sizes, largest first, with ln of their rates. An event that is hardly ever due
     counts by its rate, so a far tail adds next to nothing. A frequent one counts like the first
@@ -46,54 +46,66 @@ def unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
     return total / trials
 
 
-def unsettled_parts(paths: Paths) -> dict[Part, float]:
-    """The slow parts that the burn-in does not cover, with how far off each may leave the speed."""
-    scales = scales_of(paths.model)
-    start, span = max(paths.burn_in - scales.onset, 0), paths.generations - paths.burn_in
-    found: dict[Part, float] = {}
-    for part in scales.slow:
-        if start < part.burn_in:
-            memories = span / part.memory
-            left = math.exp(-start / part.memory) * -math.expm1(-memories) / memories
-            found[part] = found.get(part, 0) + part.speed * left  # alike loci err together
+def unsettled_components(trajectories: Trajectories) -> dict[Component, float]:
+    """Return the slow components that the burn-in does not cover, with the bias of each."""
+    scales = scales_of(trajectories.model)
+    start, span = (
+        max(trajectories.burn_in - scales.onset, 0),
+        trajectories.generations - trajectories.burn_in,
+    )
+    found: dict[Component, float] = {}
+    for component in scales.slow:
+        if start < component.burn_in:
+            memories = span / component.memory
+            left = math.exp(-start / component.memory) * -math.expm1(-memories) / memories
+            found[component] = (
+                found.get(component, 0) + component.speed * left
+            )  # alike loci err together
     return found
 
 
-def part_cycle(paths: Paths) -> float:
-    """The share of a rate that is in doubt because it was not measured over whole cycles."""
-    scales = scales_of(paths.model)
-    spans = paths.per_replicate(paths.change("generation"))
+def part_cycle(trajectories: Trajectories) -> float:
+    """Return the share of a rate that is in doubt because it was not measured over whole cycles."""
+    scales = scales_of(trajectories.model)
+    spans = trajectories.per_replicate(trajectories.change("generation"))
     # All that a cycle gains can come within the time of one sweep.
     return part_period(spans, scales.period, max(scales.period * scales.step, 1))
 
 
-def part_period(counts: Floats, period: int, bunching: float = 1) -> float:
-    """The same for any counts, if the rate can be `bunching` times its mean for a while."""
+def part_period(counts: Floats, period: int, peak_ratio: float = 1) -> float:
+    """Return `part_cycle` for any counts, if the rate can reach `peak_ratio` times its mean."""
     over = counts % period
     odd = np.minimum(over, period - over)
-    return float(np.minimum(bunching * odd, period / 3).sum() / counts.sum())
+    return float(np.minimum(peak_ratio * odd, period / 3).sum() / counts.sum())
 
 
-def shared_wobble(paths: Paths) -> float:
-    """The error from oscillations that all replicates share. They must have the same rows.
+def shared_oscillation(trajectories: Trajectories) -> float:
+    """Return the error from oscillations that replicates with the same rows all share.
 
-    At tiny r a large population breathes, and replicates stay in step for a long time.
+    At tiny r a large population's speed oscillates, and replicates stay in step for a long time.
     """
-    heights = paths.rows["log_mean_fitness"].to_numpy().reshape(paths.replicates, -1)
+    log_fitness = (
+        trajectories.rows["log_mean_fitness"].to_numpy().reshape(trajectories.replicates, -1)
+    )
     excess = []
-    for lag in range(1, min(4, heights.shape[1] - 1)):
-        rises = heights[:, lag:] - heights[:, :-lag]
-        unshared = rises.var(axis=0, ddof=1).mean() / paths.replicates
+    for lag in range(1, min(4, log_fitness.shape[1] - 1)):
+        rises = log_fitness[:, lag:] - log_fitness[:, :-lag]
+        unshared = rises.var(axis=0, ddof=1).mean() / trajectories.replicates
         excess.append(rises.mean(axis=0).var(ddof=1) - unshared)
-    return math.sqrt(max(np.mean(excess or [0]), 0)) / (paths.generations - paths.burn_in)
+    return math.sqrt(max(np.mean(excess or [0]), 0)) / (
+        trajectories.generations - trajectories.burn_in
+    )
 
 
-def evident_wobble(paths: Paths) -> float:
-    """The same for any rows, where the cells differ more than their replicates do by chance."""
-    rise, time = paths.change("log_mean_fitness"), paths.change("generation")
+def evident_oscillation(trajectories: Trajectories) -> float:
+    """Return the error from shared oscillations for any rows.
+
+    It is 0 unless the cells differ more than their replicates do by chance.
+    """
+    rise, time = trajectories.change("log_mean_fitness"), trajectories.change("generation")
     excess = rise - time * (rise.sum() / time.sum())
     _, cell, counts = np.unique(
-        paths.at_start("generation"), return_inverse=True, return_counts=True
+        trajectories.at_start("generation"), return_inverse=True, return_counts=True
     )
     cells = len(counts)
     spare = len(rise) - len(counts)
@@ -102,6 +114,8 @@ def evident_wobble(paths: Paths) -> float:
     means = np.bincount(cell, excess) / counts
     between = float(counts @ means**2) / (cells - 1)
     within = float(((excess - means[cell]) ** 2).sum()) / spare
-    if between <= within * special.fdtri(cells - 1, spare, 1 - _FALSE_WOBBLE):
+    if between <= within * special.fdtri(cells - 1, spare, 1 - _FALSE_OSCILLATION):
         return 0.0
-    return math.sqrt((between - within) / counts.mean()) * paths.replicates / float(time.sum())
+    return (
+        math.sqrt((between - within) / counts.mean()) * trajectories.replicates / float(time.sum())
+    )

@@ -1,4 +1,4 @@
-"""Rates and their standard errors, from the amounts gained over cells of time."""
+"""Estimates rates and their standard errors, from the amounts gained over cells of time."""
 
 import math
 from typing import NamedTuple
@@ -28,19 +28,22 @@ class Estimate(NamedTuple):
 
 
 def batches_per_replicate(replicates: int, batches: int = MIN_BATCHES) -> int:
-    """Whole replicates are independent. Only when they are few are they cut into stretches."""
+    """Return into how many batches to cut each replicate.
+
+    Whole replicates are independent. Only when they are few are they cut into stretches.
+    """
     return -(-batches // replicates)
 
 
 def position(run: Integers) -> Floats:
-    """How far through its replicate each cell lies, between 0 and 1."""
+    """Return how far through its replicate each cell lies, between 0 and 1."""
     counts = np.bincount(run)
     within = np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
     return np.asarray((within + 0.5) / counts[run])
 
 
 def rate(amount: Floats, time: Floats, run: Integers, batches: int = MIN_BATCHES) -> Estimate:
-    """The total amount over the total time, with the error that the scatter of batches implies."""
+    """Return the total amount over the total time, with its error from the scatter of batches."""
     pieces = batches_per_replicate(len(np.unique(run)), batches)
     batch = run * pieces + (position(run) * pieces).astype(np.int64)
     value, se = _rate(amount, time, batch)
@@ -48,7 +51,7 @@ def rate(amount: Floats, time: Floats, run: Integers, batches: int = MIN_BATCHES
 
 
 def student_factor(count: int) -> float:
-    """What widens an error from the scatter of `count` values, so that +-1.96 of it covers 95%."""
+    """Return the factor on an error from `count` values by which +-1.96 of it covers 95%."""
     return float(special.stdtrit(count - 1, 0.975)) / Z
 
 
@@ -67,7 +70,7 @@ def _rate(amount: Floats, time: Floats, batch: Integers) -> Estimate:
 def trend(
     amount: Floats, time: Floats, run: Integers, false_alarm: float = _FALSE_ALARM
 ) -> tuple[float, float] | None:
-    """The early and the late rate, if they differ by more than chance and by more than 0.1%.
+    """Return the early and the late rate, if they differ by more than chance and by more than 0.1%.
 
     The first cell and the first half are each compared with the last half.
     """
@@ -112,7 +115,7 @@ def persists(values: Floats, run: Integers, blocks: int, tolerance: float = 1e-9
 
 
 def quotient(top: Estimate, bottom: Estimate) -> tuple[float | None, float | None]:
-    """The ratio of independent estimates; none if the denominator cannot be told from zero."""
+    """Divide independent estimates. Give None if the denominator cannot be told from zero."""
     if abs(bottom.value) <= 2 * (bottom.se or 0):
         return None, None
     ratio = top.value / bottom.value

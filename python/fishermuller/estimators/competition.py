@@ -1,4 +1,4 @@
-"""Which strains of a model can be left in the end, and whether that matters to its speed."""
+"""Tells which strains of a model can be left in the end, and whether that matters to its speed."""
 
 from collections.abc import Collection
 from functools import lru_cache
@@ -8,11 +8,13 @@ from scipy.sparse import csgraph
 
 from fishermuller._util.checks import show
 from fishermuller.model import Model, resolve
-from fishermuller.model.long_run import lasting, laws_by_deme
+from fishermuller.model.long_run import laws_by_deme, long_run_value
 
 
-class Rivals:
-    """Strains are of one kind if nothing but their names tells them apart.
+class Competition:
+    """Sorts a model's strains into the kinds that compete.
+
+    Strains are of one kind if nothing but their names tells them apart.
 
     Two sexual strains never are, since they do not mate with each other.
     """
@@ -23,7 +25,7 @@ class Rivals:
         count = len(resolved.strains)
         self._laws = list(zip(*dict.fromkeys(laws_by_deme(model).values()), strict=True))
         kinds = [
-            (laws, lasting(strain.cost), any(law.r for law in laws) and index + 1)
+            (laws, long_run_value(strain.cost), any(law.r for law in laws) and index + 1)
             for index, (laws, strain) in enumerate(zip(self._laws, resolved.strains, strict=True))
         ]
         numbers = {kind: number for number, kind in enumerate(kinds)}
@@ -34,7 +36,7 @@ class Rivals:
         self.rarest_switch = float(switches[switches > 0].min(initial=1))
         self._leads_to = np.isfinite(csgraph.shortest_path(switches > 0, unweighted=True))
         first = [0, *(index for index, strain in enumerate(resolved.strains) if strain.share)]
-        self.exist = not self.are_decided(first)
+        self.exists = not self.are_decided(first)
         """Whether strains of several kinds compete."""
         # A strain is last if it switches only to those that lead back to it.
         is_last = (self._leads_to <= self._leads_to.T).all(axis=1)
@@ -44,23 +46,23 @@ class Rivals:
         """Whether the speed is in the end the same, whoever wins."""
 
     def are_decided(self, present: Collection[int]) -> bool:
-        """Whether these strains, and all that they switch to, are of one kind."""
+        """Tell whether these strains, and all that they switch to, are of one kind."""
         return len(set(self._kinds[self._leads_to[list(present)].any(axis=0)])) <= 1
 
     def differ(self, winners: Collection[int]) -> bool:
-        """Whether these strains may adapt at different speeds."""
+        """Tell whether these strains may adapt at different speeds."""
         return len({self._laws[strain] for strain in winners}) > 1
 
     def tally(self, winners: Collection[int]) -> str:
-        """From the winner of each replicate."""
+        """Say how often each strain won, given the winner of each replicate."""
         strains, counts = np.unique(list(winners), return_counts=True)
         wins = [f"{show(self._names[s])} in {n}" for s, n in zip(strains, counts, strict=True)]
         return f"{', '.join(wins[:5])} of {len(winners)} replicates"
 
 
 @lru_cache(maxsize=64)
-def rivals_of(model: Model) -> Rivals | None:
+def competition_of(model: Model) -> Competition | None:
     if not resolve(model).strain_names:
         return None
-    rivals = Rivals(model)
-    return rivals if rivals.exist else None
+    competition = Competition(model)
+    return competition if competition.exists else None

@@ -45,7 +45,7 @@ Estimation: TypeAlias = Generator[Round, list[Any], Found]
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments that every estimator takes, checked."""
+    """Holds the arguments that every estimator takes, checked."""
 
     rel_error: float
     seed: int

@@ -1,4 +1,4 @@
-"""Rates of substitution and chances of fixation, from the mutations on one line of descent.
+"""Estimates rates of substitution and chances of fixation, from single lines of descent.
 
 Far enough back, one individual's ancestor at a locus is everybody's. So the mutations on its line,
 away from both ends of a run, are those that fixed.
@@ -46,7 +46,7 @@ _LONGEST = check.MAX_COUNT // 4
 _MOST_ON_A_LINE = 100_000  # mutations, beyond which a run grows by replicates and not in length
 _PASSES = 4  # the cost of tracing, in forward runs
 _FEW = 30  # substitutions, below which their scatter cannot be trusted for an error
-_IN_STEP = 4  # the variance of replicates' counts, below which they may keep one beat
+_IN_STEP = 4  # the variance of replicates' counts, below which they may be in step
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a run without any substitution is left
 
 _COLUMNS = (
@@ -73,7 +73,7 @@ def fixation(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """How often each kind of mutation fixes in the stationary state, to a stated precision.
+    """Estimate how often each kind of mutation fixes in the stationary state.
 
     The arguments are those of `estimate_speed`. `rel_error` is that of the rate summed over all
     loci and steps, so a rare step's own error is larger. Schedules are served, and demes that
@@ -129,7 +129,7 @@ def _require_stationary(model: Model) -> None:
 
 
 class _Lines(NamedTuple):
-    """A task: one line of descent from each of some replicates."""
+    """Describes a task, which traces one line of descent in each of some replicates."""
 
     model: Model
     seed: int
@@ -143,7 +143,7 @@ class _Lines(NamedTuple):
 
 
 def _count(task: _Lines, limits: "_core.Limits") -> list[tuple[Integers, int]]:
-    """For each line, its substitutions by cell and kind, and the work of its run."""
+    """Return each line's substitutions by cell and kind, and the work of its run."""
     start = origin(task.model, task.seed)
     places = {kind: place for place, kind in enumerate(task.kinds)}
     samples = [(task.length, 1)]
@@ -165,7 +165,7 @@ def _count(task: _Lines, limits: "_core.Limits") -> list[tuple[Integers, int]]:
 
 
 class _Run:
-    """The lines of one model's replicates. Longer ones replace them, and more add to them."""
+    """Holds the lines of one model's replicates. Longer ones replace them, and more add to them."""
 
     def __init__(self, model: Model, seed: int, max_work: float) -> None:
         self.model = model
@@ -266,7 +266,7 @@ class _Run:
         return float(self._span() * len(self.counts))
 
     def _affordable(self) -> float:
-        """How many times over the work that is left would pay for the present replicates."""
+        """Return how many times the work that is left would pay for the present replicates."""
         return (self.max_work - self.work) / self.own_work
 
     def _restart(self, trim: float, span: float) -> Estimation[bool]:
@@ -300,12 +300,12 @@ class _Run:
                 self.work += _PASSES * work + 1e4
 
     def _cells(self, counts: Integers) -> tuple[Any, Any, Any]:
-        """Counts by replicate and cell, as the amount, time and replicate of each cell."""
+        """Turn counts by replicate and cell into the amount, time and replicate of each cell."""
         time = np.full(counts.size, float(self.cell))
         return counts.ravel().astype(float), time, np.repeat(np.arange(len(counts)), _CELLS)
 
     def _drifts(self, counts: Integers) -> bool:
-        """Whether the start still shows, or the mutations near the end that will not fix."""
+        """Tell whether the start still shows, or the mutations near the end that will not fix."""
         return any(trend(*self._cells(order)) for order in (counts, counts[:, ::-1]))
 
     def _rate(self, counts: Integers) -> Estimate:
@@ -321,7 +321,7 @@ class _Run:
 
 
 def _in_step(counts: Integers) -> bool:
-    """Whether substitutions come like the ticks of a clock, as they do at a huge N.
+    """Tell whether substitutions come at nearly regular intervals, as they do at a huge N.
 
     The replicates began together, so all of them then round their count the same way, by up to one,
     and their scatter does not show it.
@@ -331,7 +331,7 @@ def _in_step(counts: Integers) -> bool:
 
 
 def _over(number: float, log_divisor: float) -> float | None:
-    """None if the quotient is too small for a float."""
+    """Divide a number by e^`log_divisor`. Give None if the quotient is too small for a float."""
     if not number:
         return 0.0
     log = math.log(number) - log_divisor

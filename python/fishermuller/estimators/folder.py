@@ -1,4 +1,4 @@
-"""The folder in which an estimator keeps each model's rows as they are finished."""
+"""Keeps each model's rows in an estimator's folder, as they are finished."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""The mutation number imbalance: how fast the loci's leads drift apart.
+"""Measures the mutation number imbalance: how fast the loci's leads drift apart.
 
 A lead is a random walk plus an offset that comes and goes. Each replicate is cut into cells of at
 least two of the slowest memories, and `_seen_imbalance` cancels the offset between them. For two
@@ -21,12 +21,12 @@ from fishermuller.estimators.reports import Report, Topic, result_frame
 from fishermuller.estimators.short_runs import TOO_SHORT
 from fishermuller.estimators.speeds import extent
 from fishermuller.estimators.time_scales import JUMP, Events, scales_of
-from fishermuller.estimators.trajectories import Paths, read_paths
+from fishermuller.estimators.trajectories import Trajectories, read_trajectories
 from fishermuller.io.input_frames import Runs
 from fishermuller.model import Model, effects_of, resolve, s_per_locus, tables_per_locus
-from fishermuller.model.fitness_trend import is_steady, loci_interact, straightened
+from fishermuller.model.fitness_trend import is_steady, loci_interact, without_linear_epistasis
 from fishermuller.model.kernels import mutation_probability
-from fishermuller.model.long_run import are_connected, stand_ins
+from fishermuller.model.long_run import are_connected, long_run_models
 
 # More cells than this in all would add little: they already give about 2%.
 _ENOUGH_CELLS = 16_384
@@ -38,7 +38,7 @@ _UNLIKE = Topic(
 
 
 def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
-    """The mutation number imbalance (MNI): how fast some loci come to have more mutations.
+    """Measure the mutation number imbalance (MNI): how fast some loci get more mutations.
 
     A locus's lead is the highest level that anybody has there. The MNI is the long-time limit of
     (highest lead - lowest lead)^2 per generation. The leads also differ by an amount that does
@@ -69,30 +69,34 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         shortest = _shortest_cell(model, mixing)
         return max(min(span // shortest, _ENOUGH_CELLS // replicates), 3)
 
-    every = read_paths(runs, ["lead"], burn_in, cells, fewest=2)
+    every = read_trajectories(runs, ["lead"], burn_in, cells, fewest=2)
     mixing |= mixing_times(runs, every, burn_in)
     if any(mixing.values()):
-        every = read_paths(runs, ["lead"], burn_in, cells, fewest=2)
-    return result_frame([(paths.model, _report(paths, mixing)) for paths in every])
+        every = read_trajectories(runs, ["lead"], burn_in, cells, fewest=2)
+    return result_frame(
+        [(trajectories.model, _report(trajectories, mixing)) for trajectories in every]
+    )
 
 
-def _report(paths: Paths, mixing: dict[Model, int | None]) -> Report:
-    model = paths.model
-    reasons = {_UNLIKE: why_unlike(model), stationarity.DIED_OUT: paths.why_dead()}
+def _report(trajectories: Trajectories, mixing: dict[Model, int | None]) -> Report:
+    model = trajectories.model
+    reasons = {_UNLIKE: why_unlike(model), stationarity.DIED_OUT: trajectories.why_dead()}
     value = se = None
     if model.loci > 1 and not any(reasons.values()):
         value, se = 0.0, 0.0
-        if model.N != "inf" and any(map(mutation_probability, stand_ins(model))):
-            seen = _seen_imbalance(paths)
+        if model.N != "inf" and any(map(mutation_probability, long_run_models(model))):
+            seen = _seen_imbalance(trajectories)
             value = seen.value
-            se = seen.se and _with_allowances(paths, seen.value, seen.se)
-            reasons[TOO_SHORT] = _why_too_short(paths, seen, mixing)
-            apart = None if are_connected(model) else stationarity.APART
+            se = seen.se and _with_allowances(trajectories, seen.value, seen.se)
+            reasons[TOO_SHORT] = _why_too_short(trajectories, seen, mixing)
+            apart = None if are_connected(model) else stationarity.DISCONNECTED
             reasons[stationarity.NO_SINGLE_RATE] = stationarity.why_beyond_rows(model) or apart
             if not is_steady(model):
-                stretch = stationarity.stretch("imbalance", paths.burn_in, paths.generations)
+                stretch = stationarity.stretch(
+                    "imbalance", trajectories.burn_in, trajectories.generations
+                )
                 reasons[stationarity.unsteady_topic(model)] = stretch
-    return Report([{"mni": value, "mni_se": se} | extent(paths)], reasons)
+    return Report([{"mni": value, "mni_se": se} | extent(trajectories)], reasons)
 
 
 def _shortest_cell(model: Model, mixing: dict[Model, int | None]) -> int:
@@ -100,11 +104,11 @@ def _shortest_cell(model: Model, mixing: dict[Model, int | None]) -> int:
     return max(2 * scales_of(model).slowest.memory, 2 * (mixing.get(model) or 0))
 
 
-def _seen_imbalance(paths: Paths) -> Estimate:
-    model = paths.model
-    moves = paths.change("lead")
-    time = paths.change("generation")
-    run = paths.at_start("run")
+def _seen_imbalance(trajectories: Trajectories) -> Estimate:
+    model = trajectories.model
+    moves = trajectories.change("lead")
+    time = trajectories.change("generation")
+    run = trajectories.at_start("run")
     unaligned = (time % scales_of(model).period).any()
     apart = moves - moves.mean(axis=1, keepdims=True)
     # A lead is a random walk plus an offset that soon forgets its value. The offset adds 2c to the
@@ -128,17 +132,19 @@ def _seen_imbalance(paths: Paths) -> Estimate:
     substitution = _typical_move(model) ** 2 / (model.loci * float(time.sum()))
     se = max(se, walk * math.sqrt(6 / count), substitution)
     if unaligned:  # c depends on the phase, so that of a replicate's two ends is left over
-        se = allowances.widened(se, with_offset * paths.replicates / len(spread))
+        se = allowances.widened(se, with_offset * trajectories.replicates / len(spread))
     return Estimate(factor * max(value, 0), factor * se)
 
 
-def _with_allowances(paths: Paths, value: float, se: float) -> float:
-    return allowances.widened(se, _unseen_imbalance(paths), value * allowances.part_cycle(paths))
+def _with_allowances(trajectories: Trajectories, value: float, se: float) -> float:
+    return allowances.widened(
+        se, _unseen_imbalance(trajectories), value * allowances.part_cycle(trajectories)
+    )
 
 
 def _moves(model: Model) -> list[tuple[float, Hit]]:
-    """The hits, each with the step at one locus that would part the leads as much."""
-    gains = s_per_locus(straightened(model)) or (0.0,) * model.loci
+    """Return the hits, each with the step at one locus that would part the leads as much."""
+    gains = s_per_locus(without_linear_epistasis(model)) or (0.0,) * model.loci
     if isinstance(model.mutation, str):
         effects = effects_of(model)
         return [(abs(n), Hit(gains[0] * n, (model.U or 0) * p)) for n, p in effects.items() if n]
@@ -153,31 +159,36 @@ def _moves(model: Model) -> list[tuple[float, Hit]]:
 
 
 def _typical_move(model: Model) -> float:
-    """As for the speed, that of the beneficial hits if there are any."""
-    moves = [(size, hit) for one in stand_ins(model) for size, hit in _moves(one) if hit.rate]
+    """Return the typical step of a lead: as for the speed, that of beneficial hits if any."""
+    moves = [(size, hit) for one in long_run_models(model) for size, hit in _moves(one) if hit.rate]
     moves = [(size, hit) for size, hit in moves if hit.gain > 0] or moves
     return typical([Hit(size, hit.rate) for size, hit in moves]) if moves else 1.0
 
 
-def _unseen_imbalance(paths: Paths) -> float:
-    """What large steps could add. Steps count by their squares, so more of them are large."""
-    model = paths.model
+def _unseen_imbalance(trajectories: Trajectories) -> float:
+    """Return what large steps could add.
+
+    Steps count by their squares, so more of them are large.
+    """
+    model = trajectories.model
     if loci_interact(model):  # their chance to fix is not known
         return 0.0
     usual = _typical_move(model)
     factor = mean_squared_range(model.loci) / model.loci
     jumps: Events = tuple(
         (factor * size**2, log_fixations(one, hit.gain, hit.rate))
-        for one in stand_ins(model)
+        for one in long_run_models(model)
         for size, hit in _moves(one)
         if size**2 > JUMP * usual**2
     )
-    return allowances.unseen(sorted(jumps, reverse=True), float(paths.change("generation").sum()))
+    return allowances.unseen(
+        sorted(jumps, reverse=True), float(trajectories.change("generation").sum())
+    )
 
 
 def why_unlike(model: Model) -> str | None:
     """Say why the loci cannot be exchanged for one another, or None if they can."""
-    return next(filter(None, map(_why_unlike, stand_ins(model))), None)
+    return next(filter(None, map(_why_unlike, long_run_models(model))), None)
 
 
 def _why_unlike(model: Model) -> str | None:
@@ -196,14 +207,19 @@ def _why_unlike(model: Model) -> str | None:
     return None
 
 
-def _why_too_short(paths: Paths, seen: Estimate, mixing: dict[Model, int | None]) -> str | None:
-    cell = _shortest_cell(paths.model, mixing)
-    last = resolve(paths.model).last_change
-    if paths.burn_in < last + cell // 2 or paths.change("generation").mean() < cell / 2:
+def _why_too_short(
+    trajectories: Trajectories, seen: Estimate, mixing: dict[Model, int | None]
+) -> str | None:
+    cell = _shortest_cell(trajectories.model, mixing)
+    last = resolve(trajectories.model).last_change
+    if (
+        trajectories.burn_in < last + cell // 2
+        or trajectories.change("generation").mean() < cell / 2
+    ):
         return f"it needs a burn_in of about {last + cell} generations, and {3 * cell} more"
-    moves = abs(paths.change("lead")).sum() / _typical_move(paths.model)
+    moves = abs(trajectories.change("lead")).sum() / _typical_move(trajectories.model)
     if moves < FEW_SUBSTITUTIONS:
         return f"the leads moved only {moves:.0f} times"
-    if allowances.dominates(unseen := _unseen_imbalance(paths), *seen):
+    if allowances.dominates(unseen := _unseen_imbalance(trajectories), *seen):
         return f"large steps too rare to have been seen may change the MNI by {unseen:.2g}"
-    return why_unmixed(paths, mixing, last)
+    return why_unmixed(trajectories, mixing, last)

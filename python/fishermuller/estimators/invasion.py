@@ -1,4 +1,4 @@
-"""The probability that a new strain takes a population over."""
+"""Defines `invasion`, the probability that a new strain takes a population over."""
 
 import json
 import math
@@ -24,7 +24,7 @@ from fishermuller.model.fitness_trend import is_steady, keeps_falling, may_have_
 from fishermuller.model.long_run import laws_of
 
 _KEYS = ("U", "r", "cost")
-_FEW_WINS = 16  # of a neutral strain, below which its chance is no use as a yardstick
+_FEW_WINS = 16  # of a neutral strain, below which its chance is too rough to divide by
 _UNDECIDED = Topic(
     PrecisionWarning,
     "The strains coexist for long, and the error allows for either end of those trials:",
@@ -52,7 +52,7 @@ def invasion(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """The probability that a new strain takes over a population that has settled.
+    """Estimate the probability that a new strain takes over a population that has settled.
 
     In each trial a random share of the resident, at a random moment, becomes the invader, which is
     followed until it is lost or alone. The error comes from the scatter between many independent
@@ -88,12 +88,12 @@ def invasion(
         True
     """
     models = as_models(models)
-    newcomers = _parse_invaders(invader)
+    new_strains = _parse_invaders(invader)
     share = Fraction(repr(check.real("frequency", frequency, 0, 1)))
     for model in models:
         _require_resident(model)
     rounded = {model: _rounded(model, share) for model in models}
-    contests = [(model, _contest(model, one)) for model in models for one in newcomers]
+    pairs = [(model, _with_invader(model, one)) for model in models for one in new_strains]
     call = Estimator(
         "invasion",
         rel_error,
@@ -106,34 +106,39 @@ def invasion(
         frequency=float(share),
     )
     jobs = []
-    for model, contest in contests:
-        text = _invader_text(contest)
-        needs = _contests_to_run(model, contest, rounded[model], call.settings.max_work)
+    for model, with_invader in pairs:
+        text = _invader_text(with_invader)
+        needs = _models_to_run(model, with_invader, rounded[model], call.settings.max_work)
         report = partial(
-            _report, model, text, rounded[model], len(newcomers) > 1, _is_neutral(contest)
+            _report, model, text, rounded[model], len(new_strains) > 1, _is_neutral(with_invader)
         )
         jobs.append(Job(model, needs, report, text))
-    return call.run(jobs, lambda contest, settings: measure_takeover(contest, share, settings))
+    return call.run(
+        jobs, lambda with_invader, settings: measure_takeover(with_invader, share, settings)
+    )
 
 
-def _contests_to_run(
-    model: Model, contest: Model, frequency: float, max_work: float
+def _models_to_run(
+    model: Model, with_invader: Model, frequency: float, max_work: float
 ) -> list[Model]:
-    """Return the contest, and that of a neutral strain if its chance must and can be measured."""
-    neutral = _contest(model, {})
-    if _is_neutral(contest):
+    """Return the model with the invader, and that with a neutral strain if it is needed.
+
+    That is so if the neutral strain's chance must and can be measured.
+    """
+    neutral = _with_invader(model, {})
+    if _is_neutral(with_invader):
         return [cheapest_equivalent(neutral)]
     if _recombines(model) and frequency * max_work / TRIAL_WORK >= _FEW_WINS:
-        return [contest, neutral]
-    return [cheapest_equivalent(contest)]
+        return [with_invader, neutral]
+    return [cheapest_equivalent(with_invader)]
 
 
 def _recombines(model: Model) -> bool:
     return any(law.r for law in laws_of(model))
 
 
-def _is_neutral(contest: Model) -> bool:
-    resolved = resolve(contest)
+def _is_neutral(with_invader: Model) -> bool:
+    resolved = resolve(with_invader)
     return all(
         resolved.tracks(deme, 0) == resolved.tracks(deme, 1) for deme in resolved.unlike_demes
     )
@@ -167,7 +172,7 @@ def _report(
             topic: why and f"{why}, with the invader {invader[:200]}"
             for topic, why in reasons.items()
         }
-    reasons[_NOT_STATIONARY] = own.restless or _why_waiting(model)
+    reasons[_NOT_STATIONARY] = own.nonstationary or _why_waiting(model)
     row = {
         "invader": invader,
         "frequency": frequency,
@@ -217,7 +222,7 @@ def _why_waiting(model: Model) -> str | None:
 
 
 def _rounded(model: Model, frequency: Fraction) -> float:
-    """The mean over the phases of the sizes."""
+    """Return the frequency as rounded to individuals, averaged over the phases of the sizes."""
     stretches = resolve(model).long_run_sizes()
     for size, _ in stretches:
         if not 0 < (count := invaders(frequency, size)) < size:
@@ -232,10 +237,10 @@ def _rounded(model: Model, frequency: Fraction) -> float:
     )
 
 
-def _contest(model: Model, invader: Mapping[str, Any]) -> Model:
+def _with_invader(model: Model, invader: Mapping[str, Any]) -> Model:
     return model.replace(strains={"resident": {}, "invader": invader})
 
 
-def _invader_text(contest: Model) -> str:
-    """As in a model's id."""
-    return json.dumps(json.loads(contest.id)["strains"]["invader"], separators=(",", ":"))
+def _invader_text(with_invader: Model) -> str:
+    """Return the invader's values as they stand in a model's id."""
+    return json.dumps(json.loads(with_invader.id)["strains"]["invader"], separators=(",", ":"))

@@ -13,14 +13,14 @@ from fishermuller.estimators.batch_means import Z, student_factor
 from fishermuller.estimators.execution import Estimation, Round, Settings, in_pieces
 from fishermuller.estimators.invasion_trials import TALLY, Plan, invade
 from fishermuller.estimators.mutation_effects import hits_of, log_fixations
-from fishermuller.estimators.proportions import GROWTH, chance_error, growth_needed, too_few
+from fishermuller.estimators.proportions import GROWTH, growth_needed, proportion_error, too_few
 from fishermuller.estimators.segments import LONGEST_RUN
-from fishermuller.estimators.settling import PATIENCE, Settling, time_to_settle
-from fishermuller.estimators.time_scales import LONGEST, Part, scales_of
+from fishermuller.estimators.settling import WAITING_SHARE, Settling, time_to_settle
+from fishermuller.estimators.time_scales import LONGEST, Component, scales_of
 from fishermuller.model import Model, resolve
 from fishermuller.model.fitness_trend import is_steady
 from fishermuller.model.kernels import mutation_probability
-from fishermuller.model.long_run import stand_ins
+from fishermuller.model.long_run import long_run_models
 from fishermuller.simulation.timeline import stream_key
 
 _PILOTS = 4  # residents that only show what things cost
@@ -42,64 +42,68 @@ class Outcome(NamedTuple):
     trials: int
     shortfall: str | None
     undecided: str | None = None
-    restless: str | None = None
+    nonstationary: str | None = None
     """Why the resident may not be stationary."""
 
 
 def measure_takeover(
-    contest: Model, frequency: Fraction, settings: Settings
+    with_invader: Model, frequency: Fraction, settings: Settings
 ) -> Estimation[Outcome]:
-    """The second strain of `contest` invades the first."""
-    resident = contest.replace(strains=None)
+    """Measure the probability that the second strain of `with_invader` takes over the first."""
+    resident = with_invader.replace(strains=None)
     # Its replicates cost about a quarter as much as the fewest residents.
     settling = yield from time_to_settle(
-        resident, _guess(contest), settings.seed, settings.max_work / 4, with_variation=True
+        resident, _guess(with_invader), settings.seed, settings.max_work / 4, with_variation=True
     )
     if (unsettled := settling.unsettled) and not unsettled.may_last:
         return Outcome(
             None, None, 0, f"max_work does not pay for a settled resident: {unsettled.reason}"
         )
     if unsettled:  # demes that drift apart can also keep the strains apart for ever
-        settings = replace(settings, max_work=PATIENCE * settings.max_work)
+        settings = replace(settings, max_work=WAITING_SHARE * settings.max_work)
     outcome = yield from _Run(
-        _first_plan(contest, frequency, settings.seed, settling), settings
+        _first_plan(with_invader, frequency, settings.seed, settling), settings
     ).run()
-    return outcome._replace(restless=unsettled and unsettled.reason)
+    return outcome._replace(nonstationary=unsettled and unsettled.reason)
 
 
-def _first_plan(contest: Model, frequency: Fraction, seed: int, settling: Settling) -> Plan:
-    resident = contest.replace(strains=None)
-    resolved = resolve(contest)
+def _first_plan(with_invader: Model, frequency: Fraction, seed: int, settling: Settling) -> Plan:
+    resident = with_invader.replace(strains=None)
+    resolved = resolve(with_invader)
 
     def whole(generations: int) -> int:
         return -(-generations // resolved.period) * resolved.period
 
-    key = hashlib.sha256(b"invasion:%s:%s" % (stream_key(contest, seed), str(frequency).encode()))
+    key = hashlib.sha256(
+        b"invasion:%s:%s" % (stream_key(with_invader, seed), str(frequency).encode())
+    )
     settled_by = whole(resolved.last_change + _BURN_INS * settling.burn_in)
     times = settled_by, whole(_SPAN * settling.memory)
-    return Plan(contest, resident, frequency, key.digest(), *times, 8, 1, _FIRST_HORIZON)
+    return Plan(with_invader, resident, frequency, key.digest(), *times, 8, 1, _FIRST_HORIZON)
 
 
-def _guess(contest: Model) -> Part:
+def _guess(with_invader: Model) -> Component:
     """Return a first guess at the resident's time scale.
 
     The invader has a say, since changes that cancel in the resident need not cancel under sex.
     """
-    resident = contest.replace(strains=None)
-    selected = [scales.slowest for scales in map(scales_of, (resident, contest)) if scales.step]
-    memory, burn_in, _ = max(selected, default=Part(1, 0))
+    resident = with_invader.replace(strains=None)
+    selected = [
+        scales.slowest for scales in map(scales_of, (resident, with_invader)) if scales.step
+    ]
+    memory, burn_in, _ = max(selected, default=Component(1, 0))
     if is_steady(resident):
-        return Part(memory, burn_in)
+        return Component(memory, burn_in)
     # Where fitness levels off, a span must be long enough to show that it still rises.
     rates = [
         log_fixations(one, hit.gain, hit.rate)
-        for one in stand_ins(resident)
+        for one in long_run_models(resident)
         if mutation_probability(one)
         for hit in hits_of(one)
         if hit.gain > 0
     ]
     wait = math.ceil(math.exp(min(-min(rates, default=0), math.log(LONGEST))))
-    return Part(memory + wait, burn_in + wait)
+    return Component(memory + wait, burn_in + wait)
 
 
 class _Run:
@@ -127,19 +131,19 @@ class _Run:
                     return self._end("the resident was still changing in the longest possible run")
                 yield from self._begin(self.plan._replace(settled_by=2 * longer, span=longer))
                 continue
-            doubt = self._doubt()
-            matters = doubt > _SHARE_UNDECIDED * self.settings.rel_error * share
-            if doubt and (yield from self._lengthen(math.inf if matters else self.work)):
+            undecided_error = self._undecided_error()
+            matters = undecided_error > _SHARE_UNDECIDED * self.settings.rel_error * share
+            if undecided_error and (yield from self._lengthen(math.inf if matters else self.work)):
                 continue
-            if matters and doubt > se:  # more residents would not help
+            if matters and undecided_error > se:  # more residents would not help
                 return self._end(None)
-            needed = self._growth_needed(share, se + doubt)
+            needed = self._growth_needed(share, se + undecided_error)
             growth = min(needed, self._affordable() + 1)
             if needed == 1:
                 return self._end(None)
             if growth < 1.1:
                 seen = f"it won {int(self.tally['won'].sum()) or 'none'} of {self._trials()} trials"
-                return self._end(too_few(share, se + doubt, seen))
+                return self._end(too_few(share, se + undecided_error, seen))
             target = (share * self.settings.rel_error / se) ** 2
             self.share_done = min(max(target, self.work / self.settings.max_work), 1)
             yield from self._add(math.ceil((growth - 1) * len(self.tally)))
@@ -177,7 +181,7 @@ class _Run:
         return True
 
     def _balanced(self) -> Plan:
-        """A plan under which the trials cost about as much as the residents and their copies."""
+        """Return a plan whose trials cost about as much as the residents and their copies."""
         count = len(self.tally)
         trial = self.tally["trial_work"].sum() / self._trials()
         copy = self.tally["copy_work"].sum() / count / self.plan.moments
@@ -190,7 +194,7 @@ class _Run:
         return self.plan._replace(moments=moments, trials=trials, horizon=horizon)
 
     def _affordable(self) -> float:
-        """How many times over the work that is left would pay for the present residents."""
+        """Return how many times the work that is left would pay for the present residents."""
         return (self.settings.max_work - self.work) / _work(self.tally)
 
     def _trials(self) -> int:
@@ -203,25 +207,28 @@ class _Run:
         return bool(self.tally["undecided"].any())
 
     def _estimate(self) -> tuple[float, float]:
-        """An undecided trial counts by its frequency, which is right for a neutral strain."""
+        """Return the probability and its error.
+
+        An undecided trial counts by its frequency, which is right for a neutral strain.
+        """
         count = len(self.tally)
         shares = (self.tally["won"] + self.tally["held"]) / (self._trials() / count)
         share = math.fsum(shares) / count
         # The resident's state may settle the outcome of all trials that begin within one memory.
-        unseen = chance_error(0, count * min(self.plan.moments, _SPAN))
+        unseen = proportion_error(0, count * min(self.plan.moments, _SPAN))
         if share in (0, 1):
             return share, unseen
         variance = (
             math.fsum((shares - share) ** 2) / (count - 1) / count * student_factor(count) ** 2
         )
         independent = min(self._trials(), share * (1 - share) / (variance or math.ulp(0)))
-        se = chance_error(share, independent)
+        se = proportion_error(share, independent)
         # Stray losses say nothing of rare states in which every trial is lost. Near 0 the run goes
         # on until many residents have been taken over, or else warns.
         return share, max(se, unseen) if share > 0.5 else se
 
-    def _doubt(self) -> float:
-        """The error of which 1.96 reach to where all undecided trials are lost, or all are won."""
+    def _undecided_error(self) -> float:
+        """Return the error of which 1.96 reach to where all undecided trials are lost, or won."""
         held = math.fsum(self.tally["held"])
         return max(held, float(self.tally["undecided"].sum()) - held) / self._trials() / Z
 
@@ -232,7 +239,7 @@ class _Run:
         return needed if enough <= 1 else min(max(needed, enough, 1.2), GROWTH)
 
     def _is_unsettled(self) -> bool:
-        """Whether invaders fare differently early and late, or fitness has yet to level off."""
+        """Tell whether invaders fare differently early and late, or fitness still rises."""
         if len(self.tally) < _RESIDENTS:
             return False
         if _is_not_zero(2 * self.tally["won_early"] - self.tally["won"], _FALSE_ALARM):
@@ -245,7 +252,7 @@ class _Run:
             reason = f"{dead} of {len(self.tally)} residents died out, so it is not stationary"
             return Outcome(None, None, 0, reason)
         share, se = self._estimate()
-        se += self._doubt()
+        se += self._undecided_error()
         undecided = None
         if count := int(self.tally["undecided"].sum()):
             undecided = (
@@ -262,7 +269,7 @@ def _work(tally: Any) -> float:
 
 
 def _is_not_zero(values: Any, false_alarm: float) -> bool:
-    """Student's test, of a mean that is more than rounding."""
+    """Tell by Student's test whether a mean differs from zero, and by more than rounding."""
     error = values.std(ddof=1) / math.sqrt(len(values))
     return bool(
         abs(values.mean()) > -special.stdtrit(len(values) - 1, false_alarm / 2) * error + 1e-12

@@ -1,4 +1,4 @@
-"""The trials of `invasion`, as tasks. Each resident settles afresh and is then invaded many times.
+"""Runs the trials of `invasion`. Each resident settles afresh and is then invaded many times.
 
 Trials that share a resident are alike, but residents are independent. Their scatter is the error.
 """
@@ -39,7 +39,7 @@ TALLY = np.dtype(
 
 
 class Plan(NamedTuple):
-    contest: Model
+    with_invader: Model
     """With the invader as its second strain."""
     resident: Model
     frequency: Fraction
@@ -56,19 +56,19 @@ class Plan(NamedTuple):
 
 
 def invaders(frequency: Fraction, size: int) -> int:
-    """To the nearest individual."""
+    """Return the number of invaders, to the nearest individual."""
     return math.floor(frequency * size + Fraction(1, 2))
 
 
 def invade(task: tuple[Plan, range | list[int]], limits: "_core.Limits") -> Floats:
-    """A row of `TALLY` for each resident."""
+    """Invade each resident, and return a row of `TALLY` for it."""
     plan, residents = task
     return np.array([_invade(plan, index, limits) for index in residents], dtype=TALLY)
 
 
 def _invade(plan: Plan, index: int, limits: "_core.Limits") -> tuple[float, ...]:
     _, memory, watch = limits
-    contest = engine_model(plan.contest)
+    with_invader = engine_model(plan.with_invader)
     start = initial_classes(plan.resident, None)
     resident = _core.Population(engine_model(plan.resident), start, plan.key, index)
     resident.advance(plan.settled_by, limits)
@@ -87,7 +87,7 @@ def _invade(plan: Plan, index: int, limits: "_core.Limits") -> tuple[float, ...]
             break
         count = invaders(plan.frequency, resolve(plan.resident).size_at(generation))
         text = invasion_start(resident.branch(None, memory), count, generation)
-        ends, _, works = _core.contests([(contest, text, key)], trials, plan.horizon, limits)
+        ends, _, works = _core.contests([(with_invader, text, key)], trials, plan.horizon, limits)
         left = ends[(ends > 0) & (ends < 1)]
         won[2 * moment >= plan.moments] += int((ends == 1).sum())
         undecided += len(left)

@@ -1,4 +1,4 @@
-"""What the five estimators share: their arguments, their folder and their frame."""
+"""Runs one call of any of the five estimators: its arguments, its folder and its frame."""
 
 import os
 from collections import defaultdict
@@ -19,7 +19,7 @@ FolderPath: TypeAlias = str | os.PathLike[str] | None
 
 
 class Job(NamedTuple):
-    """How the rows of one model come about."""
+    """Describes how the rows of one model come about."""
 
     model: Model
     needs: Sequence[Hashable]
@@ -31,7 +31,7 @@ class Job(NamedTuple):
 
 
 class Estimator:
-    """One call of an estimator. Making it opens the folder, so the quick checks come first.
+    """Runs one call of an estimator. Making it opens the folder, so the quick checks come first.
 
     `arguments` are the function's own on which all of its rows depend.
     """

@@ -1,4 +1,4 @@
-"""What single mutations do to a model, and how often they can establish."""
+"""Works out what single mutations do to a model, and how often they can establish."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ from fishermuller.model import (
 )
 from fishermuller.model.fitness_trend import slopes
 from fishermuller.model.kernels import mutation_probability
-from fishermuller.model.long_run import stand_ins
+from fishermuller.model.long_run import long_run_models
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
 _LETHAL = 1.0
@@ -32,8 +32,8 @@ class Hit(NamedTuple):
 
 
 def hits_of(model: Model) -> list[Hit]:
-    """The hits that change fitness, in the long run."""
-    return [hit for one in stand_ins(model) for hit in _plain_hits(one)]
+    """Return the hits that change fitness, in the long run."""
+    return [hit for one in long_run_models(model) for hit in _plain_hits(one)]
 
 
 def _plain_hits(model: Model) -> list[Hit]:
@@ -69,7 +69,7 @@ def _hits(model: Model) -> list[Hit]:
 
 
 def mapped_gains(model: Model) -> list[tuple[list[float], float]]:
-    """For each step of a mutation mapping, its gain at each locus and its probability."""
+    """Return the gain at each locus, and the probability, of each step of a mutation mapping."""
     if isinstance(model.mutation, str):
         return []
     gains = s_per_locus(model)
@@ -79,7 +79,7 @@ def mapped_gains(model: Model) -> list[tuple[list[float], float]]:
 
 
 def _along_curve(hits: list[Hit], along: list[float]) -> list[Hit]:
-    """The hits on the gentlest rising and falling stretches, where selection is slowest."""
+    """Return the hits on the gentlest rising and falling stretches, where selection is slowest."""
     sides = ([slope for slope in along if sign * slope > 0] for sign in (1, -1))
     gentlest = [min(side, key=abs) for side in sides if side]
     return [
@@ -93,11 +93,11 @@ def _along_curve(hits: list[Hit], along: list[float]) -> list[Hit]:
 def _between_genotypes(
     landscape: Mapping[tuple[int, ...], float], loci: int, rate: float
 ) -> list[Hit]:
-    """Each locus's mean step between neighbours, which a hit takes up or down."""
-    heights = np.array([landscape[key] for key in sorted(landscape)]).reshape((2,) * loci)
+    """Return each locus's mean step between neighbours, which a hit takes up or down."""
+    log_fitness = np.array([landscape[key] for key in sorted(landscape)]).reshape((2,) * loci)
     hits = []
     for locus in range(loci):
-        low, high = heights.take(0, locus), heights.take(1, locus)
+        low, high = log_fitness.take(0, locus), log_fitness.take(1, locus)
         differ = low != high
         sizes = np.minimum(abs(high[differ] - low[differ]), _LETHAL)
         if sizes.size:
@@ -106,7 +106,7 @@ def _between_genotypes(
 
 
 def typical(hits: Sequence[Hit]) -> float:
-    """The mean size of a hit, weighted by its size as its chance to matter is."""
+    """Return the mean size of a hit, weighted by its size as its chance to matter is."""
     largest = max(abs(hit.gain) for hit in hits)
     likeliest = max(hit.rate for hit in hits)
     weights = [abs(hit.gain) / largest * (hit.rate / likeliest) for hit in hits]
@@ -117,7 +117,7 @@ def typical(hits: Sequence[Hit]) -> float:
 
 
 def log_fixations(model: Model, gain: float, rate: float) -> float:
-    """Ln of the mutations that fix per generation, by Kimura's chance for a lone one."""
+    """Return ln of the mutations that fix per generation, by Kimura's chance for a lone one."""
     log_rate = math.log(max(rate, math.ulp(0)))
     if not gain:
         return log_rate
@@ -129,7 +129,7 @@ def log_fixations(model: Model, gain: float, rate: float) -> float:
 
 
 def log_effective_size(model: Model, gain: float) -> float:
-    """Ln of the constant size in which as many such steps would fix, or somewhat more.
+    """Return ln of the constant size in which as many such steps would fix, or somewhat more.
 
     A beneficial mutant is at risk for some 1 / gain generations, and meets only the sizes of
     those. A deleterious one fixes where the population is smallest.
@@ -142,7 +142,9 @@ def log_effective_size(model: Model, gain: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _log_size_ahead(model: Model, gain: float) -> float:
-    """The harmonic mean of the coming sizes, each discounted by e^-gain, averaged over the cycle.
+    """Return ln of the harmonic mean of the coming sizes, averaged over the cycle.
+
+    Each size is discounted by e^-gain a generation.
 
     It follows from the branching process: N times the chance to establish, x, obeys
     1 / x(t) = e^-gain / x(t + 1) + 1 / (2 N(t)).
@@ -158,7 +160,7 @@ def _log_size_ahead(model: Model, gain: float) -> float:
 
 
 def log_harmonic_size(model: Model) -> float:
-    """Ln of the harmonic mean of the sizes, which sets the pace of drift."""
+    """Return ln of the harmonic mean of the sizes, which sets the pace of drift."""
     if not (sizes := sizes_of(model)):
         return math.inf
     least = min(sizes)

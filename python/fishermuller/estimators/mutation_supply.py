@@ -1,4 +1,4 @@
-"""How many new copies of each kind of mutation arise in a generation of the long run."""
+"""Counts the new copies of each kind of mutation that arise in a generation of the long run."""
 
 import decimal
 import math
@@ -16,7 +16,10 @@ _LONGEST_JOINT_PERIOD = 10**6
 
 
 def log_supplies(model: Model) -> dict[tuple[int, int], float]:
-    """For each locus and nonzero step, ln of their mean number. All demes must have one `U`."""
+    """Return ln of their mean number for each locus and nonzero step.
+
+    All demes must have one `U`.
+    """
     resolved = resolve(model)
     offspring, generations = _offspring_by_rate(model)
     terms = defaultdict(list)
@@ -32,7 +35,7 @@ def log_supplies(model: Model) -> dict[tuple[int, int], float]:
 
 
 def _offspring_by_rate(model: Model) -> tuple[dict[Any, int], int]:
-    """How many are born under each `U` in some whole periods, and the generations of those."""
+    """Return how many are born under each `U` in some whole periods, and their generations."""
     resolved = resolve(model)
     rate = laws_of(model)[0].U
     stretches = resolved.long_run_sizes()
@@ -56,7 +59,7 @@ def _offspring_by_rate(model: Model) -> tuple[dict[Any, int], int]:
 
 
 def _log_chances(plain: Model) -> dict[tuple[int, int], float]:
-    """For each locus and nonzero step, ln of the chance that an offspring takes it."""
+    """Return ln of the chance that an offspring takes each nonzero step at each locus."""
     found: dict[tuple[int, int], float] = {}
     with decimal.localcontext(ARITHMETIC):
         for locus in range(plain.loci):

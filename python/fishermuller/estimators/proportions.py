@@ -1,4 +1,4 @@
-"""A probability from trials: its error, how many trials it takes, and what to say if too many."""
+"""Gives the error of a probability from trials, and plans how many trials it takes."""
 
 import math
 
@@ -9,8 +9,8 @@ _MARGIN = 1.1
 GROWTH = 8  # the most by which one round multiplies the trials
 
 
-def chance_error(share: float, trials: float) -> float:
-    """The error of which 1.96 reach the farther end of Wilson's 95% interval.
+def proportion_error(share: float, trials: float) -> float:
+    """Return the error of which 1.96 reach the farther end of Wilson's 95% interval.
 
     That is the usual error where both outcomes are common, and stays honest where one is unseen.
     """
@@ -20,7 +20,7 @@ def chance_error(share: float, trials: float) -> float:
 
 
 def growth_needed(share: float, se: float, rel_error: float) -> float:
-    """By how much to multiply the trials next; 1 if they are enough."""
+    """Return by how much to multiply the trials next; 1 if they are enough."""
     if not share:
         return GROWTH
     excess = se / share / rel_error
@@ -29,7 +29,7 @@ def growth_needed(share: float, se: float, rel_error: float) -> float:
 
 
 def too_few(share: float, se: float, seen: str) -> str:
-    """Why `max_work` was not enough. `seen` says what came of the trials."""
+    """Say why `max_work` was not enough. `seen` says what came of the trials."""
     if not share:
         return f"{seen}, so it is too rare for max_work: below {Z * se:.2g}, with 97.5% confidence"
     return f"max_work allowed only {share:.4g} +- {se:.2g}, since {seen}"

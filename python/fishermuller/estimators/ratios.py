@@ -1,4 +1,4 @@
-"""The speed of each model in a frame against that of its asexual control."""
+"""Compares the speed of each model in a frame with that of its asexual control."""
 
 import json
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ _CONTROLS = {"asexual": asexual_control, "per_locus": per_locus_control}
 def speed_ratio(
     runs: Runs, *, against: str = "asexual", burn_in: int | float | None = None
 ) -> pl.DataFrame:
-    """Each model's speed over that of its control, which must be in the frame too.
+    """Divide each model's speed by that of its control, which must be in the frame too.
 
     Args:
         runs: A Polars or pandas frame of runs.
@@ -53,7 +53,7 @@ def speed_ratio(
     """
     control_of = _CONTROLS[check.choice("against", against, _CONTROLS)]
     every = measure_runs(runs, ["log_mean_fitness"], burn_in)
-    speeds = {one.paths.model: one.speed for one in every}
+    speeds = {one.trajectories.model: one.speed for one in every}
     equivalents = {_key(model): model for model in reversed(speeds) if is_asexual(model)}
     controls: dict[Model, Model | None] = {}
     for model in speeds:
@@ -96,7 +96,7 @@ def ratio(speeds: dict[Model, Estimate | None], model: Model, control: Model | N
 
 
 def _key(model: Model) -> str:
-    """Equal for asexual models of equal speed, even if one has U=1.5e-6/3 and the other 5e-7."""
+    """Return a key that asexual models of equal speed share, even U=1.5e-6/3 and U=5e-7."""
 
     def rounded(text: str) -> Any:
         return f"{float(text):.11e}"

@@ -1,4 +1,4 @@
-"""Frames with one row per model, and the warnings that go with them."""
+"""Makes the frames with one row per model, and raises the warnings that go with them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,7 +29,7 @@ _MODELS_NAMED = 5
 
 
 class Topic(NamedTuple):
-    """One kind of warning. A call raises it once, with a line for each model that it concerns."""
+    """Describes a kind of warning. A call raises it once, with a line for each model concerned."""
 
     category: type[FisherMullerWarning]
     heading: str
@@ -40,7 +40,7 @@ NOT_CONVERGED = Topic(PrecisionWarning, "Not converged to rel_error:")
 
 
 class Report(NamedTuple):
-    """The rows of one model, without its parameters, and its reason for each warning."""
+    """Holds the rows of one model, without its parameters, and its reason for each warning."""
 
     rows: Sequence[Mapping[str, Any]]
     reasons: Mapping[Topic, str | None]

@@ -1,4 +1,4 @@
-"""The estimators' forward tasks, which advance a replicate and observe it on the way."""
+"""Advances a replicate for an estimator, and observes it on the way."""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -10,7 +10,11 @@ from fishermuller._util.arrays import Floats, Integers
 from fishermuller._util.checks import MAX_COUNT
 from fishermuller.estimators.execution import Estimation, Round
 from fishermuller.model import Model, features, resolve, s_per_locus
-from fishermuller.model.long_run import demes_differ_in_fitness, is_revalued, stand_ins
+from fishermuller.model.long_run import (
+    demes_differ_in_fitness,
+    has_periodic_fitness,
+    long_run_models,
+)
 from fishermuller.simulation.ensembles import recorded_after
 from fishermuller.simulation.initial import InitialState, initial_states
 from fishermuller.simulation.limits import check_finite_width
@@ -29,7 +33,7 @@ Observations: TypeAlias = dict[str, Floats]
 
 
 class Segment(NamedTuple):
-    """A task."""
+    """Describes a task, which runs one stretch of one replicate."""
 
     model: Model
     seed: int
@@ -68,7 +72,7 @@ def run_segment(segment: Segment, limits: "_core.Limits") -> Recording:
     check_finite_width(model, segment.end - one.generation)
     one.advance(max(segment.onset - one.generation, 0), limits)
     recorded = recorded_after(one.generation, segment.end, segment.every)
-    span = resolved.period if is_revalued(model) or "growth" in features(model) else 1
+    span = resolved.period if has_periodic_fitness(model) or "growth" in features(model) else 1
     if span == 1 and not segment.with_variation:
         seen = _record(one, model, segment.end, segment.every, limits)
     else:
@@ -145,7 +149,7 @@ def _variation(one: _core.Population, model: Model, memory: int) -> float:
     levels, _, log_frequency = one.classes(memory)
     if not len(levels):
         return 0.0
-    gains = np.abs([s_per_locus(own) or (1.0,) * model.loci for own in stand_ins(model)])
+    gains = np.abs([s_per_locus(own) or (1.0,) * model.loci for own in long_run_models(model)])
     weights = (gains.max(axis=0) / (gains.max() or 1)) ** 2
     shares = np.exp(log_frequency)
     apart = levels.reshape(-1, model.loci) - levels[: model.loci]

@@ -7,14 +7,20 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fishermuller.estimators.allowances import shared_wobble, unsettled_parts
+from fishermuller.estimators.allowances import shared_oscillation, unsettled_components
 from fishermuller.estimators.batch_means import FEW_SUBSTITUTIONS, MIN_BATCHES, Estimate
 from fishermuller.estimators.execution import MARGIN, Estimation
 from fishermuller.estimators.segments import LONGEST_RUN
-from fishermuller.estimators.settling import GROWTH, PATIENCE, SHARE_BURNT, Replicates, Unsettled
+from fishermuller.estimators.settling import (
+    BURN_IN_SHARE,
+    GROWTH,
+    WAITING_SHARE,
+    Replicates,
+    Unsettled,
+)
 from fishermuller.estimators.slope import slope
-from fishermuller.estimators.stationarity import RIVALS, why_doomed
-from fishermuller.estimators.time_scales import Part
+from fishermuller.estimators.stationarity import STRAINS_DIFFER, why_sure_to_die_out
+from fishermuller.estimators.time_scales import Component
 from fishermuller.model import Model
 from fishermuller.model.fitness_trend import is_steady, loci_interact
 
@@ -24,7 +30,7 @@ _BATCH = 6  # memories; shorter batches overstate the error by a tenth or more
 _GOOD_BATCHES = 32
 _CHEAP_WORK = 1e8
 _SHARE_UNSETTLED = 0.3  # of the error, above which a slow part is waited for
-_FEW_SWITCHES = 10  # on one line of descent, below which a run may have missed a strain's reign
+_FEW_SWITCHES = 10  # on one line of descent, below which some strain may never have prevailed
 
 
 class Goal(NamedTuple):
@@ -49,9 +55,9 @@ class Outcome:
 
 def measure_speed(goal: Goal, seed: int, max_work: float) -> Estimation[Outcome]:
     if loci_interact(goal.model):  # it levels off, perhaps too slowly for any run
-        max_work *= PATIENCE
+        max_work *= WAITING_SHARE
     run = Replicates(goal.model, seed, max_work, goal.rel_error)
-    run.expect(Part(run.scales.memory, run.scales.burn_in))
+    run.expect(Component(run.scales.memory, run.scales.burn_in))
     if reason := (yield from run.begin()):
         return Outcome(None, shortfall=reason)
     while True:
@@ -61,10 +67,10 @@ def measure_speed(goal: Goal, seed: int, max_work: float) -> Estimation[Outcome]
         if unsettled:
             return _unsettled_outcome(run, unsettled)
         speed = _speed(run)
-        if slow := _slow_part(run, speed):
+        if slow := _slow_component(run, speed):
             run.expect(slow)
             continue
-        if run.rivals and run.decided and run.rivals.differ(run.winners()):
+        if run.competition and run.decided and run.competition.differ(run.winners()):
             return _outcome(run, speed)
         time, size, se = _time(run), abs(speed.value), speed.se or 0.0
         needed = math.inf
@@ -72,15 +78,15 @@ def measure_speed(goal: Goal, seed: int, max_work: float) -> Estimation[Outcome]
             excess = min(se / size / goal.rel_error, 1e100)
             needed = max(time * excess**2, FEW_SUBSTITUTIONS * run.scales.step / size)
         ample = _GOOD_BATCHES * _BATCH * run.memory
-        patient = run.work < PATIENCE * max_work
+        may_wait = run.work < WAITING_SHARE * max_work
         wanted = min(ample, time * _CHEAP_WORK / (run.work or 1))
-        if patient and _switching_time(run) > time:
+        if may_wait and _switching_time(run) > time:
             wanted = max(wanted, 2 * time)
         if needed <= time and wanted <= 1.5 * time:
             return _outcome(run, speed)
         found = f"{speed.value:.4g} +- {se:.2g}"
         may_be_zero = run.scales.can_stall and needed > time and size <= 3 * se
-        if may_be_zero and time >= ample and not patient:
+        if may_be_zero and time >= ample and not may_wait:
             return _outcome(run, speed, f"its speed cannot be told from zero: {found}")
         run.share_done = max(run.share_done, min(time / needed, 1))
         planned = min(max(MARGIN * needed, wanted), GROWTH * time)
@@ -91,30 +97,34 @@ def measure_speed(goal: Goal, seed: int, max_work: float) -> Estimation[Outcome]
 
 def _time(run: Replicates) -> int:
     """Return the generations that are measured, in all replicates together."""
-    return (run.length - run.paths().burn_in) * run.count
+    return (run.length - run.trajectories().burn_in) * run.count
 
 
 def _speed(run: Replicates) -> Estimate:
-    paths = run.paths()
+    trajectories = run.trajectories()
     batches = min(max(_time(run) // (_BATCH * run.memory), MIN_BATCHES), _GOOD_BATCHES)
-    value, se = slope(paths, MIN_BATCHES if run.rivals else batches)
-    return Estimate(value, se and math.hypot(se, shared_wobble(paths)))
+    value, se = slope(trajectories, MIN_BATCHES if run.competition else batches)
+    return Estimate(value, se and math.hypot(se, shared_oscillation(trajectories)))
 
 
-def _slow_part(run: Replicates, speed: Estimate) -> Part | None:
+def _slow_component(run: Replicates, speed: Estimate) -> Component | None:
     """Return the weak locus or step, if any, that has not settled and matters at this precision."""
-    parts = unsettled_parts(run.paths())
+    components = unsettled_components(run.trajectories())
     error = max(run.rel_error * abs(speed.value), speed.se or 0)
-    if sum(parts.values()) <= _SHARE_UNSETTLED * error:
+    if sum(components.values()) <= _SHARE_UNSETTLED * error:
         return None
-    slow = max(parts, key=parts.__getitem__)
+    slow = max(components, key=components.__getitem__)
     return slow if run.onset + slow.burn_in > run.settled_by else None
 
 
 def _switching_time(run: Replicates) -> float:
     """Return how long it takes to see all the strains that switch back and forth."""
-    rivals = run.rivals
-    return _FEW_SWITCHES / rivals.rarest_switch if rivals and not rivals.will_decide else 0
+    competition = run.competition
+    return (
+        _FEW_SWITCHES / competition.rarest_switch
+        if competition and not competition.will_decide
+        else 0
+    )
 
 
 def _shape(run: Replicates, time: float) -> tuple[int, float]:
@@ -124,25 +134,27 @@ def _shape(run: Replicates, time: float) -> tuple[int, float]:
     """
     worthwhile = int(time / max(run.length, 8 * run.settled_by)) // 4 * 4
     count = min(max(worthwhile, run.count), _MOST_REPLICATES)
-    if run.rivals:  # new ones would have their contests before them
+    if run.competition:  # in new ones the strains would still have to compete
         count = run.count
     each = time / count
-    return count, max(each + run.settled_by, each / (1 - SHARE_BURNT), run.length)
+    return count, max(each + run.settled_by, each / (1 - BURN_IN_SHARE), run.length)
 
 
 def _outcome(run: Replicates, speed: Estimate, shortfall: str | None = None) -> Outcome:
-    caveat = why_doomed(run.model)
-    if run.rivals and run.decided and not run.rivals.have_one_speed:
-        caveat = f"{RIVALS}: {run.rivals.tally(run.winners())}"
+    caveat = why_sure_to_die_out(run.model)
+    if run.competition and run.decided and not run.competition.have_one_speed:
+        caveat = f"{STRAINS_DIFFER}: {run.competition.tally(run.winners())}"
     elif _switching_time(run) > _time(run):
         caveat = "its strains differ, and switch too rarely for this run to have seen each prevail"
-    return Outcome(speed, run.paths().burn_in, run.length, run.count, shortfall, caveat=caveat)
+    return Outcome(
+        speed, run.trajectories().burn_in, run.length, run.count, shortfall, caveat=caveat
+    )
 
 
 def _unsettled_outcome(run: Replicates, unsettled: Unsettled) -> Outcome:
     """Give the speed of the stretch if there may be no other, and otherwise none."""
     speed = _speed(run)
-    extent = run.paths().burn_in, run.length, run.count
+    extent = run.trajectories().burn_in, run.length, run.count
     if unsettled.may_last:
         return Outcome(speed, *extent, caveat=unsettled.reason)
     if not is_steady(run.model):

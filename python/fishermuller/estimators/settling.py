@@ -2,7 +2,7 @@
 
 Theory gives the first length. The run is then cut into blocks, and each of its observations must
 forget its value from one block to the next. If one does not, all that has been run becomes burn-in
-and the run is tripled. So the wait for migrants, for a contest of strains or for regrowth is
+and the run is tripled. So the wait for migrants, for a strain to win or for regrowth is
 measured, and a new feature of `Model` needs no formula here.
 """
 
@@ -20,7 +20,7 @@ from fishermuller.estimators.batch_means import (
     persists,
     trend,
 )
-from fishermuller.estimators.competition import rivals_of
+from fishermuller.estimators.competition import competition_of
 from fishermuller.estimators.execution import Estimation, Round
 from fishermuller.estimators.mutation_effects import hits_of
 from fishermuller.estimators.segments import (
@@ -32,20 +32,20 @@ from fishermuller.estimators.segments import (
     joined,
     run_segment,
 )
-from fishermuller.estimators.time_scales import Part, scales_of
-from fishermuller.estimators.trajectories import Paths
+from fishermuller.estimators.time_scales import Component, scales_of
+from fishermuller.estimators.trajectories import Trajectories
 from fishermuller.model import Model, resolve
 from fishermuller.model.fitness_trend import is_steady
 from fishermuller.model.long_run import are_connected, demes_differ_in_fitness
 from fishermuller.simulation.initial import initial_states
 
 GROWTH = 8  # the most by which one round multiplies a run
-SHARE_BURNT = 0.1  # at least, so that any bias from the start fades faster than the error bar
-PATIENCE = 0.01  # the share of the work limit that is spent on waiting for what may never come
+BURN_IN_SHARE = 0.1  # at least, so that any bias from the start fades faster than the error bar
+WAITING_SHARE = 0.01  # the share of the work limit that is spent on waiting for what may never come
 
 _FEWEST_REPLICATES = 4
 _WITH_GROUPS = 8  # replicates where more than the speed is observed
-_CONTESTS = 16  # replicates where strains compete, and each may end with a speed of its own
+_WITH_COMPETITION = 16  # replicates where strains compete, and each may end with a speed of its own
 _CELLS = 32  # to a replicate, and up to twice that
 _SHORTEST_RUN = 9  # memories of the model, after the burn-in
 _FALSE_ALARM = 1e-3  # of a trend, which only lengthens the run
@@ -66,7 +66,7 @@ class Unsettled(NamedTuple):
 
 
 class Replicates:
-    """Replicates of one model, all of one length, with what has been learnt of their memory."""
+    """Runs replicates of one model, all of one length, and learns their memory."""
 
     def __init__(
         self,
@@ -82,29 +82,29 @@ class Replicates:
         self.rel_error = rel_error
         self.with_variation = with_variation
         self.scales = scales_of(model)
-        self.rivals = rivals_of(model)
+        self.competition = competition_of(model)
         self.onset = self.scales.onset
         self.settled_by = self.onset
         self.memory = self.scales.period
         self.count = (
             _WITH_GROUPS if with_variation or resolve(model).groups > 1 else _FEWEST_REPLICATES
         )
-        if self.rivals:
-            self.count = _CONTESTS
+        if self.competition:
+            self.count = _WITH_COMPETITION
         self.length = 0
         self.work = 0
         self.share_done = 0.0
         self.decided = False
-        """Whether every contest of strains has ended."""
+        """Whether the strains have stopped competing in every replicate."""
         self._recordings: list[list[Recording]] = []
 
-    def expect(self, guess: Part) -> None:
+    def expect(self, guess: Component) -> None:
         """Take it that the model has at least this memory and burn-in."""
         self.memory = max(self.memory, guess.memory)
         self.settled_by = max(self.settled_by, self.onset + guess.burn_in)
 
     def begin(self) -> Estimation[str | None]:
-        """Run a short first round, to learn what a generation costs; or say why it is too dear."""
+        """Run a short first round, to learn what a generation costs; or say why it cannot."""
         length = self.onset + 4 * self.scales.period
         each = self.max_work / self.count
         (start,) = initial_states([self.model], None, self.seed)
@@ -116,22 +116,22 @@ class Replicates:
     def settle(self) -> Estimation[Unsettled | None]:
         """Lengthen the run until it has settled or a replicate has died out, or say why not."""
         while not self.deaths():
-            contest = self._why_undecided()
+            undecided = self._why_undecided()
             shortest = self.settled_by + _SHORTEST_RUN * self.memory
             if self.length < shortest:
                 self.share_done = max(self.share_done, self.length / shortest / 2)
                 if not (yield from self.grow(self.count, min(shortest, self._times(GROWTH)))):
                     return Unsettled("max_work ended the run before it had settled")
                 continue
-            if not (reason := contest or self._why_unsettled()):
+            if not (reason := undecided or self._why_unsettled()):
                 break
             length, may_last = self.length, self._may_never_settle()
-            patient = not may_last or self.work < PATIENCE * self.max_work
+            may_wait = not may_last or self.work < WAITING_SHARE * self.max_work
             window = length - self._start()
-            if not patient or not (yield from self.grow(self.count, self._times(3))):
+            if not may_wait or not (yield from self.grow(self.count, self._times(3))):
                 return Unsettled(f"{reason} in generation {length}", may_last)
-            if not contest:
-                self.expect(Part(window // BLOCKS, length - self.onset))
+            if not undecided:
+                self.expect(Component(window // BLOCKS, length - self.onset))
         return None
 
     def grow(self, count: int, length: float) -> Estimation[bool]:
@@ -158,7 +158,7 @@ class Replicates:
     def winners(self) -> list[int]:
         return [own[-1].strains[0] for own in self._recordings]
 
-    def paths(self) -> Paths:
+    def trajectories(self) -> Trajectories:
         """Return the rows after the burn-in."""
         return self._measured()[0]
 
@@ -187,35 +187,35 @@ class Replicates:
 
     def _start(self) -> int:
         latest = self.onset + (self.length - self.onset) * 3 // 4
-        return min(max(self.settled_by, int(SHARE_BURNT * self.length)), latest)
+        return min(max(self.settled_by, int(BURN_IN_SHARE * self.length)), latest)
 
-    def _measured(self) -> tuple[Paths, Observations]:
+    def _measured(self) -> tuple[Trajectories, Observations]:
         parts = [(run, part) for run, own in enumerate(self._recordings) for part in own]
         generation = np.concatenate([part.generation for _, part in parts])
         runs = np.repeat([run for run, _ in parts], [len(part.generation) for _, part in parts])
         kept = (generation >= self._start()) & (generation % self._cell(self.length) == 0)
         seen = {name: own[kept] for name, own in joined([p.observations for _, p in parts]).items()}
-        heights = seen.pop("log_mean_fitness")
-        rows = {"generation": generation[kept], "log_mean_fitness": heights, "run": runs[kept]}
-        return Paths(self.model, pl.DataFrame(rows)), seen
+        log_fitness = seen.pop("log_mean_fitness")
+        rows = {"generation": generation[kept], "log_mean_fitness": log_fitness, "run": runs[kept]}
+        return Trajectories(self.model, pl.DataFrame(rows)), seen
 
     def _why_undecided(self) -> str | None:
         """Say whether strains still compete. Once they have stopped, the burn-in follows."""
-        if self.rivals and self.rivals.will_decide and not self.decided:
-            if not all(self.rivals.are_decided(own[-1].strains) for own in self._recordings):
+        if self.competition and self.competition.will_decide and not self.decided:
+            if not all(self.competition.are_decided(own[-1].strains) for own in self._recordings):
                 return "its strains were still competing"
             self.decided = True
             self.settled_by = max(self.settled_by, self.length + self.scales.burn_in)
         return None
 
     def _why_unsettled(self) -> str | None:
-        if self.rivals and self.decided and self.rivals.differ(self.winners()):
+        if self.competition and self.decided and self.competition.differ(self.winners()):
             return None  # a longer run would not bring the replicates together
-        paths, seen = self._measured()
-        rise, time = paths.change("log_mean_fitness"), paths.change("generation")
-        runs, blocks = paths.rows["run"].to_numpy(), blocks_per_replicate(self.count)
+        trajectories, seen = self._measured()
+        rise, time = trajectories.change("log_mean_fitness"), trajectories.change("generation")
+        runs, blocks = trajectories.rows["run"].to_numpy(), blocks_per_replicate(self.count)
         harmless = _HARMLESS * self.rel_error * abs(rise.sum()) / time.sum()
-        if not self.rivals or self.decided:  # the strains that are left differ only in name
+        if not self.competition or self.decided:  # the strains that are left differ only in name
             seen.pop("strains", None)
         if (lead := seen.pop("fittest deme", None)) is not None and not self.with_variation:
             # Only its change adds to the speed. A steady change has a scatter of a quarter of it.
@@ -229,15 +229,15 @@ class Replicates:
             if persists(values, runs, blocks):
                 return _STILL[name]
         rounding = 1e-9 * self.scales.step / time.mean() + 1e-15
-        early, late = trend(rise, time, paths.at_start("run"), _FALSE_ALARM) or (0, 0)
+        early, late = trend(rise, time, trajectories.at_start("run"), _FALSE_ALARM) or (0, 0)
         if abs(early - late) > rounding or persists(
-            rise / time, paths.at_start("run"), blocks, harmless + rounding
+            rise / time, trajectories.at_start("run"), blocks, harmless + rounding
         ):
             return "its speed was still changing"
         return None
 
     def _may_never_settle(self) -> bool:
-        competing = self.rivals and not self.decided
+        competing = self.competition and not self.decided
         return bool(
             competing or demes_differ_in_fitness(self.model) or not are_connected(self.model)
         )
@@ -259,7 +259,7 @@ class Settling(NamedTuple):
 
 
 def time_to_settle(
-    model: Model, guess: Part, seed: int, max_work: float, with_variation: bool = False
+    model: Model, guess: Component, seed: int, max_work: float, with_variation: bool = False
 ) -> Estimation[Settling]:
     """Measure a model's burn-in and memory on a few replicates. They are at least the guess."""
     run = Replicates(model, seed, max_work, 0.01, with_variation)
@@ -273,12 +273,12 @@ def time_to_settle(
         # A run in which nothing has happened yet looks settled too.
         idle = (
             adapts
-            and abs(run.paths().change("log_mean_fitness")).sum()
+            and abs(run.trajectories().change("log_mean_fitness")).sum()
             < FEW_SUBSTITUTIONS * run.scales.step
         )
         if not (
             idle
-            and run.work < PATIENCE * max_work
+            and run.work < WAITING_SHARE * max_work
             and (yield from run.grow(run.count, 3 * run.length))
         ):
             return Settling(run.settled_by - run.onset, run.memory)

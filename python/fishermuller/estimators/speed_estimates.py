@@ -1,4 +1,4 @@
-"""Speeds and the advantage of sex to a stated precision, from the models alone."""
+"""Estimates speeds and the advantage of sex to a stated precision, from the models alone."""
 
 import math
 from collections.abc import Iterable
@@ -34,9 +34,9 @@ from fishermuller.model.controls import (
     per_locus_control,
 )
 from fishermuller.model.extinction import may_die_out
-from fishermuller.model.fitness_trend import is_steady, loci_interact, straightened
+from fishermuller.model.fitness_trend import is_steady, loci_interact, without_linear_epistasis
 from fishermuller.model.kernels import mutation_probability
-from fishermuller.model.long_run import stand_ins
+from fishermuller.model.long_run import long_run_models
 from fishermuller.population import Population
 
 
@@ -51,7 +51,7 @@ def estimate_speed(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """The long-time speed of adaptation, with burn-in, length and replicates chosen as it runs.
+    """Estimate the long-time speed of adaptation, choosing burn-in, length and replicates.
 
     A model's result depends only on the seed, `rel_error` and `max_work`. Nothing is simulated
     where the speed is known exactly: for N="inf", and where no mutation changes fitness.
@@ -125,7 +125,7 @@ def advantage(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """What sex gains: each model's speed against its asexual controls, which are run too.
+    """Estimate what sex gains: each model's speed against its asexual controls, run here too.
 
     The arguments are those of `estimate_speed`, with `rel_error` applying to the ratios. Models
     that differ only in recombination share their controls, so their errors are correlated.
@@ -147,15 +147,16 @@ def advantage(
     models = as_models(models)
     _require_servable(models, "advantage")
     call = Estimator("advantage", rel_error, seed, max_work, executor, threads, progress, path)
-    trios = {model: _trio(model, call.settings.rel_error) for model in models}
+    goals_by_model = {model: _goals_of(model, call.settings.rel_error) for model in models}
     jobs = [
-        Job(model, trio, partial(_advantage_report, model, trio)) for model, trio in trios.items()
+        Job(model, own_goals, partial(_advantage_report, model, own_goals))
+        for model, own_goals in goals_by_model.items()
     ]
     return call.run(jobs, _estimate)
 
 
-def _advantage_report(model: Model, trio: list[Goal], *outcomes: Outcome) -> Report:
-    own, asexual, per_locus = runs = [goal.model for goal in trio]
+def _advantage_report(model: Model, own_goals: list[Goal], *outcomes: Outcome) -> Report:
+    own, asexual, per_locus = runs = [goal.model for goal in own_goals]
     speeds = {run: outcome.speed for run, outcome in zip(runs, outcomes, strict=True)}
     # Speeds that fade were each measured over a stretch of their own.
     whole, each = (
@@ -184,8 +185,8 @@ def _advantage_report(model: Model, trio: list[Goal], *outcomes: Outcome) -> Rep
 
 
 def predicted_ratio(model: Model) -> float | None:
-    """The sexual over the asexual speed in theory; none where the formulas do not apply."""
-    model = straightened(model)
+    """Return the sexual over the asexual speed in theory, or None where no formula applies."""
+    model = without_linear_epistasis(model)
     if has_epistasis(model) or features(model):
         return None
     try:
@@ -198,20 +199,20 @@ def predicted_ratio(model: Model) -> float | None:
         return None
 
 
-def _trio(model: Model, rel_error: float) -> list[Goal]:
-    """The model and its two controls, with errors that add up in squares to `rel_error`."""
+def _goals_of(model: Model, rel_error: float) -> list[Goal]:
+    """Return the model and its two controls, with errors that add up in squares to `rel_error`."""
     asexual, per_locus = (
         cheapest_equivalent(f(model)) for f in (asexual_control, per_locus_control)
     )
-    sizes = sizes_of(stand_ins(model)[0])
-    rate = max(map(mutation_probability, stand_ins(model)))
+    sizes = sizes_of(long_run_models(model)[0])
+    rate = max(map(mutation_probability, long_run_models(model)))
     wave = bool(sizes and rate) and math.log(max(sizes)) + math.log(rate) > 0
     # A wave on many loci costs far more than its controls on one, so they take less of the error.
     share = 0.1 if wave and model.loci > 2 and asexual.loci == 1 else 0.5
     controls = [Goal(control, rel_error * math.sqrt(share)) for control in (asexual, per_locus)]
     if is_asexual(model):
         return [controls[0], *controls]
-    return [Goal(straightened(model), rel_error * math.sqrt(1 - share)), *controls]
+    return [Goal(without_linear_epistasis(model), rel_error * math.sqrt(1 - share)), *controls]
 
 
 def _require_servable(models: Iterable[Model], name: str) -> None:

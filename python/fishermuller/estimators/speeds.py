@@ -1,4 +1,4 @@
-"""The speed of adaptation in a frame of runs."""
+"""Measures the speed of adaptation in a frame of runs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,11 +18,11 @@ from fishermuller.estimators.reports import Report, Topic, result_frame
 from fishermuller.estimators.short_runs import TOO_SHORT, why_too_short
 from fishermuller.estimators.slope import slope
 from fishermuller.estimators.time_scales import scales_of
-from fishermuller.estimators.trajectories import Paths, read_paths
+from fishermuller.estimators.trajectories import Trajectories, read_trajectories
 from fishermuller.io.input_frames import Runs, has_columns
 from fishermuller.model import Model
 from fishermuller.model.fitness_trend import is_steady
-from fishermuller.model.long_run import has_seasons, is_revalued, mean_gain
+from fishermuller.model.long_run import has_periodic_fitness, has_periodic_selection, mean_gain
 
 _ALIASED = Topic(
     NullResultWarning,
@@ -35,13 +35,13 @@ _PHASES = Topic(
 
 
 class Measured(NamedTuple):
-    paths: Paths
+    trajectories: Trajectories
     speed: Estimate | None
     reasons: dict[Topic, str | None]
 
 
 def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
-    """The rise of ln mean fitness per generation, from `burn_in` to the end.
+    """Measure the rise of ln mean fitness per generation, from `burn_in` to the end.
 
     Args:
         runs: A Polars or pandas frame from `simulate`, `sweep` or `load`, with any mix of models,
@@ -72,88 +72,100 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         0.0012
     """
     reports = []
-    for paths, found, reasons in measure_runs(runs, ["log_mean_fitness", "guess_speed"], burn_in):
-        guess = mean_guess_speed(paths)
-        if not reasons.get(TOO_SHORT) and is_aliased(paths):
-            reasons[_ALIASED] = f"their mean is {guess[0]:.5g}, the speed {slope(paths).value:.5g}"
+    for trajectories, found, reasons in measure_runs(
+        runs, ["log_mean_fitness", "guess_speed"], burn_in
+    ):
+        guess = mean_guess_speed(trajectories)
+        if not reasons.get(TOO_SHORT) and is_aliased(trajectories):
+            reasons[_ALIASED] = (
+                f"their mean is {guess[0]:.5g}, the speed {slope(trajectories).value:.5g}"
+            )
             guess = None, None
         names = "speed", "speed_se", "guess_speed", "guess_speed_se"
         row = dict(zip(names, (*(found or (None, None)), *guess), strict=True))
-        reports.append((paths.model, Report([row | extent(paths)], reasons)))
+        reports.append((trajectories.model, Report([row | extent(trajectories)], reasons)))
     return result_frame(reports)
 
 
 def measure_runs(runs: Runs, columns: Sequence[str], burn_in: Any) -> list[Measured]:
     """Return each model's speed in a user's runs, with what speaks against it."""
-    every = read_paths(runs, columns, burn_in, _cells, aligned=batches_per_replicate)
-    averaged = _averaged_over_seasons(runs, every, burn_in)
+    every = read_trajectories(runs, columns, burn_in, _cells, aligned=batches_per_replicate)
+    averaged = _averaged_over_periods(runs, every, burn_in)
     times = mixing_times(runs, every, burn_in)
     found = []
-    for paths in every:
-        model = paths.model
-        if paths.deaths:
-            found.append(Measured(paths, None, {stationarity.DIED_OUT: paths.why_dead()}))
-        elif model not in averaged and (reason := _why_phases_mix(paths)):
-            found.append(Measured(paths, None, {_PHASES: reason}))
+    for trajectories in every:
+        model = trajectories.model
+        if trajectories.deaths:
+            found.append(
+                Measured(trajectories, None, {stationarity.DIED_OUT: trajectories.why_dead()})
+            )
+        elif model not in averaged and (reason := _why_phases_mix(trajectories)):
+            found.append(Measured(trajectories, None, {_PHASES: reason}))
         else:
-            found.append(_measure(averaged.get(model, paths), times))
+            found.append(_measure(averaged.get(model, trajectories), times))
     return found
 
 
-def _measure(paths: Paths, mixing: dict[Model, int | None]) -> Measured:
-    model = paths.model
-    found = slope(paths)
+def _measure(trajectories: Trajectories, mixing: dict[Model, int | None]) -> Measured:
+    model = trajectories.model
+    found = slope(trajectories)
     # In a model without a steady speed the cells differ by its trend, which is no error.
     if found.se and is_steady(model):
         found = Estimate(
-            found.value, allowances.widened(found.se, allowances.evident_wobble(paths))
+            found.value, allowances.widened(found.se, allowances.evident_oscillation(trajectories))
         )
     reasons = {
-        TOO_SHORT: why_too_short(paths),
+        TOO_SHORT: why_too_short(trajectories),
         stationarity.NO_SINGLE_RATE: stationarity.why_beyond_rows(model),
     }
     if scales_of(model).step and not any(reasons.values()):
-        reasons[TOO_SHORT] = why_unmixed(paths, mixing, scales_of(model).onset)
+        reasons[TOO_SHORT] = why_unmixed(trajectories, mixing, scales_of(model).onset)
     if stationarity.is_transient(model, found):
         reasons[stationarity.unsteady_topic(model)] = stationarity.stretch(
-            "speed", paths.burn_in, paths.generations
+            "speed", trajectories.burn_in, trajectories.generations
         )
-    return Measured(paths, found, reasons)
+    return Measured(trajectories, found, reasons)
 
 
-def _averaged_over_seasons(runs: Runs, every: Sequence[Paths], burn_in: Any) -> dict[Model, Paths]:
-    """Where `s` changes periodically, value the mutations by its mean in place of the rows' own."""
+def _averaged_over_periods(
+    runs: Runs, every: Sequence[Trajectories], burn_in: Any
+) -> dict[Model, Trajectories]:
+    """Value the mutations by the mean of an `s` that changes periodically, and not by its phase."""
     gains = {
-        paths.model: gain
-        for paths in every
-        if has_seasons(paths.model) and (gain := mean_gain(paths.model)) is not None
+        trajectories.model: gain
+        for trajectories in every
+        if has_periodic_selection(trajectories.model)
+        and (gain := mean_gain(trajectories.model)) is not None
     }
     column = "mean_mutations"
     if not gains or not has_columns(runs, [column]):
         return {}
     found = {}
-    for paths in read_paths(
+    for trajectories in read_trajectories(
         runs, [column], burn_in, _cells, aligned=batches_per_replicate, only=gains
     ):
-        heights = gains[paths.model] * pl.col(column)
-        rows = paths.rows.with_columns(log_mean_fitness=heights, guess_speed=None)
-        found[paths.model] = replace(paths, rows=rows)
+        log_fitness = gains[trajectories.model] * pl.col(column)
+        rows = trajectories.rows.with_columns(log_mean_fitness=log_fitness, guess_speed=None)
+        found[trajectories.model] = replace(trajectories, rows=rows)
     return found
 
 
-def _why_phases_mix(paths: Paths) -> str | None:
-    period = scales_of(paths.model).period
-    if has_seasons(paths.model):
+def _why_phases_mix(trajectories: Trajectories) -> str | None:
+    period = scales_of(trajectories.model).period
+    if has_periodic_selection(trajectories.model):
         return "its ln fitness rises at another slope in each phase; use fm.estimate_speed"
-    if is_revalued(paths.model) and (paths.change("generation") % period).any():
+    if (
+        has_periodic_fitness(trajectories.model)
+        and (trajectories.change("generation") % period).any()
+    ):
         return f"its costs have phases; use a record_every that divides {period}"
     return None
 
 
 def _cells(_model: Model, replicates: int, _span: int) -> int:
-    """Equal batches, and enough cells to see a trend."""
+    """Return a replicate's number of cells: for equal batches, and enough to see a trend."""
     return batches_per_replicate(replicates) * (4 if replicates > 2 else 2)
 
 
-def extent(paths: Paths) -> dict[str, Any]:
-    return {name: getattr(paths, name) for name in ("burn_in", "generations", "replicates")}
+def extent(trajectories: Trajectories) -> dict[str, Any]:
+    return {name: getattr(trajectories, name) for name in ("burn_in", "generations", "replicates")}

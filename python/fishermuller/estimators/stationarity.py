@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from fishermuller.errors import NullResultWarning, TransientWarning
 from fishermuller.estimators.batch_means import Estimate
-from fishermuller.estimators.competition import rivals_of
+from fishermuller.estimators.competition import competition_of
 from fishermuller.estimators.mutation_effects import hits_of
 from fishermuller.estimators.reports import Topic
 from fishermuller.estimators.time_scales import scales_of
@@ -32,8 +32,8 @@ DIED_OUT = Topic(
     "The result is null where replicates died out, since the survivors are no fair sample:",
     _INSTEAD,
 )
-RIVALS = "its strains differ, and it adapts as whichever of them wins"
-APART = "migration does not lead from every deme to every other, so they may drift apart"
+STRAINS_DIFFER = "its strains differ, and it adapts as whichever of them wins"
+DISCONNECTED = "migration does not lead from every deme to every other, so they may drift apart"
 _SEE = "; fm.estimate_speed waits for that"
 _SPARE_GROWTH = 0.1  # in ln offspring
 
@@ -68,7 +68,7 @@ def is_at_rest(model: Model, speed: Estimate) -> bool:
     return abs(speed.value) <= chance + 1e-12 * scales_of(model).step
 
 
-def why_doomed(model: Model) -> str | None:
+def why_sure_to_die_out(model: Model) -> str | None:
     if "growth" in features(model) and not any(hit.gain > 0 for hit in hits_of(model)):
         return "it has growth and no beneficial steps, so it dies out sooner or later"
     return None
@@ -76,30 +76,30 @@ def why_doomed(model: Model) -> str | None:
 
 def why_beyond_rows(model: Model) -> str | None:
     """Say what rows of whole populations cannot show to have come to an end."""
-    if reason := why_doomed(model):
+    if reason := why_sure_to_die_out(model):
         return reason
     if not hits_of(model):
         return None
     if not are_connected(model):
-        return APART
+        return DISCONNECTED
     if demes_differ_in_fitness(model):
         return f"its demes value mutations differently, and the fittest sets ever more of it{_SEE}"
-    return f"{RIVALS}{_SEE}" if rivals_of(model) else None
+    return f"{STRAINS_DIFFER}{_SEE}" if competition_of(model) else None
 
 
 @lru_cache(maxsize=256)
-def height_to_fill(model: Model) -> float:
+def log_fitness_to_fill(model: Model) -> float:
     """Return the ln mean fitness from which growth keeps every deme full in every generation."""
-    if "growth" not in features(model) or why_doomed(model):
+    if "growth" not in features(model) or why_sure_to_die_out(model):
         return -math.inf
     demes = [resolve(model).demes[index] for index in open_demes(model)]
-    heights = []
+    log_fitness = []
     for size, growth in {(deme.N, deme.growth) for deme in demes}:
         growths = [value for value, _ in growth.long_run() if value] or [1.0]
         sizes = [math.log(value) for value, _ in size.long_run() if value] or [0.0]
         spare = max(math.log1p(4 * math.exp(-min(sizes) / 2)), _SPARE_GROWTH)
-        heights.append(max(sizes) - min(sizes) - math.log(min(growths)) + spare)
-    return max(heights) + (math.log(2) if len(demes) > 1 else 0)  # half may emigrate
+        log_fitness.append(max(sizes) - min(sizes) - math.log(min(growths)) + spare)
+    return max(log_fitness) + (math.log(2) if len(demes) > 1 else 0)  # half may emigrate
 
 
 def stretch(name: str, start: int, end: int) -> str:

@@ -1,4 +1,4 @@
-"""The probability that a population lasts, to a stated precision."""
+"""Estimates the probability that a population lasts, to a stated precision."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from fishermuller._util import checks as check
 from fishermuller.errors import TransientWarning
 from fishermuller.estimators.execution import MAX_WORK, Estimation, Round, Settings, in_pieces
 from fishermuller.estimators.jobs import Estimator, FolderPath, Job
-from fishermuller.estimators.proportions import GROWTH, chance_error, growth_needed, too_few
+from fishermuller.estimators.proportions import GROWTH, growth_needed, proportion_error, too_few
 from fishermuller.estimators.reports import NOT_CONVERGED, Report, Topic
 from fishermuller.estimators.segments import can_afford
 from fishermuller.model import Models, as_models, resolve
@@ -47,7 +47,7 @@ def survival(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """The probability that a population is not extinct after some generations.
+    """Estimate the probability that a population is not extinct after some generations.
 
     It counts the replicates of `simulate` that are alive then, and runs as many as it takes.
 
@@ -93,7 +93,7 @@ def survival(
         for model, start in starts.items()
     ]
     return call.run(
-        jobs, lambda model, settings: _measure(_Fates(starts[model], generations), settings)
+        jobs, lambda model, settings: _measure(_Task(starts[model], generations), settings)
     )
 
 
@@ -102,15 +102,15 @@ def _origin(start: InitialState) -> str:
     return f"{start.classes}\n{start.past.branchings}\n{sorted(start.past.elapsed.items())}"
 
 
-class _Fates(NamedTuple):
-    """A task."""
+class _Task(NamedTuple):
+    """Describes some replicates to run, to see which of them survive."""
 
     start: InitialState
     generations: int
     replicates: range = range(1)
 
 
-def _count(task: _Fates, limits: "_core.Limits") -> tuple[int, list[int], int]:
+def _count(task: _Task, limits: "_core.Limits") -> tuple[int, list[int], int]:
     """Return how many survive, the first of them, and the work as a whole number."""
     starts = [task.start.for_engine()]
     alive = work = 0
@@ -126,7 +126,7 @@ def _count(task: _Fates, limits: "_core.Limits") -> tuple[int, list[int], int]:
     return alive, survivors, work
 
 
-def _declines(task: tuple[_Fates, int, int], limits: "_core.Limits") -> bool:
+def _declines(task: tuple[_Task, int, int], limits: "_core.Limits") -> bool:
     """Tell whether a survivor loses half of its individuals in so many more generations."""
     (start, generations, _), replicate, more = task
     one = _core.Population(*start.for_engine(), replicate)
@@ -137,7 +137,7 @@ def _declines(task: tuple[_Fates, int, int], limits: "_core.Limits") -> bool:
     return bool(sizes[1] < sizes[0] / 2)
 
 
-def _why_dying(task: _Fates, survivors: list[int], rel_error: float) -> Estimation[str | None]:
+def _why_dying(task: _Task, survivors: list[int], rel_error: float) -> Estimation[str | None]:
     """Follow some survivors for as long again, to the same phase."""
     resolved = resolve(task.start.model)
     more = -(-task.generations // resolved.period) * resolved.period
@@ -155,7 +155,7 @@ def _why_dying(task: _Fates, survivors: list[int], rel_error: float) -> Estimati
     )
 
 
-def _measure(task: _Fates, settings: Settings) -> Estimation[Report]:
+def _measure(task: _Task, settings: Settings) -> Estimation[Report]:
     if task.start.model.N == "inf":  # nothing is left to chance
         ((alive, *_),) = yield Round(task.start.model, _count, [task])
         return _report(float(alive), 0.0, 1)
@@ -176,7 +176,7 @@ def _measure(task: _Fates, settings: Settings) -> Estimation[Report]:
             work += spent
         done = planned
         share = alive / done
-        se = chance_error(share, done)
+        se = proportion_error(share, done)
         needed = growth_needed(share, se, settings.rel_error)
         growth = needed
         if needed == 1 and done - alive < _ENOUGH_DEATHS:

@@ -1,4 +1,4 @@
-"""A first guess, from theory, of how large a substitution is and how long a population remembers.
+"""Guesses from theory how large a substitution is and how long a population remembers.
 
 It knows only the mutations of a well-mixed population, and runs correct it (see `settling`). It
 also lists what no run can show: large steps that have not happened yet, and weak ones that have not
@@ -26,8 +26,8 @@ from fishermuller.estimators.mutation_effects import (
     typical,
 )
 from fishermuller.model import Model, resolve, sizes_of
-from fishermuller.model.fitness_trend import is_steady, straightened
-from fishermuller.model.long_run import is_revalued, laws_of, stand_ins
+from fishermuller.model.fitness_trend import is_steady, without_linear_epistasis
+from fishermuller.model.long_run import has_periodic_fitness, laws_of, long_run_models
 from fishermuller.theory.travelling_wave import wave_speed
 
 LONGEST = 1e12  # generations; keeps every planned run within the engine's count
@@ -36,16 +36,16 @@ JUMP = 2.5
 # The main burn-in has room for a memory up to this many times the main one.
 _SLOW = 1.5
 # In memories. With batches of half a memory 2% of estimates miss by three errors, and with these
-# about 1% or fewer. Where `_is_locked`, the swings add to the scatter of short batches.
+# about 1% or fewer. Where `_has_few_classes`, the swings add to the scatter of short batches.
 _BATCH = 1.5
-_LOCKED_BATCH = 0.25
+_FEW_CLASSES_BATCH = 0.25
 
 # Sizes, largest first, each with ln of about the most that can happen per generation.
 Events: TypeAlias = tuple[tuple[float, float], ...]
 
 
-class Part(NamedTuple):
-    """A share of the speed with a time scale of its own."""
+class Component(NamedTuple):
+    """Describes a share of the speed that has a time scale of its own."""
 
     memory: int
     burn_in: int
@@ -71,22 +71,22 @@ class Scales:
     """Whether the long-time speed may be zero although fitness can change."""
     jumps: Events
     """The steps far above the typical one."""
-    slow: tuple[Part, ...]
+    slow: tuple[Component, ...]
     """The loci and kinds of step that take far longer than `memory` to settle."""
     onset: int = 0
     """The first start of a period after the last change. Every burn-in counts from here."""
 
     @property
-    def slowest(self) -> Part:
-        """The time scale that serves every locus and every kind of step."""
-        return max(self.slow, default=Part(self.memory, self.burn_in))
+    def slowest(self) -> Component:
+        """Return the time scale that serves every locus and every kind of step."""
+        return max(self.slow, default=Component(self.memory, self.burn_in))
 
 
 @lru_cache(maxsize=4096)
 def scales_of(model: Model) -> Scales:
     """Return the slowest scales of the plain models that stand in for its long run."""
     resolved = resolve(model)
-    every = [_plain_scales(straightened(one)) for one in stand_ins(model)]
+    every = [_plain_scales(without_linear_epistasis(one)) for one in long_run_models(model)]
     # Where nothing is selected the time is that of drift, which matters only if all are such.
     every = [one for one in every if one.step] or every
     period = min(resolved.period, MAX_COUNT)
@@ -100,9 +100,14 @@ def scales_of(model: Model) -> Scales:
         period=period,
         can_stall=any(one.can_stall for one in every)
         or len(laws_of(model)) > 1
-        or is_revalued(model),
+        or has_periodic_fitness(model),
         jumps=tuple(sorted((jump for one in every for jump in one.jumps), reverse=True)),
-        slow=tuple(part for one in every for part in one.slow if part.memory > _SLOW * memory),
+        slow=tuple(
+            component
+            for one in every
+            for component in one.slow
+            if component.memory > _SLOW * memory
+        ),
         onset=-(-resolved.last_change // period) * period,
     )
 
@@ -114,18 +119,18 @@ def _plain_scales(model: Model) -> Scales:
     kinds = [_as_one(kind) for kind in (gains, losses) if kind]
     log_size = log_harmonic_size(model)
     selection = max((_selection_time(kind, log_size) for kind in kinds), default=math.inf)
-    main = _part(model, selection, 0.0)
+    main = _component(model, selection, 0.0)
     step = abs(kinds[0].gain) if kinds else 0.0
     sizes = {hit.gain for hit in gains}
     finite = model.N != "inf"
-    parts = _parts(model, hits) if finite and is_steady(model) else []
-    locked = len(sizes) == 1 and not losses and _is_locked(kinds[0], log_size)
+    parts = _components(model, hits) if finite and is_steady(model) else []
+    few_classes = len(sizes) == 1 and not losses and _has_few_classes(kinds[0], log_size)
     return Scales(
         step=step,
         least_step=min(sizes) if len(sizes) > 1 else 0.0,
         memory=main.memory,
         burn_in=main.burn_in,
-        batch=main.memory * (_LOCKED_BATCH if locked else _BATCH),
+        batch=main.memory * (_FEW_CLASSES_BATCH if few_classes else _BATCH),
         period=max(len(sizes_of(model)), 1),
         can_stall=bool(losses) or not is_steady(model),
         jumps=_jumps(model, hits, step) if step and finite else (),
@@ -133,54 +138,56 @@ def _plain_scales(model: Model) -> Scales:
     )
 
 
-def _is_locked(hit: Hit, log_size: float) -> bool:
-    """Whether few classes hold the population, so that its speed swings as each takes over."""
+def _has_few_classes(hit: Hit, log_size: float) -> bool:
+    """Tell whether few classes hold the population, so that its speed swings as each takes over."""
     return math.log(hit.rate) > -log_size and hit.rate <= 1e-3 * hit.gain
 
 
 def _as_one(hits: Sequence[Hit]) -> Hit:
-    """Hits of one sign, as if all were typical."""
+    """Pool hits of one sign into one, as if all were typical."""
     return Hit(math.copysign(typical(hits), hits[0].gain), math.fsum(hit.rate for hit in hits))
 
 
-def _part(model: Model, selection_time: float, speed: float) -> Part:
+def _component(model: Model, selection_time: float, speed: float) -> Component:
     log_size = log_harmonic_size(model)
     drift = 2 * math.exp(min(log_size, 100))
     memory = max(min(drift, selection_time, LONGEST), 4)
     # A wave overshoots at first and rings. Measured: for 2 memories at N=1e12, 5 at N=1e2000.
     rings = 2 if model.N == "inf" else 2.5 + math.log(min(max(log_size, 3), 1e4)) / 2
     period = len(sizes_of(model))
-    return Part(max(math.ceil(memory), period), max(math.ceil(rings * memory), period), speed)
+    return Component(max(math.ceil(memory), period), max(math.ceil(rings * memory), period), speed)
 
 
-def _parts(model: Model, hits: Sequence[Hit]) -> Iterator[Part]:
-    """A part for the hits of each locus, sign and octave of size."""
+def _components(model: Model, hits: Sequence[Hit]) -> Iterator[Component]:
+    """Yield a component for the hits of each locus, sign and octave of size."""
     loci: dict[int, dict[tuple[bool, int], list[Hit]]] = defaultdict(lambda: defaultdict(list))
     for hit in hits:
         loci[hit.locus][hit.gain > 0, math.frexp(hit.gain)[1]].append(hit)
     for octaves in loci.values():
-        yield from _linked_parts(model, [_as_one(octave) for octave in octaves.values()])
+        yield from _linked_components(model, [_as_one(octave) for octave in octaves.values()])
 
 
-def _linked_parts(model: Model, kinds: Sequence[Hit]) -> Iterator[Part]:
+def _linked_components(model: Model, kinds: Sequence[Hit]) -> Iterator[Component]:
     log_size = log_harmonic_size(model)
     speeds = {kind: _lone_speed(model, kind) for kind in kinds if kind.gain > 0}
     losses = [kind for kind in kinds if kind.gain < 0]
     fastest = max(speeds.values(), default=0)
     renewal = math.inf
     for kind, speed in speeds.items():
-        # The gains that fall well behind the fastest only hitch a ride on those.
+        # The gains that fall well behind the fastest only hitchhike with those.
         if 0 < speed >= fastest / 2:
             time = _selection_time(kind, log_size)
-            yield _part(model, time, speed)
+            yield _component(model, time, speed)
             if math.fsum(loss.rate for loss in losses) < kind.gain:  # or the load holds sweeps back
                 renewal = min(renewal, time + kind.gain / speed)
     for kind in losses:
-        yield _part(model, min(_selection_time(kind, log_size), renewal), -kind.gain * kind.rate)
+        yield _component(
+            model, min(_selection_time(kind, log_size), renewal), -kind.gain * kind.rate
+        )
 
 
 def _lone_speed(model: Model, hit: Hit) -> float:
-    """The speed of a population that had only this beneficial hit."""
+    """Return the speed of a population that had only this beneficial hit."""
     wave = wave_speed(log_effective_size(model, hit.gain), hit.rate, hit.gain)
     limit = math.inf if model.mutation == "poisson" else hit.gain
     return min(max(wave, hit.rate * hit.gain), limit)
@@ -202,7 +209,7 @@ def _jumps(model: Model, hits: Sequence[Hit], step: float) -> Events:
 
 
 def _selection_time(hit: Hit, log_size: float) -> float:
-    """The shortest of three times in which selection renews the population."""
+    """Return the shortest of three times in which selection renews the population."""
     s = abs(hit.gain)
     log_s, log_rate = math.log(s), math.log(hit.rate)
     nose_to_bulk = (2 + abs(log_s - log_rate)) / s

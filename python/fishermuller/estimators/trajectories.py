@@ -1,4 +1,4 @@
-"""A frame of runs, cut down to a few rows of each replicate after its burn-in.
+"""Cuts a frame of runs down to a few rows of each replicate after its burn-in.
 
 The passes over the frame stream. They only pick rows and add whole numbers, so the order in
 which Polars meets the rows cannot change a bit of the result.
@@ -18,7 +18,7 @@ from fishermuller.estimators.time_scales import scales_of
 from fishermuller.io.input_frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.model import Model, brief, features, has_epistasis
 from fishermuller.model.extinction import may_die_out
-from fishermuller.model.long_run import is_revalued
+from fishermuller.model.long_run import has_periodic_fitness
 
 _FIXED_POINT = 2.0**62
 # Over more cycles than this, a part of one is left to the error bar.
@@ -26,8 +26,8 @@ _MANY_CYCLES = 1000
 
 
 @dataclass(frozen=True)
-class Paths:
-    """The replicates of one model, each cut into cells that run from one kept row to the next."""
+class Trajectories:
+    """Holds one model's replicates, each cut into cells that run from one kept row to the next."""
 
     model: Model
     rows: pl.DataFrame
@@ -39,15 +39,15 @@ class Paths:
         return np.append(np.diff(self.rows["run"].to_numpy()) == 0, False)
 
     def at_start(self, column: str) -> NDArray[Any]:
-        """The column's value at the start of each cell."""
+        """Return the column's value at the start of each cell."""
         return self._values(column)[self._starts()]
 
     def change(self, column: str) -> NDArray[Any]:
-        """The column's change over each cell."""
+        """Return the column's change over each cell."""
         return np.diff(self._values(column), axis=0)[self._starts()[:-1]]
 
     def per_replicate(self, amounts: NDArray[Any]) -> Floats:
-        """Each replicate's sum of an amount per cell."""
+        """Return each replicate's sum of an amount per cell."""
         return np.asarray(np.bincount(self.at_start("run"), amounts), dtype=np.float64)
 
     def _values(self, column: str) -> NDArray[Any]:
@@ -74,7 +74,7 @@ class Paths:
         return int(self.rows["generation"].to_numpy().max())
 
 
-def read_paths(
+def read_trajectories(
     runs: Runs,
     columns: Sequence[str],
     burn_in: Any,
@@ -82,8 +82,8 @@ def read_paths(
     fewest: int = 1,
     aligned: Callable[[int], int] | None = None,
     only: Container[Model] | None = None,
-) -> list[Paths]:
-    """Return one `Paths` per model, or `only` for those, in the frame's order.
+) -> list[Trajectories]:
+    """Return one `Trajectories` per model, or `only` for those, in the frame's order.
 
     `cells(model, replicates, span)` says into how many cells to cut a replicate at most, and a
     replicate that has not the rows for `fewest` is refused. With `aligned`, cells are whole cycles
@@ -106,7 +106,7 @@ def read_paths(
         span = int(extent["end"].to_numpy().max()) - start
         period = scales_of(model).period
         whole = aligned(replicates) if aligned and 1 < period > span / _MANY_CYCLES else None
-        if is_revalued(model):
+        if has_periodic_fitness(model):
             whole = aligned and 1
         plans.append(
             extent.drop("^gap .*$")
@@ -126,11 +126,13 @@ def read_paths(
     rows = _cut(frame, plan, columns)
     _refuse_short_or_repeated(rows, plan, fewest)
     deaths = [tuple(own["died"].drop_nulls()) for own in plans]
-    return [Paths(*own) for own in zip(models, rows.partition_by("index"), deaths, strict=True)]
+    return [
+        Trajectories(*own) for own in zip(models, rows.partition_by("index"), deaths, strict=True)
+    ]
 
 
 def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
-    """One row per replicate."""
+    """Summarise each replicate in one row."""
     generation = pl.col("generation")
     dead = pl.col("dead")
     gaps = {name: pl.col(name).is_null() for name in ["seed", "replicate", "generation"]}
@@ -183,7 +185,7 @@ def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> 
 
 
 def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
-    """A fifth of the run, up to half where the model is slow to settle, less if rows are few.
+    """Return a fifth of the run, up to half for a model slow to settle, less if rows are few.
 
     Where a schedule ends within the run, that is of what comes after.
     """
@@ -199,7 +201,7 @@ def _default_burn_in(model: Model, extent: pl.DataFrame, fewest: int) -> int:
 
 
 def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
-    """The plan, with replicates cut to their longest stretch between rows of the same phase.
+    """Cut the plan's replicates to their longest stretch between rows of the same phase.
 
     That takes `whole` steps from one such row to the next, over at least half of what was planned.
     """
@@ -236,7 +238,7 @@ def _on_whole_cycles(frame: pl.LazyFrame, plan: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cut(frame: pl.LazyFrame, plan: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
-    """The first row of each cell. A replicate's last row is a cell of its own."""
+    """Return the first row of each cell. A replicate's last row is a cell of its own."""
     generation = pl.col("generation")
     start = pl.col("start")
     end = pl.col("end")

@@ -1,4 +1,4 @@
-"""What to measure of a simulated population, so that it can stand for any of a treatment."""
+"""Plans what to measure of a simulated population, so that it can stand for any of a treatment."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,8 +12,11 @@ from fishermuller.fitting.observations import Treatment
 
 @dataclass(frozen=True)
 class Layout:
-    """A replicate is a row. It has a column for each kind of measurement and generation, and for
-    counts, for each number of clones that were averaged then."""
+    """Arranges the measurements of simulated replicates in a table.
+
+    A replicate is a row. It has a column for each kind of measurement and generation, and for
+    counts, for each number of clones that were averaged then.
+    """
 
     assays: Assays
     # For each column: its kind, and the stretch of the assays' values that it is the mean of.
@@ -50,11 +53,11 @@ class Layout:
 
     @property
     def end(self) -> int:
-        """The last generation."""
+        """Return the last generation."""
         return max([*self.assays.fitness, *self.assays.clones, *self.assays.means])
 
     def rows(self, values: Floats) -> Floats:
-        """From the values of `assay`."""
+        """Turn the values of `assay` into a row for each replicate."""
         rows = values[:, self.first]
         for column in np.flatnonzero(self.count > 1):
             rows[:, column] = values[:, self.first[column] :][:, : self.count[column]].mean(axis=1)

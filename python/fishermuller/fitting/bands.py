@@ -1,4 +1,4 @@
-"""What the figure of a fit shows: the data's points, and the model's bands behind them."""
+"""Works out what the figure of a fit shows: the data's points, and the model's bands."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from fishermuller.fitting.observations import KINDS, Points
 from fishermuller.fitting.prior import Arm, Prior
 from fishermuller.fitting.result import Curve, points_frame
 from fishermuller.fitting.rounds import Posterior
-from fishermuller.fitting.simulator import Order, Simulator
+from fishermuller.fitting.simulator import ReplicateRequest, Simulator
 
 # Straight lines between fewer generations than this would hide the shape of the model's curve.
 _ENOUGH_TIMES = 6
@@ -47,7 +47,7 @@ def curves(prior: Prior, posterior: Posterior, simulate: Simulator) -> list[Curv
 
 
 def _on_a_grid(points: Points) -> Points:
-    """One population that is measured often, each time as the usual point is."""
+    """Return the points of one population that is measured often, each as the usual point is."""
     if not len(points):
         return points
     times = np.unique(np.linspace(0, points.generation.max(), _GRID + 1).round()).astype(np.int64)
@@ -61,12 +61,17 @@ def _on_a_grid(points: Points) -> Points:
 
 
 def _followed(arm: Arm, prior: Prior, draws: Floats, simulate: Simulator) -> list[Floats]:
-    """A replicate for each draw, measured several times."""
+    """Simulate a replicate for each draw, and measure it several times."""
     layout = Layout.of(arm.data)
-    orders = [Order(arm.to_simulate(prior.rounded_values(draw)), layout, 1, 1e6) for draw in draws]
-    truths = np.concatenate([run.values for run in simulate(orders, 0)])[:, layout.column]
-    truths, draws = np.tile(truths, (8, 1)), np.tile(draws, (8, 1))
-    return measure([arm], [truths], prior.values(draws), np.random.default_rng(simulate.seed))[0]
+    requests = [
+        ReplicateRequest(arm.to_simulate(prior.rounded_values(draw)), layout, 1, 1e6)
+        for draw in draws
+    ]
+    true_values = np.concatenate([run.values for run in simulate(requests, 0)])[:, layout.column]
+    true_values, draws = np.tile(true_values, (8, 1)), np.tile(draws, (8, 1))
+    return measure([arm], [true_values], prior.values(draws), np.random.default_rng(simulate.seed))[
+        0
+    ]
 
 
 def _bands(points: Points, predicted: Floats, start: float) -> pl.DataFrame:

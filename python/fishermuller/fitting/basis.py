@@ -1,4 +1,4 @@
-"""The polynomials of the parameters in which the regressions are linear."""
+"""Builds the polynomials of the parameters in which the regressions are linear."""
 
 import itertools
 import math
@@ -11,21 +11,27 @@ from fishermuller.fitting.regression import Features
 
 
 def principal_axes(places: Floats) -> Floats:
-    """The matrix that gives them unit variance along each of their principal axes."""
+    """Return the matrix that gives the places unit variance along each principal axis."""
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(places.T)))
     floor = 1e-12 * variances[-1] + 1e-30
     return np.asarray(with_fixed_signs(directions) / np.sqrt(np.maximum(variances, floor)))
 
 
 def with_fixed_signs(vectors: Floats) -> Floats:
-    """LAPACK gives each column either sign, and not the same one everywhere."""
+    """Make the largest entry of each column positive.
+
+    LAPACK gives each column either sign, and not the same one everywhere.
+    """
     largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
     return np.asarray(vectors * np.sign(largest))
 
 
 class Basis:
-    """Products of Legendre polynomials. The first `simulated` coordinates are those of the model,
-    and are turned to the principal axes of the places."""
+    """Evaluates products of Legendre polynomials.
+
+    The first `simulated` coordinates are those of the model, and are turned to the principal axes
+    of the places.
+    """
 
     def __init__(self, places: Floats, simulated: int, families: int) -> None:
         count = places.shape[1]
@@ -64,7 +70,10 @@ class Basis:
         return Features(product.T, product[self._for_scale].T)
 
     def groups(self, features: Features) -> tuple[Integers, Integers]:
-        """Each feature beyond the polynomials is a group by itself."""
+        """Return the group of each feature, for the centre and for the scale.
+
+        Each feature beyond the polynomials is a group by itself.
+        """
 
         def extended(groups: Integers, block: Floats) -> Integers:
             groups = np.unique(groups, return_inverse=True)[1]
@@ -75,7 +84,7 @@ class Basis:
 
 
 def _terms(simulated: int, count: int, degree: int) -> list[tuple[int, int, int, tuple[int, ...]]]:
-    """The degree in the model's parameters, another parameter, its degree, and all the powers."""
+    """List each term's degree in the model's parameters, other parameter, its degree and powers."""
     others = range(simulated, count)
     terms = []
     for own in range(degree + 1):

@@ -1,4 +1,4 @@
-"""The summaries of one kind of measurement in one treatment."""
+"""Summarises one kind of measurement in one treatment."""
 
 import math
 
@@ -10,13 +10,18 @@ from fishermuller.fitting.observations import Points
 
 
 def log_size(squares: Floats, floor: float, random: np.random.Generator | None) -> Floats:
-    """Sizes below the floor are all alike. Simulations blur it, so that they always vary."""
+    """Return ln of the root of mean squares, with a floor.
+
+    Sizes below the floor are all alike. Simulations blur it, so that they always vary.
+    """
     blur = np.exp(random.normal(0, 0.3, len(squares))) if random else 1.0
     return np.asarray(np.log(squares + floor**2 * blur) / 2)
 
 
 class Curves:
-    """Its methods take the values at the points, with a row for each experiment.
+    """Summarises the curves of one kind of measurement.
+
+    Its methods take the values at the points, with a row for each experiment.
 
     Time is cut into so many `windows`, or with None into one for each generation. If `anchored`,
     gains count from the first window, and not from 0.
@@ -59,7 +64,7 @@ class Curves:
         self._unit = 0.7 * max(np.abs(self._means @ gains).max(), min(error, size + floor))
 
     def course(self, values: Floats) -> tuple[Floats, list[Floats], list[Floats]]:
-        """How far it got; the earlier windows against that; and if anchored, where it began."""
+        """Return the final level, the earlier windows against it, and if anchored, the start."""
         means = self._means @ values.T / self._unit
         *early, last = means[1:] - means[0] if self._anchored else means
         shape = [mean / np.hypot(last, 1) for mean in early]
@@ -68,7 +73,10 @@ class Curves:
     def scatter(
         self, values: Floats, random: np.random.Generator | None, robust: bool
     ) -> list[Floats]:
-        """If `robust`, no single population or measurement can make up most of a scatter."""
+        """Return the ln size of each kind of scatter.
+
+        If `robust`, no single population or measurement can make up most of a scatter.
+        """
         residuals = self._residuals(values)
         columns = []
         for kind, sums in self._scatters.items():
@@ -81,7 +89,7 @@ class Curves:
         return columns
 
     def roughness(self, values: Floats, random: np.random.Generator | None) -> Floats:
-        """Of the mean curve: what neither the windows' means nor a smooth trend account for."""
+        """Return what neither the windows' means nor a trend explain of the mean curve."""
         share = self.times / self.times[-1]
         trends = [share, np.sqrt(share), *([np.log(share + share[1])] * (len(share) > 12))]
         smooth = np.column_stack([_indicators(self._window_of_time).T.toarray(), *trends])
@@ -90,7 +98,7 @@ class Curves:
         return log_size(np.mean(rough**2, axis=0), self._floor / 10, random)
 
     def departure(self, values: Floats, generations: Integers) -> Floats:
-        """How far the mean curve is from the real data's, at those generations."""
+        """Return how far the mean curve is from the real data's, at those generations."""
         daily = values @ self._daily.T - self._observed
         place = np.interp(generations, self.times, np.arange(len(self.times)))
         before = place.astype(np.int64)
@@ -102,7 +110,10 @@ class Curves:
     def _distinct(
         self, scatters: dict[str, sparse.csr_array], points: int
     ) -> dict[str, sparse.csr_array]:
-        """With few points, a scatter may be always zero, or always a multiple of another."""
+        """Drop the scatters that tell nothing new.
+
+        With few points, a scatter may be always zero, or always a multiple of another.
+        """
         probes = self._residuals(np.random.default_rng(0).normal(size=(2, points)))
         kept = {}
         ratios: list[float] = []
@@ -118,7 +129,10 @@ class Curves:
 
 
 def _window_ends(times: Integers, windows: int | None, anchored: bool) -> Integers:
-    """The number of times up to the end of each. Early ones are short, as most happens early."""
+    """Return the number of times up to the end of each.
+
+    Early ones are short, as most happens early.
+    """
     if windows is None:
         return np.arange(len(times)) + 1
     ends = np.ceil(len(times) * np.linspace(0, 1, windows + 1)[1:] ** 1.5 - 1e-9).astype(np.int64)
@@ -126,7 +140,7 @@ def _window_ends(times: Integers, windows: int | None, anchored: bool) -> Intege
 
 
 def contrasts(points: Points, window: Integers) -> dict[str, sparse.csr_array]:
-    """The sums of residuals whose size measures scatter.
+    """Return the sums of residuals whose size measures scatter.
 
     Generation 0 is left out, as a lab may have scaled it. Large stated errors count for less.
     """
@@ -148,8 +162,8 @@ def contrasts(points: Points, window: Integers) -> dict[str, sparse.csr_array]:
     chosen = sparse.eye_array(len(points), format="csr")[later]
     for kind, sums in found.items():
         squared = sums.multiply(sums)
-        trust = np.sqrt(squared.sum(axis=1) / (squared @ (1 / weight)))
-        found[kind] = sparse.csr_array(sums.multiply(trust[:, None])) @ chosen
+        precision = np.sqrt(squared.sum(axis=1) / (squared @ (1 / weight)))
+        found[kind] = sparse.csr_array(sums.multiply(precision[:, None])) @ chosen
     return found
 
 
@@ -163,7 +177,7 @@ def averages(groups: Integers, weight: Floats) -> sparse.csr_array:
 
 
 def _differences(groups: Integers) -> sparse.csr_array:
-    """Each entry less the one before it, within its group."""
+    """Return each entry less the one before it, within its group."""
     later = np.flatnonzero(np.diff(groups) == 0) + 1
     identity = sparse.eye_array(len(groups), format="csr")
     return identity[later] - identity[later - 1]

@@ -1,4 +1,4 @@
-"""The warnings of a fit."""
+"""Makes the warnings of a fit."""
 
 import math
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ _STOPS = {
 
 
 class Note(NamedTuple):
-    """The text of a warning, and its type."""
+    """Holds the text of a warning, and its type."""
 
     text: str
     category: type[FisherMullerWarning]

@@ -1,4 +1,4 @@
-"""The likelihood of the observed summaries, learnt from simulated experiments.
+"""Learns the likelihood of the observed summaries from simulated experiments.
 
 The summaries are taken in turn, each given some before it, as polynomials of the parameters.
 """
@@ -17,7 +17,7 @@ from fishermuller.fitting.regression import Features, Regression, regress
 
 @dataclass(frozen=True)
 class Role:
-    """What a summary depends on: some coordinates of a place, and some earlier summaries."""
+    """Says what a summary depends on: some coordinates of a place, and some earlier summaries."""
 
     axes: tuple[int, ...]
     given: tuple[int, ...]
@@ -30,7 +30,7 @@ class Role:
 
 @dataclass(frozen=True)
 class Cases:
-    """Simulated experiments. Those of a family are one simulation, measured again and again."""
+    """Holds simulated experiments. Those of a family are one simulation, measured several times."""
 
     places: Floats
     family: Integers
@@ -53,7 +53,7 @@ class Emulator:
         return cls(design, regressions)
 
     def reweighted(self, cases: Cases, weights: Floats) -> "Emulator":
-        """What these cases teach, with a weight for each family."""
+        """Return the emulator that is learnt from these cases with a weight for each family."""
         steps = zip(self._regressions, self._design.in_turn(cases), strict=True)
         own = weights[cases.family]
         return Emulator(self._design, [one.reweighted(*step, own) for one, step in steps])
@@ -67,12 +67,12 @@ class Emulator:
         return total
 
     def distance(self, places: Floats) -> Floats:
-        """The data's squared normal scores, summed: about a chi-square if the model fits."""
+        """Sum the data's squared normal scores. That is about a chi-square if the model fits."""
         steps = zip(self._regressions, self._design.at(places), strict=True)
         return np.asarray(np.sum([one.normal_scores(at, 0) ** 2 for one, at in steps], axis=0))
 
     def p_value(self, cases: Cases, posterior: Floats) -> float:
-        """How often a simulation is as far from its own parameters as the data are from these."""
+        """Return how often a simulation is as far from its parameters as the data from these."""
         steps = zip(self._regressions, self._design.in_turn(cases), strict=True)
         simulated = np.sort(sum(one.normal_scores(*step) ** 2 for one, step in steps))
         worse = len(simulated) - np.searchsorted(simulated, self.distance(posterior))
@@ -80,7 +80,7 @@ class Emulator:
 
 
 class _Design:
-    """The features of each summary. Those that come from earlier summaries vanish at the data."""
+    """Makes the features of each summary. Those from earlier summaries vanish at the data."""
 
     def __init__(self, cases: Cases, roles: Sequence[Role], prior: Prior) -> None:
         self._roles = roles

@@ -1,4 +1,4 @@
-"""The function `fit`, which fits a model to an experiment's data."""
+"""Defines `fit`, which fits a model to an experiment's data."""
 
 import math
 import os
@@ -25,7 +25,7 @@ from fishermuller.fitting.result import Curve, Fit
 from fishermuller.fitting.rounds import Posterior, Rounds
 from fishermuller.fitting.simulator import Simulator
 from fishermuller.fitting.survivors import rows_to_leave_out
-from fishermuller.fitting.time_left import Pace
+from fishermuller.fitting.time_left import TimeLeft
 from fishermuller.model import Model
 from fishermuller.parallel.workers import open_workers
 
@@ -114,7 +114,7 @@ def fit(
         ):
             simulator = Simulator(used_seed, workers, folder, report)
             try:
-                posterior = Rounds(prior, simulator, max_work, Pace(report, simulator)).run()
+                posterior = Rounds(prior, simulator, max_work, TimeLeft(report, simulator)).run()
                 shown = curves(prior, posterior, simulator)
             except (BrokenExecutor, CancelledError) as lost:  # neither is ours to replace
                 kept = "it goes on from its folder" if folder else "with path= it keeps its work"
@@ -125,10 +125,10 @@ def fit(
             )
     for note in notes:
         warn_caller(note.text, note.category)
-    return _conclude(prior, posterior, shown, notes, used_seed)
+    return _as_fit(prior, posterior, shown, notes, used_seed)
 
 
-def _conclude(
+def _as_fit(
     prior: Prior, posterior: Posterior, shown: list[Curve], notes: list[Note], seed: int
 ) -> Fit:
     values = prior.values(posterior.places)

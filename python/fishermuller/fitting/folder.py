@@ -1,4 +1,4 @@
-"""The folder in which a fit keeps its simulations.
+"""Keeps a fit's simulations in a folder.
 
 Every step of a fit follows from its seed and its simulations. So one that was stopped goes on by
 starting again, and reading each simulation that it finds here. A simulation of an earlier stream
@@ -30,7 +30,7 @@ _OTHER = {"data": "other data", "model": "another model", "vary": "other bounds 
 
 
 class Folder:
-    """A fit's folder, which is made if need be. Without a `seed`, its own holds, or a fresh one."""
+    """Opens or makes a fit's folder. Without a `seed`, its own holds, or else a fresh one."""
 
     def __init__(
         self, path: Any, data: Observations, prior: Prior, given: list[Parameter], seed: int | None
@@ -79,7 +79,7 @@ def _digest_if_long(text: str) -> str:
 
 
 def _read(file: Path) -> dict[str, Assayed]:
-    """The simulations in a file. A damaged one has none, so they are run again."""
+    """Return the simulations in a file. A damaged one has none, so they are run again."""
     try:
         with np.load(io.BytesIO(file.read_bytes())) as arrays:
             pairs = zip(arrays["names"].tolist(), arrays["work"].tolist(), strict=True)

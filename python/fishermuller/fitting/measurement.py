@@ -1,4 +1,4 @@
-"""What a lab would measure of simulated populations: its errors, and neutral mutations."""
+"""Adds what a lab would measure to simulated populations: its errors, and neutral mutations."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,16 +11,18 @@ from fishermuller.fitting.prior import Arm
 
 def measure(
     arms: Sequence[Arm],
-    truths: Sequence[Floats],
+    true_values: Sequence[Floats],
     values: Mapping[str, Floats],
     random: np.random.Generator,
 ) -> list[list[Floats]]:
-    """For each treatment and kind, the means at its points, with a row for each experiment."""
+    """Return the means at the points of each treatment and kind, with a row for each experiment."""
     days = np.unique(np.concatenate([arm.data.fitness.generation for arm in arms]))
     if "day_noise" in values:
-        shared = values["day_noise"][:, None] * random.standard_normal((len(truths[0]), len(days)))
+        shared = values["day_noise"][:, None] * random.standard_normal(
+            (len(true_values[0]), len(days))
+        )
     measured = []
-    for arm, truth in zip(arms, truths, strict=True):
+    for arm, truth in zip(arms, true_values, strict=True):
         own = {kind: values[name][:, None] for kind, name in arm.names.items()}
         fitness, counts, means = np.split(truth, np.cumsum(list(map(len, arm.data.points)))[:2], 1)
         if fitness.size:
@@ -51,7 +53,10 @@ def _assayed(
 def _neutral(
     counts: Points, means: Points, values: Mapping[str, Floats], random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """A share of them lies on the line that a population's clones have in common."""
+    """Draw the neutral mutations of clones and of whole populations.
+
+    A share of them lies on the line that a population's clones have in common.
+    """
     rate, shared = values["neutral_rate"], values["shared"]
     both = np.hstack([[points.population, points.generation] for points in (counts, means)])
     (population, generation), point = np.unique(both, axis=1, return_inverse=True)
@@ -69,7 +74,10 @@ def _neutral(
 
 
 def squares_within(points: Sequence[Points], noise: Floats, random: np.random.Generator) -> Floats:
-    """The sum of their `squares` under each noise, as the chi-square of the same two moments."""
+    """Draw the sum of the points' `squares` under each noise, as a chi-square of like moments.
+
+    Its first two moments are the sum's.
+    """
     parts = np.hstack([one.parts for one in points])
     freedom = sum(one.repeats.sum() - len(one) for one in points)
     factors = np.array([np.ones_like(noise), noise**2])

@@ -1,4 +1,4 @@
-"""Why a model does not fit: traits of the data's fitness, beside those of the fitted model's own.
+"""Finds why a model does not fit, by comparing traits of the data with the fitted model's own.
 
 Each trait is one that a single kind of error moves. Values have a row for each experiment, and the
 real one is the first.
@@ -22,7 +22,10 @@ _CERTAIN = 5.0
 
 
 def causes(data: Observations, prior: Prior, fitness: Sequence[Floats], poor: bool) -> list[str]:
-    """A sentence for each likely one. `fitness` has each treatment's predicted experiments."""
+    """Return a sentence for each likely cause.
+
+    `fitness` has each treatment's predicted experiments.
+    """
     least = _LIKELY if poor else _CERTAIN
     fitted = {parameter.kind for parameter in prior.parameters}
     found: dict[str, str] = {}
@@ -61,7 +64,10 @@ def causes(data: Observations, prior: Prior, fitness: Sequence[Floats], poor: bo
 
 
 def _stands_out(trait: Floats, least_deviation: float) -> float:
-    """The predicted experiments come from few simulations, so their scatter has a floor."""
+    """Return by how many standard deviations the data's trait exceeds the model's.
+
+    The predicted experiments come from few simulations, so their scatter has a floor.
+    """
     return float((trait[0] - np.median(trait[1:])) / max(trait[1:].std(), least_deviation))
 
 
@@ -70,7 +76,7 @@ def _log_rms(values: Floats) -> Floats:
 
 
 def _start(times: Floats, daily: Floats, least: float, roughness: float) -> float:
-    """Where a line through the first assays meets generation 0, if that is far from the model."""
+    """Return where a line through the first assays meets generation 0, if far from the model."""
     if len(times) < 2:
         return 0.0
     first = slice(max(3, len(times) // 8))
@@ -85,7 +91,10 @@ def _start(times: Floats, daily: Floats, least: float, roughness: float) -> floa
 
 
 def _roughness(times: Floats, daily: Floats) -> Floats:
-    """Of the mean curve, around the model's and as much of a trend as the assays allow."""
+    """Return the roughness of the mean curve.
+
+    That is around the model's, and as much of a trend as the assays allow.
+    """
     if len(times) < 3:
         return np.full(len(daily), -30.0)
     share = times / times[-1]
@@ -96,7 +105,7 @@ def _roughness(times: Floats, daily: Floats) -> Floats:
 
 
 def _spread(points: Points, values: Floats) -> float:
-    """The scatter between populations, alone and against that within each."""
+    """Return how far the scatter between populations stands out, alone or against that within."""
     if (populations := len(np.unique(points.population))) < 3:
         return 0.0
     residuals = _residuals(points, values)
@@ -109,7 +118,7 @@ def _spread(points: Points, values: Floats) -> float:
 
 
 def _residuals(points: Points, values: Floats) -> Floats:
-    """From the median of a generation's populations, or if they are few from the model's mean."""
+    """Return the residuals from a generation's median, or with few populations the model's mean."""
     residuals = values - values[1:].mean(axis=0)
     times, count = np.unique(points.generation, return_counts=True)
     for time in times[count >= 3]:
@@ -119,8 +128,10 @@ def _residuals(points: Points, values: Floats) -> Floats:
 
 
 def _outlier(points: Points, values: Floats, poor: bool) -> tuple[int, float] | None:
-    """The point that lies furthest from its neighbours in time, if no experiment of the model has
-    one so far out; and what would have been expected of it."""
+    """Return the point furthest from its neighbours in time, and what was expected of it.
+
+    Give None if an experiment of the model has one as far out.
+    """
     if len(points) < 8:
         return None
     residuals = _residuals(points, values)
@@ -130,10 +141,10 @@ def _outlier(points: Points, values: Floats, poor: bool) -> tuple[int, float] | 
     after = np.where(has_after, np.roll(residuals, -1, axis=1), before)
     # A sweep leaves one neighbour behind, and a wrong value both.
     expected = np.clip(residuals, np.minimum(before, after), np.maximum(before, after))
-    trust = np.sqrt(points.weight * points.repeats)
-    spikes = np.abs(residuals - expected) * trust
+    precision = np.sqrt(points.weight * points.repeats)
+    spikes = np.abs(residuals - expected) * precision
     # An outlier raises the fitted noise, so each experiment is held to its own usual step.
-    usual = np.quantile(np.abs(residuals - before) * trust, 0.7, axis=1) + 1e-12
+    usual = np.quantile(np.abs(residuals - before) * precision, 0.7, axis=1) + 1e-12
     worst = spikes.max(axis=1) / usual
     if worst[0] <= (1 if poor else 1.3) * worst[1:].max():
         return None

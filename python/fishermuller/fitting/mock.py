@@ -1,4 +1,4 @@
-"""An experiment that has not been done yet."""
+"""Simulates an experiment that has not been done yet."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

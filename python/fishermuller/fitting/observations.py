@@ -1,4 +1,4 @@
-"""The data of a fit, checked and put in one order."""
+"""Checks the data of a fit, and puts them in one order."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ KINDS = ("log_fitness", "mutations", "mean_mutations")
 
 @dataclass(frozen=True)
 class Points:
-    """One kind of measurement: an entry for each population and generation, in that order."""
+    """Holds one kind of measurement, for each population and generation, in that order."""
 
     population: Integers
     generation: Integers
@@ -42,7 +42,7 @@ class Points:
 
 @dataclass(frozen=True)
 class Treatment:
-    """The populations that share a model. `name` is None if the data have no treatments."""
+    """Holds the populations that share a model. `name` is None if the data have no treatments."""
 
     name: str | None
     populations: int
@@ -60,7 +60,7 @@ class Treatment:
 
 @dataclass(frozen=True)
 class Observations:
-    """All the data of a fit.
+    """Holds all the data of a fit.
 
     `frame` has every measurement: its `row` in the user's frame, the `label` of its population
     there, and the numbers of its `treatment` and `population` here.

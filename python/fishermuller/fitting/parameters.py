@@ -1,4 +1,4 @@
-"""What can be fitted, and the axis from 0 to 1 on which each parameter lies."""
+"""Defines what can be fitted, and the axis from 0 to 1 on which each parameter lies."""
 
 import difflib
 import math
@@ -34,7 +34,7 @@ _USUAL_KNEE = 0.02
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter and its bounds. `name` is "r" for all treatments, or "sexual.r" for one."""
+    """Holds a parameter and its bounds. `name` is "r" for all treatments, or "sexual.r" for one."""
 
     name: str
     low: float
@@ -49,7 +49,7 @@ class Parameter:
 
     @property
     def is_whole(self) -> bool:
-        """Whether it is a whole number. Each has the stretch of the axis that rounds to it."""
+        """Tell whether it is a whole number. Each has the stretch of the axis that rounds to it."""
         return self.kind == "loci"
 
     def value(self, place: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""What an emulator says of the region: where to cut it, the posterior, and how sure that is."""
+"""Uses an emulator to cut the region, to sample the posterior, and to tell how sure that is."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from fishermuller._util.arrays import Floats
 from fishermuller.fitting.emulator import Emulator
 from fishermuller.fitting.parameters import HIDDEN
 from fishermuller.fitting.prior import Prior
-from fishermuller.fitting.region import Cloud, Region
+from fishermuller.fitting.region import Particles, Region
 
 SAMPLES = 4000
 QUANTILES = (0.025, 0.5, 0.975)
@@ -27,33 +27,40 @@ _TRIES = 8
 _PER_SHARE = 0.07 / 0.0125
 
 
-def threshold(cloud: Cloud, scores: Floats, trust: float) -> float | None:
-    """The score below which to cut the region, if a cut is worth it."""
-    widened = cloud.times(_POWER * trust * scores).weights
+def threshold(particles: Particles, scores: Floats, tempering: float) -> float | None:
+    """Return the score below which to cut the region, if a cut is worth it."""
+    widened = particles.times(_POWER * tempering * scores).weights
     least = min(
         np.quantile(scores, 1 - _KEPT, weights=widened, method="inverted_cdf"),
-        np.quantile(scores, 1 - _LEAST_LEFT, weights=cloud.weights, method="inverted_cdf"),
+        np.quantile(scores, 1 - _LEAST_LEFT, weights=particles.weights, method="inverted_cdf"),
         np.sort(scores)[-min(150, len(scores))],
     )
-    return float(least) if cloud.weights[scores >= least].sum() <= _MOST_LEFT else None
+    return float(least) if particles.weights[scores >= least].sum() <= _MOST_LEFT else None
 
 
-def sample(region: Region, emulator: Emulator, prior: Prior, scores: Floats, trust: float) -> Cloud:
-    """The posterior, with the likelihood to the power `trust`. Each try guides the next."""
-    cloud, scores = region.cloud, trust * scores
+def sample(
+    region: Region, emulator: Emulator, prior: Prior, scores: Floats, tempering: float
+) -> Particles:
+    """Sample the posterior, with the likelihood to the power `tempering`.
+
+    Each try guides the next.
+    """
+    particles, scores = region.particles, tempering * scores
     size = 2 * SAMPLES
     for _ in range(_TRIES):
-        cloud = region.around(cloud.guide(scores, {0.7: 0.9, 1.0: 0.1}), size)
-        scores = trust * emulator.log_likelihood(cloud.places) + prior.log_density(cloud.places)
-        draws = cloud.times(scores).effective_size
+        particles = region.around(particles.guide(scores, {0.7: 0.9, 1.0: 0.1}), size)
+        scores = tempering * emulator.log_likelihood(particles.places) + prior.log_density(
+            particles.places
+        )
+        draws = particles.times(scores).effective_size
         if draws >= _ENOUGH_DRAWS:
             break
         size = 5 * SAMPLES if draws > _ENOUGH_DRAWS / 4 else size
-    return cloud.times(scores)
+    return particles.times(scores)
 
 
 def error(draws: Floats, prior: Prior, emulator: Emulator, others: Iterable[Emulator]) -> float:
-    """How far the others move an end or a median, at most: an rms, as a share of its interval."""
+    """Return how far the others move an end or median at most: an rms, in widths of its interval."""
     asked = [i for i, p in enumerate(prior.parameters) if p.name not in ("noise", *HIDDEN)] or [0]
     shares = np.column_stack([prior.parameters[i].share_below(draws[:, i]) for i in asked])
 
@@ -61,7 +68,7 @@ def error(draws: Floats, prior: Prior, emulator: Emulator, others: Iterable[Emul
     likelihood = emulator.log_likelihood(draws)
     moved, beyond = [], []
     for other in others:
-        weights = Cloud(draws, other.log_likelihood(draws) - likelihood).weights
+        weights = Particles(draws, other.log_likelihood(draws) - likelihood).weights
         moved.append(
             np.quantile(shares, QUANTILES, 0, weights=weights, method="inverted_cdf") - own
         )

@@ -1,4 +1,4 @@
-"""The parameters of a fit, and what they mean for each treatment."""
+"""Sets up the parameters of a fit, and what they mean for each treatment."""
 
 import itertools
 import math
@@ -35,7 +35,10 @@ MAX_SIMULATED = 8
 
 @dataclass(frozen=True)
 class Arm:
-    """A treatment and its model. `names` has the parameter that gives each kind of value here."""
+    """Pairs a treatment, one arm of the experiment, with its model.
+
+    `names` has the parameter that gives each kind of value here.
+    """
 
     data: Treatment
     model: Model
@@ -66,7 +69,7 @@ def with_values(model: Model, names: Mapping[str, str], values: Mapping[str, flo
 
 @dataclass(frozen=True)
 class Prior:
-    """The parameters of a fit. A place is a row with a coordinate for each of `parameters`.
+    """Holds the parameters of a fit. A place is a row with a coordinate for each of `parameters`.
 
     Those of the models come first and need a simulation. The rest belong to the measurement, and
     are laid over a finished one. The `known` ones have equal bounds, and no coordinate.
@@ -199,15 +202,15 @@ def _arms(models: list[Model], given: list[Parameter], data: Observations) -> tu
     names: list[dict[str, str]] = [{} for _ in models]
     for parameter in sorted(given, key=lambda parameter: "." not in parameter.name):
         name, kind = parameter.name, parameter.kind
-        takers = list(range(len(models)))
+        users = list(range(len(models)))
         if "." in name:
-            takers = [_treatment_index(split_name(name)[0], data, f"{name} in vary names")]
-        if not (takers := [index for index in takers if kind not in names[index]]):
+            users = [_treatment_index(split_name(name)[0], data, f"{name} in vary names")]
+        if not (users := [index for index in users if kind not in names[index]]):
             raise ValueError(f"{name} in vary is of no use: other names there give every {kind}")
-        reasons = [_lacks(models[index], kind) for index in takers]
+        reasons = [_lacks(models[index], kind) for index in users]
         if all(reasons):
             raise ValueError(f"vary has {name}, which no model has: {reasons[0]}")
-        for index, reason in zip(takers, reasons, strict=True):
+        for index, reason in zip(users, reasons, strict=True):
             if not reason:
                 _require_number(parameter, models[index], data.treatments[index].name)
                 names[index][kind] = name

@@ -1,4 +1,4 @@
-"""A density that is easy to draw from, and follows some given places around their bends."""
+"""Builds the proposal density of importance sampling, which follows the shape of given places."""
 
 import numpy as np
 from scipy import linalg
@@ -13,9 +13,12 @@ _NEAR = 0.15
 _WIDE = 16
 
 
-class Kernels:
-    """Normal kernels. They are drawn with Cholesky factors, which are unique, and not with
-    eigenvectors, which have whatever signs LAPACK gives them."""
+class Proposal:
+    """Draws from a mixture of normal kernels.
+
+    They are drawn with Cholesky factors, which are unique, and not with eigenvectors, which have
+    whatever signs LAPACK gives them.
+    """
 
     def __init__(self, places: Floats, random: np.random.Generator) -> None:
         self._random = random
@@ -41,7 +44,7 @@ class Kernels:
         self._shapes = np.linalg.cholesky(shapes)
 
     def draw(self, count: int) -> Floats:
-        """Up to so many, within the prior's bounds."""
+        """Draw up to `count` places, within the prior's bounds."""
         batches: list[Floats] = []
         while sum(map(len, batches)) < 0.7 * count and len(batches) < 8:
             normals = self._random.standard_normal((_KERNELS, count // _KERNELS, len(self._root)))
@@ -51,7 +54,10 @@ class Kernels:
         return self._random.permutation(np.concatenate(batches))[:count]
 
     def log_density(self, places: Floats) -> Floats:
-        """But for a constant. A kernel's exponent is linear in the products of the coordinates."""
+        """Return ln of the density, but for a constant.
+
+        A kernel's exponent is linear in the products of the coordinates.
+        """
         points = np.column_stack([np.ones(len(places)), self._whitened(places)])
         inverse = np.linalg.inv(self._shapes)
         maps = np.concatenate([-inverse @ self._centres[:, :, None], inverse], axis=2)

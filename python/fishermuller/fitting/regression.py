@@ -1,4 +1,4 @@
-"""One summary's distribution as a function of others' values and of the parameters.
+"""Regresses one summary's distribution on the values of others and on the parameters.
 
 It is a Student t whose centre and ln scale are linear in given features. Each group of features
 shrinks as far as the evidence says (MacKay, "Bayesian interpolation", 1992), so a summary that
@@ -20,7 +20,7 @@ _FREEDOMS = np.array([3, 4, 6, 9, 14, 30.0])
 
 @dataclass(frozen=True)
 class Features:
-    """A row for each case. The first column is constant, and is never shrunk."""
+    """Holds a row for each case. The first column is constant, and is never shrunk."""
 
     centre: Floats
     scale: Floats
@@ -40,7 +40,10 @@ class _Linear:
     _roots: dict[int, Any] = field(default_factory=dict)
 
     def variance(self, features: Features) -> Floats:
-        """Of the centre. This is most of a fit's own time, and single precision does for it."""
+        """Return the variance of the centre's error.
+
+        This is most of a fit's own time, and single precision does for it.
+        """
         count = features.centre.shape[1]
         if count not in self._roots:
             root = self.root[:, :count]
@@ -50,7 +53,7 @@ class _Linear:
         return np.asarray(np.einsum("ij,ij->j", errors, errors), np.float64)
 
     def at(self, features: Floats) -> Floats:
-        """Columns that are left off count as zero."""
+        """Return the prediction at these features. Columns that are left off count as zero."""
         return features @ self.coefficients[: features.shape[1]]
 
 
@@ -65,14 +68,17 @@ class Regression:
     worth: Floats
 
     def moments(self, features: Features) -> tuple[Floats, Floats, Floats]:
-        """The centre, the variance of its error, and the square of the scale."""
+        """Return the centre, the variance of its error, and the square of the scale."""
         centre = self.centre.at(features.centre)
         return centre, self.centre.variance(features), self._variance(features)
 
     def standardise(self, features: Features, values: Floats | float) -> tuple[Floats, Floats]:
-        """Distances from the centre over the scale, and the scale. It has the centre's error."""
-        centre, doubt, variance = self.moments(features)
-        scale = np.sqrt(variance + doubt)
+        """Return the distances from the centre over the scale, and the scale.
+
+        That includes the centre's error.
+        """
+        centre, centre_variance, variance = self.moments(features)
+        scale = np.sqrt(variance + centre_variance)
         return (values - centre) / scale, scale
 
     def log_density(self, features: Features, values: Floats | float) -> Floats:
@@ -84,7 +90,7 @@ class Regression:
         return np.asarray(special.ndtri(np.maximum(tail, 1e-300)))
 
     def reweighted(self, features: Features, values: Floats, weights: Floats) -> "Regression":
-        """The fit to the same cases under other weights, with the same shrinkage."""
+        """Return the fit to the same cases under other weights, with the same shrinkage."""
         fitted = self
         for _ in range(2):
             variance = fitted._variance(features)
@@ -111,8 +117,11 @@ class Regression:
 def regress(
     features: Features, groups: tuple[Integers, Integers], values: Floats, family: Integers
 ) -> Regression:
-    """`groups` is that of each feature of the centre and the scale. `family` is each case's
-    simulation."""
+    """Fit the centre and the scale of a Student t to the values.
+
+    `groups` is that of each feature of the centre and the scale. `family` is each case's
+    simulation.
+    """
     size = np.bincount(family)[family]
     worth = 1 / size
     variance = np.full(len(values), values.var() + 1e-30)
@@ -136,7 +145,7 @@ def regress(
         squares /= variance
         freedom = _freedom(squares) if step else freedom
         residuals = np.copysign(np.sqrt(squares), values - centre.at(features.centre))
-        worth = 1 / (1 + (size - 1) * _likeness(residuals.clip(-3, 3), family))
+        worth = 1 / (1 + (size - 1) * _intraclass_correlation(residuals.clip(-3, 3), family))
         weights = worth * _robust(squares, freedom) / variance
         precisions, scale_precisions = centre.precisions, spread.precisions
     low, high = np.quantile(log_variance, [0.002, 1])
@@ -150,7 +159,7 @@ def _solve(
     precisions: Floats,
     groups: Integers | None = None,
 ) -> _Linear:
-    """Ridge regression. With `groups`, their precisions are re-estimated first."""
+    """Solve a ridge regression. With `groups`, their precisions are re-estimated first."""
     weighted = features * np.sqrt(weights)[:, None]
     gram = weighted.T @ weighted
     pull = features.T @ (values * weights)
@@ -173,14 +182,14 @@ def _robust(squares: Floats, freedom: float) -> Floats:
 
 
 def _scoring(squares: Floats, variance: Floats, freedom: float) -> tuple[Floats, float]:
-    """Fisher scoring for the ln variance of a t: the value to regress, and its weight."""
+    """Return the value to regress and its weight, by Fisher scoring for the ln variance of a t."""
     gain = (freedom + 3) / freedom
     step = gain * (_robust(squares, freedom) * squares - 1)
     return np.log(variance) + step, 1 / (2 * gain)
 
 
 def _freedom(squares: Floats) -> float:
-    """The likeliest, each with the scale that suits it."""
+    """Return the likeliest degrees of freedom, trying each with the scale that suits it."""
     freedoms = _FREEDOMS[:, None]
     variance = np.ones_like(freedoms)
     for _ in range(3):
@@ -190,8 +199,8 @@ def _freedom(squares: Floats) -> float:
     return float(_FREEDOMS[scores.sum(axis=1).argmax()])
 
 
-def _likeness(residuals: Floats, family: Integers) -> float:
-    """The correlation of residuals within a family."""
+def _intraclass_correlation(residuals: Floats, family: Integers) -> float:
+    """Return the correlation of residuals within a family."""
     size = np.bincount(family)
     products = np.sum(np.bincount(family, residuals) ** 2) - np.sum(residuals**2)
     mean = products / max(np.sum(size * (size - 1)), 1)

@@ -1,4 +1,4 @@
-"""Whole treatments from a few replicates at each place.
+"""Builds whole treatments from a few replicates at each place, by resampling residuals.
 
 A replicate's course is a mean that depends on the parameters, plus a residual of its own. Both the
 mean and the size of the residuals are learnt from all places. An experiment at one place is then
@@ -24,8 +24,11 @@ _COMPONENTS = 8
 _MOST_NEIGHBOURS = 100
 
 
-class Blend:
-    """`rows` are by place, replicate and column. `places` has the coordinates that matter here."""
+class ResidualBootstrap:
+    """Draws experiments of one treatment.
+
+    `rows` are by place, replicate and column. `places` has the coordinates that matter here.
+    """
 
     def __init__(self, places: Floats, rows: Floats, layout: Layout, units: Floats) -> None:
         count, self._each, _ = rows.shape
@@ -47,14 +50,14 @@ class Blend:
         self._weights = np.ones(count * self._each)
 
     def reweighted(self, weights: Floats) -> Self:
-        """What the same simulations teach with a weight for each place."""
+        """Return the bootstrap of the same simulations, with a weight for each place."""
         other = copy.copy(self)
         other._weights = np.repeat(weights, self._each)
         other._kinds = [kind.reweighted(other._weights) for kind in self._kinds]
         return other
 
-    def truths(self, family: Integers, random: np.random.Generator) -> Floats:
-        """An experiment at each of those places: its values at the points."""
+    def true_values(self, family: Integers, random: np.random.Generator) -> Floats:
+        """Draw an experiment at each of those places, and return its values at the points."""
         near = self._near[family]
         order = np.argsort(random.exponential(size=near.shape) / self._weights[near], axis=1)
         drawn = np.take_along_axis(near, order[:, np.arange(self._populations) % near.shape[1]], 1)
@@ -69,7 +72,7 @@ class Blend:
 
 
 class _Kind:
-    """One kind of measurement. Its arrays have a row for each replicate."""
+    """Models one kind of measurement. Its arrays have a row for each replicate."""
 
     def __init__(self, basis: Basis, features: Features, rows: Floats, unit: float) -> None:
         self._each = rows.shape[1]
@@ -105,19 +108,21 @@ class _Kind:
     def _settle(self, original: Self | None = None) -> None:
         """Split each score into a centre, a scale and a residual of unit size."""
         shape = len(self._directions), len(self._rest)
-        self._centre, self._scale, self._doubt, self._residual = np.zeros((4, *shape))
+        self._centre, self._scale, self._centre_error, self._residual = np.zeros((4, *shape))
         for index, (one, scores) in enumerate(
             zip(self._regressions[:-1], self._targets, strict=False)
         ):
-            centre, doubt, variance = one.moments(self._features)
+            centre, centre_variance, variance = one.moments(self._features)
             # A residual is small by what the centre has taken from it.
-            residual = (scores - centre) / np.sqrt(variance * np.maximum(1 - doubt / variance, 0.3))
+            residual = (scores - centre) / np.sqrt(
+                variance * np.maximum(1 - centre_variance / variance, 0.3)
+            )
             residual, misfit = _without_misfit(residual.reshape(-1, self._each))
             self._centre[index], self._scale[index] = centre, np.sqrt(variance)
             self._residual[index] = residual.ravel()
-            self._doubt[index] = np.sqrt(doubt + misfit * variance)
+            self._centre_error[index] = np.sqrt(centre_variance + misfit * variance)
         if original:  # weights add no information
-            self._doubt = original._doubt
+            self._centre_error = original._centre_error
         self._rest_scale = np.exp(self._regressions[-1].moments(self._features)[0])
 
     def at(
@@ -128,9 +133,12 @@ class _Kind:
         column: Integers,
         random: np.random.Generator,
     ) -> Floats:
-        """Each experiment has a replicate of its place, and one `drawn` for each population."""
+        """Return the values of experiments at the points.
+
+        Each experiment has a replicate of its place, and one `drawn` for each population.
+        """
         # What is not known of the mean is an error that all populations share.
-        centre = self._centre[:, own] + self._doubt[:, own] * random.normal(
+        centre = self._centre[:, own] + self._centre_error[:, own] * random.normal(
             size=(len(self._centre), len(own))
         )
         values = (self._mean + self._rest_mean[own] + centre.T @ self._directions)[:, column]
@@ -144,8 +152,11 @@ class _Kind:
 
 
 def _without_misfit(residuals: Floats) -> tuple[Floats, float]:
-    """Where the polynomials miss the mean, the replicates of a place (a row) all err alike. That is
-    no scatter between populations. Returns the residuals without it, and its variance."""
+    """Return the residuals without the misfit of the mean, and the variance of that.
+
+    Where the polynomials miss the mean, the replicates of a place (a row) all err alike. That is no
+    scatter between populations.
+    """
     count, each = residuals.shape
     bounded = residuals.clip(-4, 4)
     within = bounded.var(axis=1, ddof=1).mean() / each

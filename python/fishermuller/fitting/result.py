@@ -1,4 +1,4 @@
-"""A finished fit. It holds only plain values, so that its pickles outlast changes of the method."""
+"""Holds a finished fit, in plain values, so that its pickles outlast changes of the method."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from fishermuller.model import Model
 
 
 class Curve(NamedTuple):
-    """One kind of measurement in one treatment, and what the model predicts at each generation."""
+    """Holds one kind of measurement in one treatment, and what the model predicts for it."""
 
     kind: str
     treatment: str | None
@@ -30,7 +30,7 @@ def points_frame(points: Points) -> pl.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The result of `fit`.
+    """Holds the result of `fit`.
 
     Attributes:
         summary: A row for each `parameter`: its `median`, the `low` and `high` ends of its 95%

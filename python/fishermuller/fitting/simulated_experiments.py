@@ -1,4 +1,4 @@
-"""The simulated copies of an experiment that lie in the region, and what they cost."""
+"""Keeps the simulated copies of an experiment that lie in the region, and tracks their cost."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,25 +10,25 @@ from fishermuller._util.arrays import Floats, Integers
 from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.observations import MAX_POINTS
 from fishermuller.fitting.prior import Arm, Prior
-from fishermuller.fitting.region import Cloud
-from fishermuller.fitting.residual_bootstrap import Blend
-from fishermuller.fitting.simulator import Order, Simulator
+from fishermuller.fitting.region import Particles
+from fishermuller.fitting.residual_bootstrap import ResidualBootstrap
+from fishermuller.fitting.simulator import ReplicateRequest, Simulator
 
 # Gives each treatment's values at its points, for an experiment at each of those copies' places.
-Truths: TypeAlias = Callable[[Integers, np.random.Generator], list[Floats]]
+TrueValues: TypeAlias = Callable[[Integers, np.random.Generator], list[Floats]]
 
 # A short copy has a replicate for so many populations, and at least two.
 _POPULATIONS_EACH = 6
-# Where more replicates than this die out, courses are too unlike each other to be blended.
+# Where more replicates than this die out, courses are too unlike each other to be resampled.
 _MOST_EXTINCT = 0.02
 _COSTED = 80  # copies from which the cost of a place is learnt
 
 
 class Copies:
-    """The simulated copies of an experiment, one at each place.
+    """Holds the simulated copies of an experiment, one at each place.
 
     A copy has `replicates` of each treatment: one for each population, or a few.
-    One with a few is short. It is filled up roughly at first, and later by blending.
+    One with a few is short. It is filled up roughly at first, then by `ResidualBootstrap`.
     """
 
     def __init__(self, arms: Sequence[Arm], prior: Prior, simulate: Simulator) -> None:
@@ -53,7 +53,7 @@ class Copies:
         self._work = np.zeros(len(arms))
         # The latest places, also those since ruled out, and the ln of their work.
         self._costed, self._log_work = np.zeros((0, prior.simulated)), np.zeros(0)
-        self.is_dear = False
+        self.is_costly = False
         self.forget()
 
     def __len__(self) -> int:
@@ -61,7 +61,7 @@ class Copies:
 
     def forget(self) -> None:
         self.places = np.zeros((0, len(self._prior.parameters)))
-        # The ln of what makes up for `thrift`.
+        # The ln of what makes up for `log_cost_factor`.
         self.log_weights = np.zeros(0)
         self._rows = [
             np.zeros((0, count, len(layout.kind)))
@@ -76,14 +76,14 @@ class Copies:
     def add(self, places: Floats, log_weights: Floats) -> float:
         """Simulate a copy at each place, and return the work."""
         values = [self._prior.rounded_values(place) for place in places]
-        orders = [
-            Order(arm.to_simulate(value), layout, count, count * work)
+        requests = [
+            ReplicateRequest(arm.to_simulate(value), layout, count, count * work)
             for arm, layout, count, work in zip(
                 self.arms, self._layouts, self.replicates, self._work, strict=True
             )
             for value in values
         ]
-        results = self._simulate(orders, len(places))
+        results = self._simulate(requests, len(places))
         work = np.reshape([result.work for result in results], (len(self.arms), -1))
         for index, rows in enumerate(self._rows):
             own = results[index * len(places) :][: len(places)]
@@ -108,24 +108,27 @@ class Copies:
 
     @property
     def without_survivors(self) -> float:
-        """The share of the copies that lack a replicate, since too few lived to the last assay."""
+        """Return the share of copies that lack a replicate, as too few lived to the last assay."""
         lacking = [np.isnan(rows).any(axis=(1, 2)) for rows in self._rows]
         return float(np.any(lacking, axis=0).mean())
 
     @property
-    def trust(self) -> float:
-        """A power for the likelihood: below 1 where blending would overrate few replicates."""
+    def tempering(self) -> float:
+        """Return a power for the likelihood.
+
+        It is below 1 where the residual bootstrap would overrate few replicates.
+        """
         worth = len(self) * min(np.divide(self.replicates, self._full))
         return float(worth / (worth + 10)) if self.is_short else 1.0
 
-    def thrift(self, cloud: Cloud) -> Callable[[Floats], Floats]:
+    def log_cost_factor(self, particles: Particles) -> Callable[[Floats], Floats]:
         """Return the ln of a factor on the chance of each place to get a copy.
 
-        Its mean in the cloud is 1. For a given work, a sum is best estimated if that factor goes
-        as one over the root of the cost.
+        Its mean over the particles is 1. For a given work, a sum is best estimated if that factor
+        goes as one over the root of the cost.
         """
         count = self._prior.simulated
-        if not (self.is_dear and count) or len(self._log_work) < 2 * count + 6:
+        if not (self.is_costly and count) or len(self._log_work) < 2 * count + 6:
             return lambda places: np.zeros(len(places))
         middle = self._costed.mean(axis=0)
         slopes = np.linalg.lstsq(self._costed - middle, self._log_work - self._log_work.mean())[0]
@@ -133,23 +136,23 @@ class Copies:
         def raw(places: Floats) -> Floats:
             return np.asarray(np.clip(-(places[:, :count] - middle) @ slopes / 2, -2, 0.7))
 
-        shift = np.log(cloud.weights @ np.exp(raw(cloud.places)))
+        shift = np.log(particles.weights @ np.exp(raw(particles.places)))
         return lambda places: raw(places) - shift
 
-    def suit(self, allowed: float) -> None:
+    def adapt_to_cost(self, allowed: float) -> None:
         """Make the copies short if a full one costs more work than is allowed, and else full."""
         costs = self._work * self._full
         # Once short they stay so, unless they have become much cheaper.
-        self.is_dear = bool(costs.sum() > allowed / (4 if self.is_dear else 1))
+        self.is_costly = bool(costs.sum() > allowed / (4 if self.is_costly else 1))
         wanted = [
-            few if self.is_dear and cost > (0.02 if now == few else 0.1) * costs.sum() else most
+            few if self.is_costly and cost > (0.02 if now == few else 0.1) * costs.sum() else most
             for few, most, now, cost in zip(
                 self._few, self._most, self.replicates, costs, strict=True
             )
         ]
         self._change_to(wanted)
 
-    def lengthen_the_unblendable(self) -> None:
+    def lengthen_if_many_die(self) -> None:
         for index, rows in enumerate(self._rows):
             if len(rows) and np.isnan(rows).any(axis=2).mean() > _MOST_EXTINCT:
                 self._few[index] = self._most[index]
@@ -162,9 +165,9 @@ class Copies:
         if longer:
             self.forget()
 
-    def experiments(self, rough: bool) -> Callable[[Floats | None], Truths]:
-        """Return a function that gives the `Truths`, with or without a weight for each copy."""
-        sources: list[Blend | Floats] = []
+    def experiments(self, rough: bool) -> Callable[[Floats | None], TrueValues]:
+        """Return a function that gives the `TrueValues`, with or without a weight for each copy."""
+        sources: list[ResidualBootstrap | Floats] = []
         for index, arm in enumerate(self.arms):
             layout = self._layouts[index]
             sizes = np.array([np.abs(points.mean).max(initial=0) for points in arm.data.points])
@@ -179,16 +182,20 @@ class Copies:
                 sources.append(mean + (rows - mean) * math.sqrt(count / (count - 1)))
             else:
                 places = self._prior.snapped(self.places)[:, self._axes[index]]
-                sources.append(Blend(places, rows, layout, np.maximum(sizes, [1e-4, 1, 1])))
+                sources.append(
+                    ResidualBootstrap(places, rows, layout, np.maximum(sizes, [1e-4, 1, 1]))
+                )
 
-        def weighted(weights: Floats | None) -> Truths:
+        def weighted(weights: Floats | None) -> TrueValues:
             own = [
-                one.reweighted(weights) if isinstance(one, Blend) and weights is not None else one
+                one.reweighted(weights)
+                if isinstance(one, ResidualBootstrap) and weights is not None
+                else one
                 for one in sources
             ]
             return lambda family, random: [
-                one.truths(family, random)
-                if isinstance(one, Blend)
+                one.true_values(family, random)
+                if isinstance(one, ResidualBootstrap)
                 else one[family[:, None], layout.population % one.shape[1], layout.column]
                 for one, layout in zip(own, self._layouts, strict=True)
             ]

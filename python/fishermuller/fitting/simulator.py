@@ -1,4 +1,4 @@
-"""Simulated replicates for a fit, run on threads, an executor or a cluster."""
+"""Simulates the replicates of a fit, on threads, an executor or a cluster."""
 
 import hashlib
 import json
@@ -26,7 +26,9 @@ RUNS_PER_SURVIVOR = 100
 _FIRST_SPARE = 2**40
 
 
-class Order(NamedTuple):
+class ReplicateRequest(NamedTuple):
+    """Asks for some replicates of one model, and says what to measure of them."""
+
     model: Model
     layout: Layout
     replicates: int
@@ -34,13 +36,13 @@ class Order(NamedTuple):
 
 
 class _Job(NamedTuple):
-    order: Order
+    request: ReplicateRequest
     first: int  # of the replicates that are set aside for it
 
     @property
     def name(self) -> str:
-        """The job's name in a fit's folder, which is part of that format."""
-        model, layout, replicates, _ = self.order
+        """Return the job's name in a fit's folder, which is part of that format."""
+        model, layout, replicates, _ = self.request
         text = json.dumps([model.id, *layout.assays, self.first, replicates])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -72,13 +74,13 @@ class Simulator:
         # The work and the seconds of what was simulated, and not read from the folder.
         self.spent = np.zeros(2)
 
-    def __call__(self, orders: Sequence[Order], experiments: int) -> list[Assayed]:
-        """Return the rows of each order's replicates, which count as so many experiments."""
+    def __call__(self, requests: Sequence[ReplicateRequest], experiments: int) -> list[Assayed]:
+        """Return the rows of each request's replicates, which count as so many experiments."""
         jobs = []
-        for order in orders:
-            jobs.append(_Job(order, self._set_aside))
-            self._set_aside += order.replicates * _SPACING
-            self.replicates += order.replicates
+        for request in requests:
+            jobs.append(_Job(request, self._set_aside))
+            self._set_aside += request.replicates * _SPACING
+            self.replicates += request.replicates
         results = {}
         if self._folder:
             results = {job.first: kept for job in jobs if (kept := self._folder.take(job.name))}
@@ -97,7 +99,7 @@ class Simulator:
         self._workers.map(
             _run,
             self._tasks([job for job in jobs if job.first not in results]),
-            name=lambda task: brief(task.jobs[0].order.model),
+            name=lambda task: brief(task.jobs[0].request.model),
             on_done=settle,
             seconds=0.2,
         )
@@ -110,10 +112,10 @@ class Simulator:
         tasks: list[_Task] = []
         work = 0.0
         for job in jobs:
-            work += job.order.expected_work or _TASK_WORK
+            work += job.request.expected_work or _TASK_WORK
             if not tasks or work > _TASK_WORK or len(tasks[-1].jobs) >= most:
                 tasks.append(_Task([], self.seed, _core.STREAM_VERSION))
-                work = job.order.expected_work or _TASK_WORK
+                work = job.request.expected_work or _TASK_WORK
             tasks[-1].jobs.append(job)
         return tasks
 
@@ -128,7 +130,7 @@ def _replicates(job: _Job, seed: int, limits: "_core.Limits") -> Assayed:
 
     If survivors are too rare, the rows that are left hold NaN.
     """
-    model, layout, count, _ = job.order
+    model, layout, count, _ = job.request
     run = assay(model, layout.assays, range(job.first, job.first + count), seed, limits)
     rows, work = layout.rows(run.values), run.work
     spare = start = _FIRST_SPARE + job.first * RUNS_PER_SURVIVOR

@@ -1,4 +1,4 @@
-"""An experiment as a few numbers for each treatment: how far it got, its scatter, and its shape.
+"""Reduces an experiment to a few numbers for each treatment: its level, scatter and shape.
 
 Real and simulated data pass through the same functions, so a poor choice here widens a fit and does
 not bias it. Each number is scaled to be nearly normal around the real data's value.
@@ -21,7 +21,10 @@ _Column = tuple[int | None, str, Floats]
 
 
 class Summaries:
-    """Those of some treatments. `observed` has the real data's, and `roles` their causes."""
+    """Works out the summaries of some treatments.
+
+    `observed` has the real data's, and `roles` their causes.
+    """
 
     def __init__(self, arms: Sequence[Arm], prior: Prior) -> None:
         self._arms = arms
@@ -47,11 +50,11 @@ class Summaries:
         self.roles = self._roles(columns)
 
     def simulated(
-        self, truths: Sequence[Floats], places: Floats, random: np.random.Generator
+        self, true_values: Sequence[Floats], places: Floats, random: np.random.Generator
     ) -> Floats:
-        """Those of simulated experiments, measured as the parameters at `places` say."""
+        """Summarise simulated experiments, measured as the parameters at `places` say."""
         values = self._prior.values(places)
-        measured = measure(self._arms, truths, values, random)
+        measured = measure(self._arms, true_values, values, random)
         for kinds in measured:
             # Counts are blurred, since a model may give the same one every time.
             kinds[1:] = [counts + random.normal(0, 0.2, counts.shape) for counts in kinds[1:]]
@@ -100,7 +103,10 @@ class Summaries:
         yield from starts
 
     def _roles(self, columns: list[_Column]) -> list[Role]:
-        """Treatments are independent but for day effects, which move their means together."""
+        """Return what each summary depends on.
+
+        Treatments are independent but for day effects, which move their means together.
+        """
         kinds = [parameter.kind for parameter in self._prior.parameters]
         own = [self._prior.axes_of(arm) for arm in self._arms]
         moved = ("days", "level", "shape", "start") if self._days else ()

@@ -1,4 +1,4 @@
-"""Leaving out the populations that may have died out.
+"""Leaves out the populations that may have died out.
 
 The simulated populations of a fit are those that live to their treatment's last assay. One that
 died earlier is less fit than they are, and a table does not tell it from one that was given up.
@@ -28,8 +28,8 @@ def rows_to_leave_out(data: Observations, prior: Prior, max_work: float) -> pl.D
     )
     treatments = early["treatment"].unique().sort()
     work = _SHARE_OF_WORK * max_work / len(prior.arms)
-    mortal = [index for index in treatments if _may_die_out(prior.arms[index], prior, work)]
-    return early.filter(pl.col("treatment").is_in(mortal))
+    may_die = [index for index in treatments if _may_die_out(prior.arms[index], prior, work)]
+    return early.filter(pl.col("treatment").is_in(may_die))
 
 
 def _may_die_out(arm: Arm, prior: Prior, work: float) -> bool:

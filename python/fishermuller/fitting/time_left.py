@@ -1,4 +1,4 @@
-"""Telling the user how long a fit will take. Only what is shown depends on the clock."""
+"""Tells the user how long a fit will take. Only what is shown depends on the clock."""
 
 from fishermuller._util.progress import Report, notify
 from fishermuller.fitting.simulator import Simulator
@@ -6,8 +6,8 @@ from fishermuller.fitting.simulator import Simulator
 _WORTH_TELLING_SECONDS = 20
 
 
-class Pace:
-    """Call it with the round, and the work that is likely to be left."""
+class TimeLeft:
+    """Shows the time left, when called with the round and the work that is likely to be left."""
 
     def __init__(self, report: Report | None, simulator: Simulator) -> None:
         self._report = report

@@ -1,4 +1,4 @@
-"""From the copies to what the emulator learns from: each is measured several times."""
+"""Makes the cases that the emulator learns from, by measuring each copy several times."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,7 +8,7 @@ from fishermuller.fitting.basis import principal_axes
 from fishermuller.fitting.emulator import Cases
 from fishermuller.fitting.prior import Prior
 from fishermuller.fitting.region import Region
-from fishermuller.fitting.simulated_experiments import Copies, Truths
+from fishermuller.fitting.simulated_experiments import Copies, TrueValues
 from fishermuller.fitting.summaries import Summaries
 
 
@@ -16,26 +16,26 @@ def measurements(
     copies: Copies,
     prior: Prior,
     region: Region,
-    cloud: Floats,
+    particles: Floats,
     each: int,
     random: np.random.Generator,
 ) -> tuple[Floats, Integers]:
-    """For each copy, up to so many places in the region that share its models; and their copies.
+    """Return up to `each` places in the region that share each copy's models, and their copies.
 
-    The parameters of the measurement are borrowed from places of `cloud` nearby.
+    The parameters of the measurement are borrowed from places of `particles` nearby.
     """
     count = prior.simulated
-    tries = min(2 * each + 4, len(cloud))
+    tries = min(2 * each + 4, len(particles))
     if count:
-        axes = principal_axes(cloud[:, :count])
-        tree = KDTree(cloud[:, :count] @ axes)
+        axes = principal_axes(particles[:, :count])
+        tree = KDTree(particles[:, :count] @ axes)
         near = tree.query(copies.places[:, :count] @ axes, range(1, tries + 1))[1]
     else:
-        near = random.integers(len(cloud), size=(len(copies), tries))
-    places = cloud[near]
+        near = random.integers(len(particles), size=(len(copies), tries))
+    places = particles[near]
     places[:, :, :count] = copies.places[:, None, :count]
     places[:, 0] = copies.places
-    places = places.reshape(-1, cloud.shape[1])
+    places = places.reshape(-1, particles.shape[1])
     inside = region.holds(places)
     family = inside // tries
     first = np.arange(len(family)) - np.searchsorted(family, family) < each
@@ -43,8 +43,11 @@ def measurements(
 
 
 def cases_each(copies: Copies, prior: Prior, final: bool) -> int:
-    """Measuring again is cheap. It teaches more the more parameters the measurement has, and most
-    where each time blends other replicates."""
+    """Return how many times to measure each copy.
+
+    Measuring again is cheap. It adds more the more parameters the measurement has, and most
+    where each time resamples other replicates.
+    """
     others = max(len(prior.parameters) - prior.simulated, 1)
     if final and copies.is_short:
         return int(np.clip(4000 // len(copies), 2, 40))
@@ -54,7 +57,7 @@ def cases_each(copies: Copies, prior: Prior, final: bool) -> int:
 
 def make_cases(
     summaries: Summaries,
-    truths: Truths,
+    true_values: TrueValues,
     places: Floats,
     family: Integers,
     random: np.random.Generator,
@@ -62,7 +65,7 @@ def make_cases(
     rows = max(1, 10**6 // summaries.points)  # at once
     values = [
         summaries.simulated(
-            truths(family[start : start + rows], random), places[start : start + rows], random
+            true_values(family[start : start + rows], random), places[start : start + rows], random
         )
         for start in range(0, len(family), rows)
     ]

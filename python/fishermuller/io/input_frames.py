@@ -1,4 +1,4 @@
-"""The frames that users hand over: from Polars or pandas, and perhaps by way of a CSV file."""
+"""Checks the frames that users hand over: from Polars or pandas, perhaps by way of a CSV file."""
 
 import sys
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ def has_columns(frame: Runs, columns: Sequence[str]) -> bool:
 
 
 def _from_pandas(frame: Any, wanted: Sequence[str], name: str) -> pl.LazyFrame:
-    """Column by column, since `pl.from_pandas` needs pyarrow for text and lists."""
+    """Convert column by column, since `pl.from_pandas` needs pyarrow for text and lists."""
     columns = []
     for column in wanted:
         if list(frame.columns).count(column) > 1:
@@ -78,7 +78,7 @@ def _series(column: str, values: Any, name: str) -> pl.Series:
 
 
 def as_runs(runs: Runs, columns: Sequence[str]) -> pl.LazyFrame:
-    """The replicates, generations and `columns` in the engine's types, and `dead`."""
+    """Return the replicates, generations and `columns` in the engine's types, and `dead`."""
     needed = [*REPLICATE, "generation", *columns]
     source = "fm.simulate or fm.load"
     of_groups = ["deme", "strain", "log_frequency"]
@@ -104,14 +104,14 @@ def as_runs(runs: Runs, columns: Sequence[str]) -> pl.LazyFrame:
 
 
 def is_dead(schema: pl.Schema) -> pl.Expr:
-    """Whether a row is of a replicate that has died out, as far as the columns tell."""
+    """Tell whether a row is of a replicate that has died out, as far as the columns tell."""
     if not schema.get("log_mean_fitness", pl.Null()).is_numeric():
         return pl.lit(False)
     return pl.col("log_mean_fitness").cast(pl.Float64).eq_missing(-np.inf)
 
 
 def _leads(kind: pl.DataType) -> pl.Expr:
-    """The column as lists of integers, with a null for whatever cannot be read as such."""
+    """Return the column as lists of integers, with a null for whatever cannot be read as such."""
     lead = pl.col("lead")
     if kind == pl.String:
         readable = pl.when(lead.str.contains(_LEAD_TEXT)).then(lead)

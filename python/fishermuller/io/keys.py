@@ -1,4 +1,4 @@
-"""Mappings whose keys are text, as those of TOML always are."""
+"""Reads mappings whose keys are text, as those of TOML always are."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from fishermuller._util.numerals import number_or_text, plain
 
 
 def read_keys(name: str, pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
-    """The mapping for the argument `name`. Two spellings of one key are refused."""
+    """Return the mapping for the argument `name`. Two spellings of one key are refused."""
     mapping: dict[Any, Any] = {}
     for written, value in pairs:
         key = _key(name, written) if isinstance(written, str) else written
@@ -20,7 +20,7 @@ def read_keys(name: str, pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
 
 
 def _key(name: str, text: str) -> Any:
-    """A number, or a tuple from "2,0", "(2, 0)" or "2 0"; in a landscape also from "0110"."""
+    """Read a number, or a tuple from "2,0", "(2, 0)" or "2 0"; in a landscape also from "0110"."""
     text = plain(text).strip("()[], \t")
     if name == "landscape" and re.fullmatch("[01]+", text):
         return tuple(map(int, text))

@@ -1,4 +1,4 @@
-"""The `model` column, which may repeat an id of megabytes in every row."""
+"""Shortens and restores the `model` column, which may repeat an id of megabytes in every row."""
 
 import hashlib
 

@@ -1,4 +1,4 @@
-"""Models in a TOML file: its table `[model]`, and the lists of values under `[sweep]`."""
+"""Reads the models of a TOML file: its table `[model]`, and the lists of values under `[sweep]`."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Columns for the values in which the models of a frame differ."""
+"""Adds columns for the values in which the models of a frame differ."""
 
 import math
 import sys

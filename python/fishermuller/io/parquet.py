@@ -1,4 +1,4 @@
-"""Parquet files of frames whose rows repeat a long text, such as a model's id.
+"""Writes Parquet files of frames whose rows repeat a long text, such as a model's id.
 
 Polars would hash and compare the whole text of each row. From an Enum it makes the same dictionary
 at once, and the file can still say that the column is text.
@@ -20,7 +20,7 @@ def write_parquet(frame: pl.DataFrame, file: IO[bytes]) -> None:
 
 
 def write_enums(frame: pl.DataFrame, enums: list[pl.Series], file: IO[bytes]) -> None:
-    """`enums` stand in for the frame's columns of the same names."""
+    """Write a frame, with `enums` in place of its columns of the same names."""
     metadata = None
     if enums:
         empty = io.BytesIO()
@@ -30,7 +30,10 @@ def write_enums(frame: pl.DataFrame, enums: list[pl.Series], file: IO[bytes]) ->
 
 
 def _as_enum(column: pl.DataFrame) -> pl.Series:
-    """Each stretch of equal rows is looked up once. The id of one model takes no comparing."""
+    """Turn a column of text into an Enum.
+
+    Each stretch of equal rows is looked up once. The id of one model takes no comparing.
+    """
     values, lengths = column.head(1).to_series(), np.array([column.height])
     same = column.select(pl.nth(0) == pl.lit(values.item(), pl.String)).to_series()
     if not same.fill_null(False).all():

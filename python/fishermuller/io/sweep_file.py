@@ -1,4 +1,4 @@
-"""The TOML file that describes a sweep."""
+"""Reads the TOML file that describes a sweep."""
 
 import os
 from typing import Any

@@ -87,7 +87,7 @@ def csv_pieces(frame: pl.DataFrame) -> Iterator[str]:
 
 
 class _Text(NamedTuple):
-    """The size of a frame's columns of text, if each row spells them out."""
+    """Holds the size of a frame's columns of text, if each row spells them out."""
 
     rows: int
     total_bytes: int

@@ -1,4 +1,4 @@
-"""The model and its parts. Pickles of earlier releases look for their classes here."""
+"""Defines the model and its parts. Pickles of earlier releases look for their classes here."""
 
 from typing import TypeAlias
 

@@ -1,4 +1,4 @@
-"""The immutable mappings that a model holds."""
+"""Defines the immutable mappings that a model holds."""
 
 import json
 import math
@@ -16,7 +16,10 @@ compact_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class Gamma(NamedTuple):
-    """A gamma distribution of steps, whose largest, a share `tail`, are lumped into the last."""
+    """Describes a gamma distribution of steps.
+
+    The largest, a share `tail`, are lumped into the last.
+    """
 
     mean: float
     shape: float
@@ -28,7 +31,7 @@ Parts: TypeAlias = tuple[tuple[float, Gamma | Mapping[int, float]], ...]
 
 
 class Lattice(dict[int, float]):
-    """A table of effects that knows the `s` that it was made for, and what it was made from."""
+    """Holds a table of effects, with the `s` that it was made for and what it was made from."""
 
     __module__ = "fishermuller.model"  # where pickles look for it
 
@@ -37,7 +40,7 @@ class Lattice(dict[int, float]):
 
 
 class SteppingStone(dict[tuple[str, str], float]):
-    """Rates of migration that know how many demes they were made for."""
+    """Holds rates of migration, with the number of demes that they were made for."""
 
     demes: int | None = None
 
@@ -60,7 +63,7 @@ class _ReadOnly(Mapping[Name, Value]):
 
 
 class Table(_ReadOnly[Key, float]):
-    """An immutable mapping to numbers, in the order of its keys."""
+    """Maps keys to numbers, immutably and in the order of the keys."""
 
     __module__ = "fishermuller.model"
 
@@ -80,7 +83,7 @@ class Table(_ReadOnly[Key, float]):
 
     @cached_property
     def json(self) -> str:
-        """The table as it is written in a model's id."""
+        """Return the table as it is written in a model's id."""
 
         def text(key: float | tuple[int, ...]) -> str:
             return "".join(map(str, key)) if isinstance(key, tuple) else repr(key)
@@ -92,7 +95,7 @@ class Table(_ReadOnly[Key, float]):
 
 
 class Distribution(Table[Key]):
-    """Outcomes with their positive probabilities."""
+    """Maps outcomes to their positive probabilities."""
 
     __module__ = "fishermuller.model"
 
@@ -115,12 +118,12 @@ class Distribution(Table[Key]):
 
     @cached_property
     def fixed(self) -> "Distribution[Key]":
-        """The same table, which every model takes as it is."""
+        """Return the same table, which every model takes as it is."""
         return Distribution("effects", self.items()) if self.parts or self.given else self
 
 
 class Frozen(_ReadOnly[Any, Any]):
-    """An immutable mapping to any hashable values."""
+    """Maps keys to any hashable values, immutably."""
 
     demes: int | None = None  # of a `SteppingStone`; no part of the identity
 
@@ -142,7 +145,7 @@ class Frozen(_ReadOnly[Any, Any]):
 
 
 class Named(Frozen):
-    """Strains or demes by name. Their order is part of the model."""
+    """Holds strains or demes by name. Their order is part of the model."""
 
     def __eq__(self, other: object) -> bool:
         return super().__eq__(other) and (not isinstance(other, Named) or list(self) == list(other))

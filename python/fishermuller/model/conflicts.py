@@ -1,4 +1,4 @@
-"""Checks of a whole model, whose arguments are each valid."""
+"""Refuses a model whose arguments are each valid, but conflict."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The asexual models that a model is compared with, and the cheapest way to run them."""
+"""Makes the asexual models that a model is compared with, and the cheapest equivalent to run."""
 
 import math
 import sys
@@ -14,9 +14,9 @@ from fishermuller.model import (
     is_plain,
     resolve,
 )
-from fishermuller.model.fitness_trend import straightened
+from fishermuller.model.fitness_trend import without_linear_epistasis
 from fishermuller.model.kernels import kernels
-from fishermuller.model.long_run import laws_of, stand_ins
+from fishermuller.model.long_run import laws_of, long_run_models
 from fishermuller.model.tracks import Track
 
 
@@ -31,7 +31,7 @@ def asexual_control(model: Model) -> Model:
 
 
 def per_locus_control(model: Model) -> Model:
-    """The paper's v_a(U/L): asexual, with an L-th of the mutations."""
+    """Return the model of the paper's v_a(U/L): asexual, with an L-th of the mutations."""
     model = asexual_control(model)
     if isinstance(model.mutation, str):
         return model.replace(
@@ -64,11 +64,11 @@ def is_asexual(model: Model) -> bool:
 
 
 def cheapest_equivalent(model: Model) -> Model:
-    """A model whose ln mean fitness has exactly the same distribution of changes over time.
+    """Return a model whose ln mean fitness has exactly the same distribution of changes in time.
 
     Without recombination and with one `s`, only the sum of the loci's counts matters.
     """
-    model = straightened(model)
+    model = without_linear_epistasis(model)
     if not is_asexual(model):
         return model
     model = asexual_control(model).replace(recombination="communal")
@@ -84,7 +84,7 @@ def cheapest_equivalent(model: Model) -> Model:
 
 
 def infinite_equivalent(model: Model) -> Model | None:
-    """For N="inf", a plain model with the same long-run speed, if one is known.
+    """Return a plain model with the same long-run speed at N="inf", if one is known.
 
     Sex that comes only now and then brings the loci's fronts together just as any r > 0 does.
     """
@@ -95,7 +95,7 @@ def infinite_equivalent(model: Model) -> Model | None:
     (law,) = laws_of(model)
     if any(isinstance(part, Track) for part in (law.U, *law.fitness)):
         return None
-    return stand_ins(model)[0]
+    return long_run_models(model)[0]
 
 
 def _summed_steps(model: Model) -> Model:

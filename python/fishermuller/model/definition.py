@@ -1,4 +1,4 @@
-"""The class `Model`, and grids of models. Pickles name this module."""
+"""Defines the class `Model`, and grids of models. Pickles name this module."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -32,7 +32,7 @@ RECOMBINATION_RULES = ("communal", "two_parent", "crossover")
 
 @dataclass(frozen=True, init=False, repr=False)
 class Model(Fields):
-    """A Wright-Fisher population of haploids. Immutable, hashable and picklable.
+    """Describes a Wright-Fisher population of haploids. Immutable, hashable and picklable.
 
     Args:
         N: Population size, rounded to a whole number: a number, a string such as "1e5000",
@@ -168,7 +168,7 @@ class Model(Fields):
 
     @cached_property
     def id(self) -> str:
-        """The text of the `model` column: the arguments as JSON.
+        """Return the text of the `model` column: the arguments as JSON.
 
         Those at their default are left out, except `r` and `loci`.
         """

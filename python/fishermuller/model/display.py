@@ -1,4 +1,4 @@
-"""A model's arguments as short text, for tables and legends."""
+"""Writes a model's arguments as short text, for tables and legends."""
 
 import zlib
 from collections.abc import Callable, Collection, Mapping

@@ -1,4 +1,4 @@
-"""Continuous distributions of mutational effects, put on the lattice of a model's steps."""
+"""Puts continuous distributions of mutational effects on the lattice of a model's steps."""
 
 from collections.abc import Iterable, Mapping
 

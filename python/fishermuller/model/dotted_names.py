@@ -1,4 +1,4 @@
-"""Names such as "strains.mutator.cost", which stand for one value inside a strain or a deme."""
+"""Handles names such as "strains.mutator.cost", for one value inside a strain or a deme."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The argument `effects`: tables, gamma distributions on a lattice of steps, and their mixtures."""
+"""Parses the argument `effects`: tables, gamma distributions on a lattice, and their mixtures."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""How far a population has come in its schedules and cycles, so that a branch can go on there."""
+"""Tracks how far a population is in its schedules and cycles, so that a branch can go on there."""
 
 import copy
 from collections.abc import Mapping

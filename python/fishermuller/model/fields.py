@@ -1,4 +1,4 @@
-"""The values that a `Model` holds, apart from the code that checks them."""
+"""Lists the values that a `Model` holds, apart from the code that checks them."""
 
 import operator
 from dataclasses import dataclass, fields
@@ -14,7 +14,7 @@ _Landscape: TypeAlias = tuple[float, ...] | tuple[tuple[float, ...], ...] | Tabl
 
 @dataclass(frozen=True, init=False, repr=False)
 class Fields:
-    """The base of `Model`, for the modules that `Model` itself imports."""
+    """Serves as the base of `Model`, for the modules that `Model` itself imports."""
 
     N: Size | Scheduled
     U: float | Scheduled | None

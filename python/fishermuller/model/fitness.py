@@ -1,4 +1,4 @@
-"""The arguments that set fitness: `s`, `landscape` and `epistasis`."""
+"""Parses the arguments that set fitness: `s`, `landscape` and `epistasis`."""
 
 import itertools
 import math
@@ -57,7 +57,7 @@ def parse_landscape(
 
 
 def is_labelled_by_genotype(series: Any) -> bool:
-    """Whether this is a pandas Series with an index such as (0, 1) or "01"."""
+    """Tell whether this is a pandas Series with an index such as (0, 1) or "01"."""
     labels = list(series.keys()) if hasattr(series, "keys") else []
     return bool(labels) and all(isinstance(k, tuple) or _is_bits(k) for k in labels)
 
@@ -98,7 +98,7 @@ def _parse_genotypes(landscape: Any, sites: int | None, loci: int) -> Table[tupl
 
 
 def _log_fitness(name: str, value: Any) -> float:
-    """JSON can write -inf only as text."""
+    """Parse a ln fitness. It may be the text "-inf", since JSON can write that in no other way."""
     if (check.is_number(value) and value == -math.inf) or value == "-inf":
         return -math.inf
     name = f"{name}, unless -inf for lethal,"
@@ -145,7 +145,7 @@ def parse_epistasis(epistasis: Any) -> float | Table[float] | None:
 def favours(
     epistasis: float | Table[float] | None, changes: Iterable[float], start: float = 0.0
 ) -> bool:
-    """Whether repeating one of these changes of the sum, from `start` on, ever raises fitness."""
+    """Tell whether repeating one of these changes of the sum, from `start`, ever raises fitness."""
     signs = {math.copysign(1, change) for change in changes if change}
     if not isinstance(epistasis, Table):
         return 1 in signs

@@ -1,4 +1,4 @@
-"""What the shape of fitness makes of the long run: a steady speed, a slowing, or a halt.
+"""Tells what the shape of fitness makes of the long run: a steady speed, a slowing, or a halt.
 
 A model that is not plain is judged by the plain ones that stand in for its long run.
 """
@@ -10,29 +10,29 @@ from collections.abc import Mapping
 from fishermuller.model import Model, effects_of, has_epistasis, is_plain, s_per_locus
 from fishermuller.model.fitness import favours
 from fishermuller.model.kernels import mutation_probability
-from fishermuller.model.long_run import stand_ins
+from fishermuller.model.long_run import long_run_models
 
 
 def is_steady(model: Model) -> bool:
-    """Whether a step does the same at every level, so that the population can keep one speed."""
+    """Tell whether a step does the same at every level, so that the speed can stay the same."""
     return model.sites is None and not loci_interact(model)
 
 
 def loci_interact(model: Model) -> bool:
-    """Whether ln fitness is, in the long run, anything but a sum over the loci."""
-    return any(has_epistasis(straightened(one)) for one in stand_ins(model))
+    """Tell whether ln fitness is, in the long run, anything but a sum over the loci."""
+    return any(has_epistasis(without_linear_epistasis(one)) for one in long_run_models(model))
 
 
 def slopes(model: Model) -> list[float]:
-    """The slopes of ln fitness against the loci's sum: a curve's in order, or else that at 0."""
+    """Return the slopes of ln fitness against the loci's sum: a curve's in order, or that at 0."""
     if not isinstance(model.epistasis, Mapping):
         return [1.0]
     lines = itertools.pairwise(model.epistasis.items())
     return [(y1 - y0) / (x1 - x0) if y0 != y1 else 0.0 for (x0, y0), (x1, y1) in lines]
 
 
-def straightened(model: Model) -> Model:
-    """For a straight curve, the model without it whose steps do the same. Otherwise `model`."""
+def without_linear_epistasis(model: Model) -> Model:
+    """Replace a straight curve of epistasis by the `s` that does the same. Keep any other model."""
     if not is_plain(model) or not isinstance(model.epistasis, Mapping) or model.s is None:
         return model
     first, *others = slopes(model)
@@ -45,8 +45,8 @@ def straightened(model: Model) -> Model:
 
 
 def may_have_valleys(model: Model) -> bool:
-    """Whether a population that seems at rest may be waiting on a lower peak."""
-    return any(map(_may_have_valleys, stand_ins(model)))
+    """Tell whether a population that seems at rest may be waiting on a lower peak."""
+    return any(map(_may_have_valleys, long_run_models(model)))
 
 
 def _may_have_valleys(model: Model) -> bool:
@@ -55,15 +55,15 @@ def _may_have_valleys(model: Model) -> bool:
 
 
 def always_mutates(model: Model) -> bool:
-    """Whether no genome is passed on as it is."""
+    """Tell whether no genome is passed on as it is."""
     if isinstance(model.mutation, str):
         return model.mutation != "poisson" and model.U == 1
     return all(map(any, model.mutation))  # their sum may round to just below 1
 
 
 def keeps_rising(model: Model) -> bool:
-    """Whether mutation can raise fitness without end."""
-    return any(map(_keeps_rising, stand_ins(model)))
+    """Tell whether mutation can raise fitness without end."""
+    return any(map(_keeps_rising, long_run_models(model)))
 
 
 def _keeps_rising(model: Model) -> bool:
@@ -73,8 +73,8 @@ def _keeps_rising(model: Model) -> bool:
 
 
 def keeps_falling(model: Model) -> bool:
-    """Whether fitness sinks without end, since no step gains and none comes to kill."""
-    return any(map(_keeps_falling, stand_ins(model)))
+    """Tell whether fitness sinks without end, since no step gains and none comes to kill."""
+    return any(map(_keeps_falling, long_run_models(model)))
 
 
 def _keeps_falling(model: Model) -> bool:
@@ -90,7 +90,7 @@ def _keeps_falling(model: Model) -> bool:
 
 
 def _endless_moves(model: Model) -> list[float]:
-    """The changes in the loci's sum that mutation can go on making."""
+    """Return the changes in the loci's sum that mutation can go on making."""
     if model.sites is not None or not mutation_probability(model):
         return [0.0]
     gains = s_per_locus(model)

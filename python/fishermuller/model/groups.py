@@ -1,4 +1,4 @@
-"""The arguments that divide a population: `strains`, `switching`, `demes` and `migration`."""
+"""Parses the arguments that divide a population: strains, switching, demes and migration."""
 
 import math
 import numbers

@@ -1,4 +1,4 @@
-"""A model's arguments as text: the JSON of its id, and the source of its repr."""
+"""Writes and reads a model's arguments as text: the JSON of its id, and the source of its repr."""
 
 import json
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""A model's mutation scheme as kernels: distributions of steps, applied one after another."""
+"""Turns a mutation scheme into kernels: distributions of steps, applied one after another."""
 
 import decimal
 import itertools
@@ -28,7 +28,7 @@ MAX_POISSON_TERMS = 10_000_000
 
 @lru_cache(maxsize=16)
 def kernels(model: Model) -> list[Kernel]:
-    """The kernels of a plain model without `sites`. Each sums to 1 and has no zero entry."""
+    """Return the kernels of a plain model without `sites`. Each sums to 1 and has no zero entry."""
     require(model, "this function")
     with decimal.localcontext(ARITHMETIC):
         if not isinstance(model.mutation, str):
@@ -63,7 +63,7 @@ def _at_locus(loci: int, locus: int, steps: dict[int, Decimal]) -> Kernel:
 
 @lru_cache(maxsize=16)
 def _hits(effects: Distribution[int] | None, loci: int) -> list[tuple[tuple[int, ...], Decimal]]:
-    """The steps of one hit at each locus. Models that differ in their rates share them."""
+    """Return the steps of one hit at each locus. Models that differ in their rates share them."""
     steps = _effects(effects)
     return [hit for locus in range(loci) for hit in _at_locus(loci, locus, steps).items()]
 
@@ -85,7 +85,7 @@ def _one_event(model: Model) -> Kernel:
 
 
 def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
-    """The sum of one locus's steps in one direction, by Panjer's recursion.
+    """Return the distribution of one locus's summed steps in one direction (Panjer's recursion).
 
     Each locus and each direction receives an independent Poisson number of hits.
     """
@@ -127,6 +127,6 @@ def _limit_terms(terms: int, limit: int) -> None:
 
 
 def mutation_probability(model: Model) -> float:
-    """A plain model's `U`, or under a mutation mapping the chance of any change."""
+    """Return a plain model's `U`, or under a mutation mapping the chance of any change."""
     require(model, "this function")
     return any_change(model.mutation, model.U)

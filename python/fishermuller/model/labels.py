@@ -1,4 +1,4 @@
-"""Short labels that tell models apart, for warnings, legends and tables."""
+"""Makes short labels that tell models apart, for warnings, legends and tables."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias

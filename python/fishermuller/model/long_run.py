@@ -1,4 +1,4 @@
-"""What the groups of a model obey in the long run, and plain models that stand in for that."""
+"""Finds what a model's groups obey in the long run, and plain models that stand in for that."""
 
 import itertools
 import math
@@ -18,7 +18,10 @@ _MOST_SHAPES = 8  # of the landscapes and curves that take turns
 
 
 class Law(NamedTuple):
-    """Each field is the value that holds for good, or else its periodic `Track`."""
+    """Holds how a group reproduces in the long run.
+
+    Each field is the value that holds for good, or else its periodic `Track`.
+    """
 
     U: Any
     s: Any
@@ -31,18 +34,18 @@ class Law(NamedTuple):
         return self.s, self.landscape, self.epistasis
 
 
-def lasting(track: Track[Any]) -> Any:
-    """The value that holds for good, or the track if it repeats."""
+def long_run_value(track: Track[Any]) -> Any:
+    """Return the value that holds for good, or the track if it repeats."""
     return track if track.period and not track.constant else track.long_run()[0][0]
 
 
-def turns(value: Any) -> list[tuple[Any, float]]:
-    """What a result of `lasting` holds, with the shares of the time."""
+def values_in_turn(value: Any) -> list[tuple[Any, float]]:
+    """Return the values that a result of `long_run_value` holds, with their shares of the time."""
     return value.long_run() if isinstance(value, Track) else [(value, 1.0)]
 
 
 def mean_of(value: Any) -> Any:
-    """The mean over time of a result of `lasting` that holds numbers."""
+    """Return the mean over time of a result of `long_run_value` that holds numbers."""
     if not isinstance(value, Track):
         return value
     return math.fsum(number * share for number, share in value.long_run())
@@ -50,21 +53,21 @@ def mean_of(value: Any) -> Any:
 
 def law_of(model: Model, deme: int, strain: int) -> Law:
     tracks = resolve(model).tracks(deme, strain)
-    law = Law(*(lasting(tracks[name]) for name in Law._fields))
+    law = Law(*(long_run_value(tracks[name]) for name in Law._fields))
     return law if model.loci > 1 else law._replace(r=0.0)
 
 
 @lru_cache(maxsize=64)
 def open_demes(model: Model) -> tuple[int, ...]:
-    """The demes that do not close for good; if all do, all."""
+    """Return the demes that do not close for good; if all do, all."""
     demes = resolve(model).demes
-    found = tuple(index for index, deme in enumerate(demes) if lasting(deme.N) != 0)
+    found = tuple(index for index, deme in enumerate(demes) if long_run_value(deme.N) != 0)
     return found or tuple(range(len(demes)))
 
 
 @lru_cache(maxsize=64)
 def laws_by_deme(model: Model) -> dict[int, tuple[Law, ...]]:
-    """For each open deme, the law of each strain there."""
+    """Return the law of each strain in each open deme."""
     resolved = resolve(model)
     known: dict[tuple[Any, ...], tuple[Law, ...]] = {}
     found = {}
@@ -103,13 +106,13 @@ def are_connected(model: Model) -> bool:
 
 
 @lru_cache(maxsize=256)
-def is_revalued(model: Model) -> bool:
+def has_periodic_fitness(model: Model) -> bool:
     """Tell whether a genome's fitness changes periodically, so that rows differ by their phase."""
-    costs = [lasting(strain.cost) for strain in resolve(model).strains]
-    return has_seasons(model) or any(isinstance(cost, Track) for cost in costs)
+    costs = [long_run_value(strain.cost) for strain in resolve(model).strains]
+    return has_periodic_selection(model) or any(isinstance(cost, Track) for cost in costs)
 
 
-def has_seasons(model: Model) -> bool:
+def has_periodic_selection(model: Model) -> bool:
     """Tell whether the worth of mutations changes periodically."""
     return any(isinstance(part, Track) for law in laws_of(model) for part in law.fitness)
 
@@ -123,13 +126,13 @@ def mean_gain(model: Model) -> float | None:
     return float(gains.mean()) if np.allclose(gains, gains.mean(), rtol=1e-9, atol=0) else None
 
 
-def stand_ins(model: Model) -> tuple[Model, ...]:
+def long_run_models(model: Model) -> tuple[Model, ...]:
     """Return plain models of the whole size that have all the steps of the long run."""
-    return (model,) if is_plain(model) else _stand_ins(model)
+    return (model,) if is_plain(model) else _long_run_models(model)
 
 
 @lru_cache(maxsize=256)
-def _stand_ins(model: Model) -> tuple[Model, ...]:
+def _long_run_models(model: Model) -> tuple[Model, ...]:
     # Mutations travel: one group may make them, another recombine them and a third gain by them.
     # So each kind of fitness is paired with the highest rates that hold anywhere.
     laws = laws_of(model)
@@ -138,8 +141,8 @@ def _stand_ins(model: Model) -> tuple[Model, ...]:
         model._plain_with(N=_size(model), U=U, r=r, s=gains, landscape=table, epistasis=curve)
         for s, landscape, epistasis in dict.fromkeys(law.fitness for law in laws)
         for gains in _gains(s, model.loci)
-        for table, _ in turns(landscape)[:_MOST_SHAPES]
-        for curve, _ in turns(epistasis)[:_MOST_SHAPES]
+        for table, _ in values_in_turn(landscape)[:_MOST_SHAPES]
+        for curve, _ in values_in_turn(epistasis)[:_MOST_SHAPES]
     ]
     return tuple(dict.fromkeys(found))
 

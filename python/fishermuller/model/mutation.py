@@ -1,4 +1,4 @@
-"""The arguments that set mutation: `mutation` and `U`."""
+"""Parses the arguments that set mutation: `mutation` and `U`."""
 
 from collections.abc import Mapping
 from typing import Any

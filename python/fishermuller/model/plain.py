@@ -1,4 +1,4 @@
-"""Tests for schedules, growth, strains and demes, and the values of a model without them."""
+"""Tells whether a model has schedules, growth, strains or demes, and reads one that has none."""
 
 from collections.abc import Collection, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The values that hold in each deme and strain of a model over time, worked out once."""
+"""Works out, once, the values that hold in each deme and strain of a model over time."""
 
 import math
 from collections import Counter
@@ -24,7 +24,7 @@ _LAW = ("U", "s", "r", "landscape", "epistasis")
 
 @dataclass(frozen=True)
 class Deme:
-    """The values that hold in a deme. Equal values of two demes are one and the same `Track`."""
+    """Holds the values of a deme. Equal values of two demes are one and the same `Track`."""
 
     name: str | None
     N: Track[Any]
@@ -38,7 +38,7 @@ class Deme:
 
 @dataclass(frozen=True)
 class Strain:
-    """A strain's own values, None where the deme's hold. The first strain's `share` is 0."""
+    """Holds a strain's own values, None where the deme's hold. The first strain's `share` is 0."""
 
     name: str | None
     share: Fraction
@@ -49,7 +49,7 @@ class Strain:
 
 
 class Resolved(Generic[M]):
-    """A model as at least one deme and strain. Groups are numbered by deme, and then strain."""
+    """Shows a model as at least one deme and strain. Groups are numbered by deme, then strain."""
 
     def __init__(self, model: M) -> None:
         self._model = model
@@ -93,7 +93,7 @@ class Resolved(Generic[M]):
         return {key: self._track(key, value) for key, value in own.items()}
 
     def tracks(self, deme: int, strain: int) -> dict[str, Track[Any]]:
-        """A group's `U`, `s`, `r`, `landscape`, `epistasis`, `growth` and `cost`."""
+        """Return a group's `U`, `s`, `r`, `landscape`, `epistasis`, `growth` and `cost`."""
         place, kind = self.demes[deme], self.strains[strain]
         return {
             "U": kind.U or place.U,
@@ -106,7 +106,7 @@ class Resolved(Generic[M]):
         }
 
     def in_use(self, name: str) -> list[Track[Any]]:
-        """The distinct tracks of an argument that hold in some group."""
+        """Return the distinct tracks of an argument that hold in some group."""
         key = "s" if name == "landscape" else name
         own = [getattr(strain, key, None) for strain in self.strains]
         tracks = [track for track in own if track and key == name]
@@ -116,7 +116,7 @@ class Resolved(Generic[M]):
 
     @cached_property
     def unlike_demes(self) -> list[int]:
-        """The first of each set of demes that differ in nothing but their size."""
+        """Return the first of each set of demes that differ in nothing but their size."""
         first: dict[tuple[Track[Any], ...], int] = {}
         for index, deme in enumerate(self.demes):
             first.setdefault(tuple(getattr(deme, key) for key in (*_LAW, "growth")), index)
@@ -127,7 +127,7 @@ class Resolved(Generic[M]):
         return Counter() if self.infinite else Counter(deme.N for deme in self.demes)
 
     def size_at(self, generation: int, deme: int | None = None) -> int:
-        """The size of a deme or of all together. Under growth it is a ceiling."""
+        """Return the size of a deme or of all together. Under growth it is a ceiling."""
         if self.infinite:
             raise ValueError('a model with N="inf" has no size')
         if deme is not None:
@@ -136,13 +136,13 @@ class Resolved(Generic[M]):
 
     @cached_property
     def largest_size(self) -> int | None:
-        """The sum of each deme's largest size, or None if that is infinite."""
+        """Return the sum of each deme's largest size, or None if that is infinite."""
         if self.infinite:
             return None
         return sum(demes * max(size.values) for size, demes in self._sizes.items())
 
     def long_run_sizes(self) -> list[tuple[int, int]]:
-        """One period of the total size after its last change, as (size, generations)."""
+        """Return one period of the total size after its last change, as (size, generations)."""
         if self.infinite:
             return []
         cycling = {size: demes for size, demes in self._sizes.items() if size.period}
@@ -159,17 +159,17 @@ class Resolved(Generic[M]):
 
     @cached_property
     def period(self) -> int:
-        """The number of generations in which everything repeats, after `last_change`."""
+        """Return the number of generations in which everything repeats, after `last_change`."""
         return math.lcm(*{track.period or 1 for track in self._changing})
 
     @cached_property
     def last_change(self) -> int:
-        """The last generation at which a schedule without a period changes."""
+        """Return the last generation at which a schedule without a period changes."""
         return max(track.last_change for track in self._changing)
 
     @cached_property
     def asexual(self) -> bool:
-        """Whether nobody ever recombines."""
+        """Tell whether nobody ever recombines."""
         return self._model.loci == 1 or not any(any(r.values) for r in self.in_use("r"))
 
     def plain(self, **values: Any) -> M:
@@ -186,7 +186,7 @@ def resolve(model: M) -> Resolved[M]:
 
 
 def has_epistasis(model: Fields) -> bool:
-    """Whether ln fitness is ever, in any group, anything but a sum over the loci."""
+    """Tell whether ln fitness is ever, in any group, anything but a sum over the loci."""
     if not model._features:
         return model.epistasis is not None or isinstance(model.landscape, Table)
     resolved = resolve(model)
@@ -198,7 +198,7 @@ def has_epistasis(model: Fields) -> bool:
 
 
 def has_unbounded_hits(model: Fields) -> bool:
-    """Whether genomes with every number of new hits are present: Poisson mutation at N="inf"."""
+    """Tell whether genomes have every number of new hits, as under Poisson mutation at N="inf"."""
     if model.mutation != "poisson" or model.N != "inf":
         return False
     return any(any(rate.values) for rate in resolve(model).in_use("U"))

@@ -1,4 +1,4 @@
-"""Values that change over time."""
+"""Defines `Schedule`, for values that change over time."""
 
 import bisect
 import itertools
@@ -19,7 +19,7 @@ MAX_ENTRIES = 2_000_000
 
 
 class Schedule:
-    """A value that changes over time. Immutable, hashable and picklable.
+    """Describes a value that changes over time. Immutable, hashable and picklable.
 
     It stands for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost` or `migration`.
     The values at t decide the fitness in generation t and its reproduction into t + 1.
@@ -77,12 +77,12 @@ class Schedule:
 
     @cached_property
     def values(self) -> Mapping[int, Any]:
-        """The value from each generation on, in the order of time."""
+        """Return the value from each generation on, in the order of time."""
         return Frozen(dict(zip(self._generations, self._held, strict=True)))
 
     @property
     def period(self) -> int | None:
-        """After how many generations it repeats, if it does."""
+        """Return after how many generations it repeats, if it does."""
         return self._period
 
     def at(self, generation: int | float) -> Any:

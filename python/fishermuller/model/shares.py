@@ -1,4 +1,4 @@
-"""The strains' starting shares, as individuals."""
+"""Turns the strains' starting shares into individuals."""
 
 import operator
 from collections.abc import Sequence

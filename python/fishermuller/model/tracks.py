@@ -1,4 +1,4 @@
-"""One form for whatever may change over time: a constant, a `Cycle` or a `Schedule`."""
+"""Gives one form to whatever may change over time: a constant, a `Cycle` or a `Schedule`."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ _ZERO = np.zeros(1, np.int64)
 
 @dataclass(frozen=True, eq=False)
 class Track(Generic[Value]):
-    """From generation `at[k]` on, `values[use[k]]` holds. Each distinct value is listed once."""
+    """Holds a value over time.
+
+    From generation `at[k]` on, `values[use[k]]` holds. Each distinct value is listed once.
+    """
 
     values: tuple[Value, ...]
     at: Integers
@@ -45,7 +48,7 @@ class Track(Generic[Value]):
 
     @property
     def last_change(self) -> int:
-        """From this generation on it stays as it is, or repeats."""
+        """Return the generation from which it stays as it is, or repeats."""
         return 0 if self.period else int(self.at[-1])
 
     def value_at(self, generation: int) -> Value:
@@ -55,7 +58,7 @@ class Track(Generic[Value]):
         return self.values[int(self.use[self.at.searchsorted(phase, "right") - 1])]
 
     def long_run(self) -> list[tuple[Value, float]]:
-        """The values that hold in the long run, with their shares of the time."""
+        """Return the values that hold in the long run, with their shares of the time."""
         if not self.period:
             return [(self.values[int(self.use[-1])], 1.0)]
         shares = np.bincount(self.use, np.diff(self.at, append=self.period)) / self.period
@@ -67,7 +70,7 @@ class Track(Generic[Value]):
 
 
 def long_run(tracks: Sequence[Track[Any]]) -> list[tuple[tuple[Any, ...], int]]:
-    """One common period after the last change, as stretches: the values, and for how long."""
+    """Return one common period after the last change, as stretches: the values, and how long."""
     period = _common_period(tracks)
     start = -(-max((track.last_change for track in tracks), default=0) // period) * period
     times = _changes(tracks, np.array([start]), np.array([start + period]))
@@ -94,7 +97,7 @@ def _common_period(tracks: Sequence[Track[Any]]) -> int:
 
 
 def _changes(tracks: Sequence[Track[Any]], starts: Integers, ends: Integers) -> Integers:
-    """The starts of some spans, and the generations within them at which a periodic track steps."""
+    """Return the starts of some spans, and the generations in them when a periodic track steps."""
     times = [starts]
     room = MAX_ENTRIES * 2
     for track in tracks:

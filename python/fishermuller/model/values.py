@@ -1,4 +1,4 @@
-"""The arguments that a schedule may stand for, in a model, a strain or a deme."""
+"""Parses the arguments that a schedule may stand for, in a model, a strain or a deme."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ MAX_GROWTH = 1e100
 
 
 def parse_value(name: str, value: Any, loci: int, sites: int | None, scheme: Any) -> Any:
-    """Any of them but `N` and `migration`."""
+    """Parse any of these arguments but `N` and `migration`."""
     match name:
         case "U":
             return parse_each(name, value, parse_rate, scheme)
@@ -31,7 +31,7 @@ def parse_value(name: str, value: Any, loci: int, sites: int | None, scheme: Any
 
 
 def parse_sizes(value: Any, of_a_deme: bool) -> Any:
-    """Only a deme may be closed, with a size of 0."""
+    """Parse `N`. Only a deme may be closed, with a size of 0."""
     size = parse_each("N", value, _size_or_zero if of_a_deme else parse_size)
     if isinstance(size, Schedule) and "inf" in held_values(size):
         raise ValueError(

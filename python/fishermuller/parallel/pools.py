@@ -1,4 +1,4 @@
-"""Where tasks run: threads of this process, any executor, or a Dask cluster."""
+"""Submits tasks to threads of this process, to any executor, or to a Dask cluster."""
 
 import asyncio
 import math
@@ -123,7 +123,7 @@ class _Cluster(Pool):
         self._limit = limit
         self._threads: dict[str, int] = {}
         self._looked = -math.inf
-        self._staffed = time.monotonic()
+        self._had_workers = time.monotonic()
         self.look()
 
     def slots(self) -> int:
@@ -144,9 +144,9 @@ class _Cluster(Pool):
         self._threads = threads
         self.neighbours = max(threads.values(), default=self.neighbours)
         if threads:
-            self._staffed = now
-        elif now - self._staffed > _NOTICE_SECONDS:
-            self._staffed = math.inf  # once, until there have been workers again
+            self._had_workers = now
+        elif now - self._had_workers > _NOTICE_SECONDS:
+            self._had_workers = math.inf  # once, until there have been workers again
             address = self._client.scheduler.address
             notify(f"Waiting for workers: the Dask scheduler at {address} has none.")
 

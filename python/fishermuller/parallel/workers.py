@@ -1,6 +1,6 @@
 """Runs any function over tasks on a pool, whatever becomes of its workers.
 
-Dask fails a task once four workers have died under it, which befalls the innocent too when a batch
+Dask fails a task once four workers have died under it, which happens to sound ones too when a batch
 of workers reaches its wall time. So a lost task is run again when the cluster has calmed down, and
 if it is lost again it runs alone. It is given up only if workers then die under it and no others.
 A task that outgrows its share of the memory also runs alone, with all of it.
@@ -27,14 +27,14 @@ R = TypeVar("R")
 CALM_SECONDS = 2.0
 _MAX_HOLD_SECONDS = 30.0
 # A task is given up at this loss: it has run with the others twice, and then alone.
-_LOSSES_TO_CONVICT = 3
+_LOSSES_TO_GIVE_UP = 3
 # Where other workers die all the time there is no proof, and this many losses in a row must do.
 _MAX_LOSSES = 8
 
 
 @dataclass(eq=False)
 class Call:
-    """A task and what runs it. Both must be picklable, and it must be safe to run twice."""
+    """Holds a task and what runs it. Both must be picklable, and it must be safe to run twice."""
 
     function: Function
     task: Any
@@ -65,9 +65,9 @@ class Workers:
         self._pool = pool
         self._running: dict[Future[Any], Call] = {}
         self._held: list[Call] = []
-        self._troubled = 0.0
+        self._last_loss = 0.0
         self._departures = 0
-        self._departures_before_trial = 0
+        self._departures_before_retry = 0
         self._told: set[str] = set()
 
     def map(
@@ -79,7 +79,9 @@ class Workers:
         on_done: Callable[[T, R], object] | None = None,
         seconds: float = 1.0,
     ) -> list[R]:
-        """`function(task, limits)` of each task, in order. `on_done` is told each as it comes.
+        """Return `function(task, limits)` of each task, in order.
+
+        `on_done` is told each as it comes.
 
         `seconds` is a task's rough length. A task that does not fit into a worker's memory raises
         `SizeLimitError`, and one that keeps killing its workers `ChildProcessError`.
@@ -101,16 +103,16 @@ class Workers:
         return [call.result for call in calls]
 
     def slots(self) -> int:
-        """How many tasks can run at once just now."""
+        """Return how many tasks can run at once just now."""
         return self._pool.slots()
 
     @property
     def busy(self) -> int:
-        """The calls that were submitted and have not been handed back."""
+        """Count the calls that were submitted and have not been handed back."""
         return len(self._running) + len(self._held)
 
     def room(self, seconds: float) -> bool:
-        """Whether to submit another task of this length."""
+        """Tell whether to submit another task of this length."""
         if self.busy >= self._pool.capacity(seconds) or self._one_runs_alone():
             return False
         return not any(call.alone for call in self._held)
@@ -120,7 +122,7 @@ class Workers:
         self._running[self._pool.submit(call.function, call.task, at_once, call.priority)] = call
 
     def wait(self) -> Iterator[Call]:
-        """The calls that end within the next half second."""
+        """Yield the calls that end within the next half second."""
         self._release()
         if self._running:
             wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED)
@@ -146,21 +148,21 @@ class Workers:
         now = time.monotonic()
         if self._pool.departures > self._departures:
             self._departures = self._pool.departures
-            self._troubled = now
+            self._last_loss = now
         if self._one_runs_alone():
             return
-        calm = now - self._troubled >= CALM_SECONDS
+        calm = now - self._last_loss >= CALM_SECONDS
         for call in sorted(self._held, key=lambda call: not call.alone):
             due = calm or not call.losses or now - call.held_since > _MAX_HOLD_SECONDS
             if due and not (call.alone and self._running):
                 self._held.remove(call)
-                self._departures_before_trial = self._departures
+                self._departures_before_retry = self._departures
                 self.submit(call)
             if call.alone:
                 break
 
     def _settle(self, call: Call, future: Future[Any]) -> list[Call]:
-        """The calls that are over, now that this one has come back."""
+        """Return the calls that are over, now that this one has come back."""
         if future.cancelled():
             raise CancelledError(
                 f"the executor cancelled a task of {call.name()}, as it does when it is shut down"
@@ -183,11 +185,11 @@ class Workers:
         return [call]
 
     def _lose(self, call: Call, deaths: int) -> list[Call]:
-        self._troubled = time.monotonic()
+        self._last_loss = time.monotonic()
         self._pool.look()
         call.losses += 1
-        bystanders = self._pool.departures - self._departures_before_trial > deaths
-        if call.losses >= (_MAX_LOSSES if bystanders else _LOSSES_TO_CONVICT):
+        others_died = self._pool.departures - self._departures_before_retry > deaths
+        if call.losses >= (_MAX_LOSSES if others_died else _LOSSES_TO_GIVE_UP):
             error = ChildProcessError(
                 f"its task killed {deaths} workers in a row while nothing else ran. The likely "
                 "cause is memory: see their logs, and give them more or set FISHERMULLER_MEMORY_GB."
@@ -212,7 +214,7 @@ class Workers:
 
 
 def _lost_worker() -> Any:
-    """Dask's exception, which may also come from an executor that wraps Dask."""
+    """Return Dask's exception, which may also come from an executor that wraps Dask."""
     return getattr(sys.modules.get("distributed"), "KilledWorker", ())
 
 

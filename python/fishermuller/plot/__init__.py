@@ -1,4 +1,4 @@
-"""Figures of the library's frames. All take an optional `ax`, and all but `animate` return it.
+"""Draws the library's frames. All take an optional `ax`, and all but `animate` return it.
 
 Frames may be Polars or pandas. Error bars are one standard error.
 

@@ -1,4 +1,4 @@
-"""The frames that figures draw, which users may have filtered or joined."""
+"""Checks the frames that figures draw, which users may have filtered or joined."""
 
 from collections.abc import Collection, Sequence
 

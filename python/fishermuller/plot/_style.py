@@ -1,4 +1,4 @@
-"""Axes, colours, legends and labels that the figures share."""
+"""Provides the axes, colours, legends and labels that the figures share."""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Figures of strains and demes over time."""
+"""Draws strains and demes over time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -111,12 +111,12 @@ def _with_alive(rows: pl.LazyFrame, models: dict[int, Model]) -> pl.LazyFrame:
     """Add whether the whole population is `alive`, or null where the rows cannot tell."""
     model = pl.col("model")
     groups = model.replace_strict({n: resolve(one).groups for n, one in models.items()})
-    mortal = model.replace_strict({n: may_die_by_chance(one) for n, one in models.items()})
+    may_die = model.replace_strict({n: may_die_by_chance(one) for n, one in models.items()})
     moment = [*REPLICATE, "generation"]
     has_anybody = (pl.col("log_frequency").cast(pl.Float64) > -math.inf).any().over(moment)
     is_whole = pl.len().over(moment) == groups
     return rows.with_columns(
-        alive=pl.when(has_anybody).then(True).when(is_whole).then(False).when(~mortal).then(True)
+        alive=pl.when(has_anybody).then(True).when(is_whole).then(False).when(~may_die).then(True)
     )
 
 

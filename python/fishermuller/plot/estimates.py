@@ -1,4 +1,4 @@
-"""Figures of estimates against population size, or against another parameter."""
+"""Draws estimates against population size, or against another parameter."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence

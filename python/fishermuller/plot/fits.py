@@ -1,4 +1,4 @@
-"""The figure of a fit: the data over the model's bands, and the joint posterior."""
+"""Draws a fit: the data over the model's bands, and the joint posterior."""
 
 import itertools
 from collections.abc import Callable

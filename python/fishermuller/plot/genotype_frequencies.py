@@ -1,4 +1,4 @@
-"""The figure of one replicate's classes over time, as stacked frequencies."""
+"""Draws one replicate's classes over time, as stacked frequencies."""
 
 import numpy as np
 import polars as pl

@@ -1,4 +1,4 @@
-"""Figures of runs over time, and of the classes of a population."""
+"""Draws runs over time, and the classes of a population."""
 
 import copy
 import math
@@ -68,16 +68,16 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     dead = is_dead(schema)
     rows = frame.select(*keys, value=pl.when(~dead).then(column), dead=dead)
     means = rows.group_by("model", "generation", maintain_order=True).agg(pl.mean("value"))
-    fates = rows.group_by(REPLICATE, maintain_order=True).agg(pl.any("dead")).collect()
-    chosen = fates.group_by("model").head(_REPLICATES_DRAWN).lazy()
+    ends = rows.group_by(REPLICATE, maintain_order=True).agg(pl.any("dead")).collect()
+    chosen = ends.group_by("model").head(_REPLICATES_DRAWN).lazy()
     some = rows.join(chosen, on=REPLICATE, how="semi").sort(keys).collect()
-    parts, fates_of, some_of = (
-        one.partition_by("model", as_dict=True) for one in (means.collect(), fates, some)
+    parts, ends_of, some_of = (
+        one.partition_by("model", as_dict=True) for one in (means.collect(), ends, some)
     )
     ax = axes(ax)
     for number, label in zip(models, labels(list(models.values())), strict=True):
         part = parts[number,].sort("generation")
-        died = fates_of[number,]["dead"]
+        died = ends_of[number,]["dead"]
         if died.any():
             label += f" ({died.sum()} of {len(died)} died out)"
         (line,) = ax.plot(part["generation"], part["value"], label=label)
@@ -92,7 +92,7 @@ def trajectories(runs: Runs, *, column: str = "log_mean_fitness", ax: Axes | Non
     ax.autoscale_view()
     ax.locator_params("x", nbins=6)  # long numbers would overlap
     ax.set(xlabel="generation, $t$", ylabel=column_label(column))
-    if len(ax.get_legend_handles_labels()[0]) > 1 or fates["dead"].any():
+    if len(ax.get_legend_handles_labels()[0]) > 1 or ends["dead"].any():
         legend(ax)
     return ax
 

@@ -1,4 +1,4 @@
-"""The Muller diagram: mutations as nested bands, each as wide as its carriers are common."""
+"""Draws the Muller diagram: mutations as nested bands, as wide as their carriers are common."""
 
 import itertools
 from collections import defaultdict

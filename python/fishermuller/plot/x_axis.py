@@ -1,4 +1,4 @@
-"""The parameter along the x axis. For N the coordinate is log10 N, so that any N has a place."""
+"""Places models along the x axis. For N the coordinate is log10 N, so that any N has a place."""
 
 import math
 from collections.abc import Mapping, Sequence

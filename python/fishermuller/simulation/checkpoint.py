@@ -1,4 +1,4 @@
-"""The checkpoint file: a line with the format, a line with a SHA-256, then zlib-packed JSON.
+"""Writes and reads checkpoints: a line with the format, one with a SHA-256, then zlib of JSON.
 
 The JSON object has these fields:
 

@@ -1,4 +1,4 @@
-"""Ensembles of replicates, run in parallel."""
+"""Runs ensembles of replicates in parallel."""
 
 import math
 from collections.abc import Callable
@@ -207,7 +207,7 @@ def waiting_times(
 
 
 class _Ensemble:
-    """The arguments that every run of replicates has, checked."""
+    """Checks the arguments that every run of replicates has, and calls the engine with them."""
 
     def __init__(
         self, models: Models, generations: Any, replicates: Any, seed: Any, threads: Any

@@ -1,4 +1,4 @@
-"""The engine's columns as Polars frames, with one schema for every model."""
+"""Turns the engine's columns into Polars frames, with one schema for every model."""
 
 import itertools
 import math

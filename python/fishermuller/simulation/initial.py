@@ -24,12 +24,12 @@ from fishermuller.simulation.starts import (
     wild_type,
 )
 from fishermuller.simulation.timeline import engine_model, stream_key, wide
-from fishermuller.simulation.unbounded_speed import must_not_climb, refuse_climb
+from fishermuller.simulation.unbounded_speed import may_have_unbounded_speed, refuse_unbounded_speed
 from fishermuller.simulation.user_starts import MAX_LEVEL, read_frame, read_mapping
 
 
 class Past(NamedTuple):
-    """What came before a run's generation 0."""
+    """Records what came before a run's generation 0."""
 
     branchings: int
     """How many runs in a row began from an `initial`, this one included."""
@@ -40,7 +40,7 @@ NO_PAST = Past(0, {})
 
 
 class Branching(Protocol):
-    """The part of a `Population` that a branch from it needs."""
+    """Lists the part of a `Population` that a branch from it needs."""
 
     _past: Past
 
@@ -59,7 +59,7 @@ Initial: TypeAlias = Mapping[Any, Any] | pl.DataFrame | Branching | None
 
 
 class InitialState(NamedTuple):
-    """What all replicates of one model begin from."""
+    """Holds what all replicates of one model begin from."""
 
     model: Model
     """As the engine runs it: the schedules that it shares with its source are advanced."""
@@ -126,7 +126,7 @@ def regrouped(population: Branching, model: Model) -> str:
 
 
 def same_groups(one: Model, other: Model) -> bool:
-    """Whether each group has the same number in both."""
+    """Tell whether each group has the same number in both."""
     if one.demes is one.strains is other.demes is other.strains is None:
         return True
     a, b = resolve(one), resolve(other)
@@ -166,12 +166,12 @@ class _Reader:
         if hasattr(initial, "_branch"):
             text = self._branched(cast(Branching, initial), model)
         else:
-            text = self._placed(self._written(model), model)
-        if must_not_climb(model):
-            refuse_climb(model, text)
+            text = self._placed(self._user_start(model), model)
+        if may_have_unbounded_speed(model):
+            refuse_unbounded_speed(model, text)
         return text
 
-    def _written(self, model: Model) -> Source:
+    def _user_start(self, model: Model) -> Source:
         initial: Any = self._initial
         sizes = opening_sizes(resolve(model))
         arguments: tuple[Any, ...]
@@ -232,7 +232,7 @@ def _layout(model: Model) -> Hashable:
 
 
 def _descends(model: Model) -> bool:
-    """Whether mutation can take a level below 0."""
+    """Tell whether mutation can take a level below 0."""
     if not isinstance(model.mutation, str):
         return any(min(step) < 0 for step in model.mutation)
     mutates = any(any(rate.values) for rate in resolve(model).in_use("U"))

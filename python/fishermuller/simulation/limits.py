@@ -1,4 +1,4 @@
-"""Refusals that can be made before a job starts."""
+"""Refuses, before it starts, a job that would not fit."""
 
 import math
 

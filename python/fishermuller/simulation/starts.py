@@ -1,4 +1,4 @@
-"""The classes from which the engine begins, and how they are placed in a model's groups."""
+"""Builds the classes from which the engine begins, and places them in a model's groups."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ Wide: TypeAlias = tuple[float, int]
 
 @dataclass(frozen=True)
 class Start:
-    """A start as the engine reads it. Without `groups`, everybody is in the first.
+    """Holds a start as the engine reads it. Without `groups`, everybody is in the first.
 
     Each of `shares` is (deme, strain, count): so many individuals of that deme's first strain,
     drawn anew in each replicate, become that strain. A deme of None stands for all together.
@@ -54,7 +54,7 @@ class Start:
 
 @dataclass(frozen=True)
 class Source:
-    """Classes whose groups are numbered by their own names, which are empty if they have none.
+    """Holds classes whose groups are numbered by their own names, which may be empty.
 
     Unless `whole`, the counts are the frequencies of an infinite population.
     """

@@ -30,7 +30,7 @@ _dumps = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 
 
 def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
-    """A positive number as (m, e) with value m * 2**e and m in [1, 2]."""
+    """Write a positive number as (m, e) with value m * 2**e and m in [1, 2]."""
     top, bottom = number.as_integer_ratio()
     exponent = top.bit_length() - bottom.bit_length()
     mantissa = (top << max(-exponent, 0)) / (bottom << max(exponent, 0))
@@ -38,7 +38,7 @@ def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
 
 
 def describe(model: Model) -> dict[str, Any]:
-    """The model's timeline. What is as in the paper's model is left out."""
+    """Return the model's timeline. What is as in the paper's model is left out."""
     writer = _Writer(model)
     description: dict[str, Any] = {
         "loci": model.loci,
@@ -70,7 +70,7 @@ class _Writer:
         self._bytes = 0
 
     def deme(self, own: Mapping[str, Any]) -> dict[str, int]:
-        """The places of a deme's tracks, given the values that it has of its own."""
+        """Return the places of a deme's tracks, given the values that it has of its own."""
         model, place = self._model, self._place
         U, epistasis = own.get("U", model.U), own.get("epistasis", model.epistasis)
         s, landscape = model.s, model.landscape
@@ -98,7 +98,7 @@ class _Writer:
         return places
 
     def strain(self, own: Mapping[str, Any]) -> dict[str, int]:
-        """The places of the tracks that a strain has of its own."""
+        """Return the places of the tracks that a strain has of its own."""
         places = {"cost": self._place("costs", "cost", own.get("cost", 0.0), float)}
         if "U" in own:
             places["mutation"] = self._place("mutations", "U", own["U"], self._mutation)
@@ -109,7 +109,7 @@ class _Writer:
         return places
 
     def _place(self, name: str, argument: str, value: Any, write: Callable[[Any], Any]) -> int:
-        """The place in the list `name` of an argument's track, which is added if it is new."""
+        """Return the place in the list `name` of an argument's track, which is added if new."""
         tracks = self.lists.setdefault(name, [])
         place = self._places.setdefault((name, argument, value), len(tracks))
         if place == len(tracks):
@@ -187,7 +187,7 @@ def _wide_sizes(sizes: tuple[int, ...]) -> list[tuple[float, int]]:
 
 
 def _tiny(chance: Decimal) -> str:
-    """A probability below the floats' range, as digits and a power of two."""
+    """Write a probability below the floats' range as digits and a power of two."""
     return "{}p{}".format(*wide(chance))
 
 
@@ -196,7 +196,10 @@ def _unless_lethal(log_fitness: float) -> float | None:
 
 
 class _EngineModels:
-    """Keeps the last that were built: many small ones, and few that may hold a million laws."""
+    """Builds the engine's models, and keeps the last: many small ones, and few large ones.
+
+    A large one may hold a million laws.
+    """
 
     def __init__(self) -> None:
         self._small, self._large = (lru_cache(maxsize=n)(self._build) for n in (256, 2))
@@ -217,5 +220,5 @@ engine_model = _EngineModels()
 
 
 def stream_key(model: Model, seed: int) -> bytes:
-    """The key of a model's random streams; the replicate index picks the stream."""
+    """Return the key of a model's random streams; the replicate index picks the stream."""
     return hashlib.sha256(f"{seed}:{model.id}".encode()).digest()

@@ -1,4 +1,4 @@
-"""Starts from which Poisson mutation would give an infinite population an infinite speed."""
+"""Refuses starts from which Poisson mutation would give an infinite population infinite speed."""
 
 import json
 
@@ -12,8 +12,8 @@ from fishermuller.model.fitness import favours
 _SHARE_AT_OPTIMUM = 1e-8
 
 
-def must_not_climb(model: Model) -> bool:
-    """Whether hits must gain nothing, and a curve makes that depend on the start."""
+def may_have_unbounded_speed(model: Model) -> bool:
+    """Tell whether hits must gain nothing, and a curve makes that depend on the start."""
     return has_unbounded_hits(model) and bool(_curves(model))
 
 
@@ -21,7 +21,7 @@ def _curves(model: Model) -> list[Model]:
     return [law for _, law in fitness_laws(model) if law.U and isinstance(law.epistasis, Table)]
 
 
-def refuse_climb(model: Model, classes: str) -> None:
+def refuse_unbounded_speed(model: Model, classes: str) -> None:
     """Refuse a start from which genomes with more hits than the engine follows would take over."""
     start = json.loads(classes)
     levels = np.reshape(start["levels"], (-1, model.loci))
@@ -31,13 +31,13 @@ def refuse_climb(model: Model, classes: str) -> None:
         gains = s_per_locus(law)
         signs = {float(np.sign(s * step)) for s in gains for step in effects_of(law)} - {0.0}
         sums, which = np.unique((levels @ np.array(gains)).round(12), return_inverse=True)
-        climbs = np.array([favours(law.epistasis, signs, x) for x in sums])[which]
+        rises = np.array([favours(law.epistasis, signs, x) for x in sums])[which]
         # Steps both ways always leave some classes beside the optimum, which may then return to
         # it. Only in a plain model is it sure to stay occupied.
-        held = weights[~climbs].sum() >= _SHARE_AT_OPTIMUM * weights.sum()
-        if climbs.any() and not (len(signs) == 2 and held and is_plain(model)):
+        held = weights[~rises].sum() >= _SHARE_AT_OPTIMUM * weights.sum()
+        if rises.any() and not (len(signs) == 2 and held and is_plain(model)):
             raise ValueError(
                 'N="inf" with mutation="poisson" needs hits that gain nothing, but from a sum of '
-                f"{sums[which[climbs.argmax()]]:g} they climb this curve of epistasis, and genomes "
+                f"{sums[which[rises.argmax()]]:g} they climb this curve of epistasis, and genomes "
                 "with very many would take over. Use a finite N or a bounded mutation scheme."
             )

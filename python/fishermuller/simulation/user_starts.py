@@ -1,4 +1,4 @@
-"""A start that the user wrote down: a mapping from genotypes to counts, or a frame of classes."""
+"""Reads a start that the user gives: a mapping from genotypes to counts, or a frame of classes."""
 
 import contextlib
 import json
@@ -30,7 +30,7 @@ def _start(loci: int, counts: _Counts) -> Start:
 
 
 def read_frame(frame: pl.DataFrame, loci: int, log_size: float) -> Source:
-    """The frame of `classes()`, whose counts are null where they have no float value.
+    """Read a frame of `classes()`, whose counts are null where they have no float value.
 
     If all are, its frequencies are of a population whose size has the logarithm `log_size`.
     """
@@ -85,14 +85,17 @@ def _check_frame(frame: pl.DataFrame) -> None:
 
 
 def _count_values(column: pl.Series) -> int:
-    """A few long ids at a time, so that Ctrl-C is heard."""
+    """Count a column's distinct values, a few long ids at a time, so that Ctrl-C is heard."""
     rows = 10**8 // (len(str(column[0])) + 1) + 1
     parts = [column.slice(start, rows).unique() for start in range(0, len(column), rows)]
     return pl.concat(parts).n_unique()
 
 
 def _labels(frame: pl.DataFrame, column: str) -> tuple[tuple[str, ...], list[int]]:
-    """The names in a column, and each row's place among them. A CSV reader makes "0" a number."""
+    """Return the names in a column, and each row's place among them.
+
+    A CSV reader makes "0" a number.
+    """
     if column not in frame.columns or frame[column].null_count() == len(frame):
         return (), [0] * len(frame)
     if frame[column].has_nulls():
@@ -116,7 +119,7 @@ def _is_finite(value: Any) -> bool:
 
 
 def _as_key(levels: Any) -> Any:
-    """A cell of `mutations`, which in a CSV file is JSON text."""
+    """Read a cell of `mutations`, which in a CSV file is JSON text."""
     if isinstance(levels, str):
         with contextlib.suppress(ValueError):
             levels = json.loads(levels)
@@ -126,7 +129,7 @@ def _as_key(levels: Any) -> Any:
 def read_mapping(
     initial: Any, loci: int, low: int, high: int, sizes: tuple[int, ...], grows: bool
 ) -> Source:
-    """Counts that start each deme of those `sizes`, or frequencies if there are none."""
+    """Read counts that start each deme of those `sizes`, or frequencies if there are none."""
     counts: dict[tuple[int, ...], Fraction] = {}
     example = "{(0, 0): 990, (1, 0): 10}, a Population or its classes()"
     for key, value in check.mapping("initial", initial, example).items():

@@ -33,7 +33,7 @@ class Copies:
 def split_off_copies(
     jobs: list[Job], share: dict[Model, list[range]], manifest: Manifest
 ) -> tuple[list[Job], list[Copies]]:
-    """The jobs that must run, and the copies that stand for the others.
+    """Return the jobs that must run, and the copies that stand for the others.
 
     A replicate that began under an earlier stream version is neither a copy nor an original.
     """

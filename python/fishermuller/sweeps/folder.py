@@ -1,4 +1,4 @@
-"""The files of a sweep, as docs/formats.md describes them. Several processes may write at once."""
+"""Stores the files of a sweep, as in docs/formats.md. Several processes may write at once."""
 
 import hashlib
 import io
@@ -40,7 +40,7 @@ class Part:
 
 
 class Folder:
-    """A sweep's manifest, parts and checkpoints. A `key` is a model's `Settings.key`."""
+    """Stores a sweep's manifest, parts and checkpoints. A `key` is a model's `Settings.key`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         # Absolute, since a lazy frame may be collected after a change of directory.
@@ -80,11 +80,11 @@ class Folder:
         return changed
 
     def keys(self) -> set[str]:
-        """The keys of the models that have parts."""
+        """Return the keys of the models that have parts."""
         return set(filter(_KEY.fullmatch, _names(self.root / "parts")))
 
     def parts(self, key: str) -> list[Part]:
-        """A model's parts, by their first row. None is opened."""
+        """Return a model's parts, by their first row. None is opened."""
         journal = self._journal(key)
         home = self.root / "parts" / key
         names = filter(None, map(_PART.fullmatch, _names(home)))
@@ -93,7 +93,7 @@ class Folder:
         return sorted(parts, key=lambda part: part.rows.start)
 
     def check_parts(self, key: str, rows: list[range]) -> tuple[list[Part], list[Part]]:
-        """The sound and the damaged among the parts that hold any of `rows`."""
+        """Return the sound and the damaged among the parts that hold any of `rows`."""
         sound, damaged = [], []
         for part in self.parts(key):
             if not spans.within(part.rows, rows):
@@ -138,13 +138,13 @@ class Folder:
                 journal.note(key, span)
 
     def _journal(self, key: str) -> Journal:
-        """The journal that goes with a key's lock."""
+        """Return the journal that goes with a key's lock."""
         if key[0] not in self._journals:
             self._journals[key[0]] = Journal(self._scratch / f"{key[0]}.journal")
         return self._journals[key[0]]
 
     def checkpoints(self) -> dict[str, list[int]]:
-        """For each model's key, the replicates that have a checkpoint."""
+        """Return the replicates that have a checkpoint, for each model's key."""
         found: dict[str, list[int]] = {}
         for name in filter(None, map(_CHECKPOINT.fullmatch, _names(self._checkpoints))):
             found.setdefault(name[1], []).append(int(name[2]))
@@ -221,7 +221,7 @@ def _names(folder: Path) -> list[str]:
 
 
 def _checksum(key: str, rows: range, content: bytes) -> str:
-    """The checksum of a part and its place, so that a renamed or misplaced file is caught."""
+    """Hash a part and its place, so that a renamed or misplaced file is caught."""
     return hashlib.sha256(f"{key}:{rows.start}:{rows.stop}:".encode() + content).hexdigest()[:16]
 
 

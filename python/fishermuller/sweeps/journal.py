@@ -15,7 +15,7 @@ _NOTE = re.compile(rb"([0-9a-f]{16}) (\d{1,40}) (\d{1,40})\n")
 
 
 class Journal:
-    """The notes of stored parts. Make it before listing them, so that none is missed."""
+    """Keeps the notes of stored parts. Make it before listing them, so that none is missed."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

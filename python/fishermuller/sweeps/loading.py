@@ -1,4 +1,4 @@
-"""A sweep folder as a lazy frame."""
+"""Loads a sweep folder as a lazy frame."""
 
 import os
 from itertools import groupby
@@ -14,11 +14,11 @@ from fishermuller.model import Model, brief
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder, Part
 from fishermuller.sweeps.manifest import Manifest, Plan
-from fishermuller.sweeps.near_duplicates import describe_twins
+from fishermuller.sweeps.near_duplicates import describe_near_duplicates
 
 
 def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame:
-    """The rows in a sweep folder, in the order of `simulate`. Every part's checksum is verified.
+    """Load the rows of a sweep folder, in the order of `simulate`, and verify every checksum.
 
     It returns all that was ever asked of the folder. Models are in the order of the last call that
     named them all, followed by later ones.
@@ -42,17 +42,17 @@ def load(path: str | os.PathLike[str], *, partial: bool = False) -> pl.LazyFrame
     if manifest is None:
         reason = "it has no manifest.json" if folder.root.exists() else "it does not exist"
         raise ValueError(f"{folder.root} is not a sweep folder: {reason}")
-    warn_of_twins(manifest.plan)
+    warn_of_near_duplicates(manifest.plan)
     return scan(folder, manifest, manifest.plan, partial=partial)
 
 
-def warn_of_twins(plan: Plan) -> None:
-    if twins := describe_twins(plan):
-        warn_caller(twins, InputWarning)
+def warn_of_near_duplicates(plan: Plan) -> None:
+    if message := describe_near_duplicates(plan):
+        warn_caller(message, InputWarning)
 
 
 def scan(folder: Folder, manifest: Manifest, plan: Plan, *, partial: bool = False) -> pl.LazyFrame:
-    """The rows of `plan`, each once."""
+    """Return the rows of `plan`, each once."""
     settings = manifest.settings
     paths: list[Path] = []
     wanted: list[range] = []  # of the rows of these files, end to end
@@ -76,7 +76,7 @@ def scan(folder: Folder, manifest: Manifest, plan: Plan, *, partial: bool = Fals
         faults = _faults(folder, plan, damaged, missing)
         if not partial:
             advice = "Run the sweep again to finish it."
-            if describe_twins(plan):
+            if describe_near_duplicates(plan):
                 advice = "Some of its models differ only by rounding: see the warning about them."
             raise ValueError(
                 f"{faults} {advice} For just the finished replicates, use "
@@ -89,7 +89,10 @@ def scan(folder: Folder, manifest: Manifest, plan: Plan, *, partial: bool = Fals
 def _stored_pieces(
     folder: Folder, rows_by_key: dict[str, list[range]], damaged: list[Path]
 ) -> list[tuple[range, Part]]:
-    """Each stored piece of those rows with its part, in order. Damaged parts go to `damaged`."""
+    """Return each stored piece of those rows with its part, in order.
+
+    Damaged parts go to `damaged`.
+    """
     pieces = []
     for key, rows in rows_by_key.items():
         parts, bad = folder.check_parts(key, rows)

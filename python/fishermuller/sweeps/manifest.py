@@ -1,4 +1,4 @@
-"""A sweep's manifest: its settings, each model's replicates, and the stream of each row."""
+"""Records a sweep's settings, each model's replicates, and the stream of each row."""
 
 import hashlib
 import json
@@ -23,7 +23,7 @@ EarlierRows: TypeAlias = dict[int, list[range]]
 
 @dataclass(frozen=True)
 class Settings:
-    """All that decides a model's rows.
+    """Holds all that decides a model's rows.
 
     A model's rows are numbered through its replicates, so that many short replicates and a piece
     of a long one are both a range of rows.
@@ -49,7 +49,7 @@ class Settings:
         return spans.union(range(span.start * each, span.stop * each) for span in replicates)
 
     def replicates(self, rows: list[range]) -> list[range]:
-        """The replicates that have any of these rows."""
+        """Return the replicates that have any of these rows."""
         each = self.rows_each
         return spans.union(range(span.start // each, -(-span.stop // each)) for span in rows)
 
@@ -57,7 +57,7 @@ class Settings:
         return replace(self, stream_version=stream_version)
 
     def key(self, model: str) -> str:
-        """Names a model's files, so that those of other settings are never taken for them."""
+        """Name a model's files, so that those of other settings are never taken for them."""
         text = f"{self.stream_version}:{self.seed}:{self.generations}:{self.record_every}:{model}"
         if self.kind_name != "runs":
             text = f"{self.kind_name}:{text}"
@@ -74,11 +74,11 @@ class Manifest:
     earlier: dict[str, EarlierRows] = field(default_factory=dict)
 
     def earlier_rows(self, model: str) -> list[range]:
-        """The model's rows that came from any earlier stream version."""
+        """Return the model's rows that came from any earlier stream version."""
         return spans.union(span for rows in self.earlier.get(model, {}).values() for span in rows)
 
     def rows_by_key(self, model: str, rows: list[range]) -> dict[str, list[range]]:
-        """Some of a model's rows, by the key of the parts from which each is read."""
+        """Sort some of a model's rows by the key of the parts from which each is read."""
         settings = self.settings
         earlier = {
             settings.of_stream(stream).key(model): spans.common(rows, own)
@@ -87,7 +87,10 @@ class Manifest:
         return earlier | {settings.key(model): spans.without(rows, self.earlier_rows(model))}
 
     def extended(self, request: Plan) -> "Manifest":
-        """The manifest with the request added. One that names every model sets their order."""
+        """Return the manifest with the request added.
+
+        One that names every model sets their order.
+        """
         models = request if request.keys() >= self.plan.keys() else self.plan | request
         plan = {}
         for model in models:
@@ -96,7 +99,7 @@ class Manifest:
         return replace(self, plan=plan)
 
     def covers(self, request: Plan) -> bool:
-        """Whether the request would change nothing, not even the order."""
+        """Tell whether the request would change nothing, not even the order."""
         return list(self.extended(request).plan.items()) == list(self.plan.items())
 
     def encode(self) -> bytes:

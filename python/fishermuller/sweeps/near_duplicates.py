@@ -1,4 +1,4 @@
-"""Models that differ only by rounding, as when two machines work out `np.logspace`."""
+"""Finds models that differ only by rounding, as when two machines work out `np.logspace`."""
 
 import json
 import re
@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d{1,6})?")
 _DIGITS = (10, 11)
 
 
-def describe_twins(models: Collection[str]) -> str | None:
+def describe_near_duplicates(models: Collection[str]) -> str | None:
     """Return a warning's text, if any two of these ids differ only by rounding."""
     if len(models) < 2:
         return None

@@ -12,7 +12,7 @@ from fishermuller.sweeps.scheduling import Job
 def share_of(
     models: list[Model], plan: Plan, request: Plan, index: int, shards: int
 ) -> Iterator[tuple[Model, list[range]]]:
-    """One shard's replicates, the costliest models first.
+    """Yield one shard's replicates, the costliest models first.
 
     Every shard gets an equal piece of every model, so costs need not be known. What does not
     divide is dealt round in turn, for each extension by itself, since the earlier ones are done.
@@ -31,7 +31,10 @@ def share_of(
 
 
 def _rough_cost(model: Model) -> int:
-    """A model's cost, in whole numbers so that all shards agree. A wave's width goes as ln N."""
+    """Return a model's cost, in whole numbers so that all shards agree.
+
+    A wave's width goes as ln N.
+    """
     resolved = resolve(model)
     size = resolved.largest_size
     width = 10**6 if size is None else 1 + (size // len(resolved.demes)).bit_length()
@@ -40,7 +43,10 @@ def _rough_cost(model: Model) -> int:
 
 
 def jobs_left(folder: Folder, manifest: Manifest, share: dict[Model, list[range]]) -> Iterator[Job]:
-    """The replicates of `share` that lack rows. Those under way go on from their checkpoints."""
+    """Yield the replicates of `share` that lack rows.
+
+    Those under way go on from their checkpoints.
+    """
     settings, checkpoints = manifest.settings, folder.checkpoints()
     for model, replicates in share.items():
         key = settings.key(model.id)

@@ -1,4 +1,4 @@
-"""The two kinds of row that a sweep can store: those of `simulate`, and of `simulate_groups`.
+"""Defines the two kinds of row that a sweep stores: of `simulate`, and of `simulate_groups`.
 
 Everywhere else in this package a "row" is one recorded generation of one replicate. In a sweep of
 groups it stands for `width` rows of the frame.
@@ -25,7 +25,7 @@ Columns: TypeAlias = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Rows:
-    """Consecutive rows of one model."""
+    """Holds consecutive rows of one model."""
 
     first: int
     columns: Columns
@@ -55,7 +55,7 @@ class Kind(ABC):
 
     @abstractmethod
     def width(self, model: Model) -> int:
-        """The frame's rows for each recorded generation."""
+        """Count the frame's rows for each recorded generation."""
 
     @abstractmethod
     def simulate(self, model: Model, *arguments: Any) -> Columns:
@@ -76,7 +76,7 @@ class Kind(ABC):
         return self._shaped(model, flat)
 
     def to_json(self, columns: Columns) -> dict[str, list[Any]]:
-        """The columns as lists for JSON, which has neither -inf nor the NaN of a null."""
+        """Return the columns as lists for JSON, which has neither -inf nor the NaN of a null."""
         written = {}
         for name, values in columns.items():
             items = values.ravel().astype(object)
@@ -92,7 +92,7 @@ class Kind(ABC):
     _minus_infinity: str | None = "-inf"
 
     def _shaped(self, model: Model, flat: Sequence[NDArray[Any]]) -> Columns:
-        """The columns, from each one's values end to end, in the order of `names`."""
+        """Shape the columns from each one's values end to end, in the order of `names`."""
         width = self.width(model)
         return {
             name: values.reshape(-1, model.loci if name == "lead" else width)

@@ -31,7 +31,7 @@ MAX_HELD_ROWS = 4096
 
 @dataclass(frozen=True)
 class Job:
-    """Replicates yet to run. One that is under way is a job of its own."""
+    """Holds replicates that are yet to run. One that is under way is a job of its own."""
 
     model: Model
     replicates: range
@@ -98,7 +98,7 @@ class Scheduler:
             self._running[call] = job
 
     def _first_piece(self, job: Job, seconds: float, idle: int) -> Job:
-        """The piece of a job for one task, leaving shares for `idle` slots that have no other."""
+        """Return one task's piece of a job, leaving shares for `idle` slots that have no other."""
         count = -(-len(job.replicates) // max(idle, 1))
         count = min(count, tasks.most_rows(job.model, self._settings) // self._settings.rows_each)
         if job.model in self._seconds_each:  # a margin, since leftovers make small parts

@@ -1,11 +1,11 @@
-"""Sets of whole numbers, such as replicates or rows, held as ranges of step 1."""
+"""Does sums with sets of whole numbers, such as replicates or rows, held as ranges of step 1."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 
 
 def union(spans: Iterable[range]) -> list[range]:
-    """The same numbers as the fewest ranges, ascending."""
+    """Return the same numbers as the fewest ranges, ascending."""
     merged: list[range] = []
     for span in sorted(filter(None, spans), key=lambda span: span.start):
         if merged and span.start <= merged[-1].stop:
@@ -23,7 +23,7 @@ def add(merged: list[range], span: range) -> None:
 
 
 def within(span: range, merged: list[range]) -> list[range]:
-    """The pieces of `span` that lie in `merged`, a result of `union`."""
+    """Return the pieces of `span` that lie in `merged`, a result of `union`."""
     pieces = []
     for index in range(bisect_right(merged, span.start, key=lambda one: one.stop), len(merged)):
         if merged[index].start >= span.stop:
@@ -35,13 +35,13 @@ def within(span: range, merged: list[range]) -> list[range]:
 
 
 def common(spans: Iterable[range], others: Iterable[range]) -> list[range]:
-    """The numbers of `spans` that are also in `others`, ascending."""
+    """Return the numbers of `spans` that are also in `others`, ascending."""
     merged = union(others)
     return [piece for span in union(spans) for piece in within(span, merged)]
 
 
 def without(spans: Iterable[range], taken: Iterable[range]) -> list[range]:
-    """The numbers of `spans` that are not in `taken`, ascending."""
+    """Return the numbers of `spans` that are not in `taken`, ascending."""
     merged = union(taken)
     left = []
     for span in union(spans):
@@ -58,6 +58,6 @@ def count(spans: Iterable[range]) -> int:
 
 
 def describe(spans: list[range]) -> str:
-    """The ranges as text, such as "0-3, 7"."""
+    """Return the ranges as text, such as "0-3, 7"."""
     shown = [f"{s.start}-{s[-1]}" if s[-1] > s.start else str(s.start) for s in spans[:5]]
     return ", ".join(shown) + (", ..." if len(spans) > 5 else "")

@@ -19,13 +19,16 @@ _CUT_OFF = "holds rows of an unfinished replicate, from which this release canno
 
 
 def first_stream(keys: set[str], settings: Settings, request: Plan) -> int | None:
-    """The stream version of a folder without a manifest, if its `keys` fit the request."""
+    """Return the stream version of a folder without a manifest, if its `keys` fit the request."""
     streams = range(_core.STREAM_VERSION, 0, -1)
     return next((n for n in streams if keys <= set(map(settings.of_stream(n).key, request))), None)
 
 
 def carry_over(folder: Folder, manifest: Manifest, request: Plan) -> Manifest:
-    """The manifest under which the request can be run. It stays as it is if that is finished."""
+    """Return the manifest under which the request can be run.
+
+    It stays as it is if that is finished.
+    """
     stream = manifest.settings.stream_version
     if stream == _core.STREAM_VERSION and not manifest.earlier:
         return manifest
@@ -49,7 +52,7 @@ def carry_over(folder: Folder, manifest: Manifest, request: Plan) -> Manifest:
 
 
 def _lacking(folder: Folder, manifest: Manifest, model: str) -> list[range]:
-    """The model's rows that no sound part holds."""
+    """Return the model's rows that no sound part holds."""
     by_key = manifest.rows_by_key(model, manifest.settings.rows(manifest.plan[model]))
     return spans.union(
         gap
@@ -59,7 +62,7 @@ def _lacking(folder: Folder, manifest: Manifest, model: str) -> list[range]:
 
 
 def _carried_over(folder: Folder, manifest: Manifest) -> Manifest:
-    """The manifest under this release's stream version, with the earlier rows that can be kept."""
+    """Return the manifest under this release's stream, with the earlier rows that can be kept."""
     checkpoints = folder.checkpoints()
     earlier = {}
     for model in manifest.plan:
@@ -71,7 +74,7 @@ def _carried_over(folder: Folder, manifest: Manifest) -> Manifest:
 
 
 def _kept_rows(folder: Folder, manifest: Manifest, model: str, under_way: list[int]) -> EarlierRows:
-    """One model's rows of earlier streams, without those from which no run can go on."""
+    """Return one model's rows of earlier streams, without those from which no run can go on."""
     old, new = manifest.settings, manifest.settings.of_stream(_core.STREAM_VERSION)
     streams = dict(manifest.earlier.get(model, {}))
     if old != new:

@@ -1,4 +1,4 @@
-"""One call of `sweep`: agree with the folder, find the work that is left, and run it."""
+"""Defines `sweep`, which checks the folder, finds the work that is left, and runs it."""
 
 import os
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -20,7 +20,7 @@ from fishermuller.simulation.ensembles import parse_record_every, parse_replicat
 from fishermuller.simulation.limits import MAX_ROWS, check_width
 from fishermuller.sweeps.deterministic import split_off_copies
 from fishermuller.sweeps.folder import Folder
-from fishermuller.sweeps.loading import scan, warn_of_twins
+from fishermuller.sweeps.loading import scan, warn_of_near_duplicates
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
 from fishermuller.sweeps.planning import jobs_left, rows_left, share_of
 from fishermuller.sweeps.row_kinds import parse_rows
@@ -105,8 +105,8 @@ def sweep(
     require_polars(files=True)
 
     with open_workers(executor, threads) as workers, folder.tidying():
-        manifest = _agree(folder, settings, request, seeded=seed is not None)
-        warn_of_twins(manifest.plan)
+        manifest = _matching_manifest(folder, settings, request, seeded=seed is not None)
+        warn_of_near_duplicates(manifest.plan)
         settings = manifest.settings
         if seed is None:
             announce(f"seed: {settings.seed}")
@@ -156,8 +156,10 @@ def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
     return {model.id: replicates for model in models}
 
 
-def _agree(folder: Folder, settings: Settings, request: Plan, *, seeded: bool) -> Manifest:
-    """The folder's manifest, made or extended to cover the request."""
+def _matching_manifest(
+    folder: Folder, settings: Settings, request: Plan, *, seeded: bool
+) -> Manifest:
+    """Return the folder's manifest, made or extended to cover the request."""
     with folder.lock("manifest"):
         keys = folder.keys()  # looked at first, since a shard's manifest comes before its parts
         if (found := folder.manifest()) is None:

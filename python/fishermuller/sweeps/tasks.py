@@ -1,4 +1,4 @@
-"""What a worker does: run replicates for a while, and hand back rows and where it stopped.
+"""Runs replicates on a worker for a while, and hands back their rows and where it stopped.
 
 It touches neither files nor Polars, so it needs no shared disk and is safe in a forked child.
 """
@@ -29,7 +29,7 @@ _WORK_PER_SETUP = 4
 
 
 def most_rows(model: Model, settings: Settings) -> int:
-    """The recorded generations that one task may hold."""
+    """Return the recorded generations that one task may hold."""
     return max(MAX_TASK_ROWS // settings.kind.width(model), 1)
 
 

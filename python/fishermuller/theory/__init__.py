@@ -1,4 +1,4 @@
-"""The formulas of Park and Krug, "Rate of adaptation in sexuals and asexuals".
+"""Evaluates the formulas of Park and Krug, "Rate of adaptation in sexuals and asexuals".
 
 Each function takes a `Model` and reads from it what its formula needs: `asexual_speed` and
 `sexual_speed` ignore `r`, and the formulas of the infinite population ignore `N`. Where a formula

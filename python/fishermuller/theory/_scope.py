@@ -1,4 +1,4 @@
-"""What the formulas refuse."""
+"""Refuses the models that the formulas are not about."""
 
 from typing import Any
 

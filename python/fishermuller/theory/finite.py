@@ -1,4 +1,4 @@
-"""The formulas for a population of finite size."""
+"""Evaluates the formulas for a population of finite size."""
 
 import math
 
@@ -10,7 +10,7 @@ from fishermuller.theory.travelling_wave import root, wave_speed, wave_term
 
 
 def sswm_speed(model: Model) -> float:
-    """2 N U s^2: the speed while mutations fix one at a time, each with probability 2 s.
+    """Return 2 N U s^2, the speed while mutations fix one at a time, each with probability 2 s.
 
     Source: the strong-selection, weak-mutation limit in Park and Krug. Unequal `s` enter by their
     mean square.
@@ -32,7 +32,7 @@ def sswm_speed(model: Model) -> float:
 
 
 def rbw_speed(model: Model) -> float:
-    """The asexual speed v of the continuous travelling wave, the root with v > U s of
+    """Return the asexual speed v of the continuous travelling wave, the root with v > U s of
 
         ln N = v / (2 s^2) (ln^2(v / (e U s)) + 1) - ln sqrt(s^3 U / (v ln(v / (U s)))).
 
@@ -63,7 +63,7 @@ def rbw_speed(model: Model) -> float:
 
 
 def asexual_speed(model: Model) -> float:
-    """The asexual speed v_a, the root of
+    """Return the asexual speed v_a, the root of
 
         ln N = v / (2 s^2) (ln^2(v / (e U s)) + 1) + ln(v / (2 s^2 U)).
 
@@ -82,7 +82,7 @@ def asexual_speed(model: Model) -> float:
 
 
 def sexual_speed(model: Model) -> float:
-    """L v_a(U/L): the speed of L loci that adapt independently, with v_a from `asexual_speed`.
+    """Return L v_a(U/L), the speed of L independent loci, with v_a from `asexual_speed`.
 
     Source: Park and Krug's conjecture for obligate sexuals. With unequal `s`, each locus adds its
     own speed.
@@ -101,7 +101,7 @@ def sexual_speed(model: Model) -> float:
 
 
 def desai_fisher_speed(model: Model) -> float:
-    """s^2 (2 ln(N s) - ln(s/U)) / ln^2(s/U): the asexual speed with several mutations in play.
+    """Return s^2 (2 ln(N s) - ln(s/U)) / ln^2(s/U), the asexual speed under multiple mutations.
 
     Source: Desai and Fisher (2007). It is positive only for U < s and N^2 s U > 1.
 
@@ -128,7 +128,7 @@ def desai_fisher_speed(model: Model) -> float:
 
 
 def asexual_mni(model: Model) -> float:
-    """The mutation number imbalance of asexuals: v_a / s for two loci, with `asexual_speed`.
+    """Return the imbalance (MNI) of asexuals: v_a / s for two loci, with `asexual_speed`.
 
     Source: Park and Krug, from each fixed mutation falling on a locus at random. For L loci the
     same argument gives v_a / (s L) times the mean squared range of L standard normal variables.
@@ -147,7 +147,7 @@ def asexual_mni(model: Model) -> float:
 
 
 def log10_critical_size(model: Model) -> float:
-    """log10 of N_c = exp(ln^2 U / (2 s)) / U, where the fittest class holds 1/U individuals.
+    """Return log10 of N_c = exp(ln^2 U / (2 s)) / U, where the fittest class holds 1/U.
 
     Source: Park and Krug, as the size from which double mutations affect the speed.
 
@@ -175,7 +175,7 @@ def _log_size(name: str, model: Model) -> float:
 
 
 def _hits(name: str, model: Model) -> tuple[float, tuple[float, ...]]:
-    """U and each locus's s, if every hit is one beneficial step from an endless supply."""
+    """Return U and each locus's s, if every hit is one beneficial step from an endless supply."""
     refuse_interaction(name, model)
     gains = s_per_locus(model)
     if model.U is None or model.effects or model.sites or min(gains) <= 0:

@@ -1,4 +1,4 @@
-"""The formulas for the infinite population, which are exact."""
+"""Evaluates the formulas for the infinite population, which are exact."""
 
 from collections.abc import Sequence
 from typing import Any, overload
@@ -10,13 +10,13 @@ from scipy import special
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Floats
 from fishermuller.model import Model, brief, effects_of, has_epistasis, s_per_locus
-from fishermuller.model.fitness_trend import always_mutates, keeps_rising, straightened
+from fishermuller.model.fitness_trend import always_mutates, keeps_rising, without_linear_epistasis
 from fishermuller.model.kernels import ARITHMETIC, kernels
 from fishermuller.theory._scope import plain_model, refuse_interaction
 
 
 def infinite_speed(model: Model) -> float:
-    """The long-run speed of the infinite population.
+    """Return the long-run speed of the infinite population.
 
     At r = 0 it is the largest gain in ln fitness that mutation can make in one generation. At any
     r > 0 it is the sum of the largest gains at each locus. With `sites` it is 0, as it is where
@@ -32,7 +32,7 @@ def infinite_speed(model: Model) -> float:
         >>> fm.theory.infinite_speed(fm.Model(N="inf", U=1e-6, s=0.01, r=1))
         0.02
     """
-    model = straightened(plain_model("infinite_speed", model))
+    model = without_linear_epistasis(plain_model("infinite_speed", model))
     if has_epistasis(model):
         # Unless every genome mutates, some escape the fall, and fitness has a floor.
         if keeps_rising(model) or always_mutates(model):
@@ -56,7 +56,7 @@ def log_mean_fitness(model: Model, generation: float) -> float: ...
 @overload
 def log_mean_fitness(model: Model, generation: Sequence[float] | NDArray[Any]) -> Floats: ...
 def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
-    """Ln mean fitness of an infinite population that began as wild type.
+    """Return the ln mean fitness of an infinite population that began as wild type.
 
     With G the generating function of a generation's mutations, mean fitness is
     G(e^(s1 t), e^(s2 t), ...) at r = 0, and the product of G's marginals at r = 1. `generation`
@@ -97,21 +97,21 @@ def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
 
 
 def _gain_per_hit(model: Model) -> tuple[Floats, Floats]:
-    """The probability and the gain in ln fitness of each kind of hit."""
+    """Return the probability and the gain in ln fitness of each kind of hit."""
     steps, chances = np.array(list(effects_of(model).items())).T
     chances = np.tile(chances, model.loci)
     return chances / chances.sum(), np.outer(s_per_locus(model), steps).ravel()
 
 
 def _gain_per_generation(model: Model) -> tuple[Floats, Floats]:
-    """For each outcome of a bounded scheme, its ln probability and its gain at each locus."""
+    """Return the ln probability and the gains by locus of each outcome of a bounded scheme."""
     (kernel,) = kernels(model)
     log_chances = np.array([float(p.ln(ARITHMETIC)) for p in kernel.values()])
     return log_chances, np.array(list(kernel), dtype=float) * s_per_locus(model)
 
 
 def _log_mean_exp(log_chances: Floats, exponents: Floats) -> Floats:
-    """ln sum(p e^x) along each row, to full relative precision also near zero."""
+    """Return ln sum(p e^x) along each row, to full relative precision also near zero."""
     values: Floats = special.logsumexp(log_chances + exponents, axis=1)
     near = np.abs(values) < 0.5
     x = exponents[near]

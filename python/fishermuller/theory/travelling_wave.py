@@ -1,4 +1,4 @@
-"""The travelling wave's implicit equations, solved in logarithms."""
+"""Solves the travelling wave's implicit equations, in logarithms."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,10 @@ from scipy import optimize
 
 
 def wave_term(z: float, log_ratio: float) -> float:
-    """v / (2 s^2) (ln^2(v / (e U s)) + 1), from z = ln(v / (U s)) and ln(U/s). It rises with z."""
+    """Return v / (2 s^2) (ln^2(v / (e U s)) + 1), from z = ln(v / (U s)) and ln(U/s).
+
+    It rises with z.
+    """
     # The cap lies far above any ln N, so it moves no root.
     return math.exp(min(z + log_ratio, 100.0)) / 2 * ((z - 1) ** 2 + 1)
 
@@ -19,7 +22,7 @@ def root(rising: Callable[[float], float], target: float, low: float, high: floa
 
 
 def wave_speed(log_size: float, rate: float, s: float) -> float:
-    """The v_a of `asexual_speed`, from ln N, U and s."""
+    """Return the v_a of `asexual_speed`, from ln N, U and s."""
     if rate == 0:
         return 0.0
     log_rate, log_s = math.log(rate), math.log(s)

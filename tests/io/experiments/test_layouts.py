@@ -2,7 +2,7 @@
 
 import pytest
 
-from fishermuller.io.experiments.reader import read_and_tell
+from fishermuller.io.experiments.reader import read_with_account
 from helpers.lab_tables import lines
 
 WIDE = {"population": "Line", "scale": "log"}
@@ -216,6 +216,6 @@ def test_the_line_that_tells_what_was_read(tmp_path):
             "B,YPD,100,NA,0.1 / A,SC,100,0.3,0.2 / # C,YPD,100,0.2,0.1"
         )
     )
-    data, line = read_and_tell(path, where={"Medium": "YPD"}, **LONG)
+    data, line = read_with_account(path, where={"Medium": "YPD"}, **LONG)
     assert data["log_fitness"].to_list() == [0, 0.1]
     assert line == f"Read {path} as a long table of 1 population."

@@ -1,4 +1,4 @@
-"""Demographic histories in the Demes format, as schedules of sizes and migration."""
+"""Reads demographic histories in the Demes format, as schedules of sizes and migration."""
 
 import os
 from collections.abc import Mapping

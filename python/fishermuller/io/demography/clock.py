@@ -1,4 +1,4 @@
-"""Times of a Demes graph, which count back from the present, as generations of a run.
+"""Turns the times of a Demes graph, which count back from the present, into generations.
 
 What lasts from `start` to `end` has the generations below `start` down to `end`.
 """

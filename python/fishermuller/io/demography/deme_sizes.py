@@ -1,4 +1,4 @@
-"""The size of a deme of a Demes graph in each generation."""
+"""Works out the size of a deme of a Demes graph in each generation."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Reading a Demes file into a graph whose times are generations."""
+"""Reads a Demes file into a graph whose times are generations."""
 
 import warnings
 from collections.abc import Collection, Iterator, Mapping

@@ -1,4 +1,4 @@
-"""The splits, pulses and migrations of a Demes graph, as each generation's sources of parents.
+"""Turns a Demes graph's splits, pulses and migrations into each generation's sources of parents.
 
 A line of ancestry is followed back through all that happens within one generation, in order. Each
 event is a matrix of the chances to go from the row's deme to the column's, and the generation's
@@ -30,7 +30,7 @@ def migration_of(graph: demes.Graph, clock: Clock) -> dict[int, dict[tuple[str, 
         times_by_generation[max(nearest(time), 1)].append(time)
 
     def lived_at(ago: int) -> float:
-        """A generation stands just before all the events that round to it."""
+        """Return a generation's time, which is just before all the events that round to it."""
         return max([ago, *times_by_generation.get(ago, [])])
 
     changes = {ago + step for ago in times_by_generation for step in (-1, 0, 1)} | {clock.present}
@@ -80,7 +80,7 @@ def _events(graph: demes.Graph) -> dict[float, list[tuple[str, list[str], list[f
 
 
 class _History:
-    """The events of a graph, as matrices."""
+    """Holds the events of a graph, as matrices."""
 
     def __init__(self, graph: demes.Graph) -> None:
         self._index = {deme.name: index for index, deme in enumerate(graph.demes)}

@@ -21,7 +21,7 @@ PASSAGE_ADVICE = (
 
 
 class Label(NamedTuple):
-    """The parts of a wide table's title, such as 500, "Gen-500", "W_500" or "G500_W"."""
+    """Holds the parts of a wide table's title, such as 500, "Gen-500", "W_500" or "G500_W"."""
 
     numeral: str
     # The word for time, if any.

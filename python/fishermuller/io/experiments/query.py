@@ -11,7 +11,7 @@ VALUES = ("fitness", "error", "mutations", "mean_mutations")
 
 
 class Request:
-    """The columns and the rows that are asked for."""
+    """Holds the columns and the rows that are asked for."""
 
     def __init__(self, scale: Any = None, where: Any = None, **columns: Any) -> None:
         given = {role: name for role, name in columns.items() if name is not None}

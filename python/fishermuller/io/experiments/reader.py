@@ -87,12 +87,12 @@ def read_experiment(
     """
     names = {"generation": generation, "population": population, "treatment": treatment}
     values = {"fitness": fitness, "error": error, "mutations": mutations}
-    return read_and_tell(
+    return read_with_account(
         source, sheet, scale=scale, where=where, mean_mutations=mean_mutations, **names, **values
     )[0]
 
 
-def read_and_tell(source: Any, sheet: Any = None, **names: Any) -> tuple[pl.DataFrame, str]:
+def read_with_account(source: Any, sheet: Any = None, **names: Any) -> tuple[pl.DataFrame, str]:
     """Return the frame of `read_experiment`, and a line that says what was read."""
     request = Request(**names)
     require_polars()

@@ -13,7 +13,7 @@ MAX_MEASUREMENTS = 200_000
 
 
 class Row(NamedTuple):
-    """A row's number as its user sees it, and the text of its cells."""
+    """Holds a row's number as its user sees it, and the text of its cells."""
 
     number: int
     cells: list[str]
@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
 @dataclass
 class Sheet:
-    """A workbook's sheet, a frame, or a text file split at one delimiter."""
+    """Holds a workbook's sheet, a frame, or a text file split at one delimiter."""
 
     name: str
     # Those that are not empty. They can be gone through only once.
