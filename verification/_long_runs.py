@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import fishermuller as fm
 from fishermuller._util.normal_range import mean_squared_range
-from fishermuller.model import s_per_locus, sizes_of
+from fishermuller.model import resolve, s_per_locus, sizes_of
 
 WORK = 2e8  # class updates for one long run
 REPLICATES = 4
@@ -59,6 +59,20 @@ def long_run(model: fm.Model, length: int, seed: int) -> LongRun:
     leads = runs["lead"].list.to_array(model.loci).to_numpy().reshape(REPLICATES, rows + 1, -1)
     stride = math.ceil(3 * _slowest_time(model) / every)
     return LongRun(rows * every, speed, _imbalance(leads[:, burnt::stride], stride * every))
+
+
+def speed_over_periods(model: fm.Model, looks: range, replicates: int, seed: int) -> Value:
+    """Return the rise of ln mean fitness, averaged over a period, between these generations."""
+    period = resolve(model).period
+    heights = np.zeros((replicates, len(looks)))
+    for replicate, row in enumerate(heights):
+        one = fm.Population(model, seed=seed, replicate=replicate)
+        for look, generation in enumerate(looks):
+            one.advance(generation - one.generation, progress=False)
+            for _ in range(period):
+                one.advance()
+                row[look] += one.log_mean_fitness / period
+    return batch_mean(np.diff(heights) / looks.step)
 
 
 def _slowest_time(model: fm.Model) -> float:

@@ -16,7 +16,7 @@ from scipy import stats
 
 import fishermuller as fm
 from verification import Check
-from verification._long_runs import Value, batch_mean
+from verification._long_runs import Value, batch_mean, speed_over_periods
 from verification.hunt import CHANCE, MISS
 
 MODELS = 300
@@ -26,7 +26,7 @@ FREQUENCY = 0.25
 _WORK = 3e9
 _RUNS = 12
 _BURN_IN = 300 * PERIOD
-_STRETCH = 150 * PERIOD
+_LOOKS = range(_BURN_IN, 2 * _BURN_IN + 1, _BURN_IN // 2)
 _INVASIONS = 20  # of each run
 _APART = 101  # generations between them, which meets every phase
 _LONGEST_CONTEST = 50_000
@@ -77,7 +77,7 @@ def compare(index: int) -> list[Comparison]:
         "estimate_speed",
         "speed",
         [lambda m=m: fm.estimate_speed(m, rel_error=0.04, **_settings(index)) for m in both],
-        lambda: _long_speed(both[0], index),
+        lambda: speed_over_periods(both[0], _LOOKS, _RUNS, MODELS + index),
     )
     residents = [model.replace(strains=None, switching=None) for model in both]
     name = str(random.choice(["U", "r", "cost"]))
@@ -156,19 +156,6 @@ def _against(
 
 def _errors(one: Value, other: Value) -> float:
     return (one.value - other.value) / math.hypot(one.se, other.se, 1e-12)
-
-
-def _long_speed(model: fm.Model, seed: int) -> Value:
-    """Return the rise of ln mean fitness, averaged over a period, in stretches of long runs."""
-    heights = np.zeros((_RUNS, 3))
-    for replicate, row in enumerate(heights):
-        one = fm.Population(model, seed=MODELS + seed, replicate=replicate)
-        for look in range(len(row)):
-            one.advance(_BURN_IN + look * _STRETCH - one.generation, progress=False)
-            for _ in range(PERIOD):
-                one.advance()
-                row[look] += one.log_mean_fitness / PERIOD
-    return batch_mean(np.diff(heights) / _STRETCH)
 
 
 def _long_invasion(resident: fm.Model, invader: dict[str, Any], seed: int) -> Value | None:

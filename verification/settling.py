@@ -8,6 +8,7 @@ import polars as pl
 
 import fishermuller as fm
 from verification import Check
+from verification._long_runs import speed_over_periods
 
 M = fm.Model
 S = fm.Schedule
@@ -47,7 +48,8 @@ SHORT = [400, 800, 1600, 3200, 6400]  # generations
 def checks() -> Iterator[Check]:
     yield _identical_strains()
     for name, (model, generations) in HARD.items():
-        truth = _long_run(model, int(generations))
+        quarter = int(generations) // 4
+        truth = speed_over_periods(model, range(quarter, 4 * quarter + 1, quarter), 8, SEEDS)
         yield f"estimate_speed, {name}", *_estimates(model, *truth)
         if model.demes:
             yield f"speed of short runs, {name}", *_short_runs(model, *truth)
@@ -63,15 +65,6 @@ def _identical_strains() -> Check:
     passed = (abs(speeds - speeds[0]) < 4 * np.hypot(errors, errors[0])).all()
     detail = ", ".join(f"{v:.5g} +- {se:.2g}" for v, se in zip(speeds, errors, strict=True))
     return "identical strains adapt as fast as one", bool(passed), detail
-
-
-def _long_run(model: fm.Model, generations: int) -> tuple[float, float]:
-    runs = fm.simulate(
-        model, generations=generations, replicates=8, record_every=generations // 4, seed=SEEDS
-    )
-    heights = runs["log_mean_fitness"].to_numpy().reshape(8, 5)
-    slopes = np.diff(heights)[:, 1:].ravel() / (generations // 4)
-    return slopes.mean(), slopes.std(ddof=1) / len(slopes) ** 0.5
 
 
 def _estimates(model: fm.Model, truth: float, doubt: float) -> tuple[bool, str]:

@@ -87,8 +87,7 @@ class Population:
         `initial`. `loci` cannot change.
 
         An infinite population may have dropped a tail of deleterious classes. If the new model
-        could favour them, the run is repeated without dropping any. One that would favour them at
-        once is refused if its N is at most 1e12 and neither model has epistasis: branch instead.
+        could favour them, the run is repeated without dropping any.
 
         >>> import fishermuller as fm
         >>> one = fm.Population(fm.Model(N=1e6, U=1e-4, s=0.05), seed=1)

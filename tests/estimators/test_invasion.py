@@ -94,9 +94,9 @@ def test_sex_gains_nothing_in_a_resident_that_has_become_one_clone():
 
 def test_in_a_sexual_resident_the_neutral_chance_is_measured():
     invaders = [{"cost": 0}, {"r": 1}, {"cost": -0.02}]
-    found = fm.invasion(WAVE.replace(N=1e4, r=1), invaders, frequency=0.05, rel_error=0.25, seed=1)
+    found = fm.invasion(WAVE.replace(N=1e4, r=1), invaders, frequency=0.02, rel_error=0.15, seed=1)
     neutral, same, fitter = found.iter_rows(named=True)
-    assert not agrees(neutral, 0.05)
+    assert not agrees(neutral, 0.02)
     assert neutral["relative_probability"] == same["relative_probability"] == 1
     assert fitter["relative_probability"] == fitter["probability"] / neutral["probability"]
     assert fitter["relative_probability_se"] > fitter["probability_se"] / neutral["probability"]
