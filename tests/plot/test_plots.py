@@ -148,7 +148,8 @@ def test_the_wrong_frame_is_refused_by_name(ax):
 
 
 def test_only_plotting_loads_matplotlib():
-    code = "import sys, fishermuller.analysis, fishermuller.cli; exit('matplotlib' in sys.modules)"
+    code = "import sys, fishermuller.cli, fishermuller as fm; fm.speed, fm.advantage, fm.mni\n"
+    code += "exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -60,7 +60,7 @@ def sample(
 
 
 def error(draws: Floats, prior: Prior, emulator: Emulator, others: Iterable[Emulator]) -> float:
-    """Return how far the others move an end or median at most: an rms, in widths of its interval."""
+    """Return how far the others move an end or median at most: an rms, in interval widths."""
     asked = [i for i, p in enumerate(prior.parameters) if p.name not in ("noise", *HIDDEN)] or [0]
     shares = np.column_stack([prior.parameters[i].share_below(draws[:, i]) for i in asked])
 
