@@ -1,6 +1,7 @@
 """`survival` against branching processes, whose generating functions give it exactly."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 from scipy import stats
@@ -13,8 +14,10 @@ NO_CEILING = 1e30
 
 
 def checks() -> Iterator[Check]:
-    yield from _rescue()
-    yield from _coverage()
+    # The exact values are for a given generation, whether or not survivors go on dying.
+    with warnings.catch_warnings(action="ignore", category=fm.TransientWarning):
+        yield from _rescue()
+        yield from _coverage()
 
 
 def _rescue() -> Iterator[Check]:
