@@ -36,7 +36,7 @@ impl ParentTable {
         bound * (1.0 + SLACK)
     }
 
-    fn blocks<W: Weight>(&mut self, query: &Query<W>) -> &[Block] {
+    pub fn blocks<W: Weight>(&mut self, query: &Query<W>) -> &[Block] {
         if self.blocks.is_empty() {
             self.lay_out(query);
         }
@@ -57,7 +57,7 @@ impl ParentTable {
 }
 
 #[inline(always)]
-fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
+pub fn has<S: Simd>(simd: S, levels: &Block, level: i64) -> Mask<S> {
     Bits::load_array_ref(simd, bytemuck::cast_ref(levels)).simd_eq(Bits::splat(simd, level as u64))
 }
 

@@ -14,6 +14,7 @@ mod bounds;
 mod by_class;
 mod changes;
 mod crossover;
+mod cuts;
 mod laws;
 mod lineages;
 mod origins;

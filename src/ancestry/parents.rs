@@ -6,6 +6,7 @@
 use super::bounds::ParentTable;
 use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::crossover::Crossovers;
+use super::cuts::Cuts;
 use super::query::Query;
 use super::two_parent::Couples;
 use crate::control::Control;
@@ -97,6 +98,7 @@ pub struct Parents<W> {
     known: usize,
     table: ParentTable,
     crossovers: Crossovers<W>,
+    cuts: Cuts,
     isa: Isa,
 
     // The ways to the class that was weighed last.
@@ -121,6 +123,7 @@ impl<W: Weight> Parents<W> {
             known: 0,
             table: ParentTable::default(),
             crossovers: Crossovers::default(),
+            cuts: Cuts::default(),
             isa,
             same: None,
             copied: W::ZERO,
@@ -229,7 +232,7 @@ impl<W: Weight> Parents<W> {
         }
     }
 
-    /// The child's share of all recombinants, or under the two-parent rule a bound on it.
+    /// The child's share of all recombinants, or with two parents perhaps a bound on it.
     fn recombinants(
         &mut self,
         snapshot: Snapshot,
@@ -237,10 +240,22 @@ impl<W: Weight> Parents<W> {
         control: &mut Control,
     ) -> Result<W> {
         if self.law.rule != Rule::Communal {
-            let Self { law, changes, weights, per_total, couples, crossovers, isa, .. } = self;
+            let Self {
+                law,
+                changes,
+                weights,
+                per_total,
+                couples,
+                crossovers,
+                cuts,
+                table,
+                isa,
+                ..
+            } = self;
             let query =
                 Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
             return match law.rule {
+                _ if Cuts::suit(law.rule, &query) => Ok(W::from(cuts.weigh(table, &query))),
                 Rule::Crossover => {
                     control.tick(0, snapshot.levels.len() as u64)?;
                     Ok(crossovers.weigh(&query))
@@ -302,10 +317,13 @@ impl<W: Weight> Parents<W> {
             }
             return Ok(true);
         }
-        let Self { law, changes, weights, per_total, couples, crossovers, isa, .. } = self;
+        let Self {
+            law, changes, weights, per_total, couples, crossovers, cuts, table, isa, ..
+        } = self;
         let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
         control.tick(0, snapshot.levels.len() as u64)?;
         let proposal = match law.rule {
+            _ if Cuts::suit(law.rule, &query) => cuts.propose(table, &query, random),
             Rule::Crossover => Some(crossovers.draw(&query, random)),
             _ => couples.propose(&query, random),
         };
