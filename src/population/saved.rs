@@ -1,5 +1,5 @@
-//! A population's state as JSON. `_engine/checkpoint.py` describes it; every later release must
-//! read it.
+//! A population's state as JSON. `simulation/checkpoint.py` describes it; every later release
+//! must read it.
 
 use super::{Population, State};
 use crate::control::Budget;
