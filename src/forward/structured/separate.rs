@@ -89,7 +89,9 @@ impl Separate {
             &mut CountSampler::new(isa, infinite, random),
             &mut count,
         )?;
-        self.work = work + OVERHEAD + handled;
+        // Each flow of offspring between groups costs a draw, and a move between two forms.
+        let flows = self.allocation.outflows.len() as u64;
+        self.work = work + OVERHEAD * (2 * flows - 1) + handled;
         Ok(Some(self.work))
     }
 
