@@ -73,12 +73,16 @@ def paper_table(rival_seconds: Callable[[fm.Model, int, int], float]) -> None:
 
 def ensemble_table(rival_seconds: Callable[[fm.Model, int, int], float]) -> None:
     header("64 replicates, N", "loci", "a generation", "times faster", "capped at AVX2")
-    for model in fm.grid(PAPER, r=1e-3, loci=[1, 2], N=[1e5, 1e6, 1e9]):
+    ratios = []
+    for model in fm.grid(PAPER, r=1e-3, loci=[1, 2], N=[1e5, 1e6, 1e9, 1e20]):
         theirs, widest = rival_seconds(model, 10_000, 64), ours(model, 10_000, 64)
         with capped_at("avx2"):
             pair = theirs / widest, theirs / ours(model, 10_000, 64)
         each = duration(widest / 10_000 / 64)
         row(f"{model.N:.0e}", model.loci, each, *(f"{ratio:.1f}" for ratio in pair))
+        ratios.append(pair)
+    means = (statistics.geometric_mean(column) for column in zip(*ratios, strict=True))
+    row("geometric mean", "", "", *(f"{mean:.1f}" for mean in means))
 
 
 def main() -> None:

@@ -29,6 +29,7 @@ pub use model::classes::Classes;
 pub use numeric::simd::Isa;
 pub use numeric::{MAX_PLAIN_LOG_SIZE, Wide};
 pub use population::{Founders, Population};
+pub use random::keyed::audit as table_audit;
 pub use random::multinomial::audit;
 pub use random::{Random, STREAM_VERSION};
 pub use workers::Context;

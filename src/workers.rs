@@ -88,19 +88,19 @@ pub fn for_each<T: Send>(items: &mut [T], visit: impl Fn(&mut T) + Send + Sync) 
 #[repr(align(128))]
 struct Progress(AtomicU64);
 
-/// Works through `tasks` in order while the calling thread watches. The pool lives for this call
-/// alone: a global one would hang in a forked child.
+/// Calls `run` on each thread, which takes `tasks` from one queue, while the calling thread watches.
+/// The pool lives for this call alone: a global one would hang in a forked child.
 pub fn in_parallel<T: Send>(
     tasks: Vec<T>,
     with: Resources,
-    run: impl Fn(T, &mut Control) -> Result<()> + Sync,
+    run: impl Fn(&mut dyn Iterator<Item = T>, &mut Control) -> Result<()> + Sync,
 ) -> Result<()> {
     let Resources { threads, budget, watch, .. } = with;
     if threads == 1 {
         // Starting a thread costs as much as a thousand small generations.
         let mut poll = |generations| watch(generations as f64);
         let mut control = Control::new(budget, &mut poll);
-        return tasks.into_iter().try_for_each(|task| run(task, &mut control));
+        return run(&mut tasks.into_iter(), &mut control);
     }
     let pool = Workers::start_pool(threads)?;
     let (queue, stop) = (Mutex::new(tasks.into_iter()), AtomicBool::new(false));
@@ -112,7 +112,7 @@ pub fn in_parallel<T: Send>(
             !stop.load(Relaxed)
         };
         let mut control = Control::new(budget.clone(), &mut poll);
-        std::iter::from_fn(next).try_for_each(|task| run(task, &mut control))
+        run(&mut std::iter::from_fn(next), &mut control)
     };
     let (sender, outcomes) = mpsc::channel();
     pool.in_place_scope(|scope| {

@@ -6,7 +6,7 @@ from fishermuller.cli import main
 from helpers.engine import pinned_form
 
 
-@pytest.fixture(params=["window", "list"])
+@pytest.fixture(params=["window", "list", None], ids=["window", "list", "chosen"])
 def form(request):
     with pinned_form(request.param):
         yield request.param

@@ -1,10 +1,10 @@
-"""The sampler against exact distributions, on both sides of each threshold inside it."""
+"""The samplers against exact distributions, on both sides of each threshold inside them."""
 
 import math
 import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -32,6 +32,8 @@ class Regime:
     means: tuple[float, ...]
     size: float
     watched: float
+    table: bool = False
+    """Whether the table's sampler draws them, or else the window's."""
 
     @property
     def share(self) -> float:
@@ -90,6 +92,21 @@ REGIMES = [
     _multinomial("stages, an end", 100, [1.0] * 24, 0),
     _multinomial("stages, the middle", 1e9, [1.0] * 24, 9),
 ]
+# The table has no clock and no stages, and its own thresholds.
+REGIMES += [
+    replace(regime, name=f"{regime.name}, in the table", table=True)
+    for regime in [
+        *(own for own in REGIMES if own.size not in (2**35, 2**53) and "stages" not in own.name),
+        _multinomial("the rarest absorber", 17, [1.01, *[1.0] * 6, 0.5, 0.49], 0),
+        _multinomial("beside the rarest absorber", 1e9, [1.01, *[1.0] * 6, 0.5, 0.49], 8),
+        _multinomial("the last plain draw", 2**30, [0.6, 0.4], 1),
+        _multinomial("the last whole mean", 2**31, [2**31 - 2**22 + 0.5, 2**22 - 0.5], 1),
+        _multinomial("the first in halves", 2**31, [2**31 - 2**22, 2**22], 1),
+        _multinomial("in halves, the largest size", 2**52, [0.5, 0.3, 0.2], 1),
+        _multinomial("one beside the largest size", 2**52, [2**52, 1.3], 1),
+        _multinomial("recentred, the largest size", 2.0**88, [0.5, 0.3, 0.2], 1),
+    ]
+]
 
 
 def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
@@ -106,12 +123,13 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
     first_seed = REGIMES.index(regime) << 32  # so that no two regimes see the same numbers
     rows = max(1, min(draws // int(watched.sum()), 2**19 // len(means)))
     for batch in range(-(-draws // (rows * int(watched.sum())))):
-        cells = _core.draw(means.tolist(), regime.size, rows, first_seed + batch).reshape(rows, -1)
+        cells = _core.draw(means.tolist(), regime.size, rows, first_seed + batch, regime.table)
+        cells = cells.reshape(rows, -1)
         if regime.size <= 2**53 and (cells.sum(axis=1) != regime.size).any():
             return {"sum": 0.0}
         counts = cells[:, watched].ravel()
         bins += np.bincount(np.searchsorted(edges, counts), minlength=len(bins))
-        if 100 < sd < 1e7 or regime.size == 2**53:
+        if 100 < sd < 1e7 or regime.size in (2**52, 2**53):
             residues += np.bincount(counts.astype(np.int64) % 16, minlength=16)
         total += (counts - regime.watched).sum()
         squares += ((counts - regime.watched) ** 2).sum()

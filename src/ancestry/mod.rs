@@ -125,7 +125,7 @@ pub fn trace(
     let mut results: Vec<Traced> = Vec::new();
     results.resize_with(starts.len() * replicates.len(), Traced::default);
     let tasks = results.iter_mut().enumerate().collect();
-    run_tasks(tasks, false, with, |(index, result), context| {
+    run_tasks(tasks, with, |(index, result), context| {
         let (start, backward_key) = &starts[index / replicates.len()];
         let changes = &prepared[index / replicates.len()];
         let replicate = replicates[index % replicates.len()];

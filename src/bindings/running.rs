@@ -7,7 +7,7 @@ use crate::ensemble::{self, Census, Columns, GroupColumns, Interval, Passage, Ta
 use crate::error::require;
 use crate::numeric::simd::Isa;
 use crate::random::Random;
-use crate::random::multinomial::audit;
+use crate::random::{keyed, multinomial};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use std::collections::BTreeMap;
@@ -201,17 +201,24 @@ pub fn waiting_times<'py>(
 }
 
 /// Raw draws from the sampler, for tests: `draws` generations from the same means, end to end.
+/// The sampler is that of the `table`, or else that of the window.
 #[pyfunction]
+#[pyo3(signature = (means, size, draws, seed, table = false))]
 pub fn draw(
     py: Python,
     means: Vec<f64>,
     size: f64,
     draws: usize,
     seed: u64,
+    table: bool,
 ) -> PyResult<Array<f64>> {
     let fits = means.iter().all(|&mean| mean >= 0.0) && size >= 1.0 && size.fract() == 0.0;
     let balanced = size > 1e36 || (means.iter().sum::<f64>() / size - 1.0).abs() < 1e-9;
     require(fits && balanced, "the means must sum to the size, a whole number")?;
     let (isa, mut random) = (Isa::chosen()?, Random::new([0; 32], seed));
-    Ok(py.detach(|| audit::draw(isa, &means, size, draws, &mut random)).into_pyarray(py))
+    let counts = py.detach(|| match table {
+        true => keyed::audit::draw(isa, &means, size, draws, &random),
+        false => Ok(multinomial::audit::draw(isa, &means, size, draws, &mut random)),
+    });
+    Ok(counts?.into_pyarray(py))
 }

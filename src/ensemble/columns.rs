@@ -11,18 +11,20 @@ pub trait Table: Default + Send {
     where
         Self: 'a;
 
-    /// Makes room for jobs that each record so many generations of a model, and returns their
-    /// parts.
-    fn make_room<'a, 'b>(
-        &'a mut self,
+    /// Makes room for jobs that each record so many generations of a model, and returns all of it.
+    fn make_room<'b>(
+        &mut self,
         jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
-    ) -> Vec<Self::Part<'a>>;
+    ) -> Self::Part<'_>;
 }
 
 /// One job's part of a table.
 pub trait Rows {
     /// Records the present generation.
     fn write(&mut self, population: &Population, isa: Isa);
+
+    /// Gives up its first part, which is for so many generations of `model`.
+    fn split_off(&mut self, generations: usize, model: &Model) -> Self;
 
     /// Fills the rest with copies of what has been written.
     fn repeat(&mut self);
@@ -35,11 +37,14 @@ pub struct ColumnWriter<'a, T> {
 }
 
 impl<'a, T: Copy + Default> ColumnWriter<'a, T> {
-    /// Sizes `column`, and returns a function that hands out its parts in turn.
-    fn over(column: &'a mut Vec<T>, len: usize) -> impl FnMut(usize) -> Self {
+    /// Sizes `column`, and returns all of it.
+    fn over(column: &'a mut Vec<T>, len: usize) -> Self {
         *column = vec![T::default(); len];
-        let mut rest = column.as_mut_slice();
-        move |len| Self { cells: rest.split_off_mut(..len).unwrap_or_default(), written: 0 }
+        Self { cells: column, written: 0 }
+    }
+
+    fn split_off(&mut self, len: usize) -> Self {
+        Self { cells: self.cells.split_off_mut(..len).unwrap_or_default(), written: 0 }
     }
 
     #[inline]
@@ -50,7 +55,8 @@ impl<'a, T: Copy + Default> ColumnWriter<'a, T> {
 
     fn repeat(&mut self) {
         let (original, rest) = self.cells.split_at_mut(self.written);
-        rest.chunks_exact_mut(original.len()).for_each(|copy| copy.copy_from_slice(original));
+        rest.chunks_exact_mut(original.len().max(1))
+            .for_each(|copy| copy.copy_from_slice(original));
     }
 }
 
@@ -73,27 +79,31 @@ pub struct Columns<F = Vec<f64>, I = Vec<i64>> {
 impl Table for Columns {
     type Part<'a> = Columns<ColumnWriter<'a, f64>, ColumnWriter<'a, i64>>;
 
-    fn make_room<'a, 'b>(
-        &'a mut self,
+    fn make_room<'b>(
+        &mut self,
         jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
-    ) -> Vec<Self::Part<'a>> {
+    ) -> Self::Part<'_> {
         let rows = jobs.clone().map(|(rows, _)| rows).sum();
-        let leads = jobs.clone().map(|(rows, model)| rows * model.loci()).sum();
-        let mut log_mean_fitness = ColumnWriter::over(&mut self.log_mean_fitness, rows);
-        let mut mean_mutations = ColumnWriter::over(&mut self.mean_mutations, rows);
-        let mut guess_speed = ColumnWriter::over(&mut self.guess_speed, rows);
-        let mut lead = ColumnWriter::over(&mut self.lead, leads);
-        let part = |(rows, model): (usize, &Model)| Columns {
-            log_mean_fitness: log_mean_fitness(rows),
-            mean_mutations: mean_mutations(rows),
-            guess_speed: guess_speed(rows),
-            lead: lead(rows * model.loci()),
-        };
-        jobs.map(part).collect()
+        let leads = jobs.map(|(rows, model)| rows * model.loci()).sum();
+        Columns {
+            log_mean_fitness: ColumnWriter::over(&mut self.log_mean_fitness, rows),
+            mean_mutations: ColumnWriter::over(&mut self.mean_mutations, rows),
+            guess_speed: ColumnWriter::over(&mut self.guess_speed, rows),
+            lead: ColumnWriter::over(&mut self.lead, leads),
+        }
     }
 }
 
 impl Rows for Columns<ColumnWriter<'_, f64>, ColumnWriter<'_, i64>> {
+    fn split_off(&mut self, rows: usize, model: &Model) -> Self {
+        Self {
+            log_mean_fitness: self.log_mean_fitness.split_off(rows),
+            mean_mutations: self.mean_mutations.split_off(rows),
+            guess_speed: self.guess_speed.split_off(rows),
+            lead: self.lead.split_off(rows * model.loci()),
+        }
+    }
+
     fn write(&mut self, population: &Population, isa: Isa) {
         let seen = population.observe(isa, self.lead.next(population.model().loci()));
         self.log_mean_fitness.next(1)[0] = seen.log_mean_fitness;
@@ -121,27 +131,31 @@ pub struct GroupColumns<F = Vec<f64>> {
 impl Table for GroupColumns {
     type Part<'a> = GroupColumns<ColumnWriter<'a, f64>>;
 
-    fn make_room<'a, 'b>(
-        &'a mut self,
+    fn make_room<'b>(
+        &mut self,
         jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
-    ) -> Vec<Self::Part<'a>> {
-        let lens = jobs.map(|(rows, model)| rows * model.groups());
-        let rows = lens.clone().sum();
-        let mut count = ColumnWriter::over(&mut self.count, rows);
-        let mut log_frequency = ColumnWriter::over(&mut self.log_frequency, rows);
-        let mut log_mean_fitness = ColumnWriter::over(&mut self.log_mean_fitness, rows);
-        let mut mean_mutations = ColumnWriter::over(&mut self.mean_mutations, rows);
-        let part = |rows| GroupColumns {
-            count: count(rows),
-            log_frequency: log_frequency(rows),
-            log_mean_fitness: log_mean_fitness(rows),
-            mean_mutations: mean_mutations(rows),
-        };
-        lens.map(part).collect()
+    ) -> Self::Part<'_> {
+        let rows = jobs.map(|(rows, model)| rows * model.groups()).sum();
+        GroupColumns {
+            count: ColumnWriter::over(&mut self.count, rows),
+            log_frequency: ColumnWriter::over(&mut self.log_frequency, rows),
+            log_mean_fitness: ColumnWriter::over(&mut self.log_mean_fitness, rows),
+            mean_mutations: ColumnWriter::over(&mut self.mean_mutations, rows),
+        }
     }
 }
 
 impl Rows for GroupColumns<ColumnWriter<'_, f64>> {
+    fn split_off(&mut self, generations: usize, model: &Model) -> Self {
+        let rows = generations * model.groups();
+        Self {
+            count: self.count.split_off(rows),
+            log_frequency: self.log_frequency.split_off(rows),
+            log_mean_fitness: self.log_mean_fitness.split_off(rows),
+            mean_mutations: self.mean_mutations.split_off(rows),
+        }
+    }
+
     fn write(&mut self, population: &Population, isa: Isa) {
         let (model, groups) = (population.model(), population.model().groups());
         let count = self.count.next(groups);

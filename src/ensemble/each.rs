@@ -1,17 +1,18 @@
-//! Runs a function on each replicate, for results other than rows.
+//! Follows each replicate, for results other than rows.
 
-use super::{Start, batches, run_tasks};
+use super::{Start, at_once, batches, share_tasks};
 use crate::error::Result;
-use crate::population::Population;
+use crate::population::{Population, Run, run_together};
 use crate::workers::{Context, Resources};
 
-/// Calls `follow` on every replicate of every start, and returns the results in that order.
+/// Runs every replicate of every start, and returns their results in that order. `visit` fills in
+/// a result at the start and at each stop, and returns the next stop, or `None` at the last.
 pub fn each_replicate<T: Clone + Default + Send>(
     starts: &[Start],
     replicates: &[u64],
     end: u64,
     with: Resources,
-    follow: impl Fn(&mut Population, &mut Context) -> Result<T> + Sync,
+    visit: impl Fn(&mut Population, &mut T, &mut Context) -> Result<Option<u64>> + Sync,
 ) -> Result<Vec<T>> {
     let mut results = vec![T::default(); starts.len() * replicates.len()];
     let mut rest = results.as_mut_slice();
@@ -20,16 +21,39 @@ pub fn each_replicate<T: Clone + Default + Send>(
         .collect();
     let divisible = |start: &Start| start.population(start.model.clone(), 0).is_divisible(end);
     let shared = starts.iter().any(|start| start.is_deterministic() && divisible(start));
-    run_tasks(tasks, shared, with, |(start, batch, results), context| {
-        let model = start.own_model(batch.len());
-        if start.is_deterministic() {
-            results.fill(follow(&mut start.population(model, 0), context)?);
-            return Ok(());
-        }
-        for (&replicate, result) in batch.iter().zip(results) {
-            *result = follow(&mut start.population(model.clone(), replicate), context)?;
-        }
-        Ok(())
+    let (visit, most) = (&visit, at_once(starts.len(), replicates.len(), with.threads));
+    share_tasks(tasks, shared, with, |tasks, context| {
+        let runs = tasks.flat_map(|(start, batch, results)| {
+            let copies = if start.is_deterministic() { batch.len() } else { 1 };
+            let pairs = start.populations(batch).zip(results.chunks_mut(copies));
+            pairs.map(|(population, results)| Followed { population, results, visit })
+        });
+        run_together(runs, most, context)
     })?;
     Ok(results)
+}
+
+/// A replicate's result is the first of `results`, and the others are copies.
+struct Followed<'a, T, F> {
+    population: Population,
+    results: &'a mut [T],
+    visit: F,
+}
+
+impl<T: Clone, F> Run for Followed<'_, T, F>
+where
+    F: Fn(&mut Population, &mut T, &mut Context) -> Result<Option<u64>>,
+{
+    fn population(&mut self) -> &mut Population {
+        &mut self.population
+    }
+
+    fn visit(&mut self, context: &mut Context) -> Result<Option<u64>> {
+        let [result, copies @ ..] = self.results else { return Ok(None) };
+        let stop = (self.visit)(&mut self.population, result, context)?;
+        if stop.is_none() {
+            copies.iter_mut().for_each(|copy| copy.clone_from(result));
+        }
+        Ok(stop)
+    }
 }

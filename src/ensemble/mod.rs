@@ -34,9 +34,12 @@ impl Start {
         self.model.is_infinite()
     }
 
-    /// Copies the model for a batch of replicates, so that threads share no reference count.
-    fn own_model(&self, replicates: usize) -> Arc<Model> {
-        if replicates > 1 { self.model.unshared() } else { self.model.clone() }
+    /// Begins each of `replicates`, or only the first if all are the same.
+    fn populations(&self, replicates: &[u64]) -> impl Iterator<Item = Population> {
+        // With a copy of the model, threads share no reference count.
+        let model = if replicates.len() > 1 { self.model.unshared() } else { self.model.clone() };
+        let distinct = if self.is_deterministic() { &[0] } else { replicates };
+        distinct.iter().map(move |&replicate| self.population(model.clone(), replicate))
     }
 
     fn population(&self, model: Arc<Model>, replicate: u64) -> Population {
@@ -52,9 +55,9 @@ pub struct Interval {
 }
 
 impl Interval {
-    /// The next generation that is recorded.
-    fn next_after(self, generation: u64) -> u64 {
-        ((generation / self.every + 1) * self.every).min(self.end)
+    /// The next generation that is recorded, if any.
+    fn next_after(self, generation: u64) -> Option<u64> {
+        (generation < self.end).then(|| ((generation / self.every + 1) * self.every).min(self.end))
     }
 
     fn rows(self, start: u64) -> usize {
@@ -78,18 +81,36 @@ fn batches<'a>(
     })
 }
 
-/// Works through `tasks`, on no more threads than they can use. If one is `divisible`, threads that
-/// find no task of their own help with its generations.
-pub fn run_tasks<T: Send>(
+/// The most replicates that a thread may have under way, of so many for each of `models`. Models
+/// differ in cost, so each thread then takes several turns, and they end together.
+fn at_once(models: usize, replicates: usize, threads: usize) -> usize {
+    let turns = if models > 1 && threads > 1 { 4 } else { 1 };
+    (models * replicates).div_ceil(threads * turns)
+}
+
+/// Calls `run` on no more threads than `tasks` can use, with a queue of them that all share. If one
+/// is `divisible`, threads that find no task of their own help with its generations.
+pub fn share_tasks<T: Send>(
     tasks: Vec<T>,
     divisible: bool,
     with: Resources,
-    run: impl Fn(T, &mut Context) -> Result<()> + Sync,
+    run: impl Fn(&mut dyn Iterator<Item = T>, &mut Context) -> Result<()> + Sync,
 ) -> Result<()> {
     let threads = if divisible { with.threads } else { with.threads.min(tasks.len()).max(1) };
     // Thousands of threads take long to start, cannot be interrupted meanwhile, and gain nothing.
     let (isa, threads) = (with.isa, threads.min(most_threads()));
-    in_parallel(tasks, Resources { threads, ..with }, |task, control| {
-        run(task, &mut Context::new(isa, threads, control))
+    in_parallel(tasks, Resources { threads, ..with }, |tasks, control| {
+        run(tasks, &mut Context::new(isa, threads, control))
+    })
+}
+
+/// Works through `tasks` one at a time on each thread.
+pub fn run_tasks<T: Send>(
+    tasks: Vec<T>,
+    with: Resources,
+    run: impl Fn(T, &mut Context) -> Result<()> + Sync,
+) -> Result<()> {
+    share_tasks(tasks, false, with, |mut tasks, context| {
+        Iterator::try_for_each(&mut tasks, |task| run(task, context))
     })
 }

@@ -20,11 +20,12 @@ pub fn fates(
     end: u64,
     with: Resources,
 ) -> Result<Vec<Survival>> {
-    each_replicate(starts, replicates, end, with, |one, context| {
-        one.check_reach(end, &context.control.budget)?;
-        one.advance_to(end, context)?;
-        context.control.tick(0, ROW_WORK)?;
-        Ok(Survival { extinct: one.is_extinct(), work: one.work() })
+    each_replicate(starts, replicates, end, with, |one, fate, context| {
+        if one.generation() < end {
+            return one.check_reach(end, &context.control.budget).map(|()| Some(end));
+        }
+        *fate = Survival { extinct: one.is_extinct(), work: one.work() };
+        context.control.tick(0, ROW_WORK).map(|()| None)
     })
 }
 
@@ -44,7 +45,7 @@ pub fn contests(
     generations: u64,
     with: Resources,
 ) -> Result<Vec<Invasion>> {
-    each_replicate(starts, replicates, generations, with, |one, context| {
+    each_replicate(starts, replicates, generations, with, |one, invasion, context| {
         let first = one.generation();
         while one.last_strain_won().is_none() && one.generation() - first < generations {
             one.advance_to(one.generation() + 1, context)?;
@@ -60,7 +61,7 @@ pub fn contests(
             f64::from,
         );
         let lasted = one.generation() - first;
-        context.control.tick(generations - lasted, ROW_WORK)?;
-        Ok(Invasion { frequency, generations: lasted, work: one.work() })
+        *invasion = Invasion { frequency, generations: lasted, work: one.work() };
+        context.control.tick(generations - lasted, ROW_WORK).map(|()| None)
     })
 }

@@ -22,7 +22,7 @@ pub fn first_passages(
     end: u64,
     with: Resources,
 ) -> Result<Vec<Passage>> {
-    each_replicate(starts, replicates, end, with, |one, context| {
+    each_replicate(starts, replicates, end, with, |one, passage, context| {
         let mut lead = vec![0; one.model().loci()];
         let mut fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
         let rising = fitness < goal;
@@ -32,8 +32,8 @@ pub fn first_passages(
             // Dying out reaches no goal but itself.
             let arrived = if extinct { fitness == goal } else { passed };
             if arrived || extinct || one.generation() == end {
-                context.control.tick(end - one.generation(), ROW_WORK)?;
-                return Ok(Passage { generation: arrived.then(|| one.generation()), extinct });
+                *passage = Passage { generation: arrived.then(|| one.generation()), extinct };
+                return context.control.tick(end - one.generation(), ROW_WORK).map(|()| None);
             }
             one.advance_to(one.next_change().min(end), context)?;
             fitness = one.observe(context.isa, &mut lead).log_mean_fitness;

@@ -1,11 +1,11 @@
 //! Records replicates into columns.
 
 use super::columns::{Rows, Table};
-use super::{Interval, Start, batches, run_tasks};
+use super::{Interval, Start, at_once, batches, share_tasks};
 use crate::control::{Budget, ROW_WORK};
 use crate::error::Result;
 use crate::model::Model;
-use crate::population::Population;
+use crate::population::{Population, Run, run_together};
 use crate::workers::{Context, Resources};
 
 /// Runs every replicate of every start. Rows are in the order of start, replicate, generation.
@@ -16,15 +16,15 @@ pub fn simulate<T: Table>(
     with: Resources,
 ) -> Result<T> {
     let batches = batches(starts, replicates, with.threads);
-    record(batches.map(|(start, batch)| (Job::Fresh(start, batch), interval)).collect(), with)
+    let jobs = batches.map(|(start, batch)| (Job::Fresh(start, batch), interval)).collect();
+    record(jobs, at_once(starts.len(), replicates.len(), with.threads), with)
 }
 
 /// Runs populations on from where they stand.
 pub fn resume<T: Table>(intervals: Vec<(&mut Population, Interval)>, with: Resources) -> Result<T> {
-    record(
-        intervals.into_iter().map(|(one, interval)| (Job::Resumed(one), interval)).collect(),
-        with,
-    )
+    let most = at_once(intervals.len(), 1, with.threads);
+    let jobs = intervals.into_iter().map(|(one, interval)| (Job::Resumed(one), interval));
+    record(jobs.collect(), most, with)
 }
 
 enum Job<'a> {
@@ -32,7 +32,7 @@ enum Job<'a> {
     Resumed(&'a mut Population),
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
     fn model(&self) -> &Model {
         match self {
             Self::Fresh(start, _) => &start.model,
@@ -69,59 +69,89 @@ impl Job<'_> {
         }
     }
 
-    fn run(self, interval: Interval, rows: &mut impl Rows, context: &mut Context) -> Result<()> {
+    /// Begins each replicate when it is asked for, with its own part of the job's `rows`.
+    fn recordings<R: Rows>(
+        self,
+        interval: Interval,
+        mut rows: R,
+    ) -> impl Iterator<Item = Recording<'a, R>> {
+        let (mut each, mut fresh, mut resumed) = (self.rows(interval), None, None);
         match self {
-            Self::Resumed(population) => follow(rows, population, interval, context),
-            Self::Fresh(start, _) if start.is_deterministic() => {
-                follow(rows, &mut start.population(start.model.clone(), 0), interval, context)?;
-                rows.repeat();
-                Ok(())
-            }
             Self::Fresh(start, replicates) => {
-                let model = start.own_model(replicates.len());
-                replicates.iter().try_for_each(|&replicate| {
-                    follow(rows, &mut start.population(model.clone(), replicate), interval, context)
-                })
+                each /= if start.is_deterministic() { 1 } else { replicates.len() };
+                fresh = Some(start.populations(replicates).map(|one| Held::Own(one.into())));
             }
+            Self::Resumed(population) => resumed = Some(Held::Lent(population)),
+        }
+        fresh.into_iter().flatten().chain(resumed).map(move |mut population| {
+            let rows = rows.split_off(each, population.get().model());
+            Recording { start: population.get().generation(), population, rows, interval }
+        })
+    }
+}
+
+enum Held<'a> {
+    Own(Box<Population>),
+    Lent(&'a mut Population),
+}
+
+impl Held<'_> {
+    fn get(&mut self) -> &mut Population {
+        match self {
+            Self::Own(population) => population,
+            Self::Lent(population) => population,
         }
     }
 }
 
-fn follow(
-    rows: &mut impl Rows,
-    one: &mut Population,
+/// A replicate that is being recorded, from the generation `start`.
+struct Recording<'a, R> {
+    population: Held<'a>,
+    rows: R,
+    start: u64,
     interval: Interval,
-    context: &mut Context,
-) -> Result<()> {
-    let groups = one.model().groups() as u64;
-    if one.generation() == 0 {
-        rows.write(one, context.isa);
-        context.control.tick(0, ROW_WORK * groups)?;
-    }
-    while one.generation() < interval.end {
-        one.advance_to(interval.next_after(one.generation()), context)?;
-        rows.write(one, context.isa);
-    }
-    Ok(())
 }
 
-fn record<T: Table>(jobs: Vec<(Job, Interval)>, with: Resources) -> Result<T> {
+impl<R: Rows> Run for Recording<'_, R> {
+    fn population(&mut self) -> &mut Population {
+        self.population.get()
+    }
+
+    fn visit(&mut self, context: &mut Context) -> Result<Option<u64>> {
+        let one = self.population.get();
+        let now = one.generation();
+        if now == 0 || now > self.start {
+            self.rows.write(one, context.isa);
+        }
+        if now == 0 {
+            context.control.tick(0, ROW_WORK * one.model().groups() as u64)?;
+        }
+        let stop = self.interval.next_after(now);
+        if stop.is_none() {
+            self.rows.repeat();
+        }
+        Ok(stop)
+    }
+}
+
+fn record<'a, T: Table>(jobs: Vec<(Job<'a>, Interval)>, most: usize, with: Resources) -> Result<T> {
     let mut divisible = false;
     for (job, interval) in &jobs {
         divisible |= job.plan(*interval, &with.budget)?;
     }
     let mut table = T::default();
-    let parts =
+    let mut rest =
         table.make_room(jobs.iter().map(|(job, interval)| (job.rows(*interval), job.model())));
-    let mut tasks: Vec<_> = jobs
-        .into_iter()
-        .zip(parts)
-        .map(|((job, interval), rows)| (job.cost(interval), rows, job, interval))
-        .collect();
+    let task = |(job, interval): (Job<'a>, Interval)| {
+        (job.cost(interval), rest.split_off(job.rows(interval), job.model()), job, interval)
+    };
+    let mut tasks: Vec<_> = jobs.into_iter().map(task).collect();
+    drop(rest);
     // The costliest go first, so that no thread is left with one at the end.
     tasks.sort_by(|a, b| b.0.total_cmp(&a.0));
-    run_tasks(tasks, divisible, with, |(_, mut rows, job, interval), context| {
-        job.run(interval, &mut rows, context)
+    share_tasks(tasks, divisible, with, |tasks, context| {
+        let runs = tasks.flat_map(|(_, rows, job, interval)| job.recordings(interval, rows));
+        run_together(runs, most, context)
     })?;
     Ok(table)
 }

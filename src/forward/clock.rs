@@ -4,6 +4,9 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::random::Random;
 
+/// What a generation costs beyond its cells, in class updates.
+pub const OVERHEAD: u64 = 64;
+
 /// A replicate's generation number, work and random stream.
 #[derive(Debug)]
 pub struct Clock {

@@ -1,7 +1,8 @@
 //! Wright-Fisher generations, forwards in time.
 //!
-//! A `group` holds its classes in the `dense` or the `sparse` form, or is `waiting` for a mutation.
-//! A population is one group (`unstructured`) or several (`structured`).
+//! A `group` holds its classes in the `dense` or the `sparse` form. A population is one group
+//! (`unstructured`), which can also be in the `table` or `waiting` for a mutation, or is several
+//! (`structured`).
 
 mod clock;
 pub mod dense;
@@ -9,7 +10,8 @@ pub mod group;
 pub mod observation;
 mod sparse;
 pub mod structured;
+pub mod table;
 pub mod unstructured;
 mod waiting;
 
-pub use clock::Clock;
+pub use clock::{Clock, OVERHEAD};

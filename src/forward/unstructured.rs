@@ -1,12 +1,14 @@
-//! A finite population that is one group. It needs no apportioning, and can wait for a mutation.
+//! A finite population that is one group. It needs no apportioning, can wait for a mutation, and
+//! can be in the table.
 
 use crate::control::{Budget, Control};
-use crate::error::{Result, require};
-use crate::forward::Clock;
+use crate::error::{Error, Result, require};
 use crate::forward::dense::Window;
-use crate::forward::group::{Form, Group, OVERHEAD};
+use crate::forward::group::{Form, Group};
 use crate::forward::structured::apportion::supply;
+use crate::forward::table::Lone;
 use crate::forward::waiting::Jump;
+use crate::forward::{Clock, OVERHEAD};
 use crate::model::law::Law;
 use crate::model::{Cycle, Epoch};
 use crate::numeric::Wide;
@@ -14,6 +16,12 @@ use crate::numeric::simd::*;
 use crate::random::CountSampler;
 use std::mem::replace;
 use std::sync::Arc;
+
+/// Generations between looks at whether a window's classes should move to the table.
+const REVIEW_EVERY: u64 = 64;
+
+/// Classes move to the table only if nothing changes for so many generations.
+const SHORTEST_STAY: u64 = 32;
 
 #[derive(Debug)]
 pub struct Unstructured {
@@ -26,6 +34,8 @@ pub struct Unstructured {
     jump_key: JumpKey,
     /// The jump before this one, since a schedule often returns to what it just left.
     last_jump: Option<(JumpKey, Option<Jump>)>,
+    /// The table that the classes last left, so that its memory is reused.
+    spare_table: Option<Box<Lone>>,
 }
 
 /// All that a `Jump` depends on: where the model holds the mutation scheme and the sizes, and r.
@@ -56,6 +66,7 @@ impl Unstructured {
             jump: jump_in(&epoch),
             jump_key: jump_key(epoch.law(0), epoch.sizes(0)),
             last_jump: None,
+            spare_table: None,
             epoch,
         }
     }
@@ -71,10 +82,12 @@ impl Unstructured {
     }
 
     /// Runs to the generation `end`, or to the first in which nobody is viable. If the next would
-    /// have nobody at all, it stops before that and returns false.
+    /// have nobody at all, it stops before that and returns false. From the generation `pause` on,
+    /// it also stops when it is in the table.
     pub fn run(
         &mut self,
         end: u64,
+        pause: u64,
         clock: &mut Clock,
         isa: Isa,
         control: &mut Control,
@@ -91,6 +104,18 @@ impl Unstructured {
                 Form::Window => {
                     born = dispatch!(isa, simd => run_window(simd, self, end, chosen_in, clock, isa, control))?;
                 }
+                Form::Table(_) if clock.generation >= pause => break,
+                Form::Table(_) => {
+                    self.start_table(clock, end).run(isa);
+                    if self.finish_table(clock, control)? {
+                        self.leave_table();
+                        // They must not come straight back.
+                        if !self.begin_wait(clock) {
+                            self.group.choose_form(&control.budget)?;
+                        }
+                        chosen_in = Some(clock.generation);
+                    }
+                }
                 Form::List(list) => {
                     let chosen = chosen_in == Some(clock.generation);
                     if !chosen && self.jump.is_some() && list.occupied() == 1 {
@@ -102,6 +127,77 @@ impl Unstructured {
             }
         }
         Ok(born)
+    }
+
+    pub fn is_in_table(&self) -> bool {
+        matches!(self.group.form, Form::Table(_))
+    }
+
+    /// The table, which the classes must be in.
+    #[inline]
+    pub fn table(&mut self) -> &mut Lone {
+        let Form::Table(table) = &mut self.group.form else { unreachable!("it is in the table") };
+        table
+    }
+
+    /// Readies the table to run towards `end`, alone or in a batch.
+    #[inline]
+    pub fn start_table(&mut self, clock: &Clock, end: u64) -> &mut Lone {
+        let end = end.min(self.epoch.until());
+        let table = self.table();
+        table.start(clock, end);
+        table
+    }
+
+    /// Counts the generations that the table has made, and tells whether it gave up.
+    #[inline]
+    pub fn finish_table(&mut self, clock: &mut Clock, control: &mut Control) -> Result<bool> {
+        let table = self.table();
+        let ((generations, work), gave_up) = (table.finish(clock), table.gave_up());
+        self.reach(clock.generation, &control.budget);
+        control.tick(generations, work).map(|()| gave_up)
+    }
+
+    /// The size of every generation in this epoch, if the table serves that and the law.
+    fn size_in_table(&self) -> Option<f64> {
+        self.constant_size.map(Wide::to_f64).filter(|&size| Lone::serves(&self.group.law, size))
+    }
+
+    /// Moves loose classes, or those of a window, to the table if they suit it. Tells whether.
+    fn enter_table(&mut self, generation: u64) -> bool {
+        let lasts = self.epoch.until() - generation >= SHORTEST_STAY;
+        let Some(size) = self.size_in_table().filter(|_| lasts) else { return false };
+        let Group { law, form, window, .. } = &mut self.group;
+        let classes = match form {
+            Form::Loose(classes) => &*classes,
+            _ if Lone::could_replace(window.len()) => &window.classes(),
+            _ => return false,
+        };
+        let suits = Lone::suits(law, size, classes);
+        if suits {
+            let (can_wait, spare) = (self.jump.is_some(), self.spare_table.take());
+            *form = Form::Table(Lone::new(law, size, classes, can_wait, spare));
+        }
+        suits
+    }
+
+    /// Puts loose classes back into the table in which they were saved.
+    pub fn restore_table(&mut self) -> Result<()> {
+        let (law, classes) = (&self.group.law, self.group.classes());
+        let size = self.size_in_table().filter(|_| Lone::holds(&classes));
+        let size = size.ok_or_else(|| Error::Invalid("the saved table is damaged".into()))?;
+        self.group.form = Form::Table(Lone::new(law, size, &classes, self.can_wait(), None));
+        Ok(())
+    }
+
+    /// Sets the classes loose if they are in the table.
+    fn leave_table(&mut self) {
+        if let Form::Table(table) = &self.group.form
+            && let loose = Form::Loose(table.classes())
+            && let Form::Table(table) = replace(&mut self.group.form, loose)
+        {
+            self.spare_table = Some(table);
+        }
     }
 
     /// The size of the next generation. `weight` gives the sum of the present one's fitnesses.
@@ -132,6 +228,7 @@ impl Unstructured {
     }
 
     fn enter_epoch(&mut self, generation: u64, budget: &Budget) {
+        self.leave_table();
         let Self { group, epoch, jump, last_jump, .. } = self;
         epoch.go_to(generation);
         self.constant_size = constant_size(epoch);
@@ -145,14 +242,22 @@ impl Unstructured {
     }
 
     fn choose_form(&mut self, clock: &mut Clock, budget: &Budget) -> Result<()> {
+        if self.begin_wait(clock) || self.enter_table(clock.generation) {
+            return Ok(());
+        }
+        self.group.choose_form(budget)
+    }
+
+    /// Lets a loose class wait, if it is alone and mutants are rare. Tells whether.
+    fn begin_wait(&mut self, clock: &mut Clock) -> bool {
         if let (Some(jump), Form::Loose(class)) = (&self.jump, &self.group.form)
             && class.counts.len() == 1
         {
             let event = jump.next_event(self.epoch.sizes(0), clock.generation, &mut clock.random);
             self.group.form = Form::Waiting { class: class.clone(), event };
-            return Ok(());
+            return true;
         }
-        self.group.choose_form(budget)
+        false
     }
 
     fn step_list(&mut self, clock: &mut Clock, isa: Isa, control: &mut Control) -> Result<bool> {
@@ -209,7 +314,11 @@ fn run_window<S: Simd>(
             break;
         }
         let chosen = chosen_in == Some(clock.generation);
-        if !group.review_window(simd, clock.generation, chosen, &control.budget)? {
+        let due = !chosen && clock.generation.is_multiple_of(REVIEW_EVERY);
+        if due && single.enter_table(clock.generation) {
+            break;
+        }
+        if !single.group.review_window(simd, clock.generation, chosen, &control.budget)? {
             break;
         }
         let size = single.next_size(clock, isa, |group| group.window_weight(simd));

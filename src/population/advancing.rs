@@ -8,13 +8,28 @@ use crate::workers::Context;
 impl Population {
     /// Runs to the generation `end`. After an error the population stands whole at an earlier one.
     pub fn advance_to(&mut self, end: u64, context: &mut Context) -> Result<()> {
+        self.advance_or_pause(end, u64::MAX, context)
+    }
+
+    /// Runs to `end`, or until it is in the table at the generation `pause` or later.
+    pub(super) fn advance_or_pause(
+        &mut self,
+        end: u64,
+        pause: u64,
+        context: &mut Context,
+    ) -> Result<()> {
         while self.clock.generation < end {
+            if self.clock.generation >= pause
+                && matches!(&self.state, State::Unstructured(single) if single.is_in_table())
+            {
+                break;
+            }
             if self.is_extinct() {
                 self.mark_extinct(context)?;
                 let skipped = end - std::mem::replace(&mut self.clock.generation, end);
                 return context.control.tick(skipped, ROW_WORK);
             }
-            if !self.run_while_living(end, context)? {
+            if !self.run_while_living(end, pause, context)? {
                 self.mark_extinct(context)?;
                 self.clock.tick(0, context.control)?;
             }
@@ -30,12 +45,14 @@ impl Population {
         Ok(())
     }
 
-    /// Runs to `end`, or until nobody is viable. If the next generation would have nobody at all,
-    /// it stops before that and returns false.
-    fn run_while_living(&mut self, end: u64, context: &mut Context) -> Result<bool> {
+    /// Runs to `end`, to a pause, or until nobody is viable. If the next generation would have
+    /// nobody at all, it stops before that and returns false.
+    fn run_while_living(&mut self, end: u64, pause: u64, context: &mut Context) -> Result<bool> {
         let (clock, isa) = (&mut self.clock, context.isa);
         match &mut self.state {
-            State::Unstructured(single) => return single.run(end, clock, isa, context.control),
+            State::Unstructured(single) => {
+                return single.run(end, pause, clock, isa, context.control);
+            }
             State::Structured(structured) => {
                 while clock.generation < end && structured.any_viable() {
                     let work = structured.step(

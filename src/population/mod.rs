@@ -4,8 +4,10 @@ mod advancing;
 mod founders;
 pub mod replay;
 mod saved;
+mod together;
 
 pub use founders::Founders;
+pub use together::{Run, run_together};
 
 use crate::control::Budget;
 use crate::deterministic::infinite::{Infinite, Origin};

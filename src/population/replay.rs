@@ -112,8 +112,9 @@ impl Snapshots {
     fn push(&mut self, population: &Population, budget: &Budget) -> Result<()> {
         self.starts.push((population.generation(), self.classes.counts.len()));
         match &population.state {
-            State::Unstructured(single) => match single.group.form {
+            State::Unstructured(single) => match &single.group.form {
                 Form::Window => single.group.window.append_classes(&mut self.classes),
+                Form::Table(table) => table.append_classes(&mut self.classes),
                 _ => self.classes.append(&single.group.classes_within(budget)?.sorted()),
             },
             State::Structured(structured) => {

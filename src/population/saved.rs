@@ -78,14 +78,18 @@ impl Population {
     /// Reads a state that any release saved.
     ///
     /// The generator of another stream version may have any fields, so it only seeds a new one. A
-    /// wait that it drew is dropped, which is exact since a wait has no memory.
+    /// wait that it drew is dropped, which is exact since a wait has no memory. Its table may have
+    /// had other limits, so those classes are set loose too.
     pub fn restore(model: Arc<Model>, json: &str, budget: &Budget) -> Result<Self> {
         let Saved::<Value> { stream_version, generation, classes, mut form, random } =
             serde_json::from_str(json)?;
         let random = if stream_version == STREAM_VERSION {
             serde_json::from_value(random)?
         } else {
-            if let SavedForm::Single(form @ group::SavedForm::Waiting { .. }) = &mut form {
+            if let SavedForm::Single(
+                form @ (group::SavedForm::Waiting { .. } | group::SavedForm::Table),
+            ) = &mut form
+            {
                 *form = group::SavedForm::Loose;
             }
             Random::from_bytes(format!("{generation}:{random}").as_bytes())
@@ -101,9 +105,12 @@ impl Population {
         let epoch = || Epoch::new(model.clone(), generation);
         let state = match (form, model.constant_law()) {
             (SavedForm::Single(form), _) if model.is_unstructured() => {
-                let epoch = epoch();
+                let (epoch, in_table) = (epoch(), matches!(form, group::SavedForm::Table));
                 let group = Group::restore(epoch.law(0).clone(), classes, form, budget)?;
-                let single = Unstructured::new(epoch, group);
+                let mut single = Unstructured::new(epoch, group);
+                if in_table {
+                    single.restore_table()?;
+                }
                 if let Form::Waiting { event, .. } = single.group.form {
                     let sound = event > generation && single.can_wait();
                     require(sound, "the saved wait for a mutation is damaged")?;

@@ -3,6 +3,7 @@
 mod categorical;
 mod counts;
 mod generator;
+pub mod keyed;
 pub mod multinomial;
 mod poisson;
 mod scalar;

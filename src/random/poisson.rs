@@ -85,24 +85,25 @@ pub fn large<S: Simd>(
 
 /// Returns the counts from four terms, and the lanes in which they may be wrong.
 #[inline(always)]
-pub fn large_unsettled<S: Simd>(
+pub fn large_unsettled<S: Simd, V: Vector<S>>(
     simd: S,
-    mean: Floats<S>,
-    inverse_root: Floats<S>,
-    normal: Floats<S>,
-) -> (Floats<S>, Mask<S>) {
+    mean: V,
+    inverse_root: V,
+    normal: V,
+) -> (V, V::Mask) {
     let square = normal * normal;
     // The whole part stays aside, so that the rest keeps its precision at any mean.
     let whole = mean.floor();
     // A half is taken off, so that the floor is the nearest whole number.
-    let even = fma(square, splat(simd, 1.0 / 6.0), splat(simd, 1.0 / 3.0 - 0.5)) + (mean - whole);
-    let odd = normal * fma(square, splat(simd, -1.0 / 72.0), mean - 1.0 / 36.0);
+    let even =
+        fma(square, V::splat(simd, 1.0 / 6.0), V::splat(simd, 1.0 / 3.0 - 0.5)) + (mean - whole);
+    let odd = normal * fma(square, V::splat(simd, -1.0 / 72.0), mean - 1.0 / 36.0);
     let rest = fma(odd, inverse_root, even);
     let steps = rest.round_ties_even();
     // The margin, (w^2 + 2)^2 / (100 mean), is at least 1.6 times Giles's bound. That makes it hold
     // in the far tails too.
-    let root = fma(square, splat(simd, 0.1), splat(simd, 0.2)) * inverse_root;
-    let doubtful = (rest - steps).abs().simd_gt(fma(-root, root, splat(simd, 0.5)));
+    let root = fma(square, V::splat(simd, 0.1), V::splat(simd, 0.2)) * inverse_root;
+    let doubtful = (rest - steps).abs().simd_gt(fma(-root, root, V::splat(simd, 0.5)));
     ((whole + steps).max(0.0), doubtful)
 }
 
@@ -122,9 +123,13 @@ pub fn large_in_halves<S: Simd>(simd: S, mean: Floats<S>, random: &mut Random) -
 #[cold]
 fn settle(lanes: u64, mean: &[f64; LANES], normal: &[f64; LANES], count: &mut [f64; LANES]) {
     for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
-        let quantile = if mean[lane] < LONG_SERIES { by_summing } else { by_long_series };
         count[lane] = quantile(mean[lane], normal[lane]);
     }
+}
+
+/// The count that matches a standard normal, where four terms leave it in doubt.
+pub fn quantile(mean: f64, normal: f64) -> f64 {
+    if mean < LONG_SERIES { by_summing(mean, normal) } else { by_long_series(mean, normal) }
 }
 
 fn by_summing(mean: f64, normal: f64) -> f64 {
@@ -200,12 +205,11 @@ mod tests {
     fn four_terms_and_their_margin_give_the_exact_quantile() {
         let simd = Fallback::new();
         for mean in spread(LARGE.ln(), 1e6f64.ln(), 400).map(f64::exp).chain([LARGE]) {
-            let exact = if mean < LONG_SERIES { by_summing } else { by_long_series };
             // Beyond 7 a float cannot tell the distribution function from 1.
             for normal in spread(-8.58, 7.0, 2000) {
                 let means = splat(simd, mean);
                 let count = large(simd, means, inverse_root(simd, means), splat(simd, normal))[0];
-                assert_eq!(count, exact(mean, normal), "mean {mean}, normal {normal}");
+                assert_eq!(count, quantile(mean, normal), "mean {mean}, normal {normal}");
             }
         }
     }

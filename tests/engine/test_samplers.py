@@ -27,17 +27,18 @@ def test_a_planted_bias_is_caught():
 
 
 @pytest.mark.parametrize(
-    ("size", "means"),
+    ("size", "means", "table"),
     [
-        (4, [1.7, 1.2, 0.7, 0.397, 0.003]),
-        (30, [12, 9.5, 8.5]),
-        (3, [0.2] * 5 + [0] * 6 + [0.1] * 10 + [0.5, 0.5]),  # in stages
+        *((4, [1.7, 1.2, 0.7, 0.397, 0.003], table) for table in (False, True)),
+        *((30, [12, 9.5, 8.5], table) for table in (False, True)),
+        # The window draws this in stages, and the table has it in three rows.
+        *((3, [0.2] * 5 + [0] * 6 + [0.1] * 10 + [0.5, 0.5], table) for table in (False, True)),
     ],
 )
-def test_the_joint_distribution_is_multinomial(size, means):
+def test_the_joint_distribution_is_multinomial(size, means, table):
     draws = 300_000
     seen = Counter(
-        map(bytes, _core.draw(means, size, draws, 1).astype(np.uint8).reshape(draws, -1))
+        map(bytes, _core.draw(means, size, draws, 1, table).astype(np.uint8).reshape(draws, -1))
     )
     outcomes = np.array([list(outcome) for outcome in seen])
     chances = stats.multinomial.pmf(outcomes, size, np.array(means) / size)

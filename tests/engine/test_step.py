@@ -1,4 +1,4 @@
-"""Whole generations against the slow model, in both forms of the engine."""
+"""Whole generations against the slow model, in every form of the engine."""
 
 import functools
 import math
@@ -33,6 +33,7 @@ SCHEMES = [
     model(1, U=0.3),
     model(2, U=0.3),
     model(2, U=1, r=1),
+    model(2, U=0.3, r=0.4, mutation="double", recombination="two_parent"),
     model(2, U=0.3, r=0.4, mutation="double", effects=MIXED),
     model(2, r=0.4, mutation={(0, 0): 0.7, (2, 0): 0.1, (1, 1): 0.15, (-1, 9): 0.05}),
     model(2, U=0.02, r=0.4, mutation="poisson", effects={-1: 0.7, 1: 0.3}),
@@ -139,6 +140,7 @@ CHAINS = [
     (model(1, N=4, U=0.3), 3),
     (model(2, N=3, U=0.4, r=0.5), 2),
     (model(2, N=1, U=0.3, r=0.5, mutation="double"), 4),
+    (model(2, N=3, U=0.4, r=0.5, recombination="crossover"), 2),
     (model(1, N=fm.Cycle([2, 1, 4]), U=0.4, effects={-1: 0.5, 1: 0.5}), 3),
     *((model(3, N=2, U=0.7, r=0.7, recombination=rule), 2) for rule in RULES),
     *((model(4, N=2, U=0.9, r=0.7, sites=1, recombination=rule), 2) for rule in RULES),
@@ -169,7 +171,7 @@ def test_tiny_populations_follow_the_enumerated_markov_chain(tiny, generations):
         mean = sum(math.exp(slow_model.log_fitness(tiny, g)) for g in state) / len(state)
         exact[round(math.log(mean) * 1e9) if mean else extinct] += p
     values = np.array(sorted(exact))
-    for form in ("window", "list"):
+    for form in ("window", "list", None):
         with pinned_form(form):
             runs = fm.simulate(
                 tiny, generations=generations, record_every=10, replicates=replicates, seed=4

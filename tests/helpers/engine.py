@@ -16,9 +16,14 @@ from fishermuller.simulation.timeline import engine_model
 @contextmanager
 def pinned_form(form):
     """Keeps finite populations in the "window" or the "list", whichever would be faster, or their
-    demes in one "table"."""
+    demes in one "table". With None the engine chooses, and small populations go to its table."""
     make = _core.Model
-    flags = {"force_table": True} if form == "table" else {"force_list": form == "list"}
+    flags = {
+        None: {},
+        "table": {"force_table": True},
+        "window": {"force_list": False},
+        "list": {"force_list": True},
+    }[form]
 
     def pinned(description):
         return make(json.dumps(json.loads(description) | flags))

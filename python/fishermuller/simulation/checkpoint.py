@@ -15,12 +15,14 @@ The JSON object has these fields:
 In `state`, `generation` is the present one. `classes` has `loci`; `levels`, with `loci` numbers
 for each class, end to end; and `counts`, with a pair [m, e] for each class that stands for m 2^e
 individuals. `random` has the nine xoshiro256++ generators (`lanes`, `scalar`), and the normal and
-exponential numbers that were drawn ahead. It is read as that only if the state's `stream_version`
-(1 if it is missing) is this release's, and otherwise it seeds a new generator. `form` is how the
-engine held the classes, which makes the continuation repeat exactly:
+exponential numbers that were drawn ahead, and the table's two keys (`cells`). It is read as that
+only if the state's `stream_version` (1 if it is missing) is this release's, and otherwise it seeds
+a new generator. `form` is how the engine held the classes, which makes the continuation repeat
+exactly:
 
 - "loose": no form has been chosen yet.
 - "list": a list of the occupied classes.
+- "table": the table of small populations, which needs nothing but the classes.
 - {"waiting": {"event": t}}: one class, unchanged until the next mutation at generation t.
 - {"window": {"shape": {"origin", "extent"}, "wide", "absorber"}}: a box of levels, by its lowest
   corner and its length along each locus. `wide` says that counts have exponents of their own.

@@ -11,16 +11,11 @@ pub struct Marginals {
     pub rows: Plane,
     /// Sums of `rows` over some of the loci.
     pub outer: Plane,
-    /// For the fused passes: the sums before mutation, between guards like the cells.
-    pub selected_columns: Plane,
-    pub selected_rows: Plane,
 }
 
 impl Marginals {
-    pub fn rebuild(&mut self, law: &Law, shape: &Shape, guard: usize, wide: bool) {
+    pub fn rebuild(&mut self, law: &Law, shape: &Shape, wide: bool) {
         if law.r > 0.0 {
-            self.selected_columns.reset((shape.width() + 2 * guard) * LANES, wide);
-            self.selected_rows.reset(shape.rows() + 2 * guard * LANES, wide);
             let (stored_rows, outer) = match law.rule {
                 Rule::Communal => (1, shape.outer().iter().sum()),
                 // The other parent gives at least one locus, and so at least the shortest.

@@ -2,7 +2,6 @@
 
 mod exchange;
 mod fitness;
-mod fused;
 mod marginals;
 mod mutate;
 mod observe;
@@ -109,7 +108,7 @@ impl Window {
         Reservation::check_classes(shape.volume())?;
         Self::check_work(law, &shape)?;
         let guard = tables::guard(law, &shape);
-        let wide = self.rebuild_tables(law, &shape, guard, wide, budget)?;
+        let wide = self.rebuild_tables(law, &shape, wide, budget)?;
         self.absorber = Absorber::default();
         (self.rows, self.width, self.guard) = (shape.rows(), shape.width(), guard);
         self.shape = shape;

@@ -27,7 +27,7 @@ impl Window {
             let long = kernel.offsets.len() > FEWEST_STEPS;
             let occupied = if long { occupied_cells(simd, self.mantissas()) } else { 0..0 };
             let mut target = self.spare.view_mut::<WIDE>();
-            let pass = Pass { source: self.cells.shared(), kernel, guard, vectors };
+            let pass = Pass { source: self.cells.shifted(), kernel, guard, vectors };
             let mut target = target.part(guard, vectors);
             // The first steps run in one pass with their coefficients in registers.
             pass.gather::<S, FEWEST_STEPS, false>(simd, 0, &mut target);
@@ -37,7 +37,7 @@ impl Window {
                     let sums = &mut self.spare.mantissas_mut()[guard..][..vectors];
                     first += add_consecutive(simd, kernel, (&self.cells, guard), &occupied, sums);
                 }
-                let pass = Pass { source: self.cells.shared(), kernel, guard, vectors };
+                let pass = Pass { source: self.cells.shifted(), kernel, guard, vectors };
                 let mut target = self.spare.view_mut::<WIDE>();
                 gather_rest(simd, pass, first, occupied, &mut target.part(guard, vectors));
             }
@@ -171,7 +171,7 @@ fn add_consecutive<S: Simd>(
 }
 
 /// Some steps of a kernel, ready to be applied to one array.
-pub struct Stencil<'a, S: Simd, const WIDE: bool, const STEPS: usize> {
+struct Stencil<'a, S: Simd, const WIDE: bool, const STEPS: usize> {
     sources: [Shifted<'a, WIDE>; STEPS],
     chances: [Scaled<S, WIDE>; STEPS],
 }
@@ -179,7 +179,7 @@ pub struct Stencil<'a, S: Simd, const WIDE: bool, const STEPS: usize> {
 impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STEPS> {
     /// The steps from `first` on, for the `vectors` vectors that follow the `guard` in `source`.
     #[inline(always)]
-    pub fn new(
+    fn new(
         simd: S,
         kernel: &Kernel,
         first: usize,
@@ -197,17 +197,9 @@ impl<'a, S: Simd, const WIDE: bool, const STEPS: usize> Stencil<'a, S, WIDE, STE
         this
     }
 
-    #[inline(always)]
-    pub fn times(mut self, factor: Scaled<S, WIDE>) -> Self {
-        for chance in &mut self.chances {
-            *chance = *chance * factor;
-        }
-        self
-    }
-
     /// The flow into one vector.
     #[inline(always)]
-    pub fn at(&self, simd: S, vector: usize) -> Scaled<S, WIDE> {
+    fn at(&self, simd: S, vector: usize) -> Scaled<S, WIDE> {
         if WIDE {
             let mut flows = self.chances;
             for (flow, source) in flows.iter_mut().zip(self.sources) {

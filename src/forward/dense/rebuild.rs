@@ -20,7 +20,6 @@ impl Window {
         &mut self,
         law: &Law,
         shape: &Shape,
-        guard: usize,
         wide: bool,
         budget: &Budget,
     ) -> Result<bool> {
@@ -63,7 +62,7 @@ impl Window {
         }
         self.weights.rebuild(law, shape, log_fitness, wide);
         self.tables.rebuild(law, shape, wide);
-        self.marginals.rebuild(law, shape, guard, wide);
+        self.marginals.rebuild(law, shape, wide);
         Ok(wide)
     }
 }

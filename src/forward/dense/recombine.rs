@@ -129,7 +129,7 @@ fn share<S: Simd, const WIDE: bool>(simd: S, probability: f64) -> Scaled<S, WIDE
 /// The form in which a cell keeps `value`. The sampler reads mantissas alone, so in a finite
 /// population these hold whatever it has to draw.
 #[inline(always)]
-pub fn stored<S: Simd, const WIDE: bool>(
+fn stored<S: Simd, const WIDE: bool>(
     simd: S,
     value: Scaled<S, WIDE>,
     finite: bool,
@@ -139,7 +139,7 @@ pub fn stored<S: Simd, const WIDE: bool>(
 
 /// Sums the rows' joint frequencies into those of each of their loci.
 #[simd]
-pub fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
+fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
     let Window { shape, marginals, .. } = window;
     let (rows, mut outer) = (marginals.rows.view::<WIDE>(), marginals.outer.view_mut());
     outer.clear(simd);
@@ -161,7 +161,7 @@ pub fn sum_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
 
 /// Replaces the rows' joint frequencies with the product of their loci's frequencies.
 #[simd]
-pub fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
+fn multiply_outer_loci<S: Simd, const WIDE: bool>(simd: S, window: &mut Window) {
     let Window { shape, marginals, .. } = window;
     let (mut rows, outer) = (marginals.rows.view_mut::<WIDE>(), marginals.outer.view());
     // Expand the product in place, one locus at a time, from the back.

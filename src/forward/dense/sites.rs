@@ -57,7 +57,7 @@ pub fn flip<S: Simd, const WIDE: bool>(
     [unhit, per_site]: [Wide; 2],
 ) {
     let (width, mut start) = (neighbours.columns.len(), 0);
-    let (source, mut target) = (cells.shared::<WIDE>(), target.view_mut());
+    let (source, mut target) = (cells.shifted::<WIDE>(), target.view_mut());
     let (unhit, per_site) = (unhit.splat(simd), per_site.splat(simd));
     let vectors = guard + neighbours.ends.len() * width;
     let below = source.shift(guard * LANES - 1, vectors - guard);

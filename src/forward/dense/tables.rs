@@ -9,10 +9,6 @@ use crate::numeric::simd::{LANES, Plane};
 pub struct Tables {
     /// For each kernel, the distance in cells and the probability of each step.
     pub kernels: Vec<Kernel>,
-    /// Whether the law suits the fused passes. If so and it recombines, its kernel as it acts on
-    /// the sums of the columns and of the rows.
-    pub fused: bool,
-    pub marginal_kernels: [Kernel; 2],
     /// In place of kernels, with finite sites.
     pub neighbours: Neighbours,
     /// The vectors and lanes from which a mutation could leave the window.
@@ -21,16 +17,6 @@ pub struct Tables {
 
 /// Shorter kernels are padded to this with steps of no probability, so that one loop serves.
 pub const FEWEST_STEPS: usize = 3;
-
-/// The longest kernel that is fused.
-pub const MOST_FUSED_STEPS: usize = 4;
-
-fn suits_fusing(law: &Law) -> bool {
-    let short = matches!(&*law.mutation, Mutation::Kernels(kernels) if kernels.len() == 1)
-        && law.steps() <= MOST_FUSED_STEPS;
-    let upwards = (0..law.loci).all(|locus| law.reach(locus).0 == 0);
-    short && upwards && law.two_parent_splits().is_none()
-}
 
 #[derive(Debug, Default)]
 pub struct Kernel {
@@ -60,7 +46,6 @@ pub fn guard(law: &Law, shape: &Shape) -> usize {
 impl Tables {
     pub fn rebuild(&mut self, law: &Law, shape: &Shape, wide: bool) {
         self.rebuild_edge(law, shape);
-        self.fused = suits_fusing(law);
         let kernels = match &*law.mutation {
             Mutation::Kernels(kernels) => kernels,
             Mutation::Sites { sites, .. } => return self.neighbours.rebuild(shape, *sites),
@@ -68,11 +53,6 @@ impl Tables {
         self.kernels.resize_with(kernels.len(), Kernel::default);
         for (table, steps) in self.kernels.iter_mut().zip(kernels) {
             table.rebuild(steps, wide, |by| shape.offset(by.iter().copied()));
-        }
-        if self.fused && law.r > 0.0 {
-            let ([across, down], last) = (&mut self.marginal_kernels, law.loci - 1);
-            across.rebuild(&kernels[0], wide, |by| by[last] as isize);
-            down.rebuild(&kernels[0], wide, |by| shape.offset(by[..last].iter().copied()));
         }
     }
 

@@ -10,18 +10,17 @@ pub use saved::SavedForm;
 
 use crate::control::{Budget, Control};
 use crate::error::{Result, require};
+use crate::forward::OVERHEAD;
 use crate::forward::dense::{Window, infinite_generation};
 use crate::forward::observation::Observation;
 use crate::forward::sparse::List;
+use crate::forward::table::Lone;
 use crate::model::classes::Classes;
 use crate::model::law::Law;
 use crate::numeric::Wide;
 use crate::numeric::simd::*;
 use crate::random::Random;
 use std::sync::Arc;
-
-/// What a generation costs beyond its cells, in class updates.
-pub const OVERHEAD: u64 = 64;
 
 #[derive(Debug)]
 pub struct Group {
@@ -47,6 +46,8 @@ pub enum Form {
     /// The classes are in `window`.
     Window,
     List(Box<List>),
+    /// Only a group that is alone can be in the table.
+    Table(Box<Lone>),
 }
 
 impl Group {
@@ -60,7 +61,7 @@ impl Group {
     pub fn any_viable(&self) -> bool {
         match &self.form {
             Form::Loose(classes) => classes.any_viable(&self.law),
-            Form::Waiting { .. } => true,
+            Form::Waiting { .. } | Form::Table(_) => true,
             Form::Window => self.window.any_viable(),
             Form::List(list) => list.any_viable(&self.law),
         }
@@ -72,6 +73,7 @@ impl Group {
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => classes.clone(),
             Form::Window => self.window.classes(),
             Form::List(list) => list.classes(),
+            Form::Table(table) => table.classes(),
         }
     }
 
@@ -80,6 +82,7 @@ impl Group {
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => classes.counts.len(),
             Form::Window => self.window.occupied(fearless_simd::Fallback::new()),
             Form::List(list) => list.occupied(),
+            Form::Table(table) => table.occupied(),
         }
     }
 
@@ -99,6 +102,7 @@ impl Group {
             }
             Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.law, lead)),
             Form::List(list) => Observation::of(&self.law, &list.classes(), lead),
+            Form::Table(table) => table.observe(lead),
         }
     }
 
@@ -108,6 +112,7 @@ impl Group {
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => classes.total(),
             Form::Window => dispatch!(isa, simd => self.window.totals(simd))[0],
             Form::List(list) => list.size(),
+            Form::Table(table) => table.size().into(),
         }
     }
 

@@ -18,6 +18,7 @@ pub enum SavedForm {
     Waiting { event: u64 },
     Window { shape: Shape, wide: bool, absorber: Absorber },
     List,
+    Table,
 }
 
 impl Group {
@@ -25,6 +26,7 @@ impl Group {
         match self.form {
             Form::Loose(_) => SavedForm::Loose,
             Form::List(_) => SavedForm::List,
+            Form::Table(_) => SavedForm::Table,
             Form::Waiting { event, .. } => SavedForm::Waiting { event },
             Form::Window => SavedForm::Window {
                 shape: self.window.shape().clone(),
@@ -34,7 +36,8 @@ impl Group {
         }
     }
 
-    /// Restores a saved state. The classes must have passed `Classes::check`.
+    /// Restores a saved state. The classes must have passed `Classes::check`. Those of a table are
+    /// left loose, since it needs to know the size.
     pub fn restore(
         law: Arc<Law>,
         classes: Classes,
@@ -43,7 +46,7 @@ impl Group {
     ) -> Result<Self> {
         let mut this = Self::new(law, Classes::new(classes.loci));
         this.form = match form {
-            SavedForm::Loose => Form::Loose(classes),
+            SavedForm::Loose | SavedForm::Table => Form::Loose(classes),
             SavedForm::List => {
                 let damaged = || Error::Invalid("the saved list of classes is damaged".into());
                 Form::List(List::new(&this.law, &classes).ok_or_else(damaged)?.into())

@@ -65,7 +65,7 @@ impl Layout {
         let fits = |(number, len, form): &(u32, usize, SavedForm)| {
             *number < epoch.model.demes() * epoch.model.strains()
                 && (1..=all.counts.len()).contains(len)
-                && !matches!(form, SavedForm::Waiting { .. })
+                && !matches!(form, SavedForm::Waiting { .. } | SavedForm::Table)
         };
         require(
             groups.iter().all(fits)

@@ -2,7 +2,7 @@
 //!
 //! The coefficients interpolate each function at the Chebyshev nodes of its range.
 
-use super::{Bits, Floats, LANES, Simd, SimdBase, SimdFloat, splat};
+use super::{Bits, Floats, Simd, SimdBase, SimdFloat, Vector, splat};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 pub const TWO_52: f64 = (1u64 << 52) as f64;
@@ -10,9 +10,9 @@ pub const MANTISSA_BITS: u64 = (1 << 52) - 1;
 
 /// `a * b + c`, rounded once.
 #[inline(always)]
-pub fn fma<S: Simd>(a: Floats<S>, b: Floats<S>, c: Floats<S>) -> Floats<S> {
-    if a.simd.level().is_fallback() {
-        return Floats::load_array(a.simd, portable_fma(a.as_array(), b.as_array(), c.as_array()));
+pub fn fma<S: Simd, V: Vector<S>>(a: V, b: V, c: V) -> V {
+    if a.token().level().is_fallback() {
+        return portable_fma(&a, &b, &c);
     }
     a.mul_add_precise(b, c)
 }
@@ -20,8 +20,8 @@ pub fn fma<S: Simd>(a: Floats<S>, b: Floats<S>, c: Floats<S>) -> Floats<S> {
 /// Emulates `fma`. It is out of line, since inlining it at every use would double the time to
 /// compile.
 #[inline(never)]
-fn portable_fma(a: &[f64; LANES], b: &[f64; LANES], c: &[f64; LANES]) -> [f64; LANES] {
-    std::array::from_fn(|lane| libm::fma(a[lane], b[lane], c[lane]))
+fn portable_fma<S: Simd, V: Vector<S>>(a: &V, b: &V, c: &V) -> V {
+    V::from_fn(a.token(), |lane| libm::fma(a[lane], b[lane], c[lane]))
 }
 
 /// `c[0] + c[1] x + ...`, as two interleaved Horner chains to halve the latency.

@@ -5,11 +5,14 @@
 //! the platform. The `unsafe` calls to the CPU are all inside `fearless_simd`.
 
 pub mod math;
+mod native;
 mod plane;
 mod scaled;
 
 pub use fearless_simd::prelude::*;
 pub use fearless_simd_macros::simd;
+pub(crate) use native::with_width;
+pub use native::{Native, NativeBits, NativeMask, all, load, load_bits, store};
 pub use plane::{Plane, Shifted, ViewMut};
 pub use scaled::Scaled;
 
@@ -23,6 +26,11 @@ pub const LANES: usize = 8;
 pub type Floats<S> = fearless_simd::f64x8<S>;
 pub type Bits<S> = fearless_simd::u64x8<S>;
 pub type Mask<S> = fearless_simd::mask64x8<S>;
+
+/// `Floats`, or a `Native` vector.
+pub trait Vector<S: Simd>: SimdFloat<S, Element = f64> {}
+
+impl<S: Simd, V: SimdFloat<S, Element = f64>> Vector<S> for V {}
 
 /// One vector in memory, on a cache line of its own.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]

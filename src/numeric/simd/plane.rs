@@ -2,7 +2,6 @@
 
 use super::{Block, Floats, LANES, Scaled, Simd, SimdBase, flat, flat_mut, splat};
 use crate::numeric::Wide;
-use std::cell::Cell;
 use std::ops::Range;
 
 /// An array of numbers: mantissas, and exponents beside them if it is wide.
@@ -75,9 +74,9 @@ impl Plane {
     }
 
     #[inline(always)]
-    pub fn shared<const WIDE: bool>(&mut self) -> Shifted<'_, WIDE> {
-        let [mantissas, exponents] = [&mut self.mantissas, &mut self.exponents]
-            .map(|array| Cell::from_mut(flat_mut(array)).as_slice_of_cells().as_chunks().0);
+    pub fn shifted<const WIDE: bool>(&self) -> Shifted<'_, WIDE> {
+        let (mantissas, exponents) =
+            (flat(&self.mantissas).as_chunks().0, flat(&self.exponents).as_chunks().0);
         Shifted { mantissas, exponents }
     }
 
@@ -100,12 +99,11 @@ pub struct ViewMut<'a, const WIDE: bool> {
     exponents: &'a mut [Block],
 }
 
-/// A view whose vectors need not start on a cache line, and which may overlap others that are
-/// being written.
+/// A view whose vectors need not start on a cache line.
 #[derive(Clone, Copy, Default)]
 pub struct Shifted<'a, const WIDE: bool> {
-    mantissas: &'a [[Cell<f64>; LANES]],
-    exponents: &'a [[Cell<f64>; LANES]],
+    mantissas: &'a [[f64; LANES]],
+    exponents: &'a [[f64; LANES]],
 }
 
 impl<const WIDE: bool> Shifted<'_, WIDE> {
@@ -119,28 +117,10 @@ impl<const WIDE: bool> Shifted<'_, WIDE> {
 
     #[inline(always)]
     pub fn vector<S: Simd>(self, simd: S, index: usize) -> Scaled<S, WIDE> {
-        let mantissa = Floats::load_array(simd, self.mantissas[index].each_ref().map(Cell::get));
-        if !WIDE {
-            return Scaled { mantissa, exponent: mantissa };
-        }
-        Scaled {
-            mantissa,
-            exponent: Floats::load_array(simd, self.exponents[index].each_ref().map(Cell::get)),
-        }
-    }
-
-    #[inline(always)]
-    pub fn set_vector<S: Simd>(self, index: usize, value: Scaled<S, WIDE>) {
-        self.mantissas[index]
-            .iter()
-            .zip(value.mantissa.to_array())
-            .for_each(|(cell, x)| cell.set(x));
-        if WIDE {
-            self.exponents[index]
-                .iter()
-                .zip(value.exponent.to_array())
-                .for_each(|(cell, x)| cell.set(x));
-        }
+        let mantissa = Floats::load_array_ref(simd, &self.mantissas[index]);
+        let exponent =
+            if WIDE { Floats::load_array_ref(simd, &self.exponents[index]) } else { mantissa };
+        Scaled { mantissa, exponent }
     }
 }
 

@@ -1,6 +1,7 @@
-//! A replicate's random numbers: nine xoshiro256++ generators, eight of them run as one vector.
+//! A replicate's random numbers: nine xoshiro256++ generators, eight of them run as one vector, and
+//! the keys of its cells in the table.
 
-mod ziggurat;
+pub mod ziggurat;
 
 use crate::numeric::simd::math::ln;
 use crate::numeric::simd::*;
@@ -19,8 +20,16 @@ const EXPONENTIALS: usize = 4;
 /// Subtracting this from a float in [1, 2) gives the middle of one of 2^52 cells of (0, 1).
 const JUST_BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
 
+/// What `random::keyed` hashes with a cell's place. `tick` moves on with each try.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct CellKeys {
+    pub key: u64,
+    pub tick: u64,
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Random {
+    pub cells: CellKeys,
     lanes: [[u64; LANES]; 4],
     scalar: Xoshiro256PlusPlus,
     normals: [Block; NORMALS],
@@ -37,6 +46,7 @@ impl Random {
         Self {
             lanes: std::array::from_fn(|_| std::array::from_fn(|_| seeds.next_u64())),
             scalar: Xoshiro256PlusPlus::from_rng(&mut seeds),
+            cells: CellKeys { key: seeds.next_u64(), tick: seeds.next_u64() },
             normals: Default::default(),
             normals_left: 0,
             exponentials: Default::default(),
@@ -67,7 +77,7 @@ impl Random {
     /// Uniform on (0, 1).
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        f64::from_bits(self.bits() >> 12 | 1f64.to_bits()) - JUST_BELOW_ONE
+        uniform(self.bits())
     }
 
     /// Uniform on `0..count`.
@@ -127,14 +137,20 @@ fn next_bits<S: Simd>(simd: S, lanes: &mut [[u64; LANES]; 4]) -> Bits<S> {
     ((sum << 23) | (sum >> 41)) + s0
 }
 
-#[inline(always)]
-fn uniforms<S: Simd>(bits: Bits<S>) -> Floats<S> {
-    one_to_two(bits) - JUST_BELOW_ONE
+/// The uniform on (0, 1) that the top 52 of `bits` give.
+#[inline]
+pub fn uniform(bits: u64) -> f64 {
+    f64::from_bits(bits >> 12 | 1f64.to_bits()) - JUST_BELOW_ONE
 }
 
 #[inline(always)]
-fn one_to_two<S: Simd>(bits: Bits<S>) -> Floats<S> {
-    Floats::from_bits((bits >> 12) | 1f64.to_bits())
+pub fn uniforms<S: Simd, V: Vector<S>>(bits: V::Bits) -> V {
+    one_to_two::<S, V>(bits) - JUST_BELOW_ONE
+}
+
+#[inline(always)]
+fn one_to_two<S: Simd, V: Vector<S>>(bits: V::Bits) -> V {
+    V::from_bits((bits >> 12) | 1f64.to_bits())
 }
 
 #[simd]

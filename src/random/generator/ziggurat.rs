@@ -3,7 +3,7 @@
 //! The right half of the bell is covered by layers of equal area. A point is drawn in a random
 //! layer, and nearly always lies so far left that it is under the curve whatever its height.
 
-use super::{NORMALS, Random, next_bits, one_to_two};
+use super::{NORMALS, Random, next_bits, one_to_two, uniform};
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
@@ -20,7 +20,7 @@ const TAIL: f64 = 4.038_849;
 /// curve. So one look-up serves. A layer is as wide as its width says, these bits included.
 const SURE_BITS: u64 = 0xFFF;
 
-struct Ziggurat {
+pub struct Ziggurat {
     widths: [f64; LAYERS],
     /// Layer i lies between heights i and i + 1. The first stands for the tail as well.
     heights: [f64; LAYERS + 1],
@@ -30,7 +30,7 @@ fn bell(x: f64) -> f64 {
     libm::exp(-0.5 * x * x)
 }
 
-static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
+pub static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
     let half_width = |height: f64| (-2.0 * libm::log(height.min(1.0))).sqrt();
     let tail_area = FRAC_PI_2.sqrt() * libm::erfc(TAIL * FRAC_1_SQRT_2);
     let (mut widths, mut heights, mut area) = ([0.0; LAYERS], [0.0; LAYERS + 1], 0.0);
@@ -62,25 +62,35 @@ pub fn refill<S: Simd>(simd: S, random: &mut Random) {
     random.lanes = lanes;
     let mut unsure = [0; NORMALS];
     for ((normals, bits), unsure) in random.normals.iter_mut().zip(&bits).zip(&mut unsure) {
-        let width = Floats::from_fn(simd, |lane| table.widths[bits[lane] as usize % LAYERS]);
-        let bits = Bits::load_array_ref(simd, bits);
-        let size = fma(one_to_two(bits), width, -width);
-        normals.store(Floats::from_bits(size.to_bits() | ((bits << (63 - SIGN_BIT)) & (1 << 63))));
-        *unsure = bits.simd_ge(width.to_bits() << 52).to_bitmask() as u8;
+        let (points, outside) = table.begin::<S, Floats<S>>(simd, bits);
+        normals.store(points);
+        *unsure = outside.to_bitmask() as u8;
     }
     let mut unsure = u128::from_le_bytes(unsure);
     while unsure != 0 {
         let index = unsure.trailing_zeros() as usize;
-        flat_mut(&mut random.normals)[index] = table.finish(bits.as_flattened()[index], random);
+        let normal = table.finish(bits.as_flattened()[index], || random.bits());
+        flat_mut(&mut random.normals)[index] = normal;
         unsure &= unsure - 1;
     }
     random.normals_left = NORMALS;
 }
 
 impl Ziggurat {
+    /// A vector of normals, and the lanes that may lie above the curve, which need `finish`.
+    #[inline(always)]
+    pub fn begin<S: Simd, V: Vector<S>>(&self, simd: S, bits: &[u64]) -> (V, V::Mask) {
+        let width = V::from_fn(simd, |lane| self.widths[bits[lane] as usize % LAYERS]);
+        let bits = V::Bits::from_slice(simd, bits);
+        let point = one_to_two::<S, V>(bits);
+        let (size, sign) = (fma(point, width, -width), (bits << (63 - SIGN_BIT)) & (1 << 63));
+        let unsure = point.simd_ge(one_to_two::<S, V>(width.to_bits() << 52));
+        (V::from_bits(size.to_bits() | sign), unsure)
+    }
+
     /// The whole method for one normal, beginning with `bits`.
     #[inline(never)]
-    fn finish(&self, mut bits: u64, random: &mut Random) -> f64 {
+    pub fn finish(&self, mut bits: u64, mut more: impl FnMut() -> u64) -> f64 {
         loop {
             let (layer, sign) =
                 (bits as usize % LAYERS, [1.0, -1.0][(bits >> SIGN_BIT & 1) as usize]);
@@ -90,10 +100,10 @@ impl Ziggurat {
                 return sign * size;
             }
             if layer == 0 {
-                return sign * tail(random);
+                return sign * tail(more);
             }
             let (floor, roof) = (self.heights[layer], self.heights[layer + 1]);
-            let height = floor + random.uniform() * (roof - floor);
+            let height = floor + uniform(more()) * (roof - floor);
             // The curve is at floor * e^rise, up to the width's last bits. Bounds on that decide
             // nearly always.
             let rise = 0.5 * (width - size) * (width + size);
@@ -101,16 +111,16 @@ impl Ziggurat {
             if height < floor * low || height < floor * high && height < bell(size) {
                 return sign * size;
             }
-            bits = random.bits();
+            bits = more();
         }
     }
 }
 
 /// A normal beyond `TAIL`, by rejection from an exponential.
-fn tail(random: &mut Random) -> f64 {
+fn tail(mut more: impl FnMut() -> u64) -> f64 {
     loop {
-        let excess = -libm::log(random.uniform()) / TAIL;
-        if random.uniform() < bell(excess) {
+        let excess = -libm::log(uniform(more())) / TAIL;
+        if uniform(more()) < bell(excess) {
             return TAIL + excess;
         }
     }

@@ -3,7 +3,7 @@
 use super::{Counts, DemeTable, Extent, breeding};
 use crate::control::Budget;
 use crate::error::Result;
-use crate::forward::group::OVERHEAD;
+use crate::forward::OVERHEAD;
 use crate::forward::structured::apportion::offspring;
 use crate::model::{Epoch, Mixing};
 use crate::numeric::Wide;
