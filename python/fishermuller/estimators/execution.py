@@ -38,6 +38,9 @@ class Round(NamedTuple):
     function: Function
     tasks: Sequence[Any]
     share_done: float = 0.0
+    together: int | None = None
+    """If given, the function takes a list of at most so many tasks, and returns their results.
+    No result may depend on the others in its list."""
 
 
 Estimation: TypeAlias = Generator[Round, list[Any], Found]
@@ -69,6 +72,7 @@ class _Active(Generic[Key, Found]):
     key: Key
     estimation: Estimation[Found]
     calls: list[Call] = field(default_factory=list)
+    in_lists: bool = False
     due: int = 0
     share_done: float = 0.0
 
@@ -86,15 +90,24 @@ def run_estimations(
     def go_on(one: _Active[Key, Found]) -> None:
         try:
             results = [call.result for call in one.calls]
+            if one.in_lists:
+                results = list(itertools.chain.from_iterable(results))
             planned = one.estimation.send(results) if results else next(one.estimation)
         except StopIteration as end:
             finished(one.key, end.value)
             active.remove(one)
             return
-        at_once = len(planned.tasks) if len(estimations) == 1 else check.MAX_COUNT
+        tasks = planned.tasks
+        one.in_lists = planned.together is not None
+        if planned.together is not None:
+            # The longest lists that keep all workers busy.
+            lists = math.ceil(workers.slots() * min(2 / len(active), 1))
+            size = min(math.ceil(len(tasks) / lists), planned.together)
+            tasks = [tasks[first : first + size] for first in range(0, len(tasks), size)]
+        at_once = len(tasks) if len(estimations) == 1 else check.MAX_COUNT
         one.calls = [
             Call(planned.function, task, lambda: brief(planned.model), at_once, group=one)
-            for task in planned.tasks
+            for task in tasks
         ]
         one.due = len(one.calls)
         one.share_done = max(one.share_done, planned.share_done)

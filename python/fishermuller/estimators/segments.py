@@ -57,37 +57,56 @@ class Recording(NamedTuple):
     """Those that are present at the end, in a model that has any."""
 
 
-def run_segment(segment: Segment, limits: "_core.Limits") -> Recording:
-    """Run a stretch of a replicate of `simulate`.
+def run_segments(segments: list[Segment], limits: "_core.Limits") -> list[Recording]:
+    """Run stretches of replicates of `simulate`. They differ only in their replicate and state.
 
     Where fitness or size depends on the phase, each row is the mean over the period that it ends.
     """
-    model, memory = segment.model, limits[1]
-    resolved = resolve(model)
+    model, _, _, _, end, every, _, with_variation = segments[0]
+    resolved, memory = resolve(model), limits[1]
+    populations = [_at_onset(segment, limits) for segment in segments]
+    recorded = [recorded_after(one.generation, end, every) for one in populations]
+    span = resolved.period if has_periodic_fitness(model) or "growth" in features(model) else 1
+    if span > 1 or with_variation:
+        seen = [
+            _record_periods(one, segments[0], generations, span, limits)
+            for one, generations in zip(populations, recorded, strict=True)
+        ]
+    else:
+        seen = _record(populations, model, end, every, limits)
+    recordings = []
+    for one, generations, own in zip(populations, recorded, seen, strict=True):
+        strains = []
+        if count := len(resolved.strain_names):
+            strains = np.unique(one.class_groups(memory) % count).tolist()
+        recordings.append(Recording(generations, own, one.state(memory), one.work, tuple(strains)))
+    return recordings
+
+
+def _at_onset(segment: Segment, limits: "_core.Limits") -> _core.Population:
+    """Return the segment's replicate, at the onset or where it last stood."""
     if segment.state is None:
-        (start,) = initial_states([model], None, segment.seed)
+        (start,) = initial_states([segment.model], None, segment.seed)
         one = _core.Population(*start.for_engine(), segment.replicate)
     else:
-        one = _core.Population.restore(engine_model(model), segment.state, memory)
-    check_finite_width(model, segment.end - one.generation)
+        one = _core.Population.restore(engine_model(segment.model), segment.state, limits[1])
+    check_finite_width(segment.model, segment.end - one.generation)
     one.advance(max(segment.onset - one.generation, 0), limits)
-    recorded = recorded_after(one.generation, segment.end, segment.every)
-    span = resolved.period if has_periodic_fitness(model) or "growth" in features(model) else 1
-    if span == 1 and not segment.with_variation:
-        seen = _record(one, model, segment.end, segment.every, limits)
-    else:
-        rows = []
-        for generation in recorded.tolist():
-            one.advance(generation - span - one.generation, limits)
-            phases = _record(one, model, generation, -(-span // _MOST_PHASES), limits)
-            rows.append({name: own.mean(axis=0, keepdims=True) for name, own in phases.items()})
-            if segment.with_variation:
-                rows[-1]["variation"] = np.array([[_variation(one, model, memory)]])
-        seen = joined(rows)
-    strains = []
-    if count := len(resolved.strain_names):
-        strains = np.unique(one.class_groups(memory) % count).tolist()
-    return Recording(recorded, seen, one.state(memory), one.work, tuple(strains))
+    return one
+
+
+def _record_periods(
+    one: _core.Population, segment: Segment, ends: Integers, span: int, limits: "_core.Limits"
+) -> Observations:
+    """Advance through `ends`, with a row for the mean over the `span` generations up to each."""
+    rows = []
+    for generation in ends.tolist():
+        one.advance(generation - span - one.generation, limits)
+        (phases,) = _record([one], segment.model, generation, -(-span // _MOST_PHASES), limits)
+        rows.append({name: own.mean(axis=0, keepdims=True) for name, own in phases.items()})
+        if segment.with_variation:
+            rows[-1]["variation"] = np.array([[_variation(one, segment.model, limits[1])]])
+    return joined(rows)
 
 
 def joined(parts: list[Observations]) -> Observations:
@@ -95,18 +114,29 @@ def joined(parts: list[Observations]) -> Observations:
 
 
 def _record(
+    populations: list[_core.Population], model: Model, end: int, every: int, limits: "_core.Limits"
+) -> list[Observations]:
+    """Advance to `end`, with a row at each multiple of `every` after the present generation."""
+    if resolve(model).groups > 1 or "growth" in features(model):
+        return [_record_groups(one, model, end, every, limits) for one in populations]
+    firsts = [one.generation for one in populations]
+    heights = _core.resume([(one, end, every) for one in populations], limits)[0]
+    seen, stop = [], 0
+    for first in firsts:
+        start = stop + int(not first)  # the engine also records generation 0
+        stop = start + len(recorded_after(first, end, every))
+        seen.append({"log_mean_fitness": heights[start:stop]})
+    return seen
+
+
+def _record_groups(
     one: _core.Population, model: Model, end: int, every: int, limits: "_core.Limits"
 ) -> Observations:
-    """Advance to `end`, with a row at each multiple of `every` after the present generation."""
-    groups = resolve(model).groups
     parts = []
     while one.generation < end:
         skipped = int(not one.generation)  # the engine also records generation 0
-        stop = min((one.generation // every + 1 + _MOST_ROWS // groups) * every, end)
-        if groups > 1 or "growth" in features(model):
-            seen = _of_groups(model, _core.resume_groups([(one, stop, every)], limits))
-        else:
-            seen = {"log_mean_fitness": _core.resume([(one, stop, every)], limits)[0]}
+        stop = min((one.generation // every + 1 + _MOST_ROWS // resolve(model).groups) * every, end)
+        seen = _of_groups(model, _core.resume_groups([(one, stop, every)], limits))
         parts.append({name: own[skipped:] for name, own in seen.items()})
     return joined(parts)
 

@@ -30,7 +30,7 @@ from fishermuller.estimators.segments import (
     Segment,
     can_afford,
     joined,
-    run_segment,
+    run_segments,
 )
 from fishermuller.estimators.time_scales import Component, scales_of
 from fishermuller.estimators.trajectories import Trajectories
@@ -46,6 +46,8 @@ WAITING_SHARE = 0.01  # the share of the work limit that is spent on waiting for
 _FEWEST_REPLICATES = 4
 _WITH_GROUPS = 8  # replicates where more than the speed is observed
 _WITH_COMPETITION = 16  # replicates where strains compete, and each may end with a speed of its own
+_SMALL = 1200  # the work of a generation, below which it may be in the engine's table
+_MOST_TOGETHER = 32  # replicates in one task
 _CELLS = 32  # to a replicate, and up to twice that
 _SHORTEST_RUN = 9  # memories of the model, after the burn-in
 _FALSE_ALARM = 1e-3  # of a trend, which only lengthens the run
@@ -170,7 +172,10 @@ class Replicates:
             for index, own in enumerate(self._recordings)
             if not own or length > self.length
         ]
-        recordings = yield Round(self.model, run_segment, segments, self.share_done)
+        # Small populations run several to a vector. Large ones would only crowd a task's memory.
+        small = self.model.loci <= 2 and self.work < _SMALL * self.count * self.length
+        together = _MOST_TOGETHER if small and resolve(self.model).groups == 1 else 1
+        recordings = yield Round(self.model, run_segments, segments, self.share_done, together)
         for segment, recording in zip(segments, recordings, strict=True):
             self._recordings[segment.replicate].append(recording)
             self.work += recording.work
