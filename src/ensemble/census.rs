@@ -31,17 +31,23 @@ pub fn censuses(
     // Every row becomes one of a frame, with the parameter columns beside it.
     let row_bytes = |model: &Model| 160 + 24 * model.loci();
     let row_count = RowCount::new(&with.budget);
-    each_replicate(starts, replicates, interval.end, with, |one, census: &mut Census, context| {
-        if census.lengths.is_empty() {
-            one.check_reach(interval.end, &context.control.budget)?;
-        }
-        let copies = if one.model().is_infinite() { replicates.len() } else { 1 };
-        let (classes, groups) = one.census(context)?;
-        row_count.reserve(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
-        census.push(&classes, &groups, one.model());
-        context.control.tick(0, ROW_WORK * (1 + classes.counts.len() as u64))?;
-        Ok(interval.next_after(one.generation()))
-    })
+    each_replicate(
+        starts,
+        replicates,
+        (interval.end, None),
+        with,
+        |one, census: &mut Census, context| {
+            if census.lengths.is_empty() {
+                one.check_reach(interval.end, &context.control.budget)?;
+            }
+            let copies = if one.model().is_infinite() { replicates.len() } else { 1 };
+            let (classes, groups) = one.census(context)?;
+            row_count.reserve(copies * (1 + classes.counts.len()), row_bytes(one.model()))?;
+            census.push(&classes, &groups, one.model());
+            context.control.tick(0, ROW_WORK * (1 + classes.counts.len() as u64))?;
+            Ok(interval.next_after(one.generation()))
+        },
+    )
 }
 
 impl Census {

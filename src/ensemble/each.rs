@@ -7,10 +7,11 @@ use crate::workers::{Context, Resources};
 
 /// Runs every replicate of every start, and returns their results in that order. `visit` fills in
 /// a result at the start and at each stop, and returns the next stop, or `None` at the last.
+/// A replicate also stops wherever its ln mean fitness may have reached `goal`.
 pub fn each_replicate<T: Clone + Default + Send>(
     starts: &[Start],
     replicates: &[u64],
-    end: u64,
+    (end, goal): (u64, Option<f64>),
     with: Resources,
     visit: impl Fn(&mut Population, &mut T, &mut Context) -> Result<Option<u64>> + Sync,
 ) -> Result<Vec<T>> {
@@ -26,7 +27,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
         let runs = tasks.flat_map(|(start, batch, results)| {
             let copies = if start.is_deterministic() { batch.len() } else { 1 };
             let pairs = start.populations(batch).zip(results.chunks_mut(copies));
-            pairs.map(|(population, results)| Followed { population, results, visit })
+            pairs.map(|(population, results)| Followed { population, results, goal, visit })
         });
         run_together(runs, most, context)
     })?;
@@ -37,6 +38,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
 struct Followed<'a, T, F> {
     population: Population,
     results: &'a mut [T],
+    goal: Option<f64>,
     visit: F,
 }
 
@@ -46,6 +48,10 @@ where
 {
     fn population(&mut self) -> &mut Population {
         &mut self.population
+    }
+
+    fn goal(&self) -> Option<f64> {
+        self.goal
     }
 
     fn visit(&mut self, context: &mut Context) -> Result<Option<u64>> {

@@ -20,7 +20,7 @@ pub fn fates(
     end: u64,
     with: Resources,
 ) -> Result<Vec<Survival>> {
-    each_replicate(starts, replicates, end, with, |one, fate, context| {
+    each_replicate(starts, replicates, (end, None), with, |one, fate, context| {
         if one.generation() < end {
             return one.check_reach(end, &context.control.budget).map(|()| Some(end));
         }
@@ -45,7 +45,7 @@ pub fn contests(
     generations: u64,
     with: Resources,
 ) -> Result<Vec<Invasion>> {
-    each_replicate(starts, replicates, generations, with, |one, invasion, context| {
+    each_replicate(starts, replicates, (generations, None), with, |one, invasion, context| {
         let first = one.generation();
         while one.last_strain_won().is_none() && one.generation() - first < generations {
             one.advance_to(one.generation() + 1, context)?;

@@ -4,7 +4,9 @@ use super::Start;
 use super::each::each_replicate;
 use crate::control::ROW_WORK;
 use crate::error::Result;
-use crate::workers::Resources;
+use crate::model::law::Law;
+use crate::population::Population;
+use crate::workers::{Context, Resources};
 
 /// The time at which a replicate reached a fitness, or that it died out.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -22,21 +24,23 @@ pub fn first_passages(
     end: u64,
     with: Resources,
 ) -> Result<Vec<Passage>> {
-    each_replicate(starts, replicates, end, with, |one, passage, context| {
-        let mut lead = vec![0; one.model().loci()];
-        let mut fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
-        let rising = fitness < goal;
-        loop {
-            let extinct = fitness == f64::NEG_INFINITY;
-            let passed = if rising { fitness >= goal } else { fitness <= goal };
-            // Dying out reaches no goal but itself.
-            let arrived = if extinct { fitness == goal } else { passed };
-            if arrived || extinct || one.generation() == end {
-                *passage = Passage { generation: arrived.then(|| one.generation()), extinct };
-                return context.control.tick(end - one.generation(), ROW_WORK).map(|()| None);
-            }
-            one.advance_to(one.next_change().min(end), context)?;
-            fitness = one.observe(context.isa, &mut lead).log_mean_fitness;
+    // Each replicate has its passage, and whether it began below the goal.
+    let visit = |one: &mut Population,
+                 (passage, rising): &mut (Passage, Option<bool>),
+                 context: &mut Context| {
+        let lead = &mut [0; Law::MAX_LOCI][..one.model().loci()];
+        let fitness = one.observe(context.isa, lead).log_mean_fitness;
+        let extinct = fitness == f64::NEG_INFINITY;
+        let passed =
+            if *rising.get_or_insert(fitness < goal) { fitness >= goal } else { fitness <= goal };
+        // Dying out reaches no goal but itself.
+        let arrived = if extinct { fitness == goal } else { passed };
+        if !(arrived || extinct || one.generation() == end) {
+            return Ok(Some(end));
         }
-    })
+        *passage = Passage { generation: arrived.then(|| one.generation()), extinct };
+        context.control.tick(end - one.generation(), ROW_WORK).map(|()| None)
+    };
+    let results = each_replicate(starts, replicates, (end, Some(goal)), with, visit)?;
+    Ok(results.into_iter().map(|(passage, _)| passage).collect())
 }

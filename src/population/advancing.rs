@@ -19,9 +19,7 @@ impl Population {
         context: &mut Context,
     ) -> Result<()> {
         while self.clock.generation < end {
-            if self.clock.generation >= pause
-                && matches!(&self.state, State::Unstructured(single) if single.is_in_table())
-            {
+            if self.has_paused(pause) {
                 break;
             }
             if self.is_extinct() {
@@ -35,6 +33,12 @@ impl Population {
             }
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn has_paused(&self, pause: u64) -> bool {
+        self.clock.generation >= pause
+            && matches!(&self.state, State::Unstructured(single) if single.is_in_table())
     }
 
     /// Ends the population. An infinite one under one law keeps its own state, which costs less.

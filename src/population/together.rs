@@ -19,6 +19,11 @@ pub trait Run {
 
     /// Called at the start and then at each stop. Returns the next, or `None` to end the run.
     fn visit(&mut self, context: &mut Context) -> Result<Option<u64>>;
+
+    /// If it has one, the run also stops wherever ln mean fitness may have reached this.
+    fn goal(&self) -> Option<f64> {
+        None
+    }
 }
 
 /// Takes every run to its end, with at most `most` under way at once. Each has the values that it
@@ -53,12 +58,20 @@ impl<R: Run> Job<R> {
     /// Runs alone until it is in the table at the generation `pause` or later, with some way to go.
     /// Tells whether, since otherwise it has ended.
     fn advance(&mut self, pause: u64, context: &mut Context) -> Result<bool> {
+        let goal = self.run.goal();
         loop {
-            if self.run.population().generation() >= self.stop {
+            if goal.is_some() || self.run.population().generation() >= self.stop {
                 let Some(stop) = self.run.visit(context)? else { return Ok(false) };
                 self.stop = stop;
             }
             let population = self.run.population();
+            if let Some(goal) = goal {
+                if population.has_paused(pause) {
+                    return Ok(true);
+                }
+                population.approach(goal, self.stop, context)?;
+                continue;
+            }
             let short = self.stop - population.generation() < SHORTEST_RUN;
             population.advance_or_pause(self.stop, if short { NEVER } else { pause }, context)?;
             if population.generation() < self.stop {
@@ -133,7 +146,8 @@ impl<R: Run> Lanes<R> {
     fn lend(&mut self, lane: usize) {
         self.busy |= 1 << lane;
         let (Job { run, stop }, batch) = self.job(lane);
-        batch.put(lane, run.population().start_table(*stop));
+        let goal = run.goal();
+        batch.put(lane, run.population().start_table(*stop, goal));
     }
 
     /// Returns the first generation in which the job may have a lane again.
@@ -154,9 +168,24 @@ impl<R: Run> Lanes<R> {
 }
 
 impl Population {
-    fn start_table(&mut self, end: u64) -> &Lone {
+    fn start_table(&mut self, end: u64, goal: Option<f64>) -> &Lone {
         let State::Unstructured(single) = &mut self.state else { unreachable!("it has paused") };
-        single.start_table(&self.clock, end)
+        let table = single.start_table(&self.clock, end);
+        goal.into_iter().for_each(|goal| table.watch(goal));
+        table
+    }
+
+    /// Runs on alone towards `end`, but not past a generation that may reach `goal`.
+    fn approach(&mut self, goal: f64, end: u64, context: &mut Context) -> Result<()> {
+        let start = self.generation();
+        if self.has_paused(start) {
+            self.start_table(end, Some(goal));
+            self.finish_table(context.control, |table| table.run(context.isa))?;
+        }
+        if self.generation() == start {
+            self.advance_to(self.next_change().min(end), context)?;
+        }
+        Ok(())
     }
 
     /// Lets `fill` bring the table up to date. If that gave up, the next generation is made alone,

@@ -82,6 +82,24 @@ def test_a_replicate_is_the_same_alone_among_its_kind_and_in_steps(together, mod
         assert population.log_mean_fitness == height
 
 
+@pytest.mark.parametrize("replicates", [range(2, 3), range(19)])
+@pytest.mark.parametrize(
+    "model", [*MODELS[1::2], BASE.replace(s=2), BASE.replace(N=9, U=0.1, s=-0.1)], ids=repr
+)
+def test_a_waiting_time_is_the_first_generation_at_the_goal(model, replicates):
+    runs = run(model, replicates=replicates, record_every=1, generations=500)
+    heights = runs["log_mean_fitness"].to_numpy().reshape(len(replicates), -1)
+    # A goal that some generation meets exactly, one between two, and one that is far off.
+    for goal in {heights[0, 300], heights[0, 100:102].mean(), 1.01 * heights[0, -1], -1e3} - {0}:
+        reached = heights >= goal if goal > 0 else heights <= goal
+        times = fm.waiting_times(
+            model, log_mean_fitness=goal, generations=500, replicates=replicates, seed=1
+        )
+        assert times["generation"].to_list() == [
+            row.argmax() if row.any() else None for row in reached
+        ]
+
+
 def test_lanes_leave_the_state_and_count_the_work_of_a_lone_run():
     def populations():
         return [fm.Population(m, seed=2, replicate=k) for m in MODELS for k in range(3)]

@@ -70,8 +70,9 @@ impl<S: Simd, const W: usize> Batch for Tables<S, W> {
     fn put(&mut self, lane: usize, Lone { table: from, .. }: &Lone) {
         let (table, lane) = (&mut self.tables[lane / W], lane % W);
         if table.busy == 0 {
-            (table.two_loci, table.extent) = (from.two_loci, [0; 2]);
+            (table.two_loci, table.watches, table.extent) = (from.two_loci, false, [0; 2]);
         }
+        table.watches |= from.watches;
         table.busy |= 1 << lane;
         table.copy_state(lane, from, 0);
         (CHANGING..FIELDS).for_each(|field| table.fields.0[field][lane] = from.fields.0[field][0]);

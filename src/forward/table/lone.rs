@@ -101,7 +101,37 @@ impl Lone {
         let Table { fields, keys, .. } = &mut self.table;
         (fields[Field::Made], fields[Field::Work]) = ([0.0], [0.0]);
         fields[Field::Due] = [(end - clock.generation).min(LONGEST_RUN) as u32 as f64];
+        (fields[Field::Lightest], fields[Field::Heaviest]) = ([0.0], [f64::INFINITY]);
         keys.set(0, clock.random.cells);
+        self.table.watches = false;
+    }
+
+    /// Makes a run that was started stop at any generation in which ln mean fitness may have
+    /// reached `goal`, from either side.
+    pub fn watch(&mut self, goal: f64) {
+        if goal.is_infinite() {
+            return; // nobody in the table is lethal
+        }
+        let [origin] = self.table.origins;
+        let base = self.law.fitness.of(&origin[2 - self.law.loci..]);
+        // Far more than the rounding of an observation.
+        let (gap, margin) = (goal - base, 1e-9 * (1.0 + goal.abs() + base.abs()));
+        let (now, [size]) =
+            (libm::log(self.total_weight() / self.size()), self.table.fields[Field::Size]);
+        let (field, weight) = match now {
+            _ if now < gap - margin => (Field::Heaviest, size * libm::exp(gap - margin)),
+            _ if now > gap + margin => (Field::Lightest, size * libm::exp(gap + margin)),
+            _ => (Field::Heaviest, 0.0),
+        };
+        self.table.fields[field] = [weight.clamp(f64::MIN_POSITIVE, f64::MAX)];
+        self.table.watches = true;
+    }
+
+    /// The sum of all fitnesses, relative to that of the origin.
+    fn total_weight(&self) -> f64 {
+        let Table { weights: [weights, _], fitness: [fitness, _], extent: [rows, _], .. } =
+            &self.table;
+        (0..*rows).map(|row| weights.levels(0)[row][0] * fitness.levels(0)[row][0]).sum()
     }
 
     #[inline]
@@ -177,7 +207,7 @@ impl Lone {
         let weight =
             |axis: usize, level: usize| weights[axis].levels(0)[level][0] * fitness(axis, level);
         let size: f64 = counts[0][..extent[0]].iter().sum();
-        let total: f64 = (0..extent[0]).map(|row| weight(0, row)).sum();
+        let total = self.total_weight();
         for (lead, axis) in lead.iter_mut().zip(skipped..) {
             *lead = origin[axis] + extent[axis] as i64 - 1;
         }

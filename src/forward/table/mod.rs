@@ -67,6 +67,9 @@ enum Field {
     Room,
     Due,
     Fewest,
+    /// A lane is also due when its total weight is no longer between these.
+    Lightest,
+    Heaviest,
     /// The offspring: all, clonal and recombinant. An idle lane has none.
     Size,
     Clonal,
@@ -86,7 +89,7 @@ enum Field {
 const FIELDS: usize = Field::PlaceSteps as usize + 1;
 
 /// The fields that a generation can change come first.
-const CHANGING: usize = Field::Room as usize + 1;
+const CHANGING: usize = Field::Due as usize + 1;
 
 #[derive(Debug)]
 #[repr(align(64))]
@@ -112,6 +115,8 @@ impl<const P: usize> IndexMut<Field> for Fields<P> {
 #[derive(Debug)]
 struct Table<const P: usize> {
     two_loci: bool,
+    /// Whether some lane may have limits on its weight.
+    watches: bool,
     /// The lanes that hold a replicate, as bits.
     busy: u64,
     /// An empty row, and then the counts. Cells that a lane does not occupy are zero.
@@ -133,6 +138,7 @@ impl<const P: usize> Table<P> {
     fn new() -> Self {
         Self {
             two_loci: false,
+            watches: false,
             busy: 0,
             rows: Vec::new(),
             extent: [0; 2],
@@ -225,6 +231,12 @@ impl<const P: usize> Table<P> {
             self.origins[lane][0] += down as i64;
             self.origins[lane][1] += across as i64;
             self.weigh(lane, extent);
+            // Limits on the weight were measured from the old origin, so the lane must stop.
+            if self.fields[Field::Lightest][lane] > 0.0
+                || self.fields[Field::Heaviest][lane].is_finite()
+            {
+                self.fields[Field::Heaviest][lane] = 0.0;
+            }
         }
     }
 }

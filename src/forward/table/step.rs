@@ -81,6 +81,17 @@ impl<const P: usize> Table<P> {
         [rows, places, places.div_ceil(W / P)]
     }
 
+    /// The sum of all fitnesses, relative to that of the origin.
+    #[inline(always)]
+    fn total_weight<S: Simd>(&self, simd: S, rows: usize) -> Native<S> {
+        let (weights, fitness) = (self.weights[0].levels(0), self.fitness[0].levels(0));
+        let mut total = load(simd, &weights[0]);
+        for row in 1..rows {
+            total += load(simd, &weights[row]) * load(simd, &fitness[row]);
+        }
+        total
+    }
+
     /// Begins a try. If the last was `rejected`, and of this table alone, its means are still there.
     #[inline(always)]
     fn begin<S: Simd, const W: usize, const TWO: bool>(
@@ -106,13 +117,10 @@ impl<const P: usize> Table<P> {
         means: &mut [[f64; W]],
     ) {
         let [rows, _, span] = self.reach::<W, TWO>();
+        let total = self.total_weight(simd, rows);
         let Self { fields, fitness, weights, factors, .. } = self;
         let (row_fitness, place_fitness) =
             (fitness[0].levels(0), &fitness[1].vectors::<W>(0)[..span]);
-        let mut total = load(simd, &weights[0].levels(0)[0]);
-        for row in 1..rows {
-            total += load(simd, &weights[0].levels(0)[row]) * load(simd, &row_fitness[row]);
-        }
         // An idle lane has no weight, and its means must be zero.
         let inverse = all(simd, 1.0) / total.max(f64::MIN_POSITIVE);
         let clonal = inverse * load(simd, &fields[Clonal]);
@@ -211,6 +219,14 @@ impl<const P: usize> Table<P> {
         store::<S, P>(own_places, &mut fields[Places]);
         store::<S, P>(load(simd, &fields[Made]) + made, &mut fields[Made]);
         store::<S, P>(load(simd, &fields[Work]) + work, &mut fields[Work]);
+        if self.watches {
+            let (total, fields) = (self.total_weight(simd, rows), &mut self.fields);
+            let within = total.simd_gt(load(simd, &fields[Lightest]))
+                & total.simd_lt(load(simd, &fields[Heaviest]));
+            let due = (verdict.accepted & !within)
+                .select(load(simd, &fields[Made]), load(simd, &fields[Due]));
+            store::<S, P>(due, &mut fields[Due]);
+        }
     }
 
     /// Finds the table's extent on an axis, which is at most `reach`, and returns each lane's.
