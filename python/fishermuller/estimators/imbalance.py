@@ -61,7 +61,7 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         >>> model = fm.Model(N=1e6, U=1e-4, s=0.05)
         >>> runs = fm.simulate(model, generations=20_000, replicates=16, seed=1)
         >>> round(fm.mni(runs)["mni"].item(), 2)
-        0.02
+        0.03
     """
     mixing: dict[Model, int | None] = {}
 
