@@ -136,7 +136,7 @@ def test_an_interrupted_batch_leaves_each_population_whole():
         (BASE.replace(N=300, U=0.03, s=-0.01), {"table", "window"}),
         (BASE.replace(N=2e6, U=1e-4, s=0.04, r=1), {"table", "window"}),
     ],
-    ids=repr,
+    ids=["stays", "waits", "no common class", "too wide"],
 )
 def test_a_population_moves_to_the_table_and_back(model, forms):
     population, seen = fm.Population(model, seed=1), []
