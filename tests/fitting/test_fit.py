@@ -49,11 +49,12 @@ def test_neutral_counts_give_the_posterior_of_a_poisson_rate():
     assert fit.summary.row(0)[1:4] == pytest.approx(exact, abs=3 * error)
 
 
-def test_the_same_mean_with_less_scatter_gives_smaller_steps(fit):
+def test_the_same_mean_with_less_scatter_gives_smaller_steps():
+    data = measured(populations=32)  # the scatter of eight often leaves s too open to tell
     mean = pl.col("log_fitness").mean().over("generation")
-    data = measured().with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3)
-    smooth = quiet_fit(data, max_work=5e7)
-    assert smooth.samples["s"].median() < fit.samples["s"].quantile(0.025)
+    smoothed = data.with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3)
+    rough, smooth = (quiet_fit(one, max_work=1e8).samples["s"] for one in (data, smoothed))
+    assert smooth.median() < rough.quantile(0.025)
 
 
 def test_an_early_cut_through_the_posterior_is_undone():
@@ -118,7 +119,7 @@ def test_work_that_ran_out_is_told():
 
 
 def test_little_work_gives_a_wide_interval_and_says_so(fit):
-    hurried = quiet_fit(measured(), max_work=6e6)
+    hurried = quiet_fit(measured(), max_work=2e6)
     assert says(hurried, "the work ran out")
     assert not hurried.converged
     assert near(hurried, "s", 0.1)
