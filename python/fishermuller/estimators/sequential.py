@@ -21,6 +21,7 @@ from fishermuller.estimators.settling import (
 from fishermuller.estimators.slope import slope
 from fishermuller.estimators.stationarity import STRAINS_DIFFER, why_sure_to_die_out
 from fishermuller.estimators.time_scales import Component
+from fishermuller.estimators.trajectories import Trajectories
 from fishermuller.model import Model
 from fishermuller.model.fitness_trend import is_steady, loci_interact
 
@@ -64,15 +65,16 @@ def measure_speed(goal: Goal, seed: int, max_work: float) -> Estimation[Outcome]
         unsettled = yield from run.settle()
         if deaths := run.deaths():
             return Outcome(None, 0, run.length, run.count, deaths=deaths)
+        rows = run.trajectories()
+        speed = _speed(run, rows)
         if unsettled:
-            return _unsettled_outcome(run, unsettled)
-        speed = _speed(run)
-        if slow := _slow_component(run, speed):
+            return _unsettled_outcome(run, rows, speed, unsettled)
+        if slow := _slow_component(run, rows, speed):
             run.expect(slow)
             continue
         if run.competition and run.decided and run.competition.differ(run.winners()):
-            return _outcome(run, speed)
-        time, size, se = _time(run), abs(speed.value), speed.se or 0.0
+            return _outcome(run, rows, speed)
+        time, size, se = _time(run, rows), abs(speed.value), speed.se or 0.0
         needed = math.inf
         if size:
             excess = min(se / size / goal.rel_error, 1e100)
@@ -83,33 +85,34 @@ def measure_speed(goal: Goal, seed: int, max_work: float) -> Estimation[Outcome]
         if may_wait and _switching_time(run) > time:
             wanted = max(wanted, 2 * time)
         if needed <= time and wanted <= 1.5 * time:
-            return _outcome(run, speed)
+            return _outcome(run, rows, speed)
         found = f"{speed.value:.4g} +- {se:.2g}"
         may_be_zero = run.scales.can_stall and needed > time and size <= 3 * se
         if may_be_zero and time >= ample and not may_wait:
-            return _outcome(run, speed, f"its speed cannot be told from zero: {found}")
+            return _outcome(run, rows, speed, f"its speed cannot be told from zero: {found}")
         run.share_done = max(run.share_done, min(time / needed, 1))
         planned = min(max(MARGIN * needed, wanted), GROWTH * time)
         if not (yield from run.grow(*_shape(run, planned))):
             limit = "the longest possible run" if run.length >= LONGEST_RUN else "max_work"
-            return _outcome(run, speed, None if needed <= time else f"{limit} allowed only {found}")
+            return _outcome(
+                run, rows, speed, None if needed <= time else f"{limit} allowed only {found}"
+            )
 
 
-def _time(run: Replicates) -> int:
+def _time(run: Replicates, rows: Trajectories) -> int:
     """Return the generations that are measured, in all replicates together."""
-    return (run.length - run.trajectories().burn_in) * run.count
+    return (run.length - rows.burn_in) * run.count
 
 
-def _speed(run: Replicates) -> Estimate:
-    trajectories = run.trajectories()
-    batches = min(max(_time(run) // (_BATCH * run.memory), MIN_BATCHES), _GOOD_BATCHES)
-    value, se = slope(trajectories, MIN_BATCHES if run.competition else batches)
-    return Estimate(value, se and math.hypot(se, shared_oscillation(trajectories)))
+def _speed(run: Replicates, rows: Trajectories) -> Estimate:
+    batches = min(max(_time(run, rows) // (_BATCH * run.memory), MIN_BATCHES), _GOOD_BATCHES)
+    value, se = slope(rows, MIN_BATCHES if run.competition else batches)
+    return Estimate(value, se and math.hypot(se, shared_oscillation(rows)))
 
 
-def _slow_component(run: Replicates, speed: Estimate) -> Component | None:
+def _slow_component(run: Replicates, rows: Trajectories, speed: Estimate) -> Component | None:
     """Return the weak locus or step, if any, that has not settled and matters at this precision."""
-    components = unsettled_components(run.trajectories())
+    components = unsettled_components(rows)
     error = max(run.rel_error * abs(speed.value), speed.se or 0)
     if sum(components.values()) <= _SHARE_UNSETTLED * error:
         return None
@@ -140,21 +143,22 @@ def _shape(run: Replicates, time: float) -> tuple[int, float]:
     return count, max(each + run.settled_by, each / (1 - BURN_IN_SHARE), run.length)
 
 
-def _outcome(run: Replicates, speed: Estimate, shortfall: str | None = None) -> Outcome:
+def _outcome(
+    run: Replicates, rows: Trajectories, speed: Estimate, shortfall: str | None = None
+) -> Outcome:
     caveat = why_sure_to_die_out(run.model)
     if run.competition and run.decided and not run.competition.have_one_speed:
         caveat = f"{STRAINS_DIFFER}: {run.competition.tally(run.winners())}"
-    elif _switching_time(run) > _time(run):
+    elif _switching_time(run) > _time(run, rows):
         caveat = "its strains differ, and switch too rarely for this run to have seen each prevail"
-    return Outcome(
-        speed, run.trajectories().burn_in, run.length, run.count, shortfall, caveat=caveat
-    )
+    return Outcome(speed, rows.burn_in, run.length, run.count, shortfall, caveat=caveat)
 
 
-def _unsettled_outcome(run: Replicates, unsettled: Unsettled) -> Outcome:
+def _unsettled_outcome(
+    run: Replicates, rows: Trajectories, speed: Estimate, unsettled: Unsettled
+) -> Outcome:
     """Give the speed of the stretch if there may be no other, and otherwise none."""
-    speed = _speed(run)
-    extent = run.trajectories().burn_in, run.length, run.count
+    extent = rows.burn_in, run.length, run.count
     if unsettled.may_last:
         return Outcome(speed, *extent, caveat=unsettled.reason)
     if not is_steady(run.model):
