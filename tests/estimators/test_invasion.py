@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import fishermuller as fm
+from fishermuller.estimators import invasion_trials, settling
 from helpers.analyses import silently
 
 DRIFT = fm.Model(N=40, U=0, s=0)
@@ -200,3 +201,23 @@ def test_a_resident_that_cannot_be_had_gives_null(model, message):
 def test_bad_input_is_refused_by_name(model, change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fm.invasion(model, **{"invader": {"r": 1}, "frequency": 0.01} | change)
+
+
+def test_invaders_share_the_run_that_shows_when_their_resident_has_settled(monkeypatch):
+    rounds, run = [], settling.run_segments
+    monkeypatch.setattr(settling, "run_segments", lambda *task: rounds.append(task) or run(*task))
+    call = {"frequency": 0.1, "rel_error": 0.5, "seed": 1, "threads": 1}
+    resident = WAVE.replace(N=1e3, r=0.1)
+    fm.invasion(resident, {}, **call)
+    alone = len(rounds)
+    fm.invasion(resident, [{"U": 2e-3}, {"cost": 0.01}], **call)
+    assert len(rounds) == 2 * alone > 0
+
+
+def test_a_result_does_not_depend_on_how_many_residents_run_together(monkeypatch):
+    call = {"frequency": 0.1, "rel_error": 0.2, "seed": 1, "threads": 1}
+    together = fm.invasion(WAVE.replace(N=1e3), {"U": 0.01}, **call)
+    monkeypatch.setattr(invasion_trials, "_MOST_TOGETHER", 3)
+    monkeypatch.setattr(invasion_trials, "_CALL_SIZE", 1)
+    monkeypatch.setattr(settling, "_MOST_TOGETHER", 1)
+    assert together.equals(fm.invasion(WAVE.replace(N=1e3), {"U": 0.01}, **call))

@@ -9,9 +9,9 @@ one answer on any machine.
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from fishermuller._util import checks as check
 from fishermuller._util.progress import progress_bar
@@ -28,8 +28,10 @@ MAX_WORK = 1e11
 MARGIN = 1.2
 
 _FEWEST_ACTIVE = 16  # estimates at a time; a limit keeps memory flat
-_TASK_WORK = 2e7  # class updates, which dwarf what a cluster takes to hand a task over
-_TASKS = range(4, 4097)  # to a round
+# Class updates. The least dwarf what a cluster takes to hand a task over; the most take seconds.
+_LEAST_WORK, _MOST_WORK = 2e7, 1e9
+_FULL_LANES = 256  # replicates, which keep the engine's lanes busy even if their lengths differ
+_MOST_LISTS = 4096  # to a round
 
 
 class Round(NamedTuple):
@@ -39,11 +41,18 @@ class Round(NamedTuple):
     tasks: Sequence[Any]
     share_done: float = 0.0
     together: int | None = None
-    """If given, the function takes a list of at most so many tasks, and returns their results.
-    No result may depend on the others in its list."""
+    """If given, the function takes a slice of at most so many tasks, and returns a list. Those
+    lists are joined. Nothing that is made of them may depend on how the tasks were sliced."""
 
 
-Estimation: TypeAlias = Generator[Round, list[Any], Found]
+class Shared(NamedTuple):
+    """Asks for the result of an estimation, which runs once for all who give the same key."""
+
+    key: Hashable
+    estimation: "Estimation[Any]"
+
+
+Estimation: TypeAlias = Generator[Round | Shared, list[Any], Found]
 
 
 @dataclass(frozen=True)
@@ -58,23 +67,31 @@ class Settings:
     progress: bool | None
 
 
-def in_pieces(replicates: range, work_each: float) -> list[range]:
-    """Cut the replicates into tasks of a worthwhile size."""
-    count = len(replicates)
-    pieces = math.ceil(count * work_each / _TASK_WORK)
-    pieces = min(max(pieces, _TASKS[0]), _TASKS[-1], count)
-    ends = (count * piece // pieces for piece in range(pieces + 1))
-    return [replicates[first:last] for first, last in itertools.pairwise(ends)]
+def list_length(count: int, work_each: float) -> int:
+    """Return how many of `count` replicates one worker should be given at a time."""
+    work_each = max(work_each, 1)
+    length = min(max(_LEAST_WORK / work_each, _FULL_LANES), _MOST_WORK / work_each)
+    return math.ceil(max(length, count / _MOST_LISTS))
 
 
 @dataclass(eq=False)
-class _Active(Generic[Key, Found]):
-    key: Key
-    estimation: Estimation[Found]
+class _Active:
+    key: Any
+    estimation: Estimation[Any]
+    is_shared: bool = False
+    results: Any = None
+    """What it is sent next."""
     calls: list[Call] = field(default_factory=list)
     in_lists: bool = False
     due: int = 0
     share_done: float = 0.0
+
+
+def _sliced(tasks: Sequence[Any], lists: int, longest: int) -> list[Sequence[Any]]:
+    """Cut the tasks evenly into a multiple of `lists` slices, as few as `longest` allows."""
+    count = min(lists * math.ceil(len(tasks) / (lists * longest)), len(tasks))
+    ends = (len(tasks) * piece // count for piece in range(count + 1))
+    return [tasks[first:last] for first, last in itertools.pairwise(ends)]
 
 
 def run_estimations(
@@ -83,34 +100,56 @@ def run_estimations(
     finished: Callable[[Key, Found], None],
 ) -> None:
     """Run all estimations side by side, and pass on each result as it comes."""
-    waiting = deque(estimations.items())
-    active: list[_Active[Key, Found]] = []
+    waiting = deque(_Active(*pair) for pair in estimations.items())
+    active: list[_Active] = []
     unsent: deque[Call] = deque()
+    # By the key of a shared estimation: who is waiting for it, and its result.
+    askers: dict[Hashable, list[_Active]] = {}
+    shared: dict[Hashable, Any] = {}
+    done = 0
 
-    def go_on(one: _Active[Key, Found]) -> None:
+    def go_on(one: _Active) -> None:
+        nonlocal done
         try:
-            results = [call.result for call in one.calls]
-            if one.in_lists:
-                results = list(itertools.chain.from_iterable(results))
-            planned = one.estimation.send(results) if results else next(one.estimation)
+            planned = one.estimation.send(one.results)
         except StopIteration as end:
-            finished(one.key, end.value)
             active.remove(one)
+            if one.is_shared:
+                shared[one.key] = end.value
+                answer(one.key)
+            else:
+                finished(one.key, end.value)
+                done += 1
             return
+        if isinstance(planned, Round):
+            send(one, planned)
+            return
+        active.remove(one)
+        if planned.key not in askers:
+            waiting.appendleft(_Active(*planned, is_shared=True))
+        askers.setdefault(planned.key, []).append(one)
+        if planned.key in shared:
+            answer(planned.key)
+
+    def answer(key: Hashable) -> None:
+        while askers[key]:
+            waiting.appendleft(askers[key].pop())
+            waiting[0].results = [shared[key]]
+
+    def send(one: _Active, planned: Round) -> None:
         tasks = planned.tasks
         one.in_lists = planned.together is not None
         if planned.together is not None:
-            # The longest lists that keep all workers busy.
+            # The fewest lists that keep all workers busy.
             lists = math.ceil(workers.slots() * min(2 / len(active), 1))
-            size = min(math.ceil(len(tasks) / lists), planned.together)
-            tasks = [tasks[first : first + size] for first in range(0, len(tasks), size)]
+            tasks = _sliced(tasks, lists, planned.together)
         at_once = len(tasks) if len(estimations) == 1 else check.MAX_COUNT
         one.calls = [
             Call(planned.function, task, lambda: brief(planned.model), at_once, group=one)
             for task in tasks
         ]
         one.due = len(one.calls)
-        one.share_done = max(one.share_done, planned.share_done)
+        one.share_done = max(one.share_done, 0 if one.is_shared else planned.share_done)
         unsent.extend(one.calls)
 
     with (
@@ -119,7 +158,7 @@ def run_estimations(
     ):
         while waiting or active:
             while waiting and len(active) < max(_FEWEST_ACTIVE, workers.slots()):
-                active.append(_Active(*waiting.popleft()))
+                active.append(waiting.popleft())
                 go_on(active[-1])
             while unsent and workers.room(seconds=0.1):
                 workers.submit(unsent.popleft())
@@ -131,6 +170,9 @@ def run_estimations(
                 owner: Any = call.group
                 owner.due -= 1
                 if not owner.due:
+                    owner.results = [call.result for call in owner.calls]
+                    if owner.in_lists:
+                        owner.results = list(itertools.chain.from_iterable(owner.results))
                     go_on(owner)
             if report:
-                report(len(estimations) - len(waiting) - sum(1 - one.share_done for one in active))
+                report(done + sum(one.share_done for one in active))

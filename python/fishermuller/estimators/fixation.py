@@ -5,6 +5,7 @@ away from both ends of a run, are those that fixed.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from fishermuller.estimators.execution import (
     Estimation,
     Round,
     Settings,
-    in_pieces,
+    list_length,
 )
 from fishermuller.estimators.jobs import Estimator, FolderPath, Job
 from fishermuller.estimators.mutation_supply import log_supplies
@@ -129,11 +130,10 @@ def _require_stationary(model: Model) -> None:
 
 
 class _Lines(NamedTuple):
-    """Describes a task, which traces one line of descent in each of some replicates."""
+    """Describes the line of descent that is traced in each replicate."""
 
     model: Model
     seed: int
-    replicates: range
     kinds: list[tuple[int, int]]
     """Each locus and step."""
     first: int
@@ -142,13 +142,13 @@ class _Lines(NamedTuple):
     length: int
 
 
-def _count(task: _Lines, limits: "_core.Limits") -> list[tuple[Integers, int]]:
+def _count(task: _Lines, replicates: range, limits: "_core.Limits") -> list[tuple[Integers, int]]:
     """Return each line's substitutions by cell and kind, and the work of its run."""
     start = origin(task.model, task.seed)
     places = {kind: place for place, kind in enumerate(task.kinds)}
     samples = [(task.length, 1)]
     found = []
-    for index in task.replicates:
+    for index in replicates:
         (line,) = trace(start, task.model.loci, [index], samples, check.MAX_COUNT, limits)
         if not len(line.samples):
             raise ValueError(
@@ -197,7 +197,7 @@ class _Run:
         if self.scales.step:
             work = self.max_work / _PASSES
             settling = yield from time_to_settle(self.model, self.scales.slowest, self.seed, work)
-        settled_by, memory, unsettled = settling
+        settled_by, memory, unsettled, _ = settling
         if unsettled:
             return unsettled.reason
         # The first rounds are short, to learn what a generation costs before spending much.
@@ -292,12 +292,12 @@ class _Run:
         self.next_replicate = indices.stop
         each = self.own_work / len(self.counts) if self.counts else self.max_work
         stretch = list(self.supplies), self.scales.onset + self.trim, self.cell, self._length()
-        tasks = [_Lines(self.model, self.seed, some, *stretch) for some in in_pieces(indices, each)]
-        for lines in (yield Round(self.model, _count, tasks, self.share_done)):
-            for counts, work in lines:
-                self.counts.append(counts)
-                self.own_work += _PASSES * work + 1e4
-                self.work += _PASSES * work + 1e4
+        count = partial(_count, _Lines(self.model, self.seed, *stretch))
+        length = list_length(replicates, each)
+        for counts, work in (yield Round(self.model, count, indices, self.share_done, length)):
+            self.counts.append(counts)
+            self.own_work += _PASSES * work + 1e4
+            self.work += _PASSES * work + 1e4
 
     def _cells(self, counts: Integers) -> tuple[Any, Any, Any]:
         """Turn counts by replicate and cell into the amount, time and replicate of each cell."""

@@ -4,13 +4,14 @@ import hashlib
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fishermuller.estimators.batch_means import Z, student_factor
-from fishermuller.estimators.execution import Estimation, Round, Settings, in_pieces
+from fishermuller.estimators.execution import Estimation, Round, Settings, Shared, list_length
 from fishermuller.estimators.invasion_trials import TALLY, Plan, invade
 from fishermuller.estimators.mutation_effects import hits_of, log_fixations
 from fishermuller.estimators.proportions import GROWTH, growth_needed, proportion_error, too_few
@@ -50,11 +51,7 @@ def measure_takeover(
     with_invader: Model, frequency: Fraction, settings: Settings
 ) -> Estimation[Outcome]:
     """Measure the probability that the second strain of `with_invader` takes over the first."""
-    resident = with_invader.replace(strains=None)
-    # Its replicates cost about a quarter as much as the fewest residents.
-    settling = yield from time_to_settle(
-        resident, _guess(with_invader), settings.seed, settings.max_work / 4, with_variation=True
-    )
+    settling = yield from _settling(with_invader, settings)
     if (unsettled := settling.unsettled) and not unsettled.may_last:
         return Outcome(
             None, None, 0, f"max_work does not pay for a settled resident: {unsettled.reason}"
@@ -65,6 +62,20 @@ def measure_takeover(
         _first_plan(with_invader, frequency, settings.seed, settling), settings
     ).run()
     return outcome._replace(nonstationary=unsettled and unsettled.reason)
+
+
+def _settling(with_invader: Model, settings: Settings) -> Estimation[Settling]:
+    """Measure the resident's time scale, on one run for all invaders that have a similar guess."""
+    resident = with_invader.replace(strains=None)
+    guess, first = _guess(resident, with_invader), _guess(resident, resident)
+    if guess.memory > 2 * first.memory or guess.burn_in > 2 * first.burn_in:
+        first = guess
+    # Its replicates cost about a quarter as much as the fewest residents.
+    run = time_to_settle(resident, first, settings.seed, settings.max_work / 4, with_variation=True)
+    found: Settling = (yield Shared((resident, first), run))[0]
+    return found._replace(
+        burn_in=max(found.burn_in, guess.burn_in), memory=max(found.memory, guess.memory)
+    )
 
 
 def _first_plan(with_invader: Model, frequency: Fraction, seed: int, settling: Settling) -> Plan:
@@ -79,15 +90,15 @@ def _first_plan(with_invader: Model, frequency: Fraction, seed: int, settling: S
     )
     settled_by = whole(resolved.last_change + _BURN_INS * settling.burn_in)
     times = settled_by, whole(_SPAN * settling.memory)
-    return Plan(with_invader, resident, frequency, key.digest(), *times, 8, 1, _FIRST_HORIZON)
+    trials = 8, 1, _FIRST_HORIZON
+    return Plan(with_invader, resident, frequency, key.digest(), *times, *trials, settling.is_small)
 
 
-def _guess(with_invader: Model) -> Component:
+def _guess(resident: Model, with_invader: Model) -> Component:
     """Return a first guess at the resident's time scale.
 
     The invader has a say, since changes that cancel in the resident need not cancel under sex.
     """
-    resident = with_invader.replace(strains=None)
     selected = [
         scales.slowest for scales in map(scales_of, (resident, with_invader)) if scales.step
     ]
@@ -151,9 +162,9 @@ class _Run:
 
     def _invade(self, residents: range | list[int]) -> Estimation[Any]:
         each = _work(self.tally) / len(self.tally) if len(self.tally) else 0
-        pieces = in_pieces(range(len(residents)), each)
-        tasks = [(self.plan, residents[some.start : some.stop]) for some in pieces]
-        tally = np.concatenate((yield Round(self.plan.resident, invade, tasks, self.share_done)))
+        trials, length = partial(invade, self.plan), list_length(len(residents), each)
+        rows = yield Round(self.plan.resident, trials, residents, self.share_done, length)
+        tally = np.array(rows, TALLY)
         self.work += _work(tally)
         return tally
 

@@ -1,6 +1,7 @@
 """Advances a replicate for an estimator, and observes it on the way."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -62,16 +63,14 @@ def run_segments(segments: list[Segment], limits: "_core.Limits") -> list[Record
 
     Where fitness or size depends on the phase, each row is the mean over the period that it ends.
     """
-    model, _, _, _, end, every, _, with_variation = segments[0]
+    model, _, _, _, end, every, onset, with_variation = segments[0]
     resolved, memory = resolve(model), limits[1]
-    populations = [_at_onset(segment, limits) for segment in segments]
+    populations = [_restored(segment, memory) for segment in segments]
+    advance_together(populations, [onset] * len(populations), limits)
     recorded = [recorded_after(one.generation, end, every) for one in populations]
     span = resolved.period if has_periodic_fitness(model) or "growth" in features(model) else 1
     if span > 1 or with_variation:
-        seen = [
-            _record_periods(one, segments[0], generations, span, limits)
-            for one, generations in zip(populations, recorded, strict=True)
-        ]
+        seen = _record_periods(populations, segments[0], max(recorded, key=len), span, limits)
     else:
         seen = _record(populations, model, end, every, limits)
     recordings = []
@@ -83,30 +82,49 @@ def run_segments(segments: list[Segment], limits: "_core.Limits") -> list[Record
     return recordings
 
 
-def _at_onset(segment: Segment, limits: "_core.Limits") -> _core.Population:
-    """Return the segment's replicate, at the onset or where it last stood."""
+def _restored(segment: Segment, memory: int) -> _core.Population:
+    """Return the segment's replicate as it last stood."""
     if segment.state is None:
         (start,) = initial_states([segment.model], None, segment.seed)
         one = _core.Population(*start.for_engine(), segment.replicate)
     else:
-        one = _core.Population.restore(engine_model(segment.model), segment.state, limits[1])
+        one = _core.Population.restore(engine_model(segment.model), segment.state, memory)
     check_finite_width(segment.model, segment.end - one.generation)
-    one.advance(max(segment.onset - one.generation, 0), limits)
     return one
 
 
+def advance_together(
+    populations: Sequence[_core.Population], ends: Sequence[int], limits: "_core.Limits"
+) -> None:
+    """Run each population to its generation, unless it is there or beyond."""
+    pairs = zip(populations, ends, strict=True)
+    if legs := [(one, end, end) for one, end in pairs if one.generation < end]:
+        _core.resume(legs, limits)
+
+
 def _record_periods(
-    one: _core.Population, segment: Segment, ends: Integers, span: int, limits: "_core.Limits"
-) -> Observations:
+    populations: list[_core.Population],
+    segment: Segment,
+    ends: Integers,
+    span: int,
+    limits: "_core.Limits",
+) -> list[Observations]:
     """Advance through `ends`, with a row for the mean over the `span` generations up to each."""
-    rows = []
-    for generation in ends.tolist():
-        one.advance(generation - span - one.generation, limits)
-        (phases,) = _record([one], segment.model, generation, -(-span // _MOST_PHASES), limits)
-        rows.append({name: own.mean(axis=0, keepdims=True) for name, own in phases.items()})
-        if segment.with_variation:
-            rows[-1]["variation"] = np.array([[_variation(one, segment.model, limits[1])]])
-    return joined(rows)
+    model, rows = segment.model, [list[Observations]() for _ in populations]
+    weights = _locus_weights(model) if segment.with_variation else None
+    for end in ends.tolist():
+        places = [place for place, one in enumerate(populations) if one.generation < end]
+        behind, every = [populations[place] for place in places], end
+        if span > 1:
+            advance_together(behind, [end - span] * len(behind), limits)
+            every = -(-span // _MOST_PHASES)
+        for place, seen in zip(places, _record(behind, model, end, every, limits), strict=True):
+            if span > 1:
+                seen = {name: own.mean(axis=0, keepdims=True) for name, own in seen.items()}
+            if weights is not None:
+                seen["variation"] = np.array([[_variation(populations[place], weights, limits[1])]])
+            rows[place].append(seen)
+    return list(map(joined, rows))
 
 
 def joined(parts: list[Observations]) -> Observations:
@@ -118,27 +136,36 @@ def _record(
 ) -> list[Observations]:
     """Advance to `end`, with a row at each multiple of `every` after the present generation."""
     if resolve(model).groups > 1 or "growth" in features(model):
-        return [_record_groups(one, model, end, every, limits) for one in populations]
-    firsts = [one.generation for one in populations]
+        return _record_groups(populations, model, end, every, limits)
+    places = _new_rows(populations, end, every)
     heights = _core.resume([(one, end, every) for one in populations], limits)[0]
-    seen, stop = [], 0
-    for first in firsts:
-        start = stop + int(not first)  # the engine also records generation 0
-        stop = start + len(recorded_after(first, end, every))
-        seen.append({"log_mean_fitness": heights[start:stop]})
-    return seen
+    return [{"log_mean_fitness": heights[rows]} for rows in places]
+
+
+def _new_rows(populations: list[_core.Population], end: int, every: int) -> list[slice]:
+    """Return where each population's rows will lie among those of the engine."""
+    places, stop = [], 0
+    for one in populations:
+        start = stop + int(not one.generation)  # the engine also records generation 0
+        stop = start + -(-end // every) - one.generation // every
+        places.append(slice(start, stop))
+    return places
 
 
 def _record_groups(
-    one: _core.Population, model: Model, end: int, every: int, limits: "_core.Limits"
-) -> Observations:
-    parts = []
-    while one.generation < end:
-        skipped = int(not one.generation)  # the engine also records generation 0
-        stop = min((one.generation // every + 1 + _MOST_ROWS // resolve(model).groups) * every, end)
-        seen = _of_groups(model, _core.resume_groups([(one, stop, every)], limits))
-        parts.append({name: own[skipped:] for name, own in seen.items()})
-    return joined(parts)
+    populations: list[_core.Population], model: Model, end: int, every: int, limits: "_core.Limits"
+) -> list[Observations]:
+    groups, parts = resolve(model).groups, [list[Observations]() for _ in populations]
+    while (first := min(one.generation for one in populations)) < end:
+        stop = min((first // every + 1 + _MOST_ROWS // (groups * len(populations))) * every, end)
+        places = [place for place, one in enumerate(populations) if one.generation < stop]
+        behind = [populations[place] for place in places]
+        new_rows = _new_rows(behind, stop, every)
+        columns = _core.resume_groups([(one, stop, every) for one in behind], limits)
+        for place, rows in zip(places, new_rows, strict=True):
+            own = {name: values.reshape(-1, groups)[rows] for name, values in columns.items()}
+            parts[place].append(_of_groups(model, own))
+    return list(map(joined, parts))
 
 
 def _of_groups(model: Model, columns: dict[str, Floats]) -> Observations:
@@ -174,15 +201,19 @@ def _of_groups(model: Model, columns: dict[str, Floats]) -> Observations:
     }
 
 
-def _variation(one: _core.Population, model: Model, memory: int) -> float:
+def _locus_weights(model: Model) -> Floats:
+    """Return the squared worth of a step at each locus, over that of the strongest."""
+    gains = np.abs([s_per_locus(own) or (1.0,) * model.loci for own in long_run_models(model)])
+    return np.asarray((gains.max(axis=0) / (gains.max() or 1)) ** 2)
+
+
+def _variation(one: _core.Population, weights: Floats, memory: int) -> float:
     """Return the variance in ln fitness that free recombination would give, in typical steps."""
     levels, _, log_frequency = one.classes(memory)
     if not len(levels):
         return 0.0
-    gains = np.abs([s_per_locus(own) or (1.0,) * model.loci for own in long_run_models(model)])
-    weights = (gains.max(axis=0) / (gains.max() or 1)) ** 2
     shares = np.exp(log_frequency)
-    apart = levels.reshape(-1, model.loci) - levels[: model.loci]
+    apart = levels.reshape(-1, len(weights)) - levels[: len(weights)]
     return float(shares @ (apart - shares @ apart) ** 2 @ weights)
 
 

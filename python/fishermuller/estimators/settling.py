@@ -151,6 +151,11 @@ class Replicates:
         yield from self._run(count, length)
         return True
 
+    @property
+    def is_small(self) -> bool:
+        """Tell whether replicates run several to a vector. Large ones would only crowd a task."""
+        return self.model.loci <= 2 and self.work < _SMALL * self.count * self.length
+
     def deaths(self) -> str | None:
         dead = sum(
             own[-1].observations["log_mean_fitness"][-1] == -math.inf for own in self._recordings
@@ -172,9 +177,7 @@ class Replicates:
             for index, own in enumerate(self._recordings)
             if not own or length > self.length
         ]
-        # Small populations run several to a vector. Large ones would only crowd a task's memory.
-        small = self.model.loci <= 2 and self.work < _SMALL * self.count * self.length
-        together = _MOST_TOGETHER if small and resolve(self.model).groups == 1 else 1
+        together = _MOST_TOGETHER if self.is_small else 1
         recordings = yield Round(self.model, run_segments, segments, self.share_done, together)
         for segment, recording in zip(segments, recordings, strict=True):
             self._recordings[segment.replicate].append(recording)
@@ -261,6 +264,7 @@ class Settling(NamedTuple):
     """Generations after the last change."""
     memory: int
     unsettled: Unsettled | None = None
+    is_small: bool = False
 
 
 def time_to_settle(
@@ -286,5 +290,5 @@ def time_to_settle(
             and run.work < WAITING_SHARE * max_work
             and (yield from run.grow(run.count, 3 * run.length))
         ):
-            return Settling(run.settled_by - run.onset, run.memory)
+            return Settling(run.settled_by - run.onset, run.memory, None, run.is_small)
     return Settling(guess.burn_in, guess.memory, unsettled)

@@ -1,6 +1,7 @@
 """Estimates the probability that a population lasts, to a stated precision."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller.errors import TransientWarning
-from fishermuller.estimators.execution import MAX_WORK, Estimation, Round, Settings, in_pieces
+from fishermuller.estimators.execution import MAX_WORK, Estimation, Round, Settings, list_length
 from fishermuller.estimators.jobs import Estimator, FolderPath, Job
 from fishermuller.estimators.proportions import GROWTH, growth_needed, proportion_error, too_few
 from fishermuller.estimators.reports import NOT_CONVERGED, Report, Topic
@@ -103,50 +104,48 @@ def _origin(start: InitialState) -> str:
 
 
 class _Task(NamedTuple):
-    """Describes some replicates to run, to see which of them survive."""
+    """Describes a run, to see which of its replicates survive."""
 
     start: InitialState
     generations: int
-    replicates: range = range(1)
 
 
-def _count(task: _Task, limits: "_core.Limits") -> tuple[int, list[int], int]:
+def _count(
+    task: _Task, replicates: range, limits: "_core.Limits"
+) -> list[tuple[int, list[int], int]]:
     """Return how many survive, the first of them, and the work as a whole number."""
     starts = [task.start.for_engine()]
     alive = work = 0
     survivors: list[int] = []
-    for first in range(task.replicates.start, task.replicates.stop, _BLOCK):
-        indices = np.arange(first, min(first + _BLOCK, task.replicates.stop), dtype=np.int64)
+    for first in range(replicates.start, replicates.stop, _BLOCK):
+        indices = np.arange(first, min(first + _BLOCK, replicates.stop), dtype=np.int64)
         extinct, works = _core.fates(starts, indices, task.generations, limits)
         alive += len(indices) - int(extinct.sum())
         survivors += indices[~extinct][: _FOLLOWED[-1] - len(survivors)].tolist()
         work += int(works.sum()) + _SETUP_WORK * len(indices)
         if watch := limits[2]:  # a short call of the engine never gets round to it
             watch(0)
-    return alive, survivors, work
+    return [(alive, survivors, work)]
 
 
-def _declines(task: tuple[_Task, int, int], limits: "_core.Limits") -> bool:
-    """Tell whether a survivor loses half of its individuals in so many more generations."""
-    (start, generations, _), replicate, more = task
-    one = _core.Population(*start.for_engine(), replicate)
-    sizes = []
-    for stretch in generations, more:
-        one.advance(stretch, limits)
-        sizes.append(one.classes(limits[1])[1].sum())
-    return bool(sizes[1] < sizes[0] / 2)
+def _declines(task: _Task, more: int, survivors: list[int], limits: "_core.Limits") -> list[bool]:
+    """Tell whether each survivor loses half of its individuals in so many more generations."""
+    start, generations = task
+    times = generations + more, generations
+    rows = _core.simulate_groups([start.for_engine()], np.array(survivors), *times, limits)
+    sizes = rows["count"].reshape(len(survivors), -1, resolve(start.model).groups).sum(axis=2)
+    return list(map(bool, sizes[:, -1] < sizes[:, 1] / 2))
 
 
 def _why_dying(task: _Task, survivors: list[int], rel_error: float) -> Estimation[str | None]:
     """Follow some survivors for as long again, to the same phase."""
     resolved = resolve(task.start.model)
     more = -(-task.generations // resolved.period) * resolved.period
-    comparable = resolved.last_change <= task.generations and more <= 2 * task.generations
+    comparable = resolved.last_change <= task.generations and 0 < more <= 2 * task.generations
     if not (survivors and comparable and may_die_out(task.start.model)):
         return None
-    declined = sum(
-        (yield Round(task.start.model, _declines, [(task, index, more) for index in survivors]))
-    )
+    follow = partial(_declines, task, more)
+    declined = sum((yield Round(task.start.model, follow, survivors, together=len(survivors))))
     if declined < min(2, len(survivors)) or declined <= rel_error * len(survivors):
         return None
     return (
@@ -156,8 +155,9 @@ def _why_dying(task: _Task, survivors: list[int], rel_error: float) -> Estimatio
 
 
 def _measure(task: _Task, settings: Settings) -> Estimation[Report]:
+    run = partial(Round, task.start.model, partial(_count, task))
     if task.start.model.N == "inf":  # nothing is left to chance
-        ((alive, *_),) = yield Round(task.start.model, _count, [task])
+        ((alive, *_),) = yield run(range(1), together=1)
         return _report(float(alive), 0.0, 1)
     each = settings.max_work / _FIRST
     if not (yield from can_afford(task.start, task.generations, each)):
@@ -168,9 +168,8 @@ def _measure(task: _Task, settings: Settings) -> Estimation[Report]:
     planned = _FIRST
     share_done = 0.0
     while True:
-        pieces = in_pieces(range(done, planned), work / done if done else 0)
-        tasks = [task._replace(replicates=some) for some in pieces]
-        for count, first, spent in (yield Round(task.start.model, _count, tasks, share_done)):
+        length = list_length(planned - done, work / done if done else 0)
+        for count, first, spent in (yield run(range(done, planned), share_done, length)):
             alive += count
             survivors += first[: _FOLLOWED[-1] - len(survivors)]
             work += spent
