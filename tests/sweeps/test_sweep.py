@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import polars as pl
 import pytest
@@ -340,6 +340,56 @@ def test_the_costliest_model_goes_first_and_fills_every_slot(tmp_path, hurried):
     run = RUN | {"generations": 3}
     fm.sweep([BASE, costly], tmp_path, **run, executor=recorder, threads=4)
     assert [task.model for task in recorder.tasks[:3]] == [costly] * 3
+
+
+class Sharing(Recorder):
+    """Notes how many replicates each task steps together. `refuses` a task with that model."""
+
+    def __init__(self, limit=None, refuses=None):
+        super().__init__(limit)
+        self.refuses, self.together = refuses, []
+
+    def submit(self, function, task):
+        self.together.append(1 + len(task.beside))
+        if self.refuses not in [one.model for one in (task, *task.beside)]:
+            return super().submit(function, task)
+        future = Future()
+        future.set_exception(fm.SizeLimitError("too large"))
+        return future
+
+
+SMALL = fm.grid(BASE, N=[1e3, 1e5, 1e6], U=1e-5)
+
+
+def test_few_replicates_of_small_models_share_a_task_and_their_parts(tmp_path):
+    run, executor = {"generations": 2000, "record_every": 300}, Sharing()
+    same(fm.sweep(SMALL, tmp_path, **RUN | run, executor=executor, threads=1), SMALL, **run)
+    assert executor.together[0] == 15
+    assert len(parts(tmp_path)) == 3
+
+
+@pytest.mark.parametrize("held", [1, 4096])
+def test_replicates_that_share_a_task_resume_each_from_its_checkpoint(
+    tmp_path, monkeypatch, hurried, held
+):
+    monkeypatch.setattr(scheduling, "_SHORTEST_SHARED", 0)
+    monkeypatch.setattr(scheduling, "MAX_HELD_ROWS", held)
+    run = {"generations": 8, "replicates": 2, "record_every": 3}
+    with pytest.raises(Crash):
+        fm.sweep(SMALL[:2], tmp_path, **RUN | run, executor=Sharing(limit=5), threads=1)
+    checkpoints = (tmp_path / "checkpoints").iterdir()
+    assert [fm.Population.load(one).generation for one in checkpoints] == [5] * 4
+    executor = Sharing()
+    same(fm.sweep(SMALL, tmp_path, **RUN | run, executor=executor, threads=1), SMALL, **run)
+    assert executor.together == [6] * 3 + [2] * 5
+
+
+def test_a_model_that_is_given_up_spares_those_that_shared_its_task(tmp_path):
+    run = {"generations": 2000, "record_every": 300}
+    with pytest.raises(fm.SizeLimitError, match=r"1 of the models.*N=1e5"):
+        fm.sweep(SMALL, tmp_path, **RUN | run, executor=Sharing(refuses=SMALL[1]), threads=1)
+    with pytest.warns(UserWarning, match="5 of 15"):
+        same(fm.load(tmp_path, partial=True), SMALL[::2], **run)
 
 
 def test_a_model_past_a_size_limit_does_not_stop_the_others(tmp_path, monkeypatch):

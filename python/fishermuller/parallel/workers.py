@@ -106,6 +106,10 @@ class Workers:
         """Return how many tasks can run at once just now."""
         return self._pool.slots()
 
+    def capacity(self, seconds: float) -> int:
+        """Return how many tasks of this length to keep submitted."""
+        return self._pool.capacity(seconds)
+
     @property
     def busy(self) -> int:
         """Count the calls that were submitted and have not been handed back."""
@@ -113,7 +117,7 @@ class Workers:
 
     def room(self, seconds: float) -> bool:
         """Tell whether to submit another task of this length."""
-        if self.busy >= self._pool.capacity(seconds) or self._one_runs_alone():
+        if self.busy >= self.capacity(seconds) or self._one_runs_alone():
             return False
         return not any(call.alone for call in self._held)
 
