@@ -15,7 +15,7 @@ from fishermuller.errors import (
     StorageWarning,
     TransientWarning,
 )
-from fishermuller.model import Model, Schedule, grid, stepping_stone
+from fishermuller.model import Model, Schedule, genetic_map, grid, stepping_stone
 from fishermuller.population import Population
 from fishermuller.simulation.ensembles import (
     simulate,
@@ -101,6 +101,7 @@ __all__ = [
     "gamma_effects",
     "genealogies",
     "genealogy",
+    "genetic_map",
     "grid",
     "invasion",
     "load",

@@ -16,11 +16,10 @@ from fishermuller.errors import StorageWarning
 from fishermuller.model import (
     Model,
     brief,
-    effects_of,
     has_unbounded_hits,
+    hit_gains,
     one_model,
     resolve,
-    s_per_locus,
 )
 from fishermuller.model.conflicts import fitness_laws
 from fishermuller.model.elapsed import advanced
@@ -220,8 +219,7 @@ def _refuse_unbounded_gain(old: Model, new: Model) -> None:
     if not has_unbounded_hits(old) or (resolve(new).largest_size or math.inf) <= 10**20:
         return
     for _, law in fitness_laws(new):
-        gains = (s * step for s in s_per_locus(law) for step in effects_of(old))
-        if favours(law.epistasis, gains):
+        if favours(law.epistasis, hit_gains(resolve(old).plain(s=law.s))):
             raise ValueError(
                 f"s={check.show(law.s)} would favour the hits that Poisson mutation has left in "
                 "this infinite population. Their number has no bound, so fitness would have none. "

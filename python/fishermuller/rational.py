@@ -15,7 +15,8 @@ from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import MAX_LOCI, MAX_STEP
+from fishermuller.model import MAX_STEP
+from fishermuller.simulation.form import MOST_LOCI_IN_CLASSES
 
 Exact: TypeAlias = Fraction | int | str | Decimal
 
@@ -87,7 +88,7 @@ def exact(
         >>> fm.exact(U="1/10", w="3/2", r="1/4", generations=1).mean_fitness
         [Fraction(1, 1), Fraction(6721, 6400)]
     """
-    loci = check.whole("loci", loci, 1, MAX_LOCI)
+    loci = check.whole("loci", loci, 1, MOST_LOCI_IN_CLASSES)
     kernel = {step: p for step, p in _kernel(U, mutation, loci).items() if p}
     scale = math.lcm(*(p.denominator for p in kernel.values()))
     means, classes = _core.exact(

@@ -83,7 +83,7 @@ def test_the_id_is_pinned_since_it_keys_the_random_streams():
         ({"s": float("inf")}, ValueError, "s must.*inf"),
         ({"s": [0.1] * 3}, ValueError, r"one per locus \(loci=2\), got 3"),
         ({"s": [0.1, True]}, TypeError, "s must"),
-        ({"loci": 0}, ValueError, "loci must.*1 to 32"),
+        ({"loci": 0}, ValueError, "loci must.*1 to 100000"),
         ({"loci": 2.5}, ValueError, "loci must"),
         ({"mutation": "triple"}, ValueError, "'single', 'double', 'poisson'"),
         ({"mutation": "double", "loci": 3}, ValueError, "loci=2"),

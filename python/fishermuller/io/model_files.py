@@ -15,7 +15,7 @@ from fishermuller.io.keys import read_keys
 from fishermuller.model.definition import Model, refuse_overridden
 from fishermuller.model.dotted_names import GROUP_KEYS, split_name, with_changes
 from fishermuller.model.effects import mixture
-from fishermuller.model.fields import ARGUMENTS
+from fishermuller.model.fields import ARGUMENTS, BY_LOCUS
 from fishermuller.model.groups import stepping_stone
 from fishermuller.model.schedule import Schedule
 from fishermuller.sizes import Cycle, serial_transfer
@@ -27,7 +27,7 @@ _TABLES = {
     "sweep": ARGUMENTS,
     "run": ("generations", "replicates", "seed", "record_every", "rows"),
 }
-_LISTS = ("s", "landscape", "strains", "demes", "switching", "migration")
+_LISTS = (*BY_LOCUS, "landscape", "strains", "demes", "switching", "migration")
 
 # The values of each argument of Model, or of a dotted name
 Axes: TypeAlias = dict[str, list[Any]]
@@ -127,9 +127,16 @@ def _argument(name: str, value: Any) -> Any:
         return _flows(name, value)
     if name == "N":
         return _cycle(value) if isinstance(value, dict) else value
+    if name == "effects" and isinstance(value, list):
+        return [_argument(name, table) for table in value]
     if name == "effects" and isinstance(value, dict) and "mix" in value:
         return _mixture(value)
     if isinstance(value, dict):
+        if name == "recombination":
+            raise ValueError(
+                'recombination must be a rule, fractions, "tract(5)" or chromosomes in Morgans as '
+                f'"genetic_map(2.8, 1.5)", got {show(value)}'
+            )
         if name in ("U", "s", "r", "growth", "cost"):
             raise ValueError(
                 f"{name} must be a number, or a schedule written as "

@@ -11,7 +11,7 @@ from fishermuller.io.input_frames import as_frame
 from fishermuller.io.model_column import without_tags
 from fishermuller.model import Model
 from fishermuller.model.dotted_names import ZERO_IF_LEFT_OUT, flattened
-from fishermuller.model.effects import DEFAULT_TAIL
+from fishermuller.model.effects import DEFAULT_TAIL, distinct_tables
 from fishermuller.model.ids import value_source
 from fishermuller.simulation.frames import PARAMETERS
 
@@ -93,16 +93,16 @@ def differing_values(models: Sequence[Model]) -> dict[str, list[Any]]:
     return {name: values for name, values in columns.items() if len(set(values)) > 1}
 
 
-def _ignoring_tails(tables: list[Any]) -> list[Any]:
+def _ignoring_tails(effects: list[Any]) -> list[Any]:
     """Replace each table of effects by the shortest that differs only beyond the default tail."""
     shortest: dict[Any, Any] = {None: None}
     kept: list[Any] = []
-    for table in sorted(set(tables) - {None}, key=len):
+    for table in sorted({table for one in effects for table in distinct_tables(one)}, key=len):
         cuts = (cut for cut in kept if len(cut) < len(table) and _is_close(cut, table))
         shortest[table] = next(cuts, table)
         if shortest[table] is table:
             kept.append(table)
-    return [shortest[table] for table in tables]
+    return [tuple(map(shortest.get, e)) if isinstance(e, tuple) else shortest[e] for e in effects]
 
 
 def _is_close(cut: Mapping[int, float], table: Mapping[int, float]) -> bool:

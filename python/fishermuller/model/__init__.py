@@ -5,9 +5,6 @@ from typing import TypeAlias
 from fishermuller.model import resolved
 from fishermuller.model._tables import Distribution, Lattice, Table
 from fishermuller.model.definition import (
-    MAX_LOCI,
-    MAX_SITES,
-    RECOMBINATION_RULES,
     Model,
     Models,
     as_models,
@@ -17,17 +14,19 @@ from fishermuller.model.definition import (
 )
 from fishermuller.model.fitness import MAX_S
 from fishermuller.model.groups import stepping_stone
+from fishermuller.model.loci import MAX_LOCI, MAX_SITES, effects_of
 from fishermuller.model.mutation import MAX_POISSON_RATE, MAX_STEP, MUTATION_SCHEMES
 from fishermuller.model.plain import (
     FEATURES,
-    effects_of,
     features,
+    hit_gains,
     is_plain,
     require,
     s_per_locus,
     sizes_of,
     tables_per_locus,
 )
+from fishermuller.model.recombination import RECOMBINATION_RULES, genetic_map
 from fishermuller.model.resolved import (
     Deme,
     Strain,
@@ -63,9 +62,11 @@ __all__ = [
     "brief",
     "effects_of",
     "features",
+    "genetic_map",
     "grid",
     "has_epistasis",
     "has_unbounded_hits",
+    "hit_gains",
     "is_plain",
     "one_model",
     "require",

@@ -122,6 +122,9 @@ class Distribution(Table[Key]):
         return Distribution("effects", self.items()) if self.parts or self.given else self
 
 
+ONE_STEP = Distribution("effects", [(1, 1.0)])
+
+
 class Frozen(_ReadOnly[Any, Any]):
     """Maps keys to any hashable values, immutably."""
 

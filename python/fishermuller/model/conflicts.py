@@ -6,12 +6,13 @@ from typing import Any
 
 from fishermuller._util import checks as check
 from fishermuller.errors import SizeLimitError
-from fishermuller.model._tables import Table
-from fishermuller.model.effects import cut_ends
+from fishermuller.model._tables import Lattice, Table
+from fishermuller.model.effects import cut_ends, distinct_tables
 from fishermuller.model.fields import Fields
 from fishermuller.model.fitness import favours
 from fishermuller.model.groups import MAX_GROUPS
-from fishermuller.model.plain import effects_of, s_per_locus, sizes_of, tables_per_locus
+from fishermuller.model.loci import hit_weights, per_locus
+from fishermuller.model.plain import hit_gains, s_per_locus, sizes_of, tables_per_locus
 from fishermuller.model.resolved import M, Resolved, has_unbounded_hits, resolve
 from fishermuller.model.shares import strain_totals
 from fishermuller.model.tracks import Track, combinations
@@ -31,21 +32,27 @@ def check_whole(model: Fields) -> None:
             raise ValueError(f"{where}{error}") from None
 
 
-def refuse_another_step(model: Fields, step: float) -> None:
-    """Refuse effects that were made for steps of `step`, if the model has that `s` nowhere."""
-    held = [s for track in resolve(model).in_use("s") for s in track.values]
-    gains = [s for value in held for s in (value if isinstance(value, tuple) else [value]) if s]
-    if gains and not any(math.isclose(s, step) for s in gains):
-        raise ValueError(
-            f"these effects were made for s={step}, so s={gains[0]} would multiply every effect by "
-            f"{gains[0] / step:g}. Give the model s={step}, or make them with s=1 and the mean in "
-            "steps."
-        )
+def refuse_another_step(model: Fields, given: Any) -> None:
+    """Refuse `effects`, as given, that were made for an `s` which their loci never have."""
+    made_for: dict[float, list[int]] = {}
+    for locus, table in enumerate(given if check.is_sequence(given) else [given] * model.loci):
+        if isinstance(table, Lattice) and table.s:
+            made_for.setdefault(table.s, []).append(locus)
+    for step, loci in made_for.items():
+        held = [s for track in resolve(model).in_use("s") for s in track.values]
+        own = ([s[locus] for locus in loci] if isinstance(s, tuple) else [s] for s in held)
+        gains = [s for values in own for s in values if s]
+        if gains and not any(math.isclose(s, step) for s in gains):
+            raise ValueError(
+                f"these effects were made for s={step}, so s={gains[0]} would multiply every "
+                f"effect by {gains[0] / step:g}. Give the model s={step}, or make them with s=1 "
+                "and the mean in steps."
+            )
 
 
 def refuse_outgrown_tail(old: Fields, new: Fields) -> None:
     """Refuse a change that makes the cut end of a plain table of effects matter."""
-    for sign, most in (cut_ends(old.effects) if old.effects else {}).items():
+    for sign, most in {end for t in distinct_tables(old.effects) for end in cut_ends(t).items()}:
         before, after = (beneficial_supply(one).get(sign, -math.inf) for one in (old, new))
         if before <= most < after:
             raise ValueError(
@@ -122,6 +129,11 @@ def fitness_laws(model: M) -> Iterator[tuple[str, M]]:
 def _refuse_scheme(model: Fields) -> None:
     if model.effects is not None and not isinstance(model.mutation, str):
         raise ValueError("a mutation mapping already gives the steps: leave out effects")
+    if model.lengths is not None and model.mutation not in ("single", "poisson"):
+        raise ValueError(
+            'lengths needs mutation="single" or "poisson", since "double" and a mapping already '
+            "say which loci are hit"
+        )
     if model.sites is not None and model.mutation != "single":
         raise ValueError(
             f'sites is defined for one hit at a time and needs mutation="single", '
@@ -146,25 +158,25 @@ def _refuse_law(model: Fields) -> None:
             f"{-1 / g:g}, as it can in this model. Use a positive g, a curve, or sites that keep "
             "the sum below that."
         )
-    if has_unbounded_hits(model):
-        gains = (s * step for s in s_per_locus(model) for step in effects_of(model))
-        if favours(model.epistasis, gains):
-            raise ValueError(
-                'N="inf" with mutation="poisson" and beneficial steps has no finite speed: '
-                "genomes with ever more hits take over at once. Use a finite N or a bounded "
-                "mutation scheme."
-            )
+    if has_unbounded_hits(model) and favours(model.epistasis, hit_gains(model)):
+        raise ValueError(
+            'N="inf" with mutation="poisson" and beneficial steps has no finite speed: genomes '
+            "with ever more hits take over at once. Use a finite N or a bounded mutation scheme."
+        )
 
 
 def _highest_sum(model: Fields) -> float:
     """Return the highest sum over the loci that descendants of the wild type could have."""
     gains = s_per_locus(model)
+    weights = hit_weights(model)
     if model.landscape is not None:
-        return sum(map(max, tables_per_locus(model)))
+        tables = zip(tables_per_locus(model), weights, strict=True)
+        return sum(max(table) if weight else table[0] for table, weight in tables)
     if model.sites:
-        return sum(max(s, 0) * model.sites for s in gains)
+        loci = zip(gains, per_locus(model.sites, model.loci), weights, strict=True)
+        return sum(max(s, 0) * sites for s, sites, weight in loci if weight)
     if isinstance(model.mutation, str):
-        changes = [s * step for s in gains for step in effects_of(model) if model.U]
+        changes = list(hit_gains(model)) if model.U else []
     else:
         changes = [s * by for step in model.mutation for s, by in zip(gains, step, strict=True)]
     return math.inf if favours(None, changes) else 0.0

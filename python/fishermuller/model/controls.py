@@ -9,6 +9,7 @@ from typing import Any
 from fishermuller.model import (
     Model,
     Schedule,
+    effects_of,
     features,
     has_epistasis,
     is_plain,
@@ -16,6 +17,7 @@ from fishermuller.model import (
 )
 from fishermuller.model.fitness_trend import without_linear_epistasis
 from fishermuller.model.kernels import kernels
+from fishermuller.model.loci import per_locus
 from fishermuller.model.long_run import laws_of, long_run_models
 from fishermuller.model.tracks import Track
 
@@ -77,7 +79,7 @@ def cheapest_equivalent(model: Model) -> Model:
         return model
     try:
         if model.mutation in ("single", "poisson"):
-            return model.replace(loci=1, sites=model.sites and model.sites * model.loci)
+            return _as_one_locus(model)
         return _summed_steps(model) if is_plain(model) else model
     except ValueError:  # the sum is past a limit that each locus keeps
         return model
@@ -96,6 +98,15 @@ def infinite_equivalent(model: Model) -> Model | None:
     if any(isinstance(part, Track) for part in (law.U, *law.fitness)):
         return None
     return long_run_models(model)[0]
+
+
+def _as_one_locus(model: Model) -> Model:
+    if model.sites and model.lengths:  # some sites are hit more often than others
+        return model
+    if isinstance(model.effects, tuple):
+        return model.replace(loci=1, lengths=None, effects=effects_of(model))
+    sites = model.sites and sum(per_locus(model.sites, model.loci))
+    return model.replace(loci=1, lengths=None, sites=sites)
 
 
 def _summed_steps(model: Model) -> Model:

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishermuller._util import checks as check
 from fishermuller.model import ids
-from fishermuller.model._tables import Lattice, Named
+from fishermuller.model._tables import Named
 from fishermuller.model.conflicts import (
     beneficial_supply,
     check_whole,
@@ -18,16 +19,18 @@ from fishermuller.model.conflicts import (
     refuse_outgrown_tail,
 )
 from fishermuller.model.dotted_names import GROUP_KEYS, with_changes
-from fishermuller.model.effects import parse_effects, with_long_tails
+from fishermuller.model.effects import distinct_tables, parse_effects, with_long_tails
 from fishermuller.model.fields import Fields
 from fishermuller.model.groups import parse_demes, parse_migration, parse_strains, parse_switching
+from fishermuller.model.loci import MAX_LOCI, parse_lengths, parse_sites
 from fishermuller.model.mutation import parse_mutation
+from fishermuller.model.recombination import parse_recombination
 from fishermuller.model.schedule import Schedule
 from fishermuller.model.values import parse_sizes, parse_value
 
-MAX_LOCI = 32
-MAX_SITES = 10**9
-RECOMBINATION_RULES = ("communal", "two_parent", "crossover")
+# A list of numbers, also as an array
+_Numbers: TypeAlias = Sequence[float] | NDArray[Any]
+_Effects: TypeAlias = Mapping[Any, float] | str | None
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -37,20 +40,26 @@ class Model(Fields):
     Args:
         N: Population size, rounded to a whole number: a number, a string such as "1e5000",
             "inf" for the deterministic limit, or a `Cycle` such as a `serial_transfer`.
-        U: Mutation probability per genome and generation, shared equally by the loci.
+        U: Mutation probability per genome and generation, shared among the loci by `lengths`.
         s: Gain in ln fitness per mutation: a number, or one per locus.
         r: Probability that an offspring is a recombinant.
-        loci: Number of loci.
+        loci: Number of loci, up to 100,000.
         mutation: "single" (at most one hit), "double" (both of two loci are hit with
             probability U^2), "poisson" (a Poisson(U) number of hits), or a mapping from steps to
             probabilities such as `{(0, 0): 0.9, (2, 0): 0.06, (1, 1): 0.04}`, with `U` left out.
         recombination: "communal" (each locus from its own parent), "two_parent" (any real split
-            between two parents) or "crossover" (one cut).
+            between two parents) or "crossover" (one cut). Or a map: the fraction, from 0 to 0.5,
+            with which a recombinant changes between its two parents at each border, as one number
+            or a list of `loci` - 1, such as a `genetic_map`. Or "tract(k)": k neighbouring loci of
+            a circular genome come from a donor.
         effects: Distribution of a hit's step in units of `s`, such as `{-2: 0.6, 1: 0.4}`,
             or "exponential(5)" or "gamma(5, 2)" by the mean in steps and the shape. See also
-            `gamma_effects` and `mix_effects`.
-        sites: Sites per locus, K. A hit at a locus with n mutations reverts one with
-            probability n/K.
+            `gamma_effects` and `mix_effects`. A list gives each locus its own.
+        sites: Sites per locus, K: a number, or one per locus. A hit at a locus with n mutations
+            reverts one with probability n/K.
+        lengths: A weight for each locus, in proportion to which hits fall on it. It may be 0. By
+            default all are equal, or are the loci's `sites`. Weights in those proportions count as
+            none, so they follow `sites` if that is replaced.
         landscape: With `sites`, in place of `s`: ln fitness of a locus with 0..K mutations. One
             table, or one per locus. Or, with `sites=1`, a mapping from every genotype to its ln
             fitness, such as `{(0, 0): 0, (0, 1): -0.1, (1, 0): -0.1, (1, 1): 0.2}`; -inf is lethal.
@@ -91,13 +100,14 @@ class Model(Fields):
         *,
         N: Any,
         U: float | Schedule | None = None,
-        s: float | Sequence[float] | Schedule | None = None,
+        s: float | _Numbers | Schedule | None = None,
         r: float | Schedule = 0.0,
         loci: int = 2,
         mutation: str | Mapping[Any, float] = "single",
-        recombination: str = "communal",
-        effects: Mapping[Any, float] | str | None = None,
-        sites: int | None = None,
+        recombination: str | float | _Numbers = "communal",
+        effects: _Effects | Sequence[_Effects] = None,
+        sites: int | _Numbers | None = None,
+        lengths: _Numbers | None = None,
         landscape: Sequence[Any] | Mapping[Any, float] | Schedule | None = None,
         epistasis: float | Mapping[float, float] | Schedule | None = None,
         growth: float | Schedule | None = None,
@@ -108,7 +118,7 @@ class Model(Fields):
     ) -> None:
         loci = check.whole("loci", loci, 1, MAX_LOCI)
         scheme = parse_mutation(mutation, loci)
-        sites = None if sites is None else check.whole("sites", sites, 1, MAX_SITES)
+        sites = None if sites is None else parse_sites(sites, loci)
         if landscape is not None and s is not None:
             raise ValueError(f"landscape takes the place of s: leave out s={check.show(s)}")
         genome = loci, sites, scheme
@@ -124,12 +134,14 @@ class Model(Fields):
             r=parse_value("r", r, *genome),
             loci=loci,
             mutation=scheme,
-            recombination=check.choice("recombination", recombination, RECOMBINATION_RULES),
-            effects=None if effects is None else parse_effects(effects),
+            recombination=parse_recombination(recombination, loci),
+            effects=None if effects is None else parse_effects(effects, loci),
             sites=sites,
             landscape=None if landscape is None else parse_value("landscape", landscape, *genome),
             epistasis=None if epistasis is None else parse_value("epistasis", epistasis, *genome),
         )
+        if lengths is not None:
+            values["lengths"] = parse_lengths(lengths, loci, sites)
         if growth is not None:
             values["growth"] = parse_value("growth", growth, *genome)
         if kinds or places:
@@ -141,9 +153,9 @@ class Model(Fields):
         if growth is not None or kinds or places or Schedule in map(type, values.values()):
             values["_features"] = _features_of(self)
         check_whole(self)
-        if isinstance(effects, Lattice) and effects.s:
-            refuse_another_step(self, effects.s)
-        if self.effects and self.effects.parts:
+        if effects is not None:
+            refuse_another_step(self, effects)
+        if self.effects and any(table.parts for table in distinct_tables(self.effects)):
             values["effects"] = with_long_tails(self.effects, beneficial_supply(self))
 
     def replace(self, **changes: Any) -> "Model":

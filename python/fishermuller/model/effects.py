@@ -5,16 +5,19 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fishermuller._util import checks as check
 from fishermuller._util.numerals import number_or_text, parse_number
 from fishermuller.errors import SizeLimitError
-from fishermuller.model._tables import Distribution, Gamma, Lattice, Parts
+from fishermuller.model._tables import ONE_STEP, Distribution, Gamma, Lattice, Parts
 from fishermuller.model.fitness import MAX_S
+from fishermuller.model.loci import one_if_equal, parse_by_locus
 from fishermuller.model.mutation import MAX_STEP
+
+Effects: TypeAlias = Distribution[int] | tuple[Distribution[int], ...]
 
 MAX_STEPS = 10_000
 DEFAULT_TAIL = 1e-12
@@ -25,10 +28,29 @@ _LEAST_TAIL = 1e-250
 _MOST_CUT, _AIM, _DECADES = -2, -6, 12
 
 
-def parse_effects(effects: Any) -> Distribution[int] | None:
-    """Return the table as it was given, or None for the default of one step."""
-    parsed = _distribution(effects)
-    return None if list(parsed) == [1] else parsed
+def parse_effects(effects: Any, loci: int) -> Effects | None:
+    """Return the table or tables as they were given, or None for the default of one step."""
+    if not check.is_sequence(effects):
+        parsed: Effects = _distribution(effects)
+        return None if parsed == ONE_STEP else parsed
+    given = list(effects)  # which keeps each entry alive, and so its id unique
+    tables: dict[Any, Distribution[int]] = {id(None): ONE_STEP}
+
+    def table(entry: Any) -> Distribution[int]:
+        key = entry if isinstance(entry, str) else id(entry)
+        if key not in tables:
+            tables[key] = _distribution(entry)
+        return tables[key]
+
+    parsed = parse_by_locus("effects", given, loci, table, "one distribution")
+    return None if parsed == ONE_STEP else parsed
+
+
+def distinct_tables(effects: Effects | None) -> list[Distribution[int]]:
+    """Return each table of a model's `effects` once."""
+    if isinstance(effects, tuple):
+        return list(dict.fromkeys(effects))
+    return [effects] if effects else []
 
 
 def _distribution(effects: Any) -> Distribution[int]:
@@ -131,11 +153,19 @@ def _weighted_sum(parts: Iterable[tuple[float, Gamma | Mapping[int, float]]]) ->
     return {step: min(total[step], 1.0) for step in sorted(total)}
 
 
-def with_long_tails(effects: Distribution[int], supply: Mapping[int, float]) -> Distribution[int]:
+def with_long_tails(effects: Effects, supply: Mapping[int, float]) -> Effects:
     """Lengthen each tail of a continuous distribution that a population would adapt by.
 
     `supply` has log10 of the hits a generation, for each direction of steps that is beneficial.
     """
+    if not isinstance(effects, tuple):
+        return _with_long_tails(effects, supply)
+    distinct = {id(table): table for table in effects}
+    longer = {key: _with_long_tails(table, supply) for key, table in distinct.items()}
+    return one_if_equal(longer[id(table)] for table in effects)
+
+
+def _with_long_tails(effects: Distribution[int], supply: Mapping[int, float]) -> Distribution[int]:
     parts = tuple(
         (share, _long_enough(part, share, supply) if isinstance(part, Gamma) else part)
         for share, part in effects.parts

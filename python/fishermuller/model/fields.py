@@ -22,11 +22,12 @@ class Fields:
     r: float | Scheduled
     loci: int
     mutation: str | Distribution[tuple[int, ...]]
-    recombination: str
-    effects: Distribution[int] | None
-    sites: int | None
+    recombination: str | float | tuple[float, ...]
+    effects: Distribution[int] | tuple[Distribution[int], ...] | None
+    sites: int | tuple[int, ...] | None
     landscape: _Landscape | Scheduled | None
     # These defaults serve older pickles.
+    lengths: tuple[float, ...] | None = None
     epistasis: float | Table[float] | Scheduled | None = None
     growth: float | Scheduled | None = None
     strains: Named | None = None
@@ -49,12 +50,16 @@ class Fields:
         """Make a plain model with this one's genome and these values, without checking them."""
         plain = object.__new__(type(self))
         vars(plain).update({name: getattr(self, name) for name in _GENOME}, **_NO_LAW | values)
-        vars(plain)["effects"] = self.effects and self.effects.fixed
+        if isinstance(self.effects, tuple):
+            vars(plain)["effects"] = tuple(table.fixed for table in self.effects)
+        else:
+            vars(plain)["effects"] = self.effects and self.effects.fixed
         return plain
 
 
 ARGUMENTS = tuple(field.name for field in fields(Fields))
+BY_LOCUS = ("s", "recombination", "effects", "sites", "lengths")  # these may be lists along loci
 _values = operator.attrgetter(*ARGUMENTS)
 _DEFAULT_CHOICES = ("single", "communal")  # of `mutation` and `recombination`
-_GENOME = ("loci", "mutation", "recombination", "sites")
+_GENOME = ("loci", "mutation", "recombination", "sites", "lengths")
 _NO_LAW: dict[str, Any] = {"U": None, "s": None, "r": 0.0, "landscape": None}

@@ -8,6 +8,7 @@ from typing import Any
 from fishermuller._util import checks as check
 from fishermuller._util.numerals import number_or_text
 from fishermuller.model._tables import Table
+from fishermuller.model.loci import Sites, parse_by_locus, per_locus
 
 MAX_S = 1000
 MAX_LOG_FITNESS = 1e6
@@ -17,20 +18,13 @@ MAX_SUM = 1e15
 
 
 def parse_s(s: Any, loci: int) -> float | tuple[float, ...]:
-    if not check.is_sequence(s):
-        return check.real("s", s, -MAX_S, MAX_S)
-    if len(s) != loci:
-        raise ValueError(
-            f"s must be one number or one per locus (loci={loci}), got {len(s)}: {check.show(s)}"
-        )
-    values = tuple(check.real("s", value, -MAX_S, MAX_S) for value in s)
-    return values[0] if len(set(values)) == 1 else values
+    return parse_by_locus("s", s, loci, lambda one: check.real("s", one, -MAX_S, MAX_S))
 
 
 def parse_landscape(
-    landscape: Any, sites: int | None, loci: int
+    landscape: Any, sites: Sites, loci: int
 ) -> tuple[Any, ...] | Table[tuple[int, ...]]:
-    def table(values: Any) -> tuple[float, ...]:
+    def table(values: Any, sites: Sites, where: str = "") -> tuple[float, ...]:
         if not check.is_sequence(values):
             raise TypeError(
                 "landscape must be a list of numbers, or a mapping from genotypes to ln fitness, "
@@ -39,7 +33,7 @@ def parse_landscape(
         if len(values) - 1 != sites:
             raise ValueError(
                 f"landscape holds ln fitness for 0..sites mutations, so its {len(values)} values "
-                f"need sites={len(values) - 1}, got sites={sites}"
+                f"{where}need sites={len(values) - 1}, got sites={check.show(sites)}"
             )
         name = "each value of landscape"
         return tuple(check.real(name, v, -MAX_LOG_FITNESS, MAX_LOG_FITNESS) for v in values)
@@ -47,12 +41,13 @@ def parse_landscape(
     if isinstance(landscape, Mapping) or is_labelled_by_genotype(landscape):
         return _parse_genotypes(landscape, sites, loci)
     if not (check.is_sequence(landscape) and any(map(check.is_sequence, landscape))):
-        return table(landscape)
+        return table(landscape, sites)
     if len(landscape) != loci:
         raise ValueError(
             f"landscape must be one table or one per locus (loci={loci}), got {len(landscape)}"
         )
-    tables = tuple(map(table, landscape))
+    each = enumerate(zip(landscape, per_locus(sites, loci), strict=True))
+    tables = tuple(table(values, own, f"at locus {locus} ") for locus, (values, own) in each)
     return tables[0] if len(set(tables)) == 1 else tables
 
 
@@ -66,9 +61,11 @@ def _is_bits(key: Any) -> bool:
     return isinstance(key, str) and bool(key.strip()) and set(key.strip()) <= {"0", "1"}
 
 
-def _parse_genotypes(landscape: Any, sites: int | None, loci: int) -> Table[tuple[int, ...]]:
+def _parse_genotypes(landscape: Any, sites: Sites, loci: int) -> Table[tuple[int, ...]]:
     if sites != 1:
-        raise ValueError(f"a landscape over whole genotypes needs sites=1, got sites={sites}")
+        raise ValueError(
+            f"a landscape over whole genotypes needs sites=1, got sites={check.show(sites)}"
+        )
     if loci > MAX_LANDSCAPE_LOCI:
         raise ValueError(
             f"a landscape over whole genotypes takes up to {MAX_LANDSCAPE_LOCI} loci, "

@@ -7,10 +7,11 @@ import itertools
 import math
 from collections.abc import Mapping
 
-from fishermuller.model import Model, effects_of, has_epistasis, is_plain, s_per_locus
+from fishermuller.model import Model, has_epistasis, hit_gains, is_plain, s_per_locus
 from fishermuller.model.fitness import favours
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.long_run import long_run_models
+from fishermuller.model.recombination import sums_by_block
 
 
 def is_steady(model: Model) -> bool:
@@ -93,8 +94,8 @@ def _endless_moves(model: Model) -> list[float]:
     """Return the changes in the loci's sum that mutation can go on making."""
     if model.sites is not None or not mutation_probability(model):
         return [0.0]
-    gains = s_per_locus(model)
     if isinstance(model.mutation, str):
-        return [s * step for s in gains for step in effects_of(model)]
+        return list(hit_gains(model))
+    gains = s_per_locus(model)
     parts = [[s * n for s, n in zip(gains, step, strict=True)] for step in model.mutation]
-    return list(itertools.chain(*parts) if model.r else map(sum, parts))
+    return [move for part in parts for move in sums_by_block(model, part)]

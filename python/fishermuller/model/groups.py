@@ -11,6 +11,7 @@ from fishermuller._util import checks as check
 from fishermuller._util.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
 from fishermuller.model._tables import Frozen, Named, SteppingStone
+from fishermuller.model.loci import Sites
 from fishermuller.model.schedule import held_values, parse_each
 from fishermuller.model.values import parse_sizes, parse_value
 from fishermuller.sizes import MAX_LOG10_SIZE, exact_value
@@ -24,7 +25,7 @@ DEME_KEYS = ("N", "U", "s", "r", "landscape", "epistasis", "growth")
 ROUNDING = 1e-12
 
 
-def parse_strains(strains: Any, loci: int, sites: int | None, scheme: Any) -> Named:
+def parse_strains(strains: Any, loci: int, sites: Sites, scheme: Any) -> Named:
     def parse(key: str, value: Any) -> Any:
         return _share(value) if key == "share" else parse_value(key, value, loci, sites, scheme)
 
@@ -62,7 +63,7 @@ def _share(value: Any) -> float | str:
     return f"{digits.normalize():e}"
 
 
-def parse_demes(demes: Any, loci: int, sites: int | None, scheme: Any) -> int | Named:
+def parse_demes(demes: Any, loci: int, sites: Sites, scheme: Any) -> int | Named:
     def parse(key: str, value: Any) -> Any:
         if key == "N":
             return parse_sizes(value, of_a_deme=True)

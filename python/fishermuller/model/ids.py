@@ -1,5 +1,6 @@
 """Writes and reads a model's arguments as text: the JSON of its id, and the source of its repr."""
 
+import itertools
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 from fishermuller._util import checks as check
 from fishermuller.errors import SizeLimitError
 from fishermuller.model._tables import Frozen, Named, Table, compact_json
+from fishermuller.model.fields import BY_LOCUS
+from fishermuller.model.loci import MAX_LOCI
 from fishermuller.model.schedule import Schedule
 from fishermuller.sizes import Cycle, size_repr, size_text
 
 MAX_ID_LENGTH = 10**9
 _WHOLE, _FIRST = 6, 2  # entries that a shortened value shows: all up to so many, or the first
+_WRITTEN_OUT = 32  # a longer list by locus may be written as runs of equal values
 
 
 def to_id(arguments: Mapping[str, Any]) -> str:
@@ -35,7 +39,32 @@ def _json(name: str, value: Any) -> str:
         return f"{{{','.join(f'{compact_json(k)}:{to_id(own)}' for k, own in value.items())}}}"
     if isinstance(value, Frozen):
         return compact_json([(*pair, rate) for pair, rate in value.items()])
+    if name == "effects" and isinstance(value, tuple):
+        places = {table: place for place, table in enumerate(dict.fromkeys(value))}
+        tables = ",".join(table.json for table in places)
+        return f'{{"tables":[{tables}],"of":{_list_json(tuple(map(places.get, value)))}}}'
+    if name in BY_LOCUS and isinstance(value, tuple):
+        return _list_json(value)
     return value.json if isinstance(value, Table) else compact_json(value)
+
+
+def _list_json(values: tuple[Any, ...]) -> str:
+    runs = _runs(values)
+    return compact_json({"runs": runs} if runs else values)
+
+
+def _runs(values: tuple[Any, ...]) -> list[tuple[Any, int]]:
+    """Return each run's value and length, or nothing if that is not much shorter."""
+    runs = [(value, len(list(run))) for value, run in itertools.groupby(values)]
+    return runs if len(values) > max(_WRITTEN_OUT, 2 * len(runs)) else []
+
+
+def _from_runs(written: Any) -> Any:
+    if not (isinstance(written, dict) and "runs" in written):
+        return written
+    if sum(abs(length) for _, length in written["runs"]) > MAX_LOCI:
+        raise ValueError(f"it has more than {MAX_LOCI} loci")
+    return [value for value, length in written["runs"] for _ in range(length)]
 
 
 def _schedule_json(name: str, schedule: Schedule) -> str:
@@ -68,8 +97,11 @@ def _argument(name: str, value: Any) -> Any:
     if isinstance(value, dict) and "schedule" in value:
         entries = {t: _argument(name, item) for t, item in value["schedule"]}
         return Schedule(entries, period=value.get("period"))
+    if name == "effects" and isinstance(value, dict) and "tables" in value:
+        tables = dict(enumerate(map(dict, value["tables"])))
+        return [tables[place] for place in _from_runs(value["of"])]
     if not isinstance(value, list):
-        return value
+        return _from_runs(value)
     match name:
         case "N":
             return Cycle(value)
@@ -115,6 +147,8 @@ def _source(name: str, value: Any, short: bool) -> str:
         return f"Cycle([{joined(value.sizes, size_repr)}])"
     if isinstance(value, Frozen) or (short and isinstance(value, Table)):
         return f"{{{joined(value.items(), entry)}}}"
+    if name in BY_LOCUS and isinstance(value, tuple) and not short and (runs := _runs(value)):
+        return " + ".join(f"[{v!r}] * {n}" if n > 1 else f"[{v!r}]" for v, n in runs)
     if short and isinstance(value, tuple) and len(value) > 1:
         return f"({joined(value, lambda item: _source('', item, short))})"
     return check.show(value) if short and isinstance(value, str) else repr(value)

@@ -3,16 +3,19 @@
 import decimal
 import itertools
 import math
+from collections import defaultdict
 from decimal import Decimal
 from functools import lru_cache
 from typing import TypeAlias
 
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Distribution, Model, require, sizes_of
+from fishermuller.model.loci import effects_per_locus, hit_weights
 from fishermuller.model.resolved import any_change
 
 # Decimals, because at N = 1e5000 a probability of 1e-5000 still matters.
 Kernel: TypeAlias = dict[tuple[int, ...], Decimal]
+Steps: TypeAlias = dict[int, Decimal]  # at one locus
 
 ARITHMETIC = decimal.Context(prec=30, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
 
@@ -28,17 +31,21 @@ MAX_POISSON_TERMS = 10_000_000
 
 @lru_cache(maxsize=16)
 def kernels(model: Model) -> list[Kernel]:
-    """Return the kernels of a plain model without `sites`. Each sums to 1 and has no zero entry."""
+    """Return the kernels of a plain model without `sites`. Each sums to 1 and has no zero entry.
+
+    Unless mutation is a mapping, their size grows as the square of the number of loci.
+    """
     require(model, "this function")
     with decimal.localcontext(ARITHMETIC):
         if not isinstance(model.mutation, str):
             stages = [{step: Decimal(p) for step, p in model.mutation.items()}]
         elif model.mutation == "poisson":
-            ways = [steps for sign in (-1, 1) if len(steps := _poisson_steps(model, sign)) > 1]
+            loci = _loci(model)
+            ways = {kind: _poisson_ways(model, *kind) for kind in set(loci)}
             stages = [
                 _at_locus(model.loci, locus, steps)
-                for locus in range(model.loci)
-                for steps in ways or [{0: Decimal(1)}]
+                for locus, kind in enumerate(loci)
+                for steps in ways[kind]
             ]
         else:
             stages = [_one_event(model)]
@@ -50,22 +57,60 @@ def _normalised(kernel: Kernel) -> Kernel:
     return {step: p / total for step, p in sorted(kernel.items()) if p}
 
 
-def _effects(given: Distribution[int] | None) -> dict[int, Decimal]:
-    effects = {step: Decimal(p) for step, p in (given or {1: 1.0}).items()}
+def steps_by_locus(model: Model) -> list[Steps]:
+    """Return the distribution of each locus's step in one generation, for what `kernels` serves.
+
+    Loci that mutate alike share one.
+    """
+    with decimal.localcontext(ARITHMETIC):
+        if model.mutation in ("single", "poisson"):
+            loci = _loci(model)
+            steps = {kind: _steps_of_locus(model, *kind) for kind in set(loci)}
+            return [steps[kind] for kind in loci]
+        (kernel,) = kernels(model)
+        found: list[Steps] = [defaultdict(Decimal) for _ in range(model.loci)]
+        for step, chance in kernel.items():
+            for own, by in zip(found, step, strict=True):
+                own[by] += chance
+        return found
+
+
+def _steps_of_locus(model: Model, rate: Decimal, effects: Distribution[int]) -> Steps:
+    if model.mutation == "single":
+        steps = {step: rate * p for step, p in _effects(effects).items()}
+        steps[0] = steps.get(0, Decimal(0)) + max(1 - rate, Decimal(0))
+    else:
+        down, up, *_ = [*_poisson_ways(model, rate, effects), {0: Decimal(1)}]
+        steps = defaultdict(Decimal)
+        for (first, p), (second, q) in itertools.product(down.items(), up.items()):
+            steps[first + second] += p * q
+    return {step: p for step, p in steps.items() if p}
+
+
+def _loci(model: Model) -> list[tuple[Decimal, Distribution[int]]]:
+    """Return each locus's rate of hits and its effects."""
+    weights = hit_weights(model)
+    total = sum(map(Decimal, weights))
+    rates = {weight: Decimal(model.U or 0) * Decimal(weight) / total for weight in set(weights)}
+    return list(zip(map(rates.__getitem__, weights), effects_per_locus(model), strict=True))
+
+
+@lru_cache(maxsize=64)
+def _effects(given: Distribution[int]) -> Steps:
+    effects = {step: Decimal(p) for step, p in given.items()}
     total = sum(effects.values())
     return {step: p / total for step, p in effects.items()}
 
 
-def _at_locus(loci: int, locus: int, steps: dict[int, Decimal]) -> Kernel:
+def _at_locus(loci: int, locus: int, steps: Steps) -> Kernel:
     after = loci - locus - 1
     return {(0,) * locus + (step,) + (0,) * after: p for step, p in steps.items()}
 
 
-@lru_cache(maxsize=16)
-def _hits(effects: Distribution[int] | None, loci: int) -> list[tuple[tuple[int, ...], Decimal]]:
-    """Return the steps of one hit at each locus. Models that differ in their rates share them."""
-    steps = _effects(effects)
-    return [hit for locus in range(loci) for hit in _at_locus(loci, locus, steps).items()]
+@lru_cache(maxsize=64)
+def _hits(effects: Distribution[int], loci: int, locus: int) -> Kernel:
+    """Return the steps of one hit at a locus. Models that differ in their rates share them."""
+    return _at_locus(loci, locus, _effects(effects))
 
 
 def _one_event(model: Model) -> Kernel:
@@ -73,29 +118,33 @@ def _one_event(model: Model) -> Kernel:
     rate = Decimal(model.U or 0)
     both = rate**2 if model.mutation == "double" else zero
     kernel = {(0,) * model.loci: max(1 - rate - both, zero)}
-    share = rate / model.loci
-    for step, p in _hits(model.effects, model.loci):
-        kernel[step] = kernel[step] + share * p if step in kernel else share * p
+    for locus, (share, effects) in enumerate(_loci(model)):
+        for step, p in _hits(effects, model.loci, locus).items():
+            kernel[step] = kernel[step] + share * p if step in kernel else share * p
     if both:
-        effects = _effects(model.effects)
-        _limit_terms(len(effects) ** 2, MAX_DOUBLE_STEPS)
-        for (first, p), (second, q) in itertools.product(effects.items(), repeat=2):
+        one, other = map(_effects, effects_per_locus(model))
+        _limit_terms(len(one) * len(other), MAX_DOUBLE_STEPS)
+        for (first, p), (second, q) in itertools.product(one.items(), other.items()):
             kernel[first, second] = kernel.get((first, second), zero) + both * p * q
     return kernel
 
 
-def _poisson_steps(model: Model, sign: int) -> dict[int, Decimal]:
+def _poisson_ways(model: Model, rate: Decimal, effects: Distribution[int]) -> list[Steps]:
+    """Return the distributions of a locus's summed steps down and up, at least one of them."""
+    ways = (_poisson_steps(model, rate, effects, sign) for sign in (-1, 1))
+    return [steps for steps in ways if len(steps) > 1] or [{0: Decimal(1)}]
+
+
+def _poisson_steps(model: Model, hits: Decimal, effects: Distribution[int], sign: int) -> Steps:
     """Return the distribution of one locus's summed steps in one direction (Panjer's recursion).
 
     Each locus and each direction receives an independent Poisson number of hits.
     """
-    U = Decimal(model.U or 0)
-    effects = _effects(model.effects)
-    rates = {k * sign: U / model.loci * p for k, p in effects.items() if k * sign * U > 0}
+    rates = {k * sign: hits * p for k, p in _effects(effects).items() if k * sign * hits > 0}
     if not rates:
         return {}
     size = max(sizes_of(model), default=_STAND_IN_FOR_INFINITY)
-    negligible = OMITTED_OFFSPRING * min(1 / Decimal(size), U) / (4 * model.loci)
+    negligible = OMITTED_OFFSPRING * min(1 / Decimal(size) / model.loci, hits) / 4
     unit = math.gcd(*rates)
     flows = [(step // unit, step // unit * rate) for step, rate in sorted(rates.items())]
     reach = flows[-1][0]

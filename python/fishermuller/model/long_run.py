@@ -10,6 +10,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from fishermuller.model import Model, is_plain, resolve
+from fishermuller.model.loci import per_locus
+from fishermuller.model.recombination import can_recombine
 from fishermuller.model.tracks import Track
 from fishermuller.sizes import Cycle
 
@@ -54,7 +56,7 @@ def mean_of(value: Any) -> Any:
 def law_of(model: Model, deme: int, strain: int) -> Law:
     tracks = resolve(model).tracks(deme, strain)
     law = Law(*(long_run_value(tracks[name]) for name in Law._fields))
-    return law if model.loci > 1 else law._replace(r=0.0)
+    return law if can_recombine(model) else law._replace(r=0.0)
 
 
 @lru_cache(maxsize=64)
@@ -152,7 +154,8 @@ def _gains(s: Any, loci: int) -> list[Any]:
     if not isinstance(s, Track):
         return [s]
     values, shares = zip(*s.long_run(), strict=True)
-    rows = np.array([v if isinstance(v, tuple) else (v,) * loci for v in values])
+    width = loci if any(isinstance(v, tuple) for v in values) else 1
+    rows = np.array([per_locus(v, width) for v in values])
     chosen = rows[abs(rows).max(axis=1).argmax()], np.array(shares) @ rows
     return [tuple(row.tolist()) if np.ptp(row) else float(row[0]) for row in chosen]
 

@@ -1,14 +1,14 @@
 """Tells whether a model has schedules, growth, strains or demes, and reads one that has none."""
 
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
 from fishermuller.model.fields import Fields
+from fishermuller.model.loci import effects_per_locus, shares_by
 from fishermuller.sizes import Cycle
 
 FEATURES = ("schedule", "growth", "strains", "demes")
-
-_ONE_STEP = {1: 1.0}
 
 
 def features(model: Fields) -> frozenset[str]:
@@ -51,6 +51,15 @@ def tables_per_locus(model: Fields) -> tuple[tuple[float, ...], ...]:
     return (tables,) * model.loci if tables and isinstance(tables[0], float) else tuple(tables)
 
 
-def effects_of(model: Fields) -> Mapping[int, float]:
-    """Return the distribution of a hit's step."""
-    return model.effects or _ONE_STEP
+def hit_gains(model: Fields) -> dict[float, float]:
+    """Return the chance of each change that a hit makes in the loci's sum, in a plain model.
+
+    It is for a model with `s`, and without `sites` or a mutation mapping.
+    """
+    chances: dict[float, float] = defaultdict(float)
+    if gains := s_per_locus(model):
+        kinds = zip(gains, effects_per_locus(model), strict=True)
+        for (s, effects), share in shares_by(kinds, model).items():
+            for step, chance in effects.items():
+                chances[s * step] += share * chance
+    return chances

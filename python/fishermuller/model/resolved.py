@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from fishermuller.model._tables import Table
 from fishermuller.model.fields import Fields
 from fishermuller.model.groups import DEME_KEYS, names_of
+from fishermuller.model.recombination import can_recombine
 from fishermuller.model.tracks import Track, long_run
 from fishermuller.sizes import exact_value
 
@@ -170,7 +171,7 @@ class Resolved(Generic[M]):
     @cached_property
     def asexual(self) -> bool:
         """Tell whether nobody ever recombines."""
-        return self._model.loci == 1 or not any(any(r.values) for r in self.in_use("r"))
+        return not (can_recombine(self._model) and any(any(r.values) for r in self.in_use("r")))
 
     def plain(self, **values: Any) -> M:
         """Make a plain model of the largest size with these values, without checking them."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from fishermuller._util import checks as check
 from fishermuller.model.fitness import MAX_S, parse_epistasis, parse_landscape, parse_s
+from fishermuller.model.loci import Sites
 from fishermuller.model.mutation import parse_rate
 from fishermuller.model.schedule import Schedule, held_values, parse_each
 from fishermuller.sizes import Cycle, exact_value, parse_size
@@ -11,7 +12,7 @@ from fishermuller.sizes import Cycle, exact_value, parse_size
 MAX_GROWTH = 1e100
 
 
-def parse_value(name: str, value: Any, loci: int, sites: int | None, scheme: Any) -> Any:
+def parse_value(name: str, value: Any, loci: int, sites: Sites, scheme: Any) -> Any:
     """Parse any of these arguments but `N` and `migration`."""
     match name:
         case "U":

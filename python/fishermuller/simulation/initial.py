@@ -15,6 +15,7 @@ from fishermuller._util.warning import warn_caller
 from fishermuller.errors import InputWarning
 from fishermuller.model import Model, effects_of, features, resolve, sizes_of
 from fishermuller.model.elapsed import Elapsed, advanced, elapsed_after
+from fishermuller.model.loci import per_locus
 from fishermuller.simulation.starts import (
     Source,
     Start,
@@ -182,7 +183,8 @@ class _Reader:
             log_size = math.log(size) if size > sys.float_info.max and not counted else 0.0
             read, arguments = read_frame, (model.loci, log_size)
         else:
-            levels = -MAX_LEVEL if _descends(model) else 0, model.sites or MAX_LEVEL
+            highest = max(per_locus(model.sites or MAX_LEVEL, 1))
+            levels = -MAX_LEVEL if _descends(model) else 0, highest
             open_sizes = tuple(sorted(set(sizes) - {0}))
             read = read_mapping
             arguments = model.loci, *levels, open_sizes, "growth" in features(model)

@@ -6,7 +6,7 @@ Nothing is keyed by this text, so it may change freely. Random streams are keyed
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -17,6 +17,9 @@ from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, Schedule, Table, Track, features, resolve, tables_per_locus
 from fishermuller.model.kernels import kernels
+from fishermuller.model.loci import effects_of, hit_shares, mutate_alike, one_if_equal, per_locus
+from fishermuller.model.recombination import fractions_of, tract_of
+from fishermuller.simulation.form import check_size_in_clones, uses_clones
 from fishermuller.sizes import Cycle
 
 # The memory that one number, and one step of mutation, take as Python objects, as text and in Rust.
@@ -37,14 +40,17 @@ def wide(number: int | Fraction | Decimal) -> tuple[float, int]:
     return (mantissa, exponent) if mantissa >= 1 else (2 * mantissa, exponent - 1)
 
 
-def describe(model: Model) -> dict[str, Any]:
-    """Return the model's timeline. What is as in the paper's model is left out."""
-    writer = _Writer(model)
-    description: dict[str, Any] = {
-        "loci": model.loci,
-        # With two loci all rules are the same.
-        "rule": model.recombination if model.loci > 2 else "communal",
-    }
+def describe(model: Model, clones: bool | None = None) -> dict[str, Any]:
+    """Return the model's timeline. What is as in the paper's model is left out.
+
+    `clones` overrides the choice of `uses_clones`.
+    """
+    clones = uses_clones(model) if clones is None else clones
+    writer = _Writer(model, clones)
+    description: dict[str, Any] = {"loci": model.loci, "rule": _rule(model)}
+    if clones:
+        check_size_in_clones(model)
+        description["clones"] = True
     if model.demes is None:
         writer.deme({})  # its tracks are the first of each list
     elif isinstance(model.demes, int):
@@ -60,11 +66,19 @@ def describe(model: Model) -> dict[str, Any]:
     return description | writer.lists
 
 
+def _rule(model: Model) -> Any:
+    if fractions := fractions_of(model):
+        return {"map": fractions}
+    if tract := tract_of(model):
+        return {"tract": tract}
+    return model.recombination if model.loci > 2 else "communal"  # with two, all are the same
+
+
 class _Writer:
     """Collects a timeline's lists of tracks. Each distinct track is listed once."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, clones: bool) -> None:
+        self._model, self._clones = model, clones
         self.lists: dict[str, list[dict[str, Any]]] = {}
         self._places: dict[tuple[str, str, Any], int] = {}
         self._bytes = 0
@@ -126,7 +140,11 @@ class _Writer:
     def _mutation(self, U: float | None) -> dict[str, Any]:
         model = self._model
         if model.sites is not None:
-            return {"sites": {"rate": U, "sites": model.sites}}
+            if mutate_alike(model):
+                return {"sites": {"rate": U, "sites": model.sites}}
+            return {"sites": {"rate": U} | self._by_locus(sites=per_locus(model.sites, 1))}
+        if self._clones and model.mutation in ("single", "poisson"):
+            return {"hits": {"rate": U, "poisson": model.mutation == "poisson"} | self._hits()}
         # The cut of Poisson hits allows for the largest total size, which the plain model has.
         written = [
             [(step, str(p) if p.adjusted() > -300 else _tiny(p)) for step, p in kernel.items()]
@@ -134,6 +152,19 @@ class _Writer:
         ]
         self._reserve(sum(map(len, written)) * (_BYTES_PER_STEP + 24 * model.loci))
         return {"kernels": written}
+
+    def _hits(self) -> dict[str, Any]:
+        each = per_locus(self._model.effects or effects_of(self._model), 1)
+        places = {table: place for place, table in enumerate(dict.fromkeys(each))}
+        self._reserve(2 * sum(map(len, places)) * _BYTES_PER_NUMBER)
+        tables = [list(table.items()) for table in places]
+        return {"effects": tables} | self._by_locus(effects_of=[places[table] for table in each])
+
+    def _by_locus(self, **lists: Sequence[int]) -> dict[str, Sequence[float]]:
+        """Add the loci's shares of the hits. A list has an entry for each locus, or one for all."""
+        shares = per_locus(one_if_equal(hit_shares(self._model)), 1)
+        self._reserve((len(shares) + sum(map(len, lists.values()))) * _BYTES_PER_NUMBER)
+        return {**lists, "shares": shares}
 
     def _linear(self, s: float | tuple[float, ...]) -> dict[str, Any]:
         self._reserve(self._model.loci * _BYTES_PER_NUMBER)
@@ -205,11 +236,13 @@ class _EngineModels:
         self._small, self._large = (lru_cache(maxsize=n)(self._build) for n in (256, 2))
 
     @staticmethod
-    def _build(model: Model) -> _core.Model:
-        return _core.Model(_dumps(describe(model)))
+    def _build(model: Model, clones: bool | None) -> _core.Model:
+        return _core.Model(_dumps(describe(model, clones)))
 
-    def __call__(self, model: Model) -> _core.Model:
-        return self._small(model) if len(model.id) < 100_000 else self._large(model)
+    def __call__(self, model: Model, clones: bool | None = None) -> _core.Model:
+        """Return the engine's model. `clones` overrides the choice of `uses_clones`."""
+        is_small = len(model.id) + 10 * model.loci < 100_000
+        return (self._small if is_small else self._large)(model, clones)
 
     def cache_clear(self) -> None:
         self._small.cache_clear()

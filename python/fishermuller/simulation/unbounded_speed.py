@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from fishermuller.model import Model, Table, effects_of, has_unbounded_hits, is_plain, s_per_locus
+from fishermuller.model import Model, Table, has_unbounded_hits, hit_gains, is_plain, s_per_locus
 from fishermuller.model.conflicts import fitness_laws
 from fishermuller.model.fitness import favours
 
@@ -29,7 +29,7 @@ def refuse_unbounded_speed(model: Model, classes: str) -> None:
     weights = mantissas * np.exp2(exponents - exponents.max())
     for law in _curves(model):
         gains = s_per_locus(law)
-        signs = {float(np.sign(s * step)) for s in gains for step in effects_of(law)} - {0.0}
+        signs = {float(np.sign(gain)) for gain in hit_gains(law)} - {0.0}
         sums, which = np.unique((levels @ np.array(gains)).round(12), return_inverse=True)
         rises = np.array([favours(law.epistasis, signs, x) for x in sums])[which]
         # Steps both ways always leave some classes beside the optimum, which may then return to

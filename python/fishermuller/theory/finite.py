@@ -1,10 +1,12 @@
 """Evaluates the formulas for a population of finite size."""
 
 import math
+from collections import Counter
 
 from fishermuller._util import checks as check
 from fishermuller._util.normal_range import mean_squared_range
-from fishermuller.model import Model, brief, s_per_locus
+from fishermuller.model import RECOMBINATION_RULES, Model, brief, s_per_locus
+from fishermuller.model.loci import hit_shares, shares_by
 from fishermuller.theory._scope import plain_model, refuse_interaction
 from fishermuller.theory.travelling_wave import root, wave_speed, wave_term
 
@@ -13,7 +15,7 @@ def sswm_speed(model: Model) -> float:
     """Return 2 N U s^2, the speed while mutations fix one at a time, each with probability 2 s.
 
     Source: the strong-selection, weak-mutation limit in Park and Krug. Unequal `s` enter by their
-    mean square.
+    mean square, weighted by the loci's `lengths`.
 
     Validity: N s >> 1 and N U ln(N s) << 1. It is within 3% of simulation at N = 1e3, 13% low at N
     = 100, 11% high at 1e4, and 2.3 times too high at 1e5.
@@ -27,8 +29,8 @@ def sswm_speed(model: Model) -> float:
     rate, gains = _hits("sswm_speed", model)
     if rate == 0:
         return 0.0
-    log_speed = log_size + math.log(2 * rate) + 2 * math.log(math.hypot(*gains))
-    return _exp("sswm_speed", log_speed - math.log(model.loci))
+    typical = math.hypot(*(s * math.sqrt(share) for s, share in shares_by(gains, model).items()))
+    return _exp("sswm_speed", log_size + math.log(2 * rate) + 2 * math.log(typical))
 
 
 def rbw_speed(model: Model) -> float:
@@ -84,8 +86,8 @@ def asexual_speed(model: Model) -> float:
 def sexual_speed(model: Model) -> float:
     """Return L v_a(U/L), the speed of L independent loci, with v_a from `asexual_speed`.
 
-    Source: Park and Krug's conjecture for obligate sexuals. With unequal `s`, each locus adds its
-    own speed.
+    Source: Park and Krug's conjecture for obligate sexuals. With unequal `s` or `lengths`, each
+    locus adds its own speed. It knows nothing of linkage, and refuses a map or a tract.
 
     Validity: for two loci at r = 1, from 22% below simulation (N = 1e5) to 11% above (1e20), over N
     = 1e3 to 1e100. From N = 1e9 to 1e20 it is 14-18% high at r = 1e-3 and 32-37% at r = 1e-5.
@@ -97,7 +99,15 @@ def sexual_speed(model: Model) -> float:
     """
     log_size = _log_size("sexual_speed", model)
     rate, gains = _hits("sexual_speed", model)
-    return math.fsum(wave_speed(log_size, rate / model.loci, s) for s in gains)
+    if model.recombination not in RECOMBINATION_RULES:
+        raise ValueError(
+            "sexual_speed is for loci that evolve independently, and does not apply to a map or a "
+            f"tract; got {brief(model)}. Use fm.estimate_speed."
+        )
+    loci = Counter(zip(gains, hit_shares(model), strict=True))
+    return math.fsum(
+        n * wave_speed(log_size, rate * share, s) for (s, share), n in loci.items() if share
+    )
 
 
 def desai_fisher_speed(model: Model) -> float:
@@ -143,6 +153,10 @@ def asexual_mni(model: Model) -> float:
     """
     log_size = _log_size("asexual_mni", model)
     rate, s = _equal_hits("asexual_mni", model)
+    if model.lengths:
+        raise ValueError(
+            f"asexual_mni needs loci of equal lengths, got lengths={check.show(model.lengths)}"
+        )
     return wave_speed(log_size, rate, s) / s * mean_squared_range(model.loci) / model.loci
 
 
@@ -178,7 +192,7 @@ def _hits(name: str, model: Model) -> tuple[float, tuple[float, ...]]:
     """Return U and each locus's s, if every hit is one beneficial step from an endless supply."""
     refuse_interaction(name, model)
     gains = s_per_locus(model)
-    if model.U is None or model.effects or model.sites or min(gains) <= 0:
+    if model.U is None or model.effects or model.sites or min(shares_by(gains, model)) <= 0:
         raise ValueError(
             f"{name} describes an endless supply of beneficial steps of one size. It needs U and "
             f"s > 0, with no effects, sites or mutation mapping; got {brief(model)}"
@@ -188,9 +202,10 @@ def _hits(name: str, model: Model) -> tuple[float, tuple[float, ...]]:
 
 def _equal_hits(name: str, model: Model) -> tuple[float, float]:
     rate, gains = _hits(name, model)
-    if len(set(gains)) > 1:
+    s, *others = shares_by(gains, model)
+    if others:
         raise ValueError(f"{name} needs the same s at every locus, got s={check.show(gains)}")
-    return rate, gains[0]
+    return rate, s
 
 
 def _exp(name: str, log_value: float) -> float:

@@ -1,6 +1,10 @@
 """Evaluates the formulas for the infinite population, which are exact."""
 
+import decimal
+import math
+from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any, overload
 
 import numpy as np
@@ -9,18 +13,21 @@ from scipy import special
 
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Floats
-from fishermuller.model import Model, brief, effects_of, has_epistasis, s_per_locus
+from fishermuller.model import Model, brief, has_epistasis, hit_gains, resolve, s_per_locus
 from fishermuller.model.fitness_trend import always_mutates, keeps_rising, without_linear_epistasis
-from fishermuller.model.kernels import ARITHMETIC, kernels
+from fishermuller.model.kernels import ARITHMETIC, kernels, steps_by_locus
+from fishermuller.model.recombination import fractions_of, linkage_blocks, sums_by_block
 from fishermuller.theory._scope import plain_model, refuse_interaction
+
+_ROUNDING = Decimal("1e-22")  # of a sum of chances, which have 30 digits each
 
 
 def infinite_speed(model: Model) -> float:
     """Return the long-run speed of the infinite population.
 
     At r = 0 it is the largest gain in ln fitness that mutation can make in one generation. At any
-    r > 0 it is the sum of the largest gains at each locus. With `sites` it is 0, as it is where
-    `epistasis` lets fitness level off.
+    r > 0 it is the sum of the largest gains at each locus, where loci with a fraction of 0 between
+    them count as one. With `sites` it is 0, as it is where `epistasis` lets fitness level off.
 
     Source: Appendix A of Park and Krug, derived for r = 0 and r = 1 and argued for the rest.
 
@@ -41,14 +48,14 @@ def infinite_speed(model: Model) -> float:
     if model.sites is not None:
         return 0.0
     if model.mutation == "poisson":
-        if model.U and _gain_per_hit(model)[1].max() > 0:
+        if model.U and max(hit_gains(model)) > 0:
             raise ValueError(
                 'infinite_speed has no finite value under mutation="poisson" with beneficial '
                 "steps: genomes with ever more hits take over"
             )
         return 0.0
-    gains = _gain_per_generation(model)[1]
-    return float(gains.max(axis=0).sum() if model.r > 0 else gains.sum(axis=1).max()) + 0.0
+    blocks = _gains_by_block(model)
+    return math.fsum(count * gains.max() for count, _, gains in blocks) + 0.0
 
 
 @overload
@@ -65,7 +72,8 @@ def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
     Source: Appendix A of Park and Krug.
 
     Validity: exact for N="inf"; the recursion agrees to 1e-10 relative. There is no closed form
-    for 0 < r < 1, for `sites` or `epistasis`, or for two parents sharing more than two loci.
+    for 0 < r < 1, for `sites` or `epistasis`, for a map, or for two parents sharing more than two
+    loci.
 
     Example:
         >>> import fishermuller as fm
@@ -73,9 +81,7 @@ def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
         36.18
     """
     refuse_interaction("log_mean_fitness", model)
-    linked = model.r == 0 or model.loci == 1
-    unlinked = model.r == 1 and (model.recombination == "communal" or model.loci == 2)
-    if model.sites is not None or not (linked or unlinked):
+    if model.sites is not None or not _has_independent_blocks(model):
         raise ValueError(
             "log_mean_fitness has a closed form only without sites, at r=0, or at r=1 with each "
             f'locus from its own parent; got {brief(model)}. Use simulate with N="inf".'
@@ -83,31 +89,56 @@ def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
     many = check.is_sequence(generation)
     times = np.array([check.whole("generation", t) for t in (generation if many else [generation])])
     if model.mutation == "poisson":
-        chances, gains = _gain_per_hit(model)
+        gains, chances = np.array(list(hit_gains(model).items())).T
         with np.errstate(over="ignore"):
             values = np.expm1(np.outer(times if model.U else 0 * times, gains)) @ chances
-            values *= model.U or 0.0
+            values *= (model.U or 0.0) / chances.sum()
         if not np.isfinite(values).all():
             raise ValueError(f"log_mean_fitness of {brief(model)} passes the float range by then")
     else:
-        log_chances, gains = _gain_per_generation(model)
-        parts = [gains.sum(axis=1)] if linked else gains.T
-        values = np.sum([_log_mean_exp(log_chances, np.outer(times, x)) for x in parts], axis=0)
+        values = np.zeros(len(times))
+        for count, log_chances, gains in _gains_by_block(model):
+            values += count * _log_mean_exp(log_chances, np.outer(times, gains))
     return values + 0.0 if many else float(values[0]) + 0.0
 
 
-def _gain_per_hit(model: Model) -> tuple[Floats, Floats]:
-    """Return the probability and the gain in ln fitness of each kind of hit."""
-    steps, chances = np.array(list(effects_of(model).items())).T
-    chances = np.tile(chances, model.loci)
-    return chances / chances.sum(), np.outer(s_per_locus(model), steps).ravel()
+def _has_independent_blocks(model: Model) -> bool:
+    """Tell whether every offspring has each of its linked blocks from a parent of its own."""
+    if resolve(model).asexual:
+        return True
+    each_its_own = model.recombination == "communal" or model.loci == 2
+    return bool(model.r == 1 and each_its_own and fractions_of(model) is None)
 
 
-def _gain_per_generation(model: Model) -> tuple[Floats, Floats]:
-    """Return the ln probability and the gains by locus of each outcome of a bounded scheme."""
-    (kernel,) = kernels(model)
-    log_chances = np.array([float(p.ln(ARITHMETIC)) for p in kernel.values()])
-    return log_chances, np.array(list(kernel), dtype=float) * s_per_locus(model)
+def _gains_by_block(model: Model) -> list[tuple[int, Floats, Floats]]:
+    """Return what a bounded scheme of mutation does to each kind of linked block of loci.
+
+    That is the number of such blocks, and the ln probability and the gain of each outcome.
+    """
+    gains, blocks = s_per_locus(model), linkage_blocks(model)
+    outcomes: list[Any] = [Counter() for _ in range(blocks[-1] + 1)]  # of chances, by gain
+    with decimal.localcontext(ARITHMETIC):
+        if model.mutation == "single":  # at most one locus of a block is hit
+            for block, s, steps in zip(blocks, gains, steps_by_locus(model), strict=True):
+                outcomes[block].update({s * step: p for step, p in steps.items() if s * step})
+            for own in outcomes:
+                if (unchanged := 1 - own.total()) > _ROUNDING:
+                    own[0.0] = unchanged
+        else:
+            (kernel,) = kernels(model)
+            for step, p in kernel.items():
+                parts = sums_by_block(model, [s * by for s, by in zip(gains, step, strict=True)])
+                for own, gain in zip(outcomes, parts, strict=True):
+                    own[gain] += p
+        kinds = Counter(tuple(own.items()) for own in outcomes)
+        return [
+            (
+                count,
+                np.array([float(Decimal(p).ln()) for _, p in kind]),
+                np.array([g for g, _ in kind]),
+            )
+            for kind, count in kinds.items()
+        ]
 
 
 def _log_mean_exp(log_chances: Floats, exponents: Floats) -> Floats:
