@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from scipy import integrate, special
+from scipy import special
 
 
 @cache
@@ -13,6 +13,7 @@ def mean_squared_range(count: int) -> float:
     """
     if count <= 2:
         return 2.0 * (count - 1)
+    from scipy import integrate  # slow to load, and two loci do without
 
     def spanned(x: float, y: float) -> float:
         low, high = special.ndtr(x), special.ndtr(y)

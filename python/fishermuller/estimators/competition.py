@@ -4,7 +4,6 @@ from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from fishermuller._util.checks import show
 from fishermuller.model import Model, resolve
@@ -20,6 +19,8 @@ class Competition:
     """
 
     def __init__(self, model: Model) -> None:
+        from scipy.sparse import csgraph  # slow to load, and most models have no strains
+
         resolved = resolve(model)
         self._names = resolved.strain_names
         count = len(resolved.strains)

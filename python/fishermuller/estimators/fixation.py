@@ -202,9 +202,9 @@ class _Run:
             return unsettled.reason
         # The first rounds are short, to learn what a generation costs before spending much.
         yield from self._begin(0, _CELLS)
-        while self.trim < settled_by or self._span() < _SHORTEST * memory:
-            beyond = self._length() - self.scales.onset
-            share = min(_GROWTH * beyond / (2 * settled_by + _SHORTEST * memory), 1)
+        needed = (2 * settled_by + _SHORTEST * memory) / self._span()
+        for left in reversed(range(max(math.ceil(math.log(needed, _GROWTH)), int(settled_by > 0)))):
+            share = _GROWTH**-left
             if not (yield from self._restart(share * settled_by, share * _SHORTEST * memory)):
                 self.counts = []
                 return "max_work ended the run before it had settled"

@@ -31,6 +31,8 @@ _NUMERALS = {
 
 def text(value: Any) -> str:
     """Return a value as text, without stray spaces. The number 1.0 is "1"."""
+    if isinstance(value, str) and value.isascii() and "\0" not in value:  # nearly every cell
+        return " ".join(value.split())
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float) and value.is_integer():
@@ -59,7 +61,8 @@ def number(cell: str, mark: str) -> float | None:
     if not match or not (match[2] or match[3]):
         return None
     sign, whole, fraction, exponent = match.groups("")
-    value = float(f"{sign}{''.join(filter(str.isdecimal, whole))}.{fraction}{exponent}")
+    digits = whole if whole.isdecimal() else "".join(filter(str.isdecimal, whole))
+    value = float(f"{sign}{digits}.{fraction}{exponent}")
     return value if math.isfinite(value) else None
 
 

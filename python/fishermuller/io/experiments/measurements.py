@@ -103,8 +103,8 @@ class _Numbers:
         doubtful = role == "mean_mutations" and mark == "," and self._table.sheet.delimiter != ";"
         if value is None or (doubtful and "," not in self._marks and len(readings(cell)) > 1):
             raise self._unreadable(row, column, cell, role)
-        if mark in cell:
-            self._marks.setdefault(mark, f"{show(cell)} in row {row.number}")
+        if mark in cell and mark not in self._marks:
+            self._marks[mark] = f"{show(cell)} in row {row.number}"
         if len(self._marks) > 1:
             cause = f"{self._marks[',']} has a decimal comma, and {self._marks['.']} a point."
             raise self._table.error(f"{cause} Use one of them throughout.", row, column)
@@ -115,6 +115,8 @@ class _Numbers:
     def whole(self, row: Row, column: int, role: str) -> int:
         table = self._table
         cell = table.labels[column].numeral if row is table.header else row.at(column)
+        if cell.isdecimal() and len(cell) < 8:  # neither a date nor too large
+            return int(cell)
         self._padded |= bool(re.fullmatch(r"(0|\d{4,})[.,]000", cell))
         found = readings(cell[:-4] if self._padded and cell.endswith((".000", ",000")) else cell)
         # The mark in 1,500 or 1.500 sets off thousands if the table's decimals have the other one.

@@ -45,13 +45,13 @@ def measured_rows(table: Table, request: Request) -> list[Row]:
             if cell == UNCALCULATED and (column in titles or row is table.header):
                 cause = "this formula has no stored value. Recalculate the workbook and save it."
                 raise table.error(cause, row, column)
-    rows, others = [], []
+    rows, others, key_of = [], [], cache(key)
     for before, row in pairwise(lines):
         # A long table's header still says what its numbers are after an empty row.
         if table.labels and row.number > before.number + 1:
             table.breaks.append(row.number)
         first = next(filter(None, row.cells[: margin + 1]), "")
-        if _COMMENT.match(first) or all(key(row.at(i)) == title for i, title in titles.items()):
+        if _COMMENT.match(first) or all(key_of(row.at(i)) == title for i, title in titles.items()):
             table.breaks.append(row.number)
         elif any(i in measures and not is_missing(cell) for i, cell in enumerate(row.cells)):
             rows.append(row)
@@ -96,6 +96,8 @@ def _check_split(table: Table, rows: list[Row], roles: dict[int, str]) -> None:
     # The decimals of an unquoted 1,05 may fill an empty cell, so that no cell is left over.
     for column in sorted(table.numeric()) if delimiter == "," else ():
         pairs = [(row.at(column), row.at(column + 1)) for row in rows]
+        if not any(after.isdecimal() for _, after in pairs):
+            continue
         spare = roles.get(column, "mutations") != "mutations" and column + 1 not in used
         spare &= not any(after.isdecimal() for own, after in pairs if own and not own.isdecimal())
         for row, (own, after) in zip(rows, pairs, strict=True):

@@ -58,10 +58,12 @@ def _split(written: str, delimiter: str) -> Iterator[Row]:
     number, width = 1, 2
     for cells in reader:
         width = max(width, len(cells))
-        if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
+        line = "".join(cells)
+        if "\n" in line and any("\n" in c and c.count(delimiter) >= width - 1 for c in cells):
             raise csv.Error(f"row {number}: a quote is left open, and takes in the rows below it")
-        # `write` puts an apostrophe before a name such as +drug.
-        cells = [text(c[1:] if c[:1] == "'" and re.match(FORMULA, c) else c) for c in cells]
+        if "'" in line:  # `write` puts an apostrophe before a name such as +drug
+            cells = [c[1:] if c[:1] == "'" and re.match(FORMULA, c) else c for c in cells]
+        cells = list(map(text, cells))
         if any(cells):
             yield Row(number, cells)
         number = reader.line_num + 1
