@@ -7,10 +7,13 @@ interpreter finds. So it uses nothing newer than the first release, except in `N
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 import fishermuller as fm
 
@@ -64,11 +67,29 @@ def ensemble(model: fm.Model, length: int = 5000) -> Case:
     return case
 
 
-def advantage(model: fm.Model) -> Case:
+def estimate(function: str, *arguments: Any, **settings: Any) -> Case:
     def case(seed: int) -> tuple[Callable[[], Any], int]:
-        return lambda: fm.advantage(model, seed=seed, **QUIET)["ratio"], 1
+        return partial(getattr(fm, function), *arguments, seed=seed, **settings, **QUIET), 1
 
     return case
+
+
+def small_grid(seed: int) -> tuple[Callable[[], Any], int]:
+    models = fm.grid(PAPER, loci=1, N=np.logspace(5, 9, 8).round(), s=np.linspace(0.005, 0.02, 8))
+    return partial(fm.simulate, models, generations=20_000, replicates=2, seed=seed, **QUIET), 1
+
+
+def fit(seed: int) -> tuple[Callable[[], Any], int]:
+    """The data are the same in every build."""
+    times = np.tile(np.arange(0, 2001, 100), 12)
+    random = np.random.default_rng(1)
+    gains = 2e-4 * times + np.repeat(random.normal(0, 1e-3, 12), 21) * np.sqrt(times)
+    measured = gains + random.normal(0, 0.01, len(times))
+    data = pl.DataFrame(
+        {"population": np.repeat(range(12), 21), "generation": times, "log_fitness": measured}
+    )
+    vary = {"U": (1e-9, 1e-3), "s": (0.001, 0.3)}
+    return partial(fm.fit, data, PAPER.replace(loci=1), vary=vary, seed=seed, **QUIET), 1
 
 
 def genealogy(seed: int) -> tuple[Callable[[], Any], int]:
@@ -84,13 +105,6 @@ def sexual_genealogy(model: fm.Model, length: int, samples: int) -> Case:
             return np.concatenate([ts.nodes_time, ts.edges_parent, ts.edges_child, ts.edges_left])
 
         return run, 1
-
-    return case
-
-
-def fixation(model: fm.Model) -> Case:
-    def case(seed: int) -> tuple[Callable[[], Any], int]:
-        return lambda: fm.fixation(model, rel_error=0.3, seed=seed, **QUIET)["substitutions"], 1
 
     return case
 
@@ -116,9 +130,14 @@ CASES: dict[str, Case] = {
         for model in fm.grid(PAPER, r=1e-3, loci=[1, 2], N=[1e5, 1e6, 1e7, 1e9])
     },
     **{
-        f"advantage, N = {model.N:.0e}": advantage(model)
+        f"advantage, N = {model.N:.0e}": estimate("advantage", model)
         for model in fm.grid(PAPER, r=1e-3, N=[1e5, 1e6, 1e9])
     },
+    "advantage to 0.5%, N = 1e6": estimate("advantage", PAPER.replace(r=1e-3), rel_error=0.005),
+    "64 one-locus models, two replicates each": small_grid,
+    "one locus, N = 1e6": generations(PAPER.replace(loci=1), 10_000, 200_000),
+    "one locus, N = 1e290": generations(PAPER.replace(N=1e290, loci=1), 20_000, 20_000),
+    "frequent mutation, N = 1e3": generations(PAPER.replace(N=1e3, U=1e-3, r=1e-3), 0, 200_000),
     "rare sweeps, N = 1e3": generations(PAPER.replace(N=1e3, r=1e-3), 0, 4_000_000),
     "rare sweeps, N = 1e4": generations(PAPER.replace(N=1e4, r=1e-3), 0, 400_000),
     "a call for ten generations": short_call,
@@ -143,10 +162,25 @@ if "genealogy" in fm.__all__:
     for rule in ("two_parent", "crossover"):
         for loci in (8, 32):
             sexual = fm.Model(N=2000, U=2e-4, s=0.05, r=0.1, loci=loci, recombination=rule)
-            NEWER[f"fixation, {rule}, {loci} loci"] = fixation(sexual)
+            NEWER[f"fixation, {rule}, {loci} loci"] = estimate("fixation", sexual, rel_error=0.3)
+if "invasion" in fm.__all__:
+    DRUG = fm.Model(N=1e6, U=3e-8, s=0.5, growth=fm.Schedule({0: 1.5, 20: 0.7}))
+    DECLINE = fm.Model(N=1e6, U=1e-7, s=0.2, loci=1, growth=0.9)
+    NEWER |= {
+        "survival of a drug": estimate("survival", DRUG, generations=150, rel_error=0.015),
+        "survival of a decline": estimate("survival", DECLINE, generations=300, rel_error=0.02),
+        "invasion by a mutator": estimate(
+            "invasion", fm.Model(N=1e6, U=1e-5, s=0.05), {"U": 1e-4}, frequency=1e-3
+        ),
+        "invasion by sex": estimate(
+            "invasion", fm.Model(N=1e7, U=1e-5, s=0.02), {"r": 0.01}, frequency=1e-3
+        ),
+        "a fit": fit,
+    }
 
 
 def serve() -> None:
+    warnings.simplefilter("ignore")
     for line in sys.stdin:
         name, seed = json.loads(line)
         answer = None

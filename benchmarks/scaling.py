@@ -1,4 +1,4 @@
-"""How the cost grows with N, loci, time, threads and recording."""
+"""How the cost grows with N, loci, time and recording."""
 
 import copy
 import cProfile
@@ -46,15 +46,6 @@ def elapsed_time() -> None:
         row(f"{start:.0e}", duration(seconds(partial(ahead.advance, 5e5, progress=False)) / 5e5))
 
 
-def threads() -> None:
-    header("ensemble", "two threads against one")
-    mixed = fm.grid(PAPER, N=[1e3, 1e6, 1e9, 1e20, 1e50], r=[0, 1])
-    for name, models, replicates in [("N = 1e9", [PAPER], 200), ("N = 1e3 to 1e50", mixed, 5)]:
-        run = partial(simulate, models, generations=20_000, replicates=replicates)
-        one, two = (seconds(partial(run, threads=count), 3) for count in (1, 2))
-        row(name, f"{one / two:.2f}")
-
-
 def recording() -> None:
     header("call on one core", "rows", "time", "share outside the engine")
     calls = {
@@ -88,7 +79,6 @@ def main() -> None:
     eight_loci()
     sizes_and_loci()
     elapsed_time()
-    threads()
     recording()
 
 

@@ -114,8 +114,14 @@ def _leads(kind: pl.DataType) -> pl.Expr:
     """Return the column as lists of integers, with a null for whatever cannot be read as such."""
     lead = pl.col("lead")
     if kind == pl.String:
-        readable = pl.when(lead.str.contains(_LEAD_TEXT)).then(lead)
-        return readable.str.extract_all("-?[0-9]+").cast(pl.List(pl.Int64))
-    if not (isinstance(kind, pl.List | pl.Array) and kind.inner.is_integer()):
-        raise TypeError(f"{LEAD}, got {kind}")
-    return lead.cast(pl.List(pl.Int64), strict=False)
+        lead = pl.when(lead.str.contains(_LEAD_TEXT)).then(lead)
+    return integer_lists(lead, kind, LEAD)
+
+
+def integer_lists(column: pl.Expr, kind: pl.DataType, expected: str) -> pl.Expr:
+    """Return a column as lists of integers, or say what is `expected`. From CSV it is text."""
+    if kind == pl.String:
+        column = column.str.extract_all("-?[0-9]+")
+    elif not (isinstance(kind, pl.List | pl.Array) and kind.inner.is_integer()):
+        raise TypeError(f"{expected}, got {kind}")
+    return column.cast(pl.List(pl.Int64), strict=False)
