@@ -2,9 +2,14 @@
 
 import csv
 import json
+import math
 from typing import Any
 
+import numpy as np
+from scipy import stats
+
 import fishermuller as fm
+from verification import Check
 from verification._commands import CHECKOUT
 
 FOLDER = CHECKOUT / "tests/reference"
@@ -30,3 +35,12 @@ def model_of(row: dict[str, Any]) -> fm.Model:
         case [[list(), _], *_] as pairs:
             arguments["landscape"] = {tuple(genotype): value for genotype, value in pairs}
     return fm.Model(**arguments)
+
+
+def compare(name: str, values: Any, mean: float, se: float) -> Check:
+    """Check that the mean of the values is within four combined standard errors of a reference."""
+    values = np.asarray(values)
+    # A rare event may not be seen at all, so its error comes from the chance that it should have.
+    own = math.sqrt(mean * (1 - mean) / len(values)) if values.dtype == bool else stats.sem(values)
+    z = (values.mean() - mean) / (math.hypot(own, se) or math.ulp(mean))
+    return name, abs(z) <= 4, f"{values.mean():.5g} ± {own:.2g} for {mean:.5g}, z = {z:+.2f}"

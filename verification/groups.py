@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 import fishermuller as fm
 from verification import Check
-from verification._references import rows
+from verification._references import compare, rows
 from verification._twin import helper
 
 SEED = 1
@@ -40,18 +39,10 @@ def plan_of(row: dict[str, Any]) -> Any:
     return slow_groups.Plan(**read(row["model"]))
 
 
-def _compare(name: str, values: Any, mean: float, se: float) -> Check:
-    values = np.asarray(values)
-    # A rare event may not be seen at all, so its error comes from the chance that it should have.
-    own = math.sqrt(mean * (1 - mean) / len(values)) if values.dtype == bool else stats.sem(values)
-    z = (values.mean() - mean) / math.hypot(own, se)
-    return name, abs(z) <= 4, f"{values.mean():.5g} ± {own:.2g} for {mean:.5g}, z = {z:+.2f}"
-
-
 def _against(row: dict[str, Any], found: dict[str, Any], source: str) -> Iterator[Check]:
     for name in found:
         if name in row:
-            yield _compare(f"{source}{name} of {str(row['model'])[:70]}", found[name], *row[name])
+            yield compare(f"{source}{name} of {str(row['model'])[:70]}", found[name], *row[name])
 
 
 def runs_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
@@ -126,7 +117,7 @@ def islands(demes: int, size: float, theirs: tuple[float, float], replicates: in
     model = fm.Model(N=size, U=5e-4, s=0.05, loci=1, sites=1000, demes=demes, migration=migration)
     runs = fm.simulate(model, generations=2400, record_every=2400, replicates=replicates, seed=SEED)
     found = 0.05 * runs.filter(generation=2400)["mean_mutations"]
-    return _compare(f"mean ln fitness of {demes} islands of {size:g}", found, *theirs)
+    return compare(f"mean ln fitness of {demes} islands of {size:g}", found, *theirs)
 
 
 def rescues(replicates: int) -> Iterator[Check]:
@@ -142,7 +133,7 @@ def rescues(replicates: int) -> Iterator[Check]:
             waits = fm.waiting_times(
                 model, log_mean_fitness=-math.inf, replicates=replicates, **run
             )
-            yield _compare(f"rescue by {name} at growth {growth}", ~waits["extinct"], chance, 0)
+            yield compare(f"rescue by {name} at growth {growth}", ~waits["extinct"], chance, 0)
 
 
 def checks() -> Iterator[Check]:

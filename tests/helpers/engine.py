@@ -8,6 +8,7 @@ import pytest
 
 from fishermuller import _core
 from fishermuller._util.memory import memory_budget
+from fishermuller.simulation import timeline
 from fishermuller.simulation.ensembles import recorded_after
 from fishermuller.simulation.frames import groups_frame, runs_frame
 from fishermuller.simulation.timeline import engine_model
@@ -16,10 +17,11 @@ from fishermuller.simulation.timeline import engine_model
 @contextmanager
 def pinned_form(form):
     """Keeps finite populations in the "window" or the "list", whichever would be faster, or their
-    demes in one "table". With None the engine chooses, and small populations go to its table."""
+    demes in one "table", or their "clones". With None the package and the engine choose."""
     make = _core.Model
     flags = {
         None: {},
+        "clones": {},
         "table": {"force_table": True},
         "window": {"force_list": False},
         "list": {"force_list": True},
@@ -30,6 +32,8 @@ def pinned_form(form):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_core, "Model", pinned)
+        if form:
+            patch.setattr(timeline, "uses_clones", lambda model: form == "clones")
         engine_model.cache_clear()
         try:
             yield

@@ -18,7 +18,7 @@ from helpers import slow_model
 
 DEFAULTS = {"U": None, "s": None, "r": 0, "loci": 2, "effects": None, "sites": None, "cost": 0}
 DEFAULTS |= {"mutation": "single", "recombination": "communal", "landscape": None}
-DEFAULTS |= {"epistasis": None, "growth": None}
+DEFAULTS |= {"epistasis": None, "growth": None, "lengths": None}
 
 
 @dataclass

@@ -78,8 +78,7 @@ class Individuals:
     def offspring(self, t, parents, deme, first, pick_mate):
         home, strain = parents[first][:2]
         breeder = self.breeder(t, home, strain)
-        recombinant = self.rng.random() < breeder.model.r
-        parentage = self.rng.choice(breeder.parentages) if recombinant else (0,) * self.plan.loci
+        parentage = breeder.parentage()
         places = [first] + [pick_mate[home, strain]() for _ in range(max(parentage))]
         copies = [breeder.copy(parents[place].genotype) for place in places]
         genotype = tuple([copies[giver][locus] for locus, giver in enumerate(parentage)])

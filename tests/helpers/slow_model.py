@@ -54,17 +54,23 @@ def select(model, population):
     return {genotype: weight / total for genotype, weight in weights.items()}
 
 
+def at_locus(value, locus):
+    return value[locus] if isinstance(value, list | tuple) else value
+
+
 def hit(model, frequencies, loci):
     """Everybody takes one hit, at one of `loci`."""
+    lengths = {locus: at_locus(model.lengths or model.sites or 1, locus) for locus in loci}
+    shares = {locus: n / sum(lengths.values()) for locus, n in lengths.items() if n}
     result = defaultdict(float)
-    for (genotype, f), locus in itertools.product(frequencies.items(), loci):
+    for (genotype, f), (locus, share) in itertools.product(frequencies.items(), shares.items()):
         level = genotype[locus]
-        if model.sites:
-            steps = {-1: level / model.sites, 1: 1 - level / model.sites}
+        if sites := at_locus(model.sites, locus):
+            steps = {-1: level / sites, 1: 1 - level / sites}
         else:
-            steps = model.effects or {1: 1}
+            steps = at_locus(model.effects, locus) or {1: 1}
         for step, p in steps.items():
-            result[*genotype[:locus], level + step, *genotype[locus + 1 :]] += f * p / len(loci)
+            result[*genotype[:locus], level + step, *genotype[locus + 1 :]] += f * p * share
     return result
 
 
@@ -98,13 +104,31 @@ def mutate(model, frequencies):
 
 
 def parentages(model):
-    """The equally likely ways to make a recombinant: for each locus, which parent gives it."""
-    L = model.loci
-    if model.recombination == "communal" or L == 1:
-        return [tuple(range(L))]
-    if model.recombination == "crossover":
-        return [(0,) * cut + (1,) * (L - cut) for cut in range(1, L)]
-    return [parents for parents in itertools.product((0, 1), repeat=L) if len(set(parents)) == 2]
+    """The chance of each way to make a recombinant: for each locus, which parent gives it."""
+    L, rule = model.loci, model.recombination
+    if rule == "communal" or L == 1:
+        ways = [tuple(range(L))]
+    elif rule == "crossover":
+        ways = [(0,) * cut + (1,) * (L - cut) for cut in range(1, L)]
+    elif rule == "two_parent":
+        ways = [
+            parents for parents in itertools.product((0, 1), repeat=L) if len(set(parents)) == 2
+        ]
+    elif isinstance(rule, str):
+        k = int(rule.removeprefix("tract(").removesuffix(")"))
+        ways = [tuple(int((locus - start) % L < k) for locus in range(L)) for start in range(L)]
+    else:
+        return {way: chance_on_map(rule, way) for way in itertools.product((0, 1), repeat=L)}
+    return dict.fromkeys(ways, 1 / len(ways))
+
+
+def chance_on_map(fractions, parentage):
+    """It begins with either parent, and changes at each border independently."""
+    chance = 1 / 2
+    for border, (left, right) in enumerate(itertools.pairwise(parentage)):
+        c = at_locus(fractions, border)
+        chance *= 1 - c if left == right else c
+    return chance
 
 
 def recombinants(frequencies, parentage):
@@ -122,8 +146,8 @@ def recombinants(frequencies, parentage):
 
 
 def recombine(model, frequencies):
-    ways = parentages(model) if model.r else []
-    sexual = [(model.r / len(ways), recombinants(frequencies, way)) for way in ways]
+    ways = parentages(model) if model.r else {}
+    sexual = [(model.r * p, recombinants(frequencies, way)) for way, p in ways.items()]
     return mixture([(1 - model.r, frequencies), *sexual])
 
 

@@ -4,6 +4,7 @@ A genealogy is given as one line for each sample and locus: the (generation, ind
 ancestor that matters, and the (generation, step) of each change.
 """
 
+import itertools
 import math
 from functools import cache
 
@@ -15,7 +16,8 @@ class Pedigrees:
         self.model = model
         self.founders = [(g, None) for g, count in founders.items() for _ in range(count)]
         self.rng = rng
-        self.parentages = slow_model.parentages(model)
+        ways = slow_model.parentages(model)
+        self.ways, self.summed_chances = list(ways), list(itertools.accumulate(ways.values()))
         self.log_fitness = cache(lambda genotype: slow_model.log_fitness(model, genotype))
         self.mutants = cache(lambda genotype: slow_model.mutate(model, {genotype: 1.0}))
         self.hit = cache(lambda genotype: slow_model.hit(model, {genotype: 1.0}, range(model.loci)))
@@ -31,9 +33,14 @@ class Pedigrees:
             genotype = self.draw(self.hit(genotype))
         return genotype
 
+    def parentage(self):
+        """For each locus of an offspring, which of its parents gives it."""
+        if self.rng.random() < self.model.r:
+            return self.rng.choices(self.ways, cum_weights=self.summed_chances)[0]
+        return (0,) * self.model.loci
+
     def offspring(self, genotypes, weights):
-        recombinant = self.rng.random() < self.model.r
-        parentage = self.rng.choice(self.parentages) if recombinant else (0,) * self.model.loci
+        parentage = self.parentage()
         parents = self.rng.choices(range(len(genotypes)), weights, k=max(parentage) + 1)
         copies = [self.copy(genotypes[parent]) for parent in parents]
         genotype = tuple(copies[giver][locus] for locus, giver in enumerate(parentage))
