@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MAX_SAMPLED_GENERATIONS = 10**6
 _TIMES_PLOTTED = 100
+_LOCI_LISTED = 32
 
 
 def register(app: typer.Typer) -> None:
@@ -114,16 +115,20 @@ def _print_summary(ts: "tskit.TreeSequence", model: Model, seed: int) -> None:
     if len(last) > 1:
         windows = [ts.sequence_length / model.loci * locus for locus in range(model.loci + 1)]
         times = ts.diversity(last, windows=windows, mode="branch") / 2
-        print(
-            "generations back to a final pair's common ancestor, or to the start, by locus:",
-            ", ".join(f"{time:.6g}" for time in times),
-        )
+        name = "generations back to a final pair's common ancestor, or to the start"
+        if model.loci <= _LOCI_LISTED:
+            print(f"{name}, by locus:", ", ".join(f"{time:.6g}" for time in times))
+        else:
+            spread = f"from {times.min():.6g} to {times.max():.6g}"
+            print(f"{name}, mean of the loci: {times.mean():.6g} ({spread})")
 
 
 def _draw(ts: "tskit.TreeSequence", model: Model, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    panels = 1 if resolve(model).asexual else model.loci
+    from fishermuller.plot.muller_diagram import MOST_PANELS
+
+    panels = 1 if resolve(model).asexual else min(model.loci, MOST_PANELS)
     figure = Figure(figsize=(8, 2.4 + 1.4 * panels), layout="constrained")
     fm.plot.muller(ts, ax=figure.subplots(panels, sharex=True))
     write_figure(figure, path)

@@ -44,12 +44,18 @@ _MODEL_OPTIONS = {
     "r": ("RATE", "Probability that an offspring is a recombinant; 0 by default."),
     "loci": ("COUNT", "Number of loci; 2 by default."),
     "mutation": ("SCHEME", "single (the default), double, poisson, or '{(0,0):0.9,(2,0):0.1}'."),
-    "recombination": ("RULE", "communal (the default), two_parent or crossover."),
+    "recombination": (
+        "RULE",
+        "communal (the default), two_parent, crossover, 'tract(5)', a fraction between neighbours, "
+        "one per border, '[0.5,0.01]', or chromosomes in Morgans, 'genetic_map(2.8,1.5)'.",
+    ),
     "effects": (
         "MAPPING",
-        "A hit's step in units of s: '{-2:0.6,1:0.4}', 'exponential(5)' or 'gamma(5,2)'.",
+        "A hit's step in units of s: '{-2:0.6,1:0.4}', 'exponential(5)' or 'gamma(5,2)'; or "
+        "one per locus: '[{-1:1},{1:1}]'.",
     ),
-    "sites": ("COUNT", "Sites per locus, for a finite supply with back mutation."),
+    "sites": ("COUNT", "Sites per locus, for a finite supply with back mutation: 20 or '[20,5]'."),
+    "lengths": ("LIST", "A weight per locus, in proportion to which hits fall on it: '[3,1]'."),
     "landscape": (
         "TABLE",
         "With --sites and no --s, ln fitness of a locus, '[0,-0.01,0.1]', or with --sites 1 "

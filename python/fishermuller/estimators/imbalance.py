@@ -26,14 +26,16 @@ from fishermuller.io.input_frames import Runs
 from fishermuller.model import Model, effects_of, resolve, s_per_locus, tables_per_locus
 from fishermuller.model.fitness_trend import is_steady, loci_interact, without_linear_epistasis
 from fishermuller.model.kernels import mutation_probability
+from fishermuller.model.loci import mutate_alike
 from fishermuller.model.long_run import are_connected, long_run_models
+from fishermuller.model.recombination import fractions_of, tract_of
 
 # More cells than this in all would add little: they already give about 2%.
 _ENOUGH_CELLS = 16_384
 # With fewer than this, the estimate is too often near zero to set its own error.
 _FEW_CELLS = 100
 _UNLIKE = Topic(
-    NullResultWarning, "The MNI is null where the loci are not alike, since it has no finite limit:"
+    NullResultWarning, "The MNI is null where the loci are not alike, or not alike in linkage:"
 )
 
 
@@ -45,7 +47,7 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
     not grow with time, which is removed so that a short run is not biased by it.
 
     Args:
-        runs: A Polars or pandas frame of runs.
+        runs: A Polars or pandas frame of runs, with up to 100 loci.
         burn_in: As for `speed`.
 
     Returns:
@@ -53,8 +55,8 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         `replicates`. The imbalance is null for one locus, and with a warning for loci that are
         not alike, whose leads move apart at a steady rate, or if a replicate died out. With
         `sites` or `epistasis` it is that of the measured stretch only, with a warning. Loci are
-        unlike under unequal `s`, an asymmetric mutation mapping, a landscape of genotypes, or
-        crossover among three or more.
+        unlike under unequal `s`, `lengths`, `sites` or `effects`, an asymmetric mutation mapping,
+        a landscape of genotypes, or a rule that links some pairs of loci more than others.
 
     Example:
         >>> import fishermuller as fm
@@ -196,8 +198,12 @@ def _why_unlike(model: Model) -> str | None:
         return "a landscape of genotypes gives each locus a part of its own"
     if isinstance(model.s, tuple) or len(set(tables_per_locus(model))) > 1:
         return "the loci differ in fitness"
+    if not mutate_alike(model):
+        return "the loci differ in mutation"
     if model.recombination == "crossover" and model.loci > 2 and model.r:
         return "crossover frees the outer loci more than the inner ones"
+    if model.r and _links_neighbours(model):
+        return "neighbours are linked more closely than distant loci"
     if not isinstance(model.mutation, str):
         for step, p in model.mutation.items():
             # A swap and a rotation generate every order of the loci.
@@ -205,6 +211,14 @@ def _why_unlike(model: Model) -> str | None:
                 if not math.isclose(model.mutation.get(other, 0), p):
                     return "the loci differ in mutation"
     return None
+
+
+def _links_neighbours(model: Model) -> bool:
+    if tract := tract_of(model):
+        return 1 < tract < model.loci - 1
+    return (
+        model.loci > 2 and fractions_of(model) is not None and model.recombination not in (0, 0.5)
+    )
 
 
 def _why_too_short(

@@ -2,22 +2,24 @@
 
 import itertools
 import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fishermuller.model import (
     Model,
-    effects_of,
     s_per_locus,
     sizes_of,
     tables_per_locus,
 )
 from fishermuller.model.fitness_trend import slopes
 from fishermuller.model.kernels import mutation_probability
+from fishermuller.model.loci import effects_per_locus, hit_shares
 from fishermuller.model.long_run import long_run_models
+from fishermuller.model.recombination import linkage_blocks, sums_by_block
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
 _LETHAL = 1.0
@@ -28,7 +30,9 @@ class Hit(NamedTuple):
     """The change in ln fitness."""
     rate: float
     locus: int = 0
-    """Hits at different loci can recombine; in an asexual all are at locus 0."""
+    """Hits at different loci can recombine. Loci that are never parted count as one."""
+    alike: int = 1
+    """The number of such loci, among which the `rate` is shared."""
 
 
 def hits_of(model: Model) -> list[Hit]:
@@ -41,40 +45,50 @@ def _plain_hits(model: Model) -> list[Hit]:
     if isinstance(model.epistasis, Mapping):
         hits = _along_curve(hits, slopes(model))
     # A rate that underflows is still met by a large enough population.
-    return [
-        Hit(gain, max(rate, math.ulp(0)), locus if model.r else 0)
-        for gain, rate, locus in hits
-        if gain
-    ]
+    return [hit._replace(rate=max(hit.rate, math.ulp(0))) for hit in hits if hit.gain]
 
 
 def _hits(model: Model) -> list[Hit]:
-    gains = s_per_locus(model)
-    rate = mutation_probability(model) / model.loci
     if not isinstance(model.mutation, str):
+        # Recombination parts the changes at the loci, also those that cancel.
         parts = mapped_gains(model)
-        if model.r:  # recombination parts the changes at the loci, also those that cancel
-            return [Hit(gain, p, locus) for part, p in parts for locus, gain in enumerate(part)]
-        return [Hit(math.fsum(part), p) for part, p in parts]
+        return [Hit(gain, p, locus) for part, p in parts for locus, gain in enumerate(part)]
+    rate, shares, linked = mutation_probability(model), hit_shares(model), linkage_blocks(model)
     if isinstance(model.landscape, Mapping):
-        return _between_genotypes(model.landscape, model.loci, rate)
+        return _between_genotypes(model.landscape, [rate * share for share in shares], linked)
+    kinds = tables_per_locus(model) or zip(
+        s_per_locus(model), effects_per_locus(model), strict=True
+    )
+    blocks: dict[int, Counter[Any]] = defaultdict(Counter)
+    for block, kind, share in zip(linked, kinds, shares, strict=True):
+        if share:
+            blocks[block][kind, share] += 1
+    # A whole genome has thousands of loci, and usually few kinds of them.
+    distinct = Counter(tuple(block.items()) for block in blocks.values())
+    return [
+        Hit(gain, rate * share * loci * alike * chance, place, alike)
+        for place, (block, alike) in enumerate(distinct.items())
+        for (kind, share), loci in block
+        for gain, chance in _gains_at_locus(model, kind)
+    ]
+
+
+def _gains_at_locus(model: Model, kind: Any) -> list[tuple[float, float]]:
+    """Return the gains of a hit with their chances, from a landscape or from `s` and effects."""
     if model.landscape is not None:
-        return [
-            Hit(b - a, rate / (len(table) - 1), locus)
-            for locus, table in enumerate(tables_per_locus(model))
-            for a, b in itertools.pairwise(table)
-        ]
-    effects = effects_of(model)
-    return [Hit(s * n, rate * p, i) for i, s in enumerate(gains) for n, p in effects.items()]
+        return [(b - a, 1 / (len(kind) - 1)) for a, b in itertools.pairwise(kind)]
+    s, effects = kind
+    return [(s * step, chance) for step, chance in effects.items()]
 
 
 def mapped_gains(model: Model) -> list[tuple[list[float], float]]:
-    """Return the gain at each locus, and the probability, of each step of a mutation mapping."""
+    """Return each step of a mutation mapping: its gain in each linked block, and its chance."""
     if isinstance(model.mutation, str):
         return []
     gains = s_per_locus(model)
     return [
-        ([s * n for s, n in zip(gains, step, strict=True)], p) for step, p in model.mutation.items()
+        (sums_by_block(model, [s * n for s, n in zip(gains, step, strict=True)]), p)
+        for step, p in model.mutation.items()
     ]
 
 
@@ -91,17 +105,17 @@ def _along_curve(hits: list[Hit], along: list[float]) -> list[Hit]:
 
 
 def _between_genotypes(
-    landscape: Mapping[tuple[int, ...], float], loci: int, rate: float
+    landscape: Mapping[tuple[int, ...], float], rates: list[float], blocks: list[int]
 ) -> list[Hit]:
     """Return each locus's mean step between neighbours, which a hit takes up or down."""
-    log_fitness = np.array([landscape[key] for key in sorted(landscape)]).reshape((2,) * loci)
+    log_fitness = np.array([landscape[key] for key in sorted(landscape)]).reshape((2,) * len(rates))
     hits = []
-    for locus in range(loci):
+    for locus, (rate, block) in enumerate(zip(rates, blocks, strict=True)):
         low, high = log_fitness.take(0, locus), log_fitness.take(1, locus)
         differ = low != high
         sizes = np.minimum(abs(high[differ] - low[differ]), _LETHAL)
-        if sizes.size:
-            hits += [Hit(sign * float(sizes.mean()), rate / 2, locus) for sign in (1, -1)]
+        if sizes.size and rate:
+            hits += [Hit(sign * float(sizes.mean()), rate / 2, block) for sign in (1, -1)]
     return hits
 
 

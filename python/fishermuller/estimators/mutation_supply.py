@@ -1,14 +1,12 @@
 """Counts the new copies of each kind of mutation that arise in a generation of the long run."""
 
-import decimal
 import math
 from collections import Counter, defaultdict
-from decimal import Decimal
 from typing import Any
 
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
-from fishermuller.model.kernels import ARITHMETIC, kernels
+from fishermuller.model.kernels import ARITHMETIC, steps_by_locus
 from fishermuller.model.long_run import laws_of
 from fishermuller.model.tracks import Track
 
@@ -60,16 +58,9 @@ def _offspring_by_rate(model: Model) -> tuple[dict[Any, int], int]:
 
 def _log_chances(plain: Model) -> dict[tuple[int, int], float]:
     """Return ln of the chance that an offspring takes each nonzero step at each locus."""
-    found: dict[tuple[int, int], float] = {}
-    with decimal.localcontext(ARITHMETIC):
-        for locus in range(plain.loci):
-            chances = {0: Decimal(1)}
-            for kernel in kernels(plain):
-                if any(by[locus] for by in kernel):
-                    before = chances
-                    chances = defaultdict(Decimal)
-                    for by, chance in kernel.items():
-                        for step, earlier in before.items():
-                            chances[step + by[locus]] += earlier * chance
-            found |= {(locus, step): float(chances[step].ln()) for step in chances.keys() - {0}}
-    return found
+    loci = steps_by_locus(plain)
+    logs = {
+        key: {step: float(chance.ln(ARITHMETIC)) for step, chance in steps.items() if step}
+        for key, steps in {id(steps): steps for steps in loci}.items()
+    }
+    return {(k, step): log for k, steps in enumerate(loci) for step, log in logs[id(steps)].items()}

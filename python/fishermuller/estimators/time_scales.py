@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from fishermuller._util.checks import MAX_COUNT
 from fishermuller.estimators.mutation_effects import (
@@ -160,11 +160,13 @@ def _component(model: Model, selection_time: float, speed: float) -> Component:
 
 def _components(model: Model, hits: Sequence[Hit]) -> Iterator[Component]:
     """Yield a component for the hits of each locus, sign and octave of size."""
-    loci: dict[int, dict[tuple[bool, int], list[Hit]]] = defaultdict(lambda: defaultdict(list))
+    loci: dict[tuple[int, int], dict[Any, list[Hit]]] = defaultdict(lambda: defaultdict(list))
     for hit in hits:
-        loci[hit.locus][hit.gain > 0, math.frexp(hit.gain)[1]].append(hit)
-    for octaves in loci.values():
-        yield from _linked_components(model, [_as_one(octave) for octave in octaves.values()])
+        own = Hit(hit.gain, max(hit.rate / hit.alike, math.ulp(0)))
+        loci[hit.locus, hit.alike][hit.gain > 0, math.frexp(hit.gain)[1]].append(own)
+    for (_, alike), octaves in loci.items():
+        for one in _linked_components(model, [_as_one(octave) for octave in octaves.values()]):
+            yield one._replace(speed=alike * one.speed)
 
 
 def _linked_components(model: Model, kinds: Sequence[Hit]) -> Iterator[Component]:

@@ -14,7 +14,7 @@ from fishermuller.estimators.speed_estimates import predicted_ratio
 from fishermuller.io.input_frames import Runs, as_frame
 from fishermuller.io.model_column import numbered
 from fishermuller.io.parameter_columns import differing_values
-from fishermuller.model import Model, is_plain
+from fishermuller.model import RECOMBINATION_RULES, Model, is_plain
 from fishermuller.model.controls import is_asexual
 from fishermuller.model.fitness_trend import is_steady
 from fishermuller.plot import x_axis
@@ -35,8 +35,9 @@ class _Point(NamedTuple):
 def speed(frame: Runs, *, x: str = "N", theory: bool = True, ax: Axes | None = None) -> Axes:
     """Draw the speed from `speed`, `estimate_speed` or `advantage`, against the parameter `x`.
 
-    `x` is "N", "U", "s", "r", "loci", "sites", "epistasis", "growth", "migration" or "demes", or
-    a name such as "strains.mutator.cost". Models that differ in anything else get a series each.
+    `x` is "N", "U", "s", "r", "loci", "recombination" (as one fraction), "sites", "epistasis",
+    "growth", "migration" or "demes", or a name such as "strains.mutator.cost". Models that differ
+    in anything else get a series each.
     Theory is drawn only for those without a schedule, growth, strains or demes.
 
     Example:
@@ -97,7 +98,8 @@ def _independent_loci(model: Model) -> float | None:
     joint = not isinstance(model.mutation, str) and any(
         np.count_nonzero(step) > 1 for step in model.mutation
     )
-    alike = not why_unlike(model.replace(recombination="communal"))
+    has_rule = model.recombination in RECOMBINATION_RULES  # a map or a tract keeps loci linked
+    alike = has_rule and not why_unlike(model.replace(recombination="communal"))
     return model.loci if alike and is_steady(model) and not joint else None
 
 

@@ -15,6 +15,7 @@ from fishermuller.plot._style import PALETTE, RARE, axes, legend, plain_text
 
 _BYTES_PER_VALUE = 100  # of a band's outline in one generation
 _MOST_BANDS = 10_000
+_LOCI_LISTED = 12
 _VISIBLE = 0.01  # the least frequency that shows as a band
 
 
@@ -22,7 +23,8 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     """Draw the frequencies of the classes against time, stacked in the order in which they peak.
 
     Demes are pooled, and strains are kept apart. The bands of a filtered frame are shares of the
-    whole population. Up to 10,000 classes are drawn.
+    whole population. Up to 10,000 classes are drawn. With more than 12 loci a class is named by
+    those that have left level 0, as in {7:1, 408:2}.
 
     Args:
         frame: One replicate of `simulate_classes`.
@@ -39,8 +41,13 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     needed = ["generation", "mutations", "log_frequency"]
     rows = as_frame(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
     require_one(rows, "frame", REPLICATE)
+    schema = rows.collect_schema()
+    strain = pl.col("strain") if "strain" in schema else pl.lit(None)
+    rows = rows.with_columns(levels(schema, "frame"), strain=strain.cast(pl.String))
+    # A class goes by a number, since its name would take as much room as its thousands of loci.
+    rows = rows.with_columns(kind=pl.struct("strain", "mutations").hash())
     cells = (
-        rows.group_by("generation", name=_names(rows.collect_schema()))
+        rows.group_by("generation", "kind")
         .agg(frequency=pl.col("log_frequency").exp().sum())
         .collect()
     )
@@ -50,12 +57,18 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
             f"frame must hold the classes of several generations, and has those of {len(time)}"
         )
     frequency = pl.col("frequency")
-    peaks = cells.group_by("name").agg(
+    peaks = cells.group_by("kind").agg(
         frequency.max(), when=pl.col("generation").filter(frequency == frequency.max()).min()
     )
-    names = peaks.filter(frequency >= threshold).sort("when", "name")["name"].to_list()
-    _check_room(len(names), len(time))
-    band = cells["name"].replace_strict(names, range(len(names)), default=len(names))
+    kept = peaks.filter(frequency >= threshold)
+    _check_room(len(kept), len(time))
+    kept = rows.filter(pl.col("kind").is_first_distinct()).join(kept.lazy(), on="kind").collect()
+    named = pl.Series(
+        list(map(_name, kept["strain"], kept["mutations"].to_list())), dtype=pl.String
+    )
+    kept = kept.with_columns(name=named).sort("when", "name")
+    names = kept["name"].to_list()
+    band = cells["kind"].replace_strict(kept["kind"], range(len(names)), default=len(names))
     heights = np.zeros((len(names) + 1, len(time)))
     places = band.to_numpy(), np.searchsorted(time, cells["generation"].to_numpy())
     np.add.at(heights, places, cells["frequency"].to_numpy())
@@ -95,12 +108,12 @@ def _require_no_gaps(time: Integers, total: Floats) -> None:
         )
 
 
-def _names(schema: pl.Schema) -> pl.Expr:
-    """Return each class's name, such as "mutator (1, 0)"."""
-    name = pl.format("({})", levels(schema, "frame").cast(pl.List(pl.String)).list.join(", "))
-    if "strain" not in schema:
-        return name
-    return pl.concat_str(pl.col("strain").cast(pl.String), name, separator=" ", ignore_nulls=True)
+def _name(strain: str | None, genotype: list[int]) -> str:
+    """Return a class's name, such as "mutator (1, 0)"."""
+    name = f"({', '.join(map(str, genotype))})"
+    if len(genotype) > _LOCI_LISTED:
+        name = f"{{{', '.join(f'{locus}:{n}' for locus, n in enumerate(genotype) if n)}}}"
+    return name if strain is None else f"{strain} {name}"
 
 
 def _check_room(bands: int, generations: int) -> None:

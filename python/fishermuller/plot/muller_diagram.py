@@ -21,6 +21,8 @@ from fishermuller.plot._style import COOL, PALETTE, RARE, WARM, axes
 if TYPE_CHECKING:
     import tskit
 
+MOST_PANELS = 6
+
 _ANCESTOR = "#e4e1da"
 _FADED = 0.55  # the share of white in a clade that died out
 _SHADE = 0.3  # the share of black in the rare clades within another
@@ -42,7 +44,9 @@ def muller(
 
     Args:
         ts: From `fm.genealogy`, with samples from many generations.
-        locus: The one to show. By default each has a panel, or asexuals have one for all.
+        locus: The one to show. By default each has a panel, or asexuals have one for all. Of more
+            than six loci, the six whose clades take the most room are shown, or as many as `ax`
+            has panels.
         threshold: Clades that never reach this frequency are pooled: in grey within the ancestor,
             and elsewhere in a darker shade of their parent.
         ax: Axes for each panel, or one set in which the panels are stacked.
@@ -64,6 +68,9 @@ def muller(
     else:
         shown = [None] if resolve(model).asexual else list(range(model.loci))
     clades = find_clades(ts, across_loci=shown == [None], founders=True, bytes_per_row=32)
+    if len(shown) > MOST_PANELS:
+        count = np.asarray(ax, object).size if check.is_sequence(ax) else MOST_PANELS
+        shown = [*_busiest(clades, model.loci, count or MOST_PANELS)]
     if len(clades.generations) < 2:
         raise ValueError(
             "a Muller diagram needs samples from several generations, and ts has them from "
@@ -84,8 +91,17 @@ def muller(
         panel.locator_params("x", nbins=6)  # long numbers would overlap
     if stacked:
         panels[0].set_yticks(floors + 0.5, [f"locus {which}" for which in shown])
+    if locus is None and shown != [None] and len(shown) < model.loci:
+        title = f"the {len(shown)} of {model.loci} loci with the largest clades"
+        panels[0].set_title(title, fontsize="medium")
     panels[-1].set_xlabel("generation, $t$")
     return panels[0] if len(panels) == 1 else np.array(panels)
+
+
+def _busiest(clades: Clades, loci: int, count: int) -> list[int]:
+    """Return, in order, so many loci whose clades have the largest summed frequencies."""
+    room = np.bincount(clades.locus, clades.frequency.sum(axis=1), minlength=loci)
+    return sorted(np.argsort(-room, kind="stable")[:count].tolist())
 
 
 def _panels(ax: Any, count: int) -> list[Axes]:

@@ -22,6 +22,7 @@ _NAMES = {
     "s": "selection coefficient, $s$",
     "r": "recombination rate, $r$",
     "loci": "loci, $L$",
+    "recombination": "recombination fraction, $c$",
     "sites": "sites per locus, $K$",
     "epistasis": "epistasis, $g$",
     "growth": "growth factor",
@@ -101,7 +102,7 @@ def moved(model: Model, x: str, to: float) -> Model:
     if x == "N":
         return model.replace(N=f"{10 ** (to % 1)}e{int(to)}")
     # No formula knows more of r than whether there is any, so each gives a level.
-    return model if x == "r" else model.replace(**{x: to})
+    return model if x in ("r", "recombination") else model.replace(**{x: to})
 
 
 def grid(x: str, places: Sequence[float]) -> list[float]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fishermuller.model import Model, resolve
+from fishermuller.simulation.form import MOST_LOCI_IN_CLASSES
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings
@@ -38,7 +39,7 @@ def _rough_cost(model: Model) -> int:
     resolved = resolve(model)
     size = resolved.largest_size
     width = 10**6 if size is None else 1 + (size // len(resolved.demes)).bit_length()
-    cost: int = resolved.groups * width**model.loci
+    cost: int = resolved.groups * width ** min(model.loci, MOST_LOCI_IN_CLASSES)
     return cost
 
 
