@@ -19,8 +19,8 @@ pub use ancestry::{Change, Edge, Genealogy, Plan, Sample, Traced, trace};
 pub use control::{Budget, Control, MAX_CLASSES};
 pub use deterministic::exact::{Problem, Ratio, Solution, Weights};
 pub use ensemble::{
-    Census, Columns, GroupColumns, Interval, Invasion, Passage, Resources, Start, Survival, Table,
-    censuses, contests, fates, first_passages, resume, simulate,
+    Census, Columns, GroupColumns, Interval, Invasion, MOST_LOCI_WITH_LEAD, Passage, Resources,
+    Start, Survival, Table, censuses, contests, fates, first_passages, resume, simulate,
 };
 pub use error::{Error, Result};
 pub use forward::observation::Observation;
@@ -28,6 +28,7 @@ pub use model::Model;
 pub use model::classes::Classes;
 pub use numeric::simd::Isa;
 pub use numeric::{MAX_PLAIN_LOG_SIZE, Wide};
+pub use population::cohorts::MOST_LOCI_WITH_LEVELS;
 pub use population::{Founders, Population};
 pub use random::keyed::audit as table_audit;
 pub use random::multinomial::audit;

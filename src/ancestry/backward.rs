@@ -2,12 +2,13 @@
 
 use super::Sample;
 use super::by_class::{ClassLineages, LineagesByClass};
-use super::lineages::{Genealogy, Lineage, Lineages};
+use super::genealogy::Genealogy;
+use super::lineages::{Lineage, Lineages};
 use super::parents::{Parentage, Parents, Source};
 use super::trials::{first_round, first_success, thinned};
 use crate::control::{Control, Reservation};
 use crate::ensemble::Start;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Model;
 use crate::numeric::Wide;
 use crate::population::replay::Snapshot;
@@ -37,7 +38,6 @@ pub struct BackwardPass<'a> {
     sources: Vec<Source>,
     smallest_size: f64,
     random: Random,
-    reservation: Reservation,
 }
 
 impl<'a> BackwardPass<'a> {
@@ -55,7 +55,6 @@ impl<'a> BackwardPass<'a> {
             sources: Vec::new(),
             smallest_size: model.smallest_first_size(),
             random,
-            reservation: Reservation::default(),
         }
     }
 
@@ -71,15 +70,14 @@ impl<'a> BackwardPass<'a> {
 
     /// Ends every lineage in generation 0. The reservation covers the result.
     pub fn finish(mut self, control: &mut Control) -> Result<(Genealogy, Reservation)> {
-        let Self { by_class, lineages, reservation, .. } = &mut self;
+        let Self { by_class, lineages, .. } = &mut self;
         for occupants in &by_class.active {
             for (index, &lineage) in occupants.members.iter().enumerate() {
                 lineages.add_node(lineage, occupants.individual(0));
-                reserve_periodically(index, lineages, reservation, 0, control)?;
+                reserve_periodically(index, lineages, 0, control)?;
             }
         }
-        reserve(lineages, reservation, 0, control)?;
-        Ok((self.lineages.record, self.reservation))
+        self.lineages.finish(control)
     }
 
     /// Goes back one generation, to the parents in `snapshot`.
@@ -124,7 +122,7 @@ impl<'a> BackwardPass<'a> {
                 &mut self.random,
             );
             if occupants.members.len() >= RESERVE_EVERY {
-                reserve(&self.lineages, &mut self.reservation, self.now, control)?;
+                self.lineages.reserve(self.now, control)?;
             }
         }
         Ok(())
@@ -184,11 +182,11 @@ impl<'a> BackwardPass<'a> {
         snapshot: Snapshot,
         control: &mut Control,
     ) -> Result<()> {
-        let Self { by_class, lineages, moving, sources, random, now, reservation, .. } = self;
+        let Self { by_class, lineages, moving, sources, random, now, .. } = self;
         let ClassLineages { levels, members, .. } = &mut by_class.active[place];
         let (mut index, all) = (members.len(), members.len());
         while let Some(failures) = passed {
-            reserve_periodically(all - members.len(), lineages, reservation, *now, control)?;
+            reserve_periodically(all - members.len(), lineages, *now, control)?;
             index -= failures + 1;
             let lineage = members.swap_remove(index);
             parents.draw(snapshot, levels, lineages.carried(lineage), sources, random, control)?;
@@ -213,7 +211,7 @@ impl<'a> BackwardPass<'a> {
             let place = self.by_class.of(snapshot, class);
             self.by_class.active[place].members.push(lineage);
         }
-        reserve(&self.lineages, &mut self.reservation, self.now, control)
+        self.lineages.reserve(self.now, control)
     }
 
     /// Draws the present generation's samples, if it has any.
@@ -265,17 +263,11 @@ impl<'a> BackwardPass<'a> {
             let index = individual.min(members.len() - 1);
             members.swap(drawn[class], index);
             self.lineages.sample(occupants.members[drawn[class]], occupants.individual(self.now));
-            reserve_periodically(
-                left as usize,
-                &self.lineages,
-                &mut self.reservation,
-                self.now,
-                control,
-            )?;
+            reserve_periodically(left as usize, &mut self.lineages, self.now, control)?;
             drawn[class] += 1;
             left -= 1;
         }
-        reserve(&self.lineages, &mut self.reservation, self.now, control)
+        self.lineages.reserve(self.now, control)
     }
 }
 
@@ -283,8 +275,7 @@ impl<'a> BackwardPass<'a> {
 #[inline]
 fn reserve_periodically(
     count: usize,
-    lineages: &Lineages,
-    reservation: &mut Reservation,
+    lineages: &mut Lineages,
     now: u64,
     control: &mut Control,
 ) -> Result<()> {
@@ -292,28 +283,5 @@ fn reserve_periodically(
         return Ok(());
     }
     control.tick(0, 64 * RESERVE_EVERY as u64)?;
-    reserve(lineages, reservation, now, control)
-}
-
-fn reserve(
-    lineages: &Lineages,
-    reservation: &mut Reservation,
-    now: u64,
-    control: &Control,
-) -> Result<()> {
-    /// Beyond this the rows of a table could outgrow tskit's 32-bit numbers.
-    const MOST_BYTES: usize = 150 << 30;
-    let bytes = lineages.bytes();
-    if bytes <= MOST_BYTES && reservation.grow(&control.budget, 0.0, bytes as f64).is_ok() {
-        return Ok(());
-    }
-    let Genealogy { generations, changes, .. } = &lineages.record;
-    Err(Error::TooLarge(format!(
-        "the genealogy is too large for memory: back to generation {now} it has {} nodes and {} \
-         mutations, which with its lines take about {:.3} GB. Ask for fewer samples or generations, \
-         or raise FISHERMULLER_MEMORY_GB.",
-        generations.len(),
-        changes.len(),
-        bytes as f64 / 1e9,
-    )))
+    lineages.reserve(now, control)
 }

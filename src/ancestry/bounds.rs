@@ -27,13 +27,13 @@ impl ParentTable {
     }
 
     /// Bounds the child's share of the recombinants, but for what underflows a float.
-    pub fn bound<W: Weight>(&mut self, rule: Rule, query: &Query<W>) -> f64 {
+    pub fn bound<W: Weight>(&mut self, query: &Query<W>) -> f64 {
         let (blocks, child, limits) = (self.blocks(query), query.child, &query.changes.limits);
-        let bound = match rule {
+        let bound = match query.rule {
             Rule::Crossover => dispatch!(query.isa, simd => of_cuts(simd, blocks, child, limits)),
             _ => dispatch!(query.isa, simd => of_splits(simd, blocks, child, limits)),
         };
-        bound * (1.0 + SLACK)
+        bound * query.rule.most_over_even() * (1.0 + SLACK)
     }
 
     pub fn blocks<W: Weight>(&mut self, query: &Query<W>) -> &[Block] {

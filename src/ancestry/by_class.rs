@@ -1,7 +1,8 @@
 //! The lineages of one generation by class. Those in a class are exchangeable, so only the few to
 //! which something happens are touched.
 
-use super::lineages::{Individual, Lineage, Lineages};
+use super::genealogy::Individual;
+use super::lineages::{Lineage, Lineages};
 use super::trials::first_success;
 use crate::population::replay::Snapshot;
 use crate::random::Random;

@@ -1,7 +1,7 @@
 //! A mutation scheme read backwards: the chance that a copy of one class shows another's levels.
 
 use crate::error::{Result, require};
-use crate::model::law::{Law, Mutation, Rule, Step};
+use crate::model::law::{Law, Mutation, Rule, Sites, Step};
 use crate::numeric::Wide;
 use crate::random::Weight;
 use std::collections::BTreeMap;
@@ -87,8 +87,7 @@ enum Scheme {
         /// The steps that change several loci.
         joint: Vec<Step>,
     },
-    /// `rate` is that of one locus, and `none` the chance of no change.
-    Sites { rate: f64, none: f64, sites: f64 },
+    Sites(Sites),
 }
 
 /// The most that `Changes::bound` can be, whatever the levels.
@@ -132,8 +131,8 @@ impl Changes {
         let reach = (0..law.loci).map(|locus| law.reach(locus)).collect();
         let changes = match &*law.mutation {
             Mutation::Kernels(kernels) if kernels.len() == 1 => Self::one_step(reach, &kernels[0]),
-            Mutation::Kernels(kernels) => Self::independent(reach, kernels)?,
-            Mutation::Sites { rate, sites } => Self::sites(reach, *rate, *sites),
+            Mutation::Sites(scheme) => Self::sites(reach, scheme),
+            all => Self::independent(reach, all.kernels())?,
         };
         let cuts = if law.rule == Rule::Crossover { law.loci - 1 } else { 0 };
         let same = vec![0; law.loci];
@@ -148,8 +147,10 @@ impl Changes {
         let steps = self.marginals.iter().flat_map(Table::iter).filter(|&(step, _)| step != 0);
         Limits {
             stays: (0..self.loci).map(|locus| self.bound(locus, 0, 0)).collect(),
-            changes: match self.scheme {
-                Scheme::Sites { rate, .. } => rate,
+            changes: match &self.scheme {
+                Scheme::Sites(scheme) => {
+                    (0..self.loci).map(|l| scheme.rate_at(l)).fold(0.0, f64::max)
+                }
                 _ => steps.map(|(_, chance)| chance.to_f64()).fold(0.0, f64::max),
             },
             joint: self.joint().iter().map(|step| step.chance.to_f64()).sum(),
@@ -208,14 +209,13 @@ impl Changes {
         })
     }
 
-    fn sites(reach: Vec<(i64, i64)>, rate: f64, sites: i64) -> Self {
+    fn sites(reach: Vec<(i64, i64)>, scheme: &Sites) -> Self {
         let loci = reach.len();
         let mut moves = vec![0; 2 * loci * loci];
         for (index, by) in moves.chunks_mut(loci).enumerate() {
             by[index / 2] = if index % 2 == 0 { -1 } else { 1 };
         }
-        let scheme =
-            Scheme::Sites { rate: rate / loci as f64, none: 1.0 - rate, sites: sites as f64 };
+        let scheme = Scheme::Sites(scheme.clone());
         let (marginals, limits, unchanged_ends) = Default::default();
         Self {
             loci,
@@ -232,9 +232,10 @@ impl Changes {
     /// The chance that a copy goes from one level to another at `locus`.
     #[inline]
     pub fn at<W: Weight>(&self, locus: usize, from: i64, to: i64) -> W {
-        let Scheme::Sites { rate, sites, .. } = self.scheme else {
+        let Scheme::Sites(scheme) = &self.scheme else {
             return self.marginals[locus].get(to - from);
         };
+        let (rate, sites) = (scheme.rate_at(locus), scheme.sites.at(locus) as f64);
         match to - from {
             -1 => W::from(rate) * W::from(from as f64 / sites),
             0 => W::from(1.0 - rate),
@@ -256,7 +257,7 @@ impl Changes {
     #[inline]
     pub fn bound<W: Weight>(&self, locus: usize, from: i64, to: i64) -> W {
         match &self.scheme {
-            Scheme::OneStep { .. } | Scheme::Sites { .. } if from == to => W::ONE,
+            Scheme::OneStep { .. } | Scheme::Sites(_) if from == to => W::ONE,
             Scheme::OneStep { lone, .. } => lone[locus].0.get(to - from),
             _ => self.at(locus, from, to),
         }
@@ -278,10 +279,10 @@ impl Changes {
         match &self.scheme {
             Scheme::Independent => each_locus(part)
                 .fold(W::ONE, |product, locus| product * self.at(locus, from[locus], to[locus])),
-            Scheme::Sites { .. } if differing == 1 => self.at(last, from[last], to[last]),
-            Scheme::Sites { rate, none, .. } => {
-                W::from(none + rate * f64::from(others.count_ones()))
-            }
+            Scheme::Sites(_) if differing == 1 => self.at(last, from[last], to[last]),
+            Scheme::Sites(scheme) => W::from(
+                each_locus(others).fold(1.0 - scheme.rate, |sum, l| sum + scheme.rate_at(l)),
+            ),
             Scheme::OneStep { steps, .. } if differing > 1 && others == 0 => {
                 let change = || to.iter().zip(from).map(|(to, from)| to - from);
                 let found = steps.binary_search_by(|step| step.by.iter().copied().cmp(change()));

@@ -23,8 +23,8 @@ pub struct Cuts {
 }
 
 impl Cuts {
-    pub fn suit<W: Weight>(rule: Rule, Query { changes, snapshot, .. }: &Query<W>) -> bool {
-        rule == Rule::Crossover
+    pub fn suit<W: Weight>(Query { rule, changes, snapshot, .. }: &Query<W>) -> bool {
+        **rule == Rule::Crossover
             && W::IN_VECTORS
             && snapshot.len() >= LANES
             && changes.joint().is_empty()

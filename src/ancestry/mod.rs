@@ -8,6 +8,8 @@
 //! Lineages in one class are exchangeable, so the pass skips to the next that leaves its class or
 //! merges. Nothing is approximated, but chances below about 1e-16 a draw are lost to rounding.
 //! Start at `step` in `backward.rs`.
+//!
+//! Clones need none of those sums, since their births are on record. That pass is `pedigree.rs`.
 
 mod backward;
 mod bounds;
@@ -15,17 +17,19 @@ mod by_class;
 mod changes;
 mod crossover;
 mod cuts;
+mod genealogy;
 mod laws;
 mod lineages;
 mod origins;
 mod parents;
+mod pedigree;
 mod query;
 mod splits;
 mod tracer;
 mod trials;
 mod two_parent;
 
-pub use lineages::{Change, Edge, Genealogy};
+pub use genealogy::{Change, Edge, Genealogy};
 
 use crate::control::Reservation;
 use crate::ensemble::{Start, run_tasks};
@@ -35,11 +39,13 @@ use crate::model::classes::Classes;
 use crate::model::law::Law;
 use crate::numeric::Wide;
 use crate::population::Population;
-use crate::population::replay::History;
+use crate::population::cohorts::Cohorts;
+use crate::population::replay::{History, Snapshots, Tape};
 use crate::random::Random;
 use crate::workers::{Context, Resources};
 use backward::{BackwardPass, generation_size};
 use changes::Changes;
+use pedigree::Pedigree;
 use std::sync::Arc;
 use tracer::Tracer;
 
@@ -119,7 +125,8 @@ pub fn trace(
 ) -> Result<Vec<Traced>> {
     let prepare = |(start, _): &(Start, _)| {
         plan.check(start)?;
-        Changes::new(start.model.some_law()).map(Arc::new)
+        let changes = || Changes::new(start.model.some_law()).map(Arc::new);
+        (!start.model.has_clones()).then(changes).transpose()
     };
     let prepared = starts.iter().map(prepare).collect::<Result<Vec<_>>>()?;
     let mut results: Vec<Traced> = Vec::new();
@@ -129,36 +136,50 @@ pub fn trace(
         let (start, backward_key) = &starts[index / replicates.len()];
         let changes = &prepared[index / replicates.len()];
         let replicate = replicates[index % replicates.len()];
-        let forward = Random::new(start.key, replicate);
-        let population = Population::new(start.model.clone(), &start.founders, forward);
-
-        let (history, living) = run(population, &start.founders.classes(), plan, result, context)?;
-        let samples = &plan.samples[..living];
-        if let Some(&Sample { generation: end, .. }) = samples.last() {
-            let backward = Random::new(*backward_key, replicate);
-            let pass = BackwardPass::new(start, samples, plan.locus_length, backward);
-            let mut tracer = Tracer::new(&start.model, changes.clone(), pass, context.isa);
-            history.rewind(end, context, |snapshot, context| {
-                tracer.enter(snapshot, context.control)
+        let backward = Random::new(*backward_key, replicate);
+        let Some(changes) = changes else {
+            let sampled = plan.samples.iter().map(|sample| sample.generation);
+            let tape = Cohorts::new([0].into_iter().chain(sampled).collect());
+            let (history, samples) = run(start, replicate, tape, plan, result, context)?;
+            let Some(last) = samples.last() else { return Ok(()) };
+            let mut pass = Pedigree::new(&start.model, samples, plan.locus_length, backward);
+            history.rewind(last.generation, context, |cohorts, end, context| {
+                let mut earlier = cohorts.all.iter().rev().filter(|one| one.generation <= end);
+                earlier.try_for_each(|cohort| pass.enter(cohort, context.control))
             })?;
-            (result.genealogy, result._reservation) = tracer.finish(context.control)?;
-        }
+            (result.genealogy, result._reservation) = pass.finish(context.control)?;
+            return Ok(());
+        };
+        let tape = Snapshots::new(start.model.loci());
+        let (history, samples) = run(start, replicate, tape, plan, result, context)?;
+        let Some(last) = samples.last() else { return Ok(()) };
+        let pass = BackwardPass::new(start, samples, plan.locus_length, backward);
+        let mut tracer = Tracer::new(&start.model, changes.clone(), pass, context.isa);
+        history.rewind(last.generation, context, |snapshots, end, context| {
+            snapshots
+                .backwards(end)
+                .try_for_each(|snapshot| tracer.enter(snapshot, context.control))
+        })?;
+        (result.genealogy, result._reservation) = tracer.finish(context.control)?;
         Ok(())
     })?;
     Ok(results)
 }
 
-/// The forward run. Also returns the number of samples that the population had the individuals for.
-fn run(
-    population: Population,
-    founders: &Classes,
-    plan: &Plan,
+/// The forward run. Also returns the samples that the population had the individuals for.
+fn run<'a, T: Tape>(
+    start: &Start,
+    replicate: u64,
+    tape: T,
+    plan: &'a Plan,
     result: &mut Traced,
     context: &mut Context,
-) -> Result<(History, usize)> {
+) -> Result<(History<T>, &'a [Sample])> {
+    let Start { model, founders, key } = start;
+    let population = Population::new(model.clone(), founders, Random::new(*key, replicate));
     let end = plan.samples.last().map_or(0, |sample| sample.generation);
     let allowance = if end == 0 { 0 } else { plan.allowance };
-    let mut history = History::new(population, end, allowance, &context.control.budget)?;
+    let mut history = History::new(population, tape, end, allowance, &context.control.budget)?;
     let doublings = (10..u64::BITS).map(|power| 1 << power).take_while(|&stop| stop < end);
     let mut stops: Vec<u64> =
         plan.samples.iter().map(|one| one.generation).chain(doublings).collect();
@@ -166,15 +187,12 @@ fn run(
     stops.sort_unstable();
     stops.dedup();
 
-    let mut lead = vec![0; founders.loci];
     let mut living = 0;
     for stop in stops {
         history.advance_to(stop, context)?;
         let population = history.population();
         while plan.recorded.get(result.log_mean_fitness.len()) == Some(&stop) {
-            result
-                .log_mean_fitness
-                .push(population.observe(context.isa, &mut lead).log_mean_fitness);
+            result.log_mean_fitness.push(population.observe(context.isa, &mut []).log_mean_fitness);
         }
         let due = plan.samples.partition_point(|sample| sample.generation <= stop);
         if living < due && plan.samples[living].generation == stop {
@@ -184,13 +202,13 @@ fn run(
                 living = due;
             }
         }
-        if stop.is_power_of_two() && stop < end {
+        if stop.is_power_of_two() && stop < end && !model.has_clones() {
             let classes = population.classes(context)?;
-            check_length(population.model().some_law(), founders, &classes, plan.locus_length)?;
+            check_length(model.some_law(), &founders.classes(), &classes, plan.locus_length)?;
         }
         result.work = population.work();
     }
-    Ok((history, living))
+    Ok((history, &plan.samples[..living]))
 }
 
 /// Refuses early if a locus has moved so far that any lineage has more than `length` changes there.

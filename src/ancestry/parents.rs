@@ -203,8 +203,16 @@ impl<W: Weight> Parents<W> {
             return None;
         }
         let Self { law, changes, weights, per_total, table, isa, .. } = self;
-        let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
-        Some(self.mutated + W::from(law.r * table.bound(law.rule, &query)))
+        let query = Query {
+            rule: &law.rule,
+            changes,
+            snapshot,
+            weights,
+            per_total: *per_total,
+            child,
+            isa: *isa,
+        };
+        Some(self.mutated + W::from(law.r * table.bound(&query)))
     }
 
     fn find_mutants(&mut self, snapshot: Snapshot, child: &[i64]) {
@@ -252,10 +260,17 @@ impl<W: Weight> Parents<W> {
                 isa,
                 ..
             } = self;
-            let query =
-                Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
+            let query = Query {
+                rule: &law.rule,
+                changes,
+                snapshot,
+                weights,
+                per_total: *per_total,
+                child,
+                isa: *isa,
+            };
             return match law.rule {
-                _ if Cuts::suit(law.rule, &query) => Ok(W::from(cuts.weigh(table, &query))),
+                _ if Cuts::suit(&query) => Ok(W::from(cuts.weigh(table, &query))),
                 Rule::Crossover => {
                     control.tick(0, snapshot.levels.len() as u64)?;
                     Ok(crossovers.weigh(&query))
@@ -320,10 +335,18 @@ impl<W: Weight> Parents<W> {
         let Self {
             law, changes, weights, per_total, couples, crossovers, cuts, table, isa, ..
         } = self;
-        let query = Query { changes, snapshot, weights, per_total: *per_total, child, isa: *isa };
+        let query = Query {
+            rule: &law.rule,
+            changes,
+            snapshot,
+            weights,
+            per_total: *per_total,
+            child,
+            isa: *isa,
+        };
         control.tick(0, snapshot.levels.len() as u64)?;
         let proposal = match law.rule {
-            _ if Cuts::suit(law.rule, &query) => cuts.propose(table, &query, random),
+            _ if Cuts::suit(&query) => cuts.propose(table, &query, random),
             Rule::Crossover => Some(crossovers.draw(&query, random)),
             _ => couples.propose(&query, random),
         };

@@ -2,8 +2,8 @@
 
 use super::backward::BackwardPass;
 use super::changes::Changes;
+use super::genealogy::Genealogy;
 use super::laws::Laws;
-use super::lineages::Genealogy;
 use super::origins::Origins;
 use super::parents::{Parents, find_gains};
 use crate::control::{Control, Reservation};

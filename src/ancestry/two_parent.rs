@@ -1,4 +1,4 @@
-//! Draws the parents of a recombinant under the two-parent rule, and the split between them.
+//! Draws the parents of a recombinant under the two-parent rule, a map or a tract, and the split between them.
 //!
 //! There can be 2^31 splits. Sums over them are cheap if a parent's chance to give a part is a
 //! product over its loci, so couples are proposed by such a bound, and accepted with the true
@@ -9,13 +9,13 @@ use super::query::Query;
 use super::splits::{Candidate, add_to_parts, go_together, sum_over_partners, sum_over_splits};
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::law::Rule;
+use crate::model::law::{Recombination, Rule};
 use crate::numeric::simd::{LANES, dispatch};
 use crate::random::{Categorical, Random, Weight};
 use std::iter::once;
 
 /// A table over all parts has 2^loci entries.
-const MOST_LOCI_IN_TABLE: usize = 16;
+const MOST_LOCI_IN_TABLE: usize = Recombination::MOST_LISTED_LOCI;
 
 pub struct Couples<W> {
     loci: usize,
@@ -51,8 +51,10 @@ impl<W: Weight> Couples<W> {
     pub fn weigh(&mut self, query: &Query<W>, control: &mut Control) -> Result<W> {
         self.find_candidates(query);
         self.options.clear();
-        let table_pays = self.loci <= MOST_LOCI_IN_TABLE
-            && 1 << self.loci <= 4 * self.loci * self.candidates.len();
+        // A sum over pairs takes all splits to be equally likely.
+        let table_pays = *query.rule != Rule::TwoParent
+            || self.loci <= MOST_LOCI_IN_TABLE
+                && 1 << self.loci <= 4 * self.loci * self.candidates.len();
         self.by_pairs = !table_pays;
         control.tick(0, self.factors.len() as u64)?;
         let in_vectors = W::IN_VECTORS && self.loci >= LANES.ilog2() as usize;
@@ -62,7 +64,8 @@ impl<W: Weight> Couples<W> {
             (false, true) => self.weigh_pairs::<{ 2 * LANES }>(query, control)?,
             (false, false) => self.weigh_pairs::<1>(query, control)?,
         }
-        Ok(self.options.total() / W::from(Rule::TwoParent.splits(self.loci) as f64))
+        let splits = if self.by_pairs { query.rule.splits(self.loci) } else { 1 };
+        Ok(self.options.total() / W::from(splits as f64))
     }
 
     fn find_candidates(&mut self, query: &Query<W>) {
@@ -155,8 +158,9 @@ impl<W: Weight> Couples<W> {
             dispatch!(query.isa, simd => add_to_parts(simd, sums, own, candidate, factors));
             control.tick(0, 1 << candidate.possible.count_ones())?;
         }
-        for split in 1..parts / 2 {
-            self.options.add(split, sums[split] * sums[parts - 1 - split]);
+        for split in (0..query.rule.splits(self.loci)).map(|index| query.rule.split(index)) {
+            let (chance, split) = (W::from(query.rule.chance(self.loci, split)), split as usize);
+            self.options.add(split, sums[split] * sums[parts - 1 - split] * chance);
         }
         Ok(())
     }

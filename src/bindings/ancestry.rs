@@ -11,8 +11,8 @@ use pyo3::prelude::*;
 /// A model, its first classes, and the keys of its forward and its backward streams.
 type Origin<'py> = (PyRef<'py, PyModel>, Text<'py>, [u8; 32], [u8; 32]);
 
-/// The generations, levels and samples among the nodes; the edges and the changes, four numbers to
-/// each; and the work.
+/// The nodes' generations; some classes' levels, and which each node has, or -1; the samples; the
+/// edges and the changes, four numbers to each; and the work.
 type Tables<'py> = (Vec<Array<'py, i64>>, u64);
 
 /// A sample as Python gives it: a generation, a count, and perhaps a deme.
@@ -83,9 +83,10 @@ pub fn trace_groups<'py>(
         let changes = found.changes.iter().flat_map(|change| {
             [change.node.into(), change.locus.into(), change.step, change.generation as i64]
         });
-        let columns: [Vec<i64>; 6] = [
+        let columns: [Vec<i64>; 7] = [
             found.generations.into_iter().map(|generation| generation as i64).collect(),
             found.levels,
+            found.classes.into_iter().map(|class| class.map_or(-1, i64::from)).collect(),
             found.samples.into_iter().map(i64::from).collect(),
             edges.collect(),
             changes.collect(),

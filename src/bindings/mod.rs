@@ -40,6 +40,8 @@ mod core_module {
         simulate_grouped_classes, simulate_groups, waiting_times,
     };
     #[pymodule_export]
+    use super::starts::spell_out;
+    #[pymodule_export]
     use super::watching::default_threads;
 
     #[pymodule_export]
@@ -50,6 +52,10 @@ mod core_module {
     const MAX_CLASSES: usize = crate::control::MAX_CLASSES;
     #[pymodule_export]
     const MAX_PLAIN_LOG_SIZE: f64 = crate::numeric::MAX_PLAIN_LOG_SIZE;
+    #[pymodule_export]
+    const MOST_LOCI_WITH_LEAD: usize = crate::ensemble::MOST_LOCI_WITH_LEAD;
+    #[pymodule_export]
+    const MOST_LOCI_WITH_LEVELS: usize = crate::population::cohorts::MOST_LOCI_WITH_LEVELS;
 
     #[pyfunction]
     fn simd() -> PyResult<&'static str> {

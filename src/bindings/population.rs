@@ -86,8 +86,7 @@ impl PyPopulation {
     }
 
     fn log_mean_fitness(&self) -> PyResult<f64> {
-        let mut lead = vec![0; self.0.model().loci()];
-        Ok(self.0.observe(Isa::chosen()?, &mut lead).log_mean_fitness)
+        Ok(self.0.observe(Isa::chosen()?, &mut []).log_mean_fitness)
     }
 
     /// Levels end to end, counts (NaN where there is no float value), and ln frequencies.

@@ -1,7 +1,9 @@
 //! Reads the model, the founders and the key from which replicates begin.
 
 use super::population::PyModel;
+use crate::control::Budget;
 use crate::ensemble::Start;
+use crate::error::Error;
 use crate::population::Founders;
 use pyo3::prelude::*;
 use pyo3::types::PyString;
@@ -27,4 +29,12 @@ pub fn read(py: Python, starts: Starts) -> PyResult<Vec<Start>> {
         Ok(Start { model: model.0.clone(), founders: founders.clone(), key: *key })
     };
     starts.iter().map(start).collect()
+}
+
+/// The same start with `levels` in place of `genomes`.
+#[pyfunction]
+#[pyo3(signature = (start, memory = usize::MAX))]
+pub fn spell_out(start: &str, memory: usize) -> PyResult<String> {
+    let founders = Founders::from_json(start)?.spelled_out(&Budget::new(memory))?;
+    Ok(serde_json::to_string(&founders).map_err(Error::from)?)
 }

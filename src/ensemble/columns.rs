@@ -5,26 +5,45 @@ use crate::numeric::Wide;
 use crate::numeric::simd::Isa;
 use crate::population::Population;
 
+/// With more loci, only the last row of a replicate has its `lead`.
+pub const MOST_LOCI_WITH_LEAD: usize = 100;
+
+/// So many replicates of a model, which each record so many generations.
+#[derive(Clone, Copy)]
+pub struct Extent<'a> {
+    pub model: &'a Model,
+    pub replicates: usize,
+    pub generations: usize,
+}
+
+impl Extent<'_> {
+    fn rows(self) -> usize {
+        self.replicates * self.generations
+    }
+
+    fn leads(self) -> usize {
+        let most = if self.model.loci() > MOST_LOCI_WITH_LEAD { 1 } else { usize::MAX };
+        self.replicates * self.generations.min(most) * self.model.loci()
+    }
+}
+
 /// Columns of which each job fills a part.
 pub trait Table: Default + Send {
     type Part<'a>: Rows + Send
     where
         Self: 'a;
 
-    /// Makes room for jobs that each record so many generations of a model, and returns all of it.
-    fn make_room<'b>(
-        &mut self,
-        jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
-    ) -> Self::Part<'_>;
+    /// Makes room for the jobs, and returns all of it.
+    fn make_room<'b>(&mut self, jobs: impl Iterator<Item = Extent<'b>> + Clone) -> Self::Part<'_>;
 }
 
 /// One job's part of a table.
 pub trait Rows {
-    /// Records the present generation.
-    fn write(&mut self, population: &Population, isa: Isa);
+    /// Records the present generation, which may be the replicate's `last`.
+    fn write(&mut self, population: &Population, last: bool, isa: Isa);
 
-    /// Gives up its first part, which is for so many generations of `model`.
-    fn split_off(&mut self, generations: usize, model: &Model) -> Self;
+    /// Gives up its first part.
+    fn split_off(&mut self, extent: Extent) -> Self;
 
     /// Fills the rest with copies of what has been written.
     fn repeat(&mut self);
@@ -67,7 +86,7 @@ pub fn individuals(count: Wide, model: &Model) -> f64 {
     if countable { count.to_f64() } else { f64::NAN }
 }
 
-/// A row for each recorded generation. `lead` has one entry per locus for each.
+/// A row for each recorded generation. `lead` has one entry per locus for each, or for the last.
 #[derive(Debug, Default, PartialEq)]
 pub struct Columns<F = Vec<f64>, I = Vec<i64>> {
     pub log_mean_fitness: F,
@@ -79,12 +98,9 @@ pub struct Columns<F = Vec<f64>, I = Vec<i64>> {
 impl Table for Columns {
     type Part<'a> = Columns<ColumnWriter<'a, f64>, ColumnWriter<'a, i64>>;
 
-    fn make_room<'b>(
-        &mut self,
-        jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
-    ) -> Self::Part<'_> {
-        let rows = jobs.clone().map(|(rows, _)| rows).sum();
-        let leads = jobs.map(|(rows, model)| rows * model.loci()).sum();
+    fn make_room<'b>(&mut self, jobs: impl Iterator<Item = Extent<'b>> + Clone) -> Self::Part<'_> {
+        let rows = jobs.clone().map(Extent::rows).sum();
+        let leads = jobs.map(Extent::leads).sum();
         Columns {
             log_mean_fitness: ColumnWriter::over(&mut self.log_mean_fitness, rows),
             mean_mutations: ColumnWriter::over(&mut self.mean_mutations, rows),
@@ -95,17 +111,20 @@ impl Table for Columns {
 }
 
 impl Rows for Columns<ColumnWriter<'_, f64>, ColumnWriter<'_, i64>> {
-    fn split_off(&mut self, rows: usize, model: &Model) -> Self {
+    fn split_off(&mut self, extent: Extent) -> Self {
+        let rows = extent.rows();
         Self {
             log_mean_fitness: self.log_mean_fitness.split_off(rows),
             mean_mutations: self.mean_mutations.split_off(rows),
             guess_speed: self.guess_speed.split_off(rows),
-            lead: self.lead.split_off(rows * model.loci()),
+            lead: self.lead.split_off(extent.leads()),
         }
     }
 
-    fn write(&mut self, population: &Population, isa: Isa) {
-        let seen = population.observe(isa, self.lead.next(population.model().loci()));
+    fn write(&mut self, population: &Population, last: bool, isa: Isa) {
+        let loci = population.model().loci();
+        let lead = self.lead.next(if last || loci <= MOST_LOCI_WITH_LEAD { loci } else { 0 });
+        let seen = population.observe(isa, lead);
         self.log_mean_fitness.next(1)[0] = seen.log_mean_fitness;
         self.mean_mutations.next(1)[0] = seen.mean_mutations;
         self.guess_speed.next(1)[0] = seen.guess_speed;
@@ -131,11 +150,8 @@ pub struct GroupColumns<F = Vec<f64>> {
 impl Table for GroupColumns {
     type Part<'a> = GroupColumns<ColumnWriter<'a, f64>>;
 
-    fn make_room<'b>(
-        &mut self,
-        jobs: impl Iterator<Item = (usize, &'b Model)> + Clone,
-    ) -> Self::Part<'_> {
-        let rows = jobs.map(|(rows, model)| rows * model.groups()).sum();
+    fn make_room<'b>(&mut self, jobs: impl Iterator<Item = Extent<'b>> + Clone) -> Self::Part<'_> {
+        let rows = jobs.map(|job| job.rows() * job.model.groups()).sum();
         GroupColumns {
             count: ColumnWriter::over(&mut self.count, rows),
             log_frequency: ColumnWriter::over(&mut self.log_frequency, rows),
@@ -146,8 +162,8 @@ impl Table for GroupColumns {
 }
 
 impl Rows for GroupColumns<ColumnWriter<'_, f64>> {
-    fn split_off(&mut self, generations: usize, model: &Model) -> Self {
-        let rows = generations * model.groups();
+    fn split_off(&mut self, extent: Extent) -> Self {
+        let rows = extent.rows() * extent.model.groups();
         Self {
             count: self.count.split_off(rows),
             log_frequency: self.log_frequency.split_off(rows),
@@ -156,7 +172,7 @@ impl Rows for GroupColumns<ColumnWriter<'_, f64>> {
         }
     }
 
-    fn write(&mut self, population: &Population, isa: Isa) {
+    fn write(&mut self, population: &Population, _: bool, isa: Isa) {
         let (model, groups) = (population.model(), population.model().groups());
         let count = self.count.next(groups);
         let log_frequency = self.log_frequency.next(groups);

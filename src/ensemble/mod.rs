@@ -9,7 +9,7 @@ mod rows;
 
 pub use crate::workers::Resources;
 pub use census::{Census, censuses};
-pub use columns::{Columns, GroupColumns, Table};
+pub use columns::{Columns, GroupColumns, MOST_LOCI_WITH_LEAD, Table};
 pub use outcomes::{Invasion, Survival, contests, fates};
 pub use passage::{Passage, first_passages};
 pub use rows::{resume, simulate};

@@ -4,7 +4,6 @@ use super::Start;
 use super::each::each_replicate;
 use crate::control::ROW_WORK;
 use crate::error::Result;
-use crate::model::law::Law;
 use crate::population::Population;
 use crate::workers::{Context, Resources};
 
@@ -28,8 +27,7 @@ pub fn first_passages(
     let visit = |one: &mut Population,
                  (passage, rising): &mut (Passage, Option<bool>),
                  context: &mut Context| {
-        let lead = &mut [0; Law::MAX_LOCI][..one.model().loci()];
-        let fitness = one.observe(context.isa, lead).log_mean_fitness;
+        let fitness = one.observe(context.isa, &mut []).log_mean_fitness;
         let extinct = fitness == f64::NEG_INFINITY;
         let passed =
             if *rising.get_or_insert(fitness < goal) { fitness >= goal } else { fitness <= goal };

@@ -1,6 +1,6 @@
 //! Records replicates into columns.
 
-use super::columns::{Rows, Table};
+use super::columns::{Extent, Rows, Table};
 use super::{Interval, Start, at_once, batches, share_tasks};
 use crate::control::{Budget, ROW_WORK};
 use crate::error::Result;
@@ -40,17 +40,21 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn rows(&self, interval: Interval) -> usize {
-        match self {
-            Self::Fresh(_, replicates) => replicates.len() * interval.rows(0),
-            Self::Resumed(population) => interval.rows(population.generation()),
-        }
+    fn extent(&self, interval: Interval) -> Extent<'_> {
+        let (replicates, start) = match self {
+            Self::Fresh(_, replicates) => (replicates.len(), 0),
+            Self::Resumed(population) => (1, population.generation()),
+        };
+        Extent { model: self.model(), replicates, generations: interval.rows(start) }
     }
 
     /// Estimates the job's cost roughly. A wave's width at each locus goes as ln N.
     fn cost(&self, interval: Interval) -> f64 {
         let model = self.model();
         let largest = model.some_law().largest.finite();
+        if let Some(size) = largest.filter(|_| model.has_clones()) {
+            return size.to_f64() * interval.end as f64;
+        }
         let width = largest.map_or(interval.end as f64, |size| 1.0 + size.ln() / 2.0);
         width.powi(model.loci() as i32) * interval.end as f64 * model.groups() as f64
     }
@@ -75,16 +79,18 @@ impl<'a> Job<'a> {
         interval: Interval,
         mut rows: R,
     ) -> impl Iterator<Item = Recording<'a, R>> {
-        let (mut each, mut fresh, mut resumed) = (self.rows(interval), None, None);
+        let Extent { mut replicates, generations, .. } = self.extent(interval);
+        let (mut fresh, mut resumed) = (None, None);
         match self {
-            Self::Fresh(start, replicates) => {
-                each /= if start.is_deterministic() { 1 } else { replicates.len() };
-                fresh = Some(start.populations(replicates).map(|one| Held::Own(one.into())));
+            Self::Fresh(start, batch) => {
+                replicates = if start.is_deterministic() { replicates } else { 1 };
+                fresh = Some(start.populations(batch).map(|one| Held::Own(one.into())));
             }
             Self::Resumed(population) => resumed = Some(Held::Lent(population)),
         }
         fresh.into_iter().flatten().chain(resumed).map(move |mut population| {
-            let rows = rows.split_off(each, population.get().model());
+            let rows =
+                rows.split_off(Extent { model: population.get().model(), replicates, generations });
             Recording { start: population.get().generation(), population, rows, interval }
         })
     }
@@ -121,7 +127,7 @@ impl<R: Rows> Run for Recording<'_, R> {
         let one = self.population.get();
         let now = one.generation();
         if now == 0 || now > self.start {
-            self.rows.write(one, context.isa);
+            self.rows.write(one, now >= self.interval.end, context.isa);
         }
         if now == 0 {
             context.control.tick(0, ROW_WORK * one.model().groups() as u64)?;
@@ -140,10 +146,9 @@ fn record<'a, T: Table>(jobs: Vec<(Job<'a>, Interval)>, most: usize, with: Resou
         divisible |= job.plan(*interval, &with.budget)?;
     }
     let mut table = T::default();
-    let mut rest =
-        table.make_room(jobs.iter().map(|(job, interval)| (job.rows(*interval), job.model())));
+    let mut rest = table.make_room(jobs.iter().map(|(job, interval)| job.extent(*interval)));
     let task = |(job, interval): (Job<'a>, Interval)| {
-        (job.cost(interval), rest.split_off(job.rows(interval), job.model()), job, interval)
+        (job.cost(interval), rest.split_off(job.extent(interval)), job, interval)
     };
     let mut tasks: Vec<_> = jobs.into_iter().map(task).collect();
     drop(rest);

@@ -2,9 +2,10 @@
 //!
 //! A `group` holds its classes in the `dense` or the `sparse` form. A population is one group
 //! (`unstructured`), which can also be in the `table` or `waiting` for a mutation, or is several
-//! (`structured`).
+//! (`structured`). With many loci, all its groups are held as `clones` instead.
 
 mod clock;
+pub mod clones;
 pub mod dense;
 pub mod group;
 pub mod observation;

@@ -96,8 +96,8 @@ impl<'a> Tally<'a> {
     pub fn new(law: &'a Law, centre: &'a [i64], log_mean_fitness: f64) -> Self {
         let guess_speed = match *law.mutation {
             _ if law.fitness.curve.is_some() => f64::NAN,
-            Mutation::Kernels(_) => law.kernels_effect(),
-            Mutation::Sites { .. } => 0.0,
+            Mutation::Sites(_) => 0.0,
+            _ => law.kernels_effect(),
         };
         let observation = Observation { log_mean_fitness, mean_mutations: 0.0, guess_speed };
         Self { law, centre, observation, excess: 0.0 }
@@ -128,7 +128,7 @@ impl<'a> Tally<'a> {
         let gain = self.law.fitness.terms.gain(locus, self.centre[locus], level);
         self.observation.mean_mutations += before * level as f64;
         self.observation.guess_speed += (after - before) * gain;
-        if let Mutation::Sites { .. } = *self.law.mutation {
+        if let Mutation::Sites(_) = *self.law.mutation {
             self.observation.guess_speed += after * self.law.mutational_effect(locus, level);
         }
     }

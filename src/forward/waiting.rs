@@ -6,7 +6,7 @@
 
 use crate::model::Cycle;
 use crate::model::classes::Classes;
-use crate::model::law::{Law, Mutation, Rule, Step};
+use crate::model::law::{Law, Mutation, Rule, Sites, Step};
 use crate::numeric::Wide;
 use crate::random::{Categorical, Random};
 
@@ -36,10 +36,6 @@ fn probability(hazard: f64) -> f64 {
     -libm::expm1(-hazard)
 }
 
-fn change_chance(step: &Step) -> f64 {
-    if step.by.iter().all(|&by| by == 0) { 0.0 } else { step.chance.to_f64() }
-}
-
 fn parents(law: &Law) -> usize {
     if law.rule == Rule::Communal { law.loci } else { 2 }
 }
@@ -49,10 +45,8 @@ impl Jump {
     pub fn of(law: &Law, sizes: &Cycle) -> Option<Self> {
         let largest = sizes.largest();
         let changes: Vec<f64> = match &*law.mutation {
-            Mutation::Kernels(all) => {
-                all.iter().map(|k| k.iter().map(change_chance).sum()).collect()
-            }
-            Mutation::Sites { rate, .. } => vec![*rate],
+            Mutation::Sites(scheme) => vec![scheme.rate],
+            all => all.kernels().iter().map(|k| k.iter().map(Step::change_chance).sum()).collect(),
         };
         let hazards: Vec<_> = changes.into_iter().map(hazard).collect();
         let copy_hazard: f64 = hazards.iter().sum();
@@ -129,11 +123,11 @@ impl Jump {
     fn touched_offspring(&self, law: &Law, parent: &[i64], random: &mut Random) -> Vec<i64> {
         let recombinant = random.uniform() * self.touched < self.touched_recombinant;
         let copies = if recombinant { parents(law) } else { 1 };
-        let split = match law.rule {
+        let split = match &law.rule {
             Rule::Communal => 0,
-            rule => rule.split(random.below(rule.splits(law.loci))),
+            rule => rule.draw_split(law.loci, random),
         };
-        let gives = |copy: usize, locus: usize| match (recombinant, law.rule) {
+        let gives = |copy: usize, locus: usize| match (recombinant, &law.rule) {
             (false, _) => true,
             (true, Rule::Communal) => copy == locus,
             (true, _) => split >> locus & 1 == copy as u64,
@@ -159,14 +153,15 @@ impl Jump {
     /// A step of one kernel, given that it changes something.
     fn draw_change(law: &Law, kernel: usize, at: &[i64], rng: &mut Random) -> Vec<i64> {
         match &*law.mutation {
-            Mutation::Kernels(kernels) => {
-                let steps = kernels[kernel].iter().map(|step| (step, change_chance(step)));
-                Categorical::of(steps).draw(rng).by.clone()
-            }
-            Mutation::Sites { sites, .. } => {
-                let (mut by, locus) = (vec![0; law.loci], rng.below(law.loci as u64) as usize);
-                by[locus] = if (rng.below(*sites as u64) as i64) < at[locus] { -1 } else { 1 };
+            Mutation::Sites(Sites { sites, shares, .. }) => {
+                let locus = Categorical::of((0..law.loci).map(|l| (l, shares.at(l)))).draw(rng);
+                let (mut by, site) = (vec![0; law.loci], rng.below(sites.at(locus) as u64) as i64);
+                by[locus] = if site < at[locus] { -1 } else { 1 };
                 by
+            }
+            all => {
+                let steps = all.kernels()[kernel].iter().map(|step| (step, step.change_chance()));
+                Categorical::of(steps).draw(rng).by.clone()
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::control::{Budget, Reservation};
 use crate::error::{Error, Result, require};
-use crate::model::law::{Curve, Law, Mutation};
+use crate::model::law::{Curve, Law};
 use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -142,12 +142,6 @@ impl Classes {
                 && self.counts.iter().all(|count| count.is_positive()),
             "the classes are damaged or do not fit the model",
         )?;
-        if let Mutation::Sites { sites, .. } = *law.mutation {
-            require(
-                self.levels.iter().all(|level| (0..=sites).contains(level)),
-                &format!("sites={sites} needs every locus to carry 0 to {sites} mutations"),
-            )?;
-        }
-        Ok(())
+        (0..self.loci).try_for_each(|locus| law.check_span(locus, self.span(locus)))
     }
 }

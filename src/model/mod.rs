@@ -14,7 +14,7 @@ pub use timeline::Cycle;
 use crate::error::Result;
 use crate::numeric::Wide;
 use classes::Classes;
-use law::{Curve, Law, Mutation, Setting};
+use law::{Curve, Law, Mutation, Recombination, Setting};
 use migration::Routes;
 use std::sync::{Arc, OnceLock};
 use timeline::{LawIndices, Part, Timeline, values};
@@ -48,7 +48,7 @@ impl Model {
     pub fn from_json(description: &str) -> Result<Self> {
         let timeline: Timeline = serde_json::from_str(description)?;
         timeline.check()?;
-        let ((kinds, kind_of), setting) = (timeline.kinds()?, timeline.setting());
+        let ((kinds, kind_of), setting) = (timeline.kinds()?, timeline.setting()?);
         let one_group = kind_of.len() == 1 && values(&timeline.costs).all(|&cost| cost == 0.0);
         Ok(Self {
             has_guess_speed: one_group
@@ -89,6 +89,28 @@ impl Model {
         self.timeline.loci
     }
 
+    pub fn recombination(&self) -> &Recombination {
+        &self.timeline.rule
+    }
+
+    /// If strains interbreed, the locus with which an offspring inherits its strain.
+    pub fn strain_locus(&self) -> Option<usize> {
+        self.timeline.strain_locus
+    }
+
+    /// Whether it is held as clones. Otherwise its classes are counted.
+    pub fn has_clones(&self) -> bool {
+        self.timeline.clones
+    }
+
+    /// The last strain's fate if it is sealed, when just these `groups` have anybody: whether it
+    /// is alone, or else lost.
+    pub fn last_strain_won(&self, groups: impl Iterator<Item = u32>) -> Option<bool> {
+        let mut are_last = groups.map(|group| (group + 1).is_multiple_of(self.strains()));
+        let first = are_last.next()?;
+        are_last.all(|is_last| is_last == first).then_some(first)
+    }
+
     pub fn is_infinite(&self) -> bool {
         self.timeline.sizes.is_empty()
     }
@@ -126,9 +148,9 @@ impl Model {
         &self.switches[strain as usize]
     }
 
-    /// Whether it is one finite group that needs no apportioning beyond its growth.
+    /// Whether it is one finite group of classes that needs no apportioning beyond its growth.
     pub fn is_unstructured(&self) -> bool {
-        self.lone && !self.is_infinite()
+        self.lone && !self.is_infinite() && !self.has_clones()
     }
 
     /// Whether the Guess relation can hold: for one group, whose fitness never changes.

@@ -1,15 +1,16 @@
 //! Demes, strains, and the tracks that their values follow. Each track has its own period.
 
-use super::law::{Curve, Fitness, Law, Mutation, Rule, Setting, Size, Terms};
+use super::law::{Curve, Fitness, Law, Mutation, Recombination, Rule, Setting, Size, Terms};
 use super::migration::Migration;
 use super::track::Track;
-use crate::error::{Result, require};
-use crate::numeric::Wide;
+use crate::error::{Error, Result, require};
+use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 const MAX_GROUPS: usize = 1 << 20;
+const MAX_LOCI_IN_CLONES: usize = 1 << 20;
 
 /// A model as Python writes it. Demes and strains name their tracks by index.
 ///
@@ -19,7 +20,10 @@ const MAX_GROUPS: usize = 1 << 20;
 #[serde(deny_unknown_fields)]
 pub struct Timeline {
     pub loci: usize,
-    rule: Rule,
+    pub rule: Recombination,
+    /// Whether it is held as clones. Otherwise its classes are counted.
+    #[serde(default)]
+    pub clones: bool,
     /// An infinite population has none.
     #[serde(default)]
     pub sizes: Vec<Track<Cycle>>,
@@ -40,6 +44,8 @@ pub struct Timeline {
     pub strains: Vec<Strain>,
     #[serde(default)]
     switching: Vec<(u32, u32, f64)>,
+    /// If strains interbreed, the locus with which an offspring inherits its strain.
+    pub strain_locus: Option<usize>,
     /// For tests: whether groups must be lists, or must not.
     force_list: Option<bool>,
     /// For tests: whether demes must share a table, or must not.
@@ -133,8 +139,16 @@ impl Timeline {
             tracks.iter().all(|track| track.is_sound(&fits))
         }
         let (loci, demes, strains) = (self.loci, self.demes.len(), self.strains.len());
-        require((1..=Law::MAX_LOCI).contains(&loci), "loci is out of range")?;
-        require(loci > 1 || self.rule == Rule::Communal, "one locus cannot be split")?;
+        let most = if self.clones { MAX_LOCI_IN_CLONES } else { Law::MAX_LOCI };
+        require((1..=most).contains(&loci), "loci is out of range")?;
+        require(self.rule.fits(loci), "the rule of recombination does not fit the loci")?;
+        let inherits = |locus| locus < loci && self.clones;
+        require(self.strain_locus.is_none_or(inherits), "the form cannot serve this strain_locus")?;
+        let serves = |mutation: &Arc<Mutation>| match self.clones {
+            true => mutation.kernels().len() <= 1,
+            false => !matches!(**mutation, Mutation::Hits(_)),
+        };
+        require(values(&self.mutations).all(serves), "the form does not serve this mutation")?;
         require((1..=MAX_GROUPS).contains(&(demes * strains)), "the groups are too many or none")?;
         // Demes that share a table take each size to hold for a whole epoch.
         let cycle_fits = |Cycle(sizes): &Cycle| {
@@ -198,10 +212,16 @@ impl Timeline {
     }
 
     /// The settings that all laws share.
-    pub fn setting(&self) -> Setting {
-        let Self { rule, force_list, .. } = *self;
-        let reaches = vec![(0, 0); self.loci];
-        let mut setting = Setting { rule, largest: Size::Infinite, force_list, reaches };
+    pub fn setting(&self) -> Result<Setting> {
+        let rule =
+            if self.clones { Some(Rule::Communal) } else { self.rule.for_classes(self.loci) };
+        let mut setting = Setting {
+            rule: rule.ok_or_else(|| Error::Invalid("only clones serve so long a map".into()))?,
+            chance_to_split: self.rule.chance_to_split(),
+            largest: Size::Infinite,
+            force_list: self.force_list,
+            reaches: vec![(0, 0); self.loci],
+        };
         values(&self.mutations).for_each(|mutation| setting.allow_for(mutation));
         if !self.sizes.is_empty() {
             // One group may have to fill every deme.
@@ -211,7 +231,9 @@ impl Timeline {
             let most: Vec<_> = self.sizes.iter().map(largest).collect();
             setting.largest = Size::Finite(self.demes.iter().map(|deme| most[deme.size]).sum());
         }
-        setting
+        let plain = setting.largest.finite().is_some_and(|size| size.ln() <= MAX_PLAIN_LOG_SIZE);
+        require(plain || !self.clones, "clones need a finite N, up to 1e299 in all")?;
+        Ok(setting)
     }
 
     /// The law from the `values` of the tracks `kind`.

@@ -43,7 +43,9 @@ impl Population {
 
     /// Ends the population. An infinite one under one law keeps its own state, which costs less.
     fn mark_extinct(&mut self, context: &mut Context) -> Result<()> {
-        if matches!(self.state, State::Unstructured(_) | State::Structured(_)) {
+        if let State::Clones(clones) = &mut self.state {
+            clones.is_gone = true;
+        } else if matches!(self.state, State::Unstructured(_) | State::Structured(_)) {
             self.state = State::Extinct(self.classes(context)?);
         }
         Ok(())
@@ -65,6 +67,14 @@ impl Population {
                         &mut clock.random,
                         context.control,
                     )?;
+                    let Some(work) = work else { return Ok(false) };
+                    clock.tick(work, context.control)?;
+                }
+            }
+            State::Clones(clones) => {
+                while clock.generation < end && clones.any_viable() {
+                    let work =
+                        clones.step(clock.generation, isa, &mut clock.random, context.control)?;
                     let Some(work) = work else { return Ok(false) };
                     clock.tick(work, context.control)?;
                 }

@@ -1,6 +1,7 @@
 //! One replicate: its model, its random stream, and its individuals.
 
 mod advancing;
+pub mod cohorts;
 mod founders;
 pub mod replay;
 mod saved;
@@ -13,11 +14,13 @@ use crate::control::Budget;
 use crate::deterministic::infinite::{Infinite, Origin};
 use crate::error::{Result, require};
 use crate::forward::Clock;
+use crate::forward::clones::Clones;
 use crate::forward::group::Group;
 use crate::forward::observation::{GroupObservation, Observation};
 use crate::forward::structured::Structured;
 use crate::forward::unstructured::Unstructured;
 use crate::model::classes::{Classes, ClassesByGroup};
+use crate::model::law::Law;
 use crate::model::{Epoch, Model};
 use crate::numeric::simd::Isa;
 use crate::random::Random;
@@ -39,12 +42,17 @@ enum State {
     Infinite(Box<Infinite>),
     /// Groups among which offspring are apportioned.
     Structured(Box<Structured>),
+    /// All groups of a model with many loci.
+    Clones(Box<Clones>),
     /// The last individuals that it had. No later change of fitness can bring them back.
     Extinct(Classes),
 }
 
 impl State {
     fn found(model: &Arc<Model>, founders: &Founders, random: &mut Random) -> Self {
+        if model.has_clones() {
+            return Self::Clones(founders.clones(model, random).into());
+        }
         if let Some(law) = model.constant_law().filter(|law| law.is_infinite()) {
             return Self::Infinite(Infinite::new(law.clone(), founders.origin()).into());
         }
@@ -130,6 +138,9 @@ impl Population {
                 let law = next.and_then(|next| next.constant_law()).map(|law| &**law);
                 infinite.as_origin(law, context)?
             }
+            State::Clones(clones) if self.model.loci() > Law::MAX_LOCI => {
+                return Ok(Founders::of_clones(&self.model, clones.save()));
+            }
             _ if self.model.groups() > 1 => {
                 let (classes, groups) = self.census(context)?;
                 return Ok(Founders::new(classes, groups, None));
@@ -145,6 +156,7 @@ impl Population {
             State::Unstructured(single) => single.group.any_viable(),
             State::Infinite(infinite) => infinite.any_viable(),
             State::Structured(structured) => structured.any_viable(),
+            State::Clones(clones) => clones.any_viable(),
             State::Extinct(_) => false,
         }
     }
@@ -190,6 +202,9 @@ impl Population {
             State::Structured(structured) => {
                 Ok(Classes::concatenated(self.model.loci(), &structured.by_group(budget)?).0)
             }
+            State::Clones(clones) => {
+                Ok(Classes::concatenated(self.model.loci(), &clones.by_group(budget)?).0)
+            }
             State::Extinct(classes) => Ok(classes.clone()),
         }
     }
@@ -200,6 +215,7 @@ impl Population {
         let by_group = match &self.state {
             _ if self.is_extinct() => ClassesByGroup::new(),
             State::Structured(structured) => structured.by_group(&context.control.budget)?,
+            State::Clones(clones) => clones.by_group(&context.control.budget)?,
             _ => {
                 let classes = self.classes(context)?.sorted();
                 let groups = vec![0; classes.counts.len()];
@@ -209,9 +225,13 @@ impl Population {
         Ok(Classes::concatenated(self.model.loci(), &by_group))
     }
 
-    /// Observes the population, and writes the highest level present at each locus to `lead`.
+    /// Observes the population. Unless `lead` is empty, it gets the highest level at each locus.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
+        if lead.is_empty() && !matches!(self.state, State::Clones(_)) {
+            return self.observe(isa, &mut [0; Law::MAX_LOCI][..self.model.loci()]);
+        }
         let seen = match &self.state {
+            State::Clones(clones) => clones.observe(lead),
             State::Unstructured(single) => single.group.observe(isa, lead),
             State::Infinite(infinite) => infinite.observe(isa, lead),
             State::Structured(structured) => structured.observe(isa, lead),
@@ -234,6 +254,7 @@ impl Population {
             State::Unstructured(single) => single.group.size(isa),
             State::Infinite(_) => crate::numeric::Wide::ONE,
             State::Structured(structured) => return structured.observe_groups(isa, &mut lead),
+            State::Clones(clones) => return clones.observe_groups(),
             State::Extinct(_) => return Vec::new(),
         };
         let Observation { log_mean_fitness, mean_mutations, .. } = self.observe(isa, &mut lead);
@@ -245,6 +266,7 @@ impl Population {
         match &self.state {
             _ if self.is_extinct() => Some(false),
             State::Structured(structured) => structured.last_strain_won(),
+            State::Clones(clones) => clones.last_strain_won(),
             _ => Some(true),
         }
     }

@@ -80,26 +80,40 @@ impl<'a> Snapshot<'a> {
     }
 }
 
+/// What is kept of consecutive generations.
+pub trait Tape {
+    /// States are kept this many times √T generations apart.
+    const SPACING: u64;
+
+    fn emptied(&self) -> Self;
+
+    fn bytes(&self) -> usize;
+
+    /// Adds the population's present generation.
+    fn push(&mut self, population: &mut Population, budget: &Budget) -> Result<()>;
+
+    /// Runs on by a generation that may differ, or else through some that do not, but not past `end`.
+    fn follow(
+        &mut self,
+        population: &mut Population,
+        end: u64,
+        context: &mut Context,
+    ) -> Result<()>;
+}
+
 /// Consecutive snapshots, end to end.
-struct Snapshots {
+pub struct Snapshots {
     classes: Classes,
     groups: Vec<u32>,
     /// Each snapshot's first generation, and where its classes begin.
     starts: Vec<(u64, usize)>,
-    reservation: Reservation,
 }
 
-impl Snapshots {
-    fn new(loci: usize) -> Self {
-        let (groups, starts, reservation) = Default::default();
-        Self { classes: Classes::new(loci), groups, starts, reservation }
-    }
+impl Tape for Snapshots {
+    const SPACING: u64 = 1;
 
-    fn clear(&mut self) {
-        self.classes.levels.clear();
-        self.classes.counts.clear();
-        self.groups.clear();
-        self.starts.clear();
+    fn emptied(&self) -> Self {
+        Self::new(self.classes.loci)
     }
 
     fn bytes(&self) -> usize {
@@ -108,8 +122,7 @@ impl Snapshots {
             + size_of_val(self.starts.as_slice())
     }
 
-    /// Adds the population's present generation.
-    fn push(&mut self, population: &Population, budget: &Budget) -> Result<()> {
+    fn push(&mut self, population: &mut Population, budget: &Budget) -> Result<()> {
         self.starts.push((population.generation(), self.classes.counts.len()));
         match &population.state {
             State::Unstructured(single) => match &single.group.form {
@@ -123,13 +136,11 @@ impl Snapshots {
                     self.groups.resize(self.classes.counts.len(), group);
                 }
             }
-            State::Infinite(_) | State::Extinct(_) => (),
+            State::Clones(_) | State::Infinite(_) | State::Extinct(_) => (),
         }
-        let bytes = self.bytes();
-        reserve(&mut self.reservation, budget, bytes)
+        Ok(())
     }
 
-    /// Runs on by a generation that may differ, or else through a wait, but not past `end`.
     fn follow(
         &mut self,
         population: &mut Population,
@@ -143,9 +154,15 @@ impl Snapshots {
         population.advance_to(population.generation() + 1, context)?;
         self.push(population, &context.control.budget)
     }
+}
+
+impl Snapshots {
+    pub fn new(loci: usize) -> Self {
+        Self { classes: Classes::new(loci), groups: Vec::new(), starts: Vec::new() }
+    }
 
     /// The snapshots that begin by the generation `end`, the latest first.
-    fn backwards(&self, end: u64) -> impl Iterator<Item = Snapshot<'_>> {
+    pub fn backwards(&self, end: u64) -> impl Iterator<Item = Snapshot<'_>> {
         let Classes { loci, levels, counts } = &self.classes;
         let snapshots = self.starts.partition_point(|&(first, _)| first <= end);
         (0..snapshots).rev().map(move |index| {
@@ -159,10 +176,10 @@ impl Snapshots {
 }
 
 /// A run from generation 0 that can be gone through again.
-pub struct History {
+pub struct History<T> {
     population: Population,
     /// The first generations, and the bytes that they may take.
-    opening: Snapshots,
+    opening: T,
     allowance: usize,
     /// Where each later stretch begins. It holds the generations after that, up to the next state.
     states: Vec<Saved>,
@@ -172,16 +189,16 @@ pub struct History {
     work_at_state: u64,
 }
 
-impl History {
-    /// Begins a run of about `generations`. No snapshot depends on that, or on `allowance`.
+impl<T: Tape> History<T> {
+    /// Begins a run of about `generations`. No tape depends on that, or on `allowance`.
     pub fn new(
-        population: Population,
+        mut population: Population,
+        mut opening: T,
         generations: u64,
         allowance: usize,
         budget: &Budget,
     ) -> Result<Self> {
-        let mut opening = Snapshots::new(population.model.loci());
-        opening.push(&population, budget)?;
+        opening.push(&mut population, budget)?;
         Ok(Self {
             population,
             opening,
@@ -189,7 +206,7 @@ impl History {
             states: Vec::new(),
             states_bytes: 0,
             states_reservation: Reservation::default(),
-            stride: generations.isqrt().max(1),
+            stride: T::SPACING * generations.isqrt().max(1),
             work_at_state: 0,
         })
     }
@@ -224,48 +241,45 @@ impl History {
         self.states_bytes += saved.bytes();
         self.states.push(saved);
         self.work_at_state = self.population.work();
-        reserve(&mut self.states_reservation, budget, self.states_bytes)
+        reserve(&mut self.states_reservation, budget, self.opening.bytes() + self.states_bytes)
     }
 
-    /// Shows `visit` every snapshot up to the generation `end`, the latest first. Those generations
-    /// count once more as progress.
+    /// Shows `visit` the stretches up to the generation `end`, the latest first, each with its last
+    /// generation. Those generations count once more as progress.
     pub fn rewind(
         self,
         end: u64,
         context: &mut Context,
-        mut visit: impl FnMut(Snapshot, &mut Context) -> Result<()>,
+        mut visit: impl FnMut(&T, u64, &mut Context) -> Result<()>,
     ) -> Result<()> {
         let model: Arc<Model> = self.population.model.clone();
         drop(self.population);
-        let mut stretch = Snapshots::new(model.loci());
-        let mut end = end;
+        let (mut end, mut reservation) = (end, Reservation::default());
         for saved in self.states.into_iter().rev() {
             let start = saved.generation;
             if start >= end {
                 continue;
             }
             let mut population = Population::resume(model.clone(), saved, &context.control.budget)?;
-            stretch.clear();
+            let mut stretch = self.opening.emptied();
             // A wait has no snapshots of its own, since the one before it lasts.
             while population.generation() < end {
                 stretch.follow(&mut population, end, context)?;
+                reserve(&mut reservation, &context.control.budget, stretch.bytes())?;
             }
-            stretch.backwards(end).try_for_each(|snapshot| visit(snapshot, context))?;
+            drop(population);
+            visit(&stretch, end, context)?;
             end = start;
         }
-        for snapshot in self.opening.backwards(end) {
-            visit(snapshot, context)?;
-            context.control.tick(end - snapshot.first, 0)?;
-            end = snapshot.first;
-        }
-        Ok(())
+        visit(&self.opening, end, context)?;
+        context.control.tick(end, 0)
     }
 }
 
 fn reserve(reservation: &mut Reservation, budget: &Budget, bytes: usize) -> Result<()> {
     reservation.grow(budget, 0.0, bytes as f64).map_err(|_| {
         Error::TooLarge(format!(
-            "tracing ancestry keeps the classes of about 2 √generations generations, and at {:.3} \
+            "tracing ancestry keeps about 2 √generations generations, and at {:.3} \
              GB these no longer fit in memory. Use fewer loci, a smaller N, fewer generations or \
              fewer threads, or raise FISHERMULLER_MEMORY_GB.",
             bytes as f64 / 1e9

@@ -1,15 +1,17 @@
 //! A population's state as JSON. `simulation/checkpoint.py` describes it; every later release
 //! must read it.
 
-use super::{Population, State};
+use super::{Founders, Population, State};
 use crate::control::Budget;
 use crate::deterministic::infinite::{self, Infinite};
 use crate::error::{Error, Result, require};
 use crate::forward::Clock;
+use crate::forward::clones::{self, Clones};
 use crate::forward::group::{self, Form, Group};
 use crate::forward::structured::{self, Structured};
 use crate::forward::unstructured::Unstructured;
 use crate::model::classes::Classes;
+use crate::model::law::Law;
 use crate::model::{Epoch, Model};
 use crate::random::{Random, STREAM_VERSION};
 use serde::{Deserialize, Serialize};
@@ -18,7 +20,7 @@ use std::sync::Arc;
 
 /// The saved state. `classes` is the population; `form` makes the continuation repeat exactly, and
 /// says which classes are of which group. For an infinite population under one law, `classes` is
-/// where it began under that, and `form` has the rest.
+/// where it began under that, and `form` has the rest. Clones are all in `form`.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Saved<R = Random> {
     #[serde(default = "first_stream")]
@@ -38,16 +40,25 @@ fn first_stream() -> u32 {
 enum SavedForm {
     Infinite(infinite::Saved),
     Groups(structured::Saved),
+    Clones(Box<clones::Saved>),
     Extinct,
     #[serde(untagged)]
     Single(group::SavedForm),
 }
 
+fn unfit() -> Error {
+    Error::Invalid("the saved population is damaged: it does not fit its model".into())
+}
+
 impl Saved {
     /// Estimates the memory that it takes.
     pub fn bytes(&self) -> usize {
-        let groups = if let SavedForm::Groups(saved) = &self.form { saved.bytes() } else { 0 };
-        size_of::<Self>() + self.classes.bytes() + groups
+        let form = match &self.form {
+            SavedForm::Groups(saved) => saved.bytes(),
+            SavedForm::Clones(saved) => saved.bytes(),
+            _ => 0,
+        };
+        size_of::<Self>() + self.classes.bytes() + form
     }
 }
 
@@ -67,6 +78,9 @@ impl Population {
             State::Structured(structured) => {
                 let (classes, saved) = structured.save(budget)?;
                 (classes, SavedForm::Groups(saved))
+            }
+            State::Clones(clones) => {
+                (Classes::new(self.model.loci()), SavedForm::Clones(clones.save().into()))
             }
             State::Extinct(classes) => (classes.clone(), SavedForm::Extinct),
         };
@@ -98,12 +112,27 @@ impl Population {
     }
 
     pub(super) fn resume(model: Arc<Model>, saved: Saved, budget: &Budget) -> Result<Self> {
-        let Saved { generation, classes, form, random, .. } = saved;
-        classes.check(model.some_law())?;
+        let Saved { generation, classes, form, mut random, .. } = saved;
+        if !matches!(form, SavedForm::Clones(_)) {
+            classes.check(model.some_law())?;
+        }
         require(random.is_sound(), "the saved random stream is damaged")?;
         require(generation < 1 << 63, "the saved generation is damaged")?;
         let epoch = || Epoch::new(model.clone(), generation);
         let state = match (form, model.constant_law()) {
+            (SavedForm::Clones(saved), _) if model.has_clones() => {
+                State::Clones(Clones::restore(epoch(), *saved)?.into())
+            }
+            (SavedForm::Extinct, _) if classes.loci <= Law::MAX_LOCI => State::Extinct(classes),
+            // An earlier release counted the classes of every model.
+            (form, _) if model.has_clones() => {
+                let groups =
+                    if let SavedForm::Groups(saved) = form { saved.groups() } else { Vec::new() };
+                let mut founders = Founders::new(classes, groups, None);
+                founders.generation = generation;
+                founders.check_shape(&model)?;
+                State::found(&model, &founders, &mut random)
+            }
             (SavedForm::Single(form), _) if model.is_unstructured() => {
                 let (epoch, in_table) = (epoch(), matches!(form, group::SavedForm::Table));
                 let group = Group::restore(epoch.law(0).clone(), classes, form, budget)?;
@@ -128,12 +157,7 @@ impl Population {
             (SavedForm::Groups(saved), _) if !model.is_unstructured() => {
                 State::Structured(Structured::restore(epoch(), &classes, saved, budget)?.into())
             }
-            (SavedForm::Extinct, _) => State::Extinct(classes),
-            _ => {
-                return Err(Error::Invalid(
-                    "the saved population is damaged: it does not fit its model".into(),
-                ));
-            }
+            _ => return Err(unfit()),
         };
         Ok(Self { model, clock: Clock { generation, work: 0, random }, state })
     }

@@ -69,6 +69,7 @@ const FEW: usize = 8;
 ///
 /// The search begins at the last option. So it is quickest, and rare options keep the most
 /// precision, if they are added from the rarest up.
+#[derive(Debug, PartialEq)]
 pub struct Categorical<W, T = usize> {
     options: Vec<T>,
     /// `FEW` zeros, and then the sum of the first 0, 1, 2, ... weights.
@@ -111,6 +112,11 @@ impl<W: Weight, T: Copy> Categorical<W, T> {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.options.len()
+    }
+
+    #[inline(always)]
+    pub fn option(&self, place: usize) -> T {
+        self.options[place]
     }
 
     #[inline(always)]

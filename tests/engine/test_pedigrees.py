@@ -66,7 +66,7 @@ def traced_genealogy(traced):
         above |= {(child, locus): parent for locus in range(left, right)}
     for node, locus, step, generation in traced.changes.tolist():
         changes[node, locus].append((generation, step))
-    generations, levels = traced.generations.tolist(), traced.levels.tolist()
+    generations, levels = traced.generations.tolist(), traced.levels[traced.classes].tolist()
 
     def line(node, locus):
         ancestors, found = [], []

@@ -20,7 +20,9 @@ class Traced(NamedTuple):
     generations: Integers
     """Of each node."""
     levels: Integers
-    """A row for each node."""
+    """A row for each of some classes."""
+    classes: Integers
+    """Each node's row in `levels`. With many loci it may be -1, but for samples and founders."""
     samples: Integers
     """Their nodes, without those from after the population died out."""
     edges: Integers
@@ -59,11 +61,12 @@ def trace(
         Traced(
             generations,
             levels.reshape(-1, loci),
+            classes,
             sampled,
             edges.reshape(-1, 4),
             changes.reshape(-1, 4),
             work,
             *groups,
         )
-        for (generations, levels, sampled, edges, changes, *groups), work in found
+        for (generations, levels, classes, sampled, edges, changes, *groups), work in found
     ]

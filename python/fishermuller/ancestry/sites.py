@@ -42,7 +42,7 @@ def finite_sites(request: Request, replicate: int, traced: Traced) -> Placed:
         parents = _tree(traced, locus)
         root = roots(parents)
         founders = np.unique(root[traced.samples])
-        levels = traced.levels[founders, locus]
+        levels = traced.levels[traced.classes[founders], locus]
         changes = traced.changes[traced.changes[:, 1] == locus]
         changes = changes[np.argsort(changes[:, 3], kind="stable")]
         held += int(levels.sum()) + len(changes)
@@ -53,7 +53,8 @@ def finite_sites(request: Request, replicate: int, traced: Traced) -> Placed:
         first_sites = np.arange(len(inherited)) - np.repeat(np.cumsum(levels) - levels, levels)
         node, _, step, _ = changes.T
         draws = _draws(request.start[3], replicate, locus, len(changes))
-        hit = _walk(nest(parents, node)[0], step, traced.levels[root[node], locus], each, draws)
+        first_levels = traced.levels[traced.classes[root[node]], locus]
+        hit = _walk(nest(parents, node)[0], step, first_levels, each, draws)
         found += [inherited, changes]
         numbers += [locus * each + first_sites, locus * each + hit]
     site = np.concatenate(numbers)

@@ -89,17 +89,19 @@ def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced
     order = np.concatenate([samples, np.flatnonzero(~is_sample)])
     ids = np.empty(len(order), dtype=np.int32)
     ids[order] = np.arange(len(order))
-    endings = [f',"strain":{json.dumps(name)}' for name in resolved.strain_names] or [""]
-    _check_names(max(map(len, endings)), len(order), request.memory)
+    endings = [[f'"strain":{json.dumps(name)}'] for name in resolved.strain_names] or [[]]
+    _check_names(max(len("".join(ending)) for ending in endings), len(order), request.memory)
+    described = (is_sample | (request.model.loci <= _core.MOST_LOCI_WITH_LEVELS)).astype(np.int64)
+
+    def text(row: list[int]) -> str:
+        levels = [f'"levels":{traced.levels[row[0] - 1].tolist()}'] if row[0] else []
+        return f"{{{','.join(levels + endings[row[1]])}}}"
+
     tables.nodes.set_columns(
         flags=is_sample[order].astype(np.uint32),
         time=request.generations - traced.generations[order],
         population=deme[order].astype(np.int32),
-        **_metadata(
-            [traced.levels, strain],
-            order,
-            lambda row: f'{{"levels":{row[:-1]}{endings[row[-1]]}}}',
-        ),
+        **_metadata([(traced.classes + 1) * described, strain], order, text),
     )
     return ids
 

@@ -17,7 +17,7 @@ from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, Schedule, Table, Track, features, resolve, tables_per_locus
 from fishermuller.model.kernels import kernels
-from fishermuller.model.loci import effects_of, hit_shares, mutate_alike, one_if_equal, per_locus
+from fishermuller.model.loci import effects_of, hit_shares, one_if_equal, per_locus
 from fishermuller.model.recombination import fractions_of, tract_of
 from fishermuller.simulation.form import check_size_in_clones, uses_clones
 from fishermuller.sizes import Cycle
@@ -140,8 +140,6 @@ class _Writer:
     def _mutation(self, U: float | None) -> dict[str, Any]:
         model = self._model
         if model.sites is not None:
-            if mutate_alike(model):
-                return {"sites": {"rate": U, "sites": model.sites}}
             return {"sites": {"rate": U} | self._by_locus(sites=per_locus(model.sites, 1))}
         if self._clones and model.mutation in ("single", "poisson"):
             return {"hits": {"rate": U, "poisson": model.mutation == "poisson"} | self._hits()}

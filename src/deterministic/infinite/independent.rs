@@ -7,7 +7,7 @@ use crate::control::{Budget, MAX_CLASSES, Reservation};
 use crate::error::{Error, Result};
 use crate::forward::observation::Observation;
 use crate::model::classes::Classes;
-use crate::model::law::{Fitness, Law, Mutation, Rule, Step, Terms};
+use crate::model::law::{ByLocus, Fitness, Law, Mutation, Rule, Sites, Step, Terms};
 use crate::numeric::Wide;
 use std::collections::BTreeMap;
 
@@ -40,15 +40,19 @@ fn marginal_law(law: &Law, locus: usize) -> Law {
         Terms::Table(tables) => Terms::Table(vec![tables[locus].clone()]),
     };
     let fitness = Fitness { terms, curve: None };
-    let mutation = match *law.mutation {
-        Mutation::Sites { rate, sites } => Mutation::Sites { rate: rate / law.loci as f64, sites },
-        Mutation::Kernels(ref kernels) => {
+    let mutation = match &*law.mutation {
+        Mutation::Sites(all) => Mutation::Sites(Sites {
+            rate: all.rate_at(locus),
+            sites: ByLocus(vec![all.sites.at(locus)]),
+            shares: ByLocus(vec![1.0]),
+        }),
+        all => {
             let marginal = |kernel: &Vec<Step>| {
                 let steps = merged(kernel.iter().map(|step| (vec![step.by[locus]], step.chance)));
                 steps.into_iter().map(|(by, chance)| Step { by, chance }).collect()
             };
             let moves = |kernel: &&Vec<Step>| kernel.iter().any(|step| step.by[locus] != 0);
-            let mut kernels: Vec<_> = kernels.iter().filter(moves).map(marginal).collect();
+            let mut kernels: Vec<_> = all.kernels().iter().filter(moves).map(marginal).collect();
             if kernels.is_empty() {
                 kernels.push(vec![Step { by: vec![0], chance: Wide::ONE }]);
             }

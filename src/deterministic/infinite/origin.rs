@@ -1,7 +1,7 @@
 //! The classes of an infinite population when it came under its law.
 
 use crate::model::classes::Classes;
-use crate::model::law::{Law, Mutation};
+use crate::model::law::Law;
 
 #[derive(Debug, Clone)]
 pub struct Origin {
@@ -23,10 +23,8 @@ impl Origin {
         const FAR: i64 = 1 << 60;
         let moved = |(locus, &(low, high)): (usize, &(i64, i64))| {
             let (down, up) = law.mutation.extreme_steps(locus);
-            let (floor, ceiling) = match *law.mutation {
-                Mutation::Sites { sites, .. } => (0, sites),
-                Mutation::Kernels(_) => (-FAR, FAR),
-            };
+            let (floor, ceiling) =
+                law.mutation.sites_at(locus).map_or((-FAR, FAR), |most| (0, most));
             let after = |level: i64, by: i64| {
                 level.saturating_add(by.saturating_mul(age as i64)).clamp(floor, ceiling)
             };

@@ -63,7 +63,7 @@ impl Solved {
         };
         let mut spectra: Vec<(Spectrum, f64)> = Vec::new();
         for law in groups.iter().map(Recursion::law) {
-            for spectrum in kernels_of(law).iter().map(|k| Spectrum::new(&law.fitness, k)) {
+            for spectrum in law.mutation.kernels().iter().map(|k| Spectrum::new(&law.fitness, k)) {
                 match spectra.iter_mut().find(|(known, _)| *known == spectrum) {
                     Some((_, copies)) => *copies += 1.0,
                     None => spectra.push((spectrum, 1.0)),
@@ -145,13 +145,6 @@ impl Solved {
     }
 }
 
-fn kernels_of(law: &Law) -> &[Vec<Step>] {
-    match &*law.mutation {
-        Mutation::Kernels(kernels) => kernels,
-        Mutation::Sites { .. } => &[],
-    }
-}
-
 /// The origin after `t` generations of selection alone.
 fn selected_origin(group: &Recursion, t: f64) -> Classes {
     let (law, origin) = (group.law(), &group.origin().classes);
@@ -160,7 +153,7 @@ fn selected_origin(group: &Recursion, t: f64) -> Classes {
 
 /// An upper bound on the classes that mutation has reached by `age`.
 fn reachable(group: &Recursion, age: u64) -> f64 {
-    let sums = kernels_of(group.law()).iter().map(|kernel| outcomes(kernel.len(), age));
+    let sums = group.law().mutation.kernels().iter().map(|kernel| outcomes(kernel.len(), age));
     sums.product::<f64>() * group.origin().classes.counts.len() as f64
 }
 
@@ -168,7 +161,7 @@ fn reachable(group: &Recursion, age: u64) -> f64 {
 fn convolve(group: &Recursion, age: u64, control: &mut Control) -> Result<Classes> {
     let (law, mut classes) = (group.law(), selected_origin(group, age as f64));
     for u in 0..age {
-        for kernel in kernels_of(law) {
+        for kernel in law.mutation.kernels() {
             let steps = listed(law.loci, kernel.iter().map(|step| (&step.by, step.chance)));
             let steps = tilted(&steps, u as f64, |by| law.fitness.of(by));
             let mut sums = BTreeMap::new();

@@ -1,7 +1,7 @@
 //! The fitness of a window's cells, relative to the fittest.
 
 use super::shape::Shape;
-use crate::model::law::{Curve, Law, Mutation};
+use crate::model::law::{Curve, Law};
 use crate::numeric::simd::{LANES, Plane};
 use crate::numeric::{Memo, Wide};
 
@@ -56,9 +56,8 @@ impl LogFitness {
 
     fn by_cell(law: &Law, curve: &Curve, shape: &Shape) -> Self {
         let (last, terms) = (law.loci - 1, &law.fitness.terms);
-        let exists = |level: i64| match *law.mutation {
-            Mutation::Sites { sites, .. } => (0..=sites).contains(&level),
-            Mutation::Kernels(_) => true,
+        let exists = |level: i64| {
+            law.mutation.sites_at(last).is_none_or(|sites| (0..=sites).contains(&level))
         };
         let mut curve = Memo::new(shape.volume() as usize, |x| curve.at(x));
         let mut cells = Vec::with_capacity(shape.volume() as usize);

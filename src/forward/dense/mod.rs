@@ -150,8 +150,8 @@ impl Window {
         let cells = planes * shape.volume() + (8 * tables::guard(law, shape) * LANES) as f64;
         let queues = if law.is_infinite() { 0.0 } else { Sampler::BYTES_PER_CELL };
         let neighbours = match *law.mutation {
-            Mutation::Sites { .. } => Neighbours::BYTES_PER_ROW_AND_LOCUS * law.loci as f64,
-            Mutation::Kernels(_) => 0.0,
+            Mutation::Sites(_) => Neighbours::BYTES_PER_ROW_AND_LOCUS * law.loci as f64,
+            _ => 0.0,
         };
         let rows: f64 = shape.outer().iter().map(|&extent| extent as f64).product();
         cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume() + neighbours * rows

@@ -15,10 +15,11 @@ use std::ops::Range;
 impl Window {
     #[inline(always)]
     pub(super) fn mutate<S: Simd, const WIDE: bool>(&mut self, simd: S, law: &Law) {
-        if let Mutation::Sites { rate, sites } = *law.mutation {
-            let per_site = Wide::from(rate) / (law.loci as f64 * sites as f64).into();
-            let (planes, chances) =
-                ((&mut self.cells, &mut self.spare), [(1.0 - rate).into(), per_site]);
+        if let Mutation::Sites(scheme) = &*law.mutation {
+            let (planes, chances) = (
+                (&mut self.cells, &mut self.spare),
+                [1.0 - scheme.rate, scheme.rate].map(Wide::from),
+            );
             sites::flip::<S, WIDE>(simd, &self.tables.neighbours, planes, self.guard, chances);
             return swap(&mut self.cells, &mut self.spare);
         }

@@ -192,9 +192,9 @@ fn mix_two_parents<S: Simd, const WIDE: bool>(
     window.spare.view_mut::<WIDE>().clear(simd);
     for split in (0..law.rule.splits(law.loci)).map(|index| law.rule.split(index)) {
         sum_parts(simd, window, split, shares);
-        join_parts(simd, window, split, shares);
+        join_parts(simd, window, law, split, shares);
     }
-    blend(simd, window, law, shares);
+    blend(simd, window, shares);
 }
 
 /// A row's number among the rows of the `loci` that one parent gives.
@@ -239,9 +239,12 @@ pub fn sum_parts<S: Simd, const WIDE: bool>(
 pub fn join_parts<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Window,
+    law: &Law,
     split: u64,
     shares: Shares<S, WIDE>,
 ) {
+    let chance = share(simd, law.rule.chance(law.loci, split));
+    let recombinant = (shares.recombinant * chance).normalised(simd);
     let (guard, width, vectors) = (window.guard, window.width, window.vectors());
     let Window { shape, spare, marginals, .. } = window;
     let (near, far, mut mixed) =
@@ -252,7 +255,7 @@ pub fn join_parts<S: Simd, const WIDE: bool>(
         |row, levels| {
             let (here, there) =
                 (project(shape, levels, !split) * width, project(shape, levels, split));
-            let factor = far.number(simd, there) * shares.recombinant;
+            let factor = far.number(simd, there) * recombinant;
             for vector in 0..width {
                 let sum = mixed.vector(simd, row * width + vector);
                 let sum = near.vector(simd, here + vector).mul_add(factor, sum);
@@ -262,20 +265,18 @@ pub fn join_parts<S: Simd, const WIDE: bool>(
     );
 }
 
-/// Adds the mean over the splits, whose sum is in `spare`, to the clonal offspring.
+/// Adds the recombinants of all splits, which are in `spare`, to the clonal offspring.
 #[inline(always)]
 pub fn blend<S: Simd, const WIDE: bool>(
     simd: S,
     window: &mut Window,
-    law: &Law,
     Shares { clonal, finite, .. }: Shares<S, WIDE>,
 ) {
     let (guard, vectors) = (window.guard, window.vectors());
     let (mut cells, mixed) = (window.cells.view_mut(), window.spare.view().part(guard, vectors));
     let mut cells = cells.part(guard, vectors);
-    let each = share(simd, 1.0 / law.rule.splits(law.loci) as f64);
     for vector in 0..vectors {
-        let mean = cells.vector(simd, vector).mul_add(clonal, mixed.vector(simd, vector) * each);
+        let mean = cells.vector(simd, vector).mul_add(clonal, mixed.vector(simd, vector));
         cells.set_vector(vector, stored(simd, mean, finite));
     }
 }

@@ -1,7 +1,7 @@
 //! The position of the window and the layout of its cells.
 
 use crate::model::classes::{Bounds, Classes};
-use crate::model::law::{Law, Mutation};
+use crate::model::law::Law;
 use crate::numeric::simd::LANES;
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +23,7 @@ impl Shape {
             let slack = (high - low) / 16;
             let (mut low, mut high) =
                 (low + down + slack * down.signum(), high + up + slack * up.signum());
-            if let Mutation::Sites { sites, .. } = *law.mutation {
+            if let Some(sites) = law.mutation.sites_at(locus) {
                 (low, high) = (low.max(0), high.min(sites));
             }
             let mut extent = (high - low + 1) as usize;
@@ -42,11 +42,9 @@ impl Shape {
     pub fn interior(&self, law: &Law, locus: usize) -> std::ops::RangeInclusive<i64> {
         let (down, up) = law.reach(locus);
         let (low, high) = (self.origin[locus], self.origin[locus] + self.extent[locus] as i64 - 1);
-        match *law.mutation {
-            Mutation::Sites { sites, .. } => {
-                low + i64::from(low > 0)..=high - i64::from(high < sites)
-            }
-            Mutation::Kernels(_) => low - down..=high - up,
+        match law.mutation.sites_at(locus) {
+            Some(sites) => low + i64::from(low > 0)..=high - i64::from(high < sites),
+            None => low - down..=high - up,
         }
     }
 

@@ -224,11 +224,12 @@ fn generation<S: Simd>(simd: S, slabs: &mut [Slab], law: &Law) {
             on_each!(simd, slabs, |slab| recombine::join_parts(
                 simd,
                 &mut slab.window,
+                law,
                 split,
                 shares
             ));
         }
-        on_each!(simd, slabs, |slab| recombine::blend(simd, &mut slab.window, law, shares));
+        on_each!(simd, slabs, |slab| recombine::blend(simd, &mut slab.window, shares));
     }
     for upper in 1..slabs.len() {
         if let [lower, upper] = &mut slabs[upper - 1..=upper] {

@@ -46,10 +46,10 @@ pub fn guard(law: &Law, shape: &Shape) -> usize {
 impl Tables {
     pub fn rebuild(&mut self, law: &Law, shape: &Shape, wide: bool) {
         self.rebuild_edge(law, shape);
-        let kernels = match &*law.mutation {
-            Mutation::Kernels(kernels) => kernels,
-            Mutation::Sites { sites, .. } => return self.neighbours.rebuild(shape, *sites),
-        };
+        if let Mutation::Sites(scheme) = &*law.mutation {
+            return self.neighbours.rebuild(shape, scheme);
+        }
+        let kernels = law.mutation.kernels();
         self.kernels.resize_with(kernels.len(), Kernel::default);
         for (table, steps) in self.kernels.iter_mut().zip(kernels) {
             table.rebuild(steps, wide, |by| shape.offset(by.iter().copied()));

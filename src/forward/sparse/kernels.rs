@@ -48,27 +48,27 @@ fn build<const W: usize>(law: &Law, layout: &Layout, loci: u64) -> Vec<Pool<'sta
         steps.for_each(|(key, chance)| sums.add(key, chance));
         Pool::new(&sums.keys, &sums.amounts)
     };
-    let mut pools: Vec<_> = match &*law.mutation {
-        Mutation::Kernels(kernels) => kernels
-            .iter()
-            .map(|kernel| {
+    let mut pools: Vec<_> =
+        match &*law.mutation {
+            Mutation::Sites(scheme) => {
+                let hit = |locus| (seen(&mut [(locus, 1)].into_iter()), scheme.rate_at(locus));
+                let unhit = ([0; W], 1.0 - scheme.rate);
+                let hits =
+                    pool(&mut (0..law.loci + 1).map(|l| if l < law.loci { hit(l) } else { unhit }));
+                let field_of = |(step, _): (Key<W>, f64)| {
+                    let is_hit = |field: &Field| field.level(&step) != field.level(&[0; W]);
+                    let locus = layout.fields.iter().position(is_hit)?;
+                    Some((layout.fields[locus], scheme.sites.at(locus) as f64))
+                };
+                let fields = hits.iter().map(field_of).collect();
+                vec![hits.reverting(fields)]
+            }
+            all => Vec::from_iter(all.kernels().iter().map(|kernel| {
                 pool(&mut kernel.iter().map(|step| {
                     (seen(&mut step.by.iter().copied().enumerate()), step.chance.to_f64())
                 }))
-            })
-            .collect(),
-        Mutation::Sites { rate, sites } => {
-            let hit = |locus| (seen(&mut [(locus, 1)].into_iter()), rate / law.loci as f64);
-            let outcome = |locus| if locus < law.loci { hit(locus) } else { ([0; W], 1.0 - rate) };
-            let hits = pool(&mut (0..law.loci + 1).map(outcome));
-            let field_of = |(step, _): (Key<W>, f64)| {
-                let is_hit = |field: &&Field| field.level(&step) != field.level(&[0; W]);
-                layout.fields.iter().find(is_hit).copied()
-            };
-            let fields = hits.iter().map(field_of).collect();
-            vec![hits.reverting(*sites as f64, fields)]
-        }
-    };
+            })),
+        };
     pools.retain(|pool| pool.iter().any(|(key, _)| key != [0; W]));
     pools
 }

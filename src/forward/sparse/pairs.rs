@@ -59,8 +59,7 @@ pub fn draw<const W: usize>(
             births.offspring.add(first, count);
         } else if count < outcomes as f64 + 8.0 {
             for _ in 0..count as u64 {
-                let split =
-                    Rule::TwoParent.split(births.random.below(Rule::TwoParent.splits(loci)));
+                let split = Rule::TwoParent.draw_split(loci, births.random);
                 births.add_one(masks.spliced(first, second, split))?;
             }
         } else {

@@ -12,8 +12,8 @@ pub struct Pool<'a, const W: usize> {
     /// The `rest`, if any, and then the entries from the rarest up.
     chances: Categorical<f64, ()>,
     rest: Option<Rest<'a, W>>,
-    /// With finite sites, their number and the field that each entry hits, where it may revert.
-    sites: Option<(f64, Vec<Option<Field>>)>,
+    /// With finite sites, the field that each entry hits, where it may revert, and its sites.
+    sites: Option<Vec<Option<(Field, f64)>>>,
 }
 
 #[derive(Clone, Copy)]
@@ -62,9 +62,9 @@ impl<'a, const W: usize> Pool<'a, W> {
         Self { entries, chances, rest, sites: None }
     }
 
-    /// The same entries as hits at `fields`, each of which has that many `sites`.
-    pub fn reverting(self, sites: f64, fields: Vec<Option<Field>>) -> Self {
-        Self { sites: Some((sites, fields)), ..self }
+    /// The same entries as hits at `fields`, each with its number of sites.
+    pub fn reverting(self, fields: Vec<Option<(Field, f64)>>) -> Self {
+        Self { sites: Some(fields), ..self }
     }
 
     pub fn may_revert(&self) -> bool {
@@ -149,8 +149,8 @@ impl<'a, const W: usize> Pool<'a, W> {
     /// The probability that the entry `j` is taken backwards from `key`.
     #[inline(always)]
     fn back(&self, j: usize, key: Key<W>) -> f64 {
-        let Some((sites, fields)) = &self.sites else { return 0.0 };
-        fields[j].map_or(0.0, |field| field.level_in(&key) as f64 / sites)
+        let Some(fields) = &self.sites else { return 0.0 };
+        fields[j].map_or(0.0, |(field, sites)| field.level_in(&key) as f64 / sites)
     }
 
     /// Adds one draw to `key`, given that it is from the entry `from` or a later one.

@@ -140,32 +140,43 @@ impl<const W: usize> Parents<'_, W> {
     }
 
     fn recombine_and_mutate(&mut self, size: f64, births: &mut Births<W>) -> Result<()> {
-        let (rule, loci) = (self.law.rule, self.law.loci);
+        let (rule, loci) = (&self.law.rule, self.law.loci);
         if size == 0.0 {
             return Ok(());
         }
-        if rule == Rule::Communal {
+        if *rule == Rule::Communal {
             let pools = self.mutated_loci();
             return births.draw(size, once(([0; W], 1.0)), &Vec::from_iter(&pools));
         }
         let (parents, splits) = (Pool::new(self.keys, &self.chances), rule.splits(loci));
-        if rule == Rule::TwoParent && self.pair_if_cheapest(&parents, size, births)? {
+        if *rule == Rule::TwoParent && self.pair_if_cheapest(&parents, size, births)? {
             return Ok(());
         }
-        if size < WORTH_A_SPLIT * splits as f64 {
-            return self.pair_one_by_one(&parents, size as u64, births);
+        // Listed splits differ in their chances, so a few of them may be worth it.
+        let likeliest = match rule {
+            Rule::Listed(_) => rule.most_over_even() / Rule::TwoParent.splits(loci) as f64,
+            _ => 1.0 / splits as f64,
+        };
+        if size * likeliest < WORTH_A_SPLIT || size < splits as f64 {
+            let drawn = |random: &mut Random| rule.draw_split(loci, random);
+            return self.pair_one_by_one(&parents, size as u64, drawn, births);
         }
-        let mut sizes = Vec::new();
-        births.split(size, repeat_n(1.0 / splits as f64, splits as usize), &mut sizes)?;
-        for (index, size) in (0..).zip(sizes).filter(|&(_, size)| size > 0.0) {
-            let sides = [rule.split(index), !rule.split(index)];
+        let (mut sizes, splits) = (Vec::new(), (0..splits).map(|index| rule.split(index)));
+        births.split(size, splits.clone().map(|split| rule.chance(loci, split)), &mut sizes)?;
+        let mut rare = Vec::new();
+        for (split, size) in splits.zip(sizes) {
+            if size < WORTH_A_SPLIT / 2.0 {
+                rare.extend(repeat_n(split, size as usize));
+                continue;
+            }
+            let sides = [split, !split];
             let parts =
                 sides.map(|loci| parents.part(self.layout.mask(loci), WORTH_FOLLOWING / size));
             let [near, far] = sides.map(|loci| self.kernels(loci));
             let pools: Vec<_> = parts.iter().chain(near.iter()).chain(far.iter()).collect();
             births.draw(size, once(([0; W], 1.0)), &pools)?;
         }
-        Ok(())
+        self.pair_one_by_one(&parents, rare.len() as u64, |_| rare.pop().unwrap_or(0), births)
     }
 
     /// Draws `size` recombinants by their pairs of parents if that is cheapest, and tells whether.
@@ -198,20 +209,23 @@ impl<const W: usize> Parents<'_, W> {
         &mut self,
         parents: &Pool<W>,
         size: u64,
+        mut next_split: impl FnMut(&mut Random) -> u64,
         births: &mut Births<W>,
     ) -> Result<()> {
         /// Offspring are counted after so many are made, so that making one need not wait to learn
         /// whether the last was new.
         const BATCH: u64 = 64;
-        let (rule, kernels) = (self.law.rule, self.kernels(ALL_LOCI));
-        let (splits, parents) = (rule.splits(self.law.loci), parents.guided(2 * size));
+        if size == 0 {
+            return Ok(());
+        }
+        let (kernels, parents) = (self.kernels(ALL_LOCI), parents.guided(2 * size));
         let kernels = Vec::from_iter(kernels.iter().map(|kernel| kernel.guided(2 * size)));
         let mut batch = [[0; W]; BATCH as usize];
         for done in (0..size).step_by(BATCH as usize) {
             let (batch, random) =
                 (&mut batch[..BATCH.min(size - done) as usize], &mut *births.random);
             for offspring in batch.iter_mut() {
-                let split = rule.split(random.below(splits));
+                let split = next_split(random);
                 let mut couple = [[0; W]; 2];
                 for parent in &mut couple {
                     *parent = parents.draw([0; W], random);

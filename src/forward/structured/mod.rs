@@ -18,7 +18,6 @@ use crate::error::{Error, Result};
 use crate::forward::observation::{GroupObservation, Observation};
 use crate::model::Epoch;
 use crate::model::classes::{Classes, ClassesByGroup};
-use crate::model::law::Mutation;
 use crate::numeric::simd::Isa;
 use crate::random::Random;
 use deme_table::DemeTable;
@@ -177,11 +176,9 @@ impl Structured {
         let width = |locus: usize| {
             let widths = mutations.clone().map(|mutation| {
                 let (down, up) = mutation.extreme_steps(locus);
-                match mutation {
-                    Mutation::Sites { sites, .. } => {
-                        (up as f64 * (end - now) as f64).min(*sites as f64)
-                    }
-                    Mutation::Kernels(_) => (up - down) as f64 * (end - now) as f64,
+                match mutation.sites_at(locus) {
+                    Some(sites) => (up as f64 * (end - now) as f64).min(sites as f64),
+                    None => (up - down) as f64 * (end - now) as f64,
                 }
             });
             1.0 + widths.fold(f64::INFINITY, f64::min)

@@ -4,12 +4,13 @@ use super::deme_table::DemeTable;
 use super::member::Member;
 use super::separate::Separate;
 use super::{Layout, Structured};
-use crate::control::Budget;
+use crate::control::{Budget, MAX_CLASSES};
 use crate::error::{Error, Result, require};
 use crate::forward::group::{Group, SavedForm};
 use crate::model::Epoch;
 use crate::model::classes::{Classes, ClassesByGroup};
 use serde::{Deserialize, Serialize};
+use std::iter::repeat_n;
 
 #[derive(Serialize, Deserialize)]
 pub struct Saved {
@@ -20,6 +21,12 @@ pub struct Saved {
 }
 
 impl Saved {
+    /// The group of each class.
+    pub fn groups(&self) -> Vec<u32> {
+        let each = self.groups.iter().map(|&(number, len, _)| repeat_n(number, len));
+        each.flatten().take(MAX_CLASSES).collect()
+    }
+
     pub fn bytes(&self) -> usize {
         2 * size_of_val(self.groups.as_slice())
     }

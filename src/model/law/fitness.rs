@@ -11,7 +11,7 @@ pub struct Fitness {
 }
 
 /// What each locus adds to the sum.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Terms {
     /// `s[locus] * level`.
@@ -51,11 +51,16 @@ impl Fitness {
 }
 
 impl Terms {
-    pub fn fit(&self, loci: usize) -> bool {
+    pub fn loci(&self) -> usize {
         match self {
-            Self::Linear(s) => s.len() == loci,
-            Self::Table(tables) => tables.len() == loci && tables.iter().all(|t| !t.is_empty()),
+            Self::Linear(s) => s.len(),
+            Self::Table(tables) => tables.len(),
         }
+    }
+
+    pub fn fit(&self, loci: usize) -> bool {
+        self.loci() == loci
+            && !matches!(self, Self::Table(tables) if tables.iter().any(Vec::is_empty))
     }
 
     /// Sums the terms of the first loci, as many as there are `levels`.

@@ -3,12 +3,16 @@
 
 mod curve;
 mod fitness;
+mod mutation;
+mod recombination;
 
 pub use curve::Curve;
 pub use fitness::{Fitness, Terms};
+pub use mutation::{ByLocus, Hits, Mutation, Sites, Step};
+pub use recombination::{Recombination, Rule};
 
+use crate::error::{Error, Result};
 use crate::numeric::Wide;
-use serde::Deserialize;
 use std::sync::Arc;
 
 /// Ln fitness per level, a mutation scheme and a recombination rule. The forms see only this.
@@ -17,7 +21,7 @@ pub struct Law {
     pub loci: usize,
     pub fitness: Fitness,
     pub mutation: Arc<Mutation>,
-    /// The probability that an offspring is a recombinant.
+    /// The probability that an offspring is a recombinant, with loci from several parents.
     pub r: f64,
     pub rule: Rule,
     /// The most offspring that will ever be asked for, which decides what numbers can hold them.
@@ -34,6 +38,8 @@ pub struct Law {
 #[derive(Debug, Clone)]
 pub struct Setting {
     pub rule: Rule,
+    /// The share of the model's `r` that is a law's.
+    pub chance_to_split: f64,
     pub largest: Size,
     pub force_list: Option<bool>,
     pub reaches: Vec<(i64, i64)>,
@@ -65,78 +71,13 @@ impl Size {
     }
 }
 
-#[derive(Debug, Clone, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Mutation {
-    /// A genome takes one step from each kernel, independently and whatever its levels.
-    Kernels(Vec<Vec<Step>>),
-    /// With probability `rate`, one of the genome's `loci * sites` two-state sites flips.
-    Sites { rate: f64, sites: i64 },
-}
-
-/// One outcome of a kernel: a change of level at each locus, and its positive probability.
-#[derive(Debug, Clone, Deserialize)]
-pub struct Step {
-    pub by: Vec<i64>,
-    #[serde(deserialize_with = "Wide::from_digits")]
-    pub chance: Wide,
-}
-
-/// Where a recombinant's loci come from. Each parent's copy has mutated independently.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Rule {
-    /// Each locus from its own parent.
-    Communal,
-    /// Two parents; every split that takes something from both is equally likely.
-    TwoParent,
-    /// Two parents and one cut.
-    Crossover,
-}
-
-impl Mutation {
-    pub fn fits(&self, loci: usize) -> bool {
-        let step_fits = |step: &Step| step.by.len() == loci && step.chance.is_positive();
-        match self {
-            Self::Kernels(kernels) => {
-                !kernels.is_empty()
-                    && kernels.iter().all(|k| !k.is_empty() && k.iter().all(step_fits))
-            }
-            Self::Sites { rate, sites } => (0.0..=1.0).contains(rate) && *sites > 0,
-        }
-    }
-
-    /// The lowest and the highest change of level at `locus`, counting no change as possible.
-    pub fn reach(&self, locus: usize) -> (i64, i64) {
-        match self {
-            Self::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
-                let steps = kernel.iter().map(|step| step.by[locus]);
-                (down + steps.clone().fold(0, i64::min), up + steps.fold(0, i64::max))
-            }),
-            Self::Sites { .. } => (-1, 1),
-        }
-    }
-
-    /// The lowest and the highest change of level that a generation makes at `locus`. Unlike
-    /// `reach`, it does not assume that a class can stay where it is.
-    pub fn extreme_steps(&self, locus: usize) -> (i64, i64) {
-        match self {
-            Self::Kernels(kernels) => kernels.iter().fold((0, 0), |(down, up), kernel| {
-                let steps = kernel.iter().map(|step| step.by[locus]);
-                (down + steps.clone().min().unwrap_or(0), up + steps.max().unwrap_or(0))
-            }),
-            Self::Sites { rate, .. } if *rate > 0.0 => (-1, 1),
-            Self::Sites { .. } => (0, 0),
-        }
-    }
-}
-
 impl Law {
+    /// The most loci that the forms which count classes can have.
     pub const MAX_LOCI: usize = 32;
 
     pub fn new(setting: Setting, fitness: Fitness, mutation: Arc<Mutation>, r: f64) -> Self {
-        let Setting { rule, largest, force_list, reaches } = setting;
-        let loci = reaches.len();
+        let Setting { rule, chance_to_split, largest, force_list, reaches } = setting;
+        let (loci, r) = (reaches.len(), r * chance_to_split);
         let law =
             Self { loci, fitness, mutation, r, rule, largest, force_list, reaches, effect: 0.0 };
         Self { effect: (0..loci).map(|locus| law.mutational_effect(locus, 0)).sum(), ..law }
@@ -145,8 +86,8 @@ impl Law {
     /// The law of an infinite population with one locus.
     pub fn of_one_locus(fitness: Fitness, mutation: Mutation) -> Self {
         let reaches = vec![mutation.reach(0)];
-        let setting =
-            Setting { rule: Rule::Communal, largest: Size::Infinite, force_list: None, reaches };
+        let (rule, largest) = (Rule::Communal, Size::Infinite);
+        let setting = Setting { rule, chance_to_split: 1.0, largest, force_list: None, reaches };
         Self::new(setting, fitness, mutation.into(), 0.0)
     }
 
@@ -177,7 +118,7 @@ impl Law {
     pub fn steps(&self) -> usize {
         match &*self.mutation {
             Mutation::Kernels(kernels) => kernels.iter().map(Vec::len).sum(),
-            Mutation::Sites { .. } => 1 + 2 * self.loci,
+            _ => 1 + 2 * self.loci,
         }
     }
 
@@ -190,10 +131,10 @@ impl Law {
             let ends = match (&self.fitness.terms, &*self.mutation) {
                 (Terms::Table(tables), _) => tables[locus].clone(),
                 (Terms::Linear(s), _) if s[locus] == 0.0 => vec![0.0],
-                (Terms::Linear(s), Mutation::Sites { sites, .. }) => {
-                    vec![0.0, s[locus] * *sites as f64]
+                (Terms::Linear(s), Mutation::Sites(scheme)) => {
+                    vec![0.0, s[locus] * scheme.sites.at(locus) as f64]
                 }
-                (Terms::Linear(s), Mutation::Kernels(_)) => vec![
+                (Terms::Linear(s), _) => vec![
                     s[locus] * if down < 0 { f64::NEG_INFINITY } else { low as f64 },
                     s[locus] * if up > 0 { f64::INFINITY } else { high as f64 },
                 ],
@@ -204,6 +145,16 @@ impl Law {
         sums
     }
 
+    /// Refuses levels from `low` to `high` at a locus that has too few sites for them.
+    pub fn check_span(&self, locus: usize, (low, high): (i64, i64)) -> Result<()> {
+        match self.mutation.sites_at(locus) {
+            Some(sites) if low < 0 || high > sites => Err(Error::Invalid(format!(
+                "sites={sites} needs locus {locus} to carry 0 to {sites} mutations"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
     /// The mean change that mutation makes in the term of a locus that stands at `level`.
     pub fn mutational_effect(&self, locus: usize, level: i64) -> f64 {
         let gain = |by: i64| self.fitness.terms.gain(locus, level, level + by);
@@ -211,22 +162,14 @@ impl Law {
             Mutation::Kernels(kernels) => {
                 kernels.iter().flatten().map(|s| s.chance.to_f64() * gain(s.by[locus])).sum()
             }
-            Mutation::Sites { rate, sites } => {
-                let back = level as f64 / *sites as f64;
-                rate / self.loci as f64 * (back * gain(-1) + (1.0 - back) * gain(1))
+            Mutation::Sites(scheme) => {
+                let back = level as f64 / scheme.sites.at(locus) as f64;
+                scheme.rate_at(locus) * (back * gain(-1) + (1.0 - back) * gain(1))
+            }
+            Mutation::Hits(hits) => {
+                let effects = hits.steps_at(locus).iter().map(|&(by, chance)| chance * gain(by));
+                hits.rate * hits.shares.at(locus) * effects.sum::<f64>()
             }
         }
-    }
-}
-
-impl Rule {
-    /// The number of ways in which two parents can share `loci` loci, up to swapping them.
-    pub fn splits(self, loci: usize) -> u64 {
-        if self == Self::Crossover { loci as u64 - 1 } else { (1 << (loci - 1)) - 1 }
-    }
-
-    /// The split `index`, as the bits of the loci from the parent that does not give the last one.
-    pub fn split(self, index: u64) -> u64 {
-        if self == Self::Crossover { (2 << index) - 1 } else { index + 1 }
     }
 }

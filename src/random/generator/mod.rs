@@ -10,6 +10,8 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
+pub type Generator = Xoshiro256PlusPlus;
+
 /// Raised once in each release that changes a seed's numbers.
 pub const STREAM_VERSION: u32 = 2;
 
@@ -70,8 +72,14 @@ impl Random {
     }
 
     #[inline]
-    fn bits(&mut self) -> u64 {
+    pub fn bits(&mut self) -> u64 {
         self.scalar.next_u64()
+    }
+
+    /// Seeds a generator that is small enough to stay in registers, or to be kept.
+    #[inline]
+    pub fn fork(&mut self) -> Generator {
+        Generator::seed_from_u64(self.bits())
     }
 
     /// Uniform on (0, 1).

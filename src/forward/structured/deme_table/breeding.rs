@@ -149,14 +149,17 @@ pub fn mutate<S: Simd>(simd: S, offspring: &mut Offspring, law: &Law) {
     let Offspring { axes, born, spare, steps, .. } = offspring;
     let kernels = match &*law.mutation {
         Mutation::Kernels(kernels) => kernels,
-        &Mutation::Sites { rate, sites } => {
+        Mutation::Hits(_) => unreachable!("only clones take hits"),
+        Mutation::Sites(scheme) => {
             std::mem::swap(born, spare);
             born.clear(spare.live.len(), spare.width);
-            let per_site = rate / (law.loci as f64 * sites as f64);
             for class in 0..spare.live.len() {
                 if spare.live[class] {
-                    born.add(simd, class, 1.0 - rate, spare.row(class));
-                    for (&level, &(_, _, stride)) in levels.iter().zip(&*axes) {
+                    born.add(simd, class, 1.0 - scheme.rate, spare.row(class));
+                    for (locus, (&level, &(_, _, stride))) in levels.iter().zip(&*axes).enumerate()
+                    {
+                        let sites = scheme.sites.at(locus);
+                        let per_site = scheme.rate_at(locus) / sites as f64;
                         for (to, ways) in [(class - stride, level), (class + stride, sites - level)]
                         {
                             if ways > 0 {
