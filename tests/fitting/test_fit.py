@@ -53,7 +53,7 @@ def test_the_same_mean_with_less_scatter_gives_smaller_steps():
     data = measured(populations=32)  # the scatter of eight often leaves s too open to tell
     mean = pl.col("log_fitness").mean().over("generation")
     smoothed = data.with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3)
-    rough, smooth = (quiet_fit(one, max_work=1e8).samples["s"] for one in (data, smoothed))
+    rough, smooth = (quiet_fit(one).samples["s"] for one in (data, smoothed))
     assert smooth.median() < rough.quantile(0.025)
 
 
