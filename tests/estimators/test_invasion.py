@@ -219,5 +219,5 @@ def test_a_result_does_not_depend_on_how_many_residents_run_together(monkeypatch
     together = fm.invasion(WAVE.replace(N=1e3), {"U": 0.01}, **call)
     monkeypatch.setattr(invasion_trials, "_MOST_TOGETHER", 3)
     monkeypatch.setattr(invasion_trials, "_CALL_SIZE", 1)
-    monkeypatch.setattr(settling, "_MOST_TOGETHER", 1)
+    monkeypatch.setattr(settling, "LANES", 1)
     assert together.equals(fm.invasion(WAVE.replace(N=1e3), {"U": 0.01}, **call))

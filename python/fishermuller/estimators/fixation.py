@@ -197,7 +197,7 @@ class _Run:
         if self.scales.step:
             work = self.max_work / _PASSES
             settling = yield from time_to_settle(self.model, self.scales.slowest, self.seed, work)
-        settled_by, memory, unsettled, _ = settling
+        settled_by, memory, unsettled = settling
         if unsettled:
             return unsettled.reason
         # The first rounds are short, to learn what a generation costs before spending much.

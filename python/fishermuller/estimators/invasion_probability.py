@@ -90,8 +90,7 @@ def _first_plan(with_invader: Model, frequency: Fraction, seed: int, settling: S
     )
     settled_by = whole(resolved.last_change + _BURN_INS * settling.burn_in)
     times = settled_by, whole(_SPAN * settling.memory)
-    trials = 8, 1, _FIRST_HORIZON
-    return Plan(with_invader, resident, frequency, key.digest(), *times, *trials, settling.is_small)
+    return Plan(with_invader, resident, frequency, key.digest(), *times, 8, 1, _FIRST_HORIZON)
 
 
 def _guess(resident: Model, with_invader: Model) -> Component:

@@ -14,6 +14,7 @@ import numpy as np
 from fishermuller import _core
 from fishermuller.estimators.segments import advance_together
 from fishermuller.model import Model, resolve
+from fishermuller.parallel.lanes import suits_lanes
 from fishermuller.simulation.initial import initial_classes
 from fishermuller.simulation.starts import invasion_start
 from fishermuller.simulation.timeline import engine_model
@@ -58,8 +59,6 @@ class Plan(NamedTuple):
     """At each moment."""
     horizon: int
     """The longest trial."""
-    is_small: bool
-    """Whether many residents may be held at once."""
 
 
 class _Copy(NamedTuple):
@@ -78,7 +77,7 @@ def invaders(frequency: Fraction, size: int) -> int:
 
 def invade(plan: Plan, indices: Sequence[int], limits: "_core.Limits") -> list[Any]:
     """Invade each resident, and return a row of `TALLY` for it."""
-    most = _MOST_TOGETHER if plan.is_small else 1
+    most = _MOST_TOGETHER if suits_lanes(plan.resident) else 1
     firsts = range(0, len(indices), most)
     return [row for at in firsts for row in _invade(plan, indices[at : at + most], limits)]
 

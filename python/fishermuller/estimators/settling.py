@@ -37,6 +37,7 @@ from fishermuller.estimators.trajectories import Trajectories
 from fishermuller.model import Model, resolve
 from fishermuller.model.fitness_trend import is_steady
 from fishermuller.model.long_run import are_connected, demes_differ_in_fitness
+from fishermuller.parallel.lanes import LANES, suits_lanes
 from fishermuller.simulation.initial import initial_states
 
 GROWTH = 8  # the most by which one round multiplies a run
@@ -46,8 +47,6 @@ WAITING_SHARE = 0.01  # the share of the work limit that is spent on waiting for
 _FEWEST_REPLICATES = 4
 _WITH_GROUPS = 8  # replicates where more than the speed is observed
 _WITH_COMPETITION = 16  # replicates where strains compete, and each may end with a speed of its own
-_SMALL = 1200  # the work of a generation, below which it may be in the engine's table
-_MOST_TOGETHER = 32  # replicates in one task
 _CELLS = 32  # to a replicate, and up to twice that
 _SHORTEST_RUN = 9  # memories of the model, after the burn-in
 _FALSE_ALARM = 1e-3  # of a trend, which only lengthens the run
@@ -151,11 +150,6 @@ class Replicates:
         yield from self._run(count, length)
         return True
 
-    @property
-    def is_small(self) -> bool:
-        """Tell whether replicates run several to a vector. Large ones would only crowd a task."""
-        return self.model.loci <= 2 and self.work < _SMALL * self.count * self.length
-
     def deaths(self) -> str | None:
         dead = sum(
             own[-1].observations["log_mean_fitness"][-1] == -math.inf for own in self._recordings
@@ -177,7 +171,7 @@ class Replicates:
             for index, own in enumerate(self._recordings)
             if not own or length > self.length
         ]
-        together = _MOST_TOGETHER if self.is_small else 1
+        together = LANES if suits_lanes(self.model) else 1
         recordings = yield Round(self.model, run_segments, segments, self.share_done, together)
         for segment, recording in zip(segments, recordings, strict=True):
             self._recordings[segment.replicate].append(recording)
@@ -264,7 +258,6 @@ class Settling(NamedTuple):
     """Generations after the last change."""
     memory: int
     unsettled: Unsettled | None = None
-    is_small: bool = False
 
 
 def time_to_settle(
@@ -290,5 +283,5 @@ def time_to_settle(
             and run.work < WAITING_SHARE * max_work
             and (yield from run.grow(run.count, 3 * run.length))
         ):
-            return Settling(run.settled_by - run.onset, run.memory, None, run.is_small)
+            return Settling(run.settled_by - run.onset, run.memory)
     return Settling(guess.burn_in, guess.memory, unsettled)
