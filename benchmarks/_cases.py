@@ -172,7 +172,8 @@ if "invasion" in fm.__all__:
         "invasion by a mutator": estimate(
             "invasion", fm.Model(N=1e6, U=1e-5, s=0.05), {"U": 1e-4}, frequency=1e-3
         ),
-        "invasion by sex": estimate(
+        "invasion by sex": estimate("invasion", PAPER, {"r": 1}, frequency=1e-2),
+        "invasion by sex, in a wide wave": estimate(
             "invasion", fm.Model(N=1e7, U=1e-5, s=0.02), {"r": 0.01}, frequency=1e-3
         ),
         "a fit": fit,
