@@ -191,13 +191,22 @@ class _Run:
         return True
 
     def _balanced(self) -> Plan:
-        """Return a plan whose trials cost about as much as the residents and their copies."""
+        """Return a plan whose trials cost about as much as the residents and their copies.
+
+        It has fewer if the fewest residents would otherwise go far beyond the precision.
+        """
         count = len(self.tally)
         trial = self.tally["trial_work"].sum() / self._trials()
         copy = self.tally["copy_work"].sum() / count / self.plan.moments
         trials = min(math.ceil(2 * copy / trial), _MOST_TRIALS)
         pairs = self.tally["resident_work"].sum() / count / (copy + trials * trial)
         moments = min(2 * math.ceil(pairs), _MOST_MOMENTS)
+        share = self.tally["won"].sum() / self._trials()
+        if (lowest := share - Z * proportion_error(share, self._trials())) > 0:
+            # Twice what independent trials would need, since those of one resident are alike.
+            enough = 2 * (1 - lowest) / lowest / self.settings.rel_error**2 / _RESIDENTS
+            moments = min(moments, max(2 * math.ceil(enough / 2), _SPAN))
+            trials = min(trials, math.ceil(enough / moments))
         # The pilots have seen few of the trials that last, so the horizon gets some room.
         room = 1 if self._has_undecided() else GROWTH
         horizon = min(room * self.plan.horizon, LONGEST_RUN)
