@@ -51,8 +51,8 @@ def threads() -> None:
         "256 replicates, N = 1e6": partial(run, PAPER, replicates=256),
         "128 replicates, N = 1e9": partial(run, PAPER.replace(N=1e9), replicates=128),
         "ten models, N = 1e3 to 1e50": partial(run, mixed, replicates=5),
-        "`advantage` to 0.3%": partial(
-            fm.advantage, PAPER, rel_error=0.003, seed=1, progress=False
+        "`advantage` to 0.5%": partial(
+            fm.advantage, PAPER, rel_error=0.005, seed=1, progress=False
         ),
     }
     for name, call in calls.items():
