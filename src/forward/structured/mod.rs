@@ -1,8 +1,8 @@
 //! A population of several groups: strains that compete, and demes that exchange migrants.
 //!
-//! The groups are kept separate, each in its own form, unless they are demes that are alike enough
-//! to share one table. Like a form, the layout depends only on the state and the generation's
-//! number.
+//! The groups are kept separate, each in its own form, unless there are demes whose classes are
+//! alike enough to share one table. Like a form, the layout depends only on the state and the
+//! generation's number.
 
 pub mod apportion;
 mod deme_table;
@@ -17,7 +17,7 @@ use crate::control::{Budget, Control, MAX_CLASSES};
 use crate::error::{Error, Result};
 use crate::forward::observation::{GroupObservation, Observation};
 use crate::model::Epoch;
-use crate::model::classes::{Classes, ClassesByGroup};
+use crate::model::classes::ClassesByGroup;
 use crate::numeric::simd::Isa;
 use crate::random::Random;
 use deme_table::DemeTable;
@@ -87,16 +87,16 @@ impl Structured {
         match layout {
             Layout::DemeTable(demes) => {
                 if !(DemeTable::suits(epoch)
-                    && demes.extent().cost(epoch) < INERTIA
+                    && demes.cost(epoch) < INERTIA
                     && demes.select(epoch, isa))
                 {
-                    Classes::check_room(epoch.law(0).loci, demes.extent().classes, budget)?;
-                    *layout = Layout::Separate(Separate::new(epoch, demes.by_group()).into());
+                    *layout = Layout::Separate(
+                        Separate::new(epoch, demes.by_group_within(budget)?).into(),
+                    );
                 }
             }
             Layout::Separate(separate) => {
-                if epoch.model.demes() > 1
-                    && (generation.is_multiple_of(REVIEW_EVERY) || separate.is_loose())
+                if (generation.is_multiple_of(REVIEW_EVERY) || separate.is_loose())
                     && DemeTable::suits(epoch)
                     && let Some(mut demes) = DemeTable::gather(
                         epoch,
@@ -126,10 +126,7 @@ impl Structured {
     pub fn by_group(&self, budget: &Budget) -> Result<ClassesByGroup> {
         match &self.layout {
             Layout::Separate(separate) => separate.by_group(budget),
-            Layout::DemeTable(demes) => {
-                Classes::check_room(self.epoch.law(0).loci, demes.extent().classes, budget)?;
-                Ok(demes.by_group())
-            }
+            Layout::DemeTable(demes) => demes.by_group_within(budget),
         }
     }
 
@@ -160,11 +157,14 @@ impl Structured {
 
     /// The last strain's fate if it is sealed: whether it is alone, or else lost.
     pub fn last_strain_won(&self) -> Option<bool> {
-        let Layout::Separate(separate) = &self.layout else { return Some(true) };
-        let strains = self.epoch.model.strains();
-        let mut are_last = separate.members.iter().map(|member| (member.number + 1) % strains == 0);
-        let first = are_last.next()?;
-        are_last.all(|is_last| is_last == first).then_some(first)
+        let model = &self.epoch.model;
+        match &self.layout {
+            Layout::Separate(separate) => {
+                model.last_strain_won(separate.members.iter().map(|one| one.number))
+            }
+            // A strain's number is that of its group in the first deme.
+            Layout::DemeTable(demes) => model.last_strain_won(demes.strains_present()),
+        }
     }
 
     /// Refuses an infinite population's run from `now` to `end` if its window is sure to be too

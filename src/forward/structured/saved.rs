@@ -87,10 +87,10 @@ impl Layout {
             (number, classes, form)
         });
         Ok(if in_table {
-            require(epoch.model.strains() == 1 && epoch.model.demes() > 1, DAMAGED)?;
+            require(epoch.model.demes() > 1, DAMAGED)?;
             let by_group: ClassesByGroup =
                 parts.map(|(number, classes, _)| (number, classes)).collect();
-            let in_table = DemeTable::of(epoch.model.demes(), &by_group, budget)?;
+            let in_table = DemeTable::gather(epoch, &by_group, f64::INFINITY, budget)?;
             Layout::DemeTable(in_table.ok_or_else(|| Error::Invalid(DAMAGED.into()))?)
         } else {
             let member = |(number, classes, form)| {

@@ -4,6 +4,7 @@
 //! drawn but takes what the others leave, and the whole is accepted with the Poisson probability of
 //! that remainder relative to the mode's (Arratia and DeSalvo's probabilistic divide and conquer).
 
+use crate::numeric::simd::*;
 use std::f64::consts::TAU;
 
 /// Whether an absorber with `mean` takes `count`, given an exponential variate.
@@ -21,6 +22,40 @@ pub fn accepts(mean: f64, count: f64, exponential: f64) -> bool {
         return false;
     }
     exponential >= cost(mean, count)
+}
+
+/// The same for eight absorbers, whose exponential variates are -ln `uniform`.
+#[inline(always)]
+pub fn accepts_lanes<S: Simd>(
+    simd: S,
+    mean: Floats<S>,
+    count: Floats<S>,
+    uniform: Floats<S>,
+) -> Mask<S> {
+    // The cost lies between the sum of |j - mean| over the larger of the count and the mean, and
+    // over the smaller. An exponential variate is at least 1 - uniform.
+    let (mode, low) = (mean.floor(), count.min(mean));
+    let area = (count - mode) * ((count - mode + 1.0) * 0.5 + (mode - mean));
+    let surely = area.simd_le((-uniform + 1.0) * low);
+    if surely.all_true() {
+        return surely;
+    }
+    let exponential = -math::ln(simd, uniform);
+    let yes = area.simd_le(exponential * low);
+    let open = !yes & area.simd_le(exponential * count.max(mean));
+    if !open.any_true() {
+        return yes;
+    }
+    let lanes = [mean.to_array(), count.to_array(), exponential.to_array()];
+    yes | Mask::from_bitmask(simd, decide(open.to_bitmask(), &lanes))
+}
+
+#[cold]
+fn decide(open: u64, [means, counts, exponentials]: &[[f64; LANES]; 3]) -> u64 {
+    let lanes = (0..LANES).filter(|lane| open >> lane & 1 == 1);
+    lanes
+        .map(|lane| u64::from(accepts(means[lane], counts[lane], exponentials[lane])) << lane)
+        .sum()
 }
 
 /// ln P(mode) - ln P(count).
@@ -54,6 +89,15 @@ fn deviance(mean: f64, count: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// The verdict of one absorber, which eight must share.
+    fn accepts(mean: f64, count: f64, exponential: f64) -> bool {
+        let (simd, alone) =
+            (fearless_simd::Fallback::new(), super::accepts(mean, count, exponential));
+        let [mean, count, uniform] = [mean, count, (-exponential).exp()].map(|x| splat(simd, x));
+        assert_eq!(accepts_lanes(simd, mean, count, uniform).all_true(), alone);
+        alone
+    }
 
     #[test]
     fn acceptance_turns_at_the_ratio_of_probabilities() {

@@ -1,188 +1,200 @@
 //! Many multinomial draws at once: one for each column of a table, as for demes side by side.
 //!
-//! All columns try together, each with an absorber of its own, and those that are refused try again
-//! in a narrower table. The last few, and any that would often be refused, are drawn one by one.
+//! Eight columns are drawn together, in stages. The first stage has all the rare rows, and each
+//! later one a single row. The cells that are still to come absorb for a stage, so a refusal repeats
+//! only that. A column's commonest cell is never drawn, and takes what is left at the end.
 
-use super::queues::Queues;
 use super::{Absorber, EXACT_SIZE, ROOT_ALLOWANCE, Sampler, absorber};
 use crate::numeric::simd::*;
 use crate::random::Random;
+use crate::random::poisson::{self, LARGE, NONE};
 
-/// Columns try together while there are this many, and their absorbers have this share on average.
-const FEWEST_TOGETHER: usize = 6;
-const LEAST_SHARE: f64 = 0.2;
+/// The rare rows together have at most this share of the commonest cell.
+const RARE_SHARE: f64 = 0.25;
 
 /// Working memory for draws. It carries nothing from one to the next.
 #[derive(Debug, Default)]
 pub struct ColumnSampler {
+    /// The weights of the eight columns being drawn, by row.
+    weights: Vec<Block>,
+    rare: Vec<usize>,
+    /// The other rows, each with the weight that absorbs for it.
+    common: Vec<(usize, Block)>,
+    /// For a column that is drawn alone.
     sampler: Sampler,
-    /// The columns that have yet to be drawn.
-    pending: Vec<usize>,
-    /// Their sizes, means and counts, side by side.
-    sizes: Vec<f64>,
-    means: Vec<Block>,
-    counts: Vec<Block>,
-    attempt: Attempt,
-}
-
-/// One try of every column of a table.
-#[derive(Debug, Default)]
-struct Attempt {
-    queues: Queues,
-    /// For each column, the absorber's mean and row, and the sum of the other counts.
-    absorbers: Vec<[Block; 3]>,
-    accepted: Vec<bool>,
+    column: Vec<Block>,
 }
 
 impl ColumnSampler {
-    pub const BYTES_PER_CELL: f64 = 16.0 + Queues::BYTES_PER_CELL;
+    pub const BYTES_PER_ROW: f64 = 400.0 + Sampler::BYTES_PER_CELL;
 
-    /// Fills `counts` with draws for `means`. Each row of these takes whole vectors, and each
-    /// column sums to its entry in `sizes`.
+    /// Replaces the weights in `cells` with counts, which in each column sum to its entry in
+    /// `sizes`. A row is as long as that.
     #[inline(always)]
     pub fn sample<S: Simd>(
         &mut self,
         simd: S,
-        (means, counts): (&[Block], &mut [Block]),
-        sizes: &[f64],
+        cells: &mut [Block],
+        sizes: &[Block],
         random: &mut Random,
     ) {
-        sample(simd, self, means, counts, sizes, random);
+        let rows = cells.len() / sizes.len();
+        self.weights.resize(rows, Block::default());
+        for (vector, size) in sizes.iter().enumerate() {
+            let occupied = size.load(simd).simd_gt(0.0).to_bitmask().count_ones() as usize;
+            // Alone, a column costs a seventh of a vector for each row, and some more.
+            let are_few = occupied * (rows + 32) < 7 * rows + 64;
+            let columns = Columns { cells: &mut cells[vector..], stride: sizes.len() };
+            if are_few || size.load(simd).simd_gt(EXACT_SIZE).any_true() {
+                one_by_one(simd, self, columns, size, random);
+            } else {
+                together(simd, self, columns, size, random);
+            }
+        }
+    }
+}
+
+/// Eight columns of a table.
+struct Columns<'a> {
+    cells: &'a mut [Block],
+    stride: usize,
+}
+
+impl Columns<'_> {
+    /// Moves the weights out, and leaves zeros. Returns each column's largest, and its row.
+    #[inline(always)]
+    fn take<S: Simd>(&mut self, simd: S, size: &Block, weights: &mut [Block]) -> [Floats<S>; 2] {
+        let (zero, occupied) = (splat(simd, 0.0), size.load(simd).simd_gt(0.0));
+        let (mut top, mut place, mut row) = (splat(simd, f64::MIN_POSITIVE), zero, zero);
+        for (cell, own) in self.cells.iter_mut().step_by(self.stride).zip(weights) {
+            let weight = occupied.select(cell.load(simd), zero);
+            own.store(weight);
+            cell.store(zero);
+            place = weight.simd_gt(top).select(row, place);
+            (top, row) = (top.max(weight), row + 1.0);
+        }
+        [top, place]
+    }
+
+    #[inline(always)]
+    fn row(&mut self, row: usize) -> &mut Block {
+        &mut self.cells[row * self.stride]
     }
 }
 
 #[simd]
-fn sample<S: Simd>(
+fn one_by_one<S: Simd>(
     simd: S,
     this: &mut ColumnSampler,
-    all_means: &[Block],
-    all_counts: &mut [Block],
-    all_sizes: &[f64],
+    mut columns: Columns,
+    sizes: &Block,
     random: &mut Random,
 ) {
-    let ColumnSampler { sampler, pending, sizes, means, counts, attempt } = this;
-    let stride = all_sizes.len().next_multiple_of(LANES);
-    let rows = all_means.len() * LANES / stride;
-    pending.clear();
-    let mut together = try_all(simd, attempt, all_means, all_counts, all_sizes, random);
-    if together {
-        keep_refused(pending, 0..all_sizes.len(), &attempt.accepted);
-    } else {
-        all_counts.fill(Block::default());
-        pending.extend((0..all_sizes.len()).filter(|&column| all_sizes[column] > 0.0));
+    let ColumnSampler { weights, sampler, column, .. } = this;
+    columns.take(simd, sizes, weights);
+    let mut totals = splat(simd, 0.0);
+    for weight in &*weights {
+        totals += weight.load(simd);
     }
-    let (all_means, all_counts) = (flat(all_means), flat_mut(all_counts));
-
-    while together && pending.len() >= FEWEST_TOGETHER {
-        let narrow = pending.len().next_multiple_of(LANES);
-        sizes.clear();
-        sizes.extend(pending.iter().map(|&column| all_sizes[column]));
-        means.resize(rows * narrow / LANES, Block::default());
-        counts.resize(means.len(), Block::default());
-        for (to, from) in flat_mut(means).chunks_mut(narrow).zip(all_means.chunks(stride)) {
-            splat(simd, 0.0).store_slice(&mut to[narrow - LANES..]);
-            to.iter_mut().zip(&*pending).for_each(|(to, &column)| *to = from[column]);
-        }
-        together = try_all(simd, attempt, means, counts, sizes, random);
-        if together {
-            // Those that were refused are overwritten later.
-            for (from, to) in flat(counts).chunks(narrow).zip(all_counts.chunks_mut(stride)) {
-                from.iter().zip(&*pending).for_each(|(&from, &column)| to[column] = from);
-            }
-            let tried = std::mem::take(pending);
-            keep_refused(pending, tried.into_iter(), &attempt.accepted);
-        }
-    }
-
-    counts.resize(rows.div_ceil(LANES), Block::default());
-    for &column in &*pending {
-        counts[rows.div_ceil(LANES) - 1] = Block::default();
-        for (to, from) in flat_mut(counts).iter_mut().zip(all_means.chunks_exact(stride)) {
-            *to = from[column];
-        }
-        sampler.sample(simd, counts, all_sizes[column], &mut Absorber::default(), random);
-        for (&from, to) in flat(counts).iter().zip(all_counts.chunks_exact_mut(stride)) {
-            to[column] = from;
-        }
+    for (lane, &size) in sizes.0.iter().enumerate().filter(|one| *one.1 > 0.0) {
+        column.clear();
+        column.resize(weights.len().div_ceil(LANES), Block::default());
+        let scale = size / totals[lane];
+        flat_mut(column).iter_mut().zip(&*weights).for_each(|(to, row)| *to = row.0[lane] * scale);
+        sampler.sample(simd, column, size, &mut Absorber::default(), random);
+        (0..weights.len()).for_each(|row| columns.row(row).0[lane] = flat(column)[row]);
     }
 }
 
-/// Keeps the columns that were refused. Which those are is too random for a branch.
-#[inline(always)]
-fn keep_refused(kept: &mut Vec<usize>, columns: impl Iterator<Item = usize>, accepted: &[bool]) {
-    kept.resize(accepted.len(), 0);
-    let mut len = 0;
-    for (column, &accepted) in columns.zip(accepted) {
-        kept[len] = column;
-        len += usize::from(!accepted);
-    }
-    kept.truncate(len);
-}
-
-/// Tries every column once, unless that would not pay, and tells whether.
 #[simd]
-fn try_all<S: Simd>(
+fn together<S: Simd>(
     simd: S,
-    attempt: &mut Attempt,
-    means: &[Block],
-    counts: &mut [Block],
-    sizes: &[f64],
+    this: &mut ColumnSampler,
+    mut columns: Columns,
+    sizes: &Block,
     random: &mut Random,
-) -> bool {
-    let Attempt { queues, absorbers, accepted } = attempt;
-    let width = sizes.len().div_ceil(LANES);
-    if sizes.len() < FEWEST_TOGETHER || sizes.iter().any(|&size| size > EXACT_SIZE) {
-        return false;
-    }
-    absorbers.clear();
-    absorbers.resize(width, Default::default());
-    for (row, means) in means.chunks_exact(width).enumerate() {
-        for (mean, [top, place, _]) in means.iter().zip(&mut *absorbers) {
-            let higher = mean.load(simd).simd_gt(top.load(simd));
-            // By maxima, since a blend becomes a masked store, which is very slow on some CPUs.
-            let found = higher.select(splat(simd, row as f64), splat(simd, 0.0));
-            top.store(top.load(simd).max(mean.load(simd)));
-            place.store(place.load(simd).max(found));
-        }
-    }
-    let of = |absorbers: &[[Block; 3]], column: usize| {
-        absorbers[column / LANES].each_ref().map(|block| block.0[column % LANES])
-    };
-    let mut served = 0;
-    for (column, size) in sizes.iter().enumerate() {
-        served += usize::from(of(absorbers, column)[0] >= LEAST_SHARE * size);
-    }
-    if 2 * served < sizes.len() {
-        return false;
-    }
+) {
+    let ColumnSampler { weights, rare, common, .. } = this;
+    let [top, place] = columns.take(simd, sizes, weights);
+    let places = place.to_array().map(|row| row as usize);
+    (0..LANES).for_each(|lane| weights[places[lane]].0[lane] = 0.0);
 
-    let rows = counts.chunks_exact_mut(width).zip(means.chunks_exact(width));
-    for (row, (counts, means)) in rows.enumerate() {
-        for ((count, mean), [_, place, _]) in counts.iter_mut().zip(means).zip(&*absorbers) {
-            count.store(
-                place.load(simd).simd_eq(row as f64).select(splat(simd, 0.0), mean.load(simd)),
-            );
-        }
-    }
-    queues.begin(counts.len());
-    queues.add::<S, false>(simd, counts, 0..counts.len());
-    let in_halves = queues.prepare(simd).1 > ROOT_ALLOWANCE * sizes.len() as f64;
-    queues.draw_few(simd, random);
-    queues.draw_many(simd, random, in_halves);
-    queues.write_counts::<S, false>(simd, counts);
-    for counts in counts.chunks_exact(width) {
-        for (count, [_, _, sum]) in counts.iter().zip(&mut *absorbers) {
-            sum.store(sum.load(simd) + count.load(simd));
+    rare.clear();
+    common.clear();
+    let limit = top * (RARE_SHARE / weights.len() as f64);
+    let (mut rare_weight, mut rest) = (splat(simd, 0.0), top);
+    for (row, weight) in weights.iter().enumerate() {
+        let weight = weight.load(simd);
+        if weight.simd_gt(limit).any_true() {
+            common.push((row, Block(rest.to_array())));
+            rest += weight;
+        } else if weight.simd_gt(0.0).any_true() {
+            rare.push(row);
+            rare_weight += weight;
         }
     }
 
-    let counts = flat_mut(counts);
-    accepted.clear();
-    for (column, &size) in sizes.iter().enumerate() {
-        let [mean, row, others] = of(absorbers, column);
-        counts[row as usize * width * LANES + column] = size - others;
-        let exponential = random.exponential(simd);
-        accepted.push(size == 0.0 || absorber::accepts(mean, size - others, exponential));
+    let mut left = sizes.load(simd);
+    if !rare.is_empty() {
+        left = stage(simd, &mut columns, weights, rare, [rare_weight, rest], left, random);
     }
-    true
+    for &(row, rest) in common.iter().rev() {
+        let sides = [weights[row].load(simd), rest.load(simd)];
+        left = stage(simd, &mut columns, weights, &[row], sides, left, random);
+    }
+    let left = left.to_array();
+    (0..LANES).for_each(|lane| columns.row(places[lane]).0[lane] = left[lane]);
+}
+
+/// Draws the `rows`, whose weights sum to `own`, until an absorber of the weight `rest` accepts
+/// what they leave of `size`. Returns that.
+#[inline(always)]
+fn stage<S: Simd>(
+    simd: S,
+    columns: &mut Columns,
+    weights: &[Block],
+    rows: &[usize],
+    [own, rest]: [Floats<S>; 2],
+    size: Floats<S>,
+    random: &mut Random,
+) -> Floats<S> {
+    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+    // The roots of all smaller means sum to less than the allowance.
+    let root = ROOT_ALLOWANCE / weights.len() as f64;
+    let (mut scale, mut accepted) = (size * (one / (own + rest)), Mask::splat(simd, false));
+    let (absorber, mut left) = (rest * scale, size);
+    loop {
+        // A column that has been accepted keeps its counts, and draws zeros.
+        let kept = accepted.select(one, zero);
+        for &row in rows {
+            let count = poissons(simd, weights[row].load(simd) * scale, root * root, random);
+            let cell = columns.row(row);
+            cell.store(cell.load(simd) * kept + count);
+            left -= count;
+        }
+        accepted |= absorber::accepts_lanes(simd, absorber, left, random.uniforms(simd));
+        if accepted.all_true() {
+            return left;
+        }
+        (scale, left) = (accepted.select(zero, scale), accepted.select(left, size));
+    }
+}
+
+/// Draws eight Poisson counts, in halves if any mean reaches `halved`.
+#[inline(always)]
+pub fn poissons<S: Simd>(simd: S, mean: Floats<S>, halved: f64, random: &mut Random) -> Floats<S> {
+    let (is_large, mut count) = (mean.simd_ge(LARGE), splat(simd, 0.0));
+    let small = is_large.select(count, mean);
+    if small.simd_gt(0.0).any_true() {
+        count = poisson::small(simd, small, random.uniforms(simd));
+    }
+    if is_large.any_true() {
+        let large = is_large.select(mean, splat(simd, NONE));
+        count += if mean.simd_ge(halved).any_true() {
+            poisson::large_in_halves(simd, large, random)
+        } else {
+            poisson::large(simd, large, poisson::inverse_root(simd, large), random.normals(simd))
+        };
+    }
+    count
 }

@@ -8,7 +8,7 @@ mod lanes;
 mod queues;
 mod runs;
 
-pub use columns::ColumnSampler;
+pub use columns::{ColumnSampler, poissons};
 pub use kinds::{CERTAIN, LOG2_CERTAIN};
 
 use crate::numeric::simd::*;

@@ -1,242 +1,173 @@
-//! Selection, mutation and recombination in a deme table: the frequencies of each deme's own
-//! offspring.
+//! Mutation, recombination and switching in a deme table: the expected offspring of each deme.
 
-use super::selection::Selection;
-use super::{Counts, Extent};
-use crate::model::law::{Law, Mutation};
-use crate::numeric::simd::math::fma;
+use super::rows::{Keys, Rows};
+use super::{Kinds, Strain};
+use crate::model::Epoch;
+use crate::model::law::{Mutation, Rule};
 use crate::numeric::simd::*;
+use std::collections::BTreeMap;
+use std::mem::swap;
+use std::sync::Arc;
 
-/// A row for each class in a box of levels. Only those that are `live` have been written.
+/// Changes of levels, each with its chance in every deme.
+type Kernel = Vec<(Vec<i64>, Vec<Block>)>;
+
+/// One strain's rates of mutation and recombination in each deme.
 #[derive(Debug, Default)]
-struct Rows {
-    width: usize,
-    cells: Vec<Block>,
-    live: Vec<bool>,
+pub struct Rates {
+    /// The generation since which these have held.
+    since: Option<u64>,
+    rs: Vec<Block>,
+    recombines: bool,
+    /// The mutation scheme of each kind, and the kernels made from them.
+    mutations: Vec<Arc<Mutation>>,
+    kernels: Vec<Kernel>,
 }
 
-impl Rows {
-    fn clear(&mut self, volume: usize, width: usize) {
-        self.width = width;
-        self.cells.resize(self.cells.len().max(volume * width), Block::default());
-        self.live.clear();
-        self.live.resize(volume, false);
-    }
-
-    #[inline(always)]
-    fn row(&self, class: usize) -> &[Block] {
-        &self.cells[class * self.width..][..self.width]
-    }
-
-    /// The row of `class` for writing, and whether it holds anything yet.
-    #[inline(always)]
-    fn open(&mut self, class: usize) -> (&mut [Block], bool) {
-        let live = std::mem::replace(&mut self.live[class], true);
-        (&mut self.cells[class * self.width..][..self.width], live)
-    }
-
-    /// Adds `chance` times `source` to the row of `class`.
-    #[inline(always)]
-    fn add<S: Simd>(&mut self, simd: S, class: usize, chance: f64, source: &[Block]) {
-        let ((row, live), chance) = (self.open(class), splat(simd, chance));
-        if live {
-            for (to, from) in row.iter_mut().zip(source) {
-                to.store(fma(from.load(simd), chance, to.load(simd)));
-            }
-        } else {
-            for (to, from) in row.iter_mut().zip(source) {
-                to.store(from.load(simd) * chance);
-            }
+impl Rates {
+    pub fn follow(&mut self, epoch: &Epoch, kinds: &Kinds) {
+        if self.since.replace(epoch.since()) == Some(epoch.since()) {
+            return;
+        }
+        let laws = || kinds.groups.iter().map(|&group| epoch.law(group));
+        self.rs = kinds.row(&Vec::from_iter(laws().map(|law| law.r)));
+        self.recombines = laws().any(|law| law.r > 0.0);
+        if laws().map(|law| Arc::as_ptr(&law.mutation)).ne(self.mutations.iter().map(Arc::as_ptr)) {
+            self.mutations = laws().map(|law| law.mutation.clone()).collect();
+            let depth = self.mutations.iter().map(|one| one.kernels().len()).fold(1, usize::max);
+            let kernel = |index| self.kernel(index, epoch.model.loci(), kinds);
+            self.kernels = (0..depth).map(kernel).collect();
         }
     }
+
+    /// Lays the kinds' kernels of one index side by side. With sites, a chance is that of one site.
+    fn kernel(&self, index: usize, loci: usize, kinds: &Kinds) -> Kernel {
+        let mut steps = BTreeMap::new();
+        for (kind, mutation) in self.mutations.iter().enumerate() {
+            let mut add = |by: Vec<i64>, chance: f64| {
+                steps.entry(by).or_insert_with(|| vec![0.0; self.mutations.len()])[kind] += chance;
+            };
+            if let Mutation::Sites(scheme) = &**mutation {
+                add(vec![0; loci], 1.0 - scheme.rate);
+                for (locus, sign) in (0..loci).flat_map(|locus| [(locus, -1), (locus, 1)]) {
+                    let by = (0..loci).map(|other| if other == locus { sign } else { 0 });
+                    add(by.collect(), scheme.rate_at(locus) / scheme.sites.at(locus) as f64);
+                }
+            } else if let Some(kernel) = mutation.kernels().get(index) {
+                kernel.iter().for_each(|step| add(step.by.clone(), step.chance.to_f64()));
+            } else {
+                add(vec![0; loci], 1.0);
+            }
+        }
+        steps.into_iter().map(|(by, chances)| (by, kinds.row(&chances))).collect()
+    }
 }
 
-/// The box of levels that offspring can have, and their frequencies in it.
 #[derive(Debug, Default)]
 pub struct Offspring {
-    /// For each locus: the lowest level, the number of levels, and the rows from one to the next.
-    axes: Vec<(i64, usize, usize)>,
-    born: Rows,
+    /// Those of all strains, before they migrate. In each deme they sum to its supply.
+    pub born: Rows,
+    /// The frequencies within each group of the strain that is breeding.
+    frequencies: Rows,
+    /// The frequencies of some of the loci, and the product of those before them.
+    marginal: Rows,
+    product: Rows,
     spare: Rows,
-    /// A row for each level of each locus.
-    marginals: Rows,
-    /// A kernel's distances in rows, with their chances.
-    steps: Vec<(isize, f64)>,
     row: Vec<Block>,
 }
 
-/// Moves `levels` on to those of the next row of the box.
-#[inline(always)]
-fn next_levels(axes: &[(i64, usize, usize)], levels: &mut [i64]) {
-    for (level, &(low, len, _)) in levels.iter_mut().zip(axes).rev() {
-        *level += 1;
-        if *level < low + len as i64 {
-            return;
-        }
-        *level = low;
-    }
-}
-
-impl Offspring {
-    /// Calls `visit` with the levels and frequencies of each class that may be born, in order.
-    #[inline(always)]
-    pub fn each(&self, mut visit: impl FnMut(&[i64], &[Block])) {
-        let levels = &mut self.first_levels()[..self.axes.len()];
-        for (class, &live) in self.born.live.iter().enumerate() {
-            if live {
-                visit(levels, self.born.row(class));
-            }
-            next_levels(&self.axes, levels);
-        }
-    }
-
-    pub fn len(&self) -> usize {
-        self.born.live.iter().filter(|&&live| live).count()
-    }
-
-    #[inline(always)]
-    fn first_levels(&self) -> [i64; Law::MAX_LOCI] {
-        let mut levels = [0; Law::MAX_LOCI];
-        levels.iter_mut().zip(&self.axes).for_each(|(level, axis)| *level = axis.0);
-        levels
-    }
-
-    fn fit(&mut self, law: &Law, extent: &Extent, width: usize) {
-        self.axes.resize(law.loci, (0, 0, 0));
-        let mut volume = 1;
-        for (locus, &(low, high)) in extent.bounds.iter().enumerate().rev() {
-            let (down, up) = law.reach(locus);
-            self.axes[locus] = (low + down, (high + up - low - down + 1) as usize, volume);
-            volume *= self.axes[locus].1;
-        }
-        self.born.clear(volume, width);
-    }
-}
-
-/// Fills the offspring with the frequencies of the parents after selection.
+/// Adds the offspring of one strain to those that are `born`.
 #[simd]
-pub fn select<S: Simd>(
+pub fn breed<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Keys, epoch: &Epoch) {
+    let Offspring { born, frequencies, row, .. } = this;
+    let Strain { counts, weights, shares, rates, .. } = strain;
+    row.resize(counts.width, Block::default());
+    for (inverse, total) in row.iter_mut().zip(&weights.totals) {
+        inverse.store(splat(simd, 1.0) / total.load(simd).max(f64::MIN_POSITIVE));
+    }
+    frequencies.clear(keys, counts.width);
+    for ((levels, _), weights) in counts.rows().zip(weights.cells.chunks_exact(counts.width)) {
+        frequencies.add(simd, keys.of(0, levels), 1.0, [weights, row]);
+    }
+    for kernel in &rates.kernels {
+        swap(frequencies, &mut this.spare);
+        frequencies.clear(keys, counts.width);
+        mutate(simd, frequencies, &this.spare, kernel, &rates.mutations[0], keys);
+    }
+
+    for ((clonal, share), r) in row.iter_mut().zip(shares).zip(&rates.rs) {
+        clonal.store(share.load(simd) * (-r.load(simd) + 1.0));
+    }
+    for &(to, chance) in epoch.model.switches(strain.number) {
+        let (first, chance) = (keys.first(to), chance.to_f64());
+        for (key, own) in frequencies.iter() {
+            born.add(simd, first + key, chance, [own, row]);
+        }
+    }
+    if rates.recombines {
+        recombine(simd, this, strain, keys, epoch);
+    }
+}
+
+#[simd]
+fn mutate<S: Simd>(
     simd: S,
-    offspring: &mut Offspring,
-    law: &Law,
-    (table, extent): (&Counts, &Extent),
-    selection: &Selection,
+    after: &mut Rows,
+    before: &Rows,
+    kernel: &Kernel,
+    scheme: &Mutation,
+    keys: &Keys,
 ) {
-    offspring.fit(law, extent, table.width);
-    let Offspring { axes, born, row: inverses, .. } = offspring;
-    inverses.resize(table.width, Block::default());
-    for (inverse, total) in inverses.iter_mut().zip(&selection.totals) {
-        let total = total.load(simd);
-        inverse.store(total.simd_gt(0.0).select(splat(simd, 1.0) / total, total));
-    }
-    for (row, (levels, counts)) in table.rows().enumerate() {
-        let class =
-            levels.iter().zip(&*axes).map(|(level, axis)| (level - axis.0) as usize * axis.2).sum();
-        let cells = born.open(class).0.iter_mut().zip(counts).zip(&*inverses);
-        for (vector, ((to, count), inverse)) in cells.enumerate() {
-            to.store(
-                count.load(simd)
-                    * selection.weights(simd, row, table.width, vector)
-                    * inverse.load(simd),
-            );
-        }
-    }
-}
-
-#[simd]
-pub fn mutate<S: Simd>(simd: S, offspring: &mut Offspring, law: &Law) {
-    let levels = &mut offspring.first_levels()[..law.loci];
-    let Offspring { axes, born, spare, steps, .. } = offspring;
-    let kernels = match &*law.mutation {
-        Mutation::Kernels(kernels) => kernels,
-        Mutation::Hits(_) => unreachable!("only clones take hits"),
-        Mutation::Sites(scheme) => {
-            std::mem::swap(born, spare);
-            born.clear(spare.live.len(), spare.width);
-            for class in 0..spare.live.len() {
-                if spare.live[class] {
-                    born.add(simd, class, 1.0 - scheme.rate, spare.row(class));
-                    for (locus, (&level, &(_, _, stride))) in levels.iter().zip(&*axes).enumerate()
-                    {
-                        let sites = scheme.sites.at(locus);
-                        let per_site = scheme.rate_at(locus) / sites as f64;
-                        for (to, ways) in [(class - stride, level), (class + stride, sites - level)]
-                        {
-                            if ways > 0 {
-                                born.add(simd, to, per_site * ways as f64, spare.row(class));
-                            }
-                        }
-                    }
-                }
-                next_levels(axes, levels);
-            }
-            return;
-        }
-    };
-    for kernel in kernels {
-        steps.clear();
-        steps.extend(kernel.iter().map(|step| {
-            let distance =
-                step.by.iter().zip(&*axes).map(|(&by, axis)| by as isize * axis.2 as isize);
-            (distance.sum::<isize>(), step.chance.to_f64())
-        }));
-        std::mem::swap(born, spare);
-        born.clear(spare.live.len(), spare.width);
-        for class in 0..spare.live.len() {
-            if spare.live[class] {
-                for &(distance, chance) in &*steps {
-                    born.add(simd, class.wrapping_add_signed(distance), chance, spare.row(class));
-                }
+    for (by, chances) in kernel {
+        let (distance, locus) = (keys.distance(by), by.iter().position(|&by| by != 0));
+        let flip = locus.and_then(|locus| Some((locus, scheme.sites_at(locus)?)));
+        for (key, row) in before.iter() {
+            let ways = match flip {
+                Some((locus, _)) if by[locus] < 0 => keys.level(key, locus),
+                Some((locus, sites)) => sites - keys.level(key, locus),
+                None => 1,
+            };
+            if ways > 0 {
+                after.add(simd, key.wrapping_add_signed(distance), ways as f64, [row, chances]);
             }
         }
     }
 }
 
-/// Recombines: each deme's share `rs` of offspring takes every locus from a parent of its own.
+/// Adds the recombinants. For each way to share the loci among parents, their frequencies are the
+/// product of those of the parents' parts.
 #[simd]
-pub fn recombine<S: Simd>(simd: S, offspring: &mut Offspring, rs: &[Block]) {
-    let levels = &mut offspring.first_levels()[..offspring.axes.len()];
-    let Offspring { axes, born, marginals, row: product, .. } = offspring;
-    // Where each locus's marginal has its level 0.
-    let (mut zeros, mut len) = ([0; Law::MAX_LOCI], 0);
-    for (zero, &(low, levels, _)) in zeros.iter_mut().zip(&*axes) {
-        (*zero, len) = (len as i64 - low, len + levels);
-    }
-    marginals.clear(len, born.width);
-    for class in 0..born.live.len() {
-        if born.live[class] {
-            for (level, zero) in levels.iter().zip(&zeros) {
-                marginals.add(simd, (zero + level) as usize, 1.0, born.row(class));
-            }
+fn recombine<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Keys, epoch: &Epoch) {
+    let Offspring { born, frequencies, marginal, product, spare, row: ones } = this;
+    let (rule, loci, width) = (&epoch.law(0).rule, strain.counts.loci, strain.counts.width);
+    let is_communal = matches!(rule, Rule::Communal);
+    let (ways, parents) = if is_communal { (1, loci) } else { (rule.splits(loci), 2) };
+    ones.fill(Block([1.0; LANES]));
+    for way in 0..ways {
+        let share = if is_communal { 1.0 } else { rule.chance(loci, rule.split(way)) };
+        product.clear(keys, width);
+        for &(to, chance) in epoch.model.switches(strain.number) {
+            let chance = chance.to_f64() * share;
+            product.add(simd, keys.first(to), chance, [&strain.shares, &strain.rates.rs]);
         }
-        next_levels(axes, levels);
-    }
-
-    // A run of rows differs in the last locus alone, and shares the product of the others.
-    let (last, (low, run, _)) = (axes.len() - 1, axes[axes.len() - 1]);
-    for start in (0..born.live.len()).step_by(run) {
-        let outer =
-            || levels[..last].iter().zip(&zeros).map(|(level, zero)| (zero + level) as usize);
-        if outer().all(|marginal| marginals.live[marginal]) {
-            product.copy_from_slice(rs);
-            for marginal in outer() {
-                for (product, factor) in product.iter_mut().zip(marginals.row(marginal)) {
-                    product.store(product.load(simd) * factor.load(simd));
+        for parent in 0..parents {
+            let mask = keys.mask(match (rule, parent) {
+                (Rule::Communal, locus) => 1 << locus,
+                (_, 0) => rule.split(way),
+                _ => !rule.split(way),
+            });
+            marginal.clear(keys, width);
+            for (key, row) in frequencies.iter() {
+                marginal.add(simd, key & mask, 1.0, [row, ones]);
+            }
+            spare.clear(keys, width);
+            let joined = if parent + 1 == parents { &mut *born } else { &mut *spare };
+            for (first, a) in product.iter() {
+                for (second, b) in marginal.iter() {
+                    joined.add(simd, first + second, 1.0, [a, b]);
                 }
             }
-            for (class, marginal) in (start..start + run).zip((zeros[last] + low) as usize..) {
-                if !marginals.live[marginal] {
-                    continue;
-                }
-                let (row, live) = born.open(class);
-                let factors = product.iter().zip(marginals.row(marginal)).zip(rs);
-                for (to, ((product, factor), r)) in row.iter_mut().zip(factors) {
-                    let clonal =
-                        if live { to.load(simd) * (-r.load(simd) + 1.0) } else { splat(simd, 0.0) };
-                    to.store(fma(product.load(simd), factor.load(simd), clonal));
-                }
-            }
+            swap(product, spare);
         }
-        next_levels(&axes[..last], &mut levels[..last]);
     }
 }

@@ -1,11 +1,13 @@
-//! Demes side by side in one table, with a row for each class that any of them has and a column for
-//! each deme. Every step then runs on eight demes at a time, which is what many small ones need.
+//! Groups side by side in a table. Each strain has a row for each class that it has anywhere, and a
+//! column for each deme. Every step then runs on eight groups at a time, each under its own law.
 //!
-//! Migrants do not travel here. Each deme's expected counts are mixed from those of its sources
-//! before the one draw, which is the same distribution.
+//! Nobody migrates or switches here. Each deme's expected counts are mixed from those of its sources
+//! before the one draw over all its strains, which is the same distribution.
 
 mod breeding;
+mod cost;
 mod observe;
+mod rows;
 mod selection;
 mod step;
 
@@ -13,185 +15,235 @@ use crate::control::{Budget, Reservation};
 use crate::error::Result;
 use crate::model::Epoch;
 use crate::model::classes::{Classes, ClassesByGroup};
-use crate::model::law::Law;
 use crate::numeric::simd::*;
 use crate::random::multinomial::ColumnSampler;
-use breeding::Offspring;
-use selection::Selection;
+use rows::Keys;
 use std::collections::BTreeMap;
 
 /// Up to this size, no frequency that matters can underflow. See `selection`.
 const LARGEST_SIZE: f64 = 1e40;
 
-/// The most cells times passes, which keeps a generation well under a second.
-const MOST_WORK: f64 = 2e8;
-
 #[derive(Debug, Default)]
 pub struct DemeTable {
-    table: Counts,
-    extent: Extent,
+    strains: Vec<Strain>,
+    /// The vectors in a row.
+    width: usize,
+    /// The groups that have anybody, and the sum of their classes.
+    groups: usize,
+    classes: usize,
     // The rest is working memory.
-    selection: Selection,
-    offspring: Offspring,
-    flows: step::Flows,
+    keys: Keys,
+    /// The most rows that the next generation can fill, and its class updates.
+    rows: f64,
+    work: f64,
+    demes: step::Demes,
+    supplies: selection::Supplies,
+    offspring: breeding::Offspring,
+    drawn: Vec<Block>,
+    occupied: Vec<u64>,
     sampler: ColumnSampler,
     reservation: Reservation,
+}
+
+/// The groups of one strain.
+#[derive(Debug, Default)]
+struct Strain {
+    number: u32,
+    counts: Counts,
+    kinds: Kinds,
+    // The rest is working memory.
+    weights: selection::Weights,
+    /// Each group's part of its deme's supply.
+    shares: Vec<Block>,
+    rates: breeding::Rates,
+}
+
+impl Strain {
+    #[inline(always)]
+    fn is_present(&self) -> bool {
+        !self.counts.levels.is_empty()
+    }
 }
 
 #[derive(Debug, Default)]
 struct Counts {
     loci: usize,
-    demes: usize,
-    /// The vectors in a row.
     width: usize,
     /// Those of the rows end to end, in lexical order.
     levels: Vec<i64>,
-    counts: Vec<Block>,
+    cells: Vec<Block>,
 }
 
 impl Counts {
+    fn len(&self) -> usize {
+        self.levels.len() / self.loci
+    }
+
     #[inline(always)]
     fn rows(&self) -> impl Iterator<Item = (&[i64], &[Block])> {
-        self.levels.chunks_exact(self.loci).zip(self.counts.chunks_exact(self.width))
+        self.levels.chunks_exact(self.loci).zip(self.cells.chunks_exact(self.width))
+    }
+
+    /// The classes that `deme` has.
+    fn of_deme(&self, deme: usize) -> impl Iterator<Item = (&[i64], f64)> {
+        self.rows().map(move |(levels, row)| (levels, flat(row)[deme])).filter(|one| one.1 > 0.0)
     }
 }
 
-/// The bounds of the demes' levels, and the numbers of their classes.
+/// The lowest and the highest level that `strains` have at `locus`.
+fn span(strains: &[Strain], locus: usize) -> (i64, i64) {
+    let rows = strains.iter().flat_map(|one| one.counts.levels.chunks_exact(one.counts.loci));
+    rows.fold((i64::MAX, i64::MIN), |(low, high), row| (low.min(row[locus]), high.max(row[locus])))
+}
+
+/// The kinds among one strain's groups. What follows from a law is worked out once for each.
 #[derive(Debug, Default)]
-pub struct Extent {
-    bounds: Vec<(i64, i64)>,
-    /// The demes that have anybody, and the sum of their classes.
-    occupied: usize,
-    pub classes: usize,
+struct Kinds {
+    /// A group of each kind, and each deme's place in that list.
+    groups: Vec<u32>,
+    by_deme: Vec<[usize; LANES]>,
 }
 
-impl Extent {
-    fn of(by_group: &ClassesByGroup) -> Self {
-        let mut this = Self { occupied: by_group.len(), ..Self::default() };
-        for classes in by_group.values() {
-            this.bounds.resize(classes.loci, (i64::MAX, i64::MIN));
-            classes.iter().for_each(|(levels, _)| this.include(levels));
-            this.classes += classes.counts.len();
+impl Kinds {
+    fn of(epoch: &Epoch, strain: u32, width: usize) -> Self {
+        let (mut groups, mut by_deme) = (Vec::new(), vec![[0; LANES]; width]);
+        let mut known = BTreeMap::new();
+        for (deme, place) in (0..epoch.model.demes()).zip(by_deme.as_flattened_mut()) {
+            let group = deme * epoch.model.strains() + strain;
+            *place = *known.entry(epoch.model.kind_of(group)).or_insert_with(|| {
+                groups.push(group);
+                groups.len() - 1
+            });
         }
-        this
+        Self { groups, by_deme }
     }
 
+    /// Gives each deme the value of its kind.
+    fn row(&self, values: &[f64]) -> Vec<Block> {
+        self.by_deme.iter().map(|kinds| Block(kinds.map(|kind| values[kind]))).collect()
+    }
+
+    /// One vector of that row.
     #[inline(always)]
-    fn include(&mut self, levels: &[i64]) {
-        for ((low, high), &level) in self.bounds.iter_mut().zip(levels) {
-            (*low, *high) = (level.min(*low), level.max(*high));
+    fn vector<S: Simd>(&self, simd: S, values: &[f64], vector: usize) -> Floats<S> {
+        match values {
+            &[only] => splat(simd, only),
+            _ => Floats::from_fn(simd, |lane| values[self.by_deme[vector][lane]]),
         }
-    }
-
-    /// The classes that the next generation could have.
-    fn volume(&self, law: &Law) -> f64 {
-        let width = |(locus, (low, high)): (usize, &(i64, i64))| {
-            let (down, up) = law.reach(locus);
-            (high + up - low - down + 1) as f64
-        };
-        self.bounds.iter().enumerate().map(width).product()
-    }
-
-    /// The time that a generation takes in a deme table, over the time it takes with the demes
-    /// separate.
-    pub fn cost(&self, epoch: &Epoch) -> f64 {
-        let (law, demes) = (epoch.law(0), epoch.model.demes() as usize);
-        let (volume, vectors) = (self.volume(law), demes.div_ceil(LANES) as f64);
-        let passes = 1.0 + law.steps() as f64 / 16.0;
-        if volume * passes * vectors * LANES as f64 > MOST_WORK {
-            return f64::INFINITY;
-        }
-        if let Some(forced) = epoch.model.force_table() {
-            return if forced { 0.0 } else { f64::INFINITY };
-        }
-        // In nanoseconds. A deme that is separate mostly pays for sending and receiving migrants.
-        let in_table =
-            volume * (passes * (12.0 * vectors + 20.0) + 8.0 * epoch.laws().len() as f64);
-        let (deme, class) =
-            if epoch.routes().pools.is_empty() { (250.0, 8.0) } else { (900.0, 150.0) };
-        in_table / (deme * self.occupied as f64 + class * self.classes as f64)
     }
 }
 
 impl DemeTable {
-    /// Whether the demes may share a deme table in the present generation.
+    /// Whether the groups may share a deme table in the present generation.
     pub fn suits(epoch: &Epoch) -> bool {
-        let (model, law) = (&epoch.model, epoch.law(0));
-        model.strains() == 1
+        let (law, routes) = (epoch.law(0), epoch.routes());
+        epoch.model.demes() > 1
             && law.force_list.is_none()
             && law.largest.finite().is_some_and(|size| size.to_f64() <= LARGEST_SIZE)
-            && epoch.routes().mixing.is_some()
-            && model.has_one_mutation()
-            && epoch.laws().all(|law| law.two_parent_splits().is_none())
+            && (routes.mixing.is_some()
+                || routes.inlets.iter().flatten().all(|one| one.1 >= 1e-100))
     }
 
-    /// Makes a table of the demes in `by_group`, if its `cost` is below `most`.
+    /// Makes a table of `by_group`, if its counts are whole individuals and its `cost` is at most
+    /// `most`.
     pub fn gather(
         epoch: &Epoch,
         by_group: &ClassesByGroup,
         most: f64,
         budget: &Budget,
     ) -> Result<Option<Box<Self>>> {
-        if Extent::of(by_group).cost(epoch) < most {
-            Self::of(epoch.model.demes(), by_group, budget)
-        } else {
-            Ok(None)
-        }
-    }
-
-    /// Makes a table, if the counts are whole individuals and not too many.
-    pub fn of(demes: u32, by_group: &ClassesByGroup, budget: &Budget) -> Result<Option<Box<Self>>> {
-        let all = || by_group.values().flat_map(Classes::iter);
-        if !all().all(|(_, count)| count.is_whole() && count.to_f64() <= 2.0 * LARGEST_SIZE) {
+        let (strains, loci) = (epoch.model.strains(), epoch.model.loci());
+        let all =
+            || by_group.iter().flat_map(|(&group, own)| own.iter().map(move |one| (group, one)));
+        // Even a strain that has nobody costs the table a hundredth of a separate group.
+        if f64::from(strains) > 100.0 * most * by_group.len() as f64 {
             return Ok(None);
         }
-        let mut rows: BTreeMap<&[i64], usize> = all().map(|(levels, _)| (levels, 0)).collect();
-        rows.values_mut().enumerate().for_each(|(index, row)| *row = index);
-        let (extent, width) = (Extent::of(by_group), (demes as usize).div_ceil(LANES));
         let mut this = Box::<Self>::default();
-        this.reserve((rows.len() * width) as f64, budget)?;
-        let mut counts = vec![Block::default(); rows.len() * width];
-        for (&deme, classes) in by_group {
-            for (levels, count) in classes.iter() {
-                flat_mut(&mut counts)[rows[levels] * width * LANES + deme as usize] =
-                    count.to_f64();
-            }
+        this.keys.fit(epoch.law(0), strains, |locus| {
+            let spans = by_group.values().map(|classes| classes.span(locus));
+            spans.fold((i64::MAX, i64::MIN), |all, one| (all.0.min(one.0), all.1.max(one.1)))
+        });
+        let are_whole = all().all(|(_, (_, n))| n.is_whole() && n.to_f64() <= 2.0 * LARGEST_SIZE);
+        if !are_whole || this.keys.count == usize::MAX {
+            return Ok(None);
         }
-        let levels = rows.into_keys().flatten().copied().collect();
-        this.table =
-            Counts { loci: extent.bounds.len(), demes: demes as usize, width, levels, counts };
-        this.extent = extent;
+        let mut rows =
+            Vec::from_iter(all().map(|(group, one)| this.keys.of(group % strains, one.0)));
+        let width = (epoch.model.demes() as usize).div_ceil(LANES);
+        (this.width, this.groups, this.classes) = (width, by_group.len(), rows.len());
+        rows.sort_unstable();
+        rows.dedup();
+        let counts = || Counts { loci, width, ..Counts::default() };
+        let strain = |number| Strain { number, counts: counts(), ..Strain::default() };
+        this.strains = (0..strains).map(strain).collect();
+        for &key in &rows {
+            let levels = (0..loci).map(|locus| this.keys.level(key, locus));
+            this.strains[this.keys.strain(key)].counts.levels.extend(levels);
+        }
+        if this.cost(epoch) > most {
+            return Ok(None);
+        }
+
+        this.reserve(rows.len() as f64, 0, budget)?;
+        for Strain { number, counts, kinds, .. } in &mut this.strains {
+            counts.cells.resize(counts.len() * width, Block::default());
+            *kinds = Kinds::of(epoch, *number, width);
+        }
+        let place = |key: usize| rows.partition_point(|&other| other < key);
+        for (group, (levels, count)) in all() {
+            let (deme, strain) = ((group / strains) as usize, group % strains);
+            let row = place(this.keys.of(strain, levels)) - place(this.keys.first(strain));
+            let cells = &mut this.strains[strain as usize].counts.cells[row * width..];
+            flat_mut(cells)[deme] = count.to_f64();
+        }
         Ok(Some(this))
     }
 
-    /// Reserves tables of so many vectors.
-    fn reserve(&mut self, vectors: f64, budget: &Budget) -> Result<()> {
-        // The counts, the weights, two generations in the offspring, and the means.
-        let bytes = vectors * LANES as f64 * (5.0 * 8.0 + ColumnSampler::BYTES_PER_CELL);
+    /// Reserves the memory for so many rows and keys.
+    fn reserve(&mut self, rows: f64, keys: usize, budget: &Budget) -> Result<()> {
+        // A cell has its count, weight and draw, and a place in up to five sets of offspring, each
+        // with an index by key. A strain has a few rows of rates.
+        let cells = (rows + 2.0 * self.strains.len() as f64) * (self.width * LANES) as f64;
+        let bytes = 64.0 * cells + 20.0 * keys as f64 + ColumnSampler::BYTES_PER_ROW * rows;
         self.reservation.grow(budget, 0.0, bytes).map_err(|_| super::too_large(bytes, budget))
     }
 
-    pub fn extent(&self) -> &Extent {
-        &self.extent
+    fn present(&self) -> impl Iterator<Item = &Strain> {
+        self.strains.iter().filter(|strain| strain.is_present())
+    }
+
+    /// The strains that have anybody.
+    pub fn strains_present(&self) -> impl Iterator<Item = u32> {
+        self.present().map(|strain| strain.number)
+    }
+
+    /// Lists the classes of each group, unless the list would not fit.
+    pub fn by_group_within(&self, budget: &Budget) -> Result<ClassesByGroup> {
+        Classes::check_room(self.strains[0].counts.loci, self.classes, budget)?;
+        Ok(self.by_group())
     }
 
     pub fn by_group(&self) -> ClassesByGroup {
-        let Counts { loci, demes, .. } = self.table;
-        let mut each = vec![Classes::new(loci); demes];
-        for (levels, counts) in self.table.rows() {
-            for (classes, &count) in each.iter_mut().zip(flat(counts)).filter(|one| *one.1 > 0.0) {
-                classes.push(levels, count.into());
-            }
-        }
-        (0..).zip(each).filter(|(_, classes)| !classes.counts.is_empty()).collect()
+        let own = |deme: usize, Strain { number, counts, .. }: &Strain| {
+            let mut classes = Classes::new(counts.loci);
+            counts.of_deme(deme).for_each(|(levels, count)| classes.push(levels, count.into()));
+            ((deme * self.strains.len()) as u32 + number, classes)
+        };
+        let groups =
+            (0..self.width * LANES).flat_map(|deme| self.present().map(move |one| own(deme, one)));
+        groups.filter(|(_, classes)| !classes.counts.is_empty()).collect()
     }
 
     pub fn any_viable(&self, epoch: &Epoch) -> bool {
-        self.table.rows().any(|(levels, counts)| {
-            let lives = |(deme, &count): (u32, &f64)| {
-                count > 0.0 && epoch.law(deme).fitness.is_viable(levels)
-            };
-            (0..).zip(flat(counts)).any(lives)
+        self.present().any(|Strain { number, counts, .. }| {
+            counts.rows().any(|(levels, row)| {
+                let groups = (*number..).step_by(self.strains.len());
+                let mut cells = flat(row).iter().zip(groups);
+                cells.any(|(&count, group)| {
+                    count > 0.0 && epoch.law(group).fitness.is_viable(levels)
+                })
+            })
         })
     }
 }

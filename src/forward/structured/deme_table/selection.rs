@@ -1,138 +1,180 @@
-//! The fitness of each cell of a deme table, and the supply of each deme.
+//! The fitness of each cell of a deme table, and the supply of each deme and group.
 
-use super::{Counts, DemeTable};
-use crate::forward::structured::apportion::supply;
+use super::{Counts, DemeTable, Kinds, Strain};
 use crate::model::Epoch;
-use crate::model::law::Law;
+use crate::numeric::Wide;
 use crate::numeric::simd::*;
-use crate::numeric::{Memo, Wide};
 
-/// The ln fitness by which a viable class may trail the fittest, and the least supply of a deme
-/// relative to the greatest. With sizes up to 1e40 and rates from 1e-100, floats then keep every
-/// flow that could send 1e-18 of an individual.
+/// The ln fitness by which a viable class may trail the fittest of its strain, and the least supply
+/// of a deme relative to the greatest. With sizes up to 1e40 and rates from 1e-100, floats then keep
+/// every flow that could send 1e-18 of an individual.
 const WIDEST_RANGE: f64 = 300.0;
 const LEAST_SUPPLY: f64 = 1e-150;
 
+/// One strain's counts times their fitnesses. Each kind has a unit of fitness, before any cost.
 #[derive(Debug, Default)]
-pub struct Selection {
-    /// Row by row, each kind of deme's fitness relative to its unit, and the ln of those units.
-    by_kind: Vec<f64>,
-    pub log_units: Vec<f64>,
-    /// The same by deme, if there are several kinds.
-    by_deme: Vec<Block>,
-    /// For each deme, the sum of its relative fitnesses, and its supply relative to `scale`.
+pub struct Weights {
+    pub cells: Vec<Block>,
     pub totals: Vec<Block>,
-    pub supplies: Vec<Block>,
-    pub scale: Option<Wide>,
-    wide_supplies: Vec<Wide>,
+    pub log_units: Vec<f64>,
+    /// Row by row, the fitness under each kind's law.
+    by_kind: Vec<Block>,
 }
 
-impl Selection {
-    /// Works out the fitnesses, and tells whether floats can hold them.
-    pub fn find_fitnesses(&mut self, table: &Counts, epoch: &Epoch) -> bool {
-        let (kinds, rows) = (epoch.laws().len(), table.levels.len() / table.loci);
-        self.by_kind.resize(kinds * rows, 0.0);
-        self.log_units.clear();
-        let mut exp = Memo::new(kinds * rows / 4, libm::exp);
-        for (kind, law) in epoch.laws().enumerate() {
-            let (origin, gain) = gains(law, &table.levels[..table.loci]);
-            let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
-            for (row, levels) in table.levels.chunks_exact(table.loci).enumerate() {
-                let value = gain(levels);
-                self.by_kind[row * kinds + kind] = value;
-                if value > f64::NEG_INFINITY {
-                    (low, high) = (low.min(value), high.max(value));
-                }
+/// Weighs one strain, and tells whether floats can hold its fitnesses.
+#[simd]
+pub fn weigh<S: Simd>(
+    simd: S,
+    this: &mut Weights,
+    counts: &Counts,
+    kinds: &Kinds,
+    epoch: &Epoch,
+) -> bool {
+    let Weights { cells, totals, log_units, by_kind } = this;
+    let (len, first) = (kinds.groups.len(), &counts.levels[..counts.loci]);
+    by_kind.resize((len * counts.len()).div_ceil(LANES), Block::default());
+    log_units.clear();
+    for (kind, &group) in kinds.groups.iter().enumerate() {
+        // Without a curve fitness is taken from the first class, to stay precise at high levels.
+        let (fitness, own) = (&epoch.law(group).fitness, &mut flat_mut(by_kind)[kind..]);
+        let (plain, slopes) = (fitness.curve.is_none(), fitness.linear());
+        let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+        for (row, (levels, _)) in counts.rows().enumerate() {
+            let value = match slopes {
+                Some(s) => s
+                    .iter()
+                    .zip(levels)
+                    .zip(first)
+                    .map(|((s, to), from)| s * (to - from) as f64)
+                    .sum(),
+                None if plain => fitness.between(first, levels),
+                None => fitness.of(levels),
+            };
+            own[row * len] = value;
+            if value > f64::NEG_INFINITY {
+                (low, high) = (low.min(value), high.max(value));
             }
-            if high - low > WIDEST_RANGE || high == f64::INFINITY {
-                return false;
-            }
-            let high = if high.is_finite() { high } else { 0.0 };
-            self.by_kind[kind..]
-                .iter_mut()
-                .step_by(kinds)
-                .for_each(|value| *value = exp.at(*value - high));
-            self.log_units.push(origin + high);
         }
-        self.by_deme.resize(if kinds > 1 { table.counts.len() } else { 0 }, Block::default());
-        for (row, by_kind) in self.by_deme.chunks_mut(table.width).zip(self.by_kind.chunks(kinds)) {
-            for (deme, weight) in (0..table.demes as u32).zip(flat_mut(row)) {
-                *weight = by_kind[epoch.model.kind_of(deme)];
-            }
+        if high - low > WIDEST_RANGE || high == f64::INFINITY {
+            return false;
         }
-        true
+        let high = if high.is_finite() { high } else { 0.0 };
+        (0..counts.len()).for_each(|row| own[row * len] -= high);
+        log_units.push(if plain { fitness.of(first) + high } else { high });
+    }
+    for value in &mut *by_kind {
+        value.store(exp_up_to_one(simd, value.load(simd)));
     }
 
-    /// The relative fitnesses of one vector of a row.
-    #[inline(always)]
-    pub fn weights<S: Simd>(&self, simd: S, row: usize, width: usize, vector: usize) -> Floats<S> {
-        if self.by_deme.is_empty() {
-            splat(simd, self.by_kind[row])
-        } else {
-            self.by_deme[row * width + vector].load(simd)
+    cells.resize(counts.cells.len(), Block::default());
+    totals.clear();
+    totals.resize(counts.width, Block::default());
+    let rows = cells.chunks_exact_mut(counts.width).zip(counts.rows());
+    for ((cells, (_, counts)), fitnesses) in rows.zip(flat(by_kind).chunks(len)) {
+        for (vector, ((cell, count), total)) in
+            cells.iter_mut().zip(counts).zip(&mut *totals).enumerate()
+        {
+            let weight = count.load(simd) * kinds.vector(simd, fitnesses, vector);
+            cell.store(weight);
+            total.store(total.load(simd) + weight);
         }
     }
-
-    /// Works out the supplies from the totals, and tells whether floats can hold them.
-    fn find_supplies(&mut self, demes: usize, epoch: &Epoch) -> bool {
-        self.supplies.clear();
-        self.supplies.resize(self.totals.len(), Block::default());
-        let (totals, supplies) = (&flat(&self.totals)[..demes], flat_mut(&mut self.supplies));
-        if !epoch.model.grows() {
-            self.scale = None;
-            supplies.iter_mut().zip(totals).for_each(|(one, &total)| *one = f64::from(total > 0.0));
-            return true;
-        }
-        let units: Vec<_> =
-            self.log_units.iter().map(|unit| Wide::exp(unit - epoch.cost(0))).collect();
-        let own = |(deme, &total): (u32, &f64)| {
-            supply(epoch.growth(deme), units[epoch.model.kind_of(deme)] * total.into())
-        };
-        self.wide_supplies.clear();
-        self.wide_supplies.extend((0..).zip(totals).map(own));
-        let most = self.wide_supplies.iter().copied().fold(Wide::ZERO, Wide::max);
-        self.scale = Some(most);
-        supplies.iter_mut().zip(&self.wide_supplies).filter(|one| !one.1.is_zero()).all(
-            |(share, &own)| {
-                *share = (own / most).to_f64();
-                *share >= LEAST_SUPPLY
-            },
-        )
-    }
+    true
 }
 
-/// An ln fitness, and that of any class over it. Without a curve it is that of the `first` class,
-/// so that differences stay precise at high levels.
-fn gains<'a>(law: &'a Law, first: &'a [i64]) -> (f64, impl Fn(&[i64]) -> f64 + 'a) {
-    let plain = law.fitness.curve.is_none();
-    let gain = move |levels: &[i64]| {
-        if plain { law.fitness.between(first, levels) } else { law.fitness.of(levels) }
-    };
-    (if plain { law.fitness.of(first) } else { 0.0 }, gain)
+/// Computes e^x, but at most 1, and zero where floats end. Its rounding grows as that of x does.
+#[inline(always)]
+fn exp_up_to_one<S: Simd>(simd: S, x: Floats<S>) -> Floats<S> {
+    x.simd_gt(-700.0).select(math::exp(simd, x.max(-700.0).min(0.0)), splat(simd, 0.0))
+}
+
+/// What each deme offers to the demes that it feeds: at fixed sizes 1 if anybody in it is viable,
+/// and with growth its expected offspring, in units of `scale`.
+#[derive(Debug, Default)]
+pub struct Supplies {
+    pub by_deme: Vec<Block>,
+    pub scale: f64,
+    /// For each deme, the highest ln unit among its strains, and the sum of its weights in that.
+    log_units: Vec<Block>,
+    totals: Vec<Block>,
 }
 
 impl DemeTable {
-    /// Weighs the demes for the next `step`, and tells whether floats can do that.
+    /// Weighs the groups for the next `step`, and tells whether floats can do that.
     pub fn select(&mut self, epoch: &Epoch, isa: Isa) -> bool {
-        let Self { table, selection, .. } = self;
-        if !selection.find_fitnesses(table, epoch) {
-            return false;
-        }
-        dispatch!(isa, simd => sum_weights(simd, table, selection));
-        selection.find_supplies(table.demes, epoch)
+        self.demes.follow(epoch);
+        dispatch!(isa, simd => select(simd, self, epoch))
     }
 }
 
 #[simd]
-fn sum_weights<S: Simd>(simd: S, table: &Counts, selection: &mut Selection) {
-    let mut totals = std::mem::take(&mut selection.totals);
-    totals.clear();
-    totals.resize(table.width, Block::default());
-    for (row, (_, counts)) in table.rows().enumerate() {
-        for (vector, (total, count)) in totals.iter_mut().zip(counts).enumerate() {
-            let weights = selection.weights(simd, row, table.width, vector);
-            total.store(math::fma(count.load(simd), weights, total.load(simd)));
+fn select<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch) -> bool {
+    let DemeTable { strains, supplies, demes, .. } = table;
+    let Supplies { by_deme, log_units, totals, .. } = supplies;
+    for (row, value) in [(by_deme, 0.0), (&mut *log_units, f64::MIN), (&mut *totals, 0.0)] {
+        row.clear();
+        row.resize(demes.sizes.len(), Block([value; LANES]));
+    }
+    // The shares are at first the groups' ln units, and then their weights in their deme's unit.
+    for strain in strains.iter_mut().filter(|strain| strain.is_present()) {
+        let Strain { number, counts, kinds, weights, shares, .. } = strain;
+        if !weigh(simd, weights, counts, kinds, epoch) {
+            return false;
+        }
+        shares.resize(counts.width, Block::default());
+        for (vector, (share, top)) in shares.iter_mut().zip(&mut *log_units).enumerate() {
+            let unit = kinds.vector(simd, &weights.log_units, vector) - epoch.cost(*number);
+            let viable = weights.totals[vector].load(simd).simd_gt(0.0);
+            share.store(unit);
+            top.store(top.load(simd).max(viable.select(unit, splat(simd, f64::MIN))));
         }
     }
-    selection.totals = totals;
+    for Strain { weights, shares, .. } in strains.iter_mut().filter(|strain| strain.is_present()) {
+        for (vector, (share, total)) in shares.iter_mut().zip(&mut *totals).enumerate() {
+            let unit = exp_up_to_one(simd, share.load(simd) - log_units[vector].load(simd));
+            share.store(unit * weights.totals[vector].load(simd));
+            total.store(total.load(simd) + share.load(simd));
+        }
+    }
+    if !epoch.model.grows() {
+        for (supply, total) in supplies.by_deme.iter_mut().zip(&supplies.totals) {
+            supply.store(total.load(simd).simd_gt(0.0).select(splat(simd, 1.0), splat(simd, 0.0)));
+        }
+    } else if !grow(simd, supplies, &demes.growths) {
+        return false;
+    }
+    for Strain { shares, .. } in strains.iter_mut().filter(|strain| strain.is_present()) {
+        for ((share, total), supply) in
+            shares.iter_mut().zip(&supplies.totals).zip(&supplies.by_deme)
+        {
+            let within = share.load(simd) / total.load(simd).max(f64::MIN_POSITIVE);
+            share.store(within * supply.load(simd));
+        }
+    }
+    true
+}
+
+/// Works out the supplies under growth, and tells whether floats can hold them.
+#[simd]
+fn grow<S: Simd>(simd: S, supplies: &mut Supplies, growths: &[Block]) -> bool {
+    let Supplies { by_deme, scale, log_units, totals } = supplies;
+    let highest = flat(log_units).iter().copied().fold(f64::MIN, f64::max);
+    let (mut least, mut most) = (splat(simd, f64::MAX), splat(simd, 0.0));
+    for (vector, supply) in by_deme.iter_mut().enumerate() {
+        let (total, growth) = (totals[vector].load(simd), growths[vector].load(simd));
+        let own = exp_up_to_one(simd, log_units[vector].load(simd) - highest) * total * growth;
+        supply.store(own);
+        least = total.min(growth).simd_gt(0.0).select(least.min(own), least);
+        most = most.max(own);
+    }
+    let (least, most) = (least.reduce_min(), most.reduce_max().max(LEAST_SUPPLY));
+    if least < LEAST_SUPPLY * most || most == f64::INFINITY {
+        return false;
+    }
+    for supply in by_deme {
+        supply.store(supply.load(simd) / most);
+    }
+    // At this limit the least flow fills any deme.
+    *scale = (Wide::exp(highest) * most.into()).to_f64().min(1e300);
+    true
 }

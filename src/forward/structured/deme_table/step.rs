@@ -1,53 +1,48 @@
-//! One generation in a deme table.
+//! One generation in a deme table: the demes' sizes, migration and the draw.
 
-use super::{Counts, DemeTable, Extent, breeding};
+use super::{DemeTable, breeding};
 use crate::control::Budget;
 use crate::error::Result;
 use crate::forward::OVERHEAD;
-use crate::forward::structured::apportion::offspring;
 use crate::model::{Epoch, Mixing};
 use crate::numeric::Wide;
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
-use crate::random::{CountSampler, Random};
+use crate::random::Random;
+use crate::random::multinomial::{ROOT_ALLOWANCE, poissons};
 
-/// Rows with an entry for each deme, and the next generation's expected counts.
+/// Rows with an entry for each deme.
 #[derive(Debug, Default)]
-pub struct Flows {
-    /// The generation since which these have held: rates of staying, r, and fixed sizes.
+pub struct Demes {
+    /// The generation since which these have held: rates of staying, growth, and N.
     since: Option<u64>,
     stays: Vec<Block>,
-    rs: Vec<Block>,
-    fixed_sizes: Vec<Block>,
-
-    sizes: Vec<Block>,
-    /// Offspring for each unit of inflow.
-    factors: Vec<Block>,
-    row: Vec<Block>,
-    means: Vec<Block>,
+    pub growths: Vec<Block>,
+    ceilings: Vec<Block>,
+    /// Those of the generation being made.
+    pub sizes: Vec<Block>,
 }
 
-impl Flows {
-    fn follow(&mut self, epoch: &Epoch, table: &Counts) {
+impl Demes {
+    pub fn follow(&mut self, epoch: &Epoch) {
         if self.since.replace(epoch.since()) == Some(epoch.since()) {
             return;
         }
-        let Self { stays, rs, fixed_sizes, sizes, factors, row, .. } = self;
-        for row in [&mut *stays, rs, fixed_sizes, sizes, factors, row] {
-            row.resize(table.width, Block::default());
+        let (Self { stays, growths, ceilings, sizes, .. }, demes) = (self, epoch.model.demes());
+        for row in [&mut *stays, growths, ceilings, sizes] {
+            row.resize((demes as usize).div_ceil(LANES), Block::default());
         }
-        flat_mut(stays)[..table.demes].copy_from_slice(&epoch.routes().stays);
-        for deme in 0..table.demes {
-            flat_mut(rs)[deme] = epoch.law(deme as u32).r;
-            flat_mut(fixed_sizes)[deme] =
-                epoch.size(deme as u32).finite().map_or(0.0, Wide::to_f64);
+        flat_mut(stays)[..demes as usize].copy_from_slice(&epoch.routes().stays);
+        for ((deme, growth), ceiling) in (0..demes).zip(flat_mut(growths)).zip(flat_mut(ceilings)) {
+            *growth = epoch.growth(deme).unwrap_or(0.0);
+            *ceiling = epoch.size(deme).finite().map_or(0.0, Wide::to_f64);
         }
     }
 }
 
 impl DemeTable {
-    /// Makes the next generation after `select`, and returns its work. If that would have nobody it
-    /// returns `None`. Then, and after an error, the classes are as they were.
+    /// Makes the next generation after `cost` and `select`, and returns its work. If that would have
+    /// nobody it returns `None`. Then, and after an error, the classes are as they were.
     pub fn step(
         &mut self,
         epoch: &Epoch,
@@ -55,76 +50,48 @@ impl DemeTable {
         random: &mut Random,
         budget: &Budget,
     ) -> Result<Option<u64>> {
-        let Some(mixing) = &epoch.routes().mixing else {
-            unreachable!("the table suits this epoch")
-        };
-        let law = epoch.law(0);
-        let vectors = self.extent.volume(law) * self.table.width as f64;
-        self.reserve(vectors, budget)?;
-        self.flows.follow(epoch, &self.table);
-        if !dispatch!(isa, simd => apportion(simd, isa, self, epoch, mixing, random)) {
-            return Ok(None);
-        }
-        dispatch!(isa, simd => generation(simd, self, epoch, mixing, random));
-        Ok(Some(vectors as u64 * LANES as u64 * (law.steps() as u64).div_ceil(4) + 8 * OVERHEAD))
+        self.reserve(self.rows, self.keys.count, budget)?;
+        let made = dispatch!(isa, simd => generation(simd, self, epoch, random));
+        Ok(made.then_some(self.work as u64 + 8 * OVERHEAD))
     }
 }
 
 #[simd]
-fn generation<S: Simd>(
-    simd: S,
-    this: &mut DemeTable,
-    epoch: &Epoch,
-    mixing: &Mixing,
-    random: &mut Random,
-) {
-    let DemeTable { table, extent, selection, offspring, .. } = this;
-    breeding::select(simd, offspring, epoch.law(0), (table, extent), selection);
-    breeding::mutate(simd, offspring, epoch.law(0));
-    if epoch.laws().any(|law| law.r > 0.0) {
-        breeding::recombine(simd, offspring, &this.flows.rs);
+fn generation<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch, random: &mut Random) -> bool {
+    if !settle_sizes(simd, table, epoch, random) {
+        return false;
     }
-    migrate(simd, this, mixing);
-    let DemeTable { table, extent, flows, sampler, .. } = this;
-    table.counts.resize(flows.means.len(), Block::default());
-    sampler.sample(
-        simd,
-        (&flows.means, &mut table.counts),
-        &flat(&flows.sizes)[..table.demes],
-        random,
-    );
-    drop_empty_rows(simd, table, extent, &flows.sizes);
+    let DemeTable { strains, keys, demes, offspring, drawn, sampler, width, .. } = table;
+    offspring.born.clear(keys, *width);
+    for strain in strains.iter_mut().filter(|strain| strain.is_present()) {
+        strain.rates.follow(epoch, &strain.kinds);
+        breeding::breed(simd, offspring, strain, keys, epoch);
+    }
+    offspring.born.keys.sort();
+    drawn.resize(offspring.born.keys.len() * *width, Block::default());
+    for ((_, leaving), arriving) in offspring.born.iter().zip(drawn.chunks_exact_mut(*width)) {
+        migrate(simd, epoch, &demes.stays, leaving, arriving);
+    }
+    sampler.sample(simd, drawn, &demes.sizes, random);
+    keep_occupied_rows(simd, table);
+    true
 }
 
 /// Settles each deme's size, and tells whether any has anybody.
 #[simd]
-fn apportion<S: Simd>(
-    simd: S,
-    isa: Isa,
-    this: &mut DemeTable,
-    epoch: &Epoch,
-    mixing: &Mixing,
-    random: &mut Random,
-) -> bool {
-    let DemeTable { table, selection, flows, .. } = this;
-    let Flows { stays, fixed_sizes, sizes, factors: inflows, .. } = flows;
-    mix(simd, mixing, stays, &selection.supplies, inflows);
-    match selection.scale {
-        None => sizes.copy_from_slice(fixed_sizes),
-        Some(scale) => {
-            let mut sampler = CountSampler::new(isa, false, random);
-            for ((deme, size), &inflow) in
-                (0..table.demes as u32).zip(flat_mut(sizes)).zip(flat(inflows))
-            {
-                *size = offspring(epoch, deme, scale * inflow.into(), &mut sampler).to_f64();
-            }
-        }
-    }
-    let (zero, mut anybody) = (splat(simd, 0.0), false);
-    for (size, factor) in sizes.iter_mut().zip(inflows) {
-        let inflow = factor.load(simd);
-        size.store(size.load(simd).min(inflow.simd_gt(0.0).select(splat(simd, f64::MAX), zero)));
-        factor.store(inflow.simd_gt(0.0).select(size.load(simd) / inflow, zero));
+fn settle_sizes<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch, rng: &mut Random) -> bool {
+    let DemeTable { demes: Demes { stays, ceilings, sizes, .. }, supplies, .. } = table;
+    migrate(simd, epoch, stays, &supplies.by_deme, sizes);
+    let mut anybody = false;
+    for (size, ceiling) in sizes.iter_mut().zip(ceilings) {
+        let (inflow, ceiling) = (size.load(simd), ceiling.load(simd));
+        size.store(if epoch.model.grows() {
+            // From this mean on, the chance to stay under the ceiling is below e^-500.
+            let mean = (inflow * supplies.scale).min(ceiling * 4.0 + 1000.0);
+            poissons(simd, mean, ROOT_ALLOWANCE * ROOT_ALLOWANCE, rng).min(ceiling)
+        } else {
+            inflow.simd_gt(0.0).select(ceiling, splat(simd, 0.0))
+        });
         anybody |= size.load(simd).simd_gt(0.0).any_true();
     }
     anybody
@@ -132,15 +99,15 @@ fn apportion<S: Simd>(
 
 /// Sets `arriving` to the sum over each deme's sources of the rate times what is `leaving` there.
 #[inline(always)]
-fn mix<S: Simd>(
+fn migrate<S: Simd>(
     simd: S,
-    mixing: &Mixing,
+    epoch: &Epoch,
     stays: &[Block],
     leaving: &[Block],
     arriving: &mut [Block],
 ) {
-    let mut pool = splat(simd, 0.0);
-    if mixing.pooled > 0.0 {
+    let (routes, mut pool) = (epoch.routes(), splat(simd, 0.0));
+    if let Some(mixing) = routes.mixing.as_ref().filter(|mixing| mixing.pooled > 0.0) {
         for one in leaving {
             pool += one.load(simd);
         }
@@ -149,68 +116,49 @@ fn mix<S: Simd>(
     for ((to, from), stays) in arriving.iter_mut().zip(leaving).zip(stays) {
         to.store(fma(from.load(simd), stays.load(simd), pool));
     }
-    for band in &mixing.bands {
-        let sources = flat(leaving)[band.source..].iter().zip(&band.rates);
-        for (to, (from, rate)) in flat_mut(arriving)[band.destination..].iter_mut().zip(sources) {
+    let (leaving, arriving) = (flat(leaving), flat_mut(arriving));
+    let Some(Mixing { bands, .. }) = &routes.mixing else {
+        for pool in &routes.pools {
+            let sum: f64 = pool.sources.clone().map(|deme| leaving[deme as usize]).sum();
+            pool.outlets.iter().for_each(|&(deme, rate)| arriving[deme as usize] += sum * rate);
+        }
+        return;
+    };
+    for band in bands {
+        let sources = leaving[band.source..].iter().zip(&band.rates);
+        for (to, (from, rate)) in arriving[band.destination..].iter_mut().zip(sources) {
             *to += from * rate;
         }
     }
 }
 
-/// Turns the frequencies among each deme's own offspring into each deme's expected counts.
+/// Replaces each strain's counts with the rows that were drawn and have anybody.
 #[simd]
-fn migrate<S: Simd>(simd: S, this: &mut DemeTable, mixing: &Mixing) {
-    let DemeTable { table, selection, offspring, flows, .. } = this;
-    let Flows { stays, factors, row, means, .. } = flows;
-    means.resize(offspring.len() * table.width, Block::default());
-    table.levels.clear();
-    let mut means = means.chunks_exact_mut(table.width);
-    offspring.each(
-        #[inline(always)]
-        |levels, frequencies| {
-            let Some(means) = means.next() else { unreachable!("each class has a row") };
-            levels.iter().for_each(|&level| table.levels.push(level));
-            if selection.scale.is_some() {
-                for ((to, from), supply) in row.iter_mut().zip(frequencies).zip(&selection.supplies)
-                {
-                    to.store(from.load(simd) * supply.load(simd));
-                }
-            }
-            let leaving = if selection.scale.is_some() { &**row } else { frequencies };
-            mix(simd, mixing, stays, leaving, means);
-            for (mean, factor) in means.iter_mut().zip(&*factors) {
-                mean.store(mean.load(simd) * factor.load(simd));
-            }
-        },
-    );
-}
-
-#[simd]
-fn drop_empty_rows<S: Simd>(simd: S, table: &mut Counts, extent: &mut Extent, sizes: &[Block]) {
-    let occupied = |row: &[Block]| {
-        let mut cells = 0;
-        for vector in row {
-            cells += vector.load(simd).simd_gt(0.0).to_bitmask().count_ones() as usize;
-        }
-        cells
-    };
-    let Counts { loci, width, levels, counts, .. } = table;
-    let (loci, width, mut kept) = (*loci, *width, 0);
-    extent.bounds.fill((i64::MAX, i64::MIN));
-    (extent.occupied, extent.classes) = (occupied(sizes), 0);
-    for row in 0..counts.len() / width {
-        let classes = occupied(&counts[row * width..][..width]);
-        if classes > 0 {
-            extent.classes += classes;
-            extent.include(&levels[row * loci..][..loci]);
-            if kept < row {
-                (0..loci)
-                    .for_each(|locus| levels[kept * loci + locus] = levels[row * loci + locus]);
-                counts.copy_within(row * width..(row + 1) * width, kept * width);
-            }
-            kept += 1;
-        }
+fn keep_occupied_rows<S: Simd>(simd: S, table: &mut DemeTable) {
+    let DemeTable { strains, keys, offspring, drawn, occupied, width, groups, classes, .. } = table;
+    for strain in &mut *strains {
+        strain.counts.levels.clear();
+        strain.counts.cells.clear();
     }
-    levels.truncate(kept * loci);
-    counts.truncate(kept * width);
+    let mut rows = drawn.chunks_exact(*width);
+    (*groups, *classes) = (0, 0);
+    for own in offspring.born.keys.chunk_by(|&a, &b| keys.strain(a) == keys.strain(b)) {
+        let counts = &mut strains[keys.strain(own[0])].counts;
+        occupied.clear();
+        occupied.resize(*width, 0);
+        for (&key, row) in own.iter().zip(&mut rows) {
+            let mut cells = 0;
+            for (count, occupied) in row.iter().zip(&mut *occupied) {
+                let lanes = count.load(simd).simd_gt(0.0).to_bitmask();
+                *occupied |= lanes;
+                cells += lanes.count_ones() as usize;
+            }
+            if cells > 0 {
+                *classes += cells;
+                counts.levels.extend((0..counts.loci).map(|locus| keys.level(key, locus)));
+                counts.cells.extend_from_slice(row);
+            }
+        }
+        *groups += occupied.iter().map(|lanes| lanes.count_ones() as usize).sum::<usize>();
+    }
 }
