@@ -14,6 +14,7 @@ from fishermuller.estimators.trajectories import Trajectories, read_trajectories
 from fishermuller.io.input_frames import Runs, has_columns
 from fishermuller.model import Model
 from fishermuller.model.long_run import open_demes
+from fishermuller.simulation.frames import records_every_lead
 
 _COLUMNS = ["lead", "mean_mutations"]
 _FINEST = 16  # times as many blocks as the fewest
@@ -30,16 +31,20 @@ def mixing_times(
         and trajectories.model.N != "inf"
         and not trajectories.deaths
     }
-    if not models or not has_columns(runs, _COLUMNS):
-        return dict.fromkeys(models)
-    fine = read_trajectories(runs, _COLUMNS, burn_in, _cells, only=models)
-    return {trajectories.model: _mixing_time(trajectories) for trajectories in fine}
+    times: dict[Model, int | None] = dict.fromkeys(models)
+    shown = set(filter(records_every_lead, models))
+    if shown and has_columns(runs, _COLUMNS):
+        fine = read_trajectories(runs, _COLUMNS, burn_in, _cells, only=shown)
+        times |= {trajectories.model: _mixing_time(trajectories) for trajectories in fine}
+    return times
 
 
 def why_unmixed(
     trajectories: Trajectories, times: dict[Model, int | None], onset: int
 ) -> str | None:
     time = times.get(trajectories.model, 0)
+    if time is None and not records_every_lead(trajectories.model):
+        return "with so many loci only fm.estimate_speed can tell that its demes have settled"
     if time is None:
         return "its columns lead and mean_mutations do not show that its demes have settled"
     if time and trajectories.burn_in < onset + time:

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Floats
 from fishermuller.estimators.time_scales import scales_of
@@ -19,6 +20,7 @@ from fishermuller.io.input_frames import LEAD, REPLICATE, Runs, as_runs
 from fishermuller.model import Model, brief, features, has_epistasis
 from fishermuller.model.extinction import may_die_out
 from fishermuller.model.long_run import has_periodic_fitness
+from fishermuller.simulation.frames import records_every_lead
 
 _FIXED_POINT = 2.0**62
 # Over more cycles than this, a part of one is left to the error bar.
@@ -165,6 +167,11 @@ def _extents(frame: pl.LazyFrame, columns: Sequence[str]) -> pl.DataFrame:
 
 
 def _refuse_gaps(model: Model, extent: pl.DataFrame, columns: Sequence[str]) -> None:
+    if "lead" in columns and not records_every_lead(model):
+        raise ValueError(
+            "mni needs the column 'lead' in every row, which a run has only with up to "
+            f"{_core.MOST_LOCI_WITH_LEAD} loci; got {brief(model)}"
+        )
     gaps = [
         name
         for name in ["seed", "replicate", "generation", *columns]

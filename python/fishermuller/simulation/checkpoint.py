@@ -7,9 +7,9 @@ The JSON object has these fields:
 - `past`, in a branch only: what it took over from its source. See `Past` in `initial.py`.
 - `rows`, in a sweep only: the recorded rows that are in no part yet. `first` is the first one's
   number. `log_mean_fitness`, `mean_mutations` and `guess_speed` have a value per row, and `lead`
-  one per row and locus. A null is a null of the frame, except in `log_mean_fitness`, where it
-  stands for -inf. A sweep of groups has `count`, `log_frequency`, `log_mean_fitness` and
-  `mean_mutations`, with a value per row and group, and writes -inf as text.
+  one per row and locus, or above 100 loci a null per row. A null is a null of the frame, except in
+  `log_mean_fitness`, where it stands for -inf. A sweep of groups has `count`, `log_frequency`,
+  `log_mean_fitness` and `mean_mutations`, with a value per row and group, and writes -inf as text.
 - `state`, a string that holds the engine's own JSON object.
 
 In `state`, `generation` is the present one. `classes` has `loci`; `levels`, with `loci` numbers

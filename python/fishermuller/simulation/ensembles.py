@@ -22,6 +22,7 @@ from fishermuller.simulation.frames import (
     groups_frame,
     has_groups,
     lists_by_block,
+    records_every_lead,
     runs_frame,
 )
 from fishermuller.simulation.initial import Initial, initial_states
@@ -72,7 +73,8 @@ def simulate(
         One row per model, replicate and recorded generation, in that order: the model's
         parameters, `seed`, `replicate`, `generation`, `log_mean_fitness`, `mean_mutations`,
         `guess_speed` and `lead`. After extinction `log_mean_fitness` is -inf, `mean_mutations` is
-        null, and `lead` stays as it was.
+        null, and `lead` stays as it was. With more than 100 loci `lead` is null but in each
+        replicate's last row.
 
         Under N="inf", `lead` is the highest level however rare. It counts a dropped deleterious
         tail unless some classes are lethal, but not Poisson hits with a total chance under 1e-20.
@@ -84,7 +86,8 @@ def simulate(
     ensemble = _Ensemble(models, generations, replicates, seed, threads)
     every = parse_record_every(record_every, ensemble.generations)
     rows = rows_per_replicate(ensemble.generations, every)
-    ensemble.check_rows(rows, FEWER_ROWS)
+    leads = (m.loci if records_every_lead(m) else -(-m.loci // rows) for m in ensemble.models)
+    ensemble.check_rows(rows, max(leads), FEWER_ROWS)
     columns = ensemble.run(_core.simulate, every, initial, progress)
     return runs_frame(ensemble.blocks(rows), *ensemble.labels(every), columns)
 
@@ -116,7 +119,8 @@ def simulate_classes(
     rows = rows_per_replicate(ensemble.generations, every)
     grouped = any(map(has_groups, ensemble.models))
     engine: Any = _core.simulate_grouped_classes if grouped else _core.simulate_classes
-    ensemble.check_rows(rows, "Raise record_every, or ask for fewer replicates.")
+    loci = max(model.loci for model in ensemble.models)
+    ensemble.check_rows(rows, loci, "Raise record_every, or ask for fewer replicates.")
     sizes, levels, counts, log_frequency, *groups = ensemble.run(engine, every, initial, progress)
     sizes = sizes.astype(np.int64)
     totals = sizes.reshape(len(ensemble.models), -1).sum(axis=1).tolist()
@@ -196,7 +200,7 @@ def waiting_times(
     goal = check.real("log_mean_fitness", log_mean_fitness, -math.inf, math.inf)
     if goal == math.inf:
         raise ValueError("log_mean_fitness must be a number or -inf, got inf")
-    ensemble.check_rows(1, "Ask for fewer replicates at a time, as in replicates=range(a, b).")
+    ensemble.check_rows(1, 1, "Ask for fewer replicates at a time, as in replicates=range(a, b).")
     times, extinct = ensemble.run(_core.waiting_times, goal, initial, progress, to_the_end=False)
     varying = {
         "replicate": np.tile(ensemble.indices(), len(ensemble.models)),
@@ -223,10 +227,9 @@ class _Ensemble:
         given = self.replicates
         return np.arange(given.start, given.stop, given.step, dtype=np.int64)
 
-    def check_rows(self, rows: int, advice: str) -> None:
-        """Refuse so many rows for each replicate if they would not fit."""
-        loci = max(model.loci for model in self.models)
-        check_rows(len(self.models) * len(self.replicates) * rows, loci, self.memory, advice)
+    def check_rows(self, rows: int, levels: int, advice: str) -> None:
+        """Refuse so many rows for each replicate, with so many levels each, if they do not fit."""
+        check_rows(len(self.models) * len(self.replicates) * rows, levels, self.memory, advice)
 
     def run(
         self,

@@ -113,8 +113,12 @@ def runs_frame(
     replicate: NDArray[np.int64],
     generation: NDArray[np.int64],
     columns: "_core.Columns",
+    is_last: NDArray[np.bool_] | None = None,
 ) -> pl.DataFrame:
-    """Make the frame of `simulate`, with the schema `RUNS`."""
+    """Make the frame of `simulate`, with the schema `RUNS`.
+
+    `is_last` marks the rows that end a replicate, by default those of the latest generation.
+    """
     *floats, lead = columns
     varying = []
     groups: list[tuple[list[str], Sequence[NDArray[Any]]]] = [
@@ -126,7 +130,14 @@ def runs_frame(
             varying += _split_columns(names, np.concatenate(arrays))
         else:
             varying += [_nullable(a).alias(name) for name, a in zip(names, arrays, strict=True)]
-    return frame_of_blocks(blocks, [*varying, lists_by_block(lead, blocks).alias("lead")])
+    if is_last is None and not all(records_every_lead(model) for model, _, _ in blocks):
+        is_last = generation == generation.max()
+    return frame_of_blocks(blocks, [*varying, lists_by_block(lead, blocks, is_last).alias("lead")])
+
+
+def records_every_lead(model: Model) -> bool:
+    """Tell whether every row has a `lead`, and not just the last of each replicate."""
+    return model.loci <= _core.MOST_LOCI_WITH_LEAD
 
 
 def groups_frame(
@@ -220,10 +231,22 @@ def lists(levels: NDArray[np.int64], loci: int) -> pl.Series:
     return pl.Series(levels).reshape((len(levels) // loci, loci)).cast(RUNS["lead"])
 
 
-def lists_by_block(levels: NDArray[np.int64], blocks: Blocks) -> pl.Series:
-    parts, start = [], 0
+def lists_by_block(
+    levels: NDArray[np.int64], blocks: Blocks, is_last: NDArray[np.bool_] | None = None
+) -> pl.Series:
+    """Make a column of lists. With `is_last`, a long genome has levels for those rows alone."""
+    parts, start, first = [], 0, 0
     for loci, stretch in itertools.groupby(blocks, key=lambda block: block[0].loci):
-        end = start + loci * sum(block[2] for block in stretch)
-        parts.append(lists(levels[start:end], loci))
-        start = end
+        models, _, counts = zip(*stretch, strict=True)
+        rows = sum(counts)
+        if is_last is None or records_every_lead(models[0]):
+            end = start + loci * rows
+            parts.append(lists(levels[start:end], loci))
+        else:
+            listed = is_last[first : first + rows]
+            end = start + loci * int(listed.sum())
+            # For a null index, Polars would copy a list and hide it.
+            choices = pl.Series([None], dtype=RUNS["lead"]).extend(lists(levels[start:end], loci))
+            parts.append(choices.gather(listed.cumsum() * listed))
+        start, first = end, first + rows
     return pl.concat(parts) if len(parts) > 1 else parts[0]

@@ -17,10 +17,20 @@ from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Integers
 from fishermuller.model import Model, resolve
-from fishermuller.simulation.frames import GROUPS, RUNS, Blocks, groups_frame, runs_frame
+from fishermuller.simulation.ensembles import recorded_after
+from fishermuller.simulation.frames import (
+    GROUPS,
+    RUNS,
+    Blocks,
+    groups_frame,
+    records_every_lead,
+    runs_frame,
+)
 
 # The engine's values by name. Each array has a line for each row.
 Columns: TypeAlias = dict[str, NDArray[Any]]
+# A population, the generation at which it is to stop, and the generations between its rows
+Legs: TypeAlias = Sequence[tuple[_core.Population, int, int]]
 
 
 @dataclass(frozen=True)
@@ -62,8 +72,8 @@ class Kind(ABC):
         """Run fresh replicates, with the arguments of `_core.simulate`."""
 
     @abstractmethod
-    def resume(self, model: Model, *arguments: Any) -> Columns:
-        """Run populations on, with the arguments of `_core.resume`."""
+    def resume(self, model: Model, legs: Legs, length: int, limits: "_core.Limits") -> Columns:
+        """Run populations on, as `_core.resume` does. Their replicates end at `length`."""
 
     @abstractmethod
     def frame(
@@ -80,22 +90,28 @@ class Kind(ABC):
         written = {}
         for name, values in columns.items():
             items = values.ravel().astype(object)
-            items[np.isnan(values.ravel())] = None
-            items[np.isneginf(values.ravel())] = self._minus_infinity
+            if values.dtype == np.float64:
+                items[np.isnan(values.ravel())] = None
+                items[np.isneginf(values.ravel())] = self._minus_infinity
             written[name] = items.tolist()
         return written
 
     def from_json(self, model: Model, written: dict[str, Any]) -> Columns:
-        flat = [np.array(written[n], np.int64 if n == "lead" else np.float64) for n in self.names]
+        # A replicate that is under way has no last row yet, so a long genome has only nulls.
+        levels = np.int64 if records_every_lead(model) else object
+        flat = [np.array(written[n], levels if n == "lead" else np.float64) for n in self.names]
         return self._shaped(model, flat)
 
     _minus_infinity: str | None = "-inf"
 
     def _shaped(self, model: Model, flat: Sequence[NDArray[Any]]) -> Columns:
-        """Shape the columns from each one's values end to end, in the order of `names`."""
+        """Shape the columns from each one's values end to end, in the order of `names`.
+
+        The `lead` of a long genome holds objects: an array for a last row, and otherwise None.
+        """
         width = self.width(model)
         return {
-            name: values.reshape(-1, model.loci if name == "lead" else width)
+            name: values.reshape(-1, model.loci if values.dtype == np.int64 else width)
             for name, values in zip(self.names, flat, strict=True)
         }
 
@@ -109,16 +125,43 @@ class _Runs(Kind):
         return 1
 
     def simulate(self, model: Model, *arguments: Any) -> Columns:
-        return self._shaped(model, _core.simulate(*arguments))
+        found = _core.simulate(*arguments)
+        if records_every_lead(model):
+            return self._shaped(model, found)
+        replicates = len(found[-1]) // model.loci
+        counts = [len(found[0]) // replicates] * replicates
+        return self._with_last_leads(model, found, counts, [True] * replicates)
 
-    def resume(self, model: Model, *arguments: Any) -> Columns:
-        return self._shaped(model, _core.resume(*arguments))
+    def resume(self, model: Model, legs: Legs, length: int, limits: "_core.Limits") -> Columns:
+        if records_every_lead(model):
+            return self._shaped(model, _core.resume(legs, limits))
+        counts = [
+            len(recorded_after(one.generation, end, every)) + (not one.generation)
+            for one, end, every in legs
+        ]
+        finished = [end == length for _, end, _ in legs]
+        return self._with_last_leads(model, _core.resume(legs, limits), counts, finished)
+
+    def _with_last_leads(
+        self, model: Model, found: "_core.Columns", counts: list[int], finished: list[bool]
+    ) -> Columns:
+        """Shape the columns of runs of so many rows each, of which only the last have a lead."""
+        *floats, levels = found
+        leads = np.full(sum(counts), None)
+        each = levels.reshape(-1, model.loci)
+        for end, lead, is_finished in zip(np.cumsum(counts), each, finished, strict=True):
+            leads[end - 1] = lead if is_finished else None
+        return self._shaped(model, [*floats, leads])
 
     def frame(
         self, blocks: Blocks, replicate: Integers, generation: Integers, columns: Columns
     ) -> pl.DataFrame:
         fitness, mutations, guess, lead = (columns[name].ravel() for name in self.names)
-        return runs_frame(blocks, replicate, generation, (fitness, mutations, guess, lead))
+        is_last = None
+        if lead.dtype == object:
+            is_last = np.array([levels is not None for levels in lead])
+            lead = np.concatenate([np.empty(0, np.int64), *lead[is_last]])
+        return runs_frame(blocks, replicate, generation, (fitness, mutations, guess, lead), is_last)
 
     def from_json(self, model: Model, written: dict[str, Any]) -> Columns:
         columns = super().from_json(model, written)
@@ -137,8 +180,8 @@ class _Groups(Kind):
     def simulate(self, model: Model, *arguments: Any) -> Columns:
         return self._named(model, _core.simulate_groups(*arguments))
 
-    def resume(self, model: Model, *arguments: Any) -> Columns:
-        return self._named(model, _core.resume_groups(*arguments))
+    def resume(self, model: Model, legs: Legs, length: int, limits: "_core.Limits") -> Columns:
+        return self._named(model, _core.resume_groups(legs, limits))
 
     def frame(
         self, blocks: Blocks, replicate: Integers, generation: Integers, columns: Columns

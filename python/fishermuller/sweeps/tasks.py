@@ -25,6 +25,7 @@ from fishermuller.sweeps.row_kinds import Columns, Rows
 
 # The most rows of the frame that one task makes. This is what keeps memory flat.
 MAX_TASK_ROWS = 100_000
+_MAX_TASK_LEVELS = 4_000_000  # in the `lead` of its replicates' last rows
 
 # How much more a call of the engine may attempt than the one whose time is known.
 _GROWTH = 4
@@ -39,7 +40,7 @@ def most_rows(model: Model, settings: Settings) -> int:
 
 def room(model: Model, settings: Settings) -> int:
     """Count the whole replicates whose rows one task may hold."""
-    return most_rows(model, settings) // settings.rows_each
+    return min(most_rows(model, settings) // settings.rows_each, _MAX_TASK_LEVELS // model.loci)
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _in_steps(
             rows_per_replicate(end, every) - _rows_made(one.generation, every) for one, end in legs
         ]
         resumed = [(one._core, end, every) for one, end in legs]
-        rows, at = Rows(0, settings.kind.resume(model, resumed, limits)), 0
+        rows, at = Rows(0, settings.kind.resume(model, resumed, length, limits)), 0
         for place, (_, end), count in zip(list(lasts), legs, counts, strict=True):
             paused = end % every and end < length  # which caused a row
             pieces[place].append(rows.cut(range(at, at + count - bool(paused))).columns)
