@@ -17,8 +17,10 @@ from fishermuller.model.long_run import (
     long_run_models,
 )
 from fishermuller.simulation.ensembles import recorded_after
+from fishermuller.simulation.form import uses_clones
 from fishermuller.simulation.initial import InitialState, initial_states
 from fishermuller.simulation.limits import check_finite_width
+from fishermuller.simulation.starts import Start
 from fishermuller.simulation.timeline import engine_model
 
 LONGEST_RUN = MAX_COUNT // 2
@@ -26,6 +28,7 @@ _FIRST_PROBE = 2  # generations
 _GROWTH = 8
 _MOST_DEMES = 64  # that are followed one by one
 _MOST_PHASES = 4096  # at which a period is observed
+_CLONES_SEEN = 50  # for the genetic variation
 _MOST_ROWS = 2**20  # of groups, in one call of the engine
 
 # By name, a row for each recorded generation. Each but `log_mean_fitness` is stationary in a
@@ -122,7 +125,9 @@ def _record_periods(
             if span > 1:
                 seen = {name: own.mean(axis=0, keepdims=True) for name, own in seen.items()}
             if weights is not None:
-                seen["variation"] = np.array([[_variation(populations[place], weights, limits[1])]])
+                seen["variation"] = np.array(
+                    [[_variation(populations[place], model, weights, limits[1])]]
+                )
             rows[place].append(seen)
     return list(map(joined, rows))
 
@@ -207,12 +212,17 @@ def _locus_weights(model: Model) -> Floats:
     return np.asarray((gains.max(axis=0) / (gains.max() or 1)) ** 2)
 
 
-def _variation(one: _core.Population, weights: Floats, memory: int) -> float:
+def _variation(one: _core.Population, model: Model, weights: Floats, memory: int) -> float:
     """Return the variance in ln fitness that free recombination would give, in typical steps."""
-    levels, _, log_frequency = one.classes(memory)
-    if not len(levels):
+    if one.log_mean_fitness() == -math.inf:
         return 0.0
-    shares = np.exp(log_frequency)
+    if uses_clones(model):  # all its classes would take the room of individuals times loci
+        sample = Start.parse(one.branch(None, memory)).thinned(_CLONES_SEEN).spelled_out()
+        counts = np.array([math.ldexp(*count) for count in sample.counts])
+        levels, shares = np.array(sample.levels), counts / counts.sum()
+    else:
+        levels, _, log_frequency = one.classes(memory)
+        shares = np.exp(log_frequency)
     apart = levels.reshape(-1, len(weights)) - levels[: len(weights)]
     return float(shares @ (apart - shares @ apart) ** 2 @ weights)
 

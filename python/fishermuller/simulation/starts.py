@@ -3,13 +3,14 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from fishermuller import _core
 from fishermuller._util.checks import show
 from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
@@ -26,6 +27,9 @@ class Start:
 
     Each of `shares` is (deme, strain, count): so many individuals of that deme's first strain,
     drawn anew in each replicate, become that strain. A deme of None stands for all together.
+
+    A branch of clones has the engine's own `genomes` in place of `levels`, and a count for each
+    clone.
     """
 
     loci: int
@@ -34,22 +38,42 @@ class Start:
     groups: list[int] | None = None
     shares: list[tuple[int | None, int, Wide]] = field(default_factory=list)
     generation: int = 0
+    genomes: Any = None
 
     @classmethod
     def parse(cls, text: str) -> "Start":
         check_bytes(12 * len(text))
         start = json.loads(text)
         parts = start["loci"], start["levels"], start["counts"], start.get("groups")
-        return cls(*parts, start.get("shares", []), start.get("generation", 0))
+        extras = start.get("shares", []), start.get("generation", 0), start.get("genomes")
+        return cls(*parts, *extras)
 
     def text(self) -> str:
-        given = {name: value for name, value in vars(self).items() if value}
+        given = {name: value for name, value in vars(self).items() if value or name == "levels"}
         return json.dumps(given, separators=(",", ":"))
 
     def digest(self) -> bytes:
         """Hash the classes, whichever way their numbers were spelled."""
         parts = self.levels, self.counts, self.groups or [0] * len(self.counts)
-        return hashlib.sha256(b"".join(np.array(part, "<f8").tobytes() for part in parts)).digest()
+        numbers = b"".join(np.array(part, "<f8").tobytes() for part in parts)
+        genomes = json.dumps(self.genomes).encode() if self.genomes else b""
+        return hashlib.sha256(numbers + genomes).digest()
+
+    def spelled_out(self) -> "Start":
+        """Return the same start with `levels`, and each class once."""
+        if not self.genomes:
+            return self
+        check_room(sum(mantissa > 0 for mantissa, _ in self.counts), self.loci)
+        return Start.parse(_core.spell_out(self.text(), memory_budget()))
+
+    def thinned(self, most: int) -> "Start":
+        """Keep at most so many clones: those of evenly spaced individuals, counted by these."""
+        if len(self.counts) <= most:
+            return self
+        ends = np.cumsum([math.ldexp(*count) for count in self.counts])
+        drawn = np.searchsorted(ends, (np.arange(most) + 0.5) * ends[-1] / most)
+        counts = np.bincount(drawn, minlength=len(ends)).tolist()
+        return replace(self, counts=[wide(n) if n else (0.0, 0) for n in counts])
 
 
 @dataclass(frozen=True)
@@ -102,17 +126,27 @@ def place(source: Source, resolved: Resolved) -> Start:
     Groups that the model does not tell apart are pooled. Classes without demes start every deme
     that is open, and those without strains are shared out.
     """
-    start = source.start
     strains = len(resolved.strains)
+    open_demes = [deme for deme, size in enumerate(opening_sizes(resolved) or [1]) if size]
+    copies = [0] if source.demes else open_demes
+    shared_out = not source.strains and any(strain.share for strain in resolved.strains)
+    start = source.start.spelled_out() if len(copies) > 1 or resolved.infinite else source.start
     own_strains = len(source.strains) or 1
     groups = start.groups or [0] * len(start.counts)
-    open_demes = [deme for deme, size in enumerate(opening_sizes(resolved) or [1]) if size]
     present = {group: divmod(group, own_strains) for group in set(groups)}
     deme_of = _match("deme", source.demes, resolved.deme_names, {d for d, _ in present.values()})
     kind_of = _match(
         "strain", source.strains, resolved.strain_names, {k for _, k in present.values()}
     )
-    copies = [0] if source.demes else open_demes
+    if start.genomes:  # clones need no pooling, and so keep their places
+        places = {
+            g: (deme_of[d] + copies[0]) * strains + kind_of[k] for g, (d, k) in present.items()
+        }
+        groups = [places[group] for group in groups]
+        drawn = (
+            _shares_to_draw(zip(groups, start.counts, strict=True), resolved) if shared_out else []
+        )
+        return replace(start, groups=groups, shares=drawn, generation=0)
     check_room(len(groups) * len(copies), start.loci)
 
     classes: dict[tuple[int, tuple[int, ...]], Wide] = {}
@@ -123,9 +157,9 @@ def place(source: Source, resolved: Resolved) -> Start:
             key = (deme_of[deme] + copy) * strains + kind_of[strain], levels
             classes[key] = _total([classes[key], count]) if key in classes else count
     shares: list[tuple[int | None, int, Wide]] = []
-    if not source.strains and any(strain.share for strain in resolved.strains):
+    if shared_out:
         if source.whole and not resolved.infinite:
-            shares = _shares_to_draw(classes, resolved)
+            shares = _shares_to_draw(((g, n) for (g, _), n in classes.items()), resolved)
         else:
             check_room(len(classes) * strains, start.loci)
             classes = {
@@ -163,10 +197,11 @@ def _match(
 
 
 def _shares_to_draw(
-    classes: dict[tuple[int, tuple[int, ...]], Wide], resolved: Resolved
+    classes: Iterable[tuple[int, Wide]], resolved: Resolved
 ) -> list[tuple[int | None, int, Wide]]:
+    """Return a start's `shares`, given the group and the count of each class."""
     by_deme: dict[int, list[Wide]] = {}
-    for (group, _), count in classes.items():
+    for group, count in classes:
         by_deme.setdefault(group // len(resolved.strains), []).append(count)
     sizes = {deme: round(_value(_total(counts))) for deme, counts in sorted(by_deme.items())}
     return [

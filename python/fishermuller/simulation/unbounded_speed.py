@@ -1,12 +1,11 @@
 """Refuses starts from which Poisson mutation would give an infinite population infinite speed."""
 
-import json
-
 import numpy as np
 
 from fishermuller.model import Model, Table, has_unbounded_hits, hit_gains, is_plain, s_per_locus
 from fishermuller.model.conflicts import fitness_laws
 from fishermuller.model.fitness import favours
+from fishermuller.simulation.starts import Start
 
 # With this share at the optimum, the hits that Poisson mutation omits stay below 1e-12 in effect.
 _SHARE_AT_OPTIMUM = 1e-8
@@ -23,9 +22,9 @@ def _curves(model: Model) -> list[Model]:
 
 def refuse_unbounded_speed(model: Model, classes: str) -> None:
     """Refuse a start from which genomes with more hits than the engine follows would take over."""
-    start = json.loads(classes)
-    levels = np.reshape(start["levels"], (-1, model.loci))
-    mantissas, exponents = np.array(start["counts"]).T
+    start = Start.parse(classes).spelled_out()
+    levels = np.reshape(start.levels, (-1, model.loci))
+    mantissas, exponents = np.array(start.counts).T
     weights = mantissas * np.exp2(exponents - exponents.max())
     for law in _curves(model):
         gains = s_per_locus(law)
