@@ -4,6 +4,7 @@ use super::watching::{Limits, default_threads, watched};
 use crate::control::Budget;
 use crate::ensemble::Census;
 use crate::error::Result;
+use crate::forward::table::Layout;
 use crate::model::Model;
 use crate::numeric::simd::Isa;
 use crate::population::{Founders, Population};
@@ -22,6 +23,12 @@ impl PyModel {
     #[new]
     fn new(description: &str) -> PyResult<Self> {
         Ok(Self(Arc::new(Model::from_json(description)?)))
+    }
+
+    /// Whether its replicates run side by side in the table, while they have few classes.
+    #[getter]
+    fn uses_table(&self) -> bool {
+        Layout::of(&self.0).is_some_and(|layout| layout.room(self.0.smallest_first_size()) > 0)
     }
 }
 

@@ -2,16 +2,17 @@
 
 use super::{Start, at_once, batches, share_tasks};
 use crate::error::Result;
+use crate::forward::table::Watch;
 use crate::population::{Population, Run, run_together};
 use crate::workers::{Context, Resources};
 
 /// Runs every replicate of every start, and returns their results in that order. `visit` fills in
 /// a result at the start and at each stop, and returns the next stop, or `None` at the last.
-/// A replicate also stops wherever its ln mean fitness may have reached `goal`.
+/// A replicate also stops wherever what it is to `watch` may have happened.
 pub fn each_replicate<T: Clone + Default + Send>(
     starts: &[Start],
     replicates: &[u64],
-    (end, goal): (u64, Option<f64>),
+    (end, watch): (u64, Option<Watch>),
     with: Resources,
     visit: impl Fn(&mut Population, &mut T, &mut Context) -> Result<Option<u64>> + Sync,
 ) -> Result<Vec<T>> {
@@ -27,7 +28,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
         let runs = tasks.flat_map(|(start, batch, results)| {
             let copies = if start.is_deterministic() { batch.len() } else { 1 };
             let pairs = start.populations(batch).zip(results.chunks_mut(copies));
-            pairs.map(|(population, results)| Followed { population, results, goal, visit })
+            pairs.map(|(population, results)| Followed { population, results, watch, visit })
         });
         run_together(runs, most, context)
     })?;
@@ -38,7 +39,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
 struct Followed<'a, T, F> {
     population: Population,
     results: &'a mut [T],
-    goal: Option<f64>,
+    watch: Option<Watch>,
     visit: F,
 }
 
@@ -50,8 +51,8 @@ where
         &mut self.population
     }
 
-    fn goal(&self) -> Option<f64> {
-        self.goal
+    fn watch(&self) -> Option<Watch> {
+        self.watch
     }
 
     fn visit(&mut self, context: &mut Context) -> Result<Option<u64>> {

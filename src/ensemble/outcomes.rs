@@ -4,8 +4,10 @@ use super::Start;
 use super::each::each_replicate;
 use crate::control::ROW_WORK;
 use crate::error::Result;
+use crate::forward::table::Watch;
 use crate::numeric::Wide;
-use crate::workers::Resources;
+use crate::population::Population;
+use crate::workers::{Context, Resources};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Survival {
@@ -45,10 +47,13 @@ pub fn contests(
     generations: u64,
     with: Resources,
 ) -> Result<Vec<Invasion>> {
-    each_replicate(starts, replicates, (generations, None), with, |one, invasion, context| {
-        let first = one.generation();
-        while one.last_strain_won().is_none() && one.generation() - first < generations {
-            one.advance_to(one.generation() + 1, context)?;
+    // Each replicate has its outcome, and the generation in which it began.
+    let visit = |one: &mut Population,
+                 (invasion, first): &mut (Invasion, Option<u64>),
+                 context: &mut Context| {
+        let first = *first.get_or_insert(one.generation());
+        if one.last_strain_won().is_none() && one.generation() - first < generations {
+            return Ok(Some(first + generations));
         }
         let frequency = one.last_strain_won().map_or_else(
             || {
@@ -63,5 +68,8 @@ pub fn contests(
         let lasted = one.generation() - first;
         *invasion = Invasion { frequency, generations: lasted, work: one.work() };
         context.control.tick(generations - lasted, ROW_WORK).map(|()| None)
-    })
+    };
+    let results =
+        each_replicate(starts, replicates, (generations, Some(Watch::LastStrain)), with, visit)?;
+    Ok(results.into_iter().map(|(invasion, _)| invasion).collect())
 }

@@ -4,6 +4,7 @@ use super::Start;
 use super::each::each_replicate;
 use crate::control::ROW_WORK;
 use crate::error::Result;
+use crate::forward::table::Watch;
 use crate::population::Population;
 use crate::workers::{Context, Resources};
 
@@ -39,6 +40,7 @@ pub fn first_passages(
         *passage = Passage { generation: arrived.then(|| one.generation()), extinct };
         context.control.tick(end - one.generation(), ROW_WORK).map(|()| None)
     };
-    let results = each_replicate(starts, replicates, (end, Some(goal)), with, visit)?;
+    let results =
+        each_replicate(starts, replicates, (end, Some(Watch::Fitness(goal))), with, visit)?;
     Ok(results.into_iter().map(|(passage, _)| passage).collect())
 }

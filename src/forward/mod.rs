@@ -2,7 +2,8 @@
 //!
 //! A `group` holds its classes in the `dense` or the `sparse` form. A population is one group
 //! (`unstructured`), which can also be in the `table` or `waiting` for a mutation, or is several
-//! (`structured`). With many loci, all its groups are held as `clones` instead.
+//! (`structured`), which can be in the table too if they are the `strains` of one deme. With many
+//! loci, all its groups are held as `clones` instead.
 
 mod clock;
 pub mod clones;
@@ -10,6 +11,7 @@ pub mod dense;
 pub mod group;
 pub mod observation;
 mod sparse;
+pub mod strains;
 pub mod structured;
 pub mod table;
 pub mod unstructured;

@@ -6,7 +6,7 @@ use crate::error::{Error, Result, require};
 use crate::forward::dense::Window;
 use crate::forward::group::{Form, Group};
 use crate::forward::structured::apportion::supply;
-use crate::forward::table::Lone;
+use crate::forward::table::{Layout, Lone};
 use crate::forward::waiting::Jump;
 use crate::forward::{Clock, OVERHEAD};
 use crate::model::law::Law;
@@ -14,14 +14,12 @@ use crate::model::{Cycle, Epoch};
 use crate::numeric::Wide;
 use crate::numeric::simd::*;
 use crate::random::CountSampler;
+use std::iter::once;
 use std::mem::replace;
 use std::sync::Arc;
 
-/// Generations between looks at whether a window's classes should move to the table.
-const REVIEW_EVERY: u64 = 64;
-
-/// Classes move to the table only if nothing changes for so many generations.
-const SHORTEST_STAY: u64 = 32;
+/// Generations between looks at whether classes should move to the table.
+pub const REVIEW_EVERY: u64 = 64;
 
 #[derive(Debug)]
 pub struct Unstructured {
@@ -34,6 +32,8 @@ pub struct Unstructured {
     jump_key: JumpKey,
     /// The jump before this one, since a schedule often returns to what it just left.
     last_jump: Option<(JumpKey, Option<Jump>)>,
+    /// `None` if the classes can never be in the table.
+    layout: Option<Layout>,
     /// The table that the classes last left, so that its memory is reused.
     spare_table: Option<Box<Lone>>,
 }
@@ -66,6 +66,7 @@ impl Unstructured {
             jump: jump_in(&epoch),
             jump_key: jump_key(epoch.law(0), epoch.sizes(0)),
             last_jump: None,
+            layout: Layout::of(&epoch.model),
             spare_table: None,
             epoch,
         }
@@ -104,10 +105,13 @@ impl Unstructured {
                 Form::Window => {
                     born = dispatch!(isa, simd => run_window(simd, self, end, chosen_in, clock, isa, control))?;
                 }
-                Form::Table(_) if clock.generation >= pause => break,
+                Form::Table(_) if Lone::should_pause(&self.epoch, clock.generation, pause) => break,
                 Form::Table(_) => {
-                    self.start_table(clock, end).run(isa);
+                    self.start_table(clock, end).0.run(isa);
                     if self.finish_table(clock, control)? {
+                        if self.in_table().is_some_and(|(table, _)| table.died_out()) {
+                            return Ok(false);
+                        }
                         self.leave_table();
                         // They must not come straight back.
                         if !self.begin_wait(clock) {
@@ -129,8 +133,10 @@ impl Unstructured {
         Ok(born)
     }
 
-    pub fn is_in_table(&self) -> bool {
-        matches!(self.group.form, Form::Table(_))
+    /// The table, if the classes are in it, and what holds for them.
+    #[inline]
+    pub fn in_table(&self) -> Option<(&Lone, &Epoch)> {
+        if let Form::Table(table) = &self.group.form { Some((table, &self.epoch)) } else { None }
     }
 
     /// The table, which the classes must be in.
@@ -142,11 +148,10 @@ impl Unstructured {
 
     /// Readies the table to run towards `end`, alone or in a batch.
     #[inline]
-    pub fn start_table(&mut self, clock: &Clock, end: u64) -> &mut Lone {
-        let end = end.min(self.epoch.until());
-        let table = self.table();
-        table.start(clock, end);
-        table
+    pub fn start_table(&mut self, clock: &Clock, end: u64) -> (&mut Lone, &Epoch) {
+        let Form::Table(table) = &mut self.group.form else { unreachable!("it is in the table") };
+        table.start(&self.epoch, clock, end, self.jump.is_some());
+        (table, &self.epoch)
     }
 
     /// Counts the generations that the table has made, and tells whether it gave up.
@@ -155,45 +160,51 @@ impl Unstructured {
         let table = self.table();
         let ((generations, work), gave_up) = (table.finish(clock), table.gave_up());
         self.reach(clock.generation, &control.budget);
+        if let Form::Table(table) = &mut self.group.form
+            && !table.update(&self.epoch)
+        {
+            self.leave_table();
+        }
         control.tick(generations, work).map(|()| gave_up)
-    }
-
-    /// The size of every generation in this epoch, if the table serves that and the law.
-    fn size_in_table(&self) -> Option<f64> {
-        self.constant_size.map(Wide::to_f64).filter(|&size| Lone::serves(&self.group.law, size))
     }
 
     /// Moves loose classes, or those of a window, to the table if they suit it. Tells whether.
     fn enter_table(&mut self, generation: u64) -> bool {
-        let lasts = self.epoch.until() - generation >= SHORTEST_STAY;
-        let Some(size) = self.size_in_table().filter(|_| lasts) else { return false };
-        let Group { law, form, window, .. } = &mut self.group;
+        let size = self.epoch.sizes(0).at(generation + 1).to_f64();
+        let Some(layout) = self.layout.filter(|layout| layout.room(size) > 0) else { return false };
+        let Group { form, window, .. } = &mut self.group;
         let classes = match form {
             Form::Loose(classes) => &*classes,
-            _ if Lone::could_replace(window.len()) => &window.classes(),
+            _ if Layout::could_replace(window.len()) => &window.classes(),
             _ => return false,
         };
-        let suits = Lone::suits(law, size, classes);
-        if suits {
-            let (can_wait, spare) = (self.jump.is_some(), self.spare_table.take());
-            *form = Form::Table(Lone::new(law, size, classes, can_wait, spare));
+        if !layout.suits(size, once((0, classes))) {
+            return false;
         }
-        suits
+        let table = self.spare_table.get_or_insert_with(|| Lone::new(layout, &self.epoch));
+        let loaded = table.load(&self.epoch, once((0, classes)));
+        if let Some(table) = self.spare_table.take_if(|_| loaded) {
+            *form = Form::Table(table);
+        }
+        loaded
     }
 
     /// Puts loose classes back into the table in which they were saved.
     pub fn restore_table(&mut self) -> Result<()> {
-        let (law, classes) = (&self.group.law, self.group.classes());
-        let size = self.size_in_table().filter(|_| Lone::holds(&classes));
-        let size = size.ok_or_else(|| Error::Invalid("the saved table is damaged".into()))?;
-        self.group.form = Form::Table(Lone::new(law, size, &classes, self.can_wait(), None));
+        let damaged = || Error::Invalid("the saved table is damaged".into());
+        let mut table = Lone::new(self.layout.ok_or_else(damaged)?, &self.epoch);
+        table
+            .load(&self.epoch, once((0, &self.group.classes())))
+            .then_some(())
+            .ok_or_else(damaged)?;
+        self.group.form = Form::Table(table);
         Ok(())
     }
 
     /// Sets the classes loose if they are in the table.
     fn leave_table(&mut self) {
         if let Form::Table(table) = &self.group.form
-            && let loose = Form::Loose(table.classes())
+            && let loose = Form::Loose(table.classes(0))
             && let Form::Table(table) = replace(&mut self.group.form, loose)
         {
             self.spare_table = Some(table);
@@ -228,7 +239,6 @@ impl Unstructured {
     }
 
     fn enter_epoch(&mut self, generation: u64, budget: &Budget) {
-        self.leave_table();
         let Self { group, epoch, jump, last_jump, .. } = self;
         epoch.go_to(generation);
         self.constant_size = constant_size(epoch);

@@ -19,7 +19,7 @@ impl Population {
         context: &mut Context,
     ) -> Result<()> {
         while self.clock.generation < end {
-            if self.has_paused(pause) {
+            if self.paused(pause).is_some() {
                 break;
             }
             if self.is_extinct() {
@@ -35,24 +35,21 @@ impl Population {
         Ok(())
     }
 
-    #[inline]
-    pub(super) fn has_paused(&self, pause: u64) -> bool {
-        self.clock.generation >= pause
-            && matches!(&self.state, State::Unstructured(single) if single.is_in_table())
-    }
-
     /// Ends the population. An infinite one under one law keeps its own state, which costs less.
     fn mark_extinct(&mut self, context: &mut Context) -> Result<()> {
         if let State::Clones(clones) = &mut self.state {
             clones.is_gone = true;
-        } else if matches!(self.state, State::Unstructured(_) | State::Structured(_)) {
+        } else if matches!(
+            self.state,
+            State::Unstructured(_) | State::Structured(_) | State::Strains(_)
+        ) {
             self.state = State::Extinct(self.classes(context)?);
         }
         Ok(())
     }
 
-    /// Runs to `end`, to a pause, or until nobody is viable. If the next generation would have
-    /// nobody at all, it stops before that and returns false.
+    /// Runs some way towards `end`, but not past a pause or a generation in which nobody is viable.
+    /// If the next would have nobody at all, it stops before that and returns false.
     fn run_while_living(&mut self, end: u64, pause: u64, context: &mut Context) -> Result<bool> {
         let (clock, isa) = (&mut self.clock, context.isa);
         match &mut self.state {
@@ -60,17 +57,15 @@ impl Population {
                 return single.run(end, pause, clock, isa, context.control);
             }
             State::Structured(structured) => {
-                while clock.generation < end && structured.any_viable() {
-                    let work = structured.step(
-                        clock.generation,
-                        isa,
-                        &mut clock.random,
-                        context.control,
-                    )?;
-                    let Some(work) = work else { return Ok(false) };
-                    clock.tick(work, context.control)?;
-                }
+                let control = &mut *context.control;
+                let work = structured.step(clock.generation, isa, &mut clock.random, control)?;
+                let Some(work) = work else { return Ok(false) };
+                // The generation is reviewed even if the run is cancelled in it.
+                let outcome = clock.tick(work, control);
+                self.review_strains(&control.budget);
+                outcome?;
             }
+            State::Strains(_) => return self.run_strains(end, context),
             State::Clones(clones) => {
                 while clock.generation < end && clones.any_viable() {
                     let work =

@@ -3,6 +3,7 @@
 mod advancing;
 pub mod cohorts;
 mod founders;
+mod in_table;
 pub mod replay;
 mod saved;
 mod together;
@@ -17,6 +18,7 @@ use crate::forward::Clock;
 use crate::forward::clones::Clones;
 use crate::forward::group::Group;
 use crate::forward::observation::{GroupObservation, Observation};
+use crate::forward::strains::Strains;
 use crate::forward::structured::Structured;
 use crate::forward::unstructured::Unstructured;
 use crate::model::classes::{Classes, ClassesByGroup};
@@ -44,6 +46,8 @@ enum State {
     Structured(Box<Structured>),
     /// All groups of a model with many loci.
     Clones(Box<Clones>),
+    /// The strains of one deme, while they are in the table.
+    Strains(Box<Strains>),
     /// The last individuals that it had. No later change of fitness can bring them back.
     Extinct(Classes),
 }
@@ -56,12 +60,17 @@ impl State {
         if let Some(law) = model.constant_law().filter(|law| law.is_infinite()) {
             return Self::Infinite(Infinite::new(law.clone(), founders.origin()).into());
         }
-        let epoch = Epoch::new(model.clone(), founders.generation);
+        let epoch = || Epoch::new(model.clone(), founders.generation);
         if model.is_unstructured() {
+            let epoch = epoch();
             let group = Group::new(epoch.law(0).clone(), founders.classes());
             return Self::Unstructured(Unstructured::new(epoch, group).into());
         }
-        Self::Structured(Structured::new(epoch, founders.by_group(model, random)).into())
+        let groups = founders.by_group(model, random);
+        match Strains::new(model, founders.generation, &groups) {
+            Some(strains) => Self::Strains(strains),
+            None => Self::Structured(Structured::new(epoch(), groups).into()),
+        }
     }
 }
 
@@ -157,6 +166,7 @@ impl Population {
             State::Infinite(infinite) => infinite.any_viable(),
             State::Structured(structured) => structured.any_viable(),
             State::Clones(clones) => clones.any_viable(),
+            State::Strains(_) => true,
             State::Extinct(_) => false,
         }
     }
@@ -205,6 +215,9 @@ impl Population {
             State::Clones(clones) => {
                 Ok(Classes::concatenated(self.model.loci(), &clones.by_group(budget)?).0)
             }
+            State::Strains(strains) => {
+                Ok(Classes::concatenated(self.model.loci(), &strains.by_group()).0)
+            }
             State::Extinct(classes) => Ok(classes.clone()),
         }
     }
@@ -216,6 +229,7 @@ impl Population {
             _ if self.is_extinct() => ClassesByGroup::new(),
             State::Structured(structured) => structured.by_group(&context.control.budget)?,
             State::Clones(clones) => clones.by_group(&context.control.budget)?,
+            State::Strains(strains) => strains.by_group(),
             _ => {
                 let classes = self.classes(context)?.sorted();
                 let groups = vec![0; classes.counts.len()];
@@ -235,6 +249,7 @@ impl Population {
             State::Unstructured(single) => single.group.observe(isa, lead),
             State::Infinite(infinite) => infinite.observe(isa, lead),
             State::Structured(structured) => structured.observe(isa, lead),
+            State::Strains(strains) => Observation::of_groups(&strains.observe_groups(lead)),
             State::Extinct(classes) => {
                 lead.iter_mut().enumerate().for_each(|(locus, lead)| *lead = classes.span(locus).1);
                 Observation::EXTINCT
@@ -255,6 +270,7 @@ impl Population {
             State::Infinite(_) => crate::numeric::Wide::ONE,
             State::Structured(structured) => return structured.observe_groups(isa, &mut lead),
             State::Clones(clones) => return clones.observe_groups(),
+            State::Strains(strains) => return strains.observe_groups(&mut lead),
             State::Extinct(_) => return Vec::new(),
         };
         let Observation { log_mean_fitness, mean_mutations, .. } = self.observe(isa, &mut lead);
@@ -267,6 +283,7 @@ impl Population {
             _ if self.is_extinct() => Some(false),
             State::Structured(structured) => structured.last_strain_won(),
             State::Clones(clones) => clones.last_strain_won(),
+            State::Strains(strains) => strains.last_strain_won(),
             _ => Some(true),
         }
     }

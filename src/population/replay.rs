@@ -127,13 +127,19 @@ impl Tape for Snapshots {
         match &population.state {
             State::Unstructured(single) => match &single.group.form {
                 Form::Window => single.group.window.append_classes(&mut self.classes),
-                Form::Table(table) => table.append_classes(&mut self.classes),
+                Form::Table(table) => table.append_classes(0, &mut self.classes),
                 _ => self.classes.append(&single.group.classes_within(budget)?.sorted()),
             },
             State::Structured(structured) => {
                 for (group, classes) in structured.by_group(budget)? {
                     self.classes.append(&classes);
                     self.groups.resize(self.classes.counts.len(), group);
+                }
+            }
+            State::Strains(strains) => {
+                for strain in strains.table.strains() {
+                    strains.table.append_classes(strain, &mut self.classes);
+                    self.groups.resize(self.classes.counts.len(), strain as u32);
                 }
             }
             State::Clones(_) | State::Infinite(_) | State::Extinct(_) => (),

@@ -8,9 +8,10 @@ use crate::error::{Error, Result, require};
 use crate::forward::Clock;
 use crate::forward::clones::{self, Clones};
 use crate::forward::group::{self, Form, Group};
+use crate::forward::strains::Strains;
 use crate::forward::structured::{self, Structured};
 use crate::forward::unstructured::Unstructured;
-use crate::model::classes::Classes;
+use crate::model::classes::{Classes, ClassesByGroup};
 use crate::model::law::Law;
 use crate::model::{Epoch, Model};
 use crate::random::{Random, STREAM_VERSION};
@@ -31,6 +32,8 @@ pub(super) struct Saved<R = Random> {
     random: R,
 }
 
+const DAMAGED_TABLE: &str = "the saved table is damaged";
+
 fn first_stream() -> u32 {
     1
 }
@@ -41,6 +44,8 @@ enum SavedForm {
     Infinite(infinite::Saved),
     Groups(structured::Saved),
     Clones(Box<clones::Saved>),
+    /// The strain of each class, in the table.
+    Strains(Vec<u32>),
     Extinct,
     #[serde(untagged)]
     Single(group::SavedForm),
@@ -82,6 +87,10 @@ impl Population {
             State::Clones(clones) => {
                 (Classes::new(self.model.loci()), SavedForm::Clones(clones.save().into()))
             }
+            State::Strains(strains) => {
+                let (classes, own) = Classes::concatenated(self.model.loci(), &strains.by_group());
+                (classes, SavedForm::Strains(own))
+            }
             State::Extinct(classes) => (classes.clone(), SavedForm::Extinct),
         };
         let Clock { generation, random, .. } = &self.clock;
@@ -112,7 +121,7 @@ impl Population {
     }
 
     pub(super) fn resume(model: Arc<Model>, saved: Saved, budget: &Budget) -> Result<Self> {
-        let Saved { generation, classes, form, mut random, .. } = saved;
+        let Saved { stream_version, generation, classes, form, mut random } = saved;
         if !matches!(form, SavedForm::Clones(_)) {
             classes.check(model.some_law())?;
         }
@@ -156,6 +165,21 @@ impl Population {
             }
             (SavedForm::Groups(saved), _) if !model.is_unstructured() => {
                 State::Structured(Structured::restore(epoch(), &classes, saved, budget)?.into())
+            }
+            (SavedForm::Strains(strains), _) if !model.is_unstructured() => {
+                let fits = strains.iter().all(|&strain| strain < model.strains());
+                require(fits && strains.len() == classes.counts.len(), DAMAGED_TABLE)?;
+                let mut groups = ClassesByGroup::new();
+                for (&strain, (levels, count)) in strains.iter().zip(classes.iter()) {
+                    let own = groups.entry(strain).or_insert_with(|| Classes::new(classes.loci));
+                    own.push(levels, count);
+                }
+                if stream_version == STREAM_VERSION {
+                    let damaged = || Error::Invalid(DAMAGED_TABLE.into());
+                    State::Strains(Strains::restore(epoch(), &groups).ok_or_else(damaged)?)
+                } else {
+                    State::Structured(Structured::new(epoch(), groups).into())
+                }
             }
             _ => return Err(unfit()),
         };

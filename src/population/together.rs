@@ -1,14 +1,10 @@
 //! Runs many populations on one thread, side by side while they are in the table.
 
-use super::{Population, State};
+use super::Population;
 use crate::control::Control;
 use crate::error::Result;
-use crate::forward::table::{Batch, Lone, batch};
+use crate::forward::table::{Batch, Lone, Watch, batch};
 use crate::workers::Context;
-
-/// A population that must stop again within so few generations runs alone, since lending it to a
-/// lane would cost more than it saves.
-const SHORTEST_RUN: u64 = 4;
 
 /// A pause that never comes.
 const NEVER: u64 = u64::MAX;
@@ -20,8 +16,8 @@ pub trait Run {
     /// Called at the start and then at each stop. Returns the next, or `None` to end the run.
     fn visit(&mut self, context: &mut Context) -> Result<Option<u64>>;
 
-    /// If it has one, the run also stops wherever ln mean fitness may have reached this.
-    fn goal(&self) -> Option<f64> {
+    /// If it has one, the run also stops wherever this may have happened.
+    fn watch(&self) -> Option<Watch> {
         None
     }
 }
@@ -58,21 +54,21 @@ impl<R: Run> Job<R> {
     /// Runs alone until it is in the table at the generation `pause` or later, with some way to go.
     /// Tells whether, since otherwise it has ended.
     fn advance(&mut self, pause: u64, context: &mut Context) -> Result<bool> {
-        let goal = self.run.goal();
+        let watch = self.run.watch();
         loop {
-            if goal.is_some() || self.run.population().generation() >= self.stop {
+            if watch.is_some() || self.run.population().generation() >= self.stop {
                 let Some(stop) = self.run.visit(context)? else { return Ok(false) };
                 self.stop = stop;
             }
             let population = self.run.population();
-            if let Some(goal) = goal {
-                if population.has_paused(pause) {
+            if let Some(watch) = watch {
+                if population.paused(pause).is_some() {
                     return Ok(true);
                 }
-                population.approach(goal, self.stop, context)?;
+                population.approach(watch, self.stop, context)?;
                 continue;
             }
-            let short = self.stop - population.generation() < SHORTEST_RUN;
+            let short = self.stop - population.generation() < Lone::SHORTEST_RUN;
             population.advance_or_pause(self.stop, if short { NEVER } else { pause }, context)?;
             if population.generation() < self.stop {
                 return Ok(true);
@@ -102,7 +98,7 @@ impl<R: Run> Lanes<R> {
         most: usize,
         context: &mut Context,
     ) -> Result<()> {
-        // A job waits here while the idle lanes are in tables for another number of loci.
+        // A job waits here while the idle lanes are in tables of another layout.
         let (mut waiting, mut more, most) = (None, true, most.min(self.jobs.len()));
         loop {
             while more && (self.busy.count_ones() as usize) < most {
@@ -116,9 +112,8 @@ impl<R: Run> Lanes<R> {
                     }
                     continue;
                 };
-                let Some(lane) = self.batch.idle_lane(job.run.population().model.loci()) else {
-                    break;
-                };
+                let layout = job.run.population().paused(0).map(Lone::layout);
+                let Some(lane) = layout.and_then(|one| self.batch.idle_lane(one)) else { break };
                 self.jobs[lane] = waiting.take();
                 self.lend(lane);
             }
@@ -146,15 +141,18 @@ impl<R: Run> Lanes<R> {
     fn lend(&mut self, lane: usize) {
         self.busy |= 1 << lane;
         let (Job { run, stop }, batch) = self.job(lane);
-        let goal = run.goal();
-        batch.put(lane, run.population().start_table(*stop, goal));
+        let watch = run.watch();
+        batch.put(lane, run.population().start_table(*stop, watch));
     }
 
-    /// Returns the first generation in which the job may have a lane again.
+    /// Returns the first generation in which the job may have a lane again. If the table gave up, the
+    /// next generation is made alone, which chooses another form or finds that it has nobody.
     fn take_back(&mut self, lane: usize, control: &mut Control) -> Result<u64> {
         self.busy &= !(1 << lane);
         let (job, batch) = self.job(lane);
-        job.run.population().finish_table(control, |table| batch.take(lane, table))
+        let population = job.run.population();
+        let gave_up = population.finish_table(control, |table| batch.take(lane, table))?;
+        Ok(population.generation() + u64::from(gave_up))
     }
 
     fn go_on(&mut self, lane: usize, pause: u64, context: &mut Context) -> Result<()> {
@@ -168,32 +166,16 @@ impl<R: Run> Lanes<R> {
 }
 
 impl Population {
-    fn start_table(&mut self, end: u64, goal: Option<f64>) -> &Lone {
-        let State::Unstructured(single) = &mut self.state else { unreachable!("it has paused") };
-        let table = single.start_table(&self.clock, end);
-        goal.into_iter().for_each(|goal| table.watch(goal));
-        table
-    }
-
-    /// Runs on alone towards `end`, but not past a generation that may reach `goal`.
-    fn approach(&mut self, goal: f64, end: u64, context: &mut Context) -> Result<()> {
+    /// Runs on alone towards `end`, but not past a generation in which what it watches may happen.
+    fn approach(&mut self, watch: Watch, end: u64, context: &mut Context) -> Result<()> {
         let start = self.generation();
-        if self.has_paused(start) {
-            self.start_table(end, Some(goal));
+        if self.paused(start).is_some() {
+            self.start_table(end, Some(watch));
             self.finish_table(context.control, |table| table.run(context.isa))?;
         }
         if self.generation() == start {
             self.advance_to(self.next_change().min(end), context)?;
         }
         Ok(())
-    }
-
-    /// Lets `fill` bring the table up to date. If that gave up, the next generation is made alone,
-    /// which chooses another form. Returns the generation from which it may pause again.
-    fn finish_table(&mut self, control: &mut Control, fill: impl FnOnce(&mut Lone)) -> Result<u64> {
-        let State::Unstructured(single) = &mut self.state else { unreachable!("it has paused") };
-        fill(single.table());
-        let gave_up = single.finish_table(&mut self.clock, control)?;
-        Ok(self.clock.generation + u64::from(gave_up))
     }
 }

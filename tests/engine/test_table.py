@@ -13,12 +13,41 @@ from scipy import stats
 import fishermuller as fm
 from fishermuller import _core
 from fishermuller.ancestry import backward
+from fishermuller.simulation.initial import initial_classes
+from fishermuller.simulation.timeline import engine_model, stream_key
 from helpers import slow_model
 from helpers.engine import counts_of, pinned_form
+from helpers.plans import CLIFF, FLIP, TINY, plan_of
+from helpers.slow_groups import Plan, Steps
+from helpers.twin_runs import as_initial, chain_p_value, gap_without_drift, step_p_values
 from verification._goodness import ALARM
 
 MEMORY = 10**9
 BASE = fm.Model(N=1e6, U=1e-4, s=(0.05, 0.03), r=0.01)
+ONE = fm.Model(N=1e4, U=1e-4, s=0.1, loci=1)
+HILLS = {(0, 0): 0, (0, 1): -0.05, (1, 0): -0.02, (1, 1): 0.1}
+RIVALS = {"wild": {}, "sexual": {"r": 0.5, "cost": 0.002, "share": 0.2}}
+STRAINS = [
+    BASE.replace(U=1e-5, r=0, strains=RIVALS),
+    BASE.replace(N=1e20, U=1e-15, strains=RIVALS),
+    ONE.replace(N=300, strains={"wild": {}, "mutator": {"U": 3e-3, "share": 0.1}}),
+    ONE.replace(N=20, growth=1.1, strains={"wild": {}, "other": {"s": 0.2, "share": 0.5}}),
+    ONE.replace(N=200, U=0.06, s=-0.002, strains={"a": {}, "b": {"share": 0.5}}),  # leaves at times
+    ONE.replace(
+        N=fm.Cycle([1e3, 1e5]),
+        strains={
+            "a": {},
+            "b": {"s": 0.08},
+            "c": {"cost": fm.Schedule({0: 0.1, 9: -0.1}, period=20)},
+        },
+        switching={("a", "b"): 1e-3, ("b", "c"): 1e-3, ("c", "a"): 0.01},
+    ),
+]
+WAITING = [
+    BASE.replace(N=1000),
+    ONE.replace(N=fm.Cycle([10, 100, 1000])),
+    ONE.replace(N=100, sites=9),
+]
 # Each way of drawing, with one locus and two, and each reason to leave the table and come back.
 MODELS = [
     *fm.grid(BASE, N=[1, 7, 1e6, 2**30, 2**30 + 1, 1e14, 2**52, 2**53, 1e17, 2**88], U=1e-6),
@@ -26,15 +55,28 @@ MODELS = [
     BASE.replace(mutation="double", U=0.003, r=0.3),
     BASE.replace(recombination="two_parent"),
     BASE.replace(N=1e12, U=1e-9, s=0.1),
-    BASE.replace(N=1000),  # waits
+    *WAITING,
     BASE.replace(N=300, U=0.03, s=-0.01),  # at times no class is common
     BASE.replace(N=2e6, U=1e-4, s=0.04, r=1),  # at times too wide
     BASE.replace(N=1e24, U=0.01, s=0.1),  # too wide for good
     BASE.replace(N=fm.Schedule({0: 1e5, 100: 1e13, 210: 50, 220: 1e20, 400: 1e4})),
     BASE.replace(s=fm.Schedule({0: 0.05, 70: -0.02}, period=150)),
+    BASE.replace(s=fm.Schedule({0: 0.05, 1: 0, 7: 0.02}, period=9)),
+    BASE.replace(N=fm.Cycle([1e3, 1e5, 1e13, 1e20, 1e4]), U=1e-12),
+    ONE.replace(N=fm.Cycle([100, 2**53, 1000])),  # one size is not served
+    ONE.replace(N=40, U=0.002, growth=1.02),  # is near its ceiling, or dies out
+    ONE.replace(N=1e6, U=1e-7, s=0.5, growth=fm.Schedule({0: 1.5, 20: 0.7})),
+    ONE.replace(N=1e20, U=1e-20, s=0.5, growth=fm.Schedule({0: 1, 30: 0.7})),
+    BASE.replace(N=1e12, U=1e-9, growth=0.98),
+    BASE.replace(N=1e4, epistasis=2),
+    ONE.replace(N=50, U=0.02, s=-0.1, epistasis={-0.65: "-inf", -0.55: 0, 0: 0}),  # meets lethals
+    BASE.replace(N=500, U=1e-3, s=None, sites=1, landscape=HILLS),
+    BASE.replace(N=200, U=0.01, sites=(4, 2)),
+    *STRAINS,
     BASE.replace(loci=3, s=0.05),  # never in the table
 ]
 GENERATIONS = 1300
+TABLES = "table", "strains"
 
 
 def form_of(population):
@@ -89,9 +131,11 @@ def test_a_replicate_is_the_same_alone_among_its_kind_and_in_steps(together, mod
 def test_a_waiting_time_is_the_first_generation_at_the_goal(model, replicates):
     runs = run(model, replicates=replicates, record_every=1, generations=500)
     heights = runs["log_mean_fitness"].to_numpy().reshape(len(replicates), -1)
+    heights = np.where(heights > -math.inf, heights, math.nan)  # dying out reaches no goal
     # A goal that some generation meets exactly, one between two, and one that is far off.
-    for goal in {heights[0, 300], heights[0, 100:102].mean(), 1.01 * heights[0, -1], -1e3} - {0}:
-        reached = heights >= goal if goal > 0 else heights <= goal
+    goals = {heights[0, 300], heights[0, 100:102].mean(), 1.01 * heights[0, -1], -1e3}
+    for goal in filter(math.isfinite, goals - {heights[0, 0]}):
+        reached = heights >= goal if goal > heights[0, 0] else heights <= goal
         times = fm.waiting_times(
             model, log_mean_fitness=goal, generations=500, replicates=replicates, seed=1
         )
@@ -109,19 +153,22 @@ def test_lanes_leave_the_state_and_count_the_work_of_a_lone_run():
     for one, other in zip(alone, among, strict=True):
         one.advance(700)
         assert one._core.state(MEMORY) == other._core.state(MEMORY)
-        if one.model.N != 1000 and form_of(one) == "table":
+        if one.model not in WAITING and form_of(one) in TABLES:  # a wait is work at each stop
             assert one._core.work == other._core.work
 
 
-def test_an_interrupted_batch_leaves_each_population_whole():
+@pytest.mark.parametrize(
+    "model", [BASE, ONE.replace(N=400, U=1e-7, growth=1.2), STRAINS[-1]], ids=repr
+)
+def test_an_interrupted_batch_leaves_each_population_whole(model):
     def stop(_):
         raise KeyboardInterrupt
 
-    among = [fm.Population(BASE, seed=3, replicate=k) for k in range(8)]
+    among = [fm.Population(model, seed=3, replicate=k) for k in range(16)]
     with pytest.raises(KeyboardInterrupt):
         _core.resume([(one._core, 10**9, 10**9) for one in among], (1, MEMORY, stop))
     for replicate, one in enumerate(among):
-        alone = fm.Population(BASE, seed=3, replicate=replicate)
+        alone = fm.Population(model, seed=3, replicate=replicate)
         alone.advance(one.generation + 100)
         assert one.generation
         one.advance(100)
@@ -135,8 +182,14 @@ def test_an_interrupted_batch_leaves_each_population_whole():
         (BASE.replace(N=1000), {"table", "waiting"}),
         (BASE.replace(N=300, U=0.03, s=-0.01), {"table", "window"}),
         (BASE.replace(N=2e6, U=1e-4, s=0.04, r=1), {"table", "window"}),
+        (ONE.replace(N=fm.Cycle([1e4, 1e6]), growth=1.5), {"table"}),
+        (ONE.replace(s=fm.Schedule({0: 0.1, 1: 0}, period=3)), {"table"}),
+        (ONE.replace(epistasis=1), {"table"}),
+        (ONE.replace(N=100, U=1e-3, sites=9), {"table", "waiting"}),
+        (STRAINS[-1], {"strains"}),
+        (STRAINS[-2], {"strains", "groups"}),
     ],
-    ids=["stays", "waits", "no common class", "too wide"],
+    ids=str,
 )
 def test_a_population_moves_to_the_table_and_back(model, forms):
     population, seen = fm.Population(model, seed=1), []
@@ -190,10 +243,18 @@ def test_table_and_window_agree_in_distribution(wave):
     assert stats.ttest_ind(table, window).pvalue > ALARM
 
 
-@pytest.mark.parametrize("U", [1e-3, 0.02, 0.2])
-def test_a_genealogy_replays_what_a_lane_made(U, monkeypatch):
+@pytest.mark.parametrize(
+    "more",
+    [
+        *({"U": U} for U in (1e-3, 0.02, 0.2)),
+        {"growth": 3, "sites": 2},
+        {"strains": RIVALS, "switching": {("wild", "sexual"): 0.05, ("sexual", "wild"): 0.05}},
+    ],
+    ids=str,
+)
+def test_a_genealogy_replays_what_a_lane_made(more, monkeypatch):
     monkeypatch.setattr(backward, "ALLOWANCE", 0)
-    model = BASE.replace(N=60, U=U, r=0.3)
+    model = BASE.replace(**{"N": 60, "U": 0.02, "r": 0.3} | more)
     rows = fm.simulate_classes(model, generations=3000, record_every=1000, replicates=9, seed=1)
     samples = dict.fromkeys([1000, 2000, 3000], model.N)
     trees = fm.genealogy(model, generations=3000, samples=samples, seed=1, replicate=5)
@@ -201,13 +262,91 @@ def test_a_genealogy_replays_what_a_lane_made(U, monkeypatch):
         counts = rows.filter(generation=generation, replicate=5)["mutations", "count"].rows()
         nodes = map(trees.node, trees.samples(time=3000 - generation))
         sampled = Counter(tuple(node.metadata["levels"]) for node in nodes)
-        assert sampled == {tuple(levels): count for levels, count in counts}
+        assert sampled == sum((Counter({tuple(levels): n}) for levels, n in counts), Counter())
 
 
-def test_a_damaged_table_is_refused():
-    population = fm.Population(BASE, seed=1)
+@pytest.mark.parametrize("model", STRAINS, ids=repr)
+def test_a_contest_ends_in_the_first_generation_with_one_side(model):
+    rows = fm.simulate_groups(model, generations=600, record_every=1, replicates=21, seed=1)
+    counts = rows["count"].fill_null(0).to_numpy().reshape(21, 601, -1)
+    sealed = (counts[..., -1] == 0) | (counts[..., :-1].sum(axis=2) == 0)
+    expected = np.where(sealed.any(axis=1), sealed.argmax(axis=1), 600)
+    start = engine_model(model), initial_classes(model, None), stream_key(model, 1)
+    shares, lasted, _ = _core.contests([start], np.arange(21), 600, (1, MEMORY, None))
+    assert lasted.tolist() == expected.tolist()
+    last = counts[np.arange(21), expected]
+    assert shares == pytest.approx(last[:, -1] / last.sum(axis=1).clip(1))
+
+
+PEAK = {-3: -1.2, -0.45: -0.7, 0.6: 0.4, 1.5: 0.1}
+SCHEMES = {
+    "one locus": {},
+    "double": {},
+    "two loci": {"epistasis": 0.4},
+    "sites": {"epistasis": PEAK},
+}
+
+
+def begins_in_table(plan, founders=None):
+    population = fm.Population(plan.model(), seed=1, initial=as_initial(plan, founders))
+    population.advance(1)
+    return form_of(population) in TABLES
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("kind", ["schedule", "growth", "strains"])
+def test_each_kind_of_model_follows_the_slow_twin(kind, scheme):
+    plan = plan_of(kind, scheme, 10**26).replace(**SCHEMES[scheme])
+    assert begins_in_table(plan)
+    # The rarest class has 1e17 individuals or more.
+    assert gap_without_drift(plan, 3, unit=10**26) < 1e-7
+    for size, rarity in (40, 0.2), (10**6, 1e-5), (10**12, 1e-11), (10**20, 1e-18):
+        plan = plan_of(kind, scheme, size, rarity).replace(**SCHEMES[scheme])
+        assert begins_in_table(plan)
+        assert min(step_p_values(plan, 8, 5).values()) > ALARM / 10, size
+
+
+CHAINS = {name: chain for name, chain in TINY.items() if "demes" not in chain[0].arguments} | {
+    "a cycle": (Plan(N=fm.Cycle([2, 5, 1, 3]), U=0.3, s=0.6, **FLIP), 7, None),
+    "mostly at the ceiling": (Plan(N=3, U=0.3, s=0.4, loci=1, growth=3), 3, None),
+    "always at the ceiling": (Plan(N=2, U=0.3, s=0.4, loci=1, growth=70), 4, None),
+    "two sites": (Plan(N=2, U=0.6, s=(0.5, -0.4), r=0.5, sites=2), 3, None),
+    "unlike loci": (Plan(N=2, U=0.6, s=(0.5, -0.4), r=0.5, sites=(1, 2)), 3, None),
+    "epistasis": (Plan(N=3, U=0.4, s=0.7, loci=1, epistasis=2), 4, None),
+    "towards lethals": (Plan(N=3, U=0.5, s=-0.2, loci=1, epistasis=CLIFF, growth=1.5), 4, None),
+    "a strain with its own s": (
+        Plan(N=3, U=0.5, s=0.5, loci=1, strains={"a": {}, "b": {"s": Steps({0: -0.3, 2: 1})}}),
+        3,
+        {(0, 0, (0,)): 2, (0, 1, (1,)): 1},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_tiny_populations_follow_the_enumerated_chain(name):
+    plan, generations, founders = CHAINS[name]
+    assert engine_model(plan.model()).uses_table
+    assert chain_p_value(plan, generations, 20_000, founders) > ALARM
+
+
+@pytest.mark.parametrize("size", [30, 10**6, 2**31, 10**15, 10**17])
+def test_a_population_just_at_its_ceiling(size):
+    plan = Plan(N=size, U=1 / size, s=0, growth=1, **FLIP)
+    assert min(step_p_values(plan, 4, 200).values()) > ALARM
+
+
+@pytest.mark.parametrize(
+    "more", [{"N": "inf"}, {"N": 1e30}, {"loci": 3}, {"demes": 2}, {"effects": {-1: 0.5, 1: 0.5}}]
+)
+def test_the_engine_says_which_models_cannot_use_the_table(more):
+    assert not engine_model(ONE.replace(**more)).uses_table
+
+
+@pytest.mark.parametrize("model", [BASE, STRAINS[0]], ids=repr)
+def test_a_damaged_table_is_refused(model):
+    population = fm.Population(model, seed=1)
     population.advance(100)
     state = json.loads(population._core.state(MEMORY))
     state["classes"]["levels"][-1] += 40
     with pytest.raises(ValueError, match="table is damaged"):
-        _core.Population.restore(population._engine_model(BASE), json.dumps(state), MEMORY)
+        _core.Population.restore(engine_model(model), json.dumps(state), MEMORY)

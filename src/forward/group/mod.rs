@@ -73,7 +73,7 @@ impl Group {
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => classes.clone(),
             Form::Window => self.window.classes(),
             Form::List(list) => list.classes(),
-            Form::Table(table) => table.classes(),
+            Form::Table(table) => table.classes(0),
         }
     }
 
@@ -82,7 +82,7 @@ impl Group {
             Form::Loose(classes) | Form::Waiting { class: classes, .. } => classes.counts.len(),
             Form::Window => self.window.occupied(fearless_simd::Fallback::new()),
             Form::List(list) => list.occupied(),
-            Form::Table(table) => table.occupied(),
+            Form::Table(table) => table.occupied(0),
         }
     }
 
@@ -102,7 +102,7 @@ impl Group {
             }
             Form::Window => dispatch!(isa, simd => self.window.observe(simd, &self.law, lead)),
             Form::List(list) => Observation::of(&self.law, &list.classes(), lead),
-            Form::Table(table) => table.observe(lead),
+            Form::Table(table) => table.observe(0, lead),
         }
     }
 

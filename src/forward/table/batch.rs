@@ -1,7 +1,7 @@
 //! Tables with a replicate in each lane. A replicate's state is lent to a lane, and taken back.
 
 use super::step::run;
-use super::{CHANGING, FIELDS, Field, Lone, Table};
+use super::{CHANGING, FIELDS, Field, Layout, Lone, Table};
 use crate::numeric::simd::*;
 use crate::random::keyed::KeyedSampler;
 
@@ -12,8 +12,8 @@ const TABLES: usize = 4;
 pub trait Batch {
     fn lanes(&self) -> usize;
 
-    /// The first idle lane that can take a replicate with so many loci.
-    fn idle_lane(&self, loci: usize) -> Option<usize>;
+    /// The first idle lane that can take a replicate with `layout`.
+    fn idle_lane(&self, layout: Layout) -> Option<usize>;
 
     /// The busy lanes of tables that have so few that they would be quicker alone.
     fn stragglers(&self) -> u64;
@@ -21,7 +21,7 @@ pub trait Batch {
     /// Copies a replicate that has been started into an idle lane.
     fn put(&mut self, lane: usize, from: &Lone);
 
-    /// Copies the lane's replicate back, and leaves the lane idle.
+    /// Copies the lane's replicate back between two generations, and leaves the lane idle.
     fn take(&mut self, lane: usize, to: &mut Lone);
 
     /// Runs until some lanes stop, and returns them. Some lane must be busy.
@@ -51,17 +51,17 @@ impl<S: Simd, const W: usize> Batch for Tables<S, W> {
         TABLES * W
     }
 
-    fn idle_lane(&self, loci: usize) -> Option<usize> {
+    fn idle_lane(&self, layout: Layout) -> Option<usize> {
         self.tables.iter().enumerate().find_map(|(index, table)| {
             let lane = table.busy.trailing_ones() as usize;
-            let fits = table.busy == 0 || table.two_loci == (loci == 2);
+            let fits = table.busy == 0 || table.layout == layout;
             (fits && lane < W).then_some(index * W + lane)
         })
     }
 
     fn stragglers(&self) -> u64 {
         let of = |(index, table): (usize, &Table<W>)| {
-            let fewest = if table.two_loci { W / 2 } else { 1 };
+            let fewest = if table.layout.two_loci { W / 2 } else { 1 };
             if table.busy.count_ones() as usize <= fewest { table.busy << (index * W) } else { 0 }
         };
         self.tables.iter().enumerate().map(of).sum()
@@ -70,20 +70,16 @@ impl<S: Simd, const W: usize> Batch for Tables<S, W> {
     fn put(&mut self, lane: usize, Lone { table: from, .. }: &Lone) {
         let (table, lane) = (&mut self.tables[lane / W], lane % W);
         if table.busy == 0 {
-            (table.two_loci, table.watches, table.extent) = (from.two_loci, false, [0; 2]);
+            table.lay_out(from.layout);
         }
         table.watches |= from.watches;
         table.busy |= 1 << lane;
         table.copy_state(lane, from, 0);
         (CHANGING..FIELDS).for_each(|field| table.fields.0[field][lane] = from.fields.0[field][0]);
-        for (to, from) in table.fitness.iter_mut().zip(&from.fitness) {
-            // The first step decides the others.
-            if to.levels(0)[1][lane] != from.levels(0)[1][0] {
-                to.levels_mut()
-                    .iter_mut()
-                    .zip(from.levels(0))
-                    .for_each(|(to, from)| to[lane] = from[0]);
-            }
+        let known =
+            [Field::KnownRows, Field::KnownPlaces].map(|field| from.fields[field][0] as usize);
+        for (plane, source) in table.planes.iter_mut().zip(&from.planes) {
+            plane.copy_rates(lane, source, from.layout.curved.then(|| from.layout.reach(known)));
         }
     }
 
@@ -91,9 +87,13 @@ impl<S: Simd, const W: usize> Batch for Tables<S, W> {
         let (table, lane) = (&mut self.tables[lane / W], lane % W);
         to.table.copy_state(0, table, lane);
         table.clear(lane);
+        table.set_cycle(lane, None);
         table.busy &= !(1 << lane);
-        for field in [Field::Size, Field::Clonal, Field::Recombinant] {
-            table.fields[field][lane] = 0.0;
+        // That a generation has reached its ceiling is known only here, so it must be made now.
+        let fields = &mut to.table.fields;
+        if fields[Field::Capped] == [1.0] {
+            fields[Field::Due] = [fields[Field::Made][0] + 1.0];
+            to.run_with(self.simd);
         }
     }
 

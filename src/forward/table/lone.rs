@@ -1,12 +1,15 @@
-//! One replicate's own table, in which it runs alone and is observed.
+//! One replicate's own table, in which it runs alone and follows its timeline.
 
-use super::rates::{self, by_axis};
+use super::Field::*;
+use super::plane::Rate::Worth;
+use super::rates::{WIDEST, by_axis};
 use super::step::run;
-use super::{Field, SIDE, Table};
+use super::{Layout, SIDE, Table};
 use crate::forward::Clock;
-use crate::forward::observation::{Observation, Tally};
+use crate::model::Epoch;
 use crate::model::classes::Classes;
 use crate::model::law::Law;
+use crate::numeric::Wide;
 use crate::numeric::simd::*;
 use crate::random::keyed::{KeyedSampler, LEAST_SHARE};
 use crate::random::multinomial::EXACT_SIZE;
@@ -15,22 +18,47 @@ use std::sync::Arc;
 /// The most generations between two reports of progress.
 const LONGEST_RUN: u64 = 1024;
 
+/// With so many offspring for each unit of weight, anybody exceeds any ceiling by far.
+const MOST_GROWTH: f64 = 1e120;
+
+/// What a run waits for. It may stop more often than that.
+#[derive(Debug, Clone, Copy)]
+pub enum Watch {
+    /// That ln mean fitness reaches this, from either side.
+    Fitness(f64),
+    /// That the last strain is lost or alone.
+    LastStrain,
+}
+
 #[derive(Debug)]
 pub struct Lone {
     pub(super) table: Table<1>,
     sampler: KeyedSampler,
-    law: Arc<Law>,
+    /// The laws whose rates the planes have, as far as they have any.
+    pub(super) laws: Vec<Arc<Law>>,
+    /// In a curved layout: the origin from which fitnesses are known, if they are.
+    known_from: Option<[i64; 2]>,
+    /// Whether some rate depends on the origin.
+    anchored: bool,
 }
 
-/// The lowest and the highest level on each axis.
-fn spans(classes: &Classes) -> [(i64, i64); 2] {
-    by_axis(&[classes.span(0), classes.span(classes.loci - 1)][..classes.loci])
-}
+/// Strains with their classes.
+pub trait Groups<'a>: Iterator<Item = (u32, &'a Classes)> + Clone {}
 
-impl Lone {
-    /// Whether the table can make generations of `size` under `law`.
-    pub fn serves(law: &Law, size: f64) -> bool {
-        rates::serves(law, size)
+impl<'a, T: Iterator<Item = (u32, &'a Classes)> + Clone> Groups<'a> for T {}
+
+impl Layout {
+    /// The origin and the extent of `groups`, if a table has the memory and the numbers for them.
+    fn place<'a>(&self, groups: impl Groups<'a>) -> Option<([i64; 2], [usize; 2])> {
+        let (mut low, mut high) = ([if self.has_sites() { 0 } else { i64::MAX }; 2], [i64::MIN; 2]);
+        for (levels, count) in groups.flat_map(|group| group.1.iter()) {
+            (0..100).contains(&count.exponent()).then_some(())?;
+            for (axis, level) in by_axis(levels).into_iter().enumerate() {
+                (low[axis], high[axis]) = (low[axis].min(level), high[axis].max(level));
+            }
+        }
+        let extent = [0, 1].map(|axis| high[axis].abs_diff(low[axis]).saturating_add(1) as usize);
+        (extent[0].max(extent[1]) <= SIDE).then_some((low, extent))
     }
 
     /// Whether a window of so many cells may be small enough.
@@ -38,194 +66,207 @@ impl Lone {
         cells <= 2 * SIDE * SIDE
     }
 
-    /// Whether a table has the memory and the numbers for `classes`.
-    pub fn holds(classes: &Classes) -> bool {
-        (0..classes.loci)
-            .map(|locus| classes.span(locus))
-            .all(|(low, high)| high - low < SIDE as i64)
-            && classes.counts.iter().all(|count| (0..100).contains(&count.exponent()))
+    /// Whether `groups` are far enough within the limits to stay in a table for a while, if their
+    /// next generation has `size`.
+    pub fn suits<'a>(&self, size: f64, groups: impl Groups<'a>) -> bool {
+        let Some((_, extent)) = self.place(groups.clone()) else { return false };
+        let [rows, places] = extent.map(|levels| levels + 1);
+        let counts = groups.flat_map(|group| &group.1.counts).map(|count| count.to_f64());
+        let (most, total) = counts.fold((0.0, 0.0), |(most, total), n| (n.max(most), total + n));
+        rows.max(places) < SIDE
+            && rows * places + rows.min(places) <= self.room(size)
+            && (size > EXACT_SIZE || most >= 1.5 * LEAST_SHARE * total)
     }
+}
 
-    /// Whether `classes` are far enough within the table's limits to stay in it for a while.
-    pub fn suits(law: &Law, size: f64, classes: &Classes) -> bool {
-        let fits = || {
-            let [rows, places] = spans(classes).map(|(low, high)| (high - low) as usize + 2);
-            rows.max(places) < SIDE && rows * places + rows.min(places) <= rates::room(law, size)
-        };
-        let common = || {
-            let least = classes.total() * (1.5 * LEAST_SHARE).into();
-            size > EXACT_SIZE || classes.counts.iter().any(|&count| count >= least)
-        };
-        Self::holds(classes) && fits() && common()
-    }
+impl Lone {
+    /// A population that must stop again within so few generations runs alone, since lending it to
+    /// a lane would cost more than it saves.
+    pub const SHORTEST_RUN: u64 = 4;
 
-    /// Makes a table that `holds` the classes, in the memory of an `old` one. If it `can_wait`, it
-    /// stops when one class is left.
-    pub fn new(
-        law: &Arc<Law>,
-        size: f64,
-        classes: &Classes,
-        can_wait: bool,
-        old: Option<Box<Self>>,
-    ) -> Box<Self> {
-        let mut this = old.unwrap_or_else(|| {
-            Self { table: Table::new(), sampler: KeyedSampler::default(), law: law.clone() }.into()
+    /// Makes an empty table for a model that has `layout`.
+    pub fn new(layout: Layout, epoch: &Epoch) -> Box<Self> {
+        let (sampler, laws) = Default::default();
+        let mut this = Box::new(Self {
+            table: Table::new(),
+            sampler,
+            laws,
+            known_from: None,
+            anchored: false,
         });
         let table = &mut this.table;
-        if !Arc::ptr_eq(&this.law, law) || table.fields[Field::Size] != [size] {
-            table.set_rates(law, size);
-            this.law = law.clone();
+        table.lay_out(layout);
+        table.busy = 1;
+        (table.fields[KnownRows], table.fields[KnownPlaces]) = ([SIDE as f64], [SIDE as f64]);
+        for (strain, plane) in (0..).zip(&mut table.planes) {
+            plane.rates[Worth as usize] = [1.0];
+            for &(other, chance) in epoch.model.switches(strain) {
+                plane.switches[other as usize][0] += chance.to_f64();
+            }
         }
-        let spans = spans(classes);
-        let (origin, extent) =
-            (spans.map(|span| span.0), spans.map(|span| (span.1 - span.0) as usize + 1));
-        table.clear(0);
-        table.hold_rows(extent[0]);
-        for (levels, count) in classes.iter() {
-            let [row, place] = by_axis(levels);
-            let row = &mut table.rows[1 + (row - origin[0]) as usize];
-            row.levels_mut()[(place - origin[1]) as usize] = [count.to_f64()];
-        }
-        table.weigh(0, extent);
-        (table.busy, table.extent, table.origins) = (1, extent, [origin]);
-        table.fields[Field::Rows] = [extent[0] as f64];
-        table.fields[Field::Places] = [extent[1] as f64];
-        table.fields[Field::Room] = [rates::room(law, size) as f64];
-        table.fields[Field::Fewest] = [if can_wait { 4.0 } else { 0.0 }];
         this
     }
 
-    /// Readies it to run from the clock's generation towards `end`, alone or in a batch.
-    #[inline]
-    pub fn start(&mut self, clock: &Clock, end: u64) {
-        let Table { fields, keys, .. } = &mut self.table;
-        (fields[Field::Made], fields[Field::Work]) = ([0.0], [0.0]);
-        fields[Field::Due] = [(end - clock.generation).min(LONGEST_RUN) as u32 as f64];
-        (fields[Field::Lightest], fields[Field::Heaviest]) = ([0.0], [f64::INFINITY]);
-        keys.set(0, clock.random.cells);
-        self.table.watches = false;
+    pub fn layout(&self) -> Layout {
+        self.table.layout
     }
 
-    /// Makes a run that was started stop at any generation in which ln mean fitness may have
-    /// reached `goal`, from either side.
-    pub fn watch(&mut self, goal: f64) {
-        if goal.is_infinite() {
-            return; // nobody in the table is lethal
+    /// Replaces the individuals with `groups`. Tells whether it can hold them in `epoch`.
+    pub fn load<'a>(&mut self, epoch: &Epoch, groups: impl Groups<'a>) -> bool {
+        let table = &mut self.table;
+        let Some((origin, extent)) = table.layout.place(groups.clone()) else { return false };
+        table.clear(0);
+        table.planes.iter_mut().for_each(|plane| plane.hold_rows(extent[0]));
+        for (strain, classes) in groups {
+            for (levels, count) in classes.iter() {
+                let [row, place] = by_axis(levels);
+                let row = &mut table.planes[strain as usize].rows[1 + (row - origin[0]) as usize];
+                row.counts.levels_mut()[(place - origin[1]) as usize][0] += count.to_f64();
+            }
         }
-        let [origin] = self.table.origins;
-        let base = self.law.fitness.of(&origin[2 - self.law.loci..]);
-        // Far more than the rounding of an observation.
-        let (gap, margin) = (goal - base, 1e-9 * (1.0 + goal.abs() + base.abs()));
-        let (now, [size]) =
-            (libm::log(self.total_weight() / self.size()), self.table.fields[Field::Size]);
-        let (field, weight) = match now {
-            _ if now < gap - margin => (Field::Heaviest, size * libm::exp(gap - margin)),
-            _ if now > gap + margin => (Field::Lightest, size * libm::exp(gap + margin)),
-            _ => (Field::Heaviest, 0.0),
-        };
-        self.table.fields[field] = [weight.clamp(f64::MIN_POSITIVE, f64::MAX)];
-        self.table.watches = true;
+        (table.extent, table.origins) = (extent, [origin]);
+        (table.fields[Rows], table.fields[Places]) = ([extent[0] as f64], [extent[1] as f64]);
+        self.set_rates(epoch).map(|_| self.table.weigh(0, extent)).is_some()
     }
 
-    /// The sum of all fitnesses, relative to that of the origin.
-    fn total_weight(&self) -> f64 {
-        let Table { weights: [weights, _], fitness: [fitness, _], extent: [rows, _], .. } =
-            &self.table;
-        (0..*rows).map(|row| weights.levels(0)[row][0] * fitness.levels(0)[row][0]).sum()
+    /// Takes up what holds in `epoch` for the present classes. Tells whether it can. If not, they
+    /// must leave the table at once.
+    #[inline]
+    pub fn update(&mut self, epoch: &Epoch) -> bool {
+        let changed = self.set_rates(epoch);
+        if changed == Some(true) {
+            self.table.weigh(0, self.table.extent);
+        }
+        changed.is_some()
+    }
+
+    /// Tells whether weights may have changed, or returns `None` if the table cannot go on. That
+    /// depends only on the epoch and the classes.
+    fn set_rates(&mut self, epoch: &Epoch) -> Option<bool> {
+        let Table { layout, planes, fields, origins: [origin], extent, .. } = &mut self.table;
+        let mut changed = false;
+        for (strain, plane) in planes.iter_mut().enumerate() {
+            let law = epoch.law(strain as u32);
+            if !self.laws.get(strain).is_some_and(|own| Arc::ptr_eq(own, law)) {
+                plane.set_law(law, *layout)?;
+                match self.laws.get_mut(strain) {
+                    Some(own) => *own = law.clone(),
+                    None => self.laws.push(law.clone()),
+                }
+                (changed, self.known_from) = (true, None);
+            }
+        }
+
+        let known = fields[Rows] <= fields[KnownRows] && fields[Places] <= fields[KnownPlaces];
+        if layout.curved && !(known && self.known_from == Some(*origin)) {
+            self.known_from = None;
+            for (plane, law) in planes.iter_mut().zip(&self.laws) {
+                plane.set_fitness(law, *origin, layout.reach(*extent))?;
+            }
+            (fields[KnownRows], fields[KnownPlaces]) = (fields[Rows], fields[Places]);
+            (changed, self.known_from) = (true, Some(*origin));
+        }
+
+        let (first, origin) = (&self.laws[0].fitness, &origin[2 - self.laws[0].loci..]);
+        self.anchored = layout.curved || layout.grows;
+        for (strain, (plane, law)) in (0..).zip(planes.iter_mut().zip(&self.laws)).skip(1) {
+            let gain =
+                (law.fitness.of(origin) - first.of(origin)) + (epoch.cost(0) - epoch.cost(strain));
+            let worth = [(gain.abs() <= WIDEST).then(|| libm::exp(gain))?];
+            changed |= std::mem::replace(&mut plane.rates[Worth as usize], worth) != worth;
+            self.anchored |= law.fitness.linear() != first.linear();
+        }
+        if let Some(growth) = epoch.growth(0) {
+            let fitness = Wide::exp(first.of(origin) - epoch.cost(0));
+            fields[Growth] = [(fitness * growth.into()).to_f64().min(MOST_GROWTH)];
+        }
+        Some(changed)
+    }
+
+    /// Whether a run should wait for a lane, if it may from the generation `pause` on.
+    #[inline]
+    pub fn should_pause(epoch: &Epoch, generation: u64, pause: u64) -> bool {
+        generation >= pause && epoch.until() - generation >= Self::SHORTEST_RUN
+    }
+
+    /// Readies it to run from the clock's generation towards `end`, alone or in a batch. If it
+    /// `can_wait`, it stops when one class is left.
+    #[inline]
+    pub fn start(&mut self, epoch: &Epoch, clock: &Clock, end: u64, can_wait: bool) {
+        let (table, sizes, next) = (&mut self.table, epoch.sizes(0), clock.generation + 1);
+        let turns = sizes.0.len() as u64;
+        table.set_cycle(0, (turns > 1).then(|| (sizes.clone(), (next % turns) as usize)));
+        table.set_size(0, sizes.at(next).to_f64());
+        table.keys.set(0, clock.random.cells);
+        table.watches = table.layout.curved;
+        let due = (end.min(epoch.until()) - clock.generation).min(LONGEST_RUN);
+        for (field, value) in [
+            (Made, 0.0),
+            (Work, 0.0),
+            (Born, 1.0),
+            (Due, due as u32 as f64),
+            (Fewest, if can_wait { 4.0 } else { 0.0 }),
+            (Lightest, 0.0),
+            (Heaviest, f64::INFINITY),
+            (Rarest, 0.0),
+            (Anchored, self.anchored.into()),
+        ] {
+            table.fields[field] = [value];
+        }
+    }
+
+    /// Makes a run that was started stop at any generation in which what it watches may have happened.
+    pub fn watch(&mut self, watch: Watch, epoch: &Epoch) {
+        match watch {
+            Watch::LastStrain => self.table.fields[Rarest] = [f64::MIN_POSITIVE],
+            Watch::Fitness(goal) if goal.is_infinite() => return, // nobody in the table is lethal
+            Watch::Fitness(goal) => {
+                let base = self.log_fitness_at_origin(0) - epoch.cost(0);
+                // Far more than the rounding of an observation.
+                let (gap, margin) = (goal - base, 1e-9 * (1.0 + goal.abs() + base.abs()));
+                let now = libm::log(self.table.fields[Weight][0] / self.size());
+                let (field, weight) = match now {
+                    _ if now < gap - margin => (Heaviest, libm::exp(gap - margin)),
+                    _ if now > gap + margin => (Lightest, libm::exp(gap + margin)),
+                    _ => (Heaviest, 0.0),
+                };
+                (self.table.fields[field], self.table.fields[Anchored]) = ([weight], [1.0]);
+            }
+        }
+        self.table.watches = true;
     }
 
     #[inline]
     pub fn run(&mut self, isa: Isa) {
-        fn at_width<S: Simd>(simd: S, Lone { table, sampler, .. }: &mut Lone) {
-            with_width!(S, W => run::<S, W, 1, 1>(simd, std::array::from_mut(table), sampler));
-        }
-        dispatch!(isa, simd => at_width(simd, self))
+        dispatch!(isa, simd => self.run_with(simd))
+    }
+
+    pub(super) fn run_with<S: Simd>(&mut self, simd: S) {
+        let Self { table, sampler, .. } = self;
+        with_width!(S, W => run::<S, W, 1, 1>(simd, std::array::from_mut(table), sampler));
     }
 
     /// Adds what it did since it was started to the clock, and returns the generations and work.
+    /// It must then be updated.
     #[inline]
     pub fn finish(&self, clock: &mut Clock) -> (u64, u64) {
-        let [made, work] =
-            [Field::Made, Field::Work].map(|field| self.table.fields[field][0] as u32);
+        let [made, work] = [Made, Work].map(|field| self.table.fields[field][0] as u32);
         clock.generation += u64::from(made);
         clock.work += u64::from(work);
         clock.random.cells = self.table.keys.get(0);
         (made.into(), work.into())
     }
 
-    /// Whether it stopped before it was due, since its classes need another form.
+    /// Whether it stopped before it was due, since it died out or its classes need another form.
+    /// Another run would stop there again.
     #[inline]
     pub fn gave_up(&self) -> bool {
-        self.table.fields[Field::Made] < self.table.fields[Field::Due]
+        self.table.fields[Made] < self.table.fields[Due]
     }
 
-    /// The occupied rows, each up to the last place that any occupies.
-    fn rows(&self) -> impl Iterator<Item = &[f64]> {
-        let [rows, places] = self.table.extent;
-        self.table.rows[1..=rows].iter().map(move |row| &row.levels(0).as_flattened()[..places])
-    }
-
-    /// Calls `visit` with the row, the place and the levels of each class, and with its count.
-    fn each_class(&self, mut visit: impl FnMut([usize; 2], &[i64], f64)) {
-        let [origin] = self.table.origins;
-        for (row, counts) in self.rows().enumerate() {
-            for (place, &count) in counts.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
-                let levels = [origin[0] + row as i64, origin[1] + place as i64];
-                visit([row, place], &levels[2 - self.law.loci..], count);
-            }
-        }
-    }
-
-    pub fn occupied(&self) -> usize {
-        self.rows().flatten().filter(|&&count| count > 0.0).count()
-    }
-
-    /// The occupied classes, in lexical order.
-    pub fn classes(&self) -> Classes {
-        let mut classes = Classes::new(self.law.loci);
-        self.append_classes(&mut classes);
-        classes
-    }
-
-    pub fn append_classes(&self, classes: &mut Classes) {
-        self.each_class(|_, levels, count| classes.push(levels, count.into()));
-    }
-
-    pub fn size(&self) -> f64 {
-        self.rows().flatten().sum()
-    }
-
-    /// Observes the classes, and writes the highest level present at each locus to `lead`.
-    pub fn observe(&self, lead: &mut [i64]) -> Observation {
-        let Table { origins: [origin], extent, fitness, weights, .. } = &self.table;
-        let (mut counts, skipped) = ([[0.0; SIDE]; 2], 2 - self.law.loci);
-        for (row, cells) in self.rows().enumerate() {
-            counts[0][row] = cells.iter().sum();
-            counts[1].iter_mut().zip(cells).for_each(|(sum, count)| *sum += count);
-        }
-        let fitness = |axis: usize, level: usize| fitness[axis].levels(0)[level][0];
-        let weight =
-            |axis: usize, level: usize| weights[axis].levels(0)[level][0] * fitness(axis, level);
-        let size: f64 = counts[0][..extent[0]].iter().sum();
-        let total = self.total_weight();
-        for (lead, axis) in lead.iter_mut().zip(skipped..) {
-            *lead = origin[axis] + extent[axis] as i64 - 1;
-        }
-
-        let log_mean_fitness = self.law.fitness.of(&origin[skipped..]) + libm::log(total / size);
-        let mut tally = Tally::new(&self.law, lead, log_mean_fitness);
-        if tally.wants_classes() {
-            self.each_class(|[row, place], levels, count| {
-                let weight = count * fitness(0, row) * fitness(1, place);
-                tally.add_class(levels, count / size, weight / total);
-            });
-        }
-        for axis in skipped..2 {
-            for (level, count) in counts[axis][..extent[axis]].iter().enumerate() {
-                let (before, after) = (count / size, weight(axis, level) / total);
-                tally.add_level(axis - skipped, origin[axis] + level as i64, before, after);
-            }
-        }
-        tally.finish()
+    /// Whether it gave up since the next generation has nobody.
+    #[inline]
+    pub fn died_out(&self) -> bool {
+        self.table.layout.grows && self.table.fields[Born] == [0.0]
     }
 }

@@ -1,57 +1,35 @@
-//! The table: small populations of one or two loci, with a replicate in each lane of a vector.
+//! The table: small populations of one deme and one or two loci, with a replicate in each lane of a
+//! vector.
 //!
-//! Each lane has its own law, size and origin. A `Lone` replicate is a table of one lane, whose
-//! rows lie along the vectors instead. Every sum runs in the same order in both layouts, and the
-//! draw is `random::keyed`, so a replicate has the same counts alone and in any `Batch`.
+//! Each lane has its own laws, size and origin. A `Lone` replicate is a table of one lane, whose
+//! rows lie along the vectors instead. Every sum runs in the same order in both, and the draw is
+//! `random::keyed`, so a replicate has the same counts alone and in any `Batch`.
 //!
-//! A lane's origin is always the lowest level present at each locus. So its classes are its whole
-//! state. Axis 0 counts rows, by the first of two loci, and axis 1 places, by the last locus.
+//! Each strain has a plane of cells, and all begin at the lane's origin: the lowest level present at
+//! each locus, or with `sites` level 0. So a lane's classes are its whole state. Axis 0 counts rows,
+//! by the first of two loci, and axis 1 places, by the last locus.
 
 mod batch;
+mod expect;
 mod lone;
+mod observe;
+mod plane;
 mod rates;
 mod step;
 
 pub use batch::{Batch, batch};
-pub use lone::Lone;
+pub use lone::{Lone, Watch};
+pub use rates::Layout;
 
-use crate::numeric::simd::LANES;
+use crate::model::Cycle;
 use crate::random::keyed::Keys;
+use plane::Plane;
 use std::ops::{Index, IndexMut};
 
 /// The most levels of a locus, those that mutation can reach included.
 const SIDE: usize = 24;
 
-/// A number for each level and lane. Zeros come before them, for reading the level below the first.
-#[derive(Debug, Clone)]
-#[repr(align(64))]
-struct Line<const P: usize>([[f64; P]; LANES + SIDE]);
-
-impl<const P: usize> Line<P> {
-    const EMPTY: Self = Self([[0.0; P]; _]);
-
-    /// The levels from `back` below the first.
-    #[inline(always)]
-    fn levels(&self, back: usize) -> &[[f64; P]] {
-        &self.0[LANES - back..][..SIDE]
-    }
-
-    #[inline(always)]
-    fn levels_mut(&mut self) -> &mut [[f64; P]] {
-        &mut self.0[LANES..]
-    }
-
-    /// The same in vectors.
-    #[inline(always)]
-    fn vectors<const W: usize>(&self, back: usize) -> &[[f64; W]] {
-        self.levels(back).as_flattened().as_chunks().0
-    }
-
-    #[inline(always)]
-    fn vectors_mut<const W: usize>(&mut self) -> &mut [[f64; W]] {
-        self.levels_mut().as_flattened_mut().as_chunks_mut().0
-    }
-}
+const MOST_STRAINS: usize = 8;
 
 /// The numbers that each lane has.
 #[derive(Debug, Clone, Copy)]
@@ -59,34 +37,37 @@ enum Field {
     /// The rows and the places that are occupied, from the origin.
     Rows,
     Places,
+    /// The sum of all fitnesses, relative to that of the first strain at the origin.
+    Weight,
     /// The generations made since the lane was started, and their work.
     Made,
     Work,
+    /// The next generation's size, or under growth its ceiling. An idle lane has none.
+    Size,
+    /// Under growth: the offspring of the latest try, which may have exceeded the ceiling.
+    Born,
+    /// 1 if they did, until the generation is made.
+    Capped,
     /// The lane stops when it has made `Due` generations, when the next could reach more than `SIDE`
-    /// levels or `Room` cells, or when it could reach only `Fewest`.
+    /// levels or `Room` cells of each plane, or when it could reach only `Fewest`.
     Room,
     Due,
     Fewest,
-    /// A lane is also due when its total weight is no longer between these.
+    /// Under growth, the offspring for each unit of `Weight`.
+    Growth,
+    /// The lane is also due when `Weight` for each individual is no longer between these,
     Lightest,
     Heaviest,
-    /// The offspring: all, clonal and recombinant. An idle lane has none.
-    Size,
-    Clonal,
-    Recombinant,
-    /// The chance of each step of mutation, over the fitness that it gains.
-    Stay,
-    Across,
-    Down,
-    Both,
-    /// The same for each locus by itself.
-    RowStays,
-    RowSteps,
-    PlaceStays,
-    PlaceSteps,
+    /// when that of the last strain, or of all others, is below this,
+    Rarest,
+    /// when it occupies more rows or places than these, whose fitnesses are known,
+    KnownRows,
+    KnownPlaces,
+    /// and, if this is 1, when its origin moves.
+    Anchored,
 }
 
-const FIELDS: usize = Field::PlaceSteps as usize + 1;
+const FIELDS: usize = Field::Anchored as usize + 1;
 
 /// The fields that a generation can change come first.
 const CHANGING: usize = Field::Due as usize + 1;
@@ -111,24 +92,21 @@ impl<const P: usize> IndexMut<Field> for Fields<P> {
     }
 }
 
-/// `P` replicates with the same number of loci.
+/// `P` replicates with the same layout.
 #[derive(Debug)]
 struct Table<const P: usize> {
-    two_loci: bool,
-    /// Whether some lane may have limits on its weight.
+    layout: Layout,
+    /// Whether some lane may be due for its weight, its strains or its extent.
     watches: bool,
-    /// The lanes that hold a replicate, as bits.
+    /// The lanes that hold a replicate, and those whose sizes cycle, as bits.
     busy: u64,
-    /// An empty row, and then the counts. Cells that a lane does not occupy are zero.
-    rows: Vec<Line<P>>,
+    cycling: u64,
+    /// The sizes of those lanes, each with the index of the next generation's.
+    cycles: [Option<(Cycle, usize)>; P],
+    /// One for each strain.
+    planes: Vec<Plane<P>>,
     /// The most rows and places that any lane occupies.
     extent: [usize; 2],
-    /// For each axis, the fitness of each level over that of the origin.
-    fitness: [Line<P>; 2],
-    /// For each axis, the counts of each level, weighted by their fitness on the other axis.
-    weights: [Line<P>; 2],
-    /// Room for the recombinants' factor of each place.
-    factors: Line<P>,
     origins: [[i64; 2]; P],
     fields: Fields<P>,
     keys: Keys<P>,
@@ -137,18 +115,24 @@ struct Table<const P: usize> {
 impl<const P: usize> Table<P> {
     fn new() -> Self {
         Self {
-            two_loci: false,
+            layout: Layout::default(),
             watches: false,
             busy: 0,
-            rows: Vec::new(),
+            cycling: 0,
+            cycles: [const { None }; P],
+            planes: Vec::new(),
             extent: [0; 2],
-            fitness: [Line::EMPTY; 2],
-            weights: [Line::EMPTY; 2],
-            factors: Line::EMPTY,
             origins: [[0; 2]; P],
             fields: Fields([[0.0; P]; FIELDS]),
             keys: Keys::NONE,
         }
+    }
+
+    /// Readies a table whose lanes are all idle for replicates with `layout`.
+    fn lay_out(&mut self, layout: Layout) {
+        (self.layout, self.watches, self.extent) = (layout, false, [0; 2]);
+        self.planes.reserve_exact(layout.strains.saturating_sub(self.planes.len()));
+        self.planes.resize_with(layout.strains, Plane::new);
     }
 
     /// The rows and places that a lane occupies.
@@ -157,85 +141,80 @@ impl<const P: usize> Table<P> {
         [Field::Rows, Field::Places].map(|field| self.fields[field][lane] as u32 as usize)
     }
 
-    /// Makes room for so many occupied rows, and for the next.
+    /// Sets the size of a lane's next generation.
     #[inline(always)]
-    fn hold_rows(&mut self, rows: usize) {
-        if self.rows.len() < rows + 2 {
-            self.rows.resize(rows + 2, Line::EMPTY);
+    fn set_size(&mut self, lane: usize, size: f64) {
+        self.fields[Field::Size][lane] = size;
+        self.fields[Field::Room][lane] = self.layout.room(size) as u32 as f64;
+    }
+
+    /// Moves those of `lanes` whose sizes cycle on to the next.
+    #[inline(always)]
+    fn turn_cycles(&mut self, lanes: u64) {
+        for lane in 0..P {
+            if let Some((Cycle(sizes), next)) = &mut self.cycles[lane]
+                && lanes >> lane & 1 == 1
+            {
+                *next = if *next + 1 < sizes.len() { *next + 1 } else { 0 };
+                let size = sizes[*next].to_f64();
+                self.set_size(lane, size);
+            }
         }
+    }
+
+    fn set_cycle(&mut self, lane: usize, cycle: Option<(Cycle, usize)>) {
+        self.cycling = self.cycling & !(1 << lane) | u64::from(cycle.is_some()) << lane;
+        self.cycles[lane] = cycle;
     }
 
     /// Removes a lane's individuals.
     fn clear(&mut self, lane: usize) {
-        let extent @ [rows, places] = self.extent_of(lane);
-        for row in self.rows.iter_mut().skip(1).take(rows) {
-            row.levels_mut()[..places].iter_mut().for_each(|cell| cell[lane] = 0.0);
+        let extent = self.extent_of(lane);
+        self.planes.iter_mut().for_each(|plane| plane.clear(lane, extent));
+        for field in [Field::Rows, Field::Places, Field::Weight, Field::Size, Field::Capped] {
+            self.fields[field][lane] = 0.0;
         }
-        for (weights, levels) in self.weights.iter_mut().zip(extent) {
-            weights.levels_mut()[..levels].iter_mut().for_each(|weight| weight[lane] = 0.0);
-        }
-        (self.fields[Field::Rows][lane], self.fields[Field::Places][lane]) = (0.0, 0.0);
     }
 
     /// Replaces the individuals, the clock and the keys of `lane` with those of another's.
     fn copy_state<const Q: usize>(&mut self, lane: usize, other: &Table<Q>, from: usize) {
-        let copy = |to: &mut Line<P>, source: &Line<Q>, levels: usize| {
-            let pairs = to.levels_mut()[..levels].iter_mut().zip(source.levels(0));
-            pairs.for_each(|(to, source)| to[lane] = source[from]);
-        };
         self.clear(lane);
-        let extent @ [rows, places] = other.extent_of(from);
-        self.hold_rows(rows);
-        (1..=rows).for_each(|row| copy(&mut self.rows[row], &other.rows[row], places));
-        for (axis, levels) in extent.into_iter().enumerate() {
-            copy(&mut self.weights[axis], &other.weights[axis], levels);
-            self.extent[axis] = if P == 1 { levels } else { levels.max(self.extent[axis]) };
+        let extent = other.extent_of(from);
+        for (plane, source) in self.planes.iter_mut().zip(&other.planes) {
+            plane.copy_individuals(lane, (source, from), extent);
+        }
+        for (own, levels) in self.extent.iter_mut().zip(extent) {
+            *own = if P == 1 { levels } else { levels.max(*own) };
         }
         (0..CHANGING).for_each(|field| self.fields.0[field][lane] = other.fields.0[field][from]);
         self.origins[lane] = other.origins[from];
         self.keys.set(lane, other.keys.get(from));
+        self.set_cycle(lane, other.cycles[from].clone());
     }
 
-    /// Sums a lane's weights over so many rows and places, in the order of a generation's own sums.
-    fn weigh(&mut self, lane: usize, [rows, places]: [usize; 2]) {
-        let Self { weights: [by_row, by_place], fitness, .. } = self;
-        let by_place = &mut by_place.levels_mut()[..places];
-        by_place.iter_mut().for_each(|weight| weight[lane] = 0.0);
-        for (index, row) in self.rows[1..=rows].iter().enumerate() {
-            let mut sum = 0.0;
-            for (place, weight) in by_place.iter_mut().enumerate() {
-                let count = row.levels(0)[place][lane];
-                sum += count * fitness[1].levels(0)[place][lane];
-                weight[lane] += count * fitness[0].levels(0)[index][lane];
-            }
-            by_row.levels_mut()[index][lane] = sum;
-        }
+    /// Weighs a lane's counts in so many rows and places, in the order of a generation's own sums.
+    fn weigh(&mut self, lane: usize, extent: [usize; 2]) {
+        let curved = self.layout.curved;
+        let weights = self.planes.iter_mut().map(|plane| plane.weigh(lane, extent, curved));
+        self.fields[Field::Weight][lane] = weights.sum();
     }
 
-    /// Moves the origin of each of `lanes` up to its lowest levels that are occupied.
+    /// Moves the origin of each of `lanes` up to its lowest levels that are occupied, in the
+    /// generation that is being made.
     #[cold]
-    fn follow(&mut self, lanes: u64, extent @ [rows, places]: [usize; 2]) {
+    fn follow(&mut self, lanes: u64, extent: [usize; 2]) {
         for lane in (0..P).filter(|lane| lanes >> lane & 1 == 1) {
-            let lowest = |weights: &Line<P>| {
-                weights.levels(0).iter().take_while(|weight| weight[lane] == 0.0).count()
-            };
-            let [down, across] = self.weights.each_ref().map(lowest);
-            for row in 0..rows {
-                for place in 0..places {
-                    let within = row + down < rows && place + across < places;
-                    let source = |rows: &[Line<P>]| rows[1 + row + down].levels(0)[place + across];
-                    let count = if within { source(&self.rows)[lane] } else { 0.0 };
-                    self.rows[1 + row].levels_mut()[place][lane] = count;
-                }
-            }
-            self.origins[lane][0] += down as i64;
-            self.origins[lane][1] += across as i64;
+            let by = [0, 1].map(|axis| {
+                self.planes
+                    .iter()
+                    .map(|plane| plane.lowest(lane, axis, extent))
+                    .fold(SIDE, Ord::min)
+            });
+            self.planes.iter_mut().for_each(|plane| plane.shift(lane, by, extent));
+            (0..2).for_each(|axis| self.origins[lane][axis] += by[axis] as i64);
             self.weigh(lane, extent);
-            // Limits on the weight were measured from the old origin, so the lane must stop.
-            if self.fields[Field::Lightest][lane] > 0.0
-                || self.fields[Field::Heaviest][lane].is_finite()
-            {
-                self.fields[Field::Heaviest][lane] = 0.0;
+            if self.fields[Field::Anchored][lane] > 0.0 {
+                self.fields[Field::Due][lane] = self.fields[Field::Made][lane] + 1.0;
             }
         }
     }

@@ -1,37 +1,86 @@
-//! The laws and sizes that the table serves, and the numbers that it needs of them.
+//! The models, laws and sizes that the table serves, and the numbers that it needs of them.
 
-use super::Field::*;
-use super::Table;
-use crate::model::law::{Law, Mutation, Step};
-use crate::random::keyed::{self, MOST_CELLS, MOST_EXACT_CELLS, PLAIN_SIZE};
+use super::plane::Plane;
+use super::plane::Rate::*;
+use super::{MOST_STRAINS, SIDE};
+use crate::model::Model;
+use crate::model::law::{Law, Mutation};
+use crate::random::keyed::{self, MOST_CELLS, PLAIN_SIZE};
 use crate::random::multinomial::EXACT_SIZE;
 
-/// With stronger selection, the square of the fitness across a table could leave the floats.
-const STRONGEST: f64 = 2.0;
+/// Ln fitness may differ by this much between two cells or strains. The square of a weight must
+/// stay within the floats.
+pub const WIDEST: f64 = 96.0;
 
-/// The one kernel of mutation, if the table serves the law: fitness is a product over one or two
-/// loci, and a step adds at most one level to each. With two loci all rules of recombination agree.
-fn kernel(law: &Law) -> Option<&[Step]> {
-    let Mutation::Kernels(kernels) = &*law.mutation else { return None };
-    let [steps] = kernels.as_slice() else { return None };
-    let served = law.loci <= 2
-        && law.force_list.is_none()
-        && law.fitness.linear()?.iter().all(|s| s.abs() <= STRONGEST)
-        && steps.iter().all(|step| step.by.iter().all(|by| (0..=1).contains(by)));
-    served.then_some(steps)
+/// What all replicates in one table have in common.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Layout {
+    pub(super) two_loci: bool,
+    pub(super) strains: usize,
+    pub(super) switches: bool,
+    pub(super) grows: bool,
+    /// Whether each cell holds its own fitness, since that is not a power of e^s at each locus.
+    pub(super) curved: bool,
+    /// The sites of the first and the last locus, or zeros if mutations only add up.
+    pub(super) sites: [usize; 2],
 }
 
-pub fn serves(law: &Law, size: f64) -> bool {
-    keyed::serves(size) && kernel(law).is_some()
-}
+impl Layout {
+    /// The layout of a model's populations, or `None` if they can never be in the table.
+    ///
+    /// A generation must add at most one level to a locus, or else flip one of a few sites. With two
+    /// loci all rules of recombination agree.
+    pub fn of(model: &Model) -> Option<Self> {
+        let (law, strains) = (model.some_law(), model.strains());
+        let sites =
+            [0, law.loci - 1].map(|locus| law.mutation.sites_at(locus).unwrap_or(0) as usize);
+        let steps_up = |locus| matches!(law.reach(locus), (0, 0 | 1));
+        let served = model.demes() == 1
+            && !model.is_infinite()
+            && !model.has_clones()
+            && model.strain_locus().is_none()
+            && law.loci <= 2
+            && law.force_list.is_none()
+            && strains as usize <= MOST_STRAINS
+            && sites[0].max(sites[1]) < SIDE - 1
+            && (sites[0] > 0 || (0..law.loci).all(steps_up));
+        let switches = |strain| model.switches(strain).iter().any(|other| other.0 != strain);
+        served.then(|| Self {
+            two_loci: law.loci == 2,
+            strains: strains as usize,
+            switches: (0..strains).any(switches),
+            grows: model.grows(),
+            curved: model.has_curve() || law.fitness.linear().is_none(),
+            sites,
+        })
+    }
 
-/// The most cells that a generation may reach, where one locus counts as two rows. The table draws
-/// every cell at each try, so with more a population that runs alone is quicker in the window.
-pub fn room(law: &Law, size: f64) -> usize {
-    match size {
-        _ if size > EXACT_SIZE => MOST_CELLS,
-        _ if size > PLAIN_SIZE && law.loci == 2 => MOST_EXACT_CELLS * 3 / 4,
-        _ => MOST_EXACT_CELLS,
+    /// The most cells of a plane that a generation of `size` may reach, where one locus counts as
+    /// two rows. It is zero if the table does not serve that size.
+    ///
+    /// The table draws every cell at each try, so with more a population that runs alone is quicker
+    /// in the window.
+    #[inline]
+    pub fn room(&self, size: f64) -> usize {
+        let quick = match size {
+            _ if size > EXACT_SIZE => MOST_CELLS,
+            _ if size > PLAIN_SIZE && self.two_loci => 48,
+            _ => 64,
+        };
+        let most = keyed::most_cells(size);
+        if self.strains == 1 { quick.min(most) } else { (2 * quick).min(most / self.strains) }
+    }
+
+    #[inline(always)]
+    pub(super) fn has_sites(&self) -> bool {
+        self.sites[0] > 0
+    }
+
+    /// The rows and places that the next generation can reach from an occupied `extent`.
+    #[inline(always)]
+    pub(super) fn reach(&self, [rows, places]: [usize; 2]) -> [usize; 2] {
+        let side = self.sites.map(|sites| if sites > 0 { sites + 1 } else { SIDE });
+        [if self.two_loci { (rows + 1).min(side[0]) } else { 1 }, (places + 1).min(side[1])]
     }
 }
 
@@ -43,41 +92,79 @@ pub fn by_axis<T: Copy + Default>(by_locus: &[T]) -> [T; 2] {
     }
 }
 
-impl Table<1> {
-    /// Takes up a law and a size that it `serves`.
-    pub(super) fn set_rates(&mut self, law: &Law, size: f64) {
-        let (Some(steps), Some(s)) = (kernel(law), law.fitness.linear()) else {
-            unreachable!("the table serves the law")
-        };
-        self.two_loci = law.loci == 2;
-        let gains @ [down_gain, across_gain] = by_axis(s).map(libm::exp);
-        for (fitness, gain) in self.fitness.iter_mut().zip(gains) {
-            let mut power = 1.0;
-            for level in fitness.levels_mut() {
-                (level[0], power) = (power, power * gain);
+/// The chances of no step, of one across, of one down and of both; and that a row and a place stay.
+fn chances(law: &Law) -> Option<[f64; 6]> {
+    match &*law.mutation {
+        Mutation::Hits(_) => None,
+        Mutation::Sites(scheme) => {
+            let ends = [0, law.loci - 1];
+            let [down, across] = ends.map(|at| scheme.rate_at(at) / scheme.sites.at(at) as f64);
+            let [row_stays, place_stays] = ends.map(|at| 1.0 - scheme.rate_at(at));
+            Some([1.0 - scheme.rate, across, down, 0.0, row_stays, place_stays])
+        }
+        Mutation::Kernels(kernels) => {
+            let [steps] = kernels.as_slice() else { return None };
+            let mut chances = [[0.0; 2]; 2];
+            for step in steps {
+                let [down, across] = by_axis(&step.by);
+                chances[down as usize][across as usize] += step.chance.to_f64();
+            }
+            let [[stay, across], [down, both]] = chances;
+            Some([stay, across, down, both, stay + across, stay + down])
+        }
+    }
+}
+
+impl Plane<1> {
+    /// Takes up a law of a model with `layout`, or else returns `None` and stays as it was.
+    pub(super) fn set_law(&mut self, law: &Law, layout: Layout) -> Option<()> {
+        let [stay, across, down, both, row_stays, place_stays] = chances(law)?;
+        if !layout.curved {
+            let mild = |s: &&[f64]| s.iter().all(|s| s.abs() <= WIDEST / (2 * SIDE) as f64);
+            let gains = by_axis(law.fitness.linear().filter(mild)?).map(libm::exp);
+            let mut powers = [1.0; 2];
+            for level in 0..SIDE {
+                for axis in 0..2 {
+                    self.fitness[axis].levels_mut()[level] = [powers[axis]];
+                    powers[axis] *= gains[axis];
+                }
             }
         }
-        let mut chances = [[0.0; 2]; 2];
-        for step in steps {
-            let [down, across] = by_axis(&step.by);
-            chances[down as usize][across as usize] += step.chance.to_f64();
-        }
-        let [[stay, across], [down, both]] = chances;
-        let r = if self.two_loci { law.r } else { 0.0 };
-        for (field, value) in [
-            (Size, size),
-            (Clonal, size * (1.0 - r)),
-            (Recombinant, size * r),
+        let r = if layout.two_loci { law.r } else { 0.0 };
+        for (rate, value) in [
+            (Clonal, 1.0 - r),
+            (Recombinant, r),
             (Stay, stay),
-            (Across, across / across_gain),
-            (Down, down / down_gain),
-            (Both, both / (down_gain * across_gain)),
-            (RowStays, stay + across),
-            (RowSteps, (down + both) / down_gain),
-            (PlaceStays, stay + down),
-            (PlaceSteps, (across + both) / across_gain),
+            (Across, across),
+            (Down, down),
+            (Both, both),
+            (RowStays, row_stays),
+            (RowSteps, down + both),
+            (PlaceStays, place_stays),
+            (PlaceSteps, across + both),
         ] {
-            self.fields[field] = [value];
+            self.rates[rate as usize] = [value];
         }
+        Some(())
+    }
+
+    /// Sets the fitness of each cell in so many rows and places. It returns `None` if one is lethal,
+    /// or too far from that at the origin.
+    pub(super) fn set_fitness(
+        &mut self,
+        law: &Law,
+        origin: [i64; 2],
+        [rows, places]: [usize; 2],
+    ) -> Option<()> {
+        let skipped = 2 - law.loci;
+        self.hold_rows(rows);
+        for (row, cells) in (0..).zip(&mut self.rows[1..=rows]) {
+            for (place, fitness) in (0..).zip(&mut cells.fitness.levels_mut()[..places]) {
+                let levels = [origin[0] + row, origin[1] + place];
+                let gain = law.fitness.between(&origin[skipped..], &levels[skipped..]);
+                *fitness = [(gain.abs() <= WIDEST).then(|| libm::exp(gain))?];
+            }
+        }
+        Some(())
     }
 }

@@ -1,10 +1,12 @@
 //! The generations of tables: expect, draw, judge, and keep the counts that were accepted.
 
 use super::Field::*;
+use super::plane::{Line, Plane, Rate, Row};
 use super::{SIDE, Table};
 use crate::forward::OVERHEAD;
+use crate::numeric::simd::math::{TWO_52, fma};
 use crate::numeric::simd::*;
-use crate::random::keyed::{KeyedSampler, Try, Verdict};
+use crate::random::keyed::{KeyedSampler, Try};
 
 /// Makes tries until some lane must stop, and returns those that must, with `P` bits to a table.
 /// Some table must be busy. Several are drawn together, so that the CPU has independent work.
@@ -14,7 +16,8 @@ pub(super) fn run<S: Simd, const W: usize, const P: usize, const TABLES: usize>(
     tables: &mut [Table<P>; TABLES],
     sampler: &mut KeyedSampler,
 ) -> u64 {
-    let (mut tries, mut verdicts) = ([Try::none(simd); TABLES], [Verdict::none(simd); TABLES]);
+    let nobody = NativeMask::<S>::splat(simd, false);
+    let (mut tries, mut accepted) = ([Try::none(simd); TABLES], [nobody; TABLES]);
     let mut rejected = false;
     loop {
         let mut stopped = 0;
@@ -26,7 +29,7 @@ pub(super) fn run<S: Simd, const W: usize, const P: usize, const TABLES: usize>(
         }
         for (table, this) in tables.iter_mut().zip(&mut tries) {
             if table.busy != 0 {
-                *this = match table.two_loci {
+                *this = match table.layout.two_loci {
                     true => table.begin::<S, W, true>(simd, sampler, rejected),
                     false => table.begin::<S, W, false>(simd, sampler, rejected),
                 };
@@ -35,28 +38,20 @@ pub(super) fn run<S: Simd, const W: usize, const P: usize, const TABLES: usize>(
         sampler.draw::<S, W, P>(simd, |vector| {
             &tables[tries[..TABLES - 1].iter().take_while(|one| !one.has(vector)).count()].keys
         });
-        for ((table, this), verdict) in tables.iter_mut().zip(&tries).zip(&mut verdicts) {
+        for ((table, this), accepted) in tables.iter_mut().zip(&tries).zip(&mut accepted) {
             if table.busy != 0 {
-                let size = load(simd, &table.fields[Size]);
-                *verdict = sampler.judge::<S, W, P>(simd, this, &mut table.keys, size);
+                *accepted = table.judge::<S, W>(simd, sampler, this);
             }
         }
-        for ((table, this), &verdict) in tables.iter_mut().zip(&tries).zip(&verdicts) {
-            if verdict.unserved.any_true() {
-                let room = load(simd, &table.fields[Room]);
-                store::<S, P>(
-                    verdict.unserved.select(all(simd, 0.0), room),
-                    &mut table.fields[Room],
-                );
-            }
-            if verdict.accepted.any_true() {
-                match table.two_loci {
-                    true => table.keep::<S, W, true>(simd, sampler.counts(this), verdict),
-                    false => table.keep::<S, W, false>(simd, sampler.counts(this), verdict),
+        for ((table, this), &accepted) in tables.iter_mut().zip(&tries).zip(&accepted) {
+            if accepted.any_true() {
+                match table.layout.two_loci {
+                    true => table.keep::<S, W, true>(simd, sampler.counts(this), accepted),
+                    false => table.keep::<S, W, false>(simd, sampler.counts(this), accepted),
                 }
             }
         }
-        rejected = TABLES == 1 && !verdicts[0].accepted.any_true();
+        rejected = TABLES == 1 && !accepted[0].any_true() && !tables[0].layout.grows;
     }
 }
 
@@ -68,28 +63,46 @@ impl<const P: usize> Table<P> {
         let cells = (rows + 1.0) * (places + 1.0);
         let ready = load(simd, &fields[Made]).simd_lt(load(simd, &fields[Due]))
             & rows.max(places).simd_lt(SIDE as f64)
-            & cells.simd_le(load(simd, &fields[Room]))
-            & cells.simd_gt(load(simd, &fields[Fewest]));
-        self.busy & !ready.to_bitmask()
+            & cells.simd_le(load(simd, &fields[Room]));
+        let least = if self.layout.has_sites() { self.least_cells(simd) } else { cells };
+        self.busy & !(ready & least.simd_gt(load(simd, &fields[Fewest]))).to_bitmask()
+    }
+
+    /// The cells that the first strain would reach if it had no empty levels.
+    #[inline(always)]
+    fn least_cells<S: Simd>(&self, simd: S) -> Native<S> {
+        let mut levels = [all(simd, 1.0); 2];
+        for (axis, levels) in levels.iter_mut().enumerate() {
+            for sum in &self.planes[0].sums[axis].levels(0)[..self.extent[axis]] {
+                *levels += load(simd, sum).simd_gt(0.0).select(all(simd, 1.0), all(simd, 0.0));
+            }
+        }
+        levels[0] * levels[1]
     }
 
     /// The rows and the places that the next generation can reach, and the vectors in such a row.
     #[inline(always)]
     fn reach<const W: usize, const TWO: bool>(&self) -> [usize; 3] {
-        let rows = if TWO { (self.extent[0] + 1).min(SIDE) } else { 1 };
-        let places = (self.extent[1] + 1).min(SIDE);
-        [rows, places, places.div_ceil(W / P)]
+        let [rows, places] = self.layout.reach(self.extent);
+        let places = places.min(SIDE); // so that the compiler knows it
+        [if TWO { rows.min(SIDE) } else { 1 }, places, places.div_ceil(W / P)]
     }
 
-    /// The sum of all fitnesses, relative to that of the origin.
+    /// The offspring that the next try expects, and the lanes in which their number is free to vary.
     #[inline(always)]
-    fn total_weight<S: Simd>(&self, simd: S, rows: usize) -> Native<S> {
-        let (weights, fitness) = (self.weights[0].levels(0), self.fitness[0].levels(0));
-        let mut total = load(simd, &weights[0]);
-        for row in 1..rows {
-            total += load(simd, &weights[row]) * load(simd, &fitness[row]);
+    fn offspring<S: Simd>(&self, simd: S) -> (Native<S>, NativeMask<S>) {
+        let (fields, size) = (&self.fields, load(simd, &self.fields[Size]));
+        if !self.layout.grows {
+            return (size, NativeMask::<S>::splat(simd, false));
         }
-        total
+        // With the ceiling ten standard deviations below the mean, the chance to stay under it is
+        // less than e^-50.
+        let supply = load(simd, &fields[Weight]) * load(simd, &fields[Growth]);
+        let surplus = (supply - size).max(0.0);
+        let free = (surplus * surplus).simd_le(supply * 100.0)
+            & load(simd, &fields[Capped]).simd_eq(0.0)
+            & size.simd_gt(0.0);
+        (free.select(supply, size), free)
     }
 
     /// Begins a try. If the last was `rejected`, and of this table alone, its means are still there.
@@ -100,64 +113,42 @@ impl<const P: usize> Table<P> {
         sampler: &mut KeyedSampler,
         rejected: bool,
     ) -> Try<S> {
-        let [rows, _, span] = self.reach::<W, TWO>();
-        let mut this = sampler.begin::<S, W, P>(simd, &self.keys, rows, span);
+        let ([rows, _, span], (size, _)) = (self.reach::<W, TWO>(), self.offspring(simd));
+        let shape = [self.planes.len(), rows, span];
+        let mut this = sampler.begin_planes::<S, W, P>(simd, &self.keys, shape);
         if !rejected {
-            self.expect::<S, W, TWO>(simd, sampler.means(&this));
+            self.expect::<S, W, TWO>(simd, size, [rows, span], sampler.means(&this));
         }
-        sampler.end::<S, W, P>(simd, &mut this, &self.keys, load(simd, &self.fields[Size]));
+        sampler.end::<S, W, P>(simd, &mut this, &self.keys, size);
         this
     }
 
-    /// Writes the next generation's means, after selection, mutation and recombination.
+    /// Returns the lanes that accept a try. Those that it does not serve lose their room, and so stop.
     #[inline(always)]
-    fn expect<S: Simd, const W: usize, const TWO: bool>(
+    fn judge<S: Simd, const W: usize>(
         &mut self,
         simd: S,
-        means: &mut [[f64; W]],
-    ) {
-        let [rows, _, span] = self.reach::<W, TWO>();
-        let total = self.total_weight(simd, rows);
-        let Self { fields, fitness, weights, factors, .. } = self;
-        let (row_fitness, place_fitness) =
-            (fitness[0].levels(0), &fitness[1].vectors::<W>(0)[..span]);
-        // An idle lane has no weight, and its means must be zero.
-        let inverse = all(simd, 1.0) / total.max(f64::MIN_POSITIVE);
-        let clonal = inverse * load(simd, &fields[Clonal]);
-        let factors = &mut factors.vectors_mut::<W>()[..span];
-        if TWO {
-            // Mutation moves the sums over a locus just as it moves the cells.
-            let mixed = inverse * load(simd, &fields[Recombinant]) * inverse;
-            let (stays, steps) = (load(simd, &fields[PlaceStays]), load(simd, &fields[PlaceSteps]));
-            let (own, before) =
-                (&weights[1].vectors::<W>(0)[..span], &weights[1].vectors::<W>(1)[..span]);
-            for at in 0..span {
-                let mutated = load(simd, &own[at]) * stays + load(simd, &before[at]) * steps;
-                store::<S, W>(mutated * mixed, &mut factors[at]);
-            }
+        sampler: &mut KeyedSampler,
+        this: &Try<S>,
+    ) -> NativeMask<S> {
+        let ((size, free), zero) = (self.offspring(simd), all(simd, 0.0));
+        let Self { fields, keys, layout, .. } = self;
+        let verdict = if layout.grows {
+            let sizes = [size, load(simd, &fields[Size])];
+            let (verdict, born) = sampler.judge_growth::<S, W, P>(simd, this, keys, sizes, free);
+            let capped = free.select(all(simd, 1.0), load(simd, &fields[Capped]));
+            let ended = verdict.accepted | verdict.unserved;
+            store::<S, P>(ended.select(zero, capped), &mut fields[Capped]);
+            store::<S, P>(born, &mut fields[Born]);
+            verdict
+        } else {
+            sampler.judge::<S, W, P>(simd, this, keys, size)
+        };
+        if verdict.unserved.any_true() {
+            let room = verdict.unserved.select(zero, load(simd, &fields[Room]));
+            store::<S, P>(room, &mut fields[Room]);
         }
-
-        let (stay, across) =
-            (load(simd, &fields[Stay]) * clonal, load(simd, &fields[Across]) * clonal);
-        let (down, both) = (load(simd, &fields[Down]) * clonal, load(simd, &fields[Both]) * clonal);
-        for (row, [above, cells]) in
-            (0..rows).zip(self.rows.windows(2).flat_map(<&[_; 2]>::try_from))
-        {
-            let (own, before) = (&cells.vectors::<W>(0)[..span], &cells.vectors::<W>(1)[..span]);
-            let (upper, corner) = (&above.vectors::<W>(0)[..span], &above.vectors::<W>(1)[..span]);
-            let (means, fitness) =
-                (&mut means[row * span..][..span], load(simd, &row_fitness[row]));
-            let share = load(simd, &weights[0].levels(0)[row]) * load(simd, &fields[RowStays])
-                + load(simd, &weights[0].levels(1)[row]) * load(simd, &fields[RowSteps]);
-            for at in 0..span {
-                let mut mean = load(simd, &own[at]) * stay + load(simd, &before[at]) * across;
-                if TWO {
-                    let lower = load(simd, &upper[at]) * down + load(simd, &corner[at]) * both;
-                    mean = (mean + lower + share * load(simd, &factors[at])) * fitness;
-                }
-                store::<S, W>(mean * load(simd, &place_fitness[at]), &mut means[at]);
-            }
-        }
+        verdict.accepted
     }
 
     /// Takes the counts of the lanes that were accepted as their next generation, and weighs them.
@@ -165,88 +156,130 @@ impl<const P: usize> Table<P> {
     fn keep<S: Simd, const W: usize, const TWO: bool>(
         &mut self,
         simd: S,
-        counts: &[[f64; W]],
-        mut verdict: Verdict<S>,
+        mut counts: &[[f64; W]],
+        accepted: NativeMask<S>,
     ) {
-        let ([rows, places, span], zero) = (self.reach::<W, TWO>(), all(simd, 0.0));
-        let made = verdict.accepted.select(all(simd, 1.0), zero);
-        let kept = all(simd, 1.0) - made;
-        let Self { fitness, weights: [by_row, by_place], .. } = self;
-        let place_fitness = &fitness[1].vectors::<W>(0)[..span];
-        let place_weights = &mut by_place.vectors_mut::<W>()[..span];
-        for (row, line) in self.rows[1..=rows].iter_mut().enumerate() {
-            let (cells, counts) =
-                (&mut line.vectors_mut::<W>()[..span], &counts[row * span..][..span]);
-            let (mut sum, row_fitness) = (zero, load(simd, &fitness[0].levels(0)[row]));
-            let later = all(simd, if row > 0 { 1.0 } else { 0.0 });
-            for at in 0..span {
-                let mut count = verdict.next(simd, &counts[at]);
-                if P > 1 {
-                    // A blend would become a masked store, which is very slow on some CPUs.
-                    count = count * made + load(simd, &cells[at]) * kept;
-                    sum += count * load(simd, &place_fitness[at]);
-                }
-                store::<S, W>(count, &mut cells[at]);
-                if TWO {
-                    count = load(simd, &place_weights[at]) * later + count * row_fitness;
-                }
-                store::<S, W>(count, &mut place_weights[at]);
-            }
-            if P == 1 {
-                let mut one = 0.0;
-                for (count, fitness) in line.levels(0)[..places].iter().zip(fitness[1].levels(0)) {
-                    one += count[0] * fitness[0];
-                }
-                sum = all(simd, one);
-            }
-            store::<S, P>(sum, &mut by_row.levels_mut()[row]);
+        let (reach @ [rows, places, _], zero) = (self.reach::<W, TWO>(), all(simd, 0.0));
+        let made = accepted.select(all(simd, 1.0), zero);
+        let (mut weight, mut lowest, curved) = (zero, [zero; 2], self.layout.curved);
+        for (strain, plane) in self.planes.iter_mut().enumerate() {
+            let own = plane.keep::<S, W, TWO>(simd, &mut counts, accepted, reach, curved);
+            weight =
+                if strain == 0 { own } else { weight + own * load(simd, plane.rate(Rate::Worth)) };
+            lowest[0] += load(simd, &plane.sums[0].levels(0)[0]);
+            lowest[1] += load(simd, &plane.sums[1].levels(0)[0]);
         }
-
-        let lowest = load(simd, &by_row.levels(0)[0]).min(load(simd, &by_place.levels(0)[0]));
+        store::<S, P>(weight, &mut self.fields[Weight]);
+        let lowest = if TWO { lowest[0].min(lowest[1]) } else { lowest[1] };
         let emptied = lowest.simd_eq(0.0).to_bitmask() & self.busy;
-        if emptied != 0 {
+        if emptied != 0 && !self.layout.has_sites() {
             self.follow(emptied, [rows, places]);
         }
-        let own_rows =
-            if TWO { self.measure(simd, 0, rows) } else { load(simd, &self.fields[Rows]) };
-        let own_places = self.measure(simd, 1, places);
-        if TWO {
-            self.hold_rows(self.extent[0]);
-        }
+
+        let own_rows = if TWO { self.measure(simd, 0, rows) } else { all(simd, 1.0) };
+        let own = [own_rows, self.measure(simd, 1, places)];
         let fields = &mut self.fields;
-        let work = made * ((own_rows + 1.0) * (own_places + 1.0) + OVERHEAD as f64);
-        store::<S, P>(own_rows, &mut fields[Rows]);
-        store::<S, P>(own_places, &mut fields[Places]);
+        let cells = (own[0] + 1.0) * (own[1] + 1.0) * self.planes.len() as u32 as f64;
+        let work = fma(made, cells + OVERHEAD as f64, load(simd, &fields[Work]));
+        store::<S, P>(own[0], &mut fields[Rows]);
+        store::<S, P>(own[1], &mut fields[Places]);
         store::<S, P>(load(simd, &fields[Made]) + made, &mut fields[Made]);
-        store::<S, P>(load(simd, &fields[Work]) + work, &mut fields[Work]);
+        store::<S, P>(work, &mut fields[Work]);
         if self.watches {
-            let (total, fields) = (self.total_weight(simd, rows), &mut self.fields);
-            let within = total.simd_gt(load(simd, &fields[Lightest]))
-                & total.simd_lt(load(simd, &fields[Heaviest]));
-            let due = (verdict.accepted & !within)
-                .select(load(simd, &fields[Made]), load(simd, &fields[Due]));
-            store::<S, P>(due, &mut fields[Due]);
+            self.watch(simd, accepted);
+        }
+        if self.cycling != 0 {
+            self.turn_cycles(accepted.to_bitmask());
         }
     }
 
     /// Finds the table's extent on an axis, which is at most `reach`, and returns each lane's.
     #[inline(always)]
     fn measure<S: Simd>(&mut self, simd: S, axis: usize, reach: usize) -> Native<S> {
-        let mut weights = &self.weights[axis].levels(0)[..reach];
-        while let [lower @ .., highest] = weights
-            && !load(simd, highest).simd_gt(0.0).any_true()
-        {
-            weights = lower;
-        }
-        self.extent[axis] = weights.len();
         if P == 1 {
-            return all(simd, weights.len() as u32 as f64);
+            let highest = |plane: &Plane<P>| {
+                plane.sums[axis].levels(0)[..reach].iter().rposition(|sum| sum[0] > 0.0)
+            };
+            self.extent[axis] = 1 + self.planes.iter().filter_map(highest).fold(0, usize::max);
+            return all(simd, self.extent[axis] as u32 as f64);
         }
-        let (mut extent, mut levels) = (all(simd, 0.0), all(simd, 0.0));
-        for weight in weights {
-            levels += 1.0;
-            extent = load(simd, weight).simd_gt(0.0).select(levels, extent);
+        let mut extent = all(simd, 0.0);
+        for plane in &self.planes {
+            let mut highest = all(simd, 0.0);
+            let levels = const { &Line::<P>::LEVELS }.levels(0);
+            for (sum, level) in plane.sums[axis].levels(0)[..reach].iter().zip(levels) {
+                highest = load(simd, sum).simd_gt(0.0).select(load(simd, level), highest);
+            }
+            extent = extent.max(highest);
         }
-        extent
+        self.extent[axis] = 1 + (extent.reduce_max() + TWO_52).to_bits() as u32 as usize;
+        extent + 1.0
+    }
+
+    /// Makes those of `lanes` due whose new generation has passed one of their limits.
+    #[inline(always)]
+    fn watch<S: Simd>(&mut self, simd: S, lanes: NativeMask<S>) {
+        let (fields, mut others, mut last) = (&mut self.fields, all(simd, 0.0), all(simd, 0.0));
+        for plane in &self.planes {
+            (others, last) = (others + last, load(simd, &plane.weight));
+        }
+        let size = load(simd, &fields[if self.layout.grows { Born } else { Size }]);
+        let weight = load(simd, &fields[Weight]);
+        let within = weight.simd_gt(size * load(simd, &fields[Lightest]))
+            & weight.simd_lt(size * load(simd, &fields[Heaviest]))
+            & others.min(last).simd_ge(load(simd, &fields[Rarest]))
+            & load(simd, &fields[Rows]).simd_le(load(simd, &fields[KnownRows]))
+            & load(simd, &fields[Places]).simd_le(load(simd, &fields[KnownPlaces]));
+        let due = (lanes & !within).select(load(simd, &fields[Made]), load(simd, &fields[Due]));
+        store::<S, P>(due, &mut fields[Due]);
+    }
+}
+
+impl<const P: usize> Plane<P> {
+    /// Keeps this plane's `counts`, moves those past them, and returns the sum of their weights.
+    #[inline(always)]
+    fn keep<S: Simd, const W: usize, const TWO: bool>(
+        &mut self,
+        simd: S,
+        counts: &mut &[[f64; W]],
+        accepted: NativeMask<S>,
+        [rows, places, span]: [usize; 3],
+        curved: bool,
+    ) -> Native<S> {
+        let (zero, one) = (all(simd, 0.0), all(simd, 1.0));
+        let (made, kept) = (accepted.select(one, zero), accepted.select(zero, one));
+        let Self { fitness: [of_row, of_place], sums: [by_row, by_place], .. } = self;
+        let (by_place, mut total, mut later) =
+            (&mut by_place.vectors_mut::<W>()[..span], zero, zero);
+        let each_row = by_row.levels_mut()[..rows].iter_mut().zip(of_row.levels(0));
+        for ((row_sum, factor), row) in each_row.zip(&mut self.rows[1..]) {
+            let (Row { counts: cells, weights, fitness }, mut sum) = (row, zero);
+            let Some(counts) = counts.split_off(..span) else { break };
+            let (fitness, factor) =
+                if curved { (&*fitness, one) } else { (&*of_place, load(simd, factor)) };
+            for at in 0..span {
+                let cell = &mut cells.vectors_mut::<W>()[at];
+                let mut count = load(simd, &counts[at]);
+                if P > 1 {
+                    // A blend would become a masked store, which is very slow on some CPUs.
+                    count = fma(count, made, load(simd, cell) * kept);
+                }
+                store::<S, W>(count, cell);
+                let fitness = load(simd, &fitness.vectors::<W>(0)[at]);
+                let weight = count * if TWO { fitness * factor } else { fitness };
+                store::<S, W>(weight, &mut weights.vectors_mut::<W>()[at]);
+                let column =
+                    if TWO { fma(load(simd, &by_place[at]), later, weight) } else { weight };
+                store::<S, W>(column, &mut by_place[at]);
+                sum += weight;
+            }
+            if P == 1 {
+                sum = all(simd, weights.levels(0)[..places].as_flattened().iter().sum());
+            }
+            store::<S, P>(sum, row_sum);
+            (total, later) = (if TWO { total + sum } else { sum }, one);
+        }
+        store::<S, P>(total, &mut self.weight);
+        total
     }
 }

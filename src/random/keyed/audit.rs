@@ -33,7 +33,7 @@ fn repeat<S: Simd, const W: usize>(
     mut keys: Keys<1>,
 ) -> Result<Vec<f64>> {
     let (mut sampler, size) = (KeyedSampler::default(), all(simd, size));
-    let mut counts = Vec::with_capacity(means.len() * draws + LANES);
+    let mut counts = Vec::with_capacity(means.len() * draws);
     while counts.len() < means.len() * draws {
         let mut this =
             sampler.begin::<S, W, 1>(simd, &keys, means.len().div_ceil(LANES), LANES / W);
@@ -42,14 +42,10 @@ fn repeat<S: Simd, const W: usize>(
         cells[..means.len()].copy_from_slice(means);
         sampler.end::<S, W, 1>(simd, &mut this, &keys, size);
         sampler.draw::<S, W, 1>(simd, |_| &keys);
-        let mut verdict = sampler.judge::<S, W, 1>(simd, &this, &mut keys, size);
+        let verdict = sampler.judge::<S, W, 1>(simd, &this, &mut keys, size);
         require(!verdict.unserved.any_true(), "no mean is common enough for the table")?;
         if verdict.accepted.any_true() {
-            let end = counts.len() + means.len();
-            for vector in sampler.counts::<S, W>(&this) {
-                counts.extend_from_slice(verdict.next(simd, vector).as_slice());
-            }
-            counts.truncate(end);
+            counts.extend(&sampler.counts::<S, W>(&this).as_flattened()[..means.len()]);
         }
     }
     Ok(counts)

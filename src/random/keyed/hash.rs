@@ -11,6 +11,9 @@ use crate::numeric::simd::*;
 pub const STEP: u64 = 0x9E37_79B9_7F4A_7C15;
 const ROW_STEP: u64 = 0xD1B5_4A32_D192_ED03;
 
+/// The rows of plane k are numbered from k times this.
+const PLANE_ROWS: u64 = 32;
+
 const FACTORS: [u64; 2] = [0xBF58_476D_1CE4_E5B9, 0x94D0_49BB_1331_11EB];
 
 #[inline(always)]
@@ -33,23 +36,27 @@ fn mix_one(z: u64) -> u64 {
     z ^ (z >> 31)
 }
 
-/// Fills rows of `span` vectors with the bits of their cells.
+/// Fills planes of `rows` rows of `span` vectors with the bits of their cells.
 #[inline(always)]
 pub fn fill<S: Simd, const W: usize, const P: usize>(
     simd: S,
     base: NativeBits<S>,
-    span: usize,
-    bits: &mut [[u64; W]],
+    [planes, rows, span]: [usize; 3],
+    mut bits: &mut [[u64; W]],
 ) {
     let places: [u64; W] = std::array::from_fn(|lane| STEP.wrapping_mul((1 + lane / P) as u64));
-    let (mut start, mut rest) = (base + load_bits(simd, &places), bits);
-    while let Some(row) = rest.split_off_mut(..span) {
-        let mut counter = start;
-        for vector in row {
-            mix::<S>(counter).store_slice(vector);
-            counter += STEP.wrapping_mul((W / P) as u64);
+    let mut corner = base + load_bits(simd, &places);
+    for _ in 0..planes {
+        let mut start = corner;
+        for _ in 0..rows {
+            let mut counter = start;
+            for vector in bits.split_off_mut(..span).unwrap_or_default() {
+                mix::<S>(counter).store_slice(vector);
+                counter += STEP.wrapping_mul((W / P) as u64);
+            }
+            start += ROW_STEP;
         }
-        start += ROW_STEP;
+        corner += ROW_STEP.wrapping_mul(PLANE_ROWS);
     }
 }
 
@@ -83,7 +90,7 @@ mod tests {
         let (simd, first) = (Fallback::new(), words.len());
         let base = keys.base(simd);
         words.resize(first + 1 + rows * span * 2, mix::<Fallback>(base)[0]);
-        fill::<_, 2, 1>(simd, base, span, words[first + 1..].as_chunks_mut().0);
+        fill::<_, 2, 1>(simd, base, [1, rows, span], words[first + 1..].as_chunks_mut().0);
         keys.pass(simd, NativeMask::<Fallback>::splat(simd, true));
     }
 

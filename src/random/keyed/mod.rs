@@ -12,7 +12,7 @@ mod hash;
 mod poisson;
 mod verdict;
 
-pub use verdict::{LEAST_SHARE, Verdict};
+pub use verdict::LEAST_SHARE;
 
 use super::generator::CellKeys;
 use super::multinomial::EXACT_SIZE;
@@ -23,18 +23,25 @@ use std::ops::Range;
 /// Up to this size no count is drawn in halves.
 pub const PLAIN_SIZE: f64 = (1u64 << 30) as f64;
 
-/// The most cells of a draw: at a size up to `EXACT_SIZE`, for its error bound, and at any.
-pub const MOST_EXACT_CELLS: usize = 64;
+/// The most cells of any draw.
 pub const MOST_CELLS: usize = 400;
 
-/// At sizes above `PLAIN_SIZE`, the least mean that is drawn in halves. The roots of
-/// `MOST_EXACT_CELLS` smaller ones sum to less than `ROOT_ALLOWANCE`.
+/// At sizes above `PLAIN_SIZE`, the least mean that is drawn in halves.
 const HALVED: f64 = (1 << 22) as f64;
 
-/// Whether a draw can have this size. The sums of a try must be exact, so that their order does
-/// not matter: that of the counts up to `EXACT_SIZE`, and beyond it that of their deviations.
-pub fn serves(size: f64) -> bool {
-    size <= EXACT_SIZE / 2.0 || (size > EXACT_SIZE && size <= (1u128 << 88) as f64)
+/// The most cells with which a draw of `size` keeps its error bound, or zero if there is no such draw.
+///
+/// The sums of a try must be exact, so that their order does not matter: that of the counts up to
+/// `EXACT_SIZE`, and beyond it that of their deviations.
+#[inline]
+pub fn most_cells(size: f64) -> usize {
+    match size {
+        _ if size < 1.0 => 0,
+        _ if size <= PLAIN_SIZE / 2.0 => 256,
+        _ if size <= EXACT_SIZE / 2.0 => 128,
+        _ if size > EXACT_SIZE && size <= (1u128 << 88) as f64 => MOST_CELLS,
+        _ => 0,
+    }
 }
 
 /// The keys of `P` replicates.
@@ -78,13 +85,16 @@ pub struct Try<S: Simd> {
     vectors: usize,
     /// Whether the second halves follow them.
     halved: bool,
-    base: NativeBits<S>,
+    /// The bits of the absorber's test, and roughly the exponential that they give.
+    test: NativeBits<S>,
+    exponential: Native<S>,
 }
 
 impl<S: Simd> Try<S> {
     #[inline(always)]
     pub fn none(simd: S) -> Self {
-        Self { first: 0, vectors: 0, halved: false, base: NativeBits::<S>::splat(simd, 0) }
+        let (test, exponential) = (NativeBits::<S>::splat(simd, 0), all(simd, 0.0));
+        Self { first: 0, vectors: 0, halved: false, test, exponential }
     }
 
     #[inline(always)]
@@ -106,9 +116,10 @@ pub struct KeyedSampler {
     means: Vec<Block>,
     bits: Vec<Block>,
     counts: Vec<Block>,
-    /// The cells with small means that may have somebody, and those that vectors cannot settle.
-    few: Vec<u16>,
-    hard: Vec<u16>,
+    /// The cells with small means that may have somebody.
+    few: Vec<u32>,
+    /// For each vector, as bits, the cells that it could not settle.
+    hard: Vec<u8>,
 }
 
 impl KeyedSampler {
@@ -125,13 +136,12 @@ impl KeyedSampler {
 
     #[cold]
     fn grow(&mut self) {
-        assert!(self.cells < u16::MAX.into(), "the lists can number the cells");
         let blocks = (self.cells / LANES + 2).next_power_of_two();
         for cells in [&mut self.means, &mut self.bits, &mut self.counts] {
             cells.resize(blocks, Block::default());
         }
         self.few.resize((blocks + 1) * LANES, 0);
-        self.hard.resize((blocks + 1) * LANES, 0);
+        self.hard.resize(blocks * LANES, 0);
     }
 
     /// Adds the try of a table with `rows` rows of `span` vectors. Its `means` are yet to be
@@ -144,10 +154,25 @@ impl KeyedSampler {
         rows: usize,
         span: usize,
     ) -> Try<S> {
-        let (vectors, base) = (rows * span, keys.base(simd));
-        let this = Try { first: self.extend::<W>(vectors), vectors, halved: false, base };
+        self.begin_planes::<S, W, P>(simd, keys, [1, rows, span])
+    }
+
+    /// The same for several planes of cells, end to end, which are drawn as one multinomial.
+    #[inline(always)]
+    pub fn begin_planes<S: Simd, const W: usize, const P: usize>(
+        &mut self,
+        simd: S,
+        keys: &Keys<P>,
+        shape @ [planes, rows, span]: [usize; 3],
+    ) -> Try<S> {
+        let (vectors, base) = (planes * rows * span, keys.base(simd));
+        // This is early, so that the CPU has other work while it waits for it.
+        let test = mix_each::<S, P>(base);
+        let (first, exponential) =
+            (self.extend::<W>(vectors), verdict::rough_exponential::<S>(test));
+        let this = Try { first, vectors, halved: false, test, exponential };
         let bits = &mut words_mut::<W>(&mut self.bits)[this.range()];
-        hash::fill::<S, W, P>(simd, base, span, bits);
+        hash::fill::<S, W, P>(simd, base, shape, bits);
         this
     }
 
@@ -156,7 +181,7 @@ impl KeyedSampler {
         &mut vectors_mut(&mut self.means)[of.range()]
     }
 
-    /// The counts of a try that was judged, before the absorber has given up the excess.
+    /// The counts of a try that was judged.
     #[inline(always)]
     pub fn counts<S: Simd, const W: usize>(&self, of: &Try<S>) -> &[[f64; W]] {
         &vectors(&self.counts)[of.range()]

@@ -3,18 +3,19 @@
 //! One pass in vectors decides nearly all. It lists the others without a branch, for later.
 
 use super::{KeyedSampler, Keys, hash, vectors, vectors_mut};
+use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
 use crate::random::generator::{uniforms, ziggurat::ZIGGURAT};
-use crate::random::poisson::{LARGE, large_unsettled, quantile, small};
-use fearless_simd::u16x8;
+use crate::random::poisson::{LARGE, quantile, small};
+use fearless_simd::u32x8;
 
 /// For each mask, its lanes that are set.
-static SET_LANES: [[u16; LANES]; 256] = {
+static SET_LANES: [[u32; LANES]; 256] = {
     let (mut table, mut mask) = ([[0; LANES]; 256], 0);
     while mask < table.len() {
         let (mut left, mut place) = (mask, 0);
         while left != 0 {
-            table[mask][place] = left.trailing_zeros() as u16;
+            table[mask][place] = left.trailing_zeros();
             (left, place) = (left & (left - 1), place + 1);
         }
         mask += 1;
@@ -30,43 +31,53 @@ impl KeyedSampler {
         simd: S,
         keys_of: impl Fn(usize) -> &'a Keys<P>,
     ) {
-        for listed in 0..draw_vectors::<S, W>(simd, self) {
-            let cell = self.hard[listed] as usize;
-            settle(simd, self, cell, keys_of(cell / W).tick[cell % P]);
+        let vectors = self.cells / W;
+        draw_vectors::<S, W>(simd, self);
+        for first in (0..vectors).step_by(8) {
+            let Some(bytes) = self.hard[first..].first_chunk_mut() else { break };
+            let mut hard = u64::from_le_bytes(std::mem::take(bytes));
+            while hard != 0 {
+                let bit = hard.trailing_zeros() as usize;
+                let (vector, lane) = (first + bit / 8, bit % 8);
+                settle(simd, self, vector * W + lane, keys_of(vector).tick[lane % P]);
+                hard &= hard - 1;
+            }
         }
     }
 }
 
-/// Draws all cells, and returns how many of them are listed as `hard`.
+/// Draws all cells but those that it marks as `hard`, of which none may be marked yet.
 #[simd]
-fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) -> usize {
+fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) {
     let KeyedSampler { cells, means, bits, counts, few, hard } = sampler;
     let (cells, ziggurat, zero) = (std::mem::take(cells), &*ZIGGURAT, all(simd, 0.0));
-    let bits: &[u64] = bytemuck::cast_slice(bits);
-    let (mut few_len, mut hard_len, mut first) = (0, 0, u16x8::splat(simd, 0));
+    let (bits, few): (&[u64], _) = (bytemuck::cast_slice(bits), few.as_mut_slice());
+    let (mut few_len, mut first) = (0, u32x8::splat(simd, 0));
     let inputs = vectors::<W>(means)[..cells / W].iter().zip(bits.as_chunks::<W>().0);
-    for ((mean, bits), count) in inputs.zip(vectors_mut::<W>(counts)) {
+    for ((mean, bits), (count, hard)) in inputs.zip(vectors_mut::<W>(counts).iter_mut().zip(hard)) {
         let (mean, uniform) = (load(simd, mean), uniforms::<S, Native<S>>(load_bits(simd, bits)));
         let large = mean.simd_ge(LARGE);
         // e^-mean is above 1 - mean, so all other small means draw zero.
-        let some = uniform.simd_gt(-mean + 1.0).to_bitmask() & !large.to_bitmask();
-        few_len += list(first, some, &mut few[few_len..]);
-        if large.to_bitmask() != 0 {
-            // Hidden, since plain loads are quicker than the compiler's gather.
-            let (normal, unsure) = ziggurat.begin::<S, Native<S>>(simd, std::hint::black_box(bits));
-            let (drawn, doubtful) = from_normal(simd, mean.max(LARGE), normal);
-            store::<S, W>(large.select(drawn, zero), count);
-            let open = (unsure.to_bitmask() | doubtful.to_bitmask()) & large.to_bitmask();
-            hard_len += list(first, open, &mut hard[hard_len..]);
-        } else {
+        let some = (uniform + mean).simd_ge(1.0).to_bitmask() & !large.to_bitmask();
+        let set = u32x8::from_slice(simd, &SET_LANES[usize::from(some as u8)]);
+        (set + first).store_slice(&mut few[few_len as usize..few_len as usize + LANES]);
+        (few_len, first) = (few_len + some.count_ones(), first + W as u32);
+        if large.to_bitmask() == 0 {
             store::<S, W>(zero, count);
+            continue;
         }
-        first += W as u16;
+        // Hidden, since plain loads are quicker than the compiler's gather.
+        let bits = std::hint::black_box::<&[u64; W]>(bits);
+        let (normal, unsure) = ziggurat.begin::<S, Native<S>>(simd, bits);
+        let (drawn, doubtful) = from_normal(simd, mean, normal);
+        store::<S, W>(large.select(drawn, all(simd, -1.0)).max(0.0), count);
+        *hard = ((unsure | doubtful).to_bitmask() & large.to_bitmask()) as u8;
     }
 
     // An empty cell after the last pads the list.
+    let few_len = few_len as usize;
     flat_mut(means)[cells] = 0.0;
-    few[few_len..][..LANES].fill(cells as u16);
+    few[few_len..][..LANES].fill(cells as u32);
     let (means, counts) = (flat(means), flat_mut(counts));
     let (bits, counts) = (&bits[..means.len()], &mut counts[..means.len()]);
     for cells in &few.as_chunks::<LANES>().0[..few_len.div_ceil(LANES)] {
@@ -80,21 +91,19 @@ fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) ->
             counts[cells[lane] as usize] = drawn[lane];
         }
     }
-    hard_len
 }
 
-/// Writes the cells `lanes` of the vector that begins at `first`, and returns how many.
-#[inline(always)]
-fn list<S: Simd>(first: u16x8<S>, lanes: u64, to: &mut [u16]) -> usize {
-    let set = u16x8::from_slice(first.simd, &SET_LANES[usize::from(lanes as u8)]);
-    (set + first).store_slice(&mut to[..LANES]);
-    (lanes as u8).count_ones() as usize
-}
-
-/// The root is the CPU's, whose divider has nothing else to do here.
+/// The counts, which may be negative, and the doubtful lanes of `poisson::large_unsettled`. It is
+/// written for the CPU's own root, since its divider has nothing else to do here.
 #[inline(always)]
 fn from_normal<S: Simd>(simd: S, mean: Native<S>, normal: Native<S>) -> (Native<S>, NativeMask<S>) {
-    large_unsettled(simd, mean, all(simd, 1.0) / mean.sqrt(), normal)
+    let (root, whole, square) = (mean.sqrt(), mean.floor(), fma(normal, normal, all(simd, 2.0)));
+    let ratio = square / root;
+    let even = fma(square, all(simd, 1.0 / 6.0), mean - whole - 0.5);
+    let rest = fma(fma(ratio, all(simd, -1.0 / 72.0), root), normal, even);
+    let steps = rest.round_ties_even();
+    let sure = fma(ratio * ratio, all(simd, -0.01), all(simd, 0.5));
+    (whole + steps, (rest - steps).abs().simd_gt(sure))
 }
 
 /// Draws one large mean by the whole method.
@@ -104,5 +113,23 @@ fn settle<S: Simd>(simd: S, sampler: &mut KeyedSampler, cell: usize, tick: u64) 
     let normal = ZIGGURAT.finish(bits, hash::further(bits, tick));
     let (count, doubtful) = from_normal(simd, all(simd, mean), all(simd, normal));
     flat_mut(&mut sampler.counts)[cell] =
-        if doubtful.any_true() { quantile(mean, normal) } else { count[0] };
+        if doubtful.any_true() { quantile(mean, normal) } else { count[0].max(0.0) };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fearless_simd::Fallback;
+
+    #[test]
+    fn a_count_that_is_not_doubtful_is_the_exact_quantile() {
+        let simd = Fallback::new();
+        for mean in (0..400).map(|step| LARGE * 1.03f64.powi(step)) {
+            for normal in (0..2000).map(|step| -8.577 + 0.00779 * f64::from(step)) {
+                let (count, doubtful) = from_normal(simd, all(simd, mean), all(simd, normal));
+                let right = count[0].max(0.0) == quantile(mean, normal);
+                assert!(right || doubtful.any_true(), "mean {mean}, normal {normal}");
+            }
+        }
+    }
 }

@@ -1,8 +1,7 @@
 //! Accepts or rejects a try, in each lane. `multinomial/absorber.rs` explains the test.
 
-use super::hash::mix_each;
 use super::{KeyedSampler, Keys, Try, vectors, vectors_mut};
-use crate::numeric::simd::math::TWO_52;
+use crate::numeric::simd::math::{TWO_52, fma};
 use crate::numeric::simd::*;
 use crate::random::generator::{uniform, uniforms};
 use crate::random::multinomial::{EXACT_SIZE, absorber};
@@ -11,37 +10,16 @@ use std::f64::consts::LN_2;
 /// The least share of the commonest cell, with which a draw takes √8 tries.
 pub const LEAST_SHARE: f64 = 0.125;
 
+/// The same under growth. It is higher, so that no rounding can take it below `LEAST_SHARE`.
+const LEAST_FREE_SHARE: f64 = 1.0 / 7.0;
+
 /// The outcome of a try.
 #[derive(Clone, Copy)]
 pub struct Verdict<S: Simd> {
     pub accepted: NativeMask<S>,
-    /// The replicates in which no cell is common enough. They have used up no random bits.
+    /// The replicates in which no cell is common enough, or that died out. They have used up no
+    /// random bits.
     pub unserved: NativeMask<S>,
-    /// The absorber's number among the cells, and what it gives up.
-    absorber: Native<S>,
-    excess: Native<S>,
-}
-
-/// The numbers of the cells in the first vector. Each vector adds `W`.
-#[inline(always)]
-fn first_cells<S: Simd, const W: usize, const P: usize>(simd: S) -> Native<S> {
-    load(simd, &std::array::from_fn::<_, W, _>(|lane| (lane / P) as f64))
-}
-
-impl<S: Simd> Verdict<S> {
-    #[inline(always)]
-    pub fn none(simd: S) -> Self {
-        let (nobody, zero) = (NativeMask::<S>::splat(simd, false), all(simd, 0.0));
-        Self { accepted: nobody, unserved: nobody, absorber: zero, excess: zero }
-    }
-
-    /// The final counts of a vector. It must be called for all of a try's vectors in turn.
-    #[inline(always)]
-    pub fn next<const W: usize>(&mut self, simd: S, counts: &[f64; W]) -> Native<S> {
-        let surplus = self.absorber.simd_eq(0.0).select(self.excess, all(simd, 0.0));
-        self.absorber -= W as f64;
-        load(simd, counts) - surplus
-    }
 }
 
 impl KeyedSampler {
@@ -54,11 +32,62 @@ impl KeyedSampler {
         keys: &mut Keys<P>,
         size: Native<S>,
     ) -> Verdict<S> {
+        let verdict = self.judge_fixed::<S, W, P>(simd, this, size);
+        keys.pass(simd, !verdict.unserved);
+        verdict
+    }
+
+    /// Judges a try under growth, in which the lanes `free` have a Poisson number of offspring with
+    /// the mean `size`. Their counts stand as drawn, unless they exceed the `ceiling`. The lane's
+    /// further tries must then be of that size, and not free. Also returns the numbers born.
+    #[inline(always)]
+    pub fn judge_growth<S: Simd, const W: usize, const P: usize>(
+        &mut self,
+        simd: S,
+        this: &Try<S>,
+        keys: &mut Keys<P>,
+        [size, ceiling]: [Native<S>; 2],
+        free: NativeMask<S>,
+    ) -> (Verdict<S>, Native<S>) {
+        let zero = all(simd, 0.0);
+        let mut verdict = self.judge_fixed::<S, W, P>(simd, this, free.select(zero, size));
+        let (mut top, mut born, mut excess) = (zero, zero, zero);
+        if free.any_true() {
+            let means = &vectors::<W>(&self.means)[this.range()];
+            for (mean, count) in means.iter().zip(self.counts::<S, W>(this)) {
+                let (mean, count) = (load(simd, mean), load(simd, count));
+                (top, born) = (top.max(mean), born + count);
+                excess += count - mean.round_ties_even();
+            }
+            if P == 1 {
+                top = all(simd, top.reduce_max());
+                (born, excess) = (all(simd, born.reduce_sum()), all(simd, excess.reduce_sum()));
+            }
+            let exact = ceiling.simd_le(EXACT_SIZE);
+            // A lane that has exceeded its ceiling cannot give up, so its absorber is checked first.
+            let scattered = exact & top.simd_lt(size * LEAST_FREE_SHARE);
+            let over = exact.select(born - ceiling, (size - ceiling) + excess).simd_gt(0.0);
+            verdict.unserved |= free & (scattered | born.simd_eq(0.0));
+            verdict.accepted |= free & !over & !verdict.unserved;
+            born = scattered.select(ceiling, born);
+        }
+        keys.pass(simd, !verdict.unserved);
+        (verdict, free.select(born, size))
+    }
+
+    #[inline(always)]
+    fn judge_fixed<S: Simd, const W: usize, const P: usize>(
+        &mut self,
+        simd: S,
+        this: &Try<S>,
+        size: Native<S>,
+    ) -> Verdict<S> {
         if this.halved {
             self.join::<S, W>(simd, this);
         }
-        let (independent, zero) = (size.simd_gt(EXACT_SIZE), all(simd, 0.0));
-        let mut verdict = Verdict::none(simd);
+        let independent = size.simd_gt(EXACT_SIZE);
+        let nobody = NativeMask::<S>::splat(simd, false);
+        let mut verdict = Verdict { accepted: nobody, unserved: nobody };
         let exact = size.simd_gt(0.0) & !independent;
         if exact.any_true() {
             verdict = self.absorb::<S, W, P>(simd, this, size, exact);
@@ -66,44 +95,42 @@ impl KeyedSampler {
         if independent.any_true() {
             self.take_back::<S, W, P>(simd, this, size, independent);
             verdict.accepted |= independent;
-            verdict.excess = independent.select(zero, verdict.excess);
         }
-        keys.pass(simd, !verdict.unserved);
         verdict
     }
 
     /// Lets the first of the commonest cells absorb the excess, in the replicates `lanes`.
     #[inline(always)]
     fn absorb<S: Simd, const W: usize, const P: usize>(
-        &self,
+        &mut self,
         simd: S,
         this: &Try<S>,
         size: Native<S>,
         lanes: NativeMask<S>,
     ) -> Verdict<S> {
-        let (zero, first) = (all(simd, 0.0), first_cells::<S, W, P>(simd));
-        let (mut top, mut own, mut at, mut total, mut here) = (zero, zero, zero, zero, first);
+        // The cells are numbered in the last bits of 2^52.
+        let mut here = load(simd, &std::array::from_fn::<_, W, _>(|lane| TWO_52 + lane as f64));
+        let (mut top, mut at, mut total) = (all(simd, 0.0), here, all(simd, 0.0));
         let means = &vectors::<W>(&self.means)[this.range()];
-        for (mean, count) in means.iter().zip(self.counts::<S, W>(this)) {
-            let (mean, count) = (load(simd, mean), load(simd, count));
-            let higher = mean.simd_gt(top);
-            (top, own, at) = (top.max(mean), higher.select(count, own), higher.select(here, at));
-            (total, here) = (total + count, here + W as f64);
+        let counts = &mut vectors_mut::<W>(&mut self.counts)[this.range()];
+        for (mean, count) in means.iter().zip(&*counts) {
+            let mean = load(simd, mean);
+            (top, at) = (top.max(mean), mean.simd_gt(top).select(here, at));
+            (total, here) = (total + load(simd, count), here + W as f64);
         }
         if P == 1 {
             let highest = top.reduce_max();
-            let place = top.simd_eq(highest).select(at, all(simd, f64::MAX)).reduce_min();
-            own = all(
-                simd,
-                (top.simd_eq(highest) & at.simd_eq(place)).select(own, zero).reduce_max(),
-            );
-            (top, at, total) =
-                (all(simd, highest), all(simd, place), all(simd, total.reduce_sum()));
+            at = all(simd, top.simd_eq(highest).select(at, all(simd, f64::MAX)).reduce_min());
+            (top, total) = (all(simd, highest), all(simd, total.reduce_sum()));
         }
-        let (excess, unserved) = (total - size, lanes & top.simd_lt(size * LEAST_SHARE));
-        let accepted =
-            accepts(simd, lanes & !unserved, top, own - excess, mix_each::<S, P>(this.base));
-        Verdict { accepted, unserved, absorber: at - first, excess }
+        let (cells, mut own) = (counts.as_flattened_mut(), [0.0; P]);
+        let at: [usize; P] = std::array::from_fn(|lane| at[lane].to_bits() as u32 as usize);
+        (0..P).for_each(|lane| own[lane] = cells[at[lane]]);
+        let left = lanes.select(load(simd, &own) + (size - total), load(simd, &own));
+        (0..P).for_each(|lane| cells[at[lane]] = left[lane]);
+        let unserved = lanes & top.simd_lt(size * LEAST_SHARE);
+        let accepted = accepts(simd, lanes & !unserved, top, left, (this.test, this.exponential));
+        Verdict { accepted, unserved }
     }
 
     /// Takes the excess back from the cells in proportion, in the replicates `lanes`.
@@ -136,13 +163,15 @@ const ROUGHNESS: f64 = 2e-5;
 
 /// -ln of the uniform that `bits` give.
 #[inline(always)]
-fn rough_exponential<S: Simd>(bits: NativeBits<S>) -> Native<S> {
+pub fn rough_exponential<S: Simd>(bits: NativeBits<S>) -> Native<S> {
     let float = Native::<S>::from_bits;
     let uniform = uniforms::<S, Native<S>>(bits).to_bits();
     let twos = float((uniform >> 52) | TWO_52.to_bits()) - (TWO_52 + 1023.0);
     let x = float((uniform << 12 >> 12) | 1f64.to_bits()) - 1.0;
-    let high = (x * 0.032_158_45 - 0.136_062_75) * x + 0.289_474_78;
-    twos * -LN_2 - ((high * x - 0.491_908_96) * x + 0.999_495_56) * x
+    let term = |value| all(x.token(), value);
+    let high = fma(x, term(-0.032_158_45), term(0.136_062_75));
+    let low = fma(x, term(0.491_908_96), term(-0.999_495_56));
+    fma(fma(fma(high, x, term(-0.289_474_78)), x * x, low), x, twos * -LN_2)
 }
 
 /// Which of `lanes` pass `absorber::accepts`.
@@ -152,12 +181,12 @@ fn accepts<S: Simd>(
     lanes: NativeMask<S>,
     mean: Native<S>,
     count: Native<S>,
-    bits: NativeBits<S>,
+    (bits, exponential): (NativeBits<S>, Native<S>),
 ) -> NativeMask<S> {
     // The cost is the sum of |ln(j / mean)| over the j between the mode and the count. It lies
     // between the sum of |j - mean| over the larger of the count and the mean, and over the smaller.
-    let (exponential, mode) = (rough_exponential::<S>(bits), mean.floor());
-    let area = (count - mode) * ((count - mode + 1.0) * 0.5 + (mode - mean));
+    let mode = mean.floor();
+    let area = (count - mode) * fma(count - mode, all(simd, 0.5), mode - mean + 0.5);
     let yes = area.simd_lt((exponential - ROUGHNESS) * count.min(mean)) & count.simd_gt(0.0);
     let no = area.simd_gt((exponential + ROUGHNESS) * count.max(mean)) | count.simd_lt(0.0);
     let open = (lanes & !(yes | no)).to_bitmask();
@@ -204,7 +233,8 @@ mod tests {
             let count = (mean + (mean.sqrt() + 1.0) * 6.0 * (random.uniform() - 0.5)).round();
             let bits = random.below(u64::MAX);
             let vector = NativeBits::<Fallback>::splat(simd, bits);
-            let seen = accepts(simd, every, all(simd, mean), all(simd, count), vector);
+            let test = (vector, rough_exponential::<Fallback>(vector));
+            let seen = accepts(simd, every, all(simd, mean), all(simd, count), test);
             let expected = absorber::accepts(mean, count, -libm::log(uniform(bits)));
             assert_eq!(seen.all_true(), expected, "{mean} {count} {bits}");
         }
