@@ -253,7 +253,14 @@ impl Store {
     }
 }
 
-/// Goes in two passes without branches, so that the reads of many offspring overlap.
+/// Reads `values` and drops them, which brings them into the cache. In so short a loop many reads
+/// wait for memory at once.
+#[inline(always)]
+pub fn fetch(values: impl Iterator<Item = u64>) {
+    std::hint::black_box(values.fold(0, |all, value| all ^ value));
+}
+
+/// Goes in passes without branches: over the rows, and then over the blocks that are mixed.
 #[simd]
 fn splice<S: Simd, const W: usize>(
     simd: S,
@@ -267,6 +274,9 @@ fn splice<S: Simd, const W: usize>(
     let Store { blocks, totals, free, mixed, .. } = store;
     let (per_row, planes, masks) = (blocks.per_row(), blocks.planes, masks.as_chunks::<W>().0);
     mixed.resize(mixed.len().max(offspring.len()), Mixed::default());
+    for start in (0..per_row).step_by(16) {
+        fetch(couples.as_flattened().iter().map(|&parent| rows[parent as usize * per_row + start].into()));
+    }
     let (mut slot, mut len, mixed) = (0, 0, &mut mixed[..]);
     for couple in couples {
         let [first, second] = couple.map(|parent| &rows[parent as usize * per_row..][..per_row]);
@@ -281,6 +291,9 @@ fn splice<S: Simd, const W: usize>(
     }
 
     let (bits, fresh) = (blocks.bits.as_chunks_mut::<W>().0, free.len() - len);
+    let ends = |id: u32| bits[id as usize * planes][0] ^ bits[id as usize * planes + planes - 1][W - 1];
+    fetch(mixed[..len].iter().map(|one| ends(one.parents[0]) ^ ends(one.parents[1])));
+    fetch(free[fresh..].iter().map(|&id| ends(id)));
     for (&Mixed { slot, parents }, &new) in mixed[..len].iter().zip(&free[fresh..]) {
         let mask = masks[slot as usize];
         let (mut unlike_first, mut unlike_second, mut total) = ([0; W], [0; W], 0);
