@@ -1,5 +1,9 @@
 //! Walker's alias table, for many draws from one distribution.
 
+use crate::random::Random;
+use rand::Rng;
+use std::hint::select_unpredictable;
+
 /// Each slot holds a share of its own option, and the rest of another's.
 #[derive(Debug, Clone, Default)]
 pub struct Alias {
@@ -11,9 +15,8 @@ pub struct Alias {
 /// Working memory for building tables.
 #[derive(Debug, Default)]
 pub struct AliasBuilder {
-    shares: Vec<i64>,
-    /// The options with less than a slot, and then those with more.
-    order: Vec<u32>,
+    /// Shares and their options: those with less than a slot, and then those with more.
+    order: Vec<(i64, u64)>,
 }
 
 impl AliasBuilder {
@@ -24,31 +27,32 @@ impl AliasBuilder {
         let bits = len.next_power_of_two().ilog2();
         let slot = 1i64 << (62 - bits);
         let (per_total, units) = (1.0 / total, (len as i64 * slot) as f64);
-        self.shares.clear();
-        self.shares.extend(weights.iter().map(|weight| (weight * per_total * units) as i64));
-        self.order.resize(len, 0);
+        self.order.resize(len + 1, (0, 0));
         alias.mask = (1 << bits) - 1;
-        alias.slots.clear();
-        alias.slots.extend(0..len as u64);
+        alias.slots.resize(len, 0);
 
-        let (shares, order) = (&self.shares[..], &mut self.order[..]);
+        let (order, slots) = (&mut self.order[..], &mut alias.slots[..]);
         let (mut poor, mut rich) = (0, len);
-        for (option, &share) in (0..).zip(shares) {
+        for (option, weight) in (0..).zip(weights) {
+            let share = (weight * per_total * units) as i64;
             let is_poor = share < slot;
-            (order[poor], order[rich - 1]) = (option, option);
+            order[select_unpredictable(is_poor, poor, rich - 1)] = (share, option);
             poor += usize::from(is_poor);
             rich -= usize::from(!is_poor);
         }
         // A rich option that has given so much that it is poor then stands last among the poor.
-        let (shares, mut next) = (&mut self.shares[..], 0);
+        let (mut next, mut left) = (0, order[rich].0);
         while next < rich && rich < len {
-            let (taker, giver) = (order[next] as usize, order[rich] as usize);
-            let own = shares[taker];
-            alias.slots[taker] = (own as u64) << (bits + 2) | giver as u64;
-            shares[giver] -= slot - own;
-            rich += usize::from(shares[giver] < slot);
+            let (own, taker) = order[next];
+            slots[taker as usize] = (own as u64) << (bits + 2) | order[rich].1;
+            left -= slot - own;
+            order[rich].0 = left;
+            let is_poor = left < slot;
+            left = select_unpredictable(is_poor, order[rich + 1].0, left);
+            rich += usize::from(is_poor);
             next += 1;
         }
+        order[next..len].iter().for_each(|&(_, option)| slots[option as usize] = option);
     }
 }
 
@@ -64,13 +68,20 @@ impl Alias {
         alias
     }
 
+    /// Fills `drawn` with options, which are numbered from `first`.
+    pub fn fill(&self, drawn: &mut [u32], first: u32, random: &mut Random) {
+        let mut generator = random.fork();
+        for option in drawn {
+            *option = first + self.pick(generator.next_u64());
+        }
+    }
+
     /// The option that 64 random `bits` choose.
     #[inline(always)]
     pub fn pick(&self, bits: u64) -> u32 {
         let (place, rest) = scaled(bits, self.slots.len());
         let slot = self.slots[place];
-        std::hint::select_unpredictable(rest | self.mask < slot, place as u64, slot & self.mask)
-            as u32
+        select_unpredictable(rest | self.mask < slot, place as u64, slot & self.mask) as u32
     }
 }
 
@@ -84,7 +95,6 @@ pub fn scaled(bits: u64, count: usize) -> (usize, u64) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Random;
 
     #[test]
     fn the_slots_hold_each_options_share() {

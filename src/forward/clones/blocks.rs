@@ -6,7 +6,7 @@
 
 use crate::error::{Error, Result, require};
 use crate::model::classes::Classes;
-use crate::numeric::Wide;
+use crate::numeric::{AlignedWords, Wide};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
@@ -25,7 +25,7 @@ pub struct Blocks {
     pub base: Vec<i64>,
     pub planes: usize,
     /// Block by block, and plane by plane from the lowest digit.
-    pub bits: Vec<u64>,
+    pub bits: AlignedWords,
 }
 
 /// The loci of a genome, with those that fill up its last block.
@@ -207,7 +207,7 @@ impl Blocks {
                 }
             }
         }
-        self.bits.truncate(places.len() * stride);
+        self.bits.resize(places.len() * stride);
     }
 
     /// Adds a plane, which doubles the range of levels upwards or `downwards`.
@@ -218,8 +218,7 @@ impl Blocks {
         }
         self.planes += 1;
         let stride = self.stride();
-        self.bits.reserve_exact(len * stride - self.bits.len());
-        self.bits.resize(len * stride, 0);
+        self.bits.resize(len * stride);
         for id in (0..len).rev() {
             self.bits.copy_within(id * old_stride..(id + 1) * old_stride, id * stride);
             self.bits[id * stride..][old_stride..stride].fill(if downwards { u64::MAX } else { 0 });
@@ -241,7 +240,8 @@ impl Genomes {
         let widest = bounds.iter().map(|(low, high)| high.abs_diff(*low)).max().unwrap_or(0);
         let mut base = Vec::from_iter(bounds.iter().map(|bounds| bounds.0));
         base.resize(padded(classes.loci), 0);
-        let mut blocks = Blocks { base, planes: planes_for(widest)?, bits: Vec::new() };
+        let mut blocks =
+            Blocks { base, planes: planes_for(widest)?, bits: AlignedWords::default() };
         let (mut rows, mut known) = (Vec::new(), HashMap::new());
         let mut genome = vec![0; blocks.per_row() * blocks.stride()];
         for (levels, _) in classes.iter() {
@@ -266,8 +266,11 @@ impl Genomes {
             }
             moved[id as usize]
         }));
-        bits.shrink_to_fit();
-        Self { blocks: Blocks { base: from.base.clone(), planes: from.planes, bits }, rows }
+        bits.shrink_to(bits.len() + 8);
+        Self {
+            blocks: Blocks { base: from.base.clone(), planes: from.planes, bits: bits.into() },
+            rows,
+        }
     }
 
     pub fn row(&self, genome: usize) -> &[u32] {

@@ -5,13 +5,12 @@ use super::blocks::Blocks;
 use super::flows::{Flow, Habits};
 use super::generation::{Generation, Selection};
 use super::splits::{MOST_IN_BATCH, Splits, has};
-use super::store::Store;
+use super::store::{Store, fetch};
 use crate::control::Control;
 use crate::error::Result;
 use crate::numeric::simd::*;
 use crate::random::multinomial::{Absorber, Sampler};
 use crate::random::{Alias, AliasBuilder, Random};
-use rand::Rng;
 
 /// The words of masks, or the parents, that a batch may have. They then stay in the nearest cache.
 const BATCH_WORDS: usize = 2048;
@@ -31,7 +30,7 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    pub const BYTES_PER_PARENT: f64 = 44.0 + Sampler::BYTES_PER_CELL;
+    pub const BYTES_PER_PARENT: f64 = 48.0 + Sampler::BYTES_PER_CELL;
 
     pub fn begin(&mut self, groups: usize) {
         self.choices.resize_with(groups, Default::default);
@@ -100,7 +99,7 @@ impl Breeder<'_, '_> {
         if one_by_one {
             self.prepare_choice(place);
         }
-        let Workspace { choices, tally, sampler, copies: found, .. } = self.room;
+        let Workspace { choices, tally, sampler, parents, copies: found, .. } = self.room;
         let (alias, random) = (&choices[place].0, &mut *self.random);
         if 16.0 * copies < clones as f64 {
             let copy =
@@ -111,9 +110,12 @@ impl Breeder<'_, '_> {
         tally.clear();
         tally.resize(clones.div_ceil(LANES), Block::default());
         if one_by_one {
-            let (counts, mut generator) = (flat_mut(tally), random.fork());
-            (0..copies as usize)
-                .for_each(|_| counts[alias.pick(generator.next_u64()) as usize] += 1.0);
+            let counts = flat_mut(tally);
+            for done in (0..copies as usize).step_by(BATCH_WORDS) {
+                parents.resize(BATCH_WORDS.min(copies as usize - done), 0);
+                alias.fill(parents, 0, random);
+                parents.iter().for_each(|&parent| counts[parent as usize] += 1.0);
+            }
         } else {
             let (weights, per_total) =
                 (&self.selection.weights[members.clones.clone()], 1.0 / members.total);
@@ -137,7 +139,8 @@ impl Breeder<'_, '_> {
 
     /// Adds the clones that have been copied. Unless they are `in_order`, some may have to join.
     fn add_copies(&mut self, in_order: bool) {
-        let (Generation { rows, serials, .. }, copies) = (self.parents, &mut self.room.copies);
+        let (Generation { rows, levels, serials, .. }, copies) =
+            (self.parents, &mut self.room.copies);
         let (offspring, per_row) = (&mut *self.offspring, self.store.blocks.per_row());
         let serial = |copy: &Copies| serials[copy.parent as usize];
         let mut first = offspring.counts.len() as u32;
@@ -158,6 +161,7 @@ impl Breeder<'_, '_> {
             });
         }
         offspring.counts.extend(copies.iter().map(|copy| copy.count));
+        offspring.levels.extend(copies.iter().map(|copy| levels[copy.parent as usize]));
         offspring.serials.extend(copies.iter().map(serial));
         copy_rows(rows, copies.iter().map(|copy| copy.parent), per_row, &mut offspring.rows);
     }
@@ -199,6 +203,9 @@ impl Breeder<'_, '_> {
             self.apply_changes()?;
 
             self.offspring.counts.resize(first + size, 1.0);
+            self.offspring
+                .levels
+                .extend(self.store.sum_levels(&self.offspring.rows[first * per_row..]));
             self.offspring.serials.extend(self.next_serial..self.next_serial + size as u64);
             self.next_serial += size as u64;
             if let Some(record) = &mut self.record {
@@ -217,12 +224,13 @@ impl Breeder<'_, '_> {
     /// at `place`.
     fn choose_parents(&mut self, place: usize, offspring: usize, each: usize) {
         self.prepare_choice(place);
-        let (groups, mut generator) = (&self.parents.groups, self.random.fork());
-        let (first, alias) = (groups[place].clones.start as u32, &self.room.choices[place].0);
-        self.room.parents.clear();
-        self.room
-            .parents
-            .extend((0..offspring * each).map(|_| first + alias.pick(generator.next_u64())));
+        let groups = &self.parents.groups;
+        self.room.parents.resize(offspring * each, 0);
+        self.room.choices[place].0.fill(
+            &mut self.room.parents,
+            groups[place].clones.start as u32,
+            self.random,
+        );
         let Some((mates, own)) = self.habits[place].mates.as_ref().zip(self.strain_giver(each))
         else {
             return;
@@ -231,7 +239,7 @@ impl Breeder<'_, '_> {
             let other = mates.draw(self.random);
             if other != place {
                 self.prepare_choice(other);
-                let within = self.room.choices[other].0.pick(generator.next_u64());
+                let within = self.room.choices[other].0.pick(self.random.bits());
                 self.room.parents[parent] = groups[other].clones.start as u32 + within;
             }
         }
@@ -303,6 +311,11 @@ impl Breeder<'_, '_> {
 
     fn apply_changes(&mut self) -> Result<()> {
         let (per_row, mut last) = (self.store.blocks.per_row(), None);
+        let (rows, blocks) = (&self.offspring.rows, &self.store.blocks);
+        fetch(self.room.changes.iter().map(|change| {
+            let place = change.clone as usize * per_row + Blocks::locate(change.locus as usize).0;
+            blocks.block(rows[place])[0]
+        }));
         for &Change { clone, locus, step } in &self.room.changes {
             let block = Some((clone, Blocks::locate(locus as usize).0));
             let row = &mut self.offspring.rows[clone as usize * per_row..][..per_row];

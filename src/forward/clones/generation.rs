@@ -12,6 +12,8 @@ pub struct Generation {
     /// The blocks of each clone's genome.
     pub rows: Vec<u32>,
     pub counts: Vec<f64>,
+    /// The sum of each clone's levels.
+    pub levels: Vec<f64>,
     /// Clones are numbered as they begin, and stand in that order within a group. The parts of one
     /// that has spread over several groups have the same number, and join when they meet.
     pub serials: Vec<u64>,
@@ -46,6 +48,7 @@ impl Generation {
     pub fn clear(&mut self) {
         self.rows.clear();
         self.counts.clear();
+        self.levels.clear();
         self.serials.clear();
         self.groups.clear();
     }
@@ -61,9 +64,10 @@ impl Generation {
         self.groups.partition_point(|members| members.clones.end <= clone)
     }
 
-    pub fn rows_of(&self, clones: &Range<usize>) -> &[u32] {
+    /// The rows of some clones, and the sums of their levels.
+    pub fn genomes(&self, clones: &Range<usize>) -> (&[u32], &[f64]) {
         let per_row = self.rows.len() / self.counts.len();
-        &self.rows[clones.start * per_row..clones.end * per_row]
+        (&self.rows[clones.start * per_row..clones.end * per_row], &self.levels[clones.clone()])
     }
 
     /// Works out every clone's fitness under the laws of `epoch`.
@@ -74,7 +78,7 @@ impl Generation {
             let Members { number, clones, .. } = self.groups[place].clone();
             let (fitness, gains) = (&epoch.law(number).fitness, &mut into.gains[clones.clone()]);
             let mut shared =
-                store.sum_terms(&fitness.terms, terms_kept(epoch), self.rows_of(&clones), gains);
+                store.sum_terms(&fitness.terms, terms_kept(epoch), self.genomes(&clones), gains);
             if let Some(curve) = &fitness.curve {
                 let mut curve = Memo::new(gains.len(), |x| curve.at(x));
                 gains.iter_mut().for_each(|gain| *gain = curve.at(shared + *gain));

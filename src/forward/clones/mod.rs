@@ -60,6 +60,7 @@ pub struct Clones {
 impl Clones {
     fn new(epoch: Epoch, mut present: Generation, store: Store) -> Self {
         let (mut selection, spare, flows, workspace, reservation) = Default::default();
+        present.levels = store.sum_levels(&present.rows).collect();
         present.select(&store, &epoch, Isa::chosen().unwrap_or(Isa::plainest()), &mut selection);
         Self {
             splits: Splits::of(&epoch.model),
@@ -111,7 +112,7 @@ impl Clones {
             self.store.collect_if_due(&self.present.rows);
         }
         self.present.select(&self.store, &self.epoch, isa, &mut self.selection);
-        let weighed = 2 * self.present.counts.len() + self.present.rows.len() / 2;
+        let weighed = 4 * self.present.counts.len() + self.present.rows.len() / 4;
         Ok(Some(work + weighed as u64 + 4 * OVERHEAD * self.flows.all.len() as u64))
     }
 
@@ -154,7 +155,7 @@ impl Clones {
             offspring += flow.copies.min(self.present.groups[flow.place].clones.len() as f64);
         }
         let (offspring, parents) = (offspring + newborn, self.present.counts.len() as f64);
-        let each = 24.0 + 4.0 * self.store.blocks.per_row() as f64;
+        let each = 28.0 + 4.0 * self.store.blocks.per_row() as f64;
         let bytes = offspring * (each + 16.0) + parents * (each + Workspace::BYTES_PER_PARENT);
         // Most of the newborn will need a block as well.
         let with_blocks = bytes + newborn * 8.0 * self.store.blocks.stride() as f64;

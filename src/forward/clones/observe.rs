@@ -47,15 +47,14 @@ impl Clones {
             sums.clear();
             sums.resize(counts.len(), 1.0);
             let size = dot(counts, &sums);
-            let shared = self.store.sum_levels(self.present.rows_of(&members.clones), &mut sums);
-            let first = sums[0];
-            sums.iter_mut().for_each(|sum| *sum -= first);
+            let levels = &self.present.levels[members.clones.clone()];
+            sums.iter_mut().zip(levels).for_each(|(sum, level)| *sum = level - levels[0]);
             let cost = self.epoch.cost(members.number % self.epoch.model.strains());
             GroupObservation {
                 group: members.number,
                 count: size.into(),
                 log_mean_fitness: self.log_mean_fitness(members, size) - cost,
-                mean_mutations: shared + first + dot(counts, &sums) / size,
+                mean_mutations: levels[0] + dot(counts, &sums) / size,
             }
         };
         self.present.groups.iter().filter(|_| !self.is_gone).map(observe).collect()
@@ -96,8 +95,12 @@ impl Clones {
             }
         };
         let mut sums = vec![0.0; weights.len()];
-        let shared =
-            self.store.sum_terms(&terms, terms_kept(&self.epoch), &self.present.rows, &mut sums);
+        let shared = self.store.sum_terms(
+            &terms,
+            terms_kept(&self.epoch),
+            (&self.present.rows, &self.present.levels),
+            &mut sums,
+        );
         by_selection + at_zero + shared + dot(weights, &sums) / total
     }
 
@@ -110,7 +113,7 @@ impl Clones {
                 self.present.counts[members.clones.clone()].iter().map(|&count| count.into());
             (
                 members.number,
-                blocks.classes(loci, self.present.rows_of(&members.clones), counts).merged(),
+                blocks.classes(loci, self.present.genomes(&members.clones).0, counts).merged(),
             )
         };
         Ok(self.present.groups.iter().map(classes).collect())

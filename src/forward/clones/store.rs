@@ -79,7 +79,7 @@ impl Store {
         if self.free.len() < wanted {
             let new_len = len + wanted.max(len / 64);
             self.reserve(new_len, self.blocks.planes, budget)?;
-            self.blocks.bits.resize(new_len * self.blocks.stride(), 0);
+            self.blocks.bits.resize(new_len * self.blocks.stride());
             self.totals.resize(new_len, 0.0);
             self.free.extend((len as u32..new_len as u32).rev());
         }
@@ -140,23 +140,27 @@ impl Store {
         self.recode(&self.blocks.places(rows), base.collect(), planes);
     }
 
-    /// Writes each genome's sum of offsets, and returns what the sum of its levels has beyond that.
-    pub fn sum_levels(&self, rows: &[u32], sums: &mut [f64]) -> f64 {
-        for (sum, row) in sums.iter_mut().zip(rows.chunks_exact(self.blocks.per_row())) {
-            *sum = row.iter().map(|&id| self.totals[id as usize]).sum();
-        }
-        self.base_total
+    /// The sum of each genome's levels.
+    pub fn sum_levels(&self, rows: &[u32]) -> impl Iterator<Item = f64> {
+        let sum = |row: &[u32]| row.iter().map(|&id| self.totals[id as usize]).sum::<f64>();
+        rows.chunks_exact(self.blocks.per_row()).map(move |row| self.base_total + sum(row))
     }
 
-    /// Writes each genome's sum of `terms`, less a part that all share, which it returns. The sums
-    /// of `kept` such terms are remembered.
-    pub fn sum_terms(&self, terms: &Terms, kept: usize, rows: &[u32], sums: &mut [f64]) -> f64 {
+    /// Writes each genome's sum of `terms`, less a part that all share, which it returns. `levels`
+    /// has the sums of their levels. The sums of `kept` other terms are remembered.
+    pub fn sum_terms(
+        &self,
+        terms: &Terms,
+        kept: usize,
+        (rows, levels): (&[u32], &[f64]),
+        sums: &mut [f64],
+    ) -> f64 {
         if let Terms::Linear(s) = terms
-            && s[1..] == s[..s.len() - 1]
+            && s.iter().fold(true, |same, own| same & (*own == s[0]))
         {
-            let (shared, first) = (self.sum_levels(rows, sums), sums[0]);
-            sums.iter_mut().for_each(|sum| *sum = s[0] * (*sum - first));
-            return s[0] * (shared + first);
+            let (s, first) = (s[0], levels[0]);
+            sums.iter_mut().zip(levels).for_each(|(sum, level)| *sum = s * (level - first));
+            return s * first;
         }
         let mut known = self.term_sums.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         let place = known.iter().position(|known| known.terms == *terms).unwrap_or_else(|| {
@@ -200,7 +204,7 @@ impl Store {
             for (id, &parent) in ids.iter_mut().zip(parents) {
                 *id = rows[parent as usize * per_row + place];
             }
-            let (new, bits) = (self.free[self.free.len() - 1], &mut self.blocks.bits);
+            let (new, bits) = (self.free[self.free.len() - 1], &mut *self.blocks.bits);
             for digit in 0..stride {
                 let (first, mut word) = (bits[ids[0] as usize * stride + digit], 0);
                 for (bit, &id) in ids.iter().skip(digit % words * 64).take(64).enumerate() {
@@ -272,10 +276,16 @@ fn splice<S: Simd, const W: usize>(
 ) {
     let _ = simd;
     let Store { blocks, totals, free, mixed, .. } = store;
+    let totals = &mut totals[..];
     let (per_row, planes, masks) = (blocks.per_row(), blocks.planes, masks.as_chunks::<W>().0);
     mixed.resize(mixed.len().max(offspring.len()), Mixed::default());
     for start in (0..per_row).step_by(16) {
-        fetch(couples.as_flattened().iter().map(|&parent| rows[parent as usize * per_row + start].into()));
+        fetch(
+            couples
+                .as_flattened()
+                .iter()
+                .map(|&parent| rows[parent as usize * per_row + start].into()),
+        );
     }
     let (mut slot, mut len, mixed) = (0, 0, &mut mixed[..]);
     for couple in couples {
@@ -291,12 +301,13 @@ fn splice<S: Simd, const W: usize>(
     }
 
     let (bits, fresh) = (blocks.bits.as_chunks_mut::<W>().0, free.len() - len);
-    let ends = |id: u32| bits[id as usize * planes][0] ^ bits[id as usize * planes + planes - 1][W - 1];
+    let ends =
+        |id: u32| bits[id as usize * planes][0] ^ bits[id as usize * planes + planes - 1][W - 1];
     fetch(mixed[..len].iter().map(|one| ends(one.parents[0]) ^ ends(one.parents[1])));
     fetch(free[fresh..].iter().map(|&id| ends(id)));
     for (&Mixed { slot, parents }, &new) in mixed[..len].iter().zip(&free[fresh..]) {
         let mask = masks[slot as usize];
-        let (mut unlike_first, mut unlike_second, mut total) = ([0; W], [0; W], 0);
+        let (mut unlike_first, mut unlike_second, mut ones) = ([0; W], [0; W], [0; W]);
         for plane in (0..planes).rev() {
             let [first, second] = parents.map(|id| bits[id as usize * planes + plane]);
             let mut blend = [0; W];
@@ -305,11 +316,11 @@ fn splice<S: Simd, const W: usize>(
                 blend[word] = first[word] ^ differing & mask[word];
                 unlike_first[word] |= differing & mask[word];
                 unlike_second[word] |= differing & !mask[word];
+                ones[word] = 2 * ones[word] + i64::from(blend[word].count_ones());
             }
-            total = 2 * total + blend.iter().map(|word| i64::from(word.count_ones())).sum::<i64>();
             bits[new as usize * planes + plane] = blend;
         }
-        totals[new as usize] = total as f64;
+        totals[new as usize] = ones.iter().sum::<i64>() as f64;
         let none = |words: [u64; W]| words.into_iter().fold(0, |any, word| any | word) == 0;
         let id = select_unpredictable(none(unlike_second), parents[1], new);
         offspring[slot as usize] = select_unpredictable(none(unlike_first), parents[0], id);
