@@ -6,8 +6,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from fishermuller.model import Model, is_plain, resolve
 from fishermuller.model.loci import per_locus
@@ -100,7 +98,9 @@ def are_connected(model: Model) -> bool:
     in_turn: list[Any] = [flows for flows, _ in resolve(model).migration.long_run() if flows]
     if len(places) == 1 or any(isinstance(flows, float) for flows in in_turn):
         return True
-    graph = sparse.dok_array((len(places), len(places)), dtype=bool)
+    from scipy.sparse import csgraph, dok_array  # slow to load, and most models do without
+
+    graph = dok_array((len(places), len(places)), dtype=bool)
     for source, destination, rate in itertools.chain(*in_turn):
         if rate and source in places and destination in places:
             graph[places[source], places[destination]] = True

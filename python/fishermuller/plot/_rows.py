@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import polars as pl
 
-from fishermuller.io.input_frames import REPLICATE
+from fishermuller.io.input_frames import REPLICATE, integer_lists
 
 # Frequencies that should add up to 1 may miss it by so much.
 ROUNDING = 1e-6
@@ -67,11 +67,5 @@ def require_no_excess(total: float, name: str) -> None:
 
 def levels(schema: pl.Schema, name: str) -> pl.Expr:
     """Return the column `mutations` as lists of numbers. In a frame read from CSV it is text."""
-    column = pl.col("mutations")
-    if schema["mutations"] == pl.String:
-        column = column.str.extract_all("-?[0-9]+")
-    elif not isinstance(schema["mutations"], pl.List | pl.Array):
-        raise TypeError(
-            f"the column 'mutations' of {name} must hold lists of levels, got {schema['mutations']}"
-        )
-    return column.cast(pl.List(pl.Int64))
+    expected = f"the column 'mutations' of {name} must hold lists of levels"
+    return integer_lists(pl.col("mutations"), schema["mutations"], expected)

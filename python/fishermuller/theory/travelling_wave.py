@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 
-from scipy import optimize
-
 
 def wave_term(z: float, log_ratio: float) -> float:
     """Return v / (2 s^2) (ln^2(v / (e U s)) + 1), from z = ln(v / (U s)) and ln(U/s).
@@ -16,9 +14,12 @@ def wave_term(z: float, log_ratio: float) -> float:
 
 
 def root(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
+    """Find where `rising` meets the target, by bisection: SciPy's solvers are slow to load."""
     if rising(low) >= target:
         return low
-    return float(optimize.brentq(lambda x: rising(x) - target, low, high, xtol=1e-15, maxiter=500))
+    while low < (middle := (low + high) / 2) < high and high - low > 1e-15:
+        low, high = (middle, high) if rising(middle) < target else (low, middle)
+    return middle
 
 
 def wave_speed(log_size: float, rate: float, s: float) -> float:
