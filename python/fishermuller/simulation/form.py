@@ -1,16 +1,51 @@
 """Chooses whether the engine counts a model's classes, or keeps its clones."""
 
+import math
+
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import RECOMBINATION_RULES, Model, brief, resolve
+from fishermuller.model import RECOMBINATION_RULES, Model, brief, has_epistasis, hit_gains, resolve
+from fishermuller.model.recombination import mixing_chance
 
 MOST_LOCI_IN_CLASSES = 32
 MOST_MAPPED_LOCI_IN_CLASSES = 16  # with a map or a tract
 MOST_SIZE_IN_CLONES = 10**299
+# With fewer loci, classes are faster however varied the population is.
+FEWEST_LOCI_IN_CLONES = 6
+FEWEST_COMMUNAL_LOCI_IN_CLONES = 13
 
 
 def uses_clones(model: Model) -> bool:
     """Tell whether the engine makes each of the model's mutants and recombinants one by one."""
-    return model.loci > most_loci_in_classes(model)
+    return model.loci > most_loci_in_classes(model) or _clones_are_faster(model)
+
+
+def _clones_are_faster(model: Model) -> bool:
+    """Guess whether a good part of the mutants and recombinants would be classes of their own.
+
+    A class costs several times what a clone does, and with two parents its genealogy costs far
+    more. But where classes are few, they stand for any number of recombinants. The factors are
+    measured, by the part `genomes` of the benchmarks. Either choice is exact.
+    """
+    communal = model.recombination == "communal"
+    if model.loci < (FEWEST_COMMUNAL_LOCI_IN_CLONES if communal else FEWEST_LOCI_IN_CLONES):
+        return False
+    resolved = resolve(model)
+    size = resolved.largest_size
+    U, s, r = ([v for track in resolved.in_use(name) for v in track.values] for name in "Usr")
+    # Only a lasting supply of mutations keeps a population varied.
+    lasts = model.sites is None and not has_epistasis(model) and None not in U and len(s) == 1
+    if resolved.asexual or not lasts or size is None or size > MOST_SIZE_IN_CLONES:
+        return False
+    gains = hit_gains(resolved.plain(U=min(U), s=s[0]))
+    # About how many mutations set an individual apart from the commonest genotype.
+    variety = min(U) * sum(
+        chance * (size if gain > 0 else min(size, -1 / gain))
+        for gain, chance in gains.items()
+        if gain
+    )
+    varied_loci = min(model.loci, 4 * variety)
+    newborn = size * (max(U) + max(r) * mixing_chance(model))
+    return math.log2(1 + newborn) < varied_loci * (0.65 if communal else 1.5)
 
 
 def most_loci_in_classes(model: Model) -> int:
