@@ -40,10 +40,38 @@ def test_so_it_is_beyond_the_float_range(kind, digits, scheme):
 @pytest.mark.parametrize("kind", ["schedule", "strains", "everything"])
 @pytest.mark.parametrize(
     ("scheme", "generations"),
-    [("one locus", 30), ("sites", 20), ("double", 5), ("mapping", 4), ("crossover", 3)],
+    [
+        ("one locus", 30),
+        ("sites", 20),
+        ("double", 5),
+        ("mapping", 4),
+        ("crossover", 3),
+        ("map", 4),
+        ("tract", 3),
+    ],
 )
 def test_so_it_is_in_an_infinite_population(kind, scheme, generations):
     assert gap_without_drift(plan_of(kind, scheme, "inf"), generations) < 1e-9
+
+
+@pytest.mark.parametrize("r", [0, 0.3, 1])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"lengths": [1, 3], "effects": [{-1: 0.5, 1: 0.5}, None]},
+        {"lengths": [1, 0], "recombination": 0.5},
+        {"lengths": [1, 3], "mutation": "poisson", "U": 0.002, "effects": {-1: 1}},
+        {"sites": [2, 5]},
+        {"loci": 3, "sites": [2, 1, 3], "lengths": [1, 2, 2], "recombination": [0.5, 0.5]},
+        {"loci": 3, "sites": [2, 1, 3], "recombination": [0, 0.2]},
+        {"loci": 4, "sites": [1, 1, 2, 1], "recombination": "tract(2)"},
+    ],
+    ids=str,
+)
+def test_and_in_one_whose_loci_differ_under_a_constant_law(changes, r):
+    """Such a population may have a closed form, or be followed locus by locus."""
+    plan = Plan(**{"N": "inf", "U": 0.2, "s": 0.3, "r": r} | changes)
+    assert gap_without_drift(plan, 3 if "mutation" in changes else 8) < 1e-9
 
 
 @pytest.mark.parametrize("migration", [0, 0.5, 2 / 3, 0.7, 1])
@@ -60,9 +88,10 @@ def test_islands_at_any_rate(migration, growth):
 @pytest.mark.parametrize("name", TINY)
 def test_tiny_populations_follow_the_enumerated_chain(name):
     plan, generations, founders = TINY[name]
-    for form in forms(plan):
+    for form in [*forms(plan), "clones"]:
         with pinned_form(form):
-            assert chain_p_value(plan, generations, 10_000, founders) > ALARM, form
+            replicates = 2000 if form == "clones" else 10_000
+            assert chain_p_value(plan, generations, replicates, founders) > ALARM, form
 
 
 def test_the_chain_tells_models_apart():
@@ -78,6 +107,27 @@ def test_each_generation_is_drawn_from_the_one_before(kind, size, rarity):
         with pinned_form(form):
             found = step_p_values(plan, generations=12, replicates=3)
         assert min(found.values()) > ALARM / 10, (form, found)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_so_it_is_among_clones(kind, scheme):
+    plan = plan_of(kind, scheme, 1000, 0.2).replace(**{"demes": 3} if kind == "islands" else {})
+    with pinned_form("clones"):
+        found = step_p_values(plan, generations=length(plan), replicates=4)
+    assert min(found.values()) > ALARM / 10, found
+
+
+@pytest.mark.parametrize("kind", ["growth", "islands", "strains"])
+@pytest.mark.parametrize("digits", [7, 20, 290])
+def test_and_among_huge_clones(kind, digits):
+    rarity = 100 / 10**digits
+    plan = plan_of(kind, "two loci", 10**digits, rarity).replace(r=rarity)
+    if kind == "strains":
+        plan = plan.replace(strains=plan.strains | {"sexual": {"cost": 0.2, "share": 0.3}})
+    with pinned_form("clones"):
+        found = step_p_values(plan, generations=6, replicates=3)
+    assert min(found.values()) > ALARM / 10, found
 
 
 def test_the_draws_tell_models_apart():
@@ -102,7 +152,7 @@ def test_a_population_just_at_its_ceiling():
 )
 def test_demes_further_apart_in_fitness_than_floats_reach(plan):
     founders = {(0, 0, (0,)): 50, (1, 0, (3000,)): 50, (2, 0, (-3000,)): 50}
-    for form in forms(plan):
+    for form in [*forms(plan), "clones"]:
         with pinned_form(form):
             assert min(step_p_values(plan, 8, 10, founders).values()) > ALARM, form
 

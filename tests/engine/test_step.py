@@ -48,7 +48,33 @@ SCHEMES = [
     model(2, U=0.5, r=0.3, sites=3, epistasis=-0.2),
     model(2, U=0.5, r=0.3, sites=2, landscape=[0.1, -0.4, 0.6], epistasis=2),
     *(model(3, U=0.4, r=0.6, effects=MIXED, recombination=r, epistasis=OPTIMUM) for r in RULES),
+    # Loci that differ
+    model(3, U=0.4, r=0.6, lengths=[6, 0, 1], effects=[MIXED, None, {-1: 0.5, 2: 0.5}]),
+    model(2, U=0.3, r=0.4, mutation="double", effects=[MIXED, {-1: 1}]),
+    model(2, U=0.03, r=0.4, mutation="poisson", lengths=[1, 4], effects=[{-1: 0.7, 1: 0.3}, None]),
+    model(3, U=0.7, r=0.5, sites=[2, 9, 5]),
+    model(3, U=0.7, r=0.5, sites=[2, 9, 5], lengths=[1, 1, 0], recombination="crossover"),
+    model(2, U=0.7, sites=3, lengths=[1, 5]),
+    model(2, U=0.5, r=0.3, sites=[2, 3], landscape=[[0.1, -0.4, 0.6], [0, 0.3, 0.2, -0.5]]),
+    # Maps and tracts
+    model(2, U=0.3, r=0.8, recombination=0.2),
+    model(2, U=0.3, r=1, recombination="tract(1)"),
+    model(3, U=0.3, r=1, recombination=0),
+    model(3, U=0.4, r=0.6, effects=MIXED, recombination=[0.5, 0.05], epistasis=OPTIMUM),
+    model(3, r=0.5, recombination=[0, 0.3], mutation={(0, 0, 0): 0.6, (1, 1, -1): 0.4}),
+    model(3, U=0.002, r=1, mutation="poisson", recombination=0.25),
+    model(4, U=0.6, r=0.6, sites=[2, 3, 2, 4], recombination=[0.1, 0, 0.4]),
+    *(model(5, U=0.2, r=1, recombination=rule) for rule in (0.5, 0.1, [0.01, 0.5, 0.2, 0.5])),
+    *(model(5, U=0.2, r=0.7, recombination=f"tract({k})") for k in (1, 2, 4)),
+    model(4, U=0.5, r=1, lengths=[1, 2, 0, 4], recombination="tract(2)", epistasis=1.3),
 ]
+
+
+@pytest.fixture(params=["window", "list", "clones", None])
+def any_form(request):
+    """Also clones, which serve only where the mutants and recombinants are not too many."""
+    with pinned_form(request.param):
+        yield request.param
 
 
 def start(loci, unit):
@@ -93,7 +119,7 @@ def test_so_it_is_beyond_the_float_range(scheme, size, unit):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
-def test_columns_describe_the_classes(scheme, form):
+def test_columns_describe_the_classes(scheme, any_form):
     scheme, initial = scheme.replace(N=1000), start(scheme.loci, 100)
     population = fm.Population(scheme, seed=2, initial=initial)
     for row in fm.simulate(scheme, generations=3, seed=2, initial=initial).iter_rows(named=True):
@@ -104,9 +130,10 @@ def test_columns_describe_the_classes(scheme, form):
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
 @pytest.mark.parametrize("size", [20, 10_000])
-def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size, form):
+def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size, any_form):
     initial = start(scheme.loci, size // 10)
-    assert_offspring_fit(scheme.replace(N=size), initial, 1500 if size == 20 else 100)
+    replicates = (1500 if size == 20 else 100) // (5 if any_form == "clones" else 1)
+    assert_offspring_fit(scheme.replace(N=size), initial, replicates)
 
 
 def assert_offspring_fit(scheme, initial, replicates):
@@ -159,19 +186,24 @@ CHAINS = [
         (model(3, N=2, U=0.7, r=0.7, recombination=r, epistasis=9, effects={-1: 1}), 2)
         for r in RULES
     ),
+    # Loci that differ, maps and tracts
+    (model(3, N=2, U=0.7, r=0.7, recombination=[0.4, 0.1], effects=[None, {-1: 1}, None]), 2),
+    (model(3, N=2, U=0.1, r=0.7, recombination=0.2, sites=[1, 2, 1]), 3),
+    (model(4, N=2, U=0.9, r=0.7, sites=1, recombination="tract(2)"), 2),
 ]
 
 
 @pytest.mark.parametrize(("tiny", "generations"), CHAINS, ids=repr)
 def test_tiny_populations_follow_the_enumerated_markov_chain(tiny, generations):
-    replicates, exact = 60_000, defaultdict(float)
+    exact = defaultdict(float)
     extinct = -(10**12)  # stands for a ln mean fitness of -inf
     wild_type = {(0,) * tiny.loci: slow_model.size(tiny, 0)}
     for state, p in slow_model.markov_chain(tiny, wild_type, generations).items():
         mean = sum(math.exp(slow_model.log_fitness(tiny, g)) for g in state) / len(state)
         exact[round(math.log(mean) * 1e9) if mean else extinct] += p
     values = np.array(sorted(exact))
-    for form in ("window", "list", None):
+    for form in ("window", "list", "clones", None):
+        replicates = 6000 if form == "clones" else 60_000
         with pinned_form(form):
             runs = fm.simulate(
                 tiny, generations=generations, record_every=10, replicates=replicates, seed=4
@@ -181,7 +213,7 @@ def test_tiny_populations_follow_the_enumerated_markov_chain(tiny, generations):
         nearest = np.searchsorted((values[1:] + values[:-1]) / 2, drawn)
         assert np.abs(values[nearest] - drawn).max() < 1
         seen = np.bincount(nearest, minlength=len(values))
-        assert chi_square(seen, [replicates * exact[value] for value in values]) > ALARM
+        assert chi_square(seen, [replicates * exact[value] for value in values]) > ALARM, form
 
 
 def final_fitness(model, generations, replicates, seed):

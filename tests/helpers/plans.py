@@ -145,6 +145,8 @@ SCHEMES = {
     "mapping": {"mutation": {(0, 0): 0.7, (2, 0): 0.1, (1, 1): 0.15, (-1, 3): 0.05}},
     "sites": {"sites": 3, "epistasis": {-0.9: LETHAL, -0.45: -0.7, 0.6: 0.4, 1.5: 0.1}},
     **{rule: {"loci": 3, "recombination": rule} for rule in RULES},
+    "map": {"loci": 3, "recombination": [0.5, 0.1], "lengths": [3, 0, 1], "sites": [2, 1, 3]},
+    "tract": {"loci": 3, "recombination": "tract(2)", "effects": [{-1: 1}, None, {0: 0.4, 2: 0.6}]},
 }
 KINDS = ("schedule", "growth", "strains", "islands", "pairs", "everything")
 

@@ -95,9 +95,9 @@ def column_gaps(plan, t, population, row, group_rows, unit=1):
 
     total = sum(population.values())
     found = gaps(row, slow_groups.row(plan, t, population))
-    assert row["lead"] == [max(g[locus] for *_, g in population) for locus in range(plan.loci)] or (
-        plan.arguments.get("mutation") == "poisson"
-    )
+    if row["loci"] <= 100 or row["lead"]:
+        lead = [max(g[locus] for *_, g in population) for locus in range(plan.loci)]
+        assert row["lead"] == lead or plan.arguments.get("mutation") == "poisson"
     groups = itertools.product(enumerate(plan.deme_names), enumerate(plan.strain_names))
     for group, ((deme, deme_name), (strain, name)) in zip(group_rows, groups, strict=True):
         assert (group["deme"], group["strain"]) == (deme_name, name)
@@ -197,12 +197,16 @@ def _both_tails(distribution, x):
 def step_p_values(plan, generations, replicates, founders=None, slow=None, seed=1):
     """Is every generation of these runs a draw from what the twin makes of the one before?
 
-    It asks of several parts of each deme whether they hold the right number of individuals.
+    `slow` is the twin's plan, if that is another.
     """
-    model, slow = plan.model(), slow or plan
     run = {"generations": generations, "record_every": 1, "replicates": replicates, "seed": seed}
     run |= {"initial": as_initial(plan, founders), "threads": 1}
-    found = populations(plan, fm.simulate_classes(model, **run))
+    found = populations(plan, fm.simulate_classes(plan.model(), **run))
+    return draw_p_values(slow or plan, found, generations, replicates, seed)
+
+
+def draw_p_values(slow, found, generations, replicates, seed=1):
+    """Asks of several parts of each deme whether they hold the right number of individuals."""
     rng, parts = random.Random(seed), defaultdict(Draws)
     for step, (replicate, t) in enumerate(itertools.product(range(replicates), range(generations))):
         before, after = found[replicate, t], found[replicate, t + 1]

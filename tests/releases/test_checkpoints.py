@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from polars.testing import assert_frame_equal
 
 import fishermuller as fm
+from fishermuller.model import resolve
 from fishermuller.simulation import checkpoint
+from helpers.engine import pinned_form
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CHECKPOINTS = sorted(FIXTURES.rglob("*.checkpoint"))
@@ -65,6 +68,29 @@ def assert_whole_and_goes_on(one, saved):
 @pytest.mark.parametrize("path", CHECKPOINTS, ids=lambda path: str(path.relative_to(FIXTURES)))
 def test_a_checkpoint(path):
     assert_whole_and_goes_on(fm.Population.load(path), checkpoint.read(path))
+
+
+def largest_size(path):
+    return resolve(fm.Model.from_id(checkpoint.read(path)["model"])).largest_size or math.inf
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in CHECKPOINTS if "0.3" in path.parts[-3] and largest_size(path) <= 1e299],
+    ids=lambda path: path.name,
+)
+def test_classes_become_clones_where_the_model_takes_those(path):
+    counted = fm.Population.load(path)
+    with pinned_form("clones"):
+        one = fm.Population.load(path)
+        assert one.generation == counted.generation
+        assert_frame_equal(one.classes(), counted.classes(), rel_tol=1e-12)
+        assert one.log_mean_fitness == pytest.approx(counted.log_mean_fitness, rel=1e-12)
+        if largest_size(path) <= 1e6:
+            again = pickle.loads(pickle.dumps(one))
+            one.advance(3)
+            again.advance(3)
+            assert one.classes().equals(again.classes())
 
 
 @pytest.mark.parametrize("release", ["release-0.1", "release-0.2", "release-0.3"])

@@ -1,5 +1,6 @@
 """Ctrl-C ends a call at once. Each case has an interpreter of its own."""
 
+import itertools
 import signal
 import time
 
@@ -7,16 +8,18 @@ import pytest
 
 from helpers.processes import python
 
+ENDLESS = [
+    "fm.simulate(model, generations=1e14, replicates=4)",
+    "fm.simulate(model.replace(N=1000), generations=1e15)",
+    "population.advance(1e14)",
+]
+CHANGES = ["", "N=1e6, loci=12, U=1e-3, recombination='two_parent'"]
+CLONES = "N=1e4, loci=300, U=0.1, r=1, effects={-70: 0.5, 9: 0.5}, recombination=0.01"
+
 
 @pytest.mark.parametrize(
-    "endless",
-    [
-        "fm.simulate(model, generations=1e14, replicates=4)",
-        "fm.simulate(model.replace(N=1000), generations=1e15)",
-        "population.advance(1e14)",
-    ],
+    ("endless", "changes"), [*itertools.product(ENDLESS, CHANGES), (ENDLESS[-1], CLONES)]
 )
-@pytest.mark.parametrize("changes", ["", "N=1e6, loci=12, U=1e-3, recombination='two_parent'"])
 def test_ctrl_c_ends_a_run_and_the_next_call_works(endless, changes):
     code = f"""
 import signal
