@@ -28,16 +28,19 @@ impl Laws {
         if Arc::ptr_eq(law, parents.law()) {
             return Ok(());
         }
-        let changes = match self.known.iter().find(|known| Arc::ptr_eq(&known.0, &law.mutation)) {
-            Some(known) => known.1.clone(),
-            None => {
-                let changes = Arc::new(Changes::new(law)?);
-                self.known.truncate(KEPT - 1);
-                self.known.push((law.mutation.clone(), changes.clone()));
-                changes
-            }
-        };
-        parents.set_law(law.clone(), changes);
+        parents.set_law(law.clone(), self.changes(group)?);
         Ok(())
+    }
+
+    /// The present mutation scheme of `group`.
+    pub fn changes(&mut self, group: u32) -> Result<Arc<Changes>> {
+        let law = self.epoch.law(group);
+        if let Some(known) = self.known.iter().find(|known| Arc::ptr_eq(&known.0, &law.mutation)) {
+            return Ok(known.1.clone());
+        }
+        let changes = Arc::new(Changes::new(law)?);
+        self.known.truncate(KEPT - 1);
+        self.known.push((law.mutation.clone(), changes.clone()));
+        Ok(changes)
     }
 }

@@ -20,6 +20,7 @@ mod cuts;
 mod genealogy;
 mod laws;
 mod lineages;
+mod mates;
 mod origins;
 mod parents;
 mod pedigree;

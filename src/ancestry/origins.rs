@@ -6,6 +6,7 @@
 
 use super::changes::Loci;
 use super::laws::Laws;
+use super::mates::{Donors, Family, Matings};
 use super::parents::{Parentage, Parents, Source, chance_bound, find_gains};
 use crate::control::Control;
 use crate::error::{Result, require};
@@ -31,10 +32,31 @@ enum Route {
 struct ParentGroups {
     /// Each group's number and classes.
     groups: Vec<(u32, Range<usize>)>,
+    /// Each class's count times its fitness, before any cost or payoff.
+    weights: Vec<Wide>,
     supplies: Supplies,
 }
 
 impl ParentGroups {
+    /// The matings of the viable group at `place`, if it interbreeds with others.
+    fn matings(&self, laws: &mut Laws, place: usize) -> Result<Option<Matings>> {
+        let (epoch, supplies, group) = (&laws.epoch, &self.supplies, self.groups[place].0);
+        let number = group / epoch.model.strains();
+        let deme = &supplies.within(&(number..number + 1))[0];
+        let Some(locus) = supplies.strain_locus(epoch, deme) else { return Ok(None) };
+        let own = &supplies.parents[supplies.parents.partition_point(|one| one.place < place)];
+        let mates = Vec::from_iter(supplies.mates(epoch, deme, own).map(|m| (m.0.place, m.1)));
+        let (law, r) = (epoch.law(group).clone(), mates.iter().map(|mate| mate.1).sum::<Wide>());
+        let mut donors = |place: usize, share: Wide| {
+            let (group, classes) = self.groups[place].clone();
+            let per_weight = share / self.weights[classes.clone()].iter().copied().sum();
+            Ok(Donors { classes, changes: laws.changes(group)?, per_weight })
+        };
+        let own = donors(place, Wide::ONE)?;
+        let mates = mates.into_iter().map(|(place, chance)| donors(place, chance / r));
+        Ok(Some(Matings::new((law, locus), own, mates.collect::<Result<_>>()?, r)))
+    }
+
     /// The groups of `demes` that send offspring of `strain`: the place of each, its own strain,
     /// and its flow for each unit of rate.
     fn flows<'a>(
@@ -66,18 +88,30 @@ impl ParentGroups {
     }
 }
 
+/// The laws, the groups and the classes of a generation of parents.
+type Generation<'a> = (&'a mut Laws, &'a ParentGroups, Snapshot<'a>);
+
 /// The parents in whichever group was last asked for.
 struct GroupParents {
     parents: Parents<Wide>,
     place: Option<usize>,
+    classes: Range<usize>,
     gains: Vec<f64>,
+    matings: Option<Matings>,
+    /// The expected frequency of the class that was weighed last from `matings`, and with its `others`.
+    interbred: [Wide; 2],
 }
 
 impl GroupParents {
+    fn new(parents: Parents<Wide>) -> Self {
+        let (place, classes, gains, matings) = Default::default();
+        Self { parents, place, classes, gains, matings, interbred: [Wide::ZERO; 2] }
+    }
+
     /// Calls `Parents::copies` in the group at `place`.
     fn copies(
         &mut self,
-        (laws, parental, snapshot): (&mut Laws, &ParentGroups, Snapshot),
+        (laws, parental, snapshot): Generation,
         place: usize,
         child: &[i64],
         control: &mut Control,
@@ -88,21 +122,59 @@ impl GroupParents {
             laws.enter_epoch(&mut self.parents, *group)?;
             find_gains(self.parents.law(), part, 0.0, &mut self.gains);
             self.parents.select(part, &self.gains);
+            (self.classes, self.matings) = (classes.clone(), parental.matings(laws, place)?);
+            self.parents.clonal = self.matings.as_ref().map(|matings| Wide::ONE.minus(matings.r));
         }
         self.parents.copies(part, child, control)
     }
 
-    /// Returns `Parents::copies` and `Parents::others` in the group at `place`.
+    /// Bounds `others` from above, if that is costly.
+    fn bound_others(&mut self, snapshot: Snapshot, child: &[i64]) -> Option<Wide> {
+        let bound = self.parents.bound_others(snapshot.part(self.classes.clone()), child)?;
+        Some(self.matings.as_ref().map_or(bound, |matings| bound + matings.r))
+    }
+
+    /// Calls `Parents::others` after `copies`, and adds the recombinants with mates.
+    fn others(&mut self, family: Family, control: &mut Control) -> Result<Wide> {
+        let (snapshot, _, child) = family;
+        let others = self.parents.others(snapshot.part(self.classes.clone()), child, control)?;
+        let Some(matings) = &mut self.matings else { return Ok(others) };
+        let interbred = matings.weigh(family, control)?;
+        self.interbred = [interbred, others + interbred];
+        Ok(others + interbred)
+    }
+
+    /// Returns `copies` and `others` in the group at `place`.
     fn ways(
         &mut self,
-        (laws, parental, snapshot): (&mut Laws, &ParentGroups, Snapshot),
+        (laws, parental, snapshot): Generation,
         place: usize,
         child: &[i64],
         control: &mut Control,
     ) -> Result<[Wide; 2]> {
         let copied = self.copies((laws, parental, snapshot), place, child, control)?;
-        let part = snapshot.part(parental.groups[place].1.clone());
-        Ok([copied, self.parents.others(part, child, control)?])
+        Ok([copied, self.others((snapshot, &parental.weights, child), control)?])
+    }
+
+    /// Does what `Parents::attempt` does, with the classes numbered through all groups.
+    fn attempt(
+        &mut self,
+        family @ (snapshot, _, child): Family,
+        carried: Loci,
+        sources: &mut Vec<Source>,
+        random: &mut Random,
+        control: &mut Control,
+    ) -> Result<bool> {
+        if let Some(matings) = &self.matings
+            && self.interbred[0].bernoulli(self.interbred[1], random)
+        {
+            matings.draw(family, carried, sources, random);
+            return Ok(true);
+        }
+        let part = snapshot.part(self.classes.clone());
+        let found = self.parents.attempt(part, child, carried, sources, random, control)?;
+        sources.iter_mut().for_each(|source| source.0 += self.classes.start);
+        Ok(found)
     }
 }
 
@@ -119,9 +191,8 @@ pub struct Origins {
     // The ways to the class that was weighed last.
     strain: u32,
     same: Option<usize>,
-    /// The classes of its own group, if that has offspring, with their flow and the share that
-    /// stays.
-    own: Option<(Range<usize>, Wide, Wide)>,
+    /// The flow of its own group, if that has offspring, and the share that stays.
+    own: Option<(Wide, Wide)>,
     /// Born at home as a copy, and otherwise.
     native: [Wide; 2],
     ways: Vec<(Route, Wide)>,
@@ -130,8 +201,7 @@ pub struct Origins {
 
 impl Origins {
     pub fn new(laws: Laws, parents: [Parents<Wide>; 2]) -> Self {
-        let [home, away] =
-            parents.map(|parents| GroupParents { parents, place: None, gains: Vec::new() });
+        let [home, away] = parents.map(GroupParents::new);
         Self {
             laws,
             parental: ParentGroups::default(),
@@ -153,7 +223,7 @@ impl Origins {
     pub fn enter(&mut self, snapshot: Snapshot, generation: u64) {
         let Self {
             laws: Laws { epoch, .. },
-            parental: ParentGroups { groups, supplies },
+            parental: ParentGroups { groups, weights, supplies },
             fitness,
             ..
         } = self;
@@ -163,13 +233,17 @@ impl Origins {
             let start = groups.last().map_or(0, |last| last.1.end);
             groups.push((same[0], start..start + same.len()));
         }
-        let weigh = |(group, classes): &(u32, Range<usize>)| {
-            let weight = |class| {
-                snapshot.counts[class]
-                    * fitness.at(epoch.law(*group).fitness.of(snapshot.class(class)))
+        weights.clear();
+        let weigh =
+            |(group, classes): &(u32, Range<usize>)| {
+                let (law, counts) = (epoch.law(*group), &snapshot.counts[classes.clone()]);
+                weights.extend(classes.clone().zip(counts).map(|(class, &count)| {
+                    count * fitness.at(law.fitness.of(snapshot.class(class)))
+                }));
+                let sum = |numbers: &[Wide]| numbers.iter().copied().sum();
+                let size = if epoch.payoffs().is_empty() { Wide::ZERO } else { sum(counts) };
+                (*group, [size, sum(&weights[classes.clone()])])
             };
-            (*group, classes.clone().map(weight).sum())
-        };
         supplies.weigh(epoch, groups.iter().map(weigh));
         (self.home.place, self.away.place) = (None, None);
         self.totals.clear();
@@ -229,22 +303,21 @@ impl Parentage for Origins {
         (self.strain, self.same, self.own, self.native) = (strain, None, None, [Wide::ZERO; 2]);
         let own = parental.flows(epoch, &(deme..deme + 1), strain).find(|flow| flow.1 == strain);
         let Some((place, _, flow)) = own else { return Ok(None) };
-        let classes = parental.groups[place].1.clone();
         let copied = self.home.copies((laws, parental, snapshot), place, child, control)?;
         self.native[0] = copied * flow * stays;
-        self.same = self.home.parents.same().map(|class| classes.start + class);
-        self.own = Some((classes.clone(), flow, stays));
+        self.same = self.home.parents.same().map(|class| self.home.classes.start + class);
+        self.own = Some((flow, stays));
         if self.native[0].is_zero() {
             return Ok(None);
         }
-        let share = self.home.parents.bound_others(snapshot.part(classes), child);
+        let share = self.home.bound_others(snapshot, child);
         let others = |share| share * flow * stays + self.foreign_bound;
         Ok(share.map(|share| chance_bound(self.native[0], others(share))))
     }
 
     fn weigh(&mut self, snapshot: Snapshot, child: &[i64], control: &mut Control) -> Result<f64> {
-        if let Some((classes, flow, stays)) = self.own.clone() {
-            let share = self.home.parents.others(snapshot.part(classes), child, control)?;
+        if let Some((flow, stays)) = self.own {
+            let share = self.home.others((snapshot, &self.parental.weights, child), control)?;
             self.native[1] = share * flow * stays;
         }
         let others = self.native[1] + self.foreign_bound;
@@ -302,19 +375,11 @@ impl Parentage for Origins {
                     chosen = Some(away);
                 }
             }
-            if let Some(GroupParents { parents, place: Some(place), .. }) = chosen {
-                let classes = &self.parental.groups[*place].1;
-                if parents.attempt(
-                    snapshot.part(classes.clone()),
-                    child,
-                    carried,
-                    sources,
-                    random,
-                    control,
-                )? {
-                    sources.iter_mut().for_each(|source| source.0 += classes.start);
-                    return Ok(());
-                }
+            let family = (snapshot, &self.parental.weights[..], child);
+            if let Some(parents) = chosen
+                && parents.attempt(family, carried, sources, random, control)?
+            {
+                return Ok(());
             }
             copied = self.native[0];
             bound = foreign.as_ref().map_or(bound, Categorical::total);

@@ -100,6 +100,9 @@ pub struct Parents<W> {
     crossovers: Crossovers<W>,
     cuts: Cuts,
     isa: Isa,
+    /// If strains interbreed, the share of offspring that have one parent. The others are then left
+    /// to the caller.
+    pub clonal: Option<W>,
 
     // The ways to the class that was weighed last.
     same: Option<usize>,
@@ -125,6 +128,7 @@ impl<W: Weight> Parents<W> {
             crossovers: Crossovers::default(),
             cuts: Cuts::default(),
             isa,
+            clonal: None,
             same: None,
             copied: W::ZERO,
             mutants: Categorical::default(),
@@ -165,7 +169,7 @@ impl<W: Weight> Parents<W> {
         child: &[i64],
         control: &mut Control,
     ) -> Result<W> {
-        let asexual = W::from(1.0 - self.law.r) * self.per_total;
+        let asexual = self.clonal.unwrap_or(W::from(1.0 - self.law.r)) * self.per_total;
         let whole = all_loci(snapshot.loci);
         self.same = snapshot.find(child);
         self.copied = self.same.map_or(W::ZERO, |same| {
@@ -185,7 +189,7 @@ impl<W: Weight> Parents<W> {
         control: &mut Control,
     ) -> Result<W> {
         self.recombined = W::ZERO;
-        if self.law.r > 0.0 {
+        if self.law.r > 0.0 && self.clonal.is_none() {
             self.recombined = W::from(self.law.r) * self.recombinants(snapshot, child, control)?;
         }
         Ok(self.mutated + self.recombined)
@@ -193,6 +197,9 @@ impl<W: Weight> Parents<W> {
 
     /// Bounds what `others` would give from above, if that is costly. Call `copies` first.
     pub fn bound_others(&mut self, snapshot: Snapshot, child: &[i64]) -> Option<W> {
+        if self.clonal.is_some() {
+            return Some(self.mutated);
+        }
         if self.law.rule == Rule::Communal || snapshot.len() < WORTH_BOUNDING {
             return None;
         }

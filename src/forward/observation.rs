@@ -1,5 +1,6 @@
 //! The statistics that are recorded of a generation.
 
+use crate::model::Epoch;
 use crate::model::classes::Classes;
 use crate::model::law::{Law, Mutation};
 use crate::numeric::Wide;
@@ -21,6 +22,16 @@ pub struct GroupObservation {
     pub count: Wide,
     pub log_mean_fitness: f64,
     pub mean_mutations: f64,
+}
+
+impl GroupObservation {
+    /// Takes each strain's cost from the fitness of `groups`, which must be all, and adds its payoffs.
+    pub fn charge(groups: &mut [Self], epoch: &Epoch) {
+        let strains = epoch.model.strains();
+        groups.iter_mut().for_each(|one| one.log_mean_fitness -= epoch.cost(one.group % strains));
+        let gain = |one: &mut Self, gain: f64| one.log_mean_fitness += gain;
+        epoch.payoffs().pay((groups, strains), |one| (one.group, one.count), gain);
+    }
 }
 
 impl Observation {

@@ -10,6 +10,13 @@ use std::collections::BTreeMap;
 /// The lowest and the highest level present at each locus.
 pub type Bounds = [(i64, i64)];
 
+/// Widens `bounds` to take in `others`.
+pub fn widen(bounds: &mut Bounds, others: &Bounds) {
+    for ((low, high), other) in bounds.iter_mut().zip(others) {
+        (*low, *high) = (other.0.min(*low), other.1.max(*high));
+    }
+}
+
 /// The classes of each group that has anybody, by the group's number.
 pub type ClassesByGroup = BTreeMap<u32, Classes>;
 

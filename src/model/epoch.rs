@@ -3,6 +3,7 @@
 
 use super::Model;
 use super::migration::{Migration, Routes};
+use super::payoffs::Payoffs;
 use super::timeline::{Cycle, LawIndices, Part};
 use super::track::{Cursor, Span, Track};
 use crate::model::law::{Law, Size};
@@ -20,7 +21,7 @@ pub struct Epoch {
     /// The generations in which all of this holds.
     span: Span,
     /// For each part and each of its tracks, the index of the value that holds.
-    values: [Vec<u32>; 8],
+    values: [Vec<u32>; 9],
     /// One for each track that changes.
     cursors: Vec<Cursor>,
     /// `None` if there is one deme.
@@ -54,6 +55,7 @@ impl Epoch {
                 first(&timeline.rs),
                 first(&timeline.costs),
                 migration,
+                first(std::slice::from_ref(&timeline.payoffs)),
             ],
             cursors: model.changing.iter().map(|(.., track)| track.find(0)).collect(),
             laws: vec![Default::default(); model.kinds.len()],
@@ -154,6 +156,11 @@ impl Epoch {
         let timeline = &self.model.timeline;
         let track = timeline.strains[strain as usize].cost;
         *self.value(Part::Cost, &timeline.costs, track)
+    }
+
+    #[inline]
+    pub fn payoffs(&self) -> &Payoffs {
+        self.value(Part::Payoffs, std::slice::from_ref(&self.model.timeline.payoffs), 0)
     }
 
     #[inline]

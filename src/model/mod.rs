@@ -4,11 +4,13 @@ pub mod classes;
 mod epoch;
 pub mod law;
 mod migration;
+mod payoffs;
 mod timeline;
 mod track;
 
 pub use epoch::Epoch;
 pub use migration::Mixing;
+pub use payoffs::Payoffs;
 pub use timeline::Cycle;
 
 use crate::error::Result;
@@ -39,7 +41,7 @@ pub struct Model {
     switches: Vec<Vec<(u32, Wide)>>,
     routes: [OnceLock<Arc<Routes>>; ROUTES_KEPT],
     first_law: Arc<Law>,
-    /// Whether it is one group that has no cost, and never a size of zero.
+    /// Whether it is one group that has no cost or payoff, and never a size of zero.
     lone: bool,
     has_guess_speed: bool,
 }
@@ -49,7 +51,9 @@ impl Model {
         let timeline: Timeline = serde_json::from_str(description)?;
         timeline.check()?;
         let ((kinds, kind_of), setting) = (timeline.kinds()?, timeline.setting()?);
-        let one_group = kind_of.len() == 1 && values(&timeline.costs).all(|&cost| cost == 0.0);
+        let one_group = kind_of.len() == 1
+            && values(&timeline.costs).all(|&cost| cost == 0.0)
+            && timeline.payoffs.values.iter().all(Payoffs::is_empty);
         Ok(Self {
             has_guess_speed: one_group
                 && !timeline.terms.iter().any(Track::changes)
@@ -96,6 +100,11 @@ impl Model {
     /// If strains interbreed, the locus with which an offspring inherits its strain.
     pub fn strain_locus(&self) -> Option<usize> {
         self.timeline.strain_locus
+    }
+
+    /// Whether fitness ever depends on the frequencies of the strains.
+    pub fn has_payoffs(&self) -> bool {
+        !self.timeline.payoffs.values.iter().all(Payoffs::is_empty)
     }
 
     /// Whether it is held as clones. Otherwise its classes are counted.

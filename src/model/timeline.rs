@@ -2,6 +2,7 @@
 
 use super::law::{Curve, Fitness, Law, Mutation, Recombination, Rule, Setting, Size, Terms};
 use super::migration::Migration;
+use super::payoffs::Payoffs;
 use super::track::Track;
 use crate::error::{Error, Result, require};
 use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
@@ -46,6 +47,8 @@ pub struct Timeline {
     switching: Vec<(u32, u32, f64)>,
     /// If strains interbreed, the locus with which an offspring inherits its strain.
     pub strain_locus: Option<usize>,
+    #[serde(default = "no_payoffs")]
+    pub payoffs: Track<Payoffs>,
     /// For tests: whether groups must be lists, or must not.
     force_list: Option<bool>,
     /// For tests: whether demes must share a table, or must not.
@@ -62,6 +65,10 @@ fn one_constant<T: Default>() -> Vec<Track<T>> {
 
 fn no_migration() -> Track<Migration> {
     Track::constant(Migration::Islands(0.0))
+}
+
+fn no_payoffs() -> Track<Payoffs> {
+    Track::constant(Payoffs::default())
 }
 
 /// Sizes that repeat from generation 0, most often just one.
@@ -126,6 +133,7 @@ pub enum Part {
     R,
     Cost,
     Migration,
+    Payoffs,
 }
 
 /// Every value that any of `tracks` ever has.
@@ -142,7 +150,9 @@ impl Timeline {
         let most = if self.clones { MAX_LOCI_IN_CLONES } else { Law::MAX_LOCI };
         require((1..=most).contains(&loci), "loci is out of range")?;
         require(self.rule.fits(loci), "the rule of recombination does not fit the loci")?;
-        let inherits = |locus| locus < loci && self.clones;
+        // Classes go through every split for each strain of mates.
+        let inherits =
+            |locus| locus < loci && (self.clones || loci <= Recombination::MOST_LISTED_LOCI);
         require(self.strain_locus.is_none_or(inherits), "the form cannot serve this strain_locus")?;
         let serves = |mutation: &Arc<Mutation>| match self.clones {
             true => mutation.kernels().len() <= 1,
@@ -162,6 +172,7 @@ impl Timeline {
             && sound(&self.mutations, |mutation| mutation.fits(loci))
             && sound(&self.rs, |r| (0.0..=1.0).contains(r))
             && sound(&self.costs, |cost| cost.abs() < 1e15)
+            && self.payoffs.is_sound(|payoffs| payoffs.fits(strains))
             && self.migration.is_sound(|migration| migration.fits(demes));
         require(values_fit, "a track of the timeline is malformed")?;
 
@@ -219,6 +230,7 @@ impl Timeline {
             rule: rule.ok_or_else(|| Error::Invalid("only clones serve so long a map".into()))?,
             chance_to_split: self.rule.chance_to_split(),
             largest: Size::Infinite,
+            interbreeds: self.strain_locus.is_some(),
             force_list: self.force_list,
             reaches: vec![(0, 0); self.loci],
         };
@@ -263,6 +275,7 @@ impl Timeline {
             .chain(of(Part::R, &self.rs))
             .chain(of(Part::Cost, &self.costs))
             .chain(of(Part::Migration, std::slice::from_ref(&self.migration)))
+            .chain(of(Part::Payoffs, std::slice::from_ref(&self.payoffs)))
             .collect()
     }
 

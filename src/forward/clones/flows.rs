@@ -1,6 +1,6 @@
 //! Settles how many offspring of each kind go from each group to each.
 
-use super::generation::Generation;
+use super::generation::{Generation, Members};
 use super::hits::HitSampler;
 use crate::error::Result;
 use crate::forward::structured::apportion::{Allocation, Supplies};
@@ -50,7 +50,12 @@ impl Flows {
         epoch: &Epoch,
         sampler: &mut CountSampler,
     ) -> Result<()> {
-        self.supplies.weigh(epoch, parents.groups.iter().map(|one| (one.number, one.weight())));
+        let totals = |one: &Members| {
+            let counts = &parents.counts[one.clones.clone()];
+            let size = if epoch.payoffs().is_empty() { 0.0 } else { counts.iter().sum() };
+            (one.number, [Wide::from(size), one.weight()])
+        };
+        self.supplies.weigh(epoch, parents.groups.iter().map(totals));
         self.allocation.apportion(epoch, &self.supplies, sampler);
         self.find_habits(parents, epoch);
 
@@ -107,18 +112,14 @@ impl Flows {
             let hits = known.get_or_insert_with(|| HitSampler::new(law).into()).clone();
             self.habits.push(Habits { hits, r: law.r, mates: None });
         }
-        if epoch.model.strain_locus().is_none() {
-            return;
-        }
-        // An offspring counts as that of the parent which gives it its strain. A couple's
-        // offspring recombine at the mean of their two rates.
-        for deme in &self.supplies.sources {
-            let parents = &self.supplies.parents[deme.parents.clone()];
-            let rates = Vec::from_iter(parents.iter().map(|one| self.habits[one.place].r));
-            for (own, own_r) in parents.iter().zip(&rates) {
-                let mates = Categorical::of(parents.iter().zip(&rates).map(|(mate, r)| {
-                    (mate.place, (mate.weight / deme.weight).to_f64() * (own_r + r) / 2.0)
-                }));
+        let supplies = &self.supplies;
+        for deme in
+            supplies.sources.iter().filter(|one| supplies.strain_locus(epoch, one).is_some())
+        {
+            for own in &supplies.parents[deme.parents.clone()] {
+                let mates = supplies.mates(epoch, deme, own);
+                let mates =
+                    Categorical::of(mates.map(|(mate, chance)| (mate.place, chance.to_f64())));
                 let habits = &mut self.habits[own.place];
                 (habits.r, habits.mates) = (mates.total().min(1.0), Some(mates));
             }

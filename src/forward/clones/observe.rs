@@ -49,15 +49,17 @@ impl Clones {
             let size = dot(counts, &sums);
             let levels = &self.present.levels[members.clones.clone()];
             sums.iter_mut().zip(levels).for_each(|(sum, level)| *sum = level - levels[0]);
-            let cost = self.epoch.cost(members.number % self.epoch.model.strains());
             GroupObservation {
                 group: members.number,
                 count: size.into(),
-                log_mean_fitness: self.log_mean_fitness(members, size) - cost,
+                log_mean_fitness: self.log_mean_fitness(members, size),
                 mean_mutations: levels[0] + dot(counts, &sums) / size,
             }
         };
-        self.present.groups.iter().filter(|_| !self.is_gone).map(observe).collect()
+        let mut seen =
+            Vec::from_iter(self.present.groups.iter().filter(|_| !self.is_gone).map(observe));
+        GroupObservation::charge(&mut seen, &self.epoch);
+        seen
     }
 
     fn log_mean_fitness(&self, members: &Members, size: f64) -> f64 {

@@ -13,10 +13,7 @@ impl Window {
     /// still has it.
     #[inline]
     pub fn take_over(&mut self, law: &Law, old: &mut Self, budget: &Budget) -> Result<()> {
-        // Number by number, since a call to compare so few would be much of a small generation.
-        let (own, other) = (&self.shape, &old.shape);
-        let same = own.origin.iter().eq(&other.origin) && own.extent.iter().eq(&other.extent);
-        if !same || self.wide != old.wide {
+        if !self.is_like(old) {
             self.reshape(law, old.shape.clone(), old.wide, budget)?;
             self.spare.reset(self.padded_len(), self.wide);
         }

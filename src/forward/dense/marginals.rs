@@ -15,7 +15,7 @@ pub struct Marginals {
 
 impl Marginals {
     pub fn rebuild(&mut self, law: &Law, shape: &Shape, wide: bool) {
-        if law.r > 0.0 {
+        if law.may_recombine() {
             let (stored_rows, outer) = match law.rule {
                 Rule::Communal => (1, shape.outer().iter().sum()),
                 // The other parent gives at least one locus, and so at least the shortest.

@@ -2,6 +2,7 @@
 
 mod exchange;
 mod fitness;
+mod interbreeding;
 mod marginals;
 mod mutate;
 mod observe;
@@ -14,6 +15,7 @@ mod step;
 mod tables;
 mod tails;
 
+pub use interbreeding::{Mixtures, Strain, interbreed};
 pub use shape::Shape;
 pub use step::infinite_generation;
 
@@ -177,6 +179,15 @@ impl Window {
 
     pub fn is_wide(&self) -> bool {
         self.wide
+    }
+
+    /// Whether `other` has the same shape, and is as wide.
+    #[inline]
+    pub fn is_like(&self, other: &Self) -> bool {
+        // Number by number, since a call to compare so few would be much of a small generation.
+        self.shape.origin.iter().eq(&other.shape.origin)
+            && self.shape.extent.iter().eq(&other.shape.extent)
+            && self.wide == other.wide
     }
 
     /// The cells that a generation updates.

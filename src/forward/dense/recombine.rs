@@ -14,7 +14,7 @@ pub struct Shares<S: Simd, const WIDE: bool> {
     /// The clonal offspring per unit of weight, and all the recombinant ones.
     pub clonal: Scaled<S, WIDE>,
     pub recombinant: Scaled<S, WIDE>,
-    finite: bool,
+    pub finite: bool,
 }
 
 impl<S: Simd, const WIDE: bool> Shares<S, WIDE> {

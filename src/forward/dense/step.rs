@@ -44,7 +44,7 @@ impl Window {
 
     /// Replaces the expected counts with drawn ones.
     #[inline(always)]
-    fn sample<S: Simd>(&mut self, simd: S, size: Wide, random: &mut Random) {
+    pub(super) fn sample<S: Simd>(&mut self, simd: S, size: Wide, random: &mut Random) {
         let vectors = self.vectors();
         let cells = &mut self.cells.mantissas_mut()[self.guard..][..vectors];
         self.sampler.sample(simd, cells, size.to_f64(), &mut self.absorber, random);

@@ -11,10 +11,11 @@ use std::mem::swap;
 use std::sync::Arc;
 
 /// Generations between looks at whether a smaller window or another form would do.
-const REVIEW_EVERY: u64 = 256;
+pub(super) const REVIEW_EVERY: u64 = 256;
+pub(super) const REVIEW_LIST_EVERY: u64 = 16;
 
 /// How many times faster the other form must be before the classes move to it.
-const INERTIA: f64 = 1.5;
+pub(super) const INERTIA: f64 = 1.5;
 
 /// The windows that are kept for other laws.
 const MOST_CACHED: usize = 3;
@@ -27,14 +28,19 @@ impl Group {
         if window_cost(&self.law, &shape, classes.counts.len()) > 1.0
             && let Some(list) = List::new(&self.law, classes)
         {
-            self.form = Form::List(list.into());
-            *self.window = Window::default();
-            self.cached_windows.clear();
+            self.take_list(list);
             return Ok(());
         }
         self.window.load(&self.law, classes, shape, self.law.is_infinite(), budget)?;
         self.form = Form::Window;
         Ok(())
+    }
+
+    /// Makes `list` its form, and frees the windows.
+    pub(super) fn take_list(&mut self, list: List) {
+        self.form = Form::List(list.into());
+        *self.window = Window::default();
+        self.cached_windows.clear();
     }
 
     /// Makes room in the window for a generation, or else sets its classes loose since a list would
@@ -57,7 +63,7 @@ impl Group {
     /// Sets the classes of a list loose if a window would be faster, and tells whether they stay.
     pub fn review_list(&mut self, generation: u64) -> bool {
         if let Form::List(list) = &self.form
-            && generation.is_multiple_of(16)
+            && generation.is_multiple_of(REVIEW_LIST_EVERY)
             && window_cost(&self.law, &Shape::around(&self.law, list.bounds()), list.occupied())
                 < 1.0 / INERTIA
         {
@@ -79,12 +85,17 @@ impl Group {
         if !ready {
             self.choose_form(budget)?;
         }
-        if self.law.is_infinite() { self.check_infinite_work() } else { Ok(()) }
+        self.check_infinite_work()
     }
 
-    /// Refuses a generation that would take over a second or so, since it cannot be interrupted.
-    fn check_infinite_work(&self) -> Result<()> {
+    /// Refuses an infinite population's generation that would take over a second or so, since it
+    /// cannot be interrupted.
+    #[inline]
+    pub(super) fn check_infinite_work(&self) -> Result<()> {
         const MOST_TERMS: f64 = 4e9;
+        if !self.law.is_infinite() {
+            return Ok(());
+        }
         let (cells, terms) = (self.window.len() as f64, Window::additions_per_cell(&self.law));
         if cells * terms as f64 <= MOST_TERMS {
             return Ok(());
@@ -164,7 +175,7 @@ fn refit_window<S: Simd>(
 }
 
 /// The time that a generation takes in a window of `shape`, over the time it takes in a list.
-fn window_cost(law: &Law, shape: &Shape, occupied: usize) -> f64 {
+pub(super) fn window_cost(law: &Law, shape: &Shape, occupied: usize) -> f64 {
     if let Some(list) = law.force_list {
         return if list { f64::INFINITY } else { 0.0 };
     }

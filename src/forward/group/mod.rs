@@ -4,8 +4,10 @@
 //! generation's number. So a run that is split, or saved and loaded, equals a whole one.
 
 mod choosing;
+mod interbreeding;
 mod saved;
 
+pub use interbreeding::prepare_together;
 pub use saved::SavedForm;
 
 use crate::control::{Budget, Control};
@@ -119,21 +121,33 @@ impl Group {
     /// The sum of all individuals' fitnesses. The group must have been prepared.
     #[inline]
     pub fn weight(&mut self, isa: Isa) -> Wide {
+        self.totals(isa)[1]
+    }
+
+    /// Its `size` and its `weight`.
+    #[inline]
+    pub fn totals(&mut self, isa: Isa) -> [Wide; 2] {
         match &self.form {
-            _ if !self.any_viable() => Wide::ZERO,
-            Form::List(list) => list.weight(&self.law, isa),
-            _ => dispatch!(isa, simd => self.window_weight(simd)),
+            _ if !self.any_viable() => [self.size(isa), Wide::ZERO],
+            Form::List(list) => [list.size(), list.weight(&self.law, isa)],
+            _ => dispatch!(isa, simd => self.window_totals(simd)),
         }
     }
 
     /// The sum of all fitnesses in a window that has somebody viable.
     #[inline(always)]
     pub fn window_weight<S: Simd>(&mut self, simd: S) -> Wide {
+        self.window_totals(simd)[1]
+    }
+
+    #[inline(always)]
+    fn window_totals<S: Simd>(&mut self, simd: S) -> [Wide; 2] {
         let log_unit = self.law.fitness.of(self.window.fittest());
         if log_unit != self.unit.0 {
             self.unit = (log_unit, Wide::exp(log_unit));
         }
-        self.window.totals(simd)[1] * self.unit.1
+        let [size, weight] = self.window.totals(simd);
+        [size, weight * self.unit.1]
     }
 
     /// Replaces a prepared group with `size` of its offspring, and returns the work. Only a list
@@ -148,7 +162,7 @@ impl Group {
     ) -> Result<u64> {
         let Self { law, form, window, .. } = self;
         if let Form::List(list) = form {
-            return Ok(list.step(law, size.to_f64(), isa, random, control)? + 16 * OVERHEAD);
+            return Ok(list.step(law, None, size.to_f64(), isa, random, control)? + 16 * OVERHEAD);
         }
         require(matches!(form, Form::Window), "a group must be prepared before it breeds")?;
         if law.is_infinite() {

@@ -1,6 +1,7 @@
 //! The sparse form: a list of the occupied classes, for many loci or scattered levels.
 
 mod births;
+mod interbreeding;
 mod kernels;
 mod key;
 mod pairs;
@@ -9,9 +10,11 @@ mod pool;
 mod step;
 mod sums;
 
+pub use step::{Mate, Mates};
+
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::classes::{Bounds, Classes};
+use crate::model::classes::{Bounds, Classes, widen};
 use crate::model::law::Law;
 use crate::numeric::simd::Isa;
 use crate::numeric::{MAX_PLAIN_LOG_SIZE, Wide};
@@ -45,7 +48,10 @@ impl List {
     }
 
     fn pack(law: &Law, levels: &[i64], bounds: Vec<(i64, i64)>, counts: Vec<f64>) -> Self {
-        let layout = Layout::around(law, &bounds);
+        Self::pack_in(Layout::around(law, &bounds), levels, bounds, counts)
+    }
+
+    fn pack_in(layout: Layout, levels: &[i64], bounds: Vec<(i64, i64)>, counts: Vec<f64>) -> Self {
         let keys = layout.keys(levels);
         Self { stepper: step::stepper(&layout), packed: Packed { layout, bounds, keys, counts } }
     }
@@ -110,22 +116,35 @@ impl List {
 
     /// Makes the next generation, and returns the work it took. A generation can be long here, so
     /// it may be cancelled halfway; the list and the random stream are then as they were.
+    /// Without `mates` it recombines with itself.
     pub fn step(
         &mut self,
         law: &Law,
+        mates: Option<&Mates>,
         size: f64,
         isa: Isa,
         random: &mut Random,
         control: &mut Control,
     ) -> Result<u64> {
-        if !self.packed.layout.holds(law, &self.packed.bounds) {
+        let all = &mut [(0, 0); Law::MAX_LOCI][..law.loci];
+        all.copy_from_slice(&self.packed.bounds);
+        for mate in mates.iter().flat_map(|mates| &mates.strains) {
+            widen(all, &mate.classes.bounds());
+        }
+        if !self.packed.layout.holds(law, all) {
             let (levels, Packed { bounds, counts, .. }) =
                 (self.levels(), std::mem::take(&mut self.packed));
-            *self = Self::pack(law, &levels, bounds, counts);
+            *self = Self::pack_in(Layout::around(law, all), &levels, bounds, counts);
         }
         let mut stream = random.clone();
-        let work =
-            self.stepper.generation(&mut self.packed, law, size, isa, &mut stream, control)?;
+        let work = self.stepper.generation(
+            &mut self.packed,
+            (law, mates),
+            size,
+            isa,
+            &mut stream,
+            control,
+        )?;
         *random = stream;
         Ok(work)
     }

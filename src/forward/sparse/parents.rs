@@ -1,14 +1,47 @@
-//! The passes over all classes that a generation makes before and after the draw.
+//! The parents of a generation, and the passes over all classes before and after the draw.
 //!
-//! They are plain loops, which the compiler turns into vectors for each instruction set.
+//! These are plain loops, which the compiler turns into vectors for each instruction set.
 
-use super::key::{self, Field, Key, Layout};
+use super::kernels::{KernelPools, Kernels};
+use super::key::{self, Field, Key, Layout, Masks};
 use super::pool::Pool;
 use super::sums::Sums;
 use crate::model::classes::Bounds;
-use crate::model::law::{Fitness, Terms};
+use crate::model::law::{Fitness, Law, Terms};
 use crate::numeric::simd::*;
 use crate::numeric::{Memo, Wide};
+
+/// The parents of a generation after selection.
+pub struct Parents<'a, const W: usize> {
+    pub law: &'a Law,
+    pub layout: &'a Layout,
+    pub masks: &'a Masks<W>,
+    pub kernels: &'a mut Kernels<W>,
+    pub bounds: &'a Bounds,
+    pub keys: &'a [Key<W>],
+    pub chances: Vec<f64>,
+}
+
+impl<const W: usize> Parents<'_, W> {
+    pub fn kernels(&mut self, loci: u64) -> KernelPools<W> {
+        self.kernels.at(self.law, self.layout, loci)
+    }
+
+    pub fn pool(&self) -> Pool<'static, W> {
+        Pool::new(self.keys, &self.chances)
+    }
+
+    /// The distribution of each locus after mutation.
+    pub fn mutated_loci(&mut self) -> Vec<Pool<'static, W>> {
+        let mut pools = marginals((self.layout, self.bounds), self.keys, &self.chances);
+        for (locus, pool) in pools.iter_mut().enumerate() {
+            for kernel in self.kernels(1 << locus).iter() {
+                *pool = pool.followed_along(kernel, self.layout.fields[locus]);
+            }
+        }
+        pools
+    }
+}
 
 /// The chance of each class to be a parent, and the sum of all individuals' fitnesses.
 pub fn select<const W: usize>(
@@ -88,7 +121,7 @@ pub fn find_bounds<S: Simd, const W: usize>(
 }
 
 /// The distribution of each locus among the parents.
-pub fn marginals<const W: usize>(
+fn marginals<const W: usize>(
     (layout, bounds): (&Layout, &Bounds),
     keys: &[Key<W>],
     chances: &[f64],

@@ -1,18 +1,20 @@
 //! One generation in the list.
 
 use super::births::{Births, WORTH_FOLLOWING, Workspace};
-use super::kernels::{KernelPools, Kernels};
-use super::key::{Key, Layout, Masks};
+use super::kernels::Kernels;
+use super::key::{Layout, Masks};
+use super::parents::{self, Parents};
 use super::pool::Pool;
-use super::{pairs, parents};
+use super::{interbreeding, pairs};
 use crate::control::Control;
 use crate::error::Result;
-use crate::model::classes::Bounds;
-use crate::model::law::{Law, Rule};
+use crate::model::classes::Classes;
+use crate::model::law::{Law, Mutation, Rule};
 use crate::numeric::Wide;
 use crate::numeric::simd::{Isa, dispatch};
 use crate::random::Random;
 use std::iter::{once, repeat_n};
+use std::sync::Arc;
 
 const ALL_LOCI: u64 = u64::MAX;
 
@@ -30,6 +32,20 @@ pub struct Packed {
     pub counts: Vec<f64>,
 }
 
+/// The parents with which a list's own mate, if strains interbreed.
+pub struct Mates<'a> {
+    /// The locus that its own give.
+    pub locus: usize,
+    pub strains: Vec<Mate<'a>>,
+}
+
+pub struct Mate<'a> {
+    pub law: &'a Law,
+    pub classes: &'a Classes,
+    /// That of an offspring to be a recombinant with a mate of this strain.
+    pub chance: f64,
+}
+
 /// Makes generations for one layout, whatever the length of its keys.
 pub trait Stepper: Send + Sync {
     /// The sum of all individuals' fitnesses. Somebody must be viable.
@@ -43,7 +59,7 @@ pub trait Stepper: Send + Sync {
     fn generation(
         &mut self,
         list: &mut Packed,
-        law: &Law,
+        breeding: (&Law, Option<&Mates>),
         size: f64,
         isa: Isa,
         random: &mut Random,
@@ -63,6 +79,8 @@ pub fn stepper(layout: &Layout) -> Box<dyn Stepper> {
 /// Working memory that is kept between generations, only to save time.
 struct Cache<const W: usize> {
     kernels: Kernels<W>,
+    /// For each strain of mates, those of the scheme that it last had.
+    mates_kernels: Vec<(Arc<Mutation>, Kernels<W>)>,
     masks: Masks<W>,
     workspace: Workspace<W>,
 }
@@ -71,6 +89,7 @@ impl<const W: usize> Cache<W> {
     fn boxed(layout: &Layout) -> Box<dyn Stepper> {
         Box::new(Self {
             kernels: Kernels::default(),
+            mates_kernels: Vec::new(),
             masks: Masks::new(layout),
             workspace: Workspace::default(),
         })
@@ -90,22 +109,44 @@ impl<const W: usize> Stepper for Cache<W> {
     fn generation(
         &mut self,
         list: &mut Packed,
-        law: &Law,
+        (law, mates): (&Law, Option<&Mates>),
         size: f64,
         isa: Isa,
         random: &mut Random,
         control: &mut Control,
     ) -> Result<u64> {
-        let Self { kernels, masks, workspace } = self;
+        let Self { kernels, mates_kernels, masks, workspace } = self;
         let Packed { layout, bounds, keys, counts } = list;
         let old = keys.as_chunks().0;
         let (chances, _) = parents::select(isa, &law.fitness, (layout, bounds), old, counts);
         let mut parents = Parents { law, layout, masks, kernels, bounds, keys: old, chances };
         let mut births = Births::new(counts.len(), isa, workspace, random, control);
         let mut kinds = Vec::new();
-        births.split(size, [1.0 - law.r, law.r].into_iter(), &mut kinds)?;
+        let r = mates.map_or(law.r, |mates| mates.strains.iter().map(|one| one.chance).sum());
+        births.split(size, [(1.0 - r).max(0.0), r].into_iter(), &mut kinds)?;
         parents.copy_and_mutate(kinds[0], &mut births)?;
-        parents.recombine_and_mutate(kinds[1], &mut births)?;
+        if let Some(Mates { locus, strains }) = mates.filter(|_| kinds[1] > 0.0) {
+            let pack = |mate: &Mate| (layout.keys(&mate.classes.levels), mate.classes.bounds());
+            let packed = Vec::from_iter(strains.iter().map(pack));
+            mates_kernels.resize_with(strains.len(), || (law.mutation.clone(), Kernels::default()));
+            let mut mates = Vec::with_capacity(strains.len());
+            for ((&Mate { law, classes, chance }, (keys, bounds)), (scheme, kernels)) in
+                strains.iter().zip(&packed).zip(mates_kernels)
+            {
+                if !Arc::ptr_eq(scheme, &law.mutation) {
+                    (*scheme, *kernels) = (law.mutation.clone(), Kernels::default());
+                }
+                let counts = Vec::from_iter(classes.counts.iter().map(|count| count.to_f64()));
+                let keys = keys.as_chunks().0;
+                let chances = parents::select(isa, &law.fitness, (layout, bounds), keys, &counts).0;
+                let mate = Parents { law, layout, masks, kernels, bounds, keys, chances };
+                mates.push((mate, chance / r));
+            }
+            let own = (&mut parents, *locus);
+            interbreeding::recombine_and_mutate(own, &mut mates, kinds[1], &mut births)?;
+        } else {
+            parents.recombine_and_mutate(kinds[1], &mut births)?;
+        }
         let work = births.work();
         dispatch!(isa, simd => parents::find_bounds(simd, layout, &births.offspring.keys, bounds));
         *keys = births.offspring.keys.into_flattened();
@@ -114,22 +155,7 @@ impl<const W: usize> Stepper for Cache<W> {
     }
 }
 
-/// The parents of a generation after selection.
-struct Parents<'a, const W: usize> {
-    law: &'a Law,
-    layout: &'a Layout,
-    masks: &'a Masks<W>,
-    kernels: &'a mut Kernels<W>,
-    bounds: &'a Bounds,
-    keys: &'a [Key<W>],
-    chances: Vec<f64>,
-}
-
 impl<const W: usize> Parents<'_, W> {
-    fn kernels(&mut self, loci: u64) -> KernelPools<W> {
-        self.kernels.at(self.law, self.layout, loci)
-    }
-
     fn copy_and_mutate(&mut self, size: f64, births: &mut Births<W>) -> Result<()> {
         if size == 0.0 {
             return Ok(());
@@ -148,7 +174,7 @@ impl<const W: usize> Parents<'_, W> {
             let pools = self.mutated_loci();
             return births.draw(size, once(([0; W], 1.0)), &Vec::from_iter(&pools));
         }
-        let (parents, splits) = (Pool::new(self.keys, &self.chances), rule.splits(loci));
+        let (parents, splits) = (self.pool(), rule.splits(loci));
         if *rule == Rule::TwoParent && self.pair_if_cheapest(&parents, size, births)? {
             return Ok(());
         }
@@ -238,16 +264,5 @@ impl<const W: usize> Parents<'_, W> {
             batch.iter().try_for_each(|&offspring| births.add_one(offspring))?;
         }
         Ok(())
-    }
-
-    /// The distribution of each locus after mutation.
-    fn mutated_loci(&mut self) -> Vec<Pool<'static, W>> {
-        let mut pools = parents::marginals((self.layout, self.bounds), self.keys, &self.chances);
-        for (locus, pool) in pools.iter_mut().enumerate() {
-            for kernel in self.kernels(1 << locus).iter() {
-                *pool = pool.followed_along(kernel, self.layout.fields[locus]);
-            }
-        }
-        pools
     }
 }

@@ -1,11 +1,11 @@
 //! Draws how many offspring go from each group to each. This is the one place for growth, cost,
-//! switching and migration.
+//! payoffs, switching and migration.
 //!
 //! Offspring are independent given their number. So each deme's number is settled first, and then
 //! where each came from: which pool, which of its demes, and which strain there.
 
 use crate::model::Epoch;
-use crate::model::law::Size;
+use crate::model::law::{Law, Size};
 use crate::numeric::Wide;
 use crate::random::{CountSampler, Multinomial};
 use std::ops::Range;
@@ -38,7 +38,7 @@ pub struct Parent {
     /// The caller's own number for it.
     pub place: usize,
     pub strain: u32,
-    /// The sum of its individuals' fitnesses, cost included.
+    /// The sum of its individuals' fitnesses, with cost and payoffs.
     pub weight: Wide,
 }
 
@@ -51,6 +51,14 @@ pub struct Source {
     pub supply: Wide,
 }
 
+impl Source {
+    /// The law of one of its parents.
+    #[inline]
+    pub fn law<'a>(&self, epoch: &'a Epoch, parent: &Parent) -> &'a Law {
+        epoch.law(self.deme * epoch.model.strains() + parent.strain)
+    }
+}
+
 /// The parents of a generation, deme by deme.
 #[derive(Debug, Default)]
 pub struct Supplies {
@@ -58,17 +66,26 @@ pub struct Supplies {
     pub sources: Vec<Source>,
     /// For each strain, its latest cost and the factor that this is.
     factors: Vec<(f64, Wide)>,
+    groups: Vec<(u32, [Wide; 2])>,
 }
 
 impl Supplies {
-    /// Computes the supplies. `groups` gives their numbers, which rise, and the sums of their
-    /// fitnesses before any cost.
-    pub fn weigh(&mut self, epoch: &Epoch, groups: impl Iterator<Item = (u32, Wide)>) {
+    /// Computes the supplies. `groups` gives their numbers, which rise, their sizes, which only
+    /// payoffs need, and the sums of their fitnesses before any cost or payoff.
+    pub fn weigh(&mut self, epoch: &Epoch, groups: impl Iterator<Item = (u32, [Wide; 2])>) {
         let strains = epoch.model.strains();
+        self.groups.clear();
+        self.groups.extend(groups);
+        epoch.payoffs().pay(
+            (&mut self.groups, strains),
+            |&(group, [size, _])| (group, size),
+            |(_, [_, weight]), gain| *weight = *weight * Wide::exp(gain),
+        );
         self.factors.resize(strains as usize, (0.0, Wide::ONE));
         self.parents.clear();
         self.sources.clear();
-        for (place, (group, weight)) in groups.enumerate().filter(|(_, one)| !one.1.is_zero()) {
+        let viable = self.groups.iter().enumerate().filter(|(_, one)| !one.1[1].is_zero());
+        for (place, &(group, [_, weight])) in viable {
             let (deme, strain) = (group / strains, group % strains);
             let (factor, cost) = (&mut self.factors[strain as usize], epoch.cost(strain));
             if factor.0 != cost {
@@ -104,8 +121,34 @@ impl Supplies {
         })
     }
 
+    /// The locus with which strains are inherited, if several in `deme` mate with each other.
+    #[inline]
+    pub fn strain_locus(&self, epoch: &Epoch, deme: &Source) -> Option<usize> {
+        let parents = &self.parents[deme.parents.clone()];
+        let mate = || parents.len() > 1 && parents.iter().any(|one| deme.law(epoch, one).r > 0.0);
+        epoch.model.strain_locus().filter(|_| mate())
+    }
+
+    /// The groups of a `deme` whose strains interbreed, each with the chance that an offspring of
+    /// `own` is a recombinant with a mate from there.
+    ///
+    /// An offspring counts as that of the parent which gives it the strain locus. A couple's
+    /// offspring recombine at the mean of their two rates.
+    pub fn mates<'a>(
+        &'a self,
+        epoch: &'a Epoch,
+        deme: &'a Source,
+        own: &Parent,
+    ) -> impl Iterator<Item = (&'a Parent, Wide)> + use<'a> {
+        let own_r = deme.law(epoch, own).r;
+        self.parents[deme.parents.clone()].iter().map(move |mate| {
+            let r = Wide::new(own_r + deme.law(epoch, mate).r, -1);
+            (mate, mate.weight / deme.weight * r)
+        })
+    }
+
     /// The sources among `demes`.
-    fn within(&self, demes: &Range<u32>) -> &[Source] {
+    pub fn within(&self, demes: &Range<u32>) -> &[Source] {
         let place = |deme: u32| self.sources.partition_point(|source| source.deme < deme);
         &self.sources[place(demes.start)..place(demes.end)]
     }

@@ -7,6 +7,7 @@
 pub mod apportion;
 mod deme_table;
 mod dispersal;
+mod interbreeding;
 mod member;
 mod saved;
 mod separate;
@@ -134,6 +135,7 @@ impl Structured {
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Observation {
         if let Layout::Separate(separate) = &self.layout
             && let [only] = separate.members.as_slice()
+            && self.epoch.payoffs().is_empty()
         {
             let seen = only.group.observe(isa, lead);
             let cost = self.epoch.cost(only.number % self.epoch.model.strains());
@@ -149,9 +151,7 @@ impl Structured {
                 .observe(&self.epoch, isa, lead)
                 .unwrap_or_else(|| Separate::new(&self.epoch, demes.by_group()).observe(isa, lead)),
         };
-        let strains = self.epoch.model.strains();
-        seen.iter_mut()
-            .for_each(|one| one.log_mean_fitness -= self.epoch.cost(one.group % strains));
+        GroupObservation::charge(&mut seen, &self.epoch);
         seen
     }
 

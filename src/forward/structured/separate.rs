@@ -1,13 +1,15 @@
 //! Groups that each keep a form of their own. This serves every model.
 
 use super::dispersal::disperse;
+use super::interbreeding::{self, breed_lists, breed_windows};
 use super::member::Member;
 use crate::control::{Budget, Control, Reservation};
 use crate::error::Result;
 use crate::forward::OVERHEAD;
+use crate::forward::dense::Mixtures;
 use crate::forward::group::{Form, Group};
 use crate::forward::observation::{GroupObservation, Observation};
-use crate::forward::structured::apportion::{Allocation, Supplies};
+use crate::forward::structured::apportion::{Allocation, Parent, Supplies};
 use crate::model::Epoch;
 use crate::model::classes::{Classes, ClassesByGroup};
 use crate::model::law::Law;
@@ -21,6 +23,7 @@ pub struct Separate {
     pub members: Vec<Member>,
     supplies: Supplies,
     allocation: Allocation,
+    mixtures: Mixtures,
     reservation: Reservation,
     /// That of the last generation. No result depends on it.
     work: u64,
@@ -59,11 +62,11 @@ impl Separate {
         random: &mut Random,
         control: &mut Control,
     ) -> Result<Option<u64>> {
-        self.prepare(generation, isa, &control.budget)?;
+        self.prepare(epoch, generation, isa, &control.budget)?;
         let before = self.members.iter().any(Member::is_list).then(|| Box::new(random.clone()));
         let infinite = epoch.law(0).is_infinite();
 
-        let weights = self.members.iter_mut().map(|one| (one.number, one.group.weight(isa)));
+        let weights = self.members.iter_mut().map(|one| (one.number, one.group.totals(isa)));
         self.supplies.weigh(epoch, weights);
         self.allocation.apportion(
             epoch,
@@ -73,7 +76,7 @@ impl Separate {
         if self.allocation.outflows.is_empty() {
             return Ok(None);
         }
-        let bred = self.breed(undoable, isa, random, control);
+        let bred = self.breed(epoch, undoable, isa, random, control);
         if let (Err(_), Some(before)) = (&bred, before) {
             *random = *before;
         }
@@ -96,14 +99,21 @@ impl Separate {
         Ok(Some(self.work))
     }
 
-    fn prepare(&mut self, generation: u64, isa: Isa, budget: &Budget) -> Result<()> {
+    fn prepare(&mut self, epoch: &Epoch, generation: u64, isa: Isa, budget: &Budget) -> Result<()> {
         /// So few groups cannot hold much without reserving it themselves.
         const FEW: usize = 8;
         let (many, mut bytes) = (self.members.len() > FEW, 0);
-        for Member { group, .. } in &mut self.members {
-            group.prepare(generation, isa, budget)?;
+        let (strains, interbreed) = (epoch.model.strains(), epoch.model.strain_locus().is_some());
+        let may_mate =
+            |a: &Member, b: &Member| interbreed && a.number / strains == b.number / strains;
+        for members in self.members.chunk_by_mut(may_mate) {
+            if members.len() == 1 || !interbreeding::prepare(members, generation, isa, budget)? {
+                members
+                    .iter_mut()
+                    .try_for_each(|one| one.group.prepare(generation, isa, budget))?;
+            }
             if many {
-                bytes += group.unreserved_bytes();
+                bytes += members.iter().map(|one| one.group.unreserved_bytes()).sum::<usize>();
                 self.reservation
                     .grow(budget, 0.0, bytes as f64)
                     .map_err(|_| super::too_large(bytes as f64, budget))?;
@@ -116,39 +126,60 @@ impl Separate {
     /// and those that have bred are then put back.
     fn breed(
         &mut self,
+        epoch: &Epoch,
         undoable: bool,
         isa: Isa,
         random: &mut Random,
         control: &mut Control,
     ) -> Result<u64> {
-        let Self { members, allocation, .. } = self;
+        let Self { members, supplies, allocation, mixtures, .. } = self;
         members.iter_mut().for_each(|member| member.births = Wide::ZERO);
         for outflow in &allocation.outflows {
             members[outflow.place].births = members[outflow.place].births + outflow.count;
         }
-        let (mut work, mut parents) = (0, Vec::new());
-        for lists in [true, false] {
-            for place in 0..members.len() {
-                let member = &mut members[place];
-                if member.is_list() != lists || member.births.is_zero() {
+        let mut parents = Vec::new();
+        let mut breed_all = || {
+            let mut work = 0;
+            for (lists, deme) in [true, false]
+                .into_iter()
+                .flat_map(|lists| supplies.sources.iter().map(move |deme| (lists, deme)))
+            {
+                let (own, first) = (&supplies.parents[deme.parents.clone()], parents.len());
+                if let Some(locus) = supplies.strain_locus(epoch, deme) {
+                    let mating = (&*supplies, deme, locus);
+                    if members[own[0].place].is_list() != lists {
+                        continue;
+                    } else if lists {
+                        let classes =
+                            |one: &Parent| (one.place, members[one.place].group.classes());
+                        parents.extend(own.iter().map(classes));
+                        let mates = (epoch, &parents[first..]);
+                        work += breed_lists(members, mating, mates, isa, random, control)?;
+                    } else {
+                        let cost = breed_windows(members, mating, mixtures, isa, random);
+                        work += if undoable { control.tick(0, cost).map(|()| cost)? } else { cost };
+                    }
                     continue;
                 }
-                parents.extend(lists.then(|| (place, member.group.classes())));
-                let bred = member.group.breed(member.births, isa, random, control);
-                // Many small lists must hear Ctrl-C too.
-                let heard = |cost| {
-                    if lists || undoable { control.tick(0, cost).map(|()| cost) } else { Ok(cost) }
-                };
-                match bred.and_then(heard) {
-                    Ok(cost) => work += cost,
-                    Err(error) => {
-                        parents.into_iter().for_each(|(place, old)| members[place].group.put(old));
-                        return Err(error);
+                for &Parent { place, .. } in own {
+                    let member = &mut members[place];
+                    if member.is_list() != lists || member.births.is_zero() {
+                        continue;
                     }
+                    parents.extend(lists.then(|| (place, member.group.classes())));
+                    let cost = member.group.breed(member.births, isa, random, control)?;
+                    // Many small lists must hear Ctrl-C too.
+                    if lists || undoable {
+                        control.tick(0, cost)?;
+                    }
+                    work += cost;
                 }
             }
-        }
-        Ok(work)
+            Ok(work)
+        };
+        breed_all().inspect_err(|_| {
+            parents.into_iter().for_each(|(place, old)| members[place].group.put(old));
+        })
     }
 
     /// Takes up what holds at `epoch`.
@@ -170,7 +201,7 @@ impl Separate {
         Ok(self.members.iter().map(|member| (member.number, sorted(&member.group))).collect())
     }
 
-    /// Observes each group, without its cost, and writes the highest level at each locus to `lead`.
+    /// Observes each group, without its cost or payoffs, and writes the highest level at each locus to `lead`.
     pub fn observe(&self, isa: Isa, lead: &mut [i64]) -> Vec<GroupObservation> {
         let own = &mut [0; Law::MAX_LOCI][..lead.len()];
         lead.fill(i64::MIN);

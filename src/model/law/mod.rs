@@ -24,6 +24,8 @@ pub struct Law {
     /// The probability that an offspring is a recombinant, with loci from several parents.
     pub r: f64,
     pub rule: Rule,
+    /// Whether mates may be of other strains, whose `r` then counts as much.
+    interbreeds: bool,
     /// The most offspring that will ever be asked for, which decides what numbers can hold them.
     pub largest: Size,
     /// For tests that compare the two: always the list if true, always the window if false.
@@ -40,6 +42,7 @@ pub struct Setting {
     pub rule: Rule,
     /// The share of the model's `r` that is a law's.
     pub chance_to_split: f64,
+    pub interbreeds: bool,
     pub largest: Size,
     pub force_list: Option<bool>,
     pub reaches: Vec<(i64, i64)>,
@@ -76,10 +79,20 @@ impl Law {
     pub const MAX_LOCI: usize = 32;
 
     pub fn new(setting: Setting, fitness: Fitness, mutation: Arc<Mutation>, r: f64) -> Self {
-        let Setting { rule, chance_to_split, largest, force_list, reaches } = setting;
+        let Setting { rule, chance_to_split, interbreeds, largest, force_list, reaches } = setting;
         let (loci, r) = (reaches.len(), r * chance_to_split);
-        let law =
-            Self { loci, fitness, mutation, r, rule, largest, force_list, reaches, effect: 0.0 };
+        let law = Self {
+            loci,
+            fitness,
+            mutation,
+            r,
+            rule,
+            interbreeds,
+            largest,
+            force_list,
+            reaches,
+            effect: 0.0,
+        };
         Self { effect: (0..loci).map(|locus| law.mutational_effect(locus, 0)).sum(), ..law }
     }
 
@@ -87,7 +100,14 @@ impl Law {
     pub fn of_one_locus(fitness: Fitness, mutation: Mutation) -> Self {
         let reaches = vec![mutation.reach(0)];
         let (rule, largest) = (Rule::Communal, Size::Infinite);
-        let setting = Setting { rule, chance_to_split: 1.0, largest, force_list: None, reaches };
+        let setting = Setting {
+            rule,
+            chance_to_split: 1.0,
+            interbreeds: false,
+            largest,
+            force_list: None,
+            reaches,
+        };
         Self::new(setting, fitness, mutation.into(), 0.0)
     }
 
@@ -108,10 +128,16 @@ impl Law {
         self.reaches[locus]
     }
 
+    /// Whether any offspring may be recombinants.
+    #[inline]
+    pub fn may_recombine(&self) -> bool {
+        self.r > 0.0 || self.interbreeds
+    }
+
     /// The number of splits if recombinants come from two parents; `None` if there are no
     /// recombinants or they are communal.
     pub fn two_parent_splits(&self) -> Option<u64> {
-        (self.r > 0.0 && self.rule != Rule::Communal).then(|| self.rule.splits(self.loci))
+        (self.may_recombine() && self.rule != Rule::Communal).then(|| self.rule.splits(self.loci))
     }
 
     /// The number of places, its own included, to which mutation moves a class's weight.

@@ -28,6 +28,14 @@ impl Plane {
         }
     }
 
+    /// Makes room for `len` numbers, of any values.
+    #[inline]
+    pub fn hold(&mut self, len: usize, wide: bool) {
+        if self.mantissas.len() * LANES < len || wide != self.is_wide() {
+            self.reset(len, wide);
+        }
+    }
+
     fn is_wide(&self) -> bool {
         !self.exponents.is_empty()
     }
