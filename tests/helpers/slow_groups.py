@@ -56,6 +56,7 @@ class Plan:
         self.strains = arguments.get("strains", {None: {}})
         self.deme_names, self.strain_names = list(self.demes), list(self.strains)
         self.loci = arguments.get("loci", 2)
+        self.strain_locus = arguments.get("strain_locus")
         self.infinite = at(arguments["N"], 0) == "inf"
         self.grows = any("growth" in given for given in [arguments, *self.demes.values()])
         self.laws = {}
@@ -94,6 +95,22 @@ class Plan:
         deme, strain, genotype = kind
         law = self.law(t, deme, strain)
         return slow_model.log_fitness(law, genotype) - law.cost
+
+    def payoffs(self, t, population):
+        """What each (deme, strain) that is present gains in ln fitness from those around it."""
+        counts, sizes = Counter(), Counter()
+        for (deme, strain, _), n in population.items():
+            counts[deme, strain] += n
+            sizes[deme] += n
+        payoffs = at(self.arguments.get("payoffs", {}), t)
+        return {
+            (deme, strain): sum(
+                x * (counts[deme, self.strain_names.index(other)] / sizes[deme])
+                for (own, other), x in payoffs.items()
+                if own == self.strain_names[strain]
+            )
+            for deme, strain in counts
+        }
 
     def rate(self, t, source, destination):
         migration = at(self.arguments.get("migration", 0), t)
@@ -151,20 +168,54 @@ def born_in(plan, t, population, deme):
     """For each (strain, genotype), the summed fitness of the parents that it can expect. Without
     growth, that is relative to the deme's fittest."""
     born = defaultdict(float)
-    logs = {kind: plan.log_fitness(t, kind) for kind in population if kind[0] == deme}
+    gains = plan.payoffs(t, population)
+    logs = {k: plan.log_fitness(t, k) + gains[k[:2]] for k in population if k[0] == deme}
     viable = {kind: log for kind, log in logs.items() if log > -math.inf}
     unit = 0 if plan.grows else max(viable.values(), default=0)
+    parents = {}
     for strain in range(len(plan.strains)):
         own = {g: population[deme, k, g] for _, k, g in viable if k == strain}
         weight = sum(n * math.exp(viable[deme, strain, g] - unit) for g, n in own.items())
-        if weight == 0:
-            continue
-        offspring = slow_model.offspring(plan.law(t, deme, strain), own)
-        for (genotype, f), (to, p) in itertools.product(
-            offspring.items(), plan.switches(strain).items()
-        ):
-            born[to, genotype] += weight * f * p
+        if weight > 0:
+            parents[strain] = plan.law(t, deme, strain), own, weight
+    mate = _within_strains if plan.strain_locus is None else _across_strains
+    for (*genotype, strain), f in mate(plan, parents).items():
+        for to, p in plan.switches(strain).items():
+            born[to, tuple(genotype)] += f * p
     return born
+
+
+def _marked(frequencies, strain):
+    """The strain stands after the levels."""
+    return {(*genotype, strain): f for genotype, f in frequencies.items()}
+
+
+def _within_strains(plan, parents):
+    return slow_model.mixture(
+        (weight, _marked(slow_model.offspring(law, own), strain))
+        for strain, (law, own, weight) in parents.items()
+    )
+
+
+def _across_strains(plan, parents):
+    """Two parents are chosen from the whole deme, and under "communal" one for each further locus.
+    The strain goes with the strain locus."""
+    total = sum(weight for *_, weight in parents.values())
+    copies = {
+        strain: _marked(slow_model.mutate(law, slow_model.select(law, own)), strain)
+        for strain, (law, own, _) in parents.items()
+    }
+    anybody = slow_model.mixture((w / total, copies[one]) for one, (*_, w) in parents.items())
+    parts = []
+    for first, second in itertools.product(parents, repeat=2):
+        (law, _, weight), (other_law, _, other_weight) = parents[first], parents[second]
+        couples, r = weight * (other_weight / total), (law.r + other_law.r) / 2
+        parts += [(couples * (1 - r) / 2, copies[one]) for one in (first, second)]
+        family = [copies[first], copies[second], *[anybody] * plan.loci]
+        for way, p in slow_model.parentages(law).items() if r else ():
+            recombinants = slow_model.recombinants(family, (*way, way[plan.strain_locus]))
+            parts.append((couples * r * p, recombinants))
+    return slow_model.mixture(parts)
 
 
 def arrivals(plan, t, population):
@@ -235,10 +286,13 @@ def markov_chain(plan, population, generations):
     return states
 
 
-def row(plan, t, population):
-    """The recorded columns of a population, or of a part of one."""
-    total = sum(population.values())
-    mean = sum(n / total * math.exp(plan.log_fitness(t, kind)) for kind, n in population.items())
+def row(plan, t, population, whole=None):
+    """The recorded columns of a population, or of a part of the `whole`."""
+    total, gains = sum(population.values()), plan.payoffs(t, whole or population)
+    mean = sum(
+        n / total * math.exp(plan.log_fitness(t, kind) + gains[kind[:2]])
+        for kind, n in population.items()
+    )
     return {
         "log_mean_fitness": math.log(mean) if mean else -math.inf,
         "mean_mutations": sum(n / total * sum(g) for (_, _, g), n in population.items()),

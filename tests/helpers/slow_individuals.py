@@ -5,7 +5,7 @@ Genealogies are given as in `slow_pedigree`, with the deme and strain of each an
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cache
 from typing import NamedTuple
 
@@ -75,13 +75,25 @@ class Individuals:
             for place in self.rng.sample(places, min(len(places), self.size(t + 1, deme))):
                 yield deme, place
 
+    def mating_pool(self, one):
+        return one[:2] if self.plan.strain_locus is None else one.deme
+
     def offspring(self, t, parents, deme, first, pick_mate):
-        home, strain = parents[first][:2]
-        breeder = self.breeder(t, home, strain)
-        parentage = breeder.parentage()
-        places = [first] + [pick_mate[home, strain]() for _ in range(max(parentage))]
-        copies = [breeder.copy(parents[place].genotype) for place in places]
+        def breeder(place):
+            return self.breeder(t, *parents[place][:2])
+
+        places, pick = [first], pick_mate[self.mating_pool(parents[first])]
+        if self.plan.strain_locus is not None:
+            places.append(pick())
+            # Either parent's r, by the toss of a coin, is the mean of the two.
+            parentage = breeder(self.rng.choice(places)).parentage()
+            self.rng.shuffle(places)
+        else:
+            parentage = breeder(first).parentage()
+        places += [pick() for _ in range(len(places), max(parentage) + 1)]
+        copies = [breeder(place).copy(parents[place].genotype) for place in places]
         genotype = tuple([copies[giver][locus] for locus, giver in enumerate(parentage)])
+        strain = parents[places[parentage[self.plan.strain_locus or 0]]].strain
         strain = self.draw(self.switches(strain))
         return Individual(deme, strain, genotype, [places[giver] for giver in parentage])
 
@@ -91,10 +103,11 @@ class Individuals:
         births = self.births_with_growth if self.plan.grows else self.births_at_fixed_sizes
         for t in range(generations):
             parents = rows[-1]
-            weights = [self.fitness(t, one[:3]) for one in parents]
+            gains = self.plan.payoffs(t, Counter(one[:3] for one in parents))
+            weights = [self.fitness(t, one[:3]) * math.exp(gains[one[:2]]) for one in parents]
             if not any(weights):
                 break
-            pick_mate = self.lotteries([one[:2] for one in parents], weights)
+            pick_mate = self.lotteries(list(map(self.mating_pool, parents)), weights)
             born = births(t, parents, weights)
             rows.append([self.offspring(t, parents, *birth, pick_mate) for birth in born])
         return rows

@@ -131,11 +131,12 @@ def chance_on_map(fractions, parentage):
     return chance
 
 
-def recombinants(frequencies, parentage):
+def recombinants(parents, parentage):
+    """`parents` has the frequencies from which the first parent is drawn, the second, and so on."""
     parts = []
     for parent in set(parentage):
         part = defaultdict(float)
-        for genotype, f in frequencies.items():
+        for genotype, f in parents[parent].items():
             part[tuple(n * (p == parent) for n, p in zip(genotype, parentage, strict=True))] += f
         parts.append(part.items())
     result = {}
@@ -147,7 +148,8 @@ def recombinants(frequencies, parentage):
 
 def recombine(model, frequencies):
     ways = parentages(model) if model.r else {}
-    sexual = [(model.r * p, recombinants(frequencies, way)) for way, p in ways.items()]
+    parents = [frequencies] * max(model.loci, 2)
+    sexual = [(model.r * p, recombinants(parents, way)) for way, p in ways.items()]
     return mixture([(1 - model.r, frequencies), *sexual])
 
 

@@ -109,7 +109,7 @@ def column_gaps(plan, t, population, row, group_rows, unit=1):
             continue
         share = sum(own.values()) / total
         found += gaps(group, {"frequency": share, "log_frequency": math.log(share)})
-        found += gaps(group, slow_groups.row(plan, t, own))
+        found += gaps(group, slow_groups.row(plan, t, own, population))
         count = Fraction(sum(own.values())) * unit
         if plan.infinite or count > 1e308:
             assert group["count"] is None

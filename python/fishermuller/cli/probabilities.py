@@ -74,6 +74,21 @@ def invasion(
         ),
     ],
     frequency: Annotated[str, text_option("frequency", "SHARE", "Its share at the start.")],
+    strain_locus: Annotated[
+        str | None,
+        text_option(
+            "strain-locus", "LOCUS", "Make it a modifier at this locus, from 0, which interbreeds."
+        ),
+    ] = None,
+    payoffs: Annotated[
+        str | None,
+        text_option(
+            "payoffs",
+            "MAPPING",
+            "What the first of each pair gains in ln fitness, times the frequency of the second: "
+            "'{(invader,resident):0.05}'.",
+        ),
+    ] = None,
     rel_error: RelError = "0.05",
     seed: Seed = None,
     max_work: MaxWork = "1e11",
@@ -97,6 +112,8 @@ def invasion(
         path,
         seed=seed,
         frequency=frequency,
+        strain_locus=strain_locus,
+        payoffs=payoffs and re.sub(r"(?<=[(,])\s*([A-Za-z_]\w*)\s*(?=[,)])", r'"\1"', payoffs),
         rel_error=rel_error,
         max_work=max_work,
         threads=threads,

@@ -13,9 +13,8 @@ from fishermuller.model.long_run import laws_by_deme, long_run_value
 class Competition:
     """Sorts a model's strains into the kinds that compete.
 
-    Strains are of one kind if nothing but their names tells them apart.
-
-    Two sexual strains never are, since they do not mate with each other.
+    Strains are of one kind if nothing but their names tells them apart. Two sexual strains never
+    are, unless they interbreed. Payoffs tell strains apart, and may keep several for good.
     """
 
     def __init__(self, model: Model) -> None:
@@ -25,8 +24,18 @@ class Competition:
         self._names = resolved.strain_names
         count = len(resolved.strains)
         self._laws = list(zip(*dict.fromkeys(laws_by_deme(model).values()), strict=True))
+        payoffs: list[list[tuple[int, int, float]]] = [[] for _ in range(count)]
+        for turn, (entries, _) in enumerate(resolved.payoffs.long_run()):
+            for gainer, other, payoff in entries:
+                payoffs[gainer].append((turn, other, payoff))
+        are_species = model.strain_locus is None
         kinds = [
-            (laws, long_run_value(strain.cost), any(law.r for law in laws) and index + 1)
+            (
+                laws,
+                long_run_value(strain.cost),
+                tuple(payoffs[index]),
+                are_species and any(law.r for law in laws) and index + 1,
+            )
             for index, (laws, strain) in enumerate(zip(self._laws, resolved.strains, strict=True))
         ]
         numbers = {kind: number for number, kind in enumerate(kinds)}

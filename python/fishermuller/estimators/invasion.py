@@ -16,9 +16,10 @@ from fishermuller.estimators.execution import MAX_WORK
 from fishermuller.estimators.invasion_probability import Outcome, measure_takeover
 from fishermuller.estimators.invasion_trials import TRIAL_WORK, invaders
 from fishermuller.estimators.jobs import Estimator, FolderPath, Job
+from fishermuller.estimators.proportions import proportion_error
 from fishermuller.estimators.reports import NOT_CONVERGED, Report, Topic
 from fishermuller.estimators.stationarity import never_settles
-from fishermuller.model import Model, Models, as_models, brief, require, resolve
+from fishermuller.model import Model, Models, Schedule, as_models, brief, require, resolve
 from fishermuller.model.controls import cheapest_equivalent
 from fishermuller.model.fitness_trend import is_steady, keeps_falling, may_have_valleys
 from fishermuller.model.long_run import laws_of
@@ -28,6 +29,11 @@ _FEW_WINS = 16  # of a neutral strain, below which its chance is too rough to di
 _UNDECIDED = Topic(
     PrecisionWarning,
     "The strains coexist for long, and the error allows for either end of those trials:",
+)
+_COEXIST = Topic(
+    TransientWarning,
+    "The strains coexist, so probability counts only the takeovers up to then:",
+    "The column coexistence has the chance that both stay. Follow them with fm.simulate_groups.",
 )
 _NOT_STATIONARY = Topic(
     TransientWarning, "The resident may not be stationary, so it may matter when it is invaded:"
@@ -44,6 +50,8 @@ def invasion(
     invader: Mapping[str, Any] | Sequence[Mapping[str, Any]],
     *,
     frequency: float,
+    strain_locus: int | None = None,
+    payoffs: Mapping[tuple[str, str], float] | Schedule | None = None,
     rel_error: float = 0.05,
     seed: int | None = None,
     max_work: float = MAX_WORK,
@@ -59,18 +67,25 @@ def invasion(
     residents, since the trials that share one are alike.
 
     `relative_probability` is the probability over that of a strain that differs in nothing. In an
-    asexual resident such a strain wins with its frequency. In a sexual one it does not, since
-    strains mate only among themselves, so its chance is measured too, to `rel_error`.
+    asexual resident, or with a `strain_locus`, such a strain wins with its frequency. Otherwise it
+    does not, since strains mate only among themselves, so its chance is measured too.
 
     If both are asexual and the probability is far below 1, it is proportional to `frequency`, so
-    `relative_probability` over N is the chance of one copy. That fails for a sexual invader, which
-    gains by holding more of the resident's variation.
+    `relative_probability` over N is the chance of one copy. That fails for a sexual invader that
+    mates only with its own kind, and so gains by holding more of the resident's variation.
+
+    Payoffs may hold both strains for good. Once hardly any of the trials that last are still being
+    decided, it stops and warns. `probability` then counts the takeovers up to that time, `rel_error`
+    applies to its sum with `coexistence`, and the row has not `converged`.
 
     Args:
         models: The resident, or a sequence of them: finite, and without strains or growth.
         invader: What is new about it, of `U`, `r` and `cost`, such as `{"r": 1, "cost": 0.1}`; or
             a list of such mappings.
         frequency: Its share of the whole population at the start.
+        strain_locus: Makes the invader an allele at this locus, whose carriers mate with the
+            resident: a modifier. As in `Model`.
+        payoffs: As in `Model`, for the strains "resident" and "invader".
         rel_error: Run until the standard error is at most this share of the probability.
         seed, max_work, path, executor, threads, progress: As in `estimate_speed`, for each row.
 
@@ -78,7 +93,8 @@ def invasion(
         One row per model and invader: the resident's parameters; `invader`, as JSON; `frequency`,
         as rounded to individuals; `probability` and `relative_probability`, each with `_se`;
         `trials`, `converged` and `seed`. Trials that `max_work` leaves undecided widen the error,
-        with a warning.
+        with a warning. `strain_locus` and `payoffs` are columns if they are given, and `payoffs`
+        also adds `coexistence`, the chance that both strains stay, with its `_se`.
 
     Example:
         >>> import fishermuller as fm
@@ -93,7 +109,11 @@ def invasion(
     for model in models:
         _require_resident(model)
     rounded = {model: _rounded(model, share) for model in models}
-    pairs = [(model, _with_invader(model, one)) for model in models for one in new_strains]
+    between = {"strain_locus": strain_locus, "payoffs": payoffs}
+    pairs = [
+        (model, _with_invader(model, one, **between)) for model in models for one in new_strains
+    ]
+    given = {name: _column(pairs[0][1], name) for name, value in between.items() if value is not None}
     call = Estimator(
         "invasion",
         rel_error,
@@ -107,12 +127,10 @@ def invasion(
     )
     jobs = []
     for model, with_invader in pairs:
-        text = _invader_text(with_invader)
+        own = {"invader": _column(with_invader, "strains", "invader"), **given}
         needs = _models_to_run(model, with_invader, rounded[model], call.settings.max_work)
-        report = partial(
-            _report, model, text, rounded[model], len(new_strains) > 1, _is_neutral(with_invader)
-        )
-        jobs.append(Job(model, needs, report, text))
+        report = partial(_report, model, with_invader, own, rounded[model], len(new_strains) > 1)
+        jobs.append(Job(model, needs, report, "\n".join(map(str, own.values()))))
     return call.run(
         jobs, lambda with_invader, settings: measure_takeover(with_invader, share, settings)
     )
@@ -125,41 +143,42 @@ def _models_to_run(
 
     That is so if the neutral strain's chance must and can be measured.
     """
-    neutral = _with_invader(model, {})
+    neutral = _with_invader(model, {}, strain_locus=with_invader.strain_locus)
     if _is_neutral(with_invader):
         return [cheapest_equivalent(neutral)]
-    if _recombines(model) and frequency * max_work / TRIAL_WORK >= _FEW_WINS:
+    if _has_own_mates(model, with_invader) and frequency * max_work / TRIAL_WORK >= _FEW_WINS:
         return [with_invader, neutral]
     return [cheapest_equivalent(with_invader)]
 
 
-def _recombines(model: Model) -> bool:
-    return any(law.r for law in laws_of(model))
+def _has_own_mates(model: Model, with_invader: Model) -> bool:
+    """Tell whether a neutral strain would recombine only within itself, which costs it."""
+    return with_invader.strain_locus is None and any(law.r for law in laws_of(model))
 
 
 def _is_neutral(with_invader: Model) -> bool:
     resolved = resolve(with_invader)
-    return all(
+    return with_invader.payoffs is None and all(
         resolved.tracks(deme, 0) == resolved.tracks(deme, 1) for deme in resolved.unlike_demes
     )
 
 
 def _report(
     model: Model,
-    invader: str,
+    with_invader: Model,
+    arguments: Mapping[str, Any],
     frequency: float,
     is_one_of_many: bool,
-    is_neutral: bool,
     own: Outcome,
     neutral: Outcome | None = None,
 ) -> Report:
     relative: tuple[float | None, float | None] = None, None
-    reasons = {NOT_CONVERGED: own.shortfall, _UNDECIDED: own.undecided}
+    reasons = {NOT_CONVERGED: own.shortfall, _COEXIST if own.coexistence else _UNDECIDED: own.undecided}
     if own.probability is not None:
         found = Estimate(own.probability, own.se)
-        if not _recombines(model):
+        if not _has_own_mates(model, with_invader):
             relative = quotient(found, Estimate(frequency, 0.0))
-        elif is_neutral:
+        elif _is_neutral(with_invader):
             relative = 1.0, 0.0
         elif neutral and neutral.probability:
             relative = quotient(found, Estimate(neutral.probability, neutral.se))
@@ -169,19 +188,23 @@ def _report(
             reasons[NOT_CONVERGED] = f"for a neutral strain, {neutral.shortfall}"
     if is_one_of_many:
         reasons = {
-            topic: why and f"{why}, with the invader {invader[:200]}"
+            topic: why and f"{why}, with the invader {arguments['invader'][:200]}"
             for topic, why in reasons.items()
         }
     reasons[_NOT_STATIONARY] = own.nonstationary or _why_waiting(model)
+    stay: tuple[float | None, float | None] = own.coexistence or (None, None)
+    if own.probability is not None and not own.undecided:
+        stay = 0.0, proportion_error(0, own.trials)
     row = {
-        "invader": invader,
+        **arguments,
         "frequency": frequency,
         "probability": own.probability,
         "probability_se": own.se,
         "relative_probability": relative[0],
         "relative_probability_se": relative[1],
+        **({"coexistence": stay[0], "coexistence_se": stay[1]} if "payoffs" in arguments else {}),
         "trials": own.trials,
-        "converged": not (reasons[NOT_CONVERGED] or reasons.get(_NO_NEUTRAL)),
+        "converged": not (reasons[NOT_CONVERGED] or reasons.get(_NO_NEUTRAL) or own.coexistence),
     }
     return Report([row], reasons)
 
@@ -237,10 +260,13 @@ def _rounded(model: Model, frequency: Fraction) -> float:
     )
 
 
-def _with_invader(model: Model, invader: Mapping[str, Any]) -> Model:
-    return model.replace(strains={"resident": {}, "invader": invader})
+def _with_invader(model: Model, invader: Mapping[str, Any], **between: Any) -> Model:
+    return model.replace(strains={"resident": {}, "invader": invader}, **between)
 
 
-def _invader_text(with_invader: Model) -> str:
-    """Return the invader's values as they stand in a model's id."""
-    return json.dumps(json.loads(with_invader.id)["strains"]["invader"], separators=(",", ":"))
+def _column(with_invader: Model, *keys: str) -> int | str:
+    """Return a value as it stands in the model's id: a whole number, or else its JSON."""
+    value = json.loads(with_invader.id)
+    for key in keys:
+        value = value.get(key, [])
+    return value if isinstance(value, int) else json.dumps(value, separators=(",", ":"))

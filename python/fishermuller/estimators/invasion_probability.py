@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from fishermuller.estimators.batch_means import Z, student_factor
+from fishermuller.estimators.batch_means import Z, Estimate, student_factor
+from fishermuller.estimators.coexistence import stabilising_strength
 from fishermuller.estimators.execution import Estimation, Round, Settings, Shared, list_length
 from fishermuller.estimators.invasion_trials import TALLY, Plan, invade
 from fishermuller.estimators.mutation_effects import hits_of, log_fixations
@@ -35,6 +36,11 @@ _MOST_TRIALS = 2**16  # at one moment
 _FIRST_HORIZON = 1024
 _SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are worth any work
 _FALSE_ALARM = 1e-4
+# Strains that payoffs may hold together are taken to coexist if they have lasted so many spans, and so
+# many times the time in which payoffs act, and if few of the trials that lasted have been decided.
+_SPANS_TO_COEXIST = 4
+_TIMES_TO_COEXIST = 100
+_FEW_DECIDED = 0.25
 
 
 class Outcome(NamedTuple):
@@ -45,6 +51,8 @@ class Outcome(NamedTuple):
     undecided: str | None = None
     nonstationary: str | None = None
     """Why the resident may not be stationary."""
+    coexistence: Estimate | None = None
+    """The chance that both strains stay, if they do in any trial."""
 
 
 def measure_takeover(
@@ -64,9 +72,13 @@ def measure_takeover(
     return outcome._replace(nonstationary=unsettled and unsettled.reason)
 
 
+def _resident(with_invader: Model) -> Model:
+    return with_invader.replace(strains=None, strain_locus=None, payoffs=None)
+
+
 def _settling(with_invader: Model, settings: Settings) -> Estimation[Settling]:
     """Measure the resident's time scale, on one run for all invaders that have a similar guess."""
-    resident = with_invader.replace(strains=None)
+    resident = _resident(with_invader)
     guess, first = _guess(resident, with_invader), _guess(resident, resident)
     if guess.memory > 2 * first.memory or guess.burn_in > 2 * first.burn_in:
         first = guess
@@ -79,7 +91,7 @@ def _settling(with_invader: Model, settings: Settings) -> Estimation[Settling]:
 
 
 def _first_plan(with_invader: Model, frequency: Fraction, seed: int, settling: Settling) -> Plan:
-    resident = with_invader.replace(strains=None)
+    resident = _resident(with_invader)
     resolved = resolve(with_invader)
 
     def whole(generations: int) -> int:
@@ -132,7 +144,7 @@ class _Run:
             return self._end("max_work allowed only a few residents")
         yield from self._begin(self._balanced())
         while not self._died():
-            share, se = self._estimate()
+            share, se = self._estimate(self._successes())
             if self._is_unsettled():
                 if self._affordable() * len(self.tally) < 3 * _RESIDENTS:
                     return self._end("the resident was still changing at max_work")
@@ -140,6 +152,8 @@ class _Run:
                 if 3 * longer > LONGEST_RUN:
                     return self._end("the resident was still changing in the longest possible run")
                 yield from self._begin(self.plan._replace(settled_by=2 * longer, span=longer))
+                continue
+            if self._coexist() and (yield from self._lengthen(math.inf)):
                 continue
             undecided_error = self._undecided_error()
             matters = undecided_error > _SHARE_UNDECIDED * self.settings.rel_error * share
@@ -184,6 +198,8 @@ class _Run:
         # What is left must also pay for the residents that are still to come.
         cost *= max(_RESIDENTS / len(self.tally), 1)
         horizon = GROWTH * self.plan.horizon
+        if self._coexist():
+            worth = min(worth, WAITING_SHARE * self.settings.max_work)
         if cost > min(self.settings.max_work - self.work, worth) or horizon > LONGEST_RUN:
             return False
         self.plan = self.plan._replace(horizon=horizon)
@@ -201,7 +217,7 @@ class _Run:
         trials = min(math.ceil(2 * copy / trial), _MOST_TRIALS)
         pairs = self.tally["resident_work"].sum() / count / (copy + trials * trial)
         moments = min(2 * math.ceil(pairs), _MOST_MOMENTS)
-        share = self.tally["won"].sum() / self._trials()
+        share = (self._successes() if self._coexist() else self.tally["won"]).sum() / self._trials()
         if (lowest := share - Z * proportion_error(share, self._trials())) > 0:
             # Twice what independent trials would need, since those of one resident are alike.
             enough = 2 * (1 - lowest) / lowest / self.settings.rel_error**2 / _RESIDENTS
@@ -225,13 +241,28 @@ class _Run:
     def _has_undecided(self) -> bool:
         return bool(self.tally["undecided"].any())
 
-    def _estimate(self) -> tuple[float, float]:
-        """Return the probability and its error.
+    def _coexist(self) -> bool:
+        """Tell whether payoffs hold the strains of the undecided trials together."""
+        undecided, late = self.tally["undecided"].sum(), self.tally["decided_late"].sum()
+        horizon, strength = self.plan.horizon, stabilising_strength(self.plan.with_invader)
+        return bool(
+            late < _FEW_DECIDED * (undecided + late)
+            and horizon * strength >= _TIMES_TO_COEXIST
+            and horizon >= _SPANS_TO_COEXIST * self.plan.span
+        )
 
-        An undecided trial counts by its frequency, which is right for a neutral strain.
+    def _successes(self) -> Any:
+        """Return each resident's trials that count towards the precision.
+
+        An undecided trial counts by its frequency, which is right for a neutral strain. If the
+        strains coexist, it counts as a whole.
         """
+        return self.tally["won"] + self.tally["undecided" if self._coexist() else "held"]
+
+    def _estimate(self, successes: Any) -> tuple[float, float]:
+        """Return the probability of an outcome and its error, from its count for each resident."""
         count = len(self.tally)
-        shares = (self.tally["won"] + self.tally["held"]) / (self._trials() / count)
+        shares = successes / (self._trials() / count)
         share = math.fsum(shares) / count
         # The resident's state may settle the outcome of all trials that begin within one memory.
         unseen = proportion_error(0, count * min(self.plan.moments, _SPAN))
@@ -248,11 +279,13 @@ class _Run:
 
     def _undecided_error(self) -> float:
         """Return the error of which 1.96 reach to where all undecided trials are lost, or won."""
+        if self._coexist():
+            return 0.0
         held = math.fsum(self.tally["held"])
         return max(held, float(self.tally["undecided"].sum()) - held) / self._trials() / Z
 
     def _growth_needed(self, share: float, se: float) -> float:
-        winners = int(np.count_nonzero(self.tally["won"] + self.tally["held"]))
+        winners = int(np.count_nonzero(self._successes()))
         enough = max(_RESIDENTS / len(self.tally), _FEW_WINNERS / max(winners, 1))
         needed = growth_needed(share, se, self.settings.rel_error)
         return needed if enough <= 1 else min(max(needed, enough, 1.2), GROWTH)
@@ -270,7 +303,7 @@ class _Run:
         if dead := self._died():
             reason = f"{dead} of {len(self.tally)} residents died out, so it is not stationary"
             return Outcome(None, None, 0, reason)
-        share, se = self._estimate()
+        share, se = self._estimate(self._successes())
         se += self._undecided_error()
         undecided = None
         if count := int(self.tally["undecided"].sum()):
@@ -280,7 +313,11 @@ class _Run:
             )
         if not shortfall and self._growth_needed(share, se) > 1:
             shortfall = f"max_work allowed only {share:.4g} +- {se:.2g}"
-        return Outcome(share, se, self._trials(), shortfall, undecided)
+        coexistence = None
+        if self._coexist():
+            share, se = self._estimate(self.tally["won"])
+            coexistence = Estimate(*self._estimate(self.tally["undecided"]))
+        return Outcome(share, se, self._trials(), shortfall, undecided, coexistence=coexistence)
 
 
 def _work(tally: Any) -> float:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishermuller import _core
+from fishermuller.estimators.proportions import GROWTH
 from fishermuller.estimators.segments import advance_together
 from fishermuller.model import Model, resolve
 from fishermuller.parallel.lanes import suits_lanes
@@ -35,6 +36,7 @@ TALLY = np.dtype(
         ("won", float),
         ("won_early", float),  # in the first half of its span
         ("undecided", float),
+        ("decided_late", float),  # in the part of the horizon that it gained last
         ("held", float),  # the sum of the invader's last frequencies in the undecided trials
         ("rise", float),  # of its ln mean fitness over the span; NaN if it died out
         ("resident_work", float),
@@ -133,13 +135,14 @@ def _contest(plan: Plan, copies: list[_Copy], tally: Any, limits: "_core.Limits"
     model = engine_model(plan.with_invader)
     starts = [(model, copy.classes, copy.key) for copy in copies]
     trials = np.arange(plan.trials, dtype=np.int64)
-    ends, _, works = _core.contests(starts, trials, plan.horizon, limits)
+    ends, lasted, works = _core.contests(starts, trials, plan.horizon, limits)
     ends, works = ends.reshape(len(copies), -1), works.reshape(len(copies), -1)
     won, undecided = (ends == 1).sum(axis=1), (ends > 0) & (ends < 1)
     columns = {
         "won": won,
         "won_early": won * [copy.is_early for copy in copies],
         "undecided": undecided.sum(axis=1),
+        "decided_late": (~undecided & (GROWTH * lasted.reshape(ends.shape) > plan.horizon)).sum(1),
         "held": list(map(math.fsum, (ends * undecided).tolist())) if undecided.any() else 0,
         "copy_work": [_COPY_WORK + _COPY_WORK_PER_LETTER * len(copy.classes) for copy in copies],
         "trial_work": works.sum(axis=1) + TRIAL_WORK * plan.trials,

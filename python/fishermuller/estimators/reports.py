@@ -21,6 +21,8 @@ _TYPES = {
     "step": pl.Int64(),
     "substitutions": pl.Int64(),
     "invader": pl.String(),
+    "strain_locus": pl.Int64(),
+    "payoffs": pl.String(),
     "seed": pl.UInt64(),
     "against": pl.String(),
     "converged": pl.Boolean(),

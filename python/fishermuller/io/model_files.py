@@ -27,7 +27,8 @@ _TABLES = {
     "sweep": ARGUMENTS,
     "run": ("generations", "replicates", "seed", "record_every", "rows"),
 }
-_LISTS = (*BY_LOCUS, "landscape", "strains", "demes", "switching", "migration")
+_BY_PAIR = ("switching", "payoffs", "migration")
+_LISTS = (*BY_LOCUS, "landscape", "strains", "demes", *_BY_PAIR)
 
 # The values of each argument of Model, or of a dotted name
 Axes: TypeAlias = dict[str, list[Any]]
@@ -62,7 +63,7 @@ def axes_of(fixed: dict[str, Any], swept: dict[str, Any]) -> Axes:
     swept = _with_dotted_names(swept)
     axes = {name: [value] for name, value in fixed.items() if name not in swept}
     for name, axis in swept.items():
-        one = not isinstance(axis, list) or (name in ("switching", "migration") and _is_flows(axis))
+        one = not isinstance(axis, list) or (name in _BY_PAIR and _is_flows(axis))
         axes[name] = [axis] if one else axis
         if not axes[name]:
             raise ValueError(f"{name} in [sweep] must hold at least one value, got none")
@@ -123,7 +124,7 @@ def _argument(name: str, value: Any) -> Any:
         return _groups(name, value)
     if isinstance(value, dict) and "schedule" in value:
         return _schedule(name, value)
-    if name in ("switching", "migration"):
+    if name in _BY_PAIR:
         return _flows(name, value)
     if name == "N":
         return _cycle(value) if isinstance(value, dict) else value

@@ -72,6 +72,7 @@ def _refuse_groups(model: Fields, resolved: Resolved[Any]) -> None:
     for feature in ("growth", "demes"):
         if resolved.infinite and feature in model._features:
             raise ValueError(f'N="inf" cannot be combined with {feature}: give a finite N')
+    _refuse_communal_modifier(model, resolved)
     own_s = next((strain for strain in resolved.strains if strain.s), None)
     for deme in resolved.demes:
         where = f"deme {check.show(deme.name)}: " if deme.name else ""
@@ -94,6 +95,18 @@ def _refuse_groups(model: Fields, resolved: Resolved[Any]) -> None:
         strain_totals(resolved, resolved.size_at(0))
 
 
+def _refuse_communal_modifier(model: Fields, resolved: Resolved[Any]) -> None:
+    if model.strain_locus is None or model.recombination != "communal" or model.loci <= 2:
+        return
+    own = {strain.r for strain in resolved.strains}
+    if any(len({r or shared for r in own}) > 1 for shared in {deme.r for deme in resolved.demes}):
+        raise ValueError(
+            "with strain_locus a couple recombines at the mean of its two r, but under "
+            f'recombination="communal" an offspring has {model.loci} parents, so the strains cannot '
+            'differ in r. Use a map such as recombination=0.5, "two_parent" or "crossover".'
+        )
+
+
 def _may_conflict(model: Fields) -> bool:
     curves = (g for track in resolve(model).in_use("epistasis") for g in track.values)
     return has_unbounded_hits(model) or any(isinstance(g, float) and g < 0 for g in curves)
@@ -111,9 +124,10 @@ def fitness_laws(model: M) -> Iterator[tuple[str, M]]:
         return max((U for rate in rates for U in rate.values if U is not None), default=None)
 
     anywhere = highest(resolved.in_use("U"))
+    stay_apart = not resolved.switching and model.strain_locus is None
     seen = set()
     for strain, kind in enumerate(resolved.strains):
-        U = highest([kind.U]) if kind.U and not resolved.switching else anywhere
+        U = highest([kind.U]) if kind.U and stay_apart else anywhere
         for deme in resolved.unlike_demes:
             tracks = resolved.tracks(deme, strain)
             fitness = tuple(tracks[name] for name in ("s", "landscape", "epistasis"))

@@ -73,7 +73,7 @@ def cheapest_equivalent(model: Model) -> Model:
     model = without_linear_epistasis(model)
     if not is_asexual(model):
         return model
-    model = asexual_control(model).replace(recombination="communal")
+    model = asexual_control(model).replace(recombination="communal", strain_locus=None)
     gains = (s for track in resolve(model).in_use("s") for s in track.values)
     if model.loci == 1 or not all(isinstance(s, float) for s in gains):
         return model

@@ -21,7 +21,14 @@ from fishermuller.model.conflicts import (
 from fishermuller.model.dotted_names import GROUP_KEYS, with_changes
 from fishermuller.model.effects import distinct_tables, parse_effects, with_long_tails
 from fishermuller.model.fields import Fields
-from fishermuller.model.groups import parse_demes, parse_migration, parse_strains, parse_switching
+from fishermuller.model.groups import (
+    parse_demes,
+    parse_migration,
+    parse_payoffs,
+    parse_strain_locus,
+    parse_strains,
+    parse_switching,
+)
 from fishermuller.model.loci import MAX_LOCI, parse_lengths, parse_sites
 from fishermuller.model.mutation import parse_mutation
 from fishermuller.model.recombination import parse_recombination
@@ -70,14 +77,19 @@ class Model(Fields):
         strains: Heritable types by name, each with any of its own `U`, `s`, `r`, a `cost` in ln
             fitness and its starting `share`: `{"wild": {}, "sexual": {"r": 1, "share": 0.01}}`.
         switching: `{(from, to): probability}` that an offspring changes its strain.
+        strain_locus: Makes the strain an allele that is inherited with this locus, counted from 0:
+            a modifier. Parents then come from the whole deme, and their offspring is a recombinant
+            with the mean of their two `r`. Without it, strains mate only among themselves.
+        payoffs: `{(a, b): x}` adds x times the frequency of the strain b in the deme to the ln
+            fitness of the strain a.
         demes: A count, or names with any of their own `N`, `U`, `s`, `r`, `landscape`,
             `epistasis` and `growth`. `N` is the size of each.
         migration: `{(source, destination): rate}`, or a number m for m / (demes - 1) between
             every pair. At fixed sizes a rate is the share of the destination's offspring that is
             born in the source; with growth, the probability that one born in the source moves.
 
-    A `Schedule` can stand for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost` or
-    `migration`. `U` or `s` may be left out if every deme or every strain has its own.
+    A `Schedule` can stand for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost`,
+    `payoffs` or `migration`. `U` or `s` may be left out if every deme or every strain has its own.
 
     - Poisson mutation leaves out steps that fewer than 1e-12 offspring a generation would take, or
       1e-12 of the mutants if N U < 1. They are not restored if a `Population` later gets a far
@@ -113,6 +125,8 @@ class Model(Fields):
         growth: float | Schedule | None = None,
         strains: Mapping[str, Mapping[str, Any]] | Sequence[str] | None = None,
         switching: Mapping[tuple[str, str], float] | None = None,
+        strain_locus: int | None = None,
+        payoffs: Mapping[tuple[str, str], float] | Schedule | None = None,
         demes: int | Mapping[str, Mapping[str, Any]] | Sequence[str] | None = None,
         migration: float | Mapping[Any, float] | Schedule | None = None,
     ) -> None:
@@ -148,6 +162,10 @@ class Model(Fields):
             values.update(strains=kinds, demes=places)
         if switching is not None:
             values["switching"] = parse_switching(switching, kinds)
+        if strain_locus is not None:
+            values["strain_locus"] = parse_strain_locus(strain_locus, loci, kinds)
+        if payoffs is not None:
+            values["payoffs"] = parse_payoffs(payoffs, kinds)
         if migration is not None:
             values["migration"] = parse_migration(migration, places, _grows(self))
         if growth is not None or kinds or places or Schedule in map(type, values.values()):
@@ -246,6 +264,8 @@ def _features_of(model: Model) -> frozenset[str]:
         "schedule": any(type(value) is Schedule for own in owners for value in own.values()),
         "growth": _grows(model),
         "strains": model.strains is not None,
+        "strain_locus": model.strain_locus is not None,
+        "payoffs": model.payoffs is not None,
         "demes": model.demes is not None,
     }
     return frozenset(name for name, present in has.items() if present)

@@ -32,6 +32,8 @@ class Fields:
     growth: float | Scheduled | None = None
     strains: Named | None = None
     switching: Frozen | None = None
+    strain_locus: int | None = None
+    payoffs: Frozen | Scheduled | None = None
     demes: int | Named | None = None
     migration: float | Frozen | Scheduled | None = None
 

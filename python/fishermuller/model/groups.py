@@ -1,4 +1,4 @@
-"""Parses the arguments that divide a population: strains, switching, demes and migration."""
+"""Parses the arguments that divide a population: strains, demes, and what links them."""
 
 import math
 import numbers
@@ -11,6 +11,7 @@ from fishermuller._util import checks as check
 from fishermuller._util.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
 from fishermuller.model._tables import Frozen, Named, SteppingStone
+from fishermuller.model.fitness import MAX_S
 from fishermuller.model.loci import Sites
 from fishermuller.model.schedule import held_values, parse_each
 from fishermuller.model.values import parse_sizes, parse_value
@@ -152,6 +153,23 @@ def parse_switching(switching: Any, strains: Named | None) -> Frozen | None:
     return rates or None
 
 
+def parse_strain_locus(locus: Any, loci: int, strains: Named | None) -> int:
+    if strains is None:
+        raise ValueError("strain_locus needs strains to be inherited there, and the model has none")
+    return check.whole(f"strain_locus, which counts the loci={loci} from 0,", locus, 0, loci - 1)
+
+
+def parse_payoffs(payoffs: Any, strains: Named | None) -> Any:
+    if strains is None:
+        raise ValueError("payoffs needs strains that interact, and the model has none")
+    return parse_each("payoffs", payoffs, _payoffs, frozenset(strains)) or None
+
+
+def _payoffs(payoffs: Any, names: Collection[str]) -> Frozen:
+    given = check.mapping("payoffs", payoffs, '{("cheat", "cheat"): -0.1}')
+    return _pairs("payoffs", "strain", given, names)
+
+
 def parse_migration(migration: Any, demes: int | Named | None, grows: bool) -> Any:
     if demes is None:
         raise ValueError("migration needs demes to move between, and the model has none")
@@ -185,11 +203,14 @@ def _migration(migration: Any, names: Collection[str], grows: bool) -> float | F
 
 
 def _pairs(name: str, kind: str, given: Mapping[Any, Any], names: Collection[str]) -> Frozen:
+    """Parse a number for each of some pairs of names: a probability to move, or else a payoff."""
     rates: dict[tuple[str, str], float] = {}
+    moves = name != "payoffs"
+    order = "(from, to)" if moves else "(the one that gains, the one whose frequency counts)"
     for key, rate in given.items():
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError(
-                f"each key of {name} must be a pair of {kind}s, (from, to), got {check.show(key)}"
+                f"each key of {name} must be a pair of {kind}s, {order}, got {check.show(key)}"
             )
         pair = _name(kind, key[0]), _name(kind, key[1])
         for end in pair:
@@ -198,15 +219,19 @@ def _pairs(name: str, kind: str, given: Mapping[Any, Any], names: Collection[str
                 raise ValueError(
                     f"{name} names the unknown {kind} {check.show(end)}; the {kind}s are {known}"
                 )
-        if pair[0] == pair[1]:
+        if moves and pair[0] == pair[1]:
             raise ValueError(
                 f"{name} leads from the {kind} {check.show(pair[0])} to itself. Leave that out: "
                 "whatever does not move stays."
             )
         if pair in rates:
             raise ValueError(f"{name} has the pair {check.show(pair)} twice")
-        plain = type(rate) is float and 0 <= rate <= 1
-        rates[pair] = rate if plain else check.probability(f"{name}[{check.show(pair)}]", rate)
+        if type(rate) is float and 0 <= rate <= 1:
+            rates[pair] = rate
+        elif moves:
+            rates[pair] = check.probability(f"{name}[{check.show(pair)}]", rate)
+        else:
+            rates[pair] = check.real(f"{name}[{check.show(pair)}]", rate, -MAX_S, MAX_S)
     return Frozen({pair: rates[pair] for pair in sorted(rates) if rates[pair]})
 
 

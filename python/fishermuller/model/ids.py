@@ -109,7 +109,7 @@ def _argument(name: str, value: Any) -> Any:
             return {tuple(step): p for step, p in value}
         case "effects":
             return dict(value)
-        case "switching" | "migration":
+        case "switching" | "payoffs" | "migration":
             return {(source, destination): rate for source, destination, rate in value}
     return value
 

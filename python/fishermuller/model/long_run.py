@@ -110,8 +110,9 @@ def are_connected(model: Model) -> bool:
 @lru_cache(maxsize=256)
 def has_periodic_fitness(model: Model) -> bool:
     """Tell whether a genome's fitness changes periodically, so that rows differ by their phase."""
-    costs = [long_run_value(strain.cost) for strain in resolve(model).strains]
-    return has_periodic_selection(model) or any(isinstance(cost, Track) for cost in costs)
+    resolved = resolve(model)
+    terms = map(long_run_value, [resolved.payoffs, *(strain.cost for strain in resolved.strains)])
+    return has_periodic_selection(model) or any(isinstance(term, Track) for term in terms)
 
 
 def has_periodic_selection(model: Model) -> bool:

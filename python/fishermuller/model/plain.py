@@ -8,7 +8,7 @@ from fishermuller.model.fields import Fields
 from fishermuller.model.loci import effects_per_locus, shares_by
 from fishermuller.sizes import Cycle
 
-FEATURES = ("schedule", "growth", "strains", "demes")
+FEATURES = ("schedule", "growth", "strains", "strain_locus", "payoffs", "demes")
 
 
 def features(model: Fields) -> frozenset[str]:

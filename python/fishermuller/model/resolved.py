@@ -15,7 +15,7 @@ from fishermuller.model.recombination import can_recombine
 from fishermuller.model.tracks import Track, long_run
 from fishermuller.sizes import exact_value
 
-# (from, to, rate), by index
+# (from, to, rate) or (strain, other, payoff), by index
 Flows: TypeAlias = tuple[tuple[int, int, float], ...]
 
 M = TypeVar("M", bound=Fields)  # always `Model`, whose module imports this one
@@ -76,12 +76,9 @@ class Resolved(Generic[M]):
         )
         self.groups = len(self.demes) * len(self.strains)
         self.switching = _flows(model.switching or {}, _places(self.strain_names))
-        moves = Track.of(model.migration or 0.0 if len(self.demes) > 1 else 0.0)
-        places = _places(self.deme_names)
-        values = (m if isinstance(m, float) else _flows(m, places) for m in moves.values)
-        self.migration: Track[float | Flows] = Track(
-            tuple(values), moves.at, moves.use, moves.period
-        )
+        self.payoffs: Track[Flows] = _by_index(model.payoffs or {}, self.strain_names)
+        moves = model.migration or 0.0 if len(self.demes) > 1 else 0.0
+        self.migration: Track[float | Flows] = _by_index(moves, self.deme_names)
 
     def _track(self, name: str, value: Any) -> Track[Any]:
         if (name, value) not in self._tracks:
@@ -156,7 +153,7 @@ class Resolved(Generic[M]):
     @cached_property
     def _changing(self) -> list[Track[Any]]:
         tracks = [track for name in DEME_KEYS for track in self.in_use(name)]
-        return [*tracks, *(strain.cost for strain in self.strains), self.migration]
+        return [*tracks, *(strain.cost for strain in self.strains), self.payoffs, self.migration]
 
     @cached_property
     def period(self) -> int:
@@ -214,6 +211,13 @@ def any_change(mutation: Any, U: float | None) -> float:
 
 def _places(names: Sequence[str]) -> dict[str, int]:
     return {name: place for place, name in enumerate(names)}
+
+
+def _by_index(pairs: Any, names: Sequence[str]) -> Track[Any]:
+    """Make the track of an argument whose values are pairs of names, or else floats."""
+    track, places = Track.of(pairs), _places(names)
+    values = (one if isinstance(one, float) else _flows(one, places) for one in track.values)
+    return Track(tuple(values), track.at, track.use, track.period)
 
 
 def _flows(rates: Mapping[tuple[str, str], float], places: Mapping[str, int]) -> Flows:

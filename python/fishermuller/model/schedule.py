@@ -21,8 +21,8 @@ MAX_ENTRIES = 2_000_000
 class Schedule:
     """Describes a value that changes over time. Immutable, hashable and picklable.
 
-    It stands for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost` or `migration`.
-    The values at t decide the fitness in generation t and its reproduction into t + 1.
+    It stands for `N`, `U`, `s`, `r`, `landscape`, `epistasis`, `growth`, `cost`, `payoffs` or
+    `migration`. The values at t decide the fitness in generation t and its reproduction into t + 1.
 
     Args:
         values: A mapping from generations to values, which must have generation 0. Each value

@@ -8,6 +8,7 @@ from fishermuller.model.recombination import mixing_chance
 
 MOST_LOCI_IN_CLASSES = 32
 MOST_MAPPED_LOCI_IN_CLASSES = 16  # with a map or a tract
+MOST_LOCI_WITH_MODIFIER = 8  # classes go through every split for each strain of mates
 MOST_SIZE_IN_CLONES = 10**299
 # With fewer loci, classes are faster however varied the population is.
 FEWEST_LOCI_IN_CLONES = 6
@@ -49,7 +50,9 @@ def _clones_are_faster(model: Model) -> bool:
 
 
 def most_loci_in_classes(model: Model) -> int:
-    """Return up to how many loci classes can be counted under the model's `recombination`."""
+    """Return up to how many loci classes can be counted with the model's way to recombine."""
+    if model.strain_locus is not None:
+        return MOST_LOCI_WITH_MODIFIER
     has_rule = model.recombination in RECOMBINATION_RULES
     return MOST_LOCI_IN_CLASSES if has_rule else MOST_MAPPED_LOCI_IN_CLASSES
 
@@ -61,6 +64,6 @@ def check_size_in_clones(model: Model) -> None:
         what = 'N="inf"' if size is None else f"An N above {MOST_SIZE_IN_CLONES:.0e}"
         raise SizeLimitError(
             f"{what} can be simulated with up to {MOST_LOCI_IN_CLASSES} loci, or "
-            f"{MOST_MAPPED_LOCI_IN_CLASSES} with a map or a tract; got {brief(model)}. Use fewer "
-            "loci or a smaller N."
+            f"{MOST_MAPPED_LOCI_IN_CLASSES} with a map or a tract, or {MOST_LOCI_WITH_MODIFIER} "
+            f"with a strain_locus; got {brief(model)}. Use fewer loci or a smaller N."
         )

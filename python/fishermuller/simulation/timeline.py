@@ -63,6 +63,10 @@ def describe(model: Model, clones: bool | None = None) -> dict[str, Any]:
         description["migration"] = _track(migration, writer.migration)
     if model.switching:
         description["switching"] = resolve(model).switching
+    if model.strain_locus is not None:
+        description["strain_locus"] = model.strain_locus
+    if model.payoffs:
+        description["payoffs"] = _track(resolve(model).payoffs, writer.pairs)
     return description | writer.lists
 
 
@@ -188,10 +192,11 @@ class _Writer:
         return {"points": [(x, _unless_lethal(f)) for x, f in epistasis.items()]}
 
     def migration(self, rates: Any) -> dict[str, Any]:
-        if isinstance(rates, float):
-            return {"islands": rates}
-        self._reserve(2 * len(rates) * _BYTES_PER_NUMBER)
-        return {"pairs": rates}
+        return {"islands": rates} if isinstance(rates, float) else {"pairs": self.pairs(rates)}
+
+    def pairs(self, values: Any) -> Any:
+        self._reserve(2 * len(values) * _BYTES_PER_NUMBER)
+        return values
 
     def _reserve(self, more: int) -> None:
         self._bytes += more

@@ -138,6 +138,8 @@ impl DemeTable {
     pub fn suits(epoch: &Epoch) -> bool {
         let (law, routes) = (epoch.law(0), epoch.routes());
         epoch.model.demes() > 1
+            && epoch.model.strain_locus().is_none()
+            && !epoch.model.has_payoffs()
             && law.force_list.is_none()
             && law.largest.finite().is_some_and(|size| size.to_f64() <= LARGEST_SIZE)
             && (routes.mixing.is_some()
