@@ -167,11 +167,6 @@ impl Model {
         self.has_guess_speed
     }
 
-    /// Whether all groups mutate alike at all times.
-    pub fn has_one_mutation(&self) -> bool {
-        self.kinds.iter().all(|kind| kind.mutation == self.kinds[0].mutation)
-    }
-
     /// The sizes of a finite model's first deme.
     fn first_sizes(&self) -> &Track<Cycle> {
         &self.timeline.sizes[self.timeline.demes[0].size]

@@ -75,3 +75,13 @@ def test_a_mistake_gets_one_message(cli, line, message):
     code, out, err = cli(f"{line} --seed 1")
     assert (code, out) == (2, "")
     assert message in err
+
+
+def test_invasion_takes_a_strain_locus_and_payoffs(cli):
+    given = "--strain-locus 1 --payoffs '{(invader, resident):0.2,(\"invader\",invader):0.1}'"
+    assert cli(f"{INVASION} --invader r=1 {given} --seed 1 --out p.parquet")[0] == 0
+    payoffs = {("invader", "resident"): 0.2, ("invader", "invader"): 0.1}
+    settings = {"frequency": 0.25, "rel_error": 0.3, "seed": 1}
+    model = fm.Model(N=40, U=0, s=0)
+    expected = fm.invasion(model, {"r": 1}, strain_locus=1, payoffs=payoffs, **settings)
+    assert pl.read_parquet("p.parquet").equals(expected)

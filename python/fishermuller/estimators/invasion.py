@@ -75,8 +75,8 @@ def invasion(
     mates only with its own kind, and so gains by holding more of the resident's variation.
 
     Payoffs may hold both strains for good. Once hardly any of the trials that last are still being
-    decided, it stops and warns. `probability` then counts the takeovers up to that time, `rel_error`
-    applies to its sum with `coexistence`, and the row has not `converged`.
+    decided, it stops and warns. `probability` then counts the takeovers up to that time,
+    `rel_error` applies to its sum with `coexistence`, and the row has not `converged`.
 
     Args:
         models: The resident, or a sequence of them: finite, and without strains or growth.
@@ -113,7 +113,9 @@ def invasion(
     pairs = [
         (model, _with_invader(model, one, **between)) for model in models for one in new_strains
     ]
-    given = {name: _column(pairs[0][1], name) for name, value in between.items() if value is not None}
+    given = {
+        name: _column(pairs[0][1], name) for name, value in between.items() if value is not None
+    }
     call = Estimator(
         "invasion",
         rel_error,
@@ -173,7 +175,10 @@ def _report(
     neutral: Outcome | None = None,
 ) -> Report:
     relative: tuple[float | None, float | None] = None, None
-    reasons = {NOT_CONVERGED: own.shortfall, _COEXIST if own.coexistence else _UNDECIDED: own.undecided}
+    reasons = {
+        NOT_CONVERGED: own.shortfall,
+        _COEXIST if own.coexistence else _UNDECIDED: own.undecided,
+    }
     if own.probability is not None:
         found = Estimate(own.probability, own.se)
         if not _has_own_mates(model, with_invader):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from fishermuller.estimators.batch_means import Z, Estimate, student_factor
+from fishermuller.estimators.batch_means import Estimate, Z, student_factor
 from fishermuller.estimators.coexistence import stabilising_strength
 from fishermuller.estimators.execution import Estimation, Round, Settings, Shared, list_length
 from fishermuller.estimators.invasion_trials import TALLY, Plan, invade
@@ -36,8 +36,8 @@ _MOST_TRIALS = 2**16  # at one moment
 _FIRST_HORIZON = 1024
 _SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are worth any work
 _FALSE_ALARM = 1e-4
-# Strains that payoffs may hold together are taken to coexist if they have lasted so many spans, and so
-# many times the time in which payoffs act, and if few of the trials that lasted have been decided.
+# Strains are taken to coexist if they have lasted so many spans, and so many times the time in
+# which payoffs act, and if few of the trials that lasted have been decided since.
 _SPANS_TO_COEXIST = 4
 _TIMES_TO_COEXIST = 100
 _FEW_DECIDED = 0.25

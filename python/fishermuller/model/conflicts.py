@@ -102,8 +102,8 @@ def _refuse_communal_modifier(model: Fields, resolved: Resolved[Any]) -> None:
     if any(len({r or shared for r in own}) > 1 for shared in {deme.r for deme in resolved.demes}):
         raise ValueError(
             "with strain_locus a couple recombines at the mean of its two r, but under "
-            f'recombination="communal" an offspring has {model.loci} parents, so the strains cannot '
-            'differ in r. Use a map such as recombination=0.5, "two_parent" or "crossover".'
+            f'recombination="communal" an offspring has {model.loci} parents, so the strains '
+            'cannot differ in r. Use a map such as recombination=0.5, "two_parent" or "crossover".'
         )
 
 

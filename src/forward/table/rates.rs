@@ -39,6 +39,7 @@ impl Layout {
             && !model.is_infinite()
             && !model.has_clones()
             && model.strain_locus().is_none()
+            && !model.has_payoffs()
             && law.loci <= 2
             && law.force_list.is_none()
             && strains as usize <= MOST_STRAINS
