@@ -1,5 +1,6 @@
 """Strains that interbreed, and payoffs, against the slow twin in every form."""
 
+import json
 import random
 from collections import Counter
 
@@ -82,6 +83,13 @@ def forms(plan):
     return ["window", "list", "table" if len(plan.demes) > 1 else None]
 
 
+def is_in_table(model, generations):
+    population = fm.Population(model, seed=1)
+    population.advance(generations)
+    form = json.loads(population.__getstate__()["state"])["form"]
+    return form["groups"]["plate"] if "groups" in form else True
+
+
 def test_the_twins_individuals_follow_its_chain():
     for name in ("in the middle of a map", "a communal mutator", "payoffs in growing demes"):
         (plan, generations, founders), replicates = TINY[name], 2000
@@ -135,6 +143,15 @@ def test_no_quicker_layout_ignores_them(demes, between):
     plan = Plan(N=unit, U=0.2, s=(0.5, -0.2), strains=SEXUAL, **demes, **between)
     with pinned_form("table" if demes else None):
         assert gap_without_drift(plan, 4, unit=unit) < 1e-7  # the rarest classes drift by 3e-9
+
+
+@pytest.mark.parametrize("locus", [0, 1, 2])
+@pytest.mark.parametrize("scheme", ["two loci", "double", "sites", "communal", "crossover"])
+def test_the_deme_table_serves_them(scheme, locus):
+    plan = interacting("everything", scheme, 10**38, locus=locus)
+    with pinned_form("table"):
+        assert gap_without_drift(plan, 2, unit=10**38) < 1e-9
+        assert is_in_table(plan.model(), 2)
 
 
 def test_a_lone_strain_has_its_payoff():

@@ -115,6 +115,7 @@ payoffs = [
 ]
 [run]
 generations = 20
+replicates = 1
 seed = 1
 """)
     assert cli(f"sweep {tmp_path / 'm.toml'} --out {tmp_path / 'out'}")[0] == 0

@@ -111,7 +111,7 @@ def are_connected(model: Model) -> bool:
 def has_periodic_fitness(model: Model) -> bool:
     """Tell whether a genome's fitness changes periodically, so that rows differ by their phase."""
     resolved = resolve(model)
-    terms = map(long_run_value, [resolved.payoffs, *(strain.cost for strain in resolved.strains)])
+    terms = [long_run_value(resolved.payoffs), *(long_run_value(s.cost) for s in resolved.strains)]
     return has_periodic_selection(model) or any(isinstance(term, Track) for term in terms)
 
 

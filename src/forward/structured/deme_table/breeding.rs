@@ -1,5 +1,6 @@
 //! Mutation, recombination and switching in a deme table: the expected offspring of each deme.
 
+use super::mates::Mates;
 use super::rows::{Keys, Rows};
 use super::{Kinds, Strain};
 use crate::model::Epoch;
@@ -74,13 +75,56 @@ pub struct Offspring {
     product: Rows,
     spare: Rows,
     row: Vec<Block>,
+    mates: Mates,
 }
 
-/// Adds the offspring of one strain to those that are `born`.
+/// Adds the offspring of the `strains` that are present to those that are `born`.
 #[simd]
-pub fn breed<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Keys, epoch: &Epoch) {
-    let Offspring { born, frequencies, row, .. } = this;
-    let Strain { counts, weights, shares, rates, .. } = strain;
+pub fn breed<S: Simd>(
+    simd: S,
+    this: &mut Offspring,
+    strains: &[Strain],
+    keys: &Keys,
+    epoch: &Epoch,
+) {
+    let present = strains.iter().filter(|strain| strain.is_present());
+    let mate = || present.clone().count() > 1 && present.clone().any(|one| one.rates.recombines);
+    let locus = epoch.model.strain_locus().filter(|_| mate());
+    if locus.is_some() {
+        this.mates.clear(keys, strains[0].counts.width);
+        for strain in present.clone() {
+            select_and_mutate(simd, this, strain, keys);
+            this.mates.add(simd, &this.frequencies, [&strain.shares, &strain.rates.rs]);
+        }
+    }
+    for strain in present {
+        select_and_mutate(simd, this, strain, keys);
+        let Offspring { born, frequencies, row, mates, .. } = this;
+        let mut rs = &strain.rates.rs;
+        if locus.is_some() {
+            mates.choose(simd, rs, keys);
+            rs = &mates.rs;
+        }
+        for ((clonal, share), r) in row.iter_mut().zip(&strain.shares).zip(rs) {
+            clonal.store(share.load(simd) * (-r.load(simd) + 1.0));
+        }
+        for &(to, chance) in epoch.model.switches(strain.number) {
+            let (first, chance) = (keys.first(to), chance.to_f64());
+            for (key, own) in frequencies.iter() {
+                born.add(simd, first + key, chance, [own, row]);
+            }
+        }
+        if strain.rates.recombines || locus.is_some() {
+            recombine(simd, this, (strain, locus), keys, epoch);
+        }
+    }
+}
+
+/// Sets the `frequencies` to those of a strain's parents after selection and mutation.
+#[inline(always)]
+fn select_and_mutate<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Keys) {
+    let Offspring { frequencies, row, .. } = this;
+    let Strain { counts, weights, rates, .. } = strain;
     row.resize(counts.width, Block::default());
     for (inverse, total) in row.iter_mut().zip(&weights.totals) {
         inverse.store(splat(simd, 1.0) / total.load(simd).max(f64::MIN_POSITIVE));
@@ -93,19 +137,6 @@ pub fn breed<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Key
         swap(frequencies, &mut this.spare);
         frequencies.clear(keys, counts.width);
         mutate(simd, frequencies, &this.spare, kernel, &rates.mutations[0], keys);
-    }
-
-    for ((clonal, share), r) in row.iter_mut().zip(shares).zip(&rates.rs) {
-        clonal.store(share.load(simd) * (-r.load(simd) + 1.0));
-    }
-    for &(to, chance) in epoch.model.switches(strain.number) {
-        let (first, chance) = (keys.first(to), chance.to_f64());
-        for (key, own) in frequencies.iter() {
-            born.add(simd, first + key, chance, [own, row]);
-        }
-    }
-    if rates.recombines {
-        recombine(simd, this, strain, keys, epoch);
     }
 }
 
@@ -135,10 +166,17 @@ fn mutate<S: Simd>(
 }
 
 /// Adds the recombinants. For each way to share the loci among parents, their frequencies are the
-/// product of those of the parents' parts.
+/// product of those of the parents' parts. With a strain `locus`, the other parents are `mates`.
 #[simd]
-fn recombine<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Keys, epoch: &Epoch) {
-    let Offspring { born, frequencies, marginal, product, spare, row: ones } = this;
+fn recombine<S: Simd>(
+    simd: S,
+    this: &mut Offspring,
+    (strain, locus): (&Strain, Option<usize>),
+    keys: &Keys,
+    epoch: &Epoch,
+) {
+    let Offspring { born, frequencies, marginal, product, spare, row: ones, mates } = this;
+    let rs = if locus.is_some() { &mates.rs } else { &strain.rates.rs };
     let (rule, loci, width) = (&epoch.law(0).rule, strain.counts.loci, strain.counts.width);
     let is_communal = matches!(rule, Rule::Communal);
     let (ways, parents) = if is_communal { (1, loci) } else { (rule.splits(loci), 2) };
@@ -148,16 +186,19 @@ fn recombine<S: Simd>(simd: S, this: &mut Offspring, strain: &Strain, keys: &Key
         product.clear(keys, width);
         for &(to, chance) in epoch.model.switches(strain.number) {
             let chance = chance.to_f64() * share;
-            product.add(simd, keys.first(to), chance, [&strain.shares, &strain.rates.rs]);
+            product.add(simd, keys.first(to), chance, [&strain.shares, rs]);
         }
         for parent in 0..parents {
-            let mask = keys.mask(match (rule, parent) {
+            let given = match (rule, parent) {
                 (Rule::Communal, locus) => 1 << locus,
                 (_, 0) => rule.split(way),
                 _ => !rule.split(way),
-            });
+            };
+            let is_mate = locus.is_some_and(|locus| given >> locus & 1 == 0);
+            let (mask, giver) =
+                (keys.mask(given), if is_mate { &mates.frequencies } else { &*frequencies });
             marginal.clear(keys, width);
-            for (key, row) in frequencies.iter() {
+            for (key, row) in giver.iter() {
                 marginal.add(simd, key & mask, 1.0, [row, ones]);
             }
             spare.clear(keys, width);

@@ -22,12 +22,16 @@ impl DemeTable {
         for law in epoch.laws() {
             let chained = law.mutation.kernels().len() > 1;
             let (steps, splits) = (law.steps() as f64, law.two_parent_splits().unwrap_or(0) as f64);
-            outcomes = if chained || law.r > 0.0 { f64::INFINITY } else { outcomes.max(steps) };
+            outcomes =
+                if chained || law.may_recombine() { f64::INFINITY } else { outcomes.max(steps) };
             passes = passes.max(1.0 + (steps + 2.0 * splits) / 16.0);
         }
+        let interbreed = model.strain_locus().is_some();
+        passes *= if interbreed { 1.5 } else { 1.0 };
         let rows = |strain: &Strain| {
+            let mating = if interbreed { &self.strains } else { std::slice::from_ref(strain) };
             let levels = (0..law.loci).map(|locus| {
-                let parents = span(std::slice::from_ref(strain), locus);
+                let parents = span(mating, locus);
                 let (low, high) = offspring_span(law, locus, parents);
                 (high - low + 1) as f64
             });

@@ -6,6 +6,7 @@
 
 mod breeding;
 mod cost;
+mod mates;
 mod observe;
 mod rows;
 mod selection;
@@ -138,8 +139,6 @@ impl DemeTable {
     pub fn suits(epoch: &Epoch) -> bool {
         let (law, routes) = (epoch.law(0), epoch.routes());
         epoch.model.demes() > 1
-            && epoch.model.strain_locus().is_none()
-            && !epoch.model.has_payoffs()
             && law.force_list.is_none()
             && law.largest.finite().is_some_and(|size| size.to_f64() <= LARGEST_SIZE)
             && (routes.mixing.is_some()
@@ -204,10 +203,10 @@ impl DemeTable {
 
     /// Reserves the memory for so many rows and keys.
     fn reserve(&mut self, rows: f64, keys: usize, budget: &Budget) -> Result<()> {
-        // A cell has its count, weight and draw, and a place in up to five sets of offspring, each
+        // A cell has its count, weight and draw, and a place in up to eight sets of offspring, each
         // with an index by key. A strain has a few rows of rates.
         let cells = (rows + 2.0 * self.strains.len() as f64) * (self.width * LANES) as f64;
-        let bytes = 64.0 * cells + 20.0 * keys as f64 + ColumnSampler::BYTES_PER_ROW * rows;
+        let bytes = 88.0 * cells + 32.0 * keys as f64 + ColumnSampler::BYTES_PER_ROW * rows;
         self.reservation.grow(budget, 0.0, bytes).map_err(|_| super::too_large(bytes, budget))
     }
 

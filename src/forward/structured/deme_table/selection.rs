@@ -11,7 +11,7 @@ use crate::numeric::simd::*;
 const WIDEST_RANGE: f64 = 300.0;
 const LEAST_SUPPLY: f64 = 1e-150;
 
-/// One strain's counts times their fitnesses. Each kind has a unit of fitness, before any cost.
+/// One strain's counts times their fitnesses. Each kind has a unit of fitness, before any cost or payoff.
 #[derive(Debug, Default)]
 pub struct Weights {
     pub cells: Vec<Block>,
@@ -97,6 +97,8 @@ pub struct Supplies {
     /// For each deme, the highest ln unit among its strains, and the sum of its weights in that.
     log_units: Vec<Block>,
     totals: Vec<Block>,
+    /// For payoffs: a row for each strain with its frequency in each deme.
+    frequencies: Vec<Block>,
 }
 
 impl DemeTable {
@@ -110,7 +112,10 @@ impl DemeTable {
 #[simd]
 fn select<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch) -> bool {
     let DemeTable { strains, supplies, demes, .. } = table;
-    let Supplies { by_deme, log_units, totals, .. } = supplies;
+    let Supplies { by_deme, log_units, totals, frequencies, .. } = supplies;
+    if !epoch.payoffs().is_empty() {
+        find_frequencies(simd, strains, demes.sizes.len(), frequencies);
+    }
     for (row, value) in [(by_deme, 0.0), (&mut *log_units, f64::MIN), (&mut *totals, 0.0)] {
         row.clear();
         row.resize(demes.sizes.len(), Block([value; LANES]));
@@ -123,7 +128,10 @@ fn select<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch) -> bool {
         }
         shares.resize(counts.width, Block::default());
         for (vector, (share, top)) in shares.iter_mut().zip(&mut *log_units).enumerate() {
-            let unit = kinds.vector(simd, &weights.log_units, vector) - epoch.cost(*number);
+            let mut unit = kinds.vector(simd, &weights.log_units, vector) - epoch.cost(*number);
+            for (other, payoff) in epoch.payoffs().of(*number) {
+                unit += frequencies[other as usize * counts.width + vector].load(simd) * payoff;
+            }
             let viable = weights.totals[vector].load(simd).simd_gt(0.0);
             share.store(unit);
             top.store(top.load(simd).max(viable.select(unit, splat(simd, f64::MIN))));
@@ -154,10 +162,30 @@ fn select<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch) -> bool {
     true
 }
 
+#[simd]
+fn find_frequencies<S: Simd>(simd: S, strains: &[Strain], width: usize, rows: &mut Vec<Block>) {
+    rows.resize(strains.len() * width, Block::default());
+    for vector in 0..width {
+        let mut size = splat(simd, 0.0);
+        for (strain, row) in strains.iter().zip(rows.chunks_exact_mut(width)) {
+            let mut own = splat(simd, 0.0);
+            for counts in strain.counts.cells.chunks_exact(width) {
+                own += counts[vector].load(simd);
+            }
+            row[vector].store(own);
+            size += own;
+        }
+        for row in rows.chunks_exact_mut(width) {
+            let frequency = row[vector].load(simd) / size.max(1.0);
+            row[vector].store(frequency);
+        }
+    }
+}
+
 /// Works out the supplies under growth, and tells whether floats can hold them.
 #[simd]
 fn grow<S: Simd>(simd: S, supplies: &mut Supplies, growths: &[Block]) -> bool {
-    let Supplies { by_deme, scale, log_units, totals } = supplies;
+    let Supplies { by_deme, scale, log_units, totals, .. } = supplies;
     let highest = flat(log_units).iter().copied().fold(f64::MIN, f64::max);
     let (mut least, mut most) = (splat(simd, f64::MAX), splat(simd, 0.0));
     for (vector, supply) in by_deme.iter_mut().enumerate() {

@@ -65,8 +65,8 @@ fn generation<S: Simd>(simd: S, table: &mut DemeTable, epoch: &Epoch, random: &m
     offspring.born.clear(keys, *width);
     for strain in strains.iter_mut().filter(|strain| strain.is_present()) {
         strain.rates.follow(epoch, &strain.kinds);
-        breeding::breed(simd, offspring, strain, keys, epoch);
     }
+    breeding::breed(simd, offspring, strains, keys, epoch);
     offspring.born.keys.sort();
     drawn.resize(offspring.born.keys.len() * *width, Block::default());
     for ((_, leaving), arriving) in offspring.born.iter().zip(drawn.chunks_exact_mut(*width)) {
