@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,6 @@ from fishermuller.model.long_run import (
     long_run_models,
 )
 from fishermuller.simulation.ensembles import recorded_after
-from fishermuller.simulation.form import uses_clones
 from fishermuller.simulation.initial import InitialState, initial_states
 from fishermuller.simulation.limits import check_finite_width
 from fishermuller.simulation.starts import Start
@@ -78,11 +78,25 @@ def run_segments(segments: list[Segment], limits: "_core.Limits") -> list[Record
         seen = _record(populations, model, end, every, limits)
     recordings = []
     for one, generations, own in zip(populations, recorded, seen, strict=True):
-        strains = []
-        if count := len(resolved.strain_names):
-            strains = np.unique(one.class_groups(memory) % count).tolist()
-        recordings.append(Recording(generations, own, one.state(memory), one.work, tuple(strains)))
+        strains = _strains_present(one, model, memory)
+        recordings.append(Recording(generations, own, one.state(memory), one.work, strains))
     return recordings
+
+
+def _strains_present(one: _core.Population, model: Model, memory: int) -> tuple[int, ...]:
+    count = len(resolve(model).strain_names)
+    if not count or one.log_mean_fitness() == -math.inf:
+        return ()
+    if _has_long_genome(model):
+        groups = np.array(Start.parse(one.branch(None, memory)).groups or [0])
+    else:
+        groups = one.class_groups(memory)
+    return tuple(np.unique(groups % count).tolist())
+
+
+def _has_long_genome(model: Model) -> bool:
+    """Tell whether its classes, at individuals times loci, may take far more room than a branch."""
+    return model.loci > _core.MOST_LOCI_WITH_LEVELS
 
 
 def _restored(segment: Segment, memory: int) -> _core.Population:
@@ -216,13 +230,12 @@ def _variation(one: _core.Population, model: Model, weights: Floats, memory: int
     """Return the variance in ln fitness that free recombination would give, in typical steps."""
     if one.log_mean_fitness() == -math.inf:
         return 0.0
-    if uses_clones(model):  # all its classes would take the room of individuals times loci
-        sample = Start.parse(one.branch(None, memory)).thinned(_CLONES_SEEN).spelled_out()
-        counts = np.array([math.ldexp(*count) for count in sample.counts])
-        levels, shares = np.array(sample.levels), counts / counts.sum()
-    else:
-        levels, _, log_frequency = one.classes(memory)
-        shares = np.exp(log_frequency)
+    if _has_long_genome(model):
+        sample = Start.parse(one.branch(None, memory)).thinned(_CLONES_SEEN)
+        neutral = engine_model(Model(N=1, U=0, s=0, loci=model.loci))
+        one = _core.Population(neutral, replace(sample, groups=None).text(), bytes(32), 0)
+    levels, _, log_frequency = one.classes(memory)
+    shares = np.exp(log_frequency)
     apart = levels.reshape(-1, len(weights)) - levels[: len(weights)]
     return float(shares @ (apart - shares @ apart) ** 2 @ weights)
 
