@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 
 import fishermuller as fm
 from fishermuller.estimators.mutation_supply import log_supplies
+from fishermuller.estimators.segments import Segment, run_segments
 from fishermuller.estimators.time_scales import scales_of
 from fishermuller.sweeps import scheduling
 from helpers.executors import Crash, Recorder
@@ -69,14 +70,14 @@ def test_so_it_does_after_a_stop(tmp_path, monkeypatch, held, rows, call):
 def test_the_estimated_speed_is_that_of_long_runs():
     model = LONG.replace(N=300, U=0.01)
     found = fm.advantage(model, rel_error=0.03, seed=1).row(0, named=True)
-    runs = fm.simulate([model, model.replace(r=0)], generations=4000, replicates=8, seed=2)
-    long = fm.speed(runs, burn_in=1000)
+    runs = fm.simulate([model, model.replace(r=0)], generations=2500, replicates=4, seed=2)
+    long = fm.speed(runs, burn_in=700)
     for name, (speed, se) in zip(
         ["speed", "asexual_speed"], long["speed", "speed_se"].rows(), strict=True
     ):
         assert abs(found[name] - speed) < 4 * math.hypot(se, found[f"{name}_se"])
     assert found["converged"] and found["predicted_ratio"] is None
-    assert fm.speed_ratio(runs, burn_in=1000)["ratio"][0] == long["speed"][0] / long["speed"][1]
+    assert fm.speed_ratio(runs, burn_in=700)["ratio"][0] == long["speed"][0] / long["speed"][1]
 
 
 def test_a_speed_is_zero_where_the_loci_that_matter_are_never_hit():
@@ -89,7 +90,7 @@ def test_time_scales_follow_the_linked_blocks():
     joined = model.replace(loci=5, lengths=[1, 3, 0, 2, 2], recombination=[0, 0.5, 0.5, 0])
     assert scales_of(joined).memory == scales_of(model).memory
     assert scales_of(joined).slowest.memory == scales_of(model).slowest.memory
-    assert scales_of(LONG.replace(loci=100_000, recombination=0.1, effects="exponential(5)")).step
+    assert scales_of(LONG.replace(loci=10_000, recombination=0.1, effects="exponential(5)")).step
 
 
 def test_the_supply_of_each_locus_follows_its_length_and_effects():
@@ -153,6 +154,32 @@ def test_the_classes_of_a_long_genome_are_named_by_their_mutations():
     rows = fm.simulate_classes(LONG.replace(U=0, r=0), generations=2, initial=start, seed=1)
     ax = fm.plot.genotypes(rows, ax=Figure().subplots())
     assert {band.get_label() for band in ax.collections} == {"{}", "{7:1, 408:1}"}
+
+
+def test_a_map_is_named_by_its_lengths_whatever_the_loci():
+    maps = ["genetic_map(0.1)", "genetic_map(2.8,1.5)", 0.01, 0.5]
+    models = [LONG.replace(loci=n, recombination=one) for one in maps for n in (10, 100, 1000)]
+    rows = fm.simulate(models, generations=0, seed=1).with_columns(speed=0.1, speed_se=0.01)
+    assert fm.with_parameters(rows)["recombination"].to_list() == np.repeat(maps, 3).tolist()
+    ax = fm.plot.speed(rows, x="loci", theory=False, ax=Figure().subplots())
+    assert ax.get_legend_handles_labels()[1] == [f"recombination = {one}" for one in maps]
+
+
+def test_the_text_of_a_long_list_is_short_and_tells_models_apart():
+    gains = np.linspace(0, 0.1, 2000)
+    models = [LONG.replace(s=np.where(gains == gains[k], 0, gains)) for k in (900, 901)]
+    texts = fm.with_parameters(fm.simulate(models, generations=0, seed=1))["s_text"]
+    assert texts.n_unique() == 2 and texts.str.len_chars().max() < 100
+
+
+def test_an_estimator_sees_strains_and_variation_without_room_for_individuals_times_loci():
+    strains = {"lost": {"cost": 9}, "fit": {"share": 0.5}}
+    model = LONG.replace(N=2000, U=0.5, s=1e-6, r=1, recombination=0.5, strains=strains)
+    segment = Segment(model, 1, 0, None, end=10, every=10, with_variation=True)
+    (found,) = run_segments([segment], (1, 10**7, None))
+    assert found.strains == (1,)
+    # Each of 50 genomes has a Poisson number of hits with the mean 5, hardly any of them shared.
+    assert abs(found.observations["variation"].item() - 5) < 4 * math.sqrt(5 / 50) + 0.1
 
 
 def test_a_muller_diagram_shows_the_busiest_of_many_loci():

@@ -1,5 +1,6 @@
 """Adds columns for the values in which the models of a frame differ."""
 
+import hashlib
 import math
 import sys
 from collections.abc import Mapping, Sequence
@@ -8,10 +9,12 @@ from typing import Any, TypeVar
 import polars as pl
 
 from fishermuller.io.input_frames import as_frame
-from fishermuller.io.model_column import without_tags
+from fishermuller.io.model_column import LONGEST_REPEATED_ID, without_tags
 from fishermuller.model import Model
+from fishermuller.model.display import argument_text
 from fishermuller.model.dotted_names import ZERO_IF_LEFT_OUT, flattened
 from fishermuller.model.effects import DEFAULT_TAIL, distinct_tables
+from fishermuller.model.fields import BY_LOCUS
 from fishermuller.model.ids import value_source
 from fishermuller.simulation.frames import PARAMETERS
 
@@ -24,6 +27,8 @@ def with_parameters(frame: Frame) -> Frame:
     A column is named after its argument, or as in `grid` for a value inside a strain or a deme:
     "strains.mutator.cost". It holds numbers if every model has one or none there, and otherwise
     text. A value that a model leaves out is null, but a `cost`, `epistasis` or `migration` is 0.
+    A genetic map reads "genetic_map(2.8,1.5)". A list by locus of over 1,000 characters is cut
+    short, and ends in a checksum.
 
     Columns that the frame has, such as `N` and `r`, keep their type, and the model's own number
     fills their nulls. If that cannot tell the models apart, as for a `Schedule`, the text goes
@@ -69,9 +74,17 @@ def _columns(models: Sequence[Model], present: Sequence[str]) -> list[pl.Series]
         if name in PARAMETERS and name in present:
             columns.append(pl.Series(name, numbers, pl.Float64))
             name += "_text"
-        texts = [v if v is None or type(v) is str else value_source(key, v) for v in values]
-        columns.append(pl.Series(name, texts, pl.String))
+        columns.append(pl.Series(name, [_text(key, value) for value in values], pl.String))
     return columns
+
+
+def _text(key: str, value: Any) -> str | None:
+    if value is None or type(value) is str:
+        return value
+    text = value_source(key, value)
+    if key in BY_LOCUS and isinstance(value, tuple) and len(text) > LONGEST_REPEATED_ID:
+        return f"{argument_text(key, value)} #{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+    return text
 
 
 def _number(key: str, value: Any) -> float | None:

@@ -6,6 +6,7 @@ from typing import Any
 from fishermuller._util import checks as check
 from fishermuller.model.fields import ARGUMENTS, Fields
 from fishermuller.model.groups import DEME_KEYS, MAX_DEMES, STRAIN_KEYS
+from fishermuller.model.recombination import as_genetic_map
 
 GROUP_KEYS = {"strains": STRAIN_KEYS, "demes": DEME_KEYS}
 ZERO_IF_LEFT_OUT = ("epistasis", "migration")
@@ -61,10 +62,12 @@ def flattened(model: Fields) -> dict[tuple[str, ...], Any]:
     """Return the model's values, each under the parts of its name, such as ("demes", "drug", "s").
 
     Named strains and demes are the tuple of their names. What the model leaves out is missing.
+    A genetic map is given by its lengths, which stay the same for any number of loci.
     """
     values: dict[tuple[str, ...], Any] = {
         (name,): value for name in ARGUMENTS if (value := getattr(model, name)) is not None
     }
+    values["recombination",] = as_genetic_map(model) or model.recombination
     for argument in GROUP_KEYS:
         if isinstance(groups := values.get((argument,)), Mapping):
             values[argument,] = tuple(groups)

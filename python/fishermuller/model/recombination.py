@@ -97,6 +97,23 @@ def _share_out(loci: int, lengths: list[float]) -> list[int]:
     return [count for _, count, _ in sorted(claims, key=lambda claim: claim[2])]
 
 
+def as_genetic_map(model: Fields) -> str | None:
+    """Return the "genetic_map(...)" of round lengths that gives just these fractions, if any."""
+    fractions = fractions_of(model)
+    if not fractions or not any(fractions):
+        return None
+    starts = [0, *(border + 1 for border, c in enumerate(fractions) if c == 0.5)]
+    morgans = []
+    for start, end in itertools.pairwise([*starts, model.loci]):
+        if end - start == 1:  # a lone locus does not show its chromosome's length
+            return None
+        morgans.append(f"{abs(math.log1p(-2 * fractions[start])) / 2 * (end - start):.6g}")
+    lengths = [min(float(length), MAX_MORGANS) for length in morgans]
+    if tuple(genetic_map(lengths, loci=model.loci)) != fractions:
+        return None
+    return f"genetic_map({','.join(morgans)})"
+
+
 def fractions_of(model: Fields) -> tuple[float, ...] | None:
     """Return the fraction at each border, if the model has a map."""
     rule = model.recombination
