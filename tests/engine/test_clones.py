@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import fishermuller as fm
+from fishermuller.simulation.form import uses_clones
 from helpers import slow_model
 from helpers.engine import counts_of, pinned_form
 
@@ -115,7 +116,9 @@ def test_clones_are_pooled_copied_and_shared_out(loci):
 def test_a_population_passes_between_clones_and_classes():
     mapped = fm.Model(N=200, U=0.3, s=0.02, r=0.5, loci=20, recombination=0.1)
     population = fm.Population(mapped, seed=1)
-    for model in mapped.replace(recombination="crossover"), mapped:
+    counted = mapped.replace(r=0, recombination="crossover")
+    assert uses_clones(mapped) and not uses_clones(counted)
+    for model in counted, mapped:
         population.advance(10)
         before = population.classes()
         assert fm.Population(model, initial=population).classes().equals(before)

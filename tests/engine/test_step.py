@@ -160,7 +160,8 @@ def test_many_splits_among_few_parents(size, genotypes):
     initial = dict.fromkeys(parents[1:], size // 20) | {
         parents[0]: size - size // 20 * (genotypes - 1)
     }
-    assert_offspring_fit(scheme, initial, replicates=200)
+    with pinned_form("list"):
+        assert_offspring_fit(scheme, initial, replicates=200)
 
 
 CHAINS = [

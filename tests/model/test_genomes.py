@@ -172,9 +172,9 @@ def test_asexual_loci_are_pooled_only_where_that_is_exact():
 
 
 def test_clones_are_kept_where_classes_cannot_serve():
-    assert not uses_clones(BASE.replace(loci=16, recombination=0.1))
-    assert uses_clones(BASE.replace(loci=17, recombination="tract(2)"))
-    assert uses_clones(BASE.replace(loci=33))
+    assert not uses_clones(BASE.replace(N=1e30, loci=16, recombination=0.1))
+    assert uses_clones(BASE.replace(N=1e30, loci=17, recombination="tract(2)"))
+    assert uses_clones(BASE.replace(N=1e30, loci=33))
 
 
 @pytest.mark.parametrize(
