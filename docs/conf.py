@@ -15,7 +15,7 @@ import fishermuller
 
 SIDEBAR = {
     "Start": "tutorial model",
-    "Adaptation": "speed effects epistasis waiting fixation genealogies infinite",
+    "Adaptation": "speed effects epistasis genomes waiting fixation genealogies infinite",
     "Ecology": "change extinction strains demes branching",
     "Your data": "tables fitting experiments",
     "Large studies": "sweeps cli",

@@ -30,6 +30,11 @@ exactly:
 - {"groups": {"plate", "groups"}}, from format 2: `classes` are those of all groups, end to end.
   `groups` lists each one's number, its count of classes and its form. `plate` says that the demes
   share one table.
+- {"clones": {"genomes", "counts", "serials", "groups", "extinct"}}, from format 3: `classes` is
+  empty. Each clone has a count, as a float, and a serial number, which its parts in several groups
+  share. `groups` pairs each group's number with how many of the clones, in order, are its own.
+  `extinct` says that they are the last that lived. `genomes` is described below. Any other finite
+  form is turned into clones if the model takes those.
 - "extinct": `classes` are those of the last generation, while `generation` runs on. Before format
   3, a model without a schedule, growth, strains or demes kept its last form instead.
 - {"infinite": {"bounds", "age", "method"}}: `counts` are relative frequencies, and `classes` is
@@ -37,6 +42,12 @@ exactly:
   are its lowest and highest levels at each locus. `method` is "unstarted"; {"solved": ...}, where a
   closed form gives the present classes; {"recursion": {"classes", "shape"}}, which holds them; or
   {"unlinked": [...]}, which holds the same for each locus by itself.
+
+`genomes` has `rows` and `blocks`. A block holds 256 neighbouring loci, or 64 if the genome has no
+more, and `rows` lists the numbers of each clone's blocks, end to end. In `blocks`, a level is its
+locus's `base` plus an offset of `planes` binary digits. `bits` holds the offsets as 64-bit words:
+block by block, then digit by digit from the lowest, then for 64 loci at a time, with the first
+locus in the lowest bit. Loci that only fill up the last block have the level 0.
 """
 
 import hashlib
