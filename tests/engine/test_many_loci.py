@@ -81,7 +81,7 @@ def test_a_few_loci_among_many_follow_the_twin(rule):
         seen[*genotype] += count
     mutated = slow_model.mutate(small, slow_model.select(small, few))
     ways = parentages_at(model, watched).items()
-    sexual = [(0.7 * p, slow_model.recombinants(mutated, way)) for way, p in ways]
+    sexual = [(0.7 * p, slow_model.recombinants([mutated] * L, way)) for way, p in ways]
     expected = slow_model.mixture([(0.3, mutated), *sexual])
     assert seen.keys() <= expected.keys()
     assert chi_square([seen[g] for g in expected], [4e4 * f for f in expected.values()]) > ALARM
