@@ -27,7 +27,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
     share_tasks(tasks, shared, with, |tasks, context| {
         let runs = tasks.flat_map(|(start, batch, results)| {
             let copies = if start.is_deterministic() { batch.len() } else { 1 };
-            let pairs = start.populations(batch).zip(results.chunks_mut(copies));
+            let pairs = start.populations(batch).map(Box::new).zip(results.chunks_mut(copies));
             pairs.map(|(population, results)| Followed { population, results, watch, visit })
         });
         run_together(runs, most, context)
@@ -37,7 +37,7 @@ pub fn each_replicate<T: Clone + Default + Send>(
 
 /// A replicate's result is the first of `results`, and the others are copies.
 struct Followed<'a, T, F> {
-    population: Population,
+    population: Box<Population>,
     results: &'a mut [T],
     watch: Option<Watch>,
     visit: F,

@@ -160,22 +160,32 @@ impl Unstructured {
         let table = self.table();
         let ((generations, work), gave_up) = (table.finish(clock), table.gave_up());
         self.reach(clock.generation, &control.budget);
+        let keeps_changing = self.keeps_changing(clock.generation);
         if let Form::Table(table) = &mut self.group.form
-            && !table.update(&self.epoch)
+            && (keeps_changing || !table.update(&self.epoch))
         {
             self.leave_table();
         }
         control.tick(generations, work).map(|()| gave_up)
     }
 
+    /// Whether a review finds an epoch of one generation. The window changes its law more quickly.
+    #[inline]
+    fn keeps_changing(&self, generation: u64) -> bool {
+        let is_review = generation > 0 && generation.is_multiple_of(REVIEW_EVERY);
+        is_review && (self.epoch.since(), self.epoch.until()) == (generation, generation + 1)
+    }
+
     /// Moves loose classes, or those of a window, to the table if they suit it. Tells whether.
     fn enter_table(&mut self, generation: u64) -> bool {
         let size = self.epoch.sizes(0).at(generation + 1).to_f64();
-        let Some(layout) = self.layout.filter(|layout| layout.room(size) > 0) else { return false };
+        let served = self.layout.filter(|_| !self.keeps_changing(generation));
+        let Some(layout) = served.filter(|layout| layout.room(size) > 0) else { return false };
         let Group { form, window, .. } = &mut self.group;
         let classes = match form {
             Form::Loose(classes) => &*classes,
-            _ if Layout::could_replace(window.len()) => &window.classes(),
+            // A window has margins and padding.
+            _ if window.len() <= 4 * layout.room(size) => &window.classes(),
             _ => return false,
         };
         if !layout.suits(size, once((0, classes))) {

@@ -17,7 +17,7 @@ from fishermuller.simulation.initial import initial_classes
 from fishermuller.simulation.timeline import engine_model, stream_key
 from helpers import slow_model
 from helpers.engine import counts_of, pinned_form
-from helpers.plans import CLIFF, FLIP, TINY, plan_of
+from helpers.plans import CLIFF, FLIP, MIXED, TINY, plan_of
 from helpers.slow_groups import Plan, Steps
 from helpers.twin_runs import as_initial, chain_p_value, gap_without_drift, step_p_values
 from verification._goodness import ALARM
@@ -44,8 +44,9 @@ STRAINS = [
     ),
 ]
 WAITING = [
-    BASE.replace(N=1000),
-    ONE.replace(N=fm.Cycle([10, 100, 1000])),
+    BASE.replace(N=500),
+    ONE.replace(N=300, effects=MIXED),
+    ONE.replace(N=fm.Cycle([10, 100, 500])),
     ONE.replace(N=100, sites=9),
 ]
 # Each way of drawing, with one locus and two, and each reason to leave the table and come back.
@@ -72,6 +73,10 @@ MODELS = [
     ONE.replace(N=50, U=0.02, s=-0.1, epistasis={-0.65: "-inf", -0.55: 0, 0: 0}),  # meets lethals
     BASE.replace(N=500, U=1e-3, s=None, sites=1, landscape=HILLS),
     BASE.replace(N=200, U=0.01, sites=(4, 2)),
+    ONE.replace(effects={1: 0.7, 2: 0.2, 4: 0.1}, epistasis=1),
+    ONE.replace(U=0.01, effects={-1: 0.95, 1: 0.05}, growth=1.1),
+    ONE.replace(N=1e6, U=0.01, effects=MIXED),  # at times too wide
+    ONE.replace(U=0.01, s=-0.05, mutation="poisson"),
     *STRAINS,
     BASE.replace(loci=3, s=0.05),  # never in the table
 ]
@@ -179,13 +184,15 @@ def test_an_interrupted_batch_leaves_each_population_whole(model):
     ("model", "forms"),
     [
         (BASE.replace(U=1e-6), {"table"}),
-        (BASE.replace(N=1000), {"table", "waiting"}),
+        (BASE.replace(N=500), {"table", "waiting"}),
         (BASE.replace(N=300, U=0.03, s=-0.01), {"table", "window"}),
         (BASE.replace(N=2e6, U=1e-4, s=0.04, r=1), {"table", "window"}),
         (ONE.replace(N=fm.Cycle([1e4, 1e6]), growth=1.5), {"table"}),
-        (ONE.replace(s=fm.Schedule({0: 0.1, 1: 0}, period=3)), {"table"}),
+        (ONE.replace(s=fm.Schedule({0: 0.1, 2: 0}, period=5)), {"table"}),
+        (ONE.replace(s=fm.Schedule({0: 0.1, 1: 0}, period=2)), {"window"}),
         (ONE.replace(epistasis=1), {"table"}),
-        (ONE.replace(N=100, U=1e-3, sites=9), {"table", "waiting"}),
+        (ONE.replace(N=300, effects=MIXED), {"table", "waiting"}),
+        (ONE.replace(N=100, U=5e-4, sites=9), {"table", "waiting"}),
         (STRAINS[-1], {"strains"}),
         (STRAINS[-2], {"strains", "groups"}),
     ],
@@ -248,6 +255,7 @@ def test_table_and_window_agree_in_distribution(wave):
     [
         *({"U": U} for U in (1e-3, 0.02, 0.2)),
         {"growth": 3, "sites": 2},
+        {"loci": 1, "s": 0.05, "effects": MIXED},
         {"strains": RIVALS, "switching": {("wild", "sexual"): 0.05, ("sexual", "wild"): 0.05}},
     ],
     ids=str,
@@ -284,6 +292,7 @@ SCHEMES = {
     "double": {},
     "two loci": {"epistasis": 0.4},
     "sites": {"epistasis": PEAK},
+    "effects": {"loci": 1, "s": 0.3, "epistasis": None},
 }
 
 
@@ -312,6 +321,7 @@ CHAINS = {name: chain for name, chain in TINY.items() if "demes" not in chain[0]
     "always at the ceiling": (Plan(N=2, U=0.3, s=0.4, loci=1, growth=70), 4, None),
     "two sites": (Plan(N=2, U=0.6, s=(0.5, -0.4), r=0.5, sites=2), 3, None),
     "unlike loci": (Plan(N=2, U=0.6, s=(0.5, -0.4), r=0.5, sites=(1, 2)), 3, None),
+    "steps both ways": (Plan(N=2, U=0.6, s=0.3, loci=1, effects=MIXED, growth=1.5), 3, None),
     "epistasis": (Plan(N=3, U=0.4, s=0.7, loci=1, epistasis=2), 4, None),
     "towards lethals": (Plan(N=3, U=0.5, s=-0.2, loci=1, epistasis=CLIFF, growth=1.5), 4, None),
     "a strain with its own s": (
@@ -336,7 +346,7 @@ def test_a_population_just_at_its_ceiling(size):
 
 
 @pytest.mark.parametrize(
-    "more", [{"N": "inf"}, {"N": 1e30}, {"loci": 3}, {"demes": 2}, {"effects": {-1: 0.5, 1: 0.5}}]
+    "more", [{"N": "inf"}, {"N": 1e30}, {"loci": 3}, {"demes": 2}, {"effects": {-1: 0.5, 9: 0.5}}]
 )
 def test_the_engine_says_which_models_cannot_use_the_table(more):
     assert not engine_model(ONE.replace(**more)).uses_table

@@ -2,7 +2,7 @@
 
 use super::plane::Rate::*;
 use super::plane::{Line, Plane};
-use super::{Field, MOST_STRAINS, Table};
+use super::{Field, Layout, MOST_STRAINS, Table};
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
 
@@ -12,24 +12,28 @@ const NO_WEIGHT: f64 = 1e-150;
 impl<const P: usize> Table<P> {
     /// Writes the means of `size` offspring, in planes of `rows` rows of `span` vectors.
     #[inline(always)]
-    pub(super) fn expect<S: Simd, const W: usize, const TWO: bool>(
+    pub(super) fn expect<S: Simd, const W: usize>(
         &mut self,
         simd: S,
+        layout: Layout,
         size: Native<S>,
         shape @ [rows, span]: [usize; 2],
         means: &mut [[f64; W]],
     ) {
         let per_weight = size / load(simd, &self.fields[Field::Weight]).max(NO_WEIGHT);
-        let (sites, mut rest) = (self.layout.sites, &mut *means);
-        for (strain, plane) in self.planes.iter_mut().enumerate() {
+        let mut rest = &mut *means;
+        for (strain, plane) in self.planes[..layout.strains].iter_mut().enumerate() {
             let scale =
                 if strain == 0 { per_weight } else { per_weight * load(simd, plane.rate(Worth)) };
-            match self.layout.has_sites() {
-                true => plane.expect::<S, W, TWO, true>(simd, scale, sites, shape, &mut rest),
-                false => plane.expect::<S, W, TWO, false>(simd, scale, sites, shape, &mut rest),
+            match layout.has_sites() {
+                _ if layout.has_effects() => {
+                    plane.expect_effects(simd, layout.steps, scale, span, &mut rest)
+                }
+                true => plane.expect::<S, W, true>(simd, layout, scale, shape, &mut rest),
+                false => plane.expect::<S, W, false>(simd, layout, scale, shape, &mut rest),
             }
         }
-        if self.layout.switches {
+        if layout.switches {
             self.switch(simd, rows * span, means);
         }
     }
@@ -70,19 +74,39 @@ fn inflow<S: Simd, const N: usize, const SITES: bool>(
 }
 
 impl<const P: usize> Plane<P> {
+    /// Does as `expect` for one locus that takes several steps.
+    #[inline(always)]
+    fn expect_effects<S: Simd, const W: usize>(
+        &self,
+        simd: S,
+        [down, up]: [usize; 2],
+        scale: Native<S>,
+        span: usize,
+        means: &mut &mut [[f64; W]],
+    ) {
+        for (at, cell) in means.split_off_mut(..span).unwrap_or_default().iter_mut().enumerate() {
+            let mut mean = all(simd, 0.0);
+            for (by, chance) in (-(down as isize)..).zip(&self.effects[..=down + up]) {
+                let parents = &self.rows[1].weights.vectors::<W>(-by)[at];
+                mean = fma(load(simd, parents), load(simd, chance), mean);
+            }
+            store::<S, W>(mean * scale, cell);
+        }
+    }
+
     /// Writes the means of `scale` offspring for each unit of weight, and moves `means` past them.
     #[inline(always)]
-    fn expect<S: Simd, const W: usize, const TWO: bool, const SITES: bool>(
+    fn expect<S: Simd, const W: usize, const SITES: bool>(
         &mut self,
         simd: S,
+        Layout { two_loci, sites: [row_sites, sites], .. }: Layout,
         scale: Native<S>,
-        [row_sites, sites]: [usize; 2],
         [rows, span]: [usize; 2],
         means: &mut &mut [[f64; W]],
     ) {
         let levels: &Line<P> = const { &Line::LEVELS };
         let places = &levels.vectors::<W>(0)[..span];
-        if TWO {
+        if two_loci {
             self.hold_rows(rows - 1);
             // Mutation moves the sums over a locus just as it moves the cells.
             let mixed =
@@ -98,7 +122,7 @@ impl<const P: usize> Plane<P> {
             }
         }
 
-        let clonal = if TWO { scale * load(simd, self.rate(Clonal)) } else { scale };
+        let clonal = if two_loci { scale * load(simd, self.rate(Clonal)) } else { scale };
         let (stay, across) =
             (load(simd, self.rate(Stay)) * clonal, load(simd, self.rate(Across)) * clonal);
         let (down, both) =
@@ -117,7 +141,7 @@ impl<const P: usize> Plane<P> {
                 let sides = [&own.vectors::<W>(-1)[at], &own.vectors::<W>(1)[at]];
                 let moved = inflow::<S, W, SITES>(simd, sides, &places[at], sites);
                 let mut mean = fma(load(simd, &own.vectors::<W>(0)[at]), stay, moved * across);
-                if TWO {
+                if two_loci {
                     let sides = [&lower.vectors::<W>(0)[at], &upper.vectors::<W>(0)[at]];
                     mean = fma(inflow::<S, W, SITES>(simd, sides, level, row_sites), down, mean);
                     mean = fma(load(simd, &lower.vectors::<W>(-1)[at]), both, mean);

@@ -1,7 +1,8 @@
 //! One replicate's own table, in which it runs alone and follows its timeline.
 
 use super::Field::*;
-use super::plane::Rate::Worth;
+use super::plane::Plane;
+use super::plane::Rate::{Stay, Worth};
 use super::rates::{WIDEST, by_axis};
 use super::step::run;
 use super::{Layout, SIDE, Table};
@@ -13,6 +14,7 @@ use crate::numeric::Wide;
 use crate::numeric::simd::*;
 use crate::random::keyed::{KeyedSampler, LEAST_SHARE};
 use crate::random::multinomial::EXACT_SIZE;
+use std::cell::RefCell;
 use std::sync::Arc;
 
 /// The most generations between two reports of progress.
@@ -20,6 +22,16 @@ const LONGEST_RUN: u64 = 1024;
 
 /// With so many offspring for each unit of weight, anybody exceeds any ceiling by far.
 const MOST_GROWTH: f64 = 1e120;
+
+/// With more mutants a generation, a wait is too short to pay for leaving the table.
+const MOST_MUTANTS: f64 = 1.0 / 12.0;
+
+thread_local! {
+    /// It carries nothing from one run to the next, so short replicates need none of their own.
+    static SAMPLER: RefCell<KeyedSampler> = RefCell::default();
+    /// The empty planes of replicates that have ended. New ones cost a short replicate much.
+    static SPARE_PLANES: RefCell<Vec<Vec<Plane<1>>>> = RefCell::default();
+}
 
 /// What a run waits for. It may stop more often than that.
 #[derive(Debug, Clone, Copy)]
@@ -33,13 +45,25 @@ pub enum Watch {
 #[derive(Debug)]
 pub struct Lone {
     pub(super) table: Table<1>,
-    sampler: KeyedSampler,
     /// The laws whose rates the planes have, as far as they have any.
     pub(super) laws: Vec<Arc<Law>>,
     /// In a curved layout: the origin from which fitnesses are known, if they are.
     known_from: Option<[i64; 2]>,
     /// Whether some rate depends on the origin.
     anchored: bool,
+}
+
+impl Drop for Lone {
+    fn drop(&mut self) {
+        const MOST_SPARE: usize = 4;
+        self.table.clear(0);
+        // A thread that is ending keeps none.
+        let _ = SPARE_PLANES.try_with(|spare| {
+            if spare.borrow().len() < MOST_SPARE {
+                spare.borrow_mut().push(std::mem::take(&mut self.table.planes));
+            }
+        });
+    }
 }
 
 /// Strains with their classes.
@@ -57,13 +81,9 @@ impl Layout {
                 (low[axis], high[axis]) = (low[axis].min(level), high[axis].max(level));
             }
         }
+        low[1] -= self.steps[0] as i64;
         let extent = [0, 1].map(|axis| high[axis].abs_diff(low[axis]).saturating_add(1) as usize);
         (extent[0].max(extent[1]) <= SIDE).then_some((low, extent))
-    }
-
-    /// Whether a window of so many cells may be small enough.
-    pub fn could_replace(cells: usize) -> bool {
-        cells <= 2 * SIDE * SIDE
     }
 
     /// Whether `groups` are far enough within the limits to stay in a table for a while, if their
@@ -86,20 +106,15 @@ impl Lone {
 
     /// Makes an empty table for a model that has `layout`.
     pub fn new(layout: Layout, epoch: &Epoch) -> Box<Self> {
-        let (sampler, laws) = Default::default();
-        let mut this = Box::new(Self {
-            table: Table::new(),
-            sampler,
-            laws,
-            known_from: None,
-            anchored: false,
-        });
+        let (table, laws) = (Table::new(), Vec::new());
+        let mut this = Box::new(Self { table, laws, known_from: None, anchored: false });
         let table = &mut this.table;
+        table.planes = SPARE_PLANES.with_borrow_mut(Vec::pop).unwrap_or_default();
         table.lay_out(layout);
         table.busy = 1;
         (table.fields[KnownRows], table.fields[KnownPlaces]) = ([SIDE as f64], [SIDE as f64]);
         for (strain, plane) in (0..).zip(&mut table.planes) {
-            plane.rates[Worth as usize] = [1.0];
+            (plane.rates[Worth as usize], plane.switches) = ([1.0], [[0.0]; _]);
             for &(other, chance) in epoch.model.switches(strain) {
                 plane.switches[other as usize][0] += chance.to_f64();
             }
@@ -190,7 +205,7 @@ impl Lone {
     }
 
     /// Readies it to run from the clock's generation towards `end`, alone or in a batch. If it
-    /// `can_wait`, it stops when one class is left.
+    /// `can_wait` and mutants are rare, it stops when one class is left.
     #[inline]
     pub fn start(&mut self, epoch: &Epoch, clock: &Clock, end: u64, can_wait: bool) {
         let (table, sizes, next) = (&mut self.table, epoch.sizes(0), clock.generation + 1);
@@ -199,13 +214,15 @@ impl Lone {
         table.set_size(0, sizes.at(next).to_f64());
         table.keys.set(0, clock.random.cells);
         table.watches = table.layout.curved;
+        let largest = self.laws[0].largest.finite().map_or(0.0, Wide::to_f64);
+        let rare = largest * (1.0 - table.planes[0].rate(Stay)[0]) <= MOST_MUTANTS;
         let due = (end.min(epoch.until()) - clock.generation).min(LONGEST_RUN);
         for (field, value) in [
             (Made, 0.0),
             (Work, 0.0),
             (Born, 1.0),
             (Due, due as u32 as f64),
-            (Fewest, if can_wait { 4.0 } else { 0.0 }),
+            (Fewest, if can_wait && rare { 2 * (table.layout.steps[0] + 2) } else { 0 } as f64),
             (Lightest, 0.0),
             (Heaviest, f64::INFINITY),
             (Rarest, 0.0),
@@ -242,8 +259,10 @@ impl Lone {
     }
 
     pub(super) fn run_with<S: Simd>(&mut self, simd: S) {
-        let Self { table, sampler, .. } = self;
-        with_width!(S, W => run::<S, W, 1, 1>(simd, std::array::from_mut(table), sampler));
+        let table = std::array::from_mut(&mut self.table);
+        SAMPLER.with_borrow_mut(
+            |sampler| with_width!(S, W => run::<S, W, 1, 1>(simd, table, sampler)),
+        );
     }
 
     /// Adds what it did since it was started to the clock, and returns the generations and work.

@@ -5,9 +5,9 @@
 //! rows lie along the vectors instead. Every sum runs in the same order in both, and the draw is
 //! `random::keyed`, so a replicate has the same counts alone and in any `Batch`.
 //!
-//! Each strain has a plane of cells, and all begin at the lane's origin: the lowest level present at
-//! each locus, or with `sites` level 0. So a lane's classes are its whole state. Axis 0 counts rows,
-//! by the first of two loci, and axis 1 places, by the last locus.
+//! Each strain has a plane of cells, and all begin at the lane's origin: the lowest level that the
+//! next generation can reach at each locus, or with `sites` level 0. So a lane's classes are its
+//! whole state. Axis 0 counts rows, by the first of two loci, and axis 1 places, by the last locus.
 
 mod batch;
 mod expect;
@@ -30,6 +30,9 @@ use std::ops::{Index, IndexMut};
 const SIDE: usize = 24;
 
 const MOST_STRAINS: usize = 8;
+
+/// The most levels from the lowest step of mutation to the highest.
+const MOST_STEPS: usize = 8;
 
 /// The numbers that each lane has.
 #[derive(Debug, Clone, Copy)]
@@ -96,6 +99,8 @@ impl<const P: usize> IndexMut<Field> for Fields<P> {
 #[derive(Debug)]
 struct Table<const P: usize> {
     layout: Layout,
+    /// The loci if that is a plain layout, or else zero.
+    plain_loci: u8,
     /// Whether some lane may be due for its weight, its strains or its extent.
     watches: bool,
     /// The lanes that hold a replicate, and those whose sizes cycle, as bits.
@@ -116,6 +121,7 @@ impl<const P: usize> Table<P> {
     fn new() -> Self {
         Self {
             layout: Layout::default(),
+            plain_loci: 0,
             watches: false,
             busy: 0,
             cycling: 0,
@@ -131,6 +137,8 @@ impl<const P: usize> Table<P> {
     /// Readies a table whose lanes are all idle for replicates with `layout`.
     fn lay_out(&mut self, layout: Layout) {
         (self.layout, self.watches, self.extent) = (layout, false, [0; 2]);
+        let is_plain = layout == Layout::plain(layout.two_loci, layout.grows);
+        self.plain_loci = if is_plain { 1 + u8::from(layout.two_loci) } else { 0 };
         self.planes.reserve_exact(layout.strains.saturating_sub(self.planes.len()));
         self.planes.resize_with(layout.strains, Plane::new);
     }
@@ -199,19 +207,21 @@ impl<const P: usize> Table<P> {
         self.fields[Field::Weight][lane] = weights.sum();
     }
 
-    /// Moves the origin of each of `lanes` up to its lowest levels that are occupied, in the
-    /// generation that is being made.
+    /// Moves the origin of each of `lanes` after its lowest levels, in the generation that is being
+    /// made.
     #[cold]
     fn follow(&mut self, lanes: u64, extent: [usize; 2]) {
         for lane in (0..P).filter(|lane| lanes >> lane & 1 == 1) {
-            let by = [0, 1].map(|axis| {
+            let lowest = [0, 1].map(|axis| {
                 self.planes
                     .iter()
                     .map(|plane| plane.lowest(lane, axis, extent))
                     .fold(SIDE, Ord::min)
             });
-            self.planes.iter_mut().for_each(|plane| plane.shift(lane, by, extent));
-            (0..2).for_each(|axis| self.origins[lane][axis] += by[axis] as i64);
+            let (down, across) = (lowest[0], lowest[1] as isize - self.layout.steps[0] as isize);
+            self.planes.iter_mut().for_each(|plane| plane.shift(lane, (down, across), extent));
+            self.origins[lane][0] += down as i64;
+            self.origins[lane][1] += across as i64;
             self.weigh(lane, extent);
             if self.fields[Field::Anchored][lane] > 0.0 {
                 self.fields[Field::Due][lane] = self.fields[Field::Made][lane] + 1.0;

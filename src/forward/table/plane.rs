@@ -1,12 +1,11 @@
 //! The cells of one strain in a table, and its rates.
 
-use super::{MOST_STRAINS, SIDE};
-use crate::numeric::simd::LANES;
+use super::{MOST_STEPS, MOST_STRAINS, SIDE};
 
 /// A number for each level and lane, with zeros on both sides for reading a level's neighbours.
 #[derive(Debug, Clone)]
 #[repr(align(64))]
-pub struct Line<const P: usize>([[f64; P]; LANES + SIDE + 1]);
+pub struct Line<const P: usize>([[f64; P]; SIDE + 2 * MOST_STEPS]);
 
 impl<const P: usize> Line<P> {
     pub const EMPTY: Self = Self([[0.0; P]; _]);
@@ -15,21 +14,21 @@ impl<const P: usize> Line<P> {
     pub const LEVELS: Self = {
         let (mut line, mut level) = (Self::EMPTY, 0);
         while level < SIDE {
-            line.0[LANES + level] = [level as f64; P];
+            line.0[MOST_STEPS + level] = [level as f64; P];
             level += 1;
         }
         line
     };
 
-    /// The levels from `first`, which is -1, 0 or 1.
+    /// The levels from `first`, which is at most `MOST_STEPS` from 0.
     #[inline(always)]
     pub fn levels(&self, first: isize) -> &[[f64; P]] {
-        &self.0[LANES.wrapping_add_signed(first)..][..SIDE]
+        &self.0[MOST_STEPS.wrapping_add_signed(first)..][..SIDE]
     }
 
     #[inline(always)]
     pub fn levels_mut(&mut self) -> &mut [[f64; P]] {
-        &mut self.0[LANES..][..SIDE]
+        &mut self.0[MOST_STEPS..][..SIDE]
     }
 
     /// The same in vectors.
@@ -102,6 +101,8 @@ pub struct Plane<const P: usize> {
     /// The sum of all weights.
     pub weight: [f64; P],
     pub rates: [[f64; P]; Rate::PlaceSteps as usize + 1],
+    /// If the layout has effects, the chance of each step from the lowest.
+    pub effects: [[f64; P]; MOST_STEPS + 2],
     /// For each strain, the chance that an offspring becomes one of it.
     pub switches: [[f64; P]; MOST_STRAINS],
     /// An empty row comes first.
@@ -116,6 +117,7 @@ impl<const P: usize> Plane<P> {
             factors: Line::EMPTY,
             weight: [0.0; P],
             rates: [[0.0; P]; _],
+            effects: [[0.0; P]; _],
             switches: [[0.0; P]; _],
             rows: Vec::new(),
         }
@@ -169,6 +171,7 @@ impl<const P: usize> Plane<P> {
     /// rows and places.
     pub fn copy_rates(&mut self, lane: usize, other: &Plane<1>, curved: Option<[usize; 2]>) {
         self.rates.iter_mut().zip(other.rates).for_each(|(own, [rate])| own[lane] = rate);
+        self.effects.iter_mut().zip(other.effects).for_each(|(own, [rate])| own[lane] = rate);
         self.switches.iter_mut().zip(other.switches).for_each(|(own, [rate])| own[lane] = rate);
         if let Some([rows, places]) = curved {
             self.hold_rows(rows);
@@ -216,15 +219,23 @@ impl<const P: usize> Plane<P> {
     }
 
     /// Moves a lane's counts towards the origin by so many rows and places.
-    pub fn shift(&mut self, lane: usize, [down, across]: [usize; 2], [rows, places]: [usize; 2]) {
-        for row in 0..rows {
-            for place in 0..places {
-                let within = row + down < rows && place + across < places;
-                let source =
-                    |rows: &[Row<P>]| rows[1 + row + down].counts.levels(0)[place + across];
-                let count = if within { source(&self.rows)[lane] } else { 0.0 };
-                self.rows[1 + row].counts.levels_mut()[place][lane] = count;
+    pub fn shift(
+        &mut self,
+        lane: usize,
+        (down, across): (usize, isize),
+        [rows, places]: [usize; 2],
+    ) {
+        for row in 1..=rows {
+            let mut moved = [0.0; SIDE];
+            if row + down <= rows {
+                let source = &self.rows[row + down].counts.levels(0)[..places];
+                for (place, count) in moved[..places].iter_mut().enumerate() {
+                    *count =
+                        source.get(place.wrapping_add_signed(across)).map_or(0.0, |all| all[lane]);
+                }
             }
+            let cells = self.rows[row].counts.levels_mut()[..places].iter_mut();
+            cells.zip(moved).for_each(|(cell, count)| cell[lane] = count);
         }
     }
 }

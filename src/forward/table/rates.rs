@@ -2,7 +2,7 @@
 
 use super::plane::Plane;
 use super::plane::Rate::*;
-use super::{MOST_STRAINS, SIDE};
+use super::{MOST_STEPS, MOST_STRAINS, SIDE};
 use crate::model::Model;
 use crate::model::law::{Law, Mutation};
 use crate::random::keyed::{self, MOST_CELLS, PLAIN_SIZE};
@@ -23,18 +23,25 @@ pub struct Layout {
     pub(super) curved: bool,
     /// The sites of the first and the last locus, or zeros if mutations only add up.
     pub(super) sites: [usize; 2],
+    /// The most levels that a generation takes from the last locus, and adds to it, unless it has
+    /// sites.
+    pub(super) steps: [usize; 2],
 }
 
 impl Layout {
     /// The layout of a model's populations, or `None` if they can never be in the table.
     ///
-    /// A generation must add at most one level to a locus, or else flip one of a few sites. With two
-    /// loci all rules of recombination agree.
+    /// A generation must flip one of a few sites, or add at most one level to each of two loci, or
+    /// take one of a few steps at one locus. With two loci all rules of recombination agree.
     pub fn of(model: &Model) -> Option<Self> {
         let (law, strains) = (model.some_law(), model.strains());
         let sites =
             [0, law.loci - 1].map(|locus| law.mutation.sites_at(locus).unwrap_or(0) as usize);
         let steps_up = |locus| matches!(law.reach(locus), (0, 0 | 1));
+        let curved = model.has_curve() || law.fitness.linear().is_none();
+        let (down, up) = if sites[0] > 0 { (0, 1) } else { law.reach(0) };
+        // Steps down move the origin often, and each move of a curved one takes new fitnesses.
+        let few_steps = law.loci == 1 && up - down <= MOST_STEPS as i64 && !(curved && down < 0);
         let served = model.demes() == 1
             && !model.is_infinite()
             && !model.has_clones()
@@ -44,16 +51,32 @@ impl Layout {
             && law.force_list.is_none()
             && strains as usize <= MOST_STRAINS
             && sites[0].max(sites[1]) < SIDE - 1
-            && (sites[0] > 0 || (0..law.loci).all(steps_up));
+            && law.mutation.kernels().len() <= 1
+            && (sites[0] > 0 || few_steps || (0..law.loci).all(steps_up));
         let switches = |strain| model.switches(strain).iter().any(|other| other.0 != strain);
         served.then(|| Self {
             two_loci: law.loci == 2,
             strains: strains as usize,
             switches: (0..strains).any(switches),
             grows: model.grows(),
-            curved: model.has_curve() || law.fitness.linear().is_none(),
+            curved,
             sites,
+            steps: [-down as usize, up.max(1) as usize],
         })
+    }
+
+    /// That of the paper's model, which may have growth.
+    #[inline(always)]
+    pub(super) const fn plain(two_loci: bool, grows: bool) -> Self {
+        Self {
+            two_loci,
+            strains: 1,
+            switches: false,
+            grows,
+            curved: false,
+            sites: [0; 2],
+            steps: [0, 1],
+        }
     }
 
     /// The most cells of a plane that a generation of `size` may reach, where one locus counts as
@@ -69,7 +92,9 @@ impl Layout {
             _ => 64,
         };
         let most = keyed::most_cells(size);
-        if self.strains == 1 { quick.min(most) } else { (2 * quick).min(most / self.strains) }
+        let room =
+            if self.strains == 1 { quick.min(most) } else { (2 * quick).min(most / self.strains) };
+        if self.two_loci { room } else { room.min(2 * (SIDE + 1 - self.steps[0] - self.steps[1])) }
     }
 
     #[inline(always)]
@@ -77,11 +102,18 @@ impl Layout {
         self.sites[0] > 0
     }
 
-    /// The rows and places that the next generation can reach from an occupied `extent`.
+    #[inline(always)]
+    pub(super) fn has_effects(&self) -> bool {
+        self.steps[0] + self.steps[1] > 1
+    }
+
+    /// The rows and places that the next generation can reach from an occupied `extent`, also if its
+    /// origin moves down.
     #[inline(always)]
     pub(super) fn reach(&self, [rows, places]: [usize; 2]) -> [usize; 2] {
         let side = self.sites.map(|sites| if sites > 0 { sites + 1 } else { SIDE });
-        [if self.two_loci { (rows + 1).min(side[0]) } else { 1 }, (places + 1).min(side[1])]
+        let rows = if self.two_loci { (rows + 1).min(side[0]) } else { 1 };
+        [rows, (places + self.steps[0] + self.steps[1]).min(side[1])]
     }
 }
 
@@ -105,12 +137,15 @@ fn chances(law: &Law) -> Option<[f64; 6]> {
         }
         Mutation::Kernels(kernels) => {
             let [steps] = kernels.as_slice() else { return None };
-            let mut chances = [[0.0; 2]; 2];
+            let [mut stay, mut across, mut down, mut both] = [0.0; 4];
             for step in steps {
-                let [down, across] = by_axis(&step.by);
-                chances[down as usize][across as usize] += step.chance.to_f64();
+                match by_axis(&step.by) {
+                    [0, 0] => stay += step.chance.to_f64(),
+                    [0, _] => across += step.chance.to_f64(),
+                    [_, 0] => down += step.chance.to_f64(),
+                    _ => both += step.chance.to_f64(),
+                }
             }
-            let [[stay, across], [down, both]] = chances;
             Some([stay, across, down, both, stay + across, stay + down])
         }
     }
@@ -129,6 +164,13 @@ impl Plane<1> {
                     self.fitness[axis].levels_mut()[level] = [powers[axis]];
                     powers[axis] *= gains[axis];
                 }
+            }
+        }
+        if layout.has_effects() {
+            self.effects = [[0.0]; _];
+            for step in &law.mutation.kernels()[0] {
+                self.effects[layout.steps[0].wrapping_add_signed(step.by[0] as isize)][0] +=
+                    step.chance.to_f64();
             }
         }
         let r = if layout.two_loci { law.r } else { 0.0 };

@@ -2,11 +2,31 @@
 
 use super::Field::*;
 use super::plane::{Line, Plane, Rate, Row};
-use super::{SIDE, Table};
+use super::{Layout, SIDE, Table};
 use crate::forward::OVERHEAD;
 use crate::numeric::simd::math::{TWO_52, fma};
 use crate::numeric::simd::*;
 use crate::random::keyed::{KeyedSampler, Try};
+
+/// Runs `$body` with a table's layout. The commonest are constants, for which it is compiled apart.
+macro_rules! with_layout {
+    ($table:expr, $layout:ident => $body:expr) => {
+        match $table.plain_loci {
+            1 => {
+                let $layout = Layout::plain(false, $table.layout.grows);
+                $body
+            }
+            2 => {
+                let $layout = Layout::plain(true, $table.layout.grows);
+                $body
+            }
+            _ => {
+                let $layout = $table.layout;
+                $body
+            }
+        }
+    };
+}
 
 /// Makes tries until some lane must stop, and returns those that must, with `P` bits to a table.
 /// Some table must be busy. Several are drawn together, so that the CPU has independent work.
@@ -29,10 +49,7 @@ pub(super) fn run<S: Simd, const W: usize, const P: usize, const TABLES: usize>(
         }
         for (table, this) in tables.iter_mut().zip(&mut tries) {
             if table.busy != 0 {
-                *this = match table.layout.two_loci {
-                    true => table.begin::<S, W, true>(simd, sampler, rejected),
-                    false => table.begin::<S, W, false>(simd, sampler, rejected),
-                };
+                *this = with_layout!(table, layout => table.begin::<S, W>(simd, layout, sampler, rejected));
             }
         }
         sampler.draw::<S, W, P>(simd, |vector| {
@@ -45,10 +62,8 @@ pub(super) fn run<S: Simd, const W: usize, const P: usize, const TABLES: usize>(
         }
         for ((table, this), &accepted) in tables.iter_mut().zip(&tries).zip(&accepted) {
             if accepted.any_true() {
-                match table.layout.two_loci {
-                    true => table.keep::<S, W, true>(simd, sampler.counts(this), accepted),
-                    false => table.keep::<S, W, false>(simd, sampler.counts(this), accepted),
-                }
+                let counts = sampler.counts(this);
+                with_layout!(table, layout => table.keep::<S, W>(simd, layout, counts, accepted));
             }
         }
         rejected = TABLES == 1 && !accepted[0].any_true() && !tables[0].layout.grows;
@@ -82,17 +97,17 @@ impl<const P: usize> Table<P> {
 
     /// The rows and the places that the next generation can reach, and the vectors in such a row.
     #[inline(always)]
-    fn reach<const W: usize, const TWO: bool>(&self) -> [usize; 3] {
-        let [rows, places] = self.layout.reach(self.extent);
+    fn reach<const W: usize>(&self, layout: Layout) -> [usize; 3] {
+        let [rows, places] = layout.reach(self.extent);
         let places = places.min(SIDE); // so that the compiler knows it
-        [if TWO { rows.min(SIDE) } else { 1 }, places, places.div_ceil(W / P)]
+        [rows.min(SIDE), places, places.div_ceil(W / P)]
     }
 
     /// The offspring that the next try expects, and the lanes in which their number is free to vary.
     #[inline(always)]
-    fn offspring<S: Simd>(&self, simd: S) -> (Native<S>, NativeMask<S>) {
+    fn offspring<S: Simd>(&self, simd: S, grows: bool) -> (Native<S>, NativeMask<S>) {
         let (fields, size) = (&self.fields, load(simd, &self.fields[Size]));
-        if !self.layout.grows {
+        if !grows {
             return (size, NativeMask::<S>::splat(simd, false));
         }
         // With the ceiling ten standard deviations below the mean, the chance to stay under it is
@@ -107,17 +122,19 @@ impl<const P: usize> Table<P> {
 
     /// Begins a try. If the last was `rejected`, and of this table alone, its means are still there.
     #[inline(always)]
-    fn begin<S: Simd, const W: usize, const TWO: bool>(
+    fn begin<S: Simd, const W: usize>(
         &mut self,
         simd: S,
+        layout: Layout,
         sampler: &mut KeyedSampler,
         rejected: bool,
     ) -> Try<S> {
-        let ([rows, _, span], (size, _)) = (self.reach::<W, TWO>(), self.offspring(simd));
-        let shape = [self.planes.len(), rows, span];
-        let mut this = sampler.begin_planes::<S, W, P>(simd, &self.keys, shape);
+        let ([rows, _, span], (size, _)) =
+            (self.reach::<W>(layout), self.offspring(simd, layout.grows));
+        let shape = [layout.strains, rows, span];
+        let mut this = sampler.begin::<S, W, P>(simd, &self.keys, shape);
         if !rejected {
-            self.expect::<S, W, TWO>(simd, size, [rows, span], sampler.means(&this));
+            self.expect::<S, W>(simd, layout, size, [rows, span], sampler.means(&this));
         }
         sampler.end::<S, W, P>(simd, &mut this, &self.keys, size);
         this
@@ -131,7 +148,7 @@ impl<const P: usize> Table<P> {
         sampler: &mut KeyedSampler,
         this: &Try<S>,
     ) -> NativeMask<S> {
-        let ((size, free), zero) = (self.offspring(simd), all(simd, 0.0));
+        let ((size, free), zero) = (self.offspring(simd, self.layout.grows), all(simd, 0.0));
         let Self { fields, keys, layout, .. } = self;
         let verdict = if layout.grows {
             let sizes = [size, load(simd, &fields[Size])];
@@ -153,33 +170,38 @@ impl<const P: usize> Table<P> {
 
     /// Takes the counts of the lanes that were accepted as their next generation, and weighs them.
     #[inline(always)]
-    fn keep<S: Simd, const W: usize, const TWO: bool>(
+    fn keep<S: Simd, const W: usize>(
         &mut self,
         simd: S,
+        layout: Layout,
         mut counts: &[[f64; W]],
         accepted: NativeMask<S>,
     ) {
-        let (reach @ [rows, places, _], zero) = (self.reach::<W, TWO>(), all(simd, 0.0));
+        let (reach @ [rows, places, _], zero) = (self.reach::<W>(layout), all(simd, 0.0));
         let made = accepted.select(all(simd, 1.0), zero);
-        let (mut weight, mut lowest, curved) = (zero, [zero; 2], self.layout.curved);
-        for (strain, plane) in self.planes.iter_mut().enumerate() {
-            let own = plane.keep::<S, W, TWO>(simd, &mut counts, accepted, reach, curved);
+        let (mut weight, mut lowest, mut below) = (zero, [zero; 2], zero);
+        for (strain, plane) in self.planes[..layout.strains].iter_mut().enumerate() {
+            let own = plane.keep::<S, W>(simd, layout, &mut counts, accepted, reach);
             weight =
                 if strain == 0 { own } else { weight + own * load(simd, plane.rate(Rate::Worth)) };
             lowest[0] += load(simd, &plane.sums[0].levels(0)[0]);
-            lowest[1] += load(simd, &plane.sums[1].levels(0)[0]);
+            lowest[1] += load(simd, &plane.sums[1].levels(0)[layout.steps[0]]);
+            for sum in &plane.sums[1].levels(0)[..layout.steps[0]] {
+                below += load(simd, sum);
+            }
         }
         store::<S, P>(weight, &mut self.fields[Weight]);
-        let lowest = if TWO { lowest[0].min(lowest[1]) } else { lowest[1] };
-        let emptied = lowest.simd_eq(0.0).to_bitmask() & self.busy;
-        if emptied != 0 && !self.layout.has_sites() {
-            self.follow(emptied, [rows, places]);
+        let lowest = if layout.two_loci { lowest[0].min(lowest[1]) } else { lowest[1] };
+        let moved = (lowest.simd_eq(0.0) | below.simd_gt(0.0)).to_bitmask() & self.busy;
+        if moved != 0 && !layout.has_sites() {
+            self.follow(moved, [rows, places]);
         }
 
-        let own_rows = if TWO { self.measure(simd, 0, rows) } else { all(simd, 1.0) };
-        let own = [own_rows, self.measure(simd, 1, places)];
+        let own_rows =
+            if layout.two_loci { self.measure(simd, layout, 0, rows) } else { all(simd, 1.0) };
+        let own = [own_rows, self.measure(simd, layout, 1, places)];
         let fields = &mut self.fields;
-        let cells = (own[0] + 1.0) * (own[1] + 1.0) * self.planes.len() as u32 as f64;
+        let cells = (own[0] + 1.0) * (own[1] + 1.0) * layout.strains as u32 as f64;
         let work = fma(made, cells + OVERHEAD as f64, load(simd, &fields[Work]));
         store::<S, P>(own[0], &mut fields[Rows]);
         store::<S, P>(own[1], &mut fields[Places]);
@@ -195,16 +217,23 @@ impl<const P: usize> Table<P> {
 
     /// Finds the table's extent on an axis, which is at most `reach`, and returns each lane's.
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, axis: usize, reach: usize) -> Native<S> {
+    fn measure<S: Simd>(
+        &mut self,
+        simd: S,
+        layout: Layout,
+        axis: usize,
+        reach: usize,
+    ) -> Native<S> {
+        let planes = &self.planes[..layout.strains];
         if P == 1 {
             let highest = |plane: &Plane<P>| {
                 plane.sums[axis].levels(0)[..reach].iter().rposition(|sum| sum[0] > 0.0)
             };
-            self.extent[axis] = 1 + self.planes.iter().filter_map(highest).fold(0, usize::max);
+            self.extent[axis] = 1 + planes.iter().filter_map(highest).fold(0, usize::max);
             return all(simd, self.extent[axis] as u32 as f64);
         }
         let mut extent = all(simd, 0.0);
-        for plane in &self.planes {
+        for plane in planes {
             let mut highest = all(simd, 0.0);
             let levels = const { &Line::<P>::LEVELS }.levels(0);
             for (sum, level) in plane.sums[axis].levels(0)[..reach].iter().zip(levels) {
@@ -238,13 +267,13 @@ impl<const P: usize> Table<P> {
 impl<const P: usize> Plane<P> {
     /// Keeps this plane's `counts`, moves those past them, and returns the sum of their weights.
     #[inline(always)]
-    fn keep<S: Simd, const W: usize, const TWO: bool>(
+    fn keep<S: Simd, const W: usize>(
         &mut self,
         simd: S,
+        layout: Layout,
         counts: &mut &[[f64; W]],
         accepted: NativeMask<S>,
         [rows, places, span]: [usize; 3],
-        curved: bool,
     ) -> Native<S> {
         let (zero, one) = (all(simd, 0.0), all(simd, 1.0));
         let (made, kept) = (accepted.select(one, zero), accepted.select(zero, one));
@@ -256,7 +285,7 @@ impl<const P: usize> Plane<P> {
             let (Row { counts: cells, weights, fitness }, mut sum) = (row, zero);
             let Some(counts) = counts.split_off(..span) else { break };
             let (fitness, factor) =
-                if curved { (&*fitness, one) } else { (&*of_place, load(simd, factor)) };
+                if layout.curved { (&*fitness, one) } else { (&*of_place, load(simd, factor)) };
             for at in 0..span {
                 let cell = &mut cells.vectors_mut::<W>()[at];
                 let mut count = load(simd, &counts[at]);
@@ -266,10 +295,13 @@ impl<const P: usize> Plane<P> {
                 }
                 store::<S, W>(count, cell);
                 let fitness = load(simd, &fitness.vectors::<W>(0)[at]);
-                let weight = count * if TWO { fitness * factor } else { fitness };
+                let weight = count * if layout.two_loci { fitness * factor } else { fitness };
                 store::<S, W>(weight, &mut weights.vectors_mut::<W>()[at]);
-                let column =
-                    if TWO { fma(load(simd, &by_place[at]), later, weight) } else { weight };
+                let column = if layout.two_loci {
+                    fma(load(simd, &by_place[at]), later, weight)
+                } else {
+                    weight
+                };
                 store::<S, W>(column, &mut by_place[at]);
                 sum += weight;
             }
@@ -277,7 +309,7 @@ impl<const P: usize> Plane<P> {
                 sum = all(simd, weights.levels(0)[..places].as_flattened().iter().sum());
             }
             store::<S, P>(sum, row_sum);
-            (total, later) = (if TWO { total + sum } else { sum }, one);
+            (total, later) = (if layout.two_loci { total + sum } else { sum }, one);
         }
         store::<S, P>(total, &mut self.weight);
         total

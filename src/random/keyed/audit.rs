@@ -36,7 +36,7 @@ fn repeat<S: Simd, const W: usize>(
     let mut counts = Vec::with_capacity(means.len() * draws);
     while counts.len() < means.len() * draws {
         let mut this =
-            sampler.begin::<S, W, 1>(simd, &keys, means.len().div_ceil(LANES), LANES / W);
+            sampler.begin::<S, W, 1>(simd, &keys, [1, means.len().div_ceil(LANES), LANES / W]);
         let cells = sampler.means::<S, W>(&this).as_flattened_mut();
         cells.fill(0.0);
         cells[..means.len()].copy_from_slice(means);

@@ -83,18 +83,23 @@ impl<const P: usize> Keys<P> {
 pub struct Try<S: Simd> {
     first: usize,
     vectors: usize,
+    shape: [usize; 3],
     /// Whether the second halves follow them.
     halved: bool,
-    /// The bits of the absorber's test, and roughly the exponential that they give.
-    test: NativeBits<S>,
-    exponential: Native<S>,
+    /// The input of the hash. Once the try has ended, the bits of the absorber's test.
+    bits: NativeBits<S>,
 }
 
 impl<S: Simd> Try<S> {
     #[inline(always)]
     pub fn none(simd: S) -> Self {
-        let (test, exponential) = (NativeBits::<S>::splat(simd, 0), all(simd, 0.0));
-        Self { first: 0, vectors: 0, halved: false, test, exponential }
+        Self {
+            first: 0,
+            vectors: 0,
+            shape: [0; 3],
+            halved: false,
+            bits: NativeBits::<S>::splat(simd, 0),
+        }
     }
 
     #[inline(always)]
@@ -144,36 +149,18 @@ impl KeyedSampler {
         self.hard.resize(blocks * LANES, 0);
     }
 
-    /// Adds the try of a table with `rows` rows of `span` vectors. Its `means` are yet to be
-    /// set, unless it takes the place of an earlier try with the same.
+    /// Adds the try of a table with so many planes of rows of vectors, which are drawn as one
+    /// multinomial. Its `means` are yet to be set, unless it takes the place of an earlier try with
+    /// the same.
     #[inline(always)]
     pub fn begin<S: Simd, const W: usize, const P: usize>(
         &mut self,
         simd: S,
         keys: &Keys<P>,
-        rows: usize,
-        span: usize,
-    ) -> Try<S> {
-        self.begin_planes::<S, W, P>(simd, keys, [1, rows, span])
-    }
-
-    /// The same for several planes of cells, end to end, which are drawn as one multinomial.
-    #[inline(always)]
-    pub fn begin_planes<S: Simd, const W: usize, const P: usize>(
-        &mut self,
-        simd: S,
-        keys: &Keys<P>,
         shape @ [planes, rows, span]: [usize; 3],
     ) -> Try<S> {
-        let (vectors, base) = (planes * rows * span, keys.base(simd));
-        // This is early, so that the CPU has other work while it waits for it.
-        let test = mix_each::<S, P>(base);
-        let (first, exponential) =
-            (self.extend::<W>(vectors), verdict::rough_exponential::<S>(test));
-        let this = Try { first, vectors, halved: false, test, exponential };
-        let bits = &mut words_mut::<W>(&mut self.bits)[this.range()];
-        hash::fill::<S, W, P>(simd, base, shape, bits);
-        this
+        let (vectors, bits) = (planes * rows * span, keys.base(simd));
+        Try { first: self.extend::<W>(vectors), vectors, shape, halved: false, bits }
     }
 
     #[inline(always)]
@@ -197,6 +184,10 @@ impl KeyedSampler {
         keys: &Keys<P>,
         size: Native<S>,
     ) {
+        // The steps of the hash lie far apart, so that the CPU has other work while it waits for each.
+        let bits = &mut words_mut::<W>(&mut self.bits)[this.range()];
+        hash::fill::<S, W, P>(simd, this.bits, this.shape, bits);
+        this.bits = mix_each::<S, P>(this.bits);
         let lanes = size.simd_gt(PLAIN_SIZE) & size.simd_le(EXACT_SIZE);
         this.halved = lanes.any_true();
         if !this.halved {

@@ -55,16 +55,21 @@ fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) {
     let (mut few_len, mut first) = (0, u32x8::splat(simd, 0));
     let inputs = vectors::<W>(means)[..cells / W].iter().zip(bits.as_chunks::<W>().0);
     for ((mean, bits), (count, hard)) in inputs.zip(vectors_mut::<W>(counts).iter_mut().zip(hard)) {
-        let (mean, uniform) = (load(simd, mean), uniforms::<S, Native<S>>(load_bits(simd, bits)));
+        let (mean, own) = (load(simd, mean), first);
         let large = mean.simd_ge(LARGE);
-        // e^-mean is above 1 - mean, so all other small means draw zero.
-        let some = (uniform + mean).simd_ge(1.0).to_bitmask() & !large.to_bitmask();
-        let set = u32x8::from_slice(simd, &SET_LANES[usize::from(some as u8)]);
-        (set + first).store_slice(&mut few[few_len as usize..few_len as usize + LANES]);
-        (few_len, first) = (few_len + some.count_ones(), first + W as u32);
-        if large.to_bitmask() == 0 {
-            store::<S, W>(zero, count);
-            continue;
+        first += W as u32;
+        if large.to_bitmask() != (1 << W) - 1 {
+            // e^-mean is above 1 - mean, so all other small means draw zero.
+            let above_one = Native::<S>::from_bits((load_bits(simd, bits) >> 12) | 1f64.to_bits());
+            let some =
+                (above_one + mean).simd_ge(2f64.next_down()).to_bitmask() & !large.to_bitmask();
+            let set = u32x8::from_slice(simd, &SET_LANES[usize::from(some as u8)]);
+            (set + own).store_slice(&mut few[few_len as usize..few_len as usize + LANES]);
+            few_len += some.count_ones();
+            if large.to_bitmask() == 0 {
+                store::<S, W>(zero, count);
+                continue;
+            }
         }
         // Hidden, since plain loads are quicker than the compiler's gather.
         let bits = std::hint::black_box::<&[u64; W]>(bits);
@@ -98,11 +103,13 @@ fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) {
 #[inline(always)]
 fn from_normal<S: Simd>(simd: S, mean: Native<S>, normal: Native<S>) -> (Native<S>, NativeMask<S>) {
     let (root, whole, square) = (mean.sqrt(), mean.floor(), fma(normal, normal, all(simd, 2.0)));
-    let ratio = square / root;
+    // Halving the exponent field gives the inverse of the root to 3.5%, and the margin allows for that.
+    let inverse = NativeBits::<S>::splat(simd, 0x5FE6_EB50 << 32) - (mean.to_bits() >> 1);
+    let ratio = square * Native::<S>::from_bits(inverse);
     let even = fma(square, all(simd, 1.0 / 6.0), mean - whole - 0.5);
     let rest = fma(fma(ratio, all(simd, -1.0 / 72.0), root), normal, even);
     let steps = rest.round_ties_even();
-    let sure = fma(ratio * ratio, all(simd, -0.01), all(simd, 0.5));
+    let sure = fma(ratio, fma(ratio, all(simd, -0.0108), square * -0.000_18), all(simd, 0.5));
     (whole + steps, (rest - steps).abs().simd_gt(sure))
 }
 

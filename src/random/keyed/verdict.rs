@@ -108,6 +108,7 @@ impl KeyedSampler {
         size: Native<S>,
         lanes: NativeMask<S>,
     ) -> Verdict<S> {
+        let exponential = rough_exponential::<S>(this.bits);
         // The cells are numbered in the last bits of 2^52.
         let mut here = load(simd, &std::array::from_fn::<_, W, _>(|lane| TWO_52 + lane as f64));
         let (mut top, mut at, mut total) = (all(simd, 0.0), here, all(simd, 0.0));
@@ -129,7 +130,7 @@ impl KeyedSampler {
         let left = lanes.select(load(simd, &own) + (size - total), load(simd, &own));
         (0..P).for_each(|lane| cells[at[lane]] = left[lane]);
         let unserved = lanes & top.simd_lt(size * LEAST_SHARE);
-        let accepted = accepts(simd, lanes & !unserved, top, left, (this.test, this.exponential));
+        let accepted = accepts(simd, lanes & !unserved, top, left, (this.bits, exponential));
         Verdict { accepted, unserved }
     }
 
@@ -163,7 +164,7 @@ const ROUGHNESS: f64 = 2e-5;
 
 /// -ln of the uniform that `bits` give.
 #[inline(always)]
-pub fn rough_exponential<S: Simd>(bits: NativeBits<S>) -> Native<S> {
+fn rough_exponential<S: Simd>(bits: NativeBits<S>) -> Native<S> {
     let float = Native::<S>::from_bits;
     let uniform = uniforms::<S, Native<S>>(bits).to_bits();
     let twos = float((uniform >> 52) | TWO_52.to_bits()) - (TWO_52 + 1023.0);
