@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import fishermuller as fm
-from fishermuller.ancestry.assays import Assays, assay, require_countable
+from fishermuller.ancestry.assays import Assays, assay, assay_each, require_countable
 
 LIMITS = (1, 2**30, None)
 WEAK = fm.gamma_effects(mean=-0.05, shape=0.3, s=0.01, tail=1e-4)
@@ -84,6 +84,16 @@ def test_fitness_is_that_of_simulate(times, effects):
     runs = fm.simulate(model, generations=times[-1], replicates=range(3, 5), record_every=1, seed=1)
     expected = runs["log_mean_fitness"].to_numpy().reshape(2, -1)[:, times]
     assert np.array_equal(values[:, :4], np.column_stack([expected, [0, 0]]))
+
+
+@pytest.mark.parametrize("other", [{"U": 0.02}, {"loci": 3}, {"effects": {1: 0.5, 2: 0.5}}])
+def test_runs_have_the_same_values_together_as_alone(other):
+    model, assays = fm.Model(N=100, U=0.01, s=0.01), Assays([1, 77], {0: 1, 50: 2}, [77])
+    runs = [(model, range(130)), (model.replace(**other), range(7, 10))]
+    for (one, replicates), found in zip(runs, assay_each(runs, assays, 1, LIMITS), strict=True):
+        alone = assay(one, assays, replicates, 1, LIMITS)
+        assert np.array_equal(found.values, alone.values)
+        assert found.work == alone.work
 
 
 def test_nothing_is_traced_or_kept_without_counts():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,12 +12,16 @@ from fishermuller._util.memory import memory_budget
 from fishermuller.ancestry.backward import origin, trace
 from fishermuller.ancestry.hidden_hits import has_hidden_hits, hits_per_sample, require_one_rate
 from fishermuller.model import Model, features, resolve
+from fishermuller.parallel.lanes import LANES, suits_lanes
 
 # Bytes of counts that a thread keeps. Within them no generation is run twice.
 _ALLOWANCE = 96 * 2**20
 # The clones that stand for a whole population where its levels are not its mutations. Tracing is
 # costly with sex.
 _CLONES_FOR_A_MEAN = {"asexual": 200, "sexual": 30}
+
+# A model, and which of its replicates.
+Run: TypeAlias = tuple[Model, range]
 
 
 class Assays(NamedTuple):
@@ -68,12 +72,24 @@ def require_countable(model: Model, assays: Assays) -> None:
 def assay(
     model: Model, assays: Assays, replicates: range, seed: int, limits: "_core.Limits"
 ) -> Assayed:
-    """Measure those replicates of `simulate`. Only counts that levels do not tell are traced."""
-    start = origin(model, seed)
-    random = np.random.default_rng([int.from_bytes(start[3]), replicates.start])
-    if _levels_are_mutations(model) or not (assays.clones or assays.means):
-        return _forward(start, assays, replicates, random, limits)
+    """Measure those replicates of `simulate`."""
+    return assay_each([(model, replicates)], assays, seed, limits)[0]
 
+
+def assay_each(
+    runs: Sequence[Run], assays: Assays, seed: int, limits: "_core.Limits"
+) -> list[Assayed]:
+    """Measure several runs together. Only counts that levels do not tell are traced."""
+    counted = assays.clones or assays.means
+    forward = [run for run in runs if not counted or _levels_are_mutations(run[0])]
+    found = dict(zip(forward, _forward(forward, assays, seed, limits), strict=True))
+    return [found.get(run) or _with_tracing(*run, assays, seed, limits) for run in runs]
+
+
+def _with_tracing(
+    model: Model, replicates: range, assays: Assays, seed: int, limits: "_core.Limits"
+) -> Assayed:
+    random = np.random.default_rng([int.from_bytes(origin(model, seed)[3]), replicates.start])
     resolved = resolve(model)
     most = _CLONES_FOR_A_MEAN["asexual" if resolved.asexual else "sexual"]
     samples = dict(assays.clones)
@@ -102,41 +118,58 @@ def _levels_are_mutations(model: Model) -> bool:
 
 
 def _forward(
-    start: "_core.Origin",
-    assays: Assays,
-    replicates: range,
-    random: np.random.Generator,
-    limits: "_core.Limits",
-) -> Assayed:
+    runs: Sequence[Run], assays: Assays, seed: int, limits: "_core.Limits"
+) -> list[Assayed]:
+    if not runs:
+        return []
+    starts = [(origin(model, seed), replicates) for model, replicates in runs]
+    each = [(start, replicate) for start, replicates in starts for replicate in replicates]
+    most = 4 * LANES if all(suits_lanes(model) for model, _ in runs) else 1
+    parts = [_together(each[at : at + most], assays, limits) for at in range(0, len(each), most)]
+    ends = np.cumsum([len(replicates) for _, replicates in runs])[:-1]
+    rows, work = (np.split(np.concatenate(own), ends) for own in zip(*parts, strict=True))
+    return [Assayed(values, float(own.sum())) for values, own in zip(rows, work, strict=True)]
+
+
+def _together(
+    replicates: list[tuple["_core.Origin", int]], assays: Assays, limits: "_core.Limits"
+) -> tuple[Floats, Floats]:
+    """Run replicates side by side, and return the values and the work of each."""
     times = sorted({0, *assays.fitness, *assays.clones, *assays.means})
-    # Recording costs about as much as a generation, and a call as much as some hundreds.
+    # A call of the engine costs about as much as 200 rows, and one more for each replicate.
     every = math.gcd(*times) or 1
-    if times[-1] // every <= 200 * len(times):
+    if times[-1] // every <= (1 + 200 / len(replicates)) * len(times):
         segments = [(stop, every) for stop in sorted({*assays.clones, times[-1]} - {0})]
         recorded = np.arange(0, times[-1] + 1, every)
     else:
         segments = [(stop, stop) for stop in times[1:]]
         recorded = np.array(times)
+    populations = [_core.Population(*start[:3], index) for start, index in replicates]
+    streams = [
+        (one, np.random.default_rng([int.from_bytes(start[3]), index]))
+        for one, (start, index) in zip(populations, replicates, strict=True)
+        if assays.clones
+    ]
+
+    def sequenced(time: int) -> Floats:
+        count = assays.clones[time]
+        return np.array([_clones(one, count, random, limits[1]) for one, random in streams])
+
+    clones = [sequenced(0)] if 0 in assays.clones else []
+    parts = []
+    for stop, step in segments or [(0, 1)]:
+        if limits[2]:
+            limits[2](0.0)
+        columns = _core.resume([(one, stop, step) for one in populations], limits)[:2]
+        parts.append(np.reshape(columns, (2, len(populations), -1)))
+        if stop and stop in assays.clones:
+            clones.append(sequenced(stop))
+    fitness, means = np.concatenate(parts, axis=2)
+    dead = np.where(fitness > -np.inf, 0, np.nan)
     fitness_at, means_at = (np.searchsorted(recorded, t) for t in (assays.fitness, assays.means))
-    rows, work = [], 0.0
-    for replicate in replicates:
-        population = _core.Population(*start[:3], replicate)
-        clones = (
-            [_clones(population, assays.clones[0], random, limits[1])] if 0 in assays.clones else []
-        )
-        parts = []
-        for stop, step in segments or [(0, 1)]:
-            if limits[2]:
-                limits[2](0.0)
-            parts.append(_core.resume([(population, stop, step)], limits)[:2])
-            if stop and stop in assays.clones:
-                clones.append(_clones(population, assays.clones[stop], random, limits[1]))
-        fitness, means = np.concatenate(parts, axis=1)
-        dead = np.where(fitness > -np.inf, 0, np.nan)
-        gains = dead[fitness_at] + fitness[fitness_at] - fitness[0]
-        rows.append(np.concatenate([gains, *clones, (means + dead)[means_at]]))
-        work += population.work
-    return Assayed(np.array(rows), work)
+    gains = dead[:, fitness_at] + fitness[:, fitness_at] - fitness[:, :1]
+    values = np.hstack([gains, *clones, (means + dead)[:, means_at]])
+    return values, np.array([one.work for one in populations], float)
 
 
 def _clones(
@@ -180,7 +213,7 @@ def _traced(
         fitness = (fitness - fitness[:, :1])[:, fitness.shape[1] - len(assays.fitness) :]
         return fitness, np.where(run.changes[0] < 0, np.nan, run.changes[0]), float(run.work[0])
     start = origin(model, seed)
-    fitness, work = _forward(start, Assays(assays.fitness, {}, []), replicates, random, limits)
+    fitness, work = assay(model, Assays(assays.fitness, {}, []), replicates, seed, limits)
     counts = np.full((len(replicates), sum(samples.values())), np.nan)
     for row, replicate in zip(counts, replicates, strict=True):
         (traced,) = trace(start, model.loci, [replicate], list(samples.items()), 2**62, limits)

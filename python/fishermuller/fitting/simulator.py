@@ -1,6 +1,7 @@
 """Simulates the replicates of a fit, on threads, an executor or a cluster."""
 
 import hashlib
+import itertools
 import json
 import time
 from collections.abc import Callable, Sequence
@@ -10,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fishermuller import _core
-from fishermuller.ancestry.assays import Assayed, assay
+from fishermuller.ancestry.assays import Assayed, assay, assay_each
 from fishermuller.fitting.assay_layout import Layout
 from fishermuller.fitting.folder import Folder
 from fishermuller.model import Model, brief
 from fishermuller.model.extinction import may_die_by_chance
+from fishermuller.parallel.lanes import LANES
 from fishermuller.parallel.workers import Workers, require_stream_version
 
 # Class updates of one task, about a fifth of a second.
@@ -108,7 +110,10 @@ class Simulator:
         return [results[job.first] for job in jobs]
 
     def _tasks(self, jobs: list[_Job]) -> list[_Task]:
-        most = len(jobs) / (4 * max(self._workers.slots(), 1))
+        # Each worker takes several turns, unless that would leave the engine's lanes idle.
+        slots = max(self._workers.slots(), 1)
+        turns = sum(job.request.replicates for job in jobs) // (2 * LANES * slots)
+        most = len(jobs) / (min(max(turns, 1), 4) * slots)
         tasks: list[_Task] = []
         work = 0.0
         for job in jobs:
@@ -122,16 +127,24 @@ class Simulator:
 
 def _run(task: _Task, limits: "_core.Limits") -> list[Assayed]:
     require_stream_version(task.stream_version, "fit")
-    return [_replicates(job, task.seed, limits) for job in task.jobs]
+    found = []
+    for assays, group in itertools.groupby(task.jobs, lambda job: job.request.layout.assays):
+        jobs = list(group)
+        runs = [
+            (job.request.model, range(job.first, job.first + job.request.replicates))
+            for job in jobs
+        ]
+        for job, run in zip(jobs, assay_each(runs, assays, task.seed, limits), strict=True):
+            found.append(_survivors(job, run, task.seed, limits))
+    return found
 
 
-def _replicates(job: _Job, seed: int, limits: "_core.Limits") -> Assayed:
-    """Run replicates until enough have lived to the last assay, as a fit's data have.
+def _survivors(job: _Job, run: Assayed, seed: int, limits: "_core.Limits") -> Assayed:
+    """Add replicates to a job's run until enough have lived to the last assay, as the data have.
 
     If survivors are too rare, the rows that are left hold NaN.
     """
     model, layout, count, _ = job.request
-    run = assay(model, layout.assays, range(job.first, job.first + count), seed, limits)
     rows, work = layout.rows(run.values), run.work
     spare = start = _FIRST_SPARE + job.first * RUNS_PER_SURVIVOR
     while len(lost := np.flatnonzero(np.isnan(rows).any(axis=1))):
