@@ -5,7 +5,8 @@ away from both ends of a run, are those that fixed.
 """
 
 import math
-from functools import partial
+from collections import defaultdict
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,9 @@ from fishermuller.model.fitness_trend import is_steady
 from fishermuller.model.long_run import are_connected, laws_of
 from fishermuller.simulation.initial import initial_states
 
-_REPLICATES = 16  # at least
+_REPLICATES = 16  # at first
+# Fewer serve where the shortest run of so many would take more than this share of the work limit.
+_FEWEST_REPLICATES, _COSTLY = 4, 0.02
 _CELLS = 8  # to a replicate
 _BATCHES = 32
 _GROWTH = 16  # the most by which one round multiplies a run
@@ -134,8 +137,6 @@ class _Lines(NamedTuple):
 
     model: Model
     seed: int
-    kinds: list[tuple[int, int]]
-    """Each locus and step."""
     first: int
     """The generation after which the first cell begins."""
     cell: int
@@ -143,9 +144,11 @@ class _Lines(NamedTuple):
 
 
 def _count(task: _Lines, replicates: range, limits: "_core.Limits") -> list[tuple[Integers, int]]:
-    """Return each line's substitutions by cell and kind, and the work of its run."""
+    """Return each line's substitutions, and the work of its run.
+
+    A row has a locus, a step, and their count in each cell. Those that never fixed have none.
+    """
     start = origin(task.model, task.seed)
-    places = {kind: place for place, kind in enumerate(task.kinds)}
     samples = [(task.length, 1)]
     found = []
     for index in replicates:
@@ -155,12 +158,13 @@ def _count(task: _Lines, replicates: range, limits: "_core.Limits") -> list[tupl
                 f"fixation needs a population that lasts, and {brief(task.model)} died out by "
                 f"generation {task.length}"
             )
-        counts = np.zeros((_CELLS, len(places)), dtype=np.int64)
-        for _, locus, step, generation in line.changes.tolist():
-            cell = (generation - task.first - 1) // task.cell
-            if 0 <= cell < _CELLS:
-                counts[cell, places[locus, step]] += 1
-        found.append((counts, line.work))
+        _, locus, step, generation = line.changes.T
+        cell = (generation - task.first - 1) // task.cell
+        inside = (cell >= 0) & (cell < _CELLS)
+        keys, kind = np.unique((step * task.model.loci + locus)[inside], return_inverse=True)
+        counts = np.bincount(kind * _CELLS + cell[inside], minlength=len(keys) * _CELLS)
+        step, locus = np.divmod(keys, task.model.loci)
+        found.append((np.column_stack([locus, step, counts.reshape(-1, _CELLS)]), line.work))
     return found
 
 
@@ -173,11 +177,12 @@ class _Run:
         self.max_work = max_work
         self.scales = scales_of(model)
         self.supplies = log_supplies(model)
+        self.replicates = _FEWEST_REPLICATES
         self.next_replicate = 0
         self.work = 0.0
         self.share_done = 0.0
         # Of the present replicates: the generations left out at each end and those in a cell, their
-        # work, and for each the substitutions by cell and kind.
+        # work, and for each the substitutions as `_count` gives them.
         self.trim = 0
         self.cell = 0
         self.own_work = 0.0
@@ -187,7 +192,7 @@ class _Run:
         """Run until the summed rate is known to `rel_error`, or else say why it is not."""
         if not self.supplies:
             return None
-        share = self.max_work / _REPLICATES / _PASSES
+        share = self.max_work / _FEWEST_REPLICATES / _PASSES
         first = self.scales.onset + _CELLS * self.scales.period
         (start,) = initial_states([self.model], None, self.seed)
         if first > _LONGEST or not (yield from can_afford(start, first, share)):
@@ -203,13 +208,15 @@ class _Run:
         # The first rounds are short, to learn what a generation costs before spending much.
         yield from self._begin(0, _CELLS)
         needed = (2 * settled_by + _SHORTEST * memory) / self._span()
+        cheap = _COSTLY * self.max_work / (max(needed, 1) * self.own_work / self.replicates)
+        self.replicates = int(min(max(cheap, _FEWEST_REPLICATES), _REPLICATES))
         for left in reversed(range(max(math.ceil(math.log(needed, _GROWTH)), int(settled_by > 0)))):
             share = _GROWTH**-left
             if not (yield from self._restart(share * settled_by, share * _SHORTEST * memory)):
                 self.counts = []
                 return "max_work ended the run before it had settled"
         while True:
-            totals = np.array(self.counts).sum(axis=2)
+            totals = np.array([counts[:, 2:].sum(axis=0) for counts in self.counts])
             if self._drifts(totals):
                 settled_by = 3 * max(self.trim, memory)
                 if not (yield from self._restart(settled_by, 3 * self._span())):
@@ -230,22 +237,35 @@ class _Run:
             lengthen = worthwhile and seen < _MOST_ON_A_LINE * len(self.counts)
             if lengthen and self._length() < _LONGEST / _GROWTH:
                 growth = min(growth, 0.99 * self._affordable())
-                if (yield from self._restart(settled_by, growth * self._time() / _REPLICATES)):
+                # As many as can each be four times as long keep more threads busy.
+                more = min(int(growth * len(self.counts) / 4), _REPLICATES)
+                self.replicates = max(self.replicates, more)
+                if (yield from self._restart(settled_by, growth * self._time() / self.replicates)):
                     continue
             if growth < 1.1 or self._length() >= _LONGEST / _GROWTH:
                 return f"the limits on work allowed only a summed rate of {value:.4g} +- {se:.2g}"
             yield from self._add(math.ceil((growth - 1) * len(self.counts)))
 
     def rows(self) -> list[tuple[Any, ...]]:
-        counts = np.array(self.counts)
+        seen = defaultdict(list)
+        for replicate, counts in enumerate(self.counts):
+            for locus, step, *cells in counts.tolist():
+                seen[locus, step].append((replicate, cells))
+
+        @cache
+        def estimate(kind: tuple[int, int] | None) -> tuple[int, Estimate]:
+            own = np.zeros((len(self.counts), _CELLS), np.int64)
+            for replicate, cells in seen[kind] if kind else ():
+                own[replicate] = cells
+            return int(own.sum()), self._rate(own)
+
         rows: list[tuple[Any, ...]] = []
-        for place, ((locus, step), log_supply) in enumerate(self.supplies.items()):
+        for (locus, step), log_supply in self.supplies.items():
             supply = log_supply / math.log(10)
             if not self.counts:
                 rows.append((locus, step, 0, None, None, None, None, supply))
                 continue
-            own = counts[:, :, place]
-            value, se = self._rate(own)
+            count, (value, se) = estimate((locus, step) if (locus, step) in seen else None)
             se = se or 0
             if not value:  # no more can fix than arise
                 se = min(se, math.exp(min(log_supply, 0)) / Z)
@@ -253,7 +273,7 @@ class _Run:
             error = _over(se, log_supply) if se or value else 1 / Z
             if probability is None or error is None:
                 probability = error = None
-            rows.append((locus, step, int(own.sum()), value, se, probability, error, supply))
+            rows.append((locus, step, count, value, se, probability, error, supply))
         return rows
 
     def _span(self) -> int:
@@ -273,7 +293,7 @@ class _Run:
         """Begin again with longer replicates, if they can be afforded."""
         trim = max(trim, _SHARE_TRIMMED * span) if self.scales.step else 0
         length = self.scales.onset + 2 * trim + span
-        cost = _REPLICATES * length / (len(self.counts) * self._length())
+        cost = self.replicates * length / (len(self.counts) * self._length())
         if length > _LONGEST or cost > self._affordable():
             return False
         yield from self._begin(trim, span)
@@ -285,13 +305,13 @@ class _Run:
         self.cell = period * math.ceil(span / _CELLS / period)
         self.own_work = 0.0
         self.counts = []
-        yield from self._add(_REPLICATES)
+        yield from self._add(self.replicates)
 
     def _add(self, replicates: int) -> Estimation[None]:
         indices = range(self.next_replicate, self.next_replicate + replicates)
         self.next_replicate = indices.stop
         each = self.own_work / len(self.counts) if self.counts else self.max_work
-        stretch = list(self.supplies), self.scales.onset + self.trim, self.cell, self._length()
+        stretch = self.scales.onset + self.trim, self.cell, self._length()
         count = partial(_count, _Lines(self.model, self.seed, *stretch))
         length = list_length(replicates, each)
         for counts, work in (yield Round(self.model, count, indices, self.share_done, length)):
