@@ -17,7 +17,7 @@ SIDEBAR = {
     "Start": "tutorial model",
     "Adaptation": "speed effects epistasis genomes waiting fixation genealogies infinite",
     "Ecology": "change extinction strains demes branching",
-    "Your data": "tables fitting experiments",
+    "Your data": "sequencing tables fitting experiments",
     "Large studies": "sweeps cli",
     "Results": "paper studies theory",
     "Reference": "api limits formats ../CHANGELOG",

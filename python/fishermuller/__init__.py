@@ -27,6 +27,7 @@ from fishermuller.sizes import Cycle, serial_transfer
 
 if TYPE_CHECKING:
     from fishermuller import plot, theory
+    from fishermuller.ancestry.barcodes import simulate_barcodes
     from fishermuller.ancestry.frequencies import mutation_frequencies
     from fishermuller.ancestry.genealogies import genealogies, genealogy
     from fishermuller.estimators.fixation import fixation
@@ -67,6 +68,7 @@ _HOMES = {
     "mutation_frequencies": "ancestry.frequencies",
     "plot": "plot",
     "read_experiment": "io.experiments.reader",
+    "simulate_barcodes": "ancestry.barcodes",
     "speed": "estimators.speeds",
     "speed_ratio": "estimators.ratios",
     "survival": "estimators.survival",
@@ -113,6 +115,7 @@ __all__ = [
     "read_experiment",
     "serial_transfer",
     "simulate",
+    "simulate_barcodes",
     "simulate_classes",
     "simulate_groups",
     "speed",

@@ -19,8 +19,8 @@ Columns: TypeAlias = tuple[Floats, Floats, Floats, Integers]
 Limits: TypeAlias = tuple[int, int, Callable[[float], None] | None]
 # a numerator and a denominator, little-endian
 Ratio: TypeAlias = tuple[bytes, bytes]
-# a model, its first classes, and the keys of its forward and its backward streams
-Origin: TypeAlias = tuple[Model, str, bytes, bytes]
+# a model, its first classes, the keys of its forward and its backward streams, and its hits
+Origin: TypeAlias = tuple[Model, str, bytes, bytes, str | None]
 
 class Model:
     def __init__(self, description: str) -> None: ...
@@ -102,14 +102,15 @@ def trace(
     allowance: int,
     limits: Limits,
 ) -> list[tuple[list[Integers], int]]: ...
-def trace_groups(
-    origin: Origin,
+def level_sums(population: Population) -> tuple[Floats, Floats] | None: ...
+def track_barcodes(
+    origins: Sequence[Origin],
     replicates: Sequence[int],
-    samples: Sequence[tuple[int, ...]],
-    locus_length: int,
-    allowance: int,
+    barcodes: int,
+    generations: Sequence[int],
+    reads: int | None,
     limits: Limits,
-) -> list[tuple[list[Integers], int]]: ...
+) -> tuple[Integers, Integers, Floats, Floats, Integers]: ...
 def count_changes(
     origins: Sequence[Origin],
     replicates: Sequence[int],

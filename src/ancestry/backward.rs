@@ -2,7 +2,9 @@
 
 use super::Sample;
 use super::by_class::{ClassLineages, LineagesByClass};
+use super::changes::{Loci, all_loci, each_locus};
 use super::genealogy::Genealogy;
+use super::hits::{GenomeCopy, HitRecorder, HitScheme};
 use super::lineages::{Lineage, Lineages};
 use super::parents::{Parentage, Parents, Source};
 use super::trials::{first_round, first_success, thinned};
@@ -32,6 +34,7 @@ pub struct BackwardPass<'a> {
     /// The samples yet to be drawn, the earliest first.
     samples: &'a [Sample],
     lineages: Lineages,
+    hits: HitRecorder<'a>,
     by_class: LineagesByClass,
     /// Lineages that have left their class, with their parents' classes.
     moving: Vec<(usize, Lineage)>,
@@ -42,7 +45,13 @@ pub struct BackwardPass<'a> {
 
 impl<'a> BackwardPass<'a> {
     /// Begins a pass. The first snapshot must be that of the last of `samples`.
-    pub fn new(start: &'a Start, samples: &'a [Sample], locus_length: u64, random: Random) -> Self {
+    pub fn new(
+        start: &'a Start,
+        samples: &'a [Sample],
+        hits: Option<&'a HitScheme>,
+        locus_length: u64,
+        random: Random,
+    ) -> Self {
         let model = &*start.model;
         Self {
             model,
@@ -50,6 +59,7 @@ impl<'a> BackwardPass<'a> {
             now: samples.last().map_or(0, |sample| sample.generation + 1),
             samples,
             lineages: Lineages::new(model.loci(), locus_length),
+            hits: HitRecorder::new(hits),
             by_class: LineagesByClass::default(),
             moving: Vec::new(),
             sources: Vec::new(),
@@ -108,6 +118,9 @@ impl<'a> BackwardPass<'a> {
                 self.leave(place, (passed, chance), parents, snapshot, control)?;
             }
         }
+        for place in 0..if self.hits.has_scheme() { self.by_class.active.len() } else { 0 } {
+            self.hit_copies(place, (1, 0.0), parents, snapshot, control)?;
+        }
         self.now -= 1;
         self.settle(snapshot, control)?;
         for occupants in &mut self.by_class.active {
@@ -147,27 +160,66 @@ impl<'a> BackwardPass<'a> {
             let parting = if self.lineages.divisible > 0 { chance } else { 0.0 };
             let (until_parting, unparted) = first_round(parting, members, &mut self.random);
             let (until_coalescence, unmet) = first_round(bound, members, &mut self.random);
-            let quiet = until_parting.min(until_coalescence);
-            if quiet >= (self.now - end) as f64 {
-                self.now = end;
+            let quiet = (until_parting.min(until_coalescence) as u64).min(self.now - end);
+            self.hit_copies(0, (quiet, chance - parting), parents, snapshot, control)?;
+            self.now -= quiet;
+            if self.now == end {
                 break;
             }
-            self.now -= quiet as u64;
             let mut passed = Some(unmet);
             if until_parting <= until_coalescence {
                 // Of coalescences it is only known that none came earlier, so these are drawn
                 // afresh.
                 self.leave(0, (Some(unparted), chance), parents, snapshot, control)?;
+                self.hit_copies(0, (1, 0.0), parents, snapshot, control)?;
                 self.settle(snapshot, control)?;
                 let occupants = &self.by_class.active[0];
                 bound = occupants.coalescence_bound(smallest);
                 passed = first_success(bound, occupants.members.len(), &mut self.random);
+            } else {
+                self.hit_copies(0, (1, chance - parting), parents, snapshot, control)?;
             }
             self.now -= 1;
             let size = self.size(self.now).to_f64();
             let Self { by_class, lineages, random, now, .. } = self;
             by_class.active[0].coalesce((passed, bound), size, *now, lineages, random);
             control.tick(0, 64)?;
+        }
+        Ok(())
+    }
+
+    /// Draws the hidden hits on a class's lineages, which stay in it for so many `generations`.
+    /// Each is a plain copy, but for a share `undrawn` whose parents matter only if they are hit.
+    fn hit_copies(
+        &mut self,
+        place: usize,
+        (generations, undrawn): (u64, f64),
+        parents: &mut impl Parentage,
+        snapshot: Snapshot,
+        control: &mut Control,
+    ) -> Result<()> {
+        let Self { by_class, lineages, hits, sources, random, .. } = self;
+        let ClassLineages { levels, members, home, .. } = &by_class.active[place];
+        let (chance, whole) = (hits.chance(*home, self.now), all_loci(snapshot.loci));
+        let mut done = 0;
+        while done < generations {
+            let (rounds, first) = first_round(chance, members.len(), random);
+            done = done.saturating_add(rounds as u64);
+            let mut next = (done < generations).then_some(first);
+            while let Some(index) = next {
+                let (lineage, mut given) = (members[index], whole);
+                if undrawn > 0.0 && random.uniform() < undrawn {
+                    parents.draw(snapshot, levels, whole, sources, random, control)?;
+                    let parts = sources.iter().map(|source| source.1);
+                    given = parts.filter(|part| part & lineages.carried(lineage) != 0).sum();
+                }
+                let generation = self.now - done;
+                let copy = GenomeCopy { lineage, group: *home, generation, proposed: true };
+                hits.record(copy, among(given), [], lineages, random, control)?;
+                let later = first_success(chance, members.len() - index - 1, random);
+                next = later.map(|failures| index + 1 + failures);
+            }
+            done = done.saturating_add(1);
         }
         Ok(())
     }
@@ -182,17 +234,24 @@ impl<'a> BackwardPass<'a> {
         snapshot: Snapshot,
         control: &mut Control,
     ) -> Result<()> {
-        let Self { by_class, lineages, moving, sources, random, now, .. } = self;
+        let Self { by_class, lineages, hits, moving, sources, random, now, .. } = self;
         let ClassLineages { levels, members, .. } = &mut by_class.active[place];
         let (mut index, all) = (members.len(), members.len());
         while let Some(failures) = passed {
             reserve_periodically(all - members.len(), lineages, *now, control)?;
             index -= failures + 1;
             let lineage = members.swap_remove(index);
-            parents.draw(snapshot, levels, lineages.carried(lineage), sources, random, control)?;
-            for &(class, part) in sources.iter() {
-                let part = lineages.detach(lineage, part);
-                lineages.inherit(part, snapshot.class(class), levels, *now)?;
+            // A copy's hidden hits depend on all the loci that it gave.
+            let carried = lineages.carried(lineage);
+            let asked = if hits.has_scheme() { all_loci(snapshot.loci) } else { carried };
+            parents.draw(snapshot, levels, asked, sources, random, control)?;
+            for &(class, given) in sources.iter().filter(|source| source.1 & carried != 0) {
+                let part = lineages.detach(lineage, given & carried);
+                let group = snapshot.groups.get(class).copied().unwrap_or(0);
+                let copy = GenomeCopy { lineage: part, group, generation: *now, proposed: false };
+                let steps = each_locus(given).map(|l| (l, levels[l] - snapshot.class(class)[l]));
+                let changes = steps.filter(|step| step.1 != 0);
+                hits.record(copy, among(given), changes, lineages, random, control)?;
                 moving.push((class, part));
             }
             passed = first_success(chance, index, random);
@@ -269,6 +328,10 @@ impl<'a> BackwardPass<'a> {
         }
         self.lineages.reserve(self.now, control)
     }
+}
+
+fn among(loci: Loci) -> impl Fn(usize) -> bool {
+    move |locus| loci >> locus & 1 == 1
 }
 
 /// Reserves memory and checks for Ctrl-C, at every `RESERVE_EVERY`th `count` of a loop.

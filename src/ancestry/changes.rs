@@ -30,7 +30,7 @@ pub fn each_locus(mut loci: Loci) -> impl Iterator<Item = usize> {
 
 /// A number for each change of one locus's level.
 #[derive(Default)]
-struct Table {
+pub struct Table {
     /// In rising order.
     steps: Vec<i64>,
     values: Vec<Wide>,
@@ -38,7 +38,7 @@ struct Table {
 
 impl Table {
     /// Sums the values of equal steps.
-    fn of(entries: impl Iterator<Item = (i64, Wide)>) -> Self {
+    pub fn of(entries: impl Iterator<Item = (i64, Wide)>) -> Self {
         let mut sums = BTreeMap::new();
         for (step, value) in entries {
             let sum = sums.entry(step).or_insert(Wide::ZERO);
@@ -47,17 +47,17 @@ impl Table {
         Self { steps: sums.keys().copied().collect(), values: sums.into_values().collect() }
     }
 
-    fn iter(&self) -> impl Iterator<Item = (i64, Wide)> {
+    pub fn iter(&self) -> impl Iterator<Item = (i64, Wide)> {
         self.steps.iter().copied().zip(self.values.iter().copied())
     }
 
     /// The distribution of the sum of two independent steps.
-    fn then(&self, other: &Self) -> Self {
+    pub fn then(&self, other: &Self) -> Self {
         Self::of(self.iter().flat_map(|(a, p)| other.iter().map(move |(b, q)| (a + b, p * q))))
     }
 
     #[inline]
-    fn get<W: Weight>(&self, step: i64) -> W {
+    pub fn get<W: Weight>(&self, step: i64) -> W {
         let [lowest, .., highest] = self.steps[..] else {
             return if self.steps == [step] { W::of(self.values[0]) } else { W::ZERO };
         };

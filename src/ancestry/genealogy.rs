@@ -1,5 +1,7 @@
 //! The record that tracing a sample leaves.
 
+use crate::population::cohorts::MOST_LOCI_WITH_LEVELS;
+
 /// An individual in the record.
 pub type Node = u32;
 
@@ -12,7 +14,7 @@ pub struct Edge {
     pub right: u32,
 }
 
-/// A change of level, first carried in `generation` by `node` or an ancestor of it.
+/// A change of level, or one hit, first carried in `generation` by `node` or an ancestor of it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Change {
     pub node: Node,
@@ -48,11 +50,22 @@ impl Genealogy {
     pub fn add_node(&mut self, Individual { generation, group, levels }: Individual) -> Node {
         self.generations.push(generation);
         self.groups.push(group);
+        let class = self.class(if levels.len() <= MOST_LOCI_WITH_LEVELS { levels } else { &[] });
+        self.classes.push(class);
+        self.generations.len() as Node - 1
+    }
+
+    /// Makes a node a sample, which has its `levels` however many they are.
+    pub fn add_sample(&mut self, node: Node, levels: &[i64]) {
+        self.samples.push(node);
+        self.classes[node as usize] = self.classes[node as usize].or_else(|| self.class(levels));
+    }
+
+    fn class(&mut self, levels: &[i64]) -> Option<u32> {
         if !self.levels.ends_with(levels) {
             self.levels.extend_from_slice(levels);
         }
-        self.classes.push(self.levels.len().checked_div(levels.len()).map(|len| len as u32 - 1));
-        self.generations.len() as Node - 1
+        self.levels.len().checked_div(levels.len()).map(|rows| rows as u32 - 1)
     }
 
     /// Estimates the bytes that it and its tree sequence take.
@@ -61,7 +74,7 @@ impl Genealogy {
         generations.len() * 200 + levels.len() * 40 + edges.len() * 150 + changes.len() * 500
     }
 
-    /// Counts the changes on each sample's lineages back to generation 0, all loci together.
+    /// Counts the mutations on each sample's lineages back to generation 0, all loci together.
     pub fn changes_per_sample(&self, loci: usize) -> Vec<i64> {
         let (mut edges, mut changes) = (self.edges.clone(), self.changes.clone());
         edges.sort_unstable_by_key(|edge| (edge.child, edge.left));

@@ -1,6 +1,6 @@
 //! The lineages of descent that are being followed.
 
-use super::changes::{Loci, all_loci, each_locus};
+use super::changes::{Loci, all_loci};
 use super::genealogy::{Change, Edge, Genealogy, Individual, Node};
 use crate::control::{Control, Reservation};
 use crate::error::{Error, Result};
@@ -226,18 +226,6 @@ impl Lineages {
         Ok(())
     }
 
-    /// Records how `lineage`, with the levels `child` in `generation`, differs from its parent.
-    pub fn inherit(
-        &mut self,
-        lineage: Lineage,
-        parent: &[i64],
-        child: &[i64],
-        generation: u64,
-    ) -> Result<()> {
-        let mut changed = each_locus(self.carried(lineage)).filter(|&l| parent[l] != child[l]);
-        changed.try_for_each(|l| self.mutate(lineage, l, child[l] - parent[l], generation))
-    }
-
     /// Ends `other`, which has turned out to be the same individual as `lineage`. Where both are
     /// ancestors, that individual becomes a node.
     pub fn merge(&mut self, lineage: Lineage, other: Lineage, individual: Individual) {
@@ -292,7 +280,7 @@ impl Lineages {
         segments.clear();
         segments.push(Segment { left: 0, right: self.loci as u32, node });
         self.put(lineage, segments);
-        self.record.samples.push(node);
+        self.record.add_sample(node, individual.levels);
     }
 
     /// The node of an individual with these `segments`, which is made if it has none.

@@ -10,14 +10,17 @@
 //! Start at `step` in `backward.rs`.
 //!
 //! Clones need none of those sums, since their births are on record. That pass is `pedigree.rs`.
+//! Both passes draw the hits behind the changes of level with `hits.rs`.
 
 mod backward;
+pub mod barcodes;
 mod bounds;
 mod by_class;
 mod changes;
 mod crossover;
 mod cuts;
 mod genealogy;
+mod hits;
 mod laws;
 mod lineages;
 mod mates;
@@ -31,6 +34,7 @@ mod trials;
 mod two_parent;
 
 pub use genealogy::{Change, Edge, Genealogy};
+pub use hits::HitScheme;
 
 use crate::control::Reservation;
 use crate::ensemble::{Start, run_tasks};
@@ -78,6 +82,8 @@ pub struct Plan {
     pub locus_length: u64,
     /// The bytes of counts that a replicate keeps before it turns to running stretches twice.
     pub allowance: usize,
+    /// Whether just the samples' mutations are counted, and the genealogy is let go.
+    pub only_counts: bool,
 }
 
 impl Plan {
@@ -110,16 +116,29 @@ impl Plan {
 pub struct Traced {
     /// It lacks the samples from after the population died out.
     pub genealogy: Genealogy,
+    /// In its place, the mutations on each of its samples' lines.
+    pub counts: Vec<i64>,
     pub log_mean_fitness: Vec<f64>,
     /// The class updates of the forward run.
     pub work: u64,
     _reservation: Reservation,
 }
 
+impl Traced {
+    fn keep(&mut self, found: (Genealogy, Reservation), loci: usize, plan: &Plan) {
+        if plan.only_counts {
+            self.counts = found.0.changes_per_sample(loci);
+        } else {
+            (self.genealogy, self._reservation) = found;
+        }
+    }
+}
+
 /// Traces every replicate of every start, in that order. Beside each start stands the key of its
-/// backward streams.
+/// backward streams. Where `schemes` has one for it, its mutations are hits and not changes.
 pub fn trace(
     starts: &[(Start, [u8; 32])],
+    schemes: &[Option<HitScheme>],
     replicates: &[u64],
     plan: &Plan,
     with: Resources,
@@ -136,32 +155,33 @@ pub fn trace(
     run_tasks(tasks, with, |(index, result), context| {
         let (start, backward_key) = &starts[index / replicates.len()];
         let changes = &prepared[index / replicates.len()];
+        let hits = schemes[index / replicates.len()].as_ref();
         let replicate = replicates[index % replicates.len()];
         let backward = Random::new(*backward_key, replicate);
         let Some(changes) = changes else {
-            let sampled = plan.samples.iter().map(|sample| sample.generation);
-            let tape = Cohorts::new([0].into_iter().chain(sampled).collect());
+            let with_levels = plan.samples.iter().filter(|_| !plan.only_counts);
+            let tape = Cohorts::new(with_levels.map(|sample| sample.generation).collect());
             let (history, samples) = run(start, replicate, tape, plan, result, context)?;
             let Some(last) = samples.last() else { return Ok(()) };
-            let mut pass = Pedigree::new(&start.model, samples, plan.locus_length, backward);
+            let mut pass = Pedigree::new(&start.model, samples, hits, plan.locus_length, backward);
             history.rewind(last.generation, context, |cohorts, end, context| {
                 let mut earlier = cohorts.all.iter().rev().filter(|one| one.generation <= end);
                 earlier.try_for_each(|cohort| pass.enter(cohort, context.control))
             })?;
-            (result.genealogy, result._reservation) = pass.finish(context.control)?;
+            result.keep(pass.finish(context.control)?, start.model.loci(), plan);
             return Ok(());
         };
         let tape = Snapshots::new(start.model.loci());
         let (history, samples) = run(start, replicate, tape, plan, result, context)?;
         let Some(last) = samples.last() else { return Ok(()) };
-        let pass = BackwardPass::new(start, samples, plan.locus_length, backward);
+        let pass = BackwardPass::new(start, samples, hits, plan.locus_length, backward);
         let mut tracer = Tracer::new(&start.model, changes.clone(), pass, context.isa);
         history.rewind(last.generation, context, |snapshots, end, context| {
             snapshots
                 .backwards(end)
                 .try_for_each(|snapshot| tracer.enter(snapshot, context.control))
         })?;
-        (result.genealogy, result._reservation) = tracer.finish(context.control)?;
+        result.keep(tracer.finish(context.control)?, start.model.loci(), plan);
         Ok(())
     })?;
     Ok(results)

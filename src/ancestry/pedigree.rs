@@ -5,13 +5,14 @@
 
 use super::Sample;
 use super::genealogy::{Genealogy, Individual};
+use super::hits::{GenomeCopy, HitRecorder, HitScheme};
 use super::lineages::{Lineage, Lineages};
 use crate::control::{Control, Reservation};
 use crate::error::Result;
 use crate::forward::clones::births::{Births, Copies};
-use crate::forward::clones::splits::Splits;
+use crate::forward::clones::splits::{Splits, has};
 use crate::model::Model;
-use crate::population::cohorts::Cohort;
+use crate::population::cohorts::{Cohort, MOST_LOCI_WITH_LEVELS};
 use crate::random::{Categorical, Random};
 use std::collections::BTreeSet;
 
@@ -36,6 +37,7 @@ pub struct Pedigree<'a> {
     /// The samples yet to be drawn, the earliest first.
     samples: &'a [Sample],
     lineages: Lineages,
+    hits: HitRecorder<'a>,
     /// Those of the generation at hand, and then those of their parents.
     lines: Vec<Line>,
     parents: Vec<Line>,
@@ -51,9 +53,11 @@ struct Levels {
 }
 
 impl Levels {
-    fn individual(&mut self, cohort: &Cohort, clone: u32) -> Individual<'_> {
+    /// With many loci, only a `sample` gets its levels.
+    fn individual(&mut self, cohort: &Cohort, clone: u32, sample: bool) -> Individual<'_> {
         let (generation, group) = (cohort.generation, cohort.group_of(clone));
-        let Some(genomes) = &cohort.genomes else {
+        let wanted = sample || self.levels.len() <= MOST_LOCI_WITH_LEVELS;
+        let Some(genomes) = cohort.genomes.as_ref().filter(|_| wanted) else {
             return Individual { generation, group, levels: &[] };
         };
         if self.of.replace((generation, clone)) != self.of {
@@ -94,12 +98,19 @@ impl<'a> Counter<'a> {
 
 impl<'a> Pedigree<'a> {
     /// Begins a pass. The first cohort must be that of the last of `samples`.
-    pub fn new(model: &'a Model, samples: &'a [Sample], locus_length: u64, random: Random) -> Self {
+    pub fn new(
+        model: &'a Model,
+        samples: &'a [Sample],
+        hits: Option<&'a HitScheme>,
+        locus_length: u64,
+        random: Random,
+    ) -> Self {
         Self {
             model,
             splits: Splits::of(model),
             samples,
             lineages: Lineages::new(model.loci(), locus_length),
+            hits: HitRecorder::new(hits),
             lines: Vec::new(),
             parents: Vec::new(),
             masks: Vec::new(),
@@ -116,7 +127,8 @@ impl<'a> Pedigree<'a> {
             self.find_parents(cohort, control)?;
         } else {
             for line in &self.lines {
-                self.lineages.add_node(line.lineage, self.levels.individual(cohort, line.clone));
+                self.lineages
+                    .add_node(line.lineage, self.levels.individual(cohort, line.clone, false));
                 self.lineages.reserve(0, control)?;
             }
         }
@@ -145,7 +157,11 @@ impl<'a> Pedigree<'a> {
         lines.dedup_by(|other, line| {
             let same = other.key() == line.key();
             if same {
-                lineages.merge(line.lineage, other.lineage, levels.individual(cohort, line.clone));
+                lineages.merge(
+                    line.lineage,
+                    other.lineage,
+                    levels.individual(cohort, line.clone, false),
+                );
             }
             same
         });
@@ -182,7 +198,7 @@ impl<'a> Pedigree<'a> {
                     line.lineage = self.lineages.open();
                     self.lines.push(line);
                 }
-                self.lineages.sample(line.lineage, self.levels.individual(cohort, clone));
+                self.lineages.sample(line.lineage, self.levels.individual(cohort, clone, true));
                 self.lineages.reserve(cohort.generation, control)?;
             }
         }
@@ -194,12 +210,16 @@ impl<'a> Pedigree<'a> {
 
     /// Fills `parents` with the clones from which the lines have their loci.
     fn find_parents(&mut self, cohort: &Cohort, control: &mut Control) -> Result<()> {
-        let Self { splits, lines, parents, lineages, masks, .. } = self;
+        let Self { splits, lines, parents, lineages, hits, masks, random, .. } = self;
         let births = &cohort.births;
         let (mut counter, mut batches, mut changes) =
             (Counter { births, next: 0 }, &births.batches[..], &births.changes[..]);
         let mut masked = None;
         let mut add = |lineage, clone| parents.push(Line { clone, lineage, individual: 0.0 });
+        let copy_of = |lineage, parent| {
+            let (group, generation) = (cohort.group_of_parent(parent), cohort.generation);
+            GenomeCopy { lineage, group, generation, proposed: false }
+        };
         for &Line { clone, lineage, mut individual } in &*lines {
             while batches.first().is_some_and(|batch| batch.clones.end <= clone) {
                 batches = &batches[1..];
@@ -210,29 +230,49 @@ impl<'a> Pedigree<'a> {
                     individual -= copy.count;
                     individual >= 0.0
                 });
-                add(lineage, copies[passed.count()].parent);
+                let parent = copies[passed.count()].parent;
+                if hits.has_scheme() {
+                    hits.record(copy_of(lineage, parent), |_| true, [], lineages, random, control)?;
+                }
+                add(lineage, parent);
                 continue;
             };
             while changes.first().is_some_and(|change| change.clone < clone) {
                 changes = &changes[1..];
             }
-            for change in changes.iter().take_while(|change| change.clone == clone) {
-                lineages.mutate(lineage, change.locus as usize, change.step, cohort.generation)?;
-            }
+            let own = changes.iter().take_while(|change| change.clone == clone);
+            let mut own = own.map(|change| (change.locus as usize, change.step));
             let newborn = (clone - batch.clones.start) as usize;
             let givers = &births.parents[batch.parents + newborn * batch.each..][..batch.each];
-            match (splits.as_ref().zip(batch.seed.as_ref()), lineages.span(lineage)) {
-                (Some((splits, seed)), _) => {
-                    if masked.replace(batch.clones.start) != masked {
-                        splits.draw(seed, batch.clones.len(), masks);
-                    }
-                    let parts = lineages.split(lineage, &masks[newborn * splits.words()..]);
+            let mask = splits.as_ref().zip(batch.seed.as_ref()).map(|(splits, seed)| {
+                if masked.replace(batch.clones.start) != masked {
+                    splits.draw(seed, batch.clones.len(), masks);
+                }
+                &masks[newborn * splits.words()..]
+            });
+            let (left, right) = lineages.span(lineage);
+            if hits.has_scheme() {
+                let giver_of =
+                    |locus| mask.map_or(locus % batch.each, |mask| has(mask, locus).into());
+                for giver in if batch.each > 2 { left..right } else { 0..batch.each } {
+                    let (copy, given) = (copy_of(lineage, givers[giver]), |l| giver_of(l) == giver);
+                    let changes = own.clone().filter(|change| given(change.0));
+                    hits.record(copy, given, changes, lineages, random, control)?;
+                }
+            } else {
+                own.try_for_each(|(locus, by)| {
+                    lineages.mutate(lineage, locus, by, cohort.generation)
+                })?;
+            }
+            match mask {
+                Some(mask) => {
+                    let parts = lineages.split(lineage, mask);
                     for (part, &giver) in parts.into_iter().zip(givers) {
                         part.into_iter().for_each(|part| add(part, giver));
                     }
                 }
                 _ if batch.each == 1 => add(lineage, givers[0]),
-                (_, (left, right)) if right - left == 1 => add(lineage, givers[left]),
+                _ if right - left == 1 => add(lineage, givers[left]),
                 _ => {
                     lineages.scatter(lineage, |single, locus| add(single, givers[locus]));
                     lineages.reserve(cohort.generation, control)?;

@@ -29,7 +29,7 @@ mod core_module {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use super::ancestry::{count_changes, trace, trace_groups};
+    use super::ancestry::{count_changes, level_sums, trace, track_barcodes};
     #[pymodule_export]
     use super::exact::exact;
     #[pymodule_export]

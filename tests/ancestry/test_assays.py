@@ -104,8 +104,25 @@ def test_nothing_is_traced_or_kept_without_counts():
     assert np.isfinite(assay(model, Assays([300], {}, []), range(1), 1, limits).values).all()
 
 
-def test_hidden_hits_are_refused_where_the_rate_differs_between_strains():
-    model = fm.Model(N=10, U=0.1, s=0, effects=BOTH_WAYS, strains={"a": {}, "b": {"U": 0.2}})
-    require_countable(model, Assays([5], {}, []))
-    with pytest.raises(ValueError, match="strains or demes that differ in U"):
-        require_countable(model, Assays([], {5: 1}, []))
+def test_passengers_are_counted_at_the_rate_of_each_strain():
+    strains = {"a": {}, "b": {"U": 0.3}}
+    model = fm.Model(N=1, U=0.1, s=0, effects=BOTH_WAYS, strains=strains, switching={("a", "b"): 1})
+    require_countable(model, Assays([], {5: 1}, []))
+    has_moments(counts(model, {5: 1})[:, 0], 0.1 + 4 * 0.3, 0.09 + 4 * 0.21)
+
+
+@pytest.mark.parametrize("mutation", ["single", "poisson"])
+def test_a_clone_shows_the_mutations_of_its_genealogy(mutation):
+    model = fm.Model(N=20, U=0.5, s=0.02, r=0.2, effects=BOTH_WAYS, mutation=mutation)
+    many = fm.genealogies(model, generations=50, samples=4, replicates=3, seed=1)
+    for clones, ts in zip(counts(model, {50: 4}, 3), many, strict=True):
+        assert sorted(clones) == sorted(ts.genotype_matrix().sum(axis=0))
+
+
+@pytest.mark.parametrize("effects", [None, [{0: 0.5, 1: 0.5}, {2: 1}] * 5000])
+def test_ten_thousand_unequal_loci_are_counted_in_little_memory(effects):
+    lengths = [1, 3] * 5000
+    model = fm.Model(N=3000, U=0.5, s=0, loci=10_000, lengths=lengths, effects=effects)
+    limits = 1, 30 * 2**20, None
+    clones = assay(model, Assays([], {6: 20}, []), range(5), 1, limits).values
+    has_moments(clones.ravel(), 3, 1.5)

@@ -79,6 +79,7 @@ def test_frequencies_count_the_founders_alleles():
         ({"model": MODEL.replace(sites=None)}, ValueError, "needs a model with sites"),
         ({"finite_sites": "yes"}, TypeError, "True or False"),
         ({"locus_length": 4}, ValueError, "too short for sites=5"),
+        ({"model": MODEL.replace(sites=[2, 9]), "locus_length": 8}, ValueError, "for sites=9"),
         ({"model": MODEL.replace(sites=1e6)}, fm.SizeLimitError, r"all 2e\+06 sites"),
         (
             {"model": MODEL.replace(sites=1e5), "initial": {(1e5, 1e5): 60}},

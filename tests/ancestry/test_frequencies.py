@@ -52,13 +52,28 @@ def test_a_tree_sequence_that_is_not_ours_is_refused(function):
         function("a.trees")
 
 
-def test_mutations_with_binary_metadata_are_passed_over():
+@pytest.mark.parametrize("model", [None, msprime.SLiMMutationModel(type=0)], ids=["bases", "slim"])
+def test_mutations_that_msprime_added_are_neutral(model):
     ts = run(count=5)
-    slim = msprime.SLiMMutationModel(type=0)
-    added = msprime.sim_mutations(ts, rate=1e-8, model=slim, random_seed=1)
-    assert added.num_mutations > ts.num_mutations
-    ours, kept = (fm.mutation_frequencies(t).drop("mutation", "parent") for t in (ts, added))
-    assert kept.equals(ours)
+    whole = msprime.sim_ancestry(
+        initial_state=ts, population_size=100, ploidy=1, recombination_rate=1e-8, random_seed=1
+    )
+    added = msprime.sim_mutations(whole, rate=1e-8, model=model, random_seed=1)
+    assert added.num_sites == added.num_mutations
+    ours, rows = (fm.mutation_frequencies(t) for t in (ts, added))
+    assert rows.filter(pl.col("step") != 0).drop("mutation", "parent").equals(ours[:, 2:])
+    sampled = 410 - added.nodes_time[added.samples()]
+    expected = [(added.genotype_matrix()[:, sampled == t] > 0).mean(1) for t in range(0, 401, 20)]
+    assert np.allclose(rows["frequency"].to_numpy().reshape(-1, 21), np.transpose(expected))
+    first = rows.filter(generation=0)
+    assert first["locus"].to_list() == (added.sites_position // 1e6).tolist()
+    assert first["origin"].to_list() == (410 - np.floor(added.mutations_time)).tolist()
+    assert first["origin"].min() < 0 < first.filter(step=0)["origin"].max()
+    inner = first.drop_nulls("parent").join(first, left_on="parent", right_on="mutation")
+    assert (inner["step_right"] == 0).any() and (inner["origin"] >= inner["origin_right"]).all()
+
+    trimmed = fm.mutation_frequencies(added.keep_intervals([[5e5, 2e6]]).trim())
+    assert trimmed["locus"].is_null().equals(trimmed["step"] == 0)
 
 
 def test_msprime_carries_the_lines_on_beyond_the_start():

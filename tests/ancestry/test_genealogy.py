@@ -182,7 +182,7 @@ def test_tskit_and_msprime_take_it_as_it_comes(tmp_path):
     neutral = msprime.sim_mutations(crowded, rate=1e-3, random_seed=1)
     assert neutral.num_mutations > 2 * crowded.num_mutations
     ours, kept = (fm.mutation_frequencies(t).drop("mutation", "parent") for t in (crowded, neutral))
-    assert kept.equals(ours)
+    assert kept.filter(step=1).equals(ours)
 
 
 def test_a_fresh_seed_is_reported():
@@ -225,6 +225,7 @@ def test_counts_of_changes_and_fitness_are_those_of_the_public_calls():
         ({"model": BASE.replace(N="inf")}, ValueError, 'N="inf" has no individuals'),
         ({"model": [BASE]}, TypeError, "model must be one Model"),
         ({"locus_length": 0}, ValueError, "locus_length"),
+        ({"model": BASE.replace(loci=100), "locus_length": 1e14}, ValueError, "too long for loci"),
         ({"progress": "yes"}, TypeError, "progress"),
         ({"model": BASE.replace(N=1e12), "samples": 1e10}, fm.SizeLimitError, "1e\\+10 samples"),
     ],

@@ -30,6 +30,13 @@ CASES = {
     "growth": (Plan(N=8, U=0.3, s=0.4, r=0.5, growth=1.1), [(5, 2)], {(0, 0, (0, 0)): 3}),
     "growth with lethals": (TINY["growth with sex and lethals"][0], [(1, 1), (4, 2)], None),
     **{rule: (MATING.replace(recombination=rule), [(3, 2)], None) for rule in RULES},
+    "map": (MATING.replace(recombination=[0.1, 0.5]), [(3, 2)], None),
+    "tract": (MATING.replace(recombination="tract(1)"), [(3, 2)], None),
+    "unequal loci in demes": (
+        MATING.replace(N=2, U=0.6, lengths=[3, 0, 1], sites=[2, 1, 1], demes=2, migration=0.3),
+        [(3, 2)],
+        None,
+    ),
     "a rare switch": (TINY["a rare switch"][0], [(7, 2)], None),
     "islands": (TINY["islands"][0], [(4, 1, 0), (4, 1, 2)], None),
     "islands that mostly swap": (TINY["islands that mostly swap"][0], [(4, 2, 1)], None),
@@ -59,8 +66,10 @@ def p_values(name, plan=None, source=twin.traced, replicates=REPLICATES):
 
 @pytest.mark.parametrize("name", CASES)
 def test_genealogies_are_those_of_a_pedigree(name):
-    found = p_values(name)
-    assert min(found.values()) > ALARM, found
+    for form in (None, "clones"):
+        with pinned_form(form):
+            found = p_values(name)
+        assert min(found.values()) > ALARM, (form, found)
 
 
 @pytest.mark.parametrize("form", ["window", "table"])
@@ -70,8 +79,10 @@ def test_so_they_are_in_each_form(name, form):
         assert min(p_values(name).values()) > ALARM
 
 
-def test_so_are_the_tree_sequences():
-    assert min(p_values("everything", source=twin.published, replicates=200).values()) > ALARM
+@pytest.mark.parametrize("form", [None, "clones"])
+def test_so_are_the_tree_sequences(form):
+    with pinned_form(form):
+        assert min(p_values("everything", source=twin.published, replicates=200).values()) > ALARM
 
 
 def test_the_comparison_tells_models_apart():

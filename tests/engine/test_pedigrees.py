@@ -1,5 +1,6 @@
 """At tiny N, the distribution of whole genealogies against a pedigree of every individual."""
 
+import functools
 import itertools
 import random
 from collections import defaultdict
@@ -10,6 +11,7 @@ import pytest
 import fishermuller as fm
 from fishermuller.ancestry.backward import origin, trace
 from helpers import slow_model
+from helpers.engine import pinned_form
 from helpers.slow_pedigree import Pedigrees
 from verification._goodness import ALARM, same_distribution
 
@@ -26,6 +28,9 @@ WAITING = fm.Model(N=fm.Cycle([4, 9, 3]), U=0.015, s=0.5, r=0.2, loci=3)
 # With so many classes, the lineages that leave theirs are first picked by a bound.
 DIVERSE = dict.fromkeys(list(itertools.product([0, 1], repeat=5))[:20], 1)
 CROSSING = BASE.replace(loci=4, recombination="crossover")
+MAPPED = BASE.replace(loci=4, r=0.9, recombination=[0.1, 0.5, 0.3])
+TRACT = BASE.replace(loci=5, r=0.8, recombination="tract(2)")
+UNEQUAL = {"lengths": [3, 0, 1], "effects": [{-1: 0.3, 0: 0.2, 1: 0.5}, {1: 1}, {2: 0.6, -1: 0.4}]}
 MANY = fm.Model(N=20, U=0.1, s=0.3, r=0.4, loci=5)
 
 # The model, the samples and the founders.
@@ -56,6 +61,17 @@ CASES = {
         {4: 1, 8: 2},
         None,
     ),
+    "map": (MAPPED, {3: 2}, None),
+    "map, poisson": (MAPPED.replace(**POISSON), {2: 2}, None),
+    "map, many classes": (MANY.replace(recombination=[0.4, 0, 0.1, 0.5]), {1: 3}, DIVERSE),
+    "map, two loci": (BASE.replace(r=0.9, recombination=0.3), {3: 2}, None),
+    "tract": (TRACT, {3: 2}, None),
+    "tract, sites": (TRACT.replace(sites=[1, 2, 1, 3, 1], U=0.8), {1: 1, 3: 2}, None),
+    "tract, many classes": (MANY.replace(recombination="tract(3)"), {1: 3}, DIVERSE),
+    "the wait, on a map": (WAITING.replace(r=0.6, recombination=[0.1, 0.4]), {10: 2}, None),
+    "unequal loci": (THREE.replace(**UNEQUAL, U=0.7), {3: 2}, None),
+    "unequal loci, poisson": (THREE.replace(**UNEQUAL, mutation="poisson", U=0.8), {2: 2}, None),
+    "unequal loci on a map": (THREE.replace(**UNEQUAL, recombination=[0.5, 0.1]), {3: 2}, None),
 }
 
 
@@ -103,24 +119,43 @@ def views(genealogy):
     ]
 
 
-def p_values(model, samples, founders, slow=None, replicates=REPLICATES):
-    founders = founders or {(0,) * model.loci: slow_model.size(model, 0)}
-    rows = [(list(levels), count, 0.0) for levels, count in founders.items()]
+def founders_of(name):
+    model, _, founders = CASES[name]
+    return founders or {(0,) * model.loci: slow_model.size(model, 0)}
+
+
+@functools.cache
+def slow_views(name):
+    model, samples, _ = CASES[name]
+    pedigrees = Pedigrees(model, founders_of(name), random.Random(1))
+    return [views(pedigrees.genealogy(samples)) for _ in range(REPLICATES)]
+
+
+def p_values(name, model=None):
+    own, samples, _ = CASES[name]
+    rows = [(list(levels), count, 0.0) for levels, count in founders_of(name).items()]
     classes = pl.DataFrame(rows, schema=["mutations", "count", "log_frequency"], orient="row")
-    start, limits = origin(model, 1, classes), (1, 10**9, None)
-    traced = trace(start, model.loci, range(replicates), sorted(samples.items()), 10**6, limits)
+    start, limits = origin(model or own, 1, classes), (1, 10**9, None)
+    traced = trace(start, own.loci, range(REPLICATES), sorted(samples.items()), 10**6, limits)
     alive = sum(samples.values())
     ours = [views(traced_genealogy(one) if len(one.samples) == alive else None) for one in traced]
-    pedigrees = Pedigrees(slow or model, founders, random.Random(1))
-    theirs = [views(pedigrees.genealogy(samples)) for _ in traced]
-    pairs = zip(zip(*ours, strict=True), zip(*theirs, strict=True), strict=True)
+    pairs = zip(zip(*ours, strict=True), zip(*slow_views(name), strict=True), strict=True)
     return [same_distribution(*pair) for pair in pairs]
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_genealogies_are_those_of_a_pedigree(name):
-    assert min(p_values(*CASES[name])) > ALARM
+    for form in ("list", "clones"):
+        with pinned_form(form):
+            assert min(p_values(name)) > ALARM, form
 
 
-def test_the_comparison_tells_rules_apart():
-    assert min(p_values(THREE, {3: 2}, None, THREE.replace(recombination="crossover"))) < ALARM
+@pytest.mark.parametrize("form", ["list", "clones"])
+@pytest.mark.parametrize(
+    ("name", "wrong"),
+    [("communal", "crossover"), ("map", [0.3, 0.1, 0.5]), ("tract", "tract(1)")],
+    ids=["rule", "map", "tract"],
+)
+def test_the_comparison_tells_rules_apart(name, wrong, form):
+    with pinned_form(form):
+        assert min(p_values(name, CASES[name][0].replace(recombination=wrong))) < ALARM

@@ -8,8 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 import fishermuller as fm
-from fishermuller import _core
-from fishermuller.ancestry.backward import ALLOWANCE, origin
+from fishermuller.ancestry.backward import origin, trace
 from helpers.slow_individuals import Individuals
 from helpers.twin_runs import as_initial
 from verification._goodness import same_distribution, same_mean
@@ -40,21 +39,17 @@ def _genealogy(nodes, levels, samples, edges, changes):
     ]
 
 
-def traced(plan, samples, replicates, founders=None):
+def traced(plan, samples, replicates, founders=None, hits=False):
     """Straight from the engine, which is quicker, and goes on after a replicate that died out."""
-    start = origin(plan.model(), 1, as_initial(plan, founders))
-    limits = 1, 10**9, None
-    for arrays, _ in _core.trace_groups(
-        start, range(replicates), samples, 10**6, ALLOWANCE, limits
-    ):
-        times, levels, sampled, edges, changes, groups = arrays
-        if len(sampled) < sum(entry[1] for entry in samples):
+    start = origin(plan.model(), 1, as_initial(plan, founders), hits)
+    for one in trace(start, plan.loci, range(replicates), samples, 10**6, (1, 10**9, None)):
+        if len(one.samples) < sum(entry[1] for entry in samples):
             yield None
             continue
-        pairs = enumerate(zip(times.tolist(), groups.tolist(), strict=True))
+        pairs = enumerate(zip(one.generations.tolist(), one.groups.tolist(), strict=True))
         nodes = [(t, n, *divmod(group, len(plan.strains))) for n, (t, group) in pairs]
-        rows = [edges.reshape(-1, 4).tolist(), changes.reshape(-1, 4).tolist()]
-        yield _genealogy(nodes, levels.reshape(-1, plan.loci).tolist(), sampled.tolist(), *rows)
+        tables = one.levels[one.classes], one.samples, one.edges, one.changes
+        yield _genealogy(nodes, *(table.tolist() for table in tables))
 
 
 def published(plan, samples, replicates, founders=None):

@@ -9,8 +9,7 @@ import numpy as np
 from fishermuller import _core
 from fishermuller._util.arrays import Floats, Integers
 from fishermuller._util.memory import memory_budget
-from fishermuller.ancestry.backward import origin, trace
-from fishermuller.ancestry.hidden_hits import has_hidden_hits, hits_per_sample, require_one_rate
+from fishermuller.ancestry.backward import origin
 from fishermuller.model import Model, features, resolve
 from fishermuller.parallel.lanes import LANES, suits_lanes
 
@@ -60,8 +59,6 @@ def require_countable(model: Model, assays: Assays) -> None:
                 f"counts of mutations need a finite N of at least the {clones} clones sequenced at "
                 f"once, got N={size} in generation {generation}"
             )
-    if traced and has_hidden_hits(model):
-        require_one_rate(model)
     if traced and assays.means and "growth" in features(model):
         raise ValueError(
             "mean_mutations cannot serve a model with growth and with effects or a mutation "
@@ -96,7 +93,7 @@ def _with_tracing(
     for time in assays.means:
         samples[time] = max(samples.get(time, 0), min(most, resolved.size_at(time)))
     samples = {time: samples[time] for time in sorted(samples) if samples[time]}
-    fitness, counts, work = _traced(model, seed, assays, samples, replicates, random, limits)
+    fitness, counts, work = _traced(model, seed, assays, samples, replicates, limits)
     at = dict(zip(samples, np.split(counts, np.cumsum(list(samples.values())), 1), strict=False))
     rows = []
     for index in range(len(replicates)):
@@ -176,16 +173,21 @@ def _clones(
     population: "_core.Population", count: int, random: np.random.Generator, memory: int
 ) -> Floats:
     """Return the levels of so many individuals, summed over their loci."""
-    levels, counts, log_frequency = population.classes(memory)
+    if found := _core.level_sums(population):  # the levels of many loci would not fit
+        sums, counts = found
+        weights = counts
+    else:
+        levels, counts, log_frequency = population.classes(memory)
+        sums = levels.reshape(len(counts) or 1, -1).sum(axis=1).astype(np.float64)
+        weights = np.exp(log_frequency)
     total = counts.sum()  # NaN beyond floats
     if total < count:
         return np.full(count, np.nan)
     if total < 2**53:
         chosen = np.searchsorted(counts.cumsum(), random.choice(int(total), count, False), "right")
     else:
-        frequency = np.exp(log_frequency)
-        chosen = random.choice(len(counts), count, p=frequency / frequency.sum())
-    return np.asarray(levels.reshape(len(counts), -1)[chosen].sum(axis=1), np.float64)
+        chosen = random.choice(len(counts), count, p=weights / weights.sum())
+    return sums[chosen]
 
 
 def _traced(
@@ -194,33 +196,22 @@ def _traced(
     assays: Assays,
     samples: Mapping[int, int],
     replicates: range,
-    random: np.random.Generator,
     limits: "_core.Limits",
 ) -> tuple[Floats, Floats, float]:
     """Return each replicate's fitness, the hits of its samples from the earliest, and the work."""
-    if not has_hidden_hits(model):
-        run = fitness_and_changes(
-            [model],
-            replicates=replicates,
-            seed=seed,
-            recorded=sorted({0, *assays.fitness}),
-            samples=samples,
-            threads=limits[0],
-            memory=limits[1],
-            report=limits[2],
-        )
-        fitness = np.where(np.isfinite(run.log_mean_fitness[0]), run.log_mean_fitness[0], np.nan)
-        fitness = (fitness - fitness[:, :1])[:, fitness.shape[1] - len(assays.fitness) :]
-        return fitness, np.where(run.changes[0] < 0, np.nan, run.changes[0]), float(run.work[0])
-    start = origin(model, seed)
-    fitness, work = assay(model, Assays(assays.fitness, {}, []), replicates, seed, limits)
-    counts = np.full((len(replicates), sum(samples.values())), np.nan)
-    for row, replicate in zip(counts, replicates, strict=True):
-        (traced,) = trace(start, model.loci, [replicate], list(samples.items()), 2**62, limits)
-        hits = hits_per_sample(model, traced, random)
-        row[: len(hits)] = hits[np.argsort(traced.generations[traced.samples], kind="stable")]
-        work += traced.work
-    return fitness, counts, work
+    run = fitness_and_changes(
+        [model],
+        replicates=replicates,
+        seed=seed,
+        recorded=sorted({0, *assays.fitness}),
+        samples=samples,
+        threads=limits[0],
+        memory=limits[1],
+        report=limits[2],
+    )
+    fitness = np.where(np.isfinite(run.log_mean_fitness[0]), run.log_mean_fitness[0], np.nan)
+    fitness = (fitness - fitness[:, :1])[:, fitness.shape[1] - len(assays.fitness) :]
+    return fitness, np.where(run.changes[0] < 0, np.nan, run.changes[0]), float(run.work[0])
 
 
 class Counted(NamedTuple):
@@ -243,7 +234,7 @@ def fitness_and_changes(
     report: Callable[[float], None] | None = None,
     memory: int | None = None,
 ) -> Counted:
-    """Return ln mean fitness, and the number of changes of level on the lines of samples.
+    """Return ln mean fitness, and the number of mutations on the lines of samples.
 
     Fitness is that of the `recorded` generations, which must rise. `samples` is `{generation:
     count}`. Nothing is checked.
@@ -251,7 +242,7 @@ def fitness_and_changes(
     memory = memory or memory_budget()
     wanted = sorted((generation, count) for generation, count in samples.items() if count)
     fitness, changes, work = _core.count_changes(
-        [origin(model, seed) for model in models],
+        [origin(model, seed, hits=True) for model in models],
         replicates,
         wanted,
         recorded,

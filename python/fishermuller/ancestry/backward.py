@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from fishermuller import _core
 from fishermuller._util.arrays import Integers
+from fishermuller.ancestry.hits import describe_hits
 from fishermuller.model import Model
 from fishermuller.simulation.initial import Initial, InitialState, initial_states
 
@@ -22,26 +23,34 @@ class Traced(NamedTuple):
     levels: Integers
     """A row for each of some classes."""
     classes: Integers
-    """Each node's row in `levels`. With many loci it may be -1, but for samples and founders."""
+    """Each node's row in `levels`. With many loci it may be -1, but not for samples."""
     samples: Integers
     """Their nodes, without those from after the population died out."""
     edges: Integers
     """Rows of parent, child, first locus and the locus after the last."""
     changes: Integers
     """Rows of node, locus, step and the generation of the first carrier."""
+    groups: Integers
+    """Of each node."""
     work: int
-    groups: Integers | None = None
-    """Of each node, if they were asked for."""
 
 
-def origin(model: Model, seed: int, initial: Initial = None) -> "_core.Origin":
+def origin(model: Model, seed: int, initial: Initial = None, hits: bool = False) -> "_core.Origin":
     """Return what the replicates of a model begin from."""
-    return origin_of(initial_states([model], initial, seed)[0])
+    return origin_of(initial_states([model], initial, seed)[0], hits)
 
 
-def origin_of(state: InitialState) -> "_core.Origin":
-    """Add the key of the streams that going backwards takes."""
-    return *state.for_engine(), hashlib.sha256(b"ancestry:" + state.key).digest()
+def origin_of(state: InitialState, hits: bool) -> "_core.Origin":
+    """Return what the replicates begin from.
+
+    With `hits`, the lines get each hit, those on step 0 too, and not the changes that they add to.
+    """
+    return *state.for_engine(), ancestry_key(state), describe_hits(state.model) if hits else None
+
+
+def ancestry_key(state: InitialState) -> bytes:
+    """Return the key of the streams that the forward run does not use."""
+    return hashlib.sha256(b"ancestry:" + state.key).digest()
 
 
 def trace(
@@ -51,12 +60,9 @@ def trace(
     samples: Sequence[Any],
     locus_length: int,
     limits: "_core.Limits",
-    *,
-    grouped: bool = False,
 ) -> list[Traced]:
     """Trace samples back. Each is a generation, rising, a count above zero and perhaps a deme."""
-    engine = _core.trace_groups if grouped else _core.trace
-    found = engine(start, replicates, samples, locus_length, ALLOWANCE, limits)
+    found = _core.trace(start, replicates, samples, locus_length, ALLOWANCE, limits)
     return [
         Traced(
             generations,
@@ -65,8 +71,8 @@ def trace(
             sampled,
             edges.reshape(-1, 4),
             changes.reshape(-1, 4),
+            groups,
             work,
-            *groups,
         )
-        for (generations, levels, classes, sampled, edges, changes, *groups), work in found
+        for (generations, levels, classes, sampled, edges, changes, groups), work in found
     ]

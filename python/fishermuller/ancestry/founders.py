@@ -1,49 +1,57 @@
-"""Finds the classes of generation 0 from which the nodes of a tree descend."""
+"""Finds the classes of generation 0 from which the samples of a tree descend."""
 
+import itertools
 import json
-from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from fishermuller._util.arrays import Integers
-from fishermuller.ancestry.nesting import NONE, roots
+from fishermuller.ancestry.trees import NONE, OrderedTree
 
 
-def founder_classes(
-    ts: Any,
-    generations: int,
-    parents: Integers,
-    loci: Sequence[int],
-    mutations: tuple[Integers, Integers, Integers],
-) -> Integers:
-    """Return, for each node, a number for its founder's strain and levels at `loci`.
+class FounderClasses:
+    """Works out founders' levels from those of later nodes, less the steps since.
 
-    The class from which most of the earliest samples descend has `NONE`. `mutations` are the nodes,
-    loci and steps of those that arose in the tree of `parents`.
+    With many loci only samples have levels, and `simplify` removes the founders themselves.
     """
-    # msprime may have carried the lines on, to nodes that have no class.
-    root = roots(np.where(ts.nodes_time[parents] > generations, NONE, parents))
-    samples = ts.samples()
-    founders = np.unique(root[samples])
-    # `simplify` leaves a root in a later generation, with the mutations since then above it.
-    gained = np.zeros((len(founders), max(loci) + 1), dtype=np.int64)
-    node, locus, step = mutations
-    above = np.isin(node, founders)
-    np.add.at(gained, (np.searchsorted(founders, node[above]), locus[above]), step[above])
 
-    table = ts.tables.nodes
-    packed, offsets = table.metadata.tobytes(), table.metadata_offset
-    read = cache(json.loads)
-    numbers: dict[tuple[Any, ...], int] = {}
-    kind = np.full(len(parents), NONE)
-    for founder, since in zip(founders.tolist(), gained.tolist(), strict=True):
-        record = read(packed[offsets[founder] : offsets[founder + 1]] or b"{}")
-        if "levels" in record:
-            key = record.get("strain"), *(record["levels"][one] - since[one] for one in loci)
-            kind[founder] = numbers.setdefault(key, len(numbers))
-    kind = kind[root]
-    earliest = kind[samples[ts.nodes_time[samples] == ts.nodes_time[samples].max()]]
-    commonest = np.bincount(earliest[earliest != NONE], minlength=1).argmax()
-    return np.where(kind == commonest, NONE, kind - (kind > commonest))
+    def __init__(self, ts: Any, generations: int, loci: int) -> None:
+        self._generations, self._times = generations, ts.nodes_time
+        self._earliest = self._times[ts.samples()].max(initial=0)
+        table = ts.tables.nodes
+        packed, ends = table.metadata.tobytes(), itertools.pairwise(table.metadata_offset.tolist())
+        texts: dict[bytes, int] = {}
+        self._record = np.array([texts.setdefault(packed[a:b], len(texts)) for a, b in ends])
+        self._levels = np.zeros((len(texts), loci), np.int64)
+        self._has_levels = np.zeros(len(texts), bool)
+        self._strain = np.zeros(len(texts), np.int64)
+        strains: dict[str | None, int] = {}
+        for place, text in enumerate(texts):
+            record = json.loads(text or b"{}")
+            self._levels[place] = record.get("levels", 0)
+            self._has_levels[place] = "levels" in record
+            self._strain[place] = strains.setdefault(record.get("strain"), len(strains))
+
+    def of_samples(
+        self, tree: OrderedTree, loci: slice, mutations: tuple[Integers, Integers, Integers]
+    ) -> Integers:
+        """Return, for each of the tree's samples, a number for its founder's strain and levels.
+
+        The class from which most of the earliest samples descend has `NONE`. `mutations` are the
+        nodes, loci and steps of those that arose at `loci`.
+        """
+        founders, firsts = tree.founders(self._generations)
+        known = np.where(self._has_levels[self._record[founders]], founders, tree.samples[firsts])
+        levels = self._levels[self._record[known], loci]
+        node, locus, step = mutations
+        starts, stops = tree.spans(node)
+        owner = np.searchsorted(firsts, starts, "right") - 1
+        above = (starts == firsts[owner]) & (self._times[node] >= self._times[known[owner]])
+        np.subtract.at(levels, (owner, locus - loci.start), step * (above & (starts < stops)))
+
+        keys = np.column_stack([self._strain[self._record[founders]], levels])
+        kinds = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_inverse=True)[1]
+        kind = np.repeat(kinds, np.diff(firsts, append=len(tree.samples)))
+        commonest = np.bincount(kind[self._times[tree.samples] == self._earliest]).argmax()
+        return np.where(kind == commonest, NONE, kind - (kind > commonest))

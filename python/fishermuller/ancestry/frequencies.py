@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -12,9 +13,9 @@ import polars as pl
 from fishermuller._util.arrays import Floats, Integers
 from fishermuller._util.fork import require_polars
 from fishermuller._util.memory import memory_budget
-from fishermuller.ancestry.founders import founder_classes
-from fishermuller.ancestry.nesting import NONE, nest
+from fishermuller.ancestry.founders import FounderClasses
 from fishermuller.ancestry.tree_sequence import Run, read_run
+from fishermuller.ancestry.trees import NONE, OrderedTree, nest, places_by
 from fishermuller.errors import SizeLimitError
 from fishermuller.simulation.limits import MAX_ROWS
 
@@ -44,9 +45,10 @@ class Clades:
 def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
     """Return the frequency of each mutation of a genealogy in the sample of each generation.
 
-    Mutations that were added afterwards, as by `msprime.sim_mutations`, are left out. With
-    `finite_sites` a reversion is a mutation of its own, whose carriers still count for the one that
-    it undoes, and the founders' alleles have the origin 0.
+    Neutral passengers have the step 0, and so have the mutations that were added afterwards, as by
+    `msprime.sim_mutations`. The locus of those is null if `ts` was trimmed, and their origin is
+    negative if they are older than the run. A reversion is a mutation of its own, whose carriers
+    still count for the one that it undoes. With `finite_sites` founders' alleles have the origin 0.
 
     Returns:
         A row for each mutation and sampled generation, zeros included: `mutation` (its id in `ts`),
@@ -69,7 +71,7 @@ def mutation_frequencies(ts: "tskit.TreeSequence") -> pl.DataFrame:
         {
             "mutation": clades.mutation,
             "parent": pl.Series(parent).replace(NONE, None),
-            "locus": clades.locus,
+            "locus": pl.Series(clades.locus).replace(NONE, None),
             "step": clades.step,
             "origin": clades.origin,
         }
@@ -91,85 +93,122 @@ def find_clades(
     """Find the carriers of each mutation of a genealogy.
 
     With `across_loci`, which needs a genealogy without recombination, a mutation's parent may be at
-    any locus. With `founders`, their classes but the commonest come first, as clades, in place of
-    their alleles.
+    any locus. With `founders`, the clades are those that differ in class: neutral mutations and
+    founders' alleles are left out, and the founders' classes but the commonest come first.
     """
     run = read_run(ts)
-    end = run.generations
-    samples = ts.samples()
-    own = _own_mutations(ts)
-    _check_intact(ts, run, own[0])
-    origin = end - ts.mutations_time[own[0]].astype(np.int64)
-    mutation, locus, step, origin = np.vstack([own, origin])[:, (origin > 0) | (not founders)]
-    sampled = end - ts.nodes_time[samples].astype(np.int64)
-    generations, column, sizes = np.unique(sampled, return_inverse=True, return_counts=True)
+    mutations = _mutations(ts, run)
+    if founders:
+        mutations = mutations[:, (mutations[2] != 0) & (mutations[3] > 0)]
+    mutation, locus, step, origin = mutations
+    nodes = ts.mutations_node[mutation]
+    sampled = run.generations - ts.nodes_time[ts.samples()].astype(np.int64)
+    generations, columns, sizes = np.unique(sampled, return_inverse=True, return_counts=True)
+    column = np.zeros(ts.num_nodes, np.int64)
+    column[ts.samples()] = columns
+    _check_room(len(mutation), len(generations), bytes_per_row)
 
+    varied = founders and run.varied_start
+    classes = FounderClasses(ts, run.generations, run.model.loci) if varied else None
+    tree = OrderedTree(ts)
     # Until all are known, the classes of founders are numbered after the mutations.
     parent = np.full(len(mutation), NONE)
+    carriers = [np.zeros((len(mutation), len(generations)))]
     founder_loci: list[int] = []
-    carried = []
-    line = np.zeros_like(locus) if across_loci else locus
-    for which in range(1 if across_loci else run.model.loci):
-        here = np.flatnonzero(line == which)
-        parents = _tree_at(ts, run, which, mutation[here])
-        if parents is None:
-            continue
-        nodes = ts.mutations_node[mutation[here]]
-        founder = np.full(len(parents), NONE)
-        if founders and run.varied_start:
-            loci = range(run.model.loci) if across_loci else [which]
-            founder = founder_classes(ts, end, parents, loci, (nodes, locus[here], step[here]))
+    for loci, position, here in _trees(ts, run, mutations, across_loci, varied):
+        if not tree.seek(position) and not len(here):
+            continue  # it was cut away
+        starts, stops = tree.spans(nodes[here])
+        carriers[0][here] = _count_within(starts, stops, column[tree.samples], len(generations))
+        parent[here] = np.append(here, NONE)[nest(starts, stops)]
+        if classes:
+            kind = classes.of_samples(tree, loci, (nodes[here], locus[here], step[here]))
             first = len(mutation) + len(founder_loci)
-            founder_loci += [which] * (founder.max() + 1)
-            founder = np.where(founder == NONE, NONE, first + founder)
-        before, latest = nest(parents, nodes)
-        clade = np.append(here, NONE)
-        parent[here] = np.where(before == NONE, founder[nodes], clade[before])
-        last = np.where(latest[samples] == NONE, founder[samples], clade[latest[samples]])
-        cells = (last * len(generations) + column)[last != NONE]
-        carried.append(np.unique(cells, return_counts=True))
+            founder_loci += [loci.start] * (kind.max() + 1)
+            _check_room(len(mutation) + len(founder_loci), len(generations), bytes_per_row)
+            founder = np.where(
+                (kind[starts] == NONE) | (starts == stops), NONE, first + kind[starts]
+            )
+            parent[here] = np.where(parent[here] == NONE, founder, parent[here])
+            carriers.append(np.zeros((kind.max() + 1, len(generations))))
+            np.add.at(carriers[-1], (kind[kind != NONE], column[tree.samples[kind != NONE]]), 1)
 
     extra = len(founder_loci)
-    total = len(mutation) + extra
-    _check_room(total, len(generations), bytes_per_row)
     parent = np.concatenate([np.full(extra, NONE), parent])
-    parent[parent != NONE] = (parent[parent != NONE] + extra) % max(total, 1)
-    carriers = np.zeros((total, len(generations)))
-    for cells, counts in carried:
-        carriers.ravel()[(cells + extra * len(generations)) % max(carriers.size, 1)] = counts
-    for child in np.flatnonzero(parent != NONE)[::-1]:
-        carriers[parent[child]] += carriers[child]
-    carriers /= sizes
+    parent[parent != NONE] = (parent[parent != NONE] + extra) % max(len(parent), 1)
+    frequency = np.concatenate([*carriers[1:], carriers[0]])
+    frequency /= sizes
     ahead = np.zeros((4, extra), dtype=np.int64)
     ahead[0], ahead[1] = NONE, founder_loci
-    mutation, locus, step, origin = np.hstack([ahead, [mutation, locus, step, origin]])
-    return Clades(mutation, parent, locus, step, origin, generations, carriers)
+    mutation, locus, step, origin = np.hstack([ahead, mutations])
+    return Clades(mutation, parent, locus, step, origin, generations, frequency)
 
 
-def _tree_at(ts: Any, run: Run, locus: int, mutations: Integers) -> Integers | None:
-    """Return each node's parent at a locus that has these mutations, or None if it was cut away."""
-    if len(mutations):
-        tree = ts.at(ts.sites_position[ts.mutations_site[mutations[0]]])
-    elif run.varied_start and ts.sequence_length == run.model.loci * run.locus_length:
-        tree = ts.at(locus * run.locus_length)
-        if not tree.num_edges:
-            return None
-    else:
-        return None
-    return np.array(tree.parent_array[:-1], dtype=np.int64)
+def require_time_series(clades: Clades, figure: str) -> None:
+    """Refuse a genealogy whose samples are all of one generation."""
+    if len(clades.generations) < 2:
+        raise ValueError(
+            f"{figure} needs samples from several generations, and ts has them from "
+            f"{len(clades.generations)}. Give fm.genealogy a mapping such as "
+            "samples={t: 1000 for t in range(0, 5001, 50)}."
+        )
 
 
-def _own_mutations(ts: Any) -> Integers:
-    """Return the ids, loci and steps of the mutations that the run made, the oldest first."""
+def _trees(
+    ts: Any, run: Run, mutations: Integers, across_loci: bool, every_locus: bool
+) -> Iterator[tuple[slice, float, Integers]]:
+    """Yield the loci of each tree, a position in it, and the places of its mutations.
+
+    A locus has one tree within the run. Before that, or where the locus is not known, each of the
+    trees of `ts` stands alone.
+    """
+    mutation, locus, _, origin = mutations
+    positions = ts.sites_position[ts.mutations_site[mutation]]
+    alone = run.model.loci + np.searchsorted(ts.breakpoints(as_array=True), positions, "right")
+    keys = np.where((origin < 0) | (locus == NONE), alone, 0 if across_loci else locus)
+    places = places_by(keys)
+    others = (
+        range(1 if across_loci else run.model.loci) if every_locus and _is_whole(ts, run) else ()
+    )
+    for key in sorted({*places, *others}):
+        here = places.get(key, np.empty(0, np.int64))
+        position = positions[here[0]] if len(here) else key * run.locus_length
+        yield slice(key, None if across_loci else key + 1), position, here
+
+
+def _is_whole(ts: Any, run: Run) -> bool:
+    """Tell whether the loci still have their positions."""
+    return bool(ts.sequence_length == run.model.loci * run.locus_length)
+
+
+def _count_within(starts: Integers, stops: Integers, columns: Integers, width: int) -> Integers:
+    """Count how often each of `width` values stands in each span of `columns`."""
+    bounds, places = np.unique(np.concatenate([starts, stops]), return_inverse=True)
+    passed = np.repeat(np.arange(len(bounds) + 1), np.diff(bounds, prepend=0, append=len(columns)))
+    before = np.bincount(passed * width + columns, minlength=(len(bounds) + 1) * width)
+    before = before.reshape(-1, width)
+    np.cumsum(before, axis=0, out=before)
+    within: Integers = before[places[len(starts) :]]
+    within -= before[places[: len(starts)]]
+    return within
+
+
+def _mutations(ts: Any, run: Run) -> Integers:
+    """Return the ids, loci, steps and origins of the mutations, the oldest first."""
     # Read raw, since another program's metadata need not be JSON, whatever the schema says.
     table = ts.tables.mutations
-    packed = table.metadata.tobytes()
-    rows = []
-    for mutation, (start, stop) in enumerate(itertools.pairwise(table.metadata_offset.tolist())):
-        if found_step := _read_step(packed[start:stop]):
-            rows.append((mutation, *found_step))
-    found = np.array(rows, dtype=np.int64).reshape(-1, 3)
-    return found[np.argsort(-ts.mutations_time[found[:, 0]], kind="stable")].T
+    packed, ends = table.metadata.tobytes(), itertools.pairwise(table.metadata_offset.tolist())
+    read = [_read_step(packed[start:stop]) or (NONE, 0) for start, stop in ends]
+    locus, step = np.array(read, dtype=np.int64).reshape(-1, 2).T
+    added = locus == NONE
+    _check_intact(ts, run, np.flatnonzero(~added))
+    if _is_whole(ts, run):
+        locus[added] = ts.sites_position[ts.mutations_site[added]] // run.locus_length
+    times = np.fmax(ts.mutations_time, ts.nodes_time[ts.mutations_node])  # one may be unknown
+    origin = run.generations - np.floor(times).astype(np.int64)
+    return np.array([np.arange(len(read)), locus, step, origin])[
+        :, np.argsort(-times, kind="stable")
+    ]
 
 
 @lru_cache(maxsize=4096)

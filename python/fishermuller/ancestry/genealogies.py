@@ -12,7 +12,7 @@ from fishermuller.ancestry.request import MAX_LOCUS_LENGTH, Request, parse_reque
 from fishermuller.ancestry.samples import Samples
 from fishermuller.ancestry.tree_sequence import tree_sequence
 from fishermuller.errors import SizeLimitError
-from fishermuller.model import Model, features, resolve
+from fishermuller.model import Model, features
 from fishermuller.simulation.ensembles import parse_replicates
 from fishermuller.simulation.initial import Initial
 
@@ -47,18 +47,20 @@ def genealogy(
         seed: If left out, a fresh one is drawn and reported in the provenance.
         replicate: The replicate's index.
         initial: As in `simulate`, but not the frequencies of an infinite population.
-        locus_length: Locus l is the interval from l to l + 1 times this.
+        locus_length: Locus l is the interval from l to l + 1 times this, whatever the model's
+            `lengths`. All loci together may be 2**53 long.
         finite_sites: For a model with `sites`: each locus has just those, which mutate again and
             revert. A sample's alleles, those of its founders included, add up to its levels.
         progress: Whether to show a bar; by default on long runs in a terminal or notebook.
 
     Returns:
         A tree sequence whose first nodes are the samples, the latest first. Times are generations
-        before the last, and every line reaches generation 0. A node's metadata has its `levels`,
-        and its `strain` if the model has strains. Demes are the populations. Each change of a level
-        is a mutation at a site of its own, with `locus` and `step`. A sample's steps add up to its
-        levels, less those of its roots. The provenance's time stamp is fixed, so that one seed
-        gives equal tree sequences.
+        before the last, and every line reaches generation 0. A node's metadata has its `levels`
+        (above 64 loci, only a sample's), and its `strain` if the model has strains. Demes are the
+        populations. Each hit is a mutation at a site of its own, with `locus` and `step`; those
+        with the step 0 are neutral passengers. A sample's steps add up to its levels, less those of
+        its roots. The provenance's time stamp is fixed, so that one seed gives equal tree
+        sequences.
 
         Lines that have not met by generation 0 have roots of their own, and `as_newick` then needs
         a `root`. A sample of generation 0 is a root, and tskit reads one without descendants as
@@ -150,8 +152,7 @@ def _trace(
     loci = request.model.loci
     most_changes = MAX_LOCUS_LENGTH if request.finite_sites else request.locus_length
     samples = [draw.entry() for draw in request.samples]
-    grouped = resolve(request.model).groups > 1
-    return trace(request.start, loci, indices, samples, most_changes, limits, grouped=grouped)
+    return trace(request.start, loci, indices, samples, most_changes, limits)
 
 
 def _result(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":

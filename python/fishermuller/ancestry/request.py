@@ -13,11 +13,13 @@ from fishermuller.ancestry.backward import origin_of
 from fishermuller.ancestry.samples import Draw, parse_samples
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, one_model
+from fishermuller.model.loci import per_locus
 from fishermuller.simulation.initial import Initial, Past, initial_states
 from fishermuller.simulation.limits import check_finite_width
 
 MAX_SAMPLES = 10**8
-MAX_LOCUS_LENGTH = 10**14  # 32 loci of it are still whole numbers as floats
+MAX_LOCUS_LENGTH = 10**14
+MAX_SEQUENCE_LENGTH = 2**53  # tskit's positions are floats
 # What a tree sequence takes while it is made.
 MUTATION_BYTES = 500
 _SITE_BYTES = 200
@@ -49,6 +51,11 @@ def parse_request(
     require_finite(model)
     generations = check.whole("generations", generations)
     locus_length = check.whole("locus_length", locus_length, 1, MAX_LOCUS_LENGTH)
+    if model.loci * locus_length > MAX_SEQUENCE_LENGTH:
+        raise ValueError(
+            f"locus_length={locus_length} is too long for loci={model.loci}: a tree sequence has "
+            f"2**53 positions at most, so the limit is {MAX_SEQUENCE_LENGTH // model.loci}"
+        )
     seed = parse_seed(seed)
     (state,) = initial_states([model], initial, seed)
     founders = None if initial is None else state.classes
@@ -57,7 +64,7 @@ def parse_request(
     _check_room(sum(draw.individuals for draw in wanted), model.loci, memory)
     check_finite_width(model, wanted[-1].generation)
     finite = _parse_finite_sites(finite_sites, model, locus_length, memory)
-    start, past = origin_of(state), state.past
+    start, past = origin_of(state, hits=True), state.past
     return Request(model, generations, wanted, seed, locus_length, start, past, finite, memory)
 
 
@@ -76,11 +83,12 @@ def _parse_finite_sites(wanted: Any, model: Model, locus_length: int, memory: in
         return False
     if model.sites is None:
         raise ValueError("finite_sites needs a model with sites, such as Model(..., sites=100)")
-    if model.sites > locus_length:
+    each = per_locus(model.sites, model.loci)
+    if max(each) > locus_length:
         raise ValueError(
-            f"locus_length={locus_length} is too short for sites={model.sites}. Raise locus_length."
+            f"locus_length={locus_length} is too short for sites={max(each)}. Raise locus_length."
         )
-    sites = model.sites * model.loci
+    sites = sum(each)
     if sites * _SITE_BYTES > memory or sites >= 2**31:
         raise SizeLimitError(
             f"finite_sites lists all {sites:.3g} sites, which take {sites * _SITE_BYTES / 1e9:.3g} "

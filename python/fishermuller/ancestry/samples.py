@@ -34,7 +34,7 @@ def parse_samples(samples: Any, model: Model, generations: int, start: str | Non
 
     `start` is the text of an `initial`.
     """
-    founders = None if start is None else _count_founders(start, model)
+    founders = None if start is None else count_founders(start, model)
     draws = [draw for draw in _draws(samples, model, generations) if draw.individuals]
     if not draws:
         raise ValueError(f"samples must hold at least one individual, got {check.show(samples)}")
@@ -107,7 +107,7 @@ def _draws(samples: Any, model: Model, generations: int) -> Iterator[Draw]:
             yield Draw(generation, check.whole(what, count), demes[name])
 
 
-def _count_founders(start: str, model: Model) -> Counter[int]:
+def count_founders(start: str, model: Model) -> Counter[int]:
     """Count each deme in generation 0. After a `Population` that need not be the model's size."""
     classes = json.loads(start)
     groups = classes.get("groups") or [0] * len(classes["counts"])
@@ -118,7 +118,7 @@ def _count_founders(start: str, model: Model) -> Counter[int]:
         if count.denominator != 1:
             raise ValueError(
                 'initial holds the frequencies of a population with N="inf", which has no '
-                "individuals to trace. Run it for a generation under the finite model first."
+                "individuals to follow. Run it for a generation under the finite model first."
             )
         sizes[group // strains] += int(count)
     return sizes

@@ -1,15 +1,16 @@
-"""Chooses the site that each change of a level falls on: its own, or one of a locus's K."""
+"""Chooses the site that each mutation falls on: its own, or one of a locus's K."""
 
 import hashlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fishermuller._util.arrays import Integers
-from fishermuller.ancestry.backward import Traced
-from fishermuller.ancestry.nesting import NONE, nest, roots
 from fishermuller.ancestry.request import MUTATION_BYTES, Request
+from fishermuller.ancestry.trees import NONE, OrderedTree, nest, places_by
 from fishermuller.errors import SizeLimitError
+from fishermuller.model.loci import per_locus
 
 
 class Placed(NamedTuple):
@@ -21,53 +22,54 @@ class Placed(NamedTuple):
     """Of each change."""
 
 
-def own_sites(request: Request, traced: Traced) -> Placed:
+def own_sites(request: Request, changes: Integers) -> Placed:
     """Give each change a site of its own, from the oldest at a locus to the youngest."""
-    changes = traced.changes[np.lexsort((traced.changes[:, 3], traced.changes[:, 1]))]
+    changes = changes[np.lexsort((changes[:, 3], changes[:, 1]))]
     sites = np.bincount(changes[:, 1], minlength=request.model.loci)
     return Placed(sites, changes, np.arange(len(changes)))
 
 
-def finite_sites(request: Request, replicate: int, traced: Traced) -> Placed:
+def finite_sites(
+    request: Request,
+    replicate: int,
+    all_changes: Integers,
+    tree: OrderedTree,
+    levels_of: Callable[[Integers, int], Integers],
+) -> Placed:
     """Put each gain on any site that its genome lacks, and each loss on any that it has.
 
     That is exact, since fitness depends only on the number, and nothing recombines within a locus.
     A founder with the level n has the first n sites, so founders of one class are a clone.
+    `levels_of` gives the levels of some samples at a locus.
     """
-    each = request.model.sites
-    assert each is not None
+    sites = np.array(per_locus(request.model.sites, request.model.loci))
+    all_changes = all_changes[np.argsort(all_changes[:, 3], kind="stable")]
+    by_locus = places_by(all_changes[:, 1])
     found, numbers = [], []
     held = 0
-    for locus in range(request.model.loci):
-        parents = _tree(traced, locus)
-        root = roots(parents)
-        founders = np.unique(root[traced.samples])
-        levels = traced.levels[traced.classes[founders], locus]
-        changes = traced.changes[traced.changes[:, 1] == locus]
-        changes = changes[np.argsort(changes[:, 3], kind="stable")]
+    for locus, offset in enumerate(np.cumsum(sites) - sites):
+        tree.seek(locus * request.locus_length)
+        changes = all_changes[by_locus.get(locus, slice(0))]
+        node, _, step, _ = changes.T
+        starts, stops = tree.spans(node)
+        # A founder's level is that of its first sample, less the steps that lead to that.
+        founders, firsts = tree.founders(request.generations)
+        owner = np.searchsorted(firsts, starts, "right") - 1
+        levels = levels_of(tree.samples[firsts], locus)
+        np.subtract.at(levels, owner, step * (starts == firsts[owner]))
         held += int(levels.sum()) + len(changes)
         _check_room(held, request.memory)
 
         inherited = np.tile([0, locus, 1, 0], (levels.sum(), 1))
         inherited[:, 0] = np.repeat(founders, levels)
         first_sites = np.arange(len(inherited)) - np.repeat(np.cumsum(levels) - levels, levels)
-        node, _, step, _ = changes.T
         draws = _draws(request.start[3], replicate, locus, len(changes))
-        first_levels = traced.levels[traced.classes[root[node]], locus]
-        hit = _walk(nest(parents, node)[0], step, first_levels, each, draws)
+        hit = _walk(nest(starts, stops), step, levels[owner], int(sites[locus]), draws)
         found += [inherited, changes]
-        numbers += [locus * each + first_sites, locus * each + hit]
+        numbers += [offset + first_sites, offset + hit]
     site = np.concatenate(numbers)
     order = np.argsort(site, kind="stable")
-    return Placed(np.full(request.model.loci, each), np.concatenate(found)[order], site[order])
-
-
-def _tree(traced: Traced, locus: int) -> Integers:
-    parent, child, left, right = traced.edges.T
-    covering = (left <= locus) & (locus < right)
-    parents = np.full(len(traced.generations), NONE)
-    parents[child[covering]] = parent[covering]
-    return parents
+    return Placed(sites, np.concatenate(found)[order], site[order])
 
 
 def _draws(key: bytes, replicate: int, locus: int, count: int) -> list[int]:

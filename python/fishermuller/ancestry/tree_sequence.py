@@ -14,6 +14,7 @@ from fishermuller.ancestry.backward import Traced
 from fishermuller.ancestry.request import Request
 from fishermuller.ancestry.samples import as_json
 from fishermuller.ancestry.sites import Placed, finite_sites, own_sites
+from fishermuller.ancestry.trees import OrderedTree
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
 
@@ -26,8 +27,6 @@ _TIMESTAMP = "1970-01-01T00:00:00"
 # Bases, because VCF readers and msprime's default mutation model know no other alleles.
 _ANCESTRAL = "A"
 _DERIVED = "T"
-# Ctrl-C is heard between batches.
-_BATCH_ROWS = 2**15
 
 
 class Run(NamedTuple):
@@ -41,23 +40,22 @@ class Run(NamedTuple):
 def tree_sequence(request: Request, replicate: int, traced: Traced) -> "tskit.TreeSequence":
     tables = _empty_tables(resolve(request.model).deme_names).copy()
     tables.sequence_length = request.model.loci * request.locus_length
-    ids = _add_nodes(tables, request, traced)
-    parent, child, left, right = traced.edges.T
-    tables.edges.set_columns(
-        left=left * request.locus_length,
-        right=right * request.locus_length,
-        parent=ids[parent],
-        child=ids[child],
-    )
-    tables.edges.squash()
-    finite = request.finite_sites
-    placed = finite_sites(request, replicate, traced) if finite else own_sites(request, traced)
-    _add_mutations(tables, request, placed, ids)
+    order = _add_nodes(tables, request, traced)
+    ids = np.empty(len(order), dtype=np.int32)
+    ids[order] = np.arange(len(order))
+    _add_edges(tables, request, traced.edges, ids)
     tables.provenances.add_row(_provenance(request, replicate), timestamp=_TIMESTAMP)
-    tables.sort()
-    if finite:
-        tables.build_index()
-        tables.compute_mutation_parents()
+    changes = np.column_stack([ids[traced.changes[:, 0]], traced.changes[:, 1:]])
+    if not request.finite_sites:
+        _add_mutations(tables, request, own_sites(request, changes))
+        return tables.tree_sequence()
+
+    def levels_of(samples: Integers, locus: int) -> Integers:
+        return np.asarray(traced.levels[traced.classes[order[samples]], locus])
+
+    tree = OrderedTree(tables.tree_sequence())
+    _add_mutations(tables, request, finite_sites(request, replicate, changes, tree, levels_of))
+    tables.compute_mutation_parents()
     return tables.tree_sequence()
 
 
@@ -75,35 +73,58 @@ def _empty_tables(demes: tuple[str, ...]) -> "tskit.TableCollection":
     return tables
 
 
-def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced) -> Any:
-    """Add the nodes, and return the id that each of the engine's gets."""
+def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced) -> Integers:
+    """Add the nodes, and return which of the engine's each is."""
     resolved = resolve(request.model)
-    groups = np.zeros_like(traced.generations) if traced.groups is None else traced.groups
-    deme, strain = np.divmod(groups, len(resolved.strains))
+    deme, strain = np.divmod(traced.groups, len(resolved.strains))
     # Samples come first, as tskit's users expect. Those drawn by deme are in the demes' order.
     samples, drawn = traced.samples, traced.generations[traced.samples]
     by_deme = np.isin(drawn, [d.generation for d in request.samples if d.deme is not None])
     samples = samples[np.lexsort((deme[samples] * by_deme, -drawn))]
-    is_sample = np.zeros(len(groups), dtype=bool)
+    is_sample = np.zeros(len(deme), dtype=bool)
     is_sample[samples] = True
     order = np.concatenate([samples, np.flatnonzero(~is_sample)])
-    ids = np.empty(len(order), dtype=np.int32)
-    ids[order] = np.arange(len(order))
     endings = [[f'"strain":{json.dumps(name)}'] for name in resolved.strain_names] or [[]]
     _check_names(max(len("".join(ending)) for ending in endings), len(order), request.memory)
-    described = (is_sample | (request.model.loci <= _core.MOST_LOCI_WITH_LEVELS)).astype(np.int64)
 
-    def text(row: list[int]) -> str:
-        levels = [f'"levels":{traced.levels[row[0] - 1].tolist()}'] if row[0] else []
-        return f"{{{','.join(levels + endings[row[1]])}}}"
+    def text(row: int, strain: int) -> str:
+        levels = [f'"levels":{traced.levels[row].tolist()}'] if row >= 0 else []
+        return f"{{{','.join(levels + endings[strain])}}}"
 
     tables.nodes.set_columns(
         flags=is_sample[order].astype(np.uint32),
         time=request.generations - traced.generations[order],
         population=deme[order].astype(np.int32),
-        **_metadata([(traced.classes + 1) * described, strain], order, text),
+        **_metadata(traced.classes[order], strain[order], text),
     )
-    return ids
+    return order
+
+
+def _add_edges(
+    tables: "tskit.TableCollection", request: Request, edges: Integers, ids: Any
+) -> None:
+    """Add the edges, sorted, joined and indexed, for which tskit would take far longer."""
+    import tskit
+
+    rank = np.empty(len(ids), np.int64)
+    rank[np.argsort(tables.nodes.time, kind="stable")] = np.arange(len(ids))
+    parent, child = ids[edges[:, 0]], ids[edges[:, 1]]
+    pair = rank[parent] << 31 | child
+    # NumPy sorts small integers by their digits.
+    left, right = edges[:, 2:].T.astype(np.min_scalar_type(request.model.loci), order="C")
+    order = np.lexsort((left, pair))
+    pair, left, right = pair[order], left[order], right[order]
+    begins = np.ones(len(order), bool)
+    begins[1:] = (pair[1:] != pair[:-1]) | (left[1:] != right[:-1])
+    order, left, right = order[begins], left[begins], right[np.roll(begins, -1)]
+    length = float(request.locus_length)
+    tables.edges.set_columns(
+        left=left * length, right=right * length, parent=parent[order], child=child[order]
+    )
+    tables.indexes = tskit.TableCollectionIndexes(
+        np.argsort(left, kind="stable").astype(np.int32),
+        (len(right) - 1 - np.argsort(right[::-1], kind="stable")).astype(np.int32),
+    )
 
 
 def _check_names(longest: int, nodes: int, memory: int) -> None:
@@ -115,9 +136,7 @@ def _check_names(longest: int, nodes: int, memory: int) -> None:
         )
 
 
-def _add_mutations(
-    tables: "tskit.TableCollection", request: Request, placed: Placed, ids: Any
-) -> None:
+def _add_mutations(tables: "tskit.TableCollection", request: Request, placed: Placed) -> None:
     """Add the mutations, with each locus's sites spread evenly over it."""
     counts = placed.sites
     locus = np.repeat(np.arange(len(counts)), counts)
@@ -129,38 +148,31 @@ def _add_mutations(
         ancestral_state=np.full(len(locus), ord(_ANCESTRAL), dtype=np.int8),
         ancestral_state_offset=np.arange(len(locus) + 1, dtype=np.uint64),
     )
-    node, _, step, generation = placed.changes.T
+    node, at, step, generation = placed.changes.T
     reverts = (step < 0) & request.finite_sites
     tables.mutations.set_columns(
         site=placed.site.astype(np.int32),
-        node=ids[node],
+        node=node.astype(np.int32),
         time=request.generations - generation,
         derived_state=np.where(reverts, ord(_ANCESTRAL), ord(_DERIVED)).astype(np.int8),
         derived_state_offset=np.arange(len(node) + 1, dtype=np.uint64),
-        **_metadata(
-            [placed.changes[:, 1:3]],
-            np.arange(len(node)),
-            lambda row: f'{{"locus":{row[0]},"step":{row[1]}}}',
-        ),
+        **_metadata(step, at, lambda step, locus: f'{{"locus":{locus},"step":{step}}}'),
     )
 
 
-def _metadata(
-    columns: list[Integers], order: Integers, text: Callable[[list[int]], str]
-) -> dict[str, Any]:
-    """Encode these rows of `columns` as metadata. Most repeat, so a batch writes each kind once."""
-    pieces = [np.empty(0, dtype=np.int8)]
-    offsets = np.zeros(len(order) + 1, dtype=np.uint64)
-    for start in range(0, len(order), _BATCH_ROWS):
-        rows = order[start : start + _BATCH_ROWS]
-        batch = np.ascontiguousarray(np.column_stack([values[rows] for values in columns]))
-        keys = batch.view(f"V{8 * batch.shape[1]}").ravel()
-        _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-        texts = np.array([text(row).encode() for row in batch[firsts].tolist()], dtype=bytes)
-        padded = texts[kinds].view(np.int8)
-        pieces.append(padded[padded != 0])
-        offsets[1 + start :][: len(batch)] = np.strings.str_len(texts)[kinds]
-    return {"metadata": np.concatenate(pieces), "metadata_offset": np.cumsum(offsets)}
+def _metadata(first: Integers, second: Integers, text: Callable[[int, int], str]) -> dict[str, Any]:
+    """Encode two columns as metadata, of which the second is not negative.
+
+    Most rows repeat, so each kind is written once.
+    """
+    base = int(second.max(initial=0)) + 1
+    keys, kinds = np.unique(first * base + second, return_inverse=True)
+    texts = np.array([text(*divmod(key, base)).encode() for key in keys.tolist()], dtype=object)
+    lengths = np.fromiter(map(len, texts), np.uint64, len(texts))
+    return {
+        "metadata": np.frombuffer(b"".join(texts[kinds].tolist()), np.int8),
+        "metadata_offset": np.append(np.uint64(0), np.cumsum(lengths[kinds])),
+    }
 
 
 def _provenance(request: Request, replicate: int) -> str:

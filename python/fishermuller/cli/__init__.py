@@ -9,7 +9,7 @@ import typer
 
 from fishermuller import __version__
 from fishermuller._util.progress import as_command
-from fishermuller.cli import fit, genealogy, probabilities, running, sweeping
+from fishermuller.cli import barcodes, fit, genealogy, probabilities, running, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -40,6 +40,7 @@ running.register(app)
 probabilities.register(app)
 sweeping.register(app)
 genealogy.register(app)
+barcodes.register(app)
 fit.register(app)
 
 

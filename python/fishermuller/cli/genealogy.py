@@ -78,7 +78,7 @@ def genealogy(
     if deme and not resolve(models[0]).deme_names:
         raise ValueError("--deme needs a model with demes, and this one has none")
     sample = dict.fromkeys(deme, count) if deme else count
-    sampled = _sampled_generations(end, given["every"], plot is not None)
+    sampled = _when_sampled(end, given["every"], plot is not None)
     ts = fm.genealogy(
         models[0],
         generations=end,
@@ -95,10 +95,15 @@ def genealogy(
         _draw(ts, models[0], plot)
 
 
-def _sampled_generations(end: int, every: object, plotted: bool) -> list[int]:
+def _when_sampled(end: int, every: object, plotted: bool) -> list[int]:
     if every is None and not plotted:
         return [end]
     gap = max(end // _TIMES_PLOTTED, 1) if every is None else check.whole("--every", every, 1)
+    return sampled_generations(end, gap)
+
+
+def sampled_generations(end: int, gap: int) -> list[int]:
+    """List the multiples of `--every`, and the last generation."""
     if end // gap > MAX_SAMPLED_GENERATIONS:
         raise SizeLimitError(
             f"--every {gap} would sample {end // gap:.3g} generations; the limit is "

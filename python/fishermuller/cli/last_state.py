@@ -42,6 +42,20 @@ def of_groups(rows: pl.LazyFrame) -> pl.DataFrame:
     return _table(state, models)
 
 
+def of_barcodes(rows: pl.LazyFrame) -> pl.DataFrame:
+    """Return the means of the living barcodes and of fitness, over the replicates that last."""
+    last, models = _last_rows(rows)
+    count, fitness = pl.col("count"), pl.col("log_mean_fitness")
+    mean = fitness.max() + ((count * (fitness - fitness.max()).exp()).sum() / count.sum()).log()
+    state = (
+        last.group_by(*REPLICATE, "generation", maintain_order=True)
+        .agg(barcodes=pl.len(), log_mean_fitness=mean)
+        .group_by("model", "generation", "seed", maintain_order=True)
+        .agg(*_with_errors(pl.col("barcodes", "log_mean_fitness")), replicates=pl.len(), extinct=0)
+    )
+    return _table(state, models)
+
+
 def _last_rows(rows: pl.LazyFrame) -> tuple[pl.DataFrame, dict[int, Model]]:
     end = rows.select(pl.max("generation")).collect().item()
     if end is None:

@@ -12,9 +12,9 @@ from matplotlib.colors import to_rgb
 
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Floats, Integers
-from fishermuller.ancestry.frequencies import Clades, find_clades
-from fishermuller.ancestry.nesting import NONE
+from fishermuller.ancestry.frequencies import Clades, find_clades, require_time_series
 from fishermuller.ancestry.tree_sequence import read_run
+from fishermuller.ancestry.trees import NONE
 from fishermuller.model import resolve
 from fishermuller.plot._style import COOL, PALETTE, RARE, WARM, axes
 
@@ -40,7 +40,7 @@ def muller(
 
     Clades that died out are pale. With several loci, the even ones have cool colours and the odd
     ones warm. Founders of the commonest class are the beige ancestor, and those of each other
-    class or strain are a clade. Demes are pooled.
+    class or strain are a clade. Demes are pooled, and neutral mutations are left out.
 
     Args:
         ts: From `fm.genealogy`, with samples from many generations.
@@ -71,12 +71,7 @@ def muller(
     if len(shown) > MOST_PANELS:
         count = np.asarray(ax, object).size if check.is_sequence(ax) else MOST_PANELS
         shown = [*_busiest(clades, model.loci, count or MOST_PANELS)]
-    if len(clades.generations) < 2:
-        raise ValueError(
-            "a Muller diagram needs samples from several generations, and ts has them from "
-            f"{len(clades.generations)}. Give fm.genealogy a mapping such as "
-            "samples={t: 1000 for t in range(0, 5001, 50)}."
-        )
+    require_time_series(clades, "a Muller diagram")
     panels = _panels(ax, len(shown))
     stacked = len(panels) < len(shown)
     floors = -(1 + _GAP) * np.arange(len(shown)) * stacked

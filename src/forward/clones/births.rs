@@ -42,6 +42,13 @@ pub struct Change {
 }
 
 impl Births {
+    pub fn clear(&mut self) {
+        self.copies.clear();
+        self.batches.clear();
+        self.parents.clear();
+        self.changes.clear();
+    }
+
     pub fn shrink(&mut self) {
         self.copies.shrink_to_fit();
         self.batches.shrink_to_fit();

@@ -14,10 +14,12 @@ mod observe;
 mod saved;
 pub mod splits;
 mod store;
+mod tags;
 mod terms;
 
 pub use blocks::Genomes;
 pub use saved::Saved;
+pub use store::too_large;
 
 use crate::control::{Budget, Control, Reservation};
 use crate::error::Result;
@@ -30,7 +32,7 @@ use breeding::{Breeder, Workspace};
 use flows::Flows;
 use generation::{Generation, Selection};
 use splits::Splits;
-use store::{Store, too_large};
+use store::Store;
 
 /// Generations between looks at whether the levels fit in fewer planes.
 const TIGHTEN_EVERY: u64 = 64;

@@ -62,6 +62,21 @@ impl Clones {
         seen
     }
 
+    /// The ln fitness of each clone, with its strain's cost and payoffs.
+    pub fn log_fitnesses(&self) -> impl Iterator<Item = f64> {
+        let mut fittest = self.observe_groups();
+        let groups = &self.present.groups;
+        fittest
+            .iter_mut()
+            .zip(groups)
+            .for_each(|(one, members)| one.log_mean_fitness = members.top);
+        GroupObservation::charge(&mut fittest, &self.epoch);
+        groups.iter().zip(fittest).flat_map(|(members, fittest)| {
+            let gains = self.selection.gains[members.clones.clone()].iter();
+            gains.map(move |gain| fittest.log_mean_fitness + gain)
+        })
+    }
+
     fn log_mean_fitness(&self, members: &Members, size: f64) -> f64 {
         let log_mean = members.top + libm::log(members.total / size);
         if log_mean.abs() >= 0.01 || members.top >= 700.0 {

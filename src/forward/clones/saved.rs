@@ -52,6 +52,11 @@ impl Clones {
         &self.present.counts
     }
 
+    /// The sum of each clone's levels.
+    pub fn level_sums(&self) -> &[f64] {
+        &self.present.levels
+    }
+
     /// Each group's number, and where its clones end.
     pub fn group_ends(&self) -> Vec<(u32, u32)> {
         self.present.groups.iter().map(|one| (one.number, one.clones.end as u32)).collect()

@@ -1,0 +1,105 @@
+"""Defines the `barcodes` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import polars as pl
+import typer
+
+import fishermuller as fm
+from fishermuller._util import checks as check
+from fishermuller.cli import last_state
+from fishermuller.cli.genealogy import sampled_generations
+from fishermuller.cli.options import Seed, Threads, parsed, takes_models, text_option
+from fishermuller.cli.output import (
+    Plot,
+    check_out,
+    check_plot,
+    print_table,
+    write_figure,
+    write_out,
+)
+from fishermuller.io.writing import csv_pieces
+from fishermuller.model import Model, resolve
+
+_TIMES_COUNTED = 20
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(takes_models(barcodes))
+
+
+def barcodes(
+    models: list[Model],
+    barcodes: Annotated[str, text_option("barcodes", "COUNT", "How many tags the founders get.")],
+    generations: Annotated[str, text_option("generations", "COUNT", "Length of each replicate.")],
+    every: Annotated[
+        str | None,
+        text_option(
+            "every",
+            "COUNT",
+            "Generations between counts. By default there are about twenty, whole cycles apart.",
+        ),
+    ] = None,
+    reads: Annotated[str | None, text_option("reads", "COUNT", "Reads at each count.")] = None,
+    replicates: Annotated[str, text_option("replicates", "COUNT", "Runs of each model.")] = "1",
+    seed: Seed = None,
+    initial: Annotated[
+        str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
+    ] = None,
+    threads: Threads = None,
+    plot: Plot = None,
+    out: Annotated[
+        Path | None, text_option("out", "FILE", "Write the rows to a .csv, .parquet or .json file.")
+    ] = None,
+) -> None:
+    """Tag the founders with barcodes, and count those over time.
+
+    Without --out or --plot the rows go to standard output as CSV. With either, the mean state at
+    the end does.
+
+    \b
+    Examples:
+      fishermuller barcodes --N 1e7 --U 1e-5 --s 0.1 --barcodes 1e4 --generations 200 --plot a.png
+      fishermuller barcodes --N 1e4 --U 0 --s 0 --barcodes 10 --generations 100 --reads 1000
+    """
+    check_out(out)
+    check_plot(plot)
+    given = parsed(generations=generations, every=every)
+    settings = parsed(
+        barcodes=barcodes,
+        reads=reads,
+        replicates=replicates,
+        seed=seed,
+        initial=initial,
+        threads=threads,
+    )
+    end = check.whole("--generations", given["generations"], 1 if plot else 0)
+    gap = _usual_gap(models, end) if every is None else check.whole("--every", given["every"], 1)
+    runs = len(models) * check.whole("--replicates", settings["replicates"], 1)
+    if plot is not None and runs > 1:
+        raise ValueError(f"--plot draws one replicate of one model, and this command makes {runs}")
+    times = sampled_generations(end, gap)
+    rows = fm.simulate_barcodes(models, generations=times, **settings)
+    if out is None and plot is None:
+        sys.stdout.writelines(csv_pieces(rows))
+        return
+    write_out(rows, out)
+    print_table(last_state.of_barcodes(rows.lazy()))
+    if plot is not None:
+        _draw(rows, plot)
+
+
+def _usual_gap(models: list[Model], end: int) -> int:
+    period = max(resolve(model).period for model in models)
+    period = period if 2 * period <= end else 1
+    return period * max(1, round(end / _TIMES_COUNTED / period))
+
+
+def _draw(rows: pl.DataFrame, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    fm.plot.barcodes(rows, ax=figure.subplots())
+    write_figure(figure, path)
