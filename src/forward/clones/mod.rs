@@ -115,6 +115,8 @@ impl Clones {
         }
         self.present.select(&self.store, &self.epoch, isa, &mut self.selection);
         let weighed = 4 * self.present.counts.len() + self.present.rows.len() / 4;
+        // Each group's terms are compared with those that are known.
+        let weighed = weighed + self.present.groups.len() * self.epoch.model.loci() / 16;
         Ok(Some(work + weighed as u64 + 4 * OVERHEAD * self.flows.all.len() as u64))
     }
 

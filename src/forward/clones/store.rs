@@ -3,7 +3,7 @@
 //! No result depends on which number a block has, or on when blocks are collected.
 
 use super::blocks::{Blocks, UNUSED, WORDS, planes_for};
-use super::terms::TermSums;
+use super::terms::{TermSums, same_bits};
 use crate::control::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::model::law::{Law, Terms};
@@ -156,14 +156,14 @@ impl Store {
         sums: &mut [f64],
     ) -> f64 {
         if let Terms::Linear(s) = terms
-            && s.iter().fold(true, |same, own| same & (*own == s[0]))
+            && same_bits(&s[1..], &s[..s.len() - 1])
         {
             let (s, first) = (s[0], levels[0]);
             sums.iter_mut().zip(levels).for_each(|(sum, level)| *sum = s * (level - first));
             return s * first;
         }
         let mut known = self.term_sums.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let place = known.iter().position(|known| known.terms == *terms).unwrap_or_else(|| {
+        let place = known.iter().position(|known| known.is_of(terms)).unwrap_or_else(|| {
             known.truncate(kept - 1);
             known.insert(0, TermSums::new(terms, &self.blocks));
             0

@@ -2,16 +2,22 @@
 
 use super::blocks::{Blocks, UNUSED, WORDS};
 use crate::model::law::Terms;
+use bytemuck::cast_slice;
 
 #[derive(Debug)]
 pub struct TermSums {
-    pub terms: Terms,
+    terms: Terms,
     /// The sum at the bases.
     shared: f64,
     /// With linear terms, for each four loci, the sum of `s` over each subset of them.
     subsets: Vec<[f64; 16]>,
     /// What each block adds to `shared`, or NaN if that is not known.
     of_blocks: Vec<f64>,
+}
+
+/// Compares as bytes, which is several times as fast as by numbers.
+pub fn same_bits(one: &[f64], other: &[f64]) -> bool {
+    cast_slice::<_, u8>(one) == cast_slice::<_, u8>(other)
 }
 
 impl TermSums {
@@ -28,6 +34,13 @@ impl TermSums {
         }
         let shared = terms.sum(blocks.base[..terms.loci()].iter().copied());
         Self { terms: terms.clone(), shared, subsets, of_blocks: Vec::new() }
+    }
+
+    pub fn is_of(&self, terms: &Terms) -> bool {
+        match (&self.terms, terms) {
+            (Terms::Linear(own), Terms::Linear(s)) => same_bits(own, s),
+            (own, terms) => own == terms,
+        }
     }
 
     /// Forgets the blocks that have no place, since their numbers will be used again.
