@@ -204,3 +204,25 @@ def test_a_population_that_outgrows_its_memory_stays_whole(monkeypatch, effects)
     stopped.advance(1)
     unbroken.advance(stopped.generation)
     assert stopped.classes().equals(unbroken.classes())
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, True),
+        ({"loci": 5}, False),
+        ({"loci": 12, "recombination": "communal", "r": 0.01}, False),
+        ({"loci": 30, "recombination": "communal"}, True),
+        ({"r": 0}, False),
+        ({"U": 1e-6}, False),
+        ({"s": -0.02}, False),
+        ({"s": -0.02, "U": 0.1}, True),
+        ({"sites": 1}, False),
+        ({"N": 1e12, "loci": 32}, False),
+        ({"N": "inf"}, False),
+        ({"N": 1e12, "loci": 33}, True),
+    ],
+)
+def test_few_loci_take_clones_only_if_most_newborn_would_be_classes(changes, expected):
+    varied = fm.Model(N=1e4, U=1e-3, s=0.02, r=1, loci=14, recombination="two_parent")
+    assert uses_clones(varied.replace(**changes)) == expected

@@ -13,7 +13,7 @@ from polars.testing import assert_frame_equal
 import fishermuller as fm
 from fishermuller.model import resolve
 from fishermuller.simulation import checkpoint
-from helpers.engine import pinned_form
+from helpers.engine import counts_of, pinned_form
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CHECKPOINTS = sorted(FIXTURES.rglob("*.checkpoint"))
@@ -47,8 +47,13 @@ def assert_whole_and_goes_on(one, saved):
         saved["replicate"],
         then["generation"],
     )
-    assert now["classes"] == then["classes"]
-    assert now["form"] == ("loose" if "waiting" in then["form"] else then["form"])
+    if "clones" in now["form"]:
+        levels = zip(*[iter(then["classes"]["levels"])] * one.model.loci, strict=True)
+        counts = (math.ldexp(*count) for count in then["classes"]["counts"])
+        assert counts_of(one) == dict(zip(levels, counts, strict=True))
+    else:
+        assert now["classes"] == then["classes"]
+        assert now["form"] == ("loose" if "waiting" in then["form"] else then["form"])
 
     # It goes on alike each time that it is opened, and when it is saved again on the way.
     again, alive = opened(saved), one.log_mean_fitness > -math.inf

@@ -30,6 +30,7 @@ exactly:
 - {"groups": {"plate", "groups"}}, from format 2: `classes` are those of all groups, end to end.
   `groups` lists each one's number, its count of classes and its form. `plate` says that the demes
   share one table.
+- {"strains": [...]}, from format 3: the strains of one deme in the table, with each class's strain.
 - {"clones": {"genomes", "counts", "serials", "groups", "extinct"}}, from format 3: `classes` is
   empty. Each clone has a count, as a float, and a serial number, which its parts in several groups
   share. `groups` pairs each group's number with how many of the clones, in order, are its own.

@@ -1,7 +1,5 @@
 """Chooses whether the engine counts a model's classes, or keeps its clones."""
 
-import math
-
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import RECOMBINATION_RULES, Model, brief, has_epistasis, hit_gains, resolve
 from fishermuller.model.recombination import mixing_chance
@@ -13,6 +11,8 @@ MOST_SIZE_IN_CLONES = 10**299
 # With fewer loci, classes are faster however varied the population is.
 FEWEST_LOCI_IN_CLONES = 6
 FEWEST_COMMUNAL_LOCI_IN_CLONES = 13
+# Where classes could serve, clones are taken only if they need little memory.
+MOST_NEWBORN_BY_CHOICE = 2e6
 
 
 def uses_clones(model: Model) -> bool:
@@ -46,7 +46,8 @@ def _clones_are_faster(model: Model) -> bool:
     )
     varied_loci = min(model.loci, 4 * variety)
     newborn = size * (max(U) + max(r) * mixing_chance(model))
-    return math.log2(1 + newborn) < varied_loci * (0.65 if communal else 1.5)
+    classes = 2.0 ** (varied_loci * (0.65 if communal else 1.5))
+    return bool(1 + newborn < min(classes, MOST_NEWBORN_BY_CHOICE))
 
 
 def most_loci_in_classes(model: Model) -> int:

@@ -27,9 +27,9 @@ use crate::forward::OVERHEAD;
 use crate::model::Epoch;
 use crate::numeric::simd::Isa;
 use crate::random::{CountSampler, Random};
-use births::Births;
+use births::{Births, Copies};
 use breeding::{Breeder, Workspace};
-use flows::Flows;
+use flows::{Flow, Flows};
 use generation::{Generation, Selection};
 use splits::Splits;
 use store::Store;
@@ -99,6 +99,13 @@ impl Clones {
         control: &mut Control,
     ) -> Result<Option<u64>> {
         let (stream, range) = (random.clone(), self.store.range());
+        self.flows.draw(&self.present, &self.epoch, &mut CountSampler::new(isa, false, random))?;
+        if self.copy_lone_clone() {
+            if self.epoch.go_to(generation + 1) {
+                self.present.select(&self.store, &self.epoch, isa, &mut self.selection);
+            }
+            return Ok(Some(2 * OVERHEAD));
+        }
         let work = self.breed(isa, random, control).inspect_err(|_| {
             *random = stream;
             self.store.narrow(&self.present.rows, range);
@@ -120,9 +127,25 @@ impl Clones {
         Ok(Some(work + weighed as u64 + 4 * OVERHEAD * self.flows.all.len() as u64))
     }
 
-    /// Makes the offspring in `spare`.
+    /// Gives the only clone its new count, if all its offspring are copies that stay. Tells whether.
+    fn copy_lone_clone(&mut self) -> bool {
+        let Generation { counts, groups, .. } = &mut self.present;
+        let &[Flow { home, copies, mutants: 0.0, recombinants: 0.0, .. }] = &self.flows.all[..]
+        else {
+            return false;
+        };
+        if counts.len() > 1 || home != groups[0].number {
+            return false;
+        }
+        (counts[0], groups[0].total, self.selection.weights[0]) = (copies, copies, copies);
+        if let Some(record) = &mut self.record {
+            record.copies.push(Copies { clone: 0, parent: 0, count: copies });
+        }
+        true
+    }
+
+    /// Makes the offspring of the flows in `spare`.
     fn breed(&mut self, isa: Isa, random: &mut Random, control: &mut Control) -> Result<u64> {
-        self.flows.draw(&self.present, &self.epoch, &mut CountSampler::new(isa, false, random))?;
         self.reserve(&control.budget)?;
         self.spare.clear();
         self.workspace.begin(self.present.groups.len());
