@@ -16,14 +16,12 @@ from verification import Check
 from verification._references import compare
 from verification.genomes import ROWS, model_of
 
-__all__ = ["ROWS", "checks"]
-
 SEED = 1
 YEAST = fm.Model(
-    N=fm.serial_transfer(1e4, doublings=10),
-    U=6e-4,
+    N=fm.serial_transfer(1e4, doublings=6),
+    U=4e-3,
     s=0.02,
-    effects={-1: 0.998, 3: 0.0015, 5: 0.0005},
+    effects={-1: 0.999, 3: 0.0008, 5: 0.0002},
     r=fm.Schedule({0: 0, 89: 1}, period=90),
     loci=1600,
     recombination=fm.genetic_map([2.8] * 16, loci=1600),
@@ -75,7 +73,9 @@ def neutral_map(loci: int, N: int, replicates: int) -> Iterator[Check]:
 def background_selection(N: int, U: float, s: float, morgans: float, samples: int) -> Check:
     """Compare the pair time at the middle of a map with Hudson and Kaplan's formula, to 5%.
 
-    For haploids it is N exp(-2 U / (2 s + R)), where s is the share of fitness that a hit costs.
+    For haploids it is N exp(-sum of u s / (s + c (1 - s))^2), over loci with the rate u at the
+    recombination fraction c, where a hit costs the share s of fitness. Its limit for a short map
+    and small s, N exp(-2 U / (2 s + R)), is 15% higher at s = 0.1 and R = 0.6.
     """
     loci, gap = 41, N
     genome = fm.genetic_map(morgans, loci=loci)
@@ -85,7 +85,8 @@ def background_selection(N: int, U: float, s: float, morgans: float, samples: in
     times = range(4 * gap, (4 + samples) * gap, gap)
     ts = fm.genealogy(model, generations=times[-1], samples=dict.fromkeys(times, 10), seed=SEED)
     found = _pair_times(ts, loci, ts.samples().reshape(-1, 10))[loci // 2 - 2 : loci // 2 + 3] / N
-    expected = math.exp(-2 * U / (2 * s + morgans))
+    fractions = -np.expm1(-2 * morgans * abs(np.arange(loci) - loci // 2) / loci) / 2
+    expected = math.exp(-np.mean(U * s / (s + fractions * (1 - s)) ** 2))
     name = f"pair time over N under background selection, at U={U}, s={s} on {morgans} Morgans"
     return compare(name, found.mean(axis=0), expected, 0.05 * expected / 4)
 
@@ -101,7 +102,7 @@ def harmful_share(model: fm.Model, rel_error: float) -> tuple[float, float, bool
 def yeast() -> Check:
     """Check that sex every 90 generations lets fewer harmful mutations hitchhike."""
     start = time.process_time()
-    sexual, asexual = (harmful_share(model, 0.03) for model in (YEAST, YEAST.replace(r=0)))
+    sexual, asexual = (harmful_share(model, 0.05) for model in (YEAST, YEAST.replace(r=0)))
     spent = time.process_time() - start
     fewer = asexual[0] - sexual[0] > 2 * math.hypot(sexual[1], asexual[1])
     shares = "{:.2%} ± {:.2%} with sex, {:.2%} ± {:.2%} without".format(*sexual[:2], *asexual[:2])

@@ -146,6 +146,7 @@ def mean_fitness(name: str, replicates: int) -> Check:
     ours = rows.group_by("replicate").agg(mean.log()).sort("replicate")["count"]
     runs = fm.simulate(model, generations=end, replicates=replicates, seed=SEED + 1)
     theirs = runs.filter(generation=end)["log_mean_fitness"].to_numpy()
+    theirs = theirs[np.isfinite(theirs)]  # those that died out have no barcodes
     return _agree(f"ln mean fitness of barcodes, with {name}", ours, theirs)
 
 

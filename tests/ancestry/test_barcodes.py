@@ -151,5 +151,7 @@ def test_the_command(cli):
     assert status == 0 and rows["generation"].unique().to_list() == [0, 10, 20]
     names, values = (text.split() for text in printed.splitlines())
     assert values[names.index("barcodes") - len(names)] == str(len(rows.filter(generation=20)))
+    _, printed, _ = cli(f"{line} --generations 200 --growth 0.3 --replicates 2 --out b.csv")
+    assert printed == "2 of 2 replicates died out.\n"
     status, _, complaint = cli(f"{line} --generations 20 --replicates 2 --plot b.png")
     assert status == 2 and "--plot draws one replicate" in complaint

@@ -8,6 +8,7 @@ import fishermuller as fm
 from fishermuller.ancestry import backward
 from fishermuller.ancestry.frequencies import find_clades
 from verification import linkage
+from verification.genomes import ROWS
 
 BASE = fm.Model(N=60, U=0.5, s=0.02, r=0.6)
 EFFECTS = [{-1: 0.4, 0: 0.2, 3: 0.4}, {1: 1}]
@@ -113,7 +114,26 @@ def test_fixation_weighs_unequal_loci():
         assert own["substitution_rate"].sum() == pytest.approx(own["due"].sum(), rel=error), step
 
 
-@pytest.mark.parametrize("row", linkage.ROWS, ids=range(len(linkage.ROWS)))
+def test_fixation_refuses_more_loci_and_steps_than_fit(monkeypatch):
+    monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "1")
+    model = fm.Model(N=10, U=0.1, s=0.01, loci=10_000, effects=dict.fromkeys(range(1000), 0.001))
+    with pytest.raises(fm.SizeLimitError, match=r"1e\+07 rows, one for each locus and step"):
+        fm.fixation(model)
+
+
+def test_sex_keeps_harmful_mutations_from_fixing():
+    smaller = {"N": fm.serial_transfer(100, doublings=2), "U": 0.1, "s": 0.1, "loci": 80}
+    model = linkage.YEAST.replace(
+        **smaller,
+        effects={-1: 0.99, 5: 0.01},
+        r=fm.Schedule({0: 0, 3: 1}, period=4),
+        recombination=fm.genetic_map([2.8] * 16, loci=80),
+    )
+    sexual, asexual = (linkage.harmful_share(one, 0.05) for one in (model, model.replace(r=0)))
+    assert asexual[0] - sexual[0] > 4 * np.hypot(sexual[1], asexual[1]) and sexual[2] and asexual[2]
+
+
+@pytest.mark.parametrize("row", ROWS, ids=range(len(ROWS)))
 def test_pair_times_are_those_of_an_independent_pedigree(row):
     assert [check for check in linkage.pedigree_row(row, 60) if not check[1]] == []
 

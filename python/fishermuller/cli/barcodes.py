@@ -86,7 +86,11 @@ def barcodes(
         sys.stdout.writelines(csv_pieces(rows))
         return
     write_out(rows, out)
-    print_table(last_state.of_barcodes(rows.lazy()))
+    last = rows.filter(generation=end)
+    if len(last):
+        print_table(last_state.of_barcodes(last.lazy()))
+    if dead := runs - last.n_unique(["model", "replicate"]):
+        print(f"{dead} of {runs} replicates died out.")
     if plot is not None:
         _draw(rows, plot)
 

@@ -6,6 +6,7 @@ away from both ends of a run, are those that fixed.
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -16,8 +17,10 @@ from scipy import special
 from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Integers
+from fishermuller._util.memory import memory_budget
 from fishermuller.ancestry.backward import origin, trace
 from fishermuller.ancestry.request import require_finite
+from fishermuller.errors import SizeLimitError
 from fishermuller.estimators.batch_means import Estimate, Z, rate, trend
 from fishermuller.estimators.execution import (
     MARGIN,
@@ -35,6 +38,7 @@ from fishermuller.estimators.settling import Settling, out_of_reach, time_to_set
 from fishermuller.estimators.time_scales import scales_of
 from fishermuller.model import Model, Models, as_models, brief, require
 from fishermuller.model.fitness_trend import is_steady
+from fishermuller.model.loci import effects_per_locus
 from fishermuller.model.long_run import are_connected, laws_of
 from fishermuller.simulation.initial import initial_states
 
@@ -52,6 +56,7 @@ _PASSES = 4  # the cost of tracing, in forward runs
 _FEW = 30  # substitutions, below which their scatter cannot be trusted for an error
 _IN_STEP = 4  # the variance of replicates' counts, below which they may be in step
 _SHARE_FOR_ZERO = 0.01  # of the work limit, after which a run without any substitution is left
+_ROW_BYTES = 1000  # while the frame is made
 
 _COLUMNS = (
     "locus",
@@ -102,6 +107,7 @@ def fixation(
     models = as_models(models)
     for model in models:
         _require_stationary(model)
+    _check_room(models)
     call = Estimator("fixation", rel_error, seed, max_work, executor, threads, progress, path)
     jobs = [Job(model, [model], lambda report: report) for model in models]
     return call.run(jobs, _measure, _COLUMNS)
@@ -129,6 +135,17 @@ def _require_stationary(model: Model) -> None:
             f"fixation needs a stationary state, and {brief(model)} has none to measure: with "
             "sites, a landscape or epistasis, the rate of substitution depends on the levels "
             "reached. fm.genealogies gives the mutations that fixed in a stated time."
+        )
+
+
+def _check_room(models: Sequence[Model]) -> None:
+    """Refuse more loci and steps than memory has rows for."""
+    rows = sum(len(effects) for model in models for effects in effects_per_locus(model))
+    if rows * _ROW_BYTES > (memory := memory_budget()):
+        raise SizeLimitError(
+            f"fixation would have {rows:.3g} rows, one for each locus and step, which take "
+            f"{rows * _ROW_BYTES / 1e9:.3g} GB; the limit is {memory / 1e9:.3g} GB. Use fewer loci "
+            "or coarser effects, or raise FISHERMULLER_MEMORY_GB."
         )
 
 

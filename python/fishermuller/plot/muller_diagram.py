@@ -81,7 +81,8 @@ def muller(
         kept, rare = (np.flatnonzero(here & ((peak >= threshold) == x)) for x in (True, False))
         for bands in _bands(clades, kept, rare, model.loci, floor):
             panel.add_collection(bands)
-        label = "frequency" if which is None or stacked else f"frequency at locus {which}"
+        gap = "\n" if len(panels) > 3 else " "  # such panels are too low for one line
+        label = "frequency" if which is None or stacked else f"frequency at{gap}locus {which}"
         panel.set(xlim=clades.generations[[0, -1]], ylim=(floor, 1), ylabel=label)
         panel.locator_params("x", nbins=6)  # long numbers would overlap
     if stacked:
