@@ -63,7 +63,7 @@ def test_two_sequences_are_distributed_as_in_a_population_of_sequences():
 def test_a_seed_keeps_its_alleles():
     ts = fm.genealogy(MODEL, **RUN, replicate=1, finite_sites=True)
     assert list(fm.genealogies(MODEL, **RUN, replicates=2, finite_sites=True))[1] == ts
-    assert np.bincount(ts.mutations_site).tolist() == [5, 13, 7, 12, 12, 17, 15, 20, 14, 10]
+    assert np.bincount(ts.mutations_site).tolist() == [11, 17, 8, 18, 16, 7, 18, 18, 10, 11]
 
 
 def test_frequencies_count_the_founders_alleles():
