@@ -197,11 +197,33 @@ fn mix_two_parents<S: Simd, const WIDE: bool>(
     blend(simd, window, shares);
 }
 
-/// A row's number among the rows of the `loci` that one parent gives.
+/// Calls `visit` with each row, and its numbers among the rows of the loci outside `split` and inside.
 #[inline(always)]
-fn project(shape: &Shape, levels: &[i64], loci: u64) -> usize {
-    let given = shape.outer().iter().enumerate().filter(|(locus, _)| loci >> locus & 1 == 1);
-    given.fold(0, |row, (l, extent)| row * extent + (levels[l] - shape.origin[l]) as usize)
+fn each_row_by_part(shape: &Shape, split: u64, mut visit: impl FnMut(usize, [usize; 2])) {
+    let Some((&inner, outer)) = shape.outer().split_last() else { return visit(0, [0; 2]) };
+    let (mut strides, mut sizes) = ([[0u32; 2]; Law::MAX_LOCI], [1; 2]);
+    for (locus, &extent) in shape.outer().iter().enumerate().rev() {
+        let side = (split >> locus & 1) as usize;
+        strides[locus][side] = sizes[side];
+        sizes[side] *= extent as u32;
+    }
+    let (mut offsets, mut first) = ([0u32; Law::MAX_LOCI], [0u32; 2]);
+    for block in 0..outer.iter().product() {
+        let step = strides[outer.len()].map(|stride| stride as usize);
+        for level in 0..inner {
+            let place = |side: usize| first[side] as usize + level * step[side];
+            visit(block * inner + level, [place(0), place(1)]);
+        }
+        for (locus, &extent) in outer.iter().enumerate().rev() {
+            offsets[locus] += 1;
+            (0..2).for_each(|side| first[side] += strides[locus][side]);
+            if offsets[locus] < extent as u32 {
+                break;
+            }
+            offsets[locus] = 0;
+            (0..2).for_each(|side| first[side] -= extent as u32 * strides[locus][side]);
+        }
+    }
 }
 
 /// Sets `outer` to the joint frequencies of the loci in `split`, and `columns` to the others'.
@@ -218,11 +240,12 @@ pub fn sum_parts<S: Simd, const WIDE: bool>(
     let (mut near, mut far) = (marginals.columns.view_mut(), marginals.outer.view_mut());
     near.clear(simd);
     far.clear(simd);
-    shape.each_row(
+    each_row_by_part(
+        shape,
+        split,
         #[inline(always)]
-        |row, levels| {
-            let (here, there) =
-                (project(shape, levels, !split) * width, project(shape, levels, split));
+        |row, [here, there]| {
+            let here = here * width;
             let mut sum = Scaled::zero(simd);
             for vector in 0..width {
                 let frequency = cells.vector(simd, row * width + vector) * shares.inverse;
@@ -250,11 +273,12 @@ pub fn join_parts<S: Simd, const WIDE: bool>(
     let (near, far, mut mixed) =
         (marginals.columns.view(), marginals.outer.view(), spare.view_mut());
     let mut mixed = mixed.part(guard, vectors);
-    shape.each_row(
+    each_row_by_part(
+        shape,
+        split,
         #[inline(always)]
-        |row, levels| {
-            let (here, there) =
-                (project(shape, levels, !split) * width, project(shape, levels, split));
+        |row, [here, there]| {
+            let here = here * width;
             let factor = far.number(simd, there) * recombinant;
             for vector in 0..width {
                 let sum = mixed.vector(simd, row * width + vector);
