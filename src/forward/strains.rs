@@ -48,7 +48,7 @@ impl Strains {
 
     /// Observes each strain that has anybody, and writes the highest level at each locus to `lead`.
     pub fn observe_groups(&self, lead: &mut [i64]) -> Vec<GroupObservation> {
-        let own = &mut [0; 2][..lead.len()];
+        let own = &mut [0; 3][..lead.len()];
         lead.fill(i64::MIN);
         let observe = |strain| {
             let seen = self.table.observe(strain, own);
@@ -56,11 +56,13 @@ impl Strains {
             GroupObservation {
                 group: strain as u32,
                 count: self.table.size_of(strain).into(),
-                log_mean_fitness: seen.log_mean_fitness - self.epoch.cost(strain as u32),
+                log_mean_fitness: seen.log_mean_fitness,
                 mean_mutations: seen.mean_mutations,
             }
         };
-        self.table.strains().map(observe).collect()
+        let mut seen = Vec::from_iter(self.table.strains().map(observe));
+        GroupObservation::charge(&mut seen, &self.epoch);
+        seen
     }
 
     /// The last strain's fate if it is sealed: whether it is alone, or else lost.

@@ -230,7 +230,7 @@ impl Timeline {
             rule: rule.ok_or_else(|| Error::Invalid("only clones serve so long a map".into()))?,
             chance_to_split: self.rule.chance_to_split(),
             largest: Size::Infinite,
-            interbreeds: self.strain_locus.is_some(),
+            strain_locus: self.strain_locus,
             force_list: self.force_list,
             reaches: vec![(0, 0); self.loci],
         };

@@ -4,6 +4,7 @@ import json
 import random
 from collections import Counter
 
+import polars as pl
 import pytest
 
 import fishermuller as fm
@@ -87,7 +88,7 @@ def is_in_table(model, generations):
     population = fm.Population(model, seed=1)
     population.advance(generations)
     form = json.loads(population.__getstate__()["state"])["form"]
-    return form["groups"]["plate"] if "groups" in form else True
+    return "strains" in form or form["groups"]["plate"]
 
 
 def test_the_twins_individuals_follow_its_chain():
@@ -136,13 +137,77 @@ def test_a_strain_that_needs_exponents_gives_them_to_its_mates():
         assert gap_without_drift(plan, 3, unit=unit) < 1e-9
 
 
-@pytest.mark.parametrize("between", [{"strain_locus": 0}, {"strain_locus": 1}, {"payoffs": GAME}])
-@pytest.mark.parametrize("demes", [{}, {"demes": 3, "migration": 0.1}], ids=["one deme", "three"])
-def test_no_quicker_layout_ignores_them(demes, between):
+# What the table serves: the genome, and the strain locus.
+IN_TABLE = {
+    "one locus": ({"loci": 1, "effects": {-1: 0.5, 2: 0.5}}, 0),
+    **{
+        f"{name}, {locus}": (genome, locus)
+        for name, genome in {
+            "two loci": {},
+            "double": {"mutation": "double"},
+            "sites": {"sites": 2, "epistasis": 0.3},
+        }.items()
+        for locus in (0, 1)
+    },
+    **{
+        f"{rule}, {locus}": (
+            {"loci": 3, "lengths": (1, 2, 0, 1, 2)[2 - locus : 5 - locus], "recombination": rule},
+            locus,
+        )
+        for rule in ("communal", "two_parent", (0.4, 0.1))
+        for locus in (0, 1, 2)
+    },
+}
+
+
+def in_table(name, size, **changes):
+    genome, locus = IN_TABLE[name]
+    gains = (0.31415, -0.23026, 0.57721)[: genome.get("loci", 2)]
+    return interacting("strains", "two loci", size, locus=locus, s=gains, **genome | changes)
+
+
+@pytest.mark.parametrize("name", IN_TABLE)
+def test_the_table_serves_them(name):
     unit = 10**26
-    plan = Plan(N=unit, U=0.2, s=(0.5, -0.2), strains=SEXUAL, **demes, **between)
-    with pinned_form("table" if demes else None):
-        assert gap_without_drift(plan, 4, unit=unit) < 1e-7  # the rarest classes drift by 3e-9
+    for changes in ({}, {"growth": 0.7}):
+        plan = in_table(name, unit, **changes)
+        assert gap_without_drift(plan, 3, unit=unit) < 1e-7  # the rarest classes drift by 3e-9
+        assert is_in_table(plan.model(), 3)
+
+
+def test_a_third_locus_with_mutations_keeps_a_modifier_out_of_the_table():
+    unit = 10**26
+    founders = {(0, 0, (0, 0, 0)): unit // 2, (0, 1, (1, 0, 1)): unit // 2}
+    assert gap_without_drift(in_table("two_parent, 2", unit), 2, founders, unit) < 1e-7
+
+
+@pytest.mark.parametrize("name", ["one locus", "sites, 0", "communal, 0", "(0.4, 0.1), 2"])
+@pytest.mark.parametrize("size", [3000, 10**20])
+def test_a_replicate_is_the_same_alone_and_among_others(name, size, monkeypatch):
+    plan = in_table(name, size, rarity=3 / size, growth=1.5)
+    models = [plan.model(), plan.replace(payoffs=Steps({0: PAYOFFS, 9: {}}, 20)).model()]
+    run = {"generations": 60, "record_every": 30, "seed": 1, "threads": 1}
+    together = fm.simulate_classes(models, replicates=24, **run).filter(replicate=17)
+    assert is_in_table(models[0], 8)
+    monkeypatch.setenv("FISHERMULLER_SIMD", "scalar")
+    assert together.equals(fm.simulate_classes(models, replicates=range(17, 18), **run))
+
+
+@pytest.mark.parametrize("goal", [-0.05, 0.1])
+def test_a_waiting_time_counts_payoffs(goal):
+    strains = {"a": {}, "b": {"cost": -0.02, "share": 0.05}}
+    payoffs = {("a", "b"): 2 * goal, ("b", "b"): 2 * goal}
+    model = fm.Model(N=1e4, U=1e-5, s=1e-3, strains=strains, payoffs=payoffs)
+    run = {"generations": 600, "replicates": 20, "seed": 1}
+    rows = fm.simulate(model, record_every=1, **run).filter(pl.col("log_mean_fitness") / goal >= 1)
+    first = rows.group_by("replicate", maintain_order=True).first()["generation"]
+    assert fm.waiting_times(model, log_mean_fitness=goal, **run)["generation"].equals(first)
+
+
+def test_payoffs_too_large_for_the_table_are_served():
+    payoffs = {(a, b): 50 + GAME.get((a, b), 0) for a in SEXUAL for b in SEXUAL}
+    plan = Plan(N=10**26, U=0.2, s=0.5, strains=SEXUAL, payoffs=Steps({0: GAME, 1: payoffs}))
+    assert gap_without_drift(plan, 2, unit=10**26) < 1e-7
 
 
 @pytest.mark.parametrize("locus", [0, 1, 2])
@@ -258,6 +323,26 @@ def test_lines_lead_to_the_founders_that_a_neutral_marker_names(rule, locus):
         chi_square([seen[kind] for kind in expected], [count * n for n in expected.values()])
         > ALARM
     )
+
+
+@pytest.mark.parametrize("form", [None, "clones"])
+def test_hits_on_step_0_come_at_the_rate_of_the_parent_that_gave_the_locus(form):
+    strains = {"wild": {"U": 0}, "mutator": {"U": 0.6, "share": 0.3}}
+    plan = Plan(N=10**5, s=0, r=0.8, strains=strains, strain_locus=1)
+    founders = slow_groups.in_units(plan.founders(), 10**5)
+    *_, expected = slow_groups.without_drift(plan, founders, 3, 10**5)
+    with pinned_form(form):
+        model, count = plan.model().replace(effects={0: 1}), 2000
+        ts = fm.genealogy(model, generations=3, samples=count, seed=1, locus_length=10**5)
+    hits, trees = {node: [0, 0] for node in ts.samples()}, [ts.first(), ts.last()]
+    for mutation in ts.mutations():
+        locus = mutation.metadata["locus"]
+        for node in trees[locus].samples(mutation.node):
+            hits[node][locus] += 1
+    strain_of = {node: plan.strain_names.index(ts.node(node).metadata["strain"]) for node in hits}
+    seen = Counter((0, strain_of[node], tuple(own)) for node, own in hits.items())
+    assert seen.keys() <= expected.keys()
+    assert chi_square([seen[k] for k in expected], [count * n for n in expected.values()]) > ALARM
 
 
 @pytest.mark.parametrize("form", [None, "list", "clones"])

@@ -1,13 +1,11 @@
 //! The means of a table's next generation, after selection, mutation, recombination and switching.
 
+use super::interactions::interbreed;
 use super::plane::Rate::*;
 use super::plane::{Line, Plane};
-use super::{Field, Layout, MOST_STRAINS, Table};
+use super::{Field, Layout, MOST_STRAINS, NO_WEIGHT, Table};
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
-
-/// Far below the weight of any individual. It stands in for none, as in an idle lane.
-const NO_WEIGHT: f64 = 1e-150;
 
 impl<const P: usize> Table<P> {
     /// Writes the means of `size` offspring, in planes of `rows` rows of `span` vectors.
@@ -23,8 +21,11 @@ impl<const P: usize> Table<P> {
         let per_weight = size / load(simd, &self.fields[Field::Weight]).max(NO_WEIGHT);
         let mut rest = &mut *means;
         for (strain, plane) in self.planes[..layout.strains].iter_mut().enumerate() {
-            let scale =
-                if strain == 0 { per_weight } else { per_weight * load(simd, plane.rate(Worth)) };
+            let scale = match strain {
+                _ if layout.pays => per_weight * load(simd, &plane.paid),
+                0 => per_weight,
+                _ => per_weight * load(simd, plane.rate(Worth)),
+            };
             match layout.has_sites() {
                 _ if layout.has_effects() => {
                     plane.expect_effects(simd, layout.steps, scale, span, &mut rest)
@@ -32,6 +33,9 @@ impl<const P: usize> Table<P> {
                 true => plane.expect::<S, W, true>(simd, layout, scale, shape, &mut rest),
                 false => plane.expect::<S, W, false>(simd, layout, scale, shape, &mut rest),
             }
+        }
+        if layout.interbreeds {
+            interbreed::<S, W, P>(simd, self, size, shape, means);
         }
         if layout.switches {
             self.switch(simd, rows * span, means);

@@ -1,9 +1,10 @@
 //! One replicate's own table, in which it runs alone and follows its timeline.
 
 use super::Field::*;
+use super::interactions::pay;
 use super::plane::Plane;
 use super::plane::Rate::{Stay, Worth};
-use super::rates::{WIDEST, by_axis};
+use super::rates::WIDEST;
 use super::step::run;
 use super::{Layout, SIDE, Table};
 use crate::forward::Clock;
@@ -19,6 +20,9 @@ use std::sync::Arc;
 
 /// The most generations between two reports of progress.
 const LONGEST_RUN: u64 = 1024;
+
+/// Up to here the vectors' `exp` serves.
+const MOST_PAYOFF: f64 = 30.0;
 
 /// With so many offspring for each unit of weight, anybody exceeds any ceiling by far.
 const MOST_GROWTH: f64 = 1e120;
@@ -77,7 +81,9 @@ impl Layout {
         let (mut low, mut high) = ([if self.has_sites() { 0 } else { i64::MAX }; 2], [i64::MIN; 2]);
         for (levels, count) in groups.flat_map(|group| group.1.iter()) {
             (0..100).contains(&count.exponent()).then_some(())?;
-            for (axis, level) in by_axis(levels).into_iter().enumerate() {
+            let by_axis = self.by_axis(levels);
+            (levels.len() < 3 || self.by_locus(by_axis) == levels).then_some(())?;
+            for (axis, level) in by_axis.into_iter().enumerate() {
                 (low[axis], high[axis]) = (low[axis].min(level), high[axis].max(level));
             }
         }
@@ -134,14 +140,21 @@ impl Lone {
         table.planes.iter_mut().for_each(|plane| plane.hold_rows(extent[0]));
         for (strain, classes) in groups {
             for (levels, count) in classes.iter() {
-                let [row, place] = by_axis(levels);
+                let [row, place] = table.layout.by_axis(levels);
                 let row = &mut table.planes[strain as usize].rows[1 + (row - origin[0]) as usize];
                 row.counts.levels_mut()[(place - origin[1]) as usize][0] += count.to_f64();
             }
         }
         (table.extent, table.origins) = (extent, [origin]);
         (table.fields[Rows], table.fields[Places]) = ([extent[0] as f64], [extent[1] as f64]);
-        self.set_rates(epoch).map(|_| self.table.weigh(0, extent)).is_some()
+        self.set_rates(epoch).map(|_| self.weigh()).is_some()
+    }
+
+    fn weigh(&mut self) {
+        self.table.weigh(0, self.table.extent);
+        if self.table.layout.pays {
+            pay(fearless_simd::Fallback::new(), &mut self.table);
+        }
     }
 
     /// Takes up what holds in `epoch` for the present classes. Tells whether it can. If not, they
@@ -150,7 +163,7 @@ impl Lone {
     pub fn update(&mut self, epoch: &Epoch) -> bool {
         let changed = self.set_rates(epoch);
         if changed == Some(true) {
-            self.table.weigh(0, self.table.extent);
+            self.weigh();
         }
         changed.is_some()
     }
@@ -176,13 +189,22 @@ impl Lone {
         if layout.curved && !(known && self.known_from == Some(*origin)) {
             self.known_from = None;
             for (plane, law) in planes.iter_mut().zip(&self.laws) {
-                plane.set_fitness(law, *origin, layout.reach(*extent))?;
+                plane.set_fitness(law, (*layout, *origin), layout.reach(*extent))?;
             }
             (fields[KnownRows], fields[KnownPlaces]) = (fields[Rows], fields[Places]);
             (changed, self.known_from) = (true, Some(*origin));
         }
 
-        let (first, origin) = (&self.laws[0].fitness, &origin[2 - self.laws[0].loci..]);
+        for (strain, plane) in (0..).zip(planes.iter_mut()).filter(|_| layout.pays) {
+            let before = std::mem::replace(&mut plane.payoffs, [[0.0]; _]);
+            for (other, payoff) in epoch.payoffs().of(strain) {
+                plane.payoffs[other as usize] = [(payoff.abs() <= MOST_PAYOFF).then_some(payoff)?];
+            }
+            changed |= plane.payoffs != before;
+        }
+
+        let origin = &layout.by_locus(*origin)[..self.laws[0].loci];
+        let first = &self.laws[0].fitness;
         self.anchored = layout.curved || layout.grows;
         for (strain, (plane, law)) in (0..).zip(planes.iter_mut().zip(&self.laws)).skip(1) {
             let gain =

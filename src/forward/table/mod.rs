@@ -8,9 +8,11 @@
 //! Each strain has a plane of cells, and all begin at the lane's origin: the lowest level that the
 //! next generation can reach at each locus, or with `sites` level 0. So a lane's classes are its
 //! whole state. Axis 0 counts rows, by the first of two loci, and axis 1 places, by the last locus.
+//! A modifier may have a third locus, which never mutates and so needs no axis.
 
 mod batch;
 mod expect;
+mod interactions;
 mod lone;
 mod observe;
 mod plane;
@@ -23,6 +25,7 @@ pub use rates::Layout;
 
 use crate::model::Cycle;
 use crate::random::keyed::Keys;
+use interactions::Margins;
 use plane::Plane;
 use std::ops::{Index, IndexMut};
 
@@ -30,6 +33,9 @@ use std::ops::{Index, IndexMut};
 const SIDE: usize = 24;
 
 const MOST_STRAINS: usize = 8;
+
+/// Far below the weight of any individual. It stands in for none, as in an idle lane.
+const NO_WEIGHT: f64 = 1e-150;
 
 /// The most levels from the lowest step of mutation to the highest.
 const MOST_STEPS: usize = 8;
@@ -40,7 +46,7 @@ enum Field {
     /// The rows and the places that are occupied, from the origin.
     Rows,
     Places,
-    /// The sum of all fitnesses, relative to that of the first strain at the origin.
+    /// The sum of all fitnesses, relative to that of the first strain at the origin before payoffs.
     Weight,
     /// The generations made since the lane was started, and their work.
     Made,
@@ -110,6 +116,8 @@ struct Table<const P: usize> {
     cycles: [Option<(Cycle, usize)>; P],
     /// One for each strain.
     planes: Vec<Plane<P>>,
+    /// The same, if they interbreed.
+    margins: Vec<Margins<P>>,
     /// The most rows and places that any lane occupies.
     extent: [usize; 2],
     origins: [[i64; 2]; P],
@@ -127,6 +135,7 @@ impl<const P: usize> Table<P> {
             cycling: 0,
             cycles: [const { None }; P],
             planes: Vec::new(),
+            margins: Vec::new(),
             extent: [0; 2],
             origins: [[0; 2]; P],
             fields: Fields([[0.0; P]; FIELDS]),
@@ -141,6 +150,7 @@ impl<const P: usize> Table<P> {
         self.plain_loci = if is_plain { 1 + u8::from(layout.two_loci) } else { 0 };
         self.planes.reserve_exact(layout.strains.saturating_sub(self.planes.len()));
         self.planes.resize_with(layout.strains, Plane::new);
+        self.margins.resize(if layout.interbreeds { layout.strains } else { 0 }, Margins::EMPTY);
     }
 
     /// The rows and places that a lane occupies.

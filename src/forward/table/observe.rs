@@ -1,6 +1,6 @@
 //! Reads the classes and the statistics of a replicate's own table.
 
-use super::{Lone, SIDE};
+use super::{Layout, Lone, SIDE};
 use crate::forward::observation::{Observation, Tally};
 use crate::model::classes::Classes;
 
@@ -14,11 +14,11 @@ impl Lone {
 
     /// Calls `visit` with the row, the place and the levels of each class, and with its count.
     fn each_class(&self, strain: usize, mut visit: impl FnMut([usize; 2], &[i64], f64)) {
-        let ([origin], skipped) = (self.table.origins, 2 - self.laws[0].loci);
+        let ([origin], layout) = (self.table.origins, self.table.layout);
         for (row, counts) in self.rows(strain).enumerate() {
             for (place, &count) in counts.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
-                let levels = [origin[0] + row as i64, origin[1] + place as i64];
-                visit([row, place], &levels[skipped..], count);
+                let levels = layout.by_locus([origin[0] + row as i64, origin[1] + place as i64]);
+                visit([row, place], &levels[..self.laws[0].loci], count);
             }
         }
     }
@@ -53,23 +53,25 @@ impl Lone {
 
     pub(super) fn log_fitness_at_origin(&self, strain: usize) -> f64 {
         let law = &self.laws[strain];
-        law.fitness.of(&self.table.origins[0][2 - law.loci..])
+        law.fitness.of(&self.table.layout.by_locus(self.table.origins[0])[..law.loci])
     }
 
-    /// Observes a strain that has anybody, without its cost, and writes its highest level at each
+    /// Observes a strain that has anybody, without its cost or payoffs, and writes its highest level at each
     /// locus to `lead`.
     pub fn observe(&self, strain: usize, lead: &mut [i64]) -> Observation {
         let (law, plane) = (&self.laws[strain], &self.table.planes[strain]);
         let ([origin], extent) = (self.table.origins, self.table.extent);
-        let (mut counts, skipped) = ([[0.0; SIDE]; 2], 2 - law.loci);
+        let (mut counts, Layout { two_loci, loci, .. }) = ([[0.0; SIDE]; 2], self.table.layout);
+        let axes = usize::from(!two_loci)..2;
         for (row, cells) in self.rows(strain).enumerate() {
             counts[0][row] = cells.iter().sum();
             counts[1].iter_mut().zip(cells).for_each(|(sum, count)| *sum += count);
         }
         let (size, [total]): (f64, _) = (counts[0][..extent[0]].iter().sum(), plane.weight);
-        for (lead, axis) in lead.iter_mut().zip(skipped..) {
+        lead.fill(0);
+        for axis in axes.clone() {
             let highest = counts[axis][..extent[axis]].iter().rposition(|&count| count > 0.0);
-            *lead = origin[axis] + highest.unwrap_or(0) as i64;
+            lead[loci[axis]] = origin[axis] + highest.unwrap_or(0) as i64;
         }
 
         let log_mean_fitness = self.log_fitness_at_origin(strain) + libm::log(total / size);
@@ -80,10 +82,10 @@ impl Lone {
                 tally.add_class(levels, count / size, weight / total);
             });
         }
-        for axis in skipped..2 {
+        for axis in axes {
             for (level, count) in counts[axis][..extent[axis]].iter().enumerate() {
                 let (before, after) = (count / size, plane.sums[axis].levels(0)[level][0] / total);
-                tally.add_level(axis - skipped, origin[axis] + level as i64, before, after);
+                tally.add_level(loci[axis], origin[axis] + level as i64, before, after);
             }
         }
         tally.finish()

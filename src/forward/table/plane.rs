@@ -77,6 +77,13 @@ pub enum Rate {
     /// The shares of its offspring that are clonal and recombinant.
     Clonal,
     Recombinant,
+    /// If strains interbreed, its `r`. Then the chances that a recombinant has from its own parent
+    /// only the row, only the place, or neither, and both from one mate or each from another.
+    Mating,
+    OwnRow,
+    OwnPlace,
+    OneMate,
+    TwoMates,
     /// The chance of each step of mutation. With `sites` it is that for one site.
     Stay,
     Across,
@@ -100,6 +107,9 @@ pub struct Plane<const P: usize> {
     pub factors: Line<P>,
     /// The sum of all weights.
     pub weight: [f64; P],
+    /// With payoffs: what it gains by each strain, and its `Worth` with what it gains at present.
+    pub payoffs: [[f64; P]; MOST_STRAINS],
+    pub paid: [f64; P],
     pub rates: [[f64; P]; Rate::PlaceSteps as usize + 1],
     /// If the layout has effects, the chance of each step from the lowest.
     pub effects: [[f64; P]; MOST_STEPS + 2],
@@ -116,6 +126,8 @@ impl<const P: usize> Plane<P> {
             sums: [Line::EMPTY; 2],
             factors: Line::EMPTY,
             weight: [0.0; P],
+            payoffs: [[0.0; P]; _],
+            paid: [0.0; P],
             rates: [[0.0; P]; _],
             effects: [[0.0; P]; _],
             switches: [[0.0; P]; _],
@@ -164,7 +176,7 @@ impl<const P: usize> Plane<P> {
             row.weights.copy(lane, (&source.weights, from), places);
         }
         (0..2).for_each(|axis| self.sums[axis].copy(lane, (&other.sums[axis], from), extent[axis]));
-        self.weight[lane] = other.weight[from];
+        (self.weight[lane], self.paid[lane]) = (other.weight[from], other.paid[from]);
     }
 
     /// Gives a lane the rates of another plane. The fitnesses of `curved` cells are those of so many
@@ -172,6 +184,7 @@ impl<const P: usize> Plane<P> {
     pub fn copy_rates(&mut self, lane: usize, other: &Plane<1>, curved: Option<[usize; 2]>) {
         self.rates.iter_mut().zip(other.rates).for_each(|(own, [rate])| own[lane] = rate);
         self.effects.iter_mut().zip(other.effects).for_each(|(own, [rate])| own[lane] = rate);
+        self.payoffs.iter_mut().zip(other.payoffs).for_each(|(own, [rate])| own[lane] = rate);
         self.switches.iter_mut().zip(other.switches).for_each(|(own, [rate])| own[lane] = rate);
         if let Some([rows, places]) = curved {
             self.hold_rows(rows);

@@ -1,6 +1,7 @@
 //! The generations of tables: expect, draw, judge, and keep the counts that were accepted.
 
 use super::Field::*;
+use super::interactions::pay;
 use super::plane::{Line, Plane, Rate, Row};
 use super::{Layout, SIDE, Table};
 use crate::forward::OVERHEAD;
@@ -207,6 +208,9 @@ impl<const P: usize> Table<P> {
         store::<S, P>(own[1], &mut fields[Places]);
         store::<S, P>(load(simd, &fields[Made]) + made, &mut fields[Made]);
         store::<S, P>(work, &mut fields[Work]);
+        if layout.pays {
+            pay(simd, self);
+        }
         if self.watches {
             self.watch(simd, accepted);
         }

@@ -24,8 +24,8 @@ pub struct Law {
     /// The probability that an offspring is a recombinant, with loci from several parents.
     pub r: f64,
     pub rule: Rule,
-    /// Whether mates may be of other strains, whose `r` then counts as much.
-    interbreeds: bool,
+    /// If mates may be of other strains, whose `r` then counts as much, the locus that gives the strain.
+    pub strain_locus: Option<usize>,
     /// The most offspring that will ever be asked for, which decides what numbers can hold them.
     pub largest: Size,
     /// For tests that compare the two: always the list if true, always the window if false.
@@ -42,7 +42,7 @@ pub struct Setting {
     pub rule: Rule,
     /// The share of the model's `r` that is a law's.
     pub chance_to_split: f64,
-    pub interbreeds: bool,
+    pub strain_locus: Option<usize>,
     pub largest: Size,
     pub force_list: Option<bool>,
     pub reaches: Vec<(i64, i64)>,
@@ -79,7 +79,7 @@ impl Law {
     pub const MAX_LOCI: usize = 32;
 
     pub fn new(setting: Setting, fitness: Fitness, mutation: Arc<Mutation>, r: f64) -> Self {
-        let Setting { rule, chance_to_split, interbreeds, largest, force_list, reaches } = setting;
+        let Setting { rule, chance_to_split, strain_locus, largest, force_list, reaches } = setting;
         let (loci, r) = (reaches.len(), r * chance_to_split);
         let law = Self {
             loci,
@@ -87,7 +87,7 @@ impl Law {
             mutation,
             r,
             rule,
-            interbreeds,
+            strain_locus,
             largest,
             force_list,
             reaches,
@@ -103,7 +103,7 @@ impl Law {
         let setting = Setting {
             rule,
             chance_to_split: 1.0,
-            interbreeds: false,
+            strain_locus: None,
             largest,
             force_list: None,
             reaches,
@@ -131,7 +131,7 @@ impl Law {
     /// Whether any offspring may be recombinants.
     #[inline]
     pub fn may_recombine(&self) -> bool {
-        self.r > 0.0 || self.interbreeds
+        self.r > 0.0 || self.strain_locus.is_some()
     }
 
     /// The number of splits if recombinants come from two parents; `None` if there are no
