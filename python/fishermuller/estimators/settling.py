@@ -128,7 +128,7 @@ class Replicates:
                 break
             length, may_last = self.length, self._may_never_settle()
             may_wait = not may_last or self.work < WAITING_SHARE * self.max_work
-            window = length - self._start()
+            window = length - self._start(length)
             if not may_wait or not (yield from self.grow(self.count, self._times(3))):
                 return Unsettled(f"{reason} in generation {length}", may_last)
             if not undecided:
@@ -165,7 +165,10 @@ class Replicates:
 
     def _run(self, count: int, length: int) -> Estimation[None]:
         self._recordings += [[] for _ in range(count - len(self._recordings))]
-        rows = length, self._cell(length), self.onset, self.with_variation
+        cell, unrecorded = self._cell(length), self.onset
+        if self.with_variation:  # which makes a row costly, so those of the burn-in are left out
+            unrecorded = max((self._start(length) - 1) // cell * cell, unrecorded)
+        rows = length, cell, unrecorded, self.with_variation
         segments = [
             Segment(self.model, self.seed, index, own[-1].state if own else None, *rows)
             for index, own in enumerate(self._recordings)
@@ -187,15 +190,17 @@ class Replicates:
         period = self.scales.period
         return period << max(int((length - self.onset) / period / _CELLS).bit_length() - 1, 0)
 
-    def _start(self) -> int:
-        latest = self.onset + (self.length - self.onset) * 3 // 4
-        return min(max(self.settled_by, int(BURN_IN_SHARE * self.length)), latest)
+    def _start(self, length: int) -> int:
+        """Return where the burn-in of so long a run ends. That never moves back."""
+        latest = self.onset + (length - self.onset) * 3 // 4
+        return min(max(self.settled_by, int(BURN_IN_SHARE * length)), latest)
 
     def _measured(self) -> tuple[Trajectories, Observations]:
         parts = [(run, part) for run, own in enumerate(self._recordings) for part in own]
         generation = np.concatenate([part.generation for _, part in parts])
         runs = np.repeat([run for run, _ in parts], [len(part.generation) for _, part in parts])
-        kept = (generation >= self._start()) & (generation % self._cell(self.length) == 0)
+        start, cell = self._start(self.length), self._cell(self.length)
+        kept = (generation >= start) & (generation % cell == 0)
         seen = {name: own[kept] for name, own in joined([p.observations for _, p in parts]).items()}
         log_fitness = seen.pop("log_mean_fitness")
         rows = {"generation": generation[kept], "log_mean_fitness": log_fitness, "run": runs[kept]}
