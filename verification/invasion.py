@@ -22,6 +22,9 @@ REFERENCES: list[tuple[fm.Model, dict[str, float], float, float, float]] = [
     (WAVE, {"r": 1, "cost": 0.16}, 0.01, 0.471, 0.0227),
     (M(N=1e14, U=1e-4, s=0.1), {"r": 1, "cost": 0.693147}, 0.01, 0.737, 0.02),
 ]
+# A few rare states of this resident give most of the wins. The probability is 0.00835 +- 0.00021 in
+# 500,000 trials of a class-based simulation in C++ that shares no code with the engine.
+RARE_STATES = M(N=1e4, U=1e-3, s=0.1), {"r": 1.0, "cost": 0.15}, 1e-3, 0.00835
 # Ferrare and Good (2024), github.com/bgoodlab/evolution_of_evolvability: N, the factor on U, and
 # N times the fixation probability of one mutator, to about 14%.
 PUBLISHED = [(1e8, 7.7426, 938), (1e7, 12.92, 946)]
@@ -91,6 +94,7 @@ def _coverage() -> Iterator[Check]:
         (model, {}, frequency, None) for model, frequency in list(NEUTRAL.values())[1:]
     ]
     cases.append((M(N=100, U=0, s=0), {"cost": -0.05}, 0.01, _wright_fisher(100, 1, -0.05)))
+    cases.append(RARE_STATES)
     # Trials that share a resident are far from independent here. The truth is a much longer run.
     for model, invader, frequency in [
         (M(N=1e6, U=1e-4, s=0.1), {"r": 1.0, "cost": 0.25}, 0.05),

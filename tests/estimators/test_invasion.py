@@ -73,6 +73,12 @@ def test_sex_pays_the_twofold_cost_in_a_huge_population():
     assert agrees(row, 0.737, 0.02)
 
 
+def test_a_few_sexuals_win_mostly_in_rare_states_of_the_resident():
+    # From 500,000 trials of an independent class-based simulation.
+    row = invade(WAVE.replace(N=1e4), {"r": 1, "cost": 0.15}, 1e-3, rel_error=0.1)
+    assert agrees(row, 0.00835, 0.00021)
+
+
 def test_the_resident_has_levelled_off_before_it_is_invaded():
     # While sites are left to gain a mutator is favoured, and after that it only adds to the load.
     model = fm.Model(N=500, U=0.002, s=0.2, loci=1, sites=40)
@@ -160,6 +166,16 @@ def test_near_one_the_error_allows_for_rare_moments_at_which_every_trial_is_lost
     invader = {"cost": fm.Schedule({0: costs[0], 1: costs[1]}, period=len(costs))}
     row = invade(DRIFT, invader, 0.05, seed=seed)
     assert agrees(row, np.mean([fixed[2] for fixed in fixation_by_phase(40, costs)]))
+
+
+def test_near_zero_the_error_allows_for_rare_moments_at_which_every_trial_is_won():
+    costs, seeds = [-10] + [0.15] * 299, 80
+    invader = {"cost": fm.Schedule({0: costs[0], 1: costs[1]}, period=len(costs))}
+    exact = np.mean([fixed[1] for fixed in fixation_by_phase(10, costs)])
+    call = {"frequency": 0.1, "rel_error": 0.25, "threads": 1}
+    rows = [invade(DRIFT.replace(N=10), invader, seed=seed, **call) for seed in range(seeds)]
+    misses = sum(abs(row["probability"] - exact) > 1.96 * row["probability_se"] for row in rows)
+    assert misses <= stats.binom.isf(1e-3, seeds, 0.05)
 
 
 @pytest.mark.parametrize(

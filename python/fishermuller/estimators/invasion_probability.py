@@ -33,6 +33,10 @@ _BURN_INS = 2
 _SPAN = 4  # memories of the resident
 _MOST_MOMENTS = 1024
 _MOST_TRIALS = 2**16  # at one moment
+# A run has at least 1 / rel_error^2 wins, with an error of 1 / rel_error. One moment may add only
+# so many errors, or the run could stop before it has seen a rare one at which every trial wins.
+# At worst, intervals then cover in about 94% of runs; with 1 in 91%, and with 2.4 in under 80%.
+_MOST_ERRORS = 0.7
 _FIRST_HORIZON = 1024
 _SHARE_UNDECIDED = 0.1  # of the error asked for, above which longer trials are worth any work
 _FALSE_ALARM = 1e-4
@@ -101,8 +105,10 @@ def _first_plan(with_invader: Model, frequency: Fraction, seed: int, settling: S
         b"invasion:%s:%s" % (stream_key(with_invader, seed), str(frequency).encode())
     )
     settled_by = whole(resolved.last_change + _BURN_INS * settling.burn_in)
-    times = settled_by, whole(_SPAN * settling.memory)
-    return Plan(with_invader, resident, frequency, key.digest(), *times, 8, 1, _FIRST_HORIZON)
+    span = whole(_SPAN * settling.memory)
+    # A takeover takes about a span, and each longer horizon runs the residents again.
+    horizon = min(max(span, _FIRST_HORIZON), GROWTH * _FIRST_HORIZON)
+    return Plan(with_invader, resident, frequency, key.digest(), settled_by, span, 8, 1, horizon)
 
 
 def _guess(resident: Model, with_invader: Model) -> Component:
@@ -188,8 +194,10 @@ class _Run:
     def _begin(self, plan: Plan) -> Estimation[None]:
         """Start again with new residents, since the old ones have had a say in the plan."""
         self.plan = plan._replace(key=hashlib.sha256(plan.key).digest())
+        # All at once fill the engine's lanes, but the new plan may cost several times as much.
+        has_room = self._affordable() * len(self.tally) >= GROWTH * _RESIDENTS
         self.tally = self.tally[:0]
-        yield from self._add(_PILOTS)
+        yield from self._add(_RESIDENTS if has_room else _PILOTS)
 
     def _lengthen(self, worth: float) -> Estimation[bool]:
         """Run the residents with undecided trials again. Each trial repeats, and then goes on."""
@@ -214,11 +222,12 @@ class _Run:
         count = len(self.tally)
         trial = self.tally["trial_work"].sum() / self._trials()
         copy = self.tally["copy_work"].sum() / count / self.plan.moments
-        trials = min(math.ceil(2 * copy / trial), _MOST_TRIALS)
+        most = min(_MOST_ERRORS / self.settings.rel_error, _MOST_TRIALS)
+        trials = math.ceil(min(2 * copy / trial, most))
         pairs = self.tally["resident_work"].sum() / count / (copy + trials * trial)
         moments = min(2 * math.ceil(pairs), _MOST_MOMENTS)
         share = (self._successes() if self._coexist() else self.tally["won"]).sum() / self._trials()
-        if (lowest := share - Z * proportion_error(share, self._trials())) > 0:
+        if (lowest := share - proportion_error(share, self._trials())) > 0:
             # Twice what independent trials would need, since those of one resident are alike.
             enough = 2 * (1 - lowest) / lowest / self.settings.rel_error**2 / _RESIDENTS
             moments = min(moments, max(2 * math.ceil(enough / 2), _SPAN))
