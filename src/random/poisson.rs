@@ -43,7 +43,7 @@ pub fn small<S: Simd>(simd: S, mean: Floats<S>, uniform: Floats<S>) -> Floats<S>
     let mut count = splat(simd, TWO_52).to_bits();
     for batch in TERMS.as_chunks::<BATCH>().0 {
         for &inverse_factorial in batch {
-            count -= sum.simd_lt(goal).select(Bits::splat(simd, u64::MAX), Bits::splat(simd, 0));
+            count -= sum.simd_lt(goal).to_vector().bitcast::<Bits<S>>();
             sum = fma(power, splat(simd, inverse_factorial), sum);
             power *= mean;
         }

@@ -131,6 +131,7 @@ impl<const P: usize> Plane<P> {
             (load(simd, self.rate(Stay)) * clonal, load(simd, self.rate(Across)) * clonal);
         let (down, both) =
             (load(simd, self.rate(Down)) * clonal, load(simd, self.rate(Both)) * clonal);
+        let doubles = load(simd, self.rate(Both)).simd_gt(0.0).any_true();
         let (row_stays, row_steps) =
             (load(simd, self.rate(RowStays)), load(simd, self.rate(RowSteps)));
         let (sums, factors) = (&self.sums[0], &self.factors.vectors::<W>(0)[..span]);
@@ -148,7 +149,9 @@ impl<const P: usize> Plane<P> {
                 if two_loci {
                     let sides = [&lower.vectors::<W>(0)[at], &upper.vectors::<W>(0)[at]];
                     mean = fma(inflow::<S, W, SITES>(simd, sides, level, row_sites), down, mean);
-                    mean = fma(load(simd, &lower.vectors::<W>(-1)[at]), both, mean);
+                    if doubles {
+                        mean = fma(load(simd, &lower.vectors::<W>(-1)[at]), both, mean);
+                    }
                     mean = fma(load(simd, &factors[at]), share, mean);
                 }
                 store::<S, W>(mean, &mut means[at]);

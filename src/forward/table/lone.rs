@@ -19,7 +19,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 /// The most generations between two reports of progress.
-const LONGEST_RUN: u64 = 1024;
+const LONGEST_RUN: u64 = 4096;
 
 /// Up to here the vectors' `exp` serves.
 const MOST_PAYOFF: f64 = 30.0;

@@ -280,7 +280,6 @@ impl<const P: usize> Plane<P> {
         [rows, places, span]: [usize; 3],
     ) -> Native<S> {
         let (zero, one) = (all(simd, 0.0), all(simd, 1.0));
-        let (made, kept) = (accepted.select(one, zero), accepted.select(zero, one));
         let Self { fitness: [of_row, of_place], sums: [by_row, by_place], .. } = self;
         let (by_place, mut total, mut later) =
             (&mut by_place.vectors_mut::<W>()[..span], zero, zero);
@@ -294,8 +293,9 @@ impl<const P: usize> Plane<P> {
                 let cell = &mut cells.vectors_mut::<W>()[at];
                 let mut count = load(simd, &counts[at]);
                 if P > 1 {
-                    // A blend would become a masked store, which is very slow on some CPUs.
-                    count = fma(count, made, load(simd, cell) * kept);
+                    // A blend of floats would become a masked store, which is very slow on some CPUs.
+                    let bits = accepted.select(count.to_bits(), load(simd, cell).to_bits());
+                    count = Native::<S>::from_bits(bits);
                 }
                 store::<S, W>(count, cell);
                 let fitness = load(simd, &fitness.vectors::<W>(0)[at]);

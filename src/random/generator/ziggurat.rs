@@ -12,6 +12,7 @@ use std::sync::LazyLock;
 /// Of 64 random bits, the lowest 10 pick the layer, the 12th the sign, and the top 52 the point.
 const LAYERS: usize = 1024;
 const SIGN_BIT: u32 = 11;
+const LAYER_AND_SIGN: usize = (LAYERS - 1) | 1 << SIGN_BIT;
 
 /// Where the tail begins. From here the layers end just above the top of the bell.
 const TAIL: f64 = 4.038_849;
@@ -21,7 +22,8 @@ const TAIL: f64 = 4.038_849;
 const SURE_BITS: u64 = 0xFFF;
 
 pub struct Ziggurat {
-    widths: [f64; LAYERS],
+    /// By layer and sign bit. With that bit set they are negative.
+    widths: [f64; LAYER_AND_SIGN + 1],
     /// Layer i lies between heights i and i + 1. The first stands for the tail as well.
     heights: [f64; LAYERS + 1],
 }
@@ -33,7 +35,7 @@ fn bell(x: f64) -> f64 {
 pub static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
     let half_width = |height: f64| (-2.0 * libm::log(height.min(1.0))).sqrt();
     let tail_area = FRAC_PI_2.sqrt() * libm::erfc(TAIL * FRAC_1_SQRT_2);
-    let (mut widths, mut heights, mut area) = ([0.0; LAYERS], [0.0; LAYERS + 1], 0.0);
+    let (mut widths, mut heights, mut area) = ([0.0; _], [0.0; LAYERS + 1], 0.0);
     let with_sure = |width: f64, sure: f64| {
         let share = (sure / width * 4096.0 - 0.01).max(0.0) as u64;
         f64::from_bits((width.to_bits() | SURE_BITS) + 1 + share) // never narrower
@@ -48,6 +50,7 @@ pub static ZIGGURAT: LazyLock<Ziggurat> = LazyLock::new(|| {
             widths[layer] = with_sure(width, half_width(floor + area / width));
         }
         heights[layer + 1] = floor + area / widths[layer];
+        widths[layer | 1 << SIGN_BIT] = -widths[layer];
     }
     Ziggurat { widths, heights }
 });
@@ -62,7 +65,7 @@ pub fn refill<S: Simd>(simd: S, random: &mut Random) {
     random.lanes = lanes;
     let mut unsure = [0; NORMALS];
     for ((normals, bits), unsure) in random.normals.iter_mut().zip(&bits).zip(&mut unsure) {
-        let (points, outside) = table.begin::<S, Floats<S>>(simd, bits);
+        let (points, outside) = table.begin::<S, Floats<S>>(Bits::load_array_ref(simd, bits), bits);
         normals.store(points);
         *unsure = outside.to_bitmask() as u8;
     }
@@ -78,14 +81,13 @@ pub fn refill<S: Simd>(simd: S, random: &mut Random) {
 
 impl Ziggurat {
     /// A vector of normals, and the lanes that may lie above the curve, which need `finish`.
+    /// `words` are the `bits` again, in memory.
     #[inline(always)]
-    pub fn begin<S: Simd, V: Vector<S>>(&self, simd: S, bits: &[u64]) -> (V, V::Mask) {
-        let width = V::from_fn(simd, |lane| self.widths[bits[lane] as usize % LAYERS]);
-        let bits = V::Bits::from_slice(simd, bits);
-        let point = one_to_two::<S, V>(bits);
-        let (size, sign) = (fma(point, width, -width), (bits << (63 - SIGN_BIT)) & (1 << 63));
-        let unsure = point.simd_ge(one_to_two::<S, V>(width.to_bits() << 52));
-        (V::from_bits(size.to_bits() | sign), unsure)
+    pub fn begin<S: Simd, V: Vector<S>>(&self, bits: V::Bits, words: &[u64]) -> (V, V::Mask) {
+        let width =
+            V::from_fn(bits.token(), |lane| self.widths[words[lane] as usize & LAYER_AND_SIGN]);
+        let unsure = (bits >> 52).simd_ge(width.to_bits() & SURE_BITS);
+        (fma(one_to_two::<S, V>(bits), width, -width), unsure)
     }
 
     /// The whole method for one normal, beginning with `bits`.
@@ -135,7 +137,7 @@ mod tests {
         let Ziggurat { widths, heights } = &*ZIGGURAT;
         assert!((1.0..1.001).contains(&heights[LAYERS]) && heights[LAYERS - 1] < 1.0);
         let area = widths[0] * heights[1];
-        for (layer, &width) in widths.iter().enumerate() {
+        for (layer, &width) in widths[..LAYERS].iter().enumerate() {
             assert!((width * (heights[layer + 1] - heights[layer]) - area).abs() < 2e-16);
             assert!(
                 layer == 0 || (1.0 - 1e-10..1.0 + 1e-14).contains(&(bell(width) / heights[layer]))

@@ -18,9 +18,22 @@ const FACTORS: [u64; 2] = [0xBF58_476D_1CE4_E5B9, 0x94D0_49BB_1331_11EB];
 
 #[inline(always)]
 pub fn mix<S: Simd>(z: NativeBits<S>) -> NativeBits<S> {
-    let z = (z ^ (z >> 30)) * FACTORS[0];
-    let z = (z ^ (z >> 27)) * FACTORS[1];
+    let z = times::<S>(z ^ (z >> 30), FACTORS[0]);
+    let z = times::<S>(z ^ (z >> 27), FACTORS[1]);
     z ^ (z >> 31)
+}
+
+/// `z * factor`. AVX2, which has four lanes, multiplies only halves, and can take both cross
+/// products in one step.
+#[inline(always)]
+fn times<S: Simd>(z: NativeBits<S>, factor: u64) -> NativeBits<S> {
+    const LOW: u64 = u32::MAX as u64;
+    if NativeBits::<S>::LEN != 4 {
+        return z * factor;
+    }
+    let swapped = NativeBits::<S>::splat(z.token(), factor.rotate_left(32));
+    let cross: NativeBits<S> = (z.bitcast::<S::u32s>() * swapped.bitcast::<S::u32s>()).bitcast();
+    (z & LOW) * (factor & LOW) + (cross << 32) + (cross & !LOW)
 }
 
 /// The same for a number of each of `P` replicates. One alone is quicker out of the vector.

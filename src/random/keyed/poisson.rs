@@ -52,31 +52,32 @@ fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) {
     let KeyedSampler { cells, means, bits, counts, few, hard } = sampler;
     let (cells, ziggurat, zero) = (std::mem::take(cells), &*ZIGGURAT, all(simd, 0.0));
     let (bits, few): (&[u64], _) = (bytemuck::cast_slice(bits), few.as_mut_slice());
-    let (mut few_len, mut first) = (0, u32x8::splat(simd, 0));
-    let inputs = vectors::<W>(means)[..cells / W].iter().zip(bits.as_chunks::<W>().0);
-    for ((mean, bits), (count, hard)) in inputs.zip(vectors_mut::<W>(counts).iter_mut().zip(hard)) {
-        let (mean, own) = (load(simd, mean), first);
+    let (end, mut few_len) = (cells / W, 0);
+    let (all_means, all_bits) = (&vectors::<W>(means)[..end], &bits.as_chunks::<W>().0[..end]);
+    let (all_counts, hard) = (&mut vectors_mut::<W>(counts)[..end], &mut hard[..end]);
+    // Hidden, since plain loads are quicker than the compiler's gather.
+    let words = &std::hint::black_box(all_bits)[..end];
+    for at in 0..end {
+        let (mean, bits) = (load(simd, &all_means[at]), load_bits(simd, &all_bits[at]));
         let large = mean.simd_ge(LARGE);
-        first += W as u32;
         if large.to_bitmask() != (1 << W) - 1 {
             // e^-mean is above 1 - mean, so all other small means draw zero.
-            let above_one = Native::<S>::from_bits((load_bits(simd, bits) >> 12) | 1f64.to_bits());
+            let above_one = Native::<S>::from_bits((bits >> 12) | 1f64.to_bits());
             let some =
                 (above_one + mean).simd_ge(2f64.next_down()).to_bitmask() & !large.to_bitmask();
             let set = u32x8::from_slice(simd, &SET_LANES[usize::from(some as u8)]);
-            (set + own).store_slice(&mut few[few_len as usize..few_len as usize + LANES]);
+            (set + (at * W) as u32).store_slice(&mut few[few_len as usize..][..LANES]);
             few_len += some.count_ones();
             if large.to_bitmask() == 0 {
-                store::<S, W>(zero, count);
+                store::<S, W>(zero, &mut all_counts[at]);
                 continue;
             }
         }
-        // Hidden, since plain loads are quicker than the compiler's gather.
-        let bits = std::hint::black_box::<&[u64; W]>(bits);
-        let (normal, unsure) = ziggurat.begin::<S, Native<S>>(simd, bits);
+        let (normal, unsure) = ziggurat.begin::<S, Native<S>>(bits, &words[at]);
         let (drawn, doubtful) = from_normal(simd, mean, normal);
-        store::<S, W>(large.select(drawn, all(simd, -1.0)).max(0.0), count);
-        *hard = ((unsure | doubtful).to_bitmask() & large.to_bitmask()) as u8;
+        let drawn = drawn.to_bits() & large.to_vector().bitcast::<NativeBits<S>>();
+        store::<S, W>(Native::<S>::from_bits(drawn), &mut all_counts[at]);
+        hard[at] = ((unsure | doubtful).to_bitmask() & large.to_bitmask()) as u8;
     }
 
     // An empty cell after the last pads the list.
@@ -98,8 +99,9 @@ fn draw_vectors<S: Simd, const W: usize>(simd: S, sampler: &mut KeyedSampler) {
     }
 }
 
-/// The counts, which may be negative, and the doubtful lanes of `poisson::large_unsettled`. It is
-/// written for the CPU's own root, since its divider has nothing else to do here.
+/// The counts and the doubtful lanes of `poisson::large_unsettled`. A count is negative only if it is
+/// doubtful, or if its normal is in the ziggurat's tail. It is written for the CPU's own root, since
+/// its divider has nothing else to do here.
 #[inline(always)]
 fn from_normal<S: Simd>(simd: S, mean: Native<S>, normal: Native<S>) -> (Native<S>, NativeMask<S>) {
     let (root, whole, square) = (mean.sqrt(), mean.floor(), fma(normal, normal, all(simd, 2.0)));
@@ -134,7 +136,9 @@ mod tests {
         for mean in (0..400).map(|step| LARGE * 1.03f64.powi(step)) {
             for normal in (0..2000).map(|step| -8.577 + 0.00779 * f64::from(step)) {
                 let (count, doubtful) = from_normal(simd, all(simd, mean), all(simd, normal));
-                let right = count[0].max(0.0) == quantile(mean, normal);
+                // Only the ziggurat's tail, which `settle` draws, can give a negative count.
+                let count = if normal < -4.04 { count[0].max(0.0) } else { count[0] };
+                let right = count == quantile(mean, normal);
                 assert!(right || doubtful.any_true(), "mean {mean}, normal {normal}");
             }
         }

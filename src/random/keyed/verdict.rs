@@ -194,18 +194,18 @@ fn accepts<S: Simd>(
     if open == 0 {
         return lanes & yes;
     }
-    let decided = decide(open, mean.as_slice(), count.as_slice(), bits.as_slice());
+    let decided = decide::<S>(open, [mean, count], bits);
     (lanes & yes) | NativeMask::<S>::from_bitmask(simd, decided)
 }
 
 #[cold]
 #[inline(never)]
-fn decide(open: u64, means: &[f64], counts: &[f64], bits: &[u64]) -> u64 {
+fn decide<S: Simd>(open: u64, [means, counts]: [Native<S>; 2], bits: NativeBits<S>) -> u64 {
     let accepts = |&lane: &usize| {
         open >> lane & 1 == 1
             && absorber::accepts(means[lane], counts[lane], -libm::log(uniform(bits[lane])))
     };
-    (0..means.len()).filter(accepts).map(|lane| 1 << lane).sum()
+    (0..Native::<S>::LEN).filter(accepts).map(|lane| 1 << lane).sum()
 }
 
 #[cfg(test)]
