@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +27,7 @@ TWOFOLD = math.log(2)
 STRIDE = 1.2  # from one cost to the next
 
 
-def log_odds(model: fm.Model, frequency: float, cost: float, precise: bool) -> tuple[float, float]:
+def log_odds(model: fm.Model, frequency: float, precise: bool, cost: float) -> tuple[float, float]:
     """The invader's ln odds over a neutral strain's, and their error."""
     max_work = 1e9 * (model.loci - 1) * max(FREQUENCY / frequency, 1)
     with warnings.catch_warnings():
@@ -45,12 +47,13 @@ def log_odds(model: fm.Model, frequency: float, cost: float, precise: bool) -> t
     return math.log(p / (1 - p) * (1 - frequency) / frequency), se / (p * (1 - p))
 
 
-def threshold(model: fm.Model, frequency: float, cost: float, precise: bool) -> tuple[float, float]:
+def threshold(
+    odds_at: Callable[[float], tuple[float, float]], cost: float, stride: float = STRIDE
+) -> tuple[float, float]:
     """Stride from `cost` until sex is seen both to pay and not to, and draw a line between."""
     seen: dict[bool, tuple[float, float, float]] = {}
-    stride = STRIDE
     while len(seen) < 2:
-        odds, se = log_odds(model, frequency, cost, precise)
+        odds, se = odds_at(cost)
         if math.isfinite(odds):
             seen[odds > 0] = cost, odds, se
         elif (odds < 0) in seen:  # from one side to where nothing is seen of the other
@@ -69,7 +72,8 @@ def make(out: Path, precise: bool) -> None:
         slope = 0.1
         for power in powers:
             model = RESIDENT.replace(N=10**power, loci=loci)
-            cost, se = threshold(model, frequency, slope * (power - 2.5) / STRIDE**0.5, precise)
+            odds_at = partial(log_odds, model, frequency, precise)
+            cost, se = threshold(odds_at, slope * (power - 2.5) / STRIDE**0.5)
             slope = cost / (power - 2.5)
             rows.append((loci, frequency, 10.0**power, cost, se))
     draw(pl.DataFrame(rows, ["loci", "frequency", "N", "cost", "cost_se"], orient="row"), out)
