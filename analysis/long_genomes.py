@@ -17,7 +17,7 @@ MAPS_BY_LOCI = [0.1, 1, 10]
 def weissman_barton(morgans: np.ndarray) -> np.ndarray:
     """The speed on a map with endless loci, by Weissman and Barton (2012)."""
     alone = 2 * N * U * S
-    return S * alone / (1 + 2 * alone / morgans)
+    return np.asarray(S * alone / (1 + 2 * alone / morgans))
 
 
 def make(out: Path, precise: bool) -> None:
@@ -41,7 +41,8 @@ def make(out: Path, precise: bool) -> None:
     by_loci.legend(title="length of the map")
 
     longest = data.filter(loci=LOCI[-1])
-    by_map.errorbar(*longest["morgans", "ratio", "ratio_se"], fmt="ko", ms=4, label="1024 loci")
+    maps, ratio, error = longest["morgans", "ratio", "ratio_se"]
+    by_map.errorbar(maps, ratio, error, fmt="ko", ms=4, label="1024 loci")
     # The formula holds while the map is longer than the rate of sweeps that do not interfere.
     lengths = np.geomspace(N * U * S, MAPS[-1])
     limit = weissman_barton(lengths) / longest["asexual_speed"].to_numpy().mean()

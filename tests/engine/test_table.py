@@ -196,7 +196,7 @@ def test_an_interrupted_batch_leaves_each_population_whole(model):
         (STRAINS[-1], {"strains"}),
         (STRAINS[-2], {"strains", "groups"}),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_a_population_moves_to_the_table_and_back(model, forms):
     population, seen = fm.Population(model, seed=1), []
