@@ -90,6 +90,7 @@ def test_it_agrees_with_a_long_run(model):
         (RACE, "adapts as whichever of them wins: .*'sexual' in"),
         (MUTATOR.replace(switching={("a", "b"): 1e-12, ("b", "a"): 1e-12}), "switch too rarely"),
         (ISLANDS.replace(migration=0), "drifting apart"),
+        (ISLANDS.replace(demes=3, migration={("0", "2"): 0.1, ("1", "2"): 0.1}), "drifting apart"),
         (
             BASE.replace(demes={"a": {}, "b": {"s": -0.1}}, migration=0.01),
             "demes? (was|were) still",

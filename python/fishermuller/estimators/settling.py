@@ -36,7 +36,7 @@ from fishermuller.estimators.time_scales import Component, scales_of
 from fishermuller.estimators.trajectories import Trajectories
 from fishermuller.model import Model, resolve
 from fishermuller.model.fitness_trend import is_steady
-from fishermuller.model.long_run import are_connected, demes_differ_in_fitness
+from fishermuller.model.long_run import are_connected, demes_differ_in_fitness, have_one_source
 from fishermuller.parallel.lanes import LANES, suits_lanes
 from fishermuller.simulation.initial import initial_states
 
@@ -218,6 +218,8 @@ class Replicates:
     def _why_unsettled(self) -> str | None:
         if self.competition and self.decided and self.competition.differ(self.winners()):
             return None  # a longer run would not bring the replicates together
+        if _adapts(self.model) and not have_one_source(self.model):
+            return _STILL["demes"]  # for certain, though a short run may not show it
         trajectories, seen = self._measured()
         rise, time = trajectories.change("log_mean_fitness"), trajectories.change("generation")
         runs, blocks = trajectories.rows["run"].to_numpy(), blocks_per_replicate(self.count)
@@ -250,6 +252,11 @@ class Replicates:
         )
 
 
+def _adapts(model: Model) -> bool:
+    """Tell whether beneficial mutations keep coming, with effects that stay the same."""
+    return is_steady(model) and any(hit.gain > 0 for hit in hits_of(model))
+
+
 def out_of_reach(model: Model) -> str:
     resolved = resolve(model)
     return (
@@ -273,13 +280,12 @@ def time_to_settle(
     run.expect(guess)
     if reason := (yield from run.begin()):
         return Settling(guess.burn_in, guess.memory, Unsettled(reason))
-    adapts = is_steady(model) and any(hit.gain > 0 for hit in hits_of(model))
     while not (unsettled := (yield from run.settle())):
         if run.deaths():
             return Settling(guess.burn_in, guess.memory)
         # A run in which nothing has happened yet looks settled too.
         idle = (
-            adapts
+            _adapts(model)
             and abs(run.trajectories().change("log_mean_fitness")).sum()
             < FEW_SUBSTITUTIONS * run.scales.step
         )

@@ -94,17 +94,30 @@ def demes_differ_in_fitness(model: Model) -> bool:
 @lru_cache(maxsize=64)
 def are_connected(model: Model) -> bool:
     """Tell whether, in the long run, migration leads from every open deme to every other."""
+    return _migration_components(model)[0] == 1
+
+
+def have_one_source(model: Model) -> bool:
+    """Tell whether, in the long run, migration leads from some open deme to every other."""
+    return _migration_components(model)[1] == 1
+
+
+@lru_cache(maxsize=256)
+def _migration_components(model: Model) -> tuple[int, int]:
+    """Count the sets of open demes that all feed each other, and those that no other set feeds."""
     places = {deme: place for place, deme in enumerate(open_demes(model))}
     in_turn: list[Any] = [flows for flows, _ in resolve(model).migration.long_run() if flows]
     if len(places) == 1 or any(isinstance(flows, float) for flows in in_turn):
-        return True
+        return 1, 1
     from scipy.sparse import csgraph, dok_array  # slow to load, and most models do without
 
     graph = dok_array((len(places), len(places)), dtype=bool)
     for source, destination, rate in itertools.chain(*in_turn):
         if rate and source in places and destination in places:
             graph[places[source], places[destination]] = True
-    return bool(csgraph.connected_components(graph, connection="strong")[0] == 1)
+    count, labels = csgraph.connected_components(graph, connection="strong")
+    sources, destinations = (labels[ends] for ends in graph.nonzero())
+    return count, count - len(set(destinations[sources != destinations]))
 
 
 @lru_cache(maxsize=256)
