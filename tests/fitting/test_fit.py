@@ -26,9 +26,14 @@ def test_the_parameters_are_found(fit):
     assert fit.summary["parameter"].to_list() == fit.samples.columns == ["U", "s", "noise"]
     assert fit.summary["informed"].all()
     assert near(fit, "U", 2e-5) and near(fit, "s", 0.1) and near(fit, "noise", 0.01)
-    assert fit.summary["high"][1] < 2 * fit.summary["low"][1]
     assert fit.converged
     assert fit.warnings == ()
+
+
+def test_two_dozen_populations_give_s_within_a_factor_of_two():
+    """Eight do so for only about half of all data sets."""
+    _, _, low, high, _ = quiet_fit(measured(populations=24)).summary.row(1)
+    assert low < 0.1 < high < 2 * low
 
 
 def test_models_are_the_samples_and_all_differ(fit):
@@ -85,10 +90,15 @@ def test_flat_data_give_no_estimate():
     assert fit.samples["r"].median() == pytest.approx(0.5, abs=3 * 0.07)  # the prior is uniform
 
 
-@pytest.mark.parametrize(("name", "bounds"), [("s", (0.01, 0.08)), ("noise", (0.001, 0.005))])
-def test_a_parameter_on_its_bound_is_not_informed(name, bounds):
+# Eight populations tell the noise only within a factor of two, so it lies far beyond its bound.
+@pytest.mark.parametrize(
+    ("name", "bounds", "noise"), [("s", (0.01, 0.08), 0.01), ("noise", (0.001, 0.01), 0.04)]
+)
+def test_a_parameter_on_its_bound_is_not_informed(name, bounds, noise):
     with pytest.warns(fm.FitWarning) as caught:
-        fit = fm.fit(measured(), MODEL, vary={"s": (0.01, 0.5), name: bounds}, seed=1, threads=1)
+        fit = fm.fit(
+            measured(noise=noise), MODEL, vary={"s": (0.01, 0.5), name: bounds}, seed=1, threads=1
+        )
     assert says(fit, f"{name} presses on its upper bound") and caught[0].filename == __file__
     assert not fit.summary.filter(parameter=name)["informed"].item()
 

@@ -17,15 +17,15 @@ VARY = {"s": (0.01, 0.5)}
 
 def counting(monkeypatch, stop_at=None):
     calls = []
-    real = simulator._replicates
+    real = simulator._survivors
 
-    def replicates(*arguments):
+    def survivors(*arguments):
         calls.append(None)
         if len(calls) == stop_at:
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(simulator, "_replicates", replicates)
+    monkeypatch.setattr(simulator, "_survivors", survivors)
     return calls
 
 

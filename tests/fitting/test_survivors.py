@@ -15,19 +15,26 @@ from helpers.fits import near, quiet_fit, says
 
 RESCUE = fm.Model(N=1e4, U=2e-5, s=0.3, growth=0.9, loci=1)
 DATA = fm.mock_experiment(RESCUE, populations=40, generations=range(0, 161, 20), noise=0.01, seed=3)
+DEAD = 40 - DATA.filter(generation=160).height
 # Each mutant is dead, and in one generation of 125 all three offspring are mutants.
 LETHAL = fm.Model(N=3, U=0.2, loci=1, sites=1, landscape={(0,): 0, (1,): "-inf"})
 
 
 def test_lines_that_die_do_not_bias_a_fit():
+    assert 10 <= DEAD <= 30
     fit = quiet_fit(DATA, RESCUE, vary={"s": (0.2, 0.5)})
     assert near(fit, "s", 0.3) and near(fit, "noise", 0.01) and fit.converged
-    assert len(fit.warnings) == 1 and says(fit, "17 of the populations end before")
+    assert len(fit.warnings) == 1 and says(fit, f"{DEAD} of the populations end before")
 
 
 @pytest.mark.parametrize(
     ("model", "populations"),
-    [(RESCUE, 17), (LETHAL, 17), (RESCUE.replace(growth=2), 0), (RESCUE.replace(growth=None), 0)],
+    [
+        (RESCUE, DEAD),
+        (LETHAL, DEAD),
+        (RESCUE.replace(growth=2), 0),
+        (RESCUE.replace(growth=None), 0),
+    ],
 )
 def test_lines_that_end_early_are_kept_if_the_model_does_not_let_them_die(model, populations):
     data = observe(DATA)
