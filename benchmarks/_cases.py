@@ -116,6 +116,18 @@ CASES: dict[str, Case] = {
         fm.Model(N=1e8, U=1e-5, s=0.002, r=0.01, effects=EFFECTS), 300, 60
     ),
     "eight loci, communal": generations(EIGHT, 500, 200),
+    **{
+        f"{loci} communal loci, N = {N:.0e}": generations(
+            PAPER.replace(N=N, loci=loci, U=5e-7 * loci, s=0.05, r=1), 500, stretch
+        )
+        for loci, N, stretch in [
+            (4, 1e7, 5000),
+            (4, 1e9, 2000),
+            (8, 1e7, 200),
+            (6, 1e9, 200),
+            (12, 1e7, 20),
+        ]
+    },
     "eight loci, two-parent": generations(EIGHT.replace(recombination="two_parent"), 300, 30),
     **{
         f"two parents, {kind}, {loci} loci, r = {r}": generations(

@@ -81,8 +81,9 @@ def _ffpopsim(python: str, case: Case) -> float:
 
 
 def _slim(program: str, case: Case) -> float:
-    """It only gets slower as mutations gather, so a short run flatters it."""
-    values = _values(case._replace(settling=case.settling // 10, timed=case.timed // 2))
+    """Large populations would take too long to settle. Their short runs flatter it."""
+    settling = case.settling if case.model.N == 10**4 else case.settling // 10
+    values = _values(case._replace(settling=settling, timed=case.timed // 2))
     constants = [word for name, value in values.items() for word in ("-d", f"{name}={value}")]
     return _printed([program, "-s", "1", *constants, str(PEERS / "genomes.slim")]) / values["TIMED"]
 

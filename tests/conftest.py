@@ -1,9 +1,16 @@
+import gc
 import shlex
 
 import pytest
 
 from fishermuller.cli import main
 from helpers.engine import pinned_form
+
+
+def pytest_collection_finish():
+    """The slow twins make millions of tuples, and the collector would go through them all often."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(params=["window", "list", None], ids=["window", "list", "chosen"])

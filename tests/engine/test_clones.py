@@ -215,6 +215,7 @@ def test_a_population_that_outgrows_its_memory_stays_whole(monkeypatch, effects)
         ({"loci": 30, "recombination": "communal"}, True),
         ({"r": 0}, False),
         ({"U": 1e-6}, False),
+        ({"N": 1e6, "U": 1e-5, "r": 0.01}, False),
         ({"s": -0.02}, False),
         ({"s": -0.02, "U": 0.1}, True),
         ({"sites": 1}, False),

@@ -13,6 +13,8 @@ FEWEST_LOCI_IN_CLONES = 6
 FEWEST_COMMUNAL_LOCI_IN_CLONES = 13
 # Where classes could serve, clones are taken only if they need little memory.
 MOST_NEWBORN_BY_CHOICE = 2e6
+# With U s below this over the square of the loci, sweeps leave far fewer classes than clones.
+_LEAST_SWEEPING = 6e-4
 
 
 def uses_clones(model: Model) -> bool:
@@ -38,12 +40,12 @@ def _clones_are_faster(model: Model) -> bool:
     if resolved.asexual or not lasts or size is None or size > MOST_SIZE_IN_CLONES:
         return False
     gains = hit_gains(resolved.plain(U=min(U), s=s[0]))
+    rates = {gain: min(U) * chance for gain, chance in gains.items()}
     # About how many mutations set an individual apart from the commonest genotype.
-    variety = min(U) * sum(
-        chance * (size if gain > 0 else min(size, -1 / gain))
-        for gain, chance in gains.items()
-        if gain
-    )
+    variety = sum(rate * min(size, -1 / gain) for gain, rate in rates.items() if gain < 0)
+    beneficial = {gain: rate for gain, rate in rates.items() if gain > 0}
+    if sum(gain * rate for gain, rate in beneficial.items()) * model.loci**2 >= _LEAST_SWEEPING:
+        variety += size * sum(beneficial.values())
     varied_loci = min(model.loci, 4 * variety)
     newborn = size * (max(U) + max(r) * mixing_chance(model))
     classes = 2.0 ** (varied_loci * (0.65 if communal else 1.5))
