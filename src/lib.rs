@@ -15,7 +15,7 @@ mod random;
 mod workers;
 
 // Exported so that a build without the bindings has no dead code.
-pub use ancestry::{Change, Edge, Genealogy, Plan, Sample, Traced, trace};
+pub use ancestry::{Change, Edge, Genealogy, HitScheme, Plan, Sample, Traced, barcodes, trace};
 pub use control::{Budget, Control, MAX_CLASSES};
 pub use deterministic::exact::{Problem, Ratio, Solution, Weights};
 pub use ensemble::{
