@@ -1,5 +1,11 @@
 //! Arithmetic: vectors that give the same bits on every CPU, and numbers beyond the range of
 //! floats.
+//!
+//! Fitness is held relative to the fittest cell, so it never overflows. While ln N plus the
+//! window's range of ln fitness is below 690, counts are plain floats, and what underflows is under
+//! 1e-20 of an individual. Beyond that each count is a base-2 logarithm split at the point: an
+//! exponent and a 53-bit mantissa. That keeps full precision and whole numbers at N = 1e5000, and
+//! adds without `exp`.
 
 mod aligned;
 mod memo;

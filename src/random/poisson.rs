@@ -1,6 +1,6 @@
 //! Eight Poisson draws at a time, each by inverting the distribution function.
 //!
-//! `docs/algorithm.md` derives the error bounds.
+//! `mod.rs` derives the error bounds.
 
 use crate::numeric::simd::math::{TWO_52, exp, fma, inverse_sqrt};
 use crate::numeric::simd::*;

@@ -66,6 +66,16 @@ def genealogy(
         a `root`. A sample of generation 0 is a root, and tskit reads one without descendants as
         missing: give `genotype_matrix`, `variants` and `write_vcf` `isolated_as_missing=False`.
 
+        A sample of an early generation may be an ancestor of a later one. Sites go from `A` to `T`,
+        and are spread over their locus from the oldest to the youngest. A mutation mapping gives
+        one mutation for each locus that it changes. With `finite_sites`, a founder of level n
+        carries the first n sites of its locus, so founders of one class are identical. The
+        provenance holds the model's id, the seed and the other arguments.
+
+        `simplify` drops the branches above the common ancestors, unless it is given
+        `keep_input_roots=True`. `mutation_frequencies` and `plot.muller` take a tree sequence that
+        was simplified or cut, but not one that was joined to another.
+
     Example:
         >>> import fishermuller as fm
         >>> model = fm.Model(N=1e9, U=1e-6, s=0.05, r=1e-3)

@@ -1,4 +1,10 @@
-"""Keeps each model's rows in an estimator's folder, as they are finished."""
+"""Keeps each model's rows in an estimator's folder, as they are finished.
+
+`estimates.json` holds `format` (1), `function`, `rel_error`, `max_work`, `seed`, and `generations`
+or `frequency`. A call that differs in any of these is refused. `rows/` has a JSON file for each
+model, and for each invader or `initial`. It holds the writer's `version`, the `rows` without the
+model's parameters, their `warnings` and a `sha256` of those three. A damaged file is made again.
+"""
 
 import hashlib
 import json

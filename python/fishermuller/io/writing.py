@@ -45,6 +45,8 @@ def write(frame: pl.DataFrame | pl.LazyFrame, path: str | os.PathLike[str]) -> N
 
     In CSV and JSON, a model's id of over 1,000 bytes stands once, in a last column `model_id`, and
     its rows have a short tag. A lazy frame repeats it, with a warning if that comes to a gigabyte.
+    To fill the ids in after reading, use
+    `frame.with_columns(model=pl.coalesce(pl.first("model_id").over("model"), "model"))`.
 
     Args:
         frame: A Polars frame. A lazy one, such as a sweep, is streamed.

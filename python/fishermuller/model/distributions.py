@@ -14,6 +14,13 @@ def gamma_effects(
     at most s^2 / 4 to the variance. Hits that land on step 0 are neutral, but count towards `U`.
     Where sweeps are rare, the speed is too high by a share of about (s / mean)^2 / (6 + 6 / shape).
 
+    A huge population adapts by just the largest beneficial effects, so it may take a longer `tail`,
+    which shows in its id. What stays lumped lowers the speed by under 0.5%. A plain table cannot be
+    lengthened, and `Model` takes it as it is. That is one written by hand, `dict(effects)`, or that
+    of a model which was read back from its id or from a checkpoint. If it ends like a cut
+    distribution, `replace` and `grid` refuse a change that would make its end matter, unless
+    `effects` is given again.
+
     Args:
         mean: The mean effect; negative for deleterious mutations.
         shape: The gamma distribution's shape; 1 is the exponential.

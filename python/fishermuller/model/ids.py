@@ -1,4 +1,11 @@
-"""Writes and reads a model's arguments as text: the JSON of its id, and the source of its repr."""
+"""Writes and reads a model's arguments as text: the JSON of its id, and the source of its repr.
+
+In an id, sizes are text and a `Cycle` is a list of them. A schedule is `{"schedule": [[generation,
+value], ...], "period": 90}`. `switching`, `migration` and `payoffs` list `[from, to, value]`. A
+list along more than 32 loci may be written as `{"runs": [[value, times], ...]}`. A list of
+`effects` is `{"tables": [...], "of": [...]}`, with each distinct table once, and each locus's place
+among them.
+"""
 
 import itertools
 import json

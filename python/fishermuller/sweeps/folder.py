@@ -1,4 +1,18 @@
-"""Stores the files of a sweep, as in docs/formats.md. Several processes may write at once."""
+"""Stores the files of a sweep, and lets several processes write at once.
+
+docs/formats.md shows the folder. `manifest.json` has `format`, `seed`, `generations`,
+`record_every`, `stream_version`, the `version` that began the sweep, and `models`. Each of those
+has its id as `model`, its `replicates` as ranges [start, stop), and its `key`: the first 16 hex
+digits of the SHA-256 of `stream_version:seed:generations:record_every:model`.
+
+A replicate has R = 1 + ceil(generations / record_every) rows, and row k of replicate i has the
+number i R + k. The part `FIRST-STOP-CHECKSUM.parquet` holds the rows from FIRST up to, but not
+including, STOP. CHECKSUM is the first 16 hex digits of the SHA-256 of `KEY:FIRST:STOP:`, without
+leading zeros, followed by the file's bytes.
+
+A sweep of groups has `"format": 2` and `"rows": "groups"`. The text of its keys begins with
+`groups:`, and each row number stands for one row of every group. `streams.py` describes format 3.
+"""
 
 import hashlib
 import io

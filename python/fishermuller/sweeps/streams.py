@@ -3,6 +3,16 @@
 A replicate's rows must all come from one run. One that an earlier stream began cannot be run
 again, so its rows are kept only if it is finished or goes on from a checkpoint. Otherwise it starts
 anew. Every step here can be repeated, so a kill in between loses nothing.
+
+When rows are added, the manifest takes this release's `stream_version` and `"format": 3`. A model
+with rows of an earlier stream lists their numbers, as in `"earlier": [{"stream_version": 1, "key":
+"27d8dcd73286eec1", "rows": [[0, 6464]]}]`. Those are read from the parts under that key, and all
+others from the model's own. A finished sweep that is only loaded, or asked for again, is not
+changed.
+
+Rows that were stored after a replicate's checkpoint are made again. Parts that end up unused go to
+`damaged/`, with a warning. One that also holds other replicates stays, and only `load` leaves its
+unused rows out.
 """
 
 from dataclasses import replace

@@ -3,6 +3,9 @@
 //! Plain copies are one draw over the counts. Each mutant and each recombinant is made on its own,
 //! and begins a clone, so a class may be several clones. One `Clones` holds all demes and strains.
 //! Start at `step`, which goes through `flows.rs` and then `breeding.rs`.
+//!
+//! Parents are picked from an alias table. Planes are added to the blocks when a level needs them.
+//! Every 64 generations the bases are moved up, and spare planes are dropped.
 
 pub mod births;
 mod blocks;

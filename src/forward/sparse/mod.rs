@@ -1,4 +1,8 @@
 //! The sparse form: a list of the occupied classes, for many loci or scattered levels.
+//!
+//! Nothing is pruned (see `births.rs`). Two-parent recombinants go by split, by pair of parents, or
+//! one by one, whichever is cheapest. Under a map an offspring with no crossover is a plain copy,
+//! so here as in every form r is multiplied by the chance of at least one.
 
 mod births;
 mod interbreeding;

@@ -1,4 +1,12 @@
 //! Prepares and breeds the groups of a deme together, if its strains interbreed.
+//!
+//! An offspring counts as that of the parent which gives it the strain locus, so each strain has
+//! offspring in proportion to its weight. One of strain a is a copy with the probability 1 - (r_a +
+//! mean r) / 2. Otherwise its mate is of strain b, with a weight of b's share times (r_a + r_b) /
+//! 2, and the split is turned so that the own parent gives the strain locus. So a recombinant's
+//! mean is the strain's own marginal over that part, times the marginal of its mates over the rest,
+//! each after its own mutation. The groups of a deme are all lists, or all windows over the same
+//! levels.
 
 use super::apportion::{Source, Supplies};
 use super::member::Member;

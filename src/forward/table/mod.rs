@@ -9,6 +9,33 @@
 //! next generation can reach at each locus, or with `sites` level 0. So a lane's classes are its
 //! whole state. Axis 0 counts rows, by the first of two loci, and axis 1 places, by the last locus.
 //! A modifier may have a third locus, which never mutates and so needs no axis.
+//!
+//! A small population's generation is one chain of steps that wait for each other, so four vectors
+//! of replicates run side by side. A lane whose replicate has ended takes the next. It takes each
+//! size of a cycle by itself, and stops at a change of a schedule. Under growth the Poisson counts
+//! are the generation itself, unless their sum passes the ceiling, and it is then drawn afresh as a
+//! multinomial. The first draw is left out if its mean is ten standard deviations above the
+//! ceiling.
+//!
+//! The table needs all of these (see `rates.rs`):
+//!
+//! - One deme, with up to eight strains and payoffs of at most 30. A modifier's own locus is at
+//!   level 0.
+//! - Up to 22 `sites` at each locus. Without sites, a generation adds at most one level to each of
+//!   two loci. A single locus may have steps that span up to eight levels, but under epistasis none
+//!   downwards.
+//! - An s from -2 to 2. Under epistasis or a landscape, no cell that offspring can reach is lethal
+//!   or differs from the lowest by more than 96 in ln fitness. Nor do two strains.
+//! - An N, or a ceiling, of up to 2^88, but not between 2^52 and 2^53.
+//! - Up to 24 levels at each locus, with those that offspring can reach. Two loci may reach 64
+//!   cells up to N = 2^30, 48 up to 2^52, and 400 beyond. Strains may have twice as many each,
+//!   within the K of the error bound in `random/mod.rs`, or 400 in all beyond 2^53.
+//! - Up to N = 2^52, a mean that is an eighth of N, or under growth a seventh of the offspring.
+//!
+//! A population that fails these moves to the window, and is looked at again every 64 generations.
+//! So does a lone group whose schedule changes in every generation, since a single run would take
+//! 1.3 times as long here. One class leaves the table to wait only with under 1/12 of a mutant a
+//! generation; elsewhere it waits with under a half.
 
 mod batch;
 mod expect;

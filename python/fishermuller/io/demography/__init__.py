@@ -31,8 +31,15 @@ def from_demes(
     An epoch of under five generations keeps its drift: a generation that it shares with another
     has their harmonic mean size. A deme that ends before the present is empty from then on.
 
-    Selfing and cloning are refused, and so is a deme that rounding leaves without a generation. A
-    history that would outgrow memory raises `SizeLimitError`.
+    Of events at exactly the same time, demes with several ancestors are founded first, then the
+    pulses come as listed, and then demes split off. A deme keeps a pulse that comes as it is
+    founded. The generations reach the present even if every deme has ended, so sample an earlier
+    one.
+
+    Selfing and cloning are refused, and so is a deme that rounding leaves without a generation.
+    Reading takes 9 bytes for each pair of demes and each time at which migration changes, and the
+    model up to 600 for each rate at each such time. A history that would outgrow memory raises
+    `SizeLimitError`.
 
     Args:
         source: The name of a YAML or JSON file, or a `demes.Graph`.

@@ -50,7 +50,40 @@ def read_experiment(
     A long table has a row for each measurement. A wide one has a row for each population and a
     column for each generation, headed `500`, `gen 500` or `G500_W`; its cells are fitnesses if
     `scale` is given, and counts if `mutations` is. Names are matched without regard to spaces and
-    case. A table with two readings is refused, with the argument or edit that settles it.
+    case.
+
+    Tabs, semicolons, commas, bars or spaces may part the cells, and R's `write.table` is
+    understood. A merged name holds for each of its rows, and a merged measurement counts once.
+    Empty cells, `NA`, `n.d.`, `-` and `#DIV/0!` mean not measured. The fitness `1,052` is 1.052.
+    The generation `1,500` is 1500, unless the table has decimal commas. A CSV file from `write`
+    gives back its names, such as `+drug`.
+
+    A table with two readings is refused, with the argument or edit that settles it:
+
+    - Repeats that differ in a column such as `Medium`. Keep one kind with `where`, or give the
+      column as `treatment`. If they are repeats, list all its values in `where`, or title it
+      `Replicate`.
+    - No column of populations, but one that may name them. Give `population`.
+    - A column of other generations than a `generation` that is a number. Name that column, or keep
+      one generation with `where`.
+    - Passages or days, such as `P4`. Turn them into generations.
+    - Fitness in percent, or above 90. Divide it by 100.
+    - Hidden rows, or hidden columns of a wide table. Show them or delete them. Rows that `where`
+      leaves out may stay hidden.
+    - A summary row, such as "Grand Total" or the mean of the rows above. Delete it, or rename the
+      population.
+    - A second table with the same populations and generations. Join the two, or move one to another
+      sheet.
+    - A header of two rows, or wide columns headed 1, 2, 3. Keep one row, with titles such as `gen
+      500`.
+    - Numbers under no title, or under one such as `start` in a wide table. Give the column its
+      generation, or title it `Notes`.
+    - A value in the wrong column, or an unquoted `1,05` between commas. Move it, or quote it.
+    - An empty treatment, or `NA`. List the treatments to keep in `where`. In a file from R, with
+      its names in quotes, the rows of a bare `NA` are left out with a warning.
+    - A value of `where` that no row has, or names such as `YPD` and `YPD.`. Correct the spelling.
+    - A formula that was never calculated. Recalculate the workbook in a spreadsheet program.
+    - The columns on two sheets, or a damaged sheet. Give `sheet`.
 
     Args:
         source: A text file such as CSV, a workbook (xlsx, xlsb, xls or ods), or a Polars or pandas

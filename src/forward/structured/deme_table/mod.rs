@@ -3,6 +3,17 @@
 //!
 //! Nobody migrates or switches here. Each deme's expected counts are mixed from those of its sources
 //! before the one draw over all its strains, which is the same distribution.
+//!
+//! The table needs all of these. Otherwise the groups stay separate, and are looked at again every
+//! 32 generations.
+//!
+//! - Plain floats. The demes' N sum to at most 1e40, and no rate of migration is positive but below
+//!   1e-100. A strain's viable classes lie within 300 of each other in ln fitness. With growth, no
+//!   deme expects under 1e-150 of the offspring of another, unless it expects none.
+//! - Few classes. The levels that offspring can have, rounded up to a power of two at each locus,
+//!   give at most 2^21 classes over all strains.
+//! - A gain in time, as `cost.rs` estimates it. There is none where most cells would be empty: from
+//!   about five recombining loci, or if most demes are empty or have drifted far apart.
 
 mod breeding;
 mod cost;
