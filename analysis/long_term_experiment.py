@@ -1,6 +1,6 @@
 """Lenski's non-mutator lines, fitted by fitness alone and with their mutation counts.
 
-It needs two public files, which docs/fitting.md tells where to get:
+It needs two public files, which docs/studies.md tells where to get:
 
     python -m analysis.long_term_experiment FITNESS.csv MUTATIONS.csv [FOLDER]
 """

@@ -1,7 +1,7 @@
 """The CPU time and memory of a small fit, and of one to 50,000 generations, on one thread.
 
 The long one takes a minute. It makes data in the shape of Lenski's experiment, or with
-`python -m benchmarks.fitting FILE` reads the real fitness file (see docs/fitting.md).
+`python -m benchmarks.fitting FILE` reads the real fitness file (see docs/studies.md).
 `--against FOLDER` also times the build whose package is in that folder.
 """
 

@@ -16,12 +16,12 @@ import fishermuller
 SIDEBAR = {
     "Start": "tutorial model",
     "Adaptation": "speed effects epistasis genomes waiting fixation genealogies infinite",
-    "Ecology": "change extinction strains demes branching",
+    "Ecology": "change extinction strains modifiers demes branching",
     "Your data": "sequencing tables fitting experiments",
     "Large studies": "sweeps cli",
     "Results": "paper studies theory",
     "Reference": "api limits formats ../CHANGELOG",
-    "Methods": "error_bars algorithm performance verification architecture",
+    "Methods": "error_bars fit_method algorithm performance verification architecture",
 }
 
 project = "fishermuller"

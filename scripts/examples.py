@@ -5,6 +5,7 @@ A page's examples run in order, in an empty folder.
 - A `python` block sees the names of those before it.
 - A `toml` block is written to the file that the comment on its first line names.
 - Of an `sh` block, the `fishermuller` commands run.
+- A `console` block needs published data. The tests run it on tables that they make up.
 
 A `text` block that comes next holds what the example prints. A picture in `examples/` that comes
 after that is the figure that it draws, and bears a digest of the page's code up to there. The tests

@@ -4,12 +4,17 @@ import doctest
 import importlib
 import inspect
 import re
+import runpy
+import shlex
+from functools import partial
 from pathlib import Path
 
+import polars as pl
 import pytest
 from matplotlib import pyplot
 
 import fishermuller as fm
+from fishermuller import cli
 from fishermuller.rational import ExactResult
 from helpers import pins
 from scripts import examples
@@ -65,6 +70,62 @@ def test_no_code_output_or_picture_is_passed_over():
     assert len(fences) == sum(example.language != "sh" for example in found)
     pictures = sorted(example.picture for example in found if example.picture)
     assert pictures == sorted((ROOT / "docs" / "examples").glob("*"))
+
+
+def blocks(language):
+    whole = "".join(map(text, PAGES))
+    return re.findall(rf"^```{language}\n(.*?)^```", whole.replace("\\\n", ""), re.M | re.S)
+
+
+def test_no_command_or_model_file_is_passed_over():
+    whole = "".join(map(text, PAGES))
+    assert set(re.findall(r"^ *```(.+)", whole, re.M)) <= {
+        "python",
+        "toml",
+        "sh",
+        "text",
+        "console",
+    }
+    script = "".join(blocks("sh"))
+    # `make` builds the project and runs these tests, so its targets can only be looked up.
+    targets = re.findall(r"^(\w+):", text(ROOT / "Makefile"), re.MULTILINE)
+    for words in filter(None, (shlex.split(line, comments=True) for line in script.splitlines())):
+        assert words[0] == "fishermuller" or (words[0] == "make" and words[1] in targets), words
+    for block in blocks("toml"):
+        assert block.split()[1] in script.split()
+
+
+@pytest.mark.usefixtures("empty_folder")
+@pytest.mark.filterwarnings("ignore::fishermuller.FisherMullerWarning")
+def test_the_commands_for_published_data_run_on_made_up_tables(monkeypatch):
+    yeast, lenski = (shlex.split(block)[1:] for block in blocks("console"))
+    model = fm.Model(N=1e5, U=1e-5, s=0.1, loci=1, epistasis=8)
+    data = fm.mock_experiment(
+        model, populations=3, generations=range(400, 2001, 400), noise=0.002, clones=1, seed=1
+    )
+    line = pl.format("Ara+{}", pl.col("population").rank("dense") + 1)
+    fitness = pl.col("log_fitness")
+    data.select("generation", platewell=line, strain=pl.lit("a"), s_zeroed=fitness).write_csv(
+        yeast[2]
+    )
+    data.select("generation", population=line, Fitness=fitness.exp()).write_csv(lenski[3])
+    data.select(time="generation", population=line, total="mutations").write_csv(lenski[4])
+
+    with pytest.raises(SystemExit) as ending:
+        cli.main([*yeast[1:], "--max-work", "1"])
+    assert not ending.value.code
+    assert Path("fit.png").exists()
+
+    monkeypatch.setattr(fm, "fit", partial(fm.fit, max_work=1))
+    monkeypatch.setattr("sys.argv", lenski[2:])
+    runpy.run_path(str(ROOT / f"{lenski[2].replace('.', '/')}.py"), run_name="__main__")
+    assert Path("results/long_term_experiment.png").exists()
+
+
+def test_every_study_is_shown():
+    shown = set(re.findall(r"!\[.*\]\((?:docs/)?figures/(\w+)", "".join(map(text, PAGES))))
+    assert shown == {path.stem for path in (ROOT / "docs" / "figures").iterdir()}
+    assert shown == {path.stem for path in (ROOT / "analysis").glob("[a-z]*.py")}
 
 
 def test_renewing_a_page_mends_its_output_and_its_picture(tmp_path):
