@@ -189,7 +189,7 @@ def chain(count):
 def test_a_history_too_large_for_memory_is_refused_as_such(tmp_path, monkeypatch):
     (tmp_path / "chain.json").write_text(json.dumps(chain(1000)))
     monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "2")
-    with pytest.raises(fm.SizeLimitError, match=r"1000 demes .* GB to read; the limit is 2 GB"):
+    with pytest.raises(fm.SizeLimitError, match=r"1000 demes .* GB of memory; the limit is 2 GB"):
         fm.from_demes(tmp_path / "chain.json", **NEUTRAL)
     monkeypatch.setenv("FISHERMULLER_MEMORY_GB", "0.001")
     with pytest.raises(fm.SizeLimitError, match="rates to write out"):

@@ -4,6 +4,7 @@ That is `FISHERMULLER_MEMORY_GB`, or half of the least that is left by the machi
 (counting all its processes), `ulimit -v`, `ulimit -d`, and the point at which a Dask worker pauses.
 """
 
+import math
 import os
 import sys
 import time
@@ -16,9 +17,11 @@ from typing import Any
 import psutil
 
 from fishermuller._util.numerals import parse_number
+from fishermuller.errors import SizeLimitError
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+_ALWAYS_ALLOWED = 10**6  # bytes, which are not worth a look at the budget
 
 
 def memory_budget() -> int:
@@ -26,6 +29,29 @@ def memory_budget() -> int:
     if (stated := stated_budget()) is not None:
         return stated
     return _free_memory(int(time.monotonic()), _worker_limit()) // 2
+
+
+def require_room(
+    job: str,
+    count: float,
+    bytes_each: float,
+    advice: str,
+    *,
+    most: float = math.inf,
+    memory: int | None = None,
+) -> None:
+    """Refuse more than `most` things, or more than fit in `memory`, by default the budget.
+
+    `job` begins the message and gives the count, as in "this run would return 1e9 rows".
+    """
+    if count > most:
+        raise SizeLimitError(f"{job}; the limit is {most:.3g}. {advice}")
+    needed = count * bytes_each
+    if needed > _ALWAYS_ALLOWED and needed > (budget := memory or memory_budget()):
+        raise SizeLimitError(
+            f"{job}. That takes about {needed / 1e9:.3g} GB of memory; the limit is "
+            f"{budget / 1e9:.3g} GB, which FISHERMULLER_MEMORY_GB can raise. {advice}"
+        )
 
 
 def stated_budget() -> int | None:

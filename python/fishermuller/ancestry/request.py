@@ -8,10 +8,9 @@ import numpy as np
 from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arguments import parse_seed
-from fishermuller._util.memory import memory_budget
+from fishermuller._util.memory import memory_budget, require_room
 from fishermuller.ancestry.backward import origin_of
 from fishermuller.ancestry.samples import Draw, parse_samples
-from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, one_model
 from fishermuller.model.loci import per_locus
 from fishermuller.simulation.initial import Initial, Past, initial_states
@@ -20,9 +19,8 @@ from fishermuller.simulation.limits import check_finite_width
 MAX_SAMPLES = 10**8
 MAX_LOCUS_LENGTH = 10**14
 MAX_SEQUENCE_LENGTH = 2**53  # tskit's positions are floats
-# What a tree sequence takes while it is made.
-MUTATION_BYTES = 500
-_SITE_BYTES = 200
+MAX_TABLE_ROWS = 2**31 - 1  # tskit numbers its sites and mutations in 32 bits
+_SITE_BYTES = 200  # while the tree sequence is made
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,10 @@ def parse_request(
     founders = None if initial is None else state.classes
     wanted = parse_samples(samples, state.model, generations, founders)
     memory = memory_budget()
-    _check_room(sum(draw.individuals for draw in wanted), model.loci, memory)
+    # These bytes are a sample's own nodes and edges. The engine catches the rest.
+    count, each = sum(draw.individuals for draw in wanted), 366 + 44 * model.loci
+    job = f"this genealogy has {count:.3g} samples"
+    require_room(job, count, each, "Ask for fewer.", most=MAX_SAMPLES, memory=memory)
     check_finite_width(model, wanted[-1].generation)
     finite = _parse_finite_sites(finite_sites, model, locus_length, memory)
     start, past = origin_of(state, hits=True), state.past
@@ -88,22 +89,6 @@ def _parse_finite_sites(wanted: Any, model: Model, locus_length: int, memory: in
         raise ValueError(
             f"locus_length={locus_length} is too short for sites={max(each)}. Raise locus_length."
         )
-    sites = sum(each)
-    if sites * _SITE_BYTES > memory or sites >= 2**31:
-        raise SizeLimitError(
-            f"finite_sites lists all {sites:.3g} sites, which take {sites * _SITE_BYTES / 1e9:.3g} "
-            f"GB of memory; the limit is {memory / 1e9:.3g} GB and 2e9 sites. Leave it out, or "
-            "raise FISHERMULLER_MEMORY_GB."
-        )
+    job = f"finite_sites lists all {sum(each):.3g} sites"
+    require_room(job, sum(each), _SITE_BYTES, "Leave it out.", most=MAX_TABLE_ROWS, memory=memory)
     return True
-
-
-def _check_room(samples: int, loci: int, memory: int) -> None:
-    """Refuse samples whose own nodes and edges would not fit. The engine catches the rest."""
-    needed = samples * (366 + 44 * loci)
-    if samples > MAX_SAMPLES or needed > memory:
-        raise SizeLimitError(
-            f"a genealogy of {samples:.3g} samples takes at least {needed / 1e9:.3g} GB of memory; "
-            f"the limit is {memory / 1e9:.3g} GB and {MAX_SAMPLES:.0e} samples. Ask for fewer "
-            "samples, or raise FISHERMULLER_MEMORY_GB."
-        )

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fishermuller._util.arrays import Integers
-from fishermuller.ancestry.request import MUTATION_BYTES, Request
+from fishermuller._util.memory import require_room
+from fishermuller.ancestry.request import MAX_TABLE_ROWS, Request
 from fishermuller.ancestry.trees import NONE, OrderedTree, nest, places_by
-from fishermuller.errors import SizeLimitError
 from fishermuller.model.loci import per_locus
+
+_MUTATION_BYTES = 500  # while the tree sequence is made
 
 
 class Placed(NamedTuple):
@@ -117,10 +119,6 @@ def _walk(
 
 
 def _check_room(mutations: int, memory: int) -> None:
-    if mutations * MUTATION_BYTES > memory or mutations >= 2**31:
-        raise SizeLimitError(
-            f"with its founders' alleles the genealogy has at least {mutations:.3g} mutations, "
-            f"which take {mutations * MUTATION_BYTES / 1e9:.3g} GB of memory; the limit is "
-            f"{memory / 1e9:.3g} GB and 2e9 mutations. Ask for fewer samples, leave out "
-            "finite_sites, or raise FISHERMULLER_MEMORY_GB."
-        )
+    job = f"with its founders' alleles the genealogy has at least {mutations:.3g} mutations"
+    advice = "Ask for fewer samples, or leave out finite_sites."
+    require_room(job, mutations, _MUTATION_BYTES, advice, most=MAX_TABLE_ROWS, memory=memory)

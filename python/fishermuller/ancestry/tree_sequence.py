@@ -10,12 +10,12 @@ import numpy as np
 from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Integers
+from fishermuller._util.memory import require_room
 from fishermuller.ancestry.backward import Traced
 from fishermuller.ancestry.request import Request
 from fishermuller.ancestry.samples import as_json
 from fishermuller.ancestry.sites import Placed, finite_sites, own_sites
 from fishermuller.ancestry.trees import OrderedTree
-from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
 
 if TYPE_CHECKING:
@@ -85,7 +85,10 @@ def _add_nodes(tables: "tskit.TableCollection", request: Request, traced: Traced
     is_sample[samples] = True
     order = np.concatenate([samples, np.flatnonzero(~is_sample)])
     endings = [[f'"strain":{json.dumps(name)}'] for name in resolved.strain_names] or [[]]
-    _check_names(max(len("".join(ending)) for ending in endings), len(order), request.memory)
+    copies = 5 * max(len("".join(ending)) for ending in endings)  # bytes
+    job = f"each of the genealogy's {len(order)} nodes holds the name of its strain"
+    advice = "Use shorter names, or ask for fewer samples."
+    require_room(job, len(order), copies, advice, memory=request.memory)
 
     def text(row: int, strain: int) -> str:
         levels = [f'"levels":{traced.levels[row].tolist()}'] if row >= 0 else []
@@ -125,15 +128,6 @@ def _add_edges(
         np.argsort(left, kind="stable").astype(np.int32),
         (len(right) - 1 - np.argsort(right[::-1], kind="stable")).astype(np.int32),
     )
-
-
-def _check_names(longest: int, nodes: int, memory: int) -> None:
-    """Refuse names of strains whose copies in the nodes' metadata would not fit in memory."""
-    if (needed := 5 * longest * nodes) > memory:
-        raise SizeLimitError(
-            f"the names of the strains take up to {needed / 1e9:.3g} GB in {nodes} nodes; "
-            f"the limit is {memory / 1e9:.3g} GB. Use shorter names, or ask for fewer samples."
-        )
 
 
 def _add_mutations(tables: "tskit.TableCollection", request: Request, placed: Placed) -> None:

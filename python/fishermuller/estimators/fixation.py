@@ -6,7 +6,6 @@ away from both ends of a run, are those that fixed.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -17,10 +16,9 @@ from scipy import special
 from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Integers
-from fishermuller._util.memory import memory_budget
+from fishermuller._util.memory import require_room
 from fishermuller.ancestry.backward import origin, trace
 from fishermuller.ancestry.request import require_finite
-from fishermuller.errors import SizeLimitError
 from fishermuller.estimators.batch_means import Estimate, Z, rate, trend
 from fishermuller.estimators.execution import (
     MARGIN,
@@ -107,7 +105,9 @@ def fixation(
     models = as_models(models)
     for model in models:
         _require_stationary(model)
-    _check_room(models)
+    rows = sum(len(effects) for model in models for effects in effects_per_locus(model))
+    job = f"fixation would have {rows:.3g} rows, one for each locus and step"
+    require_room(job, rows, _ROW_BYTES, "Use fewer loci or coarser effects.")
     call = Estimator("fixation", rel_error, seed, max_work, executor, threads, progress, path)
     jobs = [Job(model, [model], lambda report: report) for model in models]
     return call.run(jobs, _measure, _COLUMNS)
@@ -135,17 +135,6 @@ def _require_stationary(model: Model) -> None:
             f"fixation needs a stationary state, and {brief(model)} has none to measure: with "
             "sites, a landscape or epistasis, the rate of substitution depends on the levels "
             "reached. fm.genealogies gives the mutations that fixed in a stated time."
-        )
-
-
-def _check_room(models: Sequence[Model]) -> None:
-    """Refuse more loci and steps than memory has rows for."""
-    rows = sum(len(effects) for model in models for effects in effects_per_locus(model))
-    if rows * _ROW_BYTES > (memory := memory_budget()):
-        raise SizeLimitError(
-            f"fixation would have {rows:.3g} rows, one for each locus and step, which take "
-            f"{rows * _ROW_BYTES / 1e9:.3g} GB; the limit is {memory / 1e9:.3g} GB. Use fewer loci "
-            "or coarser effects, or raise FISHERMULLER_MEMORY_GB."
         )
 
 

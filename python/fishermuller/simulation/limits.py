@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 from fishermuller import _core
-from fishermuller._util.memory import memory_budget
+from fishermuller._util.memory import memory_budget, require_room
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import (
     Model,
@@ -29,14 +29,10 @@ GROUP_ROW_LOCI = 8  # a row of a group takes the room of a run's row with so man
 _LEAST_BYTES_PER_CLONE = 16
 
 
-def check_rows(rows: int, loci: int, memory: int, advice: str = FEWER_ROWS) -> None:
+def check_rows(rows: int, loci: int, memory: int, advice: str) -> None:
     """Refuse a frame that would not fit."""
-    needed = rows * (128 + 16 * loci)
-    if rows > MAX_ROWS or needed > memory:
-        raise SizeLimitError(
-            f"this run would return {rows:.3g} rows ({needed / 1e9:.3g} GB); the limit is "
-            f"{memory / 1e9:.3g} GB and {MAX_ROWS:.3g} rows. {advice}"
-        )
+    job = f"this run would return {rows:.3g} rows"
+    require_room(job, rows, 128 + 16 * loci, advice, most=MAX_ROWS, memory=memory)
 
 
 def check_width(model: Model, generations: int) -> None:

@@ -12,8 +12,7 @@ import numpy as np
 
 from fishermuller import _core
 from fishermuller._util.checks import show
-from fishermuller._util.memory import memory_budget
-from fishermuller.errors import SizeLimitError
+from fishermuller._util.memory import memory_budget, require_room
 from fishermuller.model import Resolved
 from fishermuller.model.shares import frequencies, share_out
 from fishermuller.simulation.timeline import wide
@@ -95,12 +94,7 @@ def check_room(classes: int, loci: int) -> None:
 
 
 def check_bytes(needed: int) -> None:
-    if needed > 10**6 and needed > (memory := memory_budget()):
-        raise SizeLimitError(
-            f"this start takes about {needed / 1e9:.3g} GB of memory; the limit is "
-            f"{memory / 1e9:.3g} GB. Start from fewer classes or demes, or raise "
-            "FISHERMULLER_MEMORY_GB."
-        )
+    require_room("this start is too large", needed, 1, "Start from fewer classes or demes.")
 
 
 def opening_sizes(resolved: Resolved) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import demes
 
-from fishermuller._util.memory import memory_budget
+from fishermuller._util.memory import require_room
 from fishermuller._util.paths import parse_path
 from fishermuller.errors import SizeLimitError
 from fishermuller.io.encoding import decode
@@ -58,12 +58,8 @@ def _check_room(data: Mapping[str, Any], path: Path) -> None:
     times = set(map(str, _values_of(["start_time", "end_time"], data)))
     matrices = 1 + min(len(times), 2 * migrations)
     needed = matrices * count**2 * _CELL_BYTES + migrations * _MIGRATION_BYTES
-    if needed > (memory := memory_budget()):
-        raise SizeLimitError(
-            f"{path} has {count} demes whose migration changes at up to {matrices - 1} times, "
-            f"which takes {needed / 1e9:.3g} GB to read; the limit is {memory / 1e9:.3g} GB. Let "
-            "demes and migrations share their times, or raise FISHERMULLER_MEMORY_GB."
-        )
+    job = f"{path} has {count} demes whose migration changes at up to {matrices - 1} times"
+    require_room(job, needed, 1, "Let demes and migrations share their times.")
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from fishermuller._util.memory import memory_budget
-from fishermuller.errors import SizeLimitError
+from fishermuller._util.memory import memory_budget, require_room
 from fishermuller.io.demography.clock import Clock, clean, event_times, nearest, span
 
 # What a rate takes in a schedule, while the model and its id are made.
@@ -41,12 +40,9 @@ def migration_of(graph: demes.Graph, clock: Clock) -> dict[int, dict[tuple[str, 
         matrix = history.parents(sorted(set(times))) if ago else history.flow(0, 1)
         matrices[clock.present - ago] = matrix.tocoo()
         rates += matrix.nnz - np.count_nonzero(matrix.diagonal())
-        if rates * _RATE_BYTES > memory:
-            raise SizeLimitError(
-                f"the migration of this history takes over {rates:.3g} rates to write out, and "
-                f"{memory / 1e9:.3g} GB of memory hold no more. Let demes and migrations share "
-                "their times, or raise FISHERMULLER_MEMORY_GB."
-            )
+        job = f"the migration of this history takes over {rates:.3g} rates to write out"
+        advice = "Let demes and migrations share their times."
+        require_room(job, rates, _RATE_BYTES, advice, memory=memory)
     names = [deme.name for deme in graph.demes]
     return {generation: _rates(matrix, names) for generation, matrix in matrices.items()}
 
