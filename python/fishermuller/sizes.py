@@ -17,10 +17,7 @@ MAX_DOUBLINGS = 1000
 
 
 def exact_value(name: str, value: Any) -> Fraction:
-    """Read a number or numeric string as it was written, so that the float 1e100 is 10**100.
-
-    A decimal below 10**-MAX_LOG10_SIZE is too long to expand, and gives 0.
-    """
+    """Read a number or numeric string as it was written, so that the float 1e100 is 10**100."""
     if not (isinstance(value, str) or is_number(value)):
         raise TypeError(f'{name} must be a number or a string such as "1e5000", got {show(value)}')
     if isinstance(value, Rational):
@@ -44,6 +41,10 @@ def _from_decimal(name: str, value: Any) -> tuple[Fraction, float]:
         raise ValueError(
             f"{name} is {show(value)}, which is also how Python reads 1e400. Write a size beyond "
             'the float range as a string, "1e400", and the deterministic limit as N="inf".'
+        )
+    if number and number.adjusted() < -MAX_LOG10_SIZE:
+        raise SizeLimitError(
+            f"{name} is {show(value)}, which would become 0; the limit is 1e-{MAX_LOG10_SIZE}"
         )
     if abs(number.adjusted()) > MAX_LOG10_SIZE:  # too long to expand
         return Fraction(0), number.adjusted()

@@ -67,7 +67,7 @@ def test_the_id_is_pinned_since_it_keys_the_random_streams():
         ({"N": 0.9}, ValueError, "N must be at least 1, got 0.9"),
         ({"N": -(10**5000)}, ValueError, "N must be at least 1"),
         ({"N": "many"}, ValueError, "N must.*many"),
-        ({"N": "1e-999999999"}, ValueError, "N must be at least 1"),
+        ({"N": "1e-999999999"}, ValueError, "N is .*, which would become 0"),
         ({"N": "1e999999999"}, fm.SizeLimitError, "limit is 1e100000"),
         ({"N": float("inf")}, ValueError, '"1e400".*"inf"'),
         ({"N": True}, TypeError, "N must.*True"),

@@ -19,7 +19,8 @@ from fishermuller.model.fitness_trend import slopes
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.loci import effects_per_locus, hit_shares
 from fishermuller.model.long_run import long_run_models
-from fishermuller.model.recombination import linkage_blocks, sums_by_block
+from fishermuller.model.plain import mapped_gains
+from fishermuller.model.recombination import linkage_blocks
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
 _LETHAL = 1.0
@@ -79,17 +80,6 @@ def _gains_at_locus(model: Model, kind: Any) -> list[tuple[float, float]]:
         return [(b - a, 1 / (len(kind) - 1)) for a, b in itertools.pairwise(kind)]
     s, effects = kind
     return [(s * step, chance) for step, chance in effects.items()]
-
-
-def mapped_gains(model: Model) -> list[tuple[list[float], float]]:
-    """Return each step of a mutation mapping: its gain in each linked block, and its chance."""
-    if isinstance(model.mutation, str):
-        return []
-    gains = s_per_locus(model)
-    return [
-        (sums_by_block(model, [s * n for s, n in zip(gains, step, strict=True)]), p)
-        for step, p in model.mutation.items()
-    ]
 
 
 def _along_curve(hits: list[Hit], along: list[float]) -> list[Hit]:

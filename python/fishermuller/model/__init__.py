@@ -12,10 +12,9 @@ from fishermuller.model.definition import (
     grid,
     one_model,
 )
-from fishermuller.model.fitness import MAX_S
 from fishermuller.model.groups import stepping_stone
-from fishermuller.model.loci import MAX_LOCI, MAX_SITES, effects_of
-from fishermuller.model.mutation import MAX_POISSON_RATE, MAX_STEP, MUTATION_SCHEMES
+from fishermuller.model.loci import MAX_LOCI, effects_of
+from fishermuller.model.mutation import MAX_STEP
 from fishermuller.model.plain import (
     FEATURES,
     features,
@@ -27,13 +26,7 @@ from fishermuller.model.plain import (
     tables_per_locus,
 )
 from fishermuller.model.recombination import RECOMBINATION_RULES, genetic_map
-from fishermuller.model.resolved import (
-    Deme,
-    Strain,
-    has_epistasis,
-    has_unbounded_hits,
-    resolve,
-)
+from fishermuller.model.resolved import has_epistasis, has_unbounded_hits, resolve
 from fishermuller.model.schedule import Schedule
 from fishermuller.model.tracks import Track
 
@@ -42,20 +35,14 @@ Resolved: TypeAlias = resolved.Resolved[Model]
 __all__ = [
     "FEATURES",
     "MAX_LOCI",
-    "MAX_POISSON_RATE",
-    "MAX_S",
-    "MAX_SITES",
     "MAX_STEP",
-    "MUTATION_SCHEMES",
     "RECOMBINATION_RULES",
-    "Deme",
     "Distribution",
     "Lattice",
     "Model",
     "Models",
     "Resolved",
     "Schedule",
-    "Strain",
     "Table",
     "Track",
     "as_models",

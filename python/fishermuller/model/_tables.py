@@ -61,21 +61,21 @@ class _ReadOnly(Mapping[Name, Value]):
     def items(self) -> Any:
         return self._items.items()
 
+    def __eq__(self, other: object) -> bool:
+        return self._items == (other._items if isinstance(other, _ReadOnly) else other)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __hash__(self) -> int:
+        return self._hash
+
 
 class Table(_ReadOnly[Key, float]):
     """Maps keys to numbers, immutably and in the order of the keys."""
 
     __module__ = "fishermuller.model"
-
-    def __eq__(self, other: object) -> bool:
-        return self._items == (other._items if isinstance(other, Table) else other)
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash(tuple(self._items.items()))
-
-    def __hash__(self) -> int:
-        return self._hash
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached stays behind. Another Python may hash otherwise.
@@ -129,16 +129,6 @@ class Frozen(_ReadOnly[Any, Any]):
     """Maps keys to any hashable values, immutably."""
 
     demes: int | None = None  # of a `SteppingStone`; no part of the identity
-
-    def __eq__(self, other: object) -> bool:
-        return self._items == (other._items if isinstance(other, Frozen) else other)
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __hash__(self) -> int:
-        return self._hash
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_items": self._items}  # text hashes otherwise in another process

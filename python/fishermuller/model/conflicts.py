@@ -15,7 +15,7 @@ from fishermuller.model.loci import hit_weights, per_locus
 from fishermuller.model.plain import hit_gains, s_per_locus, sizes_of, tables_per_locus
 from fishermuller.model.resolved import M, Resolved, has_unbounded_hits, resolve
 from fishermuller.model.shares import strain_totals
-from fishermuller.model.tracks import Track, combinations
+from fishermuller.model.tracks import combinations
 
 
 def check_whole(model: Fields) -> None:
@@ -39,7 +39,7 @@ def refuse_another_step(model: Fields, given: Any) -> None:
         if isinstance(table, Lattice) and table.s:
             made_for.setdefault(table.s, []).append(locus)
     for step, loci in made_for.items():
-        held = [s for track in resolve(model).in_use("s") for s in track.values]
+        held = resolve(model).values("s")
         own = ([s[locus] for locus in loci] if isinstance(s, tuple) else [s] for s in held)
         gains = [s for values in own for s in values if s]
         if gains and not any(math.isclose(s, step) for s in gains):
@@ -108,7 +108,7 @@ def _refuse_communal_modifier(model: Fields, resolved: Resolved[Any]) -> None:
 
 
 def _may_conflict(model: Fields) -> bool:
-    curves = (g for track in resolve(model).in_use("epistasis") for g in track.values)
+    curves = resolve(model).values("epistasis")
     return has_unbounded_hits(model) or any(isinstance(g, float) and g < 0 for g in curves)
 
 
@@ -120,14 +120,11 @@ def fitness_laws(model: M) -> Iterator[tuple[str, M]]:
     """
     resolved = resolve(model)
 
-    def highest(rates: list[Track[Any]]) -> float | None:
-        return max((U for rate in rates for U in rate.values if U is not None), default=None)
-
-    anywhere = highest(resolved.in_use("U"))
+    anywhere = max((U for U in resolved.values("U") if U is not None), default=None)
     stay_apart = not resolved.switching and model.strain_locus is None
     seen = set()
     for strain, kind in enumerate(resolved.strains):
-        U = highest([kind.U]) if kind.U and stay_apart else anywhere
+        U = max(kind.U.values) if kind.U and stay_apart else anywhere
         for deme in resolved.unlike_demes:
             tracks = resolved.tracks(deme, strain)
             fitness = tuple(tracks[name] for name in ("s", "landscape", "epistasis"))

@@ -74,8 +74,7 @@ def cheapest_equivalent(model: Model) -> Model:
     if not is_asexual(model):
         return model
     model = asexual_control(model).replace(recombination="communal", strain_locus=None)
-    gains = (s for track in resolve(model).in_use("s") for s in track.values)
-    if model.loci == 1 or not all(isinstance(s, float) for s in gains):
+    if model.loci == 1 or not all(isinstance(s, float) for s in resolve(model).values("s")):
         return model
     try:
         if model.mutation in ("single", "poisson"):

@@ -89,9 +89,4 @@ def value_text(value: Any, digits: int = 4) -> str:
         return "yes" if value else "no"
     if isinstance(value, str) and not value.isprintable():
         return repr(value)[1:-1]
-    if isinstance(value, tuple):
-        return f"[{','.join(value_text(item, digits) for item in value)}]"
-    if isinstance(value, Mapping):
-        pairs = (f"{value_text(k, digits)}:{value_text(v, digits)}" for k, v in value.items())
-        return f"{{{','.join(pairs)}}}"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

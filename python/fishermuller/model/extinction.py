@@ -27,5 +27,4 @@ def may_die_out(model: Model) -> bool:
 
     This is wider than `may_die_by_chance`: it counts demes that close, and any epistasis.
     """
-    empties = any(0 in track.values for track in resolve(model).in_use("N"))
-    return "growth" in features(model) or empties or has_epistasis(model)
+    return "growth" in features(model) or 0 in resolve(model).values("N") or has_epistasis(model)

@@ -11,7 +11,7 @@ from fishermuller.model import Model, has_epistasis, hit_gains, is_plain, s_per_
 from fishermuller.model.fitness import favours
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.long_run import long_run_models
-from fishermuller.model.recombination import sums_by_block
+from fishermuller.model.plain import mapped_gains
 
 
 def is_steady(model: Model) -> bool:
@@ -96,6 +96,4 @@ def _endless_moves(model: Model) -> list[float]:
         return [0.0]
     if isinstance(model.mutation, str):
         return list(hit_gains(model))
-    gains = s_per_locus(model)
-    parts = [[s * n for s, n in zip(gains, step, strict=True)] for step in model.mutation]
-    return [move for part in parts for move in sums_by_block(model, part)]
+    return [move for moves, _ in mapped_gains(model) for move in moves]

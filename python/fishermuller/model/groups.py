@@ -8,14 +8,13 @@ from decimal import Context, Decimal
 from typing import Any
 
 from fishermuller._util import checks as check
-from fishermuller._util.numerals import parse_decimal
 from fishermuller.errors import SizeLimitError
 from fishermuller.model._tables import Frozen, Named, SteppingStone
 from fishermuller.model.fitness import MAX_S
 from fishermuller.model.loci import Sites
 from fishermuller.model.schedule import held_values, parse_each
 from fishermuller.model.values import parse_sizes, parse_value
-from fishermuller.sizes import MAX_LOG10_SIZE, exact_value
+from fishermuller.sizes import exact_value
 
 MAX_STRAINS = 1000
 MAX_DEMES = 100_000
@@ -54,10 +53,6 @@ def _share(value: Any) -> float | str:
     share = exact_value("share", value)
     if not 0 <= share <= 1:
         raise ValueError(f"share must be a number from 0 to 1, got {check.show(value)}")
-    if not share and parse_decimal(str(value)):
-        raise SizeLimitError(
-            f"share is {check.show(value)}, which would become 0; the limit is 1e-{MAX_LOG10_SIZE}"
-        )
     if not share or share > 1e-300:
         return float(share)
     digits = Context(prec=17).divide(Decimal(share.numerator), Decimal(share.denominator))

@@ -6,6 +6,7 @@ from typing import Any
 
 from fishermuller.model.fields import Fields
 from fishermuller.model.loci import effects_per_locus, shares_by
+from fishermuller.model.recombination import sums_by_block
 from fishermuller.sizes import Cycle
 
 FEATURES = ("schedule", "growth", "strains", "strain_locus", "payoffs", "demes")
@@ -63,3 +64,14 @@ def hit_gains(model: Fields) -> dict[float, float]:
             for step, chance in effects.items():
                 chances[s * step] += share * chance
     return chances
+
+
+def mapped_gains(model: Fields) -> list[tuple[list[float], float]]:
+    """Return each step of a mutation mapping: its gain in each linked block, and its chance."""
+    if isinstance(model.mutation, str):
+        return []
+    gains = s_per_locus(model)
+    return [
+        (sums_by_block(model, [s * n for s, n in zip(gains, step, strict=True)]), p)
+        for step, p in model.mutation.items()
+    ]

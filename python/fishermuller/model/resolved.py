@@ -86,9 +86,7 @@ class Resolved(Generic[M]):
         return self._tracks[name, value]
 
     def _overrides(self, own: Mapping[str, Any]) -> dict[str, Track[Any]]:
-        if "s" in own or "landscape" in own:  # each takes the place of the other
-            own = {"s": None, "landscape": None, **own}
-        return {key: self._track(key, value) for key, value in own.items()}
+        return {key: self._track(key, value) for key, value in deme_overrides(own).items()}
 
     def tracks(self, deme: int, strain: int) -> dict[str, Track[Any]]:
         """Return a group's `U`, `s`, `r`, `landscape`, `epistasis`, `growth` and `cost`."""
@@ -111,6 +109,10 @@ class Resolved(Generic[M]):
         if not all(own):
             tracks += [getattr(deme, name) for deme in self.demes]
         return list(dict.fromkeys(tracks))
+
+    def values(self, name: str) -> list[Any]:
+        """Return the values of an argument that ever hold in some group."""
+        return [value for track in self.in_use(name) for value in track.values]
 
     @cached_property
     def unlike_demes(self) -> list[int]:
@@ -168,7 +170,7 @@ class Resolved(Generic[M]):
     @cached_property
     def asexual(self) -> bool:
         """Tell whether nobody ever recombines."""
-        return not (can_recombine(self._model) and any(any(r.values) for r in self.in_use("r")))
+        return not (can_recombine(self._model) and any(self.values("r")))
 
     def plain(self, **values: Any) -> M:
         """Make a plain model of the largest size with these values, without checking them."""
@@ -183,23 +185,22 @@ def resolve(model: M) -> Resolved[M]:
     return resolved
 
 
+def deme_overrides(own: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return what a deme puts in place of the model's values. `s` and `landscape` go together."""
+    return {"s": None, "landscape": None, **own} if "s" in own or "landscape" in own else own
+
+
 def has_epistasis(model: Fields) -> bool:
     """Tell whether ln fitness is ever, in any group, anything but a sum over the loci."""
     if not model._features:
         return model.epistasis is not None or isinstance(model.landscape, Table)
-    resolved = resolve(model)
-    return any(
-        g is not None for track in resolved.in_use("epistasis") for g in track.values
-    ) or any(
-        isinstance(table, Table) for track in resolved.in_use("landscape") for table in track.values
-    )
+    values = resolve(model).values
+    return any(values("epistasis")) or any(isinstance(one, Table) for one in values("landscape"))
 
 
 def has_unbounded_hits(model: Fields) -> bool:
     """Tell whether genomes have every number of new hits, as under Poisson mutation at N="inf"."""
-    if model.mutation != "poisson" or model.N != "inf":
-        return False
-    return any(any(rate.values) for rate in resolve(model).in_use("U"))
+    return model.mutation == "poisson" and model.N == "inf" and any(resolve(model).values("U"))
 
 
 def any_change(mutation: Any, U: float | None) -> float:

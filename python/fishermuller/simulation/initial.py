@@ -237,8 +237,7 @@ def _descends(model: Model) -> bool:
     """Tell whether mutation can take a level below 0."""
     if not isinstance(model.mutation, str):
         return any(min(step) < 0 for step in model.mutation)
-    mutates = any(any(rate.values) for rate in resolve(model).in_use("U"))
-    return mutates and min(effects_of(model)) < 0
+    return any(resolve(model).values("U")) and min(effects_of(model)) < 0
 
 
 def _warn_of_a_restart(frame: pl.DataFrame, models: Sequence[Model]) -> None:

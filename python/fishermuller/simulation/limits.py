@@ -97,8 +97,8 @@ def _fewest_made(model: Model) -> float:
     if "growth" in features(model):  # N is a ceiling that may never be reached
         return 0
     resolved = resolve(model)
-    U = min(any_change(model.mutation, U) for track in resolved.in_use("U") for U in track.values)
-    r = min(r for track in resolved.in_use("r") for r in track.values) * mixing_chance(model)
+    U = min(any_change(model.mutation, U) for U in resolved.values("U"))
+    r = min(resolved.values("r")) * mixing_chance(model)
     mutants = -math.expm1(-U) if model.mutation == "poisson" else U
     size = sum(min(deme.N.values) for deme in resolved.demes)
     return float(size * (mutants + r - mutants * r))

@@ -10,11 +10,9 @@ from typing import Any
 import polars as pl
 
 from fishermuller._util import checks as check
-from fishermuller._util.numerals import parse_decimal
-from fishermuller.errors import SizeLimitError
 from fishermuller.simulation.starts import Source, Start, Wide, check_room
 from fishermuller.simulation.timeline import wide
-from fishermuller.sizes import MAX_LOG10_SIZE, exact_value
+from fishermuller.sizes import exact_value
 
 MAX_LEVEL = 10**12
 
@@ -135,11 +133,6 @@ def read_mapping(
     for key, value in check.mapping("initial", initial, example).items():
         genotype = check.levels("initial", key, loci, low, high)
         count = exact_value(f"initial[{genotype}]", value)
-        if not count and parse_decimal(str(value)):  # without drift, any frequency can take over
-            raise SizeLimitError(
-                f"initial[{genotype}] is {check.show(value)}, which would become 0; the limit is "
-                f"1e-{MAX_LOG10_SIZE}"
-            )
         if sizes and abs(count - round(count)) < count / 2**50:  # as 1e4 * 0.07 is not quite 700
             count = Fraction(round(count))
         if count < 0 or (sizes and count.denominator != 1):
