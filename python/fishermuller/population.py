@@ -25,17 +25,12 @@ from fishermuller.model.conflicts import fitness_laws
 from fishermuller.model.elapsed import advanced
 from fishermuller.model.fitness import favours
 from fishermuller.simulation import checkpoint
-from fishermuller.simulation.frames import (
-    class_labels,
-    classes_frame,
-    has_groups,
-    lists,
-)
+from fishermuller.simulation.frames import class_labels, classes_frame, has_groups, lists
 from fishermuller.simulation.initial import (
     NO_PAST,
     Initial,
     Past,
-    initial_states,
+    initial_state,
     regrouped,
     same_groups,
 )
@@ -73,7 +68,7 @@ class Population:
         self._model = one_model(model)
         self._seed = parse_seed(seed)
         self._replicate = check.whole("replicate", replicate)
-        (state,) = initial_states([model], initial, self._seed)
+        state = initial_state(model, self._seed, initial)
         self._past = state.past
         self._core = _core.Population(*state.for_engine(), self._replicate)
 

@@ -98,10 +98,8 @@ def test_the_last_generation_before_an_extinction_can_be_sampled(form):
     assert min(map(sum, levels_of(ts, ts.samples()))) >= 5
     with pytest.raises(ValueError, match=f"generation {last + 1}, but replicate 0 .* extinct"):
         run(model, samples={3: 2, last + 1: 1})
-    counted = fitness_and_changes(
-        [model], replicates=range(1), seed=1, recorded=[], samples={0: 1, 300: 1}, threads=1
-    )
-    assert counted.changes.tolist() == [[[0, -1]]]
+    _, changes, _ = fitness_and_changes(model, 1, [], {0: 1, 300: 1}, range(1), (1, 10**9, None))
+    assert np.array_equal(changes, [[0, np.nan]], equal_nan=True)
 
 
 def test_no_generations_and_one_individual():
@@ -198,17 +196,16 @@ def test_a_locus_can_be_filled_to_its_last_site():
         run(model, locus_length=needed - 1)
 
 
-def test_counts_of_changes_and_fitness_are_those_of_the_public_calls():
-    models = [VARIED["two parents"], VARIED["sites"]]
-    counted = fitness_and_changes(
-        models, replicates=range(2, 4), seed=1, recorded=[0, 100, 400], samples=SERIAL, threads=2
+@pytest.mark.parametrize("name", ["two parents", "sites"])
+def test_counts_of_changes_and_fitness_are_those_of_the_public_calls(name):
+    model = VARIED[name]
+    fitness, changes, _ = fitness_and_changes(
+        model, 1, [0, 100, 400], SERIAL, range(2, 4), (2, 10**9, None)
     )
-    runs = fm.simulate(models, generations=400, replicates=range(2, 4), seed=1, record_every=100)
-    fitness = runs["log_mean_fitness"].to_numpy().reshape(2, 2, 5)[:, :, [0, 1, 4]]
-    assert np.array_equal(counted.log_mean_fitness, fitness)
-    for model, changes in zip(models, counted.changes, strict=True):
-        carried = run(model, replicate=3).genotype_matrix(isolated_as_missing=False).sum(axis=0)
-        assert changes[1].tolist() == carried[::-1].tolist()
+    runs = fm.simulate(model, generations=400, replicates=range(2, 4), seed=1, record_every=100)
+    assert np.array_equal(fitness, runs["log_mean_fitness"].to_numpy().reshape(2, 5)[:, [0, 1, 4]])
+    carried = run(model, replicate=3).genotype_matrix(isolated_as_missing=False).sum(axis=0)
+    assert changes[1].tolist() == carried[::-1].tolist()
 
 
 @pytest.mark.parametrize(

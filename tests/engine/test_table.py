@@ -13,8 +13,8 @@ from scipy import stats
 import fishermuller as fm
 from fishermuller import _core
 from fishermuller.ancestry import backward
-from fishermuller.simulation.initial import initial_classes
-from fishermuller.simulation.timeline import engine_model, stream_key
+from fishermuller.simulation.initial import initial_state
+from fishermuller.simulation.timeline import engine_model
 from helpers import slow_model
 from helpers.engine import counts_of, pinned_form
 from helpers.plans import CLIFF, FLIP, MIXED, TINY, plan_of
@@ -279,7 +279,7 @@ def test_a_contest_ends_in_the_first_generation_with_one_side(model):
     counts = rows["count"].fill_null(0).to_numpy().reshape(21, 601, -1)
     sealed = (counts[..., -1] == 0) | (counts[..., :-1].sum(axis=2) == 0)
     expected = np.where(sealed.any(axis=1), sealed.argmax(axis=1), 600)
-    start = engine_model(model), initial_classes(model, None), stream_key(model, 1)
+    start = initial_state(model, 1).for_engine()
     shares, lasted, _ = _core.contests([start], np.arange(21), 600, (1, MEMORY, None))
     assert lasted.tolist() == expected.tolist()
     last = counts[np.arange(21), expected]

@@ -1,14 +1,13 @@
 """Measures replicates as an experiment does: fitness, and the mutations that sequencing shows."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._util.arrays import Floats, Integers
-from fishermuller._util.memory import memory_budget
+from fishermuller._util.arrays import Floats
 from fishermuller.ancestry.backward import origin
 from fishermuller.model import Model, features, resolve
 from fishermuller.parallel.lanes import LANES, suits_lanes
@@ -93,7 +92,9 @@ def _with_tracing(
     for time in assays.means:
         samples[time] = max(samples.get(time, 0), min(most, resolved.size_at(time)))
     samples = {time: samples[time] for time in sorted(samples) if samples[time]}
-    fitness, counts, work = _traced(model, seed, assays, samples, replicates, limits)
+    recorded = sorted({0, *assays.fitness})
+    fitness, counts, work = fitness_and_changes(model, seed, recorded, samples, replicates, limits)
+    fitness = (fitness - fitness[:, :1])[:, len(recorded) - len(assays.fitness) :]
     at = dict(zip(samples, np.split(counts, np.cumsum(list(samples.values())), 1), strict=False))
     rows = []
     for index in range(len(replicates)):
@@ -190,68 +191,31 @@ def _clones(
     return sums[chosen]
 
 
-def _traced(
+def fitness_and_changes(
     model: Model,
     seed: int,
-    assays: Assays,
+    recorded: Sequence[int],
     samples: Mapping[int, int],
     replicates: range,
     limits: "_core.Limits",
 ) -> tuple[Floats, Floats, float]:
-    """Return each replicate's fitness, the hits of its samples from the earliest, and the work."""
-    run = fitness_and_changes(
-        [model],
-        replicates=replicates,
-        seed=seed,
-        recorded=sorted({0, *assays.fitness}),
-        samples=samples,
-        threads=limits[0],
-        memory=limits[1],
-        report=limits[2],
-    )
-    fitness = np.where(np.isfinite(run.log_mean_fitness[0]), run.log_mean_fitness[0], np.nan)
-    fitness = (fitness - fitness[:, :1])[:, fitness.shape[1] - len(assays.fitness) :]
-    return fitness, np.where(run.changes[0] < 0, np.nan, run.changes[0]), float(run.work[0])
+    """Return each replicate's ln mean fitness and the mutations of its samples, and the work.
 
-
-class Counted(NamedTuple):
-    log_mean_fitness: Floats
-    """By model, replicate and recorded generation: the numbers of `simulate`."""
-    changes: Integers
-    """By model, replicate and sample, the earliest first; -1 if the replicate had died out."""
-    work: Floats
-    """The class updates of each model's forward runs."""
-
-
-def fitness_and_changes(
-    models: Sequence[Model],
-    *,
-    replicates: range,
-    seed: int,
-    recorded: Sequence[int],
-    samples: Mapping[int, int],
-    threads: int,
-    report: Callable[[float], None] | None = None,
-    memory: int | None = None,
-) -> Counted:
-    """Return ln mean fitness, and the number of mutations on the lines of samples.
-
-    Fitness is that of the `recorded` generations, which must rise. `samples` is `{generation:
-    count}`. Nothing is checked.
+    `recorded` lists the generations of the fitness, and `samples` is `{generation: count}`. Both
+    must rise, and no count may be 0. The values are NaN once a replicate has died out.
     """
-    memory = memory or memory_budget()
-    wanted = sorted((generation, count) for generation, count in samples.items() if count)
+    threads, memory, _ = limits
+    allowance = min(_ALLOWANCE, memory // (4 * threads))
     fitness, changes, work = _core.count_changes(
-        [origin(model, seed, hits=True) for model in models],
+        [origin(model, seed, hits=True)],
         replicates,
-        wanted,
+        [*samples.items()],
         recorded,
-        min(_ALLOWANCE, memory // (4 * threads)),
-        (threads, memory, report),
+        allowance,
+        limits,
     )
-    shape = len(models), len(replicates)
-    return Counted(
-        fitness.reshape(*shape, len(recorded)),
-        changes.reshape(*shape, sum(samples.values())),
-        work.reshape(shape).sum(axis=1),
+    return (
+        np.where(np.isfinite(fitness), fitness, np.nan).reshape(len(replicates), len(recorded)),
+        np.where(changes < 0, np.nan, changes).reshape(len(replicates), sum(samples.values())),
+        float(work.sum()),
     )

@@ -8,7 +8,7 @@ from fishermuller import _core
 from fishermuller._util.arrays import Integers
 from fishermuller.ancestry.hits import describe_hits
 from fishermuller.model import Model
-from fishermuller.simulation.initial import Initial, InitialState, initial_states
+from fishermuller.simulation.initial import Initial, InitialState, initial_state
 
 # A replicate keeps this many bytes of counts, and runs the generations after them twice. No result
 # depends on it.
@@ -37,7 +37,7 @@ class Traced(NamedTuple):
 
 def origin(model: Model, seed: int, initial: Initial = None, hits: bool = False) -> "_core.Origin":
     """Return what the replicates of a model begin from."""
-    return origin_of(initial_states([model], initial, seed)[0], hits)
+    return origin_of(initial_state(model, seed, initial), hits)
 
 
 def origin_of(state: InitialState, hits: bool) -> "_core.Origin":

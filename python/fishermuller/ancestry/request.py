@@ -13,7 +13,7 @@ from fishermuller.ancestry.backward import origin_of
 from fishermuller.ancestry.samples import Draw, parse_samples
 from fishermuller.model import Model, one_model
 from fishermuller.model.loci import per_locus
-from fishermuller.simulation.initial import Initial, Past, initial_states
+from fishermuller.simulation.initial import Initial, Past, initial_state
 from fishermuller.simulation.limits import check_finite_width
 
 MAX_SAMPLES = 10**8
@@ -55,7 +55,7 @@ def parse_request(
             f"2**53 positions at most, so the limit is {MAX_SEQUENCE_LENGTH // model.loci}"
         )
     seed = parse_seed(seed)
-    (state,) = initial_states([model], initial, seed)
+    state = initial_state(model, seed, initial)
     founders = None if initial is None else state.classes
     wanted = parse_samples(samples, state.model, generations, founders)
     memory = memory_budget()

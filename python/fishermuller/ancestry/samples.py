@@ -1,13 +1,12 @@
 """Reads the argument `samples`: how many individuals to draw, of which generations and demes."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 from fishermuller._util import checks as check
 from fishermuller.model import Model, features, resolve
+from fishermuller.simulation.starts import Start, exact_count
 
 Samples: TypeAlias = int | float | Mapping[Any, Any]
 
@@ -109,12 +108,9 @@ def _draws(samples: Any, model: Model, generations: int) -> Iterator[Draw]:
 
 def count_founders(start: str, model: Model) -> Counter[int]:
     """Count each deme in generation 0. After a `Population` that need not be the model's size."""
-    classes = json.loads(start)
-    groups = classes.get("groups") or [0] * len(classes["counts"])
-    strains = len(resolve(model).strains)
+    classes, strains = Start.parse(start), len(resolve(model).strains)
     sizes: Counter[int] = Counter()
-    for (mantissa, exponent), group in zip(classes["counts"], groups, strict=True):
-        count = Fraction(mantissa) * Fraction(2) ** exponent
+    for count, group in zip(map(exact_count, classes.counts), classes.class_groups(), strict=True):
         if count.denominator != 1:
             raise ValueError(
                 'initial holds the frequencies of a population with N="inf", which has no '

@@ -76,3 +76,16 @@ def competition_of(model: Model) -> Competition | None:
         return None
     competition = Competition(model)
     return competition if competition.exists else None
+
+
+def stabilising_strength(model: Model) -> float:
+    """Return by how much payoffs favour the second of two strains when rare over when common.
+
+    It is in ln fitness, as a mean over the long run in which only the times count that it is above
+    zero. So zero means that payoffs cannot hold the strains together.
+    """
+    total = 0.0
+    for payoffs, share in resolve(model).payoffs.long_run():
+        # Payoffs with the other strain raise it, and those with one's own lower it.
+        total += share * max(sum(-x if a == b else x for a, b, x in payoffs), 0)
+    return total

@@ -38,7 +38,7 @@ from fishermuller.model import Model, Models, as_models, brief, require
 from fishermuller.model.fitness_trend import is_steady
 from fishermuller.model.loci import effects_per_locus
 from fishermuller.model.long_run import are_connected, laws_of
-from fishermuller.simulation.initial import initial_states
+from fishermuller.simulation.initial import initial_state
 
 _REPLICATES = 16  # at first
 # Fewer serve where the shortest run of so many would take more than this share of the work limit.
@@ -200,7 +200,7 @@ class _Run:
             return None
         share = self.max_work / _FEWEST_REPLICATES / _PASSES
         first = self.scales.onset + _CELLS * self.scales.period
-        (start,) = initial_states([self.model], None, self.seed)
+        start = initial_state(self.model, self.seed)
         if first > _LONGEST or not (yield from can_afford(start, first, share)):
             return out_of_reach(self.model)
         # Without selection every line is like the one that wins, from the first generation on.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fishermuller.estimators.batch_means import Estimate, Z, student_factor
-from fishermuller.estimators.coexistence import stabilising_strength
+from fishermuller.estimators.competition import stabilising_strength
 from fishermuller.estimators.execution import Estimation, Round, Settings, Shared, list_length
 from fishermuller.estimators.invasion_trials import TALLY, Plan, invade
 from fishermuller.estimators.mutation_effects import hits_of, log_fixations

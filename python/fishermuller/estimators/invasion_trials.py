@@ -16,7 +16,7 @@ from fishermuller.estimators.proportions import GROWTH
 from fishermuller.estimators.segments import advance_together
 from fishermuller.model import Model, resolve
 from fishermuller.parallel.lanes import suits_lanes
-from fishermuller.simulation.initial import initial_classes
+from fishermuller.simulation.initial import initial_state
 from fishermuller.simulation.starts import invasion_start
 from fishermuller.simulation.timeline import engine_model
 
@@ -85,7 +85,7 @@ def invade(plan: Plan, indices: Sequence[int], limits: "_core.Limits") -> list[A
 
 
 def _invade(plan: Plan, indices: Sequence[int], limits: "_core.Limits") -> Any:
-    start = engine_model(plan.resident), initial_classes(plan.resident, None), plan.key
+    start = initial_state(plan.resident, 0)._replace(key=plan.key).for_engine()
     residents = [_core.Population(*start, index) for index in indices]
     tally = np.zeros(len(residents), TALLY)
     advance_together(residents, [plan.settled_by] * len(residents), limits)

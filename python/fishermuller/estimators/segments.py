@@ -18,7 +18,7 @@ from fishermuller.model.long_run import (
     long_run_models,
 )
 from fishermuller.simulation.ensembles import recorded_after
-from fishermuller.simulation.initial import InitialState, initial_states
+from fishermuller.simulation.initial import InitialState, initial_state
 from fishermuller.simulation.limits import check_finite_width
 from fishermuller.simulation.starts import Start
 from fishermuller.simulation.timeline import engine_model
@@ -88,7 +88,7 @@ def _strains_present(one: _core.Population, model: Model, memory: int) -> tuple[
     if not count or one.log_mean_fitness() == -math.inf:
         return ()
     if _has_long_genome(model):
-        groups = np.array(Start.parse(one.branch(None, memory)).groups or [0])
+        groups = np.array(Start.parse(one.branch(None, memory)).class_groups())
     else:
         groups = one.class_groups(memory)
     return tuple(np.unique(groups % count).tolist())
@@ -102,7 +102,7 @@ def _has_long_genome(model: Model) -> bool:
 def _restored(segment: Segment, memory: int) -> _core.Population:
     """Return the segment's replicate as it last stood."""
     if segment.state is None:
-        (start,) = initial_states([segment.model], None, segment.seed)
+        start = initial_state(segment.model, segment.seed)
         one = _core.Population(*start.for_engine(), segment.replicate)
     else:
         one = _core.Population.restore(engine_model(segment.model), segment.state, memory)

@@ -38,7 +38,7 @@ from fishermuller.model import Model, resolve
 from fishermuller.model.fitness_trend import is_steady
 from fishermuller.model.long_run import are_connected, demes_differ_in_fitness, have_one_source
 from fishermuller.parallel.lanes import LANES, suits_lanes
-from fishermuller.simulation.initial import initial_states
+from fishermuller.simulation.initial import initial_state
 
 GROWTH = 8  # the most by which one round multiplies a run
 BURN_IN_SHARE = 0.1  # at least, so that any bias from the start fades faster than the error bar
@@ -108,7 +108,7 @@ class Replicates:
         """Run a short first round, to learn what a generation costs; or say why it cannot."""
         length = self.onset + 4 * self.scales.period
         each = self.max_work / self.count
-        (start,) = initial_states([self.model], None, self.seed)
+        start = initial_state(self.model, self.seed)
         if length > LONGEST_RUN or not (yield from can_afford(start, length, each)):
             return out_of_reach(self.model)
         yield from self._run(self.count, length)

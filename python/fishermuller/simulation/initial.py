@@ -73,6 +73,11 @@ class InitialState(NamedTuple):
         return engine_model(self.model), self.classes, self.key
 
 
+def initial_state(model: Model, seed: int, initial: Initial = None) -> InitialState:
+    """Return one model's state in generation 0, by default all wild type."""
+    return initial_states([model], initial, seed)[0]
+
+
 def initial_states(models: Sequence[Model], initial: Initial, seed: int) -> list[InitialState]:
     """Return each model's state in generation 0."""
     past = _past_of(initial)
@@ -100,17 +105,12 @@ def _past_of(initial: Initial) -> Past:
     return Past(branchings + 1, elapsed_after(source.model, source.generation, before))
 
 
-def initial_classes(model: Model, initial: Initial) -> str:
-    """Return the classes of generation 0, as the engine's JSON.
+def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
+    """Return each model's classes in generation 0, as the engine's JSON. Equal ones are one object.
 
     A population and its frame of classes are taken as they are, whatever the model's size. Only
     those of an infinite population are not whole individuals.
     """
-    return initial_starts([model], initial)[0]
-
-
-def initial_starts(models: Sequence[Model], initial: Initial) -> list[str]:
-    """Return `initial_classes` of each model. Equal ones are one object, to save memory."""
     if initial is None and not any(map(features, models)):  # a fifth of a short call is saved
         return [_wild_type(model.loci, next(iter(sizes_of(model)), 1)) for model in models]
     reader = _Reader(initial)

@@ -20,8 +20,7 @@ from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.recombination import mixing_chance
 from fishermuller.model.resolved import any_change
 from fishermuller.simulation.form import check_size_in_clones, most_loci_in_classes, uses_clones
-from fishermuller.simulation.initial import initial_classes
-from fishermuller.simulation.timeline import engine_model
+from fishermuller.simulation.initial import initial_state
 
 MAX_ROWS = 2**32 - 2  # Polars counts rows in 32 bits
 FEWER_ROWS = "Raise record_every, ask for fewer replicates, or write to disk with fm.sweep."
@@ -38,8 +37,8 @@ def check_rows(rows: int, loci: int, memory: int, advice: str) -> None:
 def check_width(model: Model, generations: int) -> None:
     """Refuse a run from the wild type that is sure to outgrow the engine."""
     if model.N == "inf":
-        start = engine_model(model), initial_classes(model, None)
-        _core.Population(*start, bytes(32), 0).check_reach(generations, memory_budget())
+        start = initial_state(model, 0).for_engine()
+        _core.Population(*start, 0).check_reach(generations, memory_budget())
     check_finite_width(model, generations)
 
 

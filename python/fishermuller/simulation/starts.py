@@ -51,9 +51,13 @@ class Start:
         given = {name: value for name, value in vars(self).items() if value or name == "levels"}
         return json.dumps(given, separators=(",", ":"))
 
+    def class_groups(self) -> list[int]:
+        """Return the group of each class."""
+        return self.groups or [0] * len(self.counts)
+
     def digest(self) -> bytes:
         """Hash the classes, whichever way their numbers were spelled."""
-        parts = self.levels, self.counts, self.groups or [0] * len(self.counts)
+        parts = self.levels, self.counts, self.class_groups()
         numbers = b"".join(np.array(part, "<f8").tobytes() for part in parts)
         genomes = json.dumps(self.genomes).encode() if self.genomes else b""
         return hashlib.sha256(numbers + genomes).digest()
@@ -126,7 +130,7 @@ def place(source: Source, resolved: Resolved) -> Start:
     shared_out = not source.strains and any(strain.share for strain in resolved.strains)
     start = source.start.spelled_out() if len(copies) > 1 or resolved.infinite else source.start
     own_strains = len(source.strains) or 1
-    groups = start.groups or [0] * len(start.counts)
+    groups = start.class_groups()
     present = {group: divmod(group, own_strains) for group in set(groups)}
     deme_of = _match("deme", source.demes, resolved.deme_names, {d for d, _ in present.values()})
     kind_of = _match(
@@ -157,7 +161,7 @@ def place(source: Source, resolved: Resolved) -> Start:
         else:
             check_room(len(classes) * strains, start.loci)
             classes = {
-                (group + strain, levels): wide(share * _value(count))
+                (group + strain, levels): wide(share * exact_count(count))
                 for (group, levels), count in classes.items()
                 for strain, share in enumerate(frequencies(resolved))
                 if share
@@ -197,7 +201,7 @@ def _shares_to_draw(
     by_deme: dict[int, list[Wide]] = {}
     for group, count in classes:
         by_deme.setdefault(group // len(resolved.strains), []).append(count)
-    sizes = {deme: round(_value(_total(counts))) for deme, counts in sorted(by_deme.items())}
+    sizes = {deme: round(exact_count(_total(counts))) for deme, counts in sorted(by_deme.items())}
     return [
         (deme, strain, wide(count))
         for deme, counts in zip(sizes, share_out(resolved, [*sizes.values()]), strict=True)
@@ -206,7 +210,8 @@ def _shares_to_draw(
     ]
 
 
-def _value(count: Wide) -> Fraction:
+def exact_count(count: Wide) -> Fraction:
+    """Undo `wide`."""
     return Fraction(count[0]) * Fraction(2) ** count[1]
 
 
@@ -219,6 +224,6 @@ def _total(counts: Sequence[Wide]) -> Wide:
 def invasion_start(classes: str, invaders: int, generation: int) -> str:
     """Make a population without strains the first of two, and turn some into the second."""
     start = Start.parse(classes)
-    groups = [2 * deme for deme in start.groups or [0] * len(start.counts)]
+    groups = [2 * deme for deme in start.class_groups()]
     shares: list[Any] = [(None, 1, wide(invaders))]
     return replace(start, groups=groups, shares=shares, generation=generation).text()

@@ -18,8 +18,8 @@ from fishermuller.parallel.lanes import LANES, suits_lanes
 from fishermuller.parallel.workers import require_stream_version
 from fishermuller.population import Population
 from fishermuller.simulation.ensembles import rows_per_replicate
-from fishermuller.simulation.initial import initial_classes
-from fishermuller.simulation.timeline import engine_model, stream_key
+from fishermuller.simulation.initial import initial_state
+from fishermuller.simulation.timeline import engine_model
 from fishermuller.sweeps.manifest import Settings
 from fishermuller.sweeps.row_kinds import Columns, Rows
 
@@ -97,7 +97,7 @@ def _first_replicate(task: Task) -> Population:
 def _whole(task: Task, first: Outcome | None, deadline: float, limits: "_core.Limits") -> Outcome:
     """Run as many whole replicates as there is time for, after the `first` or else at least one."""
     model, settings, start = task.model, task.settings, task.replicates.start
-    starts = [(engine_model(model), initial_classes(model, None), stream_key(model, settings.seed))]
+    starts = [initial_state(model, settings.seed).for_engine()]
     stop = min(task.replicates.stop, start + room(model, settings))
     pieces = [first.rows.columns] if first else []
     reached, seconds_each = start + len(pieces), (first or task).seconds_each
