@@ -13,30 +13,22 @@ from pathlib import Path
 from typing import Any
 
 from fishermuller import _core, errors
-from fishermuller._util.arguments import parse_seed
 from fishermuller._util.files import write_atomically
-from fishermuller._util.manifests import open_manifest
-from fishermuller._util.paths import parse_path, path_text
+from fishermuller._util.manifests import JobFolder
 from fishermuller.estimators.reports import Report, Topic
 
 FORMAT = 1
 
 
-class Folder:
-    """Opens or makes the folder. Without a `seed`, that of the folder holds, or else a fresh one.
-
-    `arguments` are those that every row depends on, which a later call must repeat.
-    """
+class Folder(JobFolder):
+    """Opens or makes the folder. Every row depends on `arguments`, so no call may change them."""
 
     def __init__(self, path: Any, arguments: Mapping[str, Any], seed: int | None) -> None:
-        self._path = parse_path("path", path)
-        wanted = {"format": FORMAT, **arguments, "seed": parse_seed(seed)}
-        stored = open_manifest(self._path / "estimates.json", wanted, self._refusal)
-        for name in [*arguments, *([] if seed is None else ["seed"])]:
-            if stored.get(name) != wanted[name]:
-                raise self._refusal(f"was made with {name}={stored.get(name)}, not {wanted[name]}")
-        self.seed: int = stored["seed"]
-        (self._path / "rows").mkdir(exist_ok=True)
+        super().__init__(path, "estimates.json", {"format": FORMAT, **arguments}, seed, "call")
+        for name, value in arguments.items():
+            if (stored := self.manifest.get(name)) != value:
+                raise self.refusal(f"was made with {name}={stored}, not {value}")
+        (self.path / "rows").mkdir(exist_ok=True)
 
     def read(self, name: str) -> Report | None:
         """Return what is stored under a name. A damaged file counts as none, and is made again."""
@@ -63,10 +55,7 @@ class Folder:
         write_atomically(self._file(name), text.encode())
 
     def _file(self, name: str) -> Path:
-        return self._path / "rows" / f"{_digest(name)}.json"
-
-    def _refusal(self, cause: str) -> ValueError:
-        return ValueError(f"path {path_text(self._path)!r} {cause}. Give this call a new folder.")
+        return self.path / "rows" / f"{_digest(name)}.json"
 
 
 def _digest(text: str) -> str:

@@ -16,10 +16,8 @@ from typing import Any
 import numpy as np
 
 from fishermuller import _core
-from fishermuller._util.arguments import parse_seed
 from fishermuller._util.files import write_atomically
-from fishermuller._util.manifests import open_manifest
-from fishermuller._util.paths import parse_path, path_text
+from fishermuller._util.manifests import JobFolder
 from fishermuller.ancestry.assays import Assayed
 from fishermuller.fitting.observations import Observations
 from fishermuller.fitting.parameters import Parameter
@@ -29,34 +27,29 @@ FORMAT = 1
 _OTHER = {"data": "other data", "model": "another model", "vary": "other bounds in vary"}
 
 
-class Folder:
-    """Opens or makes a fit's folder. Without a `seed`, its own holds, or else a fresh one."""
+class Folder(JobFolder):
+    """Opens or makes a fit's folder."""
 
     def __init__(
         self, path: Any, data: Observations, prior: Prior, given: list[Parameter], seed: int | None
     ) -> None:
-        self._path = parse_path("path", path)
         rows = data.frame.drop("row", "label").rows()
         wanted = {
             "format": FORMAT,
             "data": hashlib.sha256(repr(rows).encode()).hexdigest(),
             "model": [[arm.data.name, _digest_if_long(arm.model.id)] for arm in prior.arms],
             "vary": {parameter.name: [parameter.low, parameter.high] for parameter in given},
-            "seed": parse_seed(seed),
             "stream_version": _core.STREAM_VERSION,
         }
-        stored = open_manifest(self._path / "fit.json", wanted, self._refusal)
+        super().__init__(path, "fit.json", wanted, seed, "fit")
         for name, other in _OTHER.items():
-            if stored.get(name) != wanted[name]:
-                raise self._refusal(f"was made for {other}")
-        if seed is not None and stored["seed"] != seed:
-            raise self._refusal(f"was made with seed={stored['seed']}, not {seed}")
-        self.seed: int = stored["seed"]
-        (self._path / "copies").mkdir(exist_ok=True)
+            if self.manifest.get(name) != wanted[name]:
+                raise self.refusal(f"was made for {other}")
+        (self.path / "copies").mkdir(exist_ok=True)
         self._kept: dict[str, Assayed] = {}
-        for file in sorted((self._path / "copies").glob("*.npz")):
+        for file in sorted((self.path / "copies").glob("*.npz")):
             self._kept |= _read(file)
-        if stored.get("stream_version") == 1:
+        if self.manifest.get("stream_version") == 1:
             # Those releases kept replicates that had died out, which a fit replaces by survivors.
             whole = (name for name, one in self._kept.items() if not np.isnan(one.values).any())
             self._kept = {name: self._kept[name] for name in whole}
@@ -68,10 +61,7 @@ class Folder:
         arrays: dict[str, Any] = {name: result.values for name, result in results.items()}
         content = io.BytesIO()
         np.savez(content, names=list(results), work=[r.work for r in results.values()], **arrays)
-        write_atomically(self._path / "copies" / f"{next(iter(results))}.npz", content.getvalue())
-
-    def _refusal(self, cause: str) -> ValueError:
-        return ValueError(f"path {path_text(self._path)!r} {cause}. Give this fit a new folder.")
+        write_atomically(self.path / "copies" / f"{next(iter(results))}.npz", content.getvalue())
 
 
 def _digest_if_long(text: str) -> str:
