@@ -29,7 +29,7 @@ def test_help_has_an_example(cli, command):
 
 
 def test_the_default_work_limit_is_the_library_s():
-    assert float(running._MAX_WORK) == fm.estimate_speed.__kwdefaults__["max_work"]
+    assert float(running.MAX_WORK) == fm.estimate_speed.__kwdefaults__["max_work"]
 
 
 @pytest.mark.parametrize("ending", ["csv", "parquet", "json"])

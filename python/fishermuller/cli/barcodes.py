@@ -1,25 +1,33 @@
 """Defines the `barcodes` command."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
-import polars as pl
 import typer
 
 import fishermuller as fm
 from fishermuller._util import checks as check
 from fishermuller.cli import last_state
 from fishermuller.cli.genealogy import sampled_generations
-from fishermuller.cli.options import Seed, Threads, parsed, takes_models, text_option
+from fishermuller.cli.options import (
+    Generations,
+    Initial,
+    Replicates,
+    Seed,
+    Threads,
+    parsed,
+    takes_models,
+    text_option,
+)
 from fishermuller.cli.output import (
     Plot,
+    RowsOut,
     check_out,
     check_plot,
     print_table,
-    write_figure,
     write_out,
 )
+from fishermuller.cli.reporting import draw
 from fishermuller.io.writing import csv_pieces
 from fishermuller.model import Model, resolve
 
@@ -33,7 +41,7 @@ def register(app: typer.Typer) -> None:
 def barcodes(
     models: list[Model],
     barcodes: Annotated[str, text_option("barcodes", "COUNT", "How many tags the founders get.")],
-    generations: Annotated[str, text_option("generations", "COUNT", "Length of each replicate.")],
+    generations: Generations,
     every: Annotated[
         str | None,
         text_option(
@@ -43,16 +51,12 @@ def barcodes(
         ),
     ] = None,
     reads: Annotated[str | None, text_option("reads", "COUNT", "Reads at each count.")] = None,
-    replicates: Annotated[str, text_option("replicates", "COUNT", "Runs of each model.")] = "1",
+    replicates: Replicates = "1",
     seed: Seed = None,
-    initial: Annotated[
-        str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
-    ] = None,
+    initial: Initial = None,
     threads: Threads = None,
     plot: Plot = None,
-    out: Annotated[
-        Path | None, text_option("out", "FILE", "Write the rows to a .csv, .parquet or .json file.")
-    ] = None,
+    out: RowsOut = None,
 ) -> None:
     """Tag the founders with barcodes, and count those over time.
 
@@ -92,18 +96,10 @@ def barcodes(
     if dead := runs - last.n_unique(["model", "replicate"]):
         print(f"{dead} of {runs} replicates died out.")
     if plot is not None:
-        _draw(rows, plot)
+        draw(fm.plot.barcodes, rows, plot, (8, 5))
 
 
 def _usual_gap(models: list[Model], end: int) -> int:
     period = max(resolve(model).period for model in models)
     period = period if 2 * period <= end else 1
     return period * max(1, round(end / _TIMES_COUNTED / period))
-
-
-def _draw(rows: pl.DataFrame, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 5), layout="constrained")
-    fm.plot.barcodes(rows, ax=figure.subplots())
-    write_figure(figure, path)

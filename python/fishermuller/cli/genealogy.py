@@ -10,7 +10,8 @@ from fishermuller._util import checks as check
 from fishermuller._util.files import replacing
 from fishermuller._util.paths import parse_path
 from fishermuller.cli.options import Seed, parsed, takes_models, text_option
-from fishermuller.cli.output import Plot, check_out, check_plot, write_figure
+from fishermuller.cli.output import Plot, check_out, check_plot
+from fishermuller.cli.reporting import draw
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import Model, resolve
 
@@ -129,11 +130,7 @@ def _print_summary(ts: "tskit.TreeSequence", model: Model, seed: int) -> None:
 
 
 def _draw(ts: "tskit.TreeSequence", model: Model, path: Path) -> None:
-    from matplotlib.figure import Figure
-
     from fishermuller.plot.muller_diagram import MOST_PANELS
 
     panels = 1 if resolve(model).asexual else min(model.loci, MOST_PANELS)
-    figure = Figure(figsize=(8, 2.4 + 1.4 * panels), layout="constrained")
-    fm.plot.muller(ts, ax=figure.subplots(panels, sharex=True))
-    write_figure(figure, path)
+    draw(fm.plot.muller, ts, path, (8, 2.4 + 1.4 * panels), panels)

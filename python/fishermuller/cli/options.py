@@ -14,20 +14,6 @@ from fishermuller.cli.option_values import items, parse, size_option
 from fishermuller.io import model_files
 from fishermuller.model import Model
 
-__all__ = [
-    "Folder",
-    "MaxWork",
-    "RelError",
-    "Seed",
-    "Threads",
-    "models_of",
-    "parse",
-    "parsed",
-    "takes_model_texts",
-    "takes_models",
-    "text_option",
-]
-
 # For each option that describes a model: what stands for its value in the help, and the help.
 _MODEL_OPTIONS = {
     "model": (
@@ -75,6 +61,11 @@ def text_option(name: str, metavar: str, help: str) -> Any:
 
 Seed = Annotated[str | None, text_option("seed", "SEED", "By default a fresh one, which is shown.")]
 Threads = Annotated[str | None, text_option("threads", "COUNT", "By default every core.")]
+Generations = Annotated[str, text_option("generations", "COUNT", "Length of each replicate.")]
+Replicates = Annotated[str, text_option("replicates", "COUNT", "Runs of each model.")]
+Initial = Annotated[
+    str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
+]
 RelError = Annotated[
     str, text_option("rel-error", "SHARE", "The relative standard error to reach.")
 ]
@@ -82,6 +73,7 @@ Folder = Annotated[
     Path | None,
     text_option("path", "FOLDER", "Keep each finished row there, so that a stopped run goes on."),
 ]
+MAX_WORK = "1e11"
 MaxWork = Annotated[
     str, text_option("max-work", "UPDATES", "Class updates, of about 2 ns, to allow each model.")
 ]

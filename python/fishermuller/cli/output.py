@@ -27,6 +27,10 @@ Out = Annotated[
     Path | None,
     typer.Option("--out", metavar="FILE", help="Also write a .csv, .parquet or .json file."),
 ]
+RowsOut = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Write the rows to a .csv, .parquet or .json file."),
+]
 Plot = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Also draw it to a .png, .pdf or .svg file."),

@@ -7,18 +7,21 @@ import typer
 
 import fishermuller as fm
 from fishermuller.cli.cluster import Scheduler, open_client
+from fishermuller.cli.option_values import parse
 from fishermuller.cli.options import (
+    MAX_WORK,
     Folder,
+    Initial,
     MaxWork,
     RelError,
     Seed,
     Threads,
-    parse,
     parsed,
     takes_models,
     text_option,
 )
-from fishermuller.cli.output import Out, check_out, print_table, write_out
+from fishermuller.cli.output import Out, check_out
+from fishermuller.cli.reporting import report
 from fishermuller.model import Model
 
 
@@ -32,10 +35,8 @@ def survival(
     generations: Annotated[str, text_option("generations", "COUNT", "When to look who is left.")],
     rel_error: RelError = "0.05",
     seed: Seed = None,
-    initial: Annotated[
-        str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
-    ] = None,
-    max_work: MaxWork = "1e11",
+    initial: Initial = None,
+    max_work: MaxWork = MAX_WORK,
     path: Folder = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
@@ -61,8 +62,7 @@ def survival(
     )
     with open_client(scheduler) as executor:
         result = fm.survival(models, path=path, executor=executor, **settings)
-    print_table(result)  # first, so that a failed write loses nothing
-    write_out(result, out)
+    report(result, out)
 
 
 def invasion(
@@ -91,7 +91,7 @@ def invasion(
     ] = None,
     rel_error: RelError = "0.05",
     seed: Seed = None,
-    max_work: MaxWork = "1e11",
+    max_work: MaxWork = MAX_WORK,
     path: Folder = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
@@ -120,8 +120,7 @@ def invasion(
     )
     with open_client(scheduler) as executor:
         result = fm.invasion(models, invaders, path=path, executor=executor, **settings)
-    print_table(result)
-    write_out(result, out)
+    report(result, out)
 
 
 def _invaders(text: str) -> list[Any]:

@@ -1,7 +1,6 @@
 """Defines the `speed`, `advantage` and `simulate` commands."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,21 +8,31 @@ import typer
 import fishermuller as fm
 from fishermuller.cli import last_state
 from fishermuller.cli.options import (
+    MAX_WORK,
     Folder,
+    Generations,
+    Initial,
     MaxWork,
     RelError,
+    Replicates,
     Seed,
     Threads,
     parsed,
     takes_models,
     text_option,
 )
-from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
+from fishermuller.cli.output import (
+    Out,
+    Plot,
+    RowsOut,
+    check_out,
+    check_plot,
+    print_table,
+    write_out,
+)
 from fishermuller.cli.reporting import report
 from fishermuller.io.writing import csv_pieces
 from fishermuller.model import Model
-
-_MAX_WORK = "1e11"
 
 
 def register(app: typer.Typer) -> None:
@@ -35,7 +44,7 @@ def speed(
     models: list[Model],
     rel_error: RelError = "0.01",
     seed: Seed = None,
-    max_work: MaxWork = _MAX_WORK,
+    max_work: MaxWork = MAX_WORK,
     path: Folder = None,
     threads: Threads = None,
     plot: Plot = None,
@@ -61,7 +70,7 @@ def advantage(
     models: list[Model],
     rel_error: RelError = "0.01",
     seed: Seed = None,
-    max_work: MaxWork = _MAX_WORK,
+    max_work: MaxWork = MAX_WORK,
     path: Folder = None,
     threads: Threads = None,
     plot: Plot = None,
@@ -85,22 +94,18 @@ def advantage(
 
 def simulate(
     models: list[Model],
-    generations: Annotated[str, text_option("generations", "COUNT", "Length of each replicate.")],
-    replicates: Annotated[str, text_option("replicates", "COUNT", "Runs of each model.")] = "1",
+    generations: Generations,
+    replicates: Replicates = "1",
     seed: Seed = None,
     record_every: Annotated[
         str | None, text_option("record-every", "COUNT", "By default about 100 rows a replicate.")
     ] = None,
-    initial: Annotated[
-        str | None, text_option("initial", "MAPPING", "The start: '{(0,0):990,(1,0):10}'.")
-    ] = None,
+    initial: Initial = None,
     groups: Annotated[
         bool, typer.Option("--groups", help="A row for each deme and strain, with its count.")
     ] = False,
     threads: Threads = None,
-    out: Annotated[
-        Path | None, text_option("out", "FILE", "Write the rows to a .csv, .parquet or .json file.")
-    ] = None,
+    out: RowsOut = None,
 ) -> None:
     """Run replicates and write their trajectories.
 
@@ -123,8 +128,7 @@ def simulate(
     )
     runs = (fm.simulate_groups if groups else fm.simulate)(models, **settings)
     if out is None:
-        for piece in csv_pieces(runs):
-            sys.stdout.write(piece)
+        sys.stdout.writelines(csv_pieces(runs))
         return
     write_out(runs, out)
     print_table((last_state.of_groups if groups else last_state.of_runs)(runs.lazy()))

@@ -10,8 +10,9 @@ from fishermuller._util.numerals import parse_number
 from fishermuller._util.paths import parse_path, path_text
 from fishermuller.cli import last_state
 from fishermuller.cli.cluster import Scheduler, open_client
-from fishermuller.cli.options import parse, text_option
-from fishermuller.cli.output import Out, Plot, check_out, check_plot, print_table, write_out
+from fishermuller.cli.option_values import parse
+from fishermuller.cli.options import text_option
+from fishermuller.cli.output import Out, Plot, check_out, check_plot
 from fishermuller.cli.reporting import draw, report
 from fishermuller.io import sweep_file
 from fishermuller.sweeps.sweep import parse_shard
@@ -96,9 +97,7 @@ def summary(
         return
     if burn_in is not None:
         raise ValueError("--burn-in is for speeds, and a sweep of groups is summarised at its end")
-    state = last_state.of_groups(rows)
-    print_table(state)
-    write_out(state, out)
+    report(last_state.of_groups(rows), out)
     if plot is not None:
         draw(fm.plot.groups, rows, plot)
 
