@@ -75,7 +75,7 @@ def assay(
 def assay_each(
     runs: Sequence[Run], assays: Assays, seed: int, limits: "_core.Limits"
 ) -> list[Assayed]:
-    """Measure several runs together. Only counts that levels do not tell are traced."""
+    """Measure several runs together. Lines are traced only where levels do not count mutations."""
     counted = assays.clones or assays.means
     forward = [run for run in runs if not counted or _levels_are_mutations(run[0])]
     found = dict(zip(forward, _forward(forward, assays, seed, limits), strict=True))

@@ -21,7 +21,7 @@ _FALSE_OSCILLATION = 0.01
 
 
 def widened(se: float, *allowances: float) -> float:
-    """Add the allowances that matter to an error."""
+    """Add allowances to an error in squares, and leave out those that are negligible."""
     return math.hypot(se, *(one for one in allowances if one > _NEGLIGIBLE * se))
 
 
@@ -31,7 +31,7 @@ def dominates(allowance: float, value: float, se: float | None) -> bool:
 
 
 def unseen(events: Iterable[tuple[float, float]], trials: float) -> float:
-    """Return what the few largest events due in so many trials add to a mean.
+    """Return the error of a mean from large events that were too rare to occur in so many trials.
 
     `events` holds sizes, largest first, with ln of their rates. An event that is hardly ever due
     counts by its rate, so a far tail adds next to nothing. A frequent one counts like the first
@@ -65,7 +65,7 @@ def unsettled_components(trajectories: Trajectories) -> dict[Component, float]:
 
 
 def part_cycle(trajectories: Trajectories) -> float:
-    """Return the share of a rate that is in doubt because it was not measured over whole cycles."""
+    """Return the relative error of a rate that was not measured over whole cycles."""
     scales = scales_of(trajectories.model)
     spans = trajectories.per_replicate(trajectories.change("generation"))
     # All that a cycle gains can come within the time of one sweep.

@@ -141,10 +141,7 @@ def invasion(
 def _models_to_run(
     model: Model, with_invader: Model, frequency: float, max_work: float
 ) -> list[Model]:
-    """Return the model with the invader, and that with a neutral strain if it is needed.
-
-    That is so if the neutral strain's chance must and can be measured.
-    """
+    """Return the model with the invader, and a neutral one if its chance has to be measured."""
     neutral = _with_invader(model, {}, strain_locus=with_invader.strain_locus)
     if _is_neutral(with_invader):
         return [cheapest_equivalent(neutral)]

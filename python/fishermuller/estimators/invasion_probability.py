@@ -287,7 +287,7 @@ class _Run:
         return share, max(se, unseen) if share > 0.5 else se
 
     def _undecided_error(self) -> float:
-        """Return the error of which 1.96 reach to where all undecided trials are lost, or won."""
+        """Return an error whose 95% interval covers either outcome of undecided trials."""
         if self._coexist():
             return 0.0
         held = math.fsum(self.tally["held"])

@@ -19,7 +19,7 @@ from fishermuller.model.fitness_trend import slopes
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.loci import effects_per_locus, hit_shares
 from fishermuller.model.long_run import long_run_models
-from fishermuller.model.plain import mapped_gains
+from fishermuller.model.plain import mapped_gains as mapped_gains
 from fishermuller.model.recombination import linkage_blocks
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.
@@ -110,7 +110,7 @@ def _between_genotypes(
 
 
 def typical(hits: Sequence[Hit]) -> float:
-    """Return the mean size of a hit, weighted by its size as its chance to matter is."""
+    """Return the mean size of a hit, weighted by rate times size, as substitutions are."""
     largest = max(abs(hit.gain) for hit in hits)
     likeliest = max(hit.rate for hit in hits)
     weights = [abs(hit.gain) / largest * (hit.rate / likeliest) for hit in hits]

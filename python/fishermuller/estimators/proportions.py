@@ -10,7 +10,7 @@ GROWTH = 8  # the most by which one round multiplies the trials
 
 
 def proportion_error(share: float, trials: float) -> float:
-    """Return the error of which 1.96 reach the farther end of Wilson's 95% interval.
+    """Return the distance to the farther end of Wilson's 95% interval, over 1.96.
 
     That is the usual error where both outcomes are common, and stays honest where one is unseen.
     """

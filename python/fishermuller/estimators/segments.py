@@ -95,7 +95,7 @@ def _strains_present(one: _core.Population, model: Model, memory: int) -> tuple[
 
 
 def _has_long_genome(model: Model) -> bool:
-    """Tell whether its classes, at individuals times loci, may take far more room than a branch."""
+    """Tell whether the model has too many loci to list the levels of all its classes."""
     return model.loci > _core.MOST_LOCI_WITH_LEVELS
 
 
@@ -221,7 +221,7 @@ def _of_groups(model: Model, columns: dict[str, Floats]) -> Observations:
 
 
 def _locus_weights(model: Model) -> Floats:
-    """Return the squared worth of a step at each locus, over that of the strongest."""
+    """Return the square of each locus's `s` over the strongest `s`."""
     gains = np.abs([s_per_locus(own) or (1.0,) * model.loci for own in long_run_models(model)])
     return np.asarray((gains.max(axis=0) / (gains.max() or 1)) ** 2)
 
@@ -241,7 +241,7 @@ def _variation(one: _core.Population, model: Model, weights: Floats, memory: int
 
 
 def can_afford(start: InitialState, generations: int, work: float) -> Estimation[bool]:
-    """Find from ever longer runs whether one replicate takes about that much work at most."""
+    """Tell whether one replicate of that length fits in `work`, from the work of shorter ones."""
     end = _FIRST_PROBE
     while _GROWTH * end < generations:
         ((spent, extinct),) = yield Round(start.model, _probe, [(start, end)])

@@ -157,7 +157,7 @@ def _outcome(
 def _unsettled_outcome(
     run: Replicates, rows: Trajectories, speed: Estimate, unsettled: Unsettled
 ) -> Outcome:
-    """Give the speed of the stretch if there may be no other, and otherwise none."""
+    """Report a run that did not settle. Its speed is null if a longer run would have settled."""
     extent = rows.burn_in, run.length, run.count
     if unsettled.may_last:
         return Outcome(speed, *extent, caveat=unsettled.reason)

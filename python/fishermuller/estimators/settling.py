@@ -100,7 +100,7 @@ class Replicates:
         self._recordings: list[list[Recording]] = []
 
     def expect(self, guess: Component) -> None:
-        """Take it that the model has at least this memory and burn-in."""
+        """Raise the run's memory and burn-in to at least those of the guess."""
         self.memory = max(self.memory, guess.memory)
         self.settled_by = max(self.settled_by, self.onset + guess.burn_in)
 

@@ -88,7 +88,7 @@ def speed(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
 
 
 def measure_runs(runs: Runs, columns: Sequence[str], burn_in: Any) -> list[Measured]:
-    """Return each model's speed in a user's runs, with what speaks against it."""
+    """Return each model's speed in a user's runs, with the reasons for any warnings."""
     every = read_trajectories(runs, columns, burn_in, _cells, aligned=batches_per_replicate)
     averaged = _averaged_over_periods(runs, every, burn_in)
     times = mixing_times(runs, every, burn_in)
@@ -130,7 +130,7 @@ def _measure(trajectories: Trajectories, mixing: dict[Model, int | None]) -> Mea
 def _averaged_over_periods(
     runs: Runs, every: Sequence[Trajectories], burn_in: Any
 ) -> dict[Model, Trajectories]:
-    """Value the mutations by the mean of an `s` that changes periodically, and not by its phase."""
+    """Recompute ln fitness with the mean of a periodic `s`, so that it has no phase."""
     gains = {
         trajectories.model: gain
         for trajectories in every

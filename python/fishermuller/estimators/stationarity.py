@@ -56,7 +56,7 @@ def never_settles(model: Model) -> bool:
 
 
 def is_transient(model: Model, speed: Estimate) -> bool:
-    """Tell whether a measured speed is only that of its stretch, and not of a state at rest."""
+    """Tell whether a speed holds only for the generations measured, and not in the long run."""
     if never_settles(model) or (may_have_valleys(model) and scales_of(model).step):
         return True
     return not (is_steady(model) or is_at_rest(model, speed))
@@ -75,7 +75,7 @@ def why_sure_to_die_out(model: Model) -> str | None:
 
 
 def why_beyond_rows(model: Model) -> str | None:
-    """Say what rows of whole populations cannot show to have come to an end."""
+    """Say why the model may have a lasting transient that the rows of `simulate` cannot show."""
     if reason := why_sure_to_die_out(model):
         return reason
     if not hits_of(model):

@@ -99,7 +99,7 @@ def survival(
 
 
 def _origin(start: InitialState) -> str:
-    """Return what tells two values of `initial` apart."""
+    """Return a text that identifies the start, for the name of its rows in a folder."""
     return f"{start.classes}\n{start.past.branchings}\n{sorted(start.past.elapsed.items())}"
 
 

@@ -129,9 +129,9 @@ class Curves:
 
 
 def _window_ends(times: Integers, windows: int | None, anchored: bool) -> Integers:
-    """Return the number of times up to the end of each.
+    """Return the number of assays up to the end of each window of time.
 
-    Early ones are short, as most happens early.
+    Early windows are short, as most happens early.
     """
     if windows is None:
         return np.arange(len(times)) + 1

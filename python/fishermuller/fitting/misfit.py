@@ -91,10 +91,7 @@ def _start(times: Floats, daily: Floats, least: float, roughness: float) -> floa
 
 
 def _roughness(times: Floats, daily: Floats) -> Floats:
-    """Return the roughness of the mean curve.
-
-    That is around the model's, and as much of a trend as the assays allow.
-    """
+    """Return the roughness of the mean curve, once the model's curve and a trend are taken off."""
     if len(times) < 3:
         return np.full(len(daily), -30.0)
     share = times / times[-1]

@@ -118,7 +118,7 @@ class Distribution(Table[Key]):
 
     @cached_property
     def fixed(self) -> "Distribution[Key]":
-        """Return the same table, which every model takes as it is."""
+        """Return the table without what it was made from, so that no model lengthens its tail."""
         return Distribution("effects", self.items()) if self.parts or self.given else self
 
 

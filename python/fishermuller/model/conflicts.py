@@ -51,7 +51,7 @@ def refuse_another_step(model: Fields, given: Any) -> None:
 
 
 def refuse_outgrown_tail(old: Fields, new: Fields) -> None:
-    """Refuse a change that makes the cut end of a plain table of effects matter."""
+    """Refuse a change of model after which the cut tail of its effects would lower the speed."""
     for sign, most in {end for t in distinct_tables(old.effects) for end in cut_ends(t).items()}:
         before, after = (beneficial_supply(one).get(sign, -math.inf) for one in (old, new))
         if before <= most < after:

@@ -154,7 +154,7 @@ def _weighted_sum(parts: Iterable[tuple[float, Gamma | Mapping[int, float]]]) ->
 
 
 def with_long_tails(effects: Effects, supply: Mapping[int, float]) -> Effects:
-    """Lengthen each tail of a continuous distribution that a population would adapt by.
+    """Extend a continuous distribution whose cut tail would lower the speed of adaptation.
 
     `supply` has log10 of the hits a generation, for each direction of steps that is beneficial.
     """
@@ -174,7 +174,7 @@ def _with_long_tails(effects: Distribution[int], supply: Mapping[int, float]) ->
 
 
 def cut_ends(effects: Distribution[int]) -> dict[int, float]:
-    """Return log10 of the most hits a generation that each cut end of a plain table allows.
+    """Return, for each end at which a table seems cut, the log10 N U up to which that is harmless.
 
     A table that was read from an id, or mixed by hand, does not know what it was made from. A
     continuous distribution shows by its end: neighbouring steps as rare as the default tail.

@@ -142,7 +142,7 @@ def parse_epistasis(epistasis: Any) -> float | Table[float] | None:
 def favours(
     epistasis: float | Table[float] | None, changes: Iterable[float], start: float = 0.0
 ) -> bool:
-    """Tell whether repeating one of these changes of the sum, from `start`, ever raises fitness."""
+    """Tell whether repeating one of these changes of the loci's sum from `start` raises fitness."""
     signs = {math.copysign(1, change) for change in changes if change}
     if not isinstance(epistasis, Table):
         return 1 in signs

@@ -1,4 +1,4 @@
-"""Tells what the shape of fitness makes of the long run: a steady speed, a slowing, or a halt.
+"""Tells from the fitness function whether adaptation keeps a steady speed, slows or stops.
 
 A model that is not plain is judged by the plain ones that stand in for its long run.
 """
@@ -15,7 +15,7 @@ from fishermuller.model.plain import mapped_gains
 
 
 def is_steady(model: Model) -> bool:
-    """Tell whether a step does the same at every level, so that the speed can stay the same."""
+    """Tell whether the supply and effect of steps are the same at all levels."""
     return model.sites is None and not loci_interact(model)
 
 
@@ -74,7 +74,7 @@ def _keeps_rising(model: Model) -> bool:
 
 
 def keeps_falling(model: Model) -> bool:
-    """Tell whether fitness sinks without end, since no step gains and none comes to kill."""
+    """Tell whether fitness falls without end, since no step is beneficial or ever lethal."""
     return any(map(_keeps_falling, long_run_models(model)))
 
 

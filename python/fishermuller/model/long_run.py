@@ -129,12 +129,12 @@ def has_periodic_fitness(model: Model) -> bool:
 
 
 def has_periodic_selection(model: Model) -> bool:
-    """Tell whether the worth of mutations changes periodically."""
+    """Tell whether the fitness effects of mutations change periodically."""
     return any(isinstance(part, Track) for law in laws_of(model) for part in law.fitness)
 
 
 def mean_gain(model: Model) -> float | None:
-    """Return a step's worth over a whole period, if that is the same for all loci and groups."""
+    """Return the mean of `s` over a period, if that is the same for all loci and groups."""
     (s, *shapes), *others = {law.fitness for law in laws_of(model)}
     if others or shapes != [None, None]:
         return None
@@ -143,7 +143,7 @@ def mean_gain(model: Model) -> float | None:
 
 
 def long_run_models(model: Model) -> tuple[Model, ...]:
-    """Return plain models of the whole size that have all the steps of the long run."""
+    """Return a plain model of the total size for each fitness function of the long run."""
     return (model,) if is_plain(model) else _long_run_models(model)
 
 
@@ -164,7 +164,7 @@ def _long_run_models(model: Model) -> tuple[Model, ...]:
 
 
 def _gains(s: Any, loci: int) -> list[Any]:
-    """Return an `s` that changes at its strongest, and at its mean."""
+    """Return a constant `s`, or the strongest value and the mean of one that changes."""
     if not isinstance(s, Track):
         return [s]
     values, shares = zip(*s.long_run(), strict=True)

@@ -52,7 +52,7 @@ class Call:
     result: Any = None
     refusal: SizeLimitError | ChildProcessError | None = None
 
-    # What has befallen it so far.
+    # How often its worker died, whether it must run alone, and since when it waits to run again.
     losses: int = 0
     alone: bool = False
     held_since: float = 0

@@ -12,7 +12,7 @@ _SHARE_AT_OPTIMUM = 1e-8
 
 
 def may_have_unbounded_speed(model: Model) -> bool:
-    """Tell whether hits must gain nothing, and a curve makes that depend on the start."""
+    """Tell whether a curve of epistasis could give N="inf" an infinite speed from some start."""
     return has_unbounded_hits(model) and bool(_curves(model))
 
 

@@ -35,10 +35,7 @@ def first_stream(keys: set[str], settings: Settings, request: Plan) -> int | Non
 
 
 def carry_over(folder: Folder, manifest: Manifest, request: Plan) -> Manifest:
-    """Return the manifest under which the request can be run.
-
-    It stays as it is if that is finished.
-    """
+    """Return the manifest under which to run the request, unchanged if that needs no work."""
     stream = manifest.settings.stream_version
     if stream == _core.STREAM_VERSION and not manifest.earlier:
         return manifest
