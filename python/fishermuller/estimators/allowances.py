@@ -58,9 +58,8 @@ def unsettled_components(trajectories: Trajectories) -> dict[Component, float]:
         if start < component.burn_in:
             memories = span / component.memory
             left = math.exp(-start / component.memory) * -math.expm1(-memories) / memories
-            found[component] = (
-                found.get(component, 0) + component.speed * left
-            )  # alike loci err together
+            # Loci that are alike err together.
+            found[component] = found.get(component, 0) + component.speed * left
     return found
 
 

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from fishermuller.estimators import allowances
-from fishermuller.estimators.batch_means import (
-    rate,
-)
+from fishermuller.estimators.batch_means import rate
 from fishermuller.estimators.slope import slope, unsettled_speed
 from fishermuller.estimators.time_scales import scales_of
 from fishermuller.estimators.trajectories import Trajectories

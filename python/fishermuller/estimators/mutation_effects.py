@@ -9,12 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fishermuller.model import (
-    Model,
-    s_per_locus,
-    sizes_of,
-    tables_per_locus,
-)
+from fishermuller.model import Model, s_per_locus, sizes_of, tables_per_locus
 from fishermuller.model.fitness_trend import slopes
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.loci import effects_per_locus, hit_shares

@@ -3,11 +3,7 @@
 import math
 
 from fishermuller.estimators import allowances
-from fishermuller.estimators.batch_means import (
-    MIN_BATCHES,
-    Estimate,
-    rate,
-)
+from fishermuller.estimators.batch_means import MIN_BATCHES, Estimate, rate
 from fishermuller.estimators.time_scales import scales_of
 from fishermuller.estimators.trajectories import Trajectories
 from fishermuller.model import features

@@ -270,8 +270,6 @@ def _reasons(model: Model, outcome: Outcome) -> dict[Topic, str | None]:
     topic = stationarity.unsteady_topic(model)
     if outcome.speed is None:
         reasons[topic] = "nothing was run, and the speed is null"
-    elif outcome.generations and stationarity.is_transient(
-        model, outcome.speed
-    ):  # or it is the limit
+    elif outcome.generations and stationarity.is_transient(model, outcome.speed):
         reasons[topic] = stationarity.stretch("speed", outcome.burn_in, outcome.generations)
     return reasons

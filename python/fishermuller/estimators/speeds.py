@@ -8,10 +8,7 @@ import polars as pl
 
 from fishermuller.errors import NullResultWarning
 from fishermuller.estimators import allowances, stationarity
-from fishermuller.estimators.batch_means import (
-    Estimate,
-    batches_per_replicate,
-)
+from fishermuller.estimators.batch_means import Estimate, batches_per_replicate
 from fishermuller.estimators.guess_speed import is_aliased, mean_guess_speed
 from fishermuller.estimators.mixing import mixing_times, why_unmixed
 from fishermuller.estimators.reports import Report, Topic, result_frame

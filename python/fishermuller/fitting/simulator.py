@@ -149,9 +149,8 @@ def _survivors(job: _Job, run: Assayed, seed: int, limits: "_core.Limits") -> As
     spare = start = _FIRST_SPARE + job.first * RUNS_PER_SURVIVOR
     while len(lost := np.flatnonzero(np.isnan(rows).any(axis=1))):
         # Three more than were found, so that bad luck at the start does not end the search.
-        if spare - start >= RUNS_PER_SURVIVOR * (count - len(lost) + 3) or not may_die_by_chance(
-            model
-        ):
+        allowed = RUNS_PER_SURVIVOR * (count - len(lost) + 3)
+        if spare - start >= allowed or not may_die_by_chance(model):
             break
         more = range(spare, spare := spare + max(len(lost), 8))
         run = assay(model, layout.assays, more, seed, limits)

@@ -24,9 +24,8 @@ def read(
         tables = model_files.checked_tables(toml.load(path))
         own = model_files.axes_of(tables["model"], tables["sweep"])
         overrides = own if base and not own.keys() & {"strains", "demes"} else ()
-        return model_files.models_over(model_files.overridden(base, own), overrides), _run(
-            tables["run"]
-        )
+        models = model_files.models_over(model_files.overridden(base, own), overrides)
+        return models, _run(tables["run"])
 
 
 def _run(table: dict[str, Any]) -> dict[str, Any]:

@@ -72,9 +72,8 @@ def _all_differences(models: Sequence[Model]) -> _Columns:
         values = [row.get((argument,), left_out) for row in rows]
         yield from _differences(argument, argument, values)
         # The values inside strains or demes are shown only if their names are not enough.
-        if argument in GROUP_KEYS and len(set(values)) < len(
-            {getattr(m, argument) for m in models}
-        ):
+        wholes = (getattr(model, argument) for model in models)
+        if argument in GROUP_KEYS and len(set(values)) < len(set(wholes)):
             groups = (group for names in values if isinstance(names, tuple) for group in names)
             places = {group: place for place, group in enumerate(dict.fromkeys(groups))}
             inside = dict.fromkeys(n for row in rows for n in row if n[0] == argument and n[1:])

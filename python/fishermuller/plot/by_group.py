@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fishermuller._util import checks as check
-from fishermuller._util.memory import memory_budget
-from fishermuller.errors import SizeLimitError
+from fishermuller._util.memory import require_room
 from fishermuller.io.input_frames import REPLICATE, Runs, as_frame
 from fishermuller.io.model_column import numbered
 from fishermuller.model import Model, resolve
@@ -209,11 +208,8 @@ def _draw_lines(ax: Axes, means: pl.DataFrame, names: list[str], titles: dict[in
 
 def _draw_map(ax: Axes, means: pl.DataFrame, names: list[str], column: str) -> None:
     time, place = np.unique(means["generation"].to_numpy(), return_inverse=True)
-    if (needed := len(names) * len(time) * _CELL_BYTES) > (memory := memory_budget()):
-        raise SizeLimitError(
-            f"a map of {len(names)} groups in {len(time)} generations takes {needed / 1e9:.3g} GB "
-            f"of memory; the limit is {memory / 1e9:.3g} GB. Filter frame to fewer of either."
-        )
+    job = f"this map has {len(names)} groups in {len(time)} generations"
+    require_room(job, len(names) * len(time), _CELL_BYTES, "Filter frame to fewer of either.")
     cells = np.full((len(names), len(time)), np.nan)
     cells[means["series"].to_numpy(), place] = means["value"].to_numpy()
     mesh = ax.pcolormesh(time, np.arange(len(names)), cells, shading="nearest", rasterized=True)

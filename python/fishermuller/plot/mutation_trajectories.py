@@ -78,20 +78,18 @@ def _signs(model: Model) -> Any:
     """Tell for each locus whether a step up can ever raise fitness, and whether it can lower it."""
     resolved = resolve(model)
 
-    def values(name: str) -> set[Any]:
-        return {value for track in resolved.in_use(name) for value in track.values}
-
     signs = np.zeros((2, model.loci), bool)
-    for s in values("s") - {None}:
+    for s in set(resolved.values("s")) - {None}:
         signs |= np.reshape([np.greater(s, 0), np.less(s, 0)], (2, -1))
-    for landscape in values("landscape") - {None}:
+    for landscape in set(resolved.values("landscape")) - {None}:
         if isinstance(landscape, Table):
             cube = np.reshape(list(landscape.values()), [2] * model.loci)
             tables: Any = [np.moveaxis(cube, locus, 0) for locus in range(model.loci)]
         else:
             tables = tables_per_locus(resolved.plain(landscape=landscape))
         signs |= np.transpose([_slopes(table) for table in tables])
-    curves = [list(g.values()) if isinstance(g, Table) else [0, 1] for g in values("epistasis")]
+    shapes = set(resolved.values("epistasis"))
+    curves = [list(g.values()) if isinstance(g, Table) else [0, 1] for g in shapes]
     rising, falling = np.any([_slopes(curve) for curve in curves], axis=0)
     return (signs & rising) | (signs[::-1] & falling)
 

@@ -18,6 +18,8 @@ from fishermuller.model.shares import frequencies, share_out
 from fishermuller.simulation.timeline import wide
 
 Wide: TypeAlias = tuple[float, int]
+# Counts, by the number of the group and the genotype
+Classes: TypeAlias = dict[tuple[int, tuple[int, ...]], Wide]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,14 @@ class Start:
     shares: list[tuple[int | None, int, Wide]] = field(default_factory=list)
     generation: int = 0
     genomes: Any = None
+
+    @classmethod
+    def of(cls, loci: int, classes: Classes) -> "Start":
+        """Put the classes in order."""
+        keys = sorted(classes)
+        levels = [level for _, genotype in keys for level in genotype]
+        groups = [group for group, _ in keys]
+        return cls(loci, levels, [classes[key] for key in keys], groups if any(groups) else None)
 
     @classmethod
     def parse(cls, text: str) -> "Start":
@@ -147,7 +157,7 @@ def place(source: Source, resolved: Resolved) -> Start:
         return replace(start, groups=groups, shares=drawn, generation=0)
     check_room(len(groups) * len(copies), start.loci)
 
-    classes: dict[tuple[int, tuple[int, ...]], Wide] = {}
+    classes: Classes = {}
     for index, (group, count) in enumerate(zip(groups, start.counts, strict=True)):
         deme, strain = present[group]
         levels = tuple(start.levels[index * start.loci : (index + 1) * start.loci])
@@ -166,14 +176,7 @@ def place(source: Source, resolved: Resolved) -> Start:
                 for strain, share in enumerate(frequencies(resolved))
                 if share
             }
-    keys = sorted(classes)
-    return Start(
-        start.loci,
-        [level for _, levels in keys for level in levels],
-        [classes[key] for key in keys],
-        [group for group, _ in keys] if resolved.groups > 1 else None,
-        shares,
-    )
+    return replace(Start.of(start.loci, classes), shares=shares)
 
 
 def _match(

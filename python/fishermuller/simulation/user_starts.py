@@ -3,28 +3,17 @@
 import contextlib
 import json
 import math
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import polars as pl
 
 from fishermuller._util import checks as check
-from fishermuller.simulation.starts import Source, Start, Wide, check_room
+from fishermuller.simulation.starts import Classes, Source, Start, check_room
 from fishermuller.simulation.timeline import wide
 from fishermuller.sizes import exact_value
 
 MAX_LEVEL = 10**12
-
-# By the group's number and the genotype
-_Counts = Mapping[tuple[int, tuple[int, ...]], Wide]
-
-
-def _start(loci: int, counts: _Counts) -> Start:
-    keys = sorted(counts)
-    levels = [level for _, genotype in keys for level in genotype]
-    groups = [group for group, _ in keys]
-    return Start(loci, levels, [counts[key] for key in keys], groups if any(groups) else None)
 
 
 def read_frame(frame: pl.DataFrame, loci: int, log_size: float) -> Source:
@@ -44,7 +33,7 @@ def read_frame(frame: pl.DataFrame, loci: int, log_size: float) -> Source:
         if _is_finite(count) and count > 0 and _is_finite(log_frequency):
             log_size = math.log(count) - float(log_frequency)
             break
-    counts: dict[tuple[int, tuple[int, ...]], Wide] = {}
+    counts: Classes = {}
     rows = zip(_genotypes(frame["mutations"], loci), deme_of, strain_of, numbers, logs, strict=True)
     for genotype, deme, strain, count, log_frequency in rows:
         key = deme * (len(strains) or 1) + strain, genotype
@@ -64,7 +53,7 @@ def read_frame(frame: pl.DataFrame, loci: int, log_size: float) -> Source:
                 f"got {check.show(count)}"
             )
     whole = all(n is not None or e > 52 for n, (_, e) in zip(numbers, counts.values(), strict=True))
-    return Source(_start(loci, counts), demes, strains, whole)
+    return Source(Start.of(loci, counts), demes, strains, whole)
 
 
 def _check_frame(frame: pl.DataFrame) -> None:
@@ -161,4 +150,4 @@ def read_mapping(
                 f"{check.show(int(total))}{unequal * (len(sizes) > 1)}"
             )
     present = {(0, genotype): wide(count) for genotype, count in counts.items() if count}
-    return Source(_start(loci, present), whole=bool(sizes))
+    return Source(Start.of(loci, present), whole=bool(sizes))
