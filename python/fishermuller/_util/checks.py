@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
@@ -21,6 +22,15 @@ def show(value: object) -> str:
     except ValueError:
         text = f"a {type(value).__name__}"
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+@contextmanager
+def prefixed(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any check that fails within the block."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise type(error)(f"{place}{error}") from None
 
 
 def is_number(value: object) -> bool:

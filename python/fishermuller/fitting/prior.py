@@ -267,11 +267,8 @@ def _check_corners(arm: Arm, parameters: list[Parameter]) -> None:
     whose = "" if arm.data.name is None else f" of {check.show(arm.data.name)}"
     for values in arm.corners(parameters):
         where = ", ".join(f"{name}={value:g}" for name, value in values.items())
-        try:
+        with check.prefixed(f"the model{whose} is invalid at the bounds {where}: "):
             extreme = arm.to_simulate(values)
             engine_model(extreme)
             check_width(extreme, layout.end)
-        except ValueError as error:
-            kind = SizeLimitError if isinstance(error, SizeLimitError) else ValueError
-            raise kind(f"the model{whose} is invalid at the bounds {where}: {error}") from None
         require_countable(extreme, layout.assays)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import Any, TypeAlias
 
-from fishermuller._util.checks import show
+from fishermuller._util.checks import prefixed, show
 from fishermuller._util.paths import parse_path
 from fishermuller.errors import SizeLimitError
 from fishermuller.io import toml
@@ -173,13 +173,11 @@ def _mixture(table: dict[str, Any]) -> Any:
 def _schedule(name: str, table: dict[str, Any]) -> Schedule:
     _only(table, f"in {name}", "schedule", "period")
     entries = table["schedule"]
-    try:
+    with prefixed(f"the schedule of {name}: "):
         if not isinstance(entries, dict):
             raise ValueError(f"write it as {{0 = 0.1, 500 = 0.2}}, got {show(entries)}")
         values = read_keys("it", ((t, _argument(name, value)) for t, value in entries.items()))
         return Schedule(values, period=toml.numbers(table.get("period")))
-    except (ValueError, TypeError) as error:
-        raise type(error)(f"the schedule of {name}: {error}") from None
 
 
 def _groups(name: str, value: Any) -> Any:
@@ -189,10 +187,8 @@ def _groups(name: str, value: Any) -> Any:
         return toml.numbers(value)
     groups = {}
     for key, own in value.items():
-        try:
+        with prefixed(f"{name[:-1]} {show(key)}: "):
             values = {k: _argument(k, v) for k, v in own.items()} if isinstance(own, dict) else own
-        except (ValueError, TypeError) as error:
-            raise type(error)(f"{name[:-1]} {show(key)}: {error}") from None
         groups[key] = values
     return groups
 

@@ -26,10 +26,8 @@ def check_whole(model: Fields) -> None:
         return
     _refuse_groups(model, resolve(model))
     for where, law in fitness_laws(model) if _may_conflict(model) else ():
-        try:
+        with check.prefixed(where):
             _refuse_law(law)
-        except ValueError as error:
-            raise ValueError(f"{where}{error}") from None
 
 
 def refuse_another_step(model: Fields, given: Any) -> None:

@@ -98,7 +98,7 @@ def _named(
         name = _name(kind, written)
         if name in parsed:
             raise ValueError(f"{kind}s has the name {check.show(name)} twice")
-        try:
+        with check.prefixed(f"{kind} {check.show(name)}: "):
             own = check.mapping("its values", values, '{"r": 0.1}, or {} for none')
             for key in own:
                 if key not in keys:
@@ -106,8 +106,6 @@ def _named(
                         f"unknown key {check.show(key)}; a {kind} may have {', '.join(keys)}"
                     )
             parsed[name] = Frozen({k: parse(k, own[k]) for k in keys if _is_given(k, own)})
-        except (ValueError, TypeError) as error:
-            raise type(error)(f"{kind} {check.show(name)}: {error}") from None
     if not parsed:
         raise ValueError(f"{kind}s must hold at least one {kind}, got none")
     return Named(parsed)

@@ -99,7 +99,8 @@ def sweep(
     index, shards = parse_shard(shard)
     wanted(progress)  # a bad value is refused before the folder is touched
     for model in models:
-        _check_start(model)
+        with check.prefixed(f"{brief(model)}: "):
+            Population(model, seed=0)  # refuses what a worker would, such as a lethal wild type
         check_width(model, generations)
     folder = Folder(path)
     require_polars(files=True)
@@ -130,14 +131,6 @@ def parse_shard(shard: Any) -> tuple[int, int]:
     shards = check.whole("the number of shards", shards, 1)
     index = check.whole(f"the shard, counted from 0 among {shards},", index, 0, shards - 1)
     return index, shards
-
-
-def _check_start(model: Model) -> None:
-    """Refuse before any work what a worker would refuse, such as a lethal wild type."""
-    try:
-        Population(model, seed=0)
-    except ValueError as error:
-        raise type(error)(f"{brief(model)}: {error}") from None
 
 
 def _request(models: list[Model], indices: range, settings: Settings) -> Plan:
