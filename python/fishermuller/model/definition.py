@@ -31,7 +31,7 @@ from fishermuller.model.groups import (
 )
 from fishermuller.model.loci import MAX_LOCI, parse_lengths, parse_sites
 from fishermuller.model.mutation import parse_mutation
-from fishermuller.model.recombination import parse_recombination
+from fishermuller.model.recombination import as_genetic_map, parse_recombination
 from fishermuller.model.schedule import Schedule
 from fishermuller.model.values import parse_sizes, parse_value
 
@@ -154,6 +154,8 @@ class Model(Fields):
             landscape=None if landscape is None else parse_value("landscape", landscape, *genome),
             epistasis=None if epistasis is None else parse_value("epistasis", epistasis, *genome),
         )
+        if isinstance(recombination, str) and recombination != self.recombination:
+            values["_map_text"] = recombination  # which `replace` fits to other loci
         if lengths is not None:
             values["lengths"] = parse_lengths(lengths, loci, sites)
         if growth is not None:
@@ -183,13 +185,20 @@ class Model(Fields):
         a deme. A value that would hold nowhere, since every strain or every deme has its own, is
         refused.
 
+        With other `loci`, a genetic map keeps its Morgans. If it was not given as text they are
+        read from its fractions, which needs lengths of up to six digits and two loci on each
+        chromosome.
+
         >>> import fishermuller as fm
         >>> fm.Model(N=1e9, U=1e-6, s=0.01, sites=50).replace(N=1e6, sites=None)
         Model(N=1e6, U=1e-06, s=0.01, r=0.0, loci=2)
         >>> fm.Model(N=1e9, U=1e-6, s=0.01, demes=["a", "b"]).replace(**{"demes.b.s": 0.05}).demes
         {'a': {}, 'b': {'s': 0.05}}
         """
-        model = Model(**with_changes(self._arguments(), changes))
+        arguments = self._arguments()
+        if text := vars(self).get("_map_text") or ("loci" in changes and as_genetic_map(self)):
+            arguments["recombination"] = text
+        model = Model(**with_changes(arguments, changes))
         if not changes.keys() & GROUP_KEYS:  # or it is written anew, as in the constructor
             refuse_overridden(model, [name for name, v in changes.items() if v is not None])
         if "effects" not in changes:

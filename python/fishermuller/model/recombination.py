@@ -100,7 +100,8 @@ def _share_out(loci: int, lengths: list[float]) -> list[int]:
 def as_genetic_map(model: Fields) -> str | None:
     """Return the "genetic_map(...)" of round lengths that gives just these fractions, if any."""
     fractions = fractions_of(model)
-    if not fractions or not any(fractions):
+    # Round fractions were given as such, though the tiniest equal their distance in Morgans.
+    if not fractions or all(c == float(f"{c:.6g}") for c in set(fractions)):
         return None
     starts = [0, *(border + 1 for border, c in enumerate(fractions) if c == 0.5)]
     morgans = []
