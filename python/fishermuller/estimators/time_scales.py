@@ -161,15 +161,24 @@ def _component(model: Model, selection_time: float, speed: float) -> Component:
 def _components(model: Model, hits: Sequence[Hit]) -> Iterator[Component]:
     """Yield a component for the hits of each locus, sign and octave of size."""
     loci: dict[tuple[int, int], dict[Any, list[Hit]]] = defaultdict(lambda: defaultdict(list))
+    harmful: dict[int, float] = defaultdict(float)
     for hit in hits:
+        harmful[_octave(hit)] += hit.rate * (hit.gain < 0)
         own = Hit(hit.gain, max(hit.rate / hit.alike, math.ulp(0)))
-        loci[hit.locus, hit.alike][hit.gain > 0, math.frexp(hit.gain)[1]].append(own)
+        loci[hit.locus, hit.alike][hit.gain > 0, _octave(hit)].append(own)
     for (_, alike), octaves in loci.items():
-        for one in _linked_components(model, [_as_one(octave) for octave in octaves.values()]):
+        for one in _linked_components(model, list(map(_as_one, octaves.values())), harmful):
             yield one._replace(speed=alike * one.speed)
 
 
-def _linked_components(model: Model, kinds: Sequence[Hit]) -> Iterator[Component]:
+def _octave(hit: Hit) -> int:
+    return math.frexp(hit.gain)[1]
+
+
+def _linked_components(
+    model: Model, kinds: Sequence[Hit], harmful: dict[int, float]
+) -> Iterator[Component]:
+    """Yield the components of one locus. `harmful` has the whole genome's rate in each octave."""
     log_size = log_harmonic_size(model)
     speeds = {kind: _lone_speed(model, kind) for kind in kinds if kind.gain > 0}
     losses = [kind for kind in kinds if kind.gain < 0]
@@ -183,9 +192,10 @@ def _linked_components(model: Model, kinds: Sequence[Hit]) -> Iterator[Component
             if math.fsum(loss.rate for loss in losses) < kind.gain:  # or the load holds sweeps back
                 renewal = min(renewal, time + kind.gain / speed)
     for kind in losses:
-        yield _component(
-            model, min(_selection_time(kind, log_size), renewal), -kind.gain * kind.rate
-        )
+        # A rare harmful hit is in balance within a few 1 / s, however many loci share its rate.
+        shared = Hit(kind.gain, max(kind.rate, min(harmful[_octave(kind)], -kind.gain)))
+        time = min(_selection_time(shared, log_size), renewal)
+        yield _component(model, time, -kind.gain * kind.rate)
 
 
 def _lone_speed(model: Model, hit: Hit) -> float:
