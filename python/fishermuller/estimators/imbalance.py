@@ -15,6 +15,7 @@ from fishermuller._util.normal_range import mean_squared_range
 from fishermuller.errors import NullResultWarning
 from fishermuller.estimators import allowances, stationarity
 from fishermuller.estimators.batch_means import FEW_SUBSTITUTIONS, Estimate, rate
+from fishermuller.estimators.competition import competition_of
 from fishermuller.estimators.mixing import mixing_times, why_unmixed
 from fishermuller.estimators.mutation_effects import Hit, log_fixations, typical
 from fishermuller.estimators.reports import Report, Topic, result_frame
@@ -56,7 +57,8 @@ def mni(runs: Runs, *, burn_in: int | float | None = None) -> pl.DataFrame:
         not alike, whose leads move apart at a steady rate, or if a replicate died out. With
         `sites` or `epistasis` it is that of the measured stretch only, with a warning. Loci are
         unlike under unequal `s`, `lengths`, `sites` or `effects`, an asymmetric mutation mapping,
-        a landscape of genotypes, or a rule that links some pairs of loci more than others.
+        a landscape of genotypes, a rule that links some pairs of loci more than others, or a
+        modifier that payoffs or switching keep variable.
 
     Example:
         >>> import fishermuller as fm
@@ -190,6 +192,10 @@ def _unseen_imbalance(trajectories: Trajectories) -> float:
 
 def why_unlike(model: Model) -> str | None:
     """Say why the loci cannot be exchanged for one another, or None if they can."""
+    if model.strain_locus is not None and not resolve(model).asexual:
+        competition = competition_of(model)
+        if competition and (model.payoffs or not competition.will_decide):
+            return "one locus is linked to a modifier whose alleles may stay together"
     return next(filter(None, map(_why_unlike, long_run_models(model))), None)
 
 

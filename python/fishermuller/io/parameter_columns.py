@@ -68,7 +68,7 @@ def _columns(models: Sequence[Model], present: Sequence[str]) -> list[pl.Series]
         key = name.rpartition(".")[2]
         numbers = [_number(key, value) for value in values]
         if all(n is not None or v is None for n, v in zip(numbers, values, strict=True)):
-            kind = pl.Int64 if name in ("loci", "sites", "demes") else pl.Float64
+            kind = pl.Int64 if name in ("loci", "sites", "strain_locus", "demes") else pl.Float64
             columns.append(pl.Series(name, numbers, kind))
             continue
         if name in PARAMETERS and name in present:

@@ -17,6 +17,7 @@ from fishermuller.model import Model, brief, has_epistasis, hit_gains, resolve, 
 from fishermuller.model.fitness_trend import always_mutates, keeps_rising, without_linear_epistasis
 from fishermuller.model.kernels import ARITHMETIC, kernels, steps_by_locus
 from fishermuller.model.recombination import fractions_of, linkage_blocks, sums_by_block
+from fishermuller.simulation.form import most_loci_in_classes
 from fishermuller.theory._scope import plain_model, refuse_interaction
 
 _ROUNDING = Decimal("1e-22")  # of a sum of chances, which have 30 digits each
@@ -82,9 +83,10 @@ def log_mean_fitness(model: Model, generation: Any) -> float | Floats:
     """
     refuse_interaction("log_mean_fitness", model)
     if model.sites is not None or not _has_independent_blocks(model):
+        size = 'N="inf"' if model.loci <= most_loci_in_classes(model) else "a finite N"
         raise ValueError(
             "log_mean_fitness has a closed form only without sites, at r=0, or at r=1 with each "
-            f'locus from its own parent; got {brief(model)}. Use simulate with N="inf".'
+            f"locus from its own parent; got {brief(model)}. Use simulate with {size}."
         )
     many = check.is_sequence(generation)
     times = np.array([check.whole("generation", t) for t in (generation if many else [generation])])
