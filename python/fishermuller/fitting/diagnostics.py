@@ -44,12 +44,16 @@ def is_informed(parameter: Parameter, places: Floats) -> bool:
     return _is_narrowed(parameter, places) and not _pressed_bounds(parameter, places)
 
 
-def diagnose(data: Observations, prior: Prior, posterior: Posterior, left_out: int) -> list[Note]:
-    """Return the warnings of a fit, from which `left_out` populations were left out."""
+def diagnose(
+    data: Observations, prior: Prior, posterior: Posterior, given: list[Parameter], left_out: int
+) -> list[Note]:
+    """Return the warnings of a fit that varies `given`, and left `left_out` populations out."""
     of_fit = []
     if posterior.predicted is not None:
         for parameter, places in zip(prior.parameters, posterior.places.T, strict=True):
-            if parameter.name not in HIDDEN:
+            # The noise is fitted unasked, and then need not be determined.
+            unasked = parameter not in given and not _is_narrowed(parameter, places)
+            if parameter.name not in HIDDEN and not unasked:
                 of_fit += _of_parameter(parameter, places)
         of_fit += _of_misfit(data, prior, posterior, [kinds[0] for kinds in posterior.predicted])
     of_input = [
@@ -79,8 +83,6 @@ def _pressed_bounds(parameter: Parameter, places: Floats) -> list[tuple[str, flo
 def _of_parameter(parameter: Parameter, places: Floats) -> list[str]:
     name = parameter.name
     if not _is_narrowed(parameter, places):
-        if name == "noise":  # which is fitted unasked
-            return []
         return [
             f"{name} is not informed: the data do not determine it, and its interval comes from "
             f"its bounds, {parameter.low:g} and {parameter.high:g}. Other intervals may too."

@@ -120,9 +120,8 @@ def fit(
                 kept = "it goes on from its folder" if folder else "with path= it keeps its work"
                 lost.add_note(f"Run the fit again with a new pool and seed={used_seed}: {kept}.")
                 raise
-            notes = diagnose(
-                observed, prior, posterior, left_out.n_unique(["treatment", "population"])
-            )
+            dropped = left_out.n_unique(["treatment", "population"])
+            notes = diagnose(observed, prior, posterior, given, dropped)
     for note in notes:
         warn_caller(note.text, note.category)
     return _as_fit(prior, posterior, shown, notes, used_seed)
