@@ -88,7 +88,9 @@ def test_classes_are_of_one_population_at_one_time(tmp_path):
             draw(fm.plot.classes, frame)
     last = CLASSES.filter(replicate=0, generation=50)
     with pytest.raises(ValueError, match="add up to 2"):
-        draw(fm.plot.classes, pl.concat([last, last]))
+        draw(fm.plot.classes, pl.concat([last, last]).drop("deme"))
+    with pytest.raises(ValueError, match="two rows for one class"):
+        draw(fm.plot.classes, pl.concat([last.filter(deme="x")] * 2))
     fm.write(last.filter(deme="x"), tmp_path / "x.csv")
     assert curve(fm.plot.classes, pl.read_csv(tmp_path / "x.csv")).sum() == pytest.approx(0.5)
 
@@ -99,7 +101,9 @@ def test_genotypes_bridge_no_time_in_which_a_group_is_absent():
     with pytest.raises(ValueError, match="no rows between the generations 5 and 40"):
         draw(fm.plot.genotypes, rows.filter(deme="y"))
     with pytest.raises(ValueError, match="add up to 2"):
-        draw(fm.plot.genotypes, pl.concat([rows, rows]))
+        draw(fm.plot.genotypes, pl.concat([rows, rows]).drop("deme"))
+    with pytest.raises(ValueError, match="two rows for one class"):
+        draw(fm.plot.genotypes, pl.concat([rows.filter(deme="x", generation=t) for t in (0, 5, 5)]))
     for frame in (rows.filter(deme="x"), rows.filter(pl.col("generation").is_in([0, 5, 50, 52]))):
         assert draw(fm.plot.genotypes, frame).get_xlim() == (0, 52)
 

@@ -108,6 +108,15 @@ def test_a_founder_s_mutants_lie_inside_it_whether_or_not_the_trees_are_simplifi
                 assert all(inner <= (1 if clade < 0 else clades.frequency[clade]) + 1e-12)
 
 
+@pytest.mark.parametrize("change", [{"strain_locus": 0}, {"switching": {("a", "b"): 0.01}}])
+def test_founders_are_needed_where_a_line_can_change_its_strain(change):
+    model = fm.Model(N=100, U=0, s=0, r=1, strains={"a": {}, "b": {"share": 0.4}}, **change)
+    ts = fm.genealogy(model, generations=20, samples={5: 50, 10: 50, 20: 50}, seed=1)
+    with pytest.raises(ValueError, match="keep_input_roots=True"):
+        shares(ts.simplify(), 10, locus=1)
+    assert shares(ts.simplify(keep_input_roots=True), 10, locus=1) == shares(ts, 10, locus=1)
+
+
 def test_panels():
     assert len(fm.plot.muller(run())) == 2
     assert len(fm.plot.muller(run(ASEXUAL)).figure.axes) == 1

@@ -83,6 +83,17 @@ def test_each_barcode_is_a_line_in_the_colour_of_its_last_fitness(reads):
     assert (ax.get_yscale(), ax.get_ylabel()) == ("log", "reads" if reads else "individuals")
 
 
+def test_rows_without_reads_may_be_dropped():
+    rows = tagged(reads=100)
+    whole, seen = (
+        np.array(fm.plot.barcodes(one, ax=Figure().subplots()).collections[0].get_segments())[
+            ..., 1
+        ]
+        for one in (rows, rows.filter(pl.col("reads") > 0))
+    )
+    assert sorted(seen.tolist()) == sorted(line for line in whole.tolist() if max(line) >= 1)
+
+
 def test_a_sample_of_barcodes_has_the_commonest():
     rows = tagged()
     ax = fm.plot.barcodes(rows, count=10, ax=Figure().subplots())
@@ -97,6 +108,7 @@ def test_a_sample_of_barcodes_has_the_commonest():
         (lambda rows: tagged(replicates=2), "2 values of 'replicate'"),
         (lambda rows: rows.filter(generation=0), "several generations"),
         (lambda rows: pl.concat([rows, rows]), "two rows for one barcode"),
+        (lambda rows: rows.filter(pl.col("count") > 10), "not by a measured value"),
         (lambda rows: rows.drop("barcode"), "no column 'barcode'"),
     ],
 )

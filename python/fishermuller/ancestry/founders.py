@@ -8,6 +8,7 @@ import numpy as np
 
 from fishermuller._util.arrays import Integers
 from fishermuller.ancestry.trees import NONE, OrderedTree
+from fishermuller.model import Model, resolve
 
 
 class FounderClasses:
@@ -16,14 +17,16 @@ class FounderClasses:
     With many loci only samples have levels, and `simplify` removes the founders themselves.
     """
 
-    def __init__(self, ts: Any, generations: int, loci: int) -> None:
+    def __init__(self, ts: Any, generations: int, model: Model) -> None:
         self._generations, self._times = generations, ts.nodes_time
         self._earliest = self._times[ts.samples()].max(initial=0)
+        interbreed = model.strain_locus is not None and not resolve(model).asexual
+        self._strains_change = interbreed or model.switching is not None
         table = ts.tables.nodes
         packed, ends = table.metadata.tobytes(), itertools.pairwise(table.metadata_offset.tolist())
         texts: dict[bytes, int] = {}
         self._record = np.array([texts.setdefault(packed[a:b], len(texts)) for a, b in ends])
-        self._levels = np.zeros((len(texts), loci), np.int64)
+        self._levels = np.zeros((len(texts), model.loci), np.int64)
         self._has_levels = np.zeros(len(texts), bool)
         self._strain = np.zeros(len(texts), np.int64)
         strains: dict[str | None, int] = {}
@@ -42,6 +45,11 @@ class FounderClasses:
         nodes, loci and steps of those that arose at `loci`.
         """
         founders, firsts = tree.founders(self._generations)
+        if self._strains_change and (self._times[founders] < self._generations).any():
+            raise ValueError(
+                "ts has lost its founders, and under switching or a strain_locus their descendants "
+                "do not show their strains. Simplify it with keep_input_roots=True."
+            )
         known = np.where(self._has_levels[self._record[founders]], founders, tree.samples[firsts])
         levels = self._levels[self._record[known], loci]
         node, locus, step = mutations

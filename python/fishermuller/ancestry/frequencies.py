@@ -109,7 +109,7 @@ def find_clades(
     _check_room(len(mutation), len(generations), bytes_per_row)
 
     varied = founders and run.varied_start
-    classes = FounderClasses(ts, run.generations, run.model.loci) if varied else None
+    classes = FounderClasses(ts, run.generations, run.model) if varied else None
     tree = OrderedTree(ts)
     # Until all are known, the classes of founders are numbered after the mutations.
     parent = np.full(len(mutation), NONE)

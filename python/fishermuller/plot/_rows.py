@@ -56,6 +56,22 @@ def require_one(rows: pl.LazyFrame, name: str, labels: Sequence[str]) -> None:
                 )
 
 
+def require_distinct(rows: pl.LazyFrame, name: str, what: str, keys: Sequence[str]) -> None:
+    """Refuse rows that agree in all of those `keys` that the frame has."""
+    present = [key for key in keys if key in rows.collect_schema()]
+    if rows.select(pl.struct(present).hash().is_duplicated().any()).collect().item():
+        raise ValueError(
+            f"{name} has two rows for one {what} and generation. Draw one run at a time, with each "
+            "of its rows once."
+        )
+
+
+def require_distinct_classes(rows: pl.LazyFrame, name: str) -> None:
+    """Refuse a class that a deme or strain has twice, which the sum of a few would not show."""
+    if {"deme", "strain"} & set(rows.collect_schema()):
+        require_distinct(rows, name, "class", ["generation", "deme", "strain", "mutations"])
+
+
 def require_no_excess(total: float, name: str) -> None:
     """Refuse classes whose frequencies add up to more than 1."""
     if total > 1 + ROUNDING:

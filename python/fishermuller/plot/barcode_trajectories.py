@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 
 from fishermuller._util import checks as check
 from fishermuller.io.input_frames import REPLICATE, Runs, as_frame
-from fishermuller.plot._rows import require_one
+from fishermuller.plot._rows import require_distinct, require_one
 from fishermuller.plot._style import axes
 
 MOST_LINES = 100_000
@@ -24,7 +24,8 @@ def barcodes(frame: Runs, *, count: int = 1000, ax: Axes | None = None) -> Axes:
     last ln mean fitness that it had. While it is lost or has no reads, its line is on the floor.
 
     Args:
-        frame: One replicate of `simulate_barcodes`.
+        frame: One replicate of `simulate_barcodes`. It may be filtered by generation or barcode, or
+            to the rows that have reads.
         count: How many to draw, up to 100,000. A fifth are those that became commonest, which
             chance alone would miss, and the rest are picked at random.
 
@@ -49,17 +50,24 @@ def barcodes(frame: Runs, *, count: int = 1000, ax: Axes | None = None) -> Axes:
             f"frame must hold the barcodes of several generations, and has those of {len(time)}"
         )
     share = pl.col("size") / pl.col("size").sum().over("generation")
-    peaks = table.select("barcode", peak=share).group_by("barcode").agg(pl.max("peak"))
+    peaks = (
+        table.select("barcode", peak=share, last=pl.col("generation").rank("dense"))
+        .group_by("barcode")
+        .agg(pl.max("peak", "last"), pl.len())
+    )
+    # A lost barcode never returns. Only rows without reads may be missing, as they are in a lab.
+    if (peaks["len"] < peaks["last"]).any() and (measure, table["size"].min()) != ("reads", 1):
+        raise ValueError(
+            "frame has lost some rows of living barcodes, which would be drawn as lost. Filter by "
+            "generation or barcode, and not by a measured value."
+        )
     leading = round(_LEADING_SHARE * count)
     ranked = peaks.sort("peak", "barcode", descending=True, nulls_last=True)["barcode"]
     picked = pl.concat(
         [ranked[:leading], ranked[leading:].sort().shuffle(seed=0)[: count - leading]]
     )
     table = table.filter(pl.col("barcode").is_in(picked.implode())).sort("barcode", "generation")
-    if table.select("barcode", "generation").is_duplicated().any():
-        raise ValueError(
-            "frame has two rows for one barcode and generation. Draw one run at a time."
-        )
+    require_distinct(table.lazy(), "frame", "barcode", ["barcode", "generation"])
 
     line = table["barcode"].rle_id().to_numpy()
     sizes = np.full((len(picked), len(time)), _FLOOR)

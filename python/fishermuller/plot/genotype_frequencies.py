@@ -10,7 +10,13 @@ from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.io.input_frames import REPLICATE, Runs, as_frame
 from fishermuller.model.display import shortened_name
-from fishermuller.plot._rows import ROUNDING, levels, require_no_excess, require_one
+from fishermuller.plot._rows import (
+    ROUNDING,
+    levels,
+    require_distinct_classes,
+    require_no_excess,
+    require_one,
+)
 from fishermuller.plot._style import PALETTE, RARE, axes, legend, plain_text
 
 _BYTES_PER_VALUE = 100  # of a band's outline in one generation
@@ -39,8 +45,9 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
     """
     threshold = check.probability("threshold", threshold)
     needed = ["generation", "mutations", "log_frequency"]
-    rows = as_frame(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "strain"])
+    rows = as_frame(frame, needed, "frame", "fm.simulate_classes", [*REPLICATE, "deme", "strain"])
     require_one(rows, "frame", REPLICATE)
+    require_distinct_classes(rows, "frame")
     schema = rows.collect_schema()
     strain = pl.col("strain") if "strain" in schema else pl.lit(None)
     rows = rows.with_columns(levels(schema, "frame"), strain=strain.cast(pl.String))

@@ -23,6 +23,7 @@ from fishermuller.model.extinction import may_die_by_chance
 from fishermuller.plot._rows import (
     levels,
     require_all_rows,
+    require_distinct_classes,
     require_no_excess,
     require_one,
 )
@@ -118,10 +119,10 @@ def classes(
     """
     frame = population.classes() if isinstance(population, Population) else population
     moment = [*REPLICATE, "generation"]
-    rows = as_frame(
-        frame, ["mutations", "log_frequency"], "population", "Population.classes", moment
-    )
+    needed, optional = ["mutations", "log_frequency"], [*moment, "deme", "strain"]
+    rows = as_frame(frame, needed, "population", "Population.classes", optional)
     require_one(rows, "population", moment)
+    require_distinct_classes(rows, "population")
     own = pl.col("log_frequency")
     totals, log_frequency = (
         rows.group_by(levels(rows.collect_schema(), "population").list.sum())
