@@ -1,24 +1,27 @@
 """Every public function on every kind of model: it is right, or it refuses by name.
 
-Each model here behaves in the long run like one plain model, but its top-level arguments, and its
-values in generation 0, are others. A function that took it for a simpler one would be far off.
+Each model here behaves in the long run like a plain model, but its top-level arguments, its loci or
+its values in generation 0 are others. A function that took it for a simpler one would be far off.
 `python -m verification.functions NAME ...` tries only those.
 """
 
 import math
+import pickle
 import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
 import fishermuller as fm
+from fishermuller.model import effects_of
 from fishermuller.model.controls import asexual_control
-from verification import Check
+from verification import Check, _filtered_plots
 
 TRUE: dict[str, Any] = {"U": 2e-4, "s": 0.1, "r": 0.2}
 DECOY: dict[str, Any] = {"U": 1e-9, "s": 0, "r": 0}
@@ -28,7 +31,7 @@ LATE: dict[str, Any] = {name: fm.Schedule({0: DECOY[name], 3: TRUE[name]}) for n
 HALVES = {name: TRUE | {"N": SIZE // 2} for name in "ab"}
 
 # Each with the words by which a refusal may name it.
-KINDS = {
+OF_GROUPS = {
     "a schedule": (fm.Model(N=fm.Schedule({0: 50, 3: SIZE}), **LATE), ["chedule"]),
     "a period": (
         PLAIN.replace(r=fm.Schedule({0: 0, 1: 0.4}, period=2)),
@@ -47,16 +50,74 @@ KINDS = {
         ["chedule", "growth", "strain", "deme"],
     ),
 }
+
+# Long genomes make each mutant and recombinant on its own, so these are small.
+SMALL = fm.Model(N=200, U=0.01, s=0.1, r=0.1)
+HIT = np.isin(np.arange(120), [10, 70])  # the two loci that mutate
+LONG = SMALL.replace(loci=len(HIT), lengths=HIT.astype(int), recombination="tract(60)")
+CHROMOSOMES: dict[str, Any] = {"r": 0.2, "recombination": "genetic_map(0.3, 0.3)"}
+# Each offspring draws its allele anew, so a couple's mean r is half of that of "much".
+MODIFIER: dict[str, Any] = {
+    "strains": {"none": {"r": 0}, "much": {"r": 0.4, "share": 0.5}},
+    "switching": {("none", "much"): 0.5, ("much", "none"): 0.5},
+    "strain_locus": 1,
+}
+OF_GENOMES = {
+    "a map": (SMALL.replace(r=0.4, recombination=0.25), ["map"]),
+    "lengths and a list of s": (
+        SMALL.replace(loci=4, lengths=[0, 3, 0, 3], s=[-1, 0.1, 5, 0.1]),
+        ["lengths"],
+    ),
+    "a list of effects, with passengers": (
+        SMALL.replace(U=0.02, lengths=[3, 1], effects=[{0: 2 / 3, 1: 1 / 3}, {1: 1}]),
+        ["effects"],
+    ),
+    "a list of sites": (SMALL.replace(sites=[10**9, 10**8], lengths=[1, 1]), ["sites"]),
+    "tracts in a long genome": (LONG, ["tract", "100 loci", "lengths"]),
+    "a genetic map and lists in a long genome": (
+        LONG.replace(
+            **CHROMOSOMES, s=np.where(HIT, 0.1, -1), effects=[{1 if h else -5: 1} for h in HIT]
+        ),
+        ["effects", "100 loci"],
+    ),
+    "a modifier": (SMALL.replace(recombination=0.5, **MODIFIER), ["strain"]),
+    "a modifier in a long genome": (
+        LONG.replace(**CHROMOSOMES, **MODIFIER),
+        ["strain", "100 loci"],
+    ),
+    # The new strain has a ln fitness of ln 10 among the founders, and of 0 once it is alone.
+    "payoffs": (
+        SMALL.replace(
+            strains={"old": DECOY | {"cost": 9}, "new": {"cost": 9, "share": 0.1}},
+            payoffs={("new", "new"): 9, ("new", "old"): 9 + math.log(10) / 0.9},
+        ),
+        ["strain"],
+    ),
+}
+
+
+class Kind(NamedTuple):
+    model: fm.Model
+    words: list[str]
+    plain: fm.Model
+
+
+KINDS = {
+    name: Kind(*kind, plain)
+    for plain, kinds in [(PLAIN, OF_GROUPS), (SMALL, OF_GENOMES)]
+    for name, kind in kinds.items()
+}
 # What the models may really differ by: a delay of three generations, or selection within demes.
 SLACK = 0.02
 RUN: dict[str, Any] = {"generations": 3000, "replicates": 12, "seed": 1}
+SHORT: dict[str, Any] = RUN | {"generations": 500}
 ROUGH: dict[str, Any] = {"rel_error": 0.02, "seed": 1}
 
 Estimate = tuple[float, float]
 
 
-def _estimate(frame: pl.DataFrame, column: str) -> Estimate:
-    return frame[column][0], frame[f"{column}_se"][0]
+def _estimate(frame: pl.DataFrame, column: str) -> Estimate | None:
+    return None if frame[column][0] is None else (frame[column][0], frame[f"{column}_se"][0])
 
 
 def _mean(values: Any) -> Estimate:
@@ -91,9 +152,52 @@ def _ratios(model: fm.Model) -> pl.DataFrame:
     return fm.speed_ratio(pl.concat([_runs(model), _runs(asexual_control(model))]))
 
 
+def _fixation(model: fm.Model) -> Estimate | None:
+    return _estimate(fm.fixation(model, **ROUGH).tail(1), "fixation_probability")
+
+
 def _fixed_mutations(model: fm.Model) -> Estimate:
     many = fm.genealogies(model, generations=1000, samples=10, replicates=12, seed=1)
-    return _mean([fm.mutation_frequencies(ts)["frequency"].sum() for ts in many])
+    found = (fm.mutation_frequencies(ts).filter(pl.col("step") != 0) for ts in many)
+    return _mean([rows["frequency"].sum() for rows in found])
+
+
+def _groups(model: fm.Model) -> Estimate:
+    last = fm.simulate_groups(model, **SHORT).filter(generation=SHORT["generations"])
+    mutations = (pl.col("frequency") * pl.col("mean_mutations")).sum()
+    return _mean(last.group_by("replicate").agg(mutations)["frequency"])
+
+
+def _classes(model: fm.Model) -> Estimate:
+    end = SHORT["generations"]
+    last = fm.simulate_classes(model, **SHORT, record_every=end).filter(generation=end)
+    mutations = (pl.col("log_frequency").exp() * pl.col("mutations").list.sum()).sum()
+    return _mean(last.group_by("replicate").agg(mutations)["log_frequency"])
+
+
+def _branches(model: fm.Model) -> Estimate:
+    """The gain of branches from a population that was stored, whose model came from its id."""
+    population = fm.Population(fm.Model.from_id(model.id), seed=1)
+    population.advance(200)
+    gained, se = _final(fm.simulate(model, **SHORT, initial=pickle.loads(pickle.dumps(population))))
+    return gained - population.log_mean_fitness, se
+
+
+def _barcodes(model: fm.Model) -> Estimate:
+    rows = fm.simulate_barcodes(model, barcodes=20, generations=100, replicates=8, seed=1)
+    fitness = (pl.col("count") * pl.col("log_mean_fitness").exp()).sum() / pl.sum("count")
+    return _mean(rows.group_by("replicate").agg(fitness.log())["count"])
+
+
+def _neutral_share(model: fm.Model) -> float:
+    return effects_of(model).get(0, 0)
+
+
+def _clones(model: fm.Model) -> Estimate:
+    """The mutations of sequenced clones, less the passengers that are due."""
+    rows = fm.mock_experiment(model, populations=12, generations=[500], noise=0, clones=1, seed=1)
+    passengers = 500 * _neutral_share(model) * (model.U if isinstance(model.U, float) else 0)
+    return _mean(rows["mutations"].drop_nulls() - passengers)
 
 
 def _mock(model: fm.Model) -> Estimate:
@@ -105,13 +209,26 @@ def _mock(model: fm.Model) -> Estimate:
 
 def _fit(model: fm.Model) -> Estimate:
     """Where the top-level U is a decoy, varying it must be refused or leave it unknown."""
-    data = fm.mock_experiment(PLAIN, populations=8, generations=[100, 200], noise=0.01, seed=1)
-    draws = fm.fit(data, model, vary={"U": (2e-5, 2e-3)}, seed=1).samples["U"].log().to_numpy()
+    plain = next((kind.plain for kind in KINDS.values() if kind.model == model), model)
+    data = fm.mock_experiment(plain, populations=8, generations=[100, 200], noise=0.01, seed=1)
+    assert plain.U
+    return _fitted_rate(data, model, plain.U / (1 - _neutral_share(model)))
+
+
+def _fit_to_clones(model: fm.Model) -> Estimate:
+    data = fm.mock_experiment(model, populations=4, generations=[100], noise=0.01, clones=2, seed=1)
+    return _fitted_rate(data.drop("log_fitness"), model, model.U)
+
+
+def _fitted_rate(data: pl.DataFrame, model: fm.Model, true: Any) -> Estimate:
+    """Return ln of the fitted U over the true one."""
+    fit = fm.fit(data, model, vary={"U": (true / 10, true * 10)}, seed=1)
+    draws = np.log(fit.samples["U"].to_numpy() / true)
     return float(draws.mean()), float(draws.std())
 
 
-def _theory(name: str, *arguments: Any) -> Callable[[fm.Model], Estimate]:
-    return lambda model: (float(getattr(fm.theory, name)(model, *arguments)), 0)
+def _theory(name: str) -> Callable[[fm.Model], Estimate]:
+    return lambda model: (float(getattr(fm.theory, name)(model)), 0)
 
 
 def _plots(model: fm.Model) -> Estimate:
@@ -120,15 +237,17 @@ def _plots(model: fm.Model) -> Estimate:
     population = fm.Population(model, seed=1)
     population.advance(200)
     samples = dict.fromkeys(range(20, 201, 20), 20)
+    ts = fm.genealogy(model, generations=200, samples=samples, seed=1)
     drawn = [
         (fm.plot.trajectories, _runs(model)),
         (fm.plot.speed, fm.speed(_runs(model))),
-        (fm.plot.mni, fm.mni(_runs(model))),
         (fm.plot.ratio, _ratios(model)),
         (fm.plot.classes, population),
         (fm.plot.groups, fm.simulate_groups(model, **short)),
         (fm.plot.genotypes, fm.simulate_classes(model, **short)),
-        (fm.plot.muller, fm.genealogy(model, generations=200, samples=samples, seed=1)),
+        (fm.plot.muller, ts),
+        (fm.plot.frequencies, ts),
+        (fm.plot.barcodes, fm.simulate_barcodes(model, barcodes=20, generations=[0, 9], seed=1)),
     ]
     axes = [plot(shown, ax=Figure().subplots()) for plot, shown in drawn]  # type: ignore[operator]
     return sum(ax.has_data() for ax in axes), 0
@@ -138,6 +257,10 @@ FORMULAS = ["sswm_speed", "rbw_speed", "asexual_speed", "sexual_speed", "desai_f
 FORMULAS += ["asexual_mni", "log10_critical_size", "infinite_speed"]
 CALLS: dict[str, Callable[[fm.Model], Estimate | None]] = {
     "simulate": lambda model: _final(_runs(model)),
+    "simulate_groups": _groups,
+    "simulate_classes": _classes,
+    "simulate_barcodes": _barcodes,
+    "Population": _branches,
     "guess_speed": _guess_speed,
     "sweep": _sweep,
     "waiting_times": lambda model: _mean(
@@ -148,20 +271,35 @@ CALLS: dict[str, Callable[[fm.Model], Estimate | None]] = {
     "mni": lambda model: _estimate(fm.mni(_runs(model)), "mni"),
     "estimate_speed": lambda model: _estimate(fm.estimate_speed(model, **ROUGH), "speed"),
     "advantage": lambda model: _estimate(fm.advantage(model, **ROUGH), "ratio"),
-    "fixation": lambda model: _estimate(fm.fixation(model, **ROUGH), "fixation_probability"),
+    "fixation": _fixation,
     "invasion": lambda model: _estimate(
         fm.invasion(model, {"cost": -0.1}, frequency=0.02, rel_error=0.1, seed=1), "probability"
     ),
     "survival": lambda model: _estimate(fm.survival(model, generations=50, seed=1), "probability"),
     "mutation_frequencies": _fixed_mutations,
     "mock_experiment": _mock,
+    "sequenced clones": _clones,
     "fit": _fit,
+    "fit to clones": _fit_to_clones,
     "plots": _plots,
-    "theory.log_mean_fitness": _theory("log_mean_fitness", 300),
+    "theory.log_mean_fitness": lambda model: (
+        fm.theory.log_mean_fitness(asexual_control(model), 300),
+        0,
+    ),
     **{f"theory.{name}": _theory(name) for name in FORMULAS},
+}
+# Most of these take long and add little. Even so many sites run out, so the long-run speed is 0,
+# and a resident is waited for until max_work.
+LEFT_OUT = {
+    "invasion": ["a period", "islands", "a list of sites", "tracts in a long genome"],
+    "theory.infinite_speed": ["a list of sites"],
+    "fit": ["tracts in a long genome"],
+    "simulate_barcodes": ["a period", "growth", "a strain", "islands"],
+    "fit to clones": [name for name in KINDS if "long genome" not in name],
 }
 
 
+@cache
 def _tried(name: str, model: fm.Model) -> tuple[Estimate | str | None, bool]:
     """The result or the refusal, and whether there was a warning."""
     with warnings.catch_warnings(record=True) as warned:
@@ -173,8 +311,10 @@ def _tried(name: str, model: fm.Model) -> tuple[Estimate | str | None, bool]:
 
 
 def function(name: str) -> Iterator[Check]:
-    plain = _tried(name, PLAIN)[0]
-    for kind, (model, words) in KINDS.items():
+    for kind, (model, words, like) in KINDS.items():
+        if kind in LEFT_OUT.get(name, ()):
+            continue
+        plain = _tried(name, like)[0]
         found, warned = _tried(name, model)
         title = f"{name} with {kind}"
         if isinstance(found, str):
@@ -192,6 +332,7 @@ def function(name: str) -> Iterator[Check]:
 def checks() -> Iterator[Check]:
     for name in CALLS:
         yield from function(name)
+    yield from _filtered_plots.checks()
 
 
 if __name__ == "__main__":
