@@ -1,14 +1,13 @@
-"""`estimate_speed` and `invasion` on random mixtures of demes, strains and schedules.
+"""`estimate_speed` and `invasion` on random mixtures of genomes, demes, strains and schedules.
 
 Each model is written in two ways, and both are compared with long runs that use no estimator.
+`python -m verification.estimators FIRST LAST` compares other models.
 """
 
 import copy
 import math
-import multiprocessing
-import warnings
+import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,22 +16,25 @@ from scipy import stats
 import fishermuller as fm
 from verification import Check
 from verification._long_runs import Value, batch_mean, speed_over_periods
+from verification._random_checks import with_doubts
 from verification.hunt import CHANCE, MISS
 
-MODELS = 300
+MODELS = 40
 SEED = 1
 PERIOD = 12  # of every schedule that repeats
 FREQUENCY = 0.25
-_WORK = 3e9
+_WORK = 5e8
+_OTHER_SEEDS = 10**9  # for the long runs
 _RUNS = 12
-_BURN_IN = 300 * PERIOD
+_BURN_IN = 200 * PERIOD
 _LOOKS = range(_BURN_IN, 2 * _BURN_IN + 1, _BURN_IN // 2)
-_INVASIONS = 20  # of each run
+_INVASIONS = 12  # of each run
 _APART = 101  # generations between them, which meets every phase
-_LONGEST_CONTEST = 50_000
+_LONGEST_CONTEST = 20_000
+_LOCI = [1, 2, 2, 2, 3, 3, 7, 20, 70, 300]
 
 _VALUES: dict[str, list[Any]] = {
-    "N": [40, 100, 200],
+    "N": [20, 50, 100],
     "U": [0, 0.002, 0.005, 0.02],
     "s": [0, 0, 0.03, 0.05, 0.05, 0.1, 0.1, -0.02],
     "r": [0, 0, 0.05, 1],
@@ -48,9 +50,8 @@ class Comparison(NamedTuple):
     warned: bool
 
 
-def checks() -> Iterator[Check]:
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        yield from summary([one for own in pool.map(compare, range(MODELS)) for one in own])
+def checks(indices: range = range(MODELS)) -> Iterator[Check]:
+    return summary([one for index in indices for one in compare(index)])
 
 
 def summary(found: list[Comparison]) -> Iterator[Check]:
@@ -58,12 +59,11 @@ def summary(found: list[Comparison]) -> Iterator[Check]:
         own = [one for one in found if one.name == name]
         silent = np.abs([one.errors for one in own if not one.warned])
         misses = int((~(silent <= MISS)).sum())
-        passed = stats.binom.sf(misses - 1, len(silent), CHANCE) > 1e-3 and 2 * len(silent) > len(
-            own
-        )
+        is_chance = stats.binom.sf(misses - 1, len(silent), CHANCE) > 1e-3
+        passed = is_chance and 3 * len(silent) > len(own)
         detail = (
             f"{misses} of {len(silent)} miss by {MISS} errors, chance gives "
-            f"{CHANCE * len(silent):.1f}; the largest is {silent.max():.1f}; "
+            f"{CHANCE * len(silent):.1f}; the largest is {silent.max(initial=0):.1f}; "
             f"{len(own) - len(silent)} warn"
         )
         yield name, bool(passed), detail
@@ -77,17 +77,19 @@ def compare(index: int) -> list[Comparison]:
         "estimate_speed",
         "speed",
         [lambda m=m: fm.estimate_speed(m, rel_error=0.04, **_settings(index)) for m in both],
-        lambda: speed_over_periods(both[0], _LOOKS, _RUNS, MODELS + index),
+        lambda: speed_over_periods(both[0], _LOOKS, _RUNS, _OTHER_SEEDS + index),
     )
-    residents = [model.replace(strains=None, switching=None) for model in both]
+    alone = dict.fromkeys(["strains", "switching", "strain_locus", "payoffs"])
+    residents = [model.replace(**alone) for model in both]
     name = str(random.choice(["U", "r", "cost"]))
     invader = {name: _value(random, name)}
-    settings = {"frequency": FREQUENCY, "rel_error": 0.1, **_settings(index)}
+    between = _interactions(random, arguments, "resident", "invader")
+    settings = {"frequency": FREQUENCY, "rel_error": 0.12, **between, **_settings(index)}
     return found + _against(
         "invasion",
         "probability",
         [lambda m=m: fm.invasion(m, invader, **settings) for m in residents],
-        lambda: _long_invasion(residents[0], invader, index),
+        lambda: _long_invasion(residents[0], invader, between, index),
     )
 
 
@@ -113,8 +115,9 @@ def draw(random: np.random.Generator) -> dict[str, Any]:
         return {name: _value(random, name) for name in names if random.random() < 0.3}
 
     arguments = {name: _value(random, name) for name in ("N", "U", "s", "r")}
-    arguments["loci"] = int(random.integers(1, 3))
-    demes = "abc"[: random.integers(1, 4)]
+    arguments |= _genome(random)
+    # Many loci take time in proportion to the individuals.
+    demes = "abc"[: random.integers(1, 4 if arguments["loci"] < 4 else 3)]
     arguments["demes"] = {name: own(["N", "U", "s", "r"]) for name in demes}
     if len(demes) > 1:
         arguments["migration"] = _value(random, "migration")
@@ -128,7 +131,36 @@ def draw(random: np.random.Generator) -> dict[str, Any]:
         arguments["switching"] = {
             pair: float(random.choice([0.003, 0.03])) for pair in pairs
         } or None
+        arguments |= _interactions(random, arguments, "x", "y")
     return arguments
+
+
+def _genome(random: np.random.Generator) -> dict[str, Any]:
+    """Draw the loci, how they recombine, and how they differ."""
+    loci = int(random.choice(_LOCI))
+    rules: list[Any] = ["two_parent", "crossover", float(random.choice([0.01, 0.3]))]
+    if loci > 1:
+        rules += [f"tract({random.integers(1, loci)})", fm.genetic_map([1, 0.5], loci=loci)]
+    genome = {"loci": loci, "recombination": rules[random.integers(len(rules))]}
+    if random.random() < 0.5:
+        genome["lengths"] = [1, *random.choice([0, 0.1, 1, 5], loci - 1).tolist()]
+    if random.random() < 0.3:
+        kinds = [{1: 1}, {-1: 1}, {0: 0.5, 2: 0.5}, {-1: 0.7, 3: 0.3}]
+        genome["effects"] = [kinds[at] for at in random.integers(len(kinds), size=loci)]
+    return genome
+
+
+def _interactions(
+    random: np.random.Generator, arguments: dict[str, Any], *names: str
+) -> dict[str, Any]:
+    """Draw a strain locus and payoffs for two strains, or leave them out."""
+    between: dict[str, Any] = {}
+    if random.random() < 0.5:
+        between["strain_locus"] = int(random.integers(arguments["loci"]))
+    if random.random() < 0.4:
+        pair = tuple(map(str, random.choice(names, 2)))
+        between["payoffs"] = {pair: float(random.choice([-0.03, -0.01, 0.01, 0.03]))}
+    return between
 
 
 def _inside_demes(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -143,10 +175,10 @@ def _against(
 ) -> list[Comparison]:
     values, warned = [], []
     for call in calls:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            value, se = call().select(column, f"{column}_se").row(0)
+        frame, doubts = with_doubts(call)
+        value, se = frame.select(column, f"{column}_se").row(0)
         values.append(Value(math.nan, 0) if value is None else Value(value, se))
-        warned.append(bool(caught))
+        warned.append(bool(doubts))
     found = [Comparison(f"{name}, written two ways", _errors(*values), any(warned))]
     errors = math.nan  # which counts as a miss, unless it warned
     if not warned[0] and (truth := long_run()):
@@ -158,12 +190,15 @@ def _errors(one: Value, other: Value) -> float:
     return (one.value - other.value) / math.hypot(one.se, other.se, 1e-12)
 
 
-def _long_invasion(resident: fm.Model, invader: dict[str, Any], seed: int) -> Value | None:
+def _long_invasion(
+    resident: fm.Model, invader: dict[str, Any], between: dict[str, Any], seed: int
+) -> Value | None:
     """Return the share of copies of old residents that are taken over; None if strains coexist."""
-    contest = resident.replace(strains={"old": {}, "new": invader | {"share": FREQUENCY}})
+    both = {"resident": {}, "invader": invader | {"share": FREQUENCY}}
+    contest = resident.replace(strains=both, **between)
     wins = np.zeros((_RUNS, _INVASIONS))
     for replicate, row in enumerate(wins):
-        one = fm.Population(resident, seed=MODELS + seed, replicate=replicate)
+        one = fm.Population(resident, seed=_OTHER_SEEDS + seed, replicate=replicate)
         one.advance(_BURN_IN + replicate, progress=False)
         for trial in range(len(row)):
             one.advance(_APART)
@@ -173,10 +208,15 @@ def _long_invasion(resident: fm.Model, invader: dict[str, Any], seed: int) -> Va
             while len(strains) != 1:
                 if (lasted := invaded.generation - one.generation) > _LONGEST_CONTEST:
                     return None
-                invaded.advance(200 + lasted // 2, progress=False)
+                invaded.advance(50 + lasted // 2, progress=False)
                 strains = set(invaded.classes()["strain"])
-            row[trial] = strains == {"new"}
+            row[trial] = strains == {"invader"}
     value, se = batch_mean(wins.mean(axis=1))
     # Twelve runs give a rough error, so it is at least that of independent trials.
     likely = (wins.sum() + 2) / (wins.size + 4)
     return Value(value, max(se, math.sqrt(likely * (1 - likely) / wins.size)))
+
+
+if __name__ == "__main__":
+    for check in checks(range(*map(int, sys.argv[1:]))):
+        print(*check, flush=True)

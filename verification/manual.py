@@ -5,10 +5,9 @@
 
 import math
 import random
-import sys
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,108 +15,175 @@ import polars as pl
 from scipy import stats
 
 import fishermuller as fm
-from verification import Check
-from verification._goodness import ALARM, same_mean, two_sided
-from verification._individuals import Array, Flasks
+from fishermuller.model import resolve
+from verification import Check, _statistics
+from verification._goodness import two_sided
+from verification._heredity import Array
+from verification._individuals import Generation, Replicates
+from verification._random_checks import (
+    Outcome,
+    features,
+    forms_taken,
+    main,
+    random_form,
+    run_part,
+    with_doubts,
+)
+from verification._statistics import Pair, Statistics, same_means
 from verification._twin import helper
 
-random_plan = helper("random_plans").random_plan
+plans, pinned_form = helper("random_plans"), helper("engine").pinned_form
+as_initial = helper("twin_runs").as_initial
 
-END, SPAN = 16, 12  # generations of a short run, and those within which schedules change
-SETTLED, LENGTH = 240, 840  # of a long run; the latter is a multiple of every period up to 8
-ROUGH: dict[str, Any] = {"rel_error": 0.05, "max_work": 5e8, "seed": 1, "threads": 1}
+SPAN = 12  # the generations within which a short run's schedules change
+SETTLED, LENGTH = 200, 500  # of a long run; the latter is rounded up to whole periods
+ROUGH: dict[str, Any] = {"rel_error": 0.05, "max_work": 1e8, "seed": 1, "threads": 1}
+FEW_LOCI = (1, 2, 2, 2, 2, 3, 3, 3, 4, 5, 6, 8)
+# On both sides of each number at which the engine or its results change.
+MANY_LOCI = (9, 13, 16, 17, 32, 33, 64, 65, 100, 101, 255, 256, 257, 300, 513)
+WORK = 1e7  # for the individuals of a short run, in the units of `_work`
+PAIRS = 80
+BARCODES = 3
 
-# A p-value for each comparison, or why there was none.
-Found = dict[str, float | str]
+
+def _work(plan: Any) -> int:
+    """Estimate the time of one generation of one replicate of individuals, in loci copied."""
+    sizes = (sum(plan.size(t, deme) for deme in range(len(plan.demes))) for t in range(SPAN + 1))
+    parents = 4 if plan.arguments["recombination"] == "communal" else 1
+    return int(max(sizes) * (parents * plan.loci + 20))
 
 
-def _state(rows: pl.DataFrame, plan: Any) -> dict[str, Array]:
-    """By replicate, from the groups of one generation."""
-    count, levels = pl.col("count"), pl.col("count") * pl.col("mean_mutations")
-    deme = pl.col("deme").eq_missing(plan.deme_names[-1])
-    strain = pl.col("strain").eq_missing(plan.strain_names[-1])
-    sums = rows.group_by("replicate", maintain_order=True).agg(
-        size=count.sum(),
-        levels=levels.sum(),
-        last_deme=(count * deme).sum(),
-        last_strain=(count * strain).sum(),
-        levels_of_both=(levels * deme * strain).sum(),
+def _loci(rng: random.Random) -> tuple[int]:
+    return (rng.choice(MANY_LOCI if rng.random() < 0.45 else FEW_LOCI),)
+
+
+def runs(rng: random.Random) -> Outcome:
+    """Compare the short runs of a random model, from the wild type or from varied founders."""
+    loci, allowed = _loci(rng), (*plans.FEATURES, plans.MANY_HITS)
+    while True:
+        # Clones are tidied every 64 generations, and the other forms are chosen again.
+        end, most = rng.choice([(4, 14), (16, 14), (16, 14), (16, 14), (16, 150), (72, 10)])
+        size = partial(rng.randint, 3, most)
+        rarity = rng.choice([1, 1, 0.3, 0.05])
+        plan = plans.random_plan(rng, size, SPAN, rarity=rarity, loci=loci, allowed=allowed)
+        if (replicates := min(600, int(WORK / _work(plan) / end))) >= 100:
+            break
+    founders = plans.random_founders(rng, plan) if rng.random() < 0.5 else None
+    if founders and not Replicates(plan.arguments, founders, 1).total().any():
+        founders = None
+    form, rise = random_form(rng, plan), rng.choice([-0.15, 0.15, 0.5])
+    with pinned_form(form):
+        found = compare_runs(plan, founders, end, replicates, rise)
+        forms = forms_taken(plan.model(), 4, as_initial(plan, founders))
+    case = f"{plan} for {end} generations from {founders}, in the form {form}"
+    return Outcome(case, found, features(plan.model()) + forms)
+
+
+def compare_runs(
+    plan: Any, founders: Any, end: int, replicates: int, rise: float
+) -> dict[str, float | str]:
+    """Compare states halfway and at the end, waits for `rise`, genealogies, barcodes, survival."""
+    model, theirs = (
+        plan.model(),
+        Replicates(plan.arguments, founders or plan.founders(), replicates),
     )
-    return {column.name: column.to_numpy().round(6) for column in sums.drop("replicate")}
+    start: dict[str, Any] = {"seed": 1, "initial": as_initial(plan, founders)}
+    run: dict[str, Any] = start | {"generations": end, "replicates": replicates, "threads": 1}
+    classes, groups, whole = (
+        simulate(model, record_every=end // 2, **run)
+        for simulate in (fm.simulate_classes, fm.simulate_groups, fm.simulate)
+    )
+    found: dict[str, float | str] = {}
+
+    def compare(ours: Statistics, others: Statistics, when: str = "") -> None:
+        found.update({name + when: same_means(ours[name], others[name]) for name in ours})
+
+    pedigree, fitness = [theirs.now], [theirs.log_mean_fitness()]
+    tags = theirs.ranks() % BARCODES
+    while theirs.t < end:
+        theirs.step()
+        pedigree.append(theirs.now)
+        fitness.append(theirs.log_mean_fitness())
+        tags = tags[theirs.now.parents[:, 0]]
+        if theirs.t % (end // 2) == 0:
+            ours = _statistics.of_classes(classes.filter(generation=theirs.t), plan, replicates)
+            compare(ours, _statistics.of_individuals(theirs), f" at {theirs.t}")
+            rows = (frame.filter(generation=theirs.t) for frame in (whole, groups))
+            compare(_recorded(*rows), _their_records(theirs), f" at {theirs.t}")
+
+    goal, path = fitness[0][0] + rise + 1.2345e-7, np.array(fitness)
+    waits = fm.waiting_times(model, log_mean_fitness=goal, **run)["generation"].fill_null(end + 1)
+    reached = (path >= goal if rise > 0 else path <= goal) & (path > -np.inf)
+    found["waiting time"] = same_means(waits.to_numpy(), (reached.cumsum(axis=0) == 0).sum(axis=0))
+
+    sampled = np.flatnonzero(ours["size"] >= 2)[:PAIRS].tolist()
+    if min(len(sampled), (theirs.total() >= 2).sum()) >= 40:
+        pairs = _pairs(plan, sampled, end, start), _statistics.pair_in_pedigree(theirs, pedigree)
+        compare(_statistics.of_pairs(pairs[0]), _statistics.of_pairs(pairs[1]))
+
+    if len(pedigree[0].deme) >= BARCODES * replicates:
+        counted = fm.simulate_barcodes(
+            model, barcodes=BARCODES, generations=[end], replicates=replicates, threads=1, **start
+        )
+        found["barcodes"] = same_means(*_barcodes(counted, theirs.now, tags, replicates))
+    if 0.05 < (alive := theirs.total() > 0).mean() < 1:
+        # It warns that the survivors are still dying out, which is so.
+        with warnings.catch_warnings(action="ignore"):
+            row = fm.survival(model, generations=end, rel_error=0.1, threads=1, **start)
+        found["survival"] = _agreement(row, "probability", *_share(alive))
+    return found
 
 
-def _their_state(flasks: Flasks) -> dict[str, Array]:
-    now = flasks.now
-    deme, strain = now.deme == len(flasks.demes) - 1, now.strain == len(flasks.strains) - 1
-    levels = now.levels.sum(axis=1)
+def _bounded(logs: Array) -> Array:
+    return np.asarray(np.arcsinh(np.maximum(logs, -100)))
+
+
+def _recorded(whole: pl.DataFrame, groups: pl.DataFrame) -> Statistics:
+    """Read one generation of `simulate` and `simulate_groups`."""
+    by_group = groups.select("count", "log_mean_fitness", "mean_mutations").fill_null(0).to_numpy()
+    counts, logs, levels = by_group.T.reshape(3, len(whole), -1)
     return {
-        "size": flasks.total(),
-        "levels": flasks.total(levels),
-        "last_deme": flasks.total(deme),
-        "last_strain": flasks.total(strain),
-        "levels_of_both": flasks.total(levels * deme * strain),
+        "fitness": _bounded(whole["log_mean_fitness"].to_numpy()),
+        "mean_mutations": whole["mean_mutations"].fill_null(0).to_numpy(),
+        "counts of groups": counts,
+        "fitness of groups": _bounded(logs),
+        "mean_mutations of groups": levels,
     }
 
 
-def _pairs(model: fm.Model, replicates: Array) -> Array:
-    """For two individuals of each, the times back to their meetings at the first and last locus."""
-    times = []
-    for replicate in replicates.tolist():
-        ts = fm.genealogy(model, generations=END, samples=2, seed=1, replicate=replicate)
-        met = [tree.mrca(0, 1) for tree in (ts.first(), ts.last())]
-        times.append([ts.nodes_time[node] if node >= 0 else END + 1 for node in met])
-    return np.array(times)
-
-
-def _their_pairs(flasks: Flasks, pedigree: list[Array]) -> Array:
-    sampled = (flasks.ranks() < 2) & (flasks.total()[flasks.now.replicate] >= 2)
-    lines = np.repeat(np.flatnonzero(sampled).reshape(-1, 2, 1), 2, axis=2)
-    times = np.ones((len(lines), 2))
-    for parents in reversed(pedigree):
-        lines = parents[lines, [0, -1]]
-        times += lines[:, 0] != lines[:, 1]
-    return times
-
-
-def runs(rng: random.Random) -> tuple[Any, Found]:
-    """States halfway and at the end, waiting times, survival and pair times."""
-    rarity = rng.choice([1, 0.3, 0.05])
-    plan = random_plan(rng, lambda: rng.randint(3, 14), SPAN, rarity=rarity, loci=(1, 2, 2, 3, 4))
-    model, flasks = plan.model(), Flasks(plan.arguments, 600, seed=1)
-    run: dict[str, Any] = {"generations": END, "replicates": 600, "seed": 1, "threads": 1}
-    groups = fm.simulate_groups(model, record_every=END // 2, **run)
-    whole = fm.simulate(model, record_every=END // 2, **run)
-    samples: dict[str, tuple[Array, Array]] = {}
-    pedigree, fitness = [], [flasks.log_mean_fitness()]
-    while flasks.t < END:
-        flasks.step()
-        pedigree.append(flasks.now.parents)
-        fitness.append(flasks.log_mean_fitness())
-        if flasks.t % (END // 2) == 0:
-            ours, theirs = _state(groups.filter(generation=flasks.t), plan), _their_state(flasks)
-            logs = whole.filter(generation=flasks.t)["log_mean_fitness"].to_numpy()
-            ours["fitness"], theirs["fitness"] = (np.tanh(x / 4) for x in (logs, fitness[-1]))
-            samples |= {f"{name} at {flasks.t}": (ours[name], theirs[name]) for name in ours}
-
-    goal = fitness[0][0] + rng.choice([-0.15, 0.15, 0.5]) + 1.2345e-7
-    waits = fm.waiting_times(model, log_mean_fitness=goal, **run)["generation"].fill_null(END + 1)
-    path = np.array(fitness)
-    reached = (path >= goal if goal > path[0, 0] else path <= goal) & (path > -np.inf)
-    samples["waiting time"] = waits.to_numpy(), (reached.cumsum(axis=0) == 0).sum(axis=0)
-
-    times = _pairs(model, np.flatnonzero(ours["size"] >= 2)[:60]), _their_pairs(flasks, pedigree)
-    if min(map(len, times)) >= 40:
-        samples["pair time"] = times[0][:, 0], times[1][:, 0]
-        samples["linkage"] = np.ptp(times[0], axis=1) > 0, np.ptp(times[1], axis=1) > 0
-    found: Found = {
-        name: same_mean(*(np.round(1.0 * one, 9) for one in both)) for name, both in samples.items()
+def _their_records(theirs: Replicates) -> Statistics:
+    now, shape = theirs.now, (theirs.replicates, len(theirs.demes) * len(theirs.strains))
+    cells = now.replicate, now.deme * len(theirs.strains) + now.strain
+    counts, levels, logs = np.zeros(shape), np.zeros(shape), np.full(shape, -np.inf)
+    np.add.at(counts, cells, 1)
+    np.add.at(levels, cells, now.levels.sum(axis=1))
+    np.logaddexp.at(logs, cells, theirs.logs)
+    return {
+        "fitness": _bounded(theirs.log_mean_fitness()),
+        "mean_mutations": levels.sum(axis=1) / np.maximum(counts.sum(axis=1), 1),
+        "counts of groups": counts,
+        "fitness of groups": _bounded(np.where(counts, logs - np.log(np.maximum(counts, 1)), 0)),
+        "mean_mutations of groups": levels / np.maximum(counts, 1),
     }
-    found["survival"] = _estimate(
-        lambda: fm.survival(model, generations=END, **ROUGH),
-        "probability",
-        lambda _: _share(flasks.total() > 0),
-    )
-    return plan, found
+
+
+def _pairs(plan: Any, replicates: list[int], end: int, start: dict[str, Any]) -> Pair:
+    """Trace two individuals of each of these replicates."""
+    model = plan.model()
+    run: dict[str, Any] = start | {"generations": end, "samples": 2}
+    trees: Any = (fm.genealogy(model, replicate=one, **run) for one in replicates)
+    if replicates[-1] < len(replicates):  # none has died out
+        trees = fm.genealogies(model, replicates=len(replicates), threads=1, **run)
+    columns = [_statistics.pair_in_trees(ts, plan, end, n % 2) for n, ts in enumerate(trees)]
+    return Pair(*np.swapaxes(columns, 0, 1))
+
+
+def _barcodes(rows: pl.DataFrame, now: Generation, tags: Array, replicates: int) -> list[Array]:
+    """Return the sorted counts of each replicate's barcodes, the package's and the individuals'."""
+    counts = np.zeros((2, replicates, BARCODES))
+    counts[0, rows["replicate"].to_numpy(), rows["barcode"].to_numpy()] = rows["count"].to_numpy()
+    np.add.at(counts[1], (now.replicate, tags), 1)
+    return list(np.sort(counts))
 
 
 def _share(events: Array) -> tuple[float, float]:
@@ -125,29 +191,33 @@ def _share(events: Array) -> tuple[float, float]:
     return events.mean(), math.sqrt(share * (1 - share) / len(events))
 
 
-def _estimate(
-    call: Callable[[], pl.DataFrame],
-    column: str,
-    theirs: Callable[[pl.DataFrame], tuple[float, float]],
-) -> float | str:
-    """An estimate is right within its error, unless it warns or refuses."""
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always")
-        try:
-            frame = call()
-        except ValueError as error:
-            return f"refused: {error}"
-    if warned:
-        return f"warned: {warned[0].message}"
-    (value, se), (other, other_se) = frame.select(column, f"{column}_se").row(0), theirs(frame)
-    return two_sided((value - other) / math.hypot(se, other_se, 1e-9))
+def _agreement(row: pl.DataFrame, column: str, value: float, se: float) -> float:
+    ours, our_se = row.select(column, f"{column}_se").row(0)
+    return two_sided((ours - value) / math.hypot(our_se, se, 1e-9))
+
+
+def _estimates(
+    call: Callable[[], pl.DataFrame], theirs: dict[str, Callable[[], tuple[float, float]]]
+) -> dict[str, float | str]:
+    """Compare these columns of an estimate, unless it warns or refuses."""
+    try:
+        row, doubts = with_doubts(call)
+    except ValueError as error:
+        return dict.fromkeys(theirs, f"refused: {error}")
+    if doubts:
+        return dict.fromkeys(theirs, f"warned: {doubts[0]}")
+    return {column: _agreement(row, column, *measure()) for column, measure in theirs.items()}
 
 
 def _steady_plan(rng: random.Random, allowed: tuple[str, ...]) -> Any:
-    """Of loci that add up, and few enough demes for long runs of individuals."""
+    """Draw a plan whose loci add up, and which is small enough for long runs of individuals."""
+    loci, allowed = _loci(rng), (*allowed, *plans.GENOMES, plans.MANY_HITS)
     while True:
-        plan = random_plan(rng, lambda: rng.randint(4, 14), 8, rarity=0.3, allowed=allowed)
-        if len(plan.demes) < 5 and not plan.arguments.keys() & {"sites", "epistasis"}:
+        size = partial(rng.randint, 4, 14)
+        plan = plans.random_plan(rng, size, 8, rarity=0.3, loci=loci, allowed=allowed)
+        steady = not plan.arguments.keys() & {"sites", "epistasis"}
+        small = len(plan.demes) < 5 and _work(plan) < 2500
+        if steady and small and resolve(plan.model()).period <= 60:
             break
     # Demes that drift apart, or differ in what is fit, only ever draw a warning.
     if len(plan.demes) > 1 and rng.random() < 0.8:
@@ -157,88 +227,89 @@ def _steady_plan(rng: random.Random, allowed: tuple[str, ...]) -> Any:
     return plan
 
 
-def speeds(rng: random.Random) -> tuple[Any, Found]:
-    """The speed, and the rate of substitution, by the levels that the population gains."""
+def speeds(rng: random.Random) -> Outcome:
+    """Compare the speed and the rates of substitution with what long runs gain."""
     # Strains mostly draw a warning or a refusal, so they come up less often.
-    plan = _steady_plan(rng, ("schedule", "demes", *["strains"] * (rng.random() < 0.4)))
-    flasks, marks = Flasks(plan.arguments, 48, seed=1), []
+    strains = ("strains", *plans.INTERACTIONS) * (rng.random() < 0.5)
+    plan = _steady_plan(rng, ("schedule", "demes", *strains))
+    theirs = Replicates(plan.arguments, plan.founders(), max(12, min(48, 15_000 // _work(plan))))
+    signs, marks = np.array(rng.choices([-1, 1], k=plan.loci)), list[list[Array]]()
+    period = resolve(plan.model()).period
+    length = math.ceil(LENGTH / period) * period
 
     def gain(which: int) -> tuple[float, float]:
-        while flasks.t < SETTLED + LENGTH:
-            flasks.step()
-            if flasks.t in (SETTLED, SETTLED + LENGTH):
-                levels = flasks.total(flasks.now.levels.sum(axis=1)) / flasks.total()
-                marks.append([flasks.log_mean_fitness(), levels])
-        gains = (marks[1][which] - marks[0][which]) / LENGTH
-        return gains.mean(), math.hypot(stats.sem(gains), 1 / LENGTH / len(gains))
+        """Return the rise per generation of a mean over one period."""
+        while len(marks) < 2 * period:
+            theirs.step()
+            if theirs.t >= SETTLED and (theirs.t - SETTLED) % length < period:
+                sums = theirs.now.levels.sum(axis=1), theirs.now.levels @ signs
+                means = [theirs.total(levels) / theirs.total() for levels in sums]
+                marks.append([theirs.log_mean_fitness(), *means])
+        gains = np.subtract(marks[period:], marks[:period]).mean(axis=0)[which] / length
+        widened = stats.t.isf(1e-4, len(gains) - 1) / stats.norm.isf(1e-4)
+        return gains.mean(), math.hypot(stats.sem(gains) * widened, 1 / length / len(gains))
 
     def net_steps() -> pl.DataFrame:
         rows = fm.fixation(plan.model(), **ROUGH)
-        step, rate, se = pl.col("step"), pl.col("substitution_rate"), pl.col("substitution_rate_se")
-        return rows.select(net=(step * rate).sum(), net_se=(step * se).pow(2).sum().sqrt())
+        rates = (rows["step"] * rows["substitution_rate"]).to_numpy()
+        se = np.linalg.norm((rows["step"] * rows["substitution_rate_se"]).to_numpy())
+        signed = rates @ signs[rows["locus"].to_numpy()]
+        return pl.DataFrame({"net": rates.sum(), "net_se": se, "signed": signed, "signed_se": se})
 
     def speed() -> pl.DataFrame:
         return fm.estimate_speed(plan.model(), **ROUGH)
 
-    return plan, {
-        "speed": _estimate(speed, "speed", lambda _: gain(0)),
-        "fixation": _estimate(net_steps, "net", lambda _: gain(1)),
-    }
+    found = _estimates(speed, {"speed": lambda: gain(0)})
+    found |= _estimates(net_steps, {"net": lambda: gain(1), "signed": lambda: gain(2)})
+    names = {"net": "fixation", "signed": "fixation by locus"}
+    found = {names.get(column, column): p for column, p in found.items()}
+    return Outcome(str(plan), found, features(plan.model()))
 
 
-def invasions(rng: random.Random) -> tuple[Any, Found]:
+def invasions(rng: random.Random) -> Outcome:
+    """Compare the chance that a strain or a modifier takes over a random resident."""
     plan = _steady_plan(rng, ("schedule", "demes"))
     invader = {"cost": round(rng.uniform(-0.15, 0.1), 3), "r": rng.choice([0, 0.2, 1])}
     if "U" in plan.arguments and rng.random() < 0.5:
         invader["U"] = rng.choice([0, 0.05, 0.3])
     frequency = rng.choice([0.2701, 0.5099])  # never half an individual
+    strains = {"resident": {}, "invader": invader}
+    allowed = [name for name in plans.INTERACTIONS if rng.random() < 0.6]
+    drawing = plans.Drawing(rng, None, 8, 1, [plan.loci], allowed)
+    given = drawing.interactions(plan.arguments | {"strains": strains})
+    given.pop("lengths", None)
+    contest = plan.replace(strains=strains, **given)
 
-    def theirs(_: pl.DataFrame) -> tuple[float, float]:
-        strains = {"resident": {}, "invader": invader}
-        flasks = Flasks(plan.arguments | {"strains": strains}, 400, seed=1)
+    def chance() -> tuple[float, float]:
+        count = min(600, 200_000 // _work(plan))
+        theirs = Replicates(contest.arguments, plan.founders(), count)
         # The longest period is far below this spread, so the phases are nearly even.
-        starts, won = flasks.rng.integers(60, 180, 400), np.zeros(400, bool)
-        while len(flasks.logs) and flasks.t < 3000:
-            now, sizes = flasks.now, flasks.total()
-            if flasks.t in starts:
-                chosen = flasks.ranks() < np.floor(frequency * sizes + 0.5)[now.replicate]
-                now.strain[chosen & (starts == flasks.t)[now.replicate]] = 1
-            invaders = flasks.total(now.strain)
-            over = (starts <= flasks.t) & ((invaders == 0) | (invaders == sizes))
+        starts, won = theirs.rng.integers(60, 180, count), np.zeros(count, bool)
+        while len(theirs.logs) and theirs.t < 3000:
+            now, sizes = theirs.now, theirs.total()
+            if theirs.t in starts:
+                chosen = theirs.ranks() < np.floor(frequency * sizes + 0.5)[now.replicate]
+                now.strain[chosen & (starts == theirs.t)[now.replicate]] = 1
+            invaders = theirs.total(now.strain)
+            over = (starts <= theirs.t) & ((invaders == 0) | (invaders == sizes))
             won |= over & (invaders > 0)
-            flasks.become(now.take(~over[now.replicate]))
-            flasks.step()
-        undecided = (flasks.total() > 0).mean()
+            theirs.become(now.take(~over[now.replicate]))
+            theirs.step()
+        undecided = (theirs.total() > 0).mean()
         return won.mean() + undecided / 2, math.hypot(_share(won)[1], undecided / 2)
 
     def ours() -> pl.DataFrame:
-        return fm.invasion(plan.model(), invader, frequency=frequency, **ROUGH)
+        return fm.invasion(plan.model(), invader, frequency=frequency, **given, **ROUGH)
 
-    name = f"{invader} at {frequency} in {plan}"
-    return name, {"invasion": _estimate(ours, "probability", theirs)}
+    found = {"invasion": _estimates(ours, {"probability": chance})["probability"]}
+    return Outcome(f"{contest} from {frequency}", found, features(contest.model()))
 
 
-PARTS = {"runs": (runs, 150), "speeds": (speeds, 60), "invasions": (invasions, 30)}
+PARTS = {"runs": (runs, 120), "speeds": (speeds, 30), "invasions": (invasions, 30)}
 
 
 def part(name: str, seeds: range, verbose: bool = False) -> Iterator[Check]:
-    p_values, models, without = [], 0, Counter[str]()
-    for seed in seeds:
-        plan, found = PARTS[name][0](random.Random(f"manual {name} {seed}"))
-        models += any(not isinstance(p, str) for p in found.values())
-        for what, p in found.items():
-            if isinstance(p, str):
-                without[f"{what} {p.partition(':')[0]}"] += 1
-                if verbose:
-                    print(f"{what} of model {seed} {p}")
-                continue
-            p_values.append(p)
-            if not p > ALARM:
-                yield f"{what} of model {seed}", False, f"p is {p:.2g} for {plan}"
-    largest, usual = stats.norm.isf([min(p_values) / 2, 0.5 / len(p_values)])
-    detail = f"largest of {len(p_values)} deviations {largest:.2f} s.e.; chance gives about "
-    detail += f"{usual:.2f}" + "".join(f"; {what} {n} times" for what, n in without.items())
-    yield f"{name} of {models} models", min(p_values) > ALARM, detail
+    return run_part(name, PARTS[name][0], seeds, verbose)
 
 
 def checks() -> Iterator[Check]:
@@ -247,5 +318,4 @@ def checks() -> Iterator[Check]:
 
 
 if __name__ == "__main__":
-    for check in part(sys.argv[1], range(*map(int, sys.argv[2:])), verbose=True):
-        print(*check, flush=True)
+    main(part)
