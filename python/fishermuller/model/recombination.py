@@ -60,7 +60,8 @@ def genetic_map(morgans: float | Sequence[float], *, loci: int) -> list[float]:
 
     The loci are shared out in proportion to length, at least one for each chromosome, and stand at
     the centres of equal stretches. Neighbours d Morgans apart have Haldane's fraction,
-    (1 - exp(-2 d)) / 2, and those on different chromosomes have 0.5.
+    (1 - exp(-2 d)) / 2, and those on different chromosomes have 0.5. The shares are rounded by
+    Webster's method: after one each, a locus goes where length / (loci so far + 1/2) is largest.
 
     Args:
         morgans: The length of each chromosome in Morgans (100 cM), or of the only one.
