@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 VERSION: str
 STREAM_VERSION: int
 MAX_CLASSES: int
+MOST_LOCI_IN_CLASSES: int
+MOST_MAPPED_LOCI_IN_CLASSES: int  # with a map or a tract
 MOST_LOCI_WITH_LEAD: int
 MOST_LOCI_WITH_LEVELS: int
 MAX_PLAIN_LOG_SIZE: float
@@ -53,13 +55,6 @@ def simulate(
     limits: Limits,
 ) -> Columns: ...
 def simulate_classes(
-    starts: Sequence[tuple[Model, str, bytes]],
-    replicates: Integers,
-    generations: int,
-    every: int,
-    limits: Limits,
-) -> tuple[NDArray[np.uint64], Integers, Floats, Floats]: ...
-def simulate_grouped_classes(
     starts: Sequence[tuple[Model, str, bytes]],
     replicates: Integers,
     generations: int,

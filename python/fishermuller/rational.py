@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 import polars as pl
 
 from fishermuller import _core
+from fishermuller._core import MOST_LOCI_IN_CLASSES
 from fishermuller._util import checks as check
 from fishermuller._util.memory import memory_budget
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import MAX_STEP
-from fishermuller.simulation.form import MOST_LOCI_IN_CLASSES
 
 Exact: TypeAlias = Fraction | int | str | Decimal
 

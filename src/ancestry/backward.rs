@@ -281,11 +281,9 @@ impl<'a> BackwardPass<'a> {
         let present;
         (self.samples, present) =
             self.samples.split_at(self.samples.partition_point(|one| one.generation < self.now));
-        let strains = self.model.strains();
         for sample in present {
-            let groups =
-                sample.deme.map_or(0..u32::MAX, |deme| deme * strains..(deme + 1) * strains);
-            self.draw_sample(snapshot, snapshot.of_groups(groups), sample.count, control)?;
+            let among = snapshot.of_groups(sample.groups(self.model.strains()));
+            self.draw_sample(snapshot, among, sample.count, control)?;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Follows the barcodes of the founders forwards, and counts and reads them.
 
 use crate::control::{Control, Reservation};
-use crate::ensemble::{Start, run_tasks};
+use crate::ensemble::{Start, one_at_a_time};
 use crate::error::{Result, require};
 use crate::forward::clones::births::Births;
 use crate::forward::clones::{Clones, too_large};
@@ -89,12 +89,10 @@ pub fn track(
             && (1.0..=start.founders.total().to_f64()).contains(&f64::from(*barcodes))
     };
     require(starts.iter().all(fits) && generations.is_sorted(), "the barcodes do not fit the run")?;
-    let mut results: Vec<BarcodeRows> = Vec::new();
-    results.resize_with(starts.len() * replicates.len(), BarcodeRows::default);
-    run_tasks(results.iter_mut().enumerate().collect(), with, |(index, rows), context| {
-        let start = &starts[index / replicates.len()];
-        run(start, replicates[index % replicates.len()], tracking, rows, context)
-    })?;
+    let results =
+        one_at_a_time(starts.len(), replicates, with, |index, replicate, rows, context| {
+            run(&starts[index], replicate, tracking, rows, context)
+        })?;
     Ok(results.into_iter().reduce(BarcodeRows::append).unwrap_or_default())
 }
 

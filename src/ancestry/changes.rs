@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::model::law::{Law, Mutation, Rule, Sites, Step};
-use crate::numeric::Wide;
+use crate::numeric::{Wide, set_bits};
 use crate::random::Weight;
 use std::collections::BTreeMap;
 
@@ -20,12 +20,8 @@ pub fn end_loci(loci: usize, len: usize, last: bool) -> Loci {
 
 /// The loci in a set, in rising order.
 #[inline]
-pub fn each_locus(mut loci: Loci) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let locus = (loci != 0).then(|| loci.trailing_zeros() as usize);
-        loci &= loci.wrapping_sub(1);
-        locus
-    })
+pub fn each_locus(loci: Loci) -> impl Iterator<Item = usize> {
+    set_bits(loci.into())
 }
 
 /// A number for each change of one locus's level.

@@ -11,8 +11,8 @@ use super::changes::Table;
 use super::lineages::{Lineage, Lineages};
 use crate::control::Control;
 use crate::error::{Result, require};
-use crate::model::Model;
 use crate::model::law::ByLocus;
+use crate::model::{Model, Track};
 use crate::numeric::Wide;
 use crate::random::{Alias, Categorical, Random, Weight};
 use serde::Deserialize;
@@ -29,19 +29,12 @@ enum Kind {
     Poisson,
 }
 
-/// `U` from each of some generations on, of which the first is 0.
-#[derive(Deserialize)]
-struct Rates {
-    changes: Vec<(u64, f64)>,
-    period: Option<u64>,
-}
-
 /// A mutation scheme as `ancestry/hits.py` writes it.
 #[derive(Deserialize)]
 struct Description {
     kind: Kind,
     /// The distinct tracks of `U`, and the index of each group's.
-    rates: Vec<Rates>,
+    rates: Vec<Track<f64>>,
     rate_of: Vec<usize>,
     /// The chance that a hit falls on each locus.
     shares: ByLocus<f64>,
@@ -143,9 +136,7 @@ impl HitScheme {
         let given: Description = serde_json::from_str(text)?;
         let Description { rates, rate_of, shares, effects, effects_of, .. } = &given;
         require(
-            rates
-                .iter()
-                .all(|one| matches!(one.changes[..], [(0, _), ..]) && one.period != Some(0))
+            rates.iter().all(|track| track.is_sound(|&rate| rate >= 0.0))
                 && rate_of.len() == model.groups()
                 && rate_of.iter().all(|&track| track < rates.len())
                 && effects_of.0.iter().all(|&table| table < effects.len()),
@@ -164,9 +155,7 @@ impl HitScheme {
 
     /// `U` for the copies that `group` makes for its offspring in `generation`.
     fn rate(&self, group: u32, generation: u64) -> f64 {
-        let Rates { changes, period } = &self.given.rates[self.given.rate_of[group as usize]];
-        let phase = (generation - 1) % period.unwrap_or(u64::MAX);
-        changes[changes.partition_point(|change| change.0 <= phase) - 1].1
+        *self.given.rates[self.given.rate_of[group as usize]].at(generation - 1)
     }
 
     /// The chance that hits are proposed for a copy.

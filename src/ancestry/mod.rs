@@ -37,7 +37,7 @@ pub use genealogy::{Change, Edge, Genealogy};
 pub use hits::HitScheme;
 
 use crate::control::Reservation;
-use crate::ensemble::{Start, run_tasks};
+use crate::ensemble::{Start, one_at_a_time};
 use crate::error::{Result, require};
 use crate::forward::observation::GroupObservation;
 use crate::model::classes::Classes;
@@ -51,6 +51,7 @@ use crate::workers::{Context, Resources};
 use backward::{BackwardPass, generation_size};
 use changes::Changes;
 use pedigree::Pedigree;
+use std::ops::Range;
 use std::sync::Arc;
 use tracer::Tracer;
 
@@ -63,10 +64,16 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// Whether a generation of these `groups`, so many to a deme, has enough individuals.
+    /// The groups from which it is drawn, if there are so many to a deme.
+    fn groups(&self, strains: u32) -> Range<u32> {
+        self.deme.map_or(0..u32::MAX, |deme| deme * strains..(deme + 1) * strains)
+    }
+
+    /// Whether a generation of these `groups` has enough individuals.
     fn fits(&self, groups: &[GroupObservation], strains: u32) -> bool {
-        let place = |deme: u32| groups.partition_point(|one| one.group / strains < deme);
-        let among = self.deme.map_or(groups, |deme| &groups[place(deme)..place(deme + 1)]);
+        let (own, place) =
+            (self.groups(strains), |at| groups.partition_point(|one| one.group < at));
+        let among = &groups[place(own.start)..place(own.end)];
         Wide::from(self.count as f64) <= among.iter().map(|one| one.count).sum()
     }
 }
@@ -149,16 +156,10 @@ pub fn trace(
         (!start.model.has_clones()).then(changes).transpose()
     };
     let prepared = starts.iter().map(prepare).collect::<Result<Vec<_>>>()?;
-    let mut results: Vec<Traced> = Vec::new();
-    results.resize_with(starts.len() * replicates.len(), Traced::default);
-    let tasks = results.iter_mut().enumerate().collect();
-    run_tasks(tasks, with, |(index, result), context| {
-        let (start, backward_key) = &starts[index / replicates.len()];
-        let changes = &prepared[index / replicates.len()];
-        let hits = schemes[index / replicates.len()].as_ref();
-        let replicate = replicates[index % replicates.len()];
+    one_at_a_time(starts.len(), replicates, with, |index, replicate, result, context| {
+        let ((start, backward_key), hits) = (&starts[index], schemes[index].as_ref());
         let backward = Random::new(*backward_key, replicate);
-        let Some(changes) = changes else {
+        let Some(changes) = &prepared[index] else {
             let with_levels = plan.samples.iter().filter(|_| !plan.only_counts);
             let tape = Cohorts::new(with_levels.map(|sample| sample.generation).collect());
             let (history, samples) = run(start, replicate, tape, plan, result, context)?;
@@ -183,8 +184,7 @@ pub fn trace(
         })?;
         result.keep(tracer.finish(context.control)?, start.model.loci(), plan);
         Ok(())
-    })?;
-    Ok(results)
+    })
 }
 
 /// The forward run. Also returns the samples that the population had the individuals for.

@@ -7,7 +7,7 @@ use super::bounds::ParentTable;
 use super::changes::{Changes, Loci, all_loci, each_locus};
 use super::crossover::Crossovers;
 use super::cuts::Cuts;
-use super::query::Query;
+use super::query::Selected;
 use super::two_parent::Couples;
 use crate::control::Control;
 use crate::error::{Result, require};
@@ -87,19 +87,14 @@ pub trait Parentage {
 
 /// The parents in one group.
 pub struct Parents<W> {
-    law: Arc<Law>,
-    changes: Arc<Changes>,
+    selected: Selected<W>,
     fitness: Memo<fn(f64) -> W, W>,
-    /// Each class's count times its fitness, and one over their sum.
-    weights: Vec<W>,
-    per_total: W,
     /// The first `known` are those of this generation, and the rest keep their memory.
     donors: Vec<Donors<W>>,
     known: usize,
     table: ParentTable,
     crossovers: Crossovers<W>,
     cuts: Cuts,
-    isa: Isa,
     /// If strains interbreed, the share of offspring that have one parent. The others are then left
     /// to the caller.
     pub clonal: Option<W>,
@@ -117,17 +112,13 @@ pub struct Parents<W> {
 impl<W: Weight> Parents<W> {
     pub fn new(law: Arc<Law>, changes: Arc<Changes>, isa: Isa) -> Self {
         Self {
-            law,
-            changes,
+            selected: Selected { law, changes, weights: Vec::new(), per_total: W::ONE, isa },
             fitness: Memo::new(512, W::exp),
-            weights: Vec::new(),
-            per_total: W::ONE,
             donors: Vec::new(),
             known: 0,
             table: ParentTable::default(),
             crossovers: Crossovers::default(),
             cuts: Cuts::default(),
-            isa,
             clonal: None,
             same: None,
             copied: W::ZERO,
@@ -140,23 +131,23 @@ impl<W: Weight> Parents<W> {
     }
 
     pub fn law(&self) -> &Arc<Law> {
-        &self.law
+        &self.selected.law
     }
 
     pub fn set_law(&mut self, law: Arc<Law>, changes: Arc<Changes>) {
-        (self.law, self.changes) = (law, changes);
+        (self.selected.law, self.selected.changes) = (law, changes);
     }
 
     /// Turns to the parents in `snapshot`.
     pub fn select(&mut self, snapshot: Snapshot, gains: &[f64]) {
         let mut total = W::ZERO;
-        self.weights.clear();
-        self.weights.extend(gains.iter().zip(snapshot.counts).map(|(&gain, &count)| {
+        self.selected.weights.clear();
+        self.selected.weights.extend(gains.iter().zip(snapshot.counts).map(|(&gain, &count)| {
             let weight = W::of(count) * self.fitness.at(gain);
             total = total + weight;
             weight
         }));
-        self.per_total = W::ONE / total;
+        self.selected.per_total = W::ONE / total;
         self.known = 0;
         self.table.forget();
     }
@@ -169,11 +160,13 @@ impl<W: Weight> Parents<W> {
         child: &[i64],
         control: &mut Control,
     ) -> Result<W> {
-        let asexual = self.clonal.unwrap_or(W::from(1.0 - self.law.r)) * self.per_total;
+        let asexual =
+            self.clonal.unwrap_or(W::from(1.0 - self.selected.law.r)) * self.selected.per_total;
         let whole = all_loci(snapshot.loci);
         self.same = snapshot.find(child);
         self.copied = self.same.map_or(W::ZERO, |same| {
-            asexual * (self.weights[same] * self.changes.chance(whole, child, child))
+            asexual
+                * (self.selected.weights[same] * self.selected.changes.chance(whole, child, child))
         });
         self.find_mutants(snapshot, child);
         self.mutated = asexual * self.mutants.total();
@@ -189,8 +182,9 @@ impl<W: Weight> Parents<W> {
         control: &mut Control,
     ) -> Result<W> {
         self.recombined = W::ZERO;
-        if self.law.r > 0.0 && self.clonal.is_none() {
-            self.recombined = W::from(self.law.r) * self.recombinants(snapshot, child, control)?;
+        if self.selected.law.r > 0.0 && self.clonal.is_none() {
+            self.recombined =
+                W::from(self.selected.law.r) * self.recombinants(snapshot, child, control)?;
         }
         Ok(self.mutated + self.recombined)
     }
@@ -200,32 +194,23 @@ impl<W: Weight> Parents<W> {
         if self.clonal.is_some() {
             return Some(self.mutated);
         }
-        if self.law.rule == Rule::Communal || snapshot.len() < WORTH_BOUNDING {
+        if self.selected.law.rule == Rule::Communal || snapshot.len() < WORTH_BOUNDING {
             return None;
         }
         // Two parents of its own class can make the child. Beside that, what floats miss is
         // nothing.
         let least = self.copied.to_f64().powi(2) / 2.0;
-        if self.law.r * least < 1e-280 {
+        if self.selected.law.r * least < 1e-280 {
             return None;
         }
-        let Self { law, changes, weights, per_total, table, isa, .. } = self;
-        let query = Query {
-            rule: &law.rule,
-            changes,
-            snapshot,
-            weights,
-            per_total: *per_total,
-            child,
-            isa: *isa,
-        };
-        Some(self.mutated + W::from(law.r * table.bound(&query)))
+        let bound = self.table.bound(&self.selected.query(snapshot, child));
+        Some(self.mutated + W::from(self.selected.law.r * bound))
     }
 
     fn find_mutants(&mut self, snapshot: Snapshot, child: &[i64]) {
         /// Looking one class up costs about as much as passing over so many.
         const LOOKUP_COST: usize = 8;
-        let Self { changes, weights, mutants, same, .. } = self;
+        let Self { selected: Selected { changes, weights, .. }, mutants, same, .. } = self;
         let whole = all_loci(snapshot.loci);
         mutants.clear();
         let mut add = |class: usize| {
@@ -254,29 +239,10 @@ impl<W: Weight> Parents<W> {
         child: &[i64],
         control: &mut Control,
     ) -> Result<W> {
-        if self.law.rule != Rule::Communal {
-            let Self {
-                law,
-                changes,
-                weights,
-                per_total,
-                couples,
-                crossovers,
-                cuts,
-                table,
-                isa,
-                ..
-            } = self;
-            let query = Query {
-                rule: &law.rule,
-                changes,
-                snapshot,
-                weights,
-                per_total: *per_total,
-                child,
-                isa: *isa,
-            };
-            return match law.rule {
+        if self.selected.law.rule != Rule::Communal {
+            let Self { selected, couples, crossovers, cuts, table, .. } = self;
+            let query = selected.query(snapshot, child);
+            return match query.rule {
                 _ if Cuts::suit(&query) => Ok(W::from(cuts.weigh(table, &query))),
                 Rule::Crossover => {
                     control.tick(0, snapshot.levels.len() as u64)?;
@@ -289,7 +255,7 @@ impl<W: Weight> Parents<W> {
         for (locus, &level) in child.iter().enumerate() {
             let index = self.find_donors(snapshot, locus, level);
             self.donors_by_locus[locus] = index;
-            share = share * (self.donors[index].classes.total() * self.per_total);
+            share = share * (self.donors[index].classes.total() * self.selected.per_total);
         }
         Ok(share)
     }
@@ -306,10 +272,13 @@ impl<W: Weight> Parents<W> {
         donors.locus = locus;
         donors.level = level;
         donors.classes.clear();
-        let (down, up) = self.changes.reach[locus];
-        for (class, (levels, &weight)) in snapshot.classes().zip(&self.weights).enumerate() {
+        let (down, up) = self.selected.changes.reach[locus];
+        for (class, (levels, &weight)) in snapshot.classes().zip(&self.selected.weights).enumerate()
+        {
             if (down..=up).contains(&(level - levels[locus])) {
-                donors.classes.add(class, weight * self.changes.at(locus, levels[locus], level));
+                donors
+                    .classes
+                    .add(class, weight * self.selected.changes.at(locus, levels[locus], level));
             }
         }
         self.known += 1;
@@ -332,27 +301,17 @@ impl<W: Weight> Parents<W> {
             sources.push((self.mutants.draw(random), carried));
             return Ok(true);
         }
-        if self.law.rule == Rule::Communal {
+        if self.selected.law.rule == Rule::Communal {
             for locus in each_locus(carried) {
                 let donors = &self.donors[self.donors_by_locus[locus]];
                 sources.push((donors.classes.draw(random), 1 << locus));
             }
             return Ok(true);
         }
-        let Self {
-            law, changes, weights, per_total, couples, crossovers, cuts, table, isa, ..
-        } = self;
-        let query = Query {
-            rule: &law.rule,
-            changes,
-            snapshot,
-            weights,
-            per_total: *per_total,
-            child,
-            isa: *isa,
-        };
+        let Self { selected, couples, crossovers, cuts, table, .. } = self;
+        let query = selected.query(snapshot, child);
         control.tick(0, snapshot.levels.len() as u64)?;
-        let proposal = match law.rule {
+        let proposal = match query.rule {
             _ if Cuts::suit(&query) => cuts.propose(table, &query, random),
             Rule::Crossover => Some(crossovers.draw(&query, random)),
             _ => couples.propose(&query, random),

@@ -175,8 +175,7 @@ impl<'a> Pedigree<'a> {
         ((self.samples, present), known, strains) =
             (self.samples.split_at(first), self.lines.len(), self.model.strains());
         for sample in present {
-            let groups =
-                sample.deme.map_or(0..u32::MAX, |deme| deme * strains..(deme + 1) * strains);
+            let groups = sample.groups(strains);
             let mut counter = Counter { births: &cohort.births, next: 0 };
             let clones = Categorical::of(cohort.of_groups(groups).map(|clone| {
                 let count = counter.count(clone);

@@ -25,6 +25,7 @@ impl From<Error> for PyErr {
 
 #[pymodule(name = "_core")]
 mod core_module {
+    use crate::model::law::{Law, Recombination};
     use crate::numeric::simd::Isa;
     use pyo3::prelude::*;
 
@@ -36,8 +37,8 @@ mod core_module {
     use super::population::{PyModel, PyPopulation};
     #[pymodule_export]
     use super::running::{
-        contests, draw, fates, resume, resume_groups, simulate, simulate_classes,
-        simulate_grouped_classes, simulate_groups, waiting_times,
+        contests, draw, fates, resume, resume_groups, simulate, simulate_classes, simulate_groups,
+        waiting_times,
     };
     #[pymodule_export]
     use super::starts::spell_out;
@@ -52,6 +53,10 @@ mod core_module {
     const MAX_CLASSES: usize = crate::control::MAX_CLASSES;
     #[pymodule_export]
     const MAX_PLAIN_LOG_SIZE: f64 = crate::numeric::MAX_PLAIN_LOG_SIZE;
+    #[pymodule_export]
+    const MOST_LOCI_IN_CLASSES: usize = Law::MAX_LOCI;
+    #[pymodule_export]
+    const MOST_MAPPED_LOCI_IN_CLASSES: usize = Recombination::MOST_LISTED_LOCI;
     #[pymodule_export]
     const MOST_LOCI_WITH_LEAD: usize = crate::ensemble::MOST_LOCI_WITH_LEAD;
     #[pymodule_export]

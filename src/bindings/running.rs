@@ -13,9 +13,7 @@ use pyo3::prelude::*;
 use std::collections::BTreeMap;
 
 type PyColumns<'py> = (Array<'py, f64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
-type PyCensus<'py> = (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'py, f64>);
-
-type PyGroupedCensus<'py> =
+type PyCensus<'py> =
     (Array<'py, u64>, Array<'py, i64>, Array<'py, f64>, Array<'py, f64>, Array<'py, i64>);
 type Named<'py> = BTreeMap<&'static str, Array<'py, f64>>;
 type Intervals<'py> = Vec<(PyRefMut<'py, PyPopulation>, u64, u64)>;
@@ -102,7 +100,7 @@ pub fn resume_groups<'py>(
     Ok(named(py, record_on(py, intervals, limits)?))
 }
 
-/// The number of classes in each recorded generation, and then the columns of `classes`.
+/// The number of classes in each recorded generation, the columns of `classes`, and their groups.
 #[pyfunction]
 pub fn simulate_classes<'py>(
     py: Python<'py>,
@@ -112,21 +110,6 @@ pub fn simulate_classes<'py>(
     every: u64,
     limits: Limits,
 ) -> PyResult<PyCensus<'py>> {
-    let (lengths, levels, counts, log_frequencies, _) =
-        simulate_grouped_classes(py, starts, replicates, generations, every, limits)?;
-    Ok((lengths, levels, counts, log_frequencies))
-}
-
-/// Returns the columns of `simulate_classes`, and then the group of each class.
-#[pyfunction]
-pub fn simulate_grouped_classes<'py>(
-    py: Python<'py>,
-    starts: Starts<'py>,
-    replicates: Replicates<'py>,
-    generations: u64,
-    every: u64,
-    limits: Limits,
-) -> PyResult<PyGroupedCensus<'py>> {
     let (starts, replicates) = (read(py, starts)?, bytemuck::cast_slice(replicates.as_slice()?));
     let interval = Interval { end: generations, every };
     let mut all = Census::default();

@@ -90,7 +90,7 @@ fn at_once(models: usize, replicates: usize, threads: usize) -> usize {
 
 /// Calls `run` on no more threads than `tasks` can use, with a queue of them that all share. If one
 /// is `divisible`, threads that find no task of their own help with its generations.
-pub fn share_tasks<T: Send>(
+fn share_tasks<T: Send>(
     tasks: Vec<T>,
     divisible: bool,
     with: Resources,
@@ -104,13 +104,20 @@ pub fn share_tasks<T: Send>(
     })
 }
 
-/// Works through `tasks` one at a time on each thread.
-pub fn run_tasks<T: Send>(
-    tasks: Vec<T>,
+/// Lets `run` fill in a result for every replicate of so many `starts`, and returns them in that
+/// order. It is given the start's index and the replicate.
+pub fn one_at_a_time<T: Default + Send>(
+    starts: usize,
+    replicates: &[u64],
     with: Resources,
-    run: impl Fn(T, &mut Context) -> Result<()> + Sync,
-) -> Result<()> {
-    share_tasks(tasks, false, with, |mut tasks, context| {
-        Iterator::try_for_each(&mut tasks, |task| run(task, context))
-    })
+    run: impl Fn(usize, u64, &mut T, &mut Context) -> Result<()> + Sync,
+) -> Result<Vec<T>> {
+    let mut results = Vec::from_iter((0..starts * replicates.len()).map(|_| T::default()));
+    let each = (0..starts).flat_map(|start| replicates.iter().map(move |&one| (start, one)));
+    share_tasks(each.zip(&mut results).collect(), false, with, |mut tasks, context| {
+        Iterator::try_for_each(&mut tasks, |((start, one), result)| {
+            run(start, one, result, context)
+        })
+    })?;
+    Ok(results)
 }

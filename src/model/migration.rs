@@ -60,8 +60,10 @@ pub struct Routes {
     /// For each deme, the pools that it feeds, and those that it draws from with their rates.
     pub feeds: Vec<Vec<u32>>,
     pub inlets: Vec<Vec<(u32, f64)>>,
-    /// `None` if the rates have no such form, or are too small for plain floats to carry.
+    /// `None` if the rates have no such form.
     pub mixing: Option<Mixing>,
+    /// Whether no rate is too small for plain floats to carry.
+    pub moderate: bool,
 }
 
 /// The remainder of 1 after `shares`. Ten tenths leave nothing, however they round.
@@ -86,7 +88,7 @@ impl Routes {
             outlets.iter().for_each(|&(deme, rate)| inlets[deme as usize].push((index, rate)));
         }
         let moderate = inlets.iter().flatten().all(|&(_, rate)| rate >= 1e-100);
-        Self { stays, pools, feeds, inlets, mixing: mixing.filter(|_| moderate) }
+        Self { stays, pools, feeds, inlets, mixing, moderate }
     }
 }
 

@@ -12,6 +12,7 @@ pub use epoch::Epoch;
 pub use migration::Mixing;
 pub use payoffs::Payoffs;
 pub use timeline::Cycle;
+pub use track::Track;
 
 use crate::error::Result;
 use crate::numeric::Wide;
@@ -20,7 +21,6 @@ use law::{Curve, Law, Mutation, Recombination, Setting};
 use migration::Routes;
 use std::sync::{Arc, OnceLock};
 use timeline::{LawIndices, Part, Timeline, values};
-use track::Track;
 
 /// The values of migration whose routes are kept for all replicates.
 const ROUTES_KEPT: usize = 32;

@@ -15,3 +15,16 @@ mod wide;
 pub use aligned::AlignedWords;
 pub use memo::Memo;
 pub use wide::{MAX_PLAIN_LOG_SIZE, Wide};
+
+/// The places of the ones in `bits`, from the lowest.
+#[inline(always)]
+pub fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let place = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
+            bits &= bits - 1;
+            Some(place)
+        },
+    )
+}

@@ -205,37 +205,28 @@ impl Population {
     /// The occupied classes of all groups end to end, in no fixed order. An infinite population may
     /// have to work them out.
     pub fn classes(&mut self, context: &mut Context) -> Result<Classes> {
-        let budget = &context.control.budget;
         match &mut self.state {
-            State::Unstructured(single) => single.group.classes_within(budget),
+            State::Unstructured(single) => single.group.classes_within(&context.control.budget),
             State::Infinite(infinite) => infinite.classes(context),
-            State::Structured(structured) => {
-                Ok(Classes::concatenated(self.model.loci(), &structured.by_group(budget)?).0)
-            }
-            State::Clones(clones) => {
-                Ok(Classes::concatenated(self.model.loci(), &clones.by_group(budget)?).0)
-            }
-            State::Strains(strains) => {
-                Ok(Classes::concatenated(self.model.loci(), &strains.by_group()).0)
-            }
             State::Extinct(classes) => Ok(classes.clone()),
+            _ => Ok(Classes::concatenated(self.model.loci(), &self.by_group(context)?).0),
+        }
+    }
+
+    /// The classes of each group, viable or not, in lexical order.
+    fn by_group(&mut self, context: &mut Context) -> Result<ClassesByGroup> {
+        match &self.state {
+            State::Structured(structured) => structured.by_group(&context.control.budget),
+            State::Clones(clones) => clones.by_group(&context.control.budget),
+            State::Strains(strains) => Ok(strains.by_group()),
+            _ => Ok([(0, self.classes(context)?.sorted())].into()),
         }
     }
 
     /// The classes by group and then in lexical order, and the group of each. There are none if the
     /// population has died out.
     pub fn census(&mut self, context: &mut Context) -> Result<(Classes, Vec<u32>)> {
-        let by_group = match &self.state {
-            _ if self.is_extinct() => ClassesByGroup::new(),
-            State::Structured(structured) => structured.by_group(&context.control.budget)?,
-            State::Clones(clones) => clones.by_group(&context.control.budget)?,
-            State::Strains(strains) => strains.by_group(),
-            _ => {
-                let classes = self.classes(context)?.sorted();
-                let groups = vec![0; classes.counts.len()];
-                return Ok((classes, groups));
-            }
-        };
+        let by_group = if self.is_extinct() { [].into() } else { self.by_group(context)? };
         Ok(Classes::concatenated(self.model.loci(), &by_group))
     }
 

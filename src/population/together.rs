@@ -4,6 +4,7 @@ use super::Population;
 use crate::control::Control;
 use crate::error::Result;
 use crate::forward::table::{Batch, Lone, Watch, batch};
+use crate::numeric::set_bits;
 use crate::workers::Context;
 
 /// A pause that never comes.
@@ -37,7 +38,7 @@ pub fn run_together<R: Run>(
     let mut lanes = Lanes { jobs: (0..batch.lanes()).map(|_| None).collect(), busy: 0, batch };
     let outcome = lanes.work_through(runs, most, context);
     if outcome.is_err() {
-        for lane in each_lane(lanes.busy) {
+        for lane in set_bits(lanes.busy) {
             // The first error is the one to report.
             let _ = lanes.take_back(lane, context.control);
         }
@@ -83,14 +84,6 @@ struct Lanes<R> {
     busy: u64,
 }
 
-fn each_lane(mut lanes: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lane = (lanes != 0).then(|| lanes.trailing_zeros() as usize)?;
-        lanes &= lanes - 1;
-        Some(lane)
-    })
-}
-
 impl<R: Run> Lanes<R> {
     fn work_through(
         &mut self,
@@ -119,14 +112,14 @@ impl<R: Run> Lanes<R> {
             }
             // With more to come, those that end alone make room for the next.
             let stragglers = if waiting.is_none() { self.batch.stragglers() } else { 0 };
-            for lane in each_lane(stragglers) {
+            for lane in set_bits(stragglers) {
                 self.take_back(lane, context.control)?;
                 self.go_on(lane, NEVER, context)?;
             }
             if self.busy == 0 && !more {
                 return Ok(());
             }
-            for lane in each_lane(if self.busy == 0 { 0 } else { self.batch.run() }) {
+            for lane in set_bits(if self.busy == 0 { 0 } else { self.batch.run() }) {
                 let pause = self.take_back(lane, context.control)?;
                 self.go_on(lane, pause, context)?;
             }

@@ -5,7 +5,7 @@ from itertools import product
 
 from fishermuller.model import Model, effects_of, resolve
 from fishermuller.model.loci import hit_shares, one_if_equal, per_locus
-from fishermuller.model.tracks import Track
+from fishermuller.simulation.timeline import describe_track
 
 
 def describe_hits(model: Model) -> str | None:
@@ -20,14 +20,10 @@ def describe_hits(model: Model) -> str | None:
     tables = {table: place for place, table in enumerate(dict.fromkeys(effects))}
     description = {
         "kind": model.mutation,
-        "rates": [{"changes": _changes(U), "period": U.period} for U in tracks],
+        "rates": [describe_track(U, float) for U in tracks],
         "rate_of": [tracks[U] for U in rates],
         "shares": per_locus(one_if_equal(hit_shares(model)), 1),
         "effects": [list(table.items()) for table in tables],
         "effects_of": [tables[table] for table in effects],
     }
     return json.dumps(description)
-
-
-def _changes(U: Track[float]) -> list[tuple[int, float]]:
-    return [(at, U.values[use]) for at, use in zip(U.at.tolist(), U.use.tolist(), strict=True)]

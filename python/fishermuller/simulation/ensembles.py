@@ -117,18 +117,17 @@ def simulate_classes(
     ensemble = _Ensemble(models, generations, replicates, seed, threads)
     every = parse_record_every(record_every, ensemble.generations)
     rows = rows_per_replicate(ensemble.generations, every)
-    grouped = any(map(has_groups, ensemble.models))
-    engine: Any = _core.simulate_grouped_classes if grouped else _core.simulate_classes
     loci = max(model.loci for model in ensemble.models)
     ensemble.check_rows(rows, loci, "Raise record_every, or ask for fewer replicates.")
-    sizes, levels, counts, log_frequency, *groups = ensemble.run(engine, every, initial, progress)
+    found = ensemble.run(_core.simulate_classes, every, initial, progress)
+    sizes, levels, counts, log_frequency, groups = found
     sizes = sizes.astype(np.int64)
     totals = sizes.reshape(len(ensemble.models), -1).sum(axis=1).tolist()
     blocks = [(m, ensemble.seed, n) for m, n in zip(ensemble.models, totals, strict=True)]
     replicate, generation = (np.repeat(label, sizes) for label in ensemble.labels(every))
     labels = pl.DataFrame({"replicate": replicate, "generation": generation})
     classes = classes_frame(lists_by_block(levels, blocks), counts, log_frequency)
-    names = class_labels(groups[0], blocks) if grouped else []
+    names = class_labels(groups, blocks) if any(map(has_groups, ensemble.models)) else []
     return frame_of_blocks(blocks, [*labels, *classes, *names])
 
 

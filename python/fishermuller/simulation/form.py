@@ -1,11 +1,10 @@
 """Chooses whether the engine counts a model's classes, or keeps its clones."""
 
+from fishermuller._core import MOST_LOCI_IN_CLASSES, MOST_MAPPED_LOCI_IN_CLASSES
 from fishermuller.errors import SizeLimitError
 from fishermuller.model import RECOMBINATION_RULES, Model, brief, has_epistasis, hit_gains, resolve
 from fishermuller.model.recombination import mixing_chance
 
-MOST_LOCI_IN_CLASSES = 32
-MOST_MAPPED_LOCI_IN_CLASSES = 16  # with a map or a tract
 MOST_LOCI_WITH_MODIFIER = 8  # classes go through every split for each strain of mates
 MOST_SIZE_IN_CLONES = 10**299
 # With fewer loci, classes are faster however varied the population is.

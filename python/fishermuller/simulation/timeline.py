@@ -60,13 +60,13 @@ def describe(model: Model, clones: bool | None = None) -> dict[str, Any]:
     if model.strains:
         description["strains"] = [writer.strain(own) for own in model.strains.values()]
     if model.migration and any((migration := resolve(model).migration).values):
-        description["migration"] = _track(migration, writer.migration)
+        description["migration"] = describe_track(migration, writer.migration)
     if model.switching:
         description["switching"] = resolve(model).switching
     if model.strain_locus is not None:
         description["strain_locus"] = model.strain_locus
     if model.payoffs:
-        description["payoffs"] = _track(resolve(model).payoffs, writer.pairs)
+        description["payoffs"] = describe_track(resolve(model).payoffs, writer.pairs)
     return description | writer.lists
 
 
@@ -133,7 +133,7 @@ class _Writer:
         if place == len(tracks):
             # The engine takes a cycle as one value, but only where there is one deme.
             if type(value) is Schedule or (type(value) is Cycle and self._model.demes):
-                tracks.append(_track(Track.of(value), write))
+                tracks.append(describe_track(Track.of(value), write))
             else:
                 tracks.append({"values": [write(value)]})
         return place
@@ -208,7 +208,8 @@ class _Writer:
             )
 
 
-def _track(track: Track[Any], write: Callable[[Any], Any]) -> dict[str, Any]:
+def describe_track(track: Track[Any], write: Callable[[Any], Any]) -> dict[str, Any]:
+    """Describe a track for the engine, with `write` applied to each of its values."""
     values = {"values": [write(value) for value in track.values]}
     if track.constant:
         return values

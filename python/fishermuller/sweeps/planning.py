@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from fishermuller._core import MOST_LOCI_IN_CLASSES
 from fishermuller.model import Model, resolve
-from fishermuller.simulation.form import MOST_LOCI_IN_CLASSES
 from fishermuller.sweeps import spans
 from fishermuller.sweeps.folder import Folder
 from fishermuller.sweeps.manifest import Manifest, Plan, Settings

@@ -6,7 +6,7 @@
 
 use crate::error::{Error, Result, require};
 use crate::model::classes::Classes;
-use crate::numeric::{AlignedWords, Wide};
+use crate::numeric::{AlignedWords, Wide, set_bits};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
@@ -99,13 +99,10 @@ impl Blocks {
     pub fn add_offsets(&self, block: &[u64], levels: &mut [i64]) {
         for (plane, words) in block.chunks_exact(self.words()).enumerate() {
             for (word, &bits) in words.iter().enumerate() {
-                let mut left = bits;
-                while left != 0 {
-                    if let Some(level) = levels.get_mut(64 * word + left.trailing_zeros() as usize)
-                    {
+                for bit in set_bits(bits) {
+                    if let Some(level) = levels.get_mut(64 * word + bit) {
                         *level += 1 << plane;
                     }
-                    left &= left - 1;
                 }
             }
         }

@@ -3,6 +3,7 @@
 //! One pass in vectors decides nearly all. It lists the others without a branch, for later.
 
 use super::{KeyedSampler, Keys, hash, vectors, vectors_mut};
+use crate::numeric::set_bits;
 use crate::numeric::simd::math::fma;
 use crate::numeric::simd::*;
 use crate::random::generator::{uniforms, ziggurat::ZIGGURAT};
@@ -35,12 +36,9 @@ impl KeyedSampler {
         draw_vectors::<S, W>(simd, self);
         for first in (0..vectors).step_by(8) {
             let Some(bytes) = self.hard[first..].first_chunk_mut() else { break };
-            let mut hard = u64::from_le_bytes(std::mem::take(bytes));
-            while hard != 0 {
-                let bit = hard.trailing_zeros() as usize;
+            for bit in set_bits(u64::from_le_bytes(std::mem::take(bytes))) {
                 let (vector, lane) = (first + bit / 8, bit % 8);
                 settle(simd, self, vector * W + lane, keys_of(vector).tick[lane % P]);
-                hard &= hard - 1;
             }
         }
     }

@@ -130,7 +130,7 @@ impl KeyedSampler {
         let left = lanes.select(load(simd, &own) + (size - total), load(simd, &own));
         (0..P).for_each(|lane| cells[at[lane]] = left[lane]);
         let unserved = lanes & top.simd_lt(size * LEAST_SHARE);
-        let accepted = accepts(simd, lanes & !unserved, top, left, (this.bits, exponential));
+        let accepted = accepts::<S>(lanes & !unserved, top, left, (this.bits, exponential));
         Verdict { accepted, unserved }
     }
 
@@ -178,34 +178,14 @@ fn rough_exponential<S: Simd>(bits: NativeBits<S>) -> Native<S> {
 /// Which of `lanes` pass `absorber::accepts`.
 #[inline(always)]
 fn accepts<S: Simd>(
-    simd: S,
     lanes: NativeMask<S>,
     mean: Native<S>,
     count: Native<S>,
     (bits, exponential): (NativeBits<S>, Native<S>),
 ) -> NativeMask<S> {
-    // The cost is the sum of |ln(j / mean)| over the j between the mode and the count. It lies
-    // between the sum of |j - mean| over the larger of the count and the mean, and over the smaller.
-    let mode = mean.floor();
-    let area = (count - mode) * fma(count - mode, all(simd, 0.5), mode - mean + 0.5);
-    let yes = area.simd_lt((exponential - ROUGHNESS) * count.min(mean)) & count.simd_gt(0.0);
-    let no = area.simd_gt((exponential + ROUGHNESS) * count.max(mean)) | count.simd_lt(0.0);
-    let open = (lanes & !(yes | no)).to_bitmask();
-    if open == 0 {
-        return lanes & yes;
-    }
-    let decided = decide::<S>(open, [mean, count], bits);
-    (lanes & yes) | NativeMask::<S>::from_bitmask(simd, decided)
-}
-
-#[cold]
-#[inline(never)]
-fn decide<S: Simd>(open: u64, [means, counts]: [Native<S>; 2], bits: NativeBits<S>) -> u64 {
-    let accepts = |&lane: &usize| {
-        open >> lane & 1 == 1
-            && absorber::accepts(means[lane], counts[lane], -libm::log(uniform(bits[lane])))
-    };
-    (0..Native::<S>::LEN).filter(accepts).map(|lane| 1 << lane).sum()
+    let bounds = [(exponential - ROUGHNESS).max(0.0), exponential + ROUGHNESS];
+    let exact = move |lane: usize| -libm::log(uniform(bits[lane]));
+    absorber::accepts_between::<S, _>(lanes, [mean, count], bounds, exact)
 }
 
 #[cfg(test)]
@@ -235,7 +215,7 @@ mod tests {
             let bits = random.below(u64::MAX);
             let vector = NativeBits::<Fallback>::splat(simd, bits);
             let test = (vector, rough_exponential::<Fallback>(vector));
-            let seen = accepts(simd, every, all(simd, mean), all(simd, count), test);
+            let seen = accepts::<Fallback>(every, all(simd, mean), all(simd, count), test);
             let expected = absorber::accepts(mean, count, -libm::log(uniform(bits)));
             assert_eq!(seen.all_true(), expected, "{mean} {count} {bits}");
         }

@@ -4,6 +4,7 @@
 //! drawn but takes what the others leave, and the whole is accepted with the Poisson probability of
 //! that remainder relative to the mode's (Arratia and DeSalvo's probabilistic divide and conquer).
 
+use crate::numeric::set_bits;
 use crate::numeric::simd::*;
 use std::f64::consts::TAU;
 
@@ -32,29 +33,51 @@ pub fn accepts_lanes<S: Simd>(
     count: Floats<S>,
     uniform: Floats<S>,
 ) -> Mask<S> {
-    // The cost lies between the sum of |j - mean| over the larger of the count and the mean, and
-    // over the smaller. An exponential variate is at least 1 - uniform.
-    let (mode, low) = (mean.floor(), count.min(mean));
-    let area = (count - mode) * ((count - mode + 1.0) * 0.5 + (mode - mean));
-    let surely = area.simd_le((-uniform + 1.0) * low);
+    // An exponential variate is at least 1 - uniform.
+    let surely = area(mean, count).simd_le((-uniform + 1.0) * count.min(mean));
     if surely.all_true() {
         return surely;
     }
     let exponential = -math::ln(simd, uniform);
-    let yes = area.simd_le(exponential * low);
-    let open = !yes & area.simd_le(exponential * count.max(mean));
-    if !open.any_true() {
+    let (lanes, exact) = (Mask::splat(simd, true), move |lane: usize| exponential[lane]);
+    accepts_between(lanes, [mean, count], [exponential; 2], exact)
+}
+
+/// Which of `lanes` accept, if their exponential variates lie between `least`, which is not
+/// negative, and `most`. Where that does not decide, `exact` gives a lane's variate.
+#[inline(always)]
+pub fn accepts_between<S: Simd, V: Vector<S>>(
+    lanes: V::Mask,
+    [mean, count]: [V; 2],
+    [least, most]: [V; 2],
+    exact: impl Fn(usize) -> f64,
+) -> V::Mask {
+    let area = area(mean, count);
+    let yes = lanes & area.simd_le(least * count.min(mean));
+    let open = (lanes & !yes & area.simd_le(most * count.max(mean))).to_bitmask();
+    if open == 0 {
         return yes;
     }
-    let lanes = [mean.to_array(), count.to_array(), exponential.to_array()];
-    yes | Mask::from_bitmask(simd, decide(open.to_bitmask(), &lanes))
+    yes | V::Mask::from_bitmask(mean.token(), decide(open, [mean, count], exact))
+}
+
+/// The sum of |j - mean| over the j between the mode and the count. The cost lies between this over
+/// the larger of the count and the mean, and this over the smaller.
+#[inline(always)]
+fn area<S: Simd, V: Vector<S>>(mean: V, count: V) -> V {
+    let mode = mean.floor();
+    (count - mode) * ((count - mode) * 0.5 + (mode - mean + 0.5))
 }
 
 #[cold]
-fn decide(open: u64, [means, counts, exponentials]: &[[f64; LANES]; 3]) -> u64 {
-    let lanes = (0..LANES).filter(|lane| open >> lane & 1 == 1);
-    lanes
-        .map(|lane| u64::from(accepts(means[lane], counts[lane], exponentials[lane])) << lane)
+#[inline(never)]
+fn decide<S: Simd, V: Vector<S>>(
+    open: u64,
+    [mean, count]: [V; 2],
+    exact: impl Fn(usize) -> f64,
+) -> u64 {
+    set_bits(open)
+        .map(|lane| u64::from(accepts(mean[lane], count[lane], exact(lane))) << lane)
         .sum()
 }
 

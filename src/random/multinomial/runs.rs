@@ -4,6 +4,7 @@
 //! few, and go one by one.
 
 use super::kinds::{CERTAIN, Cursor, RARE};
+use crate::numeric::set_bits;
 use crate::numeric::simd::*;
 use crate::random::poisson::LARGE;
 use fearless_simd::{i32x8, i32x16};
@@ -56,10 +57,10 @@ impl Runs {
                 copy(&mut larges.numbers[larges.at..][..len], &means[first..][..len]);
                 larges.at += len;
             });
-            each_bit(small, |cell| {
+            for cell in set_bits(small) {
                 smalls.numbers[smalls.at] = means[cell];
                 smalls.at += 1;
-            });
+            }
             self.kinds.push([small, large, touched]);
         }
         rare
@@ -82,21 +83,19 @@ impl Runs {
                 cells[range.clone()].chunks_mut(VECTORS).zip(&mut kinds)
             {
                 if HUGE {
-                    each_bit(
-                        touched,
-                        #[inline(always)]
-                        |first| clear_uncertain(simd, &mut cells[first / LANES]),
-                    );
+                    for first in set_bits(touched) {
+                        clear_uncertain(simd, &mut cells[first / LANES]);
+                    }
                 } else {
                     for cell in &mut *cells {
                         cell.store(splat(simd, 0.0));
                     }
                 }
                 let counts = flat_mut(cells);
-                each_bit(small, |cell| {
+                for cell in set_bits(small) {
                     counts[cell] = smalls.numbers[smalls.at];
                     smalls.at += 1;
-                });
+                }
                 each_run(large, |first, len| {
                     copy(&mut counts[first..][..len], &larges.numbers[larges.at..][..len]);
                     larges.at += len;
@@ -123,14 +122,6 @@ fn lanes_from<S: Simd>(simd: S, mean: Floats<S>, least: f64) -> u64 {
     let (low, high) = mean.bitcast::<i32x16<S>>().split();
     let upper = low.unzip_high(high);
     upper.simd_gt(i32x8::splat(simd, (least.to_bits() >> 32) as i32 - 1)).to_bitmask()
-}
-
-#[inline(always)]
-fn each_bit(mut bits: u64, mut visit: impl FnMut(usize)) {
-    while bits != 0 {
-        visit(bits.trailing_zeros() as usize);
-        bits &= bits - 1;
-    }
 }
 
 /// Shows `visit` the first bit and the length of each run of ones.

@@ -152,8 +152,7 @@ impl DemeTable {
         epoch.model.demes() > 1
             && law.force_list.is_none()
             && law.largest.finite().is_some_and(|size| size.to_f64() <= LARGEST_SIZE)
-            && (routes.mixing.is_some()
-                || routes.inlets.iter().flatten().all(|one| one.1 >= 1e-100))
+            && routes.moderate
     }
 
     /// Makes a table of `by_group`, if its counts are whole individuals and its `cost` is at most
