@@ -1,6 +1,7 @@
 """Whole generations against the slow model, in every form of the engine."""
 
 import functools
+import json
 import math
 from collections import Counter, defaultdict
 
@@ -149,6 +150,36 @@ def assert_offspring_fit(scheme, initial, replicates):
         chi_square([seen[g] for g in expected], [seen.total() * f for f in expected.values()])
         > ALARM
     )
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"loci": 6, "recombination": "two_parent", "lengths": [1, 0, 1, 1, 0, 1]},
+        {"loci": 7, "recombination": [0.4, 0.01, 0.2, 0.5, 0.03, 0.1], "sites": 2},
+        {"loci": 8, "recombination": [0.3, 0.1, 0.2, 0, 0.4, 0.05, 0.5], "sites": 1},
+    ],
+    ids=repr,
+)
+def test_so_it_is_where_the_splits_of_a_window_share_their_sums(more):
+    scheme = fm.Model(N=1e70, U=0.2, s=(2 * S)[: more["loci"]], r=0.7, **more)
+    parents = [(0, 2, 1, 0, 1, 2, 0, 1), (2, 0, 1, 1, 0, 1, 1, 0), (1, 1, 1, 2, 2, 1, 0, 0)]
+    cut = (tuple(min(n, scheme.sites or 2) for n in levels[: scheme.loci]) for levels in parents)
+    initial = dict(zip(cut, (5 * 10**69, 3 * 10**69, 2 * 10**69), strict=True))
+    with pinned_form("window"):
+        population = fm.Population(scheme, seed=1, initial=initial)
+        population.advance(1)
+    found = {g: math.exp(f) for g, f in counts_of(population, "log_frequency").items()}
+    assert found == pytest.approx(slow_model.offspring(scheme, initial), rel=1e-12, abs=0)
+
+
+def test_a_full_box_of_two_parent_classes_is_held_in_the_window():
+    """A list would go through each class for each split, at a hundred times the cost."""
+    scheme = fm.Model(N=1e9, U=1e-6, s=0.05, r=0.1, loci=8, sites=1, recombination=0.5)
+    population = fm.Population(scheme, seed=1)
+    population.advance(250)
+    assert len(population.classes()) == 2**8
+    assert "window" in json.loads(population.__getstate__()["state"])["form"]
 
 
 @pytest.mark.parametrize("size", [300, 20_000])

@@ -1,5 +1,6 @@
 //! The dense form: a window of cells that follows the wave, which is fast for few loci.
 
+mod couples;
 mod exchange;
 mod fitness;
 mod interbreeding;
@@ -25,6 +26,7 @@ use crate::model::classes::{Bounds, Classes};
 use crate::model::law::{Law, Mutation};
 use crate::numeric::simd::*;
 use crate::random::multinomial::{Absorber, Sampler};
+use couples::Couples;
 use fitness::Weights;
 use marginals::Marginals;
 use sites::Neighbours;
@@ -47,6 +49,7 @@ pub struct Window {
     marginals: Marginals,
     /// Those three for small shapes that were used before. A window serves one law.
     cache: Vec<(Shape, Weights, Tables, Marginals)>,
+    couples: Couples,
     sampler: Sampler,
     /// With the shape, this decides which random numbers a class gets, so it is saved too.
     pub absorber: Absorber,
@@ -122,7 +125,8 @@ impl Window {
 
     /// About how many terms a generation adds up in each cell.
     pub fn additions_per_cell(law: &Law) -> u64 {
-        law.steps() as u64 + 8 * law.two_parent_splits().unwrap_or(0)
+        let splits = law.two_parent_splits().unwrap_or(0);
+        law.steps() as u64 + if Couples::suit(law) { 16 + 2 * splits } else { 8 * splits }
     }
 
     /// The class updates that a generation counts for each cell.
@@ -156,7 +160,11 @@ impl Window {
             _ => 0.0,
         };
         let rows: f64 = shape.outer().iter().map(|&extent| extent as f64).product();
-        cells * if wide { 16.0 } else { 8.0 } + queues * shape.volume() + neighbours * rows
+        let couples = if Couples::suit(law) && !wide { Couples::bytes(shape) } else { 0.0 };
+        cells * if wide { 16.0 } else { 8.0 }
+            + queues * shape.volume()
+            + neighbours * rows
+            + couples
     }
 
     fn padded_len(&self) -> usize {

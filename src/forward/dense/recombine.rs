@@ -1,5 +1,6 @@
 //! Recombination in the window: recombinants follow a product of marginal distributions.
 
+use super::couples::{self, Couples};
 use super::{Shape, Window};
 use crate::model::law::{Law, Rule};
 use crate::numeric::Wide;
@@ -190,9 +191,14 @@ fn mix_two_parents<S: Simd, const WIDE: bool>(
     shares: Shares<S, WIDE>,
 ) {
     window.spare.view_mut::<WIDE>().clear(simd);
-    for split in (0..law.rule.splits(law.loci)).map(|index| law.rule.split(index)) {
-        sum_parts(simd, window, split, shares);
-        join_parts(simd, window, law, split, shares);
+    if !WIDE && Couples::suit(law) {
+        let Shares { inverse, recombinant, .. } = shares;
+        couples::mate(simd, window, law, inverse.mantissa[0], recombinant.mantissa[0]);
+    } else {
+        for split in (0..law.rule.splits(law.loci)).map(|index| law.rule.split(index)) {
+            sum_parts(simd, window, split, shares);
+            join_parts(simd, window, law, split, shares);
+        }
     }
     blend(simd, window, shares);
 }

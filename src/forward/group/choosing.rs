@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::forward::dense::{Shape, Window};
 use crate::forward::sparse::List;
 use crate::model::law::Law;
+use crate::numeric::Wide;
 use crate::numeric::simd::*;
 use std::mem::swap;
 use std::sync::Arc;
@@ -182,8 +183,11 @@ pub(super) fn window_cost(law: &Law, shape: &Shape, occupied: usize) -> f64 {
     if shape.volume() > MAX_CLASSES as f64 || Window::check_work(law, shape).is_err() {
         return f64::INFINITY;
     }
-    // Measured in cells of the window: a class in the list costs about 32, and the list itself
-    // 1000.
+    // Measured in cells of the window: a class in the list costs about 32, and the list itself 1000.
+    // With two parents, each recombinant that it makes alone or each bundle of them costs 14.
+    let (occupied, splits) = (occupied as f64, law.two_parent_splits().unwrap_or(0) as f64);
+    let recombinants = law.r * law.largest.finite().map_or(0.0, Wide::to_f64);
+    let bundles = (occupied * occupied.min(splits)).min(recombinants);
     let passes = 1.0 + Window::additions_per_cell(law) as f64 / 16.0;
-    shape.volume() * passes / (32.0 * occupied as f64 + 1000.0)
+    shape.volume() * passes / (32.0 * occupied + 1000.0 + 14.0 * bundles)
 }

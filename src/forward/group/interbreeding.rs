@@ -63,15 +63,17 @@ fn choose_form(groups: &mut [&mut Group], has_room: bool, isa: Isa, budget: &Bud
     }
     let shape = Shape::around(&groups[0].law, all);
     let costs = groups.iter().map(|group| window_cost(&group.law, &shape, occupied / groups.len()));
-    // With two parents a list draws for each split and each strain of mates, which was measured to
-    // cost it so much more.
-    let dearer = if groups[0].law.two_parent_splits().is_some() { 2 * groups.len() } else { 1 };
+    // All mate as the most sexual strain does, but one that fits no window decides for all.
+    let (least, most) = costs.fold((f64::MAX, 0.0), |(low, high), x| (x.min(low), x.max(high)));
+    let cost = if most.is_finite() { least } else { most };
+    // With two parents a list draws for each strain of mates.
+    let dearer = if groups[0].law.two_parent_splits().is_some() { groups.len() } else { 1 };
     let bar = match groups.iter().find(|group| !matches!(group.form, Form::Loose(_))) {
         Some(Group { form: Form::Window, .. }) => INERTIA,
         Some(_) => 1.0 / INERTIA,
         None => 1.0,
     };
-    if costs.fold(0.0, f64::max) > bar * dearer as f64 && make_lists(groups) {
+    if cost > bar * dearer as f64 && make_lists(groups) {
         return Ok(());
     }
     if has_room && shape.volume() >= groups[0].window.len() as f64 {
