@@ -6,28 +6,19 @@ PYTHON must have FFPopSim, and the file a function `seconds(N, U, s, r, fraction
 
 import argparse
 import statistics
-import subprocess
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 from unittest import mock
 
 import fishermuller as fm
+from benchmarks import _peers
+from benchmarks._peers import Case, constants
 from benchmarks._timing import duration, header, in_new_process, ours, rival_in, row, seconds
 from fishermuller.simulation import timeline
 from fishermuller.simulation.form import uses_clones
 
-PEERS = Path(__file__).parent / "peers"
 MAPPED = fm.Model(N=1e4, U=1e-3, s=0.02, r=1, loci=1000, recombination=1e-3)
-
-
-class Case(NamedTuple):
-    model: fm.Model
-    settling: int
-    timed: int
-
 
 CASES = {
     "N = 1e4, one Morgan": Case(MAPPED, 1000, 512),
@@ -52,45 +43,21 @@ def _settled(model: fm.Model, generations: int) -> fm.Population:
     return population
 
 
-def _values(case: Case) -> dict[str, float]:
-    """A peer is slow, so it is timed for fewer generations."""
-    model, settling, timed = case
-    given = (
-        model.N,
-        model.U,
-        model.s,
-        model.r,
-        model.loci,
-        model.recombination,
-        settling,
-        timed // 8,
-    )
-    names = "N", "U", "S", "R", "LOCI", "FRACTION", "SETTLING", "TIMED"
-    return {name: float(str(value)) for name, value in zip(names, given, strict=True)}
-
-
-def _printed(command: list[str]) -> float:
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    return float(done.stdout.split()[-1])
-
-
 def _ffpopsim(python: str, case: Case) -> float:
-    values = _values(case)
-    command = [python, "-I", str(PEERS / "ffpopsim.py"), *map(str, values.values())]
-    return _printed(command) / values["TIMED"]
+    """A peer is slow, so it is timed for fewer generations."""
+    return _peers.ffpopsim(python, case._replace(timed=case.timed // 8))
 
 
 def _slim(program: str, case: Case) -> float:
     """Large populations would take too long to settle. Their short runs flatter it."""
     settling = case.settling if case.model.N == 10**4 else case.settling // 10
-    values = _values(case._replace(settling=settling, timed=case.timed // 2))
-    constants = [word for name, value in values.items() for word in ("-d", f"{name}={value}")]
-    return _printed([program, "-s", "1", *constants, str(PEERS / "genomes.slim")]) / values["TIMED"]
+    return _peers.slim(program, case._replace(settling=settling, timed=case.timed // 16))
 
 
 def _loop(path: str, case: Case) -> float:
-    N, U, s, r, loci, fraction, _, timed = _values(case).values()
-    return rival_in(path)(N, U, s, r, [fraction] * int(loci - 1), int(timed)) / timed
+    N, U, s, r, loci, fraction, *_ = constants(case).values()
+    timed = case.timed // 8
+    return rival_in(path)(N, U, s, r, [fraction] * (loci - 1), timed) / timed
 
 
 def against_peers(peers: dict[str, Callable[[Case], float]]) -> None:
@@ -100,7 +67,7 @@ def against_peers(peers: dict[str, Callable[[Case], float]]) -> None:
         population = _settled(case.model, case.settling)
         mine = statistics.median(_generation(population, case.timed) for _ in range(3))
         ratios.append([peer(case) / mine for peer in peers.values()])
-        row(name, duration(mine / _values(case)["N"]), *(f"{ratio:.1f}" for ratio in ratios[-1]))
+        row(name, duration(mine / constants(case)["N"]), *(f"{ratio:.1f}" for ratio in ratios[-1]))
     means = (statistics.geometric_mean(column) for column in zip(*ratios, strict=True))
     row("geometric mean", "", *(f"{mean:.1f}" for mean in means))
 
@@ -134,7 +101,7 @@ def genealogies() -> None:
         ),
     }
     fm.genealogy(fourteen, generations=1, samples=1)  # imports tskit
-    for name, (model, generations, _) in cases.items():
+    for name, (model, generations, *_) in cases.items():
         trace = partial(fm.genealogy, model, generations=generations, samples=100, seed=1)
         traced = seconds(partial(trace, progress=False))
         row(name, generations, duration(traced), f"{traced / ours(model, generations):.1f}")
