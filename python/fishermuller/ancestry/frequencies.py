@@ -12,11 +12,10 @@ import polars as pl
 
 from fishermuller._util.arrays import Floats, Integers
 from fishermuller._util.fork import require_polars
-from fishermuller._util.memory import memory_budget
+from fishermuller._util.memory import require_room
 from fishermuller.ancestry.founders import FounderClasses
 from fishermuller.ancestry.tree_sequence import Run, read_run
 from fishermuller.ancestry.trees import NONE, OrderedTree, nest, places_by
-from fishermuller.errors import SizeLimitError
 from fishermuller.simulation.limits import MAX_ROWS
 
 if TYPE_CHECKING:
@@ -240,10 +239,7 @@ def _check_intact(ts: Any, run: Run, mutations: Integers) -> None:
 
 def _check_room(mutations: int, generations: int, bytes_per_row: int) -> None:
     rows = mutations * generations
-    memory = memory_budget()
-    if rows > MAX_ROWS or rows * bytes_per_row > memory:
-        raise SizeLimitError(
-            f"the frequencies of {mutations} mutations in {generations} generations take "
-            f"{rows * bytes_per_row / 1e9:.3g} GB of memory; the limit is {memory / 1e9:.3g} GB "
-            f"and {MAX_ROWS:.3g} values. Sample fewer generations or individuals."
-        )
+    job = f"{mutations} mutations in {generations} generations have {rows:.3g} frequencies"
+    require_room(
+        job, rows, bytes_per_row, "Sample fewer generations or individuals.", most=MAX_ROWS
+    )

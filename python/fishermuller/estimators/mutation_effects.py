@@ -14,7 +14,7 @@ from fishermuller.model.fitness_trend import slopes
 from fishermuller.model.kernels import mutation_probability
 from fishermuller.model.loci import effects_per_locus, hit_shares
 from fishermuller.model.long_run import long_run_models
-from fishermuller.model.plain import mapped_gains as mapped_gains
+from fishermuller.model.plain import mapped_gains
 from fishermuller.model.recombination import linkage_blocks
 
 # Stands for the size of a step that kills, or all but: beyond it, selection is no faster.

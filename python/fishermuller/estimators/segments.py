@@ -17,7 +17,7 @@ from fishermuller.model.long_run import (
     has_periodic_fitness,
     long_run_models,
 )
-from fishermuller.simulation.ensembles import recorded_after
+from fishermuller.simulation.ensembles import recorded_after, rows_resumed
 from fishermuller.simulation.initial import InitialState, initial_state
 from fishermuller.simulation.limits import check_finite_width
 from fishermuller.simulation.starts import Start
@@ -166,7 +166,7 @@ def _new_rows(populations: list[_core.Population], end: int, every: int) -> list
     places, stop = [], 0
     for one in populations:
         start = stop + int(not one.generation)  # the engine also records generation 0
-        stop = start + -(-end // every) - one.generation // every
+        stop += rows_resumed(one.generation, end, every)
         places.append(slice(start, stop))
     return places
 

@@ -22,12 +22,12 @@ from fishermuller.estimators.mutation_effects import (
     log_effective_size,
     log_fixations,
     log_harmonic_size,
-    mapped_gains,
     typical,
 )
 from fishermuller.model import Model, resolve, sizes_of
 from fishermuller.model.fitness_trend import is_steady, without_linear_epistasis
 from fishermuller.model.long_run import has_periodic_fitness, laws_of, long_run_models
+from fishermuller.model.plain import mapped_gains
 from fishermuller.theory.travelling_wave import wave_speed
 
 LONGEST = 1e12  # generations; keeps every planned run within the engine's count

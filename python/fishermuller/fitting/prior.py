@@ -27,6 +27,7 @@ from fishermuller.fitting.parameters import (
 from fishermuller.io.experiments.cells import key
 from fishermuller.model import Model
 from fishermuller.model.controls import cheapest_equivalent
+from fishermuller.model.definition import overrider
 from fishermuller.simulation.limits import check_width
 from fishermuller.simulation.timeline import engine_model
 
@@ -226,10 +227,8 @@ def _lacks(model: Model, kind: str) -> str:
         return "a landscape takes the place of s"
     if kind == "U" and not isinstance(model.mutation, str):
         return "a mutation mapping sets the rate"
-    instead = {kind, "landscape"} if kind == "s" else {kind}
-    for group, groups in (("strain", model.strains), ("deme", model.demes)):
-        if isinstance(groups, Mapping) and all(instead & set(own) for own in groups.values()):
-            return f"every {group} has its own {kind}. Leave it out of those that should share it"
+    if group := overrider(model.strains, model.demes, kind):
+        return f"every {group} has its own {kind}. Leave it out of those that should share it"
     return ""
 
 

@@ -11,6 +11,8 @@ from fishermuller.model import Model
 LONGEST_REPEATED_ID = 1000
 FULL_ID = "model_id"
 _TAG_PREFIX = "id-"
+# What `numbered` puts in place of an id
+NUMBER = pl.col("model").cast(pl.String).hash()
 
 
 def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:
@@ -20,7 +22,7 @@ def numbered(frame: pl.LazyFrame) -> tuple[pl.LazyFrame, dict[int, Model]]:
     """
     text = pl.col("model").cast(pl.String)
     longest = frame.select(text.str.len_bytes().max()).collect().item() or 0
-    frame = frame.with_columns(text, _number=text.hash())
+    frame = frame.with_columns(text, _number=NUMBER)
     if longest > LONG_TEXT:  # reading each row's id takes longer than all else, so do it once
         frame = frame.collect().lazy()
     firsts = frame.select("model", "_number").filter(pl.col("_number").is_first_distinct())

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from fishermuller.io.input_frames import as_frame
-from fishermuller.io.model_column import LONGEST_REPEATED_ID, without_tags
+from fishermuller.io.model_column import LONGEST_REPEATED_ID, NUMBER, numbered, without_tags
 from fishermuller.model import Model
 from fishermuller.model.display import argument_text
 from fishermuller.model.dotted_names import ZERO_IF_LEFT_OUT, flattened
@@ -45,13 +45,11 @@ def with_parameters(frame: Frame) -> Frame:
     """
     given: Any = frame
     ids = as_frame(given, ["model"], "frame", "a run or an estimate")
-    text = pl.col("model").cast(pl.String)
-    # Polars would copy each row's id to join on it, and an id may take megabytes.
-    firsts = ids.select(text, key=text.hash()).filter(pl.col("key").is_first_distinct()).collect()
+    _, models = numbered(ids)
     is_polars = isinstance(given, pl.DataFrame | pl.LazyFrame)
     present = given.collect_schema().names() if is_polars else list(given.columns)
-    columns = _columns([Model.from_id(one) for one in firsts["model"]], present)
-    added = [text.hash().replace_strict(firsts["key"], one).alias(one.name) for one in columns]
+    columns = _columns(list(models.values()), present)
+    added = [NUMBER.replace_strict(list(models), one).alias(one.name) for one in columns]
     if is_polars:
         lazy = without_tags(given.lazy()).with_columns(added)
         given = lazy.collect() if isinstance(given, pl.DataFrame) else lazy

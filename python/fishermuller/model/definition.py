@@ -138,8 +138,8 @@ class Model(Fields):
         genome = loci, sites, scheme
         kinds = None if strains is None else parse_strains(strains, *genome)
         places = None if demes is None else parse_demes(demes, *genome)
-        needs_U = U is not None or not _overrider(kinds, places, "U")
-        needs_s = s is not None or not (landscape is not None or _overrider(kinds, places, "s"))
+        needs_U = U is not None or not overrider(kinds, places, "U")
+        needs_s = s is not None or not (landscape is not None or overrider(kinds, places, "s"))
         values = vars(self)
         values.update(
             N=parse_sizes(N, places is not None),
@@ -242,7 +242,7 @@ def _own_values(groups: int | Named | None) -> list[Mapping[str, Any]]:
     return list(groups.values()) if isinstance(groups, Named) else [{}]
 
 
-def _overrider(strains: Named | None, demes: int | Named | None, key: str) -> str | None:
+def overrider(strains: Named | None, demes: int | Named | None, key: str) -> str | None:
     """Return "strain" or "deme" if each of them has its own value in place of the model's."""
     keys = {"s", "landscape"} if key in ("s", "landscape") else {key}
     for kind, groups in (("strain", strains), ("deme", demes)):
@@ -256,7 +256,7 @@ def refuse_overridden(model: Model, names: Iterable[str]) -> None:
     for name in names:
         argument, _, key = name.rpartition(".")
         demes = None if argument else model.demes
-        if not argument.startswith("strains") and (kind := _overrider(model.strains, demes, key)):
+        if not argument.startswith("strains") and (kind := overrider(model.strains, demes, key)):
             raise ValueError(
                 f"{name} would change nothing, since every {kind} has its own. Change theirs, as "
                 f'"{kind}s.NAME.{key}", or leave it out of those that should share it.'

@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Floats, Integers
-from fishermuller._util.memory import memory_budget
-from fishermuller.errors import SizeLimitError
+from fishermuller._util.memory import require_room
 from fishermuller.io.input_frames import REPLICATE, Runs, as_frame
 from fishermuller.model.display import shortened_name
 from fishermuller.plot._rows import (
@@ -68,7 +67,8 @@ def genotypes(frame: Runs, *, threshold: float = 0.05, ax: Axes | None = None) -
         frequency.max(), when=pl.col("generation").filter(frequency == frequency.max()).min()
     )
     kept = peaks.filter(frequency >= threshold)
-    _check_room(len(kept), len(time))
+    job = f"this figure has {len(kept)} classes over {len(time)} generations"
+    require_room(job, len(kept), len(time) * _BYTES_PER_VALUE, "Raise threshold.", most=_MOST_BANDS)
     kept = rows.filter(pl.col("kind").is_first_distinct()).join(kept.lazy(), on="kind").collect()
     named = pl.Series(
         list(map(_name, kept["strain"], kept["mutations"].to_list())), dtype=pl.String
@@ -121,12 +121,3 @@ def _name(strain: str | None, genotype: list[int]) -> str:
     if len(genotype) > _LOCI_LISTED:
         name = f"{{{', '.join(f'{locus}:{n}' for locus, n in enumerate(genotype) if n)}}}"
     return name if strain is None else f"{strain} {name}"
-
-
-def _check_room(bands: int, generations: int) -> None:
-    needed, memory = bands * generations * _BYTES_PER_VALUE, memory_budget()
-    if needed > memory or bands > _MOST_BANDS:
-        raise SizeLimitError(
-            f"{bands} classes in {generations} generations take {needed / 1e9:.3g} GB to draw; the "
-            f"limit is {memory / 1e9:.3g} GB and {_MOST_BANDS} classes. Raise threshold."
-        )

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from fishermuller._util import checks as check
 from fishermuller.io.parameter_columns import differing_values
 from fishermuller.model import Model, Schedule, brief
+from fishermuller.model.definition import overrider
 from fishermuller.model.dotted_names import split_name
 from fishermuller.model.resolved import any_change
 from fishermuller.model.tracks import Track
@@ -69,9 +70,8 @@ def _value(model: Model, x: str) -> Any:
         if not (isinstance(groups, Mapping) and group in groups):
             return None
         return groups[group].get(key, 0.0 if key == "cost" else None)
-    for groups in (model.strains, model.demes):
-        if isinstance(groups, Mapping) and all(x in own for own in groups.values()):
-            return None
+    if overrider(model.strains, model.demes, x):
+        return None
     if x == "U" and not isinstance(model.U, Schedule):
         return any_change(model.mutation, model.U)
     return _IF_LEFT_OUT.get(x) if getattr(model, x) is None else getattr(model, x)

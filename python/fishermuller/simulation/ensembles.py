@@ -285,6 +285,16 @@ def rows_per_replicate(generations: int, every: int) -> int:
     return 1 + -(-generations // every)
 
 
+def rows_before(generation: int, every: int) -> int:
+    """Count the rows that a replicate has behind it when it goes on from that generation."""
+    return generation // every + 1 if generation else 0
+
+
+def rows_resumed(generation: int, end: int, every: int) -> int:
+    """Count the rows that the engine gives as it runs on from that generation to `end`."""
+    return rows_per_replicate(end, every) - rows_before(generation, every)
+
+
 def recorded_after(start: int, end: int, every: int) -> NDArray[np.int64]:
     """List the generations after `start` that get a row: multiples of `every`, and `end`."""
     if end <= start:

@@ -6,28 +6,26 @@ Nothing is keyed by this text, so it may change freely. Random streams are keyed
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 from fishermuller import _core
-from fishermuller._util.memory import memory_budget
-from fishermuller.errors import SizeLimitError
+from fishermuller._util.memory import require_room
 from fishermuller.model import Model, Schedule, Table, Track, features, resolve, tables_per_locus
+from fishermuller.model.groups import DEME_KEYS
 from fishermuller.model.kernels import kernels
 from fishermuller.model.loci import effects_of, hit_shares, one_if_equal, per_locus
 from fishermuller.model.recombination import fractions_of, tract_of
+from fishermuller.model.resolved import deme_overrides
 from fishermuller.simulation.form import check_size_in_clones, uses_clones
 from fishermuller.sizes import Cycle
 
 # The memory that one number, and one step of mutation, take as Python objects, as text and in Rust.
 _BYTES_PER_NUMBER = 100
 _BYTES_PER_STEP = 300
-# Less than this is not worth a look at the budget.
-_FREE_BYTES = 100_000
-
 # `json.dumps` with these options would build an encoder for each model.
 _dumps = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 
@@ -78,6 +76,24 @@ def _rule(model: Model) -> Any:
     return model.recombination if model.loci > 2 else "communal"  # with two, all are the same
 
 
+def describe_effects(model: Model) -> dict[str, Any]:
+    """Return the distinct tables of effects, and each locus's table and share of the hits.
+
+    A list by locus has one entry if all loci agree.
+    """
+    each = per_locus(model.effects or effects_of(model), 1)
+    places = {table: place for place, table in enumerate(dict.fromkeys(each))}
+    return {
+        "effects": [list(table.items()) for table in places],
+        "effects_of": [places[table] for table in each],
+        "shares": _shares(model),
+    }
+
+
+def _shares(model: Model) -> tuple[float, ...]:
+    return per_locus(one_if_equal(hit_shares(model)), 1)
+
+
 class _Writer:
     """Collects a timeline's lists of tracks. Each distinct track is listed once."""
 
@@ -90,17 +106,17 @@ class _Writer:
     def deme(self, own: Mapping[str, Any]) -> dict[str, int]:
         """Return the places of a deme's tracks, given the values that it has of its own."""
         model, place = self._model, self._place
-        U, epistasis = own.get("U", model.U), own.get("epistasis", model.epistasis)
-        s, landscape = model.s, model.landscape
-        if "s" in own or "landscape" in own:  # each takes the place of the other
-            s, landscape = own.get("s"), own.get("landscape")
+        own = deme_overrides(own)
+        N, U, s, r, landscape, epistasis, growth = [
+            own.get(k, getattr(model, k)) for k in DEME_KEYS
+        ]
         if model.strains:
             # What every strain gives for itself, a deme need not have. The first one's stands in.
             first = next(iter(model.strains.values()))
             U, s = first.get("U") if U is None else U, first.get("s") if s is None else s
         places = {
             "mutation": place("mutations", "U", U, self._mutation),
-            "r": place("rs", "r", own.get("r", model.r) if model.loci > 1 else 0.0, float),
+            "r": place("rs", "r", r if model.loci > 1 else 0.0, float),
             "terms": place("terms", "s", s, self._linear)
             if landscape is None
             else place("terms", "landscape", landscape, self._landscape_terms),
@@ -110,8 +126,8 @@ class _Writer:
         elif epistasis is not None or model.demes:
             places["curve"] = place("curves", "epistasis", epistasis, self._epistasis)
         if model.N != "inf":
-            places["size"] = place("sizes", "N", own.get("N", model.N), self._sizes)
-        if (growth := own.get("growth", model.growth)) is not None:
+            places["size"] = place("sizes", "N", N, self._sizes)
+        if growth is not None:
             places["growth"] = place("growths", "growth", growth, float)
         return places
 
@@ -144,9 +160,14 @@ class _Writer:
     def _mutation(self, U: float | None) -> dict[str, Any]:
         model = self._model
         if model.sites is not None:
-            return {"sites": {"rate": U} | self._by_locus(sites=per_locus(model.sites, 1))}
+            lists = {"sites": per_locus(model.sites, 1), "shares": _shares(model)}
+            self._reserve(sum(map(len, lists.values())) * _BYTES_PER_NUMBER)
+            return {"sites": {"rate": U} | lists}
         if self._clones and model.mutation in ("single", "poisson"):
-            return {"hits": {"rate": U, "poisson": model.mutation == "poisson"} | self._hits()}
+            hits = describe_effects(model)
+            numbers = sum(map(len, hits.values())) + 2 * sum(map(len, hits["effects"]))
+            self._reserve(numbers * _BYTES_PER_NUMBER)
+            return {"hits": {"rate": U, "poisson": model.mutation == "poisson"} | hits}
         # The cut of Poisson hits allows for the largest total size, which the plain model has.
         written = [
             [(step, str(p) if p.adjusted() > -300 else _tiny(p)) for step, p in kernel.items()]
@@ -154,19 +175,6 @@ class _Writer:
         ]
         self._reserve(sum(map(len, written)) * (_BYTES_PER_STEP + 24 * model.loci))
         return {"kernels": written}
-
-    def _hits(self) -> dict[str, Any]:
-        each = per_locus(self._model.effects or effects_of(self._model), 1)
-        places = {table: place for place, table in enumerate(dict.fromkeys(each))}
-        self._reserve(2 * sum(map(len, places)) * _BYTES_PER_NUMBER)
-        tables = [list(table.items()) for table in places]
-        return {"effects": tables} | self._by_locus(effects_of=[places[table] for table in each])
-
-    def _by_locus(self, **lists: Sequence[int]) -> dict[str, Sequence[float]]:
-        """Add the loci's shares of the hits. A list has an entry for each locus, or one for all."""
-        shares = per_locus(one_if_equal(hit_shares(self._model)), 1)
-        self._reserve((len(shares) + sum(map(len, lists.values()))) * _BYTES_PER_NUMBER)
-        return {**lists, "shares": shares}
 
     def _linear(self, s: float | tuple[float, ...]) -> dict[str, Any]:
         self._reserve(self._model.loci * _BYTES_PER_NUMBER)
@@ -200,12 +208,8 @@ class _Writer:
 
     def _reserve(self, more: int) -> None:
         self._bytes += more
-        if self._bytes > _FREE_BYTES and self._bytes > (budget := memory_budget()):
-            raise SizeLimitError(
-                "the distinct values of this model's schedules, demes and strains do not fit in "
-                f"{budget / 1e9:.3g} GB of memory. Round them, so that fewer differ, or raise "
-                "FISHERMULLER_MEMORY_GB."
-            )
+        job = "this model's schedules, demes and strains have too many distinct values"
+        require_room(job, self._bytes, 1, "Round them, so that fewer differ.")
 
 
 def describe_track(track: Track[Any], write: Callable[[Any], Any]) -> dict[str, Any]:

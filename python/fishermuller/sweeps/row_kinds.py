@@ -17,7 +17,7 @@ from fishermuller import _core
 from fishermuller._util import checks as check
 from fishermuller._util.arrays import Integers
 from fishermuller.model import Model, resolve
-from fishermuller.simulation.ensembles import recorded_after
+from fishermuller.simulation.ensembles import rows_resumed
 from fishermuller.simulation.frames import (
     GROUPS,
     RUNS,
@@ -135,10 +135,7 @@ class _Runs(Kind):
     def resume(self, model: Model, legs: Legs, length: int, limits: "_core.Limits") -> Columns:
         if records_every_lead(model):
             return self._shaped(model, _core.resume(legs, limits))
-        counts = [
-            len(recorded_after(one.generation, end, every)) + (not one.generation)
-            for one, end, every in legs
-        ]
+        counts = [rows_resumed(one.generation, end, every) for one, end, every in legs]
         finished = [end == length for _, end, _ in legs]
         return self._with_last_leads(model, _core.resume(legs, limits), counts, finished)
 

@@ -17,7 +17,7 @@ from fishermuller.model import Model
 from fishermuller.parallel.lanes import LANES, suits_lanes
 from fishermuller.parallel.workers import require_stream_version
 from fishermuller.population import Population
-from fishermuller.simulation.ensembles import rows_per_replicate
+from fishermuller.simulation.ensembles import rows_before, rows_resumed
 from fishermuller.simulation.initial import initial_state
 from fishermuller.simulation.timeline import engine_model
 from fishermuller.sweeps.manifest import Settings
@@ -129,9 +129,7 @@ def _in_steps(
     now = began
     while lasts:
         legs = [(populations[p], min(populations[p].generation + step, lasts[p])) for p in lasts]
-        counts = [
-            rows_per_replicate(end, every) - _rows_made(one.generation, every) for one, end in legs
-        ]
+        counts = [rows_resumed(one.generation, end, every) for one, end in legs]
         resumed = [(one._core, end, every) for one, end in legs]
         rows, at = Rows(0, settings.kind.resume(model, resumed, length, limits)), 0
         for place, (_, end), count in zip(list(lasts), legs, counts, strict=True):
@@ -150,15 +148,10 @@ def _in_steps(
         done[one.model] += (one.generation - start) / length if length else 1
     return [
         Outcome(
-            Rows.joined(one.replicate * settings.rows_each + _rows_made(start, every), own),
+            Rows.joined(one.replicate * settings.rows_each + rows_before(start, every), own),
             one.replicate + (one.generation == length),
             None if one.generation == length else one.__getstate__(),
             (now - began) / done[one.model],
         )
         for one, start, own in zip(populations, starts, pieces, strict=True)
     ]
-
-
-def _rows_made(generation: int, every: int) -> int:
-    """Count the rows that a replicate has behind it when it goes on from that generation."""
-    return generation // every + 1 if generation else 0
