@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 MODULE := python/fishermuller/_core.abi3.so
 ENGINE := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 
-.PHONY: run build test lint docs examples figures bench verify wheel rust
+.PHONY: run build test test-rust lint docs examples figures bench verify wheel rust
 # Two pips must not write to one environment, and each step uses every core anyway.
 .NOTPARALLEL:
 
@@ -17,10 +17,12 @@ run: build
 
 build: .venv/engine.stamp
 
-test: .venv/dev.stamp build
-	@$(QUIETLY) "Compiling the Rust tests (under a minute)" cargo test --locked --release --no-run
-	cargo test --locked --release --quiet
+test: .venv/dev.stamp build test-rust
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+test-rust: rust
+	@$(QUIETLY) "Compiling the Rust tests (1 to 2 minutes)" cargo test --locked --release --no-run
+	cargo test --locked --release --quiet
 
 lint: .venv/dev.stamp
 	cargo fmt --check
