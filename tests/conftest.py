@@ -7,10 +7,13 @@ from fishermuller.cli import main
 from helpers.engine import pinned_form
 
 
-def pytest_collection_finish():
+def pytest_configure():
     """The slow twins make millions of tuples, and the collector would go through them all often."""
+    gc.set_threshold(1_000_000)
+
+
+def pytest_collection_finish():
     gc.freeze()
-    gc.set_threshold(100_000)
 
 
 @pytest.fixture(params=["window", "list", None], ids=["window", "list", "chosen"])

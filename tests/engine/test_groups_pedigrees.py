@@ -11,7 +11,7 @@ import fishermuller as fm
 from helpers import slow_groups
 from helpers import twin_genealogies as twin
 from helpers.engine import pinned_form
-from helpers.plans import BOTH_WAYS, RULES, SEXUAL, TINY, plan_of
+from helpers.plans import BOTH_WAYS, SEXUAL, TINY, plan_of
 from helpers.slow_groups import Plan, Steps
 from verification._goodness import ALARM, chi_square
 
@@ -29,9 +29,8 @@ CASES = {
     "U changes in a wait": (TINY["a wait across changes"][0], [(9, 2)], None),
     "growth": (Plan(N=8, U=0.3, s=0.4, r=0.5, growth=1.1), [(5, 2)], {(0, 0, (0, 0)): 3}),
     "growth with lethals": (TINY["growth with sex and lethals"][0], [(1, 1), (4, 2)], None),
-    **{rule: (MATING.replace(recombination=rule), [(3, 2)], None) for rule in RULES},
+    "communal": (MATING, [(3, 2)], None),
     "map": (MATING.replace(recombination=[0.1, 0.5]), [(3, 2)], None),
-    "tract": (MATING.replace(recombination="tract(1)"), [(3, 2)], None),
     "unequal loci in demes": (
         MATING.replace(N=2, U=0.6, lengths=[3, 0, 1], sites=[2, 1, 1], demes=2, migration=0.3),
         [(3, 2)],

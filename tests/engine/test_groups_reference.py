@@ -11,7 +11,8 @@ from helpers.engine import pinned_form
 from verification import groups
 from verification._goodness import ALARM
 
-ROWS = groups.rows("groups.jsonl")
+# Those with demes are in test_deme_table.py.
+ROWS = [row for row in groups.rows("groups.jsonl") if "demes" not in row["model"]]
 WAVE = fm.Model(N=1e5, U=1e-4, s=0.1, r=0.02)
 
 

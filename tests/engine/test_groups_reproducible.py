@@ -145,10 +145,10 @@ def interrupt(population):
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
 def test_a_long_generation_that_is_interrupted_is_undone():
-    wide = {(i, j): 10**47 for i in range(100) for j in range(100)}
-    model = fm.Model(N=10**51, U=0.01, s=0.01, demes=56, migration=1e-6)
-    stopped = fm.Population(model, seed=1, initial=wide)
-    clean = copy.deepcopy(stopped)
+    diagonal = {(i, i): 10**49 for i in range(100)}
+    model = fm.Model(N=10**51, U=0.01, s=0.01, r=0.5, demes=56, migration=1e-6)
+    stopped, clean = (fm.Population(model, seed=1, initial=diagonal) for _ in range(2))
+    stopped.advance(1)  # which leaves 10,000 classes in each deme
     interrupt(stopped)
     clean.advance(stopped.generation + 1)
     stopped.advance(1)

@@ -12,6 +12,13 @@ from helpers.slow_groups import Plan, Steps
 from helpers.twin_runs import as_initial, chain_p_value, gap_without_drift, step_p_values
 from verification._goodness import ALARM
 
+# A scheme acts within a group, so two kinds have every scheme: that with one group, and with all.
+CASES = [
+    (kind, scheme)
+    for kind in KINDS
+    for scheme in (SCHEMES if kind in ("growth", "everything") else ["one locus", "sites", "map"])
+]
+
 
 def forms(plan):
     return ["window", "list", *["table"] * (len(plan.demes) > 1)]
@@ -21,8 +28,7 @@ def length(plan):
     return 4 if plan.loci == 1 else 3
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "scheme"), CASES)
 def test_without_drift_a_run_is_the_recursion(kind, scheme):
     plan = plan_of(kind, scheme, 10**100).replace(**{"demes": 3} if kind == "islands" else {})
     generations = 2 if kind == "everything" and plan.loci > 1 else length(plan)
@@ -109,8 +115,7 @@ def test_each_generation_is_drawn_from_the_one_before(kind, size, rarity):
         assert min(found.values()) > ALARM / 10, (form, found)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "scheme"), CASES)
 def test_so_it_is_among_clones(kind, scheme):
     plan = plan_of(kind, scheme, 1000, 0.2).replace(**{"demes": 3} if kind == "islands" else {})
     with pinned_form("clones"):

@@ -8,6 +8,7 @@ from helpers import twin_genealogies as twin
 from helpers.engine import pinned_form
 from helpers.slow_groups import Plan, Steps
 from helpers.slow_individuals import Individuals
+from helpers.slow_model import at_locus
 from helpers.slow_pedigree import Pedigrees
 from verification._goodness import ALARM, same_distribution, same_mean
 
@@ -48,10 +49,14 @@ SAMPLES = [(END, 2)]
 class Level(int):
     """A locus's level, with the hits that its last copying added."""
 
-    def __new__(cls, before, hits):
-        level = super().__new__(cls, before + sum(hits))
-        level.hits = hits
+    def __new__(cls, before, step):
+        level = super().__new__(cls, before + step)
+        level.hits = [*hits_of(before), step]
         return level
+
+
+def hits_of(level):
+    return getattr(level, "hits", ())
 
 
 class Sequenced(Pedigrees):
@@ -66,9 +71,10 @@ class Sequenced(Pedigrees):
         struck = self.rng.choices(loci, law.lengths, k=count)
         if law.mutation == "double" and 0 < -left < law.U**2:
             struck = loci
-        effects = law.effects if isinstance(law.effects, list) else [law.effects] * law.loci
-        hits = [(locus, self.draw(effects[locus])) for locus in struck]
-        return [Level(genotype[k], [step for at, step in hits if at == k]) for k in loci]
+        levels = list(map(int, genotype))
+        for locus in struck:
+            levels[locus] = Level(levels[locus], self.draw(at_locus(law.effects, locus)))
+        return levels
 
 
 class SequencedIndividuals(Individuals):
@@ -86,7 +92,7 @@ def slow_hits(plan):
                 (t, locus, step)
                 for locus, (ancestors, _) in enumerate(lines)
                 for t, place, *_ in ancestors[:-1]
-                for step in rows[t][place].genotype[locus].hits
+                for step in hits_of(rows[t][place].genotype[locus])
             ]
             for _, lines in individuals.genealogy(rows, SAMPLES)
         ]

@@ -113,7 +113,7 @@ def closed_form(U, s, r, t):
     ("U", "s", "r", "loci", "generations", "recursion"),
     [
         *((1e-6, 0.01, r, loci, 100_000, False) for r, loci in [(0, 1), (0, 2), (0, 32), (1, 2)]),
-        *((0.1, 1, r, 2, 1000, recursion) for r in (0, 1) for recursion in (False, True)),
+        *((0.1, 2.5, r, 2, 400, recursion) for r in (0, 1) for recursion in (False, True)),
         *((1e-6, 0.01, r, 2, 400, True) for r in (0, 1)),
         *((1e-6, 0.01, 0, 1, 5000, recursion) for recursion in (False, True)),
         *((1e-40, -0.5, r, 2, 400, recursion) for r in (0, 1) for recursion in (False, True)),

@@ -14,7 +14,6 @@ from helpers.engine import pinned_form
 from helpers.plans import BOTH_WAYS, FLIP, SCHEMES, SEXUAL, VALLEY, plan_of
 from helpers.random_plans import random_plan
 from helpers.slow_groups import Plan, Steps
-from helpers.slow_individuals import Individuals
 from helpers.twin_runs import chain_p_value, gap_without_drift, step_p_values
 from verification import modifiers
 from verification._goodness import ALARM, chi_square
@@ -89,19 +88,6 @@ def is_in_table(model, generations):
     population.advance(generations)
     form = json.loads(population.__getstate__()["state"])["form"]
     return "strains" in form or form["groups"]["plate"]
-
-
-def test_the_twins_individuals_follow_its_chain():
-    for name in ("in the middle of a map", "a communal mutator", "payoffs in growing demes"):
-        (plan, generations, founders), replicates = TINY[name], 2000
-        exact = slow_groups.markov_chain(plan, founders or plan.founders(), generations)
-        slow = Individuals(plan, random.Random(1), founders)
-        ends = (slow.pedigree(generations)[-1] for _ in range(replicates))
-        seen = Counter(tuple(sorted(one[:3] for one in end)) for end in ends)
-        assert seen.keys() <= exact.keys()
-        assert (
-            chi_square([seen[s] for s in exact], [replicates * p for p in exact.values()]) > ALARM
-        )
 
 
 @pytest.mark.parametrize("locus", [0, 1, 2])

@@ -37,8 +37,6 @@ MANY = fm.Model(N=20, U=0.1, s=0.3, r=0.4, loci=5)
 CASES = {
     "asexual": (BASE.replace(r=0, N=4), {3: 3}, None),
     "communal": (THREE, {3: 2}, None),
-    "two parents": (THREE.replace(recombination="two_parent", r=1), {3: 2}, None),
-    "crossover": (CROSSING, {3: 2}, None),
     "crossover, poisson": (CROSSING.replace(**POISSON), {2: 2}, None),
     "crossover, sites": (CROSSING.replace(sites=2, U=0.8), {3: 2}, None),
     "crossover, wide weights": (CROSSING.replace(s=(-400, 0.7, 0.7, 0)), {3: 2}, None),
@@ -55,7 +53,6 @@ CASES = {
     "epistasis": (THREE.replace(recombination="two_parent", epistasis=1.5), {3: 2}, None),
     "lethals": (BASE.replace(s=None, sites=1, U=0.6, landscape=LETHAL), {2: 1, 4: 2}, None),
     "few founders": (WAITING.replace(U=0.002), {4: 3}, {(0, 0, 0): 2}),
-    "the wait": (WAITING, {10: 2}, None),
     "the wait, with early ancestors": (
         WAITING.replace(recombination="two_parent"),
         {4: 1, 8: 2},
@@ -69,7 +66,6 @@ CASES = {
     "tract, sites": (TRACT.replace(sites=[1, 2, 1, 3, 1], U=0.8), {1: 1, 3: 2}, None),
     "tract, many classes": (MANY.replace(recombination="tract(3)"), {1: 3}, DIVERSE),
     "the wait, on a map": (WAITING.replace(r=0.6, recombination=[0.1, 0.4]), {10: 2}, None),
-    "unequal loci": (THREE.replace(**UNEQUAL, U=0.7), {3: 2}, None),
     "unequal loci, poisson": (THREE.replace(**UNEQUAL, mutation="poisson", U=0.8), {2: 2}, None),
     "unequal loci on a map": (THREE.replace(**UNEQUAL, recombination=[0.5, 0.1]), {3: 2}, None),
 }

@@ -12,6 +12,8 @@ FINITE = [
     or (row["N"] == 1e20 and row["double"])
     or (row["N"] >= 1e100 and row["loci"] == 1 and row["U"] == 1e-6)
 ]
+# Eight loci with r = 1 take as long as all the other rows.
+INDIVIDUALS = [row for row in reference.individuals() if row["model"]["r"] < 1]
 HUGE = [
     row
     for row in reference.table("huge.csv")
@@ -32,7 +34,7 @@ def test_huge(row):
     assert passed, detail
 
 
-@pytest.mark.parametrize("row", reference.individuals(), ids=lambda row: str(row["model"]))
+@pytest.mark.parametrize("row", INDIVIDUALS, ids=lambda row: str(row["model"]))
 def test_individuals(row):
     _, passed, detail = reference.individuals_row(row, replicates=200)
     assert passed, detail

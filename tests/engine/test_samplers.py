@@ -85,7 +85,7 @@ def test_one_generation_has_binomial_mutants(N, U, loci):
     none = math.exp(mean / U * math.log1p(-U)) if model.N < 1e300 else math.exp(-mean)
     assert stats.binomtest(int((mutants == 0).sum()), replicates, none).pvalue > ALARM
     if mean < 1e6:
-        assert mutants == pytest.approx(mutants.round(), abs=1e-6)
+        assert np.abs(mutants - mutants.round()).max() <= 1e-6
 
 
 def test_the_smallest_rate_gives_no_mutants():

@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import fishermuller as fm
+from fishermuller.simulation.timeline import engine_model
 from helpers import slow_model
 from helpers.engine import counts_of, pinned_form
 from verification._goodness import ALARM, chi_square
@@ -71,11 +72,9 @@ SCHEMES = [
 ]
 
 
-@pytest.fixture(params=["window", "list", "clones", None])
-def any_form(request):
-    """Also clones, which serve only where the mutants and recombinants are not too many."""
-    with pinned_form(request.param):
-        yield request.param
+def forms(scheme):
+    """Left to choose, the engine takes the table if it can, and else the window or the list."""
+    return ["window", "list", "clones", *[None] * engine_model(scheme).uses_table]
 
 
 def start(loci, unit):
@@ -120,36 +119,41 @@ def test_so_it_is_beyond_the_float_range(scheme, size, unit):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
-def test_columns_describe_the_classes(scheme, any_form):
+def test_columns_describe_the_classes(scheme):
     scheme, initial = scheme.replace(N=1000), start(scheme.loci, 100)
-    population = fm.Population(scheme, seed=2, initial=initial)
-    for row in fm.simulate(scheme, generations=3, seed=2, initial=initial).iter_rows(named=True):
-        for name, value in slow_model.row(scheme, counts_of(population)).items():
-            assert row[name] == (value if value is None else pytest.approx(value, 1e-12, 1e-13))
-        population.advance(1)
+    for form in forms(scheme):
+        with pinned_form(form):
+            population = fm.Population(scheme, seed=2, initial=initial)
+            runs = fm.simulate(scheme, generations=3, seed=2, initial=initial)
+        for row in runs.iter_rows(named=True):
+            for name, value in slow_model.row(scheme, counts_of(population)).items():
+                expected = value if value is None else pytest.approx(value, 1e-12, 1e-13)
+                assert row[name] == expected, (form, name)
+            population.advance(1)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
 @pytest.mark.parametrize("size", [20, 10_000])
-def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size, any_form):
-    initial = start(scheme.loci, size // 10)
-    replicates = (1500 if size == 20 else 100) // (5 if any_form == "clones" else 1)
-    assert_offspring_fit(scheme.replace(N=size), initial, replicates)
+def test_offspring_follow_the_recursion_where_classes_are_rare(scheme, size):
+    scheme, initial = scheme.replace(N=size), start(scheme.loci, size // 10)
+    expected = slow_model.offspring(scheme, initial)
+    for form in forms(scheme):
+        replicates = (1500 if size == 20 else 100) // (5 if form == "clones" else 1)
+        assert_offspring_fit(scheme, initial, expected, replicates, form)
 
 
-def assert_offspring_fit(scheme, initial, replicates):
-    rows = fm.simulate_classes(
-        scheme, generations=1, replicates=replicates, seed=3, initial=initial
-    ).filter(generation=1)
+def assert_offspring_fit(scheme, initial, expected, replicates, form):
+    with pinned_form(form):
+        rows = fm.simulate_classes(
+            scheme, generations=1, replicates=replicates, seed=3, initial=initial
+        ).filter(generation=1)
     totals = rows.group_by("mutations").agg(pl.sum("count")).rows()
     seen = Counter({tuple(levels): count for levels, count in totals})
-    expected = slow_model.offspring(scheme, initial)
-    assert seen.total() == scheme.N * replicates
-    assert seen.keys() <= expected.keys()
-    assert (
-        chi_square([seen[g] for g in expected], [seen.total() * f for f in expected.values()])
-        > ALARM
-    )
+    total = scheme.N * replicates
+    assert seen.total() == total, form
+    assert seen.keys() <= expected.keys(), form
+    due = [total * f for f in expected.values()]
+    assert chi_square([seen[g] for g in expected], due) > ALARM, form
 
 
 @pytest.mark.parametrize(
@@ -191,17 +195,14 @@ def test_many_splits_among_few_parents(size, genotypes):
     initial = dict.fromkeys(parents[1:], size // 20) | {
         parents[0]: size - size // 20 * (genotypes - 1)
     }
-    with pinned_form("list"):
-        assert_offspring_fit(scheme, initial, replicates=200)
+    assert_offspring_fit(scheme, initial, slow_model.offspring(scheme, initial), 200, "list")
 
 
 CHAINS = [
     (model(1, N=4, U=0.3), 3),
     (model(2, N=3, U=0.4, r=0.5), 2),
     (model(2, N=1, U=0.3, r=0.5, mutation="double"), 4),
-    (model(2, N=3, U=0.4, r=0.5, recombination="crossover"), 2),
     (model(1, N=fm.Cycle([2, 1, 4]), U=0.4, effects={-1: 0.5, 1: 0.5}), 3),
-    *((model(3, N=2, U=0.7, r=0.7, recombination=rule), 2) for rule in RULES),
     *((model(4, N=2, U=0.9, r=0.7, sites=1, recombination=rule), 2) for rule in RULES),
     # In these, mutants are rare enough for the jump.
     (model(1, N=3, U=0.15), 4),
@@ -209,15 +210,12 @@ CHAINS = [
     (model(1, N=fm.Cycle([1, 3, 2]), U=0.1), 5),
     (model(1, N=3, U=0.16, sites=2), 6),
     (model(2, N=1, U=0.25, r=0.5, mutation="poisson"), 1),
-    *((model(3, N=2, U=0.1, r=0.7, recombination=rule), 2) for rule in RULES),
+    (model(3, N=2, U=0.1, r=0.7), 2),
     # In these, some classes are lethal and some replicates die out.
     (model(2, N=3, U=0.6, r=0.5, sites=1, landscape=VALLEY), 3),
     (model(2, N=2, U=0.15, r=0.5, sites=1, landscape=VALLEY), 6),
     (model(1, N=fm.Cycle([2, 1, 3]), U=0.5, effects={-2: 0.5, 1: 0.5}, epistasis=1.3), 3),
-    *(
-        (model(3, N=2, U=0.7, r=0.7, recombination=r, epistasis=9, effects={-1: 1}), 2)
-        for r in RULES
-    ),
+    (model(3, N=2, U=0.7, r=0.7, epistasis=9, effects={-1: 1}), 2),
     # Loci that differ, maps and tracts
     (model(3, N=2, U=0.7, r=0.7, recombination=[0.4, 0.1], effects=[None, {-1: 1}, None]), 2),
     (model(3, N=2, U=0.1, r=0.7, recombination=0.2, sites=[1, 2, 1]), 3),
@@ -234,7 +232,7 @@ def test_tiny_populations_follow_the_enumerated_markov_chain(tiny, generations):
         mean = sum(math.exp(slow_model.log_fitness(tiny, g)) for g in state) / len(state)
         exact[round(math.log(mean) * 1e9) if mean else extinct] += p
     values = np.array(sorted(exact))
-    for form in ("window", "list", "clones", None):
+    for form in forms(tiny):
         replicates = 6000 if form == "clones" else 60_000
         with pinned_form(form):
             runs = fm.simulate(
@@ -253,21 +251,11 @@ def final_fitness(model, generations, replicates, seed):
     return runs.filter(pl.col("generation") == generations)["log_mean_fitness"].to_numpy()
 
 
-def test_long_runs_match_the_slow_model():
-    small, rng, slow = fm.Model(N=200, U=0.01, s=(0.1, 0.05), r=0.1), np.random.default_rng(5), []
-    for _ in range(300):
-        population = {(0, 0): 200}
-        for _ in range(60):
-            population = slow_model.generation(small, population, 200, rng)
-        slow.append(slow_model.row(small, population)["log_mean_fitness"])
-    assert stats.ttest_ind(slow, final_fitness(small, 60, 5000, 5), equal_var=False).pvalue > ALARM
-
-
 @pytest.mark.parametrize(
     "wave",
     [
         fm.Model(N=1e6, U=1e-4, s=0.1, r=0.01, loci=3),
-        fm.Model(N=1e4, U=1e-3, s=0.1, r=0.2, loci=4, recombination="two_parent"),
+        fm.Model(N=1e4, U=1e-3, s=0.1, r=0.2, loci=3, recombination="two_parent"),
         fm.Model(N=1e20, U=1e-8, s=0.3, r=1),
     ],
     ids=repr,

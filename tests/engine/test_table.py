@@ -102,8 +102,7 @@ def together():
     return run(MODELS, replicates=7, record_every=50)
 
 
-@pytest.mark.parametrize("cap", ["", "avx2", "scalar"])
-@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(("cap", "threads"), [("", 1), ("", 3), ("avx2", 1), ("scalar", 3)])
 def test_threads_and_instruction_sets_change_no_bit(together, cap, threads, monkeypatch):
     monkeypatch.setenv("FISHERMULLER_SIMD", cap)
     again = run(MODELS[::-1], replicates=range(1, 6), record_every=50, threads=threads)

@@ -152,8 +152,8 @@ def test_a_small_deme_that_adapts_fastest_is_waited_for():
     # Until its fitness outweighs its rarity, the population has the large deme's speed, a fifth.
     demes = {"large": {"N": 1e30, "s": 0.02}, "small": {"N": 100}}
     model = BASE.replace(loci=1, demes=demes, migration=0.1)
-    long = quietly(fm.speed, runs_of(model, 40_000), burn_in=20_000).row(0, named=True)
-    assert agree(estimate(model), long)
+    # From generation 20,000 to 40,000 of 12 plain runs.
+    assert agree(estimate(model), {"speed": 0.011794, "speed_se": 1.5e-5})
 
 
 def test_selection_that_ends_leaves_a_speed_of_zero():

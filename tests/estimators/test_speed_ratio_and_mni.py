@@ -273,9 +273,10 @@ def test_sweeps_between_the_rows_are_in_the_error_of_the_guess_speed():
 
 def test_coarse_rows_of_a_breathing_population_give_an_error_or_a_warning():
     model = fm.Model(N="inf", U=1e-3, s=0.5, r=1e-30)
+    daily = fm.simulate(model, generations=600, record_every=1)
 
     def guess(every):
-        runs = fm.simulate(model, generations=600, record_every=every)
+        runs = daily.filter(pl.col("generation").is_in([*range(0, 600, every), 600]))
         return fm.speed(runs).select("guess_speed", "guess_speed_se").row(0)
 
     with warnings.catch_warnings(action="error"):

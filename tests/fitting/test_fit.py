@@ -58,7 +58,8 @@ def test_the_same_mean_with_less_scatter_gives_smaller_steps():
     data = measured(populations=32)  # the scatter of eight often leaves s too open to tell
     mean = pl.col("log_fitness").mean().over("generation")
     smoothed = data.with_columns(log_fitness=mean + (pl.col("log_fitness") - mean) / 3)
-    rough, smooth = (quiet_fit(one).samples["s"] for one in (data, smoothed))
+    rough = quiet_fit(data).samples["s"]
+    smooth = quiet_fit(smoothed, max_work=2e7).samples["s"]  # no work would make the model fit
     assert smooth.median() < rough.quantile(0.025)
 
 

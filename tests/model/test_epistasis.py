@@ -29,7 +29,7 @@ def final(model, generations, **arguments):
 
 def additive(gains):
     genotypes = itertools.product((0, 1), repeat=len(gains))
-    return {genotype: float(np.dot(genotype, gains)) for genotype in genotypes}
+    return {genotype: sum(itertools.compress(gains, genotype)) for genotype in genotypes}
 
 
 GAINS = (0.05, -0.02, 0.11, 0.07)

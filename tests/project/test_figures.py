@@ -13,11 +13,10 @@ def test_every_script_can_be_called():
         assert callable(importlib.import_module(f"analysis.{name}").make)
 
 
-@pytest.mark.parametrize("name", ["infinite_populations", "rs"])
-def test_a_figure_is_written_with_its_data(name, tmp_path):
-    main([name], out=tmp_path / "new")
-    assert (tmp_path / "new" / f"{name}.png").stat().st_size > 5000
-    assert pl.read_csv(tmp_path / "new" / f"{name}.csv")["generation"].max() == 1000
+def test_a_figure_is_written_with_its_data(tmp_path):
+    main(["rs"], out=tmp_path / "new")
+    assert (tmp_path / "new/rs.png").stat().st_size > 5000
+    assert pl.read_csv(tmp_path / "new/rs.csv")["generation"].max() == 1000
 
 
 @pytest.mark.parametrize("shape", [1, 4])

@@ -45,13 +45,14 @@ def wait_for_checkpoint(process, tmp_path):
         time.sleep(0.002)
 
 
-def test_two_unseeded_shards_at_once_equal_one_run(start, tmp_path):
-    shards = [start("generations = 1e4, replicates = 9", f"--shard={i}/2") for i in range(2)]
+def test_two_unseeded_shards_at_once_equal_one_run_and_need_no_dask(start, tmp_path):
+    run, hidden = "generations = 1e4, replicates = 9", "import sys; sys.modules['dask'] = None"
+    shards = [start(run, f"--shard={i}/2", before=hidden) for i in range(2)]
     assert [shard.wait(120) for shard in shards] == [0, 0]
     assert_whole(tmp_path)
 
 
-def test_a_killed_run_resumes(start, tmp_path):
+def test_a_killed_run_resumes(start, cli, tmp_path):
     run = "generations = 2e5, replicates = 2"
     slow = "from fishermuller.sweeps import scheduling; scheduling.MAX_TASK_SECONDS = 0"
     process = start(run, before=slow)
@@ -61,7 +62,7 @@ def test_a_killed_run_resumes(start, tmp_path):
     (tmp_path / "out/scratch/.0123.tmp").write_bytes(b"PAR1")  # as a kill during a write leaves
     with pytest.raises(ValueError, match="incomplete"):
         fm.load(tmp_path / "out")
-    assert start(run).wait(120) == 0
+    assert cli("sweep study.toml --out out")[0] == 0
     assert_whole(tmp_path)
     assert not [*tmp_path.rglob("*.tmp"), *tmp_path.rglob("*.checkpoint")]
 
@@ -83,7 +84,7 @@ def test_ctrl_c_ends_tasks_that_would_run_for_an_hour(start, tmp_path):
     assert "Traceback" not in process.stderr.read()
 
 
-def test_a_write_that_the_system_refuses(start, tmp_path):
+def test_a_write_that_the_system_refuses(start, cli, tmp_path):
     assert start("generations = 1e3, replicates = 1").wait(120) == 0
     before = {part: part.read_bytes() for part in tmp_path.rglob("*.parquet")}
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
@@ -91,12 +92,5 @@ def test_a_write_that_the_system_refuses(start, tmp_path):
     assert process.wait(120) == 2
     assert "File too large. The finished parts are intact" in process.stderr.read()
     assert {part: part.read_bytes() for part in tmp_path.rglob("*.parquet")} == before
-    assert start("generations = 1e3, replicates = 9").wait(120) == 0
+    assert cli("sweep study.toml --out out")[0] == 0
     assert_whole(tmp_path)
-
-
-def test_dask_is_imported_only_when_used(start):
-    process = start(
-        "generations = 1, replicates = 1", before="import sys; sys.modules['dask'] = None"
-    )
-    assert process.wait(120) == 0

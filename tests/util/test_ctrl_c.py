@@ -1,10 +1,9 @@
-"""Ctrl-C ends a call at once. Each case has an interpreter of its own."""
+"""Ctrl-C ends a call at once. The calls are made in an interpreter of their own."""
 
 import itertools
 import signal
+import threading
 import time
-
-import pytest
 
 from helpers.processes import python
 
@@ -15,16 +14,15 @@ ENDLESS = [
 ]
 CHANGES = ["", "N=1e6, loci=12, U=1e-3, recombination='two_parent'"]
 CLONES = "N=1e4, loci=300, U=0.1, r=1, effects={-70: 0.5, 9: 0.5}, recombination=0.01"
+CASES = [*itertools.product(ENDLESS, CHANGES), (ENDLESS[-1], CLONES)]
 
-
-@pytest.mark.parametrize(
-    ("endless", "changes"), [*itertools.product(ENDLESS, CHANGES), (ENDLESS[-1], CLONES)]
-)
-def test_ctrl_c_ends_a_run_and_the_next_call_works(endless, changes):
-    code = f"""
+START = """
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
-model = model.replace({changes})
+base = model
+"""
+CALL = """
+model = base.replace({changes})
 population = fm.Population(model, seed=1)
 try:
     print("started", flush=True)
@@ -35,11 +33,19 @@ except KeyboardInterrupt:
     population.advance(1)
     print(again.classes().equals(population.classes()), len(fm.simulate(model, generations=3)))
 """
-    with python(code) as child:
+
+
+def test_ctrl_c_ends_a_run_and_the_next_call_works():
+    calls = [CALL.format(endless=endless, changes=changes) for endless, changes in CASES]
+    with python(START + "".join(calls)) as child:
+        watchdog = threading.Timer(120, child.kill)  # a call that does not end prints no more
+        watchdog.start()
         try:
-            assert child.stdout.readline() == "started\n"
-            time.sleep(0.2)
-            child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=60)[0] == "True 4\n"
+            for case in CASES:
+                assert child.stdout.readline() == "started\n", case
+                time.sleep(0.2)
+                child.send_signal(signal.SIGINT)
+                assert child.stdout.readline() == "True 4\n", case
         finally:
+            watchdog.cancel()
             child.kill()
