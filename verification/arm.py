@@ -3,11 +3,15 @@
 Python, NumPy and Polars are those for aarch64 too. It needs Debian 12 on x86-64, and the network.
 """
 
+import json
 import re
 import shutil
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 
+import fishermuller as fm
 from verification import Check, _aarch64
 from verification._commands import CHECKOUT, last_line, run
 
@@ -29,16 +33,24 @@ def _python(*arguments: str) -> str:
     return run(*command, PYTHONPATH=path, FISHERMULLER_SIMD="")
 
 
+def _seeded_runs() -> Iterator[Check]:
+    script = "-m", "helpers.varied_runs"
+    path = f"{Path(fm.__file__).parent.parent}:{CHECKOUT / 'tests'}"
+    ours, theirs = run(sys.executable, *script, PYTHONPATH=path), _python(*script)
+    same = defaultdict(list)
+    for (kind, one), (_, other) in zip(json.loads(ours), json.loads(theirs), strict=True):
+        same[kind].append(one == other)
+    for kind, own in same.items():
+        yield f"the bits of x86-64, for {kind}", all(own), f"{sum(own)} of {len(own)} runs"
+
+
 def checks() -> Iterator[Check]:
     _aarch64.prepare()
     _build_package()
     simd = _python("-c", "import fishermuller as fm; print(fm.build_info()['simd'])").strip()
     yield "the engine chooses NEON", simd == "neon", simd
 
-    script = "-m", "helpers.varied_runs"
-    ours = run(sys.executable, *script, PYTHONPATH=str(CHECKOUT / "tests")).split()
-    same = sum(a == b for a, b in zip(ours, _python(*script).split(), strict=True))
-    yield "seeded runs have the bits of x86-64", same == len(ours), f"{same} of {len(ours)}"
+    yield from _seeded_runs()
 
     outcome = last_line(_python("-m", "pytest", "-q", "--tb=line", "-pno:cacheprovider", PICKLES))
     yield "pickles from x86-64 open whole and go on", outcome.startswith("1 passed"), outcome
