@@ -18,6 +18,7 @@ import tskit
 
 from verification import Check
 from verification._commands import CHECKOUT, CommandError, install, new_environment, run
+from verification._references import compare
 
 JOBS = [
     "advantage --N 1e9 --U 1e-6 --s 0.01 --r 1 --seed 1 --plot ratio.png --out ratio.json",
@@ -30,6 +31,8 @@ JOBS = [
     "--replicates 6 --seed 1 --out lines.csv",
     "fit lines.csv --population replicate --fitness log_mean_fitness --scale log "
     "--N 1e6 --U 1e-5 --loci 1 --vary s=0.01:0.2 --seed 1 --out posterior.json",
+    "simulate --N 150 --U 0.1 --s 0.08 --r 1 --loci 60 --recombination genetic_map(0.3) "
+    "--generations 120 --record-every 120 --replicates 400 --seed 1 --out genome.json",
 ]
 STUDY = """
 model = {N = 1e6, U = 1e-4, s = 0.01}
@@ -37,6 +40,9 @@ run = {generations = 1e4, replicates = 2}
 """
 # v_s/v_a for the main job, from long runs.
 RATIO = 1.69
+# The genome's mean mutations and their error, from tests/reference/genomes.jsonl. There neighbours
+# recombine with the chance 0.005, as they do on this map.
+MUTATIONS = 52.5682, 0.087
 # What the jobs above put in.
 FREQUENCY = 0.2
 SAMPLES = 11 * 20
@@ -76,10 +82,14 @@ def _use(python: Path, kind: str, place: Path) -> Iterator[Check]:
     passed = abs(mean - S) < 4 * spread < S
     yield f"{kind}, fit", passed, f"s = {mean:.4f} +- {spread:.4f} where it was {S}"
 
+    rows = json.loads((place / "genome.json").read_text())
+    mutations = [row["mean_mutations"] for row in rows if row["generation"]]
+    yield compare(f"{kind}, genome with a map", mutations, *MUTATIONS)
+
 
 def _compile_and_install(python: Path, source: str | Path, target: Path) -> None:
-    """The builds share their compiled dependencies, but an sdist's old dates must not pass for
-    an engine that is already built."""
+    """Install from source, with the dependencies that `target` holds from an earlier build."""
+    # The old dates in an sdist must not pass for an engine that is already built.
     run("cargo", "clean", "--release", "--package", "fishermuller", CARGO_TARGET_DIR=target)
     install(python, source, CARGO_TARGET_DIR=target)
 
