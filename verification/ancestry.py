@@ -9,8 +9,8 @@ import polars as pl
 from scipy import optimize, stats
 
 import fishermuller as fm
-from verification import Check
-from verification._goodness import ALARM
+from verification import EFFORT, Check
+from verification._coverage import coverage, rank
 from verification._references import model_of, rows
 
 SEED = 1
@@ -85,7 +85,7 @@ def interference() -> Iterator[Check]:
         samples = {gap * k: 100 for k in range(6, 46)}
         found = []
         for ts in fm.genealogies(
-            model, generations=max(samples), samples=samples, replicates=40, seed=SEED
+            model, generations=max(samples), samples=samples, replicates=20 * EFFORT, seed=SEED
         ):
             sets = ts.samples().reshape(-1, 100)
             spectra = [
@@ -122,7 +122,7 @@ def speeds() -> Iterator[Check]:
         ("N = 1e9", base.replace(N=1e9), 5.84e-5),
         ("N = 1e8 with exponential effects", spread, 5.744e-4),
     ]:
-        found = speed_by_substitutions(model, 0.02, 5)
+        found = speed_by_substitutions(model, 0.02, 5 * EFFORT)
         yield _near(f"rates times effects at {name}", found, speed, 0.015)
     for model in [
         fm.Model(N=1e5, U=1e-3, s=(0.05, 0.02), r=0.01, effects={-1: 0.7, 1: 0.2, 3: 0.1}),
@@ -130,9 +130,8 @@ def speeds() -> Iterator[Check]:
     ]:
         direct = fm.estimate_speed(model, rel_error=0.005, seed=SEED).row(0, named=True)
         theirs = direct["speed"], direct["speed_se"]
-        yield _compare(
-            f"rates times effects of {model}", speed_by_substitutions(model, 0.02, 16), theirs
-        )
+        ours = speed_by_substitutions(model, 0.03, 16 * EFFORT)
+        yield _compare(f"rates times effects of {model}", ours, theirs)
 
 
 def survival(s: float) -> float:
@@ -142,24 +141,26 @@ def survival(s: float) -> float:
 
 def calibration() -> Iterator[Check]:
     wave = fm.Model(N=1e7, U=1e-4, s=0.1, loci=1)
-    speed = fm.estimate_speed(wave, rel_error=2e-4, seed=SEED)["speed"].item()
+    precision = 5e-4
+    speed = fm.estimate_speed(wave, rel_error=precision, seed=SEED)["speed"].item()
     for model, truth, rel_error in [
         (fm.Model(N=20, U=1e-3, s=0, loci=1), 1 / 20, 0.05),
         (fm.Model(N=1e5, U=1e-10, s=0.1, loci=1), survival(0.1), 0.05),
         (wave, speed / 0.1 / 1e3, 0.01),
     ]:
-        runs = [fm.fixation(model, rel_error=rel_error, seed=seed) for seed in range(150)]
-        values, errors = pl.concat(runs).select("^fixation_probability.*$").to_numpy().T
-        covered = int((abs(values - truth) <= 1.96 * errors).sum())
-        fits = stats.binomtest(covered, len(runs), 0.95).pvalue > 100 * ALARM
-        yield f"95% intervals of fixation of {model}", fits, f"{covered} of {len(runs)} cover"
-        yield _compare(f"fixation of {model}", _mean(values), (truth, 2e-4 * truth))
+        runs = pl.concat(
+            fm.fixation(model, rel_error=rel_error, seed=seed) for seed in range(60 * EFFORT)
+        )
+        ranks = [rank(row, "fixation_probability", truth) for row in runs.iter_rows(named=True)]
+        yield coverage(f"fixation of {model}", ranks)
+        mean = _mean(runs["fixation_probability"].to_numpy())
+        yield _compare(f"fixation of {model}", mean, (truth, precision * truth))
 
 
 def checks() -> Iterator[Check]:
     for row in rows("ancestry.jsonl"):
-        yield from pedigree_row(row, 1000)
-    yield from (marker_row(row, row["replicates"] // 2) for row in rows("markers.jsonl"))
+        yield from pedigree_row(row, 500 * EFFORT)
+    yield from (marker_row(row, 500 * EFFORT) for row in rows("markers.jsonl"))
     yield from interference()
     yield from speeds()
     yield from calibration()

@@ -132,7 +132,7 @@ def _no_workers() -> Check:
 
 
 def _adaptive() -> Check:
-    most = 6
+    most = 3
     make: Any = distributed.LocalCluster  # Dask has no annotations here
     local = {
         "host": "127.0.0.1",

@@ -12,9 +12,9 @@ import numpy as np
 
 import fishermuller as fm
 from fishermuller._util.arrays import Floats
-from verification import Check
+from verification import EFFORT, Check
 
-REPLICATES = 4000
+REPLICATES = 1500 * EFFORT
 SAMPLES = 6  # from each of two demes
 NEUTRAL: dict[str, Any] = {"U": 0, "s": 0, "loci": 1}
 HISTORY = """

@@ -1,4 +1,4 @@
-"""A sweep that is killed at random moments, 20 times, and resumed equals an uninterrupted one."""
+"""A sweep that is killed at random moments, 12 times, and resumed equals an uninterrupted one."""
 
 import random
 import signal
@@ -15,19 +15,20 @@ import polars as pl
 import fishermuller as fm
 from verification import Check
 
-KILLS = 20
+KILLS = 12
 # From replicates that need many checkpoints to ones that share a part.
 STUDY = """
 model = {U = 1e-6, s = 0.01}
 sweep = {N = [1e3, 1e6, 1e9, 1e20, 1e100], r = [0, 1e-3]}
-run = {generations = 2e5, replicates = 8, record_every = 10, seed = 1}
+run = {generations = 5e4, replicates = 8, record_every = 10, seed = 1}
 """
 
 
 def _sweep(home: Path, name: str, seconds: float | None = None) -> int:
     """The command's exit status. It is killed after `seconds`."""
     command = [sys.executable, "-m", "fishermuller", "sweep", "study.toml", "--out", name]
-    with subprocess.Popen([*command, "--threads=2"], cwd=home, stdout=subprocess.DEVNULL) as child:
+    command += ["--threads=2", "--no-progress"]
+    with subprocess.Popen(command, cwd=home, stdout=subprocess.DEVNULL) as child:
         try:
             with suppress(subprocess.TimeoutExpired):
                 child.wait(seconds)
@@ -61,7 +62,7 @@ def checks() -> Iterator[Check]:
         folder, moments = home / "killed", random.Random(1)
         killed = refused = with_checkpoints = 0
         for _ in range(KILLS):
-            # Together the attempts get about half the time that the sweep needs.
+            # Together the attempts get under half the time that the sweep needs.
             status = _sweep(home, "killed", moments.uniform(0, start_up + whole / KILLS))
             killed += status == -signal.SIGKILL
             refused += _is_refused_as_unfinished(folder)

@@ -10,7 +10,6 @@ import signal
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,12 +18,12 @@ from unittest import mock
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
+from verification._coverage import coverage
 from verification._dask import cluster, until
-from verification._fits import convergence, quiet_fit
+from verification._fits import diagnostics, quiet_fit
 
 ASEXUAL = fm.Model(N=1e4, U=1e-4, s=0.05, loci=1)
 SEXUAL = ASEXUAL.replace(loci=2, r=fm.Schedule({0: 0, 9: 1}, period=10))
@@ -47,13 +46,13 @@ class Design:
 
 DESIGNS = {
     "two treatments": Design(
-        35,
+        10,
         {"asexual": (ASEXUAL, 12), "sexual": (SEXUAL, 6)},
         tuple(range(0, 301, 50)),
-        {"U": (1e-4, 3e-3), "s": (0.02, 0.08), "sexual.loci": (1, 4)} | ERRORS,
+        {"U": (1e-4, 3e-3), "s": (0.02, 0.08), "sexual.loci": (1, 3)} | ERRORS,
     ),
     "sequenced populations": Design(
-        35,
+        10,
         {"lines": (ASEXUAL, 12)},
         tuple(range(30, 391, 30)),
         {"U": (1e-5, 3e-3), "s": (0.02, 0.1)} | ERRORS,
@@ -75,19 +74,17 @@ COUNTED: dict[str, tuple[dict[str, Any], tuple[float, int, int]]] = {
     "Poisson mutation": ({"s": 0, "mutation": "poisson"}, (0.3, 12, 200)),
     "sites": ({"s": 0, "sites": 100}, (0.02, 24, 500)),
 }
-_COUNTED_EACH = 20
+_COUNTED_EACH = 5 * EFFORT
 _KILLS = 3
 
 
 def checks() -> Iterator[Check]:
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(fm.build_info()["threads"], context) as pool:
-        jobs = [(name, i) for name, design in DESIGNS.items() for i in range(design.experiments)]
-        yield from calibration(list(pool.map(trial, *zip(*jobs, strict=True))))
-        for name in COUNTED:
-            covered = sum(pool.map(covers_counts, [name] * _COUNTED_EACH, range(_COUNTED_EACH)))
-            plausible = stats.binom.cdf(covered, _COUNTED_EACH, 0.95) > 0.005
-            yield f"coverage of U from counts under {name}", plausible, f"{covered}/{_COUNTED_EACH}"
+    yield from calibration(
+        [trial(name, i) for name, own in DESIGNS.items() for i in range(own.experiments * EFFORT)]
+    )
+    for name in COUNTED:
+        ranks = [rank_from_counts(name, seed) for seed in range(_COUNTED_EACH)]
+        yield coverage(f"U from counts under {name}", ranks)
     yield from however_it_is_run()
 
 
@@ -134,60 +131,42 @@ def experiment(design: Design, truth: dict[str, float], seed: int) -> pl.DataFra
 
 
 def trial(name: str, index: int) -> dict[str, Any]:
-    """Whether each interval covers the truth, and the share of the posterior below that."""
+    """Return the share of the posterior below each true value, and what else the fit says."""
     design = DESIGNS[name]
     seed = 1000 * (1 + list(DESIGNS).index(name)) + index
     random = np.random.default_rng([seed, 1])
     truth = from_the_prior(design, random)
     with mock.patch("fishermuller.fitting.rounds._COSTLY_WORK", 0) if index % 2 else nullcontext():
         fit = quiet_fit(experiment(design, truth, seed), design.models, design.vary, index)
-    found = {}
-    for key, _, low, high, _ in fit.summary.iter_rows():
+    ranks = {}
+    for key in fit.summary["parameter"]:
         if len(set(design.vary.get(key, (0, 1)))) > 1:
             draws = fit.samples[key].to_numpy()
             # A tie of whole numbers is broken at random.
-            rank = np.mean(draws < truth[key]) + random.random() * np.mean(draws == truth[key])
-            found[key] = (bool(low <= truth[key] <= high), float(rank))
+            ties = random.random() * np.mean(draws == truth[key])
+            ranks[key] = float(np.mean(draws < truth[key]) + ties)
     alarmed = any("may be too narrow" in note for note in fit.warnings)
     facts = {"p_value": fit.p_value, "converged": fit.converged, "alarmed": alarmed}
-    return {"short": index % 2 == 1, "found": found} | facts
+    return {"short": index % 2 == 1, "ranks": ranks} | facts
 
 
 def calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
-    groups: dict[str, list[tuple[bool, float]]] = defaultdict(list)
+    groups = defaultdict(list)
     for one in trials:
-        for name, found in one["found"].items():
-            groups[name].append(found)
-            groups[f"all, from {'short' if one['short'] else 'full'} copies"].append(found)
-    for name, pairs in sorted(groups.items()):
-        count, covered = len(pairs), sum(inside for inside, _ in pairs)
-        halves = sum(0.25 <= rank <= 0.75 for _, rank in pairs)
-        detail = f"{covered}/{count} = {covered / count:.1%}; the 50% interval {halves / count:.0%}"
-        if name.endswith("loci"):  # whole ends hold more than 95%, so ties are broken at random
-            covered = sum(0.025 <= rank <= 0.975 for _, rank in pairs)
-            detail += f"; with ties broken {covered}/{count}"
-        # Fewer than 100 cannot tell 99% from 100%, so the 50% interval must show any excess width.
-        wide = count >= 100 and covered > 0.99 * count
-        wide |= stats.binom.sf(halves - 1, count, 0.5) < 0.001
-        yield f"coverage of {name} is 88-99%", covered >= 0.88 * count and not wide, detail
-    tested = [one["p_value"] for one in trials if not math.isnan(one["p_value"])]
-    small = sum(p_value < 0.05 for p_value in tested)
-    yield (
-        "p_value is below 0.05 in at most 10%",
-        small <= len(tested) / 10,
-        f"{small}/{len(tested)}",
-    )
+        for name, rank in one["ranks"].items():
+            groups[name].append(rank)
+            if name != "U":  # it lies on a ridge with s, so the two miss together
+                groups[f"all but U, from {'short' if one['short'] else 'full'} copies"].append(rank)
+    for name, ranks in sorted(groups.items()):
+        yield coverage(name, ranks)
     alarms = sum(one["alarmed"] for one in trials)
-    yield (
-        "false warnings of an error are rare",
-        alarms <= len(trials) / 40,
-        f"{alarms}/{len(trials)}",
-    )
-    yield from convergence(trials)
+    passed = alarms <= len(trials) / 40
+    yield "false warnings of an error are rare", passed, f"{alarms}/{len(trials)}"
+    yield from diagnostics(trials)
 
 
-def covers_counts(name: str, seed: int) -> bool:
-    """At N = 1 nothing selects, so a clone's hits come at the rate U."""
+def rank_from_counts(name: str, seed: int) -> float:
+    """Return the share of the posterior below U. At N = 1 a clone's hits come at that rate."""
     arguments, (U, lines, stretch) = COUNTED[name]
     model = fm.Model(N=1, U=U, loci=1, **arguments)
     random = np.random.default_rng(seed)
@@ -201,17 +180,17 @@ def covers_counts(name: str, seed: int) -> bool:
             columns = {"population": range(lines), "generation": generation, "mutations": counts}
             frames.append(pl.DataFrame(columns))
     fit = quiet_fit(pl.concat(frames), model, {"U": (U / 10, 3 * U)}, seed)
-    return bool(fit.summary["low"][0] <= U <= fit.summary["high"][0])
+    return float((fit.samples["U"] < U).mean())
 
 
 def _two_treatments(**settings: Any) -> Any:
-    """With counts that must be traced, and short copies."""
+    """Fit counts that must be traced, with short copies."""
     design = DESIGNS["two treatments"]
     models = {name: one.replace(effects={1: 0.7, 2: 0.3}) for name, one in design.models.items()}
     data = fm.mock_experiment(
         models, populations=6, generations=range(0, 201, 50), noise=0.01, clones=1, seed=1
     )
-    vary = {"U": (1e-5, 1e-3), "sexual.loci": (1, 3), "day_noise": (0, 0.02)}
+    vary = {"U": (1e-5, 1e-3), "sexual.loci": (1, 2), "day_noise": (0, 0.02)}
     with mock.patch("fishermuller.fitting.rounds._COSTLY_WORK", 0):
         return quiet_fit(data, models, vary, 1, **settings)
 

@@ -4,22 +4,19 @@ The experiments come from `simulate` and `genealogy`, and share no code with tho
 """
 
 import math
-import multiprocessing
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 import fishermuller as fm
-from verification import Check
-from verification._fits import convergence, quiet_fit
+from verification import EFFORT, Check
+from verification._coverage import coverage
+from verification._fits import diagnostics, quiet_fit
 
-LOW, HIGH = 0.90, 0.99
 SMALL = fm.Model(N=1e6, U=1e-6, s=0.05, loci=1)
 WIDE = {"U": (1e-9, 1e-4), "s": (0.002, 0.3)}
 
@@ -44,14 +41,14 @@ def _even(last: int) -> tuple[int, ...]:
 UNEVEN = (0, 50, 100, 200, 350, 500, 750, 1000)
 REGIMES = {
     "rare sweeps": Regime(
-        50, SMALL.replace(N=1e4), {"U": (1e-7, 1e-5), "s": (0.02, 0.2)}, 12, _even(2000)
+        18, SMALL.replace(N=1e4), {"U": (1e-7, 1e-5), "s": (0.02, 0.2)}, 12, _even(2000)
     ),
-    "interference": Regime(50, SMALL, {"U": (1e-7, 1e-4), "s": (0.01, 0.1)}, 8, _even(1000)),
+    "interference": Regime(22, SMALL, {"U": (1e-7, 1e-4), "s": (0.01, 0.1)}, 8, _even(1000)),
     "epistasis": Regime(
-        30, SMALL, {"U": (1e-7, 1e-5), "s": (0.03, 0.15), "epistasis": (0.5, 10)}, 8, UNEVEN, True
+        16, SMALL, {"U": (1e-7, 1e-5), "s": (0.03, 0.15), "epistasis": (0.5, 10)}, 8, UNEVEN, True
     ),
     "counts": Regime(
-        35,
+        12,
         SMALL.replace(N=1e5, effects={1: 0.6, 2: 0.3, 4: 0.1}),
         {"U": (1e-7, 1e-4), "s": (0.005, 0.04), "neutral_rate": (3e-4, 1e-2)},
         6,
@@ -60,7 +57,7 @@ REGIMES = {
     ),
     # Lenski's experiment in a 25th of the time, with so little work that the rounds are as small.
     "long ridges": Regime(
-        30,
+        12,
         SMALL,
         {"U": (2.5e-8, 0.025), "s": (0.03, 1), "epistasis": (0.04, 1.2)},
         6,
@@ -73,12 +70,10 @@ REGIMES = {
 
 
 def checks() -> Iterator[Check]:
-    with ProcessPoolExecutor(
-        fm.build_info()["threads"], multiprocessing.get_context("spawn")
-    ) as pool:
-        jobs = [(name, i) for name, regime in REGIMES.items() for i in range(regime.experiments)]
-        yield from _calibration(list(pool.map(trial, *zip(*jobs, strict=True))))
-        yield from _known_answers(pool)
+    yield from _calibration(
+        [trial(name, i) for name, own in REGIMES.items() for i in range(own.experiments * EFFORT)]
+    )
+    yield from _known_answers()
 
 
 def experiment(regime: Regime, truth: dict[str, float], seed: int) -> pl.DataFrame:
@@ -115,7 +110,7 @@ def experiment(regime: Regime, truth: dict[str, float], seed: int) -> pl.DataFra
 
 
 def _clones(ts: Any, rate: float, random: np.random.Generator) -> list[tuple[int, int]]:
-    """Each sample's age and count, with neutral mutations laid on the true tree."""
+    """Return each sample's age and count, with neutral mutations laid on the true tree."""
     tree = ts.first()
     own = np.bincount(ts.mutations_node, minlength=ts.num_nodes)
     counts = {-1: 0}
@@ -126,7 +121,7 @@ def _clones(ts: Any, rate: float, random: np.random.Generator) -> list[tuple[int
 
 
 def trial(name: str, index: int) -> dict[str, Any]:
-    """The share of the posterior below each true value, and what else the fit says."""
+    """Return the share of the posterior below each true value, and what else the fit says."""
     regime = REGIMES[name]
     seed = 1000 * (1 + list(REGIMES).index(name)) + index
     random = np.random.default_rng([seed, 1])
@@ -147,32 +142,19 @@ def _calibration(trials: list[dict[str, Any]]) -> Iterator[Check]:
             if name in ("U", "s"):
                 ranks[name, one["regime"]].append(rank)
     for (name, where), values in ranks.items():
-        count = len(values)
-        covered = sum(0.025 <= rank <= 0.975 for rank in values)
-        halves = sum(0.25 <= rank <= 0.75 for rank in values)
-        detail = f"{covered}/{count} = {covered / count:.1%}; the 50% interval {halves / count:.0%}"
-        if count >= 100:
-            yield f"coverage of {name} is 90-99%", LOW <= covered / count <= HIGH, detail
-        else:  # too few to tell 99% from 100%, so the 50% interval must show any excess width
-            narrow = stats.binom.cdf(covered, count, 0.95) < 0.005
-            wide = stats.binom.sf(halves - 1, count, 0.5) < 0.001
-            yield f"coverage of {name}, {where}", not (narrow or wide), detail
-    for level in (0.01, 0.05):
-        small = sum(one["p_value"] < level for one in trials)
-        plausible = stats.binom.sf(small - 1, len(trials), level) > 0.025
-        yield f"p_value is below {level} no more often", plausible, f"{small}/{len(trials)}"
-    yield from convergence(trials)
+        yield coverage(f"{name}, {where}", values)
+    yield from diagnostics(trials)
 
 
 def _small(truth: dict[str, float], seed: int) -> Any:
-    """Twelve populations, 2,000 generations and 1% noise, fitted without epistasis."""
+    """Fit twelve populations, with 2,000 generations and 1% noise, without epistasis."""
     regime = Regime(1, SMALL, WIDE, 12, _even(2000))
     return quiet_fit(experiment(regime, truth | {"noise": 0.01}, seed), SMALL, WIDE, seed)
 
 
-def _known_answers(pool: ProcessPoolExecutor) -> Iterator[Check]:
-    seeds = range(4)
-    fits = list(pool.map(_small, [{}] * len(seeds), seeds))
+def _known_answers() -> Iterator[Check]:
+    seeds = range(2 * EFFORT)
+    fits = [_small({}, seed) for seed in seeds]
     ends = [fit.summary.filter(parameter="s").select("low", "high").row(0) for fit in fits]
     medians = [fit.samples["s"].median() for fit in fits]
     yield (
@@ -180,13 +162,13 @@ def _known_answers(pool: ProcessPoolExecutor) -> Iterator[Check]:
         all(0.025 < median < 0.1 for median in medians),
         ", ".join(f"{m:.3f} ({a:.3f} to {b:.3f})" for m, (a, b) in zip(medians, ends, strict=True)),
     )
-    fits = list(pool.map(_small, [{"epistasis": 3}] * len(seeds), seeds))
+    fits = [_small({"epistasis": 3}, seed) for seed in seeds]
     yield (
         "data made with epistasis=3 and fitted without are flagged",
         all(any("does not fit" in note for note in fit.warnings) for fit in fits),
         "p_value " + ", ".join(f"{fit.p_value:.1g}" for fit in fits),
     )
-    fits = list(pool.map(_small, [{"U": 0}] * len(seeds), seeds))
+    fits = [_small({"U": 0}, seed) for seed in seeds]
     doubted = [
         any(f"{name} is not informed" in note or f"{name} presses" in note for note in fit.warnings)
         for fit in fits

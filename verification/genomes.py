@@ -7,7 +7,7 @@ import polars as pl
 from scipy import stats
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
 from verification._references import compare, rows
 
 SEED = 1
@@ -86,7 +86,7 @@ def weissman_barton(replicates: int) -> Check:
 
 def checks() -> Iterator[Check]:
     for row in ROWS:
-        yield from runs_row(row, 4000)
-    yield from (two_loci(size, 4000) for size in (1e3, 1e30))
-    yield from (free_loci(*case, replicates=64) for case in FREE_LOCI)
-    yield weissman_barton(4)
+        yield from runs_row(row, 2000 * EFFORT)
+    yield from (two_loci(size, 2000 * EFFORT) for size in (1e3, 1e30))
+    yield from (free_loci(*case, replicates=64 * EFFORT) for case in FREE_LOCI)
+    yield weissman_barton(4 * EFFORT)

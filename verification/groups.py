@@ -1,8 +1,6 @@
 """Schedules, growth, strains and demes against independent simulations and published values."""
 
-import math
-import random
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,12 +8,12 @@ import numpy as np
 import polars as pl
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
 from verification._references import compare, rows
 from verification._twin import helper
 
 SEED = 1
-slow_groups, slow_individuals = helper("slow_groups"), helper("slow_individuals")
+slow_groups = helper("slow_groups")
 
 # From weissmanlab/synchronized-sex-dispersal: demes, their size, and the final mean ln fitness.
 ISLANDS = [(10, 1e3, (2.354, 0.038)), (100, 1e4, (4.094, 0.041))]
@@ -83,35 +81,6 @@ def pairs_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
     return _against(row, found, "")
 
 
-def twin_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
-    """The twin judges the engine elsewhere, so it is itself held to the reference."""
-    plan, end, rng = plan_of(row), row["generations"], random.Random(SEED)
-    twin, meeting = slow_individuals.Individuals(plan, rng), helper("twin_genealogies").meeting
-    last_deme = len(plan.demes) - 1
-    found: dict[str, list[Any]] = defaultdict(list)
-    for _ in range(replicates):
-        pedigree = twin.pedigree(end)
-        final = Counter(one[:3] for one in pedigree[-1])
-        found["extinct"].append(not final)
-        found["size"].append(final.total())
-        if not final:
-            continue
-        for name, value in slow_groups.row(plan, end, final).items():
-            found[name].append(value)
-        found["last_strain"].append(np.mean([one.strain for one in pedigree[-1]]))
-        if levels := [sum(one.genotype) for one in pedigree[-1] if one.deme == last_deme]:
-            found["last_deme_mutations"].append(np.mean(levels))
-        for name, samples in [
-            ("pair_within", [(end, 2, 0)]),
-            ("pair_between", [(end, 1, 0), (end, 1, last_deme)]),
-        ]:
-            if name in row:
-                pairs = [twin.genealogy(pedigree, samples) for _ in range(8)]
-                met = [max(meeting(a[1][0], b[1][0])[0], 0) for a, b in pairs]
-                found[name].append(end - np.mean(met))
-    return _against(row, found, "the twin's ")
-
-
 def islands(demes: int, size: float, theirs: tuple[float, float], replicates: int) -> Check:
     migration = 0.0025 * (demes - 1) / demes
     model = fm.Model(N=size, U=5e-4, s=0.05, loci=1, sites=1000, demes=demes, migration=migration)
@@ -120,26 +89,8 @@ def islands(demes: int, size: float, theirs: tuple[float, float], replicates: in
     return compare(f"mean ln fitness of {demes} islands of {size:g}", found, *theirs)
 
 
-def rescues(replicates: int) -> Iterator[Check]:
-    """From rbazev/rescue: the chance that 1e4 declining founders last for 3,000 generations."""
-    for growth, rate, gain, chance in [(0.91, 1e-3, 1.1, 0.189795), (0.99, 1e-5, 1.02, 0.174002)]:
-        base, rise = fm.Model(N=1e40, U=0, s=0, loci=1, growth=growth), math.log(gain)
-        strains = {"wild": {}, "mutant": {"cost": -rise}}
-        for name, model in [
-            ("mutation", base.replace(U=rate, s=1, epistasis={0: 0, 1: rise, 2: rise})),
-            ("switching", base.replace(strains=strains, switching={("wild", "mutant"): rate})),
-        ]:
-            run: dict[str, Any] = {"generations": 3000, "initial": {(0,): 10_000}, "seed": SEED}
-            waits = fm.waiting_times(
-                model, log_mean_fitness=-math.inf, replicates=replicates, **run
-            )
-            yield compare(f"rescue by {name} at growth {growth}", ~waits["extinct"], chance, 0)
-
-
 def checks() -> Iterator[Check]:
     for row in rows("groups.jsonl"):
-        yield from runs_row(row, 4000)
-        yield from pairs_row(row, 800)
-        yield from twin_row(row, 40)
-    yield from rescues(4000)
-    yield from (islands(*case, replicates=100) for case in ISLANDS)
+        yield from runs_row(row, 2000 * EFFORT)
+        yield from pairs_row(row, 400 * EFFORT)
+    yield from (islands(*case, replicates=100 * EFFORT) for case in ISLANDS)

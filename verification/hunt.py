@@ -1,10 +1,8 @@
 """Estimates of random models against much longer plain runs: how many miss without a warning?"""
 
 import math
-import multiprocessing
 import warnings
 from collections.abc import Callable, Container, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -13,11 +11,12 @@ import polars as pl
 from scipy import special, stats
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
+from verification._coverage import is_rare
 from verification._long_runs import REPLICATES, WORK, LongRun, Value, affordable_length, long_run
 from verification._random_models import FAMILIES, draw, spread
 
-MODELS = 203  # 29 of each family
+MODELS = 9 * len(FAMILIES) * EFFORT
 SEED = 2
 SHARES = (1 / 25, 1 / 100)  # of the long run's generations, for the short runs
 _MOST_DOUBLINGS = 8
@@ -48,8 +47,7 @@ class Trial(NamedTuple):
 
 
 def checks() -> Iterator[Check]:
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        found = [trial for own in pool.map(_hunt, range(MODELS)) for trial in own]
+    found = [trial for index in range(MODELS) for trial in trials(case(SEED, index), SEED, index)]
     for name in dict.fromkeys(trial.name for trial in found):
         yield _misses(name, [trial for trial in found if trial.name == name])
     yield _misses("all", found)
@@ -62,10 +60,6 @@ def checks() -> Iterator[Check]:
     )
 
 
-def _hunt(index: int) -> list[Trial]:
-    return list(trials(case(SEED, index), SEED, index))
-
-
 def _misses(name: str, found: list[Trial]) -> Check:
     silent = [trial.missed for trial in found if not trial.warned]
     warned = [trial.missed for trial in found if trial.warned]
@@ -73,8 +67,7 @@ def _misses(name: str, found: list[Trial]) -> Check:
         f"{sum(silent)} of {len(silent)}, chance gives {CHANCE * len(silent):.1f}; "
         f"{len(warned)} warn, of which {sum(warned)} miss"
     )
-    passed = bool(stats.binom.sf(sum(silent) - 1, len(silent), CHANCE) > 1e-3)
-    return f"silent misses of {name}", passed, detail
+    return f"silent misses of {name}", is_rare(sum(silent), len(silent), CHANCE), detail
 
 
 def case(seed: int, index: int) -> Case:

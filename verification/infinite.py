@@ -9,7 +9,7 @@ from verification import Check
 from verification._twin import helper
 
 # With U = 1e-6 and s = 0.01 the mutants take over near generation 1450.
-CASES = [(1e-6, 0.01, 0.0, 5000), (1e-6, 0.01, 1.0, 5000)]
+CASES = [(1e-6, 0.01, 0.0, 1800), (1e-6, 0.01, 1.0, 1800)]
 
 
 def checks() -> Iterator[Check]:

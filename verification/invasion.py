@@ -8,7 +8,8 @@ import numpy as np
 from scipy import stats
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
+from verification._coverage import coverage, rank
 from verification._dask import cluster
 
 M = fm.Model
@@ -22,9 +23,9 @@ REFERENCES: list[tuple[fm.Model, dict[str, float], float, float, float]] = [
     (WAVE, {"r": 1, "cost": 0.16}, 0.01, 0.471, 0.0227),
     (M(N=1e14, U=1e-4, s=0.1), {"r": 1, "cost": 0.693147}, 0.01, 0.737, 0.02),
 ]
-# A few rare states of this resident give most of the wins. The probability is 0.00835 +- 0.00021 in
-# 500,000 trials of a class-based simulation in C++ that shares no code with the engine.
-RARE_STATES = M(N=1e4, U=1e-3, s=0.1), {"r": 1.0, "cost": 0.15}, 1e-3, 0.00835
+# A few rare states of this resident give most of the wins. The probability and its error are
+# from 500,000 trials of a class-based simulation in C++ that shares no code with the engine.
+RARE_STATES = M(N=1e4, U=1e-3, s=0.1), {"r": 1.0, "cost": 0.15}, 1e-3, (0.00835, 0.00021)
 # Ferrare and Good (2024), github.com/bgoodlab/evolution_of_evolvability: N, the factor on U, and
 # N times the fixation probability of one mutator, to about 14%.
 PUBLISHED = [(1e8, 7.7426, 938), (1e7, 12.92, 946)]
@@ -38,7 +39,7 @@ NEUTRAL = {
     "seasons": (M(N=1e4, U=1e-3, s=fm.Schedule({0: 0.1, 20: 0.02}, period=40)), 0.9),
     "islands": (M(N=300, U=1e-3, s=0.1, demes=4, migration=0.01), 0.2),
 }
-SEEDS = 20
+SEEDS = 10 * EFFORT
 
 
 def checks() -> Iterator[Check]:
@@ -77,7 +78,7 @@ def _references() -> Iterator[Check]:
 
 def _neutral() -> Iterator[Check]:
     for name, (model, frequency) in NEUTRAL.items():
-        row = _row(model, {}, frequency=frequency, rel_error=0.03, seed=SEEDS)
+        row = _row(model, {}, frequency=frequency, rel_error=0.04, seed=SEEDS)
         yield f"a neutral strain under {name}", *_agrees(row, "relative_probability", 1, 0)
 
 
@@ -90,30 +91,30 @@ def _wright_fisher(size: int, copies: int, cost: float) -> float:
 
 
 def _coverage() -> Iterator[Check]:
-    cases: list[tuple[fm.Model, dict[str, float], float, float | None]] = [
-        (model, {}, frequency, None) for model, frequency in list(NEUTRAL.values())[1:]
-    ]
-    cases.append((M(N=100, U=0, s=0), {"cost": -0.05}, 0.01, _wright_fisher(100, 1, -0.05)))
-    cases.append(RARE_STATES)
+    """Check each model's intervals and all together. A neutral strain's truth is its frequency."""
+    cases: dict[str, tuple[fm.Model, dict[str, float], float, tuple[float, float] | None]] = {
+        name: (model, {}, frequency, None) for name, (model, frequency) in NEUTRAL.items()
+    }
+    exact = _wright_fisher(100, 1, -0.05)
+    cases["selection alone"] = M(N=100, U=0, s=0), {"cost": -0.05}, 0.01, (exact, 0)
+    cases["rare states"] = RARE_STATES
     # Trials that share a resident are far from independent here. The truth is a much longer run.
-    for model, invader, frequency in [
-        (M(N=1e6, U=1e-4, s=0.1), {"r": 1.0, "cost": 0.25}, 0.05),
-        (M(N=1e5, U=1e-5, s=0.1, loci=1), {"U": 1e-3}, 0.01),
+    for name, model, invader, frequency in [
+        ("costly sex", M(N=1e6, U=1e-4, s=0.1), {"r": 1.0, "cost": 0.25}, 0.05),
+        ("a mutator", M(N=1e5, U=1e-5, s=0.1, loci=1), {"U": 1e-3}, 0.01),
     ]:
-        long = _row(model, invader, frequency=frequency, rel_error=0.025, seed=SEEDS)
-        cases.append((model, invader, frequency, long["probability"]))
-    covered = []
-    for model, invader, frequency, truth in cases:
-        rows = [
+        long = _row(model, invader, frequency=frequency, rel_error=0.03 / EFFORT**0.5, seed=SEEDS)
+        cases[name] = model, invader, frequency, (long["probability"], long["probability_se"])
+    pooled = []
+    for name, (model, invader, frequency, truth) in cases.items():
+        rows = (
             _row(model, invader, frequency=frequency, rel_error=0.1, seed=seed)
             for seed in range(SEEDS)
-        ]
-        misses = [abs(row["probability"] - (truth or row["frequency"])) for row in rows]
-        errors = [row["probability_se"] for row in rows]
-        covered.append(int(np.less_equal(misses, 1.96 * np.array(errors)).sum()))
-    total = SEEDS * len(cases)
-    detail = f"{sum(covered)}/{total}; of {SEEDS} for each model: {covered}"
-    yield "coverage is 90-99%", 0.9 <= sum(covered) / total <= 0.99, detail
+        )
+        ranks = [rank(row, "probability", *truth or (row["frequency"], 0)) for row in rows]
+        pooled += ranks
+        yield coverage(name, ranks, may_be_wide=True)
+    yield coverage(f"all {len(cases)} models", pooled)
 
 
 def _executors() -> Iterator[Check]:

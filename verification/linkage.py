@@ -12,7 +12,7 @@ from scipy import stats
 
 import fishermuller as fm
 from fishermuller._util.arrays import Floats
-from verification import Check
+from verification import EFFORT, Check
 from verification._references import compare
 from verification.genomes import ROWS, model_of
 
@@ -102,7 +102,8 @@ def harmful_share(model: fm.Model, rel_error: float) -> tuple[float, float, bool
 def yeast() -> Check:
     """Check that sex every 90 generations lets fewer harmful mutations hitchhike."""
     start = time.process_time()
-    sexual, asexual = (harmful_share(model, 0.05) for model in (YEAST, YEAST.replace(r=0)))
+    # Nearly all the error of the difference is the asexuals'.
+    sexual, asexual = harmful_share(YEAST, 0.1), harmful_share(YEAST.replace(r=0), 0.05)
     spent = time.process_time() - start
     fewer = asexual[0] - sexual[0] > 2 * math.hypot(sexual[1], asexual[1])
     shares = "{:.2%} ± {:.2%} with sex, {:.2%} ± {:.2%} without".format(*sexual[:2], *asexual[:2])
@@ -112,9 +113,9 @@ def yeast() -> Check:
 
 def checks() -> Iterator[Check]:
     for row in ROWS:
-        yield from pedigree_row(row, 1500)
+        yield from pedigree_row(row, 600 * EFFORT)
     for loci in (9, 41):
-        yield from neutral_map(loci, 400, 8000)
-    yield background_selection(N=1000, U=0.1, s=0.05, morgans=0.2, samples=400)
-    yield background_selection(N=1000, U=0.3, s=0.1, morgans=0.6, samples=400)
+        yield from neutral_map(loci, 200, 3000 * EFFORT)
+    yield background_selection(N=1000, U=0.1, s=0.05, morgans=0.2, samples=120 * EFFORT)
+    yield background_selection(N=1000, U=0.3, s=0.1, morgans=0.6, samples=120 * EFFORT)
     yield yeast()

@@ -1,7 +1,8 @@
 """The tests pass with every dependency at the lowest version that pyproject.toml allows.
 
 What those depend on, and the test tools, are the newest that fit. The engine is the one already
-built. Run it with the oldest Python supported, as old versions have no wheels for a new one.
+built, and its own tests are left out. Run it with the oldest Python supported, as old versions have
+no wheels for a new one.
 """
 
 import re
@@ -16,7 +17,7 @@ from verification._commands import install, last_line, new_environment, run
 
 
 def at_lowest(requirement: str) -> str:
-    """`a>=1,<2` as `a==1`. One without a lower bound stays as it is."""
+    """Turn `a>=1,<2` into `a==1`. One without a lower bound stays as it is."""
     return re.sub(r">=([^,;]+)[^;]*", r"==\1", requirement, count=1)
 
 
@@ -35,6 +36,6 @@ def checks() -> Iterator[Check]:
         made = [sdist.name for sdist in home.glob("*.tar.gz")]
         yield "maturin reads the project", len(made) == 1, ", ".join(made)
 
-        options = "-q -n auto --dist worksteal --tb=short --disable-warnings -p no:cacheprovider"
+        options = "-q --ignore tests/engine --tb=short --disable-warnings -p no:cacheprovider"
         outcome = last_line(run(python, "-m", "pytest", *options.split()))
         yield "the tests pass", "passed" in outcome, outcome

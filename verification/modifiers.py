@@ -7,10 +7,10 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
+from verification._coverage import coverage, rank
 from verification._references import compare, rows
 
 SEED = 1
@@ -99,16 +99,10 @@ def neutral(name: str, rel_error: float) -> Check:
     return _agrees(f"a modifier that changes nothing, with {name}", found, found["frequency"], 0)
 
 
-def coverage(estimates: int) -> Check:
-    found = pl.DataFrame([_neutral("two loci", 0.1, seed) for seed in range(estimates)])
-    covered = (
-        (found["probability"] - found["frequency"]).abs() <= 1.96 * found["probability_se"]
-    ).sum()
-    return (
-        "its 95% intervals cover 90-99%",
-        0.9 <= covered / estimates <= 0.99,
-        f"{covered}/{estimates}",
-    )
+def neutral_coverage(estimates: int) -> Check:
+    found = (_neutral("two loci", 0.1, seed) for seed in range(estimates))
+    ranks = [rank(row, "probability", row["frequency"]) for row in found]
+    return coverage("a modifier that changes nothing", ranks)
 
 
 def equilibrium() -> Iterator[Check]:
@@ -140,9 +134,9 @@ def equilibrium() -> Iterator[Check]:
 
 def checks() -> Iterator[Check]:
     for row in ROWS:
-        yield from runs_row(row, 3000)
-        yield from pairs_row(row, 1000)
-    yield from (invasion_row(row, 0.03) for row in INVASIONS)
-    yield from (neutral(name, 0.025) for name in NEUTRAL)
-    yield coverage(200)
+        yield from runs_row(row, 1500 * EFFORT)
+        yield from pairs_row(row, 500 * EFFORT)
+    yield from (invasion_row(row, 0.04 / EFFORT**0.5) for row in INVASIONS)
+    yield from (neutral(name, 0.04 / EFFORT**0.5) for name in NEUTRAL)
+    yield neutral_coverage(60 * EFFORT)
     yield from equilibrium()

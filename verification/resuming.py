@@ -53,6 +53,7 @@ def _killed_and_resumed(
         file, folder = Path(home, "study.toml"), Path(home, "out")
         file.write_text(study)
         command = [sys.executable, "-m", "fishermuller", "sweep", str(file), "--out", str(folder)]
+        command.append("--no-progress")
         killed = 0
         for _ in range(KILLS):
             with subprocess.Popen([*command, *options], stdout=subprocess.DEVNULL) as child:

@@ -1,27 +1,28 @@
 """The samplers against exact distributions, on both sides of each threshold inside them."""
 
 import math
-import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+import fishermuller as fm
 from fishermuller import _core
-from verification import Check
+from verification import EFFORT, Check
 from verification._goodness import ALARM, chi_square, two_sided
+from verification._twin import helper
 
-DRAWS = 10**8
 PLANTED_BIAS = 0.001
 
 # At this size the classes are drawn independently, and nothing is taken back from them.
 UNBOUNDED = 1e40
-# Bin edges in standard deviations, out to where 1e8 draws expect nothing.
+# Bin edges in standard deviations, out to where no draw is expected.
 EDGES = np.concatenate([np.arange(-7, 7.01, 0.125), np.arange(8.0, 40)])
+_DEMES = 64
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,29 @@ class Regime:
     """Whether the table's sampler draws them, or else the window's."""
 
     @property
+    def draws(self) -> int:
+        """Return how many are tested. A Poisson count costs far less than a whole multinomial."""
+        return EFFORT * (30_000_000 if self.size == UNBOUNDED else 5_000_000)
+
+    @property
     def share(self) -> float:
         return 0.0 if self.size == UNBOUNDED else self.watched / self.size
 
     @property
+    def mean(self) -> float:
+        return self.watched
+
+    @property
     def variance(self) -> float:
         return self.watched * (1 - self.share)
+
+    @property
+    def fourth_cumulant(self) -> float:
+        return self.variance * (1 - 6 * self.share * (1 - self.share))
+
+    def draw(self, means: NDArray[np.float64], rows: int, seed: int) -> NDArray[np.float64]:
+        """Return a row of counts for each draw."""
+        return _core.draw(means.tolist(), self.size, rows, seed, self.table).reshape(rows, -1)
 
     def cdf(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.variance > 1e8:  # the first Edgeworth term leaves an error near 1 / variance
@@ -53,6 +71,69 @@ class Regime:
         if self.share < 1e-9:
             return np.array(stats.poisson.cdf(counts, self.watched))
         return np.array(stats.binom.cdf(counts, self.size, self.share))
+
+
+@dataclass(frozen=True)
+class Generation(Regime):
+    """Draws made by one generation of a model, in which the step k has the k-th mean.
+
+    With a `ceiling` the model has growth, and the `size` is unbounded.
+    """
+
+    ceiling: float | None = None
+
+    @property
+    def draws(self) -> int:
+        return EFFORT * (400_000 if self.table else 1_000_000)
+
+    def model(self, means: NDArray[np.float64]) -> fm.Model:
+        steps = dict(enumerate((means / means.sum()).tolist()))
+        growth = self.ceiling and means.sum() / self.ceiling
+        model = fm.Model(N=self.ceiling or self.size, s=0, loci=1, mutation=steps, growth=growth)
+        return model if self.table else model.replace(demes=_DEMES, migration=0)
+
+    def draw(self, means: NDArray[np.float64], rows: int, seed: int) -> NDArray[np.float64]:
+        model, engine = self.model(means), helper("engine")
+        demes = 1 if self.table else _DEMES
+        replicates = -(-rows // demes)
+        with engine.pinned_form(None if self.table else "table"):
+            form = helper("varied_runs").forms_of(model, 1)
+            found = fm.simulate_classes(model, generations=1, replicates=replicates, seed=seed)
+        if form != {"table" if self.table else "deme table"}:
+            raise ValueError(f"{self.name} is drawn in another form: {form}")
+        found = found.filter(generation=1)
+        deme = 0 if self.table else found["deme"].cast(str).cast(int).to_numpy()
+        cells = np.zeros((replicates, demes, len(means)))
+        cells[found["replicate"], deme, found["mutations"].list.first()] = found["count"]
+        return cells.reshape(-1, len(means))[:rows]
+
+
+@dataclass(frozen=True)
+class NearCeiling(Generation):
+    """A generation whose Poisson number of offspring can be cut down to the ceiling."""
+
+    @cached_property
+    def law(self) -> Any:
+        """Return the watched count's distribution: a binomial, mixed over the number kept."""
+        counts, supply = np.arange(int(self.ceiling or 0) + 1), math.fsum(self.means)
+        kept = np.diff(stats.poisson.cdf(counts[:-1], supply), prepend=0, append=1)
+        chances = stats.binom.pmf(counts[:, None], counts, self.watched / supply) @ kept
+        return stats.rv_discrete(values=(counts, chances))
+
+    @property
+    def mean(self) -> float:
+        return float(self.law.mean())
+
+    @property
+    def variance(self) -> float:
+        return float(self.law.var())
+
+    @property
+    def fourth_cumulant(self) -> float:
+        return float(self.law.stats(moments="k")) * self.variance**2
+
+    def cdf(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.array(self.law.cdf(counts))
 
 
 def _poisson(name: str, mean: float) -> Regime:
@@ -107,6 +188,32 @@ REGIMES += [
         _multinomial("recentred, the largest size", 2.0**88, [0.5, 0.3, 0.2], 1),
     ]
 ]
+# The draws that only a whole generation reaches: of demes side by side, and under growth.
+GENERATIONS = [
+    Generation(f"{regime.name}, in demes", regime.means, regime.size, regime.watched)
+    for regime in [
+        _multinomial("one individual", 1, [0.5, 0.3, 0.2], 1),
+        _multinomial("small absorber", 5, [3, 1.5, 0.5, 0.002], 0),
+        _multinomial("a rare row", 1000, [600, 385, 7.5, 7], 2),
+        _multinomial("a common row", 1000, [600, 250, 143, 7], 1),
+        _multinomial("the commonest row", 1e6, [3e5, 5e5, 2e5, 3], 1),
+        _multinomial("plain draw", 2**30, [0.6, 0.4], 1),
+        _multinomial("in halves", 2**45, [0.5, 0.3, 0.2], 1),
+        _multinomial("one beside a huge size", 2**52, [2**52, 1.3], 1),
+        _multinomial("each column alone", 2.0**54, [0.5, 0.3, 0.2], 1),
+    ]
+]
+GENERATIONS += [
+    kind(f"growth, {name}, {where}", means, UNBOUNDED, means[1], where == "in the table", ceiling)
+    for where in ("in the table", "in demes")
+    for kind, name, means, ceiling in [
+        (NearCeiling, "a few below the ceiling", (9.0, 3.0), 100),
+        (NearCeiling, "at a low ceiling", (14.0, 6.0), 20),
+        (NearCeiling, "at the ceiling", (1300.0, 700.0), 2000),
+        (NearCeiling, "surely above the ceiling", (2000.0, 1000.0), 2000),
+        (Generation, "far below a huge ceiling", (4e13, 3e13), 1e14),
+    ]
+]
 
 
 def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
@@ -116,29 +223,27 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
     if regime.size != UNBOUNDED:
         means[~watched] *= 1 - bias * regime.watched / means[~watched].sum()
     means[watched] *= 1 + bias
-    sd = math.sqrt(regime.variance)
-    edges = np.unique(np.floor(regime.watched + EDGES * max(sd, 1)))
+    mean, sd = regime.mean, math.sqrt(regime.variance)
+    edges = np.unique(np.floor(mean + EDGES * max(sd, 1)))
     bins, residues = np.zeros(len(edges) + 1), np.zeros(16)
     total = squares = 0.0
-    first_seed = REGIMES.index(regime) << 32  # so that no two regimes see the same numbers
+    # No two regimes see the same numbers.
+    first_seed = (REGIMES + GENERATIONS).index(regime) << 32
     rows = max(1, min(draws // int(watched.sum()), 2**19 // len(means)))
     for batch in range(-(-draws // (rows * int(watched.sum())))):
-        cells = _core.draw(means.tolist(), regime.size, rows, first_seed + batch, regime.table)
-        cells = cells.reshape(rows, -1)
-        if regime.size <= 2**53 and (cells.sum(axis=1) != regime.size).any():
+        cells = regime.draw(means, rows, first_seed + batch)
+        if regime.size <= 2**53 and (cells @ np.ones(len(means)) != regime.size).any():
             return {"sum": 0.0}
-        counts = cells[:, watched].ravel()
-        bins += np.bincount(np.searchsorted(edges, counts), minlength=len(bins))
+        counts = np.sort(cells[:, watched], axis=None)
+        bins += np.diff(np.searchsorted(counts, edges, "right"), prepend=0, append=len(counts))
         if 100 < sd < 1e7 or regime.size in (2**52, 2**53):
             residues += np.bincount(counts.astype(np.int64) % 16, minlength=16)
-        total += (counts - regime.watched).sum()
-        squares += ((counts - regime.watched) ** 2).sum()
+        total += (counts - mean).sum()
+        squares += ((counts - mean) ** 2).sum()
     n = bins.sum()
-    p = regime.share
     # Far tails that round to probability zero keep a trace, since they are not impossible.
     chances = np.diff(regime.cdf(edges), prepend=0, append=1).clip(1e-300)
-    fourth_cumulant = regime.variance * (1 - 6 * p * (1 - p))
-    spread = math.sqrt((fourth_cumulant + 2 * regime.variance**2) / n)
+    spread = math.sqrt((regime.fourth_cumulant + 2 * regime.variance**2) / n)
     tests = {
         "mean": two_sided(total / (sd * math.sqrt(n))),
         "variance": two_sided((squares / n - regime.variance) / spread),
@@ -150,14 +255,14 @@ def fit(regime: Regime, draws: int, bias: float = 0.0) -> dict[str, float]:
 
 
 def _is_exact(regime: Regime) -> Check:
-    tests = fit(regime, DRAWS)
+    tests = fit(regime, regime.draws)
     detail = ", ".join(f"{name} p = {p:.2g}" for name, p in tests.items())
     return regime.name, all(p > ALARM for p in tests.values()), detail
 
 
 def _draws_to_show_bias(regime: Regime) -> int:
-    """Those that put the planted bias 10 standard errors out."""
-    return math.ceil(100 * regime.variance / (PLANTED_BIAS * regime.watched) ** 2)
+    """Return the draws that put the planted bias 10 standard errors out."""
+    return math.ceil(100 * regime.variance / (PLANTED_BIAS * regime.mean) ** 2)
 
 
 def _catches_bias(regime: Regime) -> Check:
@@ -166,6 +271,7 @@ def _catches_bias(regime: Regime) -> Check:
 
 
 def checks() -> Iterator[Check]:
-    within_reach = [regime for regime in REGIMES if _draws_to_show_bias(regime) <= 3 * DRAWS]
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        yield from chain(pool.map(_is_exact, REGIMES), pool.map(_catches_bias, within_reach))
+    for regime in REGIMES + GENERATIONS:
+        yield _is_exact(regime)
+        if _draws_to_show_bias(regime) <= regime.draws:
+            yield _catches_bias(regime)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import fishermuller as fm
 from fishermuller._util.arrays import Floats
-from verification import Check
+from verification import EFFORT, Check
 from verification._references import compare
 
 SEED = 1
@@ -151,8 +151,8 @@ def mean_fitness(name: str, replicates: int) -> Check:
 
 
 def checks() -> Iterator[Check]:
-    yield from (passenger_rate(name, 4000) for name in SCHEMES)
-    yield from neutral_diversity(8000)
+    yield from (passenger_rate(name, 800 * EFFORT) for name in SCHEMES)
+    yield from neutral_diversity(3000 * EFFORT)
     for r in (0, 0.6):
-        yield from barcodes_of_individuals(r, 20_000)
-    yield from (mean_fitness(name, 4000) for name in WITH_SIMULATE)
+        yield from barcodes_of_individuals(r, 10_000 * EFFORT)
+    yield from (mean_fitness(name, 1500 * EFFORT) for name in WITH_SIMULATE)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
 from verification._long_runs import speed_over_periods
 
 M = fm.Model
@@ -41,7 +41,7 @@ HARD = {
         2e5,
     ),
 }
-SEEDS = 5
+SEEDS = 3 * EFFORT
 SHORT = [400, 800, 1600, 3200, 6400]  # generations
 
 
@@ -49,7 +49,8 @@ def checks() -> Iterator[Check]:
     yield _identical_strains()
     for name, (model, generations) in HARD.items():
         quarter = int(generations) // 4
-        truth = speed_over_periods(model, range(quarter, 4 * quarter + 1, quarter), 8, SEEDS)
+        looks = range(quarter, 4 * quarter + 1, quarter)
+        truth = speed_over_periods(model, looks, 4 * EFFORT, SEEDS)
         yield f"estimate_speed, {name}", *_estimates(model, *truth)
         if model.demes:
             yield f"speed of short runs, {name}", *_short_runs(model, *truth)
@@ -83,7 +84,9 @@ def _estimates(model: fm.Model, truth: float, doubt: float) -> tuple[bool, str]:
 
 def _short_runs(model: fm.Model, truth: float, doubt: float) -> tuple[bool, str]:
     """Many replicates make the error small, but leave the bias. So each is right, or warns."""
-    runs = fm.simulate(model, generations=SHORT[-1], replicates=64, record_every=10, seed=SEEDS + 1)
+    runs = fm.simulate(
+        model, generations=SHORT[-1], replicates=32 * EFFORT, record_every=10, seed=SEEDS + 1
+    )
     passed, seen = True, []
     for length in SHORT:
         with warnings.catch_warnings(record=True, action="always") as warned:

@@ -4,12 +4,11 @@ import math
 import warnings
 from collections.abc import Iterator
 
-from scipy import stats
-
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
+from verification._coverage import coverage, rank
 
-SEEDS = 400
+SEEDS = 100 * EFFORT
 NO_CEILING = 1e30
 
 
@@ -38,7 +37,11 @@ def _rescue() -> Iterator[Check]:
         }
         for way, model in ways.items():
             row = fm.survival(
-                model, generations=generations, initial={0: 1e4}, rel_error=0.02, seed=1
+                model,
+                generations=generations,
+                initial={0: 1e4},
+                rel_error=0.035 / EFFORT**0.5,
+                seed=1,
             ).row(0, named=True)
             found, se = row["probability"], row["probability_se"]
             yield (
@@ -60,11 +63,10 @@ def _coverage() -> Iterator[Check]:
     for growth, founders in (1.2, 2), (0.7, 2), (1.3, 8):
         truth = _lasting(growth, founders, generations)
         model = fm.Model(N=NO_CEILING, U=0, s=0, loci=1, growth=growth)
-        covered = 0
+        ranks = []
         for seed in range(SEEDS):
             row = fm.survival(
                 model, generations=generations, initial={0: founders}, rel_error=0.1, seed=seed
             ).row(0, named=True)
-            covered += abs(row["probability"] - truth) <= 1.96 * row["probability_se"]
-        passed = bool(stats.binom.cdf(covered, SEEDS, 0.95) > 1e-3)
-        yield f"coverage at a probability of {truth:.3f}", passed, f"{covered}/{SEEDS}"
+            ranks.append(rank(row, "probability", truth))
+        yield coverage(f"a probability of {truth:.3f}", ranks, may_be_wide=True)
