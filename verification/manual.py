@@ -57,26 +57,46 @@ def _loci(rng: random.Random) -> tuple[int]:
     return (rng.choice(MANY_LOCI if rng.random() < 0.45 else FEW_LOCI),)
 
 
-def runs(rng: random.Random) -> Outcome:
-    """Compare the short runs of a random model, from the wild type or from varied founders."""
-    loci, allowed = _loci(rng), (*plans.FEATURES, plans.MANY_HITS)
+def _short_run(
+    rng: random.Random, loci: tuple[int], allowed: tuple[str, ...]
+) -> tuple[Any, Any, int, int]:
+    """Draw a plan, its founders or None for the wild type, its generations and its replicates."""
     while True:
         # Clones are tidied every 64 generations, and the other forms are chosen again.
         end, most = rng.choice([(4, 14), (16, 14), (16, 14), (16, 14), (16, 150), (72, 10)])
-        size = partial(rng.randint, 3, most)
-        rarity = rng.choice([1, 1, 0.3, 0.05])
+        size, rarity = partial(rng.randint, 3, most), rng.choice([1, 1, 0.3, 0.05])
         plan = plans.random_plan(rng, size, SPAN, rarity=rarity, loci=loci, allowed=allowed)
         if (replicates := min(600, int(WORK / _work(plan) / end))) >= 100:
             break
     founders = plans.random_founders(rng, plan) if rng.random() < 0.5 else None
     if founders and not Replicates(plan.arguments, founders, 1).total().any():
         founders = None
-    form, rise = random_form(rng, plan), rng.choice([-0.15, 0.15, 0.5])
+    return plan, founders, end, replicates
+
+
+def _in_form(rng: random.Random, form: str | None, run: tuple[Any, Any, int, int]) -> Outcome:
+    plan, founders, end, _ = run
     with pinned_form(form):
-        found = compare_runs(plan, founders, end, replicates, rise)
+        found = compare_runs(*run, rise=rng.choice([-0.15, 0.15, 0.5]))
         forms = forms_taken(plan.model(), 4, as_initial(plan, founders))
     case = f"{plan} for {end} generations from {founders}, in the form {form}"
     return Outcome(case, found, features(plan.model()) + forms)
+
+
+def runs(rng: random.Random) -> Outcome:
+    """Compare the short runs of any random model."""
+    run = _short_run(rng, _loci(rng), (*plans.FEATURES, plans.MANY_HITS))
+    return _in_form(rng, random_form(rng, run[0]), run)
+
+
+def tables(rng: random.Random) -> Outcome:
+    """Compare the short runs of a model that the table takes, as few random models are such."""
+    loci = (rng.choice([1, 2, 2, 2, 3]),)
+    allowed = (*(name for name in plans.FEATURES if name != "demes"), plans.MANY_HITS)
+    while True:
+        plan, founders, *_ = run = _short_run(rng, loci, allowed)
+        if forms_taken(plan.model(), 2, as_initial(plan, founders)) == ["as table"]:
+            return _in_form(rng, None, run)
 
 
 def compare_runs(
@@ -305,7 +325,12 @@ def invasions(rng: random.Random) -> Outcome:
     return Outcome(f"{contest} from {frequency}", found, features(contest.model()))
 
 
-PARTS = {"runs": (runs, 120), "speeds": (speeds, 30), "invasions": (invasions, 30)}
+PARTS = {
+    "runs": (runs, 100),
+    "tables": (tables, 40),
+    "speeds": (speeds, 30),
+    "invasions": (invasions, 30),
+}
 
 
 def part(name: str, seeds: range, verbose: bool = False) -> Iterator[Check]:

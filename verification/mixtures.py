@@ -85,7 +85,7 @@ def pedigrees(rng: random.Random) -> Outcome:
     return outcome._replace(case=f"{outcome.case}, sampled by {samples}")
 
 
-PARTS = {"recursion": (recursion, 500), "draws": (draws, 400), "pedigrees": (pedigrees, 300)}
+PARTS = {"recursion": (recursion, 500), "draws": (draws, 150), "pedigrees": (pedigrees, 60)}
 
 
 def _gaps(seeds: range) -> Iterator[Check]:

@@ -89,6 +89,9 @@ class Drawing:
 
     def mutation(self):
         steps = sorted({tuple(self.rng.choices([-1, 0, 1, 2], k=self.loci)) for _ in range(2)})
+        if self.loci > 8:  # or a genealogy would hold thousands of mutations
+            changed = self.marked()
+            steps = [tuple(n * (at in changed) for at, n in enumerate(step)) for step in steps]
         mapping = dict.fromkeys(filter(any, steps), 0.125 * self.rarity)
         effects = self.rng.choice(EFFECTS)
         if self.unequal and self.rng.random() < 0.7:
