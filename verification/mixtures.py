@@ -57,7 +57,8 @@ def draws(rng: random.Random) -> Outcome:
     if plan.arguments.get("mutation") == "poisson" and (plan.loci > 1 or digits > 5):
         plan = plan.replace(mutation="single")
     form = random_form(rng, plan, clones=digits < 4)
-    return _in_form(form, plan, lambda: runs.step_p_values(plan, 25, 3))
+    generations = min(25, 100 // plan.loci**2)  # the twin goes through all classes that can arise
+    return _in_form(form, plan, lambda: runs.step_p_values(plan, generations, 3))
 
 
 def pedigrees(rng: random.Random) -> Outcome:
