@@ -44,14 +44,18 @@ def _distances(loci: int) -> list[int]:
     return sorted({1, 2, loci // 2} & set(range(1, loci)))
 
 
-def _of_rows(rows: Generation, counts: Array, replicates: int) -> Statistics:
+def _of_rows(rows: Generation, counts: Array, replicates: int, founders: Any) -> Statistics:
     """Measure populations whose rows are individuals, or classes of `counts` of them."""
     shape, levels = (replicates, len(counts)), rows.levels.astype(np.float32)
     total = sparse.csr_array((counts, (rows.replicate, np.arange(len(counts)))), shape)
     sizes, sums, first = total.sum(axis=1), levels.sum(axis=1), rows.strain == 0
     by_locus, shares = total @ levels, 1 / np.maximum(sizes, 1)
+    genotypes = {genotype for *_, genotype in founders}
+    changed = np.min([(rows.levels != np.array(one)).sum(axis=1) for one in genotypes], axis=0)
     found = {
         "size": sizes,
+        "loci unlike a founder's": total
+        @ np.column_stack([changed, changed[:, None] == np.arange(8)]),
         "groups": total @ np.column_stack([rows.deme, first, rows.strain, first * rows.deme]),
         "levels": total @ sums,
         "levels by locus": by_locus,
@@ -69,11 +73,11 @@ def _of_rows(rows: Generation, counts: Array, replicates: int) -> Statistics:
     return found
 
 
-def of_individuals(theirs: Replicates) -> Statistics:
-    return _of_rows(theirs.now, np.ones(len(theirs.logs)), theirs.replicates)
+def of_individuals(theirs: Replicates, founders: Any) -> Statistics:
+    return _of_rows(theirs.now, np.ones(len(theirs.logs)), theirs.replicates, founders)
 
 
-def of_classes(classes: pl.DataFrame, plan: Any, replicates: int) -> Statistics:
+def of_classes(classes: pl.DataFrame, plan: Any, replicates: int, founders: Any) -> Statistics:
     """Measure one generation of `simulate_classes`."""
 
     def numbers(column: str, names: list[str]) -> Array:
@@ -86,7 +90,7 @@ def of_classes(classes: pl.DataFrame, plan: Any, replicates: int) -> Statistics:
     levels = levels.reshape(-1, plan.loci)
     groups = numbers("deme", plan.deme_names), numbers("strain", plan.strain_names)
     rows = Generation(classes["replicate"].to_numpy(), *groups, levels, levels, levels, levels)
-    return _of_rows(rows, classes["count"].to_numpy(), replicates)
+    return _of_rows(rows, classes["count"].to_numpy(), replicates, founders)
 
 
 class Pair(NamedTuple):

@@ -68,16 +68,21 @@ def _short_run(
         plan = plans.random_plan(rng, size, SPAN, rarity=rarity, loci=loci, allowed=allowed)
         if (replicates := min(600, int(WORK / _work(plan) / end))) >= 100:
             break
-    founders = plans.random_founders(rng, plan) if rng.random() < 0.5 else None
-    if founders and not Replicates(plan.arguments, founders, 1).total().any():
-        founders = None
-    return plan, founders, end, replicates
+    return plan, _varied(rng, plan) if rng.random() < 0.5 else None, end, replicates
+
+
+def _varied(rng: random.Random, plan: Any) -> Any:
+    """Draw founders of several genotypes; None if none of them is viable."""
+    founders = plans.random_founders(rng, plan)
+    return founders if Replicates(plan.arguments, founders, 1).total().any() else None
 
 
 def _in_form(rng: random.Random, form: str | None, run: tuple[Any, Any, int, int]) -> Outcome:
-    plan, founders, end, _ = run
+    plan, founders, end, replicates = run
     with pinned_form(form):
         found = compare_runs(*run, rise=rng.choice([-0.15, 0.15, 0.5]))
+        if varied := _varied(rng, plan):
+            found |= compare_offspring(plan, varied, replicates * min(end, 16) // 4)
         forms = forms_taken(plan.model(), 4, as_initial(plan, founders))
     case = f"{plan} for {end} generations from {founders}, in the form {form}"
     return Outcome(case, found, features(plan.model()) + forms)
@@ -99,14 +104,24 @@ def tables(rng: random.Random) -> Outcome:
             return _in_form(rng, None, run)
 
 
+def compare_offspring(plan: Any, founders: Any, replicates: int) -> dict[str, float]:
+    """Compare one generation, in which no drift hides where the recombinants were cut."""
+    initial, theirs = as_initial(plan, founders), Replicates(plan.arguments, founders, replicates)
+    classes = fm.simulate_classes(
+        plan.model(), generations=1, replicates=replicates, initial=initial, seed=1, threads=1
+    )
+    theirs.step()
+    ours = _statistics.of_classes(classes.filter(generation=1), plan, replicates, founders)
+    others = _statistics.of_individuals(theirs, founders)
+    return {f"{name} of offspring": same_means(ours[name], others[name]) for name in ours}
+
+
 def compare_runs(
     plan: Any, founders: Any, end: int, replicates: int, rise: float
 ) -> dict[str, float | str]:
     """Compare states halfway and at the end, waits for `rise`, genealogies, barcodes, survival."""
-    model, theirs = (
-        plan.model(),
-        Replicates(plan.arguments, founders or plan.founders(), replicates),
-    )
+    model, present = plan.model(), founders or plan.founders()
+    theirs = Replicates(plan.arguments, present, replicates)
     start: dict[str, Any] = {"seed": 1, "initial": as_initial(plan, founders)}
     run: dict[str, Any] = start | {"generations": end, "replicates": replicates, "threads": 1}
     classes, groups, whole = (
@@ -126,8 +141,9 @@ def compare_runs(
         fitness.append(theirs.log_mean_fitness())
         tags = tags[theirs.now.parents[:, 0]]
         if theirs.t % (end // 2) == 0:
-            ours = _statistics.of_classes(classes.filter(generation=theirs.t), plan, replicates)
-            compare(ours, _statistics.of_individuals(theirs), f" at {theirs.t}")
+            now = classes.filter(generation=theirs.t)
+            ours = _statistics.of_classes(now, plan, replicates, present)
+            compare(ours, _statistics.of_individuals(theirs, present), f" at {theirs.t}")
             rows = (frame.filter(generation=theirs.t) for frame in (whole, groups))
             compare(_recorded(*rows), _their_records(theirs), f" at {theirs.t}")
 
@@ -326,7 +342,7 @@ def invasions(rng: random.Random) -> Outcome:
 
 
 PARTS = {
-    "runs": (runs, 100),
+    "runs": (runs, 90),
     "tables": (tables, 40),
     "speeds": (speeds, 30),
     "invasions": (invasions, 30),

@@ -42,7 +42,8 @@ MISTAKES = {
 
 def least_p_value(name):
     founders = random_founders(random.Random(1), PLANS[name])
-    return min(manual.compare_runs(PLANS[name], founders, 6, 300, rise=0.15).values())
+    found = manual.compare_runs(PLANS[name], founders, 6, 300, rise=0.15)
+    return min((found | manual.compare_offspring(PLANS[name], founders, 300)).values())
 
 
 @pytest.mark.parametrize("name", PLANS)
