@@ -57,11 +57,16 @@ class Drawing:
         gains = tuple(self.between(-0.5 * scale, 0.6 * scale) for _ in range(self.loci))
         return self.rng.choice([gains, gains[0]])
 
+    def table(self, lowest):
+        wild, *others = (self.between(low, 0.6) for low in lowest)
+        # Under epistasis the sum over the loci could make the wild type lethal.
+        return (0 if self.interacting and (self.sites or self.loci > 4) else wild, *others)
+
     def landscape(self):
         if self.scheme == "table" and self.sites:
-            return tuple(tuple(self.between(-0.5, 0.5) for _ in range(k + 1)) for k in self.sites)
+            return tuple(self.table([-0.5] * (sites + 1)) for sites in self.sites)
         if self.scheme == "table":
-            return tuple(self.between(low, 0.6) for low in (-0.1, -0.6, -0.6))
+            return self.table([-0.1, -0.6, -0.6])
         wild, *others = itertools.product((0, 1), repeat=self.loci)
         values = [self.rng.choice([-math.inf, *[self.between(-0.6, 0.6)] * 4]) for _ in others]
         return {wild: 0} | dict(zip(others, values, strict=True))
