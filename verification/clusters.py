@@ -22,7 +22,10 @@ from verification import Check
 from verification._dask import cluster, until
 
 SMALL = fm.Model(N=1e6, U=1e-5, s=0.01)
-ENDLESS = "model = {N = 1e20, U = 1e-6, s = 0.01}\nrun = {generations = 1e5, replicates = 1e5}"
+ENDLESS = """
+model = {N = 1e20, U = 1e-6, s = 0.01}
+run = {generations = 1e5, replicates = 1e5, seed = 1}
+"""
 
 
 def _failed_tasks(client: Any) -> int:

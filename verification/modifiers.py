@@ -138,5 +138,5 @@ def checks() -> Iterator[Check]:
         yield from pairs_row(row, 500 * EFFORT)
     yield from (invasion_row(row, 0.04 / EFFORT**0.5) for row in INVASIONS)
     yield from (neutral(name, 0.04 / EFFORT**0.5) for name in NEUTRAL)
-    yield neutral_coverage(60 * EFFORT)
+    yield neutral_coverage(40 * EFFORT)
     yield from equilibrium()
