@@ -46,13 +46,13 @@ class Design:
 
 DESIGNS = {
     "two treatments": Design(
-        10,
+        8,
         {"asexual": (ASEXUAL, 12), "sexual": (SEXUAL, 6)},
         tuple(range(0, 301, 50)),
         {"U": (1e-4, 3e-3), "s": (0.02, 0.08), "sexual.loci": (1, 3)} | ERRORS,
     ),
     "sequenced populations": Design(
-        10,
+        8,
         {"lines": (ASEXUAL, 12)},
         tuple(range(30, 391, 30)),
         {"U": (1e-5, 3e-3), "s": (0.02, 0.1)} | ERRORS,
