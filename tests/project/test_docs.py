@@ -122,6 +122,11 @@ def test_the_commands_for_published_data_run_on_made_up_tables(monkeypatch):
     assert Path("results/long_term_experiment.png").exists()
 
 
+def test_the_manual_is_short():
+    words = sum(len(text(page).split()) for page in PAGES if page.name != "CHANGELOG.md")
+    assert words <= 20_000, "Leave a topic out, or move its details to a docstring."
+
+
 def test_every_study_is_shown():
     shown = set(re.findall(r"!\[.*\]\((?:docs/)?figures/(\w+)", "".join(map(text, PAGES))))
     assert shown == {path.stem for path in (ROOT / "docs" / "figures").iterdir()}

@@ -74,7 +74,8 @@ def genealogy(
 
         `simplify` drops the branches above the common ancestors, unless it is given
         `keep_input_roots=True`. `mutation_frequencies` and `plot.muller` take a tree sequence that
-        was simplified or cut, but not one that was joined to another.
+        was simplified or cut, but not one that was joined to another. Under `switching` or a sexual
+        `strain_locus`, `plot.muller` needs the input roots.
 
     Example:
         >>> import fishermuller as fm
