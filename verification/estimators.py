@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 import fishermuller as fm
-from verification import Check
+from verification import EFFORT, Check
 from verification._long_runs import Value, batch_mean, speed_over_periods
 from verification._random_checks import with_doubts
 from verification.hunt import CHANCE, MISS
@@ -50,7 +50,7 @@ class Comparison(NamedTuple):
     warned: bool
 
 
-def checks(indices: range = range(MODELS)) -> Iterator[Check]:
+def checks(indices: range = range(MODELS * EFFORT)) -> Iterator[Check]:
     return summary([one for index in indices for one in compare(index)])
 
 

@@ -16,7 +16,7 @@ from scipy import stats
 
 import fishermuller as fm
 from fishermuller.model import resolve
-from verification import Check, _statistics
+from verification import EFFORT, Check, _statistics
 from verification._goodness import two_sided
 from verification._heredity import Array
 from verification._individuals import Generation, Replicates
@@ -355,7 +355,7 @@ def part(name: str, seeds: range, verbose: bool = False) -> Iterator[Check]:
 
 def checks() -> Iterator[Check]:
     for name, (_, models) in PARTS.items():
-        yield from part(name, range(models))
+        yield from part(name, range(models * EFFORT))
 
 
 if __name__ == "__main__":

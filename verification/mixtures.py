@@ -7,7 +7,7 @@ import random
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from verification import Check
+from verification import EFFORT, Check
 from verification._random_checks import Outcome, features, main, random_form, run_part
 from verification._twin import helper
 
@@ -109,7 +109,7 @@ def part(name: str, seeds: range, verbose: bool = False) -> Iterator[Check]:
 
 def checks() -> Iterator[Check]:
     for name, (_, models) in PARTS.items():
-        yield from part(name, range(models))
+        yield from part(name, range(models * EFFORT))
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ DIED_OUT = Topic(
     "The result is null where replicates died out, since the survivors are no fair sample:",
     _INSTEAD,
 )
-STRAINS_DIFFER = "its strains differ, and it adapts as whichever of them wins"
+STRAINS_DIFFER = "its strains differ, and its speed depends on which of them last"
 DISCONNECTED = "migration does not lead from every deme to every other, so they may drift apart"
 _SEE = "; fm.estimate_speed waits for that"
 _SPARE_GROWTH = 0.1  # in ln offspring
