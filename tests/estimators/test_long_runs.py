@@ -87,7 +87,7 @@ def test_it_agrees_with_a_long_run(model):
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (RACE, "adapts as whichever of them wins: .*'sexual' in"),
+        (RACE, "depends on which of them last: .*'sexual' in"),
         (MUTATOR.replace(switching={("a", "b"): 1e-12, ("b", "a"): 1e-12}), "switch too rarely"),
         (ISLANDS.replace(migration=0), "drifting apart"),
         (ISLANDS.replace(demes=3, migration={("0", "2"): 0.1, ("1", "2"): 0.1}), "drifting apart"),

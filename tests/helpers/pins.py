@@ -26,6 +26,17 @@ def digest(frame):
     return hashed.hexdigest()[:16]
 
 
+def individuals(population):
+    """A digest of its classes, without the one column that is rounded."""
+    return digest(population.classes().drop("log_frequency"))
+
+
+def parts(path):
+    """What a release recorded in a file of JSON lines."""
+    lines = map(json.loads, path.read_text().splitlines())
+    return {part: held for line in lines for part, held in line.items()}
+
+
 @cache
 def signatures():
     """The parameters of every public callable as [name, kind, default]; None for the rest."""
@@ -88,6 +99,7 @@ def columns(folder):
         "mock_experiment": fm.mock_experiment(
             {"a": model}, populations=1, generations=[5], noise=0.01, seed=1
         ),
+        "simulate_barcodes": fm.simulate_barcodes(model, barcodes=2, generations=[1], reads=5),
         "exact": fm.exact(U="1/10", w="11/10", r="1/2", generations=2).to_frame(),
     }
     return {name: [[c.name, str(c.dtype)] for c in frame] for name, frame in frames.items()}

@@ -47,13 +47,15 @@ def assert_whole_and_goes_on(one, saved):
         saved["replicate"],
         then["generation"],
     )
-    if "clones" in now["form"]:
+    if "clones" in now["form"] and "clones" not in then["form"]:
         levels = zip(*[iter(then["classes"]["levels"])] * one.model.loci, strict=True)
         counts = (math.ldexp(*count) for count in then["classes"]["counts"])
         assert counts_of(one) == dict(zip(levels, counts, strict=True))
     else:
         assert now["classes"] == then["classes"]
-        assert now["form"] == ("loose" if "waiting" in then["form"] else then["form"])
+        # A wait that another stream drew is dropped.
+        dropped = "waiting" in then["form"] and now["stream_version"] != then.get("stream_version")
+        assert now["form"] == ("loose" if dropped else then["form"])
 
     # It goes on alike each time that it is opened, and when it is saved again on the way.
     again, alive = opened(saved), one.log_mean_fitness > -math.inf
@@ -98,7 +100,7 @@ def test_classes_become_clones_where_the_model_takes_those(path):
             assert one.classes().equals(again.classes())
 
 
-@pytest.mark.parametrize("release", ["release-0.1", "release-0.2", "release-0.3"])
+@pytest.mark.parametrize("release", ["release-0.1", "release-0.2", "release-0.3", "release-0.4"])
 def test_pickled_populations(release):
     content = pickle.loads((FIXTURES / release / "objects.pickle").read_bytes())["populations"]
     stored = RawUnpickler(io.BytesIO(content)).load()

@@ -1,7 +1,6 @@
 """The stored objects and interface of each release. See fixtures/make_release_*.py."""
 
 import importlib
-import json
 import pickle
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import fishermuller as fm
 from helpers import pins
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RELEASES = ["release-0.1", "release-0.2", "release-0.3"]
+RELEASES = ["release-0.1", "release-0.2", "release-0.3", "release-0.4"]
 LATER = RELEASES[1:]
 # The modules that must keep their names
 IN_THE_MANUAL = ["plot", "rational", "theory"]
@@ -21,15 +20,8 @@ IN_PICKLES = [
     *("model", "model._tables", "model.definition", "model.schedule", "population", "sizes"),
     *("fitting.observations", "fitting.prior", "fitting.result"),
 ]
-
-
-def parts(name, release):
-    lines = (FIXTURES / release / name).read_text().splitlines()
-    return {part: held for line in lines for part, held in json.loads(line).items()}
-
-
-INTERFACES = {release: parts("interface.jsonl", release) for release in RELEASES}
-STORED = {release: parts("stored.jsonl", release) for release in LATER}
+INTERFACES = {release: pins.parts(FIXTURES / release / "interface.jsonl") for release in RELEASES}
+STORED = {release: pins.parts(FIXTURES / release / "stored.jsonl") for release in LATER}
 
 
 def each(part):
@@ -52,7 +44,10 @@ def test_pickled_models_open_whole(release):
     assert stored["effects"] == pytest.approx(fm.gamma_effects(mean=2, shape=2, s=1))
     if release not in RELEASES[:2]:
         assert stored["schedule"] == fm.Schedule({0: (0.05, -0.01), 20: (-0.01, 0.05)}, period=40)
-    assert stored["effects"].tail == 1e-12
+    if release in RELEASES[:3]:
+        assert stored["effects"].tail == 1e-12
+    else:
+        assert vars(stored["effects"]) == vars(fm.gamma_effects(mean=2, shape=2, s=1))
 
 
 @pytest.mark.parametrize("release", LATER)

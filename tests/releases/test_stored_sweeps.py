@@ -14,6 +14,7 @@ from fishermuller.errors import StorageWarning
 from fishermuller.sweeps import folder as folders
 from fishermuller.sweeps import scheduling
 from fixtures import make_killed_sweep
+from helpers import pins
 from helpers.engine import continue_run
 from helpers.executors import Crash, Recorder
 
@@ -29,8 +30,7 @@ def stored(name):
     release, part = name.split("/")
     if release == "format-1":
         return json.loads((FIXTURES / release / "expected.json").read_text())
-    lines = (FIXTURES / release / "stored.jsonl").read_text().splitlines()
-    return next(line[part] for line in map(json.loads, lines) if part in line)
+    return pins.parts(FIXTURES / release / "stored.jsonl")[part]
 
 
 def copy_of(name, tmp_path):
