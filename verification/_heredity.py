@@ -31,7 +31,8 @@ def log_fitness(law: Law, levels: Array) -> Array:
     elif landscape is None:
         x = levels @ np.full(loci, law["s"], float)
     elif np.ndim(landscape[0]):
-        x = sum(np.array(table)[column] for table, column in zip(landscape, levels.T, strict=True))
+        terms = [np.array(table)[own] for table, own in zip(landscape, levels.T, strict=True)]
+        x = np.sum(terms, axis=0)
     else:
         x = np.array(landscape)[levels].sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -48,7 +49,7 @@ def log_fitness(law: Law, levels: Array) -> Array:
 def pick(rng: Generator, weights: Any, count: int) -> Array:
     """Draw `count` indices in proportion to their weights."""
     summed = np.cumsum(weights)
-    return np.searchsorted(summed, rng.random(count) * summed[-1], side="right")
+    return np.asarray(np.searchsorted(summed, rng.random(count) * summed[-1], side="right"))
 
 
 def mutate(rng: Generator, law: Law, levels: Array, originals: Array) -> Hits:

@@ -91,7 +91,8 @@ def _tally(counts: Counter[str]) -> str:
 
 def run_part(name: str, compare: Part, seeds: range, verbose: bool = False) -> Iterator[Check]:
     """Yield a check for each comparison that fails, and one for all together."""
-    p_values, models, kinds = [], 0, Counter[str]()
+    p_values: list[float] = []
+    models, kinds = 0, Counter[str]()
     for seed in seeds:
         try:
             case, found, own = compare(random.Random(f"{name} {seed}"))
