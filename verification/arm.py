@@ -44,6 +44,14 @@ def _seeded_runs() -> Iterator[Check]:
         yield f"the bits of x86-64, for {kind}", all(own), f"{sum(own)} of {len(own)} runs"
 
 
+def _continuous_effects() -> Check:
+    """SciPy makes their table, so only its id gives the same model on both processors."""
+    table = "import fishermuller as fm; print(*fm.gamma_effects(mean=5, shape=2, s=1).values())"
+    theirs, ours = map(float, _python("-c", table).split()), fm.gamma_effects(mean=5, shape=2, s=1)
+    gap = max(abs(one - other) for one, other in zip(theirs, ours.values(), strict=True))
+    return "continuous effects differ only by rounding", gap < 1e-13, f"by up to {gap:.1e}"
+
+
 def checks() -> Iterator[Check]:
     _aarch64.prepare()
     _build_package()
@@ -51,6 +59,7 @@ def checks() -> Iterator[Check]:
     yield "the engine chooses NEON", simd == "neon", simd
 
     yield from _seeded_runs()
+    yield _continuous_effects()
 
     outcome = last_line(_python("-m", "pytest", "-q", "--tb=line", "-pno:cacheprovider", PICKLES))
     yield "pickles from x86-64 open whole and go on", outcome.startswith("1 passed"), outcome

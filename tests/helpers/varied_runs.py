@@ -11,11 +11,13 @@ import fishermuller as fm
 from fishermuller.ancestry import backward
 from helpers.pins import digest
 
+# Nearly exponential, but from whole numbers: SciPy's tables round differently on ARM.
+MANY_STEPS = {step: 5**step / 6 ** (step + 1) for step in range(160)}
 SCHEMES = [
     {"U": 1e-3, "s": 0.05},
     {"U": 0.02, "s": 0.05, "mutation": "double"},
     {"U": 0.05, "s": 0.02, "mutation": "poisson", "effects": {-1: 0.8, 2: 0.2}},
-    {"U": 1e-3, "s": 0.002, "effects": fm.exponential_effects(mean=5, s=1), "loci": 1},
+    {"U": 1e-3, "s": 0.002, "effects": MANY_STEPS, "loci": 1},
     {"s": 0.04, "mutation": {(0, 0): 0.989, (2, 0): 0.004, (1, 1): 0.001, (0, -1): 0.006}},
     {"U": 0.02, "sites": 3, "landscape": [0, -0.02, 0.1, 0.08]},
     {"U": 0.01, "s": 0.05, "epistasis": 4},

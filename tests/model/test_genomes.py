@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import polars as pl
@@ -119,6 +120,13 @@ def test_bad_input_is_refused_by_name(changes, message):
     with pytest.raises((ValueError, TypeError), match=message) as caught:
         BASE.replace(**changes)
     assert len(str(caught.value)) < 300
+
+
+def test_a_genetic_map_is_rounded_correctly_and_so_alike_on_every_machine():
+    for morgans in [*np.linspace(0.001, 1, 200).tolist(), 1e-300]:
+        x = -Fraction(morgans)  # -2 d, for two loci
+        expm1 = sum(x**n / math.factorial(n) for n in range(1, 25))
+        assert fm.genetic_map(morgans, loci=2) == [float(-expm1 / 2)]
 
 
 def test_a_genetic_map_follows_haldane():

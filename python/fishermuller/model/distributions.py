@@ -21,6 +21,9 @@ def gamma_effects(
     distribution, `replace` and `grid` refuse a change that would make its end matter, unless
     `effects` is given again.
 
+    The table comes from SciPy, whose last digits can differ between processors. The model then has
+    another id, and other replicates. To repeat a run elsewhere, give `Model.from_id` the id.
+
     Args:
         mean: The mean effect; negative for deleterious mutations.
         shape: The gamma distribution's shape; 1 is the exponential.

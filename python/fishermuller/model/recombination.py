@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
+from decimal import Context, Decimal, localcontext
 from typing import Any
 
 from fishermuller._util import checks as check
@@ -84,8 +85,15 @@ def genetic_map(morgans: float | Sequence[float], *, loci: int) -> list[float]:
     lengths = [check.real("each length in morgans", one, 0, MAX_MORGANS) for one in given]
     fractions: list[float] = []
     for length, count in zip(lengths, _share_out(loci, lengths), strict=True):
-        fractions += [abs(math.expm1(-2 * length / count)) / 2] * (count - 1) + [0.5]
+        fractions += [_haldane(length / count)] * (count - 1) + [0.5]
     return fractions[:-1]
+
+
+def _haldane(morgans: float) -> float:
+    """Work in decimals, since the system's `expm1` may round otherwise on another machine."""
+    distance = Decimal(morgans)
+    with localcontext(Context(prec=40 - min(distance.adjusted(), 0))):
+        return float((1 - (-2 * distance).exp()) / 2)
 
 
 def _share_out(loci: int, lengths: list[float]) -> list[int]:
