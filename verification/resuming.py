@@ -13,6 +13,7 @@ from verification import Check
 from verification._dask import cluster, until
 
 KILLS = 5
+# The largest populations must outlast a task of a quarter of a second, or they leave no checkpoint.
 GROWING = """
 [model]
 U = 1e-5
@@ -20,7 +21,7 @@ s = {schedule = {0 = [0.02, -0.005], 200 = [-0.005, 0.02]}, period = 400}
 r = {schedule = {0 = 0, 89 = 1}, period = 90}
 growth = {schedule = {0 = 1.5, 100 = 0.8}, period = 130}
 [sweep]
-N = [1e3, 1e9, 1e20]
+N = [1e3, 1e9, 1e100]
 [run]
 generations = 1e5
 replicates = 4
@@ -37,9 +38,9 @@ strains = {asexual = {}, sexual = {r = 0.1, cost = 0.002, share = 0.2}}
 [sweep]
 N = [1e3, 1e8]
 [run]
-generations = 1e4
+generations = 2e5
 replicates = 4
-record_every = 5
+record_every = 100
 seed = 1
 rows = "groups"
 """
