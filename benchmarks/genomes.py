@@ -49,9 +49,7 @@ def _ffpopsim(python: str, case: Case) -> float:
 
 
 def _slim(program: str, case: Case) -> float:
-    """Large populations would take too long to settle. Their short runs flatter it."""
-    settling = case.settling if case.model.N == 10**4 else case.settling // 10
-    return _peers.slim(program, case._replace(settling=settling, timed=case.timed // 16))
+    return _peers.slim(program, case._replace(timed=case.timed // 8))
 
 
 def _loop(path: str, case: Case) -> float:

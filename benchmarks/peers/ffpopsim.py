@@ -54,7 +54,13 @@ def clones() -> Any:
     return population
 
 
-population = all_genotypes() if given.TWO_STATES else clones()
-start = time.process_time()
-population.evolve(given.TIMED)
-print(time.process_time() - start)
+def seconds(population: Any) -> float:
+    start = time.process_time()
+    population.evolve(given.TIMED)
+    return time.process_time() - start
+
+
+if given.TWO_STATES:  # with few loci, one run is too short to time
+    print(np.median([seconds(all_genotypes()) for _ in range(max(1, 1000 // 2**given.LOCI))]))
+else:
+    print(seconds(clones()))
