@@ -53,9 +53,9 @@ def _slim(program: str, case: Case) -> float:
 
 
 def _loop(path: str, case: Case) -> float:
-    N, U, s, r, loci, fraction, *_ = constants(case).values()
-    timed = case.timed // 8
-    return rival_in(path)(N, U, s, r, [fraction] * (loci - 1), timed) / timed
+    model, timed = case.model, case.timed // 8
+    fractions = [model.recombination] * (model.loci - 1)
+    return rival_in(path)(model.N, model.U, model.s, model.r, fractions, timed) / timed
 
 
 def against_peers(peers: dict[str, Callable[[Case], float]]) -> None:

@@ -27,13 +27,18 @@ def rows(name: str) -> list[dict[str, Any]]:
 
 
 def model_of(row: dict[str, Any]) -> fm.Model:
-    """A line's model. There a cycle is a list, and a landscape over genotypes a list of pairs."""
+    """A line's model. There a cycle is a list, and a mapping without text keys a list of pairs."""
     arguments = dict(row["model"])
     if isinstance(arguments["N"], list):
         arguments["N"] = fm.Cycle(arguments["N"])
-    match arguments.get("landscape"):
-        case [[list(), _], *_] as pairs:
-            arguments["landscape"] = {tuple(genotype): value for genotype, value in pairs}
+    for name in "landscape", "payoffs":
+        match arguments.get(name):
+            case [[list(), _], *_] as pairs:
+                arguments[name] = {tuple(key): value for key, value in pairs}
+    if "effects" in arguments:
+        arguments["effects"] = dict(arguments["effects"])
+    if "effects_by_locus" in arguments:
+        arguments["effects"] = list(map(dict, arguments.pop("effects_by_locus")))
     return fm.Model(**arguments)
 
 

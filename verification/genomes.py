@@ -8,23 +8,13 @@ from scipy import stats
 
 import fishermuller as fm
 from verification import EFFORT, Check
-from verification._references import compare, rows
+from verification._references import compare, model_of, rows
 
 SEED = 1
 ROWS = [row for row in rows("genomes.jsonl") if "strains" not in row["model"]]
 
 # From weissmanlab/synchronized-sex-dispersal: N, r, and the final mean of ln fitness.
 FREE_LOCI = [(1e4, 1.25e-3, 4.28), (1e5, fm.Schedule({0: 0, 99: 0.125}, period=100), 6.39)]
-
-
-def model_of(row: dict[str, Any]) -> fm.Model:
-    """Return a line's model. There a table of effects is a list of pairs."""
-    arguments = dict(row["model"])
-    if "effects" in arguments:
-        arguments["effects"] = dict(arguments["effects"])
-    if "effects_by_locus" in arguments:
-        arguments["effects"] = list(map(dict, arguments.pop("effects_by_locus")))
-    return fm.Model(**arguments)
 
 
 def _last_rows(model: fm.Model, generations: int, replicates: int) -> pl.DataFrame:

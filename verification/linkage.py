@@ -13,8 +13,8 @@ from scipy import stats
 import fishermuller as fm
 from fishermuller._util.arrays import Floats
 from verification import EFFORT, Check
-from verification._references import compare
-from verification.genomes import ROWS, model_of
+from verification._references import compare, model_of
+from verification.genomes import ROWS
 
 SEED = 1
 YEAST = fm.Model(

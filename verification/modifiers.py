@@ -1,9 +1,7 @@
 """Modifiers and payoffs against independent simulations, and against what must hold exactly."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,8 @@ import numpy as np
 import fishermuller as fm
 from verification import EFFORT, Check
 from verification._coverage import coverage, rank
-from verification._references import compare, rows
+from verification._references import compare, model_of, rows
+from verification.linkage import pedigree_row
 
 SEED = 1
 ROWS = [row for row in rows("genomes.jsonl") if "strains" in row["model"]]
@@ -26,12 +25,6 @@ NEUTRAL = {
     ),
     "six loci": (fm.Model(N=200, U=0.05, s=0.1, r=0.3, loci=6, recombination="crossover"), 2, 0.2),
 }
-
-
-def model_of(row: dict[str, Any]) -> fm.Model:
-    """Return a line's model. There payoffs are a list of pairs."""
-    payoffs = {tuple(pair): payoff for pair, payoff in row["model"].get("payoffs", [])}
-    return fm.Model(**row["model"] | {"payoffs": payoffs or None})
 
 
 def _against(row: dict[str, Any], found: dict[str, Any]) -> Iterator[Check]:
@@ -57,16 +50,8 @@ def runs_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
 
 
 def pairs_row(row: dict[str, Any], replicates: int) -> Iterator[Check]:
-    end, found = row["generations"], defaultdict(list)
-    run = {"generations": end, "samples": 10, "replicates": replicates, "seed": SEED}
-    for ts in fm.genealogies(model_of(row), **run) if "pair_time" in row else ():
-        times = []
-        for tree in ts.first(), ts.last():
-            ancestors = [tree.mrca(*pair) for pair in combinations(ts.samples(), 2)]
-            times.append([tree.time(node) if node >= 0 else end for node in ancestors])
-        found["pair_time"].append(np.mean(times[0]))
-        found["pair_product"].append(np.mean(np.prod(times, axis=0)))
-    return _against(row, found)
+    if "pair_time" in row:
+        yield from pedigree_row(row, replicates)
 
 
 def invade(row: dict[str, Any], rel_error: float) -> dict[str, Any]:

@@ -12,7 +12,6 @@ import pytest
 import fishermuller as fm
 from fishermuller.simulation import checkpoint
 from helpers import pins
-from helpers.engine import continue_run
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "release-0.4"
 STORED = pins.parts(FOLDER / "stored.jsonl")
@@ -65,18 +64,6 @@ def test_the_crossed_sweep_has_the_new_format_and_the_rows_of_0_3():
     assert json.loads((FOLDER / "crossed" / "manifest.json").read_text())["format"] == 3
     old = fm.load(FOLDER.with_name("release-0.3") / "sweep").collect()
     assert fm.load(FOLDER / "crossed").filter(pl.col("replicate") < 2).collect().equals(old)
-
-
-def test_a_stopped_sweep_of_clones_goes_on_from_its_checkpoint(tmp_path):
-    folder, then = copy_of("stopped", tmp_path), STORED["stopped"]
-    model, run = fm.Model.from_id(then["model"]), then["run"]
-    one = fm.Population.load(*(folder / "checkpoints").iterdir())
-    reached = one.generation
-    rows = fm.sweep(model, folder, **run).collect()
-    later = continue_run(one, run["generations"], run["record_every"], 1)
-    assert rows.filter(pl.col("generation") > reached, replicate=0).equals(later)
-    assert len(rows) == len(fm.simulate(model, **run))
-    assert not (folder / "damaged").exists()
 
 
 @pytest.mark.parametrize("name", STORED["estimates"])

@@ -80,17 +80,27 @@ def test_a_finished_sweep_loads_whole_and_is_extended(name, tmp_path):
     assert before.items() <= files(folder).items()
 
 
-def test_a_stopped_sweep_of_groups_goes_on_from_its_checkpoint(tmp_path):
-    folder, then = copy_of("release-0.3/stopped", tmp_path), stored("release-0.3/stopped")
+def assert_goes_on_from_its_checkpoint(name, kind, tmp_path):
+    """Returns the folder, and how many rows the checkpoint's replicate had."""
+    folder, then = copy_of(name, tmp_path), stored(name)
     model, run = fm.Model.from_id(then["model"]), then["run"]
     one = fm.Population.load(*(folder / "checkpoints").iterdir())
     reached = one.generation
-    rows = fm.sweep(model, folder, rows="groups", **run).collect()
-    later = continue_run(one, run["generations"], run["record_every"], 1, "groups")
+    rows = fm.sweep(model, folder, rows=kind, **run).collect()
+    later = continue_run(one, run["generations"], run["record_every"], 1, kind)
     assert rows.filter(pl.col("generation") > reached, replicate=0).equals(later)
-    assert len(rows) == len(fm.simulate_groups(model, **run))
-    assert earlier(folder) == [[[0, reached // run["record_every"] + 1]]]
+    assert len(rows) == len((fm.simulate_groups if kind == "groups" else fm.simulate)(model, **run))
     assert not (folder / "damaged").exists()
+    return folder, reached // run["record_every"] + 1
+
+
+def test_a_stopped_sweep_of_groups_goes_on_from_its_checkpoint(tmp_path):
+    folder, kept = assert_goes_on_from_its_checkpoint("release-0.3/stopped", "groups", tmp_path)
+    assert earlier(folder) == [[[0, kept]]]
+
+
+def test_so_does_one_of_clones(tmp_path):
+    assert_goes_on_from_its_checkpoint("release-0.4/stopped", "runs", tmp_path)
 
 
 def expected(name, restarted=()):
